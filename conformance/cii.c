@@ -1,0 +1,33 @@
+/* Hanson's Mem interface reports every failure by an exception. */
+#include "workloads.h"
+
+static void unmet_requests(unsigned kind) {
+    obtain(OP_MALLOC, B, 24);
+    FOR_EACH(size, BIT(47), BIT(55), BIT(62)) {
+        obtain(kind, A, size);
+        release(A);
+    }
+    statement(OP_LIMIT, MIB);
+    FOR_EACH(size, GIB, 6 * MIB, 100)
+        fill_up(kind, size);
+}
+CHECK(RULE_CII_NEVER_NULL, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_CII_RAISES, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_CII_LOCATION, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
+
+static void checked_arguments(unsigned kind) {
+    obtain(OP_MALLOC, A, 24);
+    FOR_EACH(size, 0, UINT64_MAX, UINT64_MAX - 15, UINT64_MAX - INT32_MAX, BIT(63)) {
+        if (kind == OP_REALLOC)
+            resize(kind, A, size);
+        else
+            obtain(kind, B, size);
+        if (kind == OP_CALLOC) {
+            emit((struct op){OP_CALLOC, .to = B, .arg = {size, 8}});
+            emit((struct op){OP_CALLOC, .to = B, .arg = {size, size}});
+        }
+    }
+    if (kind == OP_REALLOC)
+        emit(op_request(kind, B, 24, 0));
+}
+CHECK(RULE_CII_ARGUMENTS, checked_arguments, EACH_FUNCTION(PLAIN_KINDS));

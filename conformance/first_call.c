@@ -1,0 +1,54 @@
+/* Allocators start lazily, so the first call of a process or a thread takes a path of its own. */
+#include "workloads.h"
+
+static void call_once(enum op_kind kind, uint64_t size, uint32_t block) {
+    struct op op = op_request(kind, A, size, 64);
+    op.to = op_forms[kind].gives ? A : NO_NAME;
+    op.from = op_forms[kind].takes ? block : NO_NAME;
+    emit(op);
+}
+
+static void begin_with(enum op_kind kind, uint64_t size) {
+    call_once(kind, size, NO_NAME);
+    obtain_many(OP_MALLOC, B, 24, 2);
+}
+
+static void first_is_small(unsigned kind) {
+    begin_with(kind, 64);
+}
+CHECK(RULE_FIRST_CALL, first_is_small, EACH_FUNCTION(ALLOCATING | FREEING | BIT(OP_USABLE_SIZE) | BIT(OP_MALLOC_TRIM) | BIT(OP_MALLINFO) | BIT(OP_MALLINFO2)));
+
+static void first_is_large(unsigned kind) {
+    begin_with(kind, scaled(200 * KIB, 2));
+}
+CHECK(RULE_FIRST_CALL, first_is_large, EACH_FUNCTION(ALLOCATING));
+
+static void first_is_huge(unsigned kind) {
+    begin_with(kind, 100 * MIB);
+}
+CHECK(RULE_FIRST_CALL, first_is_huge, EACH_FUNCTION(ALLOCATING));
+
+static void first_is_impossible(unsigned kind) {
+    begin_with(kind, BIT(62));
+}
+CHECK(RULE_FIRST_CALL, first_is_impossible, EACH_FUNCTION(ALLOCATING));
+
+static void first_is_empty(unsigned kind) {
+    begin_with(kind, 0);
+}
+CHECK(RULE_FIRST_CALL, first_is_empty, EACH_FUNCTION(PLAIN_KINDS));
+
+static void first_of_a_thread(unsigned kind) {
+    FOR_EACH(size, 64, 5120, 200 * KIB, 5 * MIB, BIT(62))
+        FOR_EACH(block, A, NO_NAME)
+            FOR_EACH(more_calls, 0, 1) {
+                obtain(kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC, A, MIN(size, 5 * MIB) / 2);
+                statement(OP_THREAD, 1);
+                call_once(kind, size, (uint32_t)block);
+                if (more_calls)
+                    obtain(OP_MALLOC, B, 24);
+                end();
+                statement(OP_RESET, 0);
+            }
+}
+CHECK(RULE_THREAD_FIRST_CALL, first_of_a_thread, EACH_FUNCTION(ALLOCATING | FREEING | BIT(OP_USABLE_SIZE)), .needs_threads = true);

@@ -1,0 +1,26 @@
+/* The statistics. The margins are wide, because a cache may count as in use. */
+#include "suite/probe.h"
+#include "suite/probe_tools.h"
+
+enum { BLOCKS = 8000, SIZE = 5000, TOTAL = BLOCKS * SIZE };
+
+static void tracks_use(unsigned unused) {
+    static void *blocks[BLOCKS];
+    struct mallinfo (*narrow)(void) = find("mallinfo");
+    calling(find("mallinfo2") ? "mallinfo2" : "mallinfo");
+    size_t before = statistics().uordblks;
+    for (int i = 0; i < BLOCKS; i++)
+        blocks[i] = served(malloc_(SIZE));
+    size_t during = statistics().uordblks;
+    if (during == before)
+        probe_note("it is defined, and its count of bytes in use never moves");
+    EXPECT(during > before + TOTAL / 4 * 3, "after %d more bytes, uordblks went from %zu to %zu", TOTAL, before, during);
+    EXPECT(!narrow || (size_t)narrow().uordblks == during, "mallinfo and mallinfo2 disagree on uordblks");
+    for (int i = 0; i < BLOCKS; i++)
+        free_(blocks[i]);
+    size_t after = statistics().uordblks;
+    EXPECT(after < during - TOTAL / 4, "after freeing %d bytes, uordblks went from %zu to %zu", TOTAL, during, after);
+}
+
+PROBE_SOURCE;
+PROBE(RULE_MALLINFO, tracks_use);

@@ -1,0 +1,26 @@
+/* malloc_trim's result, held against the memory that really went back. */
+#include <string.h>
+
+#include "suite/probe.h"
+#include "suite/probe_tools.h"
+
+static void trim_result(unsigned unused) {
+    int (*trim)(size_t) = needed("malloc_trim"), (*set)(int, int) = find("mallopt");
+    void *blocks[128];
+    calling("malloc_trim");
+    if (set)
+        set(M_TRIM_THRESHOLD, 64 << 20);
+    for (int i = 0; i < 128; i++)
+        blocks[i] = memset(served(malloc_(64 << 10)), 1, 64 << 10);
+    for (int i = 128; i-- > 0;)
+        free_(blocks[i]);
+    long before = resident_bytes();
+    int result = trim(0), released = resident_bytes() < before - (4 << 20);
+    EXPECT(result == 0 || result == 1, "expected 0 or 1, but it returned %d", result);
+    EXPECT(result || !released, "it gave memory back, and returned 0");
+    if (!released)
+        probe_note("it returned %d, and 8 MiB of free memory stayed as it was", result);
+}
+
+PROBE_SOURCE;
+PROBE(RULE_TRIM, trim_result);

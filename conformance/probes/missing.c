@@ -1,0 +1,14 @@
+/* The functions that glibc's manual asks of a general-purpose replacement. */
+#include "suite/probe.h"
+#include "suite/probe_tools.h"
+
+static void is_defined(unsigned part) {
+    static const char *const names[] = {"aligned_alloc", "posix_memalign", "memalign", "valloc", "pvalloc", "malloc_usable_size"};
+    calling(names[part]);
+    if (!find("malloc"))
+        probe_skip("the target does not replace glibc's functions");
+    EXPECT(find(names[part]), "the target does not define it");
+}
+
+PROBE_SOURCE;
+PROBE(RULE_MISSING, is_defined, FIRST_PARTS(6));

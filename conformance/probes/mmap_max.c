@@ -1,0 +1,22 @@
+/* M_MMAP_MAX is a count of blocks, and 0 turns separate mappings off. */
+#include "suite/probe.h"
+#include "suite/probe_tools.h"
+
+static size_t mappings_under(int most) {
+    tune(M_MMAP_MAX, most);
+    for (int i = 0; i < 5; i++)
+        served(malloc_(1 << 20));
+    return statistics().hblks;
+}
+
+static void mmap_max(unsigned unused) {
+    tune(M_MMAP_THRESHOLD, 128 << 10);
+    size_t start = statistics().hblks, none = mappings_under(0), three = mappings_under((int)start + 3);
+    if (none - start == three - none)
+        probe_note("M_MMAP_MAX is accepted, and has no effect that mallinfo shows");
+    EXPECT(none == start, "under M_MMAP_MAX 0, %zu blocks were mapped", none - start);
+    EXPECT(three == start + 3, "with room for 3 more under M_MMAP_MAX, %zu of 5 blocks were mapped", three - start);
+}
+
+PROBE_SOURCE;
+PROBE(RULE_MMAP_MAX, mmap_max);

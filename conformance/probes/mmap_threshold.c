@@ -1,0 +1,22 @@
+/* M_MMAP_THRESHOLD. Blocks stay live, because free space would be used before a mapping. */
+#include "suite/probe.h"
+#include "suite/probe_tools.h"
+
+static int gets_a_mapping(int threshold, size_t size) {
+    tune(M_MMAP_THRESHOLD, threshold);
+    size_t before = statistics().hblks;
+    served(malloc_(size));
+    return statistics().hblks > before;
+}
+
+static void mmap_threshold(unsigned unused) {
+    int far_above = gets_a_mapping(64 << 10, 2 << 20), above = gets_a_mapping(1 << 20, 1100 << 10);
+    int below = gets_a_mapping(1 << 20, 900 << 10), far_below = gets_a_mapping(16 << 20, 2 << 20);
+    if (far_above == far_below)
+        probe_note("M_MMAP_THRESHOLD is accepted, and has no effect that mallinfo shows");
+    EXPECT(far_above && above, "a request above M_MMAP_THRESHOLD got no mapping of its own");
+    EXPECT(!below, "a request below M_MMAP_THRESHOLD got a mapping of its own");
+}
+
+PROBE_SOURCE;
+PROBE(RULE_MMAP_THRESHOLD, mmap_threshold);

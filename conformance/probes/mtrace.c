@@ -1,0 +1,42 @@
+/* The log that mtrace writes, read back from a file in memory. */
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "suite/probe.h"
+#include "suite/probe_tools.h"
+
+static char log_text[8192];
+
+static void expect_logged(const char *sign, void *block, const char *size) {
+    char line[64];
+    snprintf(line, sizeof line, "%s %p%s\n", sign, block, size);
+    EXPECT(strstr(log_text, line), "the log lacks the line '%s ADDRESS%s'", sign, size);
+}
+
+static void logs_calls(unsigned unused) {
+    void (*start)(void) = needed("mtrace"), (*stop)(void) = needed("muntrace");
+    char path[64];
+    int file = memfd_create("mtrace", 0);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", file);
+    setenv("MALLOC_TRACE", path, 1);
+    calling("mtrace");
+    start();
+    void *first = served(malloc_(0x123)), *cleared = served(calloc_(3, 0x11)), *second = served(realloc_(first, 0x4567));
+    free_(cleared);
+    stop();
+    free_(malloc_(0x789));
+    fflush(NULL);
+    if (pread(file, log_text, sizeof log_text - 1, 0) <= 0)
+        probe_skip("mtrace writes nothing; glibc has it in libc_malloc_debug.so.0");
+    EXPECT(strncmp(log_text, "= Start\n", 8) == 0 && strstr(log_text, "= End\n"), "the log lacks '= Start' or '= End'");
+    expect_logged("+", first, " 0x123");
+    expect_logged("+", cleared, " 0x33");
+    expect_logged("<", first, "");
+    expect_logged(">", second, " 0x4567");
+    expect_logged("-", cleared, "");
+    EXPECT(!strstr(log_text, " 0x789\n"), "it logged a call after muntrace");
+}
+
+PROBE_SOURCE;
+PROBE(RULE_MTRACE, logs_calls);

@@ -1,0 +1,30 @@
+/* M_PERTURB. The blocks are too large for glibc's thread cache, which skips the fills. */
+#include "suite/probe.h"
+#include "suite/probe_tools.h"
+
+enum { SIZE = 5000 };
+
+static int holds_only(const volatile unsigned char *block, int from, int to, int value) {
+    while (from < to && block[from] == value)
+        from++;
+    return from == to;
+}
+
+static void perturb(unsigned unused) {
+    tune(M_PERTURB, 0xa5);
+    unsigned char *first = served(malloc_(SIZE));
+    if (!holds_only(first, 64, 128, 0x5a) && !holds_only(first, 64, 128, 0xa5))
+        probe_note("M_PERTURB is accepted and ignored");
+    EXPECT(holds_only(first, 0, SIZE, 0x5a), "under M_PERTURB 0xa5, a new block does not hold 0x5a throughout");
+    EXPECT(holds_only(served(calloc_(1, SIZE)), 0, SIZE, 0), "under M_PERTURB, calloc does not give zeros");
+    tune(M_PERTURB, 0x1c3);
+    EXPECT(holds_only(served(malloc_(SIZE)), 0, SIZE, 0x3c), "under M_PERTURB 0x1c3, a new block does not hold 0x3c");
+    free_(first);
+    /* The allocator may keep its own data at either end of a freed block. */
+    EXPECT(!holds_only(first, 64, SIZE - 64, 0x3c), "under M_PERTURB 0x1c3, a freed block holds 0x3c, not 0xc3");
+    if (!holds_only(first, 64, SIZE - 64, 0xc3))
+        probe_note("M_PERTURB fills new blocks, and not a freed one, which a cache may be holding");
+}
+
+PROBE_SOURCE;
+PROBE(RULE_PERTURB, perturb);

@@ -1,0 +1,110 @@
+/* Threads: ordered hand-offs that replay exactly, and parallel runs that can race. */
+#include "workloads.h"
+
+static void hand_offs(unsigned kind) {
+    FOR_EACH(size, 8, 100, 1000, 20 * KIB, 300 * KIB)
+        FOR_EACH(owner_ends, false, true) {
+            uint64_t count = slabful(kind, size);
+            statement(OP_THREAD, 1);
+            obtain_many(kind, A, size, count);
+            end();
+            if (owner_ends)
+                statement(OP_JOIN, 1);
+            statement(OP_THREAD, 2);
+            release_many(A, count / 2);
+            resize(OP_REALLOC, A, 2 * size);
+            obtain_many(kind, B, size, count);
+            end();
+            /* The owner, or a successor that may inherit its heap, must not get those again. */
+            statement(OP_THREAD, 1);
+            obtain_many(kind, C, size, count);
+            release_many(B, count / 2);
+            end();
+            obtain_many(kind, D, size, count);
+            statement(OP_RESET, 0);
+        }
+}
+CHECK(RULE_HANDOFF, hand_offs, EACH_FUNCTION(ALLOCATING & ~BIT(OP_REALLOCARRAY)), .needs_threads = true);
+
+static void many_threads(unsigned unused) {
+    for (uint64_t step = 0; step < 600 * effort(); step++) {
+        uint64_t thread = 1 + roll(40);
+        statement(OP_THREAD, thread);
+        obtain_many(OP_MALLOC, A, random_size(4 * KIB), 1 + roll(8));
+        release_many(A, roll(9));
+        end();
+        if (roll(4) == 0)
+            statement(OP_JOIN, thread);
+    }
+}
+CHECK(RULE_HANDOFF, many_threads, .needs_threads = true);
+
+static void in_destructors(unsigned kind) {
+    FOR_EACH(size, 24, 5000, 300 * KIB)
+        FOR_EACH(used_before, true, false) {
+            obtain(OP_MALLOC, B, size);
+            statement(OP_THREAD, 1);
+            obtain_many(OP_MALLOC, A, size, used_before ? 3 : 0);
+            release(A);
+            end();
+            statement(OP_DESTRUCTOR, 1);
+            obtain_many(kind, C, size, 3);
+            release(A);
+            release(B);
+            release(C);
+            end();
+            statement(OP_THREAD, 2);
+            obtain_many(OP_MALLOC, D, size, 8);
+            end();
+            statement(OP_RESET, 0);
+        }
+}
+CHECK(RULE_DESTRUCTOR, in_destructors, EACH_FUNCTION(PLAIN_KINDS | BIT(OP_POSIX_MEMALIGN)), .needs_threads = true);
+
+/* Batches, to get past a per-thread cache to the state that threads share. */
+static void batch(enum op_kind kind, uint32_t mine, uint32_t freed, uint64_t size) {
+    obtain_many(kind, mine, size, 12);
+    release_many(freed, 12);
+}
+
+static void racing_one_function(unsigned kind) {
+    statement(OP_PARALLEL, 0);
+    for (uint32_t thread = 1; thread <= 3; thread++) {
+        statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
+        statement(OP_REPEAT, thread == 1 ? 1000 * effort() : 1);
+        FOR_EACH(size, 24, 200, 1500)
+            batch(kind, thread, thread, size);
+        end();
+        end();
+    }
+    end();
+}
+CHECK(RULE_PARALLEL, racing_one_function, EACH_FUNCTION(ALLOCATING & ~BIT(OP_REALLOCARRAY)), .needs_threads = true);
+
+/* All threads share one name, so each frees blocks that the others made. */
+static void racing_remote_frees(unsigned part) {
+    uint64_t size = (uint64_t[]){16, 400, 20 * KIB, 300 * KIB}[part];
+    statement(OP_PARALLEL, 0);
+    for (uint32_t thread = 1; thread <= 4; thread++) {
+        statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
+        statement(OP_REPEAT, thread == 1 ? (size > KIB ? 4 * MIB / size : 3000) * effort() : 1);
+        batch(OP_MALLOC, A, A, size);
+        end();
+        end();
+    }
+    end();
+}
+CHECK(RULE_PARALLEL, racing_remote_frees, FIRST_PARTS(4), .needs_threads = true);
+
+static void racing_churn(unsigned unused) {
+    statement(OP_PARALLEL, 0);
+    for (uint32_t thread = 1; thread <= 4; thread++) {
+        statement(OP_THREAD, thread);
+        statement(OP_REPEAT, 200 * effort());
+        churn(32 * thread, 32, 200, 3000);
+        end();
+        end();
+    }
+    end();
+}
+CHECK(RULE_PARALLEL, racing_churn, .needs_threads = true);

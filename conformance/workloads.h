@@ -1,0 +1,31 @@
+/* Sweeps and workloads that several families of checks share. */
+#pragma once
+
+#include "suite/script.h"
+
+enum grain {
+    /* Powers of two and the sizes just past them. */
+    COARSE,
+    /* Both sides of the target's own size classes, and of the classes and headers in common use. */
+    EDGES,
+    /* Those, every size up to 1100, and close steps above. */
+    EVERY_SIZE
+};
+
+/* The next size of a sweep, or 0 after the last that fits `limit` and the target's capacity. */
+uint64_t next_size(uint64_t previous, enum grain grain, uint64_t limit);
+#define FOR_EACH_SIZE(size, grain, limit) \
+    for (uint64_t size = next_size(0, grain, limit); size; (size) = next_size(size, grain, limit))
+
+/* `size`, or less on a small heap, so that `share` such blocks fit. */
+uint64_t scaled(uint64_t size, uint64_t share);
+/* Enough blocks of this size to fill a slab and start the next. */
+uint64_t slabful(enum op_kind kind, uint64_t size);
+/* A size up to `limit`, each magnitude as likely as the next. */
+uint64_t random_size(uint64_t limit);
+/* One of the kinds in the set that the target has. */
+enum op_kind random_kind(uint64_t kinds);
+/* Allocates, resizes and frees at random over `names` names from `first`, then frees the rest. */
+void churn(uint32_t first, uint32_t names, uint64_t steps, uint64_t largest);
+/* Fills the heap until it refuses `size` bytes in the way of `kind`, under the names C and D. */
+void fill_up(enum op_kind kind, uint64_t size);

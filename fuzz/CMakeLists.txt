@@ -1,0 +1,33 @@
+# Any compiler builds the objects. clang links them, for libFuzzer and the sanitizer runtimes.
+find_program(ALLOCVET_CLANGXX clang++)
+set(no_runtime 1)
+if(ALLOCVET_CLANGXX)
+  file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/probe.c "int LLVMFuzzerTestOneInput() { return 0; }\n")
+  execute_process(COMMAND ${ALLOCVET_CLANGXX} -x c -fsanitize=fuzzer,address probe.c -o probe
+                  WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} RESULT_VARIABLE no_runtime ERROR_QUIET)
+endif()
+if(no_runtime)
+  message(STATUS "allocvet: no clang with libFuzzer, so 'allocvet fuzz' will not work")
+  return()
+endif()
+
+add_library(allocvet-fuzz OBJECT target.c supervised.c mutate.c generate.c cost.c feedback.c)
+add_library(allocvet-private-heap OBJECT private_heap.c)
+target_compile_options(allocvet-private-heap PRIVATE -fno-builtin)
+target_link_libraries(allocvet-fuzz PRIVATE allocvet-engine)
+target_link_libraries(allocvet-private-heap PRIVATE allocvet-engine)
+
+function(allocvet_link_with_clang name sanitizers)
+  list(TRANSFORM ARGN REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
+  add_custom_command(OUTPUT ${ALLOCVET_SUPPORT}/${name}
+                     COMMAND ${ALLOCVET_CLANGXX} -fsanitize=${sanitizers} ${objects}
+                             $<TARGET_FILE:allocvet-engine> -Wl,-z,now -Wl,--export-dynamic
+                             -o ${ALLOCVET_SUPPORT}/${name}
+                     DEPENDS ${ARGN} ${objects} allocvet-engine COMMAND_EXPAND_LISTS VERBATIM)
+  add_custom_target(link-${name} DEPENDS ${ALLOCVET_SUPPORT}/${name})
+  add_dependencies(allocvet link-${name})
+endfunction()
+
+allocvet_link_with_clang(allocvet-fuzzer fuzzer allocvet-fuzz allocvet-private-heap)
+allocvet_link_with_clang(allocvet-fuzzer-asan fuzzer,address,undefined allocvet-fuzz)
+allocvet_link_with_clang(allocvet-worker-asan address,undefined allocvet-worker-main allocvet-checks)

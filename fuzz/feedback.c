@@ -1,0 +1,50 @@
+/* Guides libFuzzer by what calls do, which needs no access to the allocator's code. */
+#include "fuzz.h"
+
+enum { COUNTERS = 1 << 14 };
+
+__attribute__((used, section("__libfuzzer_extra_counters"), aligned(64))) static uint8_t counters[COUNTERS];
+static uint64_t previous;
+
+/* A counter is set rather than counted, so that a longer loop of the same calls is nothing new. */
+static void feature(uint64_t family, uint64_t first, uint64_t second, uint64_t third) {
+    counters[mix(family << 60 ^ first << 40 ^ second << 20 ^ third) % COUNTERS] = 1;
+}
+
+/* Nothing, powers of two, large, giant, impossible. */
+static uint64_t magnitude_of(uint64_t size) {
+    return !size ? 0 : size >= BIT(56) ? 26 : size >= BIT(30) ? 25 : 1 + MIN(floor_log2(size - 1), 23);
+}
+
+static uint64_t band_of(uint64_t size) {
+    return !size ? 0 : size <= KIB ? 1 : size <= 64 * KIB ? 2 : size < BIT(47) ? 3 : 4;
+}
+
+/* Calls that an allocator serves by the same path count as one. */
+static uint64_t family_of(enum op_kind kind) {
+    return op_frees(kind) ? OP_FREE : op_resizes(kind) ? OP_REALLOC : kind >= OP_ALIGNED_ALLOC && kind <= OP_PVALLOC ? OP_MEMALIGN : kind;
+}
+
+void feedback_start_input(void) {
+    previous = 0;
+}
+
+void feedback_observe(const struct behaviour *call) {
+    if (blocks.shared)
+        return;
+    uint64_t family = family_of(call->kind), band = band_of(call->size);
+    uint64_t outcome = call->refused ? 1 : call->moved ? 2 : call->reused ? 3 : 0;
+    feature(0, call->kind, band, call->refused);
+    feature(1, family, magnitude_of(call->size), outcome);
+    if (family == OP_MEMALIGN)
+        feature(2, magnitude_of(call->alignment), band, call->size == call->alignment);
+    if (call->origin != OP_END)
+        feature(3, family << 8 | family_of(call->origin), band_of(call->old_size) << 8 | band, outcome << 1 | (call->size > call->old_size));
+    if (call->starved || call->off_main)
+        feature(4, family, band, (uint64_t)call->starved << 2 | (uint64_t)call->off_main << 1 | call->refused);
+    feature(5, floor_log2(blocks.count) / 2, 0, 0);
+    /* The last two calls, for faults that need calls in order. */
+    uint64_t current = 1 + (family << 3 | band);
+    feature(6, previous, current, 0);
+    previous = current;
+}

@@ -1,0 +1,37 @@
+/* What the parts of the libFuzzer target share. */
+#pragma once
+
+#include "executor/executor.h"
+#include "trace/trace.h"
+
+/* target.c. Supplied by supervised.c or standalone.c: loads the target and starts the executor. */
+struct mailbox *fuzz_attach(const char *program);
+
+/* generate.c: new operations, all of them valid calls for the target. */
+extern uint64_t fuzz_random;
+static inline uint64_t pick(uint64_t bound) {
+    return random_below(&fuzz_random, bound);
+}
+/* `context` is the trace that the result is for: its sizes and names are worth using again. */
+uint64_t generate_operand(const struct trace *context, enum op_kind kind, int index);
+/* A name that has a block before position `at`, or NO_NAME. */
+uint32_t generate_live_name(const struct trace *context, size_t at);
+enum op_kind generate_kind(uint64_t kinds);
+/* Inserts a call, or a few that belong together. */
+void generate_calls(struct trace *trace, size_t at);
+/* Puts a stretch of whole statements into a loop, a thread, a fork or a shortage of memory. */
+void generate_situation(struct trace *trace, size_t first, size_t end);
+
+/* cost.c. A rough running time in small calls, or UNFIT for what the fuzzer must not run. */
+#define UNFIT UINT64_MAX
+enum { HEAVIEST_INPUT = 1000000, MOST_OPS = 256 };
+uint64_t cost_of(const struct trace *trace);
+
+/* mutate.c. An input made from nothing, for runs without feedback. */
+void generate_blindly(struct trace *trace);
+
+/* feedback.c */
+void feedback_start_input(void);
+void feedback_observe(const struct behaviour *behaviour);
+
+size_t LLVMFuzzerMutate(uint8_t *data, size_t size, size_t max_size);

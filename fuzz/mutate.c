@@ -1,0 +1,143 @@
+/* libFuzzer's mutator and crossover. They edit operations, and write the trace format. */
+#include <string.h>
+
+#include "fuzz.h"
+#include "trace/load.h"
+
+/* The end of a few whole statements from `first`, within the body that holds them. */
+static size_t stretch_from(const struct trace *trace, size_t first) {
+    size_t end = first;
+    for (uint64_t statements = 1 + pick(BIT(pick(4))); statements && end < trace->count && trace->ops[end].kind != OP_END; statements--)
+        end = trace_skip(trace, end);
+    return end;
+}
+
+static void copy_stretch(struct trace *trace, const struct trace *donor) {
+    if (!donor->count)
+        return;
+    size_t first = pick(donor->count);
+    struct trace piece = trace_copy(donor->ops + first, stretch_from(donor, first) - first);
+    trace_splice(trace, pick(trace->count + 1), 0, piece.ops, piece.count);
+    trace_free(&piece);
+}
+
+static void change_number(struct trace *trace, struct op *op) {
+    int index = op_forms[op->kind].arg[1] ? (int)pick(2) : 0;
+    enum operand operand = op_forms[op->kind].arg[index];
+    uint64_t *number = &op->arg[index];
+    bool is_free_form = operand == ARG_SIZE || operand == ARG_COUNT;
+    if (is_free_form && model.request->binding.sanitized && !model.request->blind && pick(2)) {
+        /* This is how the numbers that the allocator compares with get into a trace. */
+        LLVMFuzzerMutate((uint8_t *)number, sizeof *number, sizeof *number);
+        *number -= pick(2) ? 0 : 8 * pick(4);
+    } else if (is_free_form && pick(3) == 0) {
+        *number += (pick(2) ? 1 : UINT64_MAX) << pick(6);
+    } else if (op->kind != OP_MALLOPT) {
+        *number = generate_operand(trace, op->kind, index);
+    }
+}
+
+static void change_call(struct trace *trace, size_t at) {
+    struct op *op = &trace->ops[at];
+    if (op_frees(op->kind) || pick(3) == 0) {
+        uint32_t name = generate_live_name(trace, at);
+        op->from = op_forms[op->kind].takes ? name : NO_NAME;
+        op->to = op->to && name ? name : op->to;
+        op->oldest = pick(4) == 0;
+    } else if (op_allocates(op->kind)) {
+        enum op_kind kind = generate_kind(BIT(ALLOCATING_KINDS) - 1);
+        *op = op_request(kind, op->to, op_size(op), generate_operand(trace, OP_MEMALIGN, 0));
+        op->from = op_resizes(kind) ? op->to : NO_NAME;
+    }
+}
+
+static void mutate_once(struct trace *trace) {
+    size_t at = pick(trace->count + 1), end = stretch_from(trace, at);
+    uint64_t choice = pick(100);
+    if (choice < 8)
+        generate_situation(trace, at, end);
+    else if (choice < 42 || at == trace->count)
+        generate_calls(trace, at);
+    else if (choice < 56 && op_opens(trace->ops[at].kind))
+        trace_unwrap(trace, at);
+    else if (choice < 56)
+        trace_splice(trace, at, end - at, NULL, 0);
+    else if (choice < 82)
+        change_number(trace, &trace->ops[at]);
+    else if (choice < 93)
+        change_call(trace, at);
+    else
+        copy_stretch(trace, trace);
+}
+
+/* Most inputs stay cheap, and a few may run long enough to wrap a counter. */
+static bool make_affordable(struct trace *trace) {
+    uint64_t draw = pick(1000), budget = draw < 930 ? 1500 : draw < 995 ? 20000 : HEAVIEST_INPUT;
+    if (trace->count > MOST_OPS || !trace_repair(trace) || !trace->count)
+        return false;
+    for (uint64_t cost; (cost = cost_of(trace)) > budget;) {
+        struct op *longest = NULL;
+        for (struct op *op = trace->ops; op < trace->ops + trace->count; op++)
+            if (op_forms[op->kind].arg[0] == ARG_ROUNDS && op->arg[0] > (longest ? longest->arg[0] : 2))
+                longest = op;
+        if (!longest || cost == UNFIT)
+            return cost <= 4 * budget && cost <= HEAVIEST_INPUT && pick(4) == 0;
+        longest->arg[0] /= 4;
+    }
+    return true;
+}
+
+/* Edits a copy of `original` until the result is fit to run, and prints it. */
+static size_t derive(const struct trace *original, const struct trace *partner, uint8_t *out, size_t room) {
+    static struct trace edited;
+    static char text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
+    for (int tries = 0; tries < 16; tries++) {
+        /* An input that resists every edit is dropped for a fresh one. */
+        trace_splice(&edited, 0, edited.count, original->ops, tries < 12 ? original->count : 0);
+        if (partner)
+            copy_stretch(&edited, partner);
+        for (uint64_t edits = partner && tries < 12 ? 0 : 1 + pick(BIT(pick(3))); edits; edits--)
+            mutate_once(&edited);
+        if (!make_affordable(&edited))
+            continue;
+        char *end = text;
+        unsigned depth = 0;
+        for (size_t i = 0; i < edited.count; i++)
+            end = print_op(end, &edited.ops[i], &depth);
+        if ((size_t)(end - text) <= room)
+            return (size_t)((uint8_t *)mempcpy(out, text, (size_t)(end - text)) - out);
+    }
+    return 0;
+}
+
+static void load_or_clear(struct trace *trace, const uint8_t *data, size_t size) {
+    if (!load_bytes(trace, data, size))
+        trace->count = 0;
+}
+
+size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second, size_t second_size, uint8_t *out, size_t room, unsigned seed) {
+    static struct trace parents[2];
+    if (model.request->blind)
+        return 0;
+    fuzz_random += seed;
+    load_or_clear(&parents[0], first, first_size);
+    load_or_clear(&parents[1], second, second_size);
+    return derive(&parents[0], &parents[1], out, room);
+}
+
+size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned seed) {
+    static struct trace parent;
+    if (model.request->blind)
+        return MAX(size, 1);
+    fuzz_random += seed;
+    load_or_clear(&parent, data, size);
+    return derive(&parent, NULL, data, room);
+}
+
+void generate_blindly(struct trace *trace) {
+    do {
+        trace->count = 0;
+        for (uint64_t edits = 1 + pick(48); edits; edits--)
+            mutate_once(trace);
+    } while (!make_affordable(trace));
+}

@@ -1,0 +1,32 @@
+/* A libFuzzer target for the readers of traces, mtrace logs and .rep files. Whatever they accept
+ * must be a valid trace, and must print as text that reads back the same. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/util.h"
+#include "trace/load.h"
+
+static char *canonical_text(const void *bytes, size_t length) {
+    struct trace trace = {0};
+    char *text = NULL;
+    if (load_bytes(&trace, bytes, length)) {
+        size_t count = trace.count;
+        if (!trace_repair(&trace) || trace.count != count)
+            abort();
+        text = trace_text(&trace);
+    }
+    trace_free(&trace);
+    return text;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    AUTO_FREE char *once = canonical_text(data, size);
+    if (!once)
+        return 0;
+    /* Reading a log's trace back may renumber its names, and from then on nothing may change. */
+    AUTO_FREE char *twice = canonical_text(once, strlen(once));
+    AUTO_FREE char *thrice = twice ? canonical_text(twice, strlen(twice)) : NULL;
+    if (!thrice || strcmp(twice, thrice) != 0)
+        abort();
+    return 0;
+}

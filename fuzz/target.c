@@ -1,0 +1,74 @@
+/* The libFuzzer target. Every input that runs is appended to the journal, so that a finding which
+ * needs the heap's history comes with it. */
+#include <string.h>
+#include <unistd.h>
+
+#include "fuzz.h"
+#include "trace/load.h"
+
+static struct mailbox *mailbox;
+
+int LLVMFuzzerInitialize(int *argc, char ***argv) {
+    mailbox = fuzz_attach((*argv)[0]);
+    fuzz_random = mailbox->request.seed;
+    if (!mailbox->request.blind)
+        executor.observe = feedback_observe;
+    return 0;
+}
+
+static _Noreturn void hand_back(void) {
+    mailbox->finished = true;
+    _exit(0);
+}
+
+/* Settings would otherwise leak into every later input, and some make each of them slow. */
+static void append_default_settings(struct trace *input) {
+    static const uint64_t defaults[TUNE_KINDS] = {[TUNE_TRIM_THRESHOLD] = 4 * MIB, [TUNE_TOP_PAD] = 128 * KIB, [TUNE_MMAP_THRESHOLD] = MIB, [TUNE_MMAP_MAX] = 65536};
+    for (size_t i = 0, count = input->count; i < count; i++)
+        if (input->ops[i].kind == OP_MALLOPT)
+            trace_add(input, (struct op){OP_MALLOPT, .arg = {input->ops[i].arg[0], defaults[input->ops[i].arg[0]]}});
+}
+
+static void run(struct trace *input) {
+    const struct request *request = &mailbox->request;
+    append_default_settings(input);
+    trace_add(input, (struct op){.kind = OP_RESET});
+    if (mailbox->journal_length + input->count > JOURNAL_OPS) {
+        /* A fresh process keeps every finding within reach of its whole history. */
+        if (!request->foreground && !request->merging)
+            hand_back();
+        mailbox->journal_length = 0;
+    }
+    uint64_t first = mailbox->journal_length;
+    uint32_t breaches = mailbox->breach_count;
+    memcpy(executor.journal + first, input->ops, input->count * sizeof *input->ops);
+    mailbox->journal_length += input->count;
+    feedback_start_input();
+    executor_run(first, mailbox->journal_length);
+    executor.main->lane->ticks++;
+    for (; breaches < MIN(mailbox->breach_count, COUNT(mailbox->breaches)) && !request->merging; breaches++)
+        if (request->weights[mailbox->breaches[breaches].rule] == WEIGHT_FAIL)
+            hand_back();
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    static struct trace input;
+    if (mailbox->stop)
+        hand_back();
+    mailbox->inputs++;
+    executor.main->lane->ticks++;
+    mailbox->input_hash = hash_bytes(data, size) + 1;
+    if (mailbox->request.blind) {
+        /* libFuzzer gives up unless something has shown a feature. */
+        feedback_observe(&(struct behaviour){0});
+        generate_blindly(&input);
+        run(&input);
+        return 0;
+    }
+    for (size_t i = 0; i < COUNT(mailbox->request.fatal_inputs); i++)
+        if (mailbox->request.fatal_inputs[i] == mailbox->input_hash)
+            return 0;
+    if (load_bytes(&input, data, size) && cost_of(&input) <= HEAVIEST_INPUT)
+        run(&input);
+    return 0;
+}

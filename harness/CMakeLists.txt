@@ -1,0 +1,46 @@
+function(allocvet_layer name)
+  list(TRANSFORM ARGN PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+  file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
+  add_library(${name} STATIC ${sources})
+  target_include_directories(${name} PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+  target_compile_options(${name} PRIVATE -fvisibility=hidden)
+endfunction()
+
+# What a worker runs. It links no library but libc.
+allocvet_layer(allocvet-engine base/*.c contract/*.c trace/*.c backend/*.c model/*.c executor/*.c
+               suite/*.c worker/attach.c worker/survey.c worker/raw.c)
+target_link_libraries(allocvet-engine PUBLIC ${CMAKE_DL_LIBS} -pthread)
+
+find_path(JANSSON_INCLUDE jansson.h REQUIRED)
+find_library(JANSSON_LIBRARY jansson REQUIRED)
+find_path(ELF_INCLUDE gelf.h REQUIRED)
+find_library(ELF_LIBRARY elf REQUIRED)
+allocvet_layer(allocvet-tools runner/*.c triage/*.c reproducer/*.c report/*.c record/transcribe.c)
+target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE})
+target_compile_definitions(allocvet-tools PUBLIC HARNESS_DIR="${CMAKE_CURRENT_SOURCE_DIR}"
+                           ALLOCVET_VERSION="${PROJECT_VERSION}")
+target_link_libraries(allocvet-tools PUBLIC allocvet-engine ${JANSSON_LIBRARY} ${ELF_LIBRARY})
+file(GLOB embedded CONFIGURE_DEPENDS reproducer/snippets/* report/page.css suite/probe_tools.h)
+set_source_files_properties(reproducer/snippets.c report/html.c PROPERTIES OBJECT_DEPENDS "${embedded}")
+
+file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
+add_executable(allocvet ${cli_sources})
+target_link_libraries(allocvet PRIVATE allocvet-checks allocvet-tools)
+set_target_properties(allocvet PROPERTIES RUNTIME_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}>)
+
+add_library(allocvet-worker-main OBJECT worker/main.c)
+target_link_libraries(allocvet-worker-main PUBLIC allocvet-engine)
+add_executable(allocvet-worker)
+target_link_libraries(allocvet-worker PRIVATE allocvet-worker-main allocvet-checks)
+# Lazy binding would run the loader in the middle of a starved or racing call.
+target_link_options(allocvet-worker PRIVATE -Wl,-z,now)
+
+add_library(allocvet-record MODULE record/shim.c trace/op.c)
+target_include_directories(allocvet-record PRIVATE .)
+target_compile_options(allocvet-record PRIVATE -fvisibility=hidden -fno-builtin)
+target_link_libraries(allocvet-record PRIVATE ${CMAKE_DL_LIBS} -pthread)
+
+set_target_properties(allocvet-worker allocvet-record PROPERTIES PREFIX ""
+                      RUNTIME_OUTPUT_DIRECTORY $<1:${ALLOCVET_SUPPORT}>
+                      LIBRARY_OUTPUT_DIRECTORY $<1:${ALLOCVET_SUPPORT}>)
+add_dependencies(allocvet allocvet-worker allocvet-record)

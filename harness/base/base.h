@@ -1,0 +1,74 @@
+/* Small definitions that every layer uses. Nothing here allocates. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <time.h>
+
+#define COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+#define BIT(n) ((uint64_t)1 << (n))
+#define KIB ((uint64_t)1 << 10)
+#define MIB ((uint64_t)1 << 20)
+#define GIB ((uint64_t)1 << 30)
+#define PRINTF_LIKE(text, first) __attribute__((format(printf, text, first)))
+
+/* Runs the next statement with `item` set to each of the listed numbers. */
+#define FOR_EACH(item, ...)                                                                        \
+    for (uint64_t item##_all[] = {__VA_ARGS__}, item##_at = 0, item;                               \
+         item##_at < COUNT(item##_all) && ((item) = item##_all[item##_at], true); item##_at++)
+
+/* Declares `name` as the text of a file, read when this one is compiled. */
+#define EMBED(name, path) \
+    __asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection"); \
+    extern const char name[] __attribute__((visibility("hidden")))
+
+static inline bool is_power_of_two(uint64_t n) {
+    return n && !(n & (n - 1));
+}
+
+/* The position of the highest set bit; 0 for 0. */
+static inline unsigned floor_log2(uint64_t n) {
+    return 63 - (unsigned)__builtin_clzll(n | 1);
+}
+
+static inline uint64_t saturating_add(uint64_t a, uint64_t b) {
+    return a + b < a ? UINT64_MAX : a + b;
+}
+
+static inline uint64_t saturating_mul(uint64_t a, uint64_t b) {
+    uint64_t product;
+    return __builtin_mul_overflow(a, b, &product) ? UINT64_MAX : product;
+}
+
+/* The SplitMix64 finaliser. */
+static inline uint64_t mix(uint64_t n) {
+    n = (n ^ (n >> 30)) * 0xbf58476d1ce4e5b9U;
+    n = (n ^ (n >> 27)) * 0x94d049bb133111ebU;
+    return n ^ (n >> 31);
+}
+
+static inline uint64_t hash_bytes(const void *bytes, size_t length) {
+    uint64_t hash = length;
+    for (size_t i = 0; i < length; i++)
+        hash = (hash ^ ((const uint8_t *)bytes)[i]) * 0x100000001b3U + (hash >> 32);
+    return hash;
+}
+
+/* A number below `bound`, advancing the generator's state. */
+static inline uint64_t random_below(uint64_t *state, uint64_t bound) {
+    *state += 0x9e3779b97f4a7c15U;
+    return mix(*state) % bound;
+}
+
+static inline double seconds_on(clockid_t clock) {
+    struct timespec time;
+    clock_gettime(clock, &time);
+    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
+}
+
+static inline double now(void) {
+    return seconds_on(CLOCK_MONOTONIC);
+}

@@ -1,0 +1,47 @@
+/* Errors, allocation and files for the command. A worker uses none of this. */
+#pragma once
+
+#include <stdio.h>
+
+#include "base/base.h"
+
+enum { EXIT_CLEAN = 0, EXIT_FINDINGS = 1, EXIT_TROUBLE = 2 };
+
+/* Both print to standard error, with control characters escaped. */
+void warn(const char *text, ...) PRINTF_LIKE(1, 2);
+_Noreturn void die(const char *text, ...) PRINTF_LIKE(1, 2);
+
+/* These end the process when memory runs out. */
+void *zeroed(size_t count, size_t size) __attribute__((returns_nonnull));
+void *resized(void *items, size_t count, size_t size) __attribute__((returns_nonnull));
+char *format(const char *text, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
+
+/* Adds one element to an array whose capacity is its count rounded up to a power of two. */
+#define APPEND(items, count, ...)                                                                  \
+    do {                                                                                           \
+        if (((count) & ((count)-1)) == 0)                                                          \
+            (items) = resized(items, MAX((count)*2, 1), sizeof(__typeof__(*(items))));             \
+        (items)[(count)++] = (__VA_ARGS__);                                                        \
+    } while (0)
+
+static inline void free_text(char **text) {
+    __builtin_free(*text);
+}
+#define AUTO_FREE __attribute__((cleanup(free_text)))
+
+/* A copy that is valid UTF-8 and moves no terminal: other bytes become \xNN. */
+char *printable(const char *text, bool keep_lines);
+/* The text as one word of a shell command. */
+char *shell_word(const char *text);
+
+bool make_directories(const char *path);
+bool is_directory(const char *path);
+bool is_regular_file(const char *path);
+/* The file itself, or every visible file below a folder in name order. */
+void list_files(const char *path, char ***files, size_t *count);
+/* Replaces a file whole or not at all. */
+bool write_file(const char *path, const char *text);
+/* A template for mkstemp or mkdtemp under $TMPDIR. */
+char *temporary_template(void);
+/* A file that is installed with the command, found relative to it. */
+char *support_path(const char *name);

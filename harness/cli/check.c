@@ -1,0 +1,269 @@
+/* allocvet check: runs each part of each check in a fresh worker, and weighs what they met. */
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/util.h"
+#include "cli/cli.h"
+#include "runner/parallel.h"
+#include "runner/run.h"
+#include "suite/check.h"
+#include "triage/triage.h"
+
+/* Processor seconds for a check, shared among its parts; and wall seconds to shrink a finding. */
+#define CHECK_SECONDS 3.0
+#define SHRINK_SECONDS 3.0
+
+struct job {
+    const struct check *check;
+    unsigned part;
+    enum domain domain;
+    bool exercised;
+    /* Why it was not exercised, where that is known. */
+    char *reason;
+    /* The findings that it met; the last may be the one that ended it. */
+    struct finding **met;
+    size_t met_count;
+    struct finding *fatal;
+};
+
+struct suite {
+    const struct options *options;
+    struct section *section;
+    struct job *jobs;
+    size_t job_count, jobs_done;
+    pthread_mutex_t lock;
+    /* For each finding of the section, the job whose trace it has. */
+    const struct job **sources;
+    size_t source_count;
+    bool hung[RULE_COUNT];
+};
+
+static bool is_selected(const struct suite *suite, enum rule_id rule) {
+    enum weight weight = suite->section->target->request.weights[rule];
+    return (weight == WEIGHT_FAIL || weight == WEIGHT_NOTE) && (!suite->options->only || rule_matches(suite->options->only, rule));
+}
+
+static char *obstacle_to(const struct check *check, const struct request *request) {
+    uint64_t functions = request->survey.functions, lacking = check->needs & ~functions;
+    if (check->by_function && !(check->parts & functions))
+        lacking = check->parts;
+    if (lacking) {
+        enum op_kind kind = (enum op_kind)__builtin_ctzll(lacking);
+        bool outside = op_forms[kind].group && !(op_forms[kind].group & profiles[request->profile].functions);
+        return format(outside ? "the profile has no %s" : "the target has no %s", op_forms[kind].keyword);
+    }
+    if (check->needs_threads && !request->survey.threads)
+        return format("the target is single-threaded");
+    if (check->system_only && !request->binding.is_libc)
+        return format("it belongs to the compiler, and is checked under 'system'");
+    return NULL;
+}
+
+static void plan_check(struct suite *suite, const struct check *check) {
+    const struct request *request = &suite->section->target->request;
+    char *obstacle = obstacle_to(check, request);
+    if (obstacle) {
+        APPEND(suite->jobs, suite->job_count, (struct job){check, .reason = obstacle});
+        return;
+    }
+    uint64_t parts = check_parts(check) & (check->by_function ? request->survey.functions : UINT64_MAX);
+    bool each_domain = request->binding.api == API_PYMEM && !check->needs_threads && !check->source;
+    for (enum domain domain = 0; domain < (each_domain ? DOMAIN_KINDS : 1); domain++)
+        for (unsigned part = 0; part < 64; part++)
+            if (parts & BIT(part))
+                APPEND(suite->jobs, suite->job_count, (struct job){check, part, .domain = domain});
+}
+
+static int in_rule_order(const void *first, const void *second) {
+    const struct job *a = first, *b = second;
+    if (a->check != b->check)
+        return a->check->rule != b->check->rule ? (int)a->check->rule - (int)b->check->rule : strcmp(a->check->name, b->check->name);
+    return a->domain != b->domain ? (int)a->domain - (int)b->domain : (int)a->part - (int)b->part;
+}
+
+static void plan(struct suite *suite) {
+    bool is_obstack = suite->section->target->request.binding.api == API_OBSTACK;
+    for (size_t i = 0; i < check_count(); i++)
+        if (is_selected(suite, check_at(i)->rule) && check_at(i)->obstack == is_obstack)
+            plan_check(suite, check_at(i));
+    if (!suite->job_count)
+        die("--only '%s' matches no check of the profile %s", suite->options->only, section_profile(suite->section));
+    qsort(suite->jobs, suite->job_count, sizeof *suite->jobs, in_rule_order);
+}
+
+/* The same job wins however the jobs were scheduled: the rule's own, and then the first. */
+static bool is_better_source(const struct job *job, const struct job *other, enum rule_id rule) {
+    bool own = job->check->rule == rule;
+    return own != (other->check->rule == rule) ? own : job < other;
+}
+
+static struct finding *keep_finding(struct suite *suite, const struct job *job, const struct run *run, struct finding *finding) {
+    struct section *section = suite->section;
+    for (size_t i = 0; i < section->finding_count; i++) {
+        struct finding *kept = section->findings[i];
+        if (!same_defect(kept, finding))
+            continue;
+        if (is_better_source(job, suite->sources[i], finding->breach.rule)) {
+            run_attach_trace(run, finding);
+            finding_clear(kept);
+            *kept = *finding;
+            *finding = (struct finding){0};
+            suite->sources[i] = job;
+        }
+        return kept;
+    }
+    run_attach_trace(run, finding);
+    APPEND(suite->sources, suite->source_count, job);
+    return section_add(section, finding);
+}
+
+static void record_job(struct suite *suite, struct job *job, struct run *run) {
+    enum rule_id rule = job->check->rule;
+    bool completed = run->mailbox->finished;
+    job->exercised = completed && (rules[rule].traits & SITUATION ? run->served > 0 : run->mailbox->exercised[rule]);
+    job->reason = run_describe(run);
+    suite->hung[rule] |= run->ending == ENDED_HUNG;
+    for (struct finding *finding = run->findings; finding < run->findings + run->finding_count; finding++) {
+        bool fatal = finding->breach.fatal;
+        if (!fatal && !is_selected(suite, finding->breach.rule))
+            continue;
+        struct finding *kept = keep_finding(suite, job, run, finding);
+        APPEND(job->met, job->met_count, kept);
+        job->fatal = fatal && !job->fatal ? kept : job->fatal;
+    }
+}
+
+static void run_job(void *context, size_t index) {
+    struct suite *suite = context;
+    struct job *job = &suite->jobs[index];
+    const struct check *check = job->check;
+    if (job->reason || suite->hung[check->rule])
+        return;
+    struct run *run = run_new(suite->section->target, MODE_CHECK);
+    struct request *request = &run->mailbox->request;
+    snprintf(request->check, sizeof request->check, "%s", check->name);
+    request->check_rule = check->rule;
+    request->part = job->part;
+    request->domain = job->domain;
+    double share = MAX(CHECK_SECONDS / __builtin_popcountll(check_parts(check)), 1.0);
+    request->cpu_seconds = share * MAX(check->patience, 1) * request->effort;
+    /* The worker winds up by itself, unless it sleeps its time away. */
+    double deadline = now() + 20 * request->cpu_seconds + 4 * suite->options->choices.timeout;
+    run_execute(run, &(struct run_options){.environment = check->environment, .deadline = deadline});
+    pthread_mutex_lock(&suite->lock);
+    record_job(suite, job, run);
+    show_progress("%zu/%zu %s", ++suite->jobs_done, suite->job_count, rules[check->rule].id);
+    pthread_mutex_unlock(&suite->lock);
+    run_free(run);
+}
+
+static void triage_finding(void *context, size_t index) {
+    const struct suite *suite = context;
+    struct section *section = suite->section;
+    struct finding *finding = section->findings[index];
+    if (!needs_triage(suite->options, section->target, finding))
+        return;
+    show_progress("shrinking %s", rules[finding->breach.rule].id);
+    /* An allocator that is broken throughout should not take minutes to say so. */
+    triage(section->target, finding, SHRINK_SECONDS * suite->options->choices.effort * MIN(1, 8.0 / (double)section->finding_count));
+}
+
+static int in_report_order(const void *first, const void *second) {
+    const struct finding *a = *(struct finding *const *)first, *b = *(struct finding *const *)second;
+    if (a->breach.rule != b->breach.rule)
+        return (int)a->breach.rule - (int)b->breach.rule;
+    if (rules[a->breach.rule].traits & ANY_FUNCTION || a->breach.kind == b->breach.kind) {
+        int by_name = strcmp(a->breach.function, b->breach.function);
+        return by_name ? by_name : (int)a->trace.count - (int)b->trace.count;
+    }
+    return (int)a->breach.kind - (int)b->breach.kind;
+}
+
+/* Triage can show two findings to be one, and then the jobs all point to the first. */
+static void merge_findings(struct suite *suite) {
+    struct section *section = suite->section;
+    if (section->finding_count)
+        qsort(section->findings, section->finding_count, sizeof(struct finding *), in_report_order);
+    for (struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++) {
+        for (size_t i = 0; i < job->met_count; i++)
+            job->met[i] = section_find(section, job->met[i]);
+        job->fatal = job->fatal ? section_find(section, job->fatal) : NULL;
+    }
+    size_t total = section->finding_count;
+    section->finding_count = 0;
+    for (size_t i = 0; i < total; i++)
+        if (!section_find(section, section->findings[i]))
+            section->findings[section->finding_count++] = section->findings[i];
+}
+
+/* A finding is reported under its own rule if that rule's check met the like of it, or if it let
+ * the worker go on. Otherwise it fails the checks that it ended. */
+static bool belongs_to_its_rule(const struct suite *suite, const struct finding *finding) {
+    for (const struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++)
+        for (size_t i = 0; i < job->met_count && job->check->rule == finding->breach.rule; i++)
+            if (job->met[i]->breach.rule == finding->breach.rule)
+                return true;
+    return !finding->breach.fatal;
+}
+
+static bool is_reported_under(const struct suite *suite, const struct finding *finding, enum rule_id rule) {
+    if (belongs_to_its_rule(suite, finding))
+        return finding->breach.rule == rule;
+    for (const struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++)
+        if (job->check->rule == rule && job->fatal == finding)
+            return true;
+    return false;
+}
+
+static void add_results(const struct suite *suite, enum rule_id rule) {
+    struct section *section = suite->section;
+    size_t before = section->result_count;
+    for (size_t i = 0; i < section->finding_count; i++)
+        if (is_reported_under(suite, section->findings[i], rule))
+            section_add_result(section, rule, section->findings[i]->verdict, section->findings[i], NULL);
+    const char *reason = NULL;
+    const struct finding *cut_by = NULL;
+    bool planned = false, exercised = false;
+    for (const struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++)
+        if (job->check->rule == rule) {
+            planned = true;
+            exercised |= job->exercised;
+            cut_by = cut_by ? cut_by : job->fatal;
+            reason = !reason && job->reason && *job->reason ? job->reason : reason;
+        }
+    section->exercised[rule] = planned ? exercised || section->result_count > before : !suite->options->only;
+    if (!planned || section->result_count > before)
+        return;
+    AUTO_FREE char *cut = cut_by ? format("%scut short by %s", exercised ? "held, though parts were " : "", rules[cut_by->breach.rule].id) : NULL;
+    const char *message = cut ? cut : exercised ? "" : reason ? reason : "the allocator refused the requests, or was too slow, or the situation did not arise";
+    section_add_result(section, rule, exercised ? VERDICT_PASS : VERDICT_SKIP, NULL, message);
+}
+
+static void check_target(const struct options *options, struct section *section) {
+    struct suite suite = {options, section, .lock = PTHREAD_MUTEX_INITIALIZER};
+    plan(&suite);
+    for_each_in_parallel(suite.job_count, (unsigned)options->jobs, run_job, &suite);
+    for_each_in_parallel(section->finding_count, (unsigned)options->jobs, triage_finding, &suite);
+    exit_if_interrupted();
+    merge_findings(&suite);
+    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
+        add_results(&suite, rule);
+    for (size_t i = 0; i < suite.job_count; i++) {
+        free(suite.jobs[i].reason);
+        free(suite.jobs[i].met);
+    }
+    free(suite.jobs);
+    free(suite.sources);
+}
+
+int command_check(const struct options *options) {
+    static struct report report = {.command = "check"};
+    processes_start();
+    /* Every target is opened first, so that a bad one is refused before any work. */
+    for (size_t i = 0; i < options->operand_count; i++)
+        APPEND(report.sections, report.section_count, (struct section){.target = target_open(options->operands[i], &options->choices)});
+    for (size_t i = 0; i < report.section_count; i++)
+        check_target(options, &report.sections[i]);
+    return conclude(options, &report);
+}

@@ -1,0 +1,123 @@
+/* The end of every command that tests: baseline, files, reports and exit status. */
+#include <errno.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/util.h"
+#include "cli/cli.h"
+
+typedef void report_writer(const struct report *, FILE *);
+
+static report_writer *writer_named(const char *name, size_t length) {
+    static const struct {
+        const char *name;
+        report_writer *write;
+    } formats[] = {{"text", write_text}, {"json", write_json}, {"junit", write_junit}, {"markdown", write_markdown}, {"html", write_html}};
+    for (size_t i = 0; i < COUNT(formats); i++)
+        if (strlen(formats[i].name) == length && strncmp(name, formats[i].name, length) == 0)
+            return formats[i].write;
+    die("unknown format '%.*s'; choose text, json, junit, markdown or html", (int)length, name);
+}
+
+static void require_writable(const char *path) {
+    const char *slash = strrchr(path, '/');
+    AUTO_FREE char *folder = slash ? format("%.*s/", (int)(slash - path), path) : format(".");
+    if (is_directory(path))
+        die("cannot write %s: it is a directory", path);
+    if (access(path, W_OK) != 0 && (errno != ENOENT || !make_directories(folder)))
+        die("cannot write %s: %s", path, strerror(errno));
+}
+
+void validate_outputs(const struct options *options) {
+    if (options->format)
+        writer_named(options->format, strlen(options->format));
+    for (size_t i = 0; i < options->report_count; i++) {
+        const char *path = strchr(options->reports[i], '=');
+        if (!path || !path[1])
+            die("--report takes FORMAT=FILE, not '%s'", options->reports[i]);
+        writer_named(options->reports[i], (size_t)(path - options->reports[i]));
+        require_writable(path + 1);
+    }
+    if (options->out && !make_directories(options->out))
+        die("cannot use %s for --out: %s", options->out, errno == EEXIST ? "it is not a directory" : strerror(errno));
+    if (!options->new_baseline_path)
+        return;
+    require_writable(options->new_baseline_path);
+    /* It will be rewritten, so it had better be a baseline. */
+    static struct baseline existing;
+    if (is_regular_file(options->new_baseline_path))
+        baseline_read(&existing, options->new_baseline_path);
+}
+
+const char *out_folder(const struct options *options) {
+    return options->out ? options->out : "allocvet-out";
+}
+
+bool needs_triage(const struct options *options, const struct target *target, const struct finding *finding) {
+    return finding->verdict == VERDICT_FAIL && !baseline_lists(&options->baseline, target, finding);
+}
+
+void save_finding(const struct options *options, const struct section *section, struct finding *finding) {
+    bool worth_keeping = finding->attempts || needs_triage(options, section->target, finding);
+    if (worth_keeping && !finding->trace_path && !finding->program && !save_artifacts(section, finding, out_folder(options)))
+        warn("cannot save a finding in %s: %s; choose another folder with --out", out_folder(options), strerror(errno));
+}
+
+void show_progress(const char *text, ...) {
+    char line[80];
+    va_list arguments;
+    va_start(arguments, text);
+    vsnprintf(line, sizeof line, text, arguments);
+    va_end(arguments);
+    if (isatty(STDERR_FILENO))
+        fprintf(stderr, "\r\033[K%s", line);
+}
+
+static void write_reports(const struct options *options, const struct report *report) {
+    const char *name = options->format ? options->format : "text";
+    writer_named(name, strlen(name))(report, stdout);
+    fflush(stdout);
+    for (size_t i = 0; i < options->report_count; i++) {
+        const char *path = strchr(options->reports[i], '=') + 1;
+        FILE *file = fopen(path, "we");
+        if (file)
+            writer_named(options->reports[i], (size_t)(path - 1 - options->reports[i]))(report, file);
+        if (!file || fclose(file) != 0)
+            die("cannot write %s: %s", path, strerror(errno));
+    }
+}
+
+static int status_of(const struct section *section) {
+    if (section_count_of(section, VERDICT_FAIL))
+        return EXIT_FINDINGS;
+    bool refuses_all = !section->target->request.survey.capacity;
+    if (!refuses_all && section_count_of(section, VERDICT_SKIP) < section->result_count)
+        return EXIT_CLEAN;
+    warn("nothing could be tested on %s%s", section->target->name, refuses_all ? ": it refuses every request" : "");
+    return EXIT_TROUBLE;
+}
+
+int conclude(const struct options *options, struct report *report) {
+    static struct baseline written;
+    show_progress("%s", "");
+    if (options->new_baseline_path) {
+        baseline_write(report, options->new_baseline_path, options->command == COMMAND_CHECK);
+        if (is_regular_file(options->new_baseline_path))
+            baseline_read(&written, options->new_baseline_path);
+    }
+    for (struct section *section = report->sections; section < report->sections + report->section_count; section++) {
+        for (size_t i = 0; i < section->finding_count; i++)
+            save_finding(options, section, section->findings[i]);
+        baseline_apply(options->new_baseline_path ? &written : &options->baseline, section);
+        section_settle(section);
+    }
+    write_reports(options, report);
+    int status = EXIT_CLEAN;
+    for (size_t i = 0; i < report->section_count; i++) {
+        int own = status_of(&report->sections[i]);
+        status = MAX(status, own);
+    }
+    return status;
+}

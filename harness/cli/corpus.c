@@ -1,0 +1,141 @@
+#include "cli/corpus.h"
+
+#include <errno.h>
+#include <ftw.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/util.h"
+#include "runner/run.h"
+
+enum { PIECE_OPS = 128, MOST_PIECES = 64, LONGEST_INPUT = 16384 };
+
+struct cutter {
+    const char *folder;
+    struct trace piece;
+    unsigned pieces, total;
+};
+
+static void write_piece(struct cutter *cutter) {
+    if (cutter->piece.count && cutter->pieces++ < MOST_PIECES && trace_repair(&cutter->piece)) {
+        AUTO_FREE char *path = format("%s/seeds/piece-%u", cutter->folder, cutter->total++);
+        AUTO_FREE char *text = trace_text(&cutter->piece);
+        if (!write_file(path, text))
+            die("cannot write %s: %s", path, strerror(errno));
+    }
+    cutter->piece.count = 0;
+}
+
+/* A piece that is cut inside a statement loses that statement, and keeps its calls. */
+static void cut(void *context, const struct op *op) {
+    struct cutter *cutter = context;
+    trace_add(&cutter->piece, *op);
+    if (cutter->piece.count >= PIECE_OPS)
+        write_piece(cutter);
+}
+
+static void ignore(void *context, const struct op *op) {
+}
+
+static void import_corpus(const struct workspace *workspace) {
+    static struct loader loader;
+    struct cutter cutter = {.folder = workspace->folder};
+    char **paths = NULL;
+    size_t count = 0;
+    list_files(workspace->corpus, &paths, &count);
+    for (size_t i = 0; i < count; i++) {
+        struct stat status = {0};
+        stat(paths[i], &status);
+        AUTO_FREE char *problem = load_file(&loader, paths[i], ignore, NULL);
+        loader_free(&loader);
+        /* Not an error: a fuzzer that was killed may have left half a file. */
+        if (problem)
+            warn("%s; the fuzzer leaves this file out", problem);
+        if (!problem && (loader.format != FORMAT_TRACE || status.st_size > LONGEST_INPUT)) {
+            cutter.pieces = 0;
+            free(load_file(&loader, paths[i], cut, &cutter));
+            loader_free(&loader);
+            write_piece(&cutter);
+        }
+        free(paths[i]);
+    }
+    free(paths);
+    trace_free(&cutter.piece);
+}
+
+static void link_into(const struct workspace *workspace, const char *name, const char *destination) {
+    AUTO_FREE char *path = format("%s/%s", workspace->folder, name);
+    AUTO_FREE char *absolute = realpath(destination, NULL);
+    if (!absolute || symlink(absolute, path) != 0)
+        die("cannot link to %s: %s", destination, strerror(errno));
+}
+
+void workspace_open(struct workspace *workspace, const struct options *options, const struct target *target) {
+    struct request request = {MODE_FUZZ, .binding = target->request.binding};
+    AUTO_FREE char *fuzzer = worker_program(&request);
+    AUTO_FREE char *label = target_label(target);
+    workspace->corpus = options->corpus ? format("%s", options->corpus) : format("%s/corpus/%s", out_folder(options), label);
+    if (!make_directories(workspace->corpus))
+        die("cannot use %s for the corpus: %s", workspace->corpus, errno == EEXIST ? "it is not a directory" : strerror(errno));
+    workspace->folder = temporary_template();
+    if (!mkdtemp(workspace->folder))
+        die("cannot create %s: %s", workspace->folder, strerror(errno));
+    AUTO_FREE char *seeds = format("%s/seeds", workspace->folder);
+    AUTO_FREE char *shipped = support_path("seeds");
+    make_directories(seeds);
+    link_into(workspace, "fuzzer", fuzzer);
+    link_into(workspace, "corpus", workspace->corpus);
+    link_into(workspace, "shipped", options->no_seeds || options->blind ? seeds : shipped);
+    import_corpus(workspace);
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk) {
+    return remove(path);
+}
+
+void workspace_close(struct workspace *workspace) {
+    nftw(workspace->folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+    free(workspace->folder);
+}
+
+/* libFuzzer names a file by the SHA-1 of its contents. */
+static bool is_the_fuzzers_own(const char *name) {
+    return strlen(name) == 40 && strspn(name, "0123456789abcdef") == 40;
+}
+
+/* Counts the corpus. With `kept`, it first removes the fuzzer's files that this folder lacks. */
+static uint64_t sweep(const struct workspace *workspace, const char *kept) {
+    char **paths = NULL;
+    size_t count = 0, left = 0;
+    list_files(workspace->corpus, &paths, &count);
+    for (size_t i = 0; i < count; i++) {
+        const char *name = strrchr(paths[i], '/') + 1;
+        AUTO_FREE char *twin = kept && is_the_fuzzers_own(name) ? format("%s/%s", kept, name) : NULL;
+        left += !twin || access(twin, F_OK) == 0 || unlink(paths[i]) != 0;
+        free(paths[i]);
+    }
+    free(paths);
+    return left;
+}
+
+uint64_t corpus_size(const struct workspace *workspace) {
+    return sweep(workspace, NULL);
+}
+
+void corpus_minimize(const struct workspace *workspace, struct target *target) {
+    AUTO_FREE char *kept = format("%s/kept", workspace->folder);
+    make_directories(kept);
+    struct run *run = run_new(target, MODE_FUZZ);
+    run->mailbox->request.merging = run->mailbox->request.no_giants = true;
+    run->mailbox->request.binding.interposed = false;
+    char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control", "kept", "corpus", NULL};
+    run_execute(run, &(struct run_options){.arguments = arguments, .folder = workspace->folder, .terse = true});
+    bool merged = !interrupted && run->status == 0 && strstr(run->output, "new files with");
+    if (merged)
+        sweep(workspace, kept);
+    else if (corpus_size(workspace))
+        warn("the corpus stays as it was, because libFuzzer could not finish weighing it");
+    run_free(run);
+}

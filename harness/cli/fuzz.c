@@ -1,0 +1,184 @@
+/* allocvet fuzz: keeps libFuzzer processes running, and confirms and shrinks what they find. */
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/util.h"
+#include "cli/corpus.h"
+#include "runner/parallel.h"
+#include "runner/run.h"
+#include "triage/triage.h"
+
+#define SHRINK_SECONDS 5.0
+
+struct campaign {
+    const struct options *options;
+    struct section section;
+    struct workspace workspace;
+    double start, deadline, last_shown;
+    pthread_mutex_t lock;
+    /* The request for the next process: it learns what is known and what to avoid. */
+    struct request request;
+    /* Findings as first seen, since triage may turn one into another. */
+    struct section sightings;
+    struct campaign_totals totals;
+    const struct run *running[MAX_JOBS];
+    uint64_t starts, fatal_inputs, new_failures;
+    char *trouble;
+};
+
+static bool should_go_on(const struct campaign *campaign, uint64_t inputs) {
+    const struct options *options = campaign->options;
+    return !interrupted && !campaign->trouble && now() < campaign->deadline && (!options->runs || inputs < options->runs) &&
+           (!options->max_findings || campaign->new_failures < options->max_findings);
+}
+
+static bool watch(void *context) {
+    struct campaign *campaign = context;
+    pthread_mutex_lock(&campaign->lock);
+    uint64_t inputs = campaign->totals.inputs, calls = campaign->totals.calls;
+    for (size_t i = 0; i < MAX_JOBS; i++)
+        if (campaign->running[i]) {
+            inputs += campaign->running[i]->mailbox->inputs;
+            calls += campaign->running[i]->calls;
+        }
+    double time = now(), elapsed = time - campaign->start;
+    if (time > campaign->last_shown + 0.25) {
+        campaign->last_shown = time;
+        show_progress("%.0f s: %" PRIu64 " inputs, %.1f M calls/s, %" PRIu64 " failures", elapsed, inputs, (double)calls / elapsed / 1e6, campaign->new_failures);
+    }
+    bool go_on = should_go_on(campaign, inputs);
+    pthread_mutex_unlock(&campaign->lock);
+    return go_on;
+}
+
+/* Whether calls of this sort can be left out, rather than end the process again and again. */
+static bool is_avoidable(enum rule_id rule) {
+    FOR_EACH(avoidable, RULE_ZERO, RULE_REALLOC_ZERO, RULE_IMPOSSIBLE, RULE_PRODUCT, RULE_ODD_ALIGNMENT, RULE_FREE_NULL, RULE_USABLE_NULL,
+             RULE_REALLOC_NULL, RULE_CII_ARGUMENTS, RULE_EXHAUSTION, RULE_SYSCALLS, RULE_PARALLEL, RULE_FORK)
+        if (rule == avoidable)
+            return true;
+    return false;
+}
+
+/* Tells later processes about a finding, and returns whether it is new. */
+static bool learn(struct campaign *campaign, const struct run *run, const struct finding *finding) {
+    struct request *request = &campaign->request;
+    const struct breach *breach = &finding->breach;
+    uint64_t functions = rules[breach->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(breach->kind);
+    request->known[breach->rule] |= functions;
+    if (breach->fatal) {
+        request->fatal_inputs[campaign->fatal_inputs++ % COUNT(request->fatal_inputs)] = run->mailbox->input_hash;
+        if (breach->rule == RULE_ZERO_DISTINCT)
+            request->avoided[RULE_ZERO] = request->avoided[RULE_REALLOC_ZERO] = UINT64_MAX;
+        else if (is_avoidable(breach->rule))
+            request->avoided[breach->rule] |= functions;
+    }
+    if (section_find(&campaign->sightings, finding))
+        return false;
+    struct finding sighting = {.breach = *breach};
+    memcpy(sighting.site, finding->site, sizeof sighting.site);
+    section_add(&campaign->sightings, &sighting);
+    const char *only = campaign->options->only;
+    return !only || rule_matches(only, breach->rule);
+}
+
+static void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding, double found_at) {
+    const struct options *options = campaign->options;
+    struct section *section = &campaign->section;
+    pthread_mutex_lock(&campaign->lock);
+    bool is_new = learn(campaign, run, finding);
+    pthread_mutex_unlock(&campaign->lock);
+    if (!is_new)
+        return;
+    run_attach_trace(run, finding);
+    finding->seconds = found_at - campaign->start;
+    if (needs_triage(options, section->target, finding))
+        triage(section->target, finding, MIN(SHRINK_SECONDS, MAX(campaign->deadline - now(), 1)));
+    pthread_mutex_lock(&campaign->lock);
+    if (!section_find(section, finding)) {
+        struct finding *kept = section_add(section, finding);
+        /* At once, so that a kill loses nothing. */
+        save_finding(options, section, kept);
+        if (needs_triage(options, section->target, kept)) {
+            campaign->new_failures++;
+            warn("found %s in %s after %.1f s", rules[kept->breach.rule].id, kept->breach.function, kept->seconds);
+        }
+    }
+    pthread_mutex_unlock(&campaign->lock);
+}
+
+static void account_for(struct campaign *campaign, const struct run *run) {
+    campaign->totals.inputs += run->mailbox->inputs;
+    campaign->totals.calls += run->calls;
+    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
+        campaign->section.exercised[rule] |= run->mailbox->exercised[rule];
+    if (run->ending == ENDED_OVER_MEMORY)
+        campaign->request.no_giants = true;
+    if (!run->mailbox->loaded && run->ending != ENDED_STOPPED && !campaign->trouble) {
+        AUTO_FREE char *cause = run_describe(run);
+        campaign->trouble = format("the fuzzer cannot start with %s: %s\n%.2000s", campaign->section.target->name, cause, run->output);
+    }
+}
+
+static void run_fuzzer(struct campaign *campaign, size_t job) {
+    struct run *run = run_new(campaign->section.target, MODE_FUZZ);
+    pthread_mutex_lock(&campaign->lock);
+    run->mailbox->request = campaign->request;
+    run->mailbox->request.seed = mix(campaign->request.seed) + campaign->starts++;
+    campaign->running[job] = run;
+    pthread_mutex_unlock(&campaign->lock);
+    AUTO_FREE char *seed = format("-seed=%" PRIu64, run->mailbox->request.seed % INT32_MAX + 1);
+    char *arguments[] = {FUZZER_ARGUMENTS, seed, "-len_control=0", "-entropic_scale_per_exec_time=1", "corpus", "seeds", "shipped", NULL};
+    run_execute(run, &(struct run_options){.watch = watch, .context = campaign, .arguments = arguments, .folder = campaign->workspace.folder});
+    double ended_at = now();
+    pthread_mutex_lock(&campaign->lock);
+    campaign->running[job] = NULL;
+    account_for(campaign, run);
+    pthread_mutex_unlock(&campaign->lock);
+    for (size_t i = 0; i < run->finding_count; i++)
+        take_finding(campaign, run, &run->findings[i], ended_at);
+    run_free(run);
+}
+
+static void keep_fuzzing(void *context, size_t job) {
+    while (watch(context))
+        run_fuzzer(context, job);
+}
+
+int command_fuzz(const struct options *options) {
+    static struct campaign campaign = {.lock = PTHREAD_MUTEX_INITIALIZER};
+    processes_start();
+    struct target *target = target_open(options->operands[0], &options->choices);
+    if (target->request.profile == PROFILE_MISUSE)
+        die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
+    campaign.options = options;
+    campaign.section = (struct section){target, .campaign = &campaign.totals};
+    workspace_open(&campaign.workspace, options, target);
+    campaign.request = target->request;
+    campaign.request.mode = MODE_FUZZ;
+    /* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
+    campaign.request.binding.interposed = false;
+    campaign.request.max_size = options->max_size;
+    campaign.request.blind = options->blind;
+    campaign.start = now();
+    campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds : options->runs ? 1e9 : 60);
+    uint64_t files_before = corpus_size(&campaign.workspace);
+    if (options->minimize)
+        corpus_minimize(&campaign.workspace, target);
+    else
+        for_each_in_parallel(options->jobs, (unsigned)options->jobs, keep_fuzzing, &campaign);
+    campaign.totals.seconds = now() - campaign.start;
+    campaign.totals.corpus = campaign.workspace.corpus;
+    campaign.totals.corpus_files = corpus_size(&campaign.workspace);
+    workspace_close(&campaign.workspace);
+    if (campaign.trouble)
+        die("%s", campaign.trouble);
+    if (options->minimize) {
+        printf("kept %" PRIu64 " of %" PRIu64 " files\n", campaign.totals.corpus_files, files_before);
+        return EXIT_CLEAN;
+    }
+    section_results_by_rule(&campaign.section);
+    return conclude(options, &(struct report){"fuzz", &campaign.section, 1});
+}

@@ -1,0 +1,146 @@
+/* allocvet replay and allocvet shrink: files run under the model, each in a fresh worker. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/util.h"
+#include "cli/cli.h"
+#include "runner/run.h"
+#include "suite/check.h"
+#include "triage/triage.h"
+
+#define REPLAY_SHRINK_SECONDS 3.0
+
+/* A file's operations on their way to a temporary file, so that its length costs no memory. */
+struct spool {
+    FILE *file;
+    size_t count;
+    const char *environment;
+    uint32_t bad_probe_line;
+};
+
+static void spool_op(void *context, const struct op *op) {
+    struct spool *spool = context;
+    if (++spool->count % 65536 == 0)
+        exit_if_interrupted();
+    fwrite_unlocked(op, sizeof *op, 1, spool->file);
+    if (op->kind == OP_PROBE && !probe_for(op))
+        spool->bad_probe_line = op->line;
+    else if (op->kind == OP_PROBE)
+        spool->environment = probe_for(op)->environment;
+}
+
+/* Reads the whole file before any of it runs. */
+static struct run *prepare(struct target *target, struct replayed_file *file, const char **environment) {
+    AUTO_FREE char *name = temporary_template();
+    int fd = mkostemp(name, O_CLOEXEC);
+    struct spool spool = {.file = fd < 0 ? NULL : fdopen(dup(fd), "w")};
+    if (!spool.file)
+        die("cannot create %s: %s", name, strerror(errno));
+    unlink(name);
+    struct loader *loader = zeroed(1, sizeof *loader);
+    char *problem = load_file(loader, file->path, spool_op, &spool);
+    if (problem)
+        die("%s", problem);
+    if (spool.bad_probe_line)
+        die("%s:%u: that rule has no such probe", file->path, spool.bad_probe_line);
+    spool_op(&spool, &(struct op){.kind = OP_RESET});
+    if (ferror(spool.file) | fclose(spool.file))
+        die("cannot write %s: %s", name, strerror(errno));
+    /* The report needs its tallies, and not its buffers. */
+    file->loader = resized(loader, 1, offsetof(struct loader, lines));
+    *environment = spool.environment;
+    return run_of_file(target, fd, spool.count);
+}
+
+static enum verdict keep_finding(const struct options *options, struct section *section, const struct replayed_file *file, const struct run *run, struct finding *finding) {
+    if (!finding->breach.fatal && options->only && !rule_matches(options->only, finding->breach.rule))
+        return VERDICT_PASS;
+    if (!section_find(section, finding)) {
+        run_attach_trace(run, finding);
+        const struct op *culprit = finding_culprit(finding);
+        finding->origin = culprit ? format("%s:%u", file->path, culprit->line) : format("%s, at its end", file->path);
+        if (needs_triage(options, section->target, finding))
+            triage(section->target, finding, options->command == COMMAND_REPLAY ? REPLAY_SHRINK_SECONDS : options->seconds > 0 ? options->seconds : 60);
+    }
+    const struct finding *kept = section_find(section, finding);
+    kept = kept ? kept : section_add(section, finding);
+    if (kept->verdict != VERDICT_FAIL)
+        return kept->breach.fatal ? VERDICT_NOTE : VERDICT_PASS;
+    return needs_triage(options, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;
+}
+
+/* Returns false if the file could not be run to its end, through no fault of the allocator. */
+static bool replay_file(const struct options *options, struct section *section, struct replayed_file *file) {
+    const char *environment;
+    struct run *run = prepare(section->target, file, &environment);
+    if (options->foreground)
+        run_in_foreground(run, environment);
+    show_progress("replaying %zu of %zu", (size_t)(file - section->files) + 1, section->file_count);
+    run_execute(run, &(struct run_options){.environment = environment});
+    exit_if_interrupted();
+    const struct mailbox *mailbox = run->mailbox;
+    bool is_log = file->loader->format != FORMAT_TRACE, completed = mailbox->finished || run_fatal_finding(run);
+    file->verdict = completed ? VERDICT_PASS : VERDICT_SKIP;
+    file->calls = run->calls;
+    file->skipped = run->skipped;
+    file->peak_bytes = mailbox->peak_bytes;
+    file->blocks_left = is_log ? file->loader->never_freed.blocks : mailbox->blocks_left;
+    file->bytes_left = is_log ? file->loader->never_freed.bytes : mailbox->bytes_left;
+    if (!completed) {
+        AUTO_FREE char *cause = run_describe(run);
+        warn("%s did not run to its end: %s", file->path, cause);
+    }
+    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
+        section->exercised[rule] |= mailbox->exercised[rule] && (!options->only || rule_matches(options->only, rule));
+    for (size_t i = 0; i < run->finding_count; i++) {
+        enum verdict verdict = keep_finding(options, section, file, run, &run->findings[i]);
+        file->verdict = MIN(file->verdict, verdict);
+    }
+    run_free(run);
+    return completed;
+}
+
+static int replay_all(const struct options *options, struct section *section) {
+    char **paths = NULL;
+    size_t count = 0;
+    for (size_t i = 1; i < options->operand_count; i++)
+        list_files(options->operands[i], &paths, &count);
+    if (!count)
+        die("there are no files to replay in %s", options->operands[1]);
+    if (count > 1 && (options->foreground || options->command == COMMAND_SHRINK))
+        die("%s takes one file, and %zu were given", options->foreground ? "--foreground" : "shrink", count);
+    processes_start();
+    section->target = target_open(options->operands[0], &options->choices);
+    for (size_t i = 0; i < count; i++)
+        APPEND(section->files, section->file_count, (struct replayed_file){.path = paths[i]});
+    free(paths);
+    bool completed = true;
+    for (size_t i = 0; i < count; i++)
+        completed &= replay_file(options, section, &section->files[i]);
+    section_results_by_rule(section);
+    int status = conclude(options, &(struct report){commands[options->command].name, section, 1});
+    return status == EXIT_CLEAN && !completed ? EXIT_TROUBLE : status;
+}
+
+int command_replay(const struct options *options) {
+    static struct section section;
+    return replay_all(options, &section);
+}
+
+int command_shrink(const struct options *options) {
+    static struct section section;
+    int status = replay_all(options, &section);
+    if (status == EXIT_CLEAN)
+        warn("nothing to shrink: %s shows no new failure on %s", options->operands[1], options->operands[0]);
+    return status;
+}
+
+int command_drive(const struct options *options) {
+    struct target *target = target_open(options->operands[0], &options->choices);
+    if (target->request.binding.api == API_OBSTACK)
+        die("drive makes calls on single blocks, which the obstack API does not have");
+    run_in_foreground(run_new(target, MODE_RAW), NULL);
+}

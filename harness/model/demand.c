@@ -1,0 +1,50 @@
+#include "model/demand.h"
+
+#include <unistd.h>
+
+/* No processor gives a process this much address space. */
+#define IMPOSSIBLE_SIZE BIT(56)
+
+static void demand_alignment(struct demand *demand, const struct op *op, uint64_t stated) {
+    if (op_forms[op->kind].arg[0] == ARG_ALIGNMENT) {
+        uint64_t least = op->kind == OP_POSIX_MEMALIGN ? sizeof(void *) : 1;
+        bool valid = is_power_of_two(op->arg[0]) && op->arg[0] >= least;
+        demand->alignment = valid ? op->arg[0] : 1;
+        demand->alignment_rule = RULE_REQUESTED_ALIGNMENT;
+        demand->odd_size = op->kind == OP_ALIGNED_ALLOC && op->arg[1] % demand->alignment;
+        uint64_t most = op->kind == OP_POSIX_MEMALIGN ? (uint64_t)getpagesize() : _Alignof(max_align_t);
+        demand->may_be_unsupported = op->arg[0] > most || op->arg[0] < sizeof(void *) || demand->odd_size;
+        if (!valid)
+            demand->stake = RULE_ODD_ALIGNMENT;
+    } else if (op->kind == OP_VALLOC || op->kind == OP_PVALLOC) {
+        uint64_t page = (uint64_t)getpagesize();
+        demand->alignment = page;
+        demand->alignment_rule = RULE_PAGE_ALIGNMENT;
+        if (op->kind == OP_PVALLOC)
+            demand->size = saturating_add(demand->size, page - 1) & ~(page - 1);
+    } else {
+        uint64_t fitting = MIN(BIT(floor_log2(demand->size)), _Alignof(max_align_t));
+        demand->alignment = stated && demand->size ? stated : fitting;
+        demand->alignment_rule = RULE_ALIGNMENT;
+    }
+}
+
+struct demand demand_of(const struct op *op, bool has_block, const uint8_t weights[RULE_COUNT], uint64_t stated_alignment) {
+    struct demand demand = {.size = op_size(op)};
+    bool counted = op_forms[op->kind].arg[0] == ARG_COUNT;
+    bool resizes_null = op_resizes(op->kind) && !has_block;
+    demand_alignment(&demand, op, stated_alignment);
+    demand.impossible = demand.size >= IMPOSSIBLE_SIZE;
+    uint64_t product;
+    if (demand.stake)
+        return demand;
+    if (weights[RULE_CII_ARGUMENTS] && (resizes_null || (int64_t)op->arg[0] <= 0 || (counted && (int64_t)op->arg[1] <= 0)))
+        demand.stake = RULE_CII_ARGUMENTS;
+    else if (demand.impossible)
+        demand.stake = counted && __builtin_mul_overflow(op->arg[0], op->arg[1], &product) ? RULE_PRODUCT : RULE_IMPOSSIBLE;
+    else if (!demand.size)
+        demand.stake = has_block ? RULE_REALLOC_ZERO : RULE_ZERO;
+    else if (resizes_null)
+        demand.stake = RULE_REALLOC_NULL;
+    return demand;
+}

@@ -1,0 +1,24 @@
+/* What the contract asks of one allocating call, judged from its arguments alone. */
+#pragma once
+
+#include "contract/contract.h"
+#include "trace/op.h"
+
+struct demand {
+    /* The bytes that a block must have. */
+    uint64_t size;
+    /* The rule for arguments of this sort, or RULE_NONE for ordinary ones. */
+    enum rule_id stake;
+    /* The alignment that a block must have, and the rule that says so. */
+    uint64_t alignment;
+    enum rule_id alignment_rule;
+    /* No block can satisfy it. */
+    bool impossible;
+    /* aligned_alloc of a size that is no multiple of the alignment. */
+    bool odd_size;
+    /* Which alignments it supports is the allocator's choice, so EINVAL may mean "not this one". */
+    bool may_be_unsupported;
+};
+
+/* `stated_alignment` is what the target promises for every block, or 0. */
+struct demand demand_of(const struct op *op, bool has_block, const uint8_t weights[RULE_COUNT], uint64_t stated_alignment);

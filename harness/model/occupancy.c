@@ -1,0 +1,110 @@
+#include "model/occupancy.h"
+
+#include <sys/mman.h>
+
+#include "base/pages.h"
+
+/* Positions count granules of 8 bytes. A leaf covers 2^15, and each level above 2^10 more. */
+enum { LEAF_BITS = 15, LEVEL_BITS = 10, ROOT_SHIFT = LEAF_BITS + 2 * LEVEL_BITS, NODES = 1 << 17 };
+#define POSITIONS BIT(ROOT_SHIFT + LEVEL_BITS)
+/* Stands for a subtree that one block covers whole, so that a huge block costs little. */
+#define FULL UINT32_MAX
+
+static union node {
+    uint32_t children[1 << LEVEL_BITS];
+    uint64_t bits[1 << (LEAF_BITS - 6)];
+} * nodes;
+static uint32_t nodes_used = 1;
+
+bool occupancy_start(void) {
+    nodes = pages_reserve(NODES * sizeof *nodes);
+    return nodes;
+}
+
+uint64_t occupancy_bytes(void) {
+    return nodes_used * sizeof *nodes;
+}
+
+void occupancy_clear(void) {
+    madvise(nodes, occupancy_bytes(), MADV_DONTNEED);
+    nodes_used = 1;
+}
+
+/* Flips the bits from `first` to `last`, and returns whether any of them was set. */
+static inline bool flip(union node *leaf, uint64_t first, uint64_t last, bool shared) {
+    uint64_t *word = &leaf->bits[first % BIT(LEAF_BITS) / 64];
+    uint64_t *last_word = &leaf->bits[last % BIT(LEAF_BITS) / 64];
+    uint64_t were_set = 0;
+    for (uint64_t mask = UINT64_MAX << first % 64; word <= last_word; word++, mask = UINT64_MAX) {
+        if (word == last_word)
+            mask &= UINT64_MAX >> (63 - last % 64);
+        were_set |= mask & (shared ? __atomic_fetch_xor(word, mask, __ATOMIC_ACQ_REL) : *word);
+        if (!shared)
+            *word ^= mask;
+    }
+    return were_set;
+}
+
+static inline uint32_t *slot_of(uint32_t node, unsigned shift, uint64_t position) {
+    return &nodes[node].children[(position >> shift) % BIT(LEVEL_BITS)];
+}
+
+/* The leaf of a position, or 0 if there is none. */
+static inline uint32_t leaf_of(uint64_t position) {
+    uint32_t node = 0;
+    for (unsigned shift = ROOT_SHIFT; shift >= LEAF_BITS; shift -= LEVEL_BITS) {
+        node = __atomic_load_n(slot_of(node, shift, position), __ATOMIC_ACQUIRE);
+        if (!node || node == FULL)
+            return 0;
+    }
+    return node;
+}
+
+static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t last, bool claiming) {
+    for (uint64_t at = first, end; at <= last; at = end + 1) {
+        end = MIN(last, at | (BIT(shift) - 1));
+        uint32_t *slot = slot_of(node, shift, at), child = __atomic_load_n(slot, __ATOMIC_ACQUIRE);
+        if (!child) {
+            uint32_t fresh = end - at + 1 == BIT(shift) ? FULL : __atomic_fetch_add(&nodes_used, 1, __ATOMIC_RELAXED);
+            if (fresh != FULL && fresh >= NODES)
+                return CLAIM_OUT_OF_ROOM;
+            if (__atomic_compare_exchange_n(slot, &child, fresh, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)) {
+                if (fresh == FULL)
+                    continue;
+                child = fresh;
+            }
+        }
+        enum claim result = CLAIMED;
+        if (child == FULL && !claiming)
+            __atomic_store_n(slot, 0, __ATOMIC_RELEASE);
+        else if (child == FULL)
+            result = CLAIM_OVERLAPS;
+        else if (shift > LEAF_BITS)
+            result = walk(child, shift - LEVEL_BITS, at, end, claiming);
+        else if (flip(&nodes[child], at, end, true) && claiming)
+            result = CLAIM_OVERLAPS;
+        if (result != CLAIMED)
+            return result;
+    }
+    return CLAIMED;
+}
+
+static inline enum claim change(uintptr_t address, uint64_t size, bool shared, bool claiming) {
+    /* Some processors keep a tag in the top bits of a pointer. */
+    address %= POSITIONS * 8;
+    uint64_t first = (address + 7) / 8, last = MIN((address + size - 1) / 8, POSITIONS - 1);
+    if (first > last)
+        return CLAIMED;
+    uint32_t leaf = first >> LEAF_BITS == last >> LEAF_BITS ? leaf_of(first) : 0;
+    if (!leaf)
+        return walk(0, ROOT_SHIFT, first, last, claiming);
+    return flip(&nodes[leaf], first, last, shared) ? CLAIM_OVERLAPS : CLAIMED;
+}
+
+enum claim occupancy_claim(uintptr_t address, uint64_t size, bool shared) {
+    return change(address, size, shared, true);
+}
+
+void occupancy_release(uintptr_t address, uint64_t size, bool shared) {
+    change(address, size, shared, false);
+}

@@ -1,0 +1,134 @@
+#include "report/baseline.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "base/util.h"
+
+#define HEADER "allocvet-baseline"
+
+static void add_line(struct baseline *baseline, struct lines *lines) {
+    struct baseline_line line = {.text = format("%s", lines->text)};
+    char *words[3];
+    size_t count = split_words(lines->text, words, COUNT(words));
+    if (count && strcasecmp(words[0], HEADER) == 0) {
+        if (count != 2 || strcmp(words[1], "1") != 0)
+            lines_fail(lines, "unknown format version: this allocvet reads version 1");
+        free(line.text);
+        return;
+    }
+    if (count && !(line.rule = rule_named(words[0])))
+        lines_fail(lines, "no rule has the id '%.60s'", words[0]);
+    else if (count == 1 || count > 3)
+        lines_fail(lines, "expected a rule, then a function or *, and at most a target");
+    line.function = count > 1 ? format("%s", words[1]) : NULL;
+    line.target = count > 2 ? format("%s", words[2]) : NULL;
+    APPEND(baseline->lines, baseline->count, line);
+}
+
+void baseline_read(struct baseline *baseline, const char *path) {
+    FILE *file = fopen(path, "re");
+    if (!file)
+        die("cannot read the baseline %s: %s", path, strerror(errno));
+    struct lines *lines = zeroed(1, sizeof *lines);
+    lines_from_file(lines, file);
+    while (lines_next(lines))
+        add_line(baseline, lines);
+    if (lines->error[0])
+        die("%s:%s", path, lines->error);
+    free(lines);
+    fclose(file);
+}
+
+static bool concerns(const struct baseline_line *line, const struct target *target) {
+    AUTO_FREE char *label = target_label(target);
+    return line->rule && (!line->target || strcasecmp(line->target, label) == 0);
+}
+
+static bool covers(const struct baseline_line *line, const struct target *target, const struct finding *finding) {
+    return line->rule == finding->breach.rule && concerns(line, target) && (strcmp(line->function, "*") == 0 || strcasecmp(line->function, finding->breach.function) == 0);
+}
+
+bool baseline_lists(const struct baseline *baseline, const struct target *target, const struct finding *finding) {
+    for (size_t i = 0; i < baseline->count; i++)
+        if (covers(&baseline->lines[i], target, finding))
+            return true;
+    return false;
+}
+
+/* The run had its chance to break the entry's rule, and did not. */
+static bool is_stale(const struct baseline_line *line, const struct section *section) {
+    if (!concerns(line, section->target) || !section->exercised[line->rule])
+        return false;
+    for (size_t i = 0; i < section->finding_count; i++)
+        if (covers(line, section->target, section->findings[i]))
+            return false;
+    return true;
+}
+
+void baseline_apply(const struct baseline *baseline, struct section *section) {
+    for (size_t i = 0; i < section->finding_count; i++)
+        if (section->findings[i]->verdict == VERDICT_FAIL && baseline_lists(baseline, section->target, section->findings[i]))
+            section->findings[i]->verdict = VERDICT_KNOWN;
+    for (const struct baseline_line *line = baseline->lines; line < baseline->lines + baseline->count; line++)
+        if (is_stale(line, section)) {
+            AUTO_FREE char *function = printable(line->function, false);
+            APPEND(section->stale, section->stale_count, format("%s %s", rules[line->rule].id, function));
+        }
+}
+
+static bool is_stale_everywhere(const struct baseline_line *line, const struct report *report) {
+    bool stale = false;
+    for (const struct section *section = report->sections; section < report->sections + report->section_count; section++) {
+        if (concerns(line, section->target) && !is_stale(line, section))
+            return false;
+        stale |= concerns(line, section->target);
+    }
+    return stale;
+}
+
+static int by_text(const void *a, const void *b) {
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+static void write_new_entries(const struct report *report, const struct baseline *old, FILE *out) {
+    char **entries = NULL;
+    size_t count = 0;
+    for (const struct section *section = report->sections; section < report->sections + report->section_count; section++)
+        for (size_t i = 0; i < section->finding_count; i++) {
+            const struct finding *finding = section->findings[i];
+            AUTO_FREE char *label = report->section_count > 1 ? target_label(section->target) : format("%s", "");
+            bool any = rules[finding->breach.rule].traits & ANY_FUNCTION;
+            if (finding->verdict <= VERDICT_KNOWN && !baseline_lists(old, section->target, finding))
+                APPEND(entries, count, format("%s %s%s%s", rules[finding->breach.rule].id, any ? "*" : finding->breach.function, *label ? " " : "", label));
+        }
+    if (count)
+        qsort(entries, count, sizeof *entries, by_text);
+    for (size_t i = 0; i < count; i++)
+        if (!i || strcmp(entries[i], entries[i - 1]) != 0)
+            fprintf(out, "%s\n", entries[i]);
+    while (count)
+        free(entries[--count]);
+    free(entries);
+}
+
+void baseline_write(const struct report *report, const char *path, bool prune) {
+    static struct baseline old;
+    AUTO_FREE char *text = NULL;
+    size_t length;
+    FILE *out = open_memstream(&text, &length);
+    fputs(HEADER " 1\n", out);
+    if (is_regular_file(path))
+        baseline_read(&old, path);
+    else
+        fputs("# Accepted failures: RULE FUNCTION [TARGET]. Comments survive a rewrite.\n", out);
+    for (size_t i = 0; i < old.count; i++)
+        if (!prune || !is_stale_everywhere(&old.lines[i], report))
+            fprintf(out, "%s\n", old.lines[i].text);
+    write_new_entries(report, &old, out);
+    fclose(out);
+    if (!write_file(path, text))
+        die("cannot write the baseline %s: %s", path, strerror(errno));
+}

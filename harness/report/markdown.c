@@ -1,0 +1,99 @@
+/* Markdown, for the summary of a CI job. */
+#include <string.h>
+
+#include "base/util.h"
+#include "report/report.h"
+
+/* Character references mean the same in every dialect, and start no markup, link or mention. */
+static void write_words(FILE *out, const char *text) {
+    AUTO_FREE char *safe = printable(text, false);
+    for (const char *at = safe; *at; at++)
+        if (strchr("\\`*_[]<>&|#!~$@", *at) || (*at == ':' && at[1] != ' '))
+            fprintf(out, "&#%d;", *at);
+        else
+            fputc(*at, out);
+}
+
+/* The fence is longer than any run of backticks inside it. */
+static void write_code(FILE *out, const char *language, const char *text) {
+    AUTO_FREE char *safe = printable(text, true);
+    size_t longest = 2;
+    for (const char *at = safe; (at = strchr(at, '`')); at += strspn(at, "`"))
+        longest = MAX(longest, strspn(at, "`"));
+    AUTO_FREE char *fence = memset(zeroed(longest + 2, 1), '`', longest + 1);
+    fprintf(out, "%s%s\n%s%s%s\n\n", fence, language, safe, *safe && strchr(safe, '\0')[-1] == '\n' ? "" : "\n", fence);
+}
+
+static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
+    const struct finding *finding = lead->finding;
+    fprintf(out, "### %s `%s`\n\n", lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[finding->breach.rule].id);
+    AUTO_FREE char *clause = format("%s: %s", result_source(section, lead), rules[finding->breach.rule].text);
+    write_words(out, clause);
+    fputs("\n\n", out);
+    for (size_t i = 0; i < section->finding_count; i++)
+        for (const struct result *result = section->results; result < section->results + section->result_count; result++)
+            if (result->finding == section->findings[i] && result->defect == lead->defect) {
+                fputs("- ", out);
+                write_words(out, result->message);
+                fputc('\n', out);
+                break;
+            }
+    fputc('\n', out);
+    AUTO_FREE char *calls = finding_calls(finding);
+    if (calls)
+        write_code(out, "text", calls);
+    if (finding->output)
+        write_code(out, "text", finding->output);
+    if (finding->program && strlen(finding->program) < 16 * KIB) {
+        fputs("<details><summary>C reproducer</summary>\n\n", out);
+        write_code(out, "c", finding->program);
+        fputs("</details>\n\n", out);
+    }
+}
+
+static void write_section(const struct section *section, FILE *out) {
+    AUTO_FREE char *summary = section_summary(section);
+    fputs("## ", out);
+    write_words(out, summary);
+    fputs("\n\n", out);
+    const struct result *lead;
+    for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
+        write_defect(section, lead, out);
+    for (const struct result *result = section->results; result < section->results + section->result_count; result++)
+        if (result->verdict == VERDICT_NOTE) {
+            fprintf(out, "- note `%s`: ", rules[result->id].id);
+            write_words(out, result->message);
+            fputc('\n', out);
+        }
+    for (size_t i = 0; i < section->stale_count; i++) {
+        fputs("- in the baseline, and did not fail: ", out);
+        write_words(out, section->stale[i]);
+        fputc('\n', out);
+    }
+    fputc('\n', out);
+}
+
+void write_markdown(const struct report *report, FILE *out) {
+    fprintf(out, "# allocvet %s\n\n", report->command);
+    for (size_t i = 0; i < report->section_count; i++)
+        write_section(&report->sections[i], out);
+    fputs("<details><summary>Every rule</summary>\n\n| rule |", out);
+    for (size_t i = 0; i < report->section_count; i++) {
+        fputc(' ', out);
+        write_words(out, report->sections[i].target->name);
+        fputs(" |", out);
+    }
+    fputs("\n|---|", out);
+    for (size_t i = 0; i < report->section_count; i++)
+        fputs("---|", out);
+    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
+        if (!report_mentions(report, rule))
+            continue;
+        fprintf(out, "\n| `%s` |", rules[rule].id);
+        for (size_t i = 0; i < report->section_count; i++) {
+            const struct result *result = section_result_of(&report->sections[i], rule);
+            fprintf(out, result && result->verdict == VERDICT_FAIL ? " **%s** |" : " %s |", result ? verdict_names[result->verdict] : "");
+        }
+    }
+    fputs("\n\n</details>\n", out);
+}

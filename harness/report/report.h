@@ -1,0 +1,88 @@
+/* The outcome of a command, in one shape for check, fuzz and replay, and its formats. */
+#pragma once
+
+#include <stdio.h>
+
+#include "runner/finding.h"
+#include "runner/target.h"
+#include "trace/load.h"
+
+struct result {
+    /* The check. The rule that was broken is the finding's, which is usually the same. */
+    enum rule_id id;
+    enum verdict verdict;
+    /* NULL for a pass or a skip. */
+    const struct finding *finding;
+    char *message;
+    /* Failures that are likely one defect share a number, from 1. */
+    unsigned defect;
+};
+
+struct replayed_file {
+    char *path;
+    enum verdict verdict;
+    uint64_t calls, skipped, peak_bytes, blocks_left, bytes_left;
+    /* It holds the format, and for a log the callers. */
+    struct loader *loader;
+};
+
+struct campaign_totals {
+    uint64_t inputs, calls, corpus_files;
+    double seconds;
+    char *corpus;
+};
+
+struct section {
+    struct target *target;
+    struct finding **findings;
+    size_t finding_count;
+    struct result *results;
+    size_t result_count;
+    bool exercised[RULE_COUNT];
+    struct replayed_file *files;
+    size_t file_count;
+    struct campaign_totals *campaign;
+    /* Baseline entries that did not fail, as "RULE FUNCTION". */
+    char **stale;
+    size_t stale_count;
+};
+
+struct report {
+    const char *command;
+    struct section *sections;
+    size_t section_count;
+};
+
+/* The finding of the same defect, or NULL. */
+struct finding *section_find(const struct section *section, const struct finding *finding);
+/* Takes over the finding's contents, and returns its new home. */
+struct finding *section_add(struct section *section, struct finding *finding);
+void section_add_result(struct section *section, enum rule_id id, enum verdict verdict, const struct finding *finding, const char *message);
+/* A result for each finding, and a pass for each other rule that was exercised. */
+void section_results_by_rule(struct section *section);
+/* Brings verdicts up to date with the findings, and numbers the defects. */
+void section_settle(struct section *section);
+
+size_t section_count_of(const struct section *section, enum verdict verdict);
+/* The gravest result of a check, or NULL. */
+const struct result *section_result_of(const struct section *section, enum rule_id id);
+bool report_mentions(const struct report *report, enum rule_id id);
+/* The result that stands for a defect: the one with the plainest trace. NULL after the last. */
+const struct result *defect_lead(const struct section *section, unsigned defect);
+enum rule_id result_rule(const struct result *result);
+const char *result_source(const struct section *section, const struct result *result);
+const char *section_profile(const struct section *section);
+char *section_summary(const struct section *section);
+/* The finding's trace, cut to a length that fits a report; NULL if it has none to show. */
+char *finding_calls(const struct finding *finding);
+
+void write_text(const struct report *report, FILE *out);
+void write_json(const struct report *report, FILE *out);
+void write_junit(const struct report *report, FILE *out);
+void write_markdown(const struct report *report, FILE *out);
+void write_html(const struct report *report, FILE *out);
+/* Any bytes as character data of XML or HTML, in an element or an attribute. */
+void write_markup(FILE *out, const char *text);
+
+/* Writes the trace and the C program of a failure into `folder`. False, with errno, if it cannot. */
+bool save_artifacts(const struct section *section, struct finding *finding, const char *folder);

@@ -1,0 +1,182 @@
+/* The report for a terminal: findings first, then the recorded choices, then one summary line. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/util.h"
+#include "report/report.h"
+
+enum { CALLERS_SHOWN = 10 };
+
+static void write_coloured(FILE *out, enum verdict verdict, int width, const char *text) {
+    static const char *const colours[VERDICT_COUNT] = {"1;31", "33", "36", "32", "2"};
+    const char *terminal = getenv("TERM"), *refusal = getenv("NO_COLOR");
+    if (isatty(fileno(out)) && !(refusal && *refusal) && !(terminal && strcmp(terminal, "dumb") == 0))
+        fprintf(out, "\033[%sm%-*s\033[0m", colours[verdict], width, text);
+    else
+        fprintf(out, "%-*s", width, text);
+}
+
+static void write_indented(FILE *out, const char *start, const char *text, unsigned most_lines) {
+    AUTO_FREE char *safe = printable(text, true);
+    for (char *rest = safe, *line; most_lines && (line = strsep(&rest, "\n"));)
+        if (*line && most_lines--)
+            fprintf(out, "%s%s\n", start, line);
+}
+
+static void write_labelled(FILE *out, const char *label, const char *text) {
+    AUTO_FREE char *safe = text ? printable(text, false) : NULL;
+    if (safe)
+        fprintf(out, "  %-11s %s\n", label, safe);
+}
+
+static bool is_first_with_its_finding(const struct section *section, const struct result *result) {
+    const struct result *first = section->results;
+    while (first->finding != result->finding)
+        first++;
+    return first == result;
+}
+
+static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
+    const struct finding *finding = lead->finding;
+    enum rule_id rule = finding->breach.rule;
+    write_coloured(out, lead->verdict, 0, lead->verdict == VERDICT_FAIL ? "FAIL" : "KNOWN");
+    fprintf(out, " %s\n  %s\n", rules[rule].id, lead->message);
+    if (lead->verdict == VERDICT_FAIL)
+        fprintf(out, "  %s: %s\n", result_source(section, lead), rules[rule].text);
+    AUTO_FREE char *calls = finding_calls(finding);
+    write_indented(out, "      ", calls ? calls : "", UINT_MAX);
+    write_indented(out, "  | ", finding->output ? finding->output : "", 12);
+    write_labelled(out, "met in", finding->origin);
+    write_labelled(out, "trace", finding->trace_path);
+    write_labelled(out, "reproducer", finding->program_path);
+    size_t stopped = 0;
+    for (const struct result *other = section->results; other < section->results + section->result_count; other++)
+        if (other->defect == lead->defect && other->finding != finding && is_first_with_its_finding(section, other))
+            fprintf(out, "  %-11s %s%s%s\n", "also", result_rule(other) == rule ? "" : rules[result_rule(other)].id, result_rule(other) == rule ? "" : ": ", other->message);
+    for (const struct result *other = section->results; other < section->results + section->result_count; other++)
+        if (other->defect == lead->defect && other->id != result_rule(other) && stopped++ < 3)
+            fprintf(out, stopped > 1 ? ", %s" : "  in check    %s", rules[other->id].id);
+    if (stopped > 3)
+        fprintf(out, " and %zu more", stopped - 3);
+    fputs(stopped ? "\n\n" : "\n", out);
+}
+
+/* One line for each rule, with the other functions that it also concerns. */
+static void write_notes(const struct section *section, FILE *out) {
+    const struct result *previous = NULL;
+    for (const struct result *result = section->results; result < section->results + section->result_count; result++) {
+        if (result->verdict != VERDICT_NOTE)
+            continue;
+        if (previous && previous->id == result->id) {
+            AUTO_FREE char *function = printable(result->finding->breach.function, false);
+            fprintf(out, "; also %s", function);
+            continue;
+        }
+        fputs(previous ? "\n" : "", out);
+        write_coloured(out, VERDICT_NOTE, 0, "note");
+        fprintf(out, " %s: %s", rules[result->id].id, result->message);
+        previous = result;
+    }
+    fputs(previous ? "\n" : "", out);
+}
+
+/* One line for each reason. */
+static void write_skips(const struct section *section, FILE *out) {
+    const struct result *end = section->results + section->result_count;
+    for (const struct result *result = section->results; result < end; result++) {
+        bool first = true;
+        for (const struct result *other = section->results; other < end && result->verdict == VERDICT_SKIP; other++) {
+            if (other->verdict != VERDICT_SKIP || strcmp(other->message, result->message) != 0)
+                continue;
+            if (other < result)
+                break;
+            if (first)
+                write_coloured(out, VERDICT_SKIP, 0, "skip");
+            fprintf(out, "%s %s", first ? "" : ",", rules[other->id].id);
+            first = false;
+        }
+        if (!first)
+            fprintf(out, ": %s\n", result->message);
+    }
+}
+
+static void write_tallies(FILE *out, const char *what, const struct tallies *tallies) {
+    for (size_t i = 0; i < MIN(tallies->count, CALLERS_SHOWN); i++) {
+        const struct tally *tally = &tallies->items[i];
+        AUTO_FREE char *caller = printable(tally->caller ? tally->caller : "an unnamed caller", false);
+        fprintf(out, "  %s: %" PRIu64, what, tally->blocks);
+        if (tally->bytes)
+            fprintf(out, " (%" PRIu64 " bytes)", tally->bytes);
+        fprintf(out, " from %s, first at line %u\n", caller, tally->first_line);
+    }
+    if (tallies->count > CALLERS_SHOWN)
+        fprintf(out, "  %s: %zu more callers, which --format json lists\n", what, tallies->count - CALLERS_SHOWN);
+}
+
+static void write_file_summary(const struct replayed_file *file, FILE *out) {
+    const struct loader *loader = file->loader;
+    AUTO_FREE char *path = printable(file->path, false);
+    write_coloured(out, file->verdict, 0, verdict_names[file->verdict]);
+    fprintf(out, " %s: %" PRIu64 " calls, peak %" PRIu64 " live bytes, %" PRIu64 " blocks never freed (%" PRIu64 " bytes), %" PRIu64 " frees of unknown blocks\n",
+            path, file->calls, file->peak_bytes, file->blocks_left, file->bytes_left, loader->unknown_frees.blocks);
+    if (file->skipped)
+        fprintf(out, "  %" PRIu64 " calls were left out: the target or the profile does not have them\n", file->skipped);
+    write_indented(out, "  ", loader->remark, 1);
+    write_tallies(out, "never freed", &loader->never_freed);
+    write_tallies(out, "unknown frees", &loader->unknown_frees);
+}
+
+static void write_section(const struct report *report, const struct section *section, FILE *out) {
+    const struct result *lead;
+    for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
+        write_defect(section, lead, out);
+    write_notes(section, out);
+    write_skips(section, out);
+    for (size_t i = 0; i < section->file_count; i++)
+        write_file_summary(&section->files[i], out);
+    for (size_t i = 0; i < section->stale_count; i++)
+        fprintf(out, strcmp(report->command, "check") == 0 ? "baseline: '%s' no longer fails; remove it\n" : "baseline: '%s' did not fail in this run\n", section->stale[i]);
+    const struct campaign_totals *campaign = section->campaign;
+    if (!campaign)
+        return;
+    AUTO_FREE char *corpus = printable(campaign->corpus, false);
+    fprintf(out, "fuzzed %" PRIu64 " inputs and %" PRIu64 " calls in %.0f s; %" PRIu64 " files in %s\n", campaign->inputs, campaign->calls, campaign->seconds, campaign->corpus_files, corpus);
+}
+
+static void write_matrix(const struct report *report, FILE *out) {
+    fprintf(out, "%-32s", "");
+    for (size_t i = 0; i < report->section_count; i++)
+        fprintf(out, " %-5zu", i + 1);
+    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
+        if (!report_mentions(report, rule))
+            continue;
+        fprintf(out, "\n%-32s", rules[rule].id);
+        for (size_t i = 0; i < report->section_count; i++) {
+            const struct result *result = section_result_of(&report->sections[i], rule);
+            fputc(' ', out);
+            write_coloured(out, result ? result->verdict : VERDICT_SKIP, 5, result ? verdict_names[result->verdict] : "-");
+        }
+    }
+    fputs("\n\n", out);
+}
+
+void write_text(const struct report *report, FILE *out) {
+    bool several = report->section_count > 1;
+    for (size_t i = 0; i < report->section_count; i++) {
+        AUTO_FREE char *name = printable(report->sections[i].target->name, false);
+        if (several)
+            fprintf(out, "== %zu: %s\n\n", i + 1, name);
+        write_section(report, &report->sections[i], out);
+        fputs(several ? "\n" : "", out);
+    }
+    if (several)
+        write_matrix(report, out);
+    for (size_t i = 0; i < report->section_count; i++) {
+        AUTO_FREE char *summary = section_summary(&report->sections[i]);
+        if (several)
+            fprintf(out, "%zu: ", i + 1);
+        fprintf(out, "%s\n", summary);
+    }
+}

@@ -1,0 +1,19 @@
+/* What a shared library's file says about it. The command reads this, and never loads the file. */
+#pragma once
+
+#include "backend/api.h"
+
+struct library {
+    struct symbol *defined;
+    size_t defined_count;
+    /* Compiled with clang's sanitizers or coverage, so it needs their runtime around it. */
+    bool sanitized;
+    /* Linked to GCC's shared ASan runtime, which cannot share a process with clang's. */
+    bool needs_gcc_asan;
+};
+
+/* Returns NULL, or why the file cannot be a library for this machine. */
+const char *library_read(struct library *library, const char *path);
+void library_free(struct library *library);
+/* Finds a symbol by its name, or a C++ function of that name. `symbol` may be NULL. */
+bool library_find(void *library, const char *name, struct symbol *symbol);

@@ -1,0 +1,156 @@
+/* Turns what a worker left in its mailbox, and the way it ended, into findings. A faulty allocator
+ * may have written over the mailbox, so no index from it is trusted. */
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+
+#include "base/util.h"
+#include "runner/run.h"
+
+static void add_finding(struct run *run, struct finding finding) {
+    struct breach *breach = &finding.breach;
+    if (!breach->rule || (unsigned)breach->rule >= RULE_COUNT || (unsigned)breach->kind >= OP_KINDS)
+        return;
+    breach->function[sizeof breach->function - 1] = breach->message[sizeof breach->message - 1] = '\0';
+    bool fails = run->target->request.weights[breach->rule] == WEIGHT_FAIL && !breach->remark;
+    finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
+    APPEND(run->findings, run->finding_count, finding);
+}
+
+struct finding *run_fatal_finding(const struct run *run) {
+    for (size_t i = 0; i < run->finding_count; i++)
+        if (run->findings[i].breach.fatal)
+            return &run->findings[i];
+    return NULL;
+}
+
+static const char *sanitizer_report(const struct run *run) {
+    const char *mark = strstr(run->output, "ERROR: AddressSanitizer");
+    mark = mark ? mark : strstr(run->output, "runtime error: ");
+    while (mark && mark > run->output && mark[-1] != '\n')
+        mark--;
+    return run->target->request.binding.sanitized ? mark : NULL;
+}
+
+static enum ending ending_of(struct run *run) {
+    const struct mailbox *mailbox = run->mailbox;
+    if (mailbox->child_died)
+        run->status = mailbox->child_status;
+    if (run->ending != ENDED_NORMALLY)
+        return run->ending;
+    if (run_fatal_finding(run) || mailbox->finished || (mailbox->reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
+        return ENDED_NORMALLY;
+    if (WIFSIGNALED(run->status))
+        return ENDED_BY_SIGNAL;
+    return WEXITSTATUS(run->status) == SANITIZER_EXIT && sanitizer_report(run) ? ENDED_BY_SANITIZER : ENDED_BY_EXIT;
+}
+
+static char *sanitizer_complaint(const char *report) {
+    const char *undefined = strstr(report, "runtime error: "), *address = strstr(report, "AddressSanitizer: ");
+    if (undefined)
+        return format("UBSan: %.*s", (int)strcspn(undefined + 15, "\n"), undefined + 15);
+    return format("ASan: %.*s", (int)strcspn(address + 18, " :\n"), address + 18);
+}
+
+char *run_describe(const struct run *run) {
+    switch (run->ending) {
+    case ENDED_BY_SIGNAL: {
+        const char *name = sigabbrev_np(WTERMSIG(run->status));
+        return name ? format("the process was killed by SIG%s", name) : format("the process was killed by signal %d", WTERMSIG(run->status));
+    }
+    case ENDED_BY_EXIT:
+        return format("the process exited with status %d", WEXITSTATUS(run->status));
+    case ENDED_BY_SANITIZER:
+        return sanitizer_complaint(sanitizer_report(run));
+    case ENDED_HUNG:
+        return format("it hangs: no progress within the time-out");
+    case ENDED_FLOODING:
+        return format("it floods the output");
+    case ENDED_OVER_MEMORY:
+        return format("the worker outgrew its %llu MiB of memory (--memory)", (unsigned long long)(run->target->choices->memory_limit / MIB));
+    case ENDED_STOPPED:
+        return format("it was stopped");
+    default:
+        return format("%.*s", (int)sizeof run->mailbox->reason, run->mailbox->reason);
+    }
+}
+
+/* The thread that was deepest inside the allocator, a forked child's before its parent's. */
+static const struct lane *find_suspect(const struct run *run) {
+    const struct lane *lanes = run->mailbox->lanes, *best = NULL;
+    size_t first = run->mailbox->child_died ? LANES_PER_PROCESS : 0;
+    for (const struct lane *lane = lanes + first; lane < lanes + first + LANES_PER_PROCESS; lane++)
+        if (!best || lane->phase > best->phase || (!best->phase && lane->position > best->position))
+            best = lane;
+    return best;
+}
+
+/* The kind of error, and the first function on the stack that is not the sanitizer's own. */
+static void locate_report(struct finding *finding, const char *report) {
+    for (const char *frame = report; (frame = strstr(frame, "\n    #")); frame++) {
+        const char *name = strstr(frame, " in ");
+        if (!name || name > strchrnul(frame + 1, '\n'))
+            return;
+        name += 4;
+        if (strncmp(name, "__", 2) == 0 || strncmp(name, "Memcmp", 6) == 0 || strncmp(name, "memcmp", 6) == 0)
+            continue;
+        int length = (int)MIN(strcspn(name, " \n"), 80);
+        snprintf(finding->site, sizeof finding->site, "%.*s %.*s", (int)MIN(strcspn(finding->breach.message, "0123456789"), 60), finding->breach.message, length, name);
+        size_t used = strlen(finding->breach.message);
+        snprintf(finding->breach.message + used, sizeof finding->breach.message - used, " in %.*s", length, name);
+        return;
+    }
+}
+
+static void add_death(struct run *run) {
+    static const enum rule_id general[] = {[ENDED_BY_SIGNAL] = RULE_CRASH, [ENDED_BY_EXIT] = RULE_EXIT,
+        [ENDED_BY_SANITIZER] = RULE_SANITIZER, [ENDED_HUNG] = RULE_HANG, [ENDED_FLOODING] = RULE_FLOOD};
+    const struct mailbox *mailbox = run->mailbox;
+    const struct lane *lane = run->suspect ? run->suspect : find_suspect(run);
+    const char *report = run->ending == ENDED_BY_SANITIZER ? sanitizer_report(run) : NULL;
+    enum rule_id stake = lane->stake % RULE_COUNT;
+    /* ASan also reports plain crashes, and those belong to the rule that was at stake. */
+    bool blames_stake = stake && run->ending != ENDED_FLOODING && (lane->phase || stake == RULE_PARALLEL) &&
+                        (!report || strstr(run->output, "DEADLYSIGNAL") || run->target->request.weights[stake] == WEIGHT_NOTE);
+    struct finding finding = {.ending = run->ending, .while_touching = lane->phase == PHASE_TOUCH,
+        .breach = {blames_stake ? stake : general[run->ending], lane->function % OP_KINDS, mailbox->domain % DOMAIN_KINDS, .fatal = true, .position = lane->position}};
+    struct breach *breach = &finding.breach;
+    if (breach->kind == OP_PROBE)
+        memcpy(breach->function, mailbox->probe_call, SYMBOL_SIZE);
+    else
+        binding_call_name(&run->target->request.binding, breach->kind, breach->domain, breach->function);
+    AUTO_FREE char *cause = run_describe(run);
+    const char *place = lane >= mailbox->lanes + LANES_PER_PROCESS ? "in the forked child, " : "";
+    snprintf(breach->message, sizeof breach->message, "%s%s%.150s", place, finding.while_touching ? "when a live block was used, " : "", cause);
+    if (report)
+        locate_report(&finding, report);
+    const char *shown = report ? report : run->output + run->output_length - MIN(run->output_length, 600);
+    if (*shown)
+        finding.output = format("%.6000s", shown);
+    if (run->ending == ENDED_HUNG && run->waited >= run->target->choices->timeout)
+        __atomic_fetch_or(&run->target->hangs[stake], BIT(breach->kind), __ATOMIC_RELAXED);
+    add_finding(run, finding);
+}
+
+void run_collect(struct run *run) {
+    struct mailbox *mailbox = run->mailbox;
+    for (size_t i = 0; i < MIN(mailbox->breach_count, COUNT(mailbox->breaches)); i++)
+        add_finding(run, (struct finding){.breach = mailbox->breaches[i]});
+    run->ending = ending_of(run);
+    if (mailbox->loaded && run->ending > ENDED_NORMALLY && run->ending < ENDED_OVER_MEMORY)
+        add_death(run);
+}
+
+void run_attach_trace(const struct run *run, struct finding *finding) {
+    size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), end = 0;
+    for (int depth = 0; end < length && (depth > 0 || end <= finding->breach.position); end++) {
+        const struct op *op = &run->journal[end];
+        if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES)
+            break;
+        depth += op_opens(op->kind) - (op->kind == OP_END);
+    }
+    /* Every trace ends in a reset by itself. */
+    end -= end && run->journal[end - 1].kind == OP_RESET;
+    trace_free(&finding->trace);
+    finding->trace = trace_copy(run->journal, end);
+}

@@ -1,0 +1,210 @@
+#include "runner/process.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <spawn.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/personality.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "base/util.h"
+
+volatile sig_atomic_t interrupted;
+
+static void note_signal(int signal) {
+    interrupted = signal;
+}
+
+void processes_start(void) {
+    /* Orphans of a worker come to this process, so that it can reap them. */
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
+    signal(SIGCHLD, SIG_DFL);
+    FOR_EACH(number, SIGINT, SIGTERM, SIGHUP)
+        if (signal((int)number, note_signal) == SIG_IGN && number == SIGHUP)
+            signal(SIGHUP, SIG_IGN);
+}
+
+void exit_if_interrupted(void) {
+    if (!interrupted)
+        return;
+    warn("interrupted");
+    signal(interrupted, SIG_DFL);
+    raise(interrupted);
+}
+
+char *worker_program(const struct request *request) {
+    bool fuzzes = request->mode == MODE_FUZZ;
+    AUTO_FREE char *name = format("allocvet-%s%s", fuzzes ? "fuzzer" : "worker", request->binding.sanitized ? "-asan" : "");
+    char *path = support_path(name);
+    if (access(path, X_OK) == 0)
+        return path;
+    if (!fuzzes && !request->binding.sanitized)
+        die("cannot run %s: %s", path, strerror(errno));
+    die("%s needs clang, and this allocvet was built without it. Install clang and its runtime "
+        "(on Debian: apt-get install clang libclang-rt-dev llvm), then build allocvet again", fuzzes ? "fuzzing" : "an instrumented library");
+}
+
+struct environment {
+    char **entries;
+    size_t count;
+};
+
+/* Sets a variable. With a separator, the user's own value is kept after the new one. */
+static void put(struct environment *environment, const char *name, const char *value, const char *separator) {
+    size_t length = strlen(name), kept = 0;
+    for (size_t i = 0; i < environment->count; i++)
+        if (strncmp(environment->entries[i], name, length) == 0 && environment->entries[i][length] == '=')
+            free(environment->entries[i]);
+        else
+            environment->entries[kept++] = environment->entries[i];
+    environment->count = kept;
+    const char *own = separator ? getenv(name) : NULL;
+    if (value)
+        environment->entries[environment->count++] = format("%s=%s%s%s", name, value, own ? separator : "", own ? own : "");
+}
+
+static struct environment environment_for(const struct launch *launch) {
+    const struct binding *binding = &launch->request->binding;
+    struct environment environment = {0};
+    while (environ[environment.count])
+        environment.count++;
+    environment.entries = zeroed(environment.count + 8, sizeof(char *));
+    for (size_t i = 0; i < environment.count; i++)
+        environment.entries[i] = format("%s", environ[i]);
+    put(&environment, "LD_PRELOAD", binding->interposed && !binding->is_libc ? binding->path : NULL, NULL);
+    /* Without this room, dlopen fails on allocators that use static thread-local storage. */
+    if (!binding->interposed)
+        put(&environment, "GLIBC_TUNABLES", "glibc.rtld.optional_static_tls=65536", ":");
+    /* Loading through a descriptor hides the library's own folder from $ORIGIN. */
+    if (strcmp(binding->path, launch->target->path) != 0) {
+        AUTO_FREE char *folder = format("/proc/self/fd/%d", LIBRARY_FOLDER_FD);
+        put(&environment, "LD_LIBRARY_PATH", folder, ":");
+    }
+    AUTO_FREE char *common = format("exitcode=%d:symbolize=%d:print_stacktrace=1:halt_on_error=1:abort_on_error=%d:"
+        "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d", SANITIZER_EXIT, !launch->terse, launch->request->foreground,
+        binding->sanitized, binding->sanitized, binding->sanitized);
+    AUTO_FREE char *address = format("%s:allocator_may_return_null=1:detect_leaks=0:print_legend=0:quarantine_size_mb=16:"
+        "max_allocation_size_mb=256:detect_odr_violation=0:use_sigaltstack=0", common);
+    if (binding->sanitized || launch->request->mode == MODE_FUZZ) {
+        put(&environment, "ASAN_OPTIONS", address, ":");
+        put(&environment, "UBSAN_OPTIONS", common, ":");
+    }
+    if (launch->environment) {
+        const char *value = strchr(launch->environment, '=');
+        AUTO_FREE char *name = format("%.*s", (int)(value - launch->environment), launch->environment);
+        put(&environment, name, value + 1, NULL);
+    }
+    environment.entries[environment.count] = NULL;
+    return environment;
+}
+
+/* Everything that needs memory is prepared beforehand, because the rest runs after vfork. */
+struct plan {
+    char *program, *library_folder;
+    struct environment environment;
+};
+
+static struct plan plan_for(const struct launch *launch) {
+    struct plan plan = {worker_program(launch->request), format("%s", launch->target->path), environment_for(launch)};
+    char *slash = strrchr(plan.library_folder, '/');
+    if (slash)
+        slash[1] = '\0';
+    return plan;
+}
+
+static void execute(const struct launch *launch, const struct plan *plan) {
+    dup2(launch->mailbox_fd, MAILBOX_FD);
+    dup2(launch->journal_fd, JOURNAL_FD);
+    dup2(open(launch->target->path, O_RDONLY | O_CLOEXEC), LIBRARY_FD);
+    dup2(open(plan->library_folder, O_PATH | O_CLOEXEC), LIBRARY_FOLDER_FD);
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+    /* Huge pages would make each probe of a large block cost 2 MiB. */
+    prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
+    /* Older ASan runtimes crash at random under the wider address randomisation of new kernels. */
+    if (launch->request->binding.sanitized)
+        personality(ADDR_NO_RANDOMIZE);
+    if (!launch->folder || chdir(launch->folder) == 0)
+        execve(plan->program, launch->arguments ? launch->arguments : (char *[]){plan->program, NULL}, plan->environment.entries);
+}
+
+__attribute__((noinline)) static _Noreturn void run_child(const struct launch *launch, const struct plan *plan, pid_t parent) {
+    setpgid(0, 0);
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
+    dup2(launch->output_fd, STDOUT_FILENO);
+    dup2(launch->output_fd, STDERR_FILENO);
+    if (getppid() == parent)
+        execute(launch, plan);
+    _exit(127);
+}
+
+pid_t process_spawn(const struct launch *launch) {
+    struct plan plan = plan_for(launch);
+    pid_t parent = getpid();
+    /* fork would copy the page tables of every trace in memory, thousands of times. */
+    pid_t child = vfork(); // NOLINT(clang-analyzer-security.insecureAPI.vfork)
+    if (child == 0)
+        run_child(launch, &plan, parent); // NOLINT(clang-analyzer-unix.Vfork)
+    if (child < 0)
+        die("cannot start a worker: %s", strerror(errno));
+    for (size_t i = 0; i < plan.environment.count; i++)
+        free(plan.environment.entries[i]);
+    free(plan.environment.entries);
+    free(plan.program);
+    free(plan.library_folder);
+    return child;
+}
+
+void process_become(const struct launch *launch) {
+    static struct plan plan;
+    plan = plan_for(launch);
+    fflush(NULL);
+    execute(launch, &plan);
+    die("cannot run %s: %s", plan.program, strerror(errno));
+}
+
+int process_reap(pid_t process) {
+    int status = 0;
+    kill(-process, SIGKILL);
+    kill(process, SIGKILL);
+    waitpid(process, &status, 0);
+    while (waitpid(-process, NULL, 0) > 0)
+        continue;
+    return status;
+}
+
+char *ask_loader_for(const char *name) {
+    int ends[2];
+    if (!*name || strpbrk(name, " :$\t\n") || pipe2(ends, O_CLOEXEC) != 0)
+        return NULL;
+    const char *search_path = getenv("LD_LIBRARY_PATH");
+    AUTO_FREE char *preload = format("LD_PRELOAD=%s", name);
+    AUTO_FREE char *search = format("LD_LIBRARY_PATH=%s", search_path ? search_path : "");
+    AUTO_FREE char *worker = worker_program(&(struct request){0});
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
+    pid_t child = 0;
+    posix_spawn(&child, worker, &actions, NULL, (char *[]){worker, NULL}, (char *[]){"LD_TRACE_LOADED_OBJECTS=1", preload, search, NULL});
+    posix_spawn_file_actions_destroy(&actions);
+    close(ends[1]);
+    /* Each line of the listing is: NAME => PATH (ADDRESS) */
+    AUTO_FREE char *start = format("\t%s => /", name);
+    char line[PATH_MAX + 512], *path = NULL;
+    FILE *listing = fdopen(ends[0], "r");
+    while (listing && fgets(line, sizeof line, listing)) {
+        const char *address = strrchr(line, '('), *found = line + strlen(start) - 1;
+        if (!path && address && strncmp(line, start, strlen(start)) == 0)
+            path = format("%.*s", (int)(address - 1 - found), found);
+    }
+    if (listing)
+        fclose(listing);
+    if (child)
+        waitpid(child, NULL, 0);
+    return path;
+}

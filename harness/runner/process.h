@@ -1,0 +1,38 @@
+/* Starts worker processes so that none outlives the command or leaves a core file. */
+#pragma once
+
+#include <signal.h>
+#include <sys/types.h>
+
+#include "runner/target.h"
+
+struct launch {
+    const struct target *target;
+    const struct request *request;
+    int mailbox_fd, journal_fd;
+    /* Where standard output and error go; -1 leaves all three standard streams alone. */
+    int output_fd;
+    /* For the fuzzer: its arguments, from argv[0] on, and the folder to run in. */
+    char *const *arguments;
+    const char *folder;
+    /* NAME=VALUE to add, or NULL. */
+    const char *environment;
+    /* Sanitizer reports need no function names, which are slow to find. */
+    bool terse;
+};
+
+/* The signal that asked the command to stop, or 0. */
+extern volatile sig_atomic_t interrupted;
+
+void processes_start(void);
+void exit_if_interrupted(void);
+/* The worker or fuzzer that a request needs. Ends the command if it was not built. */
+char *worker_program(const struct request *request);
+/* The worker leads a process group of its own. */
+pid_t process_spawn(const struct launch *launch);
+/* Becomes the worker, which is what a debugger can follow. */
+_Noreturn void process_become(const struct launch *launch);
+/* Ends whatever is left of the group, and returns the wait status of its leader. */
+int process_reap(pid_t process);
+/* Where the dynamic loader finds a library of this name, or NULL. It runs none of its code. */
+char *ask_loader_for(const char *name);

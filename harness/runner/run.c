@@ -1,0 +1,220 @@
+#include "runner/run.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "base/pages.h"
+#include "base/util.h"
+
+enum { POLL_MILLISECONDS = 10 };
+/* Output counts as a flood beyond this much, plus a log line for each call. */
+#define FREE_OUTPUT MIB
+#define OUTPUT_PER_CALL 256
+#define SHORT_PATIENCE 0.3
+
+static int memory_file(size_t bytes) {
+    int fd = memfd_create("allocvet", MFD_CLOEXEC);
+    if (fd < 0 || ftruncate(fd, (off_t)bytes) != 0)
+        die("cannot create shared memory: %s", strerror(errno));
+    return fd;
+}
+
+static void *map_file(int fd, size_t bytes) {
+    void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    if (memory == MAP_FAILED)
+        die("cannot map shared memory: %s", strerror(errno));
+    return memory;
+}
+
+static struct run *run_with_journal(struct target *target, enum mode mode, int fd, size_t capacity) {
+    struct run *run = zeroed(1, sizeof *run);
+    run->target = target;
+    run->mailbox_fd = memory_file(sizeof *run->mailbox);
+    run->mailbox = map_file(run->mailbox_fd, sizeof *run->mailbox);
+    run->journal_fd = fd;
+    run->journal_capacity = capacity;
+    run->journal = map_file(fd, capacity * sizeof *run->journal);
+    run->mailbox->request = target->request;
+    run->mailbox->request.mode = mode;
+    return run;
+}
+
+struct run *run_new(struct target *target, enum mode mode) {
+    return run_with_journal(target, mode, memory_file(JOURNAL_OPS * sizeof(struct op)), JOURNAL_OPS);
+}
+
+struct run *run_of_file(struct target *target, int fd, size_t count) {
+    struct run *run = run_with_journal(target, MODE_REPLAY, fd, count);
+    run->mailbox->journal_length = count;
+    return run;
+}
+
+struct run *run_of_trace(struct target *target, const struct trace *trace) {
+    struct run *run = run_of_file(target, memory_file((trace->count + 1) * sizeof(struct op)), trace->count + 1);
+    if (trace->count)
+        memcpy(run->journal, trace->ops, trace->count * sizeof(struct op));
+    run->journal[trace->count].kind = OP_RESET;
+    return run;
+}
+
+void run_free(struct run *run) {
+    for (size_t i = 0; i < run->finding_count; i++)
+        finding_clear(&run->findings[i]);
+    free(run->findings);
+    munmap(run->mailbox, sizeof *run->mailbox);
+    munmap(run->journal, run->journal_capacity * sizeof *run->journal);
+    close(run->mailbox_fd);
+    close(run->journal_fd);
+    free(run);
+}
+
+struct watch {
+    struct run *run;
+    const struct run_options *options;
+    pid_t process;
+    int output_fd;
+    uint64_t printed;
+    double last_look, stop_asked;
+    /* How long each lane, and then all of them, have stood still. */
+    uint64_t ticks[LANE_COUNT];
+    double still[LANE_COUNT], all_still;
+};
+
+static bool read_output(struct watch *watch) {
+    struct run *run = watch->run;
+    const size_t half = sizeof run->output / 2;
+    if (run->output_length > half + half / 2) {
+        memmove(run->output, run->output + run->output_length - half, half);
+        run->output_length = half;
+    }
+    char *fresh = run->output + run->output_length;
+    ssize_t length = read(watch->output_fd, fresh, sizeof run->output - 1 - run->output_length);
+    if (length == 0) {
+        close(watch->output_fd);
+        watch->output_fd = -1;
+    }
+    for (ssize_t i = 0; i < length; i++)
+        fresh[i] = (char)(fresh[i] ? fresh[i] : '?');
+    run->output_length += (size_t)MAX(length, 0);
+    run->output[run->output_length] = '\0';
+    watch->printed += (size_t)MAX(length, 0);
+    return length > 0;
+}
+
+static double patience_for(const struct watch *watch, const struct lane *lane) {
+    const struct target *target = watch->run->target;
+    if (watch->options->patience > 0)
+        return watch->options->patience;
+    bool hung_before = target->hangs[lane->stake % RULE_COUNT] & BIT(lane->function % OP_KINDS);
+    return hung_before ? MIN(SHORT_PATIENCE, target->choices->timeout) : target->choices->timeout;
+}
+
+static bool has_hung(struct watch *watch, double elapsed) {
+    struct run *run = watch->run;
+    const struct lane *lanes = run->mailbox->lanes;
+    watch->all_still += elapsed;
+    for (size_t i = 0; i < LANE_COUNT; i++) {
+        uint64_t ticks = lanes[i].ticks;
+        bool moved = ticks != watch->ticks[i];
+        watch->ticks[i] = ticks;
+        watch->all_still = moved ? 0 : watch->all_still;
+        watch->still[i] = moved || lanes[i].phase != PHASE_CALL ? 0 : watch->still[i] + elapsed;
+        if (watch->still[i] > patience_for(watch, &lanes[i])) {
+            run->suspect = &lanes[i];
+            run->waited = patience_for(watch, &lanes[i]);
+            return true;
+        }
+    }
+    /* Starting up, or running a sanitizer's report, may take longer than any call. */
+    run->waited = MAX(run->target->choices->timeout, run->mailbox->loaded ? 0 : 5);
+    return watch->all_still > run->waited;
+}
+
+static void add_up_calls(struct run *run) {
+    run->calls = run->served = run->skipped = 0;
+    for (const struct lane *lane = run->mailbox->lanes; lane < run->mailbox->lanes + LANE_COUNT; lane++) {
+        run->calls += lane->calls;
+        run->served += lane->served;
+        run->skipped += lane->skipped;
+    }
+}
+
+static bool must_stop(struct watch *watch, double time) {
+    const struct run_options *options = watch->options;
+    struct mailbox *mailbox = watch->run->mailbox;
+    if (!interrupted && (options->deadline <= 0 || time < options->deadline) && (!options->watch || options->watch(options->context)))
+        return false;
+    /* The fuzzer gets a moment, so that it is never cut off while it writes to the corpus. */
+    watch->stop_asked = mailbox->stop ? watch->stop_asked : time;
+    mailbox->stop = true;
+    return mailbox->request.mode != MODE_FUZZ || time > watch->stop_asked + 1;
+}
+
+static enum ending look(struct watch *watch) {
+    struct run *run = watch->run;
+    double time = now(), elapsed = time - watch->last_look;
+    if (elapsed < POLL_MILLISECONDS / 2000.0)
+        return ENDED_NORMALLY;
+    watch->last_look = time;
+    add_up_calls(run);
+    if (must_stop(watch, time))
+        return ENDED_STOPPED;
+    if (watch->printed > FREE_OUTPUT + OUTPUT_PER_CALL * run->calls)
+        return ENDED_FLOODING;
+    if (footprint_of(watch->process).resident > run->target->choices->memory_limit)
+        return ENDED_OVER_MEMORY;
+    /* Time that this process spent suspended, or waiting for a processor, is not the worker's. */
+    bool reporting = run->mailbox->request.binding.sanitized && (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));
+    return has_hung(watch, MIN(elapsed, 0.05) / (reporting ? 10 : 1)) ? ENDED_HUNG : ENDED_NORMALLY;
+}
+
+static bool has_ended(pid_t process) {
+    siginfo_t info = {0};
+    return waitid(P_PID, (id_t)process, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid;
+}
+
+static struct launch launch_of(const struct run *run, const struct run_options *options, int output_fd) {
+    return (struct launch){run->target, &run->mailbox->request, run->mailbox_fd, run->journal_fd, output_fd,
+                           options->arguments, options->folder, options->environment, options->terse};
+}
+
+void run_execute(struct run *run, const struct run_options *options) {
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0)
+        die("cannot create a pipe: %s", strerror(errno));
+    fcntl(ends[0], F_SETFL, O_NONBLOCK);
+    struct launch launch = launch_of(run, options, ends[1]);
+    struct watch watch = {run, options, process_spawn(&launch), ends[0], .last_look = now()};
+    close(ends[1]);
+    /* Where the kernel has no such descriptors, the end is noticed at the next time-out. */
+    int process_fd = (int)syscall(SYS_pidfd_open, watch.process, 0);
+    while (!has_ended(watch.process) && (run->ending = look(&watch)) == ENDED_NORMALLY) {
+        struct pollfd sources[] = {{watch.output_fd, POLLIN, 0}, {process_fd, POLLIN, 0}};
+        if (poll(sources, COUNT(sources), POLL_MILLISECONDS) > 0 && sources[0].revents)
+            read_output(&watch);
+    }
+    run->status = process_reap(watch.process);
+    for (int reads = 0; reads < 64 && watch.output_fd >= 0 && read_output(&watch); reads++)
+        continue;
+    if (watch.output_fd >= 0)
+        close(watch.output_fd);
+    if (process_fd >= 0)
+        close(process_fd);
+    add_up_calls(run);
+    if (run->ending == ENDED_NORMALLY && watch.printed > FREE_OUTPUT + OUTPUT_PER_CALL * run->calls)
+        run->ending = ENDED_FLOODING;
+    run_collect(run);
+}
+
+void run_in_foreground(struct run *run, const char *environment) {
+    run->mailbox->request.foreground = true;
+    struct launch launch = launch_of(run, &(struct run_options){.environment = environment}, -1);
+    process_become(&launch);
+}

@@ -1,0 +1,57 @@
+/* One worker from start to end: bounded in time, memory and output, with its findings. */
+#pragma once
+
+#include "runner/finding.h"
+#include "runner/process.h"
+
+struct run_options {
+    /* Seconds that one call may take; 0 for the user's time-out. */
+    double patience;
+    /* When to stop the worker, on the clock of now(); 0 for never. */
+    double deadline;
+    /* Called every few milliseconds; it returns whether to go on. */
+    bool (*watch)(void *context);
+    void *context;
+    char *const *arguments;
+    const char *folder, *environment;
+    bool terse;
+};
+
+struct run {
+    struct target *target;
+    struct mailbox *mailbox;
+    struct op *journal;
+    size_t journal_capacity;
+    int mailbox_fd, journal_fd;
+
+    enum ending ending;
+    int status;
+    double waited;
+    /* The thread that was at work when the process ended abnormally. */
+    const struct lane *suspect;
+    /* The end of what it printed. */
+    char output[32768];
+    size_t output_length;
+    uint64_t calls, served, skipped;
+    /* Their traces are empty until run_attach_trace fills them. */
+    struct finding *findings;
+    size_t finding_count;
+};
+
+/* With an empty journal, and the target's request in the mailbox for the caller to adjust. */
+struct run *run_new(struct target *target, enum mode mode);
+/* A replay of `count` operations that end in a reset, from a file that the run takes over. */
+struct run *run_of_file(struct target *target, int fd, size_t count);
+struct run *run_of_trace(struct target *target, const struct trace *trace);
+void run_execute(struct run *run, const struct run_options *options);
+_Noreturn void run_in_foreground(struct run *run, const char *environment);
+void run_free(struct run *run);
+
+/* outcome.c */
+void run_collect(struct run *run);
+/* Why the worker ended as it did. */
+char *run_describe(const struct run *run);
+/* Copies the journal up to the end of the finding's statement. */
+void run_attach_trace(const struct run *run, struct finding *finding);
+/* The finding that ended the run, or NULL. */
+struct finding *run_fatal_finding(const struct run *run);

@@ -1,0 +1,48 @@
+/* The register of checks. A check declares itself next to its code, with CHECK or PROBE. */
+#pragma once
+
+#include "contract/contract.h"
+#include "trace/op.h"
+
+struct check {
+    enum rule_id rule;
+    const char *name;
+    void (*run)(unsigned part);
+    /* The parts to run, as a set; each gets a fresh process. 0 means just part 0. */
+    uint64_t parts;
+    /* The parts are kinds of call, and those that the target lacks are left out. */
+    bool by_function;
+    /* Calls that the target must have, as a set. */
+    uint64_t needs;
+    bool needs_threads;
+    /* It is about this process's libc and compiler rather than about a library. */
+    bool system_only;
+    /* For the obstack interface, and for no other. */
+    bool obstack;
+    /* A multiple of the usual processor time. */
+    unsigned patience;
+
+    /* A probe is plain C that judges for itself. Its text becomes the reproducer. */
+    const char *source;
+    /* NAME=VALUE that its process must start with. */
+    const char *environment;
+};
+
+#define CHECK_SYMBOL(rule, function) check_##rule##_##function
+#define CHECK(rule_, function, ...) \
+    static const struct check CHECK_SYMBOL(rule_, function) = {.rule = rule_, .name = #function, .run = function, __VA_ARGS__}; \
+    __attribute__((used, section("allocvet_checks"))) static const struct check *const entry_##rule_##_##function = &CHECK_SYMBOL(rule_, function)
+
+#define FIRST_PARTS(count) .parts = (BIT(count) - 1)
+#define EACH_FUNCTION(kinds) .parts = (kinds), .by_function = true
+
+size_t check_count(void);
+const struct check *check_at(size_t index);
+/* NULL if there is none. */
+const struct check *check_named(enum rule_id rule, const char *name);
+const struct check *probe_for(const struct op *op);
+bool rule_has_check(enum rule_id rule);
+
+static inline uint64_t check_parts(const struct check *check) {
+    return check->parts ? check->parts : 1;
+}

@@ -1,0 +1,59 @@
+/* Helpers for probes. A reproducer gets a copy of each paragraph whose function it uses. */
+#include <fcntl.h>
+#include <malloc.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+/* Runs `act` in a silent child process, and returns its wait status: 0 if nothing stopped it. */
+static inline int status_of(void (*act)(unsigned), unsigned argument) {
+    int status = 0;
+    pid_t child = fork();
+    if (child == 0) {
+        dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);
+        alarm(2);
+        act(argument);
+        _exit(0);
+    }
+    if (child < 0 || waitpid(child, &status, 0) < 0)
+        probe_skip("the system refused to fork");
+    return status;
+}
+
+static inline long resident_bytes(void) {
+    char text[128] = "", *rest = text;
+    int fd = open("/proc/self/statm", O_RDONLY);
+    if (read(fd, text, sizeof text - 1) <= 0)
+        probe_skip("/proc/self/statm cannot be read");
+    close(fd);
+    strtol(rest, &rest, 10);
+    return strtol(rest, NULL, 10) * getpagesize();
+}
+
+static inline void *needed(const char *name) {
+    void *symbol = find(name);
+    if (!symbol)
+        probe_skip("the target has no %s", name);
+    return symbol;
+}
+
+static inline unsigned char *served(void *block) {
+    if (!block)
+        probe_skip("the allocator refused the memory");
+    return block;
+}
+
+static inline void tune(int parameter, int value) {
+    int (*set)(int, int) = needed("mallopt");
+    calling("mallopt");
+    if (!set(parameter, value))
+        probe_skip("mallopt rejects parameter %d", parameter);
+}
+
+static inline struct mallinfo2 statistics(void) {
+    struct mallinfo2 (*wide)(void) = find("mallinfo2");
+    if (wide)
+        return wide();
+    struct mallinfo narrow = ((struct mallinfo(*)(void))needed("mallinfo"))();
+    return (struct mallinfo2){.arena = (unsigned)narrow.arena, .hblks = (unsigned)narrow.hblks, .uordblks = (unsigned)narrow.uordblks};
+}

@@ -1,0 +1,110 @@
+#include "suite/script.h"
+
+#include <setjmp.h>
+
+#include "executor/executor.h"
+
+static uint64_t executed, random_state;
+static unsigned depth;
+static jmp_buf wind_up;
+
+static void append(struct op op) {
+    struct mailbox *mailbox = model.mailbox;
+    if (mailbox->journal_length == JOURNAL_OPS)
+        give_up("the check outgrew its journal");
+    executor.journal[mailbox->journal_length++] = op;
+    depth += (unsigned)op_opens(op.kind) - (op.kind == OP_END);
+    if (depth)
+        return;
+    executor_run(executed, mailbox->journal_length);
+    executed = mailbox->journal_length;
+}
+
+void emit(struct op op) {
+    append(op);
+    if (!depth && (executor.stopping || executed > JOURNAL_OPS - JOURNAL_OPS / 8))
+        longjmp(wind_up, 1);
+}
+
+void statement(enum op_kind kind, uint64_t number) {
+    emit((struct op){(uint8_t)kind, .arg = {number}});
+}
+
+void end(void) {
+    statement(OP_END, 0);
+}
+
+void obtain_aligned(enum op_kind kind, uint32_t name, uint64_t alignment, uint64_t size) {
+    /* C11 wants whole multiples, and the other editions lose nothing by getting them half the time. */
+    bool rounds = kind == OP_ALIGNED_ALLOC && is_power_of_two(alignment) && size + alignment > size &&
+                  (model.request->weights[RULE_ODD_SIZE] == WEIGHT_UNDEFINED || size % 2 == 0);
+    emit(op_request(kind, name, rounds ? (size + alignment - 1) & ~(alignment - 1) : size, alignment));
+}
+
+void obtain(enum op_kind kind, uint32_t name, uint64_t size) {
+    if (!op_resizes(kind)) {
+        obtain_aligned(kind, name, 64, size);
+        return;
+    }
+    obtain(OP_MALLOC, name, 1);
+    resize(kind, name, size);
+}
+
+void obtain_many(enum op_kind kind, uint32_t name, uint64_t size, uint64_t count) {
+    statement(OP_REPEAT, count);
+    obtain(kind, name, size);
+    end();
+}
+
+void resize(enum op_kind kind, uint32_t name, uint64_t size) {
+    struct op op = op_request(kind, name, size, 0);
+    op.from = name;
+    emit(op);
+}
+
+void release_with(enum op_kind kind, uint32_t name) {
+    emit((struct op){(uint8_t)kind, .from = name});
+}
+
+void release(uint32_t name) {
+    release_with(OP_FREE, name);
+}
+
+void release_many(uint32_t name, uint64_t count) {
+    statement(OP_REPEAT, count);
+    emit((struct op){OP_FREE, .oldest = true, .from = name});
+    end();
+}
+
+bool has(enum op_kind kind) {
+    return model.functions & BIT(kind);
+}
+
+const struct survey *survey(void) {
+    return &model.request->survey;
+}
+
+uint64_t effort(void) {
+    return model.request->effort;
+}
+
+uint64_t roll(uint64_t bound) {
+    return random_below(&random_state, bound);
+}
+
+void skip_check(const char *reason) {
+    give_up("%s", reason);
+}
+
+void script_run(const struct check *check, unsigned part) {
+    random_state = mix(model.request->seed) + part + 64 * (uint64_t)check->rule;
+    if (setjmp(wind_up) == 0) {
+        if (model.request->domain != DOMAIN_RAW)
+            statement(OP_DOMAIN, model.request->domain);
+        if (check->source)
+            emit((struct op){OP_PROBE, .arg = {check->rule, part}});
+        else
+            check->run(part);
+    }
+    append((struct op){.kind = OP_RESET});
+}

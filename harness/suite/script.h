@@ -1,0 +1,43 @@
+/* The words that checks are written in. Each adds an operation to the journal, and a statement
+ * runs as soon as it is complete. The model does the judging. */
+#pragma once
+
+#include "model/mailbox.h"
+#include "suite/check.h"
+
+/* Names for blocks. A name holds a stack of them, and any number above these is a name too. */
+enum { A = 1, B, C, D, FIRST_SPARE_NAME };
+
+#define ALIGNED_KINDS (BIT(OP_ALIGNED_ALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_MEMALIGN))
+#define PAGE_KINDS (BIT(OP_VALLOC) | BIT(OP_PVALLOC))
+#define RESIZE_KINDS (BIT(OP_REALLOC) | BIT(OP_REALLOCARRAY))
+#define PLAIN_KINDS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | RESIZE_KINDS)
+#define ALLOCATING (BIT(ALLOCATING_KINDS) - 1)
+#define FREEING (BIT(OP_FREE) | BIT(OP_CFREE) | BIT(OP_FREE_SIZED) | BIT(OP_FREE_ALIGNED_SIZED))
+
+void emit(struct op op);
+/* A statement with at most one number; for one with a body, `end` must follow. */
+void statement(enum op_kind kind, uint64_t number);
+void end(void);
+
+/* Gets a block of `size` bytes in the way of `kind`, with an alignment of 64 where it takes one.
+ * A resize starts from a block of one byte. */
+void obtain(enum op_kind kind, uint32_t name, uint64_t size);
+void obtain_aligned(enum op_kind kind, uint32_t name, uint64_t alignment, uint64_t size);
+void obtain_many(enum op_kind kind, uint32_t name, uint64_t size, uint64_t count);
+void resize(enum op_kind kind, uint32_t name, uint64_t size);
+void release(uint32_t name);
+void release_with(enum op_kind kind, uint32_t name);
+/* Oldest first. */
+void release_many(uint32_t name, uint64_t count);
+
+bool has(enum op_kind kind);
+const struct survey *survey(void);
+/* 1 by default, and more under --deep. */
+uint64_t effort(void);
+uint64_t roll(uint64_t bound);
+/* Ends the check as not exercised. */
+_Noreturn void skip_check(const char *reason);
+
+/* Runs one part of a check to the end of its trace. For the worker. */
+void script_run(const struct check *check, unsigned part);

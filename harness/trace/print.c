@@ -1,0 +1,84 @@
+/* Operations as text. It avoids printf because the fuzzer prints every input that it makes. */
+#include <string.h>
+
+#include "base/util.h"
+#include "contract/contract.h"
+#include "trace/trace.h"
+
+static char *print_decimal(char *out, uint64_t number) {
+    char digits[20], *first = digits + sizeof digits;
+    do
+        *--first = (char)('0' + number % 10);
+    while (number /= 10);
+    return mempcpy(out, first, (size_t)(digits + sizeof digits - first));
+}
+
+/* A large number is written by its distance from a limit, which is what matters about it. */
+static char *print_number(char *out, uint64_t number) {
+    const uint64_t near = 64 * MIB;
+    if (number == UINT64_MAX)
+        return stpcpy(out, "max");
+    if (~number < near)
+        return print_decimal(stpcpy(out, "max-"), ~number);
+    unsigned exponent = floor_log2(number + near);
+    uint64_t power = BIT(exponent), distance = number < power ? power - number : number - power;
+    if (exponent < 31 || distance > near)
+        return print_decimal(out, number);
+    out = print_decimal(stpcpy(out, "2^"), exponent);
+    return distance ? print_decimal(stpcpy(out, number < power ? "-" : "+"), distance) : out;
+}
+
+char *print_name(char *out, uint32_t name) {
+    if (name == NO_NAME)
+        return stpcpy(out, "null");
+    *out++ = (char)('a' + (name - 1) % 26);
+    return name > 26 ? print_decimal(out, (name - 1) / 26) : out;
+}
+
+char *print_operand(char *out, enum operand operand, uint64_t value) {
+    const char *const *words = operand_words(operand);
+    if (operand == ARG_SYSCALLS) {
+        for (unsigned call = 0; words[call]; call++)
+            if (value & BIT(call))
+                out = stpcpy(stpcpy(out, " "), words[call]);
+        return out;
+    }
+    *out++ = ' ';
+    if (operand == ARG_RULE)
+        return stpcpy(out, rules[value].id);
+    return words ? stpcpy(out, words[value]) : print_number(out, value);
+}
+
+char *print_op(char *out, const struct op *op, unsigned *depth) {
+    const struct op_form *form = &op_forms[op->kind];
+    *depth -= op->kind == OP_END;
+    for (unsigned level = 0; level < *depth; level++)
+        out = stpcpy(out, "  ");
+    *depth += op_opens(op->kind);
+    if (form->gives)
+        out = stpcpy(print_name(out, op->to), " = ");
+    out = stpcpy(out, form->keyword);
+    if (form->takes)
+        out = print_name(stpcpy(out, " "), op->from);
+    if (op->oldest)
+        out = stpcpy(out, ".oldest");
+    for (int i = 0; i < 2 && form->arg[i]; i++)
+        out = print_operand(out, form->arg[i], op->arg[i]);
+    *out++ = '\n';
+    return out;
+}
+
+char *trace_text(const struct trace *trace) {
+    char *text = zeroed(1, 1);
+    size_t length = 0, capacity = 0;
+    unsigned depth = 0;
+    for (size_t i = 0; i < trace->count; i++) {
+        if (length + OP_TEXT_SIZE >= capacity) {
+            capacity = 2 * (length + OP_TEXT_SIZE);
+            text = resized(text, capacity, 1);
+        }
+        length = (size_t)(print_op(text + length, &trace->ops[i], &depth) - text);
+    }
+    text[length] = '\0';
+    return text;
+}

@@ -1,0 +1,249 @@
+#include "triage/shrink.h"
+
+#include "trace/shape.h"
+
+/* Passes that try every statement wait until the trace is this short. */
+enum { SHORT_TRACE = 200 };
+
+static bool in_time(const struct shrinker *shrinker) {
+    return now() < shrinker->deadline;
+}
+
+static struct trace draft(const struct shrinker *shrinker) {
+    return trace_copy(shrinker->best.ops, shrinker->best.count);
+}
+
+static bool is_best(const struct shrinker *shrinker, const struct trace *candidate) {
+    if (candidate->count != shrinker->best.count)
+        return false;
+    for (size_t i = 0; i < candidate->count; i++) {
+        const struct op *a = &candidate->ops[i], *b = &shrinker->best.ops[i];
+        if (a->kind != b->kind || a->oldest != b->oldest || a->to != b->to || a->from != b->from || a->arg[0] != b->arg[0] || a->arg[1] != b->arg[1])
+            return false;
+    }
+    return true;
+}
+
+static bool adopt_if_failing(struct shrinker *shrinker, struct trace candidate) {
+    bool fails = trace_repair(&candidate) && shrinker->fails(shrinker->context, &candidate);
+    trace_free(fails ? &shrinker->best : &candidate);
+    if (fails)
+        shrinker->best = candidate;
+    return fails;
+}
+
+/* Takes over the candidate. */
+static bool try(struct shrinker *shrinker, struct trace candidate) {
+    if (in_time(shrinker) && trace_repair(&candidate) && !is_best(shrinker, &candidate))
+        return adopt_if_failing(shrinker, candidate);
+    trace_free(&candidate);
+    return false;
+}
+
+bool shrink_to_suffix(struct shrinker *shrinker) {
+    const struct trace *best = &shrinker->best;
+    size_t start = best->count;
+    for (size_t length = 1; start > 0 || length == 1; length *= 8) {
+        size_t previous = start;
+        for (int depth = 0; start > 0 && (depth > 0 || best->count - start < length);) {
+            start--;
+            depth += (best->ops[start].kind == OP_END) - op_opens(best->ops[start].kind);
+        }
+        if ((start < previous || !best->count) && adopt_if_failing(shrinker, trace_copy(best->ops + start, best->count - start)))
+            return true;
+    }
+    return false;
+}
+
+/* A copy without a range. A statement with a body goes only if the range holds all of it. */
+static struct trace without(const struct trace *trace, size_t first, size_t end) {
+    struct trace result = trace_copy(trace->ops, first);
+    size_t open = 0;
+    for (size_t i = first; i < end; i++) {
+        const struct op *op = &trace->ops[i];
+        if (op->kind == OP_END && open) {
+            open--;
+            result.count--;
+        } else if (op->kind == OP_END || op_opens(op->kind)) {
+            open += op->kind != OP_END;
+            trace_add(&result, *op);
+        }
+    }
+    trace_splice(&result, result.count, 0, trace->ops + end, trace->count - end);
+    return result;
+}
+
+static bool remove_chunks(struct shrinker *shrinker, size_t most_chunks) {
+    bool progress = false;
+    for (size_t size = BIT(floor_log2(shrinker->best.count)); size > 1; size /= 2) {
+        if (shrinker->best.count / size > most_chunks)
+            break;
+        for (size_t first = 0; first < shrinker->best.count && in_time(shrinker);)
+            if (try(shrinker, without(&shrinker->best, first, MIN(first + size, shrinker->best.count))))
+                progress = true;
+            else
+                first += size;
+    }
+    return progress;
+}
+
+static bool remove_statement(struct shrinker *shrinker, size_t at) {
+    const struct trace *best = &shrinker->best;
+    if (best->ops[at].kind == OP_END)
+        return false;
+    if (try(shrinker, without(best, at, trace_skip(best, at))))
+        return true;
+    if (!op_opens(best->ops[at].kind) || (shrinker->keep_rounds && best->ops[at].kind == OP_REPEAT))
+        return false;
+    struct trace candidate = draft(shrinker);
+    trace_unwrap(&candidate, at);
+    return try(shrinker, candidate);
+}
+
+static bool try_op(struct shrinker *shrinker, size_t at, struct op op) {
+    struct trace candidate = draft(shrinker);
+    candidate.ops[at] = op;
+    return try(shrinker, candidate);
+}
+
+static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
+    struct op op = shrinker->best.ops[at], plain = op;
+    if (op_frees(op.kind)) {
+        plain.kind = OP_FREE;
+    } else if (op_allocates(op.kind)) {
+        plain = op_request(op.from ? OP_REALLOC : OP_MALLOC, op.to, op_size(&op), 0);
+        plain.from = op.from;
+        plain.oldest = op.oldest;
+    }
+    if (try_op(shrinker, at, plain))
+        return true;
+    op.oldest = false;
+    if (try_op(shrinker, at, op))
+        return true;
+    /* A block and the resize that follows it, as one call. */
+    return op_resizes(op.kind) && op.from && try_op(shrinker, at, op_request(OP_MALLOC, op.to, op_size(&op), 0));
+}
+
+/* Sets one number, or with `everywhere` each equal number of the same sort. */
+static bool try_number(struct shrinker *shrinker, size_t at, int index, uint64_t value, bool everywhere) {
+    if (at >= shrinker->best.count)
+        return false;
+    struct trace candidate = draft(shrinker);
+    const struct op *old = &shrinker->best.ops[at];
+    for (struct op *op = candidate.ops; op < candidate.ops + candidate.count; op++)
+        for (int i = 0; i < 2; i++) {
+            bool alike = op_forms[op->kind].arg[i] == op_forms[old->kind].arg[index] && op->arg[i] == old->arg[index];
+            if (everywhere ? alike : op == candidate.ops + at && i == index)
+                op->arg[i] = value;
+        }
+    return try(shrinker, candidate);
+}
+
+static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool everywhere) {
+    const struct op op = shrinker->best.ops[at];
+    enum operand operand = op_forms[op.kind].arg[index];
+    uint64_t value = op.arg[index];
+    if (operand == ARG_SYSCALLS) {
+        for (unsigned call = 0; call < DENY_KINDS; call++)
+            if (value & BIT(call) && value != BIT(call) && try_number(shrinker, at, index, value & ~BIT(call), false))
+                return true;
+        return false;
+    }
+    /* A loop that ends at exhaustion needs its slack in a process with a different heap. */
+    bool counts_rounds = op.kind == OP_REPEAT && !shrinker->keep_rounds;
+    if (operand != ARG_SIZE && operand != ARG_COUNT && operand != ARG_ALIGNMENT && !counts_rounds)
+        return false;
+    if (value >= BIT(56) && value < UINT64_MAX && operand != ARG_ALIGNMENT)
+        return try_number(shrinker, at, index, UINT64_MAX, everywhere);
+    /* Round numbers first, since they read best. */
+    uint64_t failing = value, passing = 0;
+    for (uint64_t round = 1; round < MIN(value, BIT(40)) && failing == value; round *= round < 4 * KIB || operand == ARG_ALIGNMENT ? 2 : 4)
+        if (try_number(shrinker, at, index, round, everywhere))
+            failing = round;
+        else
+            passing = round;
+    while (counts_rounds && failing - passing > 1 + failing / 16) {
+        uint64_t middle = passing + (failing - passing) / 2;
+        *(try_number(shrinker, at, index, middle, everywhere) ? &failing : &passing) = middle;
+    }
+    return failing < value;
+}
+
+static bool lower_numbers(struct shrinker *shrinker, size_t at) {
+    const struct trace *best = &shrinker->best;
+    for (int index = 0; index < 2 && !shrinker->keep_numbers; index++) {
+        size_t alike = 0;
+        for (size_t i = 0; i < best->count; i++)
+            alike += best->ops[i].arg[0] == best->ops[at].arg[index] || best->ops[i].arg[1] == best->ops[at].arg[index];
+        if ((alike > 1 && lower_number(shrinker, at, index, true)) || lower_number(shrinker, at, index, false))
+            return true;
+    }
+    return false;
+}
+
+static bool at_each_statement(struct shrinker *shrinker, bool (*pass)(struct shrinker *, size_t)) {
+    bool progress = false;
+    for (size_t at = 0; at < shrinker->best.count && in_time(shrinker);)
+        if (pass(shrinker, at))
+            progress = true;
+        else
+            at++;
+    return progress;
+}
+
+/* A fault that needs many calls rarely needs them all to differ: tries one loop in their place. */
+static bool roll_into_loop(struct shrinker *shrinker) {
+    const struct trace *best = &shrinker->best;
+    uint64_t calls[CALL_KINDS] = {0}, total = 0;
+    struct op sample[CALL_KINDS] = {0};
+    struct shape shape;
+    shape_start(&shape);
+    size_t last = 0;
+    for (size_t i = 0; i < best->count; i++) {
+        const struct op *op = &best->ops[i];
+        last = shape.depth ? last : i;
+        if (op_allocates(op->kind) && op_size(op) && op_size(op) < MIB) {
+            calls[op->kind] += shape.scopes[shape.depth].times;
+            total += shape.scopes[shape.depth].times;
+            sample[op->kind] = *op;
+        }
+        shape_add(&shape, op);
+    }
+    shape_free(&shape);
+    for (enum op_kind kind = 0; total > 16 && kind < ALLOCATING_KINDS; kind++)
+        FOR_EACH(keeps_blocks, false, true) {
+            if (!calls[kind] || (keeps_blocks && total * op_size(&sample[kind]) > 256 * MIB))
+                continue;
+            struct trace loop = {0};
+            trace_add(&loop, (struct op){OP_REPEAT, .arg = {MIN(2 * total, 4 * MIB)}});
+            if (op_resizes(kind))
+                trace_add(&loop, op_request(OP_MALLOC, 1, 1, 0));
+            sample[kind].to = 1;
+            sample[kind].from = op_resizes(kind);
+            trace_add(&loop, sample[kind]);
+            if (!keeps_blocks)
+                trace_add(&loop, (struct op){OP_FREE, .from = 1});
+            trace_add(&loop, (struct op){.kind = OP_END});
+            trace_splice(&loop, loop.count, 0, best->ops + last, best->count - last);
+            if (loop.count >= best->count)
+                trace_free(&loop);
+            else if (try(shrinker, loop))
+                return true;
+        }
+    return false;
+}
+
+void shrink(struct shrinker *shrinker) {
+    /* A few coarse cuts show whether deleting gets anywhere, before paying for fine ones. */
+    remove_chunks(shrinker, 24);
+    if (shrinker->best.count > 16 && !shrinker->keep_rounds && !shrinker->keep_numbers)
+        roll_into_loop(shrinker);
+    for (bool progress = true; progress && in_time(shrinker);) {
+        progress = shrinker->best.count > 8 && remove_chunks(shrinker, SIZE_MAX);
+        progress |= at_each_statement(shrinker, remove_statement);
+        if (shrinker->best.count > SHORT_TRACE)
+            continue;
+        progress |= at_each_statement(shrinker, use_plainer_call);
+        progress |= at_each_statement(shrinker, lower_numbers);
+    }
+}

@@ -1,0 +1,21 @@
+/* Reduces a trace for as long as a test still holds for it. It knows nothing of allocators. */
+#pragma once
+
+#include "trace/trace.h"
+
+struct shrinker {
+    /* Whether a valid candidate still fails. It may cut the candidate short after the failure. */
+    bool (*fails)(void *context, struct trace *candidate);
+    void *context;
+    double deadline;
+    /* Leaves the counts of loops alone: a race needs its rounds. */
+    bool keep_rounds;
+    /* Leaves all numbers alone: a leak is only told from a cache at the sizes it was judged at. */
+    bool keep_numbers;
+    /* The smallest failing trace so far. */
+    struct trace best;
+};
+
+void shrink(struct shrinker *shrinker);
+/* Tries ever longer ends of `best`. False if none fails, the whole included. */
+bool shrink_to_suffix(struct shrinker *shrinker);

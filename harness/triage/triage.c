@@ -1,0 +1,212 @@
+#include "triage/triage.h"
+
+#include <stdlib.h>
+
+#include "runner/run.h"
+#include "suite/check.h"
+#include "trace/shape.h"
+#include "triage/shrink.h"
+
+struct trial {
+    struct target *target;
+    /* What is being looked for, as it was last seen. Its trace is the shrinker's best. */
+    struct finding wanted;
+    /* A candidate counts if it shows the finding `needed` times within `tries` runs. */
+    unsigned needed, tries;
+    bool accepts_any_fatal, no_surplus, full_report;
+    /* A finding in a call of the trace must not drift into the release at its end. */
+    bool stays_in_trace;
+    double deadline;
+};
+
+const char *environment_of(const struct op *ops, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (ops[i].kind == OP_PROBE && probe_for(&ops[i]))
+            return probe_for(&ops[i])->environment;
+    return NULL;
+}
+
+static bool is_wanted(const struct trial *trial, const struct finding *finding, const struct trace *candidate) {
+    if (trial->accepts_any_fatal)
+        return finding->breach.fatal && finding->verdict == VERDICT_FAIL;
+    return same_defect(finding, &trial->wanted) && (!trial->stays_in_trace || finding->breach.position < candidate->count);
+}
+
+/* One fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
+static bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {
+    struct run *run = run_of_trace(trial->target, candidate);
+    run->mailbox->request.no_surplus = trial->no_surplus;
+    /* Waiting out every hang in full would leave no time for shrinking. */
+    double patience = MIN(trial->target->choices->timeout, trial->wanted.ending == ENDED_HUNG && !trial->full_report ? 0.2 : 2);
+    run_execute(run, &(struct run_options){.patience = patience, .deadline = trial->deadline, .terse = !trial->full_report,
+                                           .environment = environment_of(candidate->ops, candidate->count)});
+    bool found = false;
+    for (size_t i = 0; !found && i < run->finding_count; i++) {
+        found = is_wanted(trial, &run->findings[i], candidate);
+        if (found) {
+            finding_clear(seen);
+            *seen = run->findings[i];
+            run->findings[i] = (struct finding){0};
+            run_attach_trace(run, seen);
+        }
+    }
+    run_free(run);
+    return found;
+}
+
+static bool still_fails(void *context, struct trace *candidate) {
+    struct trial *trial = context;
+    struct finding seen = {0};
+    unsigned hits = 0;
+    for (unsigned tries = trial->tries; hits < trial->needed && hits + tries >= trial->needed && !interrupted; tries--)
+        hits += run_once(trial, candidate, &seen);
+    if (hits < trial->needed) {
+        finding_clear(&seen);
+        return false;
+    }
+    /* Where a fault depends on luck, one run's end says little about the next one's. */
+    if (trial->tries == 1)
+        candidate->count = seen.trace.count;
+    trace_free(&seen.trace);
+    finding_clear(&trial->wanted);
+    trial->wanted = seen;
+    return true;
+}
+
+static bool is_situation(enum op_kind kind) {
+    return kind == OP_PARALLEL || kind == OP_FORK || kind == OP_LIMIT || kind == OP_DENY;
+}
+
+/* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
+ * calls fail without them, that plainer finding is the defect. */
+static void strip_situation(struct trial *trial, struct shrinker *shrinker) {
+    enum rule_id rule = trial->wanted.breach.rule;
+    if (rule != RULE_PARALLEL && rule != RULE_FORK && rule != RULE_EXHAUSTION && rule != RULE_SYSCALLS)
+        return;
+    struct trace plain = trace_copy(shrinker->best.ops, shrinker->best.count);
+    for (size_t at = plain.count; at-- > 0;)
+        if (is_situation(plain.ops[at].kind) && op_opens(plain.ops[at].kind))
+            trace_unwrap(&plain, at);
+        else if (is_situation(plain.ops[at].kind))
+            trace_splice(&plain, at, 1, NULL, 0);
+    trial->accepts_any_fatal = true;
+    trial->needed = trial->tries = 1;
+    bool fails = trace_repair(&plain) && still_fails(trial, &plain);
+    trial->accepts_any_fatal = false;
+    trace_free(fails ? &shrinker->best : &plain);
+    if (fails)
+        shrinker->best = plain;
+}
+
+/* Writes out the frees that end every trace, so that the one at fault can stand alone. */
+static void spell_out_release(struct trial *trial, struct shrinker *shrinker) {
+    struct trace *best = &shrinker->best, longer = trace_copy(best->ops, best->count);
+    struct shape shape;
+    shape_start(&shape);
+    for (size_t i = 0; i < best->count; i++)
+        shape_add(&shape, &best->ops[i]);
+    trace_add(&longer, (struct op){.kind = OP_UNLIMIT});
+    for (uint32_t name = 1; name < shape.name_capacity; name++) {
+        struct op frees[] = {{OP_REPEAT, .arg = {shape.held[name]}}, {OP_FREE, .from = name}, {.kind = OP_END}};
+        if (shape.held[name])
+            trace_splice(&longer, longer.count, 0, frees, COUNT(frees));
+    }
+    shape_free(&shape);
+    trial->stays_in_trace = true;
+    bool fails = trace_repair(&longer) && still_fails(trial, &longer);
+    trace_free(fails ? best : &longer);
+    if (fails)
+        *best = longer;
+}
+
+/* Counts how often the trace fails, and keeps the first full account of it. */
+static void measure(struct trial *trial, const struct trace *trace, struct finding *result) {
+    bool slow = trial->wanted.ending == ENDED_HUNG || trace_has(trace, OP_STEADY);
+    unsigned attempts = trace_has(trace, OP_PARALLEL) ? 10 : slow ? 1 : 6, reproduced = 0, made = 0;
+    struct finding seen = {0};
+    trial->deadline = 0;
+    for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough); made++) {
+        trial->full_report = !reproduced && !(slow && attempts > 1);
+        reproduced += run_once(trial, trace, reproduced ? &seen : result);
+    }
+    trial->full_report = false;
+    finding_clear(&seen);
+    trace_free(&result->trace);
+    result->reproduced = reproduced;
+    result->attempts = made;
+}
+
+static void reduce(struct trial *trial, struct shrinker *shrinker, double seconds) {
+    trial->deadline = shrinker->deadline = now() + seconds;
+    shrinker->keep_rounds = trace_has(&shrinker->best, OP_PARALLEL);
+    shrinker->keep_numbers = trace_has(&shrinker->best, OP_STEADY);
+    /* A race has to stay likely, not merely possible. */
+    if (shrinker->keep_rounds)
+        trial->needed = trial->tries = MAX(trial->needed, trial->wanted.ending == ENDED_HUNG ? 2 : 3);
+    if (trial->wanted.breach.position >= shrinker->best.count && trial->wanted.breach.kind == OP_FREE)
+        spell_out_release(trial, shrinker);
+    trial->stays_in_trace = trial->wanted.breach.position < shrinker->best.count && trial->wanted.breach.kind == OP_FREE;
+    shrink(shrinker);
+    trial->stays_in_trace = false;
+    trace_rename(&shrinker->best);
+}
+
+static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *attempts) {
+    trial->needed = trial->tries = *attempts = 1;
+    if (shrink_to_suffix(shrinker))
+        return true;
+    trial->tries = trace_has(&shrinker->best, OP_PARALLEL) ? 20 : 4;
+    trial->deadline = now() + 30;
+    *attempts += trial->tries;
+    return trace_repair(&shrinker->best) && still_fails(trial, &shrinker->best);
+}
+
+void triage(struct target *target, struct finding *finding, double seconds) {
+    struct trial trial = {target, .wanted = {.breach = finding->breach, .ending = finding->ending}};
+    struct shrinker shrinker = {still_fails, &trial, .best = trace_copy(finding->trace.ops, finding->trace.count)};
+    struct finding result = {0};
+    unsigned attempts;
+    if (!confirm(&trial, &shrinker, &attempts)) {
+        finding->attempts = interrupted ? 0 : attempts;
+        /* On a busy machine one stall proves nothing. */
+        if (finding->ending == ENDED_HUNG && !interrupted)
+            finding->verdict = VERDICT_NOTE;
+        trace_free(&shrinker.best);
+        return;
+    }
+    strip_situation(&trial, &shrinker);
+    struct trace confirmed = trace_copy(shrinker.best.ops, shrinker.best.count);
+    trial.needed = trial.tries = 1;
+    reduce(&trial, &shrinker, seconds);
+    measure(&trial, &shrinker.best, &result);
+    /* It came to depend on luck, such as an address: start over, and ask for more each time. */
+    if (result.reproduced < result.attempts && !shrinker.keep_rounds) {
+        trace_free(&shrinker.best);
+        shrinker.best = trace_copy(confirmed.ops, confirmed.count);
+        trial.needed = trial.tries = 8;
+        reduce(&trial, &shrinker, seconds);
+        measure(&trial, &shrinker.best, &result);
+    }
+    trace_free(&confirmed);
+    if (!result.reproduced) {
+        /* The shrinker's last run did show it. */
+        unsigned failed = result.attempts;
+        finding_clear(&result);
+        result = trial.wanted;
+        trial.wanted = (struct finding){.breach = result.breach, .ending = result.ending};
+        result.reproduced = 1;
+        result.attempts = failed + 1;
+    }
+    struct finding bare = {0};
+    trial.no_surplus = true;
+    result.needs_surplus = result.breach.fatal && target->request.survey.functions & BIT(OP_USABLE_SIZE) && !shrinker.keep_rounds &&
+                           !run_once(&trial, &shrinker.best, &bare);
+    finding_clear(&bare);
+    finding_clear(&trial.wanted);
+    result.trace = shrinker.best;
+    result.origin = finding->origin;
+    result.seconds = finding->seconds;
+    finding->origin = NULL;
+    finding_clear(finding);
+    *finding = result;
+}

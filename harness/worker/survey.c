@@ -1,0 +1,39 @@
+/* Nothing here is judged: a fault that cuts the survey short is for the checks to find. */
+#include "executor/executor.h"
+#include "worker/attach.h"
+
+/* The usable size of a block of `size` bytes, or just `size`; 0 if it is refused. */
+static uint64_t try_size(uint64_t size) {
+    struct outcome served = {0}, usable = {.value = size};
+    executor.main->kind = OP_MALLOC;
+    enter(executor.main, PHASE_CALL, RULE_NONE);
+    backend.call(OP_MALLOC, NULL, (uint64_t[]){size, 0}, &served);
+    if (!served.block)
+        return 0;
+    if (backend.functions & BIT(OP_USABLE_SIZE))
+        backend.call(OP_USABLE_SIZE, served.block, NULL, &usable);
+    backend.call(OP_FREE, served.block, (uint64_t[]){0, 0}, &served);
+    return MAX(usable.value, size);
+}
+
+void survey_target(struct survey *survey) {
+    uint64_t most = backend.capacity ? MIN(backend.capacity, AMPLE_CAPACITY) : AMPLE_CAPACITY;
+    *survey = (struct survey){.functions = model.functions, .threads = backend.threads, .stated_alignment = backend.alignment, .capacity = most};
+    if (backend.binding->api == API_OBSTACK)
+        return;
+    /* Steps of at least a sixteenth, as some allocators have a class for every 16 bytes. */
+    for (uint64_t size = 1; size <= 4 * MIB && survey->edge_count < COUNT(survey->edges);) {
+        uint64_t usable = backend.functions & BIT(OP_USABLE_SIZE) ? try_size(size) : 0;
+        if (!usable || usable > 8 * MIB)
+            break;
+        survey->edges[survey->edge_count++] = (uint32_t)usable;
+        size = MAX(usable + 1, size + size / 16);
+    }
+    uint64_t served = 0;
+    for (uint64_t size = most; size > served; size = served + (most - served + 1) / 2)
+        if (try_size(size))
+            served = size;
+        else
+            most = size - 1;
+    survey->capacity = served;
+}
