@@ -17,6 +17,17 @@ static void full_slabs(unsigned kind) {
 }
 CHECK(RULE_OVERLAP, full_slabs, EACH_FUNCTION(ALLOCATING));
 
+/* A heap of fixed size has a last block, and a path for it. */
+static void whole_small_heap(unsigned unused) {
+    FOR_EACH_SIZE(size, COARSE, survey()->capacity < AMPLE_CAPACITY ? survey()->capacity : 0) {
+        statement(OP_EXHAUST, MIN(16 * MIB / size, 20000) + 1);
+        obtain(OP_MALLOC, A, size);
+        end();
+        statement(OP_RESET, 0);
+    }
+}
+CHECK(RULE_OVERLAP, whole_small_heap);
+
 /* Frees three neighbours in every order, then asks for their joint space and a little more. */
 static void merged_neighbours(unsigned unused) {
     FOR_EACH_SIZE(size, COARSE, scaled(64 * KIB, 8))

@@ -1,7 +1,8 @@
 /* Long runs: freed memory is used again, and nothing wears out. */
 #include "workloads.h"
 
-#define STEADY_SIZES scaled(72, 16), scaled(1000, 16), scaled(20 * KIB, 16), scaled(300 * KIB, 16)
+/* Largest first, where a leak shows soonest. */
+#define STEADY_SIZES scaled(300 * KIB, 16), scaled(20 * KIB, 16), scaled(1000, 16), scaled(72, 16)
 enum { PATIENT = 4 };
 
 static void each_way_of_allocating(unsigned kind) {

@@ -27,6 +27,8 @@ static uint64_t family_of(enum op_kind kind) {
 
 void feedback_start_input(void) {
     previous = 0;
+    /* libFuzzer gives up on an empty corpus unless its first input shows some feature. */
+    counters[0] = 1;
 }
 
 void feedback_observe(const struct behaviour *call) {

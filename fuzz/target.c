@@ -43,7 +43,6 @@ static void run(struct trace *input) {
     uint32_t breaches = mailbox->breach_count;
     memcpy(executor.journal + first, input->ops, input->count * sizeof *input->ops);
     mailbox->journal_length += input->count;
-    feedback_start_input();
     executor_run(first, mailbox->journal_length);
     executor.main->lane->ticks++;
     for (; breaches < MIN(mailbox->breach_count, COUNT(mailbox->breaches)) && !request->merging; breaches++)
@@ -58,9 +57,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     mailbox->inputs++;
     executor.main->lane->ticks++;
     mailbox->input_hash = hash_bytes(data, size) + 1;
+    feedback_start_input();
     if (mailbox->request.blind) {
-        /* libFuzzer gives up unless something has shown a feature. */
-        feedback_observe(&(struct behaviour){0});
         generate_blindly(&input);
         run(&input);
         return 0;

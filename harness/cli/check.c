@@ -10,8 +10,11 @@
 #include "suite/check.h"
 #include "triage/triage.h"
 
-/* Processor seconds for a check, shared among its parts; and wall seconds to shrink a finding. */
-#define CHECK_SECONDS 3.0
+/* Processor seconds for a part of a check. An allocator that uses them up SLOW_JOBS times, such
+ * as a debugging one with a system call for each block, gets less for the rest. */
+#define PART_SECONDS 1.5
+#define SLOW_PART_SECONDS 0.15
+#define SLOW_JOBS 8
 #define SHRINK_SECONDS 3.0
 
 struct job {
@@ -36,7 +39,9 @@ struct suite {
     /* For each finding of the section, the job whose trace it has. */
     const struct job **sources;
     size_t source_count;
-    bool hung[RULE_COUNT];
+    /* Checks that have met a hang or a leak. Each further part would take as long to say the same. */
+    bool settled[RULE_COUNT];
+    unsigned slow_jobs;
 };
 
 static bool is_selected(const struct suite *suite, enum rule_id rule) {
@@ -123,9 +128,11 @@ static void record_job(struct suite *suite, struct job *job, struct run *run) {
     bool completed = run->mailbox->finished;
     job->exercised = completed && (rules[rule].traits & SITUATION ? run->served > 0 : run->mailbox->exercised[rule]);
     job->reason = run_describe(run);
-    suite->hung[rule] |= run->ending == ENDED_HUNG;
+    suite->settled[rule] |= run->ending == ENDED_HUNG;
+    suite->slow_jobs += run->mailbox->wound_up;
     for (struct finding *finding = run->findings; finding < run->findings + run->finding_count; finding++) {
         bool fatal = finding->breach.fatal;
+        suite->settled[rule] |= finding->breach.kind == OP_STEADY;
         if (!fatal && !is_selected(suite, finding->breach.rule))
             continue;
         struct finding *kept = keep_finding(suite, job, run, finding);
@@ -138,7 +145,7 @@ static void run_job(void *context, size_t index) {
     struct suite *suite = context;
     struct job *job = &suite->jobs[index];
     const struct check *check = job->check;
-    if (job->reason || suite->hung[check->rule])
+    if (job->reason || suite->settled[check->rule])
         return;
     struct run *run = run_new(suite->section->target, MODE_CHECK);
     struct request *request = &run->mailbox->request;
@@ -146,10 +153,10 @@ static void run_job(void *context, size_t index) {
     request->check_rule = check->rule;
     request->part = job->part;
     request->domain = job->domain;
-    double share = MAX(CHECK_SECONDS / __builtin_popcountll(check_parts(check)), 1.0);
-    request->cpu_seconds = share * MAX(check->patience, 1) * request->effort;
+    double share = suite->slow_jobs < SLOW_JOBS ? PART_SECONDS * MAX(check->patience, 1) : SLOW_PART_SECONDS;
+    request->cpu_seconds = share * request->effort;
     /* The worker winds up by itself, unless it sleeps its time away. */
-    double deadline = now() + 20 * request->cpu_seconds + 4 * suite->options->choices.timeout;
+    double deadline = now() + 10 * request->cpu_seconds + 4 * suite->options->choices.timeout;
     run_execute(run, &(struct run_options){.environment = check->environment, .deadline = deadline});
     pthread_mutex_lock(&suite->lock);
     record_job(suite, job, run);

@@ -42,7 +42,7 @@ static bool may_allocate(const struct strand *strand, const struct op *op, const
 }
 
 static void count_release(const struct block *block) {
-    if (blocks.shared)
+    if (blocks.shared || !block->size)
         return;
     turnover.released++;
     turnover.smallest_released = MIN(turnover.smallest_released, block->size);

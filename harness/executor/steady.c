@@ -108,7 +108,7 @@ const struct op *run_steady(struct strand *strand, const struct op *op) {
     sample(&run, 0);
     /* Every block counts as the smallest, in case only small ones are quarantined. */
     uint64_t bytes_per_round = (turnover.released - before.released) * MAX(turnover.smallest_released, 64);
-    if (bytes_per_round && in_force(run.rule) && !is_starved(strand) && !model.request->known[run.rule])
+    if (bytes_per_round && in_force(run.rule) && !is_starved(strand) && !is_reported(run.rule))
         judge_run(strand, op, &run, bytes_per_round, turnover.refused == before.refused);
     return end;
 }

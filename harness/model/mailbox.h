@@ -101,6 +101,8 @@ struct mailbox {
     /* The wait status of a forked child that did not finish. */
     volatile int child_status;
     volatile bool child_died;
+    /* The check used up its processor time. */
+    bool wound_up;
     /* The command asks the fuzzer to end after its current input. */
     volatile bool stop;
     enum domain domain;

@@ -46,6 +46,10 @@ static struct breach *record(struct strand *strand, enum rule_id rule, enum grav
     return entry;
 }
 
+bool is_reported(enum rule_id rule) {
+    return reported[rule];
+}
+
 struct breach *breach(struct strand *strand, enum rule_id rule, const char *text, ...) {
     uint64_t functions = rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(strand->kind);
     if (!in_force(rule) || reported[rule] & BIT(strand->kind))

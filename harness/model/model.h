@@ -61,6 +61,7 @@ static inline void leave(struct strand *strand) {
     strand->lane->phase = PHASE_IDLE;
 }
 
+bool is_reported(enum rule_id rule);
 /* Each records a breach of a rule by the current call, once for each function. */
 struct breach *breach(struct strand *strand, enum rule_id rule, const char *text, ...) PRINTF_LIKE(3, 4);
 _Noreturn void fatal_breach(struct strand *strand, enum rule_id rule, const char *text, ...) PRINTF_LIKE(3, 4);

@@ -55,9 +55,14 @@ static void write_defect(const struct section *section, const struct result *lea
     for (const struct result *other = section->results; other < section->results + section->result_count; other++)
         if (other->defect == lead->defect && other->finding != finding && is_first_with_its_finding(section, other))
             fprintf(out, "  %-11s %s%s%s\n", "also", result_rule(other) == rule ? "" : rules[result_rule(other)].id, result_rule(other) == rule ? "" : ": ", other->message);
-    for (const struct result *other = section->results; other < section->results + section->result_count; other++)
-        if (other->defect == lead->defect && other->id != result_rule(other) && stopped++ < 3)
+    enum rule_id previous = RULE_NONE;
+    for (const struct result *other = section->results; other < section->results + section->result_count; other++) {
+        if (other->defect != lead->defect || other->id == result_rule(other) || other->id == previous)
+            continue;
+        previous = other->id;
+        if (stopped++ < 3)
             fprintf(out, stopped > 1 ? ", %s" : "  in check    %s", rules[other->id].id);
+    }
     if (stopped > 3)
         fprintf(out, " and %zu more", stopped - 3);
     fputs(stopped ? "\n\n" : "\n", out);

@@ -51,6 +51,8 @@ static char *expectation_of(struct writer *writer, const struct op *op, const st
     case RULE_ALIGNMENT:
     case RULE_REQUESTED_ALIGNMENT:
     case RULE_PAGE_ALIGNMENT:
+        if (rule == RULE_ALIGNMENT && writer->binding->api == API_CUSTOM)
+            return format("(uintptr_t)p %% table->alignment == 0");
         return format("(uintptr_t)p %% %s == 0", c_number(demand->alignment).text);
     case RULE_ENOMEM:
     case RULE_EXHAUSTION_ERRNO:

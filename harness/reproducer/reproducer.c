@@ -150,7 +150,7 @@ static void write_main(const struct writer *writer, FILE *out, const struct chec
     if (writer->needs.supervised)
         write_line(out, 1, "supervise();");
     if (writer->finding->ending == ENDED_HUNG || writer->needs.parallel)
-        write_line(out, 1, "alarm(%d);", writer->needs.parallel ? 30 : 10);
+        write_line(out, 1, "alarm(%d);", writer->needs.parallel ? 30 : 5);
     write_set_up(writer, out);
     /* _exit, since the allocator's exit handlers are not what this program is about. */
     fprintf(out, "%s    _exit(%d);\n}\n", body, writer->needs.supervised ? 42 : 0);

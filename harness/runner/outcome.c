@@ -145,7 +145,7 @@ void run_attach_trace(const struct run *run, struct finding *finding) {
     size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), end = 0;
     for (int depth = 0; end < length && (depth > 0 || end <= finding->breach.position); end++) {
         const struct op *op = &run->journal[end];
-        if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES)
+        if (!op_is_well_formed(op))
             break;
         depth += op_opens(op->kind) - (op->kind == OP_END);
     }

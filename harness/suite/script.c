@@ -106,5 +106,6 @@ void script_run(const struct check *check, unsigned part) {
         else
             check->run(part);
     }
+    model.mailbox->wound_up = executor.stopping;
     append((struct op){.kind = OP_RESET});
 }

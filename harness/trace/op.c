@@ -84,6 +84,15 @@ uint64_t op_size(const struct op *op) {
     return operands[0] == ARG_SIZE ? op->arg[0] : operands[1] == ARG_SIZE ? op->arg[1] : 0;
 }
 
+bool op_is_well_formed(const struct op *op) {
+    static const uint64_t bounds[] = {[ARG_ROUNDS] = MAX_STEPS + 1, [ARG_THREAD] = MAX_THREAD + 1, [ARG_SYSCALLS] = BIT(DENY_KINDS),
+        [ARG_TUNABLE] = TUNE_KINDS, [ARG_DOMAIN] = DOMAIN_KINDS, [ARG_RULE] = RULE_COUNT};
+    if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES)
+        return false;
+    uint64_t bound = bounds[op_forms[op->kind].arg[0]];
+    return (!bound || op->arg[0] < bound) && op_forms[op->kind].gives == (op->to != NO_NAME);
+}
+
 const struct op *op_skip(const struct op *op) {
     int depth = 0;
     do {

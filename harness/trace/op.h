@@ -137,5 +137,7 @@ static inline bool op_is_obstack(unsigned kind) {
 struct op op_request(enum op_kind kind, uint32_t to, uint64_t size, uint64_t alignment);
 /* The bytes that a statement asks for, saturating; 0 if it has no size. */
 uint64_t op_size(const struct op *op);
+/* Whether every field is in range, for an operation from memory that a fault could reach. */
+bool op_is_well_formed(const struct op *op);
 /* Just past the statement at `op`, with its body. */
 const struct op *op_skip(const struct op *op);

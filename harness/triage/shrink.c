@@ -93,7 +93,7 @@ static bool remove_statement(struct shrinker *shrinker, size_t at) {
         return false;
     if (try(shrinker, without(best, at, trace_skip(best, at))))
         return true;
-    if (!op_opens(best->ops[at].kind) || (shrinker->keep_rounds && best->ops[at].kind == OP_REPEAT))
+    if (!op_opens(best->ops[at].kind) || (shrinker->keep_rounds && best->ops[at].kind == OP_REPEAT && best->ops[at].arg[0] > 1))
         return false;
     struct trace candidate = draft(shrinker);
     trace_unwrap(&candidate, at);
@@ -157,7 +157,7 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
         return try_number(shrinker, at, index, UINT64_MAX, everywhere);
     /* Round numbers first, since they read best. */
     uint64_t failing = value, passing = 0;
-    for (uint64_t round = 1; round < MIN(value, BIT(40)) && failing == value; round *= round < 4 * KIB || operand == ARG_ALIGNMENT ? 2 : 4)
+    for (uint64_t round = operand == ARG_ALIGNMENT ? 16 : 1; round < MIN(value, BIT(40)) && failing == value; round *= round < 4 * KIB || operand == ARG_ALIGNMENT ? 2 : 4)
         if (try_number(shrinker, at, index, round, everywhere))
             failing = round;
         else
@@ -233,7 +233,15 @@ static bool roll_into_loop(struct shrinker *shrinker) {
     return false;
 }
 
+/* Drops loops that run once or do nothing. That changes no call, so it needs no test. */
+static void tidy(struct trace *trace) {
+    for (size_t at = trace->count; at-- > 0 && trace->count <= SHORT_TRACE;)
+        if (trace->ops[at].kind == OP_REPEAT && (trace->ops[at].arg[0] == 1 || trace->ops[at + 1].kind == OP_END))
+            trace_unwrap(trace, at);
+}
+
 void shrink(struct shrinker *shrinker) {
+    tidy(&shrinker->best);
     /* A few coarse cuts show whether deleting gets anywhere, before paying for fine ones. */
     remove_chunks(shrinker, 24);
     if (shrinker->best.count > 16 && !shrinker->keep_rounds && !shrinker->keep_numbers)
@@ -246,4 +254,5 @@ void shrink(struct shrinker *shrinker) {
         progress |= at_each_statement(shrinker, use_plainer_call);
         progress |= at_each_statement(shrinker, lower_numbers);
     }
+    tidy(&shrinker->best);
 }

@@ -136,13 +136,21 @@ static void measure(struct trial *trial, const struct trace *trace, struct findi
     result->attempts = made;
 }
 
+/* A race has to stay likely, not merely possible, so a rare one first gets more rounds. */
+static void amplify(struct trial *trial, struct shrinker *shrinker) {
+    trial->needed = trial->tries = trial->wanted.ending == ENDED_HUNG ? 2 : 3;
+    for (int step = 0; step < 2 && !still_fails(trial, &shrinker->best); step++)
+        for (struct op *op = shrinker->best.ops + 1; op < shrinker->best.ops + shrinker->best.count; op++)
+            if (op->kind == OP_REPEAT && op[-1].kind == OP_THREAD && op->arg[0] < 20000)
+                op->arg[0] *= 4;
+}
+
 static void reduce(struct trial *trial, struct shrinker *shrinker, double seconds) {
     trial->deadline = shrinker->deadline = now() + seconds;
     shrinker->keep_rounds = trace_has(&shrinker->best, OP_PARALLEL);
     shrinker->keep_numbers = trace_has(&shrinker->best, OP_STEADY);
-    /* A race has to stay likely, not merely possible. */
     if (shrinker->keep_rounds)
-        trial->needed = trial->tries = MAX(trial->needed, trial->wanted.ending == ENDED_HUNG ? 2 : 3);
+        amplify(trial, shrinker);
     if (trial->wanted.breach.position >= shrinker->best.count && trial->wanted.breach.kind == OP_FREE)
         spell_out_release(trial, shrinker);
     trial->stays_in_trace = trial->wanted.breach.position < shrinker->best.count && trial->wanted.breach.kind == OP_FREE;

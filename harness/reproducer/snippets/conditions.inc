@@ -90,7 +90,7 @@ static int in_child(void) {
     int status = 0;
     pid_t child = fork();
     if (child == 0) {
-        alarm(5);
+        alarm(3);
         memset(threads, 0, sizeof threads); //@threads
         return 1;
     }

@@ -14,9 +14,12 @@ static jmp_buf on_failure;
 
 static void *get_chunk(long size) {
     EXPECT((size_t)size >= chunk_size);
-    if ((refused = size > 16 << 20 || chunk_bytes + size > allowance)) return NULL;
+    static _Alignas(4096) char arena[128 << 20];
+    char *top = chunk_count ? chunks[chunk_count - 1].p + chunks[chunk_count - 1].size : arena;
+    char *p = arena + ((top - arena + 48) & ~15);
+    if ((refused = size > 16 << 20 || p + size > arena + sizeof arena || chunk_bytes + size > allowance)) return NULL;
     chunk_bytes += size;
-    return (chunks[chunk_count++] = (struct chunk){malloc(size + 64), size}).p;
+    return (chunks[chunk_count++] = (struct chunk){p, size}).p;
 }
 
 static struct chunk *chunk_holding(void *p, size_t size) {
@@ -29,7 +32,7 @@ static void put_chunk(void *p) {
     struct chunk *chunk = chunk_holding(p, 0);
     EXPECT(chunk && chunk->p == p);
     chunk_bytes -= chunk->size;
-    free(memset(p, 0xdd, chunk->size));
+    memset(p, 0xdd, chunk->size);
     memmove(chunk, chunk + 1, (chunks + --chunk_count - chunk) * sizeof *chunk);
 }
 

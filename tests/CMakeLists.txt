@@ -1,0 +1,17 @@
+find_library(CMOCKA_LIBRARY cmocka REQUIRED)
+add_executable(unit-tests unit/unit_tests.c)
+target_link_libraries(unit-tests PRIVATE allocvet-tools ${CMOCKA_LIBRARY})
+
+add_executable(reprint unit/reprint.c)
+target_link_libraries(reprint PRIVATE allocvet-engine)
+
+# The faulty and the unusual allocators, in build/variants.
+file(GLOB_RECURSE variant_inputs CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/allocators/*.[ch]
+     ${PROJECT_SOURCE_DIR}/allocators/*.toml ${PROJECT_SOURCE_DIR}/allocators/*.py
+     ${PROJECT_SOURCE_DIR}/examples/backend/*.c)
+add_custom_command(OUTPUT variants.stamp
+                   COMMAND /usr/bin/python3 -B ${PROJECT_SOURCE_DIR}/allocators/variants/variants.py
+                           ${PROJECT_BINARY_DIR}/variants
+                   COMMAND ${CMAKE_COMMAND} -E touch variants.stamp
+                   DEPENDS ${variant_inputs} COMMENT "Building the variants" VERBATIM)
+add_custom_target(variants ALL DEPENDS variants.stamp)

@@ -1,0 +1,98 @@
+"""What the tests share: the built command, the variants, and ways to run reproducers."""
+
+import glob
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import variants
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = ROOT / "build"
+ALLOCVET = BUILD / "allocvet"
+VARIANTS = variants.load()
+FAULTY = {name: variant for name, variant in VARIANTS.items() if variant.breaks}
+LEGAL = {name: variant for name, variant in VARIANTS.items() if not variant.breaks}
+SCUDO = next(iter(glob.glob("/usr/lib/llvm-*/lib/clang/*/lib/linux/"
+                            f"libclang_rt.scudo_standalone-{os.uname().machine}.so")), None)
+
+
+def run(*command, timeout=240, env=None, **options):
+    return subprocess.run([str(word) for word in command], capture_output=True, text=True,
+                          errors="replace", timeout=timeout, env=os.environ | (env or {}),
+                          **options)
+
+
+def allocvet(*arguments, **options):
+    return run(ALLOCVET, *arguments, **options)
+
+
+class Report:
+    """The JSON report of a command on one target."""
+
+    def __init__(self, *arguments, **options):
+        self.process = allocvet(*arguments, "--format", "json", **options)
+        self.status = self.process.returncode
+        assert self.process.stdout, self.process.stderr
+        self.target = json.loads(self.process.stdout)["targets"][0]
+        self.results = self.target["results"]
+        self.failures = self.with_verdict("fail")
+
+    def with_verdict(self, verdict):
+        return [result for result in self.results if result["verdict"] == verdict]
+
+    def verdicts(self, check):
+        return {result["verdict"] for result in self.results if result["id"] == check}
+
+    def failure(self, rule, function=None):
+        found = [result for result in self.failures
+                 if result["rule"] == rule and function in (None, result["function"])]
+        assert found, self.failures or self.results
+        return found[0]
+
+    def assert_clean(self):
+        assert (self.status, self.failures) == (0, []), self.process.stderr
+
+
+def library(name):
+    return BUILD / "variants" / f"{name}.so"
+
+
+def reference(name):
+    return BUILD / "lib/allocvet/ref" / f"{name}.so"
+
+
+def sound_twin(variant):
+    return library("pool-example") if variant.base == "pool" else reference(variant.base)
+
+
+def statements(path):
+    lines = [line.split("#")[0].strip() for line in Path(path).read_text().splitlines()]
+    return [line for line in lines if line and not line.startswith("allocvet-trace")]
+
+
+def compile_c(source, output, *flags, compiler="cc"):
+    built = run(compiler, "-pthread", source, "-o", output, *flags)
+    assert built.returncode == 0, built.stderr
+    return Path(output).resolve()
+
+
+def shared_library(code, output, *flags, compiler="cc", suffix=".c"):
+    source = Path("source" + suffix)
+    source.write_text(code)
+    return compile_c(source, output, "-shared", "-fPIC", "-w", *flags, compiler=compiler)
+
+
+def status_on(program, allocator):
+    """The exit status of a reproducer with an allocator preloaded."""
+    environment = {"LD_PRELOAD": str(allocator)} if allocator else {}
+    return subprocess.run([program], env=environment, timeout=120, stdout=subprocess.DEVNULL,
+                          stderr=subprocess.DEVNULL).returncode
+
+
+def assert_reproduces(result, faulty, sound):
+    program = compile_c(result["reproducer"], "reproducer", "-O2",
+                        "-Werror=implicit-function-declaration")
+    assert status_on(program, faulty) != 0, Path(result["reproducer"]).read_text()
+    assert status_on(program, sound) == 0, Path(result["reproducer"]).read_text()

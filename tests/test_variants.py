@@ -1,0 +1,53 @@
+"""Every check is proved twice: a faulty allocator fails it, and sound ones pass it."""
+
+import json
+
+import pytest
+
+from support import (FAULTY, LEGAL, ROOT, Report, allocvet, assert_reproduces, compile_c, library,
+                     run, sound_twin)
+
+CHECKED = {name: variant for name, variant in FAULTY.items() if variant.found_by in (None, "check")}
+
+
+@pytest.mark.parametrize("name", CHECKED)
+def test_check_finds_the_fault_and_reproduces_it(name):
+    variant = CHECKED[name]
+    check = variant.check or variant.breaks
+    report = Report("check", library(name), "--only", check, *variant.args)
+    assert report.status == 1
+    failure = report.failure(variant.breaks)
+    assert failure["id"] == check
+    assert_reproduces(failure, library(name), sound_twin(variant))
+    if not variant.racy:
+        Report("replay", library(name), failure["trace"], *variant.args).failure(variant.breaks)
+
+
+def test_every_check_has_a_faulty_variant():
+    rules = json.loads(allocvet("list", "--format", "json").stdout)["rules"]
+    checks = {rule["id"] for rule in rules if rule["check"]}
+    failed = {variant.check or variant.breaks for variant in CHECKED.values()}
+    # These have tests of their own: below, and in test_misuse.py.
+    assert {check.split(".")[0] for check in checks - failed} == {"alloca", "misuse"}
+
+
+@pytest.mark.parametrize("entry, faulty_alloca", [
+    ("blocks_are_sound", "((char *)__builtin_alloca((n) + 8) + 8)"),
+    ("storage_is_released", "malloc(n)"),
+])
+def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
+    prelude = (ROOT / "harness/reproducer/snippets/probe.inc").read_text()
+    probe = (ROOT / "conformance/probes/alloca.c").read_text().split("PROBE_SOURCE")[0]
+    headers = "".join(f"#include <{name}.h>\n" for name in ("stddef", "stdio", "stdlib", "unistd"))
+    for definition, status in ((faulty_alloca, 1), ("__builtin_alloca(n)", 0)):
+        code = probe.replace('#include "suite/probe.h"',
+                             f"#undef alloca\n#define alloca(n) {definition}")
+        (tmp_path / "probe.c").write_text(f"{headers}{prelude}{code}int main() {{ {entry}(0); }}")
+        assert run(compile_c("probe.c", "probe", "-O2")).returncode == status
+
+
+@pytest.mark.parametrize("name", LEGAL)
+def test_legal_variant_passes(name):
+    report = Report("check", library(name), *LEGAL[name].args)
+    report.assert_clean()
+    assert report.verdicts("block.overlap") == {"pass"}

@@ -1,0 +1,14 @@
+/* Reads a trace from standard input and prints it again, for the property tests. */
+#include "base/util.h"
+#include "trace/load.h"
+
+int main(void) {
+    static struct loader loader;
+    static struct trace trace;
+    lines_from_file(&loader.lines, stdin);
+    if (!load_stream(&loader, sink_to_trace, &trace))
+        die("%s", loader.lines.error);
+    AUTO_FREE char *text = trace_text(&trace);
+    fputs(text, stdout);
+    return 0;
+}

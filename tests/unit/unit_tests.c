@@ -1,0 +1,124 @@
+/* The engine's data structures, each held against a plain equivalent. */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+#include "base/map.h"
+#include "base/util.h"
+#include "model/occupancy.h"
+#include "model/pattern.h"
+#include "trace/load.h"
+#include "triage/shrink.h"
+
+static void map_matches_an_array(void **state) {
+    uint32_t expected[500] = {0};
+    struct map map = {0};
+    uint64_t random = 1;
+    for (uint32_t step = 1; step < 100000; step++) {
+        uint64_t key = random_below(&random, COUNT(expected));
+        assert_int_equal(map_get(&map, key << 12), expected[key]);
+        expected[key] = random_below(&random, 2) ? step : 0;
+        if (expected[key])
+            map_put(&map, key << 12, step);
+        else
+            map_remove(&map, key << 12);
+    }
+    map_clear(&map);
+}
+
+/* A claim that fails may leave part of itself behind, so each round starts from nothing. */
+static void occupancy_matches_a_list(void **state) {
+    assert_true(occupancy_start());
+    uint64_t random = 1, overlaps = 0;
+    for (int round = 0; round < 3000; round++) {
+        uint64_t starts[16], sizes[16], scale = BIT(8 + random_below(&random, 36));
+        size_t count = 0;
+        for (bool clash = false; !clash && count < COUNT(starts); overlaps += clash) {
+            uint64_t start = 8 * random_below(&random, scale) + BIT(30) - 4096, size = 1 + random_below(&random, scale);
+            for (size_t i = 0; i < count; i++)
+                clash |= start < starts[i] + sizes[i] && starts[i] < start + size;
+            assert_int_equal(occupancy_claim(start, size, round % 2), clash ? CLAIM_OVERLAPS : CLAIMED);
+            starts[count] = start;
+            sizes[count++] = size;
+            if (!clash && random_below(&random, 3) == 0)
+                occupancy_release(start, sizes[--count], round % 2);
+        }
+        occupancy_clear();
+    }
+    assert_in_range(overlaps, 1000, 3000);
+}
+
+static void unaligned_neighbours_do_not_overlap(void **state) {
+    assert_true(occupancy_start());
+    for (uintptr_t address = 4097; address < 5000; address += 3)
+        assert_int_equal(occupancy_claim(address, 3, false), CLAIMED);
+    assert_int_equal(occupancy_claim(4200, 1, false), CLAIM_OVERLAPS);
+}
+
+static void pattern_shows_shifted_and_foreign_copies(void **state) {
+    static uint8_t block[3 * 4096 + 1];
+    pattern_start(MIB);
+    pattern_fill(block, 7, sizeof block);
+    assert_int_equal(pattern_check(block, 7, sizeof block, sizeof block), INTACT);
+    FOR_EACH(shift, 1, 8, 16, 256, 4096)
+        assert_int_not_equal(pattern_compare(block + shift, 7, 0, 16), INTACT);
+    for (uint32_t seed = 8; seed < 2000; seed++)
+        assert_int_not_equal(pattern_compare(block, seed, 0, 16), INTACT);
+    block[sizeof block - 1] = 0;
+    assert_int_equal(pattern_check(block, 7, sizeof block, sizeof block), sizeof block - 1);
+}
+
+static void text_from_outside_stays_text(void **state) {
+    AUTO_FREE char *safe = printable("a\033[0m\xff\xc2\x9b é\n", false);
+    AUTO_FREE char *word = shell_word("it's $HOME");
+    assert_string_equal(safe, "a\\x1b[0m\\xff\\xc2\\x9b é\\x0a");
+    assert_string_equal(word, "'it'\\''s $HOME'");
+}
+
+/* Fails if a calloc, a memalign of 100 bytes or more, and a valloc come in that order. */
+static bool has_three_calls(void *examined, struct trace *trace) {
+    const uint8_t wanted[] = {OP_CALLOC, OP_MEMALIGN, OP_VALLOC};
+    size_t found = 0;
+    for (size_t i = 0; i < trace->count && found < COUNT(wanted); i++)
+        found += trace->ops[i].kind == wanted[found] && (found != 1 || op_size(&trace->ops[i]) >= 100);
+    *(size_t *)examined += trace->count;
+    return found == COUNT(wanted);
+}
+
+static void shrinker_reaches_three_calls_with_linear_work(void **state) {
+    enum { CALLS = 100000 };
+    size_t examined = 0;
+    struct shrinker shrinker = {has_three_calls, &examined, .deadline = now() + 1e6};
+    for (uint32_t i = 0; i < CALLS; i++) {
+        enum op_kind kind = i == 1234 ? OP_CALLOC : i == 55555 ? OP_MEMALIGN : i == 98765 ? OP_VALLOC : OP_MALLOC;
+        trace_add(&shrinker.best, op_request(kind, 1 + i % 50, 5000, 4096));
+    }
+    shrink(&shrinker);
+    trace_rename(&shrinker.best);
+    AUTO_FREE char *text = trace_text(&shrinker.best);
+    assert_string_equal(text, "a = calloc 1 1\nb = memalign 16 128\nc = valloc 1\n");
+    assert_in_range(examined, CALLS, 30 * CALLS);
+    trace_free(&shrinker.best);
+}
+
+static void names_are_reused_once_freed(void **state) {
+    const char text[] = "x = malloc 1\nfree x\ny = malloc 2\nz = malloc 3\n";
+    struct trace trace = {0};
+    assert_true(load_bytes(&trace, text, strlen(text)));
+    assert_int_equal(trace.ops[2].to, 1);
+    assert_int_equal(trace.ops[3].to, 2);
+    trace_free(&trace);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(map_matches_an_array), cmocka_unit_test(occupancy_matches_a_list), cmocka_unit_test(unaligned_neighbours_do_not_overlap),
+        cmocka_unit_test(pattern_shows_shifted_and_foreign_copies), cmocka_unit_test(text_from_outside_stays_text),
+        cmocka_unit_test(shrinker_reaches_three_calls_with_linear_work), cmocka_unit_test(names_are_reused_once_freed)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
