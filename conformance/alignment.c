@@ -3,7 +3,7 @@
 
 /* Several blocks at once, since the first of a slab is aligned by luck. */
 static void every_size(unsigned kind) {
-    FOR_EACH_SIZE(size, EVERY_SIZE, 132 * KIB) {
+    FOR_EACH_SIZE (size, EVERY_SIZE, 132 * KIB) {
         uint64_t count = size <= 8 * KIB ? 5 : 2;
         obtain_many(kind, A, size, count);
         release_many(A, count);
@@ -26,12 +26,14 @@ static void aligned_batch(enum op_kind kind, uint64_t alignment, uint64_t size) 
 }
 
 static void every_alignment(unsigned kind) {
-    for (uint64_t alignment = kind == OP_POSIX_MEMALIGN ? sizeof(void *) : 1; alignment <= 64 * MIB; alignment *= 2) {
+    for (uint64_t alignment = kind == OP_POSIX_MEMALIGN ? sizeof(void *) : 1; alignment <= 64 * MIB;
+         alignment *= 2) {
         /* Shifts what is free, so that no alignment is met by luck. */
         obtain(OP_MALLOC, B, 24);
-        FOR_EACH_SIZE(size, alignment >= 16 && alignment <= 4 * KIB ? EDGES : COARSE, alignment > 64 * KIB ? 8 : 17 * KIB)
+        FOR_EACH_SIZE (size, alignment >= 16 && alignment <= 4 * KIB ? EDGES : COARSE,
+                       alignment > 64 * KIB ? 8 : 17 * KIB)
             aligned_batch(kind, alignment, size);
-        FOR_EACH(size, alignment - 1, alignment, alignment + 1, 3 * alignment, 140 * KIB, 5 * MIB)
+        FOR_EACH (size, alignment - 1, alignment, alignment + 1, 3 * alignment, 140 * KIB, 5 * MIB)
             if (size && (size <= 256 * KIB || size == alignment || size == 5 * MIB))
                 aligned_batch(kind, alignment, size);
     }
@@ -39,7 +41,7 @@ static void every_alignment(unsigned kind) {
 CHECK(RULE_REQUESTED_ALIGNMENT, every_alignment, EACH_FUNCTION(ALIGNED_KINDS));
 
 static void huge_alignments(unsigned kind) {
-    FOR_EACH(bits, 63, 62, 56, 48, 47, 40, 33, 32, 31, 30) {
+    FOR_EACH (bits, 63, 62, 56, 48, 47, 40, 33, 32, 31, 30) {
         obtain_aligned(kind, A, BIT(bits), 1);
         release(A);
     }
@@ -47,22 +49,23 @@ static void huge_alignments(unsigned kind) {
 CHECK(RULE_REQUESTED_ALIGNMENT, huge_alignments, EACH_FUNCTION(ALIGNED_KINDS));
 
 static void page_sizes(unsigned kind) {
-    FOR_EACH_SIZE(size, EDGES, 140 * KIB)
+    FOR_EACH_SIZE (size, EDGES, 140 * KIB)
         aligned_batch(kind, 4 * KIB, size);
 }
 CHECK(RULE_PAGE_ALIGNMENT, page_sizes, EACH_FUNCTION(PAGE_KINDS));
 
 static void ask_with_alignment(enum op_kind kind, uint64_t alignment) {
-    FOR_EACH(size, alignment < MIB ? 2 * MAX(alignment, 1) : 48, 100, 200 * KIB) {
+    FOR_EACH (size, alignment < MIB ? 2 * MAX(alignment, 1) : 48, 100, 200 * KIB) {
         emit(op_request(kind, A, size, alignment));
         release(A);
     }
 }
 
 static void invalid_alignments(unsigned kind) {
-    FOR_EACH(alignment, 24, 0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 15, 17, 40, 48, 56, 96, 100, 4095, 4097, 12288, 3 * MIB)
+    FOR_EACH (alignment, 24, 0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 15, 17, 40, 48, 56, 96, 100, 4095, 4097,
+              12288, 3 * MIB)
         ask_with_alignment(kind, alignment);
-    FOR_EACH(alignment, BIT(63) + 1, BIT(63) + 64, UINT64_MAX - 7, UINT64_MAX, BIT(56) + 16)
+    FOR_EACH (alignment, BIT(63) + 1, BIT(63) + 64, UINT64_MAX - 7, UINT64_MAX, BIT(56) + 16)
         ask_with_alignment(kind, alignment);
     /* This one is valid once it is cut to 32 bits. memalign would round it up to 8 GiB. */
     if (kind == OP_POSIX_MEMALIGN)
@@ -74,8 +77,8 @@ CHECK(RULE_BAD_ALIGNMENT_ERRNO, invalid_alignments, EACH_FUNCTION(BIT(OP_ALIGNED
 CHECK(RULE_MEMALIGN_EINVAL, invalid_alignments, EACH_FUNCTION(BIT(OP_POSIX_MEMALIGN)));
 
 static void posix_memalign_results(unsigned unused) {
-    FOR_EACH(alignment, 8, 16, 64, 4096, MIB)
-        FOR_EACH(size, 1, 100, 200 * KIB, BIT(47), BIT(62), UINT64_MAX / 2, UINT64_MAX) {
+    FOR_EACH (alignment, 8, 16, 64, 4096, MIB)
+        FOR_EACH (size, 1, 100, 200 * KIB, BIT(47), BIT(62), UINT64_MAX / 2, UINT64_MAX) {
             obtain_aligned(OP_POSIX_MEMALIGN, A, alignment, size);
             release(A);
         }

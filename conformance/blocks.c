@@ -3,7 +3,7 @@
 
 /* Fills a slab of each size class, punches holes in it, and fills those again. */
 static void full_slabs(unsigned kind) {
-    FOR_EACH_SIZE(size, kind == OP_MALLOC ? EDGES : COARSE, 300 * KIB) {
+    FOR_EACH_SIZE (size, kind == OP_MALLOC ? EDGES : COARSE, 300 * KIB) {
         uint64_t pairs = slabful(kind, size) / 2 + 1;
         statement(OP_REPEAT, pairs);
         obtain(kind, A, size);
@@ -19,7 +19,7 @@ CHECK(RULE_OVERLAP, full_slabs, EACH_FUNCTION(ALLOCATING));
 
 /* A heap of fixed size has a last block, and a path for it. */
 static void whole_small_heap(unsigned unused) {
-    FOR_EACH_SIZE(size, COARSE, survey()->capacity < AMPLE_CAPACITY ? survey()->capacity : 0) {
+    FOR_EACH_SIZE (size, COARSE, survey()->capacity < AMPLE_CAPACITY ? survey()->capacity : 0) {
         statement(OP_EXHAUST, MIN(16 * MIB / size, 20000) + 1);
         obtain(OP_MALLOC, A, size);
         end();
@@ -30,8 +30,8 @@ CHECK(RULE_OVERLAP, whole_small_heap);
 
 /* Frees three neighbours in every order, then asks for their joint space and a little more. */
 static void merged_neighbours(unsigned unused) {
-    FOR_EACH_SIZE(size, COARSE, scaled(64 * KIB, 8))
-        FOR_EACH(order, 0x123, 0x132, 0x213, 0x231, 0x312, 0x321)
+    FOR_EACH_SIZE (size, COARSE, scaled(64 * KIB, 8))
+        FOR_EACH (order, 0x123, 0x132, 0x213, 0x231, 0x312, 0x321)
             for (uint64_t extra = 0; extra <= 64; extra += 16) {
                 for (uint32_t name = A; name <= D; name++)
                     obtain(OP_MALLOC, name, size);
@@ -55,7 +55,8 @@ static void random_churn(unsigned part) {
 CHECK(RULE_CONTENTS, random_churn, FIRST_PARTS(4));
 
 static void large_blocks(unsigned kind) {
-    FOR_EACH(size, 512 * KIB, MIB - 16, MIB + 1, 2 * MIB, 4 * MIB + 1, 8 * MIB, 16 * MIB - 8, 32 * MIB + 1, 64 * MIB) {
+    FOR_EACH (size, 512 * KIB, MIB - 16, MIB + 1, 2 * MIB, 4 * MIB + 1, 8 * MIB, 16 * MIB - 8,
+              32 * MIB + 1, 64 * MIB) {
         obtain_many(kind, A, scaled(size, 1), 2);
         release_many(A, 2);
     }
@@ -65,15 +66,15 @@ CHECK(RULE_ACCESSIBLE, large_blocks, EACH_FUNCTION(ALLOCATING));
 /* A size that is cut to 31, 32 or 48 bits gives a small block, whose far end is not there. */
 static void giant_blocks(unsigned kind) {
     obtain(OP_MALLOC, B, 100);
-    FOR_EACH(bits, 55, 48, 47, 40, 33, 32, 31)
-        FOR_EACH(size, BIT(bits) + 100, BIT(bits) + 300 * KIB, BIT(bits), BIT(bits) - 8) {
+    FOR_EACH (bits, 55, 48, 47, 40, 33, 32, 31)
+        FOR_EACH (size, BIT(bits) + 100, BIT(bits) + 300 * KIB, BIT(bits), BIT(bits) - 8) {
             obtain(kind, A, size);
             obtain(OP_MALLOC, B, 100);
             release(A);
         }
     if (op_forms[kind].arg[0] != ARG_COUNT)
         return;
-    FOR_EACH(count, 65537, 32769) {
+    FOR_EACH (count, 65537, 32769) {
         emit((struct op){(uint8_t)kind, .to = A, .arg = {count, 65536}});
         release(A);
     }
@@ -81,7 +82,7 @@ static void giant_blocks(unsigned kind) {
 CHECK(RULE_ACCESSIBLE, giant_blocks, EACH_FUNCTION(ALLOCATING));
 
 static void usable_sizes(unsigned kind) {
-    FOR_EACH_SIZE(size, EDGES, 140 * KIB) {
+    FOR_EACH_SIZE (size, EDGES, 140 * KIB) {
         obtain_many(kind, A, size, 2);
         obtain(OP_MALLOC, B, size);
         release(B);
@@ -97,7 +98,7 @@ static void usable_size_of_null(unsigned unused) {
 CHECK(RULE_USABLE_NULL, usable_size_of_null, .needs = BIT(OP_USABLE_SIZE));
 
 static void whole_pages(unsigned unused) {
-    FOR_EACH_SIZE(size, COARSE, 300 * KIB) {
+    FOR_EACH_SIZE (size, COARSE, 300 * KIB) {
         obtain_many(OP_PVALLOC, A, size, 3);
         obtain_many(OP_MALLOC, B, 1000, 3);
         release_many(A, 3);

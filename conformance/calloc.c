@@ -1,12 +1,23 @@
 /* calloc clears memory, however that memory was used before. */
 #include "workloads.h"
 
-enum reuse { SAME_SIZE, FROM_LARGER, FROM_SMALLER, AFTER_SHRINKING, AFTER_MOVING, AFTER_ALIGNED, WAYS };
+enum reuse {
+    SAME_SIZE,
+    FROM_LARGER,
+    FROM_SMALLER,
+    AFTER_SHRINKING,
+    AFTER_MOVING,
+    AFTER_ALIGNED,
+    WAYS
+};
 
 static void dirty_then_clear(enum reuse way, uint64_t size, uint64_t count) {
-    uint64_t dirty_size = way == FROM_LARGER || way == AFTER_SHRINKING ? 2 * size + 64 : way == FROM_SMALLER ? size / 3 + 1 : size;
+    uint64_t dirty_size = way == FROM_LARGER || way == AFTER_SHRINKING ? 2 * size + 64
+                          : way == FROM_SMALLER                        ? size / 3 + 1
+                                                                       : size;
     uint64_t dirty_count = way == FROM_SMALLER ? 4 * count : count;
-    obtain_many(way == AFTER_ALIGNED ? random_kind(ALLOCATING) : OP_MALLOC, A, dirty_size, dirty_count);
+    obtain_many(way == AFTER_ALIGNED ? random_kind(ALLOCATING) : OP_MALLOC, A, dirty_size,
+                dirty_count);
     /* Keeps the dirty memory from being handed back to the system. */
     obtain(OP_MALLOC, B, scaled(MIN(size, 4 * KIB), 16));
     bool resizes = way == AFTER_SHRINKING || way == AFTER_MOVING;
@@ -22,17 +33,18 @@ static void dirty_then_clear(enum reuse way, uint64_t size, uint64_t count) {
 }
 
 static void dirty_reuse(unsigned way) {
-    FOR_EACH_SIZE(size, way == SAME_SIZE ? EVERY_SIZE : EDGES, way == SAME_SIZE ? 140 * KIB : 20 * KIB)
+    FOR_EACH_SIZE (size, way == SAME_SIZE ? EVERY_SIZE : EDGES,
+                   way == SAME_SIZE ? 140 * KIB : 20 * KIB)
         dirty_then_clear(way, size, size <= 2 * KIB ? 10 : 2);
-    FOR_EACH_SIZE(size, COARSE, way == SAME_SIZE ? 32 * MIB : MIB)
+    FOR_EACH_SIZE (size, COARSE, way == SAME_SIZE ? 32 * MIB : MIB)
         dirty_then_clear(way, size, size <= 64 * KIB ? slabful(OP_CALLOC, size) : 2);
 }
 CHECK(RULE_CALLOC_ZERO, dirty_reuse, FIRST_PARTS(WAYS), .needs = BIT(OP_CALLOC));
 
 /* The same total as different counts and sizes. */
 static void element_shapes(unsigned unused) {
-    FOR_EACH(count, 2, 3, 7, 64, 1000)
-        FOR_EACH(size, 1, 2, 3, 8, 24, 100, 1000) {
+    FOR_EACH (count, 2, 3, 7, 64, 1000)
+        FOR_EACH (size, 1, 2, 3, 8, 24, 100, 1000) {
             obtain(OP_MALLOC, A, count * size);
             obtain(OP_MALLOC, B, 1);
             release(A);

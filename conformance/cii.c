@@ -3,12 +3,12 @@
 
 static void unmet_requests(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
-    FOR_EACH(size, BIT(47), BIT(55), BIT(62)) {
+    FOR_EACH (size, BIT(47), BIT(55), BIT(62)) {
         obtain(kind, A, size);
         release(A);
     }
     statement(OP_LIMIT, MIB);
-    FOR_EACH(size, GIB, 6 * MIB, 100)
+    FOR_EACH (size, GIB, 6 * MIB, 100)
         fill_up(kind, size);
 }
 CHECK(RULE_CII_NEVER_NULL, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
@@ -17,7 +17,7 @@ CHECK(RULE_CII_LOCATION, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
 
 static void checked_arguments(unsigned kind) {
     obtain(OP_MALLOC, A, 24);
-    FOR_EACH(size, 0, UINT64_MAX, UINT64_MAX - 15, UINT64_MAX - INT32_MAX, BIT(63)) {
+    FOR_EACH (size, 0, UINT64_MAX, UINT64_MAX - 15, UINT64_MAX - INT32_MAX, BIT(63)) {
         if (kind == OP_REALLOC)
             resize(kind, A, size);
         else

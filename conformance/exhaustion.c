@@ -13,7 +13,7 @@ static void hit_the_wall(enum op_kind kind, uint64_t size) {
 }
 
 static void under_a_limit(unsigned kind) {
-    FOR_EACH(size, 6 * MIB, scaled(200 * KIB, 3), scaled(3000, 8), scaled(40, 32)) {
+    FOR_EACH (size, 6 * MIB, scaled(200 * KIB, 3), scaled(3000, 8), scaled(40, 32)) {
         obtain_many(OP_MALLOC, A, scaled(1000, 16), 2);
         statement(OP_LIMIT, size > MIB ? 20 * MIB : MIB);
         hit_the_wall(kind, size);
@@ -24,13 +24,15 @@ CHECK(RULE_EXHAUSTION, under_a_limit, EACH_FUNCTION(ALLOCATING));
 
 static void with_no_memory_at_all(unsigned kind) {
     statement(OP_LIMIT, 0);
-    FOR_EACH_SIZE(size, COARSE, 64 * MIB)
+    FOR_EACH_SIZE (size, COARSE, 64 * MIB)
         obtain(kind, A, size);
     statement(OP_UNLIMIT, 0);
     obtain(kind, A, 64);
 }
-CHECK(RULE_EXHAUSTION_ERRNO, with_no_memory_at_all, EACH_FUNCTION(ALLOCATING & ~BIT(OP_POSIX_MEMALIGN)));
-CHECK(RULE_EXHAUSTION, with_no_memory_at_all, EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_POSIX_MEMALIGN)));
+CHECK(RULE_EXHAUSTION_ERRNO, with_no_memory_at_all,
+      EACH_FUNCTION(ALLOCATING & ~BIT(OP_POSIX_MEMALIGN)));
+CHECK(RULE_EXHAUSTION, with_no_memory_at_all,
+      EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_POSIX_MEMALIGN)));
 
 /* A new thread needs memory for the allocator's own state, before any for the program. */
 static void new_thread_under_a_limit(unsigned kind) {
@@ -44,7 +46,9 @@ static void new_thread_under_a_limit(unsigned kind) {
     end();
     statement(OP_JOIN, 1);
 }
-CHECK(RULE_EXHAUSTION, new_thread_under_a_limit, EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_FREE)), .needs_threads = true);
+CHECK(RULE_EXHAUSTION, new_thread_under_a_limit,
+      EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_FREE)),
+      .needs_threads = true);
 
 static void recovery(unsigned part) {
     uint64_t size = scaled((uint64_t[]){100, 3000, 200 * KIB, 6 * MIB}[part], 4);
@@ -64,20 +68,20 @@ CHECK(RULE_RECOVERS, recovery, FIRST_PARTS(4));
 static void with_no_system_memory(unsigned kind) {
     obtain_many(OP_MALLOC, A, scaled(200 * KIB, 8), 2);
     statement(OP_DENY, GETTING_CALLS);
-    FOR_EACH(size, 6 * MIB, scaled(200 * KIB, 3), scaled(3000, 8), scaled(40, 32))
+    FOR_EACH (size, 6 * MIB, scaled(200 * KIB, 3), scaled(3000, 8), scaled(40, 32))
         hit_the_wall(kind, size);
 }
 CHECK(RULE_SYSCALLS, with_no_system_memory, EACH_FUNCTION(ALLOCATING));
 
 /* The allocator's fallbacks run: mmap for brk, a copy for mremap, clearing for madvise. */
 static void with_one_call_failing(unsigned call) {
-    FOR_EACH(size, 100, 40 * KIB, 300 * KIB, 5 * MIB)
+    FOR_EACH (size, 100, 40 * KIB, 300 * KIB, 5 * MIB)
         obtain_many(OP_MALLOC, A, size, 4);
     statement(OP_DENY, BIT(call));
-    FOR_EACH(size, 9 * MIB, 200 * KIB, 2 * MIB, 100)
+    FOR_EACH (size, 9 * MIB, 200 * KIB, 2 * MIB, 100)
         resize(OP_REALLOC, A, size);
     release_many(A, 16);
-    FOR_EACH(size, 5 * MIB, 300 * KIB, 40 * KIB)
+    FOR_EACH (size, 5 * MIB, 300 * KIB, 40 * KIB)
         obtain_many(OP_CALLOC, A, size, 4);
     churn(FIRST_SPARE_NAME, 32, 500 * effort(), 600 * KIB);
 }

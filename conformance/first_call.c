@@ -16,7 +16,9 @@ static void begin_with(enum op_kind kind, uint64_t size) {
 static void first_is_small(unsigned kind) {
     begin_with(kind, 64);
 }
-CHECK(RULE_FIRST_CALL, first_is_small, EACH_FUNCTION(ALLOCATING | FREEING | BIT(OP_USABLE_SIZE) | BIT(OP_MALLOC_TRIM) | BIT(OP_MALLINFO) | BIT(OP_MALLINFO2)));
+CHECK(RULE_FIRST_CALL, first_is_small,
+      EACH_FUNCTION(ALLOCATING | FREEING | BIT(OP_USABLE_SIZE) | BIT(OP_MALLOC_TRIM) |
+                    BIT(OP_MALLINFO) | BIT(OP_MALLINFO2)));
 
 static void first_is_large(unsigned kind) {
     begin_with(kind, scaled(200 * KIB, 2));
@@ -39,10 +41,11 @@ static void first_is_empty(unsigned kind) {
 CHECK(RULE_FIRST_CALL, first_is_empty, EACH_FUNCTION(PLAIN_KINDS));
 
 static void first_of_a_thread(unsigned kind) {
-    FOR_EACH(size, 64, 5120, 200 * KIB, 5 * MIB, BIT(62))
-        FOR_EACH(block, A, NO_NAME)
-            FOR_EACH(more_calls, 0, 1) {
-                obtain(kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC, A, MIN(size, 5 * MIB) / 2);
+    FOR_EACH (size, 64, 5120, 200 * KIB, 5 * MIB, BIT(62))
+        FOR_EACH (block, A, NO_NAME)
+            FOR_EACH (more_calls, 0, 1) {
+                obtain(kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC, A,
+                       MIN(size, 5 * MIB) / 2);
                 statement(OP_THREAD, 1);
                 call_once(kind, size, (uint32_t)block);
                 if (more_calls)
@@ -51,4 +54,5 @@ static void first_of_a_thread(unsigned kind) {
                 statement(OP_RESET, 0);
             }
 }
-CHECK(RULE_THREAD_FIRST_CALL, first_of_a_thread, EACH_FUNCTION(ALLOCATING | FREEING | BIT(OP_USABLE_SIZE)), .needs_threads = true);
+CHECK(RULE_THREAD_FIRST_CALL, first_of_a_thread,
+      EACH_FUNCTION(ALLOCATING | FREEING | BIT(OP_USABLE_SIZE)), .needs_threads = true);

@@ -2,8 +2,8 @@
 #include "workloads.h"
 
 static void inherited_blocks(unsigned unused) {
-    FOR_EACH(size, 24, 5000, 300 * KIB)
-        FOR_EACH(thread, 1, 2) {
+    FOR_EACH (size, 24, 5000, 300 * KIB)
+        FOR_EACH (thread, 1, 2) {
             obtain_many(OP_MALLOC, A, size, 4);
             statement(OP_THREAD, thread);
             obtain_many(OP_MALLOC, B, size, 4);
@@ -29,7 +29,7 @@ static void while_others_allocate(unsigned part) {
         uint64_t size, batch;
     } loads[] = {{24, 1}, {24, 600}, {300, 100}, {2000, 40}, {40 * KIB, 10}, {300 * KIB, 3}};
     uint64_t size = loads[part].size, batch = loads[part].batch;
-    FOR_EACH(thread, 2, 3) {
+    FOR_EACH (thread, 2, 3) {
         statement(OP_THREAD, thread);
         obtain(OP_MALLOC, A, size);
         end();

@@ -10,8 +10,8 @@ static void free_null(unsigned kind) {
 CHECK(RULE_FREE_NULL, free_null, EACH_FUNCTION(FREEING));
 
 static void free_every_size(unsigned kind) {
-    FOR_EACH_SIZE(size, EDGES, 140 * KIB)
-        FOR_EACH(origin, OP_MALLOC, OP_CALLOC, OP_REALLOC, OP_ALIGNED_ALLOC) {
+    FOR_EACH_SIZE (size, EDGES, 140 * KIB)
+        FOR_EACH (origin, OP_MALLOC, OP_CALLOC, OP_REALLOC, OP_ALIGNED_ALLOC) {
             if ((origin == OP_ALIGNED_ALLOC) != (kind == OP_FREE_ALIGNED_SIZED))
                 continue;
             obtain_many(origin, A, size, 2);
@@ -27,7 +27,7 @@ CHECK(RULE_FREE_SIZED, free_every_size, EACH_FUNCTION(FREEING & ~BIT(OP_FREE)));
 static void free_with_failing_calls(unsigned kind) {
     enum op_kind origin = kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC;
     release_with(kind, NO_NAME);
-    FOR_EACH(size, 100, 5000, 100 * KIB, MIB, 5 * MIB, 70 * MIB)
+    FOR_EACH (size, 100, 5000, 100 * KIB, MIB, 5 * MIB, 70 * MIB)
         obtain_many(origin, A, size, size > MIB ? 2 : MIN(8 * MIB / size, 3000));
     statement(OP_DENY, BIT(DENY_KINDS) - 1);
     statement(OP_REPEAT, 5000);

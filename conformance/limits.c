@@ -5,7 +5,7 @@ static void ask_for_nothing(enum op_kind kind, uint32_t name) {
     emit(op_request(kind, name, 0, 64));
     if (op_forms[kind].arg[0] != ARG_COUNT)
         return;
-    FOR_EACH(count, 0, 8, UINT64_MAX) {
+    FOR_EACH (count, 0, 8, UINT64_MAX) {
         emit((struct op){(uint8_t)kind, .to = name, .arg = {0, count}});
         emit((struct op){(uint8_t)kind, .to = name, .arg = {count, 0}});
     }
@@ -19,7 +19,7 @@ static void zero_sizes(unsigned kind) {
     obtain(OP_MALLOC, B, 1);
     end();
     release_many(A, 100);
-    FOR_EACH(size, 1, 100, 200 * KIB) {
+    FOR_EACH (size, 1, 100, 200 * KIB) {
         resize(OP_REALLOC, A, size);
         release(A);
     }
@@ -31,7 +31,7 @@ CHECK(RULE_PY_ZERO, zero_sizes, EACH_FUNCTION(PLAIN_KINDS));
 
 /* The kinds that resize are tried on NULL, and on the blocks B and C. */
 static void ask_for(enum op_kind kind, uint64_t size) {
-    FOR_EACH(alignment, 16, 64, 4 * KIB, 2 * MIB) {
+    FOR_EACH (alignment, 16, 64, 4 * KIB, 2 * MIB) {
         obtain_aligned(kind, A, alignment, size);
         release(A);
         if (!(BIT(kind) & ALIGNED_KINDS))
@@ -47,16 +47,17 @@ static void ask_for(enum op_kind kind, uint64_t size) {
 static void windows_below_limits(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
     obtain(OP_MALLOC, C, scaled(200 * KIB, 4));
-    FOR_EACH(limit, UINT64_MAX, UINT64_MAX / 2, UINT64_MAX / 4) {
+    FOR_EACH (limit, UINT64_MAX, UINT64_MAX / 2, UINT64_MAX / 4) {
         for (uint64_t distance = 0; distance <= 160; distance++)
             ask_for(kind, limit - distance);
         for (uint64_t power = 256; power <= 8 * GIB; power *= 2)
-            FOR_EACH(distance, power - 65, power - 33, power - 17, power - 9, power - 1, power, power + 15, power + 40, power + power / 2)
+            FOR_EACH (distance, power - 65, power - 33, power - 17, power - 9, power - 1, power,
+                      power + 15, power + 40, power + power / 2)
                 ask_for(kind, limit - distance);
     }
     /* These are small once their top bits are lost. */
     for (unsigned bits = 56; bits < 64; bits++)
-        FOR_EACH(rest, 0, 1, 100, 200 * KIB)
+        FOR_EACH (rest, 0, 1, 100, 200 * KIB)
             ask_for(kind, BIT(bits) + rest);
 }
 CHECK(RULE_IMPOSSIBLE, windows_below_limits, EACH_FUNCTION(ALLOCATING));
@@ -64,16 +65,19 @@ CHECK(RULE_IMPOSSIBLE, windows_below_limits, EACH_FUNCTION(ALLOCATING));
 static void overflowing_products(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
     for (unsigned bits = 1; bits < 64; bits++)
-        FOR_EACH(factor, BIT(bits), BIT(bits) + 1, BIT(bits) + BIT(bits - 1))
-            FOR_EACH(excess, 2, 1, 0, 1000) {
-                /* The least partner that overflows, or a little more: the product wraps to little. */
+        FOR_EACH (factor, BIT(bits), BIT(bits) + 1, BIT(bits) + BIT(bits - 1))
+            FOR_EACH (excess, 2, 1, 0, 1000) {
+                /* The least partner that overflows, or a little more: the product wraps to little.
+                 */
                 uint64_t partner = UINT64_MAX / factor + 1 + excess;
-                FOR_EACH(from, NO_NAME, op_resizes(kind) ? B : NO_NAME) {
-                    emit((struct op){(uint8_t)kind, .to = B, .from = (uint32_t)from, .arg = {partner, factor}});
-                    emit((struct op){(uint8_t)kind, .to = B, .from = (uint32_t)from, .arg = {factor, partner}});
+                FOR_EACH (from, NO_NAME, op_resizes(kind) ? B : NO_NAME) {
+                    emit((struct op){(uint8_t)kind, .to = B, .from = (uint32_t)from,
+                                     .arg = {partner, factor}});
+                    emit((struct op){(uint8_t)kind, .to = B, .from = (uint32_t)from,
+                                     .arg = {factor, partner}});
                 }
             }
-    FOR_EACH(both, UINT64_MAX, UINT64_MAX / 2, BIT(63), BIT(33), BIT(48) + 1)
+    FOR_EACH (both, UINT64_MAX, UINT64_MAX / 2, BIT(63), BIT(33), BIT(48) + 1)
         emit((struct op){(uint8_t)kind, .to = A, .arg = {both, both}});
 }
 CHECK(RULE_PRODUCT, overflowing_products, EACH_FUNCTION(BIT(OP_CALLOC) | BIT(OP_REALLOCARRAY)));
@@ -82,7 +86,7 @@ CHECK(RULE_PRODUCT, overflowing_products, EACH_FUNCTION(BIT(OP_CALLOC) | BIT(OP_
 static void refused_sizes(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
     obtain(OP_MALLOC, C, scaled(200 * KIB, 4));
-    FOR_EACH(size, UINT64_MAX, BIT(63), BIT(63) - 1, BIT(62), BIT(55), BIT(50), BIT(47))
+    FOR_EACH (size, UINT64_MAX, BIT(63), BIT(63) - 1, BIT(62), BIT(55), BIT(50), BIT(47))
         ask_for(kind, size);
     if (survey()->capacity < AMPLE_CAPACITY)
         ask_for(kind, 2 * survey()->capacity + 1);

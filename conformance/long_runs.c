@@ -6,7 +6,7 @@
 enum { PATIENT = 4 };
 
 static void each_way_of_allocating(unsigned kind) {
-    FOR_EACH(size, STEADY_SIZES) {
+    FOR_EACH (size, STEADY_SIZES) {
         obtain_many(kind, A, size, 4);
         statement(OP_STEADY, 0);
         obtain(kind, A, size);
@@ -15,10 +15,11 @@ static void each_way_of_allocating(unsigned kind) {
         release_many(A, 4);
     }
 }
-CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(ALLOCATING & ~RESIZE_KINDS), .patience = PATIENT);
+CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(ALLOCATING & ~RESIZE_KINDS),
+      .patience = PATIENT);
 
 static void each_way_of_releasing(unsigned kind) {
-    FOR_EACH(size, STEADY_SIZES) {
+    FOR_EACH (size, STEADY_SIZES) {
         statement(OP_STEADY, 0);
         obtain(kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC, A, size);
         if (op_resizes(kind))
@@ -27,10 +28,11 @@ static void each_way_of_releasing(unsigned kind) {
         end();
     }
 }
-CHECK(RULE_REUSE, each_way_of_releasing, EACH_FUNCTION((FREEING & ~BIT(OP_FREE)) | BIT(OP_REALLOC)), .patience = PATIENT);
+CHECK(RULE_REUSE, each_way_of_releasing, EACH_FUNCTION((FREEING & ~BIT(OP_FREE)) | BIT(OP_REALLOC)),
+      .patience = PATIENT);
 
 static void moving_and_shrinking(unsigned kind) {
-    FOR_EACH(size, STEADY_SIZES) {
+    FOR_EACH (size, STEADY_SIZES) {
         statement(OP_STEADY, 0);
         obtain_many(OP_MALLOC, A, size, 2);
         emit((struct op){OP_REALLOC, .oldest = true, .to = A, .from = A, .arg = {3 * size}});
@@ -42,7 +44,7 @@ static void moving_and_shrinking(unsigned kind) {
 CHECK(RULE_REUSE, moving_and_shrinking, EACH_FUNCTION(BIT(OP_REALLOC)), .patience = PATIENT);
 
 static void wide_alignments(unsigned kind) {
-    FOR_EACH(size, 1000, 300 * KIB) {
+    FOR_EACH (size, 1000, 300 * KIB) {
         statement(OP_STEADY, 0);
         obtain_aligned(kind, A, size > KIB ? 64 * KIB : 512, size);
         release(A);
@@ -53,7 +55,7 @@ CHECK(RULE_REUSE, wide_alignments, EACH_FUNCTION(ALIGNED_KINDS), .patience = PAT
 
 static void every_class_and_whole_slabs(unsigned whole_slabs) {
     statement(OP_STEADY, 0);
-    FOR_EACH_SIZE(size, whole_slabs ? COARSE : EDGES, scaled(whole_slabs ? 300 : 2 * KIB, 4)) {
+    FOR_EACH_SIZE (size, whole_slabs ? COARSE : EDGES, scaled(whole_slabs ? 300 : 2 * KIB, 4)) {
         uint64_t count = whole_slabs ? scaled(72 * KIB, 4) / MAX(size, 64) : 1;
         obtain_many(OP_MALLOC, A, size, count);
         release_many(A, count);
@@ -62,7 +64,15 @@ static void every_class_and_whole_slabs(unsigned whole_slabs) {
 }
 CHECK(RULE_REUSE, every_class_and_whole_slabs, FIRST_PARTS(2), .patience = PATIENT);
 
-enum thread_life { FREES_ITS_OWN, LEAVES_BLOCKS, ONLY_FREES, USES_DESTRUCTOR, ONLY_DESTRUCTOR, PRODUCES, LIVES };
+enum thread_life {
+    FREES_ITS_OWN,
+    LEAVES_BLOCKS,
+    ONLY_FREES,
+    USES_DESTRUCTOR,
+    ONLY_DESTRUCTOR,
+    PRODUCES,
+    LIVES
+};
 
 static void thread_churn(unsigned life) {
     const uint64_t size = 1000, count = 64;
@@ -87,7 +97,8 @@ static void thread_churn(unsigned life) {
         release_many(A, count);
     end();
 }
-CHECK(RULE_THREAD_REUSE, thread_churn, FIRST_PARTS(LIVES), .needs_threads = true, .patience = PATIENT);
+CHECK(RULE_THREAD_REUSE, thread_churn, FIRST_PARTS(LIVES), .needs_threads = true,
+      .patience = PATIENT);
 
 /* Past 2^16 calls of each function, and past 2^20 for malloc and free. */
 static void counters_wrap(unsigned kind) {
@@ -104,9 +115,10 @@ CHECK(RULE_LONG_RUN, counters_wrap, EACH_FUNCTION(PLAIN_KINDS | ALIGNED_KINDS));
 /* More live blocks than 16 bits count, in slabs that then go to other size classes. */
 static void slabs_recycle(unsigned unused) {
     for (uint64_t round = 0; round < effort(); round++)
-        FOR_EACH(size, 16, 100, 40, 3000, 8, 700) {
+        FOR_EACH (size, 16, 100, 40, 3000, 8, 700) {
             uint64_t count = MIN(70000, scaled(8 * MIB, 1) / size);
-            obtain_many(round % 2 || !has(OP_CALLOC) || size < 40 ? OP_MALLOC : OP_CALLOC, A, size, count);
+            obtain_many(round % 2 || !has(OP_CALLOC) || size < 40 ? OP_MALLOC : OP_CALLOC, A, size,
+                        count);
             release_many(A, count - count / 64);
         }
 }

@@ -11,9 +11,9 @@ static void finish(uint32_t name) {
 
 /* Sizes run across the end of a chunk, after an earlier object of each length. */
 static void whole_objects(unsigned kind) {
-    FOR_EACH(chunk_size, 0, 200, 64 * KIB) {
+    FOR_EACH (chunk_size, 0, 200, 64 * KIB) {
         begin(chunk_size, 0);
-        FOR_EACH_SIZE(size, EVERY_SIZE, 20 * KIB) {
+        FOR_EACH_SIZE (size, EVERY_SIZE, 20 * KIB) {
             obtain(kind, A, roll(2) ? 0 : roll(300));
             obtain(kind, B, size);
             obtain(kind, C, 1);
@@ -26,10 +26,10 @@ CHECK(RULE_OVERLAP, whole_objects, EACH_FUNCTION(WHOLE_KINDS), .obstack = true);
 CHECK(RULE_ACCESSIBLE, whole_objects, EACH_FUNCTION(BIT(OP_MALLOC)), .obstack = true);
 
 static void growing_objects(unsigned kind) {
-    FOR_EACH(chunk_size, 0, 100, 1000)
-        FOR_EACH(alignment, 0, 1, 8) {
+    FOR_EACH (chunk_size, 0, 100, 1000)
+        FOR_EACH (alignment, 0, 1, 8) {
             begin(chunk_size, alignment);
-            FOR_EACH(step, 1, 7, 100, 5000) {
+            FOR_EACH (step, 1, 7, 100, 5000) {
                 statement(OP_REPEAT, 20000 / step);
                 statement(kind, step);
                 end();
@@ -46,14 +46,16 @@ static void growing_objects(unsigned kind) {
         }
 }
 CHECK(RULE_OB_GROWTH, growing_objects, .obstack = true,
-      EACH_FUNCTION(BIT(OP_OBSTACK_GROW) | BIT(OP_OBSTACK_GROW0) | BIT(OP_OBSTACK_GROW_FAST) | BIT(OP_OBSTACK_BLANK)));
+      EACH_FUNCTION(BIT(OP_OBSTACK_GROW) | BIT(OP_OBSTACK_GROW0) | BIT(OP_OBSTACK_GROW_FAST) |
+                    BIT(OP_OBSTACK_BLANK)));
 
 static void mixed_use(unsigned unused) {
     for (uint64_t step = 0; step < 20000 * effort(); step++) {
         uint32_t name = A + (uint32_t)roll(8);
         if (step % 200 == 0)
             begin(roll(2) ? 0 : 200 + roll(8000), roll(2) ? 0 : BIT(roll(7)));
-        enum op_kind kind = random_kind(BIT(OP_MALLOC) | BIT(OP_FREE) | (BIT(OP_OBSTACK_FINISH + 1) - BIT(OP_OBSTACK_COPY)));
+        enum op_kind kind = random_kind(BIT(OP_MALLOC) | BIT(OP_FREE) |
+                                        (BIT(OP_OBSTACK_FINISH + 1) - BIT(OP_OBSTACK_COPY)));
         if (kind == OP_FREE)
             release(name);
         else
@@ -68,14 +70,14 @@ static void alignments(unsigned by_mask) {
         begin(0, by_mask ? 0 : alignment);
         if (by_mask)
             statement(OP_OBSTACK_MASK, alignment);
-        FOR_EACH_SIZE(size, EDGES, 9000)
+        FOR_EACH_SIZE (size, EDGES, 9000)
             obtain(OP_MALLOC, A, size);
     }
 }
 CHECK(RULE_OB_ALIGNMENT, alignments, FIRST_PARTS(2), .obstack = true);
 
 static void chunk_sizes(unsigned unused) {
-    FOR_EACH(chunk_size, 100, 5000, 100000) {
+    FOR_EACH (chunk_size, 100, 5000, 100000) {
         begin(chunk_size, 0);
         obtain_many(OP_MALLOC, A, 90, 2 * chunk_size / 90);
         statement(OP_OBSTACK_CHUNK_SIZE, 3 * chunk_size);
@@ -85,8 +87,8 @@ static void chunk_sizes(unsigned unused) {
 CHECK(RULE_OB_CHUNK_SIZE, chunk_sizes, .obstack = true);
 
 static void freeing_back(unsigned unused) {
-    FOR_EACH(size, 0, 1, 16, 1000, 4048, 9000)
-        FOR_EACH(newer, 0, 1, 30) {
+    FOR_EACH (size, 0, 1, 16, 1000, 4048, 9000)
+        FOR_EACH (newer, 0, 1, 30) {
             begin(0, 0);
             obtain_many(OP_MALLOC, A, size, 2);
             obtain(OP_MALLOC, B, newer ? size : 0);
@@ -112,4 +114,5 @@ static void refused_chunks(unsigned kind) {
     statement(OP_LIMIT, 0);
     begin(0, 0);
 }
-CHECK(RULE_OB_HANDLER, refused_chunks, EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_OBSTACK_BLANK)), .obstack = true);
+CHECK(RULE_OB_HANDLER, refused_chunks, EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_OBSTACK_BLANK)),
+      .obstack = true);

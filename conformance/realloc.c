@@ -6,7 +6,7 @@ static void origins_and_changes(unsigned origin) {
     static const uint64_t sizes[] = {1, 13, 24, 100, 1000, 5000, 40000, 140000, 600000};
     for (size_t from = 0; from < COUNT(sizes); from++)
         for (size_t to = 0; to < COUNT(sizes); to++)
-            FOR_EACH(alignment, 32, 256, 8 * KIB) {
+            FOR_EACH (alignment, 32, 256, 8 * KIB) {
                 uint64_t size = scaled(sizes[from], 3);
                 if (op_resizes(origin))
                     obtain(origin, A, size);
@@ -26,8 +26,8 @@ static void origins_and_changes(unsigned origin) {
 CHECK(RULE_PREFIX, origins_and_changes, EACH_FUNCTION(ALLOCATING), .needs = BIT(OP_REALLOC));
 
 static void across_each_edge(unsigned kind) {
-    FOR_EACH_SIZE(size, EDGES, scaled(140 * KIB, 4))
-        FOR_EACH(changed, size + 1, size + 16, 2 * size, MAX(size, 2) - 1, size / 2 + 1, size) {
+    FOR_EACH_SIZE (size, EDGES, scaled(140 * KIB, 4))
+        FOR_EACH (changed, size + 1, size + 16, 2 * size, MAX(size, 2) - 1, size / 2 + 1, size) {
             obtain(OP_MALLOC, B, size);
             obtain(OP_MALLOC, A, size);
             obtain(OP_MALLOC, C, size);
@@ -43,7 +43,7 @@ CHECK(RULE_PREFIX, across_each_edge, EACH_FUNCTION(BIT(OP_REALLOC)));
 
 static void long_chains(unsigned kind) {
     obtain_many(OP_MALLOC, A, 1, 2);
-    FOR_EACH_SIZE(size, EVERY_SIZE, scaled(20 * KIB, 4))
+    FOR_EACH_SIZE (size, EVERY_SIZE, scaled(20 * KIB, 4))
         emit((struct op){OP_REALLOC, .oldest = true, .to = A, .from = A, .arg = {size}});
     uint64_t size = 1;
     for (; size < scaled(40 * MIB, 3); size += size / 2 + 1)
@@ -55,8 +55,9 @@ CHECK(RULE_PREFIX, long_chains, EACH_FUNCTION(RESIZE_KINDS));
 
 /* A block that was freed behind the program's back shows when its memory is handed out again. */
 static void refused_resizes(unsigned origin) {
-    FOR_EACH_SIZE(size, COARSE, scaled(300 * KIB, 4))
-        FOR_EACH(wanted, UINT64_MAX, UINT64_MAX / 2, BIT(50), survey()->capacity < AMPLE_CAPACITY ? survey()->capacity + size : BIT(47)) {
+    FOR_EACH_SIZE (size, COARSE, scaled(300 * KIB, 4))
+        FOR_EACH (wanted, UINT64_MAX, UINT64_MAX / 2, BIT(50),
+                  survey()->capacity < AMPLE_CAPACITY ? survey()->capacity + size : BIT(47)) {
             obtain(origin, A, size);
             obtain(OP_MALLOC, B, size);
             obtain(OP_MALLOC, C, 1);
@@ -72,11 +73,11 @@ static void refused_resizes(unsigned origin) {
 CHECK(RULE_KEEPS_BLOCK, refused_resizes, EACH_FUNCTION(ALLOCATING), .needs = BIT(OP_REALLOC));
 
 static void resizes_in_a_full_heap(unsigned kind) {
-    FOR_EACH(size, scaled(24, 64), scaled(3000, 16), scaled(300 * KIB, 8)) {
+    FOR_EACH (size, scaled(24, 64), scaled(3000, 16), scaled(300 * KIB, 8)) {
         obtain_many(OP_MALLOC, A, size, 3);
         statement(OP_LIMIT, 0);
         fill_up(OP_MALLOC, size);
-        FOR_EACH(wanted, size + 16, 2 * size, 8 * size + 4 * KIB, 16 * MIB, size / 2 + 1) {
+        FOR_EACH (wanted, size + 16, 2 * size, 8 * size + 4 * KIB, 16 * MIB, size / 2 + 1) {
             struct op op = op_request(kind, A, wanted, 0);
             op.from = A;
             op.oldest = true;
@@ -91,7 +92,7 @@ static void resizes_in_a_full_heap(unsigned kind) {
 CHECK(RULE_KEEPS_BLOCK, resizes_in_a_full_heap, EACH_FUNCTION(RESIZE_KINDS));
 
 static void resize_null(unsigned kind) {
-    FOR_EACH_SIZE(size, COARSE, 300 * KIB) {
+    FOR_EACH_SIZE (size, COARSE, 300 * KIB) {
         emit(op_request(kind, A, size, 0));
         emit(op_request(kind, A, size, 0));
         release_many(A, 2);
@@ -100,7 +101,7 @@ static void resize_null(unsigned kind) {
 CHECK(RULE_REALLOC_NULL, resize_null, EACH_FUNCTION(RESIZE_KINDS));
 
 static void resize_to_nothing(unsigned kind) {
-    FOR_EACH_SIZE(size, COARSE, 300 * KIB) {
+    FOR_EACH_SIZE (size, COARSE, 300 * KIB) {
         obtain(OP_MALLOC, A, size);
         resize(kind, A, 0);
         obtain_many(OP_MALLOC, B, size, 2);

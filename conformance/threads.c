@@ -2,8 +2,8 @@
 #include "workloads.h"
 
 static void hand_offs(unsigned kind) {
-    FOR_EACH(size, 8, 100, 1000, 20 * KIB, 300 * KIB)
-        FOR_EACH(owner_ends, false, true) {
+    FOR_EACH (size, 8, 100, 1000, 20 * KIB, 300 * KIB)
+        FOR_EACH (owner_ends, false, true) {
             uint64_t count = slabful(kind, size);
             statement(OP_THREAD, 1);
             obtain_many(kind, A, size, count);
@@ -24,7 +24,8 @@ static void hand_offs(unsigned kind) {
             statement(OP_RESET, 0);
         }
 }
-CHECK(RULE_HANDOFF, hand_offs, EACH_FUNCTION(ALLOCATING & ~BIT(OP_REALLOCARRAY)), .needs_threads = true);
+CHECK(RULE_HANDOFF, hand_offs, EACH_FUNCTION(ALLOCATING & ~BIT(OP_REALLOCARRAY)),
+      .needs_threads = true);
 
 static void many_threads(unsigned unused) {
     for (uint64_t step = 0; step < 600 * effort(); step++) {
@@ -40,8 +41,8 @@ static void many_threads(unsigned unused) {
 CHECK(RULE_HANDOFF, many_threads, .needs_threads = true);
 
 static void in_destructors(unsigned kind) {
-    FOR_EACH(size, 24, 5000, 300 * KIB)
-        FOR_EACH(used_before, true, false) {
+    FOR_EACH (size, 24, 5000, 300 * KIB)
+        FOR_EACH (used_before, true, false) {
             obtain(OP_MALLOC, B, size);
             statement(OP_THREAD, 1);
             obtain_many(OP_MALLOC, A, size, used_before ? 3 : 0);
@@ -59,7 +60,8 @@ static void in_destructors(unsigned kind) {
             statement(OP_RESET, 0);
         }
 }
-CHECK(RULE_DESTRUCTOR, in_destructors, EACH_FUNCTION(PLAIN_KINDS | BIT(OP_POSIX_MEMALIGN)), .needs_threads = true);
+CHECK(RULE_DESTRUCTOR, in_destructors, EACH_FUNCTION(PLAIN_KINDS | BIT(OP_POSIX_MEMALIGN)),
+      .needs_threads = true);
 
 /* Batches, to get past a per-thread cache to the state that threads share. */
 static void batch(enum op_kind kind, uint32_t mine, uint32_t freed, uint64_t size) {
@@ -72,14 +74,15 @@ static void racing_one_function(unsigned kind) {
     for (uint32_t thread = 1; thread <= 3; thread++) {
         statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
         statement(OP_REPEAT, thread == 1 ? 1000 * effort() : 1);
-        FOR_EACH(size, 24, 200, 1500)
+        FOR_EACH (size, 24, 200, 1500)
             batch(kind, thread, thread, size);
         end();
         end();
     }
     end();
 }
-CHECK(RULE_PARALLEL, racing_one_function, EACH_FUNCTION(ALLOCATING & ~BIT(OP_REALLOCARRAY)), .needs_threads = true);
+CHECK(RULE_PARALLEL, racing_one_function, EACH_FUNCTION(ALLOCATING & ~BIT(OP_REALLOCARRAY)),
+      .needs_threads = true);
 
 /* All threads share one name, so each frees blocks that the others made. */
 static void racing_remote_frees(unsigned part) {

@@ -2,13 +2,15 @@
 #include "workloads.h"
 
 static void churn_under_a_setting(unsigned part) {
-    static const uint64_t settings[][2] = {{TUNE_PERTURB, 0xa5}, {TUNE_MMAP_THRESHOLD, 0}, {TUNE_MMAP_THRESHOLD, 16 * MIB},
-        {TUNE_MMAP_MAX, 0}, {TUNE_MMAP_MAX, 2}, {TUNE_TRIM_THRESHOLD, 0}, {TUNE_TOP_PAD, 0}, {TUNE_TOP_PAD, 4 * MIB + 1}};
+    static const uint64_t settings[][2] = {
+        {TUNE_PERTURB, 0xa5}, {TUNE_MMAP_THRESHOLD, 0},   {TUNE_MMAP_THRESHOLD, 16 * MIB},
+        {TUNE_MMAP_MAX, 0},   {TUNE_MMAP_MAX, 2},         {TUNE_TRIM_THRESHOLD, 0},
+        {TUNE_TOP_PAD, 0},    {TUNE_TOP_PAD, 4 * MIB + 1}};
     /* Blocks from before the change must outlive it. */
-    FOR_EACH(size, 24, 5000, 300 * KIB)
+    FOR_EACH (size, 24, 5000, 300 * KIB)
         obtain_many(OP_MALLOC, A, size, 2);
     emit((struct op){OP_MALLOPT, .arg = {settings[part][0], settings[part][1]}});
-    FOR_EACH(pad, 0, 1, 100 * KIB, UINT64_MAX) {
+    FOR_EACH (pad, 0, 1, 100 * KIB, UINT64_MAX) {
         churn(FIRST_SPARE_NAME, 32, 300 * effort(), 400 * KIB);
         obtain(OP_MALLOC, A, 100);
         resize(OP_REALLOC, A, 70000);

@@ -17,17 +17,23 @@ static uint64_t next_edge(uint64_t previous) {
 uint64_t next_size(uint64_t previous, enum grain grain, uint64_t limit) {
     uint64_t size;
     if (grain == COARSE || previous < 4) {
-        size = previous < 4 || is_power_of_two(previous) ? previous + 1 : BIT(floor_log2(previous) + 1);
+        size = previous < 4 || is_power_of_two(previous) ? previous + 1
+                                                         : BIT(floor_log2(previous) + 1);
     } else {
-        uint64_t step = previous < 1100 ? 1 : previous < 8 * KIB ? 8 : previous < 32 * KIB ? 256 : 4 * KIB;
+        uint64_t step = previous < 1100       ? 1
+                        : previous < 8 * KIB  ? 8
+                        : previous < 32 * KIB ? 256
+                                              : 4 * KIB;
         step = MAX(step / (effort() > 1 ? 8 : 1), 1);
-        size = MIN(next_edge(previous), grain == EVERY_SIZE ? (previous / step + 1) * step : UINT64_MAX);
+        size = MIN(next_edge(previous),
+                   grain == EVERY_SIZE ? (previous / step + 1) * step : UINT64_MAX);
     }
     return size <= MIN(limit, MAX(survey()->capacity, 64)) ? size : 0;
 }
 
 uint64_t scaled(uint64_t size, uint64_t share) {
-    return survey()->capacity == AMPLE_CAPACITY ? size : MIN(size, MAX(survey()->capacity / share, 1));
+    return survey()->capacity == AMPLE_CAPACITY ? size
+                                                : MIN(size, MAX(survey()->capacity / share, 1));
 }
 
 uint64_t slabful(enum op_kind kind, uint64_t size) {
@@ -70,7 +76,7 @@ void churn(uint32_t first, uint32_t names, uint64_t steps, uint64_t largest) {
 
 void fill_up(enum op_kind kind, uint64_t size) {
     /* Large ballast first: it uses up what the allocator holds in reserve for few calls. */
-    FOR_EACH(ballast, 5 * MIB, 250 * KIB, 12 * KIB) {
+    FOR_EACH (ballast, 5 * MIB, 250 * KIB, 12 * KIB) {
         if (ballast <= size)
             break;
         statement(OP_EXHAUST, ballast < 64 * KIB ? 1000 : 100);

@@ -14,7 +14,7 @@ enum grain {
 
 /* The next size of a sweep, or 0 after the last that fits `limit` and the target's capacity. */
 uint64_t next_size(uint64_t previous, enum grain grain, uint64_t limit);
-#define FOR_EACH_SIZE(size, grain, limit) \
+#define FOR_EACH_SIZE(size, grain, limit)                                                          \
     for (uint64_t size = next_size(0, grain, limit); size; (size) = next_size(size, grain, limit))
 
 /* `size`, or less on a small heap, so that `share` such blocks fit. */

@@ -1,7 +1,13 @@
 /* Keeps inputs short enough to be worth running, and free of what would spoil the process. */
 #include "fuzz.h"
 
-enum { THREAD_COST = 150, FORK_COST = 5000, SYSTEM_CALL_COST = 30, STEADY_ROUNDS = 100000, BUSY_ROUNDS = 20 };
+enum {
+    THREAD_COST = 150,
+    FORK_COST = 5000,
+    SYSTEM_CALL_COST = 30,
+    STEADY_ROUNDS = 100000,
+    BUSY_ROUNDS = 20
+};
 
 static uint64_t cost_of_call(const struct op *op) {
     uint64_t size = op_size(op);
@@ -16,16 +22,23 @@ uint64_t cost_of(const struct trace *trace) {
     bool threads = model.request->survey.threads;
     unsigned depth = 0;
     for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++) {
-        uint64_t cost = op->kind < CALL_KINDS ? cost_of_call(op) : op->kind == OP_FORK ? FORK_COST : op->kind == OP_END || op->kind == OP_REPEAT ? 0
-            : op_forms[op->kind].arg[0] == ARG_THREAD ? THREAD_COST : SYSTEM_CALL_COST;
+        uint64_t cost = op->kind < CALL_KINDS                         ? cost_of_call(op)
+                        : op->kind == OP_FORK                         ? FORK_COST
+                        : op->kind == OP_END || op->kind == OP_REPEAT ? 0
+                        : op_forms[op->kind].arg[0] == ARG_THREAD     ? THREAD_COST
+                                                                      : SYSTEM_CALL_COST;
         threads &= op->kind != OP_DOMAIN;
         /* A filter is for good, so it belongs on a thread or a child that will end. */
-        bool disposable = within[depth] & BIT(OP_FORK) || (threads && within[depth] & (BIT(OP_THREAD) | BIT(OP_DESTRUCTOR)));
+        bool disposable = within[depth] & BIT(OP_FORK) ||
+                          (threads && within[depth] & (BIT(OP_THREAD) | BIT(OP_DESTRUCTOR)));
         if (op->kind == OP_PROBE || (op->kind == OP_DENY && !disposable))
             return UNFIT;
         total = saturating_add(total, saturating_mul(cost, times[depth]));
         if (op_opens(op->kind)) {
-            uint64_t rounds = op->kind == OP_STEADY ? STEADY_ROUNDS : op->kind == OP_BUSY ? BUSY_ROUNDS : op_forms[op->kind].arg[0] == ARG_ROUNDS ? op->arg[0] : 1;
+            uint64_t rounds = op->kind == OP_STEADY                     ? STEADY_ROUNDS
+                              : op->kind == OP_BUSY                     ? BUSY_ROUNDS
+                              : op_forms[op->kind].arg[0] == ARG_ROUNDS ? op->arg[0]
+                                                                        : 1;
             times[depth + 1] = saturating_mul(times[depth], rounds);
             within[depth + 1] = within[depth] | BIT(op->kind);
             depth++;

@@ -3,7 +3,8 @@
 
 enum { COUNTERS = 1 << 14 };
 
-__attribute__((used, section("__libfuzzer_extra_counters"), aligned(64))) static uint8_t counters[COUNTERS];
+__attribute__((used, section("__libfuzzer_extra_counters"),
+               aligned(64))) static uint8_t counters[COUNTERS];
 static uint64_t previous;
 
 /* A counter is set rather than counted, so that a longer loop of the same calls is nothing new. */
@@ -13,7 +14,10 @@ static void feature(uint64_t family, uint64_t first, uint64_t second, uint64_t t
 
 /* Nothing, powers of two, large, giant, impossible. */
 static uint64_t magnitude_of(uint64_t size) {
-    return !size ? 0 : size >= BIT(56) ? 26 : size >= BIT(30) ? 25 : 1 + MIN(floor_log2(size - 1), 23);
+    return !size             ? 0
+           : size >= BIT(56) ? 26
+           : size >= BIT(30) ? 25
+                             : 1 + MIN(floor_log2(size - 1), 23);
 }
 
 static uint64_t band_of(uint64_t size) {
@@ -22,7 +26,10 @@ static uint64_t band_of(uint64_t size) {
 
 /* Calls that an allocator serves by the same path count as one. */
 static uint64_t family_of(enum op_kind kind) {
-    return op_frees(kind) ? OP_FREE : op_resizes(kind) ? OP_REALLOC : kind >= OP_ALIGNED_ALLOC && kind <= OP_PVALLOC ? OP_MEMALIGN : kind;
+    return op_frees(kind)                                   ? OP_FREE
+           : op_resizes(kind)                               ? OP_REALLOC
+           : kind >= OP_ALIGNED_ALLOC && kind <= OP_PVALLOC ? OP_MEMALIGN
+                                                            : kind;
 }
 
 void feedback_start_input(void) {
@@ -41,9 +48,11 @@ void feedback_observe(const struct behaviour *call) {
     if (family == OP_MEMALIGN)
         feature(2, magnitude_of(call->alignment), band, call->size == call->alignment);
     if (call->origin != OP_END)
-        feature(3, family << 8 | family_of(call->origin), band_of(call->old_size) << 8 | band, outcome << 1 | (call->size > call->old_size));
+        feature(3, family << 8 | family_of(call->origin), band_of(call->old_size) << 8 | band,
+                outcome << 1 | (call->size > call->old_size));
     if (call->starved || call->off_main)
-        feature(4, family, band, (uint64_t)call->starved << 2 | (uint64_t)call->off_main << 1 | call->refused);
+        feature(4, family, band,
+                (uint64_t)call->starved << 2 | (uint64_t)call->off_main << 1 | call->refused);
     feature(5, floor_log2(blocks.count) / 2, 0, 0);
     /* The last two calls, for faults that need calls in order. */
     uint64_t current = 1 + (family << 3 | band);

@@ -19,7 +19,8 @@ static uint64_t near(uint64_t number) {
 
 static uint64_t any_size(const struct trace *context) {
     const struct survey *survey = &model.request->survey;
-    uint64_t choice = pick(1000), earlier = context->count ? op_size(&context->ops[pick(context->count)]) : 0;
+    uint64_t choice = pick(1000),
+             earlier = context->count ? op_size(&context->ops[pick(context->count)]) : 0;
     if (choice < 200 && earlier)
         return pick(2) ? earlier : pick(2) ? near(earlier) : pick(2) ? earlier * 2 : earlier / 2;
     if (choice < 620)
@@ -31,7 +32,8 @@ static uint64_t any_size(const struct trace *context) {
     if (choice < 900)
         return up_to_power(18);
     if (choice < 915)
-        return survey->capacity < AMPLE_CAPACITY ? near(survey->capacity >> pick(4)) : up_to_power(23);
+        return survey->capacity < AMPLE_CAPACITY ? near(survey->capacity >> pick(4))
+                                                 : up_to_power(23);
     if (choice < 917)
         return BIT(31 + pick(3)) + up_to_power(18) - 8;
     if (choice < 945)
@@ -47,7 +49,10 @@ static uint64_t generate_size(const struct trace *context) {
 }
 
 static uint64_t generate_setting(enum tunable tunable) {
-    return tunable == TUNE_PERTURB ? pick(256) : tunable == TUNE_MMAP_MAX ? pick(4) : pick(4) ? up_to_power(22) : 0;
+    return tunable == TUNE_PERTURB    ? pick(256)
+           : tunable == TUNE_MMAP_MAX ? pick(4)
+           : pick(4)                  ? up_to_power(22)
+                                      : 0;
 }
 
 uint64_t generate_operand(const struct trace *context, enum op_kind kind, int index) {
@@ -55,11 +60,15 @@ uint64_t generate_operand(const struct trace *context, enum op_kind kind, int in
     case ARG_SIZE:
         return generate_size(context);
     case ARG_COUNT:
-        return pick(3) || model.request->max_size ? 1 : pick(4) ? up_to_power(5) : generate_size(context);
+        return pick(3) || model.request->max_size ? 1
+               : pick(4)                          ? up_to_power(5)
+                                                  : generate_size(context);
     case ARG_ALIGNMENT:
         return pick(16) ? BIT(pick(8) ? 3 + pick(10) : pick(pick(8) ? 22 : 64)) : pick(100);
     case ARG_NUMBER:
-        return kind == OP_MALLOPT ? generate_setting(pick(TUNE_KINDS)) : pick(2) ? 0 : up_to_power(22);
+        return kind == OP_MALLOPT ? generate_setting(pick(TUNE_KINDS))
+               : pick(2)          ? 0
+                                  : up_to_power(22);
     case ARG_ROUNDS:
         return pick(8) ? up_to_power(9) : BIT(8 + pick(10)) + pick(4000);
     case ARG_THREAD:
@@ -97,16 +106,20 @@ static void insert(struct trace *trace, size_t at, struct op op) {
 }
 
 static struct op operation(const struct trace *context, enum op_kind kind, uint32_t name) {
-    struct op op = {kind, .from = op_forms[kind].takes ? name : NO_NAME, .arg = {generate_operand(context, kind, 0), generate_operand(context, kind, 1)}};
+    struct op op = {
+        kind, .from = op_forms[kind].takes ? name : NO_NAME,
+        .arg = {generate_operand(context, kind, 0), generate_operand(context, kind, 1)}};
     op.oldest = op.from && pick(6) == 0;
     if (op_forms[kind].gives)
         op.to = name ? name : 1 + (uint32_t)pick(NAMES);
     if (kind == OP_MALLOPT)
         op.arg[1] = generate_setting(op.arg[0]);
-    if (op_forms[kind].arg[0] == ARG_ALIGNMENT && pick(6) == 0 && (!model.request->max_size || op.arg[0] <= model.request->max_size))
+    if (op_forms[kind].arg[0] == ARG_ALIGNMENT && pick(6) == 0 &&
+        (!model.request->max_size || op.arg[0] <= model.request->max_size))
         op.arg[1] = op.arg[0];
     /* A product that wraps to a small number. */
-    if (op_forms[kind].arg[0] == ARG_COUNT && op.arg[1] > 1 && pick(24) == 0 && !model.request->max_size)
+    if (op_forms[kind].arg[0] == ARG_COUNT && op.arg[1] > 1 && pick(24) == 0 &&
+        !model.request->max_size)
         op.arg[0] = UINT64_MAX / op.arg[1] + 1 + pick(4);
     return op;
 }
@@ -116,19 +129,23 @@ void generate_calls(struct trace *trace, size_t at) {
     uint32_t name = generate_live_name(trace, at);
     if (choice < 45) {
         /* A block's life: made, perhaps resized a few times, perhaps freed. */
-        struct op birth = operation(trace, pick(3) ? generate_kind(ALLOCATING & ~RESIZING) : OP_MALLOC, NO_NAME);
+        struct op birth =
+            operation(trace, pick(3) ? generate_kind(ALLOCATING & ~RESIZING) : OP_MALLOC, NO_NAME);
         insert(trace, at++, birth);
         while (pick(4) == 0 && model.functions & RESIZING)
             insert(trace, at++, operation(trace, generate_kind(RESIZING), birth.to));
         if (pick(3) == 0)
             insert(trace, at, operation(trace, OP_FREE, birth.to));
     } else if (choice < 65) {
-        insert(trace, at, operation(trace, pick(3) ? OP_FREE : generate_kind(FREEING), pick(30) ? name : NO_NAME));
+        insert(trace, at,
+               operation(trace, pick(3) ? OP_FREE : generate_kind(FREEING),
+                         pick(30) ? name : NO_NAME));
     } else if (choice < 85 && model.functions & RESIZING) {
         insert(trace, at, operation(trace, generate_kind(RESIZING), pick(12) ? name : NO_NAME));
     } else {
         enum op_kind kind = generate_kind(UINT64_MAX);
-        insert(trace, at, operation(trace, kind, op_forms[kind].takes && pick(12) ? name : NO_NAME));
+        insert(trace, at,
+               operation(trace, kind, op_forms[kind].takes && pick(12) ? name : NO_NAME));
     }
 }
 
@@ -140,7 +157,10 @@ static void wrap(struct trace *trace, size_t first, size_t end, enum op_kind kin
 /* A loop that allocates and frees, on its own or beside other threads. */
 static void insert_cycle(struct trace *trace, size_t at, enum op_kind around) {
     struct op birth = operation(trace, generate_kind(ALLOCATING & ~RESIZING), NO_NAME);
-    struct op ops[] = {operation(trace, around, NO_NAME), birth, operation(trace, OP_FREE, birth.to), {.kind = OP_END}};
+    struct op ops[] = {operation(trace, around, NO_NAME),
+                       birth,
+                       operation(trace, OP_FREE, birth.to),
+                       {.kind = OP_END}};
     trace_splice(trace, at, 0, ops, COUNT(ops));
 }
 
@@ -159,7 +179,9 @@ static void run_beside_others(struct trace *trace, size_t first, size_t end) {
 static void starve(struct trace *trace, size_t first, size_t end) {
     bool recovers = pick(4) == 0;
     if (recovers)
-        insert(trace, end, (struct op){OP_RECOVER, .arg = {op_size(&trace->ops[MIN(first, trace->count - 1)])}});
+        insert(
+            trace, end,
+            (struct op){OP_RECOVER, .arg = {op_size(&trace->ops[MIN(first, trace->count - 1)])}});
     insert(trace, end, (struct op){.kind = OP_UNLIMIT});
     if (pick(2)) {
         insert(trace, first, operation(trace, generate_kind(ALLOCATING & ~RESIZING), NO_NAME));

@@ -7,7 +7,8 @@
 /* The end of a few whole statements from `first`, within the body that holds them. */
 static size_t stretch_from(const struct trace *trace, size_t first) {
     size_t end = first;
-    for (uint64_t statements = 1 + pick(BIT(pick(4))); statements && end < trace->count && trace->ops[end].kind != OP_END; statements--)
+    for (uint64_t statements = 1 + pick(BIT(pick(4)));
+         statements && end < trace->count && trace->ops[end].kind != OP_END; statements--)
         end = trace_skip(trace, end);
     return end;
 }
@@ -78,7 +79,8 @@ static bool make_affordable(struct trace *trace) {
     for (uint64_t cost; (cost = cost_of(trace)) > budget;) {
         struct op *longest = NULL;
         for (struct op *op = trace->ops; op < trace->ops + trace->count; op++)
-            if (op_forms[op->kind].arg[0] == ARG_ROUNDS && op->arg[0] > (longest ? longest->arg[0] : 2))
+            if (op_forms[op->kind].arg[0] == ARG_ROUNDS &&
+                op->arg[0] > (longest ? longest->arg[0] : 2))
                 longest = op;
         if (!longest || cost == UNFIT)
             return cost <= 4 * budget && cost <= HEAVIEST_INPUT && pick(4) == 0;
@@ -88,7 +90,8 @@ static bool make_affordable(struct trace *trace) {
 }
 
 /* Edits a copy of `original` until the result is fit to run, and prints it. */
-static size_t derive(const struct trace *original, const struct trace *partner, uint8_t *out, size_t room) {
+static size_t derive(const struct trace *original, const struct trace *partner, uint8_t *out,
+                     size_t room) {
     static struct trace edited;
     static char text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
     for (int tries = 0; tries < 16; tries++) {
@@ -115,7 +118,8 @@ static void load_or_clear(struct trace *trace, const uint8_t *data, size_t size)
         trace->count = 0;
 }
 
-size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second, size_t second_size, uint8_t *out, size_t room, unsigned seed) {
+size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second,
+                                 size_t second_size, uint8_t *out, size_t room, unsigned seed) {
     static struct trace parents[2];
     if (model.request->blind)
         return 0;

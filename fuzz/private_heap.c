@@ -32,7 +32,8 @@ static void unlock(void) {
 static char *take_slot(unsigned size_class) {
     lock();
     if (!unused) {
-        unused = mmap(NULL, HEAP_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+        unused = mmap(NULL, HEAP_BYTES, PROT_READ | PROT_WRITE,
+                      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
         heap_end = unused == MAP_FAILED ? unused : unused + HEAP_BYTES;
     }
     char *slot = free_slots[size_class];

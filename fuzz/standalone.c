@@ -25,12 +25,14 @@
 
 /* For a target that gets its memory from ASan's malloc, a refusal is no error. */
 __attribute__((visibility("default"))) const char *__asan_default_options(void) {
-    return "allocator_may_return_null=1:detect_leaks=0:quarantine_size_mb=16:max_allocation_size_mb=256";
+    return "allocator_may_return_null=1:detect_leaks=0:quarantine_size_mb=16:max_allocation_size_"
+           "mb=256";
 }
 
 static bool find_symbol(void *handle, const char *name, struct symbol *symbol) {
     Dl_info owner, libc;
-    if (!dladdr(dlsym(handle, name), &owner) || !dladdr(stderr, &libc) || owner.dli_fbase == libc.dli_fbase)
+    if (!dladdr(dlsym(handle, name), &owner) || !dladdr(stderr, &libc) ||
+        owner.dli_fbase == libc.dli_fbase)
         return false;
     snprintf(symbol->name, sizeof symbol->name, "%s", name);
     return true;
@@ -38,16 +40,22 @@ static bool find_symbol(void *handle, const char *name, struct symbol *symbol) {
 
 struct mailbox *fuzz_attach(const char *program) {
     /* Shared, because a forked child reports through it. */
-    struct mailbox *mailbox = mmap(NULL, sizeof *mailbox, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    struct mailbox *mailbox =
+        mmap(NULL, sizeof *mailbox, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     AUTO_FREE char *self = realpath("/proc/self/exe", NULL);
     if (mailbox == MAP_FAILED || !self)
         die("%s cannot start", program);
     struct request *request = &mailbox->request;
     struct binding *binding = &request->binding;
     *request = (struct request){MODE_FUZZ, .foreground = true, .no_giants = true,
-        .binding = {.api = api_named(ALLOCVET_API), .sanitized = true, .single_threaded = ALLOCVET_SINGLE_THREADED, .heap_size = MIB}};
+                                .binding = {.api = api_named(ALLOCVET_API),
+                                            .sanitized = true,
+                                            .single_threaded = ALLOCVET_SINGLE_THREADED,
+                                            .heap_size = MIB}};
     snprintf(binding->path, sizeof binding->path, "%s.so", self);
-    enum profile_id profile = *ALLOCVET_PROFILE || binding->api == API_COUNT ? profile_named(ALLOCVET_PROFILE) : apis[binding->api].profile;
+    enum profile_id profile = *ALLOCVET_PROFILE || binding->api == API_COUNT
+                                  ? profile_named(ALLOCVET_PROFILE)
+                                  : apis[binding->api].profile;
     if (binding->api == API_COUNT || profile == PROFILE_COUNT)
         die("ALLOCVET_API or ALLOCVET_PROFILE names nothing that exists");
     request_set_profile(request, profile);

@@ -23,10 +23,14 @@ static _Noreturn void hand_back(void) {
 
 /* Settings would otherwise leak into every later input, and some make each of them slow. */
 static void append_default_settings(struct trace *input) {
-    static const uint64_t defaults[TUNE_KINDS] = {[TUNE_TRIM_THRESHOLD] = 4 * MIB, [TUNE_TOP_PAD] = 128 * KIB, [TUNE_MMAP_THRESHOLD] = MIB, [TUNE_MMAP_MAX] = 65536};
+    static const uint64_t defaults[TUNE_KINDS] = {[TUNE_TRIM_THRESHOLD] = 4 * MIB,
+                                                  [TUNE_TOP_PAD] = 128 * KIB,
+                                                  [TUNE_MMAP_THRESHOLD] = MIB,
+                                                  [TUNE_MMAP_MAX] = 65536};
     for (size_t i = 0, count = input->count; i < count; i++)
         if (input->ops[i].kind == OP_MALLOPT)
-            trace_add(input, (struct op){OP_MALLOPT, .arg = {input->ops[i].arg[0], defaults[input->ops[i].arg[0]]}});
+            trace_add(input, (struct op){OP_MALLOPT, .arg = {input->ops[i].arg[0],
+                                                             defaults[input->ops[i].arg[0]]}});
 }
 
 static void run(struct trace *input) {
@@ -45,7 +49,8 @@ static void run(struct trace *input) {
     mailbox->journal_length += input->count;
     executor_run(first, mailbox->journal_length);
     executor.main->lane->ticks++;
-    for (; breaches < MIN(mailbox->breach_count, COUNT(mailbox->breaches)) && !request->merging; breaches++)
+    for (; breaches < MIN(mailbox->breach_count, COUNT(mailbox->breaches)) && !request->merging;
+         breaches++)
         if (request->weights[mailbox->breaches[breaches].rule] == WEIGHT_FAIL)
             hand_back();
 }

@@ -1,0 +1,27 @@
+# allocvet_add_test(TARGET [NAME name] [BASELINE file] [FUZZ_SECONDS n] [OPTIONS word...])
+#
+# Adds a CTest test that checks the shared library TARGET, and with FUZZ_SECONDS another that
+# fuzzes it. Reproducers and the corpus go to allocvet-out in the current build folder.
+function(allocvet_add_test target)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "NAME;BASELINE;FUZZ_SECONDS" "OPTIONS")
+  get_target_property(type ${target} TYPE)
+  if(NOT type MATCHES "^(SHARED|MODULE)_LIBRARY$")
+    message(FATAL_ERROR "allocvet_add_test: ${target} must be a SHARED or MODULE library")
+  endif()
+  if(arg_UNPARSED_ARGUMENTS)
+    message(FATAL_ERROR "allocvet_add_test: put '${arg_UNPARSED_ARGUMENTS}' after OPTIONS")
+  endif()
+  if(NOT arg_NAME)
+    set(arg_NAME allocvet-${target})
+  endif()
+  if(arg_BASELINE)
+    get_filename_component(baseline "${arg_BASELINE}" ABSOLUTE)
+    list(APPEND arg_OPTIONS --baseline "${baseline}")
+  endif()
+  set(words $<TARGET_FILE:${target}> --out ${CMAKE_CURRENT_BINARY_DIR}/allocvet-out ${arg_OPTIONS})
+  add_test(NAME ${arg_NAME} COMMAND $<TARGET_FILE:allocvet::allocvet> check ${words})
+  if(arg_FUZZ_SECONDS)
+    add_test(NAME ${arg_NAME}-fuzz
+             COMMAND $<TARGET_FILE:allocvet::allocvet> fuzz ${words} --time ${arg_FUZZ_SECONDS})
+  endif()
+endfunction()

@@ -15,3 +15,6 @@ add_custom_command(OUTPUT variants.stamp
                    COMMAND ${CMAKE_COMMAND} -E touch variants.stamp
                    DEPENDS ${variant_inputs} COMMENT "Building the variants" VERBATIM)
 add_custom_target(variants ALL DEPENDS variants.stamp)
+
+add_executable(floor ${PROJECT_SOURCE_DIR}/ci/bench/floor.c)
+target_compile_options(floor PRIVATE -fno-builtin)

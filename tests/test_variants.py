@@ -27,7 +27,7 @@ def test_every_check_has_a_faulty_variant():
     rules = json.loads(allocvet("list", "--format", "json").stdout)["rules"]
     checks = {rule["id"] for rule in rules if rule["check"]}
     failed = {variant.check or variant.breaks for variant in CHECKED.values()}
-    # These have tests of their own: below, and in test_misuse.py.
+    # These have tests of their own: below, and in test_debian.py.
     assert {check.split(".")[0] for check in checks - failed} == {"alloca", "misuse"}
 
 

@@ -21,7 +21,8 @@ static struct record *quarantine[QUARANTINE];
 static unsigned quarantined;
 
 static int by_address(const void *first, const void *second) {
-    uintptr_t a = (uintptr_t)((const struct record *)first)->block, b = (uintptr_t)((const struct record *)second)->block;
+    uintptr_t a = (uintptr_t)((const struct record *)first)->block,
+              b = (uintptr_t)((const struct record *)second)->block;
     return (a > b) - (a < b);
 }
 

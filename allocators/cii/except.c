@@ -10,7 +10,8 @@ const Except_T Mem_Failed = {"Allocation failed"}, Assert_Failed = {"Assertion f
 void Except_raise(const Except_T *exception, const char *file, int line) {
     Except_Frame *frame = Except_stack;
     if (!frame) {
-        fprintf(stderr, "Uncaught exception: %s, raised at %s:%d\n", exception->reason, file ? file : "?", line);
+        fprintf(stderr, "Uncaught exception: %s, raised at %s:%d\n", exception->reason,
+                file ? file : "?", line);
         abort();
     }
     frame->exception = exception;

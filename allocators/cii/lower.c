@@ -22,9 +22,11 @@ struct context {
     void (*default_handler)(void);
 } except_ctx = {.default_handler = abort};
 
-const struct exception MemFailedException = {"MemFailedException"}, AssertFailedException = {"AssertFailedException"};
+const struct exception MemFailedException = {"MemFailedException"},
+                       AssertFailedException = {"AssertFailedException"};
 
-void except_raise(const struct exception *exception, const char *file, const char *function, const char *reason, int line) {
+void except_raise(const struct exception *exception, const char *file, const char *function,
+                  const char *reason, int line) {
     struct frame *frame = except_ctx.stack;
     if (!frame) {
         except_ctx.default_handler();
@@ -39,7 +41,8 @@ void except_raise(const struct exception *exception, const char *file, const cha
     longjmp(frame->environment, 1);
 }
 
-#define REQUIRE(holds) ((holds) ? (void)0 : except_raise(&AssertFailedException, file, function, #holds, line))
+#define REQUIRE(holds)                                                                             \
+    ((holds) ? (void)0 : except_raise(&AssertFailedException, file, function, #holds, line))
 
 static void *or_raise(void *block, const char *file, const char *function, int line) {
     if (!block)

@@ -34,7 +34,8 @@ static struct header *header_of(void *block) {
 }
 
 static uint64_t seal_of(const struct header *header, uint64_t state) {
-    return state ^ (uintptr_t)header ^ (uintptr_t)header->start * 3 ^ header->size * 5 ^ header->spare;
+    return state ^ (uintptr_t)header ^ (uintptr_t)header->start * 3 ^ header->size * 5 ^
+           header->spare;
 }
 
 static bool holds_only(const unsigned char *bytes, size_t length, int value) {
@@ -46,13 +47,19 @@ static bool holds_only(const unsigned char *bytes, size_t length, int value) {
 static enum mcheck_status status_of(void *block) {
     struct header *header = header_of(block);
     if ((uintptr_t)block % _Alignof(struct header) || header->seal != seal_of(header, LIVE))
-        return (uintptr_t)block % _Alignof(struct header) == 0 && header->seal == seal_of(header, FREED) ? MCHECK_FREE : MCHECK_HEAD;
-    return holds_only((unsigned char *)block + header->size, TAIL, TAIL_BYTE) ? MCHECK_OK : MCHECK_TAIL;
+        return (uintptr_t)block % _Alignof(struct header) == 0 &&
+                       header->seal == seal_of(header, FREED)
+                   ? MCHECK_FREE
+                   : MCHECK_HEAD;
+    return holds_only((unsigned char *)block + header->size, TAIL, TAIL_BYTE) ? MCHECK_OK
+                                                                              : MCHECK_TAIL;
 }
 
 static void complain(enum mcheck_status status) {
-    static const char *const messages[] = {[MCHECK_FREE] = "ref:debug: a freed block was used\n",
-        [MCHECK_HEAD] = "ref:debug: not a block, or damaged before its start\n", [MCHECK_TAIL] = "ref:debug: a block is damaged past its end\n"};
+    static const char *const messages[] = {
+        [MCHECK_FREE] = "ref:debug: a freed block was used\n",
+        [MCHECK_HEAD] = "ref:debug: not a block, or damaged before its start\n",
+        [MCHECK_TAIL] = "ref:debug: a block is damaged past its end\n"};
     const char *level = getenv("MALLOC_CHECK_");
     if (handler) {
         handler(status);
@@ -112,10 +119,13 @@ void guarded_release(void *block) {
     memset(block, FREED_BYTE, freed_fill(header));
     /* The block takes the place of the oldest, whose fill shows any write after its free. */
     if (core_usable_size(header->start) <= LARGEST_QUARANTINED)
-        block = __atomic_exchange_n(&quarantine[__atomic_fetch_add(&quarantined, 1, __ATOMIC_RELAXED) % QUARANTINE], block, __ATOMIC_ACQ_REL);
+        block = __atomic_exchange_n(
+            &quarantine[__atomic_fetch_add(&quarantined, 1, __ATOMIC_RELAXED) % QUARANTINE], block,
+            __ATOMIC_ACQ_REL);
     if (!block)
         return;
-    if (status_of(block) != MCHECK_FREE || !holds_only(block, freed_fill(header_of(block)), FREED_BYTE))
+    if (status_of(block) != MCHECK_FREE ||
+        !holds_only(block, freed_fill(header_of(block)), FREED_BYTE))
         complain(MCHECK_FREE);
     else
         core_release(header_of(block)->start);

@@ -11,7 +11,10 @@
 /* No sum of a size, an alignment and a header can wrap below this. */
 #define MAX_REQUEST (SIZE_MAX / 8)
 
-struct settings settings = {.mmap_threshold = 128 << 10, .mmap_max = 65536, .trim_threshold = 256 << 10, .top_pad = 128 << 10};
+struct settings settings = {.mmap_threshold = 128 << 10,
+                            .mmap_max = 65536,
+                            .trim_threshold = 256 << 10,
+                            .top_pad = 128 << 10};
 struct totals totals;
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 
@@ -91,7 +94,8 @@ static struct chunk *resize_without_copying(struct chunk *chunk, size_t size) {
 }
 
 void *core_resize(void *block, size_t size) {
-    struct chunk *chunk = size <= MAX_REQUEST ? resize_without_copying(chunk_of(block), chunk_size_for(size)) : NULL;
+    struct chunk *chunk =
+        size <= MAX_REQUEST ? resize_without_copying(chunk_of(block), chunk_size_for(size)) : NULL;
     if (chunk)
         return block_of(chunk);
     void *moved = core_allocate(size, ALIGNMENT, false);
@@ -131,8 +135,13 @@ int malloc_trim(size_t pad) {
 
 static struct mallinfo2 gather_statistics(void) {
     lock();
-    struct mallinfo2 info = {.arena = totals.heap_bytes, .ordblks = totals.free_chunks, .hblks = totals.mapped_chunks, .hblkhd = totals.mapped_bytes,
-                             .uordblks = totals.heap_bytes - totals.free_bytes, .fordblks = totals.free_bytes, .keepcost = heap_top()};
+    struct mallinfo2 info = {.arena = totals.heap_bytes,
+                             .ordblks = totals.free_chunks,
+                             .hblks = totals.mapped_chunks,
+                             .hblkhd = totals.mapped_bytes,
+                             .uordblks = totals.heap_bytes - totals.free_bytes,
+                             .fordblks = totals.free_bytes,
+                             .keepcost = heap_top()};
     unlock();
     return info;
 }
@@ -143,6 +152,11 @@ struct mallinfo2 mallinfo2(void) {
 
 struct mallinfo mallinfo(void) {
     struct mallinfo2 info = gather_statistics();
-    return (struct mallinfo){.arena = (int)info.arena, .ordblks = (int)info.ordblks, .hblks = (int)info.hblks, .hblkhd = (int)info.hblkhd,
-                             .uordblks = (int)info.uordblks, .fordblks = (int)info.fordblks, .keepcost = (int)info.keepcost};
+    return (struct mallinfo){.arena = (int)info.arena,
+                             .ordblks = (int)info.ordblks,
+                             .hblks = (int)info.hblks,
+                             .hblkhd = (int)info.hblkhd,
+                             .uordblks = (int)info.uordblks,
+                             .fordblks = (int)info.fordblks,
+                             .keepcost = (int)info.keepcost};
 }

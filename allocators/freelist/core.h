@@ -13,7 +13,8 @@ void core_release(void *block);
 size_t core_usable_size(void *block);
 
 /* What malloc.c calls. direct.c passes these straight to the core; ref:debug checks them first.
- * `alignment` is 0 for the functions that take none, and `caller` is the program's return address. */
+ * `alignment` is 0 for the functions that take none, and `caller` is the program's return address.
+ */
 void *layer_allocate(size_t size, size_t alignment, bool zeroed, const void *caller);
 void *layer_resize(void *block, size_t size, const void *caller);
 void layer_release(void *block, const void *caller);

@@ -120,7 +120,8 @@ static void close_segment(struct chunk *chunk, char *end) {
 
 bool heap_grow(size_t size, size_t alignment) {
     /* Room for the longest lead, a fence, and aligning the start of a new segment. */
-    size_t bytes = round_up(size + alignment + MIN_CHUNK + HEADER + ALIGNMENT + settings.top_pad, page_size());
+    size_t bytes =
+        round_up(size + alignment + MIN_CHUNK + HEADER + ALIGNMENT + settings.top_pad, page_size());
     char *start = sbrk((intptr_t)bytes);
     if ((intptr_t)start == -1)
         return false;

@@ -23,7 +23,8 @@ static void release(void *block, const void *caller) {
         layer_release(block, caller);
 }
 
-/* A size of 0 gets a block like any other, so NULL always means that the old block is still live. */
+/* A size of 0 gets a block like any other, so NULL always means that the old block is still live.
+ */
 static void *resize(void *block, size_t size, const void *caller) {
     return block ? layer_resize(block, size, caller) : layer_allocate(size, 0, false, caller);
 }

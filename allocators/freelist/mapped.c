@@ -29,7 +29,8 @@ struct chunk *mapped_take(size_t size, size_t alignment) {
 }
 
 struct chunk *mapped_resize(struct chunk *chunk, size_t size) {
-    size_t lead = chunk->before, old_length = length_of(chunk), length = round_up(lead + size, page_size());
+    size_t lead = chunk->before, old_length = length_of(chunk),
+           length = round_up(lead + size, page_size());
     char *mapping = mremap(mapping_of(chunk), old_length, length, MREMAP_MAYMOVE);
     if (mapping == MAP_FAILED)
         return NULL;

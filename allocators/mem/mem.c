@@ -45,7 +45,8 @@ static size_t reach_of(struct header *header) {
 
 /* Makes a block hold `size` bytes where it is, if there is room. */
 static bool fit(struct header *header, size_t size) {
-    size_t units = 1 + size / sizeof *header + (size % sizeof *header || !size), reach = reach_of(header);
+    size_t units = 1 + size / sizeof *header + (size % sizeof *header || !size),
+           reach = reach_of(header);
     if (reach < units)
         return false;
     *header = (struct header){units, true};
@@ -58,7 +59,8 @@ static bool fit(struct header *header, size_t size) {
 void *mem_alloc(size_t size) {
     if (!arena_end)
         mem_init(sizeof arena);
-    for (struct header *header = arena; header < arena_end; header += header->used ? header->units : reach_of(header))
+    for (struct header *header = arena; header < arena_end;
+         header += header->used ? header->units : reach_of(header))
         if (!header->used && fit(header, size))
             return header + 1;
     return NULL;

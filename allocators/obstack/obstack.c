@@ -21,7 +21,8 @@ void (*obstack_alloc_failed_handler)(void) = report_and_exit;
 /* The obstack stores both kinds of chunk function under one type. */
 static chunk *get_chunk(struct obstack *stack, long size) {
     void *plain = stack->chunkfun;
-    chunk *fresh = stack->use_extra_arg ? stack->chunkfun(stack->extra_arg, size) : ((void *(*)(long))plain)(size);
+    chunk *fresh = stack->use_extra_arg ? stack->chunkfun(stack->extra_arg, size)
+                                        : ((void *(*)(long))plain)(size);
     if (!fresh) {
         obstack_alloc_failed_handler();
         abort();
@@ -59,13 +60,16 @@ static int begin(struct obstack *stack, int size, int alignment) {
     return 1;
 }
 
-int _obstack_begin(struct obstack *stack, int size, int alignment, void *(*get)(long), void (*put)(void *)) {
+int _obstack_begin(struct obstack *stack, int size, int alignment, void *(*get)(long),
+                   void (*put)(void *)) {
     *stack = (struct obstack){.chunkfun = (void *)get, .freefun = (void *)put};
     return begin(stack, size, alignment);
 }
 
-int _obstack_begin_1(struct obstack *stack, int size, int alignment, void *(*get)(void *, long), void (*put)(void *, void *), void *argument) {
-    *stack = (struct obstack){.chunkfun = (void *)get, .freefun = (void *)put, .extra_arg = argument, .use_extra_arg = 1};
+int _obstack_begin_1(struct obstack *stack, int size, int alignment, void *(*get)(void *, long),
+                     void (*put)(void *, void *), void *argument) {
+    *stack = (struct obstack){
+        .chunkfun = (void *)get, .freefun = (void *)put, .extra_arg = argument, .use_extra_arg = 1};
     return begin(stack, size, alignment);
 }
 
@@ -74,10 +78,12 @@ void _obstack_newchunk(struct obstack *stack, int more) {
     long length = stack->next_free - stack->object_base;
     /* The extra eighth keeps growth a byte at a time from copying at every step. */
     long needed = (long)sizeof(chunk) + stack->alignment_mask + length + more + length / 8;
-    chunk *old = stack->chunk, *fresh = get_chunk(stack, needed > stack->chunk_size ? needed : stack->chunk_size);
+    chunk *old = stack->chunk,
+          *fresh = get_chunk(stack, needed > stack->chunk_size ? needed : stack->chunk_size);
     char *object = memcpy(first_object(stack, fresh), stack->object_base, (size_t)length);
     /* An empty object has an address but takes no room, so the chunk may hold one unseen. */
-    bool held_nothing_else = stack->object_base == first_object(stack, old) && !stack->maybe_empty_object;
+    bool held_nothing_else =
+        stack->object_base == first_object(stack, old) && !stack->maybe_empty_object;
     fresh->prev = held_nothing_else ? old->prev : old;
     if (held_nothing_else)
         put_chunk(stack, old);

@@ -36,13 +36,15 @@ static void *allocate(struct wrapper *wrapper, size_t size, bool zeroed) {
 }
 
 static size_t checked_size(const struct wrapper *wrapper, void *block) {
-    static const unsigned char guard[TAIL] = {GUARD, GUARD, GUARD, GUARD, GUARD, GUARD, GUARD, GUARD};
+    static const unsigned char guard[TAIL] = {GUARD, GUARD, GUARD, GUARD,
+                                              GUARD, GUARD, GUARD, GUARD};
     const struct header *header = (struct header *)block - 1;
     size_t size = be64toh(header->big_endian_size);
     const char *problem = NULL;
     if (header->letter != wrapper->letter)
         problem = "belongs to another domain";
-    else if (memcmp(header->guard, guard, sizeof header->guard) != 0 || memcmp((char *)block + size, guard, TAIL) != 0)
+    else if (memcmp(header->guard, guard, sizeof header->guard) != 0 ||
+             memcmp((char *)block + size, guard, TAIL) != 0)
         problem = "has a damaged guard";
     if (!problem)
         return size;
@@ -84,6 +86,7 @@ void PyMem_SetupDebugHooks(void) {
         if (current.malloc == debug_malloc)
             continue;
         wrappers[domain].inner = current;
-        PyMem_SetAllocator(domain, &(PyMemAllocatorEx){&wrappers[domain], debug_malloc, debug_calloc, debug_realloc, debug_free});
+        PyMem_SetAllocator(domain, &(PyMemAllocatorEx){&wrappers[domain], debug_malloc,
+                                                       debug_calloc, debug_realloc, debug_free});
     }
 }

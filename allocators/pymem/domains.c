@@ -21,8 +21,10 @@ static void system_free(void *context, void *block) {
     free(block);
 }
 
-#define SYSTEM_ALLOCATOR {NULL, system_malloc, system_calloc, system_realloc, system_free}
-static PyMemAllocatorEx allocators[PYMEM_DOMAINS] = {SYSTEM_ALLOCATOR, SYSTEM_ALLOCATOR, SYSTEM_ALLOCATOR};
+#define SYSTEM_ALLOCATOR                                                                           \
+    { NULL, system_malloc, system_calloc, system_realloc, system_free }
+static PyMemAllocatorEx allocators[PYMEM_DOMAINS] = {SYSTEM_ALLOCATOR, SYSTEM_ALLOCATOR,
+                                                     SYSTEM_ALLOCATOR};
 
 void PyMem_GetAllocator(PyMemAllocatorDomain domain, PyMemAllocatorEx *allocator) {
     *allocator = allocators[domain];
@@ -43,7 +45,8 @@ static void *allocate(const PyMemAllocatorEx *allocator, size_t size) {
 }
 
 static void *allocate_zeroed(const PyMemAllocatorEx *allocator, size_t count, size_t size) {
-    return size && count > PY_SSIZE_T_MAX / size ? NULL : allocator->calloc(allocator->ctx, count, size);
+    return size && count > PY_SSIZE_T_MAX / size ? NULL
+                                                 : allocator->calloc(allocator->ctx, count, size);
 }
 
 static void *resize(const PyMemAllocatorEx *allocator, void *block, size_t size) {
@@ -54,11 +57,19 @@ static void release(const PyMemAllocatorEx *allocator, void *block) {
     allocator->free(allocator->ctx, block);
 }
 
-#define DEFINE_DOMAIN(prefix, domain) \
-    void *prefix##Malloc(size_t size) { return allocate(&allocators[domain], size); } \
-    void *prefix##Calloc(size_t count, size_t size) { return allocate_zeroed(&allocators[domain], count, size); } \
-    void *prefix##Realloc(void *block, size_t size) { return resize(&allocators[domain], block, size); } \
-    void prefix##Free(void *block) { release(&allocators[domain], block); }
+#define DEFINE_DOMAIN(prefix, domain)                                                              \
+    void *prefix##Malloc(size_t size) {                                                            \
+        return allocate(&allocators[domain], size);                                                \
+    }                                                                                              \
+    void *prefix##Calloc(size_t count, size_t size) {                                              \
+        return allocate_zeroed(&allocators[domain], count, size);                                  \
+    }                                                                                              \
+    void *prefix##Realloc(void *block, size_t size) {                                              \
+        return resize(&allocators[domain], block, size);                                           \
+    }                                                                                              \
+    void prefix##Free(void *block) {                                                               \
+        release(&allocators[domain], block);                                                       \
+    }
 
 DEFINE_DOMAIN(PyMem_Raw, PYMEM_DOMAIN_RAW)
 DEFINE_DOMAIN(PyMem_, PYMEM_DOMAIN_MEM)

@@ -6,7 +6,12 @@
 
 #define PY_SSIZE_T_MAX (SIZE_MAX / 2)
 
-typedef enum { PYMEM_DOMAIN_RAW, PYMEM_DOMAIN_MEM, PYMEM_DOMAIN_OBJ, PYMEM_DOMAINS } PyMemAllocatorDomain;
+typedef enum {
+    PYMEM_DOMAIN_RAW,
+    PYMEM_DOMAIN_MEM,
+    PYMEM_DOMAIN_OBJ,
+    PYMEM_DOMAINS
+} PyMemAllocatorDomain;
 
 typedef struct {
     void *ctx;

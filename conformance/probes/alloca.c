@@ -16,13 +16,15 @@ static void blocks_are_sound(unsigned unused) {
     for (size_t i = 0; i < 200; i++) {
         size_t size = (i + 1) * unit;
         last = blocks[i] = memset(alloca(size), (int)i, size);
-        EXPECT((uintptr_t)last % _Alignof(max_align_t) == 0, "a block of %zu bytes is misaligned", size);
+        EXPECT((uintptr_t)last % _Alignof(max_align_t) == 0, "a block of %zu bytes is misaligned",
+               size);
     }
     long double array[3 * unit];
     last = memset(array, 0xff, sizeof array);
     EXPECT((uintptr_t)last % _Alignof(long double) == 0, "a variable-length array is misaligned");
     for (size_t i = 0; i < 200; i++)
-        EXPECT(blocks[i][0] == i && blocks[i][i] == i, "a block of %zu bytes was overwritten", i + 1);
+        EXPECT(blocks[i][0] == i && blocks[i][i] == i, "a block of %zu bytes was overwritten",
+               i + 1);
 }
 
 __attribute__((noinline)) static void use_alloca(int jump) {

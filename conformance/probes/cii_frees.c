@@ -5,7 +5,8 @@
 #include "suite/probe_tools.h"
 
 static void invalid_pointers(unsigned part) {
-    static const char *const kinds[] = {"a freed block", "a foreign pointer", "an interior pointer", "an unaligned pointer"};
+    static const char *const kinds[] = {"a freed block", "a foreign pointer", "an interior pointer",
+                                        "an unaligned pointer"};
     static _Alignas(64) char foreign[128];
     calling(part % 2 ? "realloc" : "free");
     for (size_t size = 40; size < 300000; size *= 8) {
@@ -17,7 +18,8 @@ static void invalid_pointers(unsigned part) {
             realloc_(invalid, 100);
         else
             free_(invalid);
-        EXPECT(asserted_at_caller(), "%s did not raise Assert_Failed with the caller's file and line", kinds[part / 2]);
+        EXPECT(asserted_at_caller(),
+               "%s did not raise Assert_Failed with the caller's file and line", kinds[part / 2]);
     }
 }
 

@@ -16,11 +16,13 @@ static void *two_numbers(size_t first, size_t second, const void *caller) {
 }
 
 static void hooks_are_called(unsigned unused) {
-    static const char *const names[] = {"__malloc_hook", "__realloc_hook", "__memalign_hook", "__free_hook"};
+    static const char *const names[] = {"__malloc_hook", "__realloc_hook", "__memalign_hook",
+                                        "__free_hook"};
     void *(*align)(size_t, size_t) = needed("memalign");
     const char *working = NULL, *broken = NULL;
     for (int i = 0; i < 4; i++) {
-        void *volatile *hook = needed(names[i]), *old = *hook, *block = served(malloc_(24)), *result = stand_in;
+        void *volatile *hook = needed(names[i]), *old = *hook, *block = served(malloc_(24)),
+                       *result = stand_in;
         size_t first = (size_t[]){33, (size_t)block, 64, (size_t)block}[i], second = i % 3 ? 33 : 0;
         seen[0] = seen[1] = 0;
         *hook = second ? (void *)two_numbers : (void *)one_number;
@@ -29,12 +31,15 @@ static void hooks_are_called(unsigned unused) {
         else
             result = i == 0 ? malloc_(33) : i == 1 ? realloc_(block, 33) : align(64, 33);
         *hook = old;
-        *(result == stand_in && seen[0] == first && seen[1] == second ? &working : &broken) = names[i];
+        *(result == stand_in && seen[0] == first && seen[1] == second ? &working : &broken) =
+            names[i];
     }
     if (!working)
         probe_skip("the hooks have no effect; glibc has them in libc_malloc_debug.so.0");
     calling(broken ? broken : working);
-    EXPECT(!broken, "it is not called in place of its function with the same arguments, though %s is", working);
+    EXPECT(!broken,
+           "it is not called in place of its function with the same arguments, though %s is",
+           working);
 }
 
 PROBE_SOURCE;

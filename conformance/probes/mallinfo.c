@@ -14,12 +14,15 @@ static void tracks_use(unsigned unused) {
     size_t during = statistics().uordblks;
     if (during == before)
         probe_note("it is defined, and its count of bytes in use never moves");
-    EXPECT(during > before + TOTAL / 4 * 3, "after %d more bytes, uordblks went from %zu to %zu", TOTAL, before, during);
-    EXPECT(!narrow || (size_t)narrow().uordblks == during, "mallinfo and mallinfo2 disagree on uordblks");
+    EXPECT(during > before + TOTAL / 4 * 3, "after %d more bytes, uordblks went from %zu to %zu",
+           TOTAL, before, during);
+    EXPECT(!narrow || (size_t)narrow().uordblks == during,
+           "mallinfo and mallinfo2 disagree on uordblks");
     for (int i = 0; i < BLOCKS; i++)
         free_(blocks[i]);
     size_t after = statistics().uordblks;
-    EXPECT(after < during - TOTAL / 4, "after freeing %d bytes, uordblks went from %zu to %zu", TOTAL, during, after);
+    EXPECT(after < during - TOTAL / 4, "after freeing %d bytes, uordblks went from %zu to %zu",
+           TOTAL, during, after);
 }
 
 PROBE_SOURCE;

@@ -27,12 +27,14 @@ static void aborts_on_damage(unsigned unused) {
     needed("mcheck");
     calling("free");
     for (int i = 0; i < 7; i++) {
-        EXPECT(status_of(use_soundly, sizes[i]) == 0, "sound use of %u bytes did not return", sizes[i]);
+        EXPECT(status_of(use_soundly, sizes[i]) == 0, "sound use of %u bytes did not return",
+               sizes[i]);
         *(status_of(overrun, sizes[i]) ? &caught : &missed) = sizes[i];
     }
     if (!caught)
         probe_skip("MALLOC_CHECK_ has no effect; glibc has it in libc_malloc_debug.so.0");
-    EXPECT(!missed, "it stops an overrun of a block of %u bytes, but not of one of %u", caught, missed);
+    EXPECT(!missed, "it stops an overrun of a block of %u bytes, but not of one of %u", caught,
+           missed);
     EXPECT(status_of(free_twice, 100), "it does not stop a second free");
 }
 

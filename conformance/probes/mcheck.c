@@ -30,8 +30,10 @@ static void calls_handler(unsigned unused) {
     if (start(handler) != 0)
         probe_skip("mcheck is off; glibc has it in libc_malloc_debug.so.0");
     EXPECT(status_of(free_after, SOUND) == 0, "freeing a sound block did not return");
-    EXPECT(handled(OVERRUN) == MCHECK_TAIL, "freeing an overrun block did not call the handler with MCHECK_TAIL");
-    EXPECT(handled(UNDERRUN) == MCHECK_HEAD, "freeing an underrun block did not call the handler with MCHECK_HEAD");
+    EXPECT(handled(OVERRUN) == MCHECK_TAIL,
+           "freeing an overrun block did not call the handler with MCHECK_TAIL");
+    EXPECT(handled(UNDERRUN) == MCHECK_HEAD,
+           "freeing an underrun block did not call the handler with MCHECK_HEAD");
     /* Freeing may overwrite the header, so any complaint will do. */
     EXPECT(handled(DOUBLE_FREE) > MCHECK_OK, "a second free did not call the handler");
 }

@@ -3,7 +3,8 @@
 #include "suite/probe_tools.h"
 
 static void is_defined(unsigned part) {
-    static const char *const names[] = {"aligned_alloc", "posix_memalign", "memalign", "valloc", "pvalloc", "malloc_usable_size"};
+    static const char *const names[] = {"aligned_alloc", "posix_memalign", "memalign",
+                                        "valloc",        "pvalloc",        "malloc_usable_size"};
     calling(names[part]);
     if (!find("malloc"))
         probe_skip("the target does not replace glibc's functions");

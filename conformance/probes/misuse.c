@@ -19,7 +19,9 @@ static void commit(unsigned part) {
     if (kind >= OVERRUN)
         memset(kind == OVERRUN ? block + size : kind == UNDERRUN ? block - 1 : block + 16, 'A', 1);
     if (kind != STALE_WRITE)
-        free_(kind == FOREIGN_FREE ? foreign + (size & ~(size_t)15) : kind == INTERIOR_FREE ? block + (size / 32 + 1) * 16 : block);
+        free_(kind == FOREIGN_FREE    ? foreign + (size & ~(size_t)15)
+              : kind == INTERIOR_FREE ? block + (size / 32 + 1) * 16
+                                      : block);
     /* More use gives a late check its chance, such as one at the end of a quarantine. */
     free_(before);
     free_(after);
@@ -32,14 +34,15 @@ static void misuse(unsigned part) {
     free_(served(malloc_((size_t[]){24, 5000, 1 << 20}[part % 3])));
     int status = status_of(commit, part), signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
     EXPECT(status, "unnoticed");
-    EXPECT(signal != SIGSEGV && signal != SIGBUS && signal != SIGFPE && signal != SIGALRM, "crashed");
+    EXPECT(signal != SIGSEGV && signal != SIGBUS && signal != SIGFPE && signal != SIGALRM,
+           "crashed");
     probe_note("detected");
 }
 
 PROBE_SOURCE;
-#define MISUSE(kind) \
-    PROBE(RULE_##kind##_SMALL, misuse, .parts = BIT(3 * (kind))); \
-    PROBE(RULE_##kind##_MEDIUM, misuse, .parts = BIT(3 * (kind) + 1)); \
+#define MISUSE(kind)                                                                               \
+    PROBE(RULE_##kind##_SMALL, misuse, .parts = BIT(3 * (kind)));                                  \
+    PROBE(RULE_##kind##_MEDIUM, misuse, .parts = BIT(3 * (kind) + 1));                             \
     PROBE(RULE_##kind##_LARGE, misuse, .parts = BIT(3 * (kind) + 2))
 MISUSE(DOUBLE_FREE);
 MISUSE(FOREIGN_FREE);

@@ -11,11 +11,13 @@ static size_t mappings_under(int most) {
 
 static void mmap_max(unsigned unused) {
     tune(M_MMAP_THRESHOLD, 128 << 10);
-    size_t start = statistics().hblks, none = mappings_under(0), three = mappings_under((int)start + 3);
+    size_t start = statistics().hblks, none = mappings_under(0),
+           three = mappings_under((int)start + 3);
     if (none - start == three - none)
         probe_note("M_MMAP_MAX is accepted, and has no effect that mallinfo shows");
     EXPECT(none == start, "under M_MMAP_MAX 0, %zu blocks were mapped", none - start);
-    EXPECT(three == start + 3, "with room for 3 more under M_MMAP_MAX, %zu of 5 blocks were mapped", three - start);
+    EXPECT(three == start + 3, "with room for 3 more under M_MMAP_MAX, %zu of 5 blocks were mapped",
+           three - start);
 }
 
 PROBE_SOURCE;

@@ -22,14 +22,16 @@ static void logs_calls(unsigned unused) {
     setenv("MALLOC_TRACE", path, 1);
     calling("mtrace");
     start();
-    void *first = served(malloc_(0x123)), *cleared = served(calloc_(3, 0x11)), *second = served(realloc_(first, 0x4567));
+    void *first = served(malloc_(0x123)), *cleared = served(calloc_(3, 0x11)),
+         *second = served(realloc_(first, 0x4567));
     free_(cleared);
     stop();
     free_(malloc_(0x789));
     fflush(NULL);
     if (pread(file, log_text, sizeof log_text - 1, 0) <= 0)
         probe_skip("mtrace writes nothing; glibc has it in libc_malloc_debug.so.0");
-    EXPECT(strncmp(log_text, "= Start\n", 8) == 0 && strstr(log_text, "= End\n"), "the log lacks '= Start' or '= End'");
+    EXPECT(strncmp(log_text, "= Start\n", 8) == 0 && strstr(log_text, "= End\n"),
+           "the log lacks '= Start' or '= End'");
     expect_logged("+", first, " 0x123");
     expect_logged("+", cleared, " 0x33");
     expect_logged("<", first, "");

@@ -5,7 +5,8 @@
 #include "suite/probe_tools.h"
 
 static void gap_is_harmless(unsigned part) {
-    static const char *const names[] = {"calloc", "realloc", "aligned_alloc", "posix_memalign", "memalign", "valloc", "pvalloc"};
+    static const char *const names[] = {"calloc",   "realloc", "aligned_alloc", "posix_memalign",
+                                        "memalign", "valloc",  "pvalloc"};
     const size_t size = 102400;
     calling(names[part]);
     if (find(names[part]))
@@ -24,8 +25,10 @@ static void gap_is_harmless(unsigned part) {
     free_(served(block));
     struct mallinfo2 after = libc_statistics();
     /* A target that is a layer over libc, or that passes foreign blocks on, releases it. */
-    EXPECT(after.uordblks + after.hblkhd + size / 2 < before.uordblks + before.hblkhd || before.uordblks + before.hblkhd < size,
-           "the target lacks it, so programs get libc's, and the target's free cannot release its blocks");
+    EXPECT(after.uordblks + after.hblkhd + size / 2 < before.uordblks + before.hblkhd ||
+               before.uordblks + before.hblkhd < size,
+           "the target lacks it, so programs get libc's, and the target's free cannot release its "
+           "blocks");
 }
 
 PROBE_SOURCE;

@@ -15,13 +15,17 @@ static void perturb(unsigned unused) {
     unsigned char *first = served(malloc_(SIZE));
     if (!holds_only(first, 64, 128, 0x5a) && !holds_only(first, 64, 128, 0xa5))
         probe_note("M_PERTURB is accepted and ignored");
-    EXPECT(holds_only(first, 0, SIZE, 0x5a), "under M_PERTURB 0xa5, a new block does not hold 0x5a throughout");
-    EXPECT(holds_only(served(calloc_(1, SIZE)), 0, SIZE, 0), "under M_PERTURB, calloc does not give zeros");
+    EXPECT(holds_only(first, 0, SIZE, 0x5a),
+           "under M_PERTURB 0xa5, a new block does not hold 0x5a throughout");
+    EXPECT(holds_only(served(calloc_(1, SIZE)), 0, SIZE, 0),
+           "under M_PERTURB, calloc does not give zeros");
     tune(M_PERTURB, 0x1c3);
-    EXPECT(holds_only(served(malloc_(SIZE)), 0, SIZE, 0x3c), "under M_PERTURB 0x1c3, a new block does not hold 0x3c");
+    EXPECT(holds_only(served(malloc_(SIZE)), 0, SIZE, 0x3c),
+           "under M_PERTURB 0x1c3, a new block does not hold 0x3c");
     free_(first);
     /* The allocator may keep its own data at either end of a freed block. */
-    EXPECT(!holds_only(first, 64, SIZE - 64, 0x3c), "under M_PERTURB 0x1c3, a freed block holds 0x3c, not 0xc3");
+    EXPECT(!holds_only(first, 64, SIZE - 64, 0x3c),
+           "under M_PERTURB 0x1c3, a freed block holds 0x3c, not 0xc3");
     if (!holds_only(first, 64, SIZE - 64, 0xc3))
         probe_note("M_PERTURB fills new blocks, and not a freed one, which a cache may be holding");
 }

@@ -7,7 +7,8 @@
 
 static struct allocator {
     void *context;
-    void *(*malloc)(void *, size_t), *(*calloc)(void *, size_t, size_t), *(*realloc)(void *, void *, size_t);
+    void *(*malloc)(void *, size_t), *(*calloc)(void *, size_t, size_t),
+        *(*realloc)(void *, void *, size_t);
     void (*free)(void *, void *);
 } inner;
 static int calls;
@@ -35,14 +36,17 @@ static void spy_free(void *context, void *block) {
 
 static void *function(unsigned domain, const char *suffix) {
     char name[32];
-    snprintf(name, sizeof name, "%s%s", (const char *[]){"PyMem_Raw", "PyMem_", "PyObject_"}[domain], suffix);
+    snprintf(name, sizeof name, "%s%s",
+             (const char *[]){"PyMem_Raw", "PyMem_", "PyObject_"}[domain], suffix);
     calling(name);
     calls = 0;
     return needed(name);
 }
 
 static void ask_each_function(unsigned domain, size_t size, int expected, const char *complaint) {
-    void (*get)(unsigned, struct allocator *) = needed("PyMem_GetAllocator"), (*set)(unsigned, struct allocator *) = needed("PyMem_SetAllocator");
+    void (*get)(unsigned, struct allocator *) = needed("PyMem_GetAllocator"),
+                                           (*set)(unsigned, struct allocator *) =
+                                               needed("PyMem_SetAllocator");
     get(domain, &inner);
     set(domain, &(struct allocator){&calls, spy_malloc, spy_calloc, spy_realloc, spy_free});
     void *block = ((void *(*)(size_t))function(domain, "Malloc"))(size);
@@ -57,11 +61,13 @@ static void ask_each_function(unsigned domain, size_t size, int expected, const 
 }
 
 static void gets_every_call(unsigned domain) {
-    ask_each_function(domain, 100, 1, "the call did not reach the installed allocator once, with its context");
+    ask_each_function(domain, 100, 1,
+                      "the call did not reach the installed allocator once, with its context");
 }
 
 static void gets_no_oversized_request(unsigned domain) {
-    ask_each_function(domain, SIZE_MAX / 2 + 1, 0, "a size above PY_SSIZE_T_MAX reached the installed allocator");
+    ask_each_function(domain, SIZE_MAX / 2 + 1, 0,
+                      "a size above PY_SSIZE_T_MAX reached the installed allocator");
 }
 
 PROBE_SOURCE;

@@ -19,8 +19,10 @@ static void fills(unsigned domain) {
     calling(allocators[domain]);
     volatile unsigned char *block = new_block(domain);
     for (int i = 1 - WORD; i < SIZE + WORD; i++)
-        EXPECT(block[i] == (i >= 0 && i < SIZE ? 0xcd : 0xfd), "byte %d of a new block is 0x%02x", i, block[i]);
-    EXPECT(block[-WORD] == "rmo"[domain] && block[-WORD - 1] == SIZE, "the header lacks the domain's letter or the size");
+        EXPECT(block[i] == (i >= 0 && i < SIZE ? 0xcd : 0xfd), "byte %d of a new block is 0x%02x",
+               i, block[i]);
+    EXPECT(block[-WORD] == "rmo"[domain] && block[-WORD - 1] == SIZE,
+           "the header lacks the domain's letter or the size");
     calling(releasers[domain]);
     /* A neighbour keeps the memory mapped. The allocator below may use the first bytes. */
     new_block(domain);
@@ -43,7 +45,9 @@ static void detects(unsigned domain) {
     new_block(domain);
     for (unsigned deed = 0; deed < 5; deed++)
         EXPECT((status_of(misuse, domain * 5 + deed) == 0) == (deed == domain), "%s",
-               deed == domain ? "a sound release did not return" : deed < 3 ? "a release in another domain went unnoticed" : "a damaged guard went unnoticed");
+               deed == domain ? "a sound release did not return"
+               : deed < 3     ? "a release in another domain went unnoticed"
+                              : "a damaged guard went unnoticed");
 }
 
 PROBE_SOURCE;

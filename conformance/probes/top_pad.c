@@ -16,7 +16,8 @@ static void top_pad(unsigned unused) {
     /* Some allocators take larger steps as they grow, whatever the setting. */
     if (padded <= 2 * bare + (1 << 20) || padded <= 2 * bare_again + (1 << 20))
         probe_note("M_TOP_PAD is accepted, and has no effect that mallinfo shows");
-    EXPECT(padded >= 24 << 20, "under an M_TOP_PAD of 24 MiB, the heap grew by only %zu KiB", padded >> 10);
+    EXPECT(padded >= 24 << 20, "under an M_TOP_PAD of 24 MiB, the heap grew by only %zu KiB",
+           padded >> 10);
 }
 
 PROBE_SOURCE;

@@ -14,7 +14,8 @@ static int heap_shrinks(int threshold) {
 }
 
 static void trim_threshold(unsigned unused) {
-    int low = heap_shrinks(128 << 10), high = heap_shrinks(64 << 20), low_again = heap_shrinks(128 << 10);
+    int low = heap_shrinks(128 << 10), high = heap_shrinks(64 << 20),
+        low_again = heap_shrinks(128 << 10);
     if (low == high || low != low_again)
         probe_note("M_TRIM_THRESHOLD is accepted, and has no effect that mallinfo shows");
     EXPECT(low, "the heap shrank below M_TRIM_THRESHOLD, and not above it");

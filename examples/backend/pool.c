@@ -32,5 +32,10 @@ static void pool_put(void *block) {
     }
 }
 
-const struct allocvet_backend allocvet_backend = {.version = ALLOCVET_BACKEND_VERSION, .alignment = 8, .capacity = sizeof slots,
-    .init = pool_init, .reset = pool_reset, .allocate = pool_get, .release = pool_put};
+const struct allocvet_backend allocvet_backend = {.version = ALLOCVET_BACKEND_VERSION,
+                                                  .alignment = 8,
+                                                  .capacity = sizeof slots,
+                                                  .init = pool_init,
+                                                  .reset = pool_reset,
+                                                  .allocate = pool_get,
+                                                  .release = pool_put};

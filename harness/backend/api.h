@@ -57,6 +57,9 @@ enum api_id api_named(const char *name);
 /* The plain name of a call in an interface, or NULL. */
 const char *api_call_name(enum api_id api, enum op_kind kind);
 /* What a report calls the function behind a statement. */
-void binding_call_name(const struct binding *binding, enum op_kind kind, enum domain domain, char name[SYMBOL_SIZE]);
+void binding_call_name(const struct binding *binding, enum op_kind kind, enum domain domain,
+                       char name[SYMBOL_SIZE]);
 /* Fills in the symbols of the calls, as far as `find` knows them. */
-void binding_resolve(struct binding *binding, const char *prefix, bool (*find)(void *context, const char *name, struct symbol *symbol), void *context);
+void binding_resolve(struct binding *binding, const char *prefix,
+                     bool (*find)(void *context, const char *name, struct symbol *symbol),
+                     void *context);

@@ -13,7 +13,8 @@ static bool belongs_to_target(void *address) {
     Dl_info info;
     struct stat owner, target;
     return address && dladdr(address, &info) && stat(info.dli_fname, &owner) == 0 &&
-           stat(backend.binding->path, &target) == 0 && owner.st_dev == target.st_dev && owner.st_ino == target.st_ino;
+           stat(backend.binding->path, &target) == 0 && owner.st_dev == target.st_dev &&
+           owner.st_ino == target.st_ino;
 }
 
 static void *lookup(const char *name, const char *version) {
@@ -51,8 +52,9 @@ static void *open_library(const struct binding *binding) {
 
 const char *backend_load(const struct binding *binding) {
     static const char *(*const adapters[API_COUNT])(void) = {
-        [API_MALLOC] = open_malloc, [API_CII] = open_cii, [API_CII_LOWER] = open_cii, [API_CII_LOWER_SSIZE] = open_cii,
-        [API_MEM] = open_mem, [API_PYMEM] = open_pymem, [API_CUSTOM] = open_custom, [API_OBSTACK] = open_obstack};
+        [API_MALLOC] = open_malloc,       [API_CII] = open_cii,        [API_CII_LOWER] = open_cii,
+        [API_CII_LOWER_SSIZE] = open_cii, [API_MEM] = open_mem,        [API_PYMEM] = open_pymem,
+        [API_CUSTOM] = open_custom,       [API_OBSTACK] = open_obstack};
     static char reason[SYMBOL_SIZE + 64];
     backend = (struct backend){.binding = binding, .call = call_entry, .handle = RTLD_DEFAULT};
     if (!binding->interposed && !(backend.handle = open_library(binding)))
@@ -60,7 +62,8 @@ const char *backend_load(const struct binding *binding) {
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++) {
         backend.entries[kind] = backend_lookup(&binding->calls[kind]);
         if (!backend.entries[kind] && binding->calls[kind].name[0]) {
-            snprintf(reason, sizeof reason, "the %s that the process got is not this library's", binding->calls[kind].name);
+            snprintf(reason, sizeof reason, "the %s that the process got is not this library's",
+                     binding->calls[kind].name);
             return reason;
         }
     }

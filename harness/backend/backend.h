@@ -56,7 +56,8 @@ void call_entry(enum op_kind kind, void *block, const uint64_t arg[2], struct ou
 struct obstack;
 extern struct obstack_functions {
     int (*begin)(struct obstack *, int, int, void *(*)(long), void (*)(void *));
-    int (*begin_with_argument)(struct obstack *, int, int, void *(*)(void *, long), void (*)(void *, void *), void *);
+    int (*begin_with_argument)(struct obstack *, int, int, void *(*)(void *, long),
+                               void (*)(void *, void *), void *);
     void (*new_chunk)(struct obstack *, int);
     void (*release)(struct obstack *, void *);
     int (*memory_used)(struct obstack *);

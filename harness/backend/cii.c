@@ -40,7 +40,8 @@ static void *call_upper(enum op_kind kind, void *block, const long arg[2], int l
     if (kind == OP_CALLOC)
         return ((void *(*)(long, long, const char *, int))entry)(arg[0], arg[1], caller_file, line);
     if (kind == OP_REALLOC)
-        return ((void *(*)(void *, long, const char *, int))entry)(block, arg[0], caller_file, line);
+        return ((void *(*)(void *, long, const char *, int))entry)(block, arg[0], caller_file,
+                                                                   line);
     ((void (*)(void *, const char *, int))entry)(block, caller_file, line);
     return NULL;
 }
@@ -48,28 +49,37 @@ static void *call_upper(enum op_kind kind, void *block, const long arg[2], int l
 static void *call_lower(enum op_kind kind, void *block, const long arg[2], int line) {
     void *entry = backend.entries[kind];
     if (kind == OP_MALLOC)
-        return ((void *(*)(long, const char *, const char *, int))entry)(arg[0], caller_file, caller_function, line);
+        return ((void *(*)(long, const char *, const char *, int))entry)(arg[0], caller_file,
+                                                                         caller_function, line);
     if (kind == OP_CALLOC)
-        return ((void *(*)(long, long, const char *, const char *, int))entry)(arg[0], arg[1], caller_file, caller_function, line);
+        return ((void *(*)(long, long, const char *, const char *, int))entry)(
+            arg[0], arg[1], caller_file, caller_function, line);
     if (kind == OP_REALLOC)
-        return ((void *(*)(long, void *, const char *, const char *, int))entry)(arg[0], block, caller_file, caller_function, line);
-    ((void (*)(void *, const char *, const char *, int))entry)(block, caller_file, caller_function, line);
+        return ((void *(*)(long, void *, const char *, const char *, int))entry)(
+            arg[0], block, caller_file, caller_function, line);
+    ((void (*)(void *, const char *, const char *, int))entry)(block, caller_file, caller_function,
+                                                               line);
     return NULL;
 }
 
-static void call_and_catch(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
+static void call_and_catch(enum op_kind kind, void *block, const uint64_t arg[2],
+                           struct outcome *outcome) {
     enum { LINE = 4321 };
     /* Static, because the library writes to it between setjmp and longjmp. */
     static struct frame frame;
     frame.previous = *stack;
     *stack = &frame;
     if (setjmp(frame.environment) == 0) {
-        outcome->block = (lower_case ? call_lower : call_upper)(kind, block, (const long *)arg, LINE);
+        outcome->block =
+            (lower_case ? call_lower : call_upper)(kind, block, (const long *)arg, LINE);
     } else {
         const void *exception = lower_case ? frame.lower.exception : frame.upper.exception;
         bool asserted = !assert_failed || exception == assert_failed;
-        outcome->raised = exception == mem_failed ? RAISED_MEM_FAILED : asserted ? RAISED_ASSERT_FAILED : RAISED_OTHER;
-        outcome->located = (lower_case ? frame.lower.line : frame.upper.line) == LINE && frame.file && strcmp(frame.file, caller_file) == 0;
+        outcome->raised = exception == mem_failed ? RAISED_MEM_FAILED
+                          : asserted              ? RAISED_ASSERT_FAILED
+                                                  : RAISED_OTHER;
+        outcome->located = (lower_case ? frame.lower.line : frame.upper.line) == LINE &&
+                           frame.file && strcmp(frame.file, caller_file) == 0;
     }
     *stack = frame.previous;
 }
@@ -81,7 +91,8 @@ const char *open_cii(void) {
     mem_failed = dlsym(backend.handle, lower_case ? "MemFailedException" : "Mem_Failed");
     assert_failed = dlsym(backend.handle, lower_case ? "AssertFailedException" : "Assert_Failed");
     if (!chain || !mem_failed)
-        return lower_case ? "it must export except_ctx and MemFailedException" : "it must export Except_stack and Mem_Failed";
+        return lower_case ? "it must export except_ctx and MemFailedException"
+                          : "it must export Except_stack and Mem_Failed";
     stack = lower_case ? &((struct lower_context *)chain)->stack : chain;
     backend.call = call_and_catch;
     return NULL;

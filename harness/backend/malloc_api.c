@@ -3,7 +3,8 @@
 
 #include "backend/backend.h"
 
-static const int mallopt_parameters[TUNE_KINDS] = {M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD, M_MMAP_MAX, M_PERTURB};
+static const int mallopt_parameters[TUNE_KINDS] = {M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD,
+                                                   M_MMAP_MAX, M_PERTURB};
 
 void call_entry(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
     void *entry = backend.entries[kind];
@@ -20,7 +21,8 @@ void call_entry(enum op_kind kind, void *block, const uint64_t arg[2], struct ou
         break;
     case OP_POSIX_MEMALIGN:
         outcome->block = UNTOUCHED;
-        outcome->value = (uint64_t)((int (*)(void **, size_t, size_t))entry)(&outcome->block, arg[0], arg[1]);
+        outcome->value =
+            (uint64_t)((int (*)(void **, size_t, size_t))entry)(&outcome->block, arg[0], arg[1]);
         break;
     case OP_REALLOC:
         outcome->block = ((void *(*)(void *, size_t))entry)(block, arg[0]);

@@ -14,7 +14,8 @@ static void select_domain(enum domain domain) {
     backend.threads = domain == DOMAIN_RAW && !backend.binding->single_threaded;
 }
 
-static void call_python(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
+static void call_python(enum op_kind kind, void *block, const uint64_t arg[2],
+                        struct outcome *outcome) {
     call_entry(kind, block, arg, outcome);
     if (!outcome->block && kind != OP_FREE && holds_gil && error_occurred()) {
         outcome->raised = RAISED_OTHER;

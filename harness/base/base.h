@@ -21,8 +21,8 @@
          item##_at < COUNT(item##_all) && ((item) = item##_all[item##_at], true); item##_at++)
 
 /* Declares `name` as the text of a file, read when this one is compiled. */
-#define EMBED(name, path) \
-    __asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection"); \
+#define EMBED(name, path)                                                                          \
+    __asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection");        \
     extern const char name[] __attribute__((visibility("hidden")))
 
 static inline bool is_power_of_two(uint64_t n) {

@@ -9,7 +9,9 @@
 #include "base/util.h"
 #include "cli/cli.h"
 
-static const char *const flags[] = {"-g", "-O1", "-fPIC", "-fno-omit-frame-pointer", "-fsanitize=address,undefined,fuzzer-no-link", "-fno-sanitize-recover=undefined",
+static const char *const flags[] = {
+    "-g", "-O1", "-fPIC", "-fno-omit-frame-pointer", "-fsanitize=address,undefined,fuzzer-no-link",
+    "-fno-sanitize-recover=undefined",
     /* The compiler would turn an allocator's own malloc and memset into a call to calloc. */
     "-fno-builtin-malloc", "-fno-builtin-calloc", "-fno-builtin-realloc", "-fno-builtin-free",
     /* Keeps its calloc from calling ASan's malloc instead of its own. */
@@ -18,14 +20,17 @@ static const char *const coverage_flags[] = {"-fprofile-instr-generate", "-fcove
 
 static bool is_cpp(const char *path) {
     const char *dot = strrchr(path, '.');
-    return dot && (!strcmp(dot, ".cc") || !strcmp(dot, ".cpp") || !strcmp(dot, ".cxx") || !strcmp(dot, ".C"));
+    return dot && (!strcmp(dot, ".cc") || !strcmp(dot, ".cpp") || !strcmp(dot, ".cxx") ||
+                   !strcmp(dot, ".C"));
 }
 
 static int run_compiler(const char **words) {
     pid_t compiler;
     int status = 0, error = posix_spawnp(&compiler, words[0], NULL, NULL, (char **)words, environ);
     if (error)
-        die("cannot run %s: %s. Install clang and its runtime (on Debian: apt-get install clang libclang-rt-dev llvm)", words[0], strerror(error));
+        die("cannot run %s: %s. Install clang and its runtime (on Debian: apt-get install clang "
+            "libclang-rt-dev llvm)",
+            words[0], strerror(error));
     waitpid(compiler, &status, 0);
     if (status)
         die("the compiler failed");

@@ -15,7 +15,6 @@
 #define PART_SECONDS 1.5
 #define SLOW_PART_SECONDS 0.15
 #define SLOW_JOBS 8
-#define SHRINK_SECONDS 3.0
 
 struct job {
     const struct check *check;
@@ -39,14 +38,16 @@ struct suite {
     /* For each finding of the section, the job whose trace it has. */
     const struct job **sources;
     size_t source_count;
-    /* Checks that have met a hang or a leak. Each further part would take as long to say the same. */
+    /* Checks that have met a hang or a leak. Each further part would take as long to say the same.
+     */
     bool settled[RULE_COUNT];
-    unsigned slow_jobs;
+    unsigned slow_jobs, new_failures;
 };
 
 static bool is_selected(const struct suite *suite, enum rule_id rule) {
     enum weight weight = suite->section->target->request.weights[rule];
-    return (weight == WEIGHT_FAIL || weight == WEIGHT_NOTE) && (!suite->options->only || rule_matches(suite->options->only, rule));
+    return (weight == WEIGHT_FAIL || weight == WEIGHT_NOTE) &&
+           (!suite->options->only || rule_matches(suite->options->only, rule));
 }
 
 static char *obstacle_to(const struct check *check, const struct request *request) {
@@ -55,8 +56,10 @@ static char *obstacle_to(const struct check *check, const struct request *reques
         lacking = check->parts;
     if (lacking) {
         enum op_kind kind = (enum op_kind)__builtin_ctzll(lacking);
-        bool outside = op_forms[kind].group && !(op_forms[kind].group & profiles[request->profile].functions);
-        return format(outside ? "the profile has no %s" : "the target has no %s", op_forms[kind].keyword);
+        bool outside =
+            op_forms[kind].group && !(op_forms[kind].group & profiles[request->profile].functions);
+        return format(outside ? "the profile has no %s" : "the target has no %s",
+                      op_forms[kind].keyword);
     }
     if (check->needs_threads && !request->survey.threads)
         return format("the target is single-threaded");
@@ -72,7 +75,8 @@ static void plan_check(struct suite *suite, const struct check *check) {
         APPEND(suite->jobs, suite->job_count, (struct job){check, .reason = obstacle});
         return;
     }
-    uint64_t parts = check_parts(check) & (check->by_function ? request->survey.functions : UINT64_MAX);
+    uint64_t parts =
+        check_parts(check) & (check->by_function ? request->survey.functions : UINT64_MAX);
     bool each_domain = request->binding.api == API_PYMEM && !check->needs_threads && !check->source;
     for (enum domain domain = 0; domain < (each_domain ? DOMAIN_KINDS : 1); domain++)
         for (unsigned part = 0; part < 64; part++)
@@ -83,7 +87,8 @@ static void plan_check(struct suite *suite, const struct check *check) {
 static int in_rule_order(const void *first, const void *second) {
     const struct job *a = first, *b = second;
     if (a->check != b->check)
-        return a->check->rule != b->check->rule ? (int)a->check->rule - (int)b->check->rule : strcmp(a->check->name, b->check->name);
+        return a->check->rule != b->check->rule ? (int)a->check->rule - (int)b->check->rule
+                                                : strcmp(a->check->name, b->check->name);
     return a->domain != b->domain ? (int)a->domain - (int)b->domain : (int)a->part - (int)b->part;
 }
 
@@ -93,7 +98,8 @@ static void plan(struct suite *suite) {
         if (is_selected(suite, check_at(i)->rule) && check_at(i)->obstack == is_obstack)
             plan_check(suite, check_at(i));
     if (!suite->job_count)
-        die("--only '%s' matches no check of the profile %s", suite->options->only, section_profile(suite->section));
+        die("--only '%s' matches no check of the profile %s", suite->options->only,
+            section_profile(suite->section));
     qsort(suite->jobs, suite->job_count, sizeof *suite->jobs, in_rule_order);
 }
 
@@ -103,7 +109,8 @@ static bool is_better_source(const struct job *job, const struct job *other, enu
     return own != (other->check->rule == rule) ? own : job < other;
 }
 
-static struct finding *keep_finding(struct suite *suite, const struct job *job, const struct run *run, struct finding *finding) {
+static struct finding *keep_finding(struct suite *suite, const struct job *job,
+                                    const struct run *run, struct finding *finding) {
     struct section *section = suite->section;
     for (size_t i = 0; i < section->finding_count; i++) {
         struct finding *kept = section->findings[i];
@@ -120,17 +127,20 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job, 
     }
     run_attach_trace(run, finding);
     APPEND(suite->sources, suite->source_count, job);
+    suite->new_failures += needs_triage(suite->options, section->target, finding);
     return section_add(section, finding);
 }
 
 static void record_job(struct suite *suite, struct job *job, struct run *run) {
     enum rule_id rule = job->check->rule;
     bool completed = run->mailbox->finished;
-    job->exercised = completed && (rules[rule].traits & SITUATION ? run->served > 0 : run->mailbox->exercised[rule]);
+    job->exercised = completed && (rules[rule].traits & SITUATION ? run->served > 0
+                                                                  : run->mailbox->exercised[rule]);
     job->reason = run_describe(run);
     suite->settled[rule] |= run->ending == ENDED_HUNG;
     suite->slow_jobs += run->mailbox->wound_up;
-    for (struct finding *finding = run->findings; finding < run->findings + run->finding_count; finding++) {
+    for (struct finding *finding = run->findings; finding < run->findings + run->finding_count;
+         finding++) {
         bool fatal = finding->breach.fatal;
         suite->settled[rule] |= finding->breach.kind == OP_STEADY;
         if (!fatal && !is_selected(suite, finding->breach.rule))
@@ -145,6 +155,9 @@ static void run_job(void *context, size_t index) {
     struct suite *suite = context;
     struct job *job = &suite->jobs[index];
     const struct check *check = job->check;
+    if (!job->reason && suite->options->max_findings &&
+        suite->new_failures >= suite->options->max_findings)
+        job->reason = format("not run, because of --max-findings");
     if (job->reason || suite->settled[check->rule])
         return;
     struct run *run = run_new(suite->section->target, MODE_CHECK);
@@ -153,11 +166,13 @@ static void run_job(void *context, size_t index) {
     request->check_rule = check->rule;
     request->part = job->part;
     request->domain = job->domain;
-    double share = suite->slow_jobs < SLOW_JOBS ? PART_SECONDS * MAX(check->patience, 1) : SLOW_PART_SECONDS;
+    double share =
+        suite->slow_jobs < SLOW_JOBS ? PART_SECONDS * MAX(check->patience, 1) : SLOW_PART_SECONDS;
     request->cpu_seconds = share * request->effort;
     /* The worker winds up by itself, unless it sleeps its time away. */
     double deadline = now() + 10 * request->cpu_seconds + 4 * suite->options->choices.timeout;
-    run_execute(run, &(struct run_options){.environment = check->environment, .deadline = deadline});
+    run_execute(run,
+                &(struct run_options){.environment = check->environment, .deadline = deadline});
     pthread_mutex_lock(&suite->lock);
     record_job(suite, job, run);
     show_progress("%zu/%zu %s", ++suite->jobs_done, suite->job_count, rules[check->rule].id);
@@ -173,11 +188,13 @@ static void triage_finding(void *context, size_t index) {
         return;
     show_progress("shrinking %s", rules[finding->breach.rule].id);
     /* An allocator that is broken throughout should not take minutes to say so. */
-    triage(section->target, finding, SHRINK_SECONDS * suite->options->choices.effort * MIN(1, 8.0 / (double)section->finding_count));
+    triage(section->target, finding,
+           suite->options->shrink_seconds * MIN(1, 8.0 / (double)section->finding_count));
 }
 
 static int in_report_order(const void *first, const void *second) {
-    const struct finding *a = *(struct finding *const *)first, *b = *(struct finding *const *)second;
+    const struct finding *a = *(struct finding *const *)first,
+                         *b = *(struct finding *const *)second;
     if (a->breach.rule != b->breach.rule)
         return (int)a->breach.rule - (int)b->breach.rule;
     if (rules[a->breach.rule].traits & ANY_FUNCTION || a->breach.kind == b->breach.kind) {
@@ -214,7 +231,8 @@ static bool belongs_to_its_rule(const struct suite *suite, const struct finding 
     return !finding->breach.fatal;
 }
 
-static bool is_reported_under(const struct suite *suite, const struct finding *finding, enum rule_id rule) {
+static bool is_reported_under(const struct suite *suite, const struct finding *finding,
+                              enum rule_id rule) {
     if (belongs_to_its_rule(suite, finding))
         return finding->breach.rule == rule;
     for (const struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++)
@@ -228,7 +246,8 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
     size_t before = section->result_count;
     for (size_t i = 0; i < section->finding_count; i++)
         if (is_reported_under(suite, section->findings[i], rule))
-            section_add_result(section, rule, section->findings[i]->verdict, section->findings[i], NULL);
+            section_add_result(section, rule, section->findings[i]->verdict, section->findings[i],
+                               NULL);
     const char *reason = NULL;
     const struct finding *cut_by = NULL;
     bool planned = false, exercised = false;
@@ -239,11 +258,20 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
             cut_by = cut_by ? cut_by : job->fatal;
             reason = !reason && job->reason && *job->reason ? job->reason : reason;
         }
-    section->exercised[rule] = planned ? exercised || section->result_count > before : !suite->options->only;
+    section->exercised[rule] =
+        planned ? exercised || section->result_count > before : !suite->options->only;
     if (!planned || section->result_count > before)
         return;
-    AUTO_FREE char *cut = cut_by ? format("%scut short by %s", exercised ? "held, though parts were " : "", rules[cut_by->breach.rule].id) : NULL;
-    const char *message = cut ? cut : exercised ? "" : reason ? reason : "the allocator refused the requests, or was too slow, or the situation did not arise";
+    AUTO_FREE char *cut =
+        cut_by ? format("%scut short by %s", exercised ? "held, though parts were " : "",
+                        rules[cut_by->breach.rule].id)
+               : NULL;
+    const char *message =
+        cut         ? cut
+        : exercised ? ""
+        : reason
+            ? reason
+            : "the allocator refused the requests, or was too slow, or the situation did not arise";
     section_add_result(section, rule, exercised ? VERDICT_PASS : VERDICT_SKIP, NULL, message);
 }
 
@@ -269,7 +297,8 @@ int command_check(const struct options *options) {
     processes_start();
     /* Every target is opened first, so that a bad one is refused before any work. */
     for (size_t i = 0; i < options->operand_count; i++)
-        APPEND(report.sections, report.section_count, (struct section){.target = target_open(options->operands[i], &options->choices)});
+        APPEND(report.sections, report.section_count,
+               (struct section){.target = target_open(options->operands[i], &options->choices)});
     for (size_t i = 0; i < report.section_count; i++)
         check_target(options, &report.sections[i]);
     return conclude(options, &report);

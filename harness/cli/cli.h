@@ -4,7 +4,16 @@
 #include "report/baseline.h"
 
 enum command {
-    COMMAND_CHECK, COMMAND_FUZZ, COMMAND_REPLAY, COMMAND_SHRINK, COMMAND_BUILD, COMMAND_RECORD, COMMAND_DRIVE, COMMAND_LIST, COMMAND_EXPLAIN, COMMAND_COUNT
+    COMMAND_CHECK,
+    COMMAND_FUZZ,
+    COMMAND_REPLAY,
+    COMMAND_SHRINK,
+    COMMAND_BUILD,
+    COMMAND_RECORD,
+    COMMAND_DRIVE,
+    COMMAND_LIST,
+    COMMAND_EXPLAIN,
+    COMMAND_COUNT
 };
 
 struct options {
@@ -19,7 +28,7 @@ struct options {
     size_t report_count;
     struct baseline baseline;
     uint64_t jobs, runs, max_size, max_findings;
-    double seconds;
+    double seconds, shrink_seconds;
     bool deep, foreground, no_seeds, minimize, blind, coverage, print_flags;
 };
 
@@ -47,9 +56,11 @@ int command_explain(const struct options *options);
 void validate_outputs(const struct options *options);
 const char *out_folder(const struct options *options);
 /* Whether a finding is worth confirming and shrinking: a failure that no baseline lists. */
-bool needs_triage(const struct options *options, const struct target *target, const struct finding *finding);
+bool needs_triage(const struct options *options, const struct target *target,
+                  const struct finding *finding);
 /* Saves a failure's files, once. */
-void save_finding(const struct options *options, const struct section *section, struct finding *finding);
+void save_finding(const struct options *options, const struct section *section,
+                  struct finding *finding);
 /* Applies the baseline, writes the files and the reports, and returns the exit status. */
 int conclude(const struct options *options, struct report *report);
 /* One line on standard error that overwrites itself. Only on a terminal; "" clears it. */

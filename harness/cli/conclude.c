@@ -14,7 +14,11 @@ static report_writer *writer_named(const char *name, size_t length) {
     static const struct {
         const char *name;
         report_writer *write;
-    } formats[] = {{"text", write_text}, {"json", write_json}, {"junit", write_junit}, {"markdown", write_markdown}, {"html", write_html}};
+    } formats[] = {{"text", write_text},
+                   {"json", write_json},
+                   {"junit", write_junit},
+                   {"markdown", write_markdown},
+                   {"html", write_html}};
     for (size_t i = 0; i < COUNT(formats); i++)
         if (strlen(formats[i].name) == length && strncmp(name, formats[i].name, length) == 0)
             return formats[i].write;
@@ -41,7 +45,8 @@ void validate_outputs(const struct options *options) {
         require_writable(path + 1);
     }
     if (options->out && !make_directories(options->out))
-        die("cannot use %s for --out: %s", options->out, errno == EEXIST ? "it is not a directory" : strerror(errno));
+        die("cannot use %s for --out: %s", options->out,
+            errno == EEXIST ? "it is not a directory" : strerror(errno));
     if (!options->new_baseline_path)
         return;
     require_writable(options->new_baseline_path);
@@ -55,14 +60,18 @@ const char *out_folder(const struct options *options) {
     return options->out ? options->out : "allocvet-out";
 }
 
-bool needs_triage(const struct options *options, const struct target *target, const struct finding *finding) {
+bool needs_triage(const struct options *options, const struct target *target,
+                  const struct finding *finding) {
     return finding->verdict == VERDICT_FAIL && !baseline_lists(&options->baseline, target, finding);
 }
 
-void save_finding(const struct options *options, const struct section *section, struct finding *finding) {
+void save_finding(const struct options *options, const struct section *section,
+                  struct finding *finding) {
     bool worth_keeping = finding->attempts || needs_triage(options, section->target, finding);
-    if (worth_keeping && !finding->trace_path && !finding->program && !save_artifacts(section, finding, out_folder(options)))
-        warn("cannot save a finding in %s: %s; choose another folder with --out", out_folder(options), strerror(errno));
+    if (worth_keeping && !finding->trace_path && !finding->program &&
+        !save_artifacts(section, finding, out_folder(options)))
+        warn("cannot save a finding in %s: %s; choose another folder with --out",
+             out_folder(options), strerror(errno));
 }
 
 void show_progress(const char *text, ...) {
@@ -83,7 +92,8 @@ static void write_reports(const struct options *options, const struct report *re
         const char *path = strchr(options->reports[i], '=') + 1;
         FILE *file = fopen(path, "we");
         if (file)
-            writer_named(options->reports[i], (size_t)(path - 1 - options->reports[i]))(report, file);
+            writer_named(options->reports[i], (size_t)(path - 1 - options->reports[i]))(report,
+                                                                                        file);
         if (!file || fclose(file) != 0)
             die("cannot write %s: %s", path, strerror(errno));
     }
@@ -95,7 +105,8 @@ static int status_of(const struct section *section) {
     bool refuses_all = !section->target->request.survey.capacity;
     if (!refuses_all && section_count_of(section, VERDICT_SKIP) < section->result_count)
         return EXIT_CLEAN;
-    warn("nothing could be tested on %s%s", section->target->name, refuses_all ? ": it refuses every request" : "");
+    warn("nothing could be tested on %s%s", section->target->name,
+         refuses_all ? ": it refuses every request" : "");
     return EXIT_TROUBLE;
 }
 
@@ -107,7 +118,8 @@ int conclude(const struct options *options, struct report *report) {
         if (is_regular_file(options->new_baseline_path))
             baseline_read(&written, options->new_baseline_path);
     }
-    for (struct section *section = report->sections; section < report->sections + report->section_count; section++) {
+    for (struct section *section = report->sections;
+         section < report->sections + report->section_count; section++) {
         for (size_t i = 0; i < section->finding_count; i++)
             save_finding(options, section, section->findings[i]);
         baseline_apply(options->new_baseline_path ? &written : &options->baseline, section);

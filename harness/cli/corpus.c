@@ -65,20 +65,24 @@ static void import_corpus(const struct workspace *workspace) {
     trace_free(&cutter.piece);
 }
 
-static void link_into(const struct workspace *workspace, const char *name, const char *destination) {
+static void link_into(const struct workspace *workspace, const char *name,
+                      const char *destination) {
     AUTO_FREE char *path = format("%s/%s", workspace->folder, name);
     AUTO_FREE char *absolute = realpath(destination, NULL);
     if (!absolute || symlink(absolute, path) != 0)
         die("cannot link to %s: %s", destination, strerror(errno));
 }
 
-void workspace_open(struct workspace *workspace, const struct options *options, const struct target *target) {
+void workspace_open(struct workspace *workspace, const struct options *options,
+                    const struct target *target) {
     struct request request = {MODE_FUZZ, .binding = target->request.binding};
     AUTO_FREE char *fuzzer = worker_program(&request);
     AUTO_FREE char *label = target_label(target);
-    workspace->corpus = options->corpus ? format("%s", options->corpus) : format("%s/corpus/%s", out_folder(options), label);
+    workspace->corpus = options->corpus ? format("%s", options->corpus)
+                                        : format("%s/corpus/%s", out_folder(options), label);
     if (!make_directories(workspace->corpus))
-        die("cannot use %s for the corpus: %s", workspace->corpus, errno == EEXIST ? "it is not a directory" : strerror(errno));
+        die("cannot use %s for the corpus: %s", workspace->corpus,
+            errno == EEXIST ? "it is not a directory" : strerror(errno));
     workspace->folder = temporary_template();
     if (!mkdtemp(workspace->folder))
         die("cannot create %s: %s", workspace->folder, strerror(errno));
@@ -112,7 +116,8 @@ static uint64_t sweep(const struct workspace *workspace, const char *kept) {
     list_files(workspace->corpus, &paths, &count);
     for (size_t i = 0; i < count; i++) {
         const char *name = strrchr(paths[i], '/') + 1;
-        AUTO_FREE char *twin = kept && is_the_fuzzers_own(name) ? format("%s/%s", kept, name) : NULL;
+        AUTO_FREE char *twin =
+            kept && is_the_fuzzers_own(name) ? format("%s/%s", kept, name) : NULL;
         left += !twin || access(twin, F_OK) == 0 || unlink(paths[i]) != 0;
         free(paths[i]);
     }
@@ -130,8 +135,10 @@ void corpus_minimize(const struct workspace *workspace, struct target *target) {
     struct run *run = run_new(target, MODE_FUZZ);
     run->mailbox->request.merging = run->mailbox->request.no_giants = true;
     run->mailbox->request.binding.interposed = false;
-    char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control", "kept", "corpus", NULL};
-    run_execute(run, &(struct run_options){.arguments = arguments, .folder = workspace->folder, .terse = true});
+    char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control",
+                         "kept",           "corpus",   NULL};
+    run_execute(run, &(struct run_options){
+                         .arguments = arguments, .folder = workspace->folder, .terse = true});
     bool merged = !interrupted && run->status == 0 && strstr(run->output, "new files with");
     if (merged)
         sweep(workspace, kept);

@@ -10,12 +10,16 @@ struct workspace {
 
 /* Prepares the links "fuzzer" and "corpus", and the folder "seeds": the shipped seeds, and the logs
  * and long traces of the corpus cut into pieces that the fuzzer can take. */
-void workspace_open(struct workspace *workspace, const struct options *options, const struct target *target);
+void workspace_open(struct workspace *workspace, const struct options *options,
+                    const struct target *target);
 void workspace_close(struct workspace *workspace);
 uint64_t corpus_size(const struct workspace *workspace);
 /* Removes the fuzzer's own files that add nothing to the rest. Files with other names stay. */
 void corpus_minimize(const struct workspace *workspace, struct target *target);
 
 /* libFuzzer's options for every run, after argv[0]. The command watches for crashes and hangs. */
-#define FUZZER_ARGUMENTS "./fuzzer", "-verbosity=0", "-timeout=0", "-rss_limit_mb=0", "-malloc_limit_mb=1000000", "-detect_leaks=0", "-handle_segv=0", "-handle_bus=0", \
-    "-handle_abrt=0", "-handle_ill=0", "-handle_fpe=0", "-handle_xfsz=0", "-exact_artifact_path=/dev/null", "-report_slow_units=1000000", "-max_len=16384", "-purge_allocator_interval=-1"
+#define FUZZER_ARGUMENTS                                                                           \
+    "./fuzzer", "-verbosity=0", "-timeout=0", "-rss_limit_mb=0", "-malloc_limit_mb=1000000",       \
+        "-detect_leaks=0", "-handle_segv=0", "-handle_bus=0", "-handle_abrt=0", "-handle_ill=0",   \
+        "-handle_fpe=0", "-handle_xfsz=0", "-exact_artifact_path=/dev/null",                       \
+        "-report_slow_units=1000000", "-max_len=16384", "-purge_allocator_interval=-1"

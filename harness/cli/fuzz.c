@@ -10,8 +10,6 @@
 #include "runner/run.h"
 #include "triage/triage.h"
 
-#define SHRINK_SECONDS 5.0
-
 struct campaign {
     const struct options *options;
     struct section section;
@@ -30,7 +28,8 @@ struct campaign {
 
 static bool should_go_on(const struct campaign *campaign, uint64_t inputs) {
     const struct options *options = campaign->options;
-    return !interrupted && !campaign->trouble && now() < campaign->deadline && (!options->runs || inputs < options->runs) &&
+    return !interrupted && !campaign->trouble && now() < campaign->deadline &&
+           (!options->runs || inputs < options->runs) &&
            (!options->max_findings || campaign->new_failures < options->max_findings);
 }
 
@@ -46,7 +45,8 @@ static bool watch(void *context) {
     double time = now(), elapsed = time - campaign->start;
     if (time > campaign->last_shown + 0.25) {
         campaign->last_shown = time;
-        show_progress("%.0f s: %" PRIu64 " inputs, %.1f M calls/s, %" PRIu64 " failures", elapsed, inputs, (double)calls / elapsed / 1e6, campaign->new_failures);
+        show_progress("%.0f s: %" PRIu64 " inputs, %.1f M calls/s, %" PRIu64 " failures", elapsed,
+                      inputs, (double)calls / elapsed / 1e6, campaign->new_failures);
     }
     bool go_on = should_go_on(campaign, inputs);
     pthread_mutex_unlock(&campaign->lock);
@@ -55,8 +55,9 @@ static bool watch(void *context) {
 
 /* Whether calls of this sort can be left out, rather than end the process again and again. */
 static bool is_avoidable(enum rule_id rule) {
-    FOR_EACH(avoidable, RULE_ZERO, RULE_REALLOC_ZERO, RULE_IMPOSSIBLE, RULE_PRODUCT, RULE_ODD_ALIGNMENT, RULE_FREE_NULL, RULE_USABLE_NULL,
-             RULE_REALLOC_NULL, RULE_CII_ARGUMENTS, RULE_EXHAUSTION, RULE_SYSCALLS, RULE_PARALLEL, RULE_FORK)
+    FOR_EACH (avoidable, RULE_ZERO, RULE_REALLOC_ZERO, RULE_IMPOSSIBLE, RULE_PRODUCT,
+              RULE_ODD_ALIGNMENT, RULE_FREE_NULL, RULE_USABLE_NULL, RULE_REALLOC_NULL,
+              RULE_CII_ARGUMENTS, RULE_EXHAUSTION, RULE_SYSCALLS, RULE_PARALLEL, RULE_FORK)
         if (rule == avoidable)
             return true;
     return false;
@@ -69,7 +70,8 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
     uint64_t functions = rules[breach->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(breach->kind);
     request->known[breach->rule] |= functions;
     if (breach->fatal) {
-        request->fatal_inputs[campaign->fatal_inputs++ % COUNT(request->fatal_inputs)] = run->mailbox->input_hash;
+        request->fatal_inputs[campaign->fatal_inputs++ % COUNT(request->fatal_inputs)] =
+            run->mailbox->input_hash;
         if (breach->rule == RULE_ZERO_DISTINCT)
             request->avoided[RULE_ZERO] = request->avoided[RULE_REALLOC_ZERO] = UINT64_MAX;
         else if (is_avoidable(breach->rule))
@@ -84,7 +86,8 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
     return !only || rule_matches(only, breach->rule);
 }
 
-static void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding, double found_at) {
+static void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding,
+                         double found_at) {
     const struct options *options = campaign->options;
     struct section *section = &campaign->section;
     pthread_mutex_lock(&campaign->lock);
@@ -95,7 +98,7 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
     run_attach_trace(run, finding);
     finding->seconds = found_at - campaign->start;
     if (needs_triage(options, section->target, finding))
-        triage(section->target, finding, MIN(SHRINK_SECONDS, MAX(campaign->deadline - now(), 1)));
+        triage(section->target, finding, options->shrink_seconds);
     pthread_mutex_lock(&campaign->lock);
     if (!section_find(section, finding)) {
         struct finding *kept = section_add(section, finding);
@@ -103,7 +106,8 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
         save_finding(options, section, kept);
         if (needs_triage(options, section->target, kept)) {
             campaign->new_failures++;
-            warn("found %s in %s after %.1f s", rules[kept->breach.rule].id, kept->breach.function, kept->seconds);
+            warn("found %s in %s after %.1f s", rules[kept->breach.rule].id, kept->breach.function,
+                 kept->seconds);
         }
     }
     pthread_mutex_unlock(&campaign->lock);
@@ -118,7 +122,8 @@ static void account_for(struct campaign *campaign, const struct run *run) {
         campaign->request.no_giants = true;
     if (!run->mailbox->loaded && run->ending != ENDED_STOPPED && !campaign->trouble) {
         AUTO_FREE char *cause = run_describe(run);
-        campaign->trouble = format("the fuzzer cannot start with %s: %s\n%.2000s", campaign->section.target->name, cause, run->output);
+        campaign->trouble = format("the fuzzer cannot start with %s: %s\n%.2000s",
+                                   campaign->section.target->name, cause, run->output);
     }
 }
 
@@ -130,8 +135,13 @@ static void run_fuzzer(struct campaign *campaign, size_t job) {
     campaign->running[job] = run;
     pthread_mutex_unlock(&campaign->lock);
     AUTO_FREE char *seed = format("-seed=%" PRIu64, run->mailbox->request.seed % INT32_MAX + 1);
-    char *arguments[] = {FUZZER_ARGUMENTS, seed, "-len_control=0", "-entropic_scale_per_exec_time=1", "corpus", "seeds", "shipped", NULL};
-    run_execute(run, &(struct run_options){.watch = watch, .context = campaign, .arguments = arguments, .folder = campaign->workspace.folder});
+    char *arguments[] = {
+        FUZZER_ARGUMENTS, seed,    "-len_control=0", "-entropic_scale_per_exec_time=1",
+        "corpus",         "seeds", "shipped",        NULL};
+    run_execute(run, &(struct run_options){.watch = watch,
+                                           .context = campaign,
+                                           .arguments = arguments,
+                                           .folder = campaign->workspace.folder});
     double ended_at = now();
     pthread_mutex_lock(&campaign->lock);
     campaign->running[job] = NULL;
@@ -163,7 +173,9 @@ int command_fuzz(const struct options *options) {
     campaign.request.max_size = options->max_size;
     campaign.request.blind = options->blind;
     campaign.start = now();
-    campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds : options->runs ? 1e9 : 60);
+    campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds
+                                          : options->runs      ? 1e9
+                                                               : 60);
     uint64_t files_before = corpus_size(&campaign.workspace);
     if (options->minimize)
         corpus_minimize(&campaign.workspace, target);
@@ -176,7 +188,8 @@ int command_fuzz(const struct options *options) {
     if (campaign.trouble)
         die("%s", campaign.trouble);
     if (options->minimize) {
-        printf("kept %" PRIu64 " of %" PRIu64 " files\n", campaign.totals.corpus_files, files_before);
+        printf("kept %" PRIu64 " of %" PRIu64 " files\n", campaign.totals.corpus_files,
+               files_before);
         return EXIT_CLEAN;
     }
     section_results_by_rule(&campaign.section);

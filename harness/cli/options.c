@@ -9,8 +9,13 @@
 #include "runner/parallel.h"
 
 enum {
-    CHECK = BIT(COMMAND_CHECK), FUZZ = BIT(COMMAND_FUZZ), REPLAY = BIT(COMMAND_REPLAY), SHRINK = BIT(COMMAND_SHRINK), BUILD = BIT(COMMAND_BUILD),
-    TESTING = CHECK | FUZZ | REPLAY | SHRINK, LOADING = TESTING | BIT(COMMAND_DRIVE)
+    CHECK = BIT(COMMAND_CHECK),
+    FUZZ = BIT(COMMAND_FUZZ),
+    REPLAY = BIT(COMMAND_REPLAY),
+    SHRINK = BIT(COMMAND_SHRINK),
+    BUILD = BIT(COMMAND_BUILD),
+    TESTING = CHECK | FUZZ | REPLAY | SHRINK,
+    LOADING = TESTING | BIT(COMMAND_DRIVE)
 };
 
 #define FIELD(member) offsetof(struct options, member)
@@ -22,63 +27,96 @@ static const struct option_info {
     const char *help;
     char letter;
 } table[] = {
-    {"profile", "NAME", TEXT, LOADING | BIT(COMMAND_LIST), FIELD(choices.profile), "the contract to hold it to (default: linux, or the API's own)"},
-    {"api", "NAME", TEXT, LOADING, FIELD(choices.api), "its interface (default: detected from its symbols)"},
-    {"prefix", "TEXT", TEXT, LOADING, FIELD(choices.prefix), "what its function names start with, as in mi_"},
-    {"single-threaded", NULL, FLAG, LOADING, FIELD(choices.single_threaded), "never call it from a second thread"},
-    {"init", "NAME", TEXT, LOADING, FIELD(choices.init), "for --api mem, its init function (default: mem_init)"},
-    {"heap-size", "BYTES", POSITIVE, LOADING, FIELD(choices.heap_size), "the size to pass to that function (default: 1m)"},
-    {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(only), "only these checks or rules; commas separate globs"},
-    {"require", "GLOB", TEXT_LIST, TESTING, FIELD(choices.required), "count the notes of these rules as failures"},
+    {"profile", "NAME", TEXT, LOADING | BIT(COMMAND_LIST), FIELD(choices.profile),
+     "the contract to hold it to (default: linux, or the API's own)"},
+    {"api", "NAME", TEXT, LOADING, FIELD(choices.api),
+     "its interface (default: detected from its symbols)"},
+    {"prefix", "TEXT", TEXT, LOADING, FIELD(choices.prefix),
+     "what its function names start with, as in mi_"},
+    {"single-threaded", NULL, FLAG, LOADING, FIELD(choices.single_threaded),
+     "never call it from a second thread"},
+    {"init", "NAME", TEXT, LOADING, FIELD(choices.init),
+     "for --api mem, its init function (default: mem_init)"},
+    {"heap-size", "BYTES", POSITIVE, LOADING, FIELD(choices.heap_size),
+     "the size to pass to that function (default: 1m)"},
+    {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(only),
+     "only these checks or rules; commas separate globs"},
+    {"require", "GLOB", TEXT_LIST, TESTING, FIELD(choices.required),
+     "count the notes of these rules as failures"},
     {"deep", NULL, FLAG, CHECK, FIELD(deep), "finer sweeps, and runs ten times as long"},
-    {"seed", "N", NUMBER, TESTING, FIELD(choices.seed), "the seed of all random choices (default: 1; fuzz: the clock)"},
-    {"jobs", "N", POSITIVE, TESTING, FIELD(jobs), "workers at once (default: the processors, up to 8; fuzz: 1)", 'j'},
-    {"timeout", "SECONDS", SECONDS, TESTING, FIELD(choices.timeout), "how long one call may take (default: 5)"},
-    {"memory", "BYTES", POSITIVE, TESTING, FIELD(choices.memory_limit), "a worker's resident memory (default: 900m; replay, shrink: 4g)"},
-    {"format", "NAME", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(format), "text, json, junit, markdown or html"},
-    {"report", "FORMAT=FILE", TEXT_LIST, TESTING, FIELD(reports), "also write the report to a file"},
-    {"out", "DIR", TEXT, TESTING, FIELD(out), "where traces and reproducers go (default: allocvet-out)"},
-    {"baseline", "FILE", TEXT, TESTING, FIELD(baseline_path), "show the failures listed there as known"},
-    {"write-baseline", "FILE", TEXT, TESTING, FIELD(new_baseline_path), "list today's failures there"},
+    {"seed", "N", NUMBER, TESTING, FIELD(choices.seed),
+     "the seed of all random choices (default: 1; fuzz: the clock)"},
+    {"jobs", "N", POSITIVE, TESTING, FIELD(jobs),
+     "workers at once (default: the processors, up to 8; fuzz: 1)", 'j'},
+    {"timeout", "SECONDS", SECONDS, TESTING, FIELD(choices.timeout),
+     "how long one call may take (default: 5)"},
+    {"memory", "BYTES", POSITIVE, TESTING, FIELD(choices.memory_limit),
+     "a worker's resident memory (default: 900m; replay, shrink: 4g)"},
+    {"format", "NAME", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(format),
+     "text, json, junit, markdown or html"},
+    {"report", "FORMAT=FILE", TEXT_LIST, TESTING, FIELD(reports),
+     "also write the report to a file"},
+    {"out", "DIR", TEXT, TESTING, FIELD(out),
+     "where traces and reproducers go (default: allocvet-out)"},
+    {"baseline", "FILE", TEXT, TESTING, FIELD(baseline_path),
+     "show the failures listed there as known"},
+    {"write-baseline", "FILE", TEXT, TESTING, FIELD(new_baseline_path),
+     "list today's failures there"},
     {"time", "SECONDS", SECONDS, FUZZ | SHRINK, FIELD(seconds), "how long to go on (default: 60)"},
     {"runs", "N", POSITIVE, FUZZ, FIELD(runs), "stop after this many inputs"},
-    {"max-findings", "N", POSITIVE, FUZZ, FIELD(max_findings), "stop after this many new failures"},
+    {"shrink-time", "SECONDS", SECONDS, CHECK | FUZZ | REPLAY, FIELD(shrink_seconds),
+     "how long to shrink each finding (default: 3)"},
+    {"max-findings", "N", POSITIVE, CHECK | FUZZ, FIELD(max_findings),
+     "stop after this many new failures"},
     {"max-size", "BYTES", POSITIVE, FUZZ, FIELD(max_size), "ask for no larger block"},
-    {"corpus", "DIR", TEXT, FUZZ, FIELD(corpus), "the inputs to keep and resume from (default: in --out)"},
-    {"no-seeds", NULL, FLAG, FUZZ, FIELD(no_seeds), "start without the seeds that come with allocvet"},
-    {"minimize", NULL, FLAG, FUZZ, FIELD(minimize), "only remove the inputs of the corpus that add nothing"},
-    {"blind", NULL, FLAG, FUZZ, FIELD(blind), "draw inputs at random, with no feedback, for comparison"},
-    {"foreground", NULL, FLAG, REPLAY, FIELD(foreground), "run one file in this process and abort at a failure, for gdb"},
+    {"corpus", "DIR", TEXT, FUZZ, FIELD(corpus),
+     "the inputs to keep and resume from (default: in --out)"},
+    {"no-seeds", NULL, FLAG, FUZZ, FIELD(no_seeds),
+     "start without the seeds that come with allocvet"},
+    {"minimize", NULL, FLAG, FUZZ, FIELD(minimize),
+     "only remove the inputs of the corpus that add nothing"},
+    {"blind", NULL, FLAG, FUZZ, FIELD(blind),
+     "draw inputs at random, with no feedback, for comparison"},
+    {"foreground", NULL, FLAG, REPLAY, FIELD(foreground),
+     "run one file in this process and abort at a failure, for gdb"},
     {"output", "FILE", TEXT, BUILD | BIT(COMMAND_RECORD), FIELD(output), "the file to write", 'o'},
     {"coverage", NULL, FLAG, BUILD, FIELD(coverage), "also count lines for llvm-cov"},
-    {"print-flags", NULL, FLAG, BUILD, FIELD(print_flags), "print clang's flags for your own build, and stop"},
+    {"print-flags", NULL, FLAG, BUILD, FIELD(print_flags),
+     "print clang's flags for your own build, and stop"},
 };
 enum { FIRST_INDEX = 256 };
 
 static void write_overview(FILE *out) {
     fputs("Usage: allocvet COMMAND [OPTION...]\n\n", out);
-    for (const struct command_info *command = commands; command < commands + COMMAND_COUNT; command++)
+    for (const struct command_info *command = commands; command < commands + COMMAND_COUNT;
+         command++)
         fprintf(out, "  %-8s%-33s %s\n", command->name, command->operands, command->summary);
     fputs("\nA TARGET is system, a path, a library name, or ref:NAME.\n"
           "Exit status: 0 no failure; 1 the allocator failed; 2 allocvet could not do the job.\n"
-          "'allocvet COMMAND --help' lists the options of a command.\n", out);
+          "'allocvet COMMAND --help' lists the options of a command.\n",
+          out);
 }
 
 static _Noreturn void show_help(enum command command) {
-    printf("Usage: allocvet %s [OPTION...] %s\n%s\n\n", commands[command].name, commands[command].operands, commands[command].summary);
+    printf("Usage: allocvet %s [OPTION...] %s\n%s\n\n", commands[command].name,
+           commands[command].operands, commands[command].summary);
     for (const struct option_info *option = table; option < table + COUNT(table); option++) {
         AUTO_FREE char *form = format("--%s %s", option->name, option->value ? option->value : "");
         if (option->commands & BIT(command))
-            printf("  %s%-22s %s\n", option->letter ? (char[]){'-', option->letter, ',', ' ', '\0'} : "    ", form, option->help);
+            printf("  %s%-22s %s\n",
+                   option->letter ? (char[]){'-', option->letter, ',', ' ', '\0'} : "    ", form,
+                   option->help);
     }
     exit(EXIT_CLEAN);
 }
 
-static void set_option(struct options *options, const struct option_info *option, const char *value) {
+static void set_option(struct options *options, const struct option_info *option,
+                       const char *value) {
     void *field = (char *)options + option->field;
     char *end;
     if (!(option->commands & BIT(options->command)))
-        die("%s has no option --%s; see 'allocvet %s --help'", commands[options->command].name, option->name, commands[options->command].name);
+        die("%s has no option --%s; see 'allocvet %s --help'", commands[options->command].name,
+            option->name, commands[options->command].name);
     switch (option->type) {
     case FLAG:
         *(bool *)field = true;
@@ -101,7 +139,8 @@ static void set_option(struct options *options, const struct option_info *option
         break;
     default:
         if (!read_number(value, field) || (option->type == POSITIVE && !*(uint64_t *)field))
-            die("--%s takes a whole number%s, not '%s'", option->name, option->type == POSITIVE ? " above 0" : "", value);
+            die("--%s takes a whole number%s, not '%s'", option->name,
+                option->type == POSITIVE ? " above 0" : "", value);
     }
 }
 
@@ -114,7 +153,8 @@ static enum command command_named(int argc, char **argv) {
         puts("allocvet " ALLOCVET_VERSION);
         exit(EXIT_CLEAN);
     }
-    bool asked = strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 || strcmp(name, "help") == 0;
+    bool asked =
+        strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0 || strcmp(name, "help") == 0;
     if (!asked && argc > 1)
         die("unknown command '%s'; see 'allocvet --help'", name);
     write_overview(asked ? stdout : stderr);
@@ -123,22 +163,34 @@ static enum command command_named(int argc, char **argv) {
 
 static void set_defaults(struct options *options) {
     cpu_set_t processors;
-    bool fuzzes = options->command == COMMAND_FUZZ, replays = BIT(options->command) & (REPLAY | SHRINK);
-    options->jobs = fuzzes || sched_getaffinity(0, sizeof processors, &processors) ? 1 : MIN((uint64_t)CPU_COUNT(&processors), 8);
-    options->choices = (struct choices){.heap_size = MIB, .seed = fuzzes ? (uint64_t)time(NULL) : 1, .memory_limit = replays ? 4 * GIB : 900 * MIB, .timeout = 5};
+    bool fuzzes = options->command == COMMAND_FUZZ,
+         replays = BIT(options->command) & (REPLAY | SHRINK);
+    options->jobs = fuzzes || sched_getaffinity(0, sizeof processors, &processors)
+                        ? 1
+                        : MIN((uint64_t)CPU_COUNT(&processors), 8);
+    options->shrink_seconds = 3;
+    options->choices = (struct choices){.heap_size = MIB,
+                                        .seed = fuzzes ? (uint64_t)time(NULL) : 1,
+                                        .memory_limit = replays ? 4 * GIB : 900 * MIB,
+                                        .timeout = 5};
 }
 
 static void read_arguments(struct options *options, int argc, char **argv) {
     struct option known[COUNT(table) + 2] = {[COUNT(table)] = {"help", no_argument, NULL, 'h'}};
     for (size_t i = 0; i < COUNT(table); i++)
-        known[i] = (struct option){table[i].name, table[i].value ? required_argument : no_argument, NULL, table[i].letter ? table[i].letter : FIRST_INDEX + (int)i};
+        known[i] = (struct option){table[i].name, table[i].value ? required_argument : no_argument,
+                                   NULL, table[i].letter ? table[i].letter : FIRST_INDEX + (int)i};
     /* The options of a recorded program are its own. */
     const char *letters = options->command == COMMAND_RECORD ? "+:hj:o:" : "-:hj:o:";
     for (int code; (code = getopt_long(argc, argv, letters, known, NULL)) != -1;) {
         if (code == 'h')
             show_help(options->command);
         if (code == '?' || code == ':')
-            die("%s '%s'; see 'allocvet %s --help'", code == ':' ? "a value must follow" : "unknown option", optopt > ' ' && optopt < FIRST_INDEX ? (char[]){'-', (char)optopt, '\0'} : argv[optind - 1], argv[0]);
+            die("%s '%s'; see 'allocvet %s --help'",
+                code == ':' ? "a value must follow" : "unknown option",
+                optopt > ' ' && optopt < FIRST_INDEX ? (char[]){'-', (char)optopt, '\0'}
+                                                     : argv[optind - 1],
+                argv[0]);
         if (code == 1)
             APPEND(options->operands, options->operand_count, optarg);
         for (size_t i = 0; i < COUNT(table); i++)

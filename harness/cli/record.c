@@ -19,10 +19,12 @@ static void pass_on(int signal) {
     kill(program, signal);
 }
 
-static _Noreturn void become_program(char **words, int ring_fd, int error_fd, const char *shim, int shim_fd) {
+static _Noreturn void become_program(char **words, int ring_fd, int error_fd, const char *shim,
+                                     int shim_fd) {
     const char *others = getenv("LD_PRELOAD");
     /* Through this process's descriptors, so that the program is handed none. */
-    char *library = strpbrk(shim, " :$") ? format("/proc/%d/fd/%d", getppid(), shim_fd) : (char *)shim;
+    char *library =
+        strpbrk(shim, " :$") ? format("/proc/%d/fd/%d", getppid(), shim_fd) : (char *)shim;
     setenv("LD_PRELOAD", format("%s%s%s", library, others ? ":" : "", others ? others : ""), 1);
     setenv(RING_VARIABLE, format("%d /proc/%d/fd/%d", getpid(), getppid(), ring_fd), 1);
     execvp(words[0], words);
@@ -33,8 +35,10 @@ static _Noreturn void become_program(char **words, int ring_fd, int error_fd, co
 
 static struct ring *start_program(char **words) {
     AUTO_FREE char *shim = support_path("allocvet-record.so");
-    int ring_fd = memfd_create("allocvet", MFD_CLOEXEC), shim_fd = open(shim, O_RDONLY | O_CLOEXEC), errors[2], error = 0;
-    if (shim_fd < 0 || ring_fd < 0 || ftruncate(ring_fd, sizeof(struct ring)) != 0 || pipe2(errors, O_CLOEXEC) != 0)
+    int ring_fd = memfd_create("allocvet", MFD_CLOEXEC), shim_fd = open(shim, O_RDONLY | O_CLOEXEC),
+        errors[2], error = 0;
+    if (shim_fd < 0 || ring_fd < 0 || ftruncate(ring_fd, sizeof(struct ring)) != 0 ||
+        pipe2(errors, O_CLOEXEC) != 0)
         die("cannot prepare the recording with %s: %s", shim, strerror(errno));
     struct ring *ring = mmap(NULL, sizeof *ring, PROT_READ | PROT_WRITE, MAP_SHARED, ring_fd, 0);
     if (ring == MAP_FAILED)
@@ -82,7 +86,8 @@ int command_record(const struct options *options) {
     if (ferror(transcript.file) | fclose(transcript.file))
         die("cannot write %s: %s", options->output, strerror(errno));
     if (!ring->attached)
-        warn("%s did not load the recorder: it may be statically linked or set-user-ID", options->rest[0]);
+        warn("%s did not load the recorder: it may be statically linked or set-user-ID",
+             options->rest[0]);
     if (WIFSIGNALED(status)) {
         setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
         signal(WTERMSIG(status), SIG_DFL);

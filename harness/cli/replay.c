@@ -11,8 +11,6 @@
 #include "suite/check.h"
 #include "triage/triage.h"
 
-#define REPLAY_SHRINK_SECONDS 3.0
-
 /* A file's operations on their way to a temporary file, so that its length costs no memory. */
 struct spool {
     FILE *file;
@@ -33,7 +31,8 @@ static void spool_op(void *context, const struct op *op) {
 }
 
 /* Reads the whole file before any of it runs. */
-static struct run *prepare(struct target *target, struct replayed_file *file, const char **environment) {
+static struct run *prepare(struct target *target, struct replayed_file *file,
+                           const char **environment) {
     AUTO_FREE char *name = temporary_template();
     int fd = mkostemp(name, O_CLOEXEC);
     struct spool spool = {.file = fd < 0 ? NULL : fdopen(dup(fd), "w")};
@@ -55,15 +54,22 @@ static struct run *prepare(struct target *target, struct replayed_file *file, co
     return run_of_file(target, fd, spool.count);
 }
 
-static enum verdict keep_finding(const struct options *options, struct section *section, const struct replayed_file *file, const struct run *run, struct finding *finding) {
-    if (!finding->breach.fatal && options->only && !rule_matches(options->only, finding->breach.rule))
+static enum verdict keep_finding(const struct options *options, struct section *section,
+                                 const struct replayed_file *file, const struct run *run,
+                                 struct finding *finding) {
+    if (!finding->breach.fatal && options->only &&
+        !rule_matches(options->only, finding->breach.rule))
         return VERDICT_PASS;
     if (!section_find(section, finding)) {
         run_attach_trace(run, finding);
         const struct op *culprit = finding_culprit(finding);
-        finding->origin = culprit ? format("%s:%u", file->path, culprit->line) : format("%s, at its end", file->path);
+        finding->origin = culprit ? format("%s:%u", file->path, culprit->line)
+                                  : format("%s, at its end", file->path);
         if (needs_triage(options, section->target, finding))
-            triage(section->target, finding, options->command == COMMAND_REPLAY ? REPLAY_SHRINK_SECONDS : options->seconds > 0 ? options->seconds : 60);
+            triage(section->target, finding,
+                   options->command == COMMAND_REPLAY ? options->shrink_seconds
+                   : options->seconds > 0             ? options->seconds
+                                                      : 60);
     }
     const struct finding *kept = section_find(section, finding);
     kept = kept ? kept : section_add(section, finding);
@@ -73,7 +79,8 @@ static enum verdict keep_finding(const struct options *options, struct section *
 }
 
 /* Returns false if the file could not be run to its end, through no fault of the allocator. */
-static bool replay_file(const struct options *options, struct section *section, struct replayed_file *file) {
+static bool replay_file(const struct options *options, struct section *section,
+                        struct replayed_file *file) {
     const char *environment;
     struct run *run = prepare(section->target, file, &environment);
     if (options->foreground)
@@ -82,7 +89,8 @@ static bool replay_file(const struct options *options, struct section *section, 
     run_execute(run, &(struct run_options){.environment = environment});
     exit_if_interrupted();
     const struct mailbox *mailbox = run->mailbox;
-    bool is_log = file->loader->format != FORMAT_TRACE, completed = mailbox->finished || run_fatal_finding(run);
+    bool is_log = file->loader->format != FORMAT_TRACE,
+         completed = mailbox->finished || run_fatal_finding(run);
     file->verdict = completed ? VERDICT_PASS : VERDICT_SKIP;
     file->calls = run->calls;
     file->skipped = run->skipped;
@@ -94,7 +102,8 @@ static bool replay_file(const struct options *options, struct section *section, 
         warn("%s did not run to its end: %s", file->path, cause);
     }
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        section->exercised[rule] |= mailbox->exercised[rule] && (!options->only || rule_matches(options->only, rule));
+        section->exercised[rule] |=
+            mailbox->exercised[rule] && (!options->only || rule_matches(options->only, rule));
     for (size_t i = 0; i < run->finding_count; i++) {
         enum verdict verdict = keep_finding(options, section, file, run, &run->findings[i]);
         file->verdict = MIN(file->verdict, verdict);
@@ -111,7 +120,8 @@ static int replay_all(const struct options *options, struct section *section) {
     if (!count)
         die("there are no files to replay in %s", options->operands[1]);
     if (count > 1 && (options->foreground || options->command == COMMAND_SHRINK))
-        die("%s takes one file, and %zu were given", options->foreground ? "--foreground" : "shrink", count);
+        die("%s takes one file, and %zu were given",
+            options->foreground ? "--foreground" : "shrink", count);
     processes_start();
     section->target = target_open(options->operands[0], &options->choices);
     for (size_t i = 0; i < count; i++)
@@ -134,7 +144,8 @@ int command_shrink(const struct options *options) {
     static struct section section;
     int status = replay_all(options, &section);
     if (status == EXIT_CLEAN)
-        warn("nothing to shrink: %s shows no new failure on %s", options->operands[1], options->operands[0]);
+        warn("nothing to shrink: %s shows no new failure on %s", options->operands[1],
+             options->operands[0]);
     return status;
 }
 

@@ -4,19 +4,27 @@
 #include <strings.h>
 
 const struct profile profiles[PROFILE_COUNT] = {
-    [PROFILE_LINUX] = {"linux", "malloc", "what programs on Linux rely on from a drop-in malloc", GROUP_ALL, NULL},
+    [PROFILE_LINUX] = {"linux", "malloc", "what programs on Linux rely on from a drop-in malloc",
+                       GROUP_ALL, NULL},
     [PROFILE_C11] = {"c11", "malloc", "ISO C11 as first published", GROUP_ALIGNED_ALLOC, NULL},
     [PROFILE_C17] = {"c17", "malloc", "ISO C17", GROUP_ALIGNED_ALLOC, NULL},
     [PROFILE_C23] = {"c23", "malloc", "ISO C23", GROUP_ALIGNED_ALLOC | GROUP_SIZED_FREE, NULL},
     [PROFILE_POSIX2017] = {"posix2017", "malloc", "POSIX.1-2017", GROUP_POSIX_MEMALIGN, NULL},
-    [PROFILE_POSIX2024] = {"posix2024", "malloc", "POSIX.1-2024", GROUP_ALIGNED_ALLOC | GROUP_POSIX_MEMALIGN | GROUP_REALLOCARRAY, NULL},
-    [PROFILE_MISUSE] = {"misuse", "malloc", "what happens on double frees, overruns and the like", 0, NULL},
+    [PROFILE_POSIX2024] = {"posix2024", "malloc", "POSIX.1-2024",
+                           GROUP_ALIGNED_ALLOC | GROUP_POSIX_MEMALIGN | GROUP_REALLOCARRAY, NULL},
+    [PROFILE_MISUSE] = {"misuse", "malloc", "what happens on double frees, overruns and the like",
+                        0, NULL},
     [PROFILE_CII] = {"cii", "cii", "Hanson's Mem interface", 0, "CII mem.h"},
-    [PROFILE_CII_CHECKED] = {"cii-checked", "cii", "cii, and invalid frees raise Assert_Failed", 0, "CII mem.h"},
-    [PROFILE_MEM] = {"mem", "mem", "mem_alloc, mem_realloc and mem_free", 0, "three-function Mem interface"},
-    [PROFILE_PYMEM] = {"pymem", "pymem", "CPython's raw, mem and object domains", 0, "Python C API 3.11, Memory Management"},
-    [PROFILE_CUSTOM] = {"custom", "custom", "what a backend table states about itself", GROUP_ALL, "allocvet/backend.h"},
-    [PROFILE_OBSTACK] = {"obstack", "obstack", "glibc's obstacks", GROUP_ALL, "glibc manual, Obstacks"},
+    [PROFILE_CII_CHECKED] = {"cii-checked", "cii", "cii, and invalid frees raise Assert_Failed", 0,
+                             "CII mem.h"},
+    [PROFILE_MEM] = {"mem", "mem", "mem_alloc, mem_realloc and mem_free", 0,
+                     "three-function Mem interface"},
+    [PROFILE_PYMEM] = {"pymem", "pymem", "CPython's raw, mem and object domains", 0,
+                       "Python C API 3.11, Memory Management"},
+    [PROFILE_CUSTOM] = {"custom", "custom", "what a backend table states about itself", GROUP_ALL,
+                        "allocvet/backend.h"},
+    [PROFILE_OBSTACK] = {"obstack", "obstack", "glibc's obstacks", GROUP_ALL,
+                         "glibc manual, Obstacks"},
 };
 
 /* The sets of profiles that rules.def is written in. */

@@ -7,7 +7,8 @@
 
 struct turnover turnover;
 
-static inline struct outcome call(struct strand *strand, enum op_kind kind, void *block, const uint64_t arg[2], enum rule_id stake) {
+static inline struct outcome call(struct strand *strand, enum op_kind kind, void *block,
+                                  const uint64_t arg[2], enum rule_id stake) {
     struct outcome outcome = {0};
     enter(strand, PHASE_CALL, in_force(stake) ? stake : situation_of(strand));
     strand->lane->function = (uint8_t)kind;
@@ -19,7 +20,8 @@ static inline struct outcome call(struct strand *strand, enum op_kind kind, void
 }
 
 static inline bool is_ruled_out(enum rule_id stake, enum op_kind kind) {
-    return model.request->weights[stake] == WEIGHT_UNDEFINED || model.request->avoided[stake] & BIT(kind);
+    return model.request->weights[stake] == WEIGHT_UNDEFINED ||
+           model.request->avoided[stake] & BIT(kind);
 }
 
 static bool fits_interface(const struct op *op) {
@@ -33,12 +35,16 @@ static bool fits_interface(const struct op *op) {
     return true;
 }
 
-static bool may_allocate(const struct strand *strand, const struct op *op, const struct demand *demand) {
-    if (executor.stopping || is_ruled_out(demand->stake ? demand->stake : situation_of(strand), op->kind) || !fits_interface(op))
+static bool may_allocate(const struct strand *strand, const struct op *op,
+                         const struct demand *demand) {
+    if (executor.stopping ||
+        is_ruled_out(demand->stake ? demand->stake : situation_of(strand), op->kind) ||
+        !fits_interface(op))
         return false;
     if (demand->odd_size && is_ruled_out(RULE_ODD_SIZE, op->kind))
         return false;
-    return !model.request->no_giants || demand->impossible || MAX(demand->size, demand->alignment) <= AMPLE_CAPACITY;
+    return !model.request->no_giants || demand->impossible ||
+           MAX(demand->size, demand->alignment) <= AMPLE_CAPACITY;
 }
 
 static void count_release(const struct block *block) {
@@ -60,7 +66,8 @@ static uint64_t extent_of(struct strand *strand, const struct block *block) {
         return MIN(block->size, BUSY_BYTES);
     if (!(model.functions & BIT(OP_USABLE_SIZE)) || model.request->no_surplus || !block->size)
         return block->size;
-    return judge_usable_size(strand, block, call(strand, OP_USABLE_SIZE, block->address, NULL, RULE_NONE).value);
+    return judge_usable_size(strand, block,
+                             call(strand, OP_USABLE_SIZE, block->address, NULL, RULE_NONE).value);
 }
 
 /* Where the last bytes that a resize must keep begin. A sparse pattern would miss them. */
@@ -68,18 +75,24 @@ static uint64_t tail_of(uint64_t kept) {
     return kept - MIN(kept, 4 * KIB);
 }
 
-static void check_prefix(struct strand *strand, const struct block *block, uint64_t old_extent, uint64_t kept) {
+static void check_prefix(struct strand *strand, const struct block *block, uint64_t old_extent,
+                         uint64_t kept) {
     uint64_t wrong = pattern_check(block->address, block->seed, old_extent, kept);
     if (wrong == INTACT && !pattern_is_dense(old_extent))
         wrong = pattern_compare(block->address, block->seed, tail_of(kept), kept);
     exercise(RULE_PREFIX);
     if (wrong != INTACT)
-        fatal_breach(strand, RULE_PREFIX, "expected the first %" PRIu64 " bytes to be kept, but byte %" PRIu64 " differs", kept, wrong);
+        fatal_breach(strand, RULE_PREFIX,
+                     "expected the first %" PRIu64 " bytes to be kept, but byte %" PRIu64
+                     " differs",
+                     kept, wrong);
 }
 
 /* Takes in a block that was served. `block` is the one that it replaces, if any. */
-static void accept(struct strand *strand, const struct op *op, const struct demand *demand, void *address, struct block *block) {
-    uint64_t old_extent = block ? block->extent : 0, kept = block ? MIN(block->extent, MIN(block->size, demand->size)) : 0;
+static void accept(struct strand *strand, const struct op *op, const struct demand *demand,
+                   void *address, struct block *block) {
+    uint64_t old_extent = block ? block->extent : 0,
+             kept = block ? MIN(block->extent, MIN(block->size, demand->size)) : 0;
     if (block) {
         count_release(block);
         block_set_size(block, demand->size);
@@ -96,8 +109,10 @@ static void accept(struct strand *strand, const struct op *op, const struct dema
     if (kept)
         check_prefix(strand, block, old_extent, MIN(kept, block->extent));
     if (op->kind == OP_CALLOC) {
-        uint64_t length = MIN(block->size, block->extent), wrong = pattern_check(address, SEED_ZERO, length, length);
-        REQUIRE(strand, RULE_CALLOC_ZERO, wrong == INTACT, "expected zeros, but byte %" PRIu64 " is not", wrong);
+        uint64_t length = MIN(block->size, block->extent),
+                 wrong = pattern_check(address, SEED_ZERO, length, length);
+        REQUIRE(strand, RULE_CALLOC_ZERO, wrong == INTACT,
+                "expected zeros, but byte %" PRIu64 " is not", wrong);
     }
     if (pattern_is_dense(old_extent) && pattern_is_dense(block->extent))
         pattern_write(address, block->seed, kept, block->extent);
@@ -108,7 +123,9 @@ static void accept(struct strand *strand, const struct op *op, const struct dema
     name_put(op->to, block);
 }
 
-static void keep_after_refusal(struct strand *strand, const struct op *op, const struct demand *demand, const struct outcome *outcome, struct block *block) {
+static void keep_after_refusal(struct strand *strand, const struct op *op,
+                               const struct demand *demand, const struct outcome *outcome,
+                               struct block *block) {
     if (demand->stake == RULE_REALLOC_ZERO && !in_force(RULE_PY_ZERO)) {
         /* Whether this NULL released the block is the allocator's choice: never use it again. */
         turnover.uncertain |= outcome->error != ERRNO_BEFORE || !in_force(RULE_USABLE_NULL);
@@ -141,11 +158,18 @@ static void allocate(struct strand *strand, const struct op *op) {
         custody_release(old);
     }
     strand->lane->calls++;
-    struct outcome outcome = call(strand, op->kind, old ? old->address : NULL, op->arg, demand.stake);
+    struct outcome outcome =
+        call(strand, op->kind, old ? old->address : NULL, op->arg, demand.stake);
     void *address = judge_allocation(strand, op, &demand, &outcome);
     if (executor.observe)
-        observe(strand, (struct behaviour){.origin = old ? old->origin : OP_END, .size = demand.size, .old_size = old ? old->size : 0,
-            .alignment = demand.stake == RULE_ODD_ALIGNMENT ? 0 : demand.alignment, .refused = !address, .moved = old && old->address != address, .reused = address && address == strand->last_freed});
+        observe(strand, (struct behaviour){
+                            .origin = old ? old->origin : OP_END,
+                            .size = demand.size,
+                            .old_size = old ? old->size : 0,
+                            .alignment = demand.stake == RULE_ODD_ALIGNMENT ? 0 : demand.alignment,
+                            .refused = !address,
+                            .moved = old && old->address != address,
+                            .reused = address && address == strand->last_freed});
     if (address) {
         strand->lane->served++;
         turnover.served += !blocks.shared;
@@ -163,7 +187,8 @@ static void allocate(struct strand *strand, const struct op *op) {
 static enum op_kind releasing_kind(enum op_kind kind, const struct block *block) {
     bool fits = true;
     if (block && kind == OP_FREE_SIZED)
-        fits = block->origin == OP_MALLOC || block->origin == OP_CALLOC || block->origin == OP_REALLOC;
+        fits =
+            block->origin == OP_MALLOC || block->origin == OP_CALLOC || block->origin == OP_REALLOC;
     else if (block && kind == OP_FREE_ALIGNED_SIZED)
         fits = block->origin == OP_ALIGNED_ALLOC;
     return fits && model.functions & BIT(kind) ? kind : OP_FREE;
@@ -198,7 +223,9 @@ void release_all(struct strand *strand) {
 }
 
 static void ask_usable_size(struct strand *strand, const struct op *op, struct block *block) {
-    uint64_t usable = call(strand, op->kind, block ? block->address : NULL, NULL, block ? RULE_NONE : RULE_USABLE_NULL).value;
+    uint64_t usable = call(strand, op->kind, block ? block->address : NULL, NULL,
+                           block ? RULE_NONE : RULE_USABLE_NULL)
+                          .value;
     if (!block) {
         REQUIRE(strand, RULE_USABLE_NULL, !usable, "expected 0, but it returned %" PRIu64, usable);
         return;
@@ -209,8 +236,11 @@ static void ask_usable_size(struct strand *strand, const struct op *op, struct b
 
 void run_call(struct strand *strand, const struct op *op) {
     bool frees = op_frees(op->kind);
-    enum rule_id null_rule = frees ? RULE_FREE_NULL : op->kind == OP_USABLE_SIZE ? RULE_USABLE_NULL : RULE_NONE;
-    if (!(model.functions & BIT(op->kind) || frees) || (!op->from && is_ruled_out(null_rule, frees ? releasing_kind(op->kind, NULL) : op->kind))) {
+    enum rule_id null_rule = frees                        ? RULE_FREE_NULL
+                             : op->kind == OP_USABLE_SIZE ? RULE_USABLE_NULL
+                                                          : RULE_NONE;
+    if (!(model.functions & BIT(op->kind) || frees) ||
+        (!op->from && is_ruled_out(null_rule, frees ? releasing_kind(op->kind, NULL) : op->kind))) {
         strand->lane->skipped++;
         return;
     }
@@ -230,6 +260,8 @@ void run_call(struct strand *strand, const struct op *op) {
     } else {
         call(strand, op->kind, NULL, op->arg, RULE_NONE);
         if (executor.observe)
-            observe(strand, (struct behaviour){.origin = OP_END, .size = op->arg[1], .alignment = BIT(op->arg[0] % 8)});
+            observe(strand, (struct behaviour){.origin = OP_END,
+                                               .size = op->arg[1],
+                                               .alignment = BIT(op->arg[0] % 8)});
     }
 }

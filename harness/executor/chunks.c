@@ -22,7 +22,8 @@ bool chunks_start(void) {
 void *chunk_allocate(uint64_t size, bool limited) {
     uint64_t top = count ? (uint64_t)(table[count - 1].start - arena) + table[count - 1].size : 0;
     uint64_t offset = (top + GAP) & ~(uint64_t)15;
-    if (size > LARGEST_CHUNK || offset + size > ARENA_BYTES || count == MAX_CHUNKS || (limited && chunks.live_bytes + size > chunks.allowance))
+    if (size > LARGEST_CHUNK || offset + size > ARENA_BYTES || count == MAX_CHUNKS ||
+        (limited && chunks.live_bytes + size > chunks.allowance))
         return NULL;
     table[count] = (struct chunk){arena + offset, size, true};
     chunks.live_bytes += size;
@@ -35,7 +36,10 @@ const struct chunk *chunk_holding(const void *address, uint64_t size) {
     while (above && (uintptr_t)table[above - 1].start > (uintptr_t)address)
         above--;
     const struct chunk *chunk = above ? &table[above - 1] : NULL;
-    return chunk && chunk->live && (uintptr_t)address + size <= (uintptr_t)chunk->start + chunk->size ? chunk : NULL;
+    return chunk && chunk->live &&
+                   (uintptr_t)address + size <= (uintptr_t)chunk->start + chunk->size
+               ? chunk
+               : NULL;
 }
 
 bool chunk_release(void *start) {

@@ -136,7 +136,8 @@ static const struct op *run_statement(struct strand *strand, const struct op *op
 static void forget_behind(const struct op *op) {
     enum { STRIDE = 1 << 16 };
     static uint64_t forgotten;
-    if ((uint64_t)(op - executor.journal) < forgotten + STRIDE || model.request->mode != MODE_REPLAY || blocks.shared)
+    if ((uint64_t)(op - executor.journal) < forgotten + STRIDE ||
+        model.request->mode != MODE_REPLAY || blocks.shared)
         return;
     madvise(executor.journal + forgotten, STRIDE * sizeof *op, MADV_DONTNEED);
     forgotten += STRIDE;
@@ -149,6 +150,7 @@ const struct op *run_body(struct strand *strand, const struct op *body) {
 }
 
 void executor_run(uint64_t first, uint64_t end) {
-    for (const struct op *op = executor.journal + first; op < executor.journal + end; forget_behind(op))
+    for (const struct op *op = executor.journal + first; op < executor.journal + end;
+         forget_behind(op))
         op = run_statement(executor.main, op);
 }

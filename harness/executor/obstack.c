@@ -35,7 +35,8 @@ static jmp_buf on_failure;
 
 static void *get_chunk(long size) {
     REQUIRE(state.strand, RULE_OB_CHUNK_SIZE, (uint64_t)size >= state.chunk_size,
-            "it asked for a chunk of %ld bytes, below the chunk size of %" PRIu64, size, state.chunk_size);
+            "it asked for a chunk of %ld bytes, below the chunk size of %" PRIu64, size,
+            state.chunk_size);
     void *chunk = chunk_allocate((uint64_t)size, model.limited);
     state.chunk_refused = !chunk;
     if (!chunk)
@@ -49,12 +50,14 @@ static void put_chunk(void *chunk) {
 }
 
 static void *get_chunk_for(void *argument, long size) {
-    REQUIRE(state.strand, RULE_OB_CHUNKS, argument == &state, "the chunk function got the wrong argument");
+    REQUIRE(state.strand, RULE_OB_CHUNKS, argument == &state,
+            "the chunk function got the wrong argument");
     return get_chunk(size);
 }
 
 static void put_chunk_for(void *argument, void *chunk) {
-    REQUIRE(state.strand, RULE_OB_CHUNKS, argument == &state, "the release function got the wrong argument");
+    REQUIRE(state.strand, RULE_OB_CHUNKS, argument == &state,
+            "the release function got the wrong argument");
     put_chunk(chunk);
 }
 
@@ -96,12 +99,14 @@ void release_obstack(struct strand *strand) {
     state.begun = false;
     exercise(RULE_OB_FREE);
     if (chunks.live_bytes)
-        fatal_breach(strand, RULE_OB_FREE, "freeing NULL left %" PRIu64 " bytes of chunks", chunks.live_bytes);
+        fatal_breach(strand, RULE_OB_FREE, "freeing NULL left %" PRIu64 " bytes of chunks",
+                     chunks.live_bytes);
 }
 
 /* The header and the alignment must fit a chunk. glibc leaves that to the caller. */
 static bool is_workable(uint64_t chunk_size, uint64_t alignment) {
-    return is_power_of_two(alignment) && alignment <= MAX_ALIGNMENT && chunk_size <= MIB && (chunk_size ? chunk_size : 4000) >= 64 + 2 * alignment;
+    return is_power_of_two(alignment) && alignment <= MAX_ALIGNMENT && chunk_size <= MIB &&
+           (chunk_size ? chunk_size : 4000) >= 64 + 2 * alignment;
 }
 
 static void begin(struct strand *strand, uint64_t chunk_size, uint64_t alignment) {
@@ -112,7 +117,8 @@ static void begin(struct strand *strand, uint64_t chunk_size, uint64_t alignment
     enter(strand, PHASE_CALL, RULE_NONE);
     /* Both ways of starting get their turn. */
     if (alignment)
-        obstack_functions.begin_with_argument(&stack, (int)chunk_size, (int)alignment, get_chunk_for, put_chunk_for, &state);
+        obstack_functions.begin_with_argument(&stack, (int)chunk_size, (int)alignment,
+                                              get_chunk_for, put_chunk_for, &state);
     else
         obstack_functions.begin(&stack, (int)chunk_size, 0, get_chunk, put_chunk);
     state.begun = true;
@@ -122,12 +128,17 @@ static void check_growing(struct strand *strand, bool contents_too) {
     uint64_t length = obstack_object_size(&stack);
     exercise(RULE_OB_CHUNKS);
     if (!chunk_holding(obstack_base(&stack), length + (uint64_t)obstack_room(&stack)))
-        fatal_breach(strand, RULE_OB_CHUNKS, "the growing object and its room lie outside every live chunk");
+        fatal_breach(strand, RULE_OB_CHUNKS,
+                     "the growing object and its room lie outside every live chunk");
     if (length != state.length)
-        fatal_breach(strand, RULE_OB_GROWTH, "expected an object of %" PRIu64 " bytes, but it has %" PRIu64, state.length, length);
-    uint64_t wrong = contents_too ? pattern_compare(obstack_base(&stack), state.seed, 0, length) : INTACT;
+        fatal_breach(strand, RULE_OB_GROWTH,
+                     "expected an object of %" PRIu64 " bytes, but it has %" PRIu64, state.length,
+                     length);
+    uint64_t wrong =
+        contents_too ? pattern_compare(obstack_base(&stack), state.seed, 0, length) : INTACT;
     if (wrong != INTACT)
-        fatal_breach(strand, RULE_OB_GROWTH, "byte %" PRIu64 " of the growing object has changed", wrong);
+        fatal_breach(strand, RULE_OB_GROWTH, "byte %" PRIu64 " of the growing object has changed",
+                     wrong);
 }
 
 static void grow(struct strand *strand, enum op_kind kind, uint64_t size) {
@@ -167,7 +178,8 @@ static void finish(struct strand *strand, uint32_t name) {
     state.length = 0;
     /* An empty object may share its address with the next, or sit unaligned at a chunk's end. */
     if (block->size) {
-        REQUIRE(strand, RULE_OB_ALIGNMENT, (uintptr_t)block->address % state.alignment == 0, "the object's address is not a multiple of %" PRIu64, state.alignment);
+        REQUIRE(strand, RULE_OB_ALIGNMENT, (uintptr_t)block->address % state.alignment == 0,
+                "the object's address is not a multiple of %" PRIu64, state.alignment);
         custody_claim(strand, block);
     }
     exercise(RULE_ACCESSIBLE);
@@ -187,7 +199,8 @@ static void free_back(struct strand *strand, const struct op *op) {
     forget_from(strand, found);
     obstack_free(&stack, address);
     exercise(RULE_OB_FREE);
-    if (obstack_base(&stack) != address || obstack_object_size(&stack) || chunk_holding(address, 0) != chunks.newest)
+    if (obstack_base(&stack) != address || obstack_object_size(&stack) ||
+        chunk_holding(address, 0) != chunks.newest)
         fatal_breach(strand, RULE_OB_FREE, "the obstack does not end where the freed object began");
 }
 
@@ -200,7 +213,8 @@ static void change(struct strand *strand, const struct op *op) {
         obstack_blank_fast(&stack, -(int)amount);
         state.length -= amount;
     } else if (op->kind == OP_OBSTACK_MASK) {
-        /* The mask takes effect when an object is finished; older objects would keep the old one. */
+        /* The mask takes effect when an object is finished; older objects would keep the old one.
+         */
         if (!state.object_count && !state.length && is_workable(state.chunk_size, amount)) {
             obstack_alignment_mask(&stack) = (int)amount - 1;
             (void)obstack_finish(&stack);
@@ -209,7 +223,8 @@ static void change(struct strand *strand, const struct op *op) {
     } else if (op->kind == OP_OBSTACK_CHUNK_SIZE) {
         if (amount && is_workable(amount, state.alignment))
             obstack_chunk_size(&stack) = (long)(state.chunk_size = amount);
-    } else if (state.object_count < MAX_OBJECTS && (state.length + amount < LARGEST_OBJECT || amount > LARGEST_CHUNK)) {
+    } else if (state.object_count < MAX_OBJECTS &&
+               (state.length + amount < LARGEST_OBJECT || amount > LARGEST_CHUNK)) {
         if (op->kind != OP_OBSTACK_FINISH)
             grow(strand, op->kind, amount);
         if (op->to)
@@ -222,7 +237,8 @@ static void apply(struct strand *strand, const struct op *op) {
         release_obstack(strand);
         return;
     }
-    if (op->kind == OP_OBSTACK_BEGIN && is_workable(op->arg[0], op->arg[1] ? op->arg[1] : _Alignof(max_align_t)))
+    if (op->kind == OP_OBSTACK_BEGIN &&
+        is_workable(op->arg[0], op->arg[1] ? op->arg[1] : _Alignof(max_align_t)))
         begin(strand, op->arg[0], op->arg[1]);
     else if (!state.begun)
         begin(strand, 0, 0);
@@ -231,11 +247,14 @@ static void apply(struct strand *strand, const struct op *op) {
     if (op->kind != OP_OBSTACK_BEGIN)
         change(strand, op);
     if (state.chunk_refused)
-        fatal_breach(strand, RULE_OB_HANDLER, "it got no chunk, and went on without calling the handler");
+        fatal_breach(strand, RULE_OB_HANDLER,
+                     "it got no chunk, and went on without calling the handler");
     check_growing(strand, false);
     if (strand->lane->calls % 16 == 0 || chunks.live_bytes < 64 * KIB) {
         uint64_t used = (uint64_t)obstack_functions.memory_used(&stack);
-        REQUIRE(strand, RULE_OB_CHUNKS, used == chunks.live_bytes, "obstack_memory_used gives %" PRIu64 " for chunks of %" PRIu64 " bytes", used, chunks.live_bytes);
+        REQUIRE(strand, RULE_OB_CHUNKS, used == chunks.live_bytes,
+                "obstack_memory_used gives %" PRIu64 " for chunks of %" PRIu64 " bytes", used,
+                chunks.live_bytes);
     }
 }
 
@@ -252,10 +271,17 @@ void run_obstack_call(struct strand *strand, const struct op *op) {
         apply(strand, op);
     } else {
         turnover.refused++;
-        REQUIRE(strand, RULE_OB_HANDLER, state.chunk_refused, "it called the failure handler although no chunk was refused");
+        REQUIRE(strand, RULE_OB_HANDLER, state.chunk_refused,
+                "it called the failure handler although no chunk was refused");
     }
     leave(strand);
     if (executor.observe)
-        executor.observe(&(struct behaviour){.kind = op->kind, .origin = OP_END, .size = op->arg[0], .old_size = state.length,
-            .alignment = state.alignment, .refused = state.chunk_refused, .moved = newest != chunks.newest, .starved = model.limited});
+        executor.observe(&(struct behaviour){.kind = op->kind,
+                                             .origin = OP_END,
+                                             .size = op->arg[0],
+                                             .old_size = state.length,
+                                             .alignment = state.alignment,
+                                             .refused = state.chunk_refused,
+                                             .moved = newest != chunks.newest,
+                                             .starved = model.limited});
 }

@@ -24,9 +24,11 @@ struct run {
 
 static void sample(struct run *run, unsigned window) {
     struct footprint footprint = footprint_of(0);
-    uint64_t figures[2] = {footprint.resident - MIN(footprint.resident, occupancy_bytes()), footprint.mapped};
+    uint64_t figures[2] = {footprint.resident - MIN(footprint.resident, occupancy_bytes()),
+                           footprint.mapped};
     for (int measure = 0; measure < 2; measure++) {
-        uint64_t *peaks = run->peaks[measure], before = MAX(peaks[window], window ? peaks[window - 1] : 0);
+        uint64_t *peaks = run->peaks[measure],
+                 before = MAX(peaks[window], window ? peaks[window - 1] : 0);
         peaks[window] = MAX(before, figures[measure]);
     }
 }
@@ -47,10 +49,13 @@ static bool grows_steadily(const uint64_t *peaks) {
     return growth >= MIB;
 }
 
-static void report_growth(struct strand *strand, const struct run *run, int measure, unsigned window) {
+static void report_growth(struct strand *strand, const struct run *run, int measure,
+                          unsigned window) {
     uint64_t growth = run->peaks[measure][window] - run->peaks[measure][0];
-    struct breach *entry = breach(strand, run->rule, "with a steady set of live blocks, %s grew by %" PRIu64 " MiB and was still growing",
-                                  measure == RESIDENT ? "resident memory" : "the address space", growth / MIB);
+    struct breach *entry =
+        breach(strand, run->rule,
+               "with a steady set of live blocks, %s grew by %" PRIu64 " MiB and was still growing",
+               measure == RESIDENT ? "resident memory" : "the address space", growth / MIB);
     if (!entry)
         return;
     const uint64_t *peaks = run->peaks[measure];
@@ -59,9 +64,11 @@ static void report_growth(struct strand *strand, const struct run *run, int meas
     entry->steady.in_address_space = measure == MAPPED;
 }
 
-static void judge_run(struct strand *strand, const struct op *op, struct run *run, uint64_t bytes_per_round, bool first_round_served) {
+static void judge_run(struct strand *strand, const struct op *op, struct run *run,
+                      uint64_t bytes_per_round, bool first_round_served) {
     uint64_t live = blocks.count, rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
-    double deadline = seconds_on(CLOCK_PROCESS_CPUTIME_ID) + (model.request->mode == MODE_FUZZ ? 1 : MOST_SECONDS);
+    double deadline = seconds_on(CLOCK_PROCESS_CPUTIME_ID) +
+                      (model.request->mode == MODE_FUZZ ? 1 : MOST_SECONDS);
     for (unsigned window = 1; window <= WINDOWS; window++) {
         struct turnover before = turnover;
         for (uint64_t round = 1; round <= rounds_per_window; round++, run->rounds++) {
@@ -81,7 +88,11 @@ static void judge_run(struct strand *strand, const struct op *op, struct run *ru
         }
         /* A heap of fixed size cannot grow: it shows a leak by running dry. */
         if (turnover.refused - before.refused > turnover.served - before.served) {
-            struct breach *entry = first_round_served ? breach(strand, run->rule, "with a steady set of live blocks, it came to refuse requests that it served at first") : NULL;
+            struct breach *entry = first_round_served
+                                       ? breach(strand, run->rule,
+                                                "with a steady set of live blocks, it came to "
+                                                "refuse requests that it served at first")
+                                       : NULL;
             if (entry)
                 entry->steady.rounds = run->rounds;
             return;
@@ -107,7 +118,8 @@ const struct op *run_steady(struct strand *strand, const struct op *op) {
     run_body(strand, op + 1);
     sample(&run, 0);
     /* Every block counts as the smallest, in case only small ones are quarantined. */
-    uint64_t bytes_per_round = (turnover.released - before.released) * MAX(turnover.smallest_released, 64);
+    uint64_t bytes_per_round =
+        (turnover.released - before.released) * MAX(turnover.smallest_released, 64);
     if (bytes_per_round && in_force(run.rule) && !is_starved(strand) && !is_reported(run.rule))
         judge_run(strand, op, &run, bytes_per_round, turnover.refused == before.refused);
     return end;

@@ -91,7 +91,8 @@ static struct thread *thread_numbered(struct strand *strand, uint64_t number) {
     sem_init(&thread->done, 0, 0);
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
-    pthread_attr_setstack(&attributes, stacks + (size_t)(thread - all_threads) * STACK_BYTES, STACK_BYTES);
+    pthread_attr_setstack(&attributes, stacks + (size_t)(thread - all_threads) * STACK_BYTES,
+                          STACK_BYTES);
     suspend_limit(true);
     enter(strand, PHASE_WAIT, model.situation);
     int error = pthread_create(&thread->id, &attributes, serve, thread);
@@ -148,7 +149,8 @@ static void wait_for_lanes(const struct op *first, enum op_kind kind) {
 
 const struct op *run_parallel(struct strand *strand, const struct op *op) {
     const struct op *first = op + 1;
-    bool possible = backend.threads && !is_starved(strand) && !model.request->avoided[RULE_PARALLEL];
+    bool possible =
+        backend.threads && !is_starved(strand) && !model.request->avoided[RULE_PARALLEL];
     if (!possible) {
         for (const struct op *lane = first; lane->kind != OP_END;)
             lane = run_body(strand, lane + 1);

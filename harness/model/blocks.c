@@ -18,7 +18,8 @@ static struct name {
 } * names;
 
 static inline void lock(bool *flag) {
-    for (unsigned spins = 1; blocks.shared && __atomic_test_and_set(flag, __ATOMIC_ACQUIRE); spins++)
+    for (unsigned spins = 1; blocks.shared && __atomic_test_and_set(flag, __ATOMIC_ACQUIRE);
+         spins++)
         if (spins % 64 == 0)
             sched_yield();
 }

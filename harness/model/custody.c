@@ -20,16 +20,20 @@ static const struct block *neighbour_within(const struct block *block) {
     return blocks.shared ? NULL : blocks_find(overlaps, (void *)block);
 }
 
-static _Noreturn void report_overlap(struct strand *strand, const struct block *block, const struct block *other) {
+static _Noreturn void report_overlap(struct strand *strand, const struct block *block,
+                                     const struct block *other) {
     if (!other)
         fatal_breach(strand, RULE_OVERLAP, "its block overlaps a live block");
     if (other->survived_failure)
-        fatal_breach(strand, RULE_KEEPS_BLOCK, "it handed out memory of a live block that an earlier resize had failed on");
+        fatal_breach(strand, RULE_KEEPS_BLOCK,
+                     "it handed out memory of a live block that an earlier resize had failed on");
     if (!block->size || !other->size)
-        fatal_breach(strand, RULE_ZERO_DISTINCT, "a block of 0 bytes shares its address with another live block");
-    bool by_surplus = block->address + block->size <= other->address || other->address + other->size <= block->address;
-    fatal_breach(strand, RULE_OVERLAP, "its block overlaps a live block of %" PRIu64 " bytes%s", other->size,
-                 by_surplus ? ", in the bytes that the usable size adds" : "");
+        fatal_breach(strand, RULE_ZERO_DISTINCT,
+                     "a block of 0 bytes shares its address with another live block");
+    bool by_surplus = block->address + block->size <= other->address ||
+                      other->address + other->size <= block->address;
+    fatal_breach(strand, RULE_OVERLAP, "its block overlaps a live block of %" PRIu64 " bytes%s",
+                 other->size, by_surplus ? ", in the bytes that the usable size adds" : "");
 }
 
 struct block *custody_new(uint64_t size) {
@@ -68,8 +72,11 @@ void custody_verify(struct strand *strand, const struct block *block) {
     if (other)
         report_overlap(strand, block, other);
     fatal_breach(strand, block->survived_failure ? RULE_KEEPS_BLOCK : RULE_CONTENTS,
-                 "byte %" PRIu64 " of a live block of %" PRIu64 " bytes has changed%s", wrong, block->size,
-                 block->survived_failure ? " since a resize of it failed" : wrong >= block->size ? ", within its usable size" : "");
+                 "byte %" PRIu64 " of a live block of %" PRIu64 " bytes has changed%s", wrong,
+                 block->size,
+                 block->survived_failure ? " since a resize of it failed"
+                 : wrong >= block->size  ? ", within its usable size"
+                                         : "");
 }
 
 static bool verify_one(struct block *block, void *strand) {

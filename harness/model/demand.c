@@ -12,8 +12,10 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
         demand->alignment = valid ? op->arg[0] : 1;
         demand->alignment_rule = RULE_REQUESTED_ALIGNMENT;
         demand->odd_size = op->kind == OP_ALIGNED_ALLOC && op->arg[1] % demand->alignment;
-        uint64_t most = op->kind == OP_POSIX_MEMALIGN ? (uint64_t)getpagesize() : _Alignof(max_align_t);
-        demand->may_be_unsupported = op->arg[0] > most || op->arg[0] < sizeof(void *) || demand->odd_size;
+        uint64_t most =
+            op->kind == OP_POSIX_MEMALIGN ? (uint64_t)getpagesize() : _Alignof(max_align_t);
+        demand->may_be_unsupported =
+            op->arg[0] > most || op->arg[0] < sizeof(void *) || demand->odd_size;
         if (!valid)
             demand->stake = RULE_ODD_ALIGNMENT;
     } else if (op->kind == OP_VALLOC || op->kind == OP_PVALLOC) {
@@ -29,7 +31,8 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
     }
 }
 
-struct demand demand_of(const struct op *op, bool has_block, const uint8_t weights[RULE_COUNT], uint64_t stated_alignment) {
+struct demand demand_of(const struct op *op, bool has_block, const uint8_t weights[RULE_COUNT],
+                        uint64_t stated_alignment) {
     struct demand demand = {.size = op_size(op)};
     bool counted = op_forms[op->kind].arg[0] == ARG_COUNT;
     bool resizes_null = op_resizes(op->kind) && !has_block;
@@ -38,10 +41,13 @@ struct demand demand_of(const struct op *op, bool has_block, const uint8_t weigh
     uint64_t product;
     if (demand.stake)
         return demand;
-    if (weights[RULE_CII_ARGUMENTS] && (resizes_null || (int64_t)op->arg[0] <= 0 || (counted && (int64_t)op->arg[1] <= 0)))
+    if (weights[RULE_CII_ARGUMENTS] &&
+        (resizes_null || (int64_t)op->arg[0] <= 0 || (counted && (int64_t)op->arg[1] <= 0)))
         demand.stake = RULE_CII_ARGUMENTS;
     else if (demand.impossible)
-        demand.stake = counted && __builtin_mul_overflow(op->arg[0], op->arg[1], &product) ? RULE_PRODUCT : RULE_IMPOSSIBLE;
+        demand.stake = counted && __builtin_mul_overflow(op->arg[0], op->arg[1], &product)
+                           ? RULE_PRODUCT
+                           : RULE_IMPOSSIBLE;
     else if (!demand.size)
         demand.stake = has_block ? RULE_REALLOC_ZERO : RULE_ZERO;
     else if (resizes_null)

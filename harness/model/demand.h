@@ -21,4 +21,5 @@ struct demand {
 };
 
 /* `stated_alignment` is what the target promises for every block, or 0. */
-struct demand demand_of(const struct op *op, bool has_block, const uint8_t weights[RULE_COUNT], uint64_t stated_alignment);
+struct demand demand_of(const struct op *op, bool has_block, const uint8_t weights[RULE_COUNT],
+                        uint64_t stated_alignment);

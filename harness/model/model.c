@@ -18,17 +18,23 @@ bool model_start(struct mailbox *mailbox) {
     model = (struct model){.mailbox = mailbox, .request = &mailbox->request};
     memcpy(reported, mailbox->request.known, sizeof reported);
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
-        if (!op_forms[kind].group || op_forms[kind].group & profiles[model.request->profile].functions)
+        if (!op_forms[kind].group ||
+            op_forms[kind].group & profiles[model.request->profile].functions)
             model.functions |= backend.functions & BIT(kind);
     pattern_start(model.request->mode == MODE_FUZZ ? 256 * KIB : 4 * MIB);
     return blocks_start() && occupancy_start();
 }
 
-static struct breach *record(struct strand *strand, enum rule_id rule, enum gravity gravity, const char *text, va_list arguments) {
+static struct breach *record(struct strand *strand, enum rule_id rule, enum gravity gravity,
+                             const char *text, va_list arguments) {
     struct mailbox *mailbox = model.mailbox;
     uint32_t index = __atomic_fetch_add(&mailbox->breach_count, 1, __ATOMIC_RELAXED);
     struct breach *entry = &mailbox->breaches[MIN(index, COUNT(mailbox->breaches) - 1)];
-    *entry = (struct breach){.kind = strand->kind, .domain = mailbox->domain, .fatal = gravity == FATAL, .remark = gravity == REMARK, .position = strand->lane->position};
+    *entry = (struct breach){.kind = strand->kind,
+                             .domain = mailbox->domain,
+                             .fatal = gravity == FATAL,
+                             .remark = gravity == REMARK,
+                             .position = strand->lane->position};
     vsnprintf(entry->message, sizeof entry->message, text, arguments);
     if (strand->kind == OP_PROBE)
         memcpy(entry->function, mailbox->probe_call, SYMBOL_SIZE);
@@ -38,8 +44,9 @@ static struct breach *record(struct strand *strand, enum rule_id rule, enum grav
     __atomic_store_n(&entry->rule, rule, __ATOMIC_RELEASE);
     if (model.request->foreground) {
         bool fails = model.request->weights[rule] == WEIGHT_FAIL && gravity != REMARK;
-        dprintf(STDERR_FILENO, "allocvet: %s %s (%s): %s: %s\n", fails ? "FAIL" : "note", rules[rule].id,
-                rule_source(rule, model.request->profile), entry->function, entry->message);
+        dprintf(STDERR_FILENO, "allocvet: %s %s (%s): %s: %s\n", fails ? "FAIL" : "note",
+                rules[rule].id, rule_source(rule, model.request->profile), entry->function,
+                entry->message);
         if (fails)
             abort();
     }

@@ -36,7 +36,8 @@ enum { ERRNO_BEFORE = 12345 };
 bool model_start(struct mailbox *mailbox);
 
 static inline bool in_force(enum rule_id rule) {
-    return model.request->weights[rule] == WEIGHT_NOTE || model.request->weights[rule] == WEIGHT_FAIL;
+    return model.request->weights[rule] == WEIGHT_NOTE ||
+           model.request->weights[rule] == WEIGHT_FAIL;
 }
 
 static inline void exercise(enum rule_id rule) {
@@ -63,18 +64,22 @@ static inline void leave(struct strand *strand) {
 
 bool is_reported(enum rule_id rule);
 /* Each records a breach of a rule by the current call, once for each function. */
-struct breach *breach(struct strand *strand, enum rule_id rule, const char *text, ...) PRINTF_LIKE(3, 4);
-_Noreturn void fatal_breach(struct strand *strand, enum rule_id rule, const char *text, ...) PRINTF_LIKE(3, 4);
+struct breach *breach(struct strand *strand, enum rule_id rule, const char *text, ...)
+    PRINTF_LIKE(3, 4);
+_Noreturn void fatal_breach(struct strand *strand, enum rule_id rule, const char *text, ...)
+    PRINTF_LIKE(3, 4);
 /* Records an observation, which is a note under every profile. */
 void remark_on(struct strand *strand, enum rule_id rule, const char *text, ...) PRINTF_LIKE(3, 4);
 /* Ends the process without a verdict, for a reason that is not the allocator's fault. */
 _Noreturn void give_up(const char *text, ...) PRINTF_LIKE(1, 2);
 
 /* Exercises a rule, and reports a breach unless it holds. */
-#define REQUIRE(strand, rule, holds, ...) (exercise(rule), (holds) ? (void)0 : (void)breach(strand, rule, __VA_ARGS__))
+#define REQUIRE(strand, rule, holds, ...)                                                          \
+    (exercise(rule), (holds) ? (void)0 : (void)breach(strand, rule, __VA_ARGS__))
 
 /* judge.c: the rules about a call's result. They return the block, or NULL if there is none. */
-void *judge_allocation(struct strand *strand, const struct op *op, const struct demand *demand, const struct outcome *outcome);
+void *judge_allocation(struct strand *strand, const struct op *op, const struct demand *demand,
+                       const struct outcome *outcome);
 void judge_release(struct strand *strand, const struct outcome *outcome);
 /* Returns the extent to use for a block of `size` bytes. */
 uint64_t judge_usable_size(struct strand *strand, const struct block *block, uint64_t usable);

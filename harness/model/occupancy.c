@@ -60,15 +60,19 @@ static inline uint32_t leaf_of(uint64_t position) {
     return node;
 }
 
-static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t last, bool claiming) {
+static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t last,
+                       bool claiming) {
     for (uint64_t at = first, end; at <= last; at = end + 1) {
         end = MIN(last, at | (BIT(shift) - 1));
         uint32_t *slot = slot_of(node, shift, at), child = __atomic_load_n(slot, __ATOMIC_ACQUIRE);
         if (!child) {
-            uint32_t fresh = end - at + 1 == BIT(shift) ? FULL : __atomic_fetch_add(&nodes_used, 1, __ATOMIC_RELAXED);
+            uint32_t fresh = end - at + 1 == BIT(shift)
+                                 ? FULL
+                                 : __atomic_fetch_add(&nodes_used, 1, __ATOMIC_RELAXED);
             if (fresh != FULL && fresh >= NODES)
                 return CLAIM_OUT_OF_ROOM;
-            if (__atomic_compare_exchange_n(slot, &child, fresh, false, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)) {
+            if (__atomic_compare_exchange_n(slot, &child, fresh, false, __ATOMIC_ACQ_REL,
+                                            __ATOMIC_ACQUIRE)) {
                 if (fresh == FULL)
                     continue;
                 child = fresh;

@@ -82,6 +82,7 @@ uint64_t pattern_check(const uint8_t *block, uint32_t seed, uint64_t extent, uin
         return pattern_compare(block, seed, 0, limit);
     uint64_t wrong = INTACT;
     for (unsigned probe = 0; probe <= PROBES && wrong == INTACT; probe++)
-        wrong = pattern_compare(block, seed, probe_start(extent, probe), MIN(probe_end(extent, probe), limit));
+        wrong = pattern_compare(block, seed, probe_start(extent, probe),
+                                MIN(probe_end(extent, probe), limit));
     return wrong;
 }

@@ -26,7 +26,8 @@ static void report(struct event event) {
         thread_plus_one = gettid() == getpid() ? 1 : 2 + threads_seen++ % MAX_THREAD;
     event.thread = thread_plus_one - 1;
     struct ring *shared = ring;
-    while (shared && shared->written - __atomic_load_n(&shared->read, __ATOMIC_ACQUIRE) == RING_EVENTS)
+    while (shared &&
+           shared->written - __atomic_load_n(&shared->read, __ATOMIC_ACQUIRE) == RING_EVENTS)
         if (getppid() == shared->reader)
             sched_yield();
         else
@@ -80,7 +81,8 @@ static uint64_t pass_on(struct event *event) {
     if (event->kind == OP_FREE)
         ((void (*)(void *))function)(block);
     else if (event->kind == OP_POSIX_MEMALIGN)
-        code = (uint64_t)((int (*)(void **, size_t, size_t))function)(&result, event->arg[0], event->arg[1]);
+        code = (uint64_t)((int (*)(void **, size_t, size_t))function)(&result, event->arg[0],
+                                                                      event->arg[1]);
     else if (op_resizes(event->kind))
         result = ((void *(*)(void *, size_t, size_t))function)(block, event->arg[0], event->arg[1]);
     else

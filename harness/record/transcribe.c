@@ -7,7 +7,8 @@ enum { REFUSED = 0 };
 
 static void write_op(struct transcript *transcript, struct op op) {
     char text[OP_TEXT_SIZE];
-    fwrite_unlocked(text, 1, (size_t)(print_op(text, &op, &transcript->depth) - text), transcript->file);
+    fwrite_unlocked(text, 1, (size_t)(print_op(text, &op, &transcript->depth) - text),
+                    transcript->file);
 }
 
 static void switch_to(struct transcript *transcript, uint32_t thread) {
@@ -27,7 +28,8 @@ static void write_free(struct transcript *transcript, uint64_t key) {
 
 static void write_call(struct transcript *transcript, const struct event *event) {
     struct ledger *ledger = &transcript->ledger;
-    struct op op = {(uint8_t)event->kind, .from = ledger_find(ledger, event->block), .arg = {event->arg[0], event->arg[1]}};
+    struct op op = {(uint8_t)event->kind, .from = ledger_find(ledger, event->block),
+                    .arg = {event->arg[0], event->arg[1]}};
     if (op.kind == OP_FREE) {
         /* A block from before the recording began has no name, and is left out. */
         if (op.from)

@@ -8,14 +8,17 @@
 #include "reproducer/reproducer.h"
 
 /* The name ends in a hash of the target and the calls, so that no finding overwrites another. */
-static char *stem_of(const struct section *section, const struct finding *finding, const char *calls, const char *folder) {
+static char *stem_of(const struct section *section, const struct finding *finding,
+                     const char *calls, const char *folder) {
     const struct target *target = section->target;
     AUTO_FREE char *label = target_label(target);
     AUTO_FREE char *function = format("%s", finding->breach.function);
     for (char *at = function; *at; at++)
         *at = (char)(isalnum((unsigned char)*at) ? *at : '_');
-    uint64_t hash = mix(hash_bytes(calls, strlen(calls)) + hash_bytes(target->path, strlen(target->path)) + target->request.profile);
-    return format("%s/%s-%s-%.40s-%04" PRIx64, folder, label, rules[finding->breach.rule].id, function, hash & 0xffff);
+    uint64_t hash = mix(hash_bytes(calls, strlen(calls)) +
+                        hash_bytes(target->path, strlen(target->path)) + target->request.profile);
+    return format("%s/%s-%s-%.40s-%04" PRIx64, folder, label, rules[finding->breach.rule].id,
+                  function, hash & 0xffff);
 }
 
 bool save_artifacts(const struct section *section, struct finding *finding, const char *folder) {
@@ -24,10 +27,14 @@ bool save_artifacts(const struct section *section, struct finding *finding, cons
     AUTO_FREE char *stem = stem_of(section, finding, calls, folder);
     AUTO_FREE char *program_path = format("%s.c", stem);
     AUTO_FREE char *trace_path = format("%s.trace", stem);
-    AUTO_FREE char *trace = format(TRACE_HEADER "# %s, profile %s\n# %s\n%s", rules[finding->breach.rule].id, section_profile(section), message, calls);
+    AUTO_FREE char *trace =
+        format(TRACE_HEADER "# %s, profile %s\n# %s\n%s", rules[finding->breach.rule].id,
+               section_profile(section), message, calls);
     if (finding->reproduced)
-        finding->program = reproducer_text(section->target, finding, strrchr(program_path, '/') + 1);
-    if (!make_directories(folder) || !write_file(trace_path, trace) || (finding->program && !write_file(program_path, finding->program)))
+        finding->program =
+            reproducer_text(section->target, finding, strrchr(program_path, '/') + 1);
+    if (!make_directories(folder) || !write_file(trace_path, trace) ||
+        (finding->program && !write_file(program_path, finding->program)))
         return false;
     finding->trace_path = format("%s", trace_path);
     finding->program_path = finding->program ? format("%s", program_path) : NULL;

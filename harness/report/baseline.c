@@ -47,11 +47,15 @@ static bool concerns(const struct baseline_line *line, const struct target *targ
     return line->rule && (!line->target || strcasecmp(line->target, label) == 0);
 }
 
-static bool covers(const struct baseline_line *line, const struct target *target, const struct finding *finding) {
-    return line->rule == finding->breach.rule && concerns(line, target) && (strcmp(line->function, "*") == 0 || strcasecmp(line->function, finding->breach.function) == 0);
+static bool covers(const struct baseline_line *line, const struct target *target,
+                   const struct finding *finding) {
+    return line->rule == finding->breach.rule && concerns(line, target) &&
+           (strcmp(line->function, "*") == 0 ||
+            strcasecmp(line->function, finding->breach.function) == 0);
 }
 
-bool baseline_lists(const struct baseline *baseline, const struct target *target, const struct finding *finding) {
+bool baseline_lists(const struct baseline *baseline, const struct target *target,
+                    const struct finding *finding) {
     for (size_t i = 0; i < baseline->count; i++)
         if (covers(&baseline->lines[i], target, finding))
             return true;
@@ -70,18 +74,22 @@ static bool is_stale(const struct baseline_line *line, const struct section *sec
 
 void baseline_apply(const struct baseline *baseline, struct section *section) {
     for (size_t i = 0; i < section->finding_count; i++)
-        if (section->findings[i]->verdict == VERDICT_FAIL && baseline_lists(baseline, section->target, section->findings[i]))
+        if (section->findings[i]->verdict == VERDICT_FAIL &&
+            baseline_lists(baseline, section->target, section->findings[i]))
             section->findings[i]->verdict = VERDICT_KNOWN;
-    for (const struct baseline_line *line = baseline->lines; line < baseline->lines + baseline->count; line++)
+    for (const struct baseline_line *line = baseline->lines;
+         line < baseline->lines + baseline->count; line++)
         if (is_stale(line, section)) {
             AUTO_FREE char *function = printable(line->function, false);
-            APPEND(section->stale, section->stale_count, format("%s %s", rules[line->rule].id, function));
+            APPEND(section->stale, section->stale_count,
+                   format("%s %s", rules[line->rule].id, function));
         }
 }
 
 static bool is_stale_everywhere(const struct baseline_line *line, const struct report *report) {
     bool stale = false;
-    for (const struct section *section = report->sections; section < report->sections + report->section_count; section++) {
+    for (const struct section *section = report->sections;
+         section < report->sections + report->section_count; section++) {
         if (concerns(line, section->target) && !is_stale(line, section))
             return false;
         stale |= concerns(line, section->target);
@@ -96,13 +104,17 @@ static int by_text(const void *a, const void *b) {
 static void write_new_entries(const struct report *report, const struct baseline *old, FILE *out) {
     char **entries = NULL;
     size_t count = 0;
-    for (const struct section *section = report->sections; section < report->sections + report->section_count; section++)
+    for (const struct section *section = report->sections;
+         section < report->sections + report->section_count; section++)
         for (size_t i = 0; i < section->finding_count; i++) {
             const struct finding *finding = section->findings[i];
-            AUTO_FREE char *label = report->section_count > 1 ? target_label(section->target) : format("%s", "");
+            AUTO_FREE char *label =
+                report->section_count > 1 ? target_label(section->target) : format("%s", "");
             bool any = rules[finding->breach.rule].traits & ANY_FUNCTION;
             if (finding->verdict <= VERDICT_KNOWN && !baseline_lists(old, section->target, finding))
-                APPEND(entries, count, format("%s %s%s%s", rules[finding->breach.rule].id, any ? "*" : finding->breach.function, *label ? " " : "", label));
+                APPEND(entries, count,
+                       format("%s %s%s%s", rules[finding->breach.rule].id,
+                              any ? "*" : finding->breach.function, *label ? " " : "", label));
         }
     if (count)
         qsort(entries, count, sizeof *entries, by_text);

@@ -17,7 +17,8 @@ struct baseline {
 
 /* Ends the command if the file is unreadable or malformed. */
 void baseline_read(struct baseline *baseline, const char *path);
-bool baseline_lists(const struct baseline *baseline, const struct target *target, const struct finding *finding);
+bool baseline_lists(const struct baseline *baseline, const struct target *target,
+                    const struct finding *finding);
 /* Marks listed failures as known, and notes the entries that did not fail. */
 void baseline_apply(const struct baseline *baseline, struct section *section);
 /* Adds the report's failures to the file and keeps its comments. With `prune`, it drops the entries

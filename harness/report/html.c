@@ -19,14 +19,20 @@ static void write_listing(FILE *out, const char *heading, const char *text) {
 
 static void write_panel(const struct section *section, size_t column, enum rule_id id, FILE *out) {
     AUTO_FREE char *title = format("%s: %s", section->target->name, rules[id].id);
-    AUTO_FREE char *clause = format("%s: %s", rule_source(id, section->target->request.profile), rules[id].text);
-    fprintf(out, "<section class=\"panel\" id=\"t%zu-%s\"><a class=\"close\" href=\"#closed\">Close</a>\n", column, rules[id].id);
+    AUTO_FREE char *clause =
+        format("%s: %s", rule_source(id, section->target->request.profile), rules[id].text);
+    fprintf(
+        out,
+        "<section class=\"panel\" id=\"t%zu-%s\"><a class=\"close\" href=\"#closed\">Close</a>\n",
+        column, rules[id].id);
     write_element(out, "h2", title);
     write_element(out, "p", clause);
-    for (const struct result *result = section->results; result < section->results + section->result_count; result++) {
+    for (const struct result *result = section->results;
+         result < section->results + section->result_count; result++) {
         if (result->id != id)
             continue;
-        fprintf(out, "<p><span class=\"%s\">&nbsp;%s&nbsp;</span> ", verdict_names[result->verdict], verdict_names[result->verdict]);
+        fprintf(out, "<p><span class=\"%s\">&nbsp;%s&nbsp;</span> ", verdict_names[result->verdict],
+                verdict_names[result->verdict]);
         write_markup(out, result->message);
         fputs("</p>\n", out);
         AUTO_FREE char *calls = finding_calls(result->finding);
@@ -43,7 +49,7 @@ static void write_matrix(const struct report *report, FILE *out) {
         write_element(out, "th", report->sections[i].target->name);
     fputs("</tr></thead><tbody>\n", out);
     /* The rules that something fails come first. */
-    FOR_EACH(failing_rows, true, false)
+    FOR_EACH (failing_rows, true, false)
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
             bool fails = false;
             for (size_t i = 0; i < report->section_count; i++) {
@@ -56,7 +62,9 @@ static void write_matrix(const struct report *report, FILE *out) {
             for (size_t i = 0; i < report->section_count; i++) {
                 const struct result *result = section_result_of(&report->sections[i], rule);
                 if (result)
-                    fprintf(out, "<td class=\"%s\"><a href=\"#t%zu-%s\">%s</a></td>", verdict_names[result->verdict], i, rules[rule].id, verdict_names[result->verdict]);
+                    fprintf(out, "<td class=\"%s\"><a href=\"#t%zu-%s\">%s</a></td>",
+                            verdict_names[result->verdict], i, rules[rule].id,
+                            verdict_names[result->verdict]);
                 else
                     fputs("<td></td>", out);
             }
@@ -66,15 +74,21 @@ static void write_matrix(const struct report *report, FILE *out) {
 }
 
 void write_html(const struct report *report, FILE *out) {
-    fprintf(out, "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n"
-        "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
-        "<title>allocvet %s</title>\n<style>\n%s</style></head><body>\n<h1>allocvet %s</h1>\n<ul>\n", report->command, style, report->command);
-    for (const struct section *section = report->sections; section < report->sections + report->section_count; section++) {
+    fprintf(out,
+            "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n"
+            "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
+            "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src "
+            "'unsafe-inline'\">\n"
+            "<title>allocvet %s</title>\n<style>\n%s</style></head><body>\n<h1>allocvet "
+            "%s</h1>\n<ul>\n",
+            report->command, style, report->command);
+    for (const struct section *section = report->sections;
+         section < report->sections + report->section_count; section++) {
         AUTO_FREE char *summary = section_summary(section);
         write_element(out, "li", summary);
         for (size_t i = 0; i < section->stale_count; i++) {
-            AUTO_FREE char *remark = format("In the baseline, and did not fail: %s", section->stale[i]);
+            AUTO_FREE char *remark =
+                format("In the baseline, and did not fail: %s", section->stale[i]);
             write_element(out, "li", remark);
         }
     }

@@ -19,13 +19,19 @@ static json_int_t count_of(uint64_t number) {
 
 static json_t *result_json(const struct section *section, const struct result *result) {
     const struct finding none = {0}, *finding = result->finding ? result->finding : &none;
-    json_t *object = json_pack("{ss ss so ss so so so ss}", "id", rules[result->id].id, "verdict", verdict_names[result->verdict],
-        "function", text_of(result->finding ? finding->breach.function : NULL), "source", result_source(section, result),
-        "message", text_of(*result->message ? result->message : rules[result->id].text), "trace", text_of(finding->trace_path),
-        "reproducer", text_of(finding->program_path), "rule", rules[result_rule(result)].id);
+    json_t *object =
+        json_pack("{ss ss so ss so so so ss}", "id", rules[result->id].id, "verdict",
+                  verdict_names[result->verdict], "function",
+                  text_of(result->finding ? finding->breach.function : NULL), "source",
+                  result_source(section, result), "message",
+                  text_of(*result->message ? result->message : rules[result->id].text), "trace",
+                  text_of(finding->trace_path), "reproducer", text_of(finding->program_path),
+                  "rule", rules[result_rule(result)].id);
     if (result->defect)
-        json_object_update_new(object, json_pack("{si si si so so}", "defect", result->defect, "reproduced", finding->reproduced,
-            "attempts", finding->attempts, "output", text_of(finding->output), "origin", text_of(finding->origin)));
+        json_object_update_new(
+            object, json_pack("{si si si so so}", "defect", result->defect, "reproduced",
+                              finding->reproduced, "attempts", finding->attempts, "output",
+                              text_of(finding->output), "origin", text_of(finding->origin)));
     if (result->defect && section->campaign)
         json_object_set_new(object, "seconds", json_real(finding->seconds));
     return object;
@@ -33,17 +39,26 @@ static json_t *result_json(const struct section *section, const struct result *r
 
 static json_t *tallies_json(const struct tallies *tallies, uint64_t blocks, uint64_t bytes) {
     json_t *callers = json_array();
-    for (const struct tally *tally = tallies->items; tally < tallies->items + tallies->count; tally++)
-        json_array_append_new(callers, json_pack("{so sI sI si}", "caller", text_of(tally->caller), "blocks", count_of(tally->blocks), "bytes", count_of(tally->bytes), "line", tally->first_line));
-    return json_pack("{sI sI so}", "blocks", count_of(blocks), "bytes", count_of(bytes), "callers", callers);
+    for (const struct tally *tally = tallies->items; tally < tallies->items + tallies->count;
+         tally++)
+        json_array_append_new(callers,
+                              json_pack("{so sI sI si}", "caller", text_of(tally->caller), "blocks",
+                                        count_of(tally->blocks), "bytes", count_of(tally->bytes),
+                                        "line", tally->first_line));
+    return json_pack("{sI sI so}", "blocks", count_of(blocks), "bytes", count_of(bytes), "callers",
+                     callers);
 }
 
 static json_t *file_json(const struct replayed_file *file) {
     const struct loader *loader = file->loader;
-    return json_pack("{so ss ss sI sI sI so so so}", "file", text_of(file->path), "format", file_format_names[loader->format], "verdict", verdict_names[file->verdict],
-        "calls", count_of(file->calls), "skipped_calls", count_of(file->skipped), "peak_live_bytes", count_of(file->peak_bytes),
-        "never_freed", tallies_json(&loader->never_freed, file->blocks_left, file->bytes_left),
-        "unknown_frees", tallies_json(&loader->unknown_frees, loader->unknown_frees.blocks, 0), "remark", text_of(loader->remark[0] ? loader->remark : NULL));
+    return json_pack("{so ss ss sI sI sI so so so}", "file", text_of(file->path), "format",
+                     file_format_names[loader->format], "verdict", verdict_names[file->verdict],
+                     "calls", count_of(file->calls), "skipped_calls", count_of(file->skipped),
+                     "peak_live_bytes", count_of(file->peak_bytes), "never_freed",
+                     tallies_json(&loader->never_freed, file->blocks_left, file->bytes_left),
+                     "unknown_frees",
+                     tallies_json(&loader->unknown_frees, loader->unknown_frees.blocks, 0),
+                     "remark", text_of(loader->remark[0] ? loader->remark : NULL));
 }
 
 static json_t *section_json(const struct section *section) {
@@ -55,10 +70,15 @@ static json_t *section_json(const struct section *section) {
     for (size_t i = 0; i < section->file_count; i++)
         json_array_append_new(files, file_json(&section->files[i]));
     const struct campaign_totals *campaign = section->campaign;
-    json_t *fuzz = !campaign ? json_null() : json_pack("{sI sI sf so sI}", "inputs", count_of(campaign->inputs), "calls", count_of(campaign->calls),
-        "seconds", campaign->seconds, "corpus", text_of(campaign->corpus), "corpus_files", count_of(campaign->corpus_files));
-    return json_pack("{so ss ss so so so so}", "target", text_of(section->target->name), "profile", section_profile(section),
-        "api", apis[section->target->request.binding.api].name, "results", results, "stale_baseline", stale, "files", files, "fuzz", fuzz);
+    json_t *fuzz = !campaign ? json_null()
+                             : json_pack("{sI sI sf so sI}", "inputs", count_of(campaign->inputs),
+                                         "calls", count_of(campaign->calls), "seconds",
+                                         campaign->seconds, "corpus", text_of(campaign->corpus),
+                                         "corpus_files", count_of(campaign->corpus_files));
+    return json_pack("{so ss ss so so so so}", "target", text_of(section->target->name), "profile",
+                     section_profile(section), "api",
+                     apis[section->target->request.binding.api].name, "results", results,
+                     "stale_baseline", stale, "files", files, "fuzz", fuzz);
 }
 
 void write_json(const struct report *report, FILE *out) {

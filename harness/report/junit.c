@@ -11,15 +11,20 @@ static void write_attribute(FILE *out, const char *name, const char *value) {
 
 static void write_case(const struct section *section, const struct result *result, FILE *out) {
     const struct finding *finding = result->finding;
-    AUTO_FREE char *name = finding ? format("%s [%s]", rules[result->id].id, finding->breach.function) : format("%s", rules[result->id].id);
+    AUTO_FREE char *name = finding
+                               ? format("%s [%s]", rules[result->id].id, finding->breach.function)
+                               : format("%s", rules[result->id].id);
     fputs("    <testcase", out);
     write_attribute(out, "classname", section->target->name);
     write_attribute(out, "name", name);
     fputc('>', out);
     if (result->verdict == VERDICT_FAIL && finding) {
         AUTO_FREE char *calls = finding_calls(finding);
-        AUTO_FREE char *details = format("%s: %s\n\n%s\nreproducer: %s\n%s", result_source(section, result), rules[result_rule(result)].text,
-            calls ? calls : "", finding->program_path ? finding->program_path : "none", finding->output ? finding->output : "");
+        AUTO_FREE char *details =
+            format("%s: %s\n\n%s\nreproducer: %s\n%s", result_source(section, result),
+                   rules[result_rule(result)].text, calls ? calls : "",
+                   finding->program_path ? finding->program_path : "none",
+                   finding->output ? finding->output : "");
         fputs("<failure", out);
         write_attribute(out, "type", rules[result_rule(result)].id);
         write_attribute(out, "message", result->message);
@@ -31,7 +36,8 @@ static void write_case(const struct section *section, const struct result *resul
         write_markup(out, result->message);
         fputs("</system-out>", out);
     } else if (result->verdict != VERDICT_PASS) {
-        AUTO_FREE char *reason = format("%s%s", result->verdict == VERDICT_KNOWN ? "known failure: " : "", result->message);
+        AUTO_FREE char *reason = format(
+            "%s%s", result->verdict == VERDICT_KNOWN ? "known failure: " : "", result->message);
         fputs("<skipped", out);
         write_attribute(out, "message", reason);
         fputs("/>", out);
@@ -40,11 +46,14 @@ static void write_case(const struct section *section, const struct result *resul
 }
 
 void write_junit(const struct report *report, FILE *out) {
-    fprintf(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"allocvet %s\">\n", report->command);
-    for (const struct section *section = report->sections; section < report->sections + report->section_count; section++) {
+    fprintf(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"allocvet %s\">\n",
+            report->command);
+    for (const struct section *section = report->sections;
+         section < report->sections + report->section_count; section++) {
         fputs("  <testsuite", out);
         write_attribute(out, "name", section->target->name);
-        fprintf(out, " tests=\"%zu\" failures=\"%zu\" errors=\"0\" skipped=\"%zu\">\n", section->result_count, section_count_of(section, VERDICT_FAIL),
+        fprintf(out, " tests=\"%zu\" failures=\"%zu\" errors=\"0\" skipped=\"%zu\">\n",
+                section->result_count, section_count_of(section, VERDICT_FAIL),
                 section_count_of(section, VERDICT_SKIP) + section_count_of(section, VERDICT_KNOWN));
         for (size_t i = 0; i < section->result_count; i++)
             write_case(section, &section->results[i], out);

@@ -21,17 +21,21 @@ static void write_code(FILE *out, const char *language, const char *text) {
     for (const char *at = safe; (at = strchr(at, '`')); at += strspn(at, "`"))
         longest = MAX(longest, strspn(at, "`"));
     AUTO_FREE char *fence = memset(zeroed(longest + 2, 1), '`', longest + 1);
-    fprintf(out, "%s%s\n%s%s%s\n\n", fence, language, safe, *safe && strchr(safe, '\0')[-1] == '\n' ? "" : "\n", fence);
+    fprintf(out, "%s%s\n%s%s%s\n\n", fence, language, safe,
+            *safe && strchr(safe, '\0')[-1] == '\n' ? "" : "\n", fence);
 }
 
 static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
-    fprintf(out, "### %s `%s`\n\n", lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[finding->breach.rule].id);
-    AUTO_FREE char *clause = format("%s: %s", result_source(section, lead), rules[finding->breach.rule].text);
+    fprintf(out, "### %s `%s`\n\n",
+            lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[finding->breach.rule].id);
+    AUTO_FREE char *clause =
+        format("%s: %s", result_source(section, lead), rules[finding->breach.rule].text);
     write_words(out, clause);
     fputs("\n\n", out);
     for (size_t i = 0; i < section->finding_count; i++)
-        for (const struct result *result = section->results; result < section->results + section->result_count; result++)
+        for (const struct result *result = section->results;
+             result < section->results + section->result_count; result++)
             if (result->finding == section->findings[i] && result->defect == lead->defect) {
                 fputs("- ", out);
                 write_words(out, result->message);
@@ -59,7 +63,8 @@ static void write_section(const struct section *section, FILE *out) {
     const struct result *lead;
     for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
         write_defect(section, lead, out);
-    for (const struct result *result = section->results; result < section->results + section->result_count; result++)
+    for (const struct result *result = section->results;
+         result < section->results + section->result_count; result++)
         if (result->verdict == VERDICT_NOTE) {
             fprintf(out, "- note `%s`: ", rules[result->id].id);
             write_words(out, result->message);
@@ -92,7 +97,8 @@ void write_markdown(const struct report *report, FILE *out) {
         fprintf(out, "\n| `%s` |", rules[rule].id);
         for (size_t i = 0; i < report->section_count; i++) {
             const struct result *result = section_result_of(&report->sections[i], rule);
-            fprintf(out, result && result->verdict == VERDICT_FAIL ? " **%s** |" : " %s |", result ? verdict_names[result->verdict] : "");
+            fprintf(out, result && result->verdict == VERDICT_FAIL ? " **%s** |" : " %s |",
+                    result ? verdict_names[result->verdict] : "");
         }
     }
     fputs("\n\n</details>\n", out);

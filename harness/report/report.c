@@ -20,7 +20,8 @@ struct finding *section_add(struct section *section, struct finding *finding) {
     return home;
 }
 
-void section_add_result(struct section *section, enum rule_id id, enum verdict verdict, const struct finding *finding, const char *message) {
+void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
+                        const struct finding *finding, const char *message) {
     char *text = finding ? finding_message(finding) : printable(message, false);
     APPEND(section->results, section->result_count, (struct result){id, verdict, finding, text, 0});
 }
@@ -30,8 +31,10 @@ void section_results_by_rule(struct section *section) {
         size_t before = section->result_count;
         for (size_t i = 0; i < section->finding_count; i++)
             if (section->findings[i]->breach.rule == rule)
-                section_add_result(section, rule, section->findings[i]->verdict, section->findings[i], NULL);
-        if (section->result_count == before && section->exercised[rule] && section->target->request.weights[rule] == WEIGHT_FAIL)
+                section_add_result(section, rule, section->findings[i]->verdict,
+                                   section->findings[i], NULL);
+        if (section->result_count == before && section->exercised[rule] &&
+            section->target->request.weights[rule] == WEIGHT_FAIL)
             section_add_result(section, rule, VERDICT_PASS, NULL, "");
     }
 }
@@ -39,17 +42,20 @@ void section_results_by_rule(struct section *section) {
 static bool are_related(const struct finding *a, const struct finding *b) {
     if (a->verdict != b->verdict || a->breach.rule == RULE_SANITIZER)
         return a == b;
-    return a->breach.rule == b->breach.rule || rules[a->breach.rule].traits & rules[b->breach.rule].traits & FAMILIES;
+    return a->breach.rule == b->breach.rule ||
+           rules[a->breach.rule].traits & rules[b->breach.rule].traits & FAMILIES;
 }
 
 void section_settle(struct section *section) {
     unsigned defects = 0;
     for (enum verdict verdict = VERDICT_FAIL; verdict <= VERDICT_KNOWN; verdict++)
-        for (struct result *result = section->results; result < section->results + section->result_count; result++) {
+        for (struct result *result = section->results;
+             result < section->results + section->result_count; result++) {
             if (!result->finding || result->finding->verdict != verdict)
                 continue;
             result->verdict = verdict;
-            for (const struct result *other = section->results; other < result && !result->defect; other++)
+            for (const struct result *other = section->results; other < result && !result->defect;
+                 other++)
                 if (other->defect && are_related(result->finding, other->finding))
                     result->defect = other->defect;
             if (!result->defect)
@@ -66,7 +72,8 @@ size_t section_count_of(const struct section *section, enum verdict verdict) {
 
 const struct result *section_result_of(const struct section *section, enum rule_id id) {
     const struct result *gravest = NULL;
-    for (const struct result *result = section->results; result < section->results + section->result_count; result++)
+    for (const struct result *result = section->results;
+         result < section->results + section->result_count; result++)
         if (result->id == id && (!gravest || result->verdict < gravest->verdict))
             gravest = result;
     return gravest;
@@ -85,8 +92,10 @@ static size_t obscurity_of(const struct finding *finding) {
 
 const struct result *defect_lead(const struct section *section, unsigned defect) {
     const struct result *lead = NULL;
-    for (const struct result *result = section->results; result < section->results + section->result_count; result++)
-        if (result->defect == defect && (!lead || obscurity_of(result->finding) < obscurity_of(lead->finding)))
+    for (const struct result *result = section->results;
+         result < section->results + section->result_count; result++)
+        if (result->defect == defect &&
+            (!lead || obscurity_of(result->finding) < obscurity_of(lead->finding)))
             lead = result;
     return lead;
 }
@@ -105,19 +114,23 @@ const char *section_profile(const struct section *section) {
 
 char *section_summary(const struct section *section) {
     unsigned defects = 0;
-    for (const struct result *lead; (lead = defect_lead(section, defects + 1)) && lead->verdict == VERDICT_FAIL;)
+    for (const struct result *lead;
+         (lead = defect_lead(section, defects + 1)) && lead->verdict == VERDICT_FAIL;)
         defects++;
     AUTO_FREE char *name = printable(section->target->name, false);
-    return format("%s, profile %s: %u finding%s; %zu pass, %zu fail, %zu known, %zu note, %zu skip", name, section_profile(section), defects, defects == 1 ? "" : "s",
-                  section_count_of(section, VERDICT_PASS), section_count_of(section, VERDICT_FAIL), section_count_of(section, VERDICT_KNOWN),
-                  section_count_of(section, VERDICT_NOTE), section_count_of(section, VERDICT_SKIP));
+    return format("%s, profile %s: %u finding%s; %zu pass, %zu fail, %zu known, %zu note, %zu skip",
+                  name, section_profile(section), defects, defects == 1 ? "" : "s",
+                  section_count_of(section, VERDICT_PASS), section_count_of(section, VERDICT_FAIL),
+                  section_count_of(section, VERDICT_KNOWN), section_count_of(section, VERDICT_NOTE),
+                  section_count_of(section, VERDICT_SKIP));
 }
 
 char *finding_calls(const struct finding *finding) {
     enum { SHOWN = 24 };
     if (!finding || !finding->reproduced)
         return NULL;
-    char *text = trace_text(&(struct trace){finding->trace.ops, .count = MIN(finding->trace.count, SHOWN)});
+    char *text =
+        trace_text(&(struct trace){finding->trace.ops, .count = MIN(finding->trace.count, SHOWN)});
     if (finding->trace.count <= SHOWN)
         return text;
     char *cut = format("%s# and %zu more lines\n", text, finding->trace.count - SHOWN);

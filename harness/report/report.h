@@ -57,7 +57,8 @@ struct report {
 struct finding *section_find(const struct section *section, const struct finding *finding);
 /* Takes over the finding's contents, and returns its new home. */
 struct finding *section_add(struct section *section, struct finding *finding);
-void section_add_result(struct section *section, enum rule_id id, enum verdict verdict, const struct finding *finding, const char *message);
+void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
+                        const struct finding *finding, const char *message);
 /* A result for each finding, and a pass for each other rule that was exercised. */
 void section_results_by_rule(struct section *section);
 /* Brings verdicts up to date with the findings, and numbers the defects. */
@@ -84,5 +85,6 @@ void write_html(const struct report *report, FILE *out);
 /* Any bytes as character data of XML or HTML, in an element or an attribute. */
 void write_markup(FILE *out, const char *text);
 
-/* Writes the trace and the C program of a failure into `folder`. False, with errno, if it cannot. */
+/* Writes the trace and the C program of a failure into `folder`. False, with errno, if it cannot.
+ */
 bool save_artifacts(const struct section *section, struct finding *finding, const char *folder);

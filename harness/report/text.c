@@ -12,7 +12,8 @@ enum { CALLERS_SHOWN = 10 };
 static void write_coloured(FILE *out, enum verdict verdict, int width, const char *text) {
     static const char *const colours[VERDICT_COUNT] = {"1;31", "33", "36", "32", "2"};
     const char *terminal = getenv("TERM"), *refusal = getenv("NO_COLOR");
-    if (isatty(fileno(out)) && !(refusal && *refusal) && !(terminal && strcmp(terminal, "dumb") == 0))
+    if (isatty(fileno(out)) && !(refusal && *refusal) &&
+        !(terminal && strcmp(terminal, "dumb") == 0))
         fprintf(out, "\033[%sm%-*s\033[0m", colours[verdict], width, text);
     else
         fprintf(out, "%-*s", width, text);
@@ -52,12 +53,18 @@ static void write_defect(const struct section *section, const struct result *lea
     write_labelled(out, "trace", finding->trace_path);
     write_labelled(out, "reproducer", finding->program_path);
     size_t stopped = 0;
-    for (const struct result *other = section->results; other < section->results + section->result_count; other++)
-        if (other->defect == lead->defect && other->finding != finding && is_first_with_its_finding(section, other))
-            fprintf(out, "  %-11s %s%s%s\n", "also", result_rule(other) == rule ? "" : rules[result_rule(other)].id, result_rule(other) == rule ? "" : ": ", other->message);
+    for (const struct result *other = section->results;
+         other < section->results + section->result_count; other++)
+        if (other->defect == lead->defect && other->finding != finding &&
+            is_first_with_its_finding(section, other))
+            fprintf(out, "  %-11s %s%s%s\n", "also",
+                    result_rule(other) == rule ? "" : rules[result_rule(other)].id,
+                    result_rule(other) == rule ? "" : ": ", other->message);
     enum rule_id previous = RULE_NONE;
-    for (const struct result *other = section->results; other < section->results + section->result_count; other++) {
-        if (other->defect != lead->defect || other->id == result_rule(other) || other->id == previous)
+    for (const struct result *other = section->results;
+         other < section->results + section->result_count; other++) {
+        if (other->defect != lead->defect || other->id == result_rule(other) ||
+            other->id == previous)
             continue;
         previous = other->id;
         if (stopped++ < 3)
@@ -71,7 +78,8 @@ static void write_defect(const struct section *section, const struct result *lea
 /* One line for each rule, with the other functions that it also concerns. */
 static void write_notes(const struct section *section, FILE *out) {
     const struct result *previous = NULL;
-    for (const struct result *result = section->results; result < section->results + section->result_count; result++) {
+    for (const struct result *result = section->results;
+         result < section->results + section->result_count; result++) {
         if (result->verdict != VERDICT_NOTE)
             continue;
         if (previous && previous->id == result->id) {
@@ -92,7 +100,8 @@ static void write_skips(const struct section *section, FILE *out) {
     const struct result *end = section->results + section->result_count;
     for (const struct result *result = section->results; result < end; result++) {
         bool first = true;
-        for (const struct result *other = section->results; other < end && result->verdict == VERDICT_SKIP; other++) {
+        for (const struct result *other = section->results;
+             other < end && result->verdict == VERDICT_SKIP; other++) {
             if (other->verdict != VERDICT_SKIP || strcmp(other->message, result->message) != 0)
                 continue;
             if (other < result)
@@ -110,24 +119,31 @@ static void write_skips(const struct section *section, FILE *out) {
 static void write_tallies(FILE *out, const char *what, const struct tallies *tallies) {
     for (size_t i = 0; i < MIN(tallies->count, CALLERS_SHOWN); i++) {
         const struct tally *tally = &tallies->items[i];
-        AUTO_FREE char *caller = printable(tally->caller ? tally->caller : "an unnamed caller", false);
+        AUTO_FREE char *caller =
+            printable(tally->caller ? tally->caller : "an unnamed caller", false);
         fprintf(out, "  %s: %" PRIu64, what, tally->blocks);
         if (tally->bytes)
             fprintf(out, " (%" PRIu64 " bytes)", tally->bytes);
         fprintf(out, " from %s, first at line %u\n", caller, tally->first_line);
     }
     if (tallies->count > CALLERS_SHOWN)
-        fprintf(out, "  %s: %zu more callers, which --format json lists\n", what, tallies->count - CALLERS_SHOWN);
+        fprintf(out, "  %s: %zu more callers, which --format json lists\n", what,
+                tallies->count - CALLERS_SHOWN);
 }
 
 static void write_file_summary(const struct replayed_file *file, FILE *out) {
     const struct loader *loader = file->loader;
     AUTO_FREE char *path = printable(file->path, false);
     write_coloured(out, file->verdict, 0, verdict_names[file->verdict]);
-    fprintf(out, " %s: %" PRIu64 " calls, peak %" PRIu64 " live bytes, %" PRIu64 " blocks never freed (%" PRIu64 " bytes), %" PRIu64 " frees of unknown blocks\n",
-            path, file->calls, file->peak_bytes, file->blocks_left, file->bytes_left, loader->unknown_frees.blocks);
+    fprintf(out,
+            " %s: %" PRIu64 " calls, peak %" PRIu64 " live bytes, %" PRIu64
+            " blocks never freed (%" PRIu64 " bytes), %" PRIu64 " frees of unknown blocks\n",
+            path, file->calls, file->peak_bytes, file->blocks_left, file->bytes_left,
+            loader->unknown_frees.blocks);
     if (file->skipped)
-        fprintf(out, "  %" PRIu64 " calls were left out: the target or the profile does not have them\n", file->skipped);
+        fprintf(out,
+                "  %" PRIu64 " calls were left out: the target or the profile does not have them\n",
+                file->skipped);
     write_indented(out, "  ", loader->remark, 1);
     write_tallies(out, "never freed", &loader->never_freed);
     write_tallies(out, "unknown frees", &loader->unknown_frees);
@@ -142,12 +158,18 @@ static void write_section(const struct report *report, const struct section *sec
     for (size_t i = 0; i < section->file_count; i++)
         write_file_summary(&section->files[i], out);
     for (size_t i = 0; i < section->stale_count; i++)
-        fprintf(out, strcmp(report->command, "check") == 0 ? "baseline: '%s' no longer fails; remove it\n" : "baseline: '%s' did not fail in this run\n", section->stale[i]);
+        fprintf(out,
+                strcmp(report->command, "check") == 0
+                    ? "baseline: '%s' no longer fails; remove it\n"
+                    : "baseline: '%s' did not fail in this run\n",
+                section->stale[i]);
     const struct campaign_totals *campaign = section->campaign;
     if (!campaign)
         return;
     AUTO_FREE char *corpus = printable(campaign->corpus, false);
-    fprintf(out, "fuzzed %" PRIu64 " inputs and %" PRIu64 " calls in %.0f s; %" PRIu64 " files in %s\n", campaign->inputs, campaign->calls, campaign->seconds, campaign->corpus_files, corpus);
+    fprintf(out,
+            "fuzzed %" PRIu64 " inputs and %" PRIu64 " calls in %.0f s; %" PRIu64 " files in %s\n",
+            campaign->inputs, campaign->calls, campaign->seconds, campaign->corpus_files, corpus);
 }
 
 static void write_matrix(const struct report *report, FILE *out) {
@@ -161,7 +183,8 @@ static void write_matrix(const struct report *report, FILE *out) {
         for (size_t i = 0; i < report->section_count; i++) {
             const struct result *result = section_result_of(&report->sections[i], rule);
             fputc(' ', out);
-            write_coloured(out, result ? result->verdict : VERDICT_SKIP, 5, result ? verdict_names[result->verdict] : "-");
+            write_coloured(out, result ? result->verdict : VERDICT_SKIP, 5,
+                           result ? verdict_names[result->verdict] : "-");
         }
     }
     fputs("\n\n", out);

@@ -8,13 +8,24 @@
 static const struct {
     const char *result, *parameters;
 } signatures[] = {
-    [OP_MALLOC] = {"void *", "size_t"}, [OP_CALLOC] = {"void *", "size_t, size_t"}, [OP_ALIGNED_ALLOC] = {"void *", "size_t, size_t"},
-    [OP_POSIX_MEMALIGN] = {"int ", "void **, size_t, size_t"}, [OP_MEMALIGN] = {"void *", "size_t, size_t"},
-    [OP_VALLOC] = {"void *", "size_t"}, [OP_PVALLOC] = {"void *", "size_t"}, [OP_REALLOC] = {"void *", "void *, size_t"},
-    [OP_REALLOCARRAY] = {"void *", "void *, size_t, size_t"}, [OP_FREE] = {"void ", "void *"}, [OP_CFREE] = {"void ", "void *"},
-    [OP_FREE_SIZED] = {"void ", "void *, size_t"}, [OP_FREE_ALIGNED_SIZED] = {"void ", "void *, size_t, size_t"},
-    [OP_USABLE_SIZE] = {"size_t ", "void *"}, [OP_MALLOPT] = {"int ", "int, int"}, [OP_MALLOC_TRIM] = {"int ", "size_t"},
-    [OP_MALLINFO] = {"struct mallinfo ", "void"}, [OP_MALLINFO2] = {"struct mallinfo2 ", "void"},
+    [OP_MALLOC] = {"void *", "size_t"},
+    [OP_CALLOC] = {"void *", "size_t, size_t"},
+    [OP_ALIGNED_ALLOC] = {"void *", "size_t, size_t"},
+    [OP_POSIX_MEMALIGN] = {"int ", "void **, size_t, size_t"},
+    [OP_MEMALIGN] = {"void *", "size_t, size_t"},
+    [OP_VALLOC] = {"void *", "size_t"},
+    [OP_PVALLOC] = {"void *", "size_t"},
+    [OP_REALLOC] = {"void *", "void *, size_t"},
+    [OP_REALLOCARRAY] = {"void *", "void *, size_t, size_t"},
+    [OP_FREE] = {"void ", "void *"},
+    [OP_CFREE] = {"void ", "void *"},
+    [OP_FREE_SIZED] = {"void ", "void *, size_t"},
+    [OP_FREE_ALIGNED_SIZED] = {"void ", "void *, size_t, size_t"},
+    [OP_USABLE_SIZE] = {"size_t ", "void *"},
+    [OP_MALLOPT] = {"int ", "int, int"},
+    [OP_MALLOC_TRIM] = {"int ", "size_t"},
+    [OP_MALLINFO] = {"struct mallinfo ", "void"},
+    [OP_MALLINFO2] = {"struct mallinfo2 ", "void"},
 };
 
 static bool is_cii(const struct writer *writer) {
@@ -57,7 +68,8 @@ static void write_finder(const struct writer *writer, FILE *out) {
     if (writer->needs.probe) {
         fputs("static const char *const versions[] = {", out);
         for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
-            if (binding->calls[kind].version[0] && !binding->is_libc && (!kind || strcmp(binding->calls[kind].version, binding->calls[0].version) != 0)) {
+            if (binding->calls[kind].version[0] && !binding->is_libc &&
+                (!kind || strcmp(binding->calls[kind].version, binding->calls[0].version) != 0)) {
                 write_string(out, binding->calls[kind].version);
                 fputs(", ", out);
             }
@@ -68,17 +80,23 @@ static void write_finder(const struct writer *writer, FILE *out) {
 
 void write_declarations(const struct writer *writer, FILE *out) {
     enum api_id api = writer->binding->api;
-    for (enum op_kind kind = 0; kind < COUNT(signatures) && !is_cii(writer) && api != API_OBSTACK; kind++)
+    for (enum op_kind kind = 0; kind < COUNT(signatures) && !is_cii(writer) && api != API_OBSTACK;
+         kind++)
         if (writer->calls & BIT(kind))
-            fprintf(out, "%s%s(*volatile %s_)(%s)%s%s;\n", writer->needs.probe ? "" : "static ", signatures[kind].result, op_forms[kind].keyword, signatures[kind].parameters,
-                    is_linked(writer, kind) ? " = " : "", is_linked(writer, kind) ? op_forms[kind].keyword : "");
+            fprintf(out, "%s%s(*volatile %s_)(%s)%s%s;\n", writer->needs.probe ? "" : "static ",
+                    signatures[kind].result, op_forms[kind].keyword, signatures[kind].parameters,
+                    is_linked(writer, kind) ? " = " : "",
+                    is_linked(writer, kind) ? op_forms[kind].keyword : "");
     fputc('\n', out);
     if (uses_find(writer))
         write_finder(writer, out);
     if (is_cii(writer))
         write_snippet(writer, out, SNIPPET_CII);
     else if (api == API_PYMEM || api == API_CUSTOM || api == API_OBSTACK)
-        write_snippet(writer, out, api == API_PYMEM ? SNIPPET_PYMEM : api == API_CUSTOM ? SNIPPET_CUSTOM : SNIPPET_OBSTACK);
+        write_snippet(writer, out,
+                      api == API_PYMEM    ? SNIPPET_PYMEM
+                      : api == API_CUSTOM ? SNIPPET_CUSTOM
+                                          : SNIPPET_OBSTACK);
 }
 
 static void write_find(FILE *out, const char *name) {
@@ -111,7 +129,8 @@ void write_set_up(const struct writer *writer, FILE *out) {
     if (writer->needs.loads)
         write_line(out, 1, "open_library(argv[argc > 1 ? 1 : argc]);");
     if (binding->api == API_PYMEM) {
-        write_line(out, 1, "if (find(\"Py_InitializeEx\")) ((void (*)(int))find(\"Py_InitializeEx\"))(0);");
+        write_line(out, 1,
+                   "if (find(\"Py_InitializeEx\")) ((void (*)(int))find(\"Py_InitializeEx\"))(0);");
         write_line(out, 1, "use_domain(\"PyMem_Raw\");");
     } else if (binding->api == API_OBSTACK) {
         write_line(out, 1, "new_chunk = find(\"_obstack_newchunk\");");

@@ -13,7 +13,9 @@ char *reproducer_command(const struct target *target, const char *file_name) {
     AUTO_FREE char *file = shell_word(file_name);
     AUTO_FREE char *library = shell_word(target->path);
     if (binding->sanitized)
-        return format("clang -fsanitize=address,undefined -pthread %s && ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ./a.out %s", file, library);
+        return format("clang -fsanitize=address,undefined -pthread %s && "
+                      "ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ./a.out %s",
+                      file, library);
     if (!binding->interposed)
         return format("cc -pthread %s && ./a.out %s", file, library);
     if (binding->is_libc)
@@ -29,13 +31,18 @@ static void write_comment_line(FILE *out, const char *start, const char *text) {
     fputs(start, out);
     /* Nothing in the text may end the comment, open another, or form a trigraph. */
     for (const char *at = safe; *at; at++)
-        fprintf(out, "%c%s", *at, strncmp(at, "*/", 2) == 0 || strncmp(at, "/*", 2) == 0 || strncmp(at, "??", 2) == 0 ? " " : "");
+        fprintf(out, "%c%s", *at,
+                strncmp(at, "*/", 2) == 0 || strncmp(at, "/*", 2) == 0 || strncmp(at, "??", 2) == 0
+                    ? " "
+                    : "");
     fputs(strchr(safe, '\0')[-1] == '\\' ? " .\n" : "\n", out);
 }
 
 static void write_heading(const struct writer *writer, FILE *out, const char *file_name) {
     enum rule_id rule = writer->finding->breach.rule;
-    AUTO_FREE char *clause = format("%s (%s): %s", rules[rule].id, rule_source(rule, writer->target->request.profile), rules[rule].text);
+    AUTO_FREE char *clause =
+        format("%s (%s): %s", rules[rule].id, rule_source(rule, writer->target->request.profile),
+               rules[rule].text);
     AUTO_FREE char *message = finding_message(writer->finding);
     AUTO_FREE char *command = reproducer_command(writer->target, file_name);
     write_comment_line(out, "/* ", clause);
@@ -48,15 +55,28 @@ static void write_heading(const struct writer *writer, FILE *out, const char *fi
 static void write_includes(FILE *out, const char *code) {
     static const struct {
         const char *header, *signs[6];
-    } headers[] = {
-        {"dlfcn.h", {"dlsym"}}, {"errno.h", {"errno", "EINVAL", "ENOMEM"}}, {"fcntl.h", {"O_RDONLY", "O_WRONLY"}},
-        {"linux/filter.h", {"BPF_"}}, {"linux/seccomp.h", {"BPF_"}},
-        {"malloc.h", {"= memalign", "= pvalloc", "= mall", "mallinfo", "M_"}}, {"obstack.h", {"struct obstack"}},
-        {"pthread.h", {"pthread_"}}, {"sched.h", {"sched_"}}, {"semaphore.h", {"sem_t"}}, {"setjmp.h", {"jmp_buf"}},
-        {"stddef.h", {"offsetof", "max_align_t"}}, {"stdint.h", {"uintptr_t", "SIZE_MAX"}}, {"stdio.h", {"printf", "perror"}},
-        {"stdlib.h", {""}}, {"string.h", {"memset", "memcmp", "strcmp", "strstr"}}, {"sys/mman.h", {"memfd_"}},
-        {"sys/prctl.h", {"prctl"}}, {"sys/resource.h", {"rlimit"}}, {"sys/syscall.h", {"SYS_"}},
-        {"sys/wait.h", {"&status"}}, {"unistd.h", {"_exit", "alarm"}}};
+    } headers[] = {{"dlfcn.h", {"dlsym"}},
+                   {"errno.h", {"errno", "EINVAL", "ENOMEM"}},
+                   {"fcntl.h", {"O_RDONLY", "O_WRONLY"}},
+                   {"linux/filter.h", {"BPF_"}},
+                   {"linux/seccomp.h", {"BPF_"}},
+                   {"malloc.h", {"= memalign", "= pvalloc", "= mall", "mallinfo", "M_"}},
+                   {"obstack.h", {"struct obstack"}},
+                   {"pthread.h", {"pthread_"}},
+                   {"sched.h", {"sched_"}},
+                   {"semaphore.h", {"sem_t"}},
+                   {"setjmp.h", {"jmp_buf"}},
+                   {"stddef.h", {"offsetof", "max_align_t"}},
+                   {"stdint.h", {"uintptr_t", "SIZE_MAX"}},
+                   {"stdio.h", {"printf", "perror"}},
+                   {"stdlib.h", {""}},
+                   {"string.h", {"memset", "memcmp", "strcmp", "strstr"}},
+                   {"sys/mman.h", {"memfd_"}},
+                   {"sys/prctl.h", {"prctl"}},
+                   {"sys/resource.h", {"rlimit"}},
+                   {"sys/syscall.h", {"SYS_"}},
+                   {"sys/wait.h", {"&status"}},
+                   {"unistd.h", {"_exit", "alarm"}}};
     for (size_t i = 0; i < COUNT(headers); i++)
         for (const char *const *sign = headers[i].signs; *sign; sign++)
             if (strstr(code, *sign)) {
@@ -88,9 +108,12 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room) 
     const struct trace *trace = &finding->trace;
     size_t calls = 0;
     for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++) {
-        const uint64_t bookkeeping = BIT(OP_EXHAUST) | BIT(OP_STEADY) | BIT(OP_FORK) | BIT(OP_PARALLEL) | BIT(OP_RESET);
-        bool needs_size = op->kind == OP_FREE_SIZED || op->kind == OP_FREE_ALIGNED_SIZED || op->kind == OP_USABLE_SIZE;
-        if (BIT(op->kind) & bookkeeping || (op->from && (room[op->from] > 1 || needs_size || (op->to && op->to != op->from))))
+        const uint64_t bookkeeping =
+            BIT(OP_EXHAUST) | BIT(OP_STEADY) | BIT(OP_FORK) | BIT(OP_PARALLEL) | BIT(OP_RESET);
+        bool needs_size = op->kind == OP_FREE_SIZED || op->kind == OP_FREE_ALIGNED_SIZED ||
+                          op->kind == OP_USABLE_SIZE;
+        if (BIT(op->kind) & bookkeeping ||
+            (op->from && (room[op->from] > 1 || needs_size || (op->to && op->to != op->from))))
             return true;
         calls += op->kind < CALL_KINDS;
     }
@@ -99,7 +122,8 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room) 
     return finding->ending == ENDED_NORMALLY ? !is_about_one_call(finding->breach.rule) : calls > 1;
 }
 
-static void write_names(const struct writer *writer, FILE *out, const uint64_t *room, const char *code) {
+static void write_names(const struct writer *writer, FILE *out, const uint64_t *room,
+                        const char *code) {
     if (writer->needs.tracked) {
         fprintf(out, "#define NAMES %" PRIu64 "\n", room[0]);
         write_snippet(writer, out, SNIPPET_BLOCKS);
@@ -108,7 +132,10 @@ static void write_names(const struct writer *writer, FILE *out, const uint64_t *
         AUTO_FREE char *assignment = format(" %s = ", c_name(name).text);
         uint64_t blocks = MIN(room[name] * (writer->needs.parallel ? 20 : 1) + 1, 4 * MIB);
         if (writer->needs.tracked)
-            fprintf(out, "static struct name %s = {.ring = (struct block[%" PRIu64 "]){{0}}, .room = %" PRIu64 "};\n", c_name(name).text, blocks, blocks);
+            fprintf(out,
+                    "static struct name %s = {.ring = (struct block[%" PRIu64
+                    "]){{0}}, .room = %" PRIu64 "};\n",
+                    c_name(name).text, blocks, blocks);
         else if (room[0] > 100 || strstr(code, assignment))
             fprintf(out, "static void *%s;\n", c_name(name).text);
     }
@@ -142,11 +169,16 @@ static char *main_body(struct writer *writer, const struct check *probe) {
     return text;
 }
 
-static void write_main(const struct writer *writer, FILE *out, const struct check *probe, const char *body) {
+static void write_main(const struct writer *writer, FILE *out, const struct check *probe,
+                       const char *body) {
     const char *setting = probe ? probe->environment : NULL;
-    fprintf(out, "int main(%s) {\n", writer->needs.loads || setting ? "int argc, char **argv" : "void");
+    fprintf(out, "int main(%s) {\n",
+            writer->needs.loads || setting ? "int argc, char **argv" : "void");
     if (setting)
-        write_line(out, 1, "if (argc && !getenv(\"%.*s\") && putenv(\"%s\") == 0) execv(\"/proc/self/exe\", argv);", (int)strcspn(setting, "="), setting, setting);
+        write_line(out, 1,
+                   "if (argc && !getenv(\"%.*s\") && putenv(\"%s\") == 0) "
+                   "execv(\"/proc/self/exe\", argv);",
+                   (int)strcspn(setting, "="), setting, setting);
     if (writer->needs.supervised)
         write_line(out, 1, "supervise();");
     if (writer->finding->ending == ENDED_HUNG || writer->needs.parallel)
@@ -156,17 +188,21 @@ static void write_main(const struct writer *writer, FILE *out, const struct chec
     fprintf(out, "%s    _exit(%d);\n}\n", body, writer->needs.supervised ? 42 : 0);
 }
 
-static struct writer writer_for(const struct target *target, const struct finding *finding, bool is_probe, const uint64_t *room) {
+static struct writer writer_for(const struct target *target, const struct finding *finding,
+                                bool is_probe, const uint64_t *room) {
     const struct binding *binding = &target->request.binding;
-    struct writer writer = {target, binding, finding, .has_threads = target->request.survey.threads};
+    struct writer writer = {target, binding, finding,
+                            .has_threads = target->request.survey.threads};
     writer.needs.probe = is_probe;
-    writer.needs.tracked = !is_probe && binding->api != API_OBSTACK && needs_tracking(finding, room);
+    writer.needs.tracked =
+        !is_probe && binding->api != API_OBSTACK && needs_tracking(finding, room);
     writer.needs.surplus = writer.needs.tracked && finding->needs_surplus;
     writer.needs.distinct = finding->breach.rule == RULE_ZERO_DISTINCT;
     writer.needs.flood = finding->ending == ENDED_FLOODING;
     writer.needs.supervised = !is_probe && (finding->ending == ENDED_BY_EXIT || writer.needs.flood);
     writer.needs.loads = !binding->interposed;
-    writer.needs.fallback = writer.needs.loads && !(binding->api == API_MALLOC && binding->sanitized);
+    writer.needs.fallback =
+        writer.needs.loads && !(binding->api == API_MALLOC && binding->sanitized);
     writer.needs.upper = binding->api == API_CII;
     writer.needs.lower = binding->api == API_CII_LOWER || binding->api == API_CII_LOWER_SSIZE;
     if (is_probe || binding->api == API_PYMEM)
@@ -176,7 +212,8 @@ static struct writer writer_for(const struct target *target, const struct findin
     return writer;
 }
 
-char *reproducer_text(const struct target *target, const struct finding *finding, const char *file_name) {
+char *reproducer_text(const struct target *target, const struct finding *finding,
+                      const char *file_name) {
     const struct op *culprit = finding_culprit(finding);
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
     uint64_t *room = room_of_names(&finding->trace);
@@ -195,8 +232,11 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     FILE *out = open_memstream(&code, &length);
     if (probe)
         write_snippet(&writer, out, SNIPPET_PROBE);
-    else if (writer.needs.tracked || writer.needs.loads || writer.needs.measures || strstr(statements, "EXPECT"))
-        fputs("#define EXPECT(holds) ((holds) ? (void)0 : (fprintf(stderr, \"line %d: expected %s\\n\", __LINE__, #holds), _exit(1)))\n", out);
+    else if (writer.needs.tracked || writer.needs.loads || writer.needs.measures ||
+             strstr(statements, "EXPECT"))
+        fputs("#define EXPECT(holds) ((holds) ? (void)0 : (fprintf(stderr, \"line %d: expected "
+              "%s\\n\", __LINE__, #holds), _exit(1)))\n",
+              out);
     write_declarations(&writer, out);
     if (probe)
         write_probe(out, probe->source);

@@ -21,15 +21,16 @@ static bool is_needed(const struct writer *writer, const char *need) {
     size_t length = strcspn(need, " ");
     if (*need == '!')
         return !is_needed(writer, need + 1);
-#define AS_TEST(name) \
-    if (length == strlen(#name) && strncmp(need, #name, length) == 0) \
+#define AS_TEST(name)                                                                              \
+    if (length == strlen(#name) && strncmp(need, #name, length) == 0)                              \
         return writer->needs.name;
     NEEDS(AS_TEST)
     return true;
 }
 
 void write_snippet(const struct writer *writer, FILE *out, enum snippet snippet) {
-    const char *const texts[] = {blocks_text, conditions_text, library_text, cii_text, pymem_text, custom_text, obstack_text, probe_text};
+    const char *const texts[] = {blocks_text, conditions_text, library_text, cii_text,
+                                 pymem_text,  custom_text,     obstack_text, probe_text};
     AUTO_FREE char *text = format("%s", texts[snippet]);
     bool section_needed = true;
     for (char *rest = text, *line; (line = strsep(&rest, "\n")) && rest;) {
@@ -42,7 +43,8 @@ void write_snippet(const struct writer *writer, FILE *out, enum snippet snippet)
         for (const char *tag = first_tag; tag; tag = strstr(tag + 1, " //@"))
             needed &= is_needed(writer, tag + 4);
         if (needed)
-            fprintf(out, "%.*s\n", (int)(first_tag ? (size_t)(first_tag - line) : strlen(line)), line);
+            fprintf(out, "%.*s\n", (int)(first_tag ? (size_t)(first_tag - line) : strlen(line)),
+                    line);
     }
 }
 

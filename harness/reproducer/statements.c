@@ -22,7 +22,10 @@ static void write_body(struct writer *writer, FILE *out, const struct op *op, in
 static void write_loop(struct writer *writer, FILE *out, const struct op *op, int depth) {
     writer->needs.refusals |= op->kind == OP_EXHAUST;
     if (op->kind == OP_EXHAUST)
-        write_line(out, depth, "for (size_t round = 0, before = refusals; round < %" PRIu64 " && refusals == before; round++) {", op->arg[0]);
+        write_line(out, depth,
+                   "for (size_t round = 0, before = refusals; round < %" PRIu64
+                   " && refusals == before; round++) {",
+                   op->arg[0]);
     else
         write_line(out, depth, "for (int round = 0; round < %" PRIu64 "; round++) {", op->arg[0]);
     write_body(writer, out, op, depth + 1);
@@ -31,7 +34,8 @@ static void write_loop(struct writer *writer, FILE *out, const struct op *op, in
 
 static void write_steady(struct writer *writer, FILE *out, const struct op *op, int depth) {
     const struct breach *breach = &writer->finding->breach;
-    bool judged = op == finding_culprit(writer->finding) && breach->steady.rounds, grows = breach->steady.late_growth;
+    bool judged = op == finding_culprit(writer->finding) && breach->steady.rounds,
+         grows = breach->steady.late_growth;
     uint64_t rounds = judged ? breach->steady.rounds : MIB;
     writer->needs.measures |= judged && grows;
     writer->needs.refusals |= judged && !grows;
@@ -39,13 +43,15 @@ static void write_steady(struct writer *writer, FILE *out, const struct op *op, 
         write_line(out, depth, "long halfway = 0;");
     write_line(out, depth, "for (long round = 0; round < %" PRIu64 "; round++) {", rounds);
     if (judged && grows)
-        write_line(out, depth + 1, "if (round == %" PRIu64 ") halfway = footprint(%d);", rounds / 2, !breach->steady.in_address_space);
+        write_line(out, depth + 1, "if (round == %" PRIu64 ") halfway = footprint(%d);", rounds / 2,
+                   !breach->steady.in_address_space);
     else if (judged)
         write_line(out, depth + 1, "if (round == 1) halfway = refusals;");
     write_body(writer, out, op, depth + 1);
     write_line(out, depth, "}");
     if (judged && grows)
-        write_line(out, depth, "EXPECT(footprint(%d) - halfway < %" PRIu64 ");", !breach->steady.in_address_space, breach->steady.late_growth / 2);
+        write_line(out, depth, "EXPECT(footprint(%d) - halfway < %" PRIu64 ");",
+                   !breach->steady.in_address_space, breach->steady.late_growth / 2);
     else if (judged)
         write_line(out, depth, "EXPECT(halfway || !refusals);");
 }
@@ -64,7 +70,8 @@ static unsigned write_step(struct writer *writer, const struct op *op) {
         write_line(body, 1, "} while (keep_busy);");
     writer->busy = was_busy;
     fclose(body);
-    fprintf(writer->functions, "static void step_%u(void) {\n%s}\n\n", ++writer->function_count, text);
+    fprintf(writer->functions, "static void step_%u(void) {\n%s}\n\n", ++writer->function_count,
+            text);
     writer->needs.threads = true;
     return writer->function_count;
 }
@@ -84,7 +91,8 @@ static void write_threads(struct writer *writer, FILE *out, const struct op *op,
         write_line(out, depth, "for (int attempt = 0; attempt < 20; attempt++) {");
         write_line(out, depth + 1, "keep_busy = 1;");
         for (const struct op *lane = op + 1; lane->kind != OP_END; lane = op_skip(lane))
-            write_line(out, depth + 1, "start(%" PRIu64 ", step_%u);", lane->arg[0], write_step(writer, lane));
+            write_line(out, depth + 1, "start(%" PRIu64 ", step_%u);", lane->arg[0],
+                       write_step(writer, lane));
         await_lanes(out, op, OP_THREAD, depth + 1);
         write_line(out, depth + 1, "keep_busy = 0;");
         await_lanes(out, op, OP_BUSY, depth + 1);
@@ -92,9 +100,12 @@ static void write_threads(struct writer *writer, FILE *out, const struct op *op,
     } else if (op->kind == OP_DESTRUCTOR) {
         writer->needs.destructor = true;
         write_line(out, depth, "last_step = step_%u;", write_step(writer, op));
-        write_line(out, depth, "start(%" PRIu64 ", set_key), await(%" PRIu64 "), join(%" PRIu64 ");", thread, thread, thread);
+        write_line(out, depth,
+                   "start(%" PRIu64 ", set_key), await(%" PRIu64 "), join(%" PRIu64 ");", thread,
+                   thread, thread);
     } else {
-        write_line(out, depth, "start(%" PRIu64 ", step_%u), await(%" PRIu64 ");", thread, write_step(writer, op), thread);
+        write_line(out, depth, "start(%" PRIu64 ", step_%u), await(%" PRIu64 ");", thread,
+                   write_step(writer, op), thread);
     }
 }
 
@@ -112,7 +123,8 @@ static void write_fork(struct writer *writer, FILE *out, const struct op *op, in
 
 static void write_limit(struct writer *writer, FILE *out, uint64_t slack, int depth) {
     if (writer->binding->api == API_OBSTACK) {
-        write_line(out, depth, "allowance = %s%s;", slack < BIT(63) ? "chunk_bytes + " : "", c_number(slack).text);
+        write_line(out, depth, "allowance = %s%s;", slack < BIT(63) ? "chunk_bytes + " : "",
+                   c_number(slack).text);
         return;
     }
     writer->needs.limit = writer->needs.measures = true;
@@ -159,7 +171,8 @@ static void write_statement(struct writer *writer, FILE *out, const struct op *o
         write_threads(writer, out, op, depth);
         break;
     case OP_JOIN:
-        if (writer->has_threads && (trace_has(&writer->finding->trace, OP_THREAD) || writer->needs.threads))
+        if (writer->has_threads &&
+            (trace_has(&writer->finding->trace, OP_THREAD) || writer->needs.threads))
             write_line(out, depth, "join(%" PRIu64 ");", op->arg[0]);
         break;
     case OP_FORK:
@@ -173,12 +186,17 @@ static void write_statement(struct writer *writer, FILE *out, const struct op *o
         writer->needs.deny = true;
         for (unsigned call = 0; call < DENY_KINDS; call++)
             if (op->arg[0] & BIT(call))
-                write_line(out, depth, "deny(SYS_%s, %s);", operand_words(ARG_SYSCALLS)[call], call == DENY_BRK ? "0" : call == DENY_MADVISE ? "EINVAL" : "ENOMEM");
+                write_line(out, depth, "deny(SYS_%s, %s);", operand_words(ARG_SYSCALLS)[call],
+                           call == DENY_BRK       ? "0"
+                           : call == DENY_MADVISE ? "EINVAL"
+                                                  : "ENOMEM");
         break;
     case OP_RECOVER:
         writer->calls |= BIT(OP_MALLOC) | BIT(OP_FREE);
-        write_line(out, depth, "for (int tries = 0; !(p = malloc_(%s)) && tries < 100; tries++) {}", c_number(op->arg[0]).text);
-        write_line(out, depth, op == finding_culprit(writer->finding) ? "EXPECT(p);" : "if (p) free_(p);");
+        write_line(out, depth, "for (int tries = 0; !(p = malloc_(%s)) && tries < 100; tries++) {}",
+                   c_number(op->arg[0]).text);
+        write_line(out, depth,
+                   op == finding_culprit(writer->finding) ? "EXPECT(p);" : "if (p) free_(p);");
         break;
     case OP_VERIFY:
         if (writer->needs.tracked)
@@ -198,7 +216,8 @@ static void write_statement(struct writer *writer, FILE *out, const struct op *o
     }
 }
 
-void write_statements(struct writer *writer, FILE *out, const struct op *op, const struct op *limit, int depth) {
+void write_statements(struct writer *writer, FILE *out, const struct op *op, const struct op *limit,
+                      int depth) {
     for (; op < limit && op->kind != OP_END; op = op_skip(op))
         write_statement(writer, out, op, depth);
 }

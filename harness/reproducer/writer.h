@@ -6,9 +6,11 @@
 #include "reproducer/reproducer.h"
 
 /* What a program needs. A line of a snippet that ends in //@name is kept only with that need. */
-#define NEEDS(X) X(tracked) X(takes) X(resizes) X(resets) X(distinct) X(surplus) X(refusals) \
-    X(threads) X(parallel) X(destructor) X(fork) X(limit) X(deny) X(measures) X(supervised) X(flood) \
-    X(loads) X(fallback) X(upper) X(lower) X(probe)
+#define NEEDS(X)                                                                                   \
+    X(tracked)                                                                                     \
+    X(takes) X(resizes) X(resets) X(distinct) X(surplus) X(refusals) X(threads) X(parallel)        \
+        X(destructor) X(fork) X(limit) X(deny) X(measures) X(supervised) X(flood) X(loads)         \
+            X(fallback) X(upper) X(lower) X(probe)
 
 struct writer {
     const struct target *target;
@@ -29,7 +31,16 @@ struct writer {
 };
 
 /* snippets.c */
-enum snippet { SNIPPET_BLOCKS, SNIPPET_CONDITIONS, SNIPPET_LIBRARY, SNIPPET_CII, SNIPPET_PYMEM, SNIPPET_CUSTOM, SNIPPET_OBSTACK, SNIPPET_PROBE };
+enum snippet {
+    SNIPPET_BLOCKS,
+    SNIPPET_CONDITIONS,
+    SNIPPET_LIBRARY,
+    SNIPPET_CII,
+    SNIPPET_PYMEM,
+    SNIPPET_CUSTOM,
+    SNIPPET_OBSTACK,
+    SNIPPET_PROBE
+};
 void write_snippet(const struct writer *writer, FILE *out, enum snippet snippet);
 /* The probe's own code, with the helpers that it uses. */
 void write_probe(FILE *out, const char *source);
@@ -40,7 +51,8 @@ void write_declarations(const struct writer *writer, FILE *out);
 void write_set_up(const struct writer *writer, FILE *out);
 
 /* statements.c. Writes statements up to their end, or up to `limit`. */
-void write_statements(struct writer *writer, FILE *out, const struct op *op, const struct op *limit, int depth);
+void write_statements(struct writer *writer, FILE *out, const struct op *op, const struct op *limit,
+                      int depth);
 void write_line(FILE *out, int depth, const char *text, ...) PRINTF_LIKE(3, 4);
 void write_reset(struct writer *writer, FILE *out, int depth);
 

@@ -12,37 +12,50 @@ bool same_defect(const struct finding *a, const struct finding *b) {
         return false;
     if (a->breach.rule == RULE_SANITIZER && a->site[0] && b->site[0])
         return strcmp(a->site, b->site) == 0;
-    return rules[a->breach.rule].traits & ANY_FUNCTION || strcmp(a->breach.function, b->breach.function) == 0;
+    return rules[a->breach.rule].traits & ANY_FUNCTION ||
+           strcmp(a->breach.function, b->breach.function) == 0;
 }
 
 const struct op *finding_culprit(const struct finding *finding) {
-    return finding->breach.position < finding->trace.count ? &finding->trace.ops[finding->breach.position] : NULL;
+    return finding->breach.position < finding->trace.count
+               ? &finding->trace.ops[finding->breach.position]
+               : NULL;
 }
 
 static char *describe_call(const struct finding *finding) {
     const struct op *op = finding_culprit(finding);
     const struct breach *breach = &finding->breach;
     if (!op || op->kind != breach->kind || op->kind >= CALL_KINDS) {
-        const char *plain = breach->kind == OP_RESET ? "at the end" : breach->kind == OP_JOIN ? "thread exit" : breach->function;
+        const char *plain = breach->kind == OP_RESET  ? "at the end"
+                            : breach->kind == OP_JOIN ? "thread exit"
+                                                      : breach->function;
         return format("%s", plain);
     }
     const struct op_form *form = &op_forms[op->kind];
-    char arguments[OP_TEXT_SIZE], *out = stpcpy(arguments, !form->takes ? "" : op->from ? "p" : "NULL");
+    char arguments[OP_TEXT_SIZE], *out = stpcpy(arguments, !form->takes ? ""
+                                                           : op->from   ? "p"
+                                                                        : "NULL");
     for (int i = 0; i < 2 && form->arg[i]; i++) {
         char number[OP_TEXT_SIZE];
         *print_operand(number, form->arg[i], op->arg[i]) = '\0';
         bool from_max = strncmp(number, " max", 4) == 0;
-        out += sprintf(out, "%s%s%s", out > arguments ? ", " : "", from_max ? "SIZE_MAX" : "", number + (from_max ? 4 : 1));
+        out += sprintf(out, "%s%s%s", out > arguments ? ", " : "", from_max ? "SIZE_MAX" : "",
+                       number + (from_max ? 4 : 1));
     }
     return format("%s(%s)", breach->function, arguments);
 }
 
 char *finding_message(const struct finding *finding) {
     AUTO_FREE char *call = describe_call(finding);
-    AUTO_FREE char *rate = finding->reproduced == finding->attempts && !trace_has(&finding->trace, OP_PARALLEL) ? format("%s", "")
-        : finding->reproduced ? format(" (reproduces in %u of %u runs)", finding->reproduced, finding->attempts)
-        : finding->attempts ? format(" (did not reproduce in %u fresh processes; the trace keeps all %zu statements before it)", finding->attempts, finding->trace.count)
-        : format("%s", "");
+    AUTO_FREE char *rate =
+        finding->reproduced == finding->attempts && !trace_has(&finding->trace, OP_PARALLEL)
+            ? format("%s", "")
+        : finding->reproduced
+            ? format(" (reproduces in %u of %u runs)", finding->reproduced, finding->attempts)
+        : finding->attempts ? format(" (did not reproduce in %u fresh processes; the trace keeps "
+                                     "all %zu statements before it)",
+                                     finding->attempts, finding->trace.count)
+                            : format("%s", "");
     AUTO_FREE char *message = format("%s: %s%s", call, finding->breach.message, rate);
     return printable(message, false);
 }

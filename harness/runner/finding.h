@@ -17,7 +17,14 @@ enum ending {
     ENDED_STOPPED
 };
 
-enum verdict { VERDICT_FAIL, VERDICT_KNOWN, VERDICT_NOTE, VERDICT_PASS, VERDICT_SKIP, VERDICT_COUNT };
+enum verdict {
+    VERDICT_FAIL,
+    VERDICT_KNOWN,
+    VERDICT_NOTE,
+    VERDICT_PASS,
+    VERDICT_SKIP,
+    VERDICT_COUNT
+};
 extern const char *const verdict_names[VERDICT_COUNT];
 
 struct finding {

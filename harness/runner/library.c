@@ -44,21 +44,24 @@ static bool starts_with(const char *text, const char *start) {
 
 static const char *read_symbols(struct library *library, Elf *elf) {
     GElf_Shdr header, version_header;
-    Elf_Data *symbols = section_of_type(elf, SHT_DYNSYM, &header), *versions = section_of_type(elf, SHT_GNU_versym, &version_header);
+    Elf_Data *symbols = section_of_type(elf, SHT_DYNSYM, &header),
+             *versions = section_of_type(elf, SHT_GNU_versym, &version_header);
     if (!symbols)
         return "it has no table of dynamic symbols; its section headers may have been stripped";
     GElf_Sym entry;
     for (int i = 1; gelf_getsym(symbols, i, &entry); i++) {
         const char *name = string_at(elf, &header, entry.st_name);
         if (entry.st_shndx == SHN_UNDEF) {
-            bool from_runtime = starts_with(name, "__asan_") || starts_with(name, "__ubsan_") || starts_with(name, "__sanitizer_cov_");
+            bool from_runtime = starts_with(name, "__asan_") || starts_with(name, "__ubsan_") ||
+                                starts_with(name, "__sanitizer_cov_");
             library->sanitized |= from_runtime && GELF_ST_BIND(entry.st_info) != STB_WEAK;
         } else if (strlen(name) < SYMBOL_SIZE) {
             struct symbol symbol = {0};
             GElf_Versym version = 0;
             memcpy(symbol.name, name, strlen(name) + 1);
             if (versions && gelf_getversym(versions, i, &version) && version & VERSION_HIDDEN)
-                snprintf(symbol.version, sizeof symbol.version, "%s", version_named(elf, version & ~VERSION_HIDDEN));
+                snprintf(symbol.version, sizeof symbol.version, "%s",
+                         version_named(elf, version & ~VERSION_HIDDEN));
             APPEND(library->defined, library->defined_count, symbol);
         }
     }
@@ -70,7 +73,9 @@ static void read_dependencies(struct library *library, Elf *elf) {
     GElf_Dyn entry;
     Elf_Data *data = section_of_type(elf, SHT_DYNAMIC, &header);
     for (int i = 0; data && gelf_getdyn(data, i, &entry); i++)
-        library->needs_gcc_asan |= entry.d_tag == DT_NEEDED && starts_with(string_at(elf, &header, entry.d_un.d_val), "libasan.so");
+        library->needs_gcc_asan |=
+            entry.d_tag == DT_NEEDED &&
+            starts_with(string_at(elf, &header, entry.d_un.d_val), "libasan.so");
 }
 
 static const char *check_header(int fd, Elf *elf, uint64_t file_size) {
@@ -80,14 +85,19 @@ static const char *check_header(int fd, Elf *elf, uint64_t file_size) {
     if (!file_size)
         return "the file is empty";
     if (memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
-        return elf_kind(elf) == ELF_K_AR ? "it is a static archive; link it with cc -shared first" : "it is not an ELF shared library";
+        return elf_kind(elf) == ELF_K_AR ? "it is a static archive; link it with cc -shared first"
+                                         : "it is not an ELF shared library";
     if (length < (ssize_t)sizeof header)
         return "the file is truncated";
     if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != __ehdr_start.e_machine)
-        return header.e_ident[EI_CLASS] == ELFCLASS32 ? "wrong architecture: it is a 32-bit file" : "wrong architecture: it is for another processor";
+        return header.e_ident[EI_CLASS] == ELFCLASS32
+                   ? "wrong architecture: it is a 32-bit file"
+                   : "wrong architecture: it is for another processor";
     if (header.e_type != ET_DYN)
-        return "it is an object file or a program, not a shared library; build it with -shared -fPIC";
-    if (!elf || saturating_add(header.e_shoff, (uint64_t)header.e_shnum * header.e_shentsize) > file_size)
+        return "it is an object file or a program, not a shared library; build it with -shared "
+               "-fPIC";
+    if (!elf ||
+        saturating_add(header.e_shoff, (uint64_t)header.e_shnum * header.e_shentsize) > file_size)
         return "the file is truncated";
     return NULL;
 }
@@ -98,7 +108,8 @@ const char *library_read(struct library *library, const char *path) {
     int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (fd < 0 || fstat(fd, &status) != 0)
         return strerror(errno);
-    const char *problem = S_ISDIR(status.st_mode) ? "it is a directory" : "it is not a regular file";
+    const char *problem =
+        S_ISDIR(status.st_mode) ? "it is a directory" : "it is not a regular file";
     if (S_ISREG(status.st_mode)) {
         elf_version(EV_CURRENT);
         Elf *elf = elf_begin(fd, ELF_C_READ, NULL);
@@ -119,7 +130,8 @@ bool library_find(void *context, const char *name, struct symbol *symbol) {
     const struct library *library = context;
     const struct symbol *best = NULL;
     AUTO_FREE char *mangled = format("_Z%zu%s", strlen(name), name);
-    for (const struct symbol *each = library->defined; each < library->defined + library->defined_count; each++) {
+    for (const struct symbol *each = library->defined;
+         each < library->defined + library->defined_count; each++) {
         bool exact = strcmp(each->name, name) == 0;
         if ((exact && !each->version[0]) || (!best && (exact || starts_with(each->name, mangled))))
             best = each;

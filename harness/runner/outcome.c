@@ -11,7 +11,8 @@ static void add_finding(struct run *run, struct finding finding) {
     struct breach *breach = &finding.breach;
     if (!breach->rule || (unsigned)breach->rule >= RULE_COUNT || (unsigned)breach->kind >= OP_KINDS)
         return;
-    breach->function[sizeof breach->function - 1] = breach->message[sizeof breach->message - 1] = '\0';
+    breach->function[sizeof breach->function - 1] = breach->message[sizeof breach->message - 1] =
+        '\0';
     bool fails = run->target->request.weights[breach->rule] == WEIGHT_FAIL && !breach->remark;
     finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
     APPEND(run->findings, run->finding_count, finding);
@@ -38,15 +39,18 @@ static enum ending ending_of(struct run *run) {
         run->status = mailbox->child_status;
     if (run->ending != ENDED_NORMALLY)
         return run->ending;
-    if (run_fatal_finding(run) || mailbox->finished || (mailbox->reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
+    if (run_fatal_finding(run) || mailbox->finished ||
+        (mailbox->reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
         return ENDED_NORMALLY;
     if (WIFSIGNALED(run->status))
         return ENDED_BY_SIGNAL;
-    return WEXITSTATUS(run->status) == SANITIZER_EXIT && sanitizer_report(run) ? ENDED_BY_SANITIZER : ENDED_BY_EXIT;
+    return WEXITSTATUS(run->status) == SANITIZER_EXIT && sanitizer_report(run) ? ENDED_BY_SANITIZER
+                                                                               : ENDED_BY_EXIT;
 }
 
 static char *sanitizer_complaint(const char *report) {
-    const char *undefined = strstr(report, "runtime error: "), *address = strstr(report, "AddressSanitizer: ");
+    const char *undefined = strstr(report, "runtime error: "),
+               *address = strstr(report, "AddressSanitizer: ");
     if (undefined)
         return format("UBSan: %.*s", (int)strcspn(undefined + 15, "\n"), undefined + 15);
     return format("ASan: %.*s", (int)strcspn(address + 18, " :\n"), address + 18);
@@ -56,7 +60,8 @@ char *run_describe(const struct run *run) {
     switch (run->ending) {
     case ENDED_BY_SIGNAL: {
         const char *name = sigabbrev_np(WTERMSIG(run->status));
-        return name ? format("the process was killed by SIG%s", name) : format("the process was killed by signal %d", WTERMSIG(run->status));
+        return name ? format("the process was killed by SIG%s", name)
+                    : format("the process was killed by signal %d", WTERMSIG(run->status));
     }
     case ENDED_BY_EXIT:
         return format("the process exited with status %d", WEXITSTATUS(run->status));
@@ -67,7 +72,8 @@ char *run_describe(const struct run *run) {
     case ENDED_FLOODING:
         return format("it floods the output");
     case ENDED_OVER_MEMORY:
-        return format("the worker outgrew its %llu MiB of memory (--memory)", (unsigned long long)(run->target->choices->memory_limit / MIB));
+        return format("the worker outgrew its %llu MiB of memory (--memory)",
+                      (unsigned long long)(run->target->choices->memory_limit / MIB));
     case ENDED_STOPPED:
         return format("it was stopped");
     default:
@@ -92,39 +98,54 @@ static void locate_report(struct finding *finding, const char *report) {
         if (!name || name > strchrnul(frame + 1, '\n'))
             return;
         name += 4;
-        if (strncmp(name, "__", 2) == 0 || strncmp(name, "Memcmp", 6) == 0 || strncmp(name, "memcmp", 6) == 0)
+        if (strncmp(name, "__", 2) == 0 || strncmp(name, "Memcmp", 6) == 0 ||
+            strncmp(name, "memcmp", 6) == 0)
             continue;
         int length = (int)MIN(strcspn(name, " \n"), 80);
-        snprintf(finding->site, sizeof finding->site, "%.*s %.*s", (int)MIN(strcspn(finding->breach.message, "0123456789"), 60), finding->breach.message, length, name);
+        snprintf(finding->site, sizeof finding->site, "%.*s %.*s",
+                 (int)MIN(strcspn(finding->breach.message, "0123456789"), 60),
+                 finding->breach.message, length, name);
         size_t used = strlen(finding->breach.message);
-        snprintf(finding->breach.message + used, sizeof finding->breach.message - used, " in %.*s", length, name);
+        snprintf(finding->breach.message + used, sizeof finding->breach.message - used, " in %.*s",
+                 length, name);
         return;
     }
 }
 
 static void add_death(struct run *run) {
-    static const enum rule_id general[] = {[ENDED_BY_SIGNAL] = RULE_CRASH, [ENDED_BY_EXIT] = RULE_EXIT,
-        [ENDED_BY_SANITIZER] = RULE_SANITIZER, [ENDED_HUNG] = RULE_HANG, [ENDED_FLOODING] = RULE_FLOOD};
+    static const enum rule_id general[] = {[ENDED_BY_SIGNAL] = RULE_CRASH,
+                                           [ENDED_BY_EXIT] = RULE_EXIT,
+                                           [ENDED_BY_SANITIZER] = RULE_SANITIZER,
+                                           [ENDED_HUNG] = RULE_HANG,
+                                           [ENDED_FLOODING] = RULE_FLOOD};
     const struct mailbox *mailbox = run->mailbox;
     const struct lane *lane = run->suspect ? run->suspect : find_suspect(run);
     const char *report = run->ending == ENDED_BY_SANITIZER ? sanitizer_report(run) : NULL;
     enum rule_id stake = lane->stake % RULE_COUNT;
     /* ASan also reports plain crashes, and those belong to the rule that was at stake. */
-    bool blames_stake = stake && run->ending != ENDED_FLOODING && (lane->phase || stake == RULE_PARALLEL) &&
-                        (!report || strstr(run->output, "DEADLYSIGNAL") || run->target->request.weights[stake] == WEIGHT_NOTE);
-    struct finding finding = {.ending = run->ending, .while_touching = lane->phase == PHASE_TOUCH,
-        .breach = {blames_stake ? stake : general[run->ending], lane->function % OP_KINDS, mailbox->domain % DOMAIN_KINDS, .fatal = true, .position = lane->position}};
+    bool blames_stake = stake && run->ending != ENDED_FLOODING &&
+                        (lane->phase || stake == RULE_PARALLEL) &&
+                        (!report || strstr(run->output, "DEADLYSIGNAL") ||
+                         run->target->request.weights[stake] == WEIGHT_NOTE);
+    struct finding finding = {.ending = run->ending,
+                              .while_touching = lane->phase == PHASE_TOUCH,
+                              .breach = {blames_stake ? stake : general[run->ending],
+                                         lane->function % OP_KINDS, mailbox->domain % DOMAIN_KINDS,
+                                         .fatal = true, .position = lane->position}};
     struct breach *breach = &finding.breach;
     if (breach->kind == OP_PROBE)
         memcpy(breach->function, mailbox->probe_call, SYMBOL_SIZE);
     else
-        binding_call_name(&run->target->request.binding, breach->kind, breach->domain, breach->function);
+        binding_call_name(&run->target->request.binding, breach->kind, breach->domain,
+                          breach->function);
     AUTO_FREE char *cause = run_describe(run);
     const char *place = lane >= mailbox->lanes + LANES_PER_PROCESS ? "in the forked child, " : "";
-    snprintf(breach->message, sizeof breach->message, "%s%s%.150s", place, finding.while_touching ? "when a live block was used, " : "", cause);
+    snprintf(breach->message, sizeof breach->message, "%s%s%.150s", place,
+             finding.while_touching ? "when a live block was used, " : "", cause);
     if (report)
         locate_report(&finding, report);
-    const char *shown = report ? report : run->output + run->output_length - MIN(run->output_length, 600);
+    const char *shown =
+        report ? report : run->output + run->output_length - MIN(run->output_length, 600);
     if (*shown)
         finding.output = format("%.6000s", shown);
     if (run->ending == ENDED_HUNG && run->waited >= run->target->choices->timeout)

@@ -12,7 +12,8 @@ struct work {
 
 static void *take_jobs(void *argument) {
     struct work *work = argument;
-    for (size_t index; !interrupted && (index = __atomic_fetch_add(&work->next, 1, __ATOMIC_RELAXED)) < work->count;)
+    for (size_t index; !interrupted && (index = __atomic_fetch_add(
+                                            &work->next, 1, __ATOMIC_RELAXED)) < work->count;)
         work->job(work->context, index);
     return NULL;
 }
@@ -21,7 +22,8 @@ void for_each_in_parallel(size_t count, unsigned jobs, void (*job)(void *, size_
     struct work work = {job, context, 0, count};
     pthread_t helpers[MAX_JOBS];
     size_t started = 0;
-    while (started + 1 < MIN(MIN(jobs, count), MAX_JOBS) && pthread_create(&helpers[started], NULL, take_jobs, &work) == 0)
+    while (started + 1 < MIN(MIN(jobs, count), MAX_JOBS) &&
+           pthread_create(&helpers[started], NULL, take_jobs, &work) == 0)
         started++;
     take_jobs(&work);
     while (started)

@@ -6,4 +6,5 @@
 enum { MAX_JOBS = 32 };
 
 /* Calls `job` for each index below `count`, on at most `jobs` threads, unless interrupted. */
-void for_each_in_parallel(size_t count, unsigned jobs, void (*job)(void *context, size_t index), void *context);
+void for_each_in_parallel(size_t count, unsigned jobs, void (*job)(void *context, size_t index),
+                          void *context);

@@ -23,7 +23,7 @@ void processes_start(void) {
     /* Orphans of a worker come to this process, so that it can reap them. */
     prctl(PR_SET_CHILD_SUBREAPER, 1);
     signal(SIGCHLD, SIG_DFL);
-    FOR_EACH(number, SIGINT, SIGTERM, SIGHUP)
+    FOR_EACH (number, SIGINT, SIGTERM, SIGHUP)
         if (signal((int)number, note_signal) == SIG_IGN && number == SIGHUP)
             signal(SIGHUP, SIG_IGN);
 }
@@ -38,14 +38,16 @@ void exit_if_interrupted(void) {
 
 char *worker_program(const struct request *request) {
     bool fuzzes = request->mode == MODE_FUZZ;
-    AUTO_FREE char *name = format("allocvet-%s%s", fuzzes ? "fuzzer" : "worker", request->binding.sanitized ? "-asan" : "");
+    AUTO_FREE char *name = format("allocvet-%s%s", fuzzes ? "fuzzer" : "worker",
+                                  request->binding.sanitized ? "-asan" : "");
     char *path = support_path(name);
     if (access(path, X_OK) == 0)
         return path;
     if (!fuzzes && !request->binding.sanitized)
         die("cannot run %s: %s", path, strerror(errno));
     die("%s needs clang, and this allocvet was built without it. Install clang and its runtime "
-        "(on Debian: apt-get install clang libclang-rt-dev llvm), then build allocvet again", fuzzes ? "fuzzing" : "an instrumented library");
+        "(on Debian: apt-get install clang libclang-rt-dev llvm), then build allocvet again",
+        fuzzes ? "fuzzing" : "an instrumented library");
 }
 
 struct environment {
@@ -54,17 +56,20 @@ struct environment {
 };
 
 /* Sets a variable. With a separator, the user's own value is kept after the new one. */
-static void put(struct environment *environment, const char *name, const char *value, const char *separator) {
+static void put(struct environment *environment, const char *name, const char *value,
+                const char *separator) {
     size_t length = strlen(name), kept = 0;
     for (size_t i = 0; i < environment->count; i++)
-        if (strncmp(environment->entries[i], name, length) == 0 && environment->entries[i][length] == '=')
+        if (strncmp(environment->entries[i], name, length) == 0 &&
+            environment->entries[i][length] == '=')
             free(environment->entries[i]);
         else
             environment->entries[kept++] = environment->entries[i];
     environment->count = kept;
     const char *own = separator ? getenv(name) : NULL;
     if (value)
-        environment->entries[environment->count++] = format("%s=%s%s%s", name, value, own ? separator : "", own ? own : "");
+        environment->entries[environment->count++] =
+            format("%s=%s%s%s", name, value, own ? separator : "", own ? own : "");
 }
 
 static struct environment environment_for(const struct launch *launch) {
@@ -75,7 +80,8 @@ static struct environment environment_for(const struct launch *launch) {
     environment.entries = zeroed(environment.count + 8, sizeof(char *));
     for (size_t i = 0; i < environment.count; i++)
         environment.entries[i] = format("%s", environ[i]);
-    put(&environment, "LD_PRELOAD", binding->interposed && !binding->is_libc ? binding->path : NULL, NULL);
+    put(&environment, "LD_PRELOAD", binding->interposed && !binding->is_libc ? binding->path : NULL,
+        NULL);
     /* Without this room, dlopen fails on allocators that use static thread-local storage. */
     if (!binding->interposed)
         put(&environment, "GLIBC_TUNABLES", "glibc.rtld.optional_static_tls=65536", ":");
@@ -84,18 +90,23 @@ static struct environment environment_for(const struct launch *launch) {
         AUTO_FREE char *folder = format("/proc/self/fd/%d", LIBRARY_FOLDER_FD);
         put(&environment, "LD_LIBRARY_PATH", folder, ":");
     }
-    AUTO_FREE char *common = format("exitcode=%d:symbolize=%d:print_stacktrace=1:halt_on_error=1:abort_on_error=%d:"
-        "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d", SANITIZER_EXIT, !launch->terse, launch->request->foreground,
-        binding->sanitized, binding->sanitized, binding->sanitized);
-    AUTO_FREE char *address = format("%s:allocator_may_return_null=1:detect_leaks=0:print_legend=0:quarantine_size_mb=16:"
-        "max_allocation_size_mb=256:detect_odr_violation=0:use_sigaltstack=0", common);
+    AUTO_FREE char *common =
+        format("exitcode=%d:symbolize=%d:print_stacktrace=1:halt_on_error=1:abort_on_error=%d:"
+               "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d",
+               SANITIZER_EXIT, !launch->terse, launch->request->foreground, binding->sanitized,
+               binding->sanitized, binding->sanitized);
+    AUTO_FREE char *address =
+        format("%s:allocator_may_return_null=1:detect_leaks=0:print_legend=0:quarantine_size_mb=16:"
+               "max_allocation_size_mb=256:detect_odr_violation=0:use_sigaltstack=0",
+               common);
     if (binding->sanitized || launch->request->mode == MODE_FUZZ) {
         put(&environment, "ASAN_OPTIONS", address, ":");
         put(&environment, "UBSAN_OPTIONS", common, ":");
     }
     if (launch->environment) {
         const char *value = strchr(launch->environment, '=');
-        AUTO_FREE char *name = format("%.*s", (int)(value - launch->environment), launch->environment);
+        AUTO_FREE char *name =
+            format("%.*s", (int)(value - launch->environment), launch->environment);
         put(&environment, name, value + 1, NULL);
     }
     environment.entries[environment.count] = NULL;
@@ -109,7 +120,8 @@ struct plan {
 };
 
 static struct plan plan_for(const struct launch *launch) {
-    struct plan plan = {worker_program(launch->request), format("%s", launch->target->path), environment_for(launch)};
+    struct plan plan = {worker_program(launch->request), format("%s", launch->target->path),
+                        environment_for(launch)};
     char *slash = strrchr(plan.library_folder, '/');
     if (slash)
         slash[1] = '\0';
@@ -128,10 +140,13 @@ static void execute(const struct launch *launch, const struct plan *plan) {
     if (launch->request->binding.sanitized)
         personality(ADDR_NO_RANDOMIZE);
     if (!launch->folder || chdir(launch->folder) == 0)
-        execve(plan->program, launch->arguments ? launch->arguments : (char *[]){plan->program, NULL}, plan->environment.entries);
+        execve(plan->program,
+               launch->arguments ? launch->arguments : (char *[]){plan->program, NULL},
+               plan->environment.entries);
 }
 
-__attribute__((noinline)) static _Noreturn void run_child(const struct launch *launch, const struct plan *plan, pid_t parent) {
+__attribute__((noinline)) static _Noreturn void run_child(const struct launch *launch,
+                                                          const struct plan *plan, pid_t parent) {
     setpgid(0, 0);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
@@ -190,7 +205,8 @@ char *ask_loader_for(const char *name) {
     posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
     posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
     pid_t child = 0;
-    posix_spawn(&child, worker, &actions, NULL, (char *[]){worker, NULL}, (char *[]){"LD_TRACE_LOADED_OBJECTS=1", preload, search, NULL});
+    posix_spawn(&child, worker, &actions, NULL, (char *[]){worker, NULL},
+                (char *[]){"LD_TRACE_LOADED_OBJECTS=1", preload, search, NULL});
     posix_spawn_file_actions_destroy(&actions);
     close(ends[1]);
     /* Each line of the listing is: NAME => PATH (ADDRESS) */

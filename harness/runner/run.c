@@ -33,7 +33,8 @@ static void *map_file(int fd, size_t bytes) {
     return memory;
 }
 
-static struct run *run_with_journal(struct target *target, enum mode mode, int fd, size_t capacity) {
+static struct run *run_with_journal(struct target *target, enum mode mode, int fd,
+                                    size_t capacity) {
     struct run *run = zeroed(1, sizeof *run);
     run->target = target;
     run->mailbox_fd = memory_file(sizeof *run->mailbox);
@@ -47,7 +48,8 @@ static struct run *run_with_journal(struct target *target, enum mode mode, int f
 }
 
 struct run *run_new(struct target *target, enum mode mode) {
-    return run_with_journal(target, mode, memory_file(JOURNAL_OPS * sizeof(struct op)), JOURNAL_OPS);
+    return run_with_journal(target, mode, memory_file(JOURNAL_OPS * sizeof(struct op)),
+                            JOURNAL_OPS);
 }
 
 struct run *run_of_file(struct target *target, int fd, size_t count) {
@@ -57,7 +59,8 @@ struct run *run_of_file(struct target *target, int fd, size_t count) {
 }
 
 struct run *run_of_trace(struct target *target, const struct trace *trace) {
-    struct run *run = run_of_file(target, memory_file((trace->count + 1) * sizeof(struct op)), trace->count + 1);
+    struct run *run =
+        run_of_file(target, memory_file((trace->count + 1) * sizeof(struct op)), trace->count + 1);
     if (trace->count)
         memcpy(run->journal, trace->ops, trace->count * sizeof(struct op));
     run->journal[trace->count].kind = OP_RESET;
@@ -139,7 +142,8 @@ static bool has_hung(struct watch *watch, double elapsed) {
 
 static void add_up_calls(struct run *run) {
     run->calls = run->served = run->skipped = 0;
-    for (const struct lane *lane = run->mailbox->lanes; lane < run->mailbox->lanes + LANE_COUNT; lane++) {
+    for (const struct lane *lane = run->mailbox->lanes; lane < run->mailbox->lanes + LANE_COUNT;
+         lane++) {
         run->calls += lane->calls;
         run->served += lane->served;
         run->skipped += lane->skipped;
@@ -149,7 +153,8 @@ static void add_up_calls(struct run *run) {
 static bool must_stop(struct watch *watch, double time) {
     const struct run_options *options = watch->options;
     struct mailbox *mailbox = watch->run->mailbox;
-    if (!interrupted && (options->deadline <= 0 || time < options->deadline) && (!options->watch || options->watch(options->context)))
+    if (!interrupted && (options->deadline <= 0 || time < options->deadline) &&
+        (!options->watch || options->watch(options->context)))
         return false;
     /* The fuzzer gets a moment, so that it is never cut off while it writes to the corpus. */
     watch->stop_asked = mailbox->stop ? watch->stop_asked : time;
@@ -171,7 +176,8 @@ static enum ending look(struct watch *watch) {
     if (footprint_of(watch->process).resident > run->target->choices->memory_limit)
         return ENDED_OVER_MEMORY;
     /* Time that this process spent suspended, or waiting for a processor, is not the worker's. */
-    bool reporting = run->mailbox->request.binding.sanitized && (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));
+    bool reporting = run->mailbox->request.binding.sanitized &&
+                     (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));
     return has_hung(watch, MIN(elapsed, 0.05) / (reporting ? 10 : 1)) ? ENDED_HUNG : ENDED_NORMALLY;
 }
 
@@ -180,9 +186,12 @@ static bool has_ended(pid_t process) {
     return waitid(P_PID, (id_t)process, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid;
 }
 
-static struct launch launch_of(const struct run *run, const struct run_options *options, int output_fd) {
-    return (struct launch){run->target, &run->mailbox->request, run->mailbox_fd, run->journal_fd, output_fd,
-                           options->arguments, options->folder, options->environment, options->terse};
+static struct launch launch_of(const struct run *run, const struct run_options *options,
+                               int output_fd) {
+    return (struct launch){
+        run->target,   &run->mailbox->request, run->mailbox_fd, run->journal_fd,
+        output_fd,     options->arguments,     options->folder, options->environment,
+        options->terse};
 }
 
 void run_execute(struct run *run, const struct run_options *options) {

@@ -63,38 +63,49 @@ static bool has_symbol(struct library *library, const char *prefix, const char *
     return library_find(library, full, NULL);
 }
 
-static enum api_id detect_api(const struct target *target, struct library *library, const char *prefix) {
+static enum api_id detect_api(const struct target *target, struct library *library,
+                              const char *prefix) {
     enum api_id found = API_COUNT;
     for (enum api_id api = 0; api < API_COUNT; api++) {
         bool suggested = apis[api].signature[0];
-        for (size_t i = 0; suggested && i < COUNT(apis[api].signature) && apis[api].signature[i]; i++)
+        for (size_t i = 0; suggested && i < COUNT(apis[api].signature) && apis[api].signature[i];
+             i++)
             suggested = has_symbol(library, prefix, apis[api].signature[i]);
-        /* A backend table is written for allocvet, and so settles it. Obstacks ride along in libc. */
+        /* A backend table is written for allocvet, and so settles it. Obstacks ride along in libc.
+         */
         if (suggested && api == API_CUSTOM)
             return api;
         if (suggested && found == API_COUNT)
             found = api;
         else if (suggested && api != API_OBSTACK && !has_symbol(library, "", "allocvet_backend"))
-            die("%s has two interfaces; choose with --api %s or --api %s", target->name, apis[found].name, apis[api].name);
+            die("%s has two interfaces; choose with --api %s or --api %s", target->name,
+                apis[found].name, apis[api].name);
     }
     if (found == API_COUNT && has_symbol(library, prefix, "mem_alloc"))
-        die("%s: two interfaces share the name mem_alloc, and its symbols do not tell which this is; choose with --api mem or --api cii-lower", target->name);
+        die("%s: two interfaces share the name mem_alloc, and its symbols do not tell which this "
+            "is; choose with --api mem or --api cii-lower",
+            target->name);
     if (found != API_COUNT)
         return found;
     if (*prefix)
-        die("%s holds no allocator: it does not export both %smalloc and %sfree", target->name, prefix, prefix);
-    die("%s holds no allocator: it does not export both malloc and free, or another known interface. "
-        "If its functions have a prefix, name it with --prefix", target->name);
+        die("%s holds no allocator: it does not export both %smalloc and %sfree", target->name,
+            prefix, prefix);
+    die("%s holds no allocator: it does not export both malloc and free, or another known "
+        "interface. "
+        "If its functions have a prefix, name it with --prefix",
+        target->name);
 }
 
-static enum api_id choose_api(const struct target *target, struct library *library, const char *prefix) {
+static enum api_id choose_api(const struct target *target, struct library *library,
+                              const char *prefix) {
     const char *name = target->choices->api;
     if (!name)
         return detect_api(target, library, prefix);
     enum api_id api = api_named(name);
     if (api == API_COUNT)
         die("unknown API '%s'; 'allocvet list' names them", name);
-    bool lower_case = api == API_CII && !has_symbol(library, prefix, "Mem_alloc") && has_symbol(library, prefix, "mem_resize");
+    bool lower_case = api == API_CII && !has_symbol(library, prefix, "Mem_alloc") &&
+                      has_symbol(library, prefix, "mem_resize");
     return lower_case ? API_CII_LOWER : api;
 }
 
@@ -106,17 +117,20 @@ static void choose_profile(struct target *target) {
     if (profile == PROFILE_COUNT)
         die("unknown profile '%s'; 'allocvet list' names them", choices->profile);
     if (strcmp(profiles[profile].api, profiles[api->profile].api) != 0)
-        die("the profile %s is for the %s API, but %s has the %s API", choices->profile, profiles[profile].api, target->name, api->name);
+        die("the profile %s is for the %s API, but %s has the %s API", choices->profile,
+            profiles[profile].api, target->name, api->name);
     request_set_profile(request, profile);
     for (size_t i = 0; i < choices->required_count; i++) {
         bool matched = false;
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-            if (rule_matches(choices->required[i], rule) && (request->weights[rule] == WEIGHT_NOTE || request->weights[rule] == WEIGHT_FAIL)) {
+            if (rule_matches(choices->required[i], rule) &&
+                (request->weights[rule] == WEIGHT_NOTE || request->weights[rule] == WEIGHT_FAIL)) {
                 request->weights[rule] = WEIGHT_FAIL;
                 matched = true;
             }
         if (!matched)
-            die("--require '%s' matches no rule of the profile %s", choices->required[i], profiles[profile].name);
+            die("--require '%s' matches no rule of the profile %s", choices->required[i],
+                profiles[profile].name);
     }
 }
 
@@ -131,13 +145,17 @@ static void bind(struct target *target, struct library *library) {
     binding->interposed = binding->api == API_MALLOC && !*prefix && !library->sanitized;
     binding->single_threaded = choices->single_threaded;
     binding->heap_size = choices->heap_size;
-    if (choices->init && (binding->api != API_MEM || !library_find(library, choices->init, &binding->init)))
-        die("--init %s: %s", choices->init, binding->api == API_MEM ? "the library exports no such function" : "only --api mem takes one");
+    if (choices->init &&
+        (binding->api != API_MEM || !library_find(library, choices->init, &binding->init)))
+        die("--init %s: %s", choices->init,
+            binding->api == API_MEM ? "the library exports no such function"
+                                    : "only --api mem takes one");
     if (binding->api != API_CUSTOM && binding->api != API_OBSTACK) {
         binding_resolve(binding, prefix, library_find, library);
-        FOR_EACH(kind, OP_MALLOC, OP_FREE)
+        FOR_EACH (kind, OP_MALLOC, OP_FREE)
             if (!binding->calls[kind].name[0])
-                die("%s holds no allocator of the %s API: it does not export %s%s", target->name, apis[binding->api].name, prefix, api_call_name(binding->api, kind));
+                die("%s holds no allocator of the %s API: it does not export %s%s", target->name,
+                    apis[binding->api].name, prefix, api_call_name(binding->api, kind));
     }
     /* The loader would split such a path or expand parts of it, so it gets a descriptor instead. */
     if (strpbrk(target->path, " :$") || strlen(target->path) >= sizeof binding->path)
@@ -152,7 +170,8 @@ static void survey(struct target *target) {
     exit_if_interrupted();
     if (!run->mailbox->loaded) {
         AUTO_FREE char *cause = run_describe(run);
-        die("%s cannot start: %s%s%.2000s", target->name, cause, run->output[0] ? "; it printed:\n" : "", run->output);
+        die("%s cannot start: %s%s%.2000s", target->name, cause,
+            run->output[0] ? "; it printed:\n" : "", run->output);
     }
     struct survey *survey = &target->request.survey;
     *survey = run->mailbox->request.survey;
@@ -162,13 +181,16 @@ static void survey(struct target *target) {
 
 struct target *target_open(const char *name, const struct choices *choices) {
     struct target *target = zeroed(1, sizeof *target);
-    *target = (struct target){name, locate(name), choices, .request = {.seed = choices->seed, .effort = choices->effort}};
+    *target = (struct target){name, locate(name), choices,
+                              .request = {.seed = choices->seed, .effort = choices->effort}};
     struct library library;
     const char *problem = library_read(&library, target->path);
     if (problem)
         die("cannot load %s: %s", name, problem);
     if (library.needs_gcc_asan)
-        die("%s uses GCC's ASan runtime; build it with 'allocvet build', or with clang and 'allocvet build --print-flags'", name);
+        die("%s uses GCC's ASan runtime; build it with 'allocvet build', or with clang and "
+            "'allocvet build --print-flags'",
+            name);
     bind(target, &library);
     library_free(&library);
     choose_profile(target);

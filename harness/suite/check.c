@@ -6,7 +6,8 @@
 extern const struct check *const __start_allocvet_checks[], *const __stop_allocvet_checks[];
 
 size_t check_count(void) {
-    return (size_t)((uintptr_t)__stop_allocvet_checks - (uintptr_t)__start_allocvet_checks) / sizeof(void *);
+    return (size_t)((uintptr_t)__stop_allocvet_checks - (uintptr_t)__start_allocvet_checks) /
+           sizeof(void *);
 }
 
 const struct check *check_at(size_t index) {

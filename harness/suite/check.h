@@ -29,9 +29,13 @@ struct check {
 };
 
 #define CHECK_SYMBOL(rule, function) check_##rule##_##function
-#define CHECK(rule_, function, ...) \
-    static const struct check CHECK_SYMBOL(rule_, function) = {.rule = rule_, .name = #function, .run = function, __VA_ARGS__}; \
-    __attribute__((used, section("allocvet_checks"))) static const struct check *const entry_##rule_##_##function = &CHECK_SYMBOL(rule_, function)
+#define CHECK(rule_, function, ...)                                                                \
+    static const struct check CHECK_SYMBOL(rule_, function) = {                                    \
+        .rule = rule_, .name = #function, .run = function, __VA_ARGS__};                           \
+    __attribute__((                                                                                \
+        used,                                                                                      \
+        section("allocvet_checks"))) static const struct check *const entry_##rule_##_##function = \
+        &CHECK_SYMBOL(rule_, function)
 
 #define FIRST_PARTS(count) .parts = (BIT(count) - 1)
 #define EACH_FUNCTION(kinds) .parts = (kinds), .by_function = true

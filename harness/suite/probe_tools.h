@@ -55,5 +55,7 @@ static inline struct mallinfo2 statistics(void) {
     if (wide)
         return wide();
     struct mallinfo narrow = ((struct mallinfo(*)(void))needed("mallinfo"))();
-    return (struct mallinfo2){.arena = (unsigned)narrow.arena, .hblks = (unsigned)narrow.hblks, .uordblks = (unsigned)narrow.uordblks};
+    return (struct mallinfo2){.arena = (unsigned)narrow.arena,
+                              .hblks = (unsigned)narrow.hblks,
+                              .uordblks = (unsigned)narrow.uordblks};
 }

@@ -35,10 +35,13 @@ void end(void) {
 }
 
 void obtain_aligned(enum op_kind kind, uint32_t name, uint64_t alignment, uint64_t size) {
-    /* C11 wants whole multiples, and the other editions lose nothing by getting them half the time. */
-    bool rounds = kind == OP_ALIGNED_ALLOC && is_power_of_two(alignment) && size + alignment > size &&
+    /* C11 wants whole multiples, and the other editions lose nothing by getting them half the time.
+     */
+    bool rounds = kind == OP_ALIGNED_ALLOC && is_power_of_two(alignment) &&
+                  size + alignment > size &&
                   (model.request->weights[RULE_ODD_SIZE] == WEIGHT_UNDEFINED || size % 2 == 0);
-    emit(op_request(kind, name, rounds ? (size + alignment - 1) & ~(alignment - 1) : size, alignment));
+    emit(op_request(kind, name, rounds ? (size + alignment - 1) & ~(alignment - 1) : size,
+                    alignment));
 }
 
 void obtain(enum op_kind kind, uint32_t name, uint64_t size) {

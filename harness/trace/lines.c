@@ -153,7 +153,8 @@ bool read_digits(const char **cursor, unsigned base, uint64_t *number) {
         unsigned digit = **cursor <= '9' ? **cursor - '0' : (**cursor | 0x20) - 'a' + 10;
         if (digit >= base)
             break;
-        if (__builtin_mul_overflow(*number, base, number) || __builtin_add_overflow(*number, digit, number))
+        if (__builtin_mul_overflow(*number, base, number) ||
+            __builtin_add_overflow(*number, digit, number))
             return false;
     }
     return *cursor > first;
@@ -195,5 +196,6 @@ bool read_number(const char *word, uint64_t *number) {
         return true;
     if ((sign != '+' && sign != '-') || !read_term(&word, &offset) || *word)
         return false;
-    return sign == '+' ? !__builtin_add_overflow(*number, offset, number) : !__builtin_sub_overflow(*number, offset, number);
+    return sign == '+' ? !__builtin_add_overflow(*number, offset, number)
+                       : !__builtin_sub_overflow(*number, offset, number);
 }

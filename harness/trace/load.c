@@ -17,7 +17,8 @@ void loader_emit(struct loader *loader, struct op op) {
 static void tally(struct loader *loader, struct tallies *tallies, struct ledger_entry block) {
     if (!map_get(&tallies->by_caller, block.caller)) {
         const char *caller = block.caller ? loader->ledger.callers[block.caller - 1] : NULL;
-        APPEND(tallies->items, tallies->count, (struct tally){.caller = caller, .first_line = block.line});
+        APPEND(tallies->items, tallies->count,
+               (struct tally){.caller = caller, .first_line = block.line});
         map_put(&tallies->by_caller, block.caller, (uint32_t)tallies->count);
     }
     struct tally *item = &tallies->items[map_get(&tallies->by_caller, block.caller) - 1];
@@ -29,10 +30,14 @@ static void tally(struct loader *loader, struct tallies *tallies, struct ledger_
 }
 
 static struct ledger_entry entry_here(struct loader *loader, uint64_t size, const char *caller) {
-    return (struct ledger_entry){.size = size, .caller = ledger_caller(&loader->ledger, caller), .line = loader->lines.number, .live = true};
+    return (struct ledger_entry){.size = size,
+                                 .caller = ledger_caller(&loader->ledger, caller),
+                                 .line = loader->lines.number,
+                                 .live = true};
 }
 
-bool log_allocated(struct loader *loader, enum op_kind kind, uint64_t key, uint64_t size, const char *caller) {
+bool log_allocated(struct loader *loader, enum op_kind kind, uint64_t key, uint64_t size,
+                   const char *caller) {
     uint32_t name = ledger_open(&loader->ledger, key);
     if (!name)
         return lines_fail(&loader->lines, "more than %d blocks are live at once", MAX_NAMES);
@@ -41,7 +46,8 @@ bool log_allocated(struct loader *loader, enum op_kind kind, uint64_t key, uint6
     return true;
 }
 
-bool log_resized(struct loader *loader, uint64_t old, uint64_t key, uint64_t size, const char *caller) {
+bool log_resized(struct loader *loader, uint64_t old, uint64_t key, uint64_t size,
+                 const char *caller) {
     uint32_t name = ledger_find(&loader->ledger, old);
     if (!name)
         return log_allocated(loader, OP_REALLOC, key, size, caller);
@@ -112,7 +118,8 @@ void sink_to_trace(void *trace, const struct op *op) {
     trace_add(trace, *op);
 }
 
-char *load_file(struct loader *loader, const char *path, void (*sink)(void *, const struct op *), void *context) {
+char *load_file(struct loader *loader, const char *path, void (*sink)(void *, const struct op *),
+                void *context) {
     memset(loader, 0, offsetof(struct loader, lines));
     FILE *file = fopen(path, "re");
     if (!file)

@@ -40,7 +40,8 @@ void loader_free(struct loader *loader);
 /* A sink whose context is a struct trace. */
 void sink_to_trace(void *trace, const struct op *op);
 /* Reads a file into a new loader. Returns NULL, or "FILE:LINE: cause" for the caller to free. */
-char *load_file(struct loader *loader, const char *path, void (*sink)(void *, const struct op *), void *context);
+char *load_file(struct loader *loader, const char *path, void (*sink)(void *, const struct op *),
+                void *context);
 /* Replaces the contents of `trace`. Not for two threads at once. */
 bool load_bytes(struct trace *trace, const void *bytes, size_t length);
 
@@ -50,6 +51,8 @@ bool read_mtrace(struct loader *loader);
 bool read_rep(struct loader *loader);
 void loader_emit(struct loader *loader, struct op op);
 /* What a log says happened to the block it knows as `key`. */
-bool log_allocated(struct loader *loader, enum op_kind kind, uint64_t key, uint64_t size, const char *caller);
-bool log_resized(struct loader *loader, uint64_t old, uint64_t key, uint64_t size, const char *caller);
+bool log_allocated(struct loader *loader, enum op_kind kind, uint64_t key, uint64_t size,
+                   const char *caller);
+bool log_resized(struct loader *loader, uint64_t old, uint64_t key, uint64_t size,
+                 const char *caller);
 void log_freed(struct loader *loader, uint64_t key, const char *caller);

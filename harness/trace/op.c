@@ -5,13 +5,16 @@
 const struct op_form op_forms[OP_KINDS] = {
     [OP_MALLOC] = {"malloc", .gives = true, .arg = {ARG_SIZE}},
     [OP_CALLOC] = {"calloc", .gives = true, .arg = {ARG_COUNT, ARG_SIZE}},
-    [OP_ALIGNED_ALLOC] = {"aligned_alloc", .gives = true, .arg = {ARG_ALIGNMENT, ARG_SIZE}, GROUP_ALIGNED_ALLOC},
-    [OP_POSIX_MEMALIGN] = {"posix_memalign", .gives = true, .arg = {ARG_ALIGNMENT, ARG_SIZE}, GROUP_POSIX_MEMALIGN},
+    [OP_ALIGNED_ALLOC] = {"aligned_alloc", .gives = true, .arg = {ARG_ALIGNMENT, ARG_SIZE},
+                          GROUP_ALIGNED_ALLOC},
+    [OP_POSIX_MEMALIGN] = {"posix_memalign", .gives = true, .arg = {ARG_ALIGNMENT, ARG_SIZE},
+                           GROUP_POSIX_MEMALIGN},
     [OP_MEMALIGN] = {"memalign", .gives = true, .arg = {ARG_ALIGNMENT, ARG_SIZE}, GROUP_EXTENSIONS},
     [OP_VALLOC] = {"valloc", .gives = true, .arg = {ARG_SIZE}, GROUP_EXTENSIONS},
     [OP_PVALLOC] = {"pvalloc", .gives = true, .arg = {ARG_SIZE}, GROUP_EXTENSIONS},
     [OP_REALLOC] = {"realloc", .gives = true, .takes = true, .arg = {ARG_SIZE}},
-    [OP_REALLOCARRAY] = {"reallocarray", .gives = true, .takes = true, .arg = {ARG_COUNT, ARG_SIZE}, GROUP_REALLOCARRAY},
+    [OP_REALLOCARRAY] = {"reallocarray", .gives = true, .takes = true, .arg = {ARG_COUNT, ARG_SIZE},
+                         GROUP_REALLOCARRAY},
     [OP_FREE] = {"free", .takes = true},
     [OP_CFREE] = {"cfree", .takes = true, .group = GROUP_EXTENSIONS},
     [OP_FREE_SIZED] = {"free_sized", .takes = true, .group = GROUP_SIZED_FREE},
@@ -53,8 +56,10 @@ const struct op_form op_forms[OP_KINDS] = {
 };
 
 const char *const *operand_words(enum operand operand) {
-    static const char *const syscalls[] = {"mmap", "brk", "mremap", "mprotect", "madvise", "munmap", NULL};
-    static const char *const tunables[] = {"M_TRIM_THRESHOLD", "M_TOP_PAD", "M_MMAP_THRESHOLD", "M_MMAP_MAX", "M_PERTURB", NULL};
+    static const char *const syscalls[] = {"mmap",    "brk",    "mremap", "mprotect",
+                                           "madvise", "munmap", NULL};
+    static const char *const tunables[] = {"M_TRIM_THRESHOLD", "M_TOP_PAD", "M_MMAP_THRESHOLD",
+                                           "M_MMAP_MAX",       "M_PERTURB", NULL};
     static const char *const domains[] = {"raw", "mem", "object", NULL};
     switch (operand) {
     case ARG_SYSCALLS:
@@ -72,7 +77,9 @@ struct op op_request(enum op_kind kind, uint32_t to, uint64_t size, uint64_t ali
     struct op op = {.kind = kind, .to = to};
     for (int i = 0; i < 2; i++) {
         enum operand operand = op_forms[kind].arg[i];
-        op.arg[i] = operand == ARG_SIZE ? size : operand == ARG_ALIGNMENT ? alignment : operand == ARG_COUNT;
+        op.arg[i] = operand == ARG_SIZE        ? size
+                    : operand == ARG_ALIGNMENT ? alignment
+                                               : operand == ARG_COUNT;
     }
     return op;
 }
@@ -85,8 +92,10 @@ uint64_t op_size(const struct op *op) {
 }
 
 bool op_is_well_formed(const struct op *op) {
-    static const uint64_t bounds[] = {[ARG_ROUNDS] = MAX_STEPS + 1, [ARG_THREAD] = MAX_THREAD + 1, [ARG_SYSCALLS] = BIT(DENY_KINDS),
-        [ARG_TUNABLE] = TUNE_KINDS, [ARG_DOMAIN] = DOMAIN_KINDS, [ARG_RULE] = RULE_COUNT};
+    static const uint64_t bounds[] = {
+        [ARG_ROUNDS] = MAX_STEPS + 1,     [ARG_THREAD] = MAX_THREAD + 1,
+        [ARG_SYSCALLS] = BIT(DENY_KINDS), [ARG_TUNABLE] = TUNE_KINDS,
+        [ARG_DOMAIN] = DOMAIN_KINDS,      [ARG_RULE] = RULE_COUNT};
     if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES)
         return false;
     uint64_t bound = bounds[op_forms[op->kind].arg[0]];

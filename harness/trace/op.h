@@ -98,8 +98,23 @@ struct op_form {
 
 extern const struct op_form op_forms[OP_KINDS];
 
-enum denied_call { DENY_MMAP, DENY_BRK, DENY_MREMAP, DENY_MPROTECT, DENY_MADVISE, DENY_MUNMAP, DENY_KINDS };
-enum tunable { TUNE_TRIM_THRESHOLD, TUNE_TOP_PAD, TUNE_MMAP_THRESHOLD, TUNE_MMAP_MAX, TUNE_PERTURB, TUNE_KINDS };
+enum denied_call {
+    DENY_MMAP,
+    DENY_BRK,
+    DENY_MREMAP,
+    DENY_MPROTECT,
+    DENY_MADVISE,
+    DENY_MUNMAP,
+    DENY_KINDS
+};
+enum tunable {
+    TUNE_TRIM_THRESHOLD,
+    TUNE_TOP_PAD,
+    TUNE_MMAP_THRESHOLD,
+    TUNE_MMAP_MAX,
+    TUNE_PERTURB,
+    TUNE_KINDS
+};
 enum domain { DOMAIN_RAW, DOMAIN_MEM, DOMAIN_OBJECT, DOMAIN_KINDS };
 
 /* The words that an operand is chosen from, ending in NULL; NULL for a numeric operand. */

@@ -36,7 +36,8 @@ static bool read_event(char *text, struct event *event) {
     if (event->kind == '=')
         return !strcasecmp(words[1], "start") || !strcasecmp(words[1], "end");
     bool sized = strchr("+>!", event->kind);
-    return count == 2U + sized && read_hexadecimal(words[1], &event->address) && (!sized || read_hexadecimal(words[2], &event->size));
+    return count == 2U + sized && read_hexadecimal(words[1], &event->address) &&
+           (!sized || read_hexadecimal(words[2], &event->size));
 }
 
 static bool apply(struct loader *loader, const struct event *event, uint64_t old) {
@@ -62,7 +63,8 @@ static bool apply(struct loader *loader, const struct event *event, uint64_t old
     case '!':
         name = ledger_find(&loader->ledger, event->address);
         if (name) {
-            loader_emit(loader, (struct op){OP_REALLOC, .to = name, .from = name, .arg = {event->size}});
+            loader_emit(loader,
+                        (struct op){OP_REALLOC, .to = name, .from = name, .arg = {event->size}});
             return true;
         }
         if (!log_allocated(loader, OP_REALLOC, 0, event->size, NULL))
@@ -95,6 +97,8 @@ bool read_mtrace(struct loader *loader) {
         previous = event;
     }
     if (cut_short || previous.kind == '<')
-        snprintf(loader->remark, sizeof loader->remark, "the log stops in the middle of a call at line %u, which is left out", lines->number);
+        snprintf(loader->remark, sizeof loader->remark,
+                 "the log stops in the middle of a call at line %u, which is left out",
+                 lines->number);
     return true;
 }

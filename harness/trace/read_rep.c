@@ -38,7 +38,9 @@ static bool read_operation(struct rep *rep, char **words, size_t count) {
         return lines_fail(lines, "expected 'a ID BYTES', 'r ID BYTES' or 'f ID'");
     bool frees_null = kind == 'f' && strcmp(words[1], "-1") == 0;
     if (!frees_null && (!read_decimal(words[1], &id) || id >= rep->header[HEADER_IDS]))
-        return lines_fail(lines, "'%.40s' is not one of the %" PRIu64 " ids that the header declares", words[1], rep->header[HEADER_IDS]);
+        return lines_fail(lines,
+                          "'%.40s' is not one of the %" PRIu64 " ids that the header declares",
+                          words[1], rep->header[HEADER_IDS]);
     if (!frees_null && map_get(&rep->nulled, id)) {
         map_remove(&rep->nulled, id);
         frees_null = kind == 'f';
@@ -73,9 +75,14 @@ static bool read_lines(struct rep *rep) {
         return lines_fail(lines, "the file ends inside its .rep header of four lines");
     uint64_t found = seen - HEADER_LINES, promised = rep->header[HEADER_OPERATIONS];
     if (found < promised)
-        return lines_fail(lines, "the file ends after %" PRIu64 " of the %" PRIu64 " operations that its header declares", found, promised);
+        return lines_fail(lines,
+                          "the file ends after %" PRIu64 " of the %" PRIu64
+                          " operations that its header declares",
+                          found, promised);
     if (found > promised)
-        snprintf(rep->loader->remark, sizeof rep->loader->remark, "the header declares %" PRIu64 " operations; all %" PRIu64 " were run", promised, found);
+        snprintf(rep->loader->remark, sizeof rep->loader->remark,
+                 "the header declares %" PRIu64 " operations; all %" PRIu64 " were run", promised,
+                 found);
     return true;
 }
 

@@ -36,7 +36,8 @@ static bool read_name(struct statement *statement, char *word, uint64_t *key) {
 static bool read_source(struct statement *statement) {
     char *word = next_word(statement);
     if (!word)
-        return lines_fail(statement->lines, "%s needs a block's name, or null", op_forms[statement->op.kind].keyword);
+        return lines_fail(statement->lines, "%s needs a block's name, or null",
+                          op_forms[statement->op.kind].keyword);
     if (strcasecmp(word, "null") == 0)
         return true;
     char *dot = strchr(word, '.');
@@ -47,10 +48,13 @@ static bool read_source(struct statement *statement) {
     if (!read_name(statement, word, &statement->from_key))
         return false;
     statement->op.from = ledger_find(&statement->loader->ledger, statement->from_key);
-    return statement->op.from || lines_fail(statement->lines, "'%.40s' names no block here: it is unknown or already freed", word);
+    return statement->op.from ||
+           lines_fail(statement->lines,
+                      "'%.40s' names no block here: it is unknown or already freed", word);
 }
 
-static bool read_choice(struct statement *statement, const char *word, enum operand operand, uint64_t *value) {
+static bool read_choice(struct statement *statement, const char *word, enum operand operand,
+                        uint64_t *value) {
     const char *const *choices = operand_words(operand);
     char list[128], *end = list;
     for (*value = 0; choices[*value]; ++*value) {
@@ -62,14 +66,21 @@ static bool read_choice(struct statement *statement, const char *word, enum oper
 }
 
 static bool read_operand(struct statement *statement, enum operand operand, uint64_t *value) {
-    static const char *const descriptions[] = {
-        [ARG_SIZE] = "a size", [ARG_COUNT] = "a count", [ARG_ALIGNMENT] = "an alignment", [ARG_NUMBER] = "a number",
-        [ARG_ROUNDS] = "a count", [ARG_THREAD] = "a thread number", [ARG_SYSCALLS] = "system calls",
-        [ARG_TUNABLE] = "a parameter", [ARG_DOMAIN] = "a domain", [ARG_RULE] = "a rule's id"};
+    static const char *const descriptions[] = {[ARG_SIZE] = "a size",
+                                               [ARG_COUNT] = "a count",
+                                               [ARG_ALIGNMENT] = "an alignment",
+                                               [ARG_NUMBER] = "a number",
+                                               [ARG_ROUNDS] = "a count",
+                                               [ARG_THREAD] = "a thread number",
+                                               [ARG_SYSCALLS] = "system calls",
+                                               [ARG_TUNABLE] = "a parameter",
+                                               [ARG_DOMAIN] = "a domain",
+                                               [ARG_RULE] = "a rule's id"};
     struct lines *lines = statement->lines;
     const char *word = next_word(statement);
     if (!word)
-        return lines_fail(lines, "%s needs %s", op_forms[statement->op.kind].keyword, descriptions[operand]);
+        return lines_fail(lines, "%s needs %s", op_forms[statement->op.kind].keyword,
+                          descriptions[operand]);
     if (operand == ARG_SYSCALLS) {
         for (uint64_t call; word; word = next_word(statement)) {
             if (!read_choice(statement, word, operand, &call))
@@ -101,7 +112,8 @@ static bool read_result(struct statement *statement, char *word) {
     statement->op.to = ledger_find(ledger, key);
     if (!statement->op.to)
         statement->op.to = ledger_open(ledger, key);
-    return statement->op.to || lines_fail(statement->lines, "more than %d names are in use at once", MAX_NAMES);
+    return statement->op.to ||
+           lines_fail(statement->lines, "more than %d names are in use at once", MAX_NAMES);
 }
 
 static bool read_statement(struct statement *statement) {
@@ -117,14 +129,18 @@ static bool read_statement(struct statement *statement) {
             return lines_fail(lines, "unknown operation '%.40s'", keyword);
     statement->op.kind = (uint8_t)(form - op_forms);
     if (form->gives != assigns)
-        return lines_fail(lines, assigns ? "%s gives no block to name" : "the block needs a name, as in: a = %s ...", form->keyword);
+        return lines_fail(lines,
+                          assigns ? "%s gives no block to name"
+                                  : "the block needs a name, as in: a = %s ...",
+                          form->keyword);
     if (form->takes && !read_source(statement))
         return false;
     for (int i = 0; i < 2 && form->arg[i]; i++)
         if (!read_operand(statement, form->arg[i], &statement->op.arg[i]))
             return false;
     if (statement->next < statement->count)
-        return lines_fail(lines, "unexpected '%.40s' after %s", next_word(statement), form->keyword);
+        return lines_fail(lines, "unexpected '%.40s' after %s", next_word(statement),
+                          form->keyword);
     return !assigns || read_result(statement, statement->words[0]);
 }
 
@@ -154,7 +170,8 @@ static bool read_statements(struct loader *loader, struct shape *shape) {
     if (!shape->depth)
         return true;
     lines->number = shape->scopes[shape->depth].line;
-    return lines_fail(lines, "this %s has no end", op_forms[shape->scopes[shape->depth].kind].keyword);
+    return lines_fail(lines, "this %s has no end",
+                      op_forms[shape->scopes[shape->depth].kind].keyword);
 }
 
 bool read_trace(struct loader *loader) {

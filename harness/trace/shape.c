@@ -84,9 +84,11 @@ static void open_scope(struct shape *shape, const struct op *op) {
         outer->threads_used |= BIT(op->arg[0]);
     /* The thread that forks is the main thread of the child. */
     uint64_t within = op->kind == OP_FORK ? outer->within & ~OFF_MAIN : outer->within;
-    shape->scopes[shape->depth] = (struct scope){.kind = op->kind, .line = op->line,
-        .within = within | BIT(op->kind), .times = saturating_mul(outer->times, rounds),
-        .surplus_at_start = shape->surplus};
+    shape->scopes[shape->depth] = (struct scope){.kind = op->kind,
+                                                 .line = op->line,
+                                                 .within = within | BIT(op->kind),
+                                                 .times = saturating_mul(outer->times, rounds),
+                                                 .surplus_at_start = shape->surplus};
 }
 
 const char *shape_add(struct shape *shape, const struct op *op) {

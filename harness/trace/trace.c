@@ -7,13 +7,15 @@
 #include "base/util.h"
 #include "trace/shape.h"
 
-void trace_splice(struct trace *trace, size_t at, size_t removed, const struct op *ops, size_t count) {
+void trace_splice(struct trace *trace, size_t at, size_t removed, const struct op *ops,
+                  size_t count) {
     size_t total = trace->count - removed + count;
     if (total > trace->capacity || !trace->ops) {
         trace->capacity = MAX(total + total / 2, 64);
         trace->ops = resized(trace->ops, trace->capacity, sizeof *ops);
     }
-    memmove(trace->ops + at + count, trace->ops + at + removed, (trace->count - at - removed) * sizeof *ops);
+    memmove(trace->ops + at + count, trace->ops + at + removed,
+            (trace->count - at - removed) * sizeof *ops);
     if (count)
         memcpy(trace->ops + at, ops, count * sizeof *ops);
     trace->count = total;
@@ -50,7 +52,8 @@ size_t trace_skip(const struct trace *trace, size_t at) {
 
 void trace_unwrap(struct trace *trace, size_t at) {
     size_t end = trace_skip(trace, at) - 1;
-    for (size_t lane = at + 1; trace->ops[at].kind == OP_PARALLEL && lane < end; lane = trace_skip(trace, lane))
+    for (size_t lane = at + 1; trace->ops[at].kind == OP_PARALLEL && lane < end;
+         lane = trace_skip(trace, lane))
         trace->ops[lane].kind = OP_THREAD;
     trace_splice(trace, end, 1, NULL, 0);
     trace_splice(trace, at, 1, NULL, 0);

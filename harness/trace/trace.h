@@ -10,7 +10,8 @@ struct trace {
 
 void trace_add(struct trace *trace, struct op op);
 /* Replaces `removed` operations at `at` with `count` new ones, which lie outside the trace. */
-void trace_splice(struct trace *trace, size_t at, size_t removed, const struct op *ops, size_t count);
+void trace_splice(struct trace *trace, size_t at, size_t removed, const struct op *ops,
+                  size_t count);
 struct trace trace_copy(const struct op *ops, size_t count);
 void trace_free(struct trace *trace);
 bool trace_has(const struct trace *trace, enum op_kind kind);

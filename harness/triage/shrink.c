@@ -18,7 +18,8 @@ static bool is_best(const struct shrinker *shrinker, const struct trace *candida
         return false;
     for (size_t i = 0; i < candidate->count; i++) {
         const struct op *a = &candidate->ops[i], *b = &shrinker->best.ops[i];
-        if (a->kind != b->kind || a->oldest != b->oldest || a->to != b->to || a->from != b->from || a->arg[0] != b->arg[0] || a->arg[1] != b->arg[1])
+        if (a->kind != b->kind || a->oldest != b->oldest || a->to != b->to || a->from != b->from ||
+            a->arg[0] != b->arg[0] || a->arg[1] != b->arg[1])
             return false;
     }
     return true;
@@ -49,7 +50,8 @@ bool shrink_to_suffix(struct shrinker *shrinker) {
             start--;
             depth += (best->ops[start].kind == OP_END) - op_opens(best->ops[start].kind);
         }
-        if ((start < previous || !best->count) && adopt_if_failing(shrinker, trace_copy(best->ops + start, best->count - start)))
+        if ((start < previous || !best->count) &&
+            adopt_if_failing(shrinker, trace_copy(best->ops + start, best->count - start)))
             return true;
     }
     return false;
@@ -79,7 +81,8 @@ static bool remove_chunks(struct shrinker *shrinker, size_t most_chunks) {
         if (shrinker->best.count / size > most_chunks)
             break;
         for (size_t first = 0; first < shrinker->best.count && in_time(shrinker);)
-            if (try(shrinker, without(&shrinker->best, first, MIN(first + size, shrinker->best.count))))
+            if (try(shrinker,
+                    without(&shrinker->best, first, MIN(first + size, shrinker->best.count))))
                 progress = true;
             else
                 first += size;
@@ -93,7 +96,8 @@ static bool remove_statement(struct shrinker *shrinker, size_t at) {
         return false;
     if (try(shrinker, without(best, at, trace_skip(best, at))))
         return true;
-    if (!op_opens(best->ops[at].kind) || (shrinker->keep_rounds && best->ops[at].kind == OP_REPEAT && best->ops[at].arg[0] > 1))
+    if (!op_opens(best->ops[at].kind) ||
+        (shrinker->keep_rounds && best->ops[at].kind == OP_REPEAT && best->ops[at].arg[0] > 1))
         return false;
     struct trace candidate = draft(shrinker);
     trace_unwrap(&candidate, at);
@@ -121,18 +125,21 @@ static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
     if (try_op(shrinker, at, op))
         return true;
     /* A block and the resize that follows it, as one call. */
-    return op_resizes(op.kind) && op.from && try_op(shrinker, at, op_request(OP_MALLOC, op.to, op_size(&op), 0));
+    return op_resizes(op.kind) && op.from &&
+           try_op(shrinker, at, op_request(OP_MALLOC, op.to, op_size(&op), 0));
 }
 
 /* Sets one number, or with `everywhere` each equal number of the same sort. */
-static bool try_number(struct shrinker *shrinker, size_t at, int index, uint64_t value, bool everywhere) {
+static bool try_number(struct shrinker *shrinker, size_t at, int index, uint64_t value,
+                       bool everywhere) {
     if (at >= shrinker->best.count)
         return false;
     struct trace candidate = draft(shrinker);
     const struct op *old = &shrinker->best.ops[at];
     for (struct op *op = candidate.ops; op < candidate.ops + candidate.count; op++)
         for (int i = 0; i < 2; i++) {
-            bool alike = op_forms[op->kind].arg[i] == op_forms[old->kind].arg[index] && op->arg[i] == old->arg[index];
+            bool alike = op_forms[op->kind].arg[i] == op_forms[old->kind].arg[index] &&
+                         op->arg[i] == old->arg[index];
             if (everywhere ? alike : op == candidate.ops + at && i == index)
                 op->arg[i] = value;
         }
@@ -145,7 +152,8 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
     uint64_t value = op.arg[index];
     if (operand == ARG_SYSCALLS) {
         for (unsigned call = 0; call < DENY_KINDS; call++)
-            if (value & BIT(call) && value != BIT(call) && try_number(shrinker, at, index, value & ~BIT(call), false))
+            if (value & BIT(call) && value != BIT(call) &&
+                try_number(shrinker, at, index, value & ~BIT(call), false))
                 return true;
         return false;
     }
@@ -157,7 +165,9 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
         return try_number(shrinker, at, index, UINT64_MAX, everywhere);
     /* Round numbers first, since they read best. */
     uint64_t failing = value, passing = 0;
-    for (uint64_t round = operand == ARG_ALIGNMENT ? 16 : 1; round < MIN(value, BIT(40)) && failing == value; round *= round < 4 * KIB || operand == ARG_ALIGNMENT ? 2 : 4)
+    for (uint64_t round = operand == ARG_ALIGNMENT ? 16 : 1;
+         round < MIN(value, BIT(40)) && failing == value;
+         round *= round < 4 * KIB || operand == ARG_ALIGNMENT ? 2 : 4)
         if (try_number(shrinker, at, index, round, everywhere))
             failing = round;
         else
@@ -174,8 +184,10 @@ static bool lower_numbers(struct shrinker *shrinker, size_t at) {
     for (int index = 0; index < 2 && !shrinker->keep_numbers; index++) {
         size_t alike = 0;
         for (size_t i = 0; i < best->count; i++)
-            alike += best->ops[i].arg[0] == best->ops[at].arg[index] || best->ops[i].arg[1] == best->ops[at].arg[index];
-        if ((alike > 1 && lower_number(shrinker, at, index, true)) || lower_number(shrinker, at, index, false))
+            alike += best->ops[i].arg[0] == best->ops[at].arg[index] ||
+                     best->ops[i].arg[1] == best->ops[at].arg[index];
+        if ((alike > 1 && lower_number(shrinker, at, index, true)) ||
+            lower_number(shrinker, at, index, false))
             return true;
     }
     return false;
@@ -211,7 +223,7 @@ static bool roll_into_loop(struct shrinker *shrinker) {
     }
     shape_free(&shape);
     for (enum op_kind kind = 0; total > 16 && kind < ALLOCATING_KINDS; kind++)
-        FOR_EACH(keeps_blocks, false, true) {
+        FOR_EACH (keeps_blocks, false, true) {
             if (!calls[kind] || (keeps_blocks && total * op_size(&sample[kind]) > 256 * MIB))
                 continue;
             struct trace loop = {0};
@@ -236,7 +248,8 @@ static bool roll_into_loop(struct shrinker *shrinker) {
 /* Drops loops that run once or do nothing. That changes no call, so it needs no test. */
 static void tidy(struct trace *trace) {
     for (size_t at = trace->count; at-- > 0 && trace->count <= SHORT_TRACE;)
-        if (trace->ops[at].kind == OP_REPEAT && (trace->ops[at].arg[0] == 1 || trace->ops[at + 1].kind == OP_END))
+        if (trace->ops[at].kind == OP_REPEAT &&
+            (trace->ops[at].arg[0] == 1 || trace->ops[at + 1].kind == OP_END))
             trace_unwrap(trace, at);
 }
 

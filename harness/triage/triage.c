@@ -26,10 +26,12 @@ const char *environment_of(const struct op *ops, size_t count) {
     return NULL;
 }
 
-static bool is_wanted(const struct trial *trial, const struct finding *finding, const struct trace *candidate) {
+static bool is_wanted(const struct trial *trial, const struct finding *finding,
+                      const struct trace *candidate) {
     if (trial->accepts_any_fatal)
         return finding->breach.fatal && finding->verdict == VERDICT_FAIL;
-    return same_defect(finding, &trial->wanted) && (!trial->stays_in_trace || finding->breach.position < candidate->count);
+    return same_defect(finding, &trial->wanted) &&
+           (!trial->stays_in_trace || finding->breach.position < candidate->count);
 }
 
 /* One fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
@@ -37,9 +39,13 @@ static bool run_once(struct trial *trial, const struct trace *candidate, struct 
     struct run *run = run_of_trace(trial->target, candidate);
     run->mailbox->request.no_surplus = trial->no_surplus;
     /* Waiting out every hang in full would leave no time for shrinking. */
-    double patience = MIN(trial->target->choices->timeout, trial->wanted.ending == ENDED_HUNG && !trial->full_report ? 0.2 : 2);
-    run_execute(run, &(struct run_options){.patience = patience, .deadline = trial->deadline, .terse = !trial->full_report,
-                                           .environment = environment_of(candidate->ops, candidate->count)});
+    double patience = MIN(trial->target->choices->timeout,
+                          trial->wanted.ending == ENDED_HUNG && !trial->full_report ? 0.2 : 2);
+    run_execute(run, &(struct run_options){.patience = patience,
+                                           .deadline = trial->deadline,
+                                           .terse = !trial->full_report,
+                                           .environment =
+                                               environment_of(candidate->ops, candidate->count)});
     bool found = false;
     for (size_t i = 0; !found && i < run->finding_count; i++) {
         found = is_wanted(trial, &run->findings[i], candidate);
@@ -58,7 +64,8 @@ static bool still_fails(void *context, struct trace *candidate) {
     struct trial *trial = context;
     struct finding seen = {0};
     unsigned hits = 0;
-    for (unsigned tries = trial->tries; hits < trial->needed && hits + tries >= trial->needed && !interrupted; tries--)
+    for (unsigned tries = trial->tries;
+         hits < trial->needed && hits + tries >= trial->needed && !interrupted; tries--)
         hits += run_once(trial, candidate, &seen);
     if (hits < trial->needed) {
         finding_clear(&seen);
@@ -81,7 +88,8 @@ static bool is_situation(enum op_kind kind) {
  * calls fail without them, that plainer finding is the defect. */
 static void strip_situation(struct trial *trial, struct shrinker *shrinker) {
     enum rule_id rule = trial->wanted.breach.rule;
-    if (rule != RULE_PARALLEL && rule != RULE_FORK && rule != RULE_EXHAUSTION && rule != RULE_SYSCALLS)
+    if (rule != RULE_PARALLEL && rule != RULE_FORK && rule != RULE_EXHAUSTION &&
+        rule != RULE_SYSCALLS)
         return;
     struct trace plain = trace_copy(shrinker->best.ops, shrinker->best.count);
     for (size_t at = plain.count; at-- > 0;)
@@ -107,7 +115,8 @@ static void spell_out_release(struct trial *trial, struct shrinker *shrinker) {
         shape_add(&shape, &best->ops[i]);
     trace_add(&longer, (struct op){.kind = OP_UNLIMIT});
     for (uint32_t name = 1; name < shape.name_capacity; name++) {
-        struct op frees[] = {{OP_REPEAT, .arg = {shape.held[name]}}, {OP_FREE, .from = name}, {.kind = OP_END}};
+        struct op frees[] = {
+            {OP_REPEAT, .arg = {shape.held[name]}}, {OP_FREE, .from = name}, {.kind = OP_END}};
         if (shape.held[name])
             trace_splice(&longer, longer.count, 0, frees, COUNT(frees));
     }
@@ -125,7 +134,8 @@ static void measure(struct trial *trial, const struct trace *trace, struct findi
     unsigned attempts = trace_has(trace, OP_PARALLEL) ? 10 : slow ? 1 : 6, reproduced = 0, made = 0;
     struct finding seen = {0};
     trial->deadline = 0;
-    for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough); made++) {
+    for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough);
+         made++) {
         trial->full_report = !reproduced && !(slow && attempts > 1);
         reproduced += run_once(trial, trace, reproduced ? &seen : result);
     }
@@ -140,7 +150,8 @@ static void measure(struct trial *trial, const struct trace *trace, struct findi
 static void amplify(struct trial *trial, struct shrinker *shrinker) {
     trial->needed = trial->tries = trial->wanted.ending == ENDED_HUNG ? 2 : 3;
     for (int step = 0; step < 2 && !still_fails(trial, &shrinker->best); step++)
-        for (struct op *op = shrinker->best.ops + 1; op < shrinker->best.ops + shrinker->best.count; op++)
+        for (struct op *op = shrinker->best.ops + 1; op < shrinker->best.ops + shrinker->best.count;
+             op++)
             if (op->kind == OP_REPEAT && op[-1].kind == OP_THREAD && op->arg[0] < 20000)
                 op->arg[0] *= 4;
 }
@@ -151,9 +162,11 @@ static void reduce(struct trial *trial, struct shrinker *shrinker, double second
     shrinker->keep_numbers = trace_has(&shrinker->best, OP_STEADY);
     if (shrinker->keep_rounds)
         amplify(trial, shrinker);
-    if (trial->wanted.breach.position >= shrinker->best.count && trial->wanted.breach.kind == OP_FREE)
+    if (trial->wanted.breach.position >= shrinker->best.count &&
+        trial->wanted.breach.kind == OP_FREE)
         spell_out_release(trial, shrinker);
-    trial->stays_in_trace = trial->wanted.breach.position < shrinker->best.count && trial->wanted.breach.kind == OP_FREE;
+    trial->stays_in_trace = trial->wanted.breach.position < shrinker->best.count &&
+                            trial->wanted.breach.kind == OP_FREE;
     shrink(shrinker);
     trial->stays_in_trace = false;
     trace_rename(&shrinker->best);
@@ -171,7 +184,8 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
 
 void triage(struct target *target, struct finding *finding, double seconds) {
     struct trial trial = {target, .wanted = {.breach = finding->breach, .ending = finding->ending}};
-    struct shrinker shrinker = {still_fails, &trial, .best = trace_copy(finding->trace.ops, finding->trace.count)};
+    struct shrinker shrinker = {still_fails, &trial,
+                                .best = trace_copy(finding->trace.ops, finding->trace.count)};
     struct finding result = {0};
     unsigned attempts;
     if (!confirm(&trial, &shrinker, &attempts)) {
@@ -207,8 +221,9 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     }
     struct finding bare = {0};
     trial.no_surplus = true;
-    result.needs_surplus = result.breach.fatal && target->request.survey.functions & BIT(OP_USABLE_SIZE) && !shrinker.keep_rounds &&
-                           !run_once(&trial, &shrinker.best, &bare);
+    result.needs_surplus = result.breach.fatal &&
+                           target->request.survey.functions & BIT(OP_USABLE_SIZE) &&
+                           !shrinker.keep_rounds && !run_once(&trial, &shrinker.best, &bare);
     finding_clear(&bare);
     finding_clear(&trial.wanted);
     result.trace = shrinker.best;

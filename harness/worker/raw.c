@@ -39,7 +39,9 @@ static void describe_target(void) {
             out += sprintf(out, " %s", op_forms[kind].keyword);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         if (model.request->weights[rule] >= WEIGHT_FAIL)
-            out += sprintf(out, " %s=%s", model.request->weights[rule] == WEIGHT_FAIL ? "fail" : "undefined", rules[rule].id);
+            out += sprintf(out, " %s=%s",
+                           model.request->weights[rule] == WEIGHT_FAIL ? "fail" : "undefined",
+                           rules[rule].id);
     sprintf(out, " bits=%u\n", backend.binding->size_bits ? backend.binding->size_bits : 64);
 }
 
@@ -51,7 +53,9 @@ static void make_call(enum op_kind kind, void *block, char *rest) {
     errno = ERRNO_BEFORE;
     backend.call(kind, block, arg, &outcome);
     int error = errno;
-    sprintf(line, "%" PRIuPTR " %" PRIu64 " %d\n", outcome.block == UNTOUCHED ? 0 : (uintptr_t)outcome.block, outcome.value, error == ERRNO_BEFORE ? -1 : error);
+    sprintf(line, "%" PRIuPTR " %" PRIu64 " %d\n",
+            outcome.block == UNTOUCHED ? 0 : (uintptr_t)outcome.block, outcome.value,
+            error == ERRNO_BEFORE ? -1 : error);
 }
 
 static void answer(void) {

@@ -18,7 +18,10 @@ static uint64_t try_size(uint64_t size) {
 
 void survey_target(struct survey *survey) {
     uint64_t most = backend.capacity ? MIN(backend.capacity, AMPLE_CAPACITY) : AMPLE_CAPACITY;
-    *survey = (struct survey){.functions = model.functions, .threads = backend.threads, .stated_alignment = backend.alignment, .capacity = most};
+    *survey = (struct survey){.functions = model.functions,
+                              .threads = backend.threads,
+                              .stated_alignment = backend.alignment,
+                              .capacity = most};
     if (backend.binding->api == API_OBSTACK)
         return;
     /* Steps of at least a sixteenth, as some allocators have a class for every 16 bytes. */

@@ -29,25 +29,25 @@ _Noreturn void Except_raise(const Except_T *exception, const char *file, int lin
  * jump out of the TRY part, and declare locals that it changes volatile. */
 #define RAISE(exception) Except_raise(&(exception), __FILE__, __LINE__)
 #define RERAISE Except_raise(except_frame.exception, except_frame.file, except_frame.line)
-#define TRY \
-    do { \
-        volatile Except_Frame except_frame = {.prev = Except_stack}; \
-        volatile int except_pending = 0; \
-        Except_stack = (Except_Frame *)&except_frame; \
+#define TRY                                                                                        \
+    do {                                                                                           \
+        volatile Except_Frame except_frame = {.prev = Except_stack};                               \
+        volatile int except_pending = 0;                                                           \
+        Except_stack = (Except_Frame *)&except_frame;                                              \
         if (setjmp(Except_stack->env) == 0) {
-#define EXCEPT(e) \
-    } \
+#define EXCEPT(e)                                                                                  \
+    }                                                                                              \
     else if (except_frame.exception == &(e)) {
-#define ELSE \
-    } \
+#define ELSE                                                                                       \
+    }                                                                                              \
     else if (except_frame.exception) {
-#define END_TRY \
-    } \
-    else except_pending = 1; \
-    Except_stack = except_frame.prev; \
-    if (except_pending) \
-        RERAISE; \
-    } \
+#define END_TRY                                                                                    \
+    }                                                                                              \
+    else except_pending = 1;                                                                       \
+    Except_stack = except_frame.prev;                                                              \
+    if (except_pending)                                                                            \
+        RERAISE;                                                                                   \
+    }                                                                                              \
     while (0)
 
 /* None returns NULL: a request that cannot be met raises Mem_Failed at `file` and `line`. A size or

@@ -39,10 +39,12 @@ static void occupancy_matches_a_list(void **state) {
         uint64_t starts[16], sizes[16], scale = BIT(8 + random_below(&random, 36));
         size_t count = 0;
         for (bool clash = false; !clash && count < COUNT(starts); overlaps += clash) {
-            uint64_t start = 8 * random_below(&random, scale) + BIT(30) - 4096, size = 1 + random_below(&random, scale);
+            uint64_t start = 8 * random_below(&random, scale) + BIT(30) - 4096,
+                     size = 1 + random_below(&random, scale);
             for (size_t i = 0; i < count; i++)
                 clash |= start < starts[i] + sizes[i] && starts[i] < start + size;
-            assert_int_equal(occupancy_claim(start, size, round % 2), clash ? CLAIM_OVERLAPS : CLAIMED);
+            assert_int_equal(occupancy_claim(start, size, round % 2),
+                             clash ? CLAIM_OVERLAPS : CLAIMED);
             starts[count] = start;
             sizes[count++] = size;
             if (!clash && random_below(&random, 3) == 0)
@@ -65,7 +67,7 @@ static void pattern_shows_shifted_and_foreign_copies(void **state) {
     pattern_start(MIB);
     pattern_fill(block, 7, sizeof block);
     assert_int_equal(pattern_check(block, 7, sizeof block, sizeof block), INTACT);
-    FOR_EACH(shift, 1, 8, 16, 256, 4096)
+    FOR_EACH (shift, 1, 8, 16, 256, 4096)
         assert_int_not_equal(pattern_compare(block + shift, 7, 0, 16), INTACT);
     for (uint32_t seed = 8; seed < 2000; seed++)
         assert_int_not_equal(pattern_compare(block, seed, 0, 16), INTACT);
@@ -85,7 +87,8 @@ static bool has_three_calls(void *examined, struct trace *trace) {
     const uint8_t wanted[] = {OP_CALLOC, OP_MEMALIGN, OP_VALLOC};
     size_t found = 0;
     for (size_t i = 0; i < trace->count && found < COUNT(wanted); i++)
-        found += trace->ops[i].kind == wanted[found] && (found != 1 || op_size(&trace->ops[i]) >= 100);
+        found +=
+            trace->ops[i].kind == wanted[found] && (found != 1 || op_size(&trace->ops[i]) >= 100);
     *(size_t *)examined += trace->count;
     return found == COUNT(wanted);
 }
@@ -95,7 +98,10 @@ static void shrinker_reaches_three_calls_with_linear_work(void **state) {
     size_t examined = 0;
     struct shrinker shrinker = {has_three_calls, &examined, .deadline = now() + 1e6};
     for (uint32_t i = 0; i < CALLS; i++) {
-        enum op_kind kind = i == 1234 ? OP_CALLOC : i == 55555 ? OP_MEMALIGN : i == 98765 ? OP_VALLOC : OP_MALLOC;
+        enum op_kind kind = i == 1234    ? OP_CALLOC
+                            : i == 55555 ? OP_MEMALIGN
+                            : i == 98765 ? OP_VALLOC
+                                         : OP_MALLOC;
         trace_add(&shrinker.best, op_request(kind, 1 + i % 50, 5000, 4096));
     }
     shrink(&shrinker);
@@ -117,8 +123,12 @@ static void names_are_reused_once_freed(void **state) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(map_matches_an_array), cmocka_unit_test(occupancy_matches_a_list), cmocka_unit_test(unaligned_neighbours_do_not_overlap),
-        cmocka_unit_test(pattern_shows_shifted_and_foreign_copies), cmocka_unit_test(text_from_outside_stays_text),
-        cmocka_unit_test(shrinker_reaches_three_calls_with_linear_work), cmocka_unit_test(names_are_reused_once_freed)};
+        cmocka_unit_test(map_matches_an_array),
+        cmocka_unit_test(occupancy_matches_a_list),
+        cmocka_unit_test(unaligned_neighbours_do_not_overlap),
+        cmocka_unit_test(pattern_shows_shifted_and_foreign_copies),
+        cmocka_unit_test(text_from_outside_stays_text),
+        cmocka_unit_test(shrinker_reaches_three_calls_with_linear_work),
+        cmocka_unit_test(names_are_reused_once_freed)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,0 +1,43 @@
+PREFIX ?= /usr/local
+LIB ?= system
+JOBS ?= $(shell nproc)
+# Debian's python3-* packages belong to this interpreter, which may not be the one on PATH.
+PYTHON := /usr/bin/python3 -B
+export LIB
+
+.PHONY: all run test-build test lint bench install deb clean
+
+all:
+	@ci/install-packages build
+	@cmake -S . -B build --log-level=WARNING $(CMAKE_OPTIONS) >/dev/null
+	@cmake --build build --target allocvet -j $(JOBS) -- -s
+
+run: all
+	build/allocvet check "$$LIB"
+
+test-build:
+	@ci/install-packages build test
+	@cmake -S . -B build --log-level=WARNING -DALLOCVET_TESTS=ON $(CMAKE_OPTIONS) >/dev/null
+	@cmake --build build -j $(JOBS) -- -s
+
+test: test-build
+	build/objects/tests/unit-tests
+	$(PYTHON) -m pytest -q -n $(JOBS)
+
+lint: test-build
+	@ci/install-packages lint
+	ci/lint
+
+bench: test-build
+	@ci/install-packages bench
+	PYTHONPATH=allocators/variants $(PYTHON) ci/bench/bench.py $(PARTS)
+
+install: all
+	cmake --install build --prefix "$(PREFIX)"
+
+deb: all
+	@ci/install-packages deb
+	cd build && cpack -G DEB
+
+clean:
+	rm -rf build

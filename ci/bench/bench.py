@@ -1,0 +1,19 @@
+"""Prints the figures of docs/performance.md. Name parts to run only those."""
+
+import sys
+
+import detection
+import mutants
+import speed
+from common import SCRATCH
+
+PARTS = {"speed": speed.run, "coverage": detection.coverage, "baseline": detection.baseline,
+         "guidance": detection.guidance, "mutants": mutants.run}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(f"the parts are: {' '.join(PARTS)}")
+    SCRATCH.mkdir(exist_ok=True)
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n## {name}\n", flush=True)
+        PARTS[name]()

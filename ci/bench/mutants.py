@@ -1,0 +1,103 @@
+"""Faults that nobody chose: mechanical changes to the reference allocators' source."""
+
+import hashlib
+import os
+import random
+import re
+import subprocess
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Iterator
+
+import variants
+from common import SCRATCH, first_failure, on_every_core, row
+
+# Each file, under the reference that it is tested in.
+FILES = {
+    "freelist": ["freelist/heap.c", "freelist/mapped.c", "freelist/core.c", "freelist/malloc.c"],
+    "mem": ["mem/mem.c"], "cii": ["cii/plain.c"], "obstack": ["obstack/obstack.c"],
+}
+OPERATORS = {"<": "<=", "<=": "<", ">": ">=", ">=": ">", "==": "!=", "!=": "==", "+": "-", "-": "+",
+             "*": "+", "/": "*", "%": "/", "&&": "||", "||": "&&", "&": "|", "|": "&", "+=": "-=",
+             "-=": "+="}
+CONSTANTS = {"0": "1", "1": "0", "true": "false", "false": "true", "HEADER": "0", "IN_USE": "0",
+             "ENOMEM": "EINVAL", "EINVAL": "ENOMEM", "MIN_CHUNK": "HEADER", "ALIGNMENT": "8"}
+CHANGES = ([(rf"(?<= ){re.escape(old)}(?= )", new) for old, new in OPERATORS.items()]
+           + [(rf"\b{old}\b", new) for old, new in CONSTANTS.items()]
+           + [(r"!(?=[\w(])", ""), (r"(?<=    )(?!return|else)[\w*>.-]+(\(| [-+|]?= |\+\+|--).*;$", ";")])
+SURVIVORS = Path(__file__).with_name("survivors.toml")
+
+
+@dataclass
+class Mutant:
+    base: str
+    source: Path
+    text: str
+    # The function and the changed line, which outlast edits elsewhere in the file.
+    description: str
+    caught_by: str = ""
+
+    @property
+    def key(self) -> str:
+        return hashlib.sha1(self.description.encode()).hexdigest()[:8]
+
+
+def mutants_of(base: str, source: Path) -> Iterator[Mutant]:
+    lines, function = source.read_text().splitlines(), None
+    for number, line in enumerate(lines):
+        if opening := re.match(r"\w[^=]*?(\w+)\)?\([^;]*$", line):
+            function = opening[1]
+        elif line.startswith("}"):
+            function = None
+        elif function and not re.match(r"\s*(/\*|\* |(UN)?POISON)", line):
+            for pattern, new in CHANGES:
+                for match in re.finditer(pattern, line):
+                    changed = line[:match.start()] + new + line[match.end():]
+                    text = "\n".join([*lines[:number], changed, *lines[number + 1:]])
+                    yield Mutant(base, source, text,
+                                 f"{source.name} {function}: {line.strip()}  =>  {changed.strip()}")
+
+
+def judge(mutant: Mutant, builder: variants.Builder, fuzz_seconds: float) -> None:
+    try:
+        library = builder.build(f"{mutant.key}-{id(mutant)}", mutant.base,
+                                {mutant.source: mutant.text})
+    except subprocess.CalledProcessError:
+        mutant.caught_by = "compiler"
+        return
+    if first_failure("check", library):
+        mutant.caught_by = "check"
+    elif fuzz_seconds and first_failure("fuzz", library, "--time", fuzz_seconds, "--seed", 1):
+        mutant.caught_by = "fuzz"
+    library.unlink()
+    with (SCRATCH / "mutants.log").open("a") as log:
+        print(mutant.key, mutant.caught_by or "survives", mutant.description, file=log)
+
+
+def run() -> None:
+    everything = [mutant for base, names in FILES.items() for name in names
+                  for mutant in mutants_of(base, variants.ALLOCATORS / name)]
+    random.Random(1).shuffle(everything)
+    sample = everything[:int(os.environ.get("MUTANTS", 300))]
+    builder = variants.Builder(SCRATCH / "mutants")
+    builder.prepare()
+    (SCRATCH / "mutants.log").write_text("")
+    fuzz_seconds = float(os.environ.get("FUZZ_SECONDS", 30))
+    on_every_core(lambda mutant: judge(mutant, builder, fuzz_seconds), sample)
+
+    reasons = tomllib.loads(SURVIVORS.read_text())
+    survivors = [mutant for mutant in sample if not mutant.caught_by]
+    holes = [mutant for mutant in survivors if mutant.key not in reasons["keeps_contract"]]
+    by_check, by_fuzz = (sum(mutant.caught_by == way for mutant in sample)
+                         for way in ("check", "fuzz"))
+    row("mutants drawn", f"{len(sample)} of {len(everything)}")
+    row("that compile", by_check + by_fuzz + len(survivors))
+    row("caught by `check`", by_check)
+    row(f"caught by {fuzz_seconds:g} s of `fuzz`, among the rest", by_fuzz)
+    row("survivors that keep the contract", len(survivors) - len(holes))
+    row("survivors that break it, or are unread", len(holes))
+    row("share of the contract-breaking ones caught",
+        f"{(by_check + by_fuzz) / (by_check + by_fuzz + len(holes)):.1%}")
+    for mutant in holes:
+        print(mutant.key, mutant.description, "#", reasons["holes"].get(mutant.key, "unread"))

@@ -1,0 +1,102 @@
+"""Speed and memory, as ratios within one run."""
+
+import os
+import random
+import subprocess
+import time
+from pathlib import Path
+
+from common import ALLOCVET, BUILD, SCRATCH, allocvet, row
+
+Steps = list[tuple[int, int]]
+
+
+def measure(*command: object, stdin: Path = Path(os.devnull), runs: int = 5) -> tuple[float, int]:
+    """The least wall time of several runs, and the peak resident bytes of any one process."""
+    best, peak = float("inf"), 0
+    for _ in range(runs):
+        with stdin.open() as source:
+            start = time.perf_counter()
+            # time(1) is a small parent; a child of this process would inherit its peak.
+            done = subprocess.run(["time", "-f", "%M", *map(str, command)], stdin=source,
+                                  stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, cwd=SCRATCH)
+            best = min(best, time.perf_counter() - start)
+        peak = int(done.stderr.split()[-1]) * 1024
+    return best, peak
+
+
+def churn(count: int) -> Steps:
+    """Sizes 1 to 2048 over 1000 slots, of which about 500 are live; all are freed at the end."""
+    generator, live, steps = random.Random(1), set(), []
+    for _ in range(count):
+        slot = generator.randrange(1000)
+        steps.append((slot, 0 if slot in live else generator.randint(1, 2048)))
+        live ^= {slot}
+    return steps + [(slot, 0) for slot in sorted(live)]
+
+
+def as_trace(steps: Steps) -> list[str]:
+    return [f"s{slot} = malloc {size}" if size else f"free s{slot}" for slot, size in steps]
+
+
+def written(name: str, lines: list[str]) -> Path:
+    (SCRATCH / name).write_text("\n".join(lines) + "\n")
+    return SCRATCH / name
+
+
+def replay(lines: list[str]) -> tuple[float, int]:
+    return measure(ALLOCVET, "replay", "system", written("speed.trace", lines))
+
+
+def floor(steps: Steps, rounds: int) -> tuple[float, int]:
+    listing = written("floor.txt", [f"{slot} {size}" for slot, size in steps])
+    return measure(BUILD / "objects/tests/floor", rounds, stdin=listing)
+
+
+def executor_and_fuzzer() -> None:
+    steps, rounds = churn(50_000), 200
+    bare = floor(steps, rounds)[0] - floor(steps, 0)[0]
+    modelled = (replay([f"repeat {rounds}", *as_trace(steps), "end"])[0]
+                - replay(["repeat 1", *as_trace(steps), "end"])[0]) * rounds / (rounds - 1)
+    floor_rate = len(steps) * rounds / bare
+    row("floor", f"{floor_rate / 1e6:.1f} M calls/s", "")
+    row("executor and model, time over the floor's", f"{modelled / bare:.2f}", "at most 2")
+    rates = []
+    for jobs in (1, 2):
+        report = allocvet("fuzz", "system", "--max-size", 2048, "--time", 10, "--seed", 1, "-j", jobs)
+        assert report
+        rates.append(report["fuzz"]["calls"] / report["fuzz"]["seconds"])
+    row("fuzzer, calls a second over the floor's", f"1/{floor_rate / rates[0]:.1f}", "at least 1/20")
+    row("fuzzer, `-j 2` over `-j 1`", f"{rates[1] / rates[0]:.2f}", "at least 1.8")
+
+
+def scaling() -> None:
+    def live_blocks(count: int) -> tuple[float, int]:
+        return replay([f"repeat {count}", "a = malloc 64", "end"])
+
+    empty, fewer, more = live_blocks(1), live_blocks(100_000), live_blocks(1_000_000)
+    row("time from 100,000 to a million live blocks",
+        f"{(more[0] - empty[0]) / (fewer[0] - empty[0]):.1f}-fold", "at most 12")
+    glibc_bytes_per_block = 80
+    row("harness bytes a block", round((more[1] - fewer[1]) / 900_000) - glibc_bytes_per_block,
+        "at most 100")
+
+
+def shrinking() -> None:
+    lines = as_trace(churn(1_000_000))
+    lines[900_000:900_000] = ["z = aligned_alloc 64 64"]
+    lines[500_000:500_000] = ["y = calloc 1 6000"]
+    lines[100_000:100_000] = ["x = valloc 6000"]
+    trace = written("long.trace", lines)
+    once = measure(ALLOCVET, "replay", "ref:freelist", trace, runs=3)[0]
+    shrunk = measure(ALLOCVET, "shrink", BUILD / "variants/three-calls-apart.so", trace, runs=1)[0]
+    newest = max((SCRATCH / "allocvet-out").glob("three-calls-apart*.trace"), key=os.path.getmtime)
+    assert newest.read_text().count(" = ") == 3
+    row("shrinking a million calls to three, in replays", f"{shrunk / once:.1f}", "at most 50")
+
+
+def run() -> None:
+    row("figure", "measured", "goal")
+    executor_and_fuzzer()
+    scaling()
+    shrinking()

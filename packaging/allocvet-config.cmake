@@ -1,0 +1,7 @@
+get_filename_component(allocvet_PREFIX "${CMAKE_CURRENT_LIST_DIR}/../../.." REALPATH)
+set(allocvet_INCLUDE_DIRS "${allocvet_PREFIX}/include")
+if(NOT TARGET allocvet::allocvet)
+  add_executable(allocvet::allocvet IMPORTED)
+  set_target_properties(allocvet::allocvet PROPERTIES IMPORTED_LOCATION "${allocvet_PREFIX}/bin/allocvet")
+endif()
+include("${CMAKE_CURRENT_LIST_DIR}/allocvet-functions.cmake")

@@ -1,0 +1,104 @@
+"""Baselines, and the report formats, with a library whose name and output are hostile."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from markdown_it import MarkdownIt
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common.by import By
+
+from support import Report, allocvet, library
+
+ERRNO = (library("no-errno-when-early"), "--only", "errno.*")
+HOSTILE = "<img src=x>&\"'`|[a](b)*\033[31m\n\udcff.so"
+SHOWN = "<img src=x>&\"'`|[a](b)*\\x1b[31m"
+
+
+def test_baseline_makes_known_failures_pass_everywhere():
+    assert allocvet("check", *ERRNO, "--write-baseline", "known").returncode == 0
+    assert Path("known").read_text().splitlines()[2:] == ["errno.enomem malloc"]
+    Path("t").write_text("a = malloc max\n")
+    for command in (["check", *ERRNO], ["replay", ERRNO[0], "t"],
+                    ["fuzz", ERRNO[0], "--runs", "5000", "--seed", "1"]):
+        report = Report(*command, "--baseline", "known")
+        assert (report.status, report.verdicts("errno.enomem")) == (0, {"known"})
+
+
+def test_new_failure_still_fails_and_stale_entry_is_pointed_out():
+    Path("known").write_bytes("errno.enomem\tcalloc # why\r\n".encode("utf-16"))
+    report = Report("check", *ERRNO, "--baseline", "known")
+    assert (report.status, report.target["stale_baseline"]) == (1, ["errno.enomem calloc"])
+
+
+def test_rewriting_keeps_comments_and_entries_that_were_not_tested():
+    kept = "# ours\nerrno.enomem malloc # see upstream\nsize.zero malloc\n"
+    Path("known").write_text(kept + "errno.enomem calloc\n")
+    for _ in range(2):
+        allocvet("check", *ERRNO, "--write-baseline", "known")
+        assert Path("known").read_text() == "allocvet-baseline 1\n" + kept
+
+
+def test_baseline_of_several_targets_keeps_them_apart():
+    shutil.copy(ERRNO[0], "twin.so")
+    allocvet("check", "system", *ERRNO, "--write-baseline", "known")
+    assert allocvet("check", *ERRNO, "--baseline", "known").returncode == 0
+    assert allocvet("check", "twin.so", *ERRNO[1:], "--baseline", "known").returncode == 1
+
+
+@pytest.mark.parametrize("option", ["--baseline", "--write-baseline"])
+def test_malformed_baseline_is_refused_and_left_alone(option):
+    Path("known").write_text("\nerrno.enomen malloc\n")
+    done = allocvet("check", *ERRNO, option, "known")
+    assert done.returncode == 2 and "known:2: no rule" in done.stderr
+    assert Path("known").read_text() == "\nerrno.enomen malloc\n"
+
+
+@pytest.fixture
+def reports():
+    shutil.copy(library("floods-in-pvalloc"), HOSTILE)
+    forms = ("json", "junit", "markdown", "html")
+    done = allocvet("check", "system", HOSTILE, "--only", "alignment.page,size.zero*",
+                    *[f"--report={form}=report.{form}" for form in forms])
+    assert done.returncode == 1
+    return {form: Path(f"report.{form}").read_text() for form in forms} | {"text": done.stdout}
+
+
+def test_names_and_output_stay_text(reports):
+    assert not any("\033" in report for report in reports.values())
+    assert SHOWN in reports["text"] and "alignment.page                   pass  fail" in reports["text"]
+    document = json.loads(reports["json"])
+    assert document["schema"] == 1 and document["targets"][1]["target"].startswith(SHOWN)
+    for result in document["targets"][1]["results"]:
+        assert {"id", "verdict", "function", "source", "message", "trace",
+                "reproducer"} <= set(result)
+    suites = ElementTree.fromstring(reports["junit"].encode())
+    assert [suite.get("failures") for suite in suites] == ["0", "1"]
+    assert suites[1].get("name").startswith(SHOWN) and "<script>" in suites.find(".//failure").text
+    rendered = MarkdownIt().enable("table").render(reports["markdown"])
+    assert not any(tag in rendered for tag in ("<img", "<script", "<a ", "<em"))
+    assert rendered.count("<th>") == 3
+
+
+def test_html_page_in_a_browser(reports):
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync",
+                 "disable-background-networking", "disable-component-update",
+                 "disable-dev-shm-usage"] + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument("--" + flag)
+    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as browser:
+        browser.get(Path("report.html").resolve().as_uri())
+        assert not browser.find_elements(By.CSS_SELECTOR, "img, script, link")
+        assert browser.find_elements(By.CSS_SELECTOR, "thead th")[2].text.startswith(SHOWN)
+        panel = browser.find_element(By.ID, "t1-alignment.page")
+        assert not panel.is_displayed()
+        browser.find_element(By.CSS_SELECTOR, "td.fail a").click()
+        for part in ("Aligned Memory Blocks", "a = pvalloc", "int main(", "<script>"):
+            assert part in panel.text
+        panel.find_element(By.LINK_TEXT, "Close").click()
+        assert not panel.is_displayed()
