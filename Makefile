@@ -5,7 +5,7 @@ JOBS ?= $(shell nproc)
 PYTHON := /usr/bin/python3 -B
 export LIB
 
-.PHONY: all run test-build test lint bench install deb clean
+.PHONY: all run test-build test lint bench findings install deb clean
 
 all:
 	@ci/install-packages build
@@ -31,6 +31,11 @@ lint: test-build
 bench: test-build
 	@ci/install-packages bench
 	PYTHONPATH=allocators/variants $(PYTHON) ci/bench/bench.py $(PARTS)
+
+findings: all
+	@ci/install-packages test
+	$(PYTHON) ci/bench/findings.py > build/findings.md
+	mv build/findings.md docs/findings.md
 
 install: all
 	cmake --install build --prefix "$(PREFIX)"

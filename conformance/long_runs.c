@@ -15,7 +15,7 @@ static void each_way_of_allocating(unsigned kind) {
         release_many(A, 4);
     }
 }
-CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(ALLOCATING & ~RESIZE_KINDS),
+CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(ALLOCATING & ~RESIZING),
       .patience = PATIENT);
 
 static void each_way_of_releasing(unsigned kind) {

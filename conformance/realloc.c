@@ -15,7 +15,7 @@ static void origins_and_changes(unsigned origin) {
                 bool hemmed_in = alignment != 256;
                 if (hemmed_in)
                     obtain(OP_MALLOC, B, MIN(size, 5000));
-                resize(random_kind(RESIZE_KINDS), A, scaled(sizes[to], 3));
+                resize(random_kind(RESIZING), A, scaled(sizes[to], 3));
                 obtain(OP_MALLOC, C, MIN(size, 5000));
                 release(A);
                 release(C);
@@ -51,7 +51,7 @@ static void long_chains(unsigned kind) {
     for (; size; size = size * 3 / 5)
         resize(kind, A, size);
 }
-CHECK(RULE_PREFIX, long_chains, EACH_FUNCTION(RESIZE_KINDS));
+CHECK(RULE_PREFIX, long_chains, EACH_FUNCTION(RESIZING));
 
 /* A block that was freed behind the program's back shows when its memory is handed out again. */
 static void refused_resizes(unsigned origin) {
@@ -62,7 +62,7 @@ static void refused_resizes(unsigned origin) {
             obtain(OP_MALLOC, B, size);
             obtain(OP_MALLOC, C, 1);
             release(B);
-            resize(random_kind(RESIZE_KINDS), A, wanted);
+            resize(random_kind(RESIZING), A, wanted);
             obtain_many(origin, B, size, 2);
             resize(OP_REALLOC, A, size + 40);
             release_many(B, 2);
@@ -89,7 +89,7 @@ static void resizes_in_a_full_heap(unsigned kind) {
         statement(OP_RESET, 0);
     }
 }
-CHECK(RULE_KEEPS_BLOCK, resizes_in_a_full_heap, EACH_FUNCTION(RESIZE_KINDS));
+CHECK(RULE_KEEPS_BLOCK, resizes_in_a_full_heap, EACH_FUNCTION(RESIZING));
 
 static void resize_null(unsigned kind) {
     FOR_EACH_SIZE (size, COARSE, 300 * KIB) {
@@ -98,7 +98,7 @@ static void resize_null(unsigned kind) {
         release_many(A, 2);
     }
 }
-CHECK(RULE_REALLOC_NULL, resize_null, EACH_FUNCTION(RESIZE_KINDS));
+CHECK(RULE_REALLOC_NULL, resize_null, EACH_FUNCTION(RESIZING));
 
 static void resize_to_nothing(unsigned kind) {
     FOR_EACH_SIZE (size, COARSE, 300 * KIB) {
@@ -109,6 +109,6 @@ static void resize_to_nothing(unsigned kind) {
         release_many(B, 2);
     }
 }
-CHECK(RULE_REALLOC_ZERO, resize_to_nothing, EACH_FUNCTION(RESIZE_KINDS));
+CHECK(RULE_REALLOC_ZERO, resize_to_nothing, EACH_FUNCTION(RESIZING));
 CHECK(RULE_REALLOC_ZERO_ERRNO, resize_to_nothing, EACH_FUNCTION(BIT(OP_REALLOC)));
 CHECK(RULE_PY_ZERO, resize_to_nothing, EACH_FUNCTION(BIT(OP_REALLOC)));

@@ -59,11 +59,11 @@ void churn(uint32_t first, uint32_t names, uint64_t steps, uint64_t largest) {
     for (uint64_t step = 0; step < steps; step++) {
         uint32_t slot = (uint32_t)roll(names), name = first + slot;
         if (!live[slot]) {
-            enum op_kind kind = roll(2) ? OP_MALLOC : random_kind(ALLOCATING & ~RESIZE_KINDS);
+            enum op_kind kind = roll(2) ? OP_MALLOC : random_kind(ALLOCATING & ~RESIZING);
             obtain_aligned(kind, name, BIT(3 + roll(7)), random_size(largest));
             live[slot] = true;
         } else if (roll(3) == 0 && has(OP_REALLOC)) {
-            resize(random_kind(RESIZE_KINDS), name, random_size(largest));
+            resize(random_kind(RESIZING), name, random_size(largest));
         } else {
             release_with(random_kind(FREEING), name);
             live[slot] = false;

@@ -11,7 +11,7 @@ if(no_runtime)
   return()
 endif()
 
-add_library(allocvet-fuzz OBJECT target.c supervised.c mutate.c generate.c cost.c feedback.c)
+add_library(allocvet-fuzz OBJECT target.c supervised.c mutate.c generate.c situations.c cost.c feedback.c)
 add_library(allocvet-private-heap OBJECT private_heap.c)
 target_compile_options(allocvet-private-heap PRIVATE -fno-builtin)
 target_link_libraries(allocvet-fuzz PRIVATE allocvet-engine)

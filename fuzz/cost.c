@@ -2,19 +2,33 @@
 #include "fuzz.h"
 
 enum {
-    THREAD_COST = 150,
+    SYSTEM_CALL_COST = LIGHT_INPUT,
     FORK_COST = 5000,
-    SYSTEM_CALL_COST = 30,
-    STEADY_ROUNDS = 100000,
+    STEADY_COST = 300000,
+    STEADY_ROUNDS = 2000,
     BUSY_ROUNDS = 20
 };
+
+/* The seconds that heavy inputs have taken beyond the light ones. */
+static double excess;
+
+void charge_for_input(uint64_t cost, double seconds) {
+    /* A light input also stands for libFuzzer's own work around it. */
+    excess += cost > LIGHT_INPUT ? seconds : -MIN(seconds, 1e-3) - 3e-5;
+}
+
+bool heavy_inputs_are_due(void) {
+    return excess <= 0;
+}
 
 static uint64_t cost_of_call(const struct op *op) {
     uint64_t size = op_size(op);
     if (model.request->max_size && size > model.request->max_size)
         return UNFIT;
     /* Impossible sizes are refused at once, and large blocks are only probed. */
-    return size >= BIT(47) ? 2 : size > 256 * KIB ? 2000 : 1 + size / 256;
+    return size >= BIT(47)                              ? 2
+           : size > 256 * KIB || op->kind == OP_MALLOPT ? SYSTEM_CALL_COST
+                                                        : 1 + size / 256;
 }
 
 uint64_t cost_of(const struct trace *trace) {
@@ -24,8 +38,9 @@ uint64_t cost_of(const struct trace *trace) {
     for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++) {
         uint64_t cost = op->kind < CALL_KINDS                         ? cost_of_call(op)
                         : op->kind == OP_FORK                         ? FORK_COST
+                        : op->kind == OP_STEADY                       ? STEADY_COST
                         : op->kind == OP_END || op->kind == OP_REPEAT ? 0
-                        : op_forms[op->kind].arg[0] == ARG_THREAD     ? THREAD_COST
+
                                                                       : SYSTEM_CALL_COST;
         threads &= op->kind != OP_DOMAIN;
         /* A filter is for good, so it belongs on a thread or a child that will end. */

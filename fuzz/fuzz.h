@@ -19,13 +19,25 @@ uint32_t generate_live_name(const struct trace *context, size_t at);
 enum op_kind generate_kind(uint64_t kinds);
 /* Inserts a call, or a few that belong together. */
 void generate_calls(struct trace *trace, size_t at);
-/* Puts a stretch of whole statements into a loop, a thread, a fork or a shortage of memory. */
-void generate_situation(struct trace *trace, size_t first, size_t end);
+/* A statement of this kind, on the block `name` if it takes one. */
+struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t name);
+void insert(struct trace *trace, size_t at, struct op op);
+
+/* situations.c. Adds an episode with threads, a fork or a shortage of memory. */
+void generate_situation(struct trace *trace);
+void generate_race(struct trace *trace);
+void generate_long_run(struct trace *trace);
+/* Puts a stretch of whole statements into a loop or onto a thread. */
+void generate_enclosure(struct trace *trace, size_t first, size_t end);
 
 /* cost.c. A rough running time in small calls, or UNFIT for what the fuzzer must not run. */
 #define UNFIT UINT64_MAX
-enum { HEAVIEST_INPUT = 1000000, MOST_OPS = 256 };
+enum { LIGHT_INPUT = 1000, HEAVIEST_INPUT = 1000000, MOST_OPS = 256 };
 uint64_t cost_of(const struct trace *trace);
+/* Inputs above LIGHT_INPUT take a hundred times as long as the rest, so they get a share of the
+ * time rather than of the inputs. */
+void charge_for_input(uint64_t cost, double seconds);
+bool heavy_inputs_are_due(void);
 
 /* mutate.c. An input made from nothing, for runs without feedback. */
 void generate_blindly(struct trace *trace);

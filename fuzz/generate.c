@@ -4,9 +4,6 @@
 uint64_t fuzz_random;
 
 enum { NAMES = 8 };
-#define ALLOCATING (BIT(ALLOCATING_KINDS) - 1)
-#define RESIZING (BIT(OP_REALLOC) | BIT(OP_REALLOCARRAY))
-#define FREEING (BIT(OP_USABLE_SIZE) - BIT(OP_FREE))
 
 static uint64_t up_to_power(unsigned bits) {
     return 1 + pick(BIT(1 + pick(bits)));
@@ -24,7 +21,7 @@ static uint64_t any_size(const struct trace *context) {
     if (choice < 200 && earlier)
         return pick(2) ? earlier : pick(2) ? near(earlier) : pick(2) ? earlier * 2 : earlier / 2;
     if (choice < 620)
-        return up_to_power(11);
+        return pick(3) ? up_to_power(11) : 1 + pick(BIT(10 + pick(3)));
     if (choice < 720 && survey->edge_count)
         return survey->edges[pick(pick(survey->edge_count) + 1)] + pick(2);
     if (choice < 840)
@@ -64,13 +61,14 @@ uint64_t generate_operand(const struct trace *context, enum op_kind kind, int in
                : pick(4)                          ? up_to_power(5)
                                                   : generate_size(context);
     case ARG_ALIGNMENT:
-        return pick(16) ? BIT(pick(8) ? 3 + pick(10) : pick(pick(8) ? 22 : 64)) : pick(100);
+        return pick(16) ? BIT(pick(8) ? 3 + pick(10) : pick(pick(8) ? 22 : 64))
+                        : pick(pick(2) ? 8 : 100);
     case ARG_NUMBER:
         return kind == OP_MALLOPT ? generate_setting(pick(TUNE_KINDS))
                : pick(2)          ? 0
                                   : up_to_power(22);
     case ARG_ROUNDS:
-        return pick(8) ? up_to_power(9) : BIT(8 + pick(10)) + pick(4000);
+        return up_to_power(pick(4) ? 5 : 12);
     case ARG_THREAD:
         return 1 + pick(3);
     case ARG_SYSCALLS:
@@ -101,11 +99,11 @@ enum op_kind generate_kind(uint64_t kinds) {
     return (enum op_kind)__builtin_ctzll(kinds);
 }
 
-static void insert(struct trace *trace, size_t at, struct op op) {
+void insert(struct trace *trace, size_t at, struct op op) {
     trace_splice(trace, at, 0, &op, 1);
 }
 
-static struct op operation(const struct trace *context, enum op_kind kind, uint32_t name) {
+struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t name) {
     struct op op = {
         kind, .from = op_forms[kind].takes ? name : NO_NAME,
         .arg = {generate_operand(context, kind, 0), generate_operand(context, kind, 1)}};
@@ -118,9 +116,10 @@ static struct op operation(const struct trace *context, enum op_kind kind, uint3
         (!model.request->max_size || op.arg[0] <= model.request->max_size))
         op.arg[1] = op.arg[0];
     /* A product that wraps to a small number. */
-    if (op_forms[kind].arg[0] == ARG_COUNT && op.arg[1] > 1 && pick(24) == 0 &&
-        !model.request->max_size)
-        op.arg[0] = UINT64_MAX / op.arg[1] + 1 + pick(4);
+    if (op_forms[kind].arg[0] == ARG_COUNT && pick(16) == 0 && !model.request->max_size) {
+        op.arg[1] = 1 + up_to_power(48);
+        op.arg[0] = UINT64_MAX / op.arg[1] + 1 + (pick(2) ? pick(4) : up_to_power(40));
+    }
     return op;
 }
 
@@ -129,88 +128,22 @@ void generate_calls(struct trace *trace, size_t at) {
     uint32_t name = generate_live_name(trace, at);
     if (choice < 45) {
         /* A block's life: made, perhaps resized a few times, perhaps freed. */
-        struct op birth =
-            operation(trace, pick(3) ? generate_kind(ALLOCATING & ~RESIZING) : OP_MALLOC, NO_NAME);
+        struct op birth = generate_op(
+            trace, pick(3) ? generate_kind(ALLOCATING & ~RESIZING) : OP_MALLOC, NO_NAME);
         insert(trace, at++, birth);
         while (pick(4) == 0 && model.functions & RESIZING)
-            insert(trace, at++, operation(trace, generate_kind(RESIZING), birth.to));
+            insert(trace, at++, generate_op(trace, generate_kind(RESIZING), birth.to));
         if (pick(3) == 0)
-            insert(trace, at, operation(trace, OP_FREE, birth.to));
+            insert(trace, at, generate_op(trace, OP_FREE, birth.to));
     } else if (choice < 65) {
         insert(trace, at,
-               operation(trace, pick(3) ? OP_FREE : generate_kind(FREEING),
-                         pick(30) ? name : NO_NAME));
+               generate_op(trace, pick(3) ? OP_FREE : generate_kind(FREEING),
+                           pick(30) ? name : NO_NAME));
     } else if (choice < 85 && model.functions & RESIZING) {
-        insert(trace, at, operation(trace, generate_kind(RESIZING), pick(12) ? name : NO_NAME));
+        insert(trace, at, generate_op(trace, generate_kind(RESIZING), pick(12) ? name : NO_NAME));
     } else {
         enum op_kind kind = generate_kind(UINT64_MAX);
         insert(trace, at,
-               operation(trace, kind, op_forms[kind].takes && pick(12) ? name : NO_NAME));
-    }
-}
-
-static void wrap(struct trace *trace, size_t first, size_t end, enum op_kind kind) {
-    insert(trace, end, (struct op){.kind = OP_END});
-    insert(trace, first, operation(trace, kind, NO_NAME));
-}
-
-/* A loop that allocates and frees, on its own or beside other threads. */
-static void insert_cycle(struct trace *trace, size_t at, enum op_kind around) {
-    struct op birth = operation(trace, generate_kind(ALLOCATING & ~RESIZING), NO_NAME);
-    struct op ops[] = {operation(trace, around, NO_NAME),
-                       birth,
-                       operation(trace, OP_FREE, birth.to),
-                       {.kind = OP_END}};
-    trace_splice(trace, at, 0, ops, COUNT(ops));
-}
-
-static void run_beside_others(struct trace *trace, size_t first, size_t end) {
-    size_t before = trace->count;
-    wrap(trace, first, end, pick(4) == 0 && in_force(RULE_FORK) ? OP_FORK : OP_REPEAT);
-    wrap(trace, first, end + 2, OP_THREAD);
-    trace->ops[first].arg[0] = 1;
-    for (uint64_t thread = 2, last = 2 + pick(2); thread <= last; thread++) {
-        insert_cycle(trace, first, OP_BUSY);
-        trace->ops[first].arg[0] = thread;
-    }
-    wrap(trace, first, end + trace->count - before, OP_PARALLEL);
-}
-
-static void starve(struct trace *trace, size_t first, size_t end) {
-    bool recovers = pick(4) == 0;
-    if (recovers)
-        insert(
-            trace, end,
-            (struct op){OP_RECOVER, .arg = {op_size(&trace->ops[MIN(first, trace->count - 1)])}});
-    insert(trace, end, (struct op){.kind = OP_UNLIMIT});
-    if (pick(2)) {
-        insert(trace, first, operation(trace, generate_kind(ALLOCATING & ~RESIZING), NO_NAME));
-        wrap(trace, first, first + 1, OP_EXHAUST);
-    }
-    insert(trace, first, operation(trace, OP_LIMIT, NO_NAME));
-}
-
-void generate_situation(struct trace *trace, size_t first, size_t end) {
-    bool threads = model.request->survey.threads;
-    uint64_t choice = pick(100);
-    if (choice < 16 && threads) {
-        if (pick(2))
-            insert(trace, end, operation(trace, OP_JOIN, NO_NAME));
-        wrap(trace, first, end, pick(4) ? OP_THREAD : OP_DESTRUCTOR);
-    } else if (choice < 22 && threads) {
-        insert(trace, first + pick(2) * (end - first) / 2, operation(trace, OP_DENY, NO_NAME));
-        wrap(trace, first, end + 1, OP_THREAD);
-    } else if (choice < 25 && threads) {
-        run_beside_others(trace, first, end);
-    } else if (choice >= 25 && choice < 27 && in_force(RULE_FORK)) {
-        wrap(trace, first, end, OP_FORK);
-    } else if (choice >= 27 && choice < 40 && trace->count) {
-        starve(trace, first, end);
-    } else if (choice >= 40 && choice < 50 && backend.select_domain) {
-        insert(trace, 0, operation(trace, OP_DOMAIN, NO_NAME));
-    } else if (choice >= 50 && choice < 65) {
-        insert_cycle(trace, first, choice < 53 && in_force(RULE_REUSE) ? OP_STEADY : OP_REPEAT);
-    } else {
-        wrap(trace, first, end, OP_REPEAT);
+               generate_op(trace, kind, op_forms[kind].takes && pick(12) ? name : NO_NAME));
     }
 }

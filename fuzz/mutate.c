@@ -55,9 +55,9 @@ static void change_call(struct trace *trace, size_t at) {
 static void mutate_once(struct trace *trace) {
     size_t at = pick(trace->count + 1), end = stretch_from(trace, at);
     uint64_t choice = pick(100);
-    if (choice < 8)
-        generate_situation(trace, at, end);
-    else if (choice < 42 || at == trace->count)
+    if (choice < 4)
+        generate_enclosure(trace, at, end);
+    else if (choice < 46 || at == trace->count)
         generate_calls(trace, at);
     else if (choice < 56 && op_opens(trace->ops[at].kind))
         trace_unwrap(trace, at);
@@ -71,9 +71,18 @@ static void mutate_once(struct trace *trace) {
         copy_stretch(trace, trace);
 }
 
-/* Most inputs stay cheap, and a few may run long enough to wrap a counter. */
-static bool make_affordable(struct trace *trace) {
-    uint64_t draw = pick(1000), budget = draw < 930 ? 1500 : draw < 995 ? 20000 : HEAVIEST_INPUT;
+/* Most inputs stay cheap. Some get a situation, and a few run long enough to wrap a counter. */
+static bool complete(struct trace *trace) {
+    uint64_t draw = heavy_inputs_are_due() ? pick(1000) : 0, budget = draw < 700 ? LIGHT_INPUT
+                                                                      : draw < 985
+                                                                          ? 12 * LIGHT_INPUT
+                                                                          : HEAVIEST_INPUT;
+    if (draw >= 995)
+        generate_race(trace);
+    else if (draw >= 985)
+        generate_long_run(trace);
+    else if (draw >= 780)
+        generate_situation(trace);
     if (trace->count > MOST_OPS || !trace_repair(trace) || !trace->count)
         return false;
     for (uint64_t cost; (cost = cost_of(trace)) > budget;) {
@@ -83,7 +92,7 @@ static bool make_affordable(struct trace *trace) {
                 op->arg[0] > (longest ? longest->arg[0] : 2))
                 longest = op;
         if (!longest || cost == UNFIT)
-            return cost <= 4 * budget && cost <= HEAVIEST_INPUT && pick(4) == 0;
+            return false;
         longest->arg[0] /= 4;
     }
     return true;
@@ -94,14 +103,14 @@ static size_t derive(const struct trace *original, const struct trace *partner, 
                      size_t room) {
     static struct trace edited;
     static char text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
-    for (int tries = 0; tries < 16; tries++) {
+    for (int tries = 0; tries < 8; tries++) {
         /* An input that resists every edit is dropped for a fresh one. */
-        trace_splice(&edited, 0, edited.count, original->ops, tries < 12 ? original->count : 0);
+        trace_splice(&edited, 0, edited.count, original->ops, tries < 3 ? original->count : 0);
         if (partner)
             copy_stretch(&edited, partner);
-        for (uint64_t edits = partner && tries < 12 ? 0 : 1 + pick(BIT(pick(3))); edits; edits--)
+        for (uint64_t edits = partner && tries < 3 ? 0 : 1 + pick(BIT(pick(5))); edits; edits--)
             mutate_once(&edited);
-        if (!make_affordable(&edited))
+        if (!complete(&edited))
             continue;
         char *end = text;
         unsigned depth = 0;
@@ -143,5 +152,5 @@ void generate_blindly(struct trace *trace) {
         trace->count = 0;
         for (uint64_t edits = 1 + pick(48); edits; edits--)
             mutate_once(trace);
-    } while (!make_affordable(trace));
+    } while (!complete(trace));
 }

@@ -35,6 +35,9 @@ static void append_default_settings(struct trace *input) {
 
 static void run(struct trace *input) {
     const struct request *request = &mailbox->request;
+    uint64_t cost = cost_of(input);
+    if (cost > HEAVIEST_INPUT)
+        return;
     append_default_settings(input);
     trace_add(input, (struct op){.kind = OP_RESET});
     if (mailbox->journal_length + input->count > JOURNAL_OPS) {
@@ -47,7 +50,9 @@ static void run(struct trace *input) {
     uint32_t breaches = mailbox->breach_count;
     memcpy(executor.journal + first, input->ops, input->count * sizeof *input->ops);
     mailbox->journal_length += input->count;
+    double start = now();
     executor_run(first, mailbox->journal_length);
+    charge_for_input(cost, now() - start);
     executor.main->lane->ticks++;
     for (; breaches < MIN(mailbox->breach_count, COUNT(mailbox->breaches)) && !request->merging;
          breaches++)
@@ -71,7 +76,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     for (size_t i = 0; i < COUNT(mailbox->request.fatal_inputs); i++)
         if (mailbox->request.fatal_inputs[i] == mailbox->input_hash)
             return 0;
-    if (load_bytes(&input, data, size) && cost_of(&input) <= HEAVIEST_INPUT)
+    if (load_bytes(&input, data, size))
         run(&input);
     return 0;
 }

@@ -72,7 +72,7 @@ def test_misuse_profile_tells_allocators_apart():
     assert set(debug.values()) == {"detected"}
     assert glibc["misuse.double-free.small"] == scudo["misuse.double-free.small"] == "detected"
     assert glibc["misuse.write-after-free.small"] == "unnoticed"
-    assert glibc["misuse.double-free.large"] == "crashed"
+    assert glibc["misuse.overrun.large"] == "unnoticed"
     assert glibc != scudo != debug
 
 

@@ -16,7 +16,7 @@ FROM_NOTHING = ("--no-seeds", "--seed", "1", "--time", "200", "--max-findings", 
 
 
 @pytest.mark.parametrize("name", [
-    "three-calls-in-order", "dirty-after-shrink-and-free", "counter-wraps", "header-wraps",
+    "three-calls-in-order", "dirty-after-shrink-and-free", "header-wraps",
     "realloc-frees-on-failure", "free-changes-errno", "mmap-failure-unchecked",
     "first-call-of-thread-is-free", "cii-resize-frees-first", "mem-short-copy",
     "pymem-object-calloc-dirty", "pool-hands-out-last-twice", "obstack-short-copy"])
@@ -26,6 +26,13 @@ def test_fuzzer_finds_the_fault_and_reproduces_it(name):
     failure = report.failure(variant.breaks)
     assert len(statements(failure["trace"])) <= 12
     assert_reproduces(failure, library(name), sound_twin(variant))
+
+
+def test_a_fault_that_needs_very_many_calls_gets_a_short_loop():
+    failure = Report("fuzz", library("live-count-wraps"), *FROM_NOTHING,
+                     "--single-threaded").failure("call.crash")
+    assert [line.split()[0] for line in statements(failure["trace"])][0] == "repeat"
+    assert_reproduces(failure, library("live-count-wraps"), None)
 
 
 def test_a_trivial_failure_does_not_hide_a_corruption():

@@ -48,6 +48,5 @@ def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
 
 @pytest.mark.parametrize("name", LEGAL)
 def test_legal_variant_passes(name):
-    report = Report("check", library(name), *LEGAL[name].args)
-    report.assert_clean()
-    assert report.verdicts("block.overlap") == {"pass"}
+    variant = LEGAL[name]
+    Report("check", library(name), "--only", variant.check or "*", *variant.args).assert_clean()

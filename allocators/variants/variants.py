@@ -6,7 +6,8 @@ The TOML files beside this one describe them, a table for each:
     what     one sentence on the fault, or on the legal oddity
     base     the reference to edit (default: freelist)
     breaks   the rule that it breaks; absent for a legal variant
-    check    the check that finds it, where that is not the rule's own
+    check    the check that finds it, where that is not the rule's own; for a legal variant,
+             the checks that its oddity bears on, which are all that the tests run (default: all)
     args     options that allocvet needs for it
     start    for each function named, code to put at its start
     replace  pairs of old and new code; white space in the old does not matter

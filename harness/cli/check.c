@@ -118,9 +118,7 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
             continue;
         if (is_better_source(job, suite->sources[i], finding->breach.rule)) {
             run_attach_trace(run, finding);
-            finding_clear(kept);
-            *kept = *finding;
-            *finding = (struct finding){0};
+            finding_replace(kept, finding);
             suite->sources[i] = job;
         }
         return kept;

@@ -10,6 +10,8 @@
 #include "runner/run.h"
 #include "triage/triage.h"
 
+enum { SECOND_LOOKS = 4 };
+
 struct campaign {
     const struct options *options;
     struct section section;
@@ -22,7 +24,7 @@ struct campaign {
     struct section sightings;
     struct campaign_totals totals;
     const struct run *running[MAX_JOBS];
-    uint64_t starts, fatal_inputs, new_failures;
+    uint64_t starts, fatal_inputs, new_failures, second_looks;
     char *trouble;
 };
 
@@ -86,6 +88,32 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
     return !only || rule_matches(only, breach->rule);
 }
 
+static void unlearn(struct campaign *campaign, const struct finding *finding) {
+    campaign->request.known[finding->breach.rule] =
+        campaign->request.avoided[finding->breach.rule] = 0;
+    section_find(&campaign->sightings, finding)->breach.rule = RULE_NONE;
+}
+
+static void keep(struct campaign *campaign, struct finding *finding, bool is_final) {
+    struct section *section = &campaign->section;
+    struct finding *kept = section_find(section, finding);
+    if (kept && (kept->reproduced || !kept->attempts))
+        return;
+    if (kept)
+        finding_replace(kept, finding);
+    else
+        kept = section_add(section, finding);
+    if (!is_final)
+        return;
+    /* At once, so that a kill loses nothing. */
+    save_finding(campaign->options, section, kept);
+    if (needs_triage(campaign->options, section->target, kept)) {
+        campaign->new_failures++;
+        warn("found %s in %s after %.1f s", rules[kept->breach.rule].id, kept->breach.function,
+             kept->seconds);
+    }
+}
+
 static void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding,
                          double found_at) {
     const struct options *options = campaign->options;
@@ -100,16 +128,12 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
     if (needs_triage(options, section->target, finding))
         triage(section->target, finding, options->shrink_seconds);
     pthread_mutex_lock(&campaign->lock);
-    if (!section_find(section, finding)) {
-        struct finding *kept = section_add(section, finding);
-        /* At once, so that a kill loses nothing. */
-        save_finding(options, section, kept);
-        if (needs_triage(options, section->target, kept)) {
-            campaign->new_failures++;
-            warn("found %s in %s after %.1f s", rules[kept->breach.rule].id, kept->breach.function,
-                 kept->seconds);
-        }
-    }
+    /* It may have leant on an accident of the fuzzer's process, and show again without one. */
+    bool look_again =
+        finding->attempts && !finding->reproduced && campaign->second_looks++ < SECOND_LOOKS;
+    if (look_again)
+        unlearn(campaign, finding);
+    keep(campaign, finding, !look_again);
     pthread_mutex_unlock(&campaign->lock);
 }
 

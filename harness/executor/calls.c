@@ -173,8 +173,10 @@ static void allocate(struct strand *strand, const struct op *op) {
     if (address) {
         strand->lane->served++;
         turnover.served += !blocks.shared;
-        if (op->kind == OP_MALLOC && !blocks.shared)
+        if (op->kind == OP_MALLOC && !blocks.shared) {
             turnover.last_size = demand.size;
+            turnover.small_sizes |= demand.size < 64 ? BIT(demand.size) : 0;
+        }
         accept(strand, op, &demand, address, old);
         return;
     }

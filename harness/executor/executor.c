@@ -55,7 +55,7 @@ static void reset(struct strand *strand, const struct op *op) {
         leave(strand);
     }
     select_domain(op->kind == OP_DOMAIN ? (enum domain)op->arg[0] : DOMAIN_RAW);
-    turnover = (struct turnover){0};
+
     if (occupancy_bytes() > 64 * MIB && !blocks.count)
         occupancy_clear();
 }

@@ -15,8 +15,8 @@ void release_all(struct strand *strand);
 /* Running totals of the ordered part of a trace. */
 extern struct turnover {
     uint64_t served, refused, released, smallest_released;
-    /* The size of the last malloc that was served. */
-    uint64_t last_size;
+    /* The size of the last malloc that was served, and the set of those below 64 that ever were. */
+    uint64_t last_size, small_sizes;
     /* A block's fate is unknown, so growth proves nothing. */
     bool uncertain;
 } turnover;

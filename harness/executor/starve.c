@@ -91,8 +91,9 @@ void deny_calls(struct strand *strand, uint64_t calls) {
 void run_recover(struct strand *strand, const struct op *op) {
     enum { TRIES = 100, NAME = 1 };
     /* Only a request that was served before, with nothing in its way now, has to be served. */
-    if (blocks.count || strand->denied || !turnover.refused || !op->arg[0] ||
-        op->arg[0] != turnover.last_size)
+    bool served_before = op->arg[0] == turnover.last_size ||
+                         (op->arg[0] < 64 && turnover.small_sizes & BIT(op->arg[0]));
+    if (blocks.count || strand->denied || !turnover.refused || !op->arg[0] || !served_before)
         return;
     uint64_t refused = turnover.refused;
     strand->kind = OP_MALLOC;

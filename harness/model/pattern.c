@@ -4,14 +4,16 @@
 
 /* Each stretch of a block is a copy of some part of one random table, so that filling and checking
  * run at the speed of memcpy and memcmp, and ASan sees both. */
-enum { STRETCH = 4096, START_BITS = 13, END_BYTES = 65536, PROBES = 32, PROBE_BYTES = 512 };
+enum { STRETCH = 4096, START_BITS = 13, PROBES = 32, PROBE_BYTES = 512 };
 
 static uint8_t table[(1 << START_BITS) + STRETCH];
 static const uint8_t zeros[STRETCH];
-static uint64_t dense;
+/* The dense limit, and how much of each end of a larger block is covered. */
+static uint64_t dense, end_bytes;
 
 void pattern_start(uint64_t dense_limit) {
     dense = dense_limit;
+    end_bytes = dense / 64;
     uint64_t state = 0;
     for (size_t i = 0; i < sizeof table; i++)
         table[i] = (uint8_t)(1 + random_below(&state, 255));
@@ -61,11 +63,11 @@ uint64_t pattern_compare(const uint8_t *block, uint32_t seed, uint64_t from, uin
 }
 
 static uint64_t probe_start(uint64_t extent, unsigned probe) {
-    return probe == PROBES ? extent - END_BYTES : extent / PROBES * probe;
+    return probe == PROBES ? extent - end_bytes : extent / PROBES * probe;
 }
 
 static uint64_t probe_end(uint64_t extent, unsigned probe) {
-    return probe_start(extent, probe) + (probe % PROBES ? PROBE_BYTES : END_BYTES);
+    return probe_start(extent, probe) + (probe % PROBES ? PROBE_BYTES : end_bytes);
 }
 
 void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent) {

@@ -14,8 +14,7 @@ struct finding *section_find(const struct section *section, const struct finding
 
 struct finding *section_add(struct section *section, struct finding *finding) {
     struct finding *home = zeroed(1, sizeof *home);
-    *home = *finding;
-    *finding = (struct finding){0};
+    finding_replace(home, finding);
     APPEND(section->findings, section->finding_count, home);
     return home;
 }

@@ -169,10 +169,11 @@ static void write_allocation(struct writer *writer, FILE *out, int depth, const 
 static void write_release(struct writer *writer, FILE *out, int depth, const struct op *op) {
     struct text block = source_of(writer, op);
     const char *keyword = op_forms[op->kind].keyword;
-    uint64_t alignment = _Alignof(max_align_t);
-    for (const struct op *earlier = writer->finding->trace.ops; earlier < op; earlier++)
-        if (earlier->kind == OP_ALIGNED_ALLOC && earlier->to == op->from)
-            alignment = earlier->arg[0];
+    const struct op *origin = op;
+    while (op->kind == OP_FREE_ALIGNED_SIZED && op->from && origin > writer->finding->trace.ops &&
+           origin->to != op->from)
+        origin--;
+    uint64_t alignment = origin->kind == OP_ALIGNED_ALLOC ? origin->arg[0] : _Alignof(max_align_t);
     writer->calls |= BIT(op->kind);
     AUTO_FREE char *extra = op->kind == OP_FREE_ALIGNED_SIZED
                                 ? format(", %s, ", c_number(alignment).text)

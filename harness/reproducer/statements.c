@@ -171,8 +171,8 @@ static void write_statement(struct writer *writer, FILE *out, const struct op *o
         write_threads(writer, out, op, depth);
         break;
     case OP_JOIN:
-        if (writer->has_threads &&
-            (trace_has(&writer->finding->trace, OP_THREAD) || writer->needs.threads))
+        writer->needs.threads |= writer->has_threads;
+        if (writer->has_threads)
             write_line(out, depth, "join(%" PRIu64 ");", op->arg[0]);
         break;
     case OP_FORK:
@@ -206,8 +206,7 @@ static void write_statement(struct writer *writer, FILE *out, const struct op *o
     case OP_DOMAIN:
         if (op != writer->finding->trace.ops)
             write_reset(writer, out, depth);
-        if (op->kind == OP_DOMAIN || trace_has(&writer->finding->trace, OP_DOMAIN))
-            write_domain(writer, out, (enum domain)op->arg[0], depth);
+        write_domain(writer, out, (enum domain)op->arg[0], depth);
         break;
     case OP_PROBE:
         break;

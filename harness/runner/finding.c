@@ -69,3 +69,9 @@ void finding_clear(struct finding *finding) {
     free(finding->program_path);
     *finding = (struct finding){0};
 }
+
+void finding_replace(struct finding *finding, struct finding *successor) {
+    finding_clear(finding);
+    *finding = *successor;
+    *successor = (struct finding){0};
+}

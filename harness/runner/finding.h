@@ -57,3 +57,5 @@ const struct op *finding_culprit(const struct finding *finding);
 /* The call and what went wrong with it, as printable text. */
 char *finding_message(const struct finding *finding);
 void finding_clear(struct finding *finding);
+/* Moves the contents of `successor` into `finding`. */
+void finding_replace(struct finding *finding, struct finding *successor);

@@ -83,7 +83,7 @@ struct watch {
     const struct run_options *options;
     pid_t process;
     int output_fd;
-    uint64_t printed;
+    uint64_t printed, most_resident;
     double last_look, stop_asked;
     /* How long each lane, and then all of them, have stood still. */
     uint64_t ticks[LANE_COUNT];
@@ -173,8 +173,14 @@ static enum ending look(struct watch *watch) {
         return ENDED_STOPPED;
     if (watch->printed > FREE_OUTPUT + OUTPUT_PER_CALL * run->calls)
         return ENDED_FLOODING;
-    if (footprint_of(watch->process).resident > run->target->choices->memory_limit)
+    uint64_t resident = footprint_of(watch->process).resident;
+    if (resident > run->target->choices->memory_limit)
         return ENDED_OVER_MEMORY;
+    /* A call that is filling a large block is at work, however slowly the system supplies pages. */
+    if (resident > watch->most_resident) {
+        watch->most_resident = resident;
+        elapsed = 0;
+    }
     /* Time that this process spent suspended, or waiting for a processor, is not the worker's. */
     bool reporting = run->mailbox->request.binding.sanitized &&
                      (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));

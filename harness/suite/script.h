@@ -10,10 +10,7 @@ enum { A = 1, B, C, D, FIRST_SPARE_NAME };
 
 #define ALIGNED_KINDS (BIT(OP_ALIGNED_ALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_MEMALIGN))
 #define PAGE_KINDS (BIT(OP_VALLOC) | BIT(OP_PVALLOC))
-#define RESIZE_KINDS (BIT(OP_REALLOC) | BIT(OP_REALLOCARRAY))
-#define PLAIN_KINDS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | RESIZE_KINDS)
-#define ALLOCATING (BIT(ALLOCATING_KINDS) - 1)
-#define FREEING (BIT(OP_FREE) | BIT(OP_CFREE) | BIT(OP_FREE_SIZED) | BIT(OP_FREE_ALIGNED_SIZED))
+#define PLAIN_KINDS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | RESIZING)
 
 void emit(struct op op);
 /* A statement with at most one number; for one with a body, `end` must follow. */

@@ -59,6 +59,11 @@ enum op_kind {
     CALL_KINDS = OP_LIMIT
 };
 
+/* Sets of kinds. */
+#define ALLOCATING (BIT(ALLOCATING_KINDS) - 1)
+#define RESIZING (BIT(OP_REALLOC) | BIT(OP_REALLOCARRAY))
+#define FREEING (BIT(OP_USABLE_SIZE) - BIT(OP_FREE))
+
 struct op {
     uint8_t kind;
     /* A name holds a stack of blocks; take the oldest of `from` rather than the newest. */

@@ -39,8 +39,9 @@ static bool run_once(struct trial *trial, const struct trace *candidate, struct 
     struct run *run = run_of_trace(trial->target, candidate);
     run->mailbox->request.no_surplus = trial->no_surplus;
     /* Waiting out every hang in full would leave no time for shrinking. */
-    double patience = MIN(trial->target->choices->timeout,
-                          trial->wanted.ending == ENDED_HUNG && !trial->full_report ? 0.2 : 2);
+    double timeout = trial->target->choices->timeout;
+    double patience =
+        trial->full_report ? timeout : MIN(timeout, trial->wanted.ending == ENDED_HUNG ? 0.2 : 2);
     run_execute(run, &(struct run_options){.patience = patience,
                                            .deadline = trial->deadline,
                                            .terse = !trial->full_report,
@@ -50,9 +51,7 @@ static bool run_once(struct trial *trial, const struct trace *candidate, struct 
     for (size_t i = 0; !found && i < run->finding_count; i++) {
         found = is_wanted(trial, &run->findings[i], candidate);
         if (found) {
-            finding_clear(seen);
-            *seen = run->findings[i];
-            run->findings[i] = (struct finding){0};
+            finding_replace(seen, &run->findings[i]);
             run_attach_trace(run, seen);
         }
     }
@@ -75,13 +74,8 @@ static bool still_fails(void *context, struct trace *candidate) {
     if (trial->tries == 1)
         candidate->count = seen.trace.count;
     trace_free(&seen.trace);
-    finding_clear(&trial->wanted);
-    trial->wanted = seen;
+    finding_replace(&trial->wanted, &seen);
     return true;
-}
-
-static bool is_situation(enum op_kind kind) {
-    return kind == OP_PARALLEL || kind == OP_FORK || kind == OP_LIMIT || kind == OP_DENY;
 }
 
 /* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
@@ -92,11 +86,13 @@ static void strip_situation(struct trial *trial, struct shrinker *shrinker) {
         rule != RULE_SYSCALLS)
         return;
     struct trace plain = trace_copy(shrinker->best.ops, shrinker->best.count);
-    for (size_t at = plain.count; at-- > 0;)
-        if (is_situation(plain.ops[at].kind) && op_opens(plain.ops[at].kind))
-            trace_unwrap(&plain, at);
-        else if (is_situation(plain.ops[at].kind))
-            trace_splice(&plain, at, 1, NULL, 0);
+    for (struct op *op = plain.ops; op < plain.ops + plain.count; op++)
+        if (op->kind == OP_PARALLEL || op->kind == OP_FORK)
+            *op = (struct op){OP_REPEAT, .arg = {1}};
+        else if (op->kind == OP_BUSY)
+            op->kind = OP_THREAD;
+        else if (op->kind == OP_LIMIT || op->kind == OP_DENY)
+            *op = (struct op){.kind = OP_UNLIMIT};
     trial->accepts_any_fatal = true;
     trial->needed = trial->tries = 1;
     bool fails = trace_repair(&plain) && still_fails(trial, &plain);
@@ -218,6 +214,9 @@ void triage(struct target *target, struct finding *finding, double seconds) {
         trial.wanted = (struct finding){.breach = result.breach, .ending = result.ending};
         result.reproduced = 1;
         result.attempts = failed + 1;
+        /* That run had little patience, and with all of it the call returned. */
+        if (result.ending == ENDED_HUNG && !shrinker.keep_rounds)
+            result.verdict = VERDICT_NOTE;
     }
     struct finding bare = {0};
     trial.no_surplus = true;
@@ -230,6 +229,5 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     result.origin = finding->origin;
     result.seconds = finding->seconds;
     finding->origin = NULL;
-    finding_clear(finding);
-    *finding = result;
+    finding_replace(finding, &result);
 }

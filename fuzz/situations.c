@@ -1,0 +1,168 @@
+/* Threads, forks, shortages and long runs for the mutator. Each comes with calls of its own around
+ * one block, since chance alone would seldom line those up. */
+#include "fuzz.h"
+
+struct episode {
+    struct trace ops;
+    /* The call that made the block which the episode is about. */
+    struct op birth;
+};
+
+static void add(struct episode *episode, enum op_kind kind, uint64_t number) {
+    trace_add(&episode->ops, (struct op){kind, .arg = {number}});
+}
+
+static void add_random(struct episode *episode, enum op_kind kind) {
+    trace_add(&episode->ops, generate_op(&episode->ops, kind, NO_NAME));
+}
+
+static void add_cycle(struct episode *episode) {
+    trace_add(&episode->ops, episode->birth);
+    trace_add(&episode->ops, generate_op(&episode->ops, OP_FREE, episode->birth.to));
+}
+
+/* Frees the block, resizes it, makes another like it, or does anything else. */
+static void add_calls(struct episode *episode) {
+    for (uint64_t calls = 1 + pick(3); calls; calls--) {
+        uint64_t choice = pick(8);
+        struct op op = choice < 3 ? episode->birth
+                                  : generate_op(&episode->ops, choice < 5 ? OP_FREE : OP_REALLOC,
+                                                episode->birth.to);
+        if (choice == 5)
+            op.arg[0] = op_size(&episode->birth) * (2 + pick(2));
+        if (choice == 7)
+            generate_calls(&episode->ops, episode->ops.count);
+        else
+            trace_add(&episode->ops, op);
+    }
+}
+
+static void add_within(struct episode *episode, enum op_kind kind, uint64_t number) {
+    add(episode, kind, number);
+    add_calls(episode);
+    add(episode, OP_END, 0);
+}
+
+static void hand_off(struct episode *episode) {
+    add_within(episode, OP_THREAD, 1);
+    if (pick(3) == 0)
+        add(episode, OP_JOIN, 1);
+    if (pick(2))
+        add_within(episode, pick(2) ? OP_THREAD : OP_DESTRUCTOR, 1 + (pick(3) == 0));
+}
+
+static void use_up_memory(struct episode *episode) {
+    if (pick(2) == 0) {
+        add_random(episode, OP_EXHAUST);
+        trace_add(&episode->ops, episode->birth);
+        add(episode, OP_END, 0);
+    }
+    add_calls(episode);
+}
+
+static void deny_on_a_thread(struct episode *episode) {
+    add(episode, OP_THREAD, 1);
+    if (pick(2))
+        add_calls(episode);
+    add_random(episode, OP_DENY);
+    use_up_memory(episode);
+    add(episode, OP_END, 0);
+}
+
+static void under_a_limit(struct episode *episode) {
+    enum { USUAL_SIZE = 8 };
+    trace_add(&episode->ops, op_request(OP_MALLOC, episode->birth.to + 1, USUAL_SIZE, 0));
+    add_random(episode, OP_LIMIT);
+    use_up_memory(episode);
+    add(episode, OP_UNLIMIT, 0);
+    if (pick(4) == 0) {
+        add(episode, OP_RESET, 0);
+        add(episode, OP_RECOVER, USUAL_SIZE);
+    }
+}
+
+static void beside_busy_threads(struct episode *episode) {
+    bool forks = pick(2) && in_force(RULE_FORK);
+    add(episode, OP_PARALLEL, 0);
+    add(episode, OP_THREAD, 1);
+    add(episode, OP_REPEAT, forks ? 8 : 1000);
+    if (forks)
+        add(episode, OP_FORK, 0);
+    add_calls(episode);
+    add_cycle(episode);
+    for (int open = forks ? 3 : 2; open; open--)
+        add(episode, OP_END, 0);
+    add(episode, OP_BUSY, 2);
+    add_cycle(episode);
+    add(episode, OP_END, 0);
+    add(episode, OP_END, 0);
+}
+
+static struct episode episode_for(const struct trace *trace, uint64_t size) {
+    struct episode episode = {
+        .birth = generate_op(trace, pick(2) ? OP_MALLOC : generate_kind(ALLOCATING & ~RESIZING),
+                             NO_NAME)};
+    uint64_t most =
+        model.request->max_size ? model.request->max_size : MAX(model.request->survey.capacity, 1);
+    episode.birth = op_request(episode.birth.kind, episode.birth.to,
+                               size > most ? 1 + pick(most) : size, BIT(4 + pick(6)));
+    trace_add(&episode.ops, episode.birth);
+    return episode;
+}
+
+/* At the top level, where every statement may stand. */
+static void splice_into(struct trace *trace, struct episode *episode) {
+    size_t at = 0;
+    for (size_t wanted = pick(trace->count + 1); at < wanted;)
+        at = trace_skip(trace, at);
+    trace_splice(trace, at, 0, episode->ops.ops, episode->ops.count);
+    trace_free(&episode->ops);
+}
+
+void generate_situation(struct trace *trace) {
+    bool threads = model.request->survey.threads;
+    uint64_t choice = pick(100),
+             size = pick(3) ? 1 + pick(BIT(5 + pick(12))) : MIB + pick(15 * MIB);
+    struct episode episode = episode_for(trace, size);
+    if (choice < 5 && in_force(RULE_FORK))
+        add_within(&episode, OP_FORK, 0);
+    else if (choice < 45 && threads)
+        hand_off(&episode);
+    else if (choice < 70 && threads)
+        deny_on_a_thread(&episode);
+    else
+        under_a_limit(&episode);
+    add_calls(&episode);
+    splice_into(trace, &episode);
+}
+
+void generate_race(struct trace *trace) {
+    struct episode episode = episode_for(trace, 1 + pick(BIT(5 + pick(8))));
+    if (model.request->survey.threads)
+        beside_busy_threads(&episode);
+    splice_into(trace, &episode);
+}
+
+void generate_long_run(struct trace *trace) {
+    bool steady = pick(3) == 0 && in_force(RULE_REUSE);
+    struct episode episode = episode_for(trace, 1 + pick(BIT(steady ? 10 + pick(6) : 4 + pick(4))));
+    add(&episode, steady ? OP_STEADY : OP_REPEAT,
+        steady ? 0 : BIT(pick(2) ? 16 : 12 + pick(4)) + pick(4000));
+    if (!steady && pick(2))
+        trace_add(&episode.ops, episode.birth);
+    else
+        add_cycle(&episode);
+    add(&episode, OP_END, 0);
+    splice_into(trace, &episode);
+}
+
+void generate_enclosure(struct trace *trace, size_t first, size_t end) {
+    if (backend.select_domain && pick(4) == 0) {
+        insert(trace, 0, generate_op(trace, OP_DOMAIN, NO_NAME));
+        return;
+    }
+    insert(trace, end, (struct op){.kind = OP_END});
+    insert(trace, first,
+           generate_op(trace, pick(8) || !model.request->survey.threads ? OP_REPEAT : OP_THREAD,
+                       NO_NAME));
+}
