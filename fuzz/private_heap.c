@@ -55,9 +55,10 @@ void *memalign(size_t alignment, size_t size) {
         errno = ENOMEM;
         return NULL;
     }
-    struct header *header = (struct header *)(slot + alignment - (uintptr_t)slot % alignment) - 1;
-    *header = (struct header){slot, size_class};
-    return header + 1;
+    char *block = slot + alignment - (uintptr_t)slot % alignment;
+    memcpy(block - sizeof(struct header), &(struct header){slot, size_class},
+           sizeof(struct header));
+    return block;
 }
 
 void free(void *block) {

@@ -150,7 +150,8 @@ def test_bad_usage_exits_2_with_the_cause(arguments, cause):
 
 def test_allocator_that_refuses_everything_does_not_pass():
     refuser = shared_library("""#include <errno.h>
-        void *malloc(unsigned long n) { errno = ENOMEM; return 0; } void free(void *p) {}""", "r.so")
+        void *malloc(unsigned long n) { errno = ENOMEM; return 0; }
+        void free(void *p) {}""", "r.so")
     done = allocvet("check", refuser, "--profile", "c17", "--single-threaded")
     assert done.returncode == 2 and "refuses every request" in done.stderr
 

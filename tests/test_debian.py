@@ -1,4 +1,4 @@
-"""Known faults of Debian 12's allocators come out of general checks, and their reproducers agree."""
+"""Known faults of Debian 12's allocators come out of general checks, with their reproducers."""
 
 from pathlib import Path
 

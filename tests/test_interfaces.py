@@ -59,7 +59,10 @@ void *mem_alloc(unsigned size) {
     if (need > words - (top - heap)) return 0;
     *top = size; top += need; return top - need + 1;
 }
-void mem_free(void *block) { unsigned *p = (unsigned *)block - 1; if (p + *p / 4 + 2 == top) top = p; }
+void mem_free(void *block) {
+    unsigned *p = (unsigned *)block - 1;
+    if (p + *p / 4 + 2 == top) top = p;
+}
 void *mem_realloc(void *block, unsigned size) {
     void *moved = mem_alloc(size);
     unsigned old = block ? ((unsigned *)block)[-1] : 0;

@@ -132,8 +132,8 @@ def test_long_log_streams_in_little_memory():
 
 def test_foreground_replay_stops_in_gdb():
     Path("t").write_text("a = malloc 777\n")
-    done = run("gdb", "-q", "-nx", "-batch", "-ex", "run", "-ex", "bt", "--args", ALLOCVET, "replay",
-               "--foreground", library("crashes-at-one-size"), "t")
+    done = run("gdb", "-q", "-nx", "-batch", "-ex", "run", "-ex", "bt", "--args", ALLOCVET,
+               "replay", "--foreground", library("crashes-at-one-size"), "t")
     assert "SIGSEGV" in done.stdout and " in malloc () from " in done.stdout
     Path("t").write_text("a = malloc max\n")
     done = allocvet("replay", "--foreground", library("no-errno-when-early"), "t")

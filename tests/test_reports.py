@@ -70,7 +70,8 @@ def reports():
 
 def test_names_and_output_stay_text(reports):
     assert not any("\033" in report for report in reports.values())
-    assert SHOWN in reports["text"] and "alignment.page                   pass  fail" in reports["text"]
+    assert SHOWN in reports["text"]
+    assert "alignment.page                   pass  fail" in reports["text"]
     document = json.loads(reports["json"])
     assert document["schema"] == 1 and document["targets"][1]["target"].startswith(SHOWN)
     for result in document["targets"][1]["results"]:
@@ -91,7 +92,8 @@ def test_html_page_in_a_browser(reports):
                  "disable-background-networking", "disable-component-update",
                  "disable-dev-shm-usage"] + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument("--" + flag)
-    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as browser:
+    driver = Service(shutil.which("chromedriver"))
+    with webdriver.Chrome(service=driver, options=options) as browser:
         browser.get(Path("report.html").resolve().as_uri())
         assert not browser.find_elements(By.CSS_SELECTOR, "img, script, link")
         assert browser.find_elements(By.CSS_SELECTOR, "thead th")[2].text.startswith(SHOWN)

@@ -57,6 +57,7 @@ static void release(const PyMemAllocatorEx *allocator, void *block) {
     allocator->free(allocator->ctx, block);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): it defines functions, and is no expression
 #define DEFINE_DOMAIN(prefix, domain)                                                              \
     void *prefix##Malloc(size_t size) {                                                            \
         return allocate(&allocators[domain], size);                                                \
@@ -70,6 +71,8 @@ static void release(const PyMemAllocatorEx *allocator, void *block) {
     void prefix##Free(void *block) {                                                               \
         release(&allocators[domain], block);                                                       \
     }
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 DEFINE_DOMAIN(PyMem_Raw, PYMEM_DOMAIN_RAW)
 DEFINE_DOMAIN(PyMem_, PYMEM_DOMAIN_MEM)

@@ -118,7 +118,7 @@ class Builder:
         command: list[str | Path] = [*COMPILE, "-shared", "-pthread", *inputs, "-o", library]
         if self.allocvet:
             command = [self.allocvet, "build", "-o", library, *inputs, "--", "-w", "-D_GNU_SOURCE"]
-        subprocess.run(command + flags, check=True, capture_output=True, text=True)
+        subprocess.run([*command, *flags], check=True, capture_output=True, text=True)
         shutil.rmtree(drafts)
         return library
 

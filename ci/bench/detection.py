@@ -33,8 +33,8 @@ def guidance() -> None:
         if not wanted or variant.found_by == "check":
             continue
         libraries = [BUILD / f"variants/{variant.name}.so", instrumenter.build_variant(variant)]
-        medians = [median_seconds(library, variant.args + blind)
-                   for library in libraries for blind in ([], ["--blind"])]
+        medians = [median_seconds(library, variant.args + ["--blind"] * blind)
+                   for library in libraries for blind in (False, True)]
         row(variant.name, *[f"{seconds:.2f}" if seconds <= SECONDS else f"> {SECONDS:g}"
                             for seconds in medians])
 
@@ -42,8 +42,8 @@ def guidance() -> None:
 def baseline() -> None:
     mallocs = [variant for variant in FAULTY if variant.base == "freelist"]
     assert not stress_ng_fails(BUILD / "lib/allocvet/ref/freelist.so", 1)
-    failed = on_every_core(lambda variant: stress_ng_fails(BUILD / f"variants/{variant.name}.so", 2),
-                           mallocs)
+    failed = on_every_core(lambda library: stress_ng_fails(library, 2),
+                           [BUILD / f"variants/{variant.name}.so" for variant in mallocs])
     row("faulty variants of ref:freelist", len(mallocs))
     row("that fail `stress-ng --malloc --verify` in 2 s", sum(failed))
     print(*[variant.name for variant, fails in zip(mallocs, failed) if fails])

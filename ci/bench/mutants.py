@@ -25,7 +25,8 @@ CONSTANTS = {"0": "1", "1": "0", "true": "false", "false": "true", "HEADER": "0"
              "ENOMEM": "EINVAL", "EINVAL": "ENOMEM", "MIN_CHUNK": "HEADER", "ALIGNMENT": "8"}
 CHANGES = ([(rf"(?<= ){re.escape(old)}(?= )", new) for old, new in OPERATORS.items()]
            + [(rf"\b{old}\b", new) for old, new in CONSTANTS.items()]
-           + [(r"!(?=[\w(])", ""), (r"(?<=    )(?!return|else)[\w*>.-]+(\(| [-+|]?= |\+\+|--).*;$", ";")])
+           + [(r"!(?=[\w(])", ""),
+              (r"(?<=    )(?!return|else)[\w*>.-]+(\(| [-+|]?= |\+\+|--).*;$", ";")])
 SURVIVORS = Path(__file__).with_name("survivors.toml")
 
 

@@ -27,7 +27,8 @@ def measure(*command: object, stdin: Path = Path(os.devnull), runs: int = 5) -> 
 
 def churn(count: int) -> Steps:
     """Sizes 1 to 2048 over 1000 slots, of which about 500 are live; all are freed at the end."""
-    generator, live, steps = random.Random(1), set(), []
+    generator, steps = random.Random(1), []
+    live: set[int] = set()
     for _ in range(count):
         slot = generator.randrange(1000)
         steps.append((slot, 0 if slot in live else generator.randint(1, 2048)))
@@ -63,10 +64,12 @@ def executor_and_fuzzer() -> None:
     row("executor and model, time over the floor's", f"{modelled / bare:.2f}", "at most 2")
     rates = []
     for jobs in (1, 2):
-        report = allocvet("fuzz", "system", "--max-size", 2048, "--time", 10, "--seed", 1, "-j", jobs)
+        report = allocvet("fuzz", "system", "--max-size", 2048, "--time", 10, "--seed", 1,
+                          "-j", jobs)
         assert report
         rates.append(report["fuzz"]["calls"] / report["fuzz"]["seconds"])
-    row("fuzzer, calls a second over the floor's", f"1/{floor_rate / rates[0]:.1f}", "at least 1/20")
+    row("fuzzer, calls a second over the floor's", f"1/{floor_rate / rates[0]:.1f}",
+        "at least 1/20")
     row("fuzzer, `-j 2` over `-j 1`", f"{rates[1] / rates[0]:.2f}", "at least 1.8")
 
 

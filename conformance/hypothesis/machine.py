@@ -49,12 +49,12 @@ class AllocatorMachine(RuleBasedStateMachine):
     def page_aligned(self, function: str, size: int) -> None:
         self.shadow.allocate(function, size)
 
-    @precondition(lambda self: self.shadow.live)
+    @precondition(lambda self: bool(self.shadow.live))
     @rule(index=INDEXES, size=POSITIVE_SIZES)
     def realloc(self, index: int, size: int) -> None:
         self.shadow.allocate("realloc", size, old=self.block(index))
 
-    @precondition(lambda self: self.shadow.live)
+    @precondition(lambda self: bool(self.shadow.live))
     @rule(index=INDEXES)
     def free(self, index: int) -> None:
         self.shadow.free(self.block(index))
@@ -81,7 +81,7 @@ def search(command: list[str], examples: int, random_seed: int,
         return AllocatorMachine(command, on_pass)
 
     try:
-        run_state_machine_as_test(machine, settings=limits)
+        run_state_machine_as_test(machine, settings=limits)  # type: ignore[no-untyped-call]
     except Broken as broken:
         return broken
     return None

@@ -7,7 +7,7 @@
 #include "suite/probe.h"
 
 static volatile size_t unit = 1;
-static void *volatile last;
+static volatile uintptr_t last;
 static jmp_buf back;
 
 static void blocks_are_sound(unsigned unused) {
@@ -15,20 +15,20 @@ static void blocks_are_sound(unsigned unused) {
     calling("alloca");
     for (size_t i = 0; i < 200; i++) {
         size_t size = (i + 1) * unit;
-        last = blocks[i] = memset(alloca(size), (int)i, size);
-        EXPECT((uintptr_t)last % _Alignof(max_align_t) == 0, "a block of %zu bytes is misaligned",
-               size);
+        blocks[i] = memset(alloca(size), (int)i, size);
+        last = (uintptr_t)blocks[i];
+        EXPECT(last % _Alignof(max_align_t) == 0, "a block of %zu bytes is misaligned", size);
     }
     long double array[3 * unit];
-    last = memset(array, 0xff, sizeof array);
-    EXPECT((uintptr_t)last % _Alignof(long double) == 0, "a variable-length array is misaligned");
+    last = (uintptr_t)memset(array, 0xff, sizeof array);
+    EXPECT(last % _Alignof(long double) == 0, "a variable-length array is misaligned");
     for (size_t i = 0; i < 200; i++)
         EXPECT(blocks[i][0] == i && blocks[i][i] == i, "a block of %zu bytes was overwritten",
                i + 1);
 }
 
 __attribute__((noinline)) static void use_alloca(int jump) {
-    last = memset(alloca(1000 * unit), 0, 1000);
+    last = (uintptr_t)memset(alloca(1000 * unit), 0, 1000);
     if (jump)
         longjmp(back, 1);
 }
@@ -36,12 +36,12 @@ __attribute__((noinline)) static void use_alloca(int jump) {
 /* Storage that is released comes back at the same address. */
 static void storage_is_released(unsigned way) {
     static const char *const ways[] = {"on return", "on longjmp", "at the end of its scope"};
-    static void *volatile first;
+    static volatile uintptr_t first;
     calling("alloca");
     for (volatile int round = 0; round < 100; round++) {
         if (way == 2) {
             char array[1000 * unit];
-            last = memset(array, 0, sizeof array);
+            last = (uintptr_t)memset(array, 0, sizeof array);
         } else if (setjmp(back) == 0) {
             use_alloca((int)way);
         }

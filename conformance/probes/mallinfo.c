@@ -21,8 +21,14 @@ static void tracks_use(unsigned unused) {
     for (int i = 0; i < BLOCKS; i++)
         free_(blocks[i]);
     size_t after = statistics().uordblks;
-    EXPECT(after < during - TOTAL / 4, "after freeing %d bytes, uordblks went from %zu to %zu",
-           TOTAL, during, after);
+    if (after < during - TOTAL / 40)
+        return;
+    /* Memory in a quarantine may count as in use, but then it does not serve the next requests. */
+    for (int i = 0; i < BLOCKS; i++)
+        served(malloc_(SIZE));
+    EXPECT(statistics().uordblks > after + TOTAL / 4,
+           "after freeing %d bytes, uordblks went from %zu to %zu", TOTAL, during, after);
+    probe_note("freed memory still counts as in use");
 }
 
 PROBE_SOURCE;

@@ -21,7 +21,7 @@ static void fills(unsigned domain) {
     for (int i = 1 - WORD; i < SIZE + WORD; i++)
         EXPECT(block[i] == (i >= 0 && i < SIZE ? 0xcd : 0xfd), "byte %d of a new block is 0x%02x",
                i, block[i]);
-    EXPECT(block[-WORD] == "rmo"[domain] && block[-WORD - 1] == SIZE,
+    EXPECT(block[-WORD] == (unsigned char)"rmo"[domain] && block[-WORD - 1] == SIZE,
            "the header lacks the domain's letter or the size");
     calling(releasers[domain]);
     /* A neighbour keeps the memory mapped. The allocator below may use the first bytes. */

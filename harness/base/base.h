@@ -17,7 +17,7 @@
 
 /* Runs the next statement with `item` set to each of the listed numbers. */
 #define FOR_EACH(item, ...)                                                                        \
-    for (uint64_t item##_all[] = {__VA_ARGS__}, item##_at = 0, item;                               \
+    for (uint64_t item##_all[] = {__VA_ARGS__}, item##_at = 0, (item);                             \
          item##_at < COUNT(item##_all) && ((item) = item##_all[item##_at], true); item##_at++)
 
 /* Declares `name` as the text of a file, read when this one is compiled. */

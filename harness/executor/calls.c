@@ -48,8 +48,10 @@ static bool may_allocate(const struct strand *strand, const struct op *op,
 }
 
 static void count_release(const struct block *block) {
-    if (blocks.shared || !block->size)
+    if (blocks.shared)
         return;
+    /* Enough empty blocks to fill a quarantine would take too long beside larger ones. */
+    turnover.uncertain |= !block->size;
     turnover.released++;
     turnover.smallest_released = MIN(turnover.smallest_released, block->size);
 }

@@ -17,7 +17,7 @@ extern struct turnover {
     uint64_t served, refused, released, smallest_released;
     /* The size of the last malloc that was served, and the set of those below 64 that ever were. */
     uint64_t last_size, small_sizes;
-    /* A block's fate is unknown, so growth proves nothing. */
+    /* Growth would prove nothing, as when a block's fate is unknown. */
     bool uncertain;
 } turnover;
 

@@ -81,11 +81,9 @@ static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t l
         enum claim result = CLAIMED;
         if (child == FULL && !claiming)
             __atomic_store_n(slot, 0, __ATOMIC_RELEASE);
-        else if (child == FULL)
-            result = CLAIM_OVERLAPS;
-        else if (shift > LEAF_BITS)
+        else if (child != FULL && shift > LEAF_BITS)
             result = walk(child, shift - LEVEL_BITS, at, end, claiming);
-        else if (flip(&nodes[child], at, end, true) && claiming)
+        else if (child == FULL || (flip(&nodes[child], at, end, true) && claiming))
             result = CLAIM_OVERLAPS;
         if (result != CLAIMED)
             return result;

@@ -55,7 +55,7 @@ void section_settle(struct section *section) {
             result->verdict = verdict;
             for (const struct result *other = section->results; other < result && !result->defect;
                  other++)
-                if (other->defect && are_related(result->finding, other->finding))
+                if (other->defect && other->finding && are_related(result->finding, other->finding))
                     result->defect = other->defect;
             if (!result->defect)
                 result->defect = ++defects;
