@@ -68,7 +68,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     executor.main->lane->ticks++;
     mailbox->input_hash = hash_bytes(data, size) + 1;
     feedback_start_input();
-    if (mailbox->request.blind) {
+    if (mailbox->request.blind && !mailbox->request.merging) {
         generate_blindly(&input);
         run(&input);
         return 0;

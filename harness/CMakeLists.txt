@@ -10,6 +10,12 @@ endfunction()
 allocvet_layer(allocvet-engine base/*.c contract/*.c trace/*.c backend/*.c model/*.c executor/*.c
                suite/*.c worker/attach.c worker/survey.c worker/raw.c)
 target_link_libraries(allocvet-engine PUBLIC ${CMAKE_DL_LIBS} -pthread)
+# A call passes through several files, which link-time optimisation joins. The objects also hold
+# plain code, for the programs that clang links.
+if(CMAKE_C_COMPILER_ID STREQUAL GNU)
+  target_compile_options(allocvet-engine PRIVATE -O3 -flto -ffat-lto-objects)
+  target_link_options(allocvet-engine INTERFACE -flto=auto)
+endif()
 
 find_path(JANSSON_INCLUDE jansson.h REQUIRED)
 find_library(JANSSON_LIBRARY jansson REQUIRED)

@@ -47,7 +47,7 @@ class Mutant:
 def mutants_of(base: str, source: Path) -> Iterator[Mutant]:
     lines, function = source.read_text().splitlines(), None
     for number, line in enumerate(lines):
-        if opening := re.match(r"\w[^=]*?(\w+)\)?\([^;]*$", line):
+        if opening := re.match(r"\w[^=]*?\b(?!void)(\w+)\)?\([^;]*$", line):
             function = opening[1]
         elif line.startswith("}"):
             function = None

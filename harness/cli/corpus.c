@@ -129,12 +129,13 @@ uint64_t corpus_size(const struct workspace *workspace) {
     return sweep(workspace, NULL);
 }
 
-void corpus_minimize(const struct workspace *workspace, struct target *target) {
+void corpus_minimize(const struct workspace *workspace, struct target *target, bool blind) {
     AUTO_FREE char *kept = format("%s/kept", workspace->folder);
     make_directories(kept);
     struct run *run = run_new(target, MODE_FUZZ);
     run->mailbox->request.merging = run->mailbox->request.no_giants = true;
     run->mailbox->request.binding.interposed = false;
+    run->mailbox->request.blind = blind;
     char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control",
                          "kept",           "corpus",   NULL};
     run_execute(run, &(struct run_options){

@@ -14,8 +14,9 @@ void workspace_open(struct workspace *workspace, const struct options *options,
                     const struct target *target);
 void workspace_close(struct workspace *workspace);
 uint64_t corpus_size(const struct workspace *workspace);
-/* Removes the fuzzer's own files that add nothing to the rest. Files with other names stay. */
-void corpus_minimize(const struct workspace *workspace, struct target *target);
+/* Removes the fuzzer's own files that add nothing to the rest. Files with other names stay.
+ * With `blind`, only code coverage counts. */
+void corpus_minimize(const struct workspace *workspace, struct target *target, bool blind);
 
 /* libFuzzer's options for every run, after argv[0]. The command watches for crashes and hangs. */
 #define FUZZER_ARGUMENTS                                                                           \

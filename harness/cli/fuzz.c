@@ -202,7 +202,7 @@ int command_fuzz(const struct options *options) {
                                                                : 60);
     uint64_t files_before = corpus_size(&campaign.workspace);
     if (options->minimize)
-        corpus_minimize(&campaign.workspace, target);
+        corpus_minimize(&campaign.workspace, target, options->blind);
     else
         for_each_in_parallel(options->jobs, (unsigned)options->jobs, keep_fuzzing, &campaign);
     campaign.totals.seconds = now() - campaign.start;
