@@ -3,22 +3,23 @@ LIB ?= system
 JOBS ?= $(shell nproc)
 # Debian's python3-* packages belong to this interpreter, which may not be the one on PATH.
 PYTHON := /usr/bin/python3 -B
+MAKEFLAGS += --no-print-directory
 export LIB
 
 .PHONY: all run test-build test lint bench findings install deb clean
 
 all:
 	@ci/install-packages build
-	@cmake -S . -B build --log-level=WARNING $(CMAKE_OPTIONS) >/dev/null
-	@cmake --build build --target allocvet -j $(JOBS) -- -s
+	@cmake -S . -B build -DCMAKE_TARGET_MESSAGES=OFF $(CMAKE_OPTIONS) >/dev/null
+	@cmake --build build --target allocvet -j $(JOBS)
 
 run: all
 	build/allocvet check "$$LIB"
 
 test-build:
 	@ci/install-packages build test
-	@cmake -S . -B build --log-level=WARNING -DALLOCVET_TESTS=ON $(CMAKE_OPTIONS) >/dev/null
-	@cmake --build build -j $(JOBS) -- -s
+	@cmake -S . -B build -DCMAKE_TARGET_MESSAGES=OFF -DALLOCVET_TESTS=ON $(CMAKE_OPTIONS) >/dev/null
+	@cmake --build build -j $(JOBS)
 
 test: test-build
 	build/objects/tests/unit-tests

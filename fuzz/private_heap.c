@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "base/base.h"
+#include "backend/backend.h"
 
 #pragma GCC visibility push(default)
 
@@ -86,6 +86,9 @@ void *calloc(size_t count, size_t size) {
 }
 
 void *realloc(void *block, size_t size) {
+    /* The target's reallocarray is libc's, or calls it, and means the target's realloc. */
+    if (in_reallocarray && backend.entries[OP_REALLOC])
+        return ((void *(*)(void *, size_t))backend.entries[OP_REALLOC])(block, size);
     if (block && size <= malloc_usable_size(block))
         return block;
     void *moved = memalign(1, size);

@@ -145,7 +145,8 @@ void generate_race(struct trace *trace) {
 
 void generate_long_run(struct trace *trace) {
     bool steady = pick(3) == 0 && in_force(RULE_REUSE);
-    struct episode episode = episode_for(trace, 1 + pick(BIT(steady ? 10 + pick(6) : 4 + pick(4))));
+    struct episode episode =
+        episode_for(trace, steady ? KIB + pick(32 * KIB) : 1 + pick(BIT(4 + pick(4))));
     add(&episode, steady ? OP_STEADY : OP_REPEAT,
         steady ? 0 : BIT(pick(2) ? 16 : 12 + pick(4)) + pick(4000));
     if (!steady && pick(2))

@@ -59,6 +59,16 @@ def test_fuzzer_takes_no_memory_from_the_target():
            "3000", "--seed", "1", "--only", "call.*").assert_clean()
 
 
+def test_layer_that_passes_everything_to_libc_gives_no_finding():
+    names = ["malloc", "calloc", "realloc", "reallocarray", "free"]
+    layer = shared_library("#define _GNU_SOURCE\n#include <dlfcn.h>\n" + "".join(
+        f"""void *{name}(long a, long b, long c) {{
+                static void *(*next)();
+                return (next = next ?: dlsym(RTLD_NEXT, "{name}"))(a, b, c); }}"""
+        for name in names), "layer.so", "-fno-builtin")
+    Report("fuzz", layer, "--runs", "3000", "--seed", "1").assert_clean()
+
+
 def test_a_finding_that_will_not_reproduce_says_so():
     once = shared_library("""void *__libc_malloc(unsigned long); void __libc_free(void *);
         extern char *program_invocation_name;

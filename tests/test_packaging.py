@@ -67,6 +67,7 @@ def test_bash_completion(prefix, words, expected):
 
 def test_debian_package():
     with tempfile.TemporaryDirectory() as folder:
+        # Naming Ninja keeps CPack from running a build of its own beside the other tests.
         succeed("cpack", "-G", "DEB", "--config", BUILD / "CPackConfig.cmake", "-B", Path.cwd(),
                 "-D", "CPACK_CMAKE_GENERATOR=Ninja")
         package = next(Path().glob("allocvet_*.deb"))

@@ -35,6 +35,9 @@ struct backend {
 
 extern struct backend backend;
 
+/* Set during a call of reallocarray. libc's passes its work to the process's own realloc. */
+extern _Thread_local bool in_reallocarray;
+
 /* Returns NULL, or why the target cannot be used. */
 const char *backend_load(const struct binding *binding);
 /* A symbol that the target itself defines, or NULL. */

@@ -6,6 +6,8 @@
 static const int mallopt_parameters[TUNE_KINDS] = {M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD,
                                                    M_MMAP_MAX, M_PERTURB};
 
+_Thread_local bool in_reallocarray;
+
 void call_entry(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
     void *entry = backend.entries[kind];
     switch (kind) {
@@ -28,7 +30,9 @@ void call_entry(enum op_kind kind, void *block, const uint64_t arg[2], struct ou
         outcome->block = ((void *(*)(void *, size_t))entry)(block, arg[0]);
         break;
     case OP_REALLOCARRAY:
+        in_reallocarray = true;
         outcome->block = ((void *(*)(void *, size_t, size_t))entry)(block, arg[0], arg[1]);
+        in_reallocarray = false;
         break;
     case OP_FREE:
     case OP_CFREE:
@@ -61,9 +65,7 @@ void call_entry(enum op_kind kind, void *block, const uint64_t arg[2], struct ou
 }
 
 const char *open_malloc(void) {
-    /* libc's reallocarray calls the process's realloc, which here would be another allocator's. */
-    if (backend.binding->is_libc && !backend.binding->interposed)
-        backend.entries[OP_REALLOCARRAY] = NULL;
+
     backend.threads = true;
     return NULL;
 }

@@ -37,7 +37,8 @@ static bool has_levelled(const struct run *run, unsigned window) {
     for (int measure = 0; measure < 2; measure++)
         if (run->peaks[measure][window] - run->peaks[measure][window / 2] > NOISE)
             return false;
-    return window >= 2;
+    /* A fuzzer's heap has free memory from earlier inputs, which a leak has to use up first. */
+    return window >= (model.request->mode == MODE_FUZZ ? 24 : 2);
 }
 
 /* Growth by at least 1 MiB over the second half, spread over all its quarters. */

@@ -76,6 +76,7 @@ static void write_includes(FILE *out, const char *code) {
                    {"sys/resource.h", {"rlimit"}},
                    {"sys/syscall.h", {"SYS_"}},
                    {"sys/wait.h", {"&status"}},
+                   {"time.h", {"clock()"}},
                    {"unistd.h", {"_exit", "alarm"}}};
     for (size_t i = 0; i < COUNT(headers); i++)
         for (const char *const *sign = headers[i].signs; *sign; sign++)
@@ -181,8 +182,8 @@ static void write_main(const struct writer *writer, FILE *out, const struct chec
                    (int)strcspn(setting, "="), setting, setting);
     if (writer->needs.supervised)
         write_line(out, 1, "supervise();");
-    if (writer->finding->ending == ENDED_HUNG || writer->needs.parallel)
-        write_line(out, 1, "alarm(%d);", writer->needs.parallel ? 30 : 5);
+    if (writer->finding->ending == ENDED_HUNG && !writer->needs.parallel)
+        write_line(out, 1, "alarm(5);");
     write_set_up(writer, out);
     /* _exit, since the allocator's exit handlers are not what this program is about. */
     fprintf(out, "%s    _exit(%d);\n}\n", body, writer->needs.supervised ? 42 : 0);

@@ -88,7 +88,10 @@ static void write_threads(struct writer *writer, FILE *out, const struct op *op,
         write_body(writer, out, op, depth);
     } else if (op->kind == OP_PARALLEL) {
         writer->needs.parallel = true;
-        write_line(out, depth, "for (int attempt = 0; attempt < 20; attempt++) {");
+        write_line(
+            out, depth,
+            "for (int attempt = 0; attempt < 20 && clock() < 5 * CLOCKS_PER_SEC; attempt++) {");
+        write_line(out, depth + 1, "alarm(30);");
         write_line(out, depth + 1, "keep_busy = 1;");
         for (const struct op *lane = op + 1; lane->kind != OP_END; lane = op_skip(lane))
             write_line(out, depth + 1, "start(%" PRIu64 ", step_%u);", lane->arg[0],

@@ -10,9 +10,10 @@
     X(tracked)                                                                                     \
     X(takes)                                                                                       \
     X(resizes)                                                                                     \
-    X(resets) X(distinct) X(surplus) X(refusals) X(threads) X(parallel) X(destructor) X(fork)      \
-        X(limit) X(deny) X(measures) X(supervised) X(flood) X(loads) X(fallback) X(upper) X(lower) \
-            X(probe)
+    X(resets)                                                                                      \
+    X(distinct)                                                                                    \
+    X(surplus) X(refusals) X(threads) X(parallel) X(destructor) X(fork) X(limit) X(deny)           \
+        X(measures) X(supervised) X(flood) X(loads) X(fallback) X(upper) X(lower) X(probe)
 
 struct writer {
     const struct target *target;

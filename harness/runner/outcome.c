@@ -163,15 +163,18 @@ void run_collect(struct run *run) {
 }
 
 void run_attach_trace(const struct run *run, struct finding *finding) {
-    size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), end = 0;
+    size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), start = 0, end = 0;
     for (int depth = 0; end < length && (depth > 0 || end <= finding->breach.position); end++) {
         const struct op *op = &run->journal[end];
         if (!op_is_well_formed(op))
             break;
+        /* A note is never replayed, so its own statement is enough. */
+        start = !depth && finding->verdict == VERDICT_NOTE ? end : start;
         depth += op_opens(op->kind) - (op->kind == OP_END);
     }
     /* Every trace ends in a reset by itself. */
-    end -= end && run->journal[end - 1].kind == OP_RESET;
+    end -= end > start && run->journal[end - 1].kind == OP_RESET;
     trace_free(&finding->trace);
-    finding->trace = trace_copy(run->journal, end);
+    finding->trace = trace_copy(run->journal + start, end - start);
+    finding->breach.position -= start;
 }
