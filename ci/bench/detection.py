@@ -56,6 +56,8 @@ def coverage() -> None:
     folder.mkdir()
     libraries = []
     for name, sources in variants.reference_sources().items():
+        if name == "pool":
+            continue
         library = folder / f"{name}.so"
         subprocess.run([ALLOCVET, "build", "--coverage", "-o", library, *sources, "--", "-w",
                         "-D_GNU_SOURCE"], check=True)

@@ -26,8 +26,8 @@ static void spool_op(void *context, const struct op *op) {
     fwrite_unlocked(op, sizeof *op, 1, spool->file);
     if (op->kind == OP_PROBE && !probe_for(op))
         spool->bad_probe_line = op->line;
-    else if (op->kind == OP_PROBE)
-        spool->environment = probe_for(op)->environment;
+    if (!spool->environment)
+        spool->environment = environment_of(op, 1);
 }
 
 /* Reads the whole file before any of it runs. */

@@ -12,8 +12,9 @@
     X(resizes)                                                                                     \
     X(resets)                                                                                      \
     X(distinct)                                                                                    \
-    X(surplus) X(refusals) X(threads) X(parallel) X(destructor) X(fork) X(limit) X(deny)           \
-        X(measures) X(supervised) X(flood) X(loads) X(fallback) X(upper) X(lower) X(probe)
+    X(surplus)                                                                                     \
+    X(refusals) X(threads) X(parallel) X(destructor) X(fork) X(limit) X(deny) X(measures)          \
+        X(supervised) X(flood) X(loads) X(fallback) X(upper) X(lower) X(probe)
 
 struct writer {
     const struct target *target;
