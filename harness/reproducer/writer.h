@@ -6,15 +6,12 @@
 #include "reproducer/reproducer.h"
 
 /* What a program needs. A line of a snippet that ends in //@name is kept only with that need. */
-#define NEEDS(X)                                                                                   \
-    X(tracked)                                                                                     \
-    X(takes)                                                                                       \
-    X(resizes)                                                                                     \
-    X(resets)                                                                                      \
-    X(distinct)                                                                                    \
-    X(surplus)                                                                                     \
-    X(refusals) X(threads) X(parallel) X(destructor) X(fork) X(limit) X(deny) X(measures)          \
-        X(supervised) X(flood) X(loads) X(fallback) X(upper) X(lower) X(probe)
+// clang-format off
+#define NEEDS(X) \
+    X(tracked) X(takes) X(resizes) X(resets) X(distinct) X(surplus) X(refusals) \
+    X(threads) X(parallel) X(destructor) X(fork) X(limit) X(deny) X(measures) \
+    X(supervised) X(flood) X(loads) X(fallback) X(upper) X(lower) X(probe)
+// clang-format on
 
 struct writer {
     const struct target *target;
