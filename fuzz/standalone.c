@@ -47,7 +47,9 @@ struct mailbox *fuzz_attach(const char *program) {
         die("%s cannot start", program);
     struct request *request = &mailbox->request;
     struct binding *binding = &request->binding;
-    *request = (struct request){MODE_FUZZ, .foreground = true, .no_giants = true,
+    /* A memory limit can end the sanitizer's runtime, and here nobody could tell that from a fault.
+     */
+    *request = (struct request){MODE_FUZZ, .foreground = true, .no_giants = true, .no_limits = true,
                                 .binding = {.api = api_named(ALLOCVET_API),
                                             .sanitized = true,
                                             .single_threaded = ALLOCVET_SINGLE_THREADED,

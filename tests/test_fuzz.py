@@ -124,6 +124,13 @@ def test_asan_finds_what_the_model_cannot_see():
     assert run(*unrandomised, reference("freelist")).returncode == 0
 
 
+def test_a_starved_sanitizer_runtime_is_no_finding():
+    allocvet("build", "-o", "cii.so", *variants.reference_sources()["cii"])
+    Path("t").write_text("limit 0\n" + "".join(f"a = malloc {1 << n}\n" for n in range(18)))
+    report = Report("replay", "cii.so", "t")
+    assert report.failures == [] and report.status in (0, 2)
+
+
 def test_printed_flags_give_a_library_that_is_recognised():
     flags = allocvet("build", "--print-flags").stdout.split()
     pool = compile_c(ROOT / "examples/backend/pool.c", "pool.so", "-shared", "-I", ROOT / "include",

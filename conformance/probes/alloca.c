@@ -28,7 +28,8 @@ static void blocks_are_sound(unsigned unused) {
 }
 
 __attribute__((noinline)) static void use_alloca(int jump) {
-    last = (uintptr_t)memset(alloca(1000 * unit), 0, 1000);
+    /* The address is only ever compared. */
+    last = (uintptr_t)memset(alloca(1000 * unit), 0, 1000); // NOLINT(*StackAddressEscape)
     if (jump)
         longjmp(back, 1);
 }

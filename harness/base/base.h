@@ -23,7 +23,7 @@
 /* Declares `name` as the text of a file, read when this one is compiled. */
 #define EMBED(name, path)                                                                          \
     __asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection");        \
-    extern const char name[] __attribute__((visibility("hidden")))
+    extern const char(name)[] __attribute__((visibility("hidden")))
 
 static inline bool is_power_of_two(uint64_t n) {
     return n && !(n & (n - 1));

@@ -65,6 +65,13 @@ static bool is_avoidable(enum rule_id rule) {
     return false;
 }
 
+/* It may be in the corpus, and would then end every later process as it starts. */
+static void avoid_input(struct campaign *campaign, const struct run *run) {
+    struct request *request = &campaign->request;
+    request->fatal_inputs[campaign->fatal_inputs++ % COUNT(request->fatal_inputs)] =
+        run->mailbox->input_hash;
+}
+
 /* Tells later processes about a finding, and returns whether it is new. */
 static bool learn(struct campaign *campaign, const struct run *run, const struct finding *finding) {
     struct request *request = &campaign->request;
@@ -72,8 +79,7 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
     uint64_t functions = rules[breach->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(breach->kind);
     request->known[breach->rule] |= functions;
     if (breach->fatal) {
-        request->fatal_inputs[campaign->fatal_inputs++ % COUNT(request->fatal_inputs)] =
-            run->mailbox->input_hash;
+        avoid_input(campaign, run);
         if (breach->rule == RULE_ZERO_DISTINCT)
             request->avoided[RULE_ZERO] = request->avoided[RULE_REALLOC_ZERO] = UINT64_MAX;
         else if (is_avoidable(breach->rule))
@@ -142,6 +148,8 @@ static void account_for(struct campaign *campaign, const struct run *run) {
     campaign->totals.calls += run->calls;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         campaign->section.exercised[rule] |= run->mailbox->exercised[rule];
+    if (run->ending == ENDED_RUNTIME_STARVED)
+        avoid_input(campaign, run);
     if (run->ending == ENDED_OVER_MEMORY)
         campaign->request.no_giants = true;
     if (!run->mailbox->loaded && run->ending != ENDED_STOPPED && !campaign->trouble) {

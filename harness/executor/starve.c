@@ -20,6 +20,8 @@ __attribute__((noinline)) static void grow_stack(void) {
 }
 
 void limit_address_space(uint64_t slack) {
+    if (model.request->no_limits)
+        return;
     if (!model.limited)
         getrlimit(RLIMIT_AS, &original);
     grow_stack();

@@ -46,7 +46,7 @@ struct request {
     uint64_t known[RULE_COUNT], avoided[RULE_COUNT];
     /* Inputs that ended a process, by hash. */
     uint64_t fatal_inputs[64];
-    bool no_giants;
+    bool no_giants, no_limits;
     /* The largest size to ask for, or 0; and whether to draw inputs at random, with no feedback. */
     uint64_t max_size;
     bool blind;

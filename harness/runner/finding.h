@@ -12,8 +12,9 @@ enum ending {
     ENDED_BY_SANITIZER,
     ENDED_HUNG,
     ENDED_FLOODING,
-    /* The command ended it through no fault that a rule names. */
+    /* It ended through no fault that a rule names. */
     ENDED_OVER_MEMORY,
+    ENDED_RUNTIME_STARVED,
     ENDED_STOPPED
 };
 

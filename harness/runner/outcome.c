@@ -26,7 +26,7 @@ struct finding *run_fatal_finding(const struct run *run) {
 }
 
 static const char *sanitizer_report(const struct run *run) {
-    const char *mark = strstr(run->output, "ERROR: AddressSanitizer");
+    const char *mark = strstr(run->output, "ERROR: AddressSanitizer: ");
     mark = mark ? mark : strstr(run->output, "runtime error: ");
     while (mark && mark > run->output && mark[-1] != '\n')
         mark--;
@@ -42,6 +42,13 @@ static enum ending ending_of(struct run *run) {
     if (run_fatal_finding(run) || mailbox->finished ||
         (mailbox->reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
         return ENDED_NORMALLY;
+    /* Under a memory limit, the sanitizer's own needs can be the ones that are refused. */
+    bool runtime_starved = strstr(run->output, "Sanitizer failed to ") ||
+                           strstr(run->output, "ERROR: Failed to mmap") ||
+                           strstr(run->output, "Sanitizer: out of memory") ||
+                           strstr(run->output, "allocator is out of memory");
+    if (runtime_starved && run->target->request.binding.sanitized)
+        return ENDED_RUNTIME_STARVED;
     if (WIFSIGNALED(run->status))
         return ENDED_BY_SIGNAL;
     return WEXITSTATUS(run->status) == SANITIZER_EXIT && sanitizer_report(run) ? ENDED_BY_SANITIZER
@@ -74,6 +81,8 @@ char *run_describe(const struct run *run) {
     case ENDED_OVER_MEMORY:
         return format("the worker outgrew its %llu MiB of memory (--memory)",
                       (unsigned long long)(run->target->choices->memory_limit / MIB));
+    case ENDED_RUNTIME_STARVED:
+        return format("the sanitizer's runtime ran out of memory under the limit");
     case ENDED_STOPPED:
         return format("it was stopped");
     default:
