@@ -55,10 +55,10 @@ void *memalign(size_t alignment, size_t size) {
         errno = ENOMEM;
         return NULL;
     }
-    char *block = slot + alignment - (uintptr_t)slot % alignment;
-    memcpy(block - sizeof(struct header), &(struct header){slot, size_class},
-           sizeof(struct header));
-    return block;
+    uintptr_t block = ((uintptr_t)slot / alignment + 1) * alignment;
+    struct header *header = (struct header *)(block - sizeof *header);
+    *header = (struct header){slot, size_class};
+    return header + 1;
 }
 
 void free(void *block) {

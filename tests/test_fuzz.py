@@ -125,10 +125,18 @@ def test_asan_finds_what_the_model_cannot_see():
 
 
 def test_a_starved_sanitizer_runtime_is_no_finding():
-    allocvet("build", "-o", "cii.so", *variants.reference_sources()["cii"])
-    Path("t").write_text("limit 0\n" + "".join(f"a = malloc {1 << n}\n" for n in range(18)))
-    report = Report("replay", "cii.so", "t")
-    assert report.failures == [] and report.status in (0, 2)
+    Path("starved.c").write_text("""#include <stdio.h>
+        #include <unistd.h>
+        void free(void *block) {}
+        void *malloc(unsigned long size) {
+            if (size != 777) return size == 1 ? "" : 0;
+            fputs("==1==ERROR: AddressSanitizer failed to allocate 0x1000 bytes", stderr);
+            _exit(86); }""")
+    allocvet("build", "-o", "starved.so", "starved.c")
+    Path("t").write_text("a = malloc 777\n")
+    report = Report("replay", "starved.so", "t")
+    assert (report.status, report.failures) == (2, [])
+    assert "runtime ran out of memory" in report.process.stderr
 
 
 def test_printed_flags_give_a_library_that_is_recognised():

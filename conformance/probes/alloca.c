@@ -27,12 +27,13 @@ static void blocks_are_sound(unsigned unused) {
                i + 1);
 }
 
+// NOLINTBEGIN(clang-analyzer-core.StackAddressEscape): the address is only ever compared
 __attribute__((noinline)) static void use_alloca(int jump) {
-    /* The address is only ever compared. */
-    last = (uintptr_t)memset(alloca(1000 * unit), 0, 1000); // NOLINT(*StackAddressEscape)
+    last = (uintptr_t)memset(alloca(1000 * unit), 0, 1000);
     if (jump)
         longjmp(back, 1);
 }
+// NOLINTEND(clang-analyzer-core.StackAddressEscape)
 
 /* Storage that is released comes back at the same address. */
 static void storage_is_released(unsigned way) {
