@@ -71,7 +71,7 @@ static void batch(enum op_kind kind, uint32_t mine, uint32_t freed, uint64_t siz
 
 static void racing_one_function(unsigned kind) {
     statement(OP_PARALLEL, 0);
-    for (uint32_t thread = 1; thread <= 3; thread++) {
+    for (uint32_t thread = 1; thread <= 5; thread++) {
         statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
         statement(OP_REPEAT, thread == 1 ? 1000 * effort() : 1);
         FOR_EACH (size, 24, 200, 1500)

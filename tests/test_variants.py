@@ -14,7 +14,9 @@ CHECKED = {name: variant for name, variant in FAULTY.items() if variant.found_by
 def test_check_finds_the_fault_and_reproduces_it(name):
     variant = CHECKED[name]
     check = variant.check or variant.breaks
-    report = Report("check", library(name), "--only", check, *variant.args)
+    # Beside other tests a race may get only one processor, and then needs the longer runs.
+    patience = ["--deep", "--max-findings", "1"] if variant.racy else []
+    report = Report("check", library(name), "--only", check, *variant.args, *patience)
     assert report.status == 1
     failure = report.failure(variant.breaks)
     assert failure["id"] == check

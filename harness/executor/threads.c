@@ -4,6 +4,7 @@
 #include <semaphore.h>
 #include <signal.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -15,7 +16,7 @@
 struct thread {
     struct strand strand;
     pthread_t id;
-    bool alive, rearmed;
+    bool alive, rearmed, naps;
     sem_t start, done;
     /* The statement to run next; NULL to end. Afterwards, what follows it. */
     const struct op *work;
@@ -60,6 +61,18 @@ static void start_together(void) {
         sched_yield();
 }
 
+/* Recent kernels let a waking thread preempt another only if its time slice is the shorter. */
+static void shorten_time_slice(void) {
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t nanoseconds, deadline, period;
+    } attributes = {sizeof attributes, SCHED_OTHER, .nice = nice(0), .nanoseconds = 100000};
+    syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
 static void *serve(void *argument) {
     struct thread *thread = argument;
     for (wait_for(&thread->start); thread->work; wait_for(&thread->start)) {
@@ -69,11 +82,16 @@ static void *serve(void *argument) {
             break;
         }
         thread->strand.busy = work->kind == OP_BUSY;
+        if (thread->strand.busy && thread->naps)
+            shorten_time_slice();
         if (blocks.shared)
             start_together();
-        do
-            thread->work = run_body(&thread->strand, work + 1);
-        while (work->kind == OP_BUSY && busy_wanted && !executor.stopping);
+        thread->work = run_body(&thread->strand, work + 1);
+        while (work->kind == OP_BUSY && busy_wanted && !executor.stopping) {
+            if (thread->naps)
+                usleep(1);
+            run_body(&thread->strand, work + 1);
+        }
         sem_post(&thread->done);
     }
     return NULL;
@@ -162,8 +180,13 @@ const struct op *run_parallel(struct strand *strand, const struct op *op) {
     enum rule_id outer = model.situation;
     model.situation = outer ? outer : RULE_PARALLEL;
     blocks.shared = busy_wanted = true;
-    for (const struct op *lane = first; lane->kind != OP_END; lane = op_skip(lane))
+    /* A thread that wakes from a nap interrupts another in the middle of a call, so a race shows
+     * even when they all share one processor. The first two busy threads never nap. */
+    unsigned busy_threads = 0;
+    for (const struct op *lane = first; lane->kind != OP_END; lane = op_skip(lane)) {
+        threads[lane->arg[0]].naps = lane->kind == OP_BUSY && ++busy_threads > 2;
         assign(&threads[lane->arg[0]], lane);
+    }
     wait_for_lanes(first, OP_THREAD);
     busy_wanted = false;
     wait_for_lanes(first, OP_BUSY);

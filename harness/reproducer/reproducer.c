@@ -116,7 +116,7 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room) 
         if (BIT(op->kind) & bookkeeping ||
             (op->from && (room[op->from] > 1 || needs_size || (op->to && op->to != op->from))))
             return true;
-        calls += op->kind < CALL_KINDS;
+        calls += op->kind < CALL_KINDS || op->kind == OP_REPEAT;
     }
     if (!finding_culprit(finding) || finding->while_touching)
         return true;
