@@ -41,10 +41,10 @@ static void dirty_reuse(unsigned way) {
 }
 CHECK(RULE_CALLOC_ZERO, dirty_reuse, FIRST_PARTS(WAYS), .needs = BIT(OP_CALLOC));
 
-/* The same total as different counts and sizes. */
+/* The same total as different counts and sizes. Large first: a tiny block may be clean by luck. */
 static void element_shapes(unsigned unused) {
     FOR_EACH (count, 2, 3, 7, 64, 1000)
-        FOR_EACH (size, 1, 2, 3, 8, 24, 100, 1000) {
+        FOR_EACH (size, 1000, 100, 24, 8, 3, 2, 1) {
             obtain(OP_MALLOC, A, count * size);
             obtain(OP_MALLOC, B, 1);
             release(A);

@@ -16,8 +16,14 @@ from common import SCRATCH, first_failure, on_every_core, row
 # Each file, under the reference that it is tested in.
 FILES = {
     "freelist": ["freelist/heap.c", "freelist/mapped.c", "freelist/core.c", "freelist/malloc.c"],
-    "mem": ["mem/mem.c"], "cii": ["cii/plain.c"], "obstack": ["obstack/obstack.c"],
+    "debug": ["debug/guards.c", "debug/layer.c", "debug/mtrace.c"],
+    "cii": ["cii/plain.c"], "cii-checked": ["cii/checked.c"],
+    "mem": ["mem/mem.c"], "pymem": ["pymem/domains.c", "pymem/debug.c"],
+    "obstack": ["obstack/obstack.c"],
 }
+# The options of each run of check that a reference must pass. The fuzzer gets the last.
+CONTRACTS = {"cii-checked": [["--profile", "cii-checked"]],
+             "debug": [["--profile", "misuse", "--require", "misuse.*"], []]}
 OPERATORS = {"<": "<=", "<=": "<", ">": ">=", ">=": ">", "==": "!=", "!=": "==", "+": "-", "-": "+",
              "*": "+", "/": "*", "%": "/", "&&": "||", "||": "&&", "&": "|", "|": "&", "+=": "-=",
              "-=": "+="}
@@ -60,6 +66,18 @@ def mutants_of(base: str, source: Path) -> Iterator[Mutant]:
                                  f"{source.name} {function}: {line.strip()}  =>  {changed.strip()}")
 
 
+def first_catch(library: Path, base: str, fuzz_seconds: float) -> tuple[str, str]:
+    """The command that fails the library and the check that it names, or two empty strings."""
+    contracts = CONTRACTS.get(base, [[]])
+    commands = [["check", *options] for options in contracts]
+    if fuzz_seconds:
+        commands.append(["fuzz", "--time", str(fuzz_seconds), "--seed", "1", *contracts[-1]])
+    for command in commands:
+        if failure := first_failure(*command, library):
+            return command[0], failure["id"]
+    return "", ""
+
+
 def judge(mutant: Mutant, builder: variants.Builder, fuzz_seconds: float) -> None:
     try:
         library = builder.build(f"{mutant.key}-{id(mutant)}", mutant.base,
@@ -67,24 +85,24 @@ def judge(mutant: Mutant, builder: variants.Builder, fuzz_seconds: float) -> Non
     except subprocess.CalledProcessError:
         mutant.caught_by = "compiler"
         return
-    if first_failure("check", library):
-        mutant.caught_by = "check"
-    elif fuzz_seconds and first_failure("fuzz", library, "--time", fuzz_seconds, "--seed", 1):
-        mutant.caught_by = "fuzz"
+    mutant.caught_by, rule = first_catch(library, mutant.base, fuzz_seconds)
     library.unlink()
     with (SCRATCH / "mutants.log").open("a") as log:
-        print(mutant.key, mutant.caught_by or "survives", mutant.description, file=log)
+        print(mutant.key, mutant.caught_by or "survives", rule, mutant.description, file=log)
 
 
 def run() -> None:
     everything = [mutant for base, names in FILES.items() for name in names
                   for mutant in mutants_of(base, variants.ALLOCATORS / name)]
     random.Random(1).shuffle(everything)
-    sample = everything[:int(os.environ.get("MUTANTS", 300))]
+    sample = everything[:int(os.environ.get("MUTANTS", 400))]
     builder = variants.Builder(SCRATCH / "mutants")
     builder.prepare()
     (SCRATCH / "mutants.log").write_text("")
     fuzz_seconds = float(os.environ.get("FUZZ_SECONDS", 30))
+    controls = on_every_core(
+        lambda base: first_catch(builder.build(base, base, {}), base, fuzz_seconds), FILES)
+    assert set(controls) == {("", "")}, f"an unchanged reference fails: {controls}"
     on_every_core(lambda mutant: judge(mutant, builder, fuzz_seconds), sample)
 
     reasons = tomllib.loads(SURVIVORS.read_text())

@@ -165,8 +165,8 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
         return try_number(shrinker, at, index, UINT64_MAX, everywhere);
     /* Round numbers first, since they read best. */
     uint64_t failing = value, passing = 0;
-    for (uint64_t round = operand == ARG_ALIGNMENT ? 16 : 1;
-         round < MIN(value, BIT(40)) && failing == value;
+    uint64_t least = operand == ARG_ALIGNMENT ? 16 : operand == ARG_SIZE ? shrinker->least_size : 1;
+    for (uint64_t round = MAX(least, 1); round < MIN(value, BIT(40)) && failing == value;
          round *= round < 4 * KIB || operand == ARG_ALIGNMENT ? 2 : 4)
         if (try_number(shrinker, at, index, round, everywhere))
             failing = round;

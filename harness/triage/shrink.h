@@ -12,6 +12,8 @@ struct shrinker {
     bool keep_rounds;
     /* Leaves all numbers alone: a leak is only told from a cache at the sizes it was judged at. */
     bool keep_numbers;
+    /* No size is lowered below this. */
+    uint64_t least_size;
     /* The smallest failing trace so far. */
     struct trace best;
 };

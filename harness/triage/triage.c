@@ -156,6 +156,9 @@ static void reduce(struct trial *trial, struct shrinker *shrinker, double second
     trial->deadline = shrinker->deadline = now() + seconds;
     shrinker->keep_rounds = trace_has(&shrinker->best, OP_PARALLEL);
     shrinker->keep_numbers = trace_has(&shrinker->best, OP_STEADY);
+    /* The first bytes of a reused block hold the allocator's links, and any one of those bytes is
+     * zero in some processes. */
+    shrinker->least_size = trial->wanted.breach.rule == RULE_CALLOC_ZERO ? 32 : 1;
     if (shrinker->keep_rounds)
         amplify(trial, shrinker);
     if (trial->wanted.breach.position >= shrinker->best.count &&

@@ -1,0 +1,38 @@
+/* The run of the checks on one target: check.c does its jobs, and verdicts.c weighs them. */
+#pragma once
+
+#include <pthread.h>
+
+#include "cli/cli.h"
+#include "suite/check.h"
+
+struct job {
+    const struct check *check;
+    unsigned part;
+    enum domain domain;
+    bool exercised;
+    /* Why it was not exercised, where that is known. */
+    char *reason;
+    /* The findings that it met; the last may be the one that ended it. */
+    struct finding **met;
+    size_t met_count;
+    struct finding *fatal;
+};
+
+struct suite {
+    const struct options *options;
+    struct section *section;
+    struct job *jobs;
+    size_t job_count, jobs_done;
+    pthread_mutex_t lock;
+    /* For each finding of the section, the job whose trace it has. */
+    const struct job **sources;
+    size_t source_count;
+    /* Checks that have met a hang or a leak. Each further part would take as long to say the same.
+     */
+    bool settled[RULE_COUNT];
+    unsigned slow_jobs, new_failures;
+};
+
+/* Adds a result to the section for each check, from what its jobs met. */
+void suite_give_verdicts(struct suite *suite);
