@@ -25,6 +25,20 @@ static void origins_and_changes(unsigned origin) {
 }
 CHECK(RULE_PREFIX, origins_and_changes, EACH_FUNCTION(ALLOCATING), .needs = BIT(OP_REALLOC));
 
+/* The allocator must remember the product, not a factor. */
+static void blocks_of_many_elements(unsigned origin) {
+    FOR_EACH (count, 1000, 7, 2)
+        FOR_EACH (size, 1000, 24, 3) {
+            emit((struct op){(uint8_t)origin, .to = A, .arg = {count, size}});
+            obtain(OP_MALLOC, B, 1);
+            resize(OP_REALLOC, A, 2 * count * size);
+            release(A);
+            release(B);
+        }
+}
+CHECK(RULE_PREFIX, blocks_of_many_elements, EACH_FUNCTION(BIT(OP_CALLOC) | BIT(OP_REALLOCARRAY)),
+      .needs = BIT(OP_REALLOC));
+
 static void across_each_edge(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, scaled(140 * KIB, 4))
         FOR_EACH (changed, size + 1, size + 16, 2 * size, MAX(size, 2) - 1, size / 2 + 1, size) {

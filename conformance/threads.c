@@ -111,3 +111,20 @@ static void racing_churn(unsigned unused) {
     end();
 }
 CHECK(RULE_PARALLEL, racing_churn, .needs_threads = true);
+
+/* mallopt is left out, since glibc's is not thread-safe. */
+static void racing_upkeep(unsigned kind) {
+    statement(OP_PARALLEL, 0);
+    for (uint32_t thread = 1; thread <= 5; thread++) {
+        statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
+        statement(OP_REPEAT, thread == 1 ? 1000 * effort() : 1);
+        batch(OP_MALLOC, thread, thread, 1500);
+        if (thread % 2)
+            statement(kind, 0);
+        end();
+        end();
+    }
+    end();
+}
+CHECK(RULE_PARALLEL, racing_upkeep, EACH_FUNCTION(BIT(OP_MALLOC_TRIM) | BIT(OP_MALLINFO2)),
+      .needs_threads = true);

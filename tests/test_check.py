@@ -17,7 +17,8 @@ from support import (ALLOCVET, ROOT, Report, allocvet, assert_reproduces, librar
 
 @pytest.mark.parametrize("target, options, must_pass", [
     ("system", [], ["fork.child-allocates", "exhaustion.system-calls", "reuse.threads",
-                    "mallopt.perturb", "mallopt.top-pad", "alloca.released"]),
+                    "mallopt.perturb", "mallopt.top-pad", "alloca.released", "heap.shared-break",
+                    "mallinfo.fields-agree"]),
     ("ref:freelist", [], ["free.other-forms", "mallopt.trim-threshold", "malloc_trim.result"]),
     ("ref:debug", [], ["mcheck.mprobe", "mcheck.handler", "malloc-check.aborts", "hooks.called"]),
     ("libc_malloc_debug.so.0", ["--only", "m*,hooks.*"],
@@ -28,9 +29,10 @@ from support import (ALLOCVET, ROOT, Report, allocvet, assert_reproduces, librar
     ("ref:cii-lower", ["--api", "cii"], ["cii.checked-arguments"]),
     ("ref:mem", [], ["realloc.failure-keeps-block"]),
     ("ref:pymem", ["--only", "pymem.*,size.*,realloc.*"], ["pymem.debug-fills"]),
-    ("libpython3.11.so.1.0", [], ["pymem.debug-detects", "pymem.size-limit", "thread.parallel"]),
+    ("libpython3.11.so.1.0", [], ["pymem.debug-detects", "pymem.size-limit", "thread.parallel",
+                                  "pymem.debug-keeps-contracts"]),
     ("ref:obstack", [], ["obstack.failure-handler"]),
-    ("system", ["--api", "obstack"], ["obstack.growth", "obstack.free-back"]),
+    ("system", ["--api", "obstack"], ["obstack.growth", "obstack.free-back", "obstack.defaults"]),
 ])
 def test_sound_allocator_passes(target, options, must_pass):
     report = Report("check", target, *options)
@@ -154,6 +156,21 @@ def test_allocator_that_refuses_everything_does_not_pass():
         void free(void *p) {}""", "r.so")
     done = allocvet("check", refuser, "--profile", "c17", "--single-threaded")
     assert done.returncode == 2 and "refuses every request" in done.stderr
+
+
+def test_allocator_that_refuses_every_small_request_does_not_pass():
+    refuser = shared_library("""void *__libc_malloc(unsigned long); void __libc_free(void *);
+        void *malloc(unsigned long n) { return n > 100000 ? __libc_malloc(n) : 0; }
+        void free(void *p) { __libc_free(p); }""", "r.so")
+    done = allocvet("check", refuser, "--profile", "c17", "--only", "block.accessible")
+    assert done.returncode == 2 and "refuses every request of up to 4 KiB" in done.stderr
+
+
+def test_a_required_check_may_not_be_skipped():
+    arguments = ("check", "system", "--only", "mtrace.*,free.null")
+    assert allocvet(*arguments).returncode == 0
+    done = allocvet(*arguments, "--require", "mtrace.*")
+    assert done.returncode == 2 and "mtrace.logs-calls is required" in done.stderr
 
 
 def workers_of(marker):

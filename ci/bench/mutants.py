@@ -21,9 +21,22 @@ FILES = {
     "mem": ["mem/mem.c"], "pymem": ["pymem/domains.c", "pymem/debug.c"],
     "obstack": ["obstack/obstack.c"],
 }
-# The options of each run of check that a reference must pass. The fuzzer gets the last.
-CONTRACTS = {"cii-checked": [["--profile", "cii-checked"]],
-             "debug": [["--profile", "misuse", "--require", "misuse.*"], []]}
+OPTIONS = {"cii-checked": ["--profile", "cii-checked"]}
+
+
+def required(rules: str, *options: str) -> list[str]:
+    return ["--only", rules, "--require", rules, *options]
+
+
+# Further runs of check, for what a reference promises beyond its default profile.
+STRICT = {
+    "freelist": [required("mallopt.*,mallinfo.*,malloc_trim.*,heap.*"),
+                 required("aligned_alloc.bad-alignment,aligned_alloc.einval")],
+    "debug": [required("misuse.*", "--profile", "misuse"),
+              required("mcheck.*,malloc-check.*,mtrace.*,hooks.*")],
+    "mem": [required("reuse.levels-off,alignment.fundamental,free.null,size.zero")],
+}
+WAYS = ("check", "strict", "fuzz")
 OPERATORS = {"<": "<=", "<=": "<", ">": ">=", ">=": ">", "==": "!=", "!=": "==", "+": "-", "-": "+",
              "*": "+", "/": "*", "%": "/", "&&": "||", "||": "&&", "&": "|", "|": "&", "+=": "-=",
              "-=": "+="}
@@ -67,14 +80,15 @@ def mutants_of(base: str, source: Path) -> Iterator[Mutant]:
 
 
 def first_catch(library: Path, base: str, fuzz_seconds: float) -> tuple[str, str]:
-    """The command that fails the library and the check that it names, or two empty strings."""
-    contracts = CONTRACTS.get(base, [[]])
-    commands = [["check", *options] for options in contracts]
+    """The first of WAYS that fails the library and the check that it names, or empty strings."""
+    options = OPTIONS.get(base, [])
+    runs = [("check", ["check", *options])]
+    runs += [("strict", ["check", *stricter]) for stricter in STRICT.get(base, [])]
     if fuzz_seconds:
-        commands.append(["fuzz", "--time", str(fuzz_seconds), "--seed", "1", *contracts[-1]])
-    for command in commands:
+        runs.append(("fuzz", ["fuzz", "--time", str(fuzz_seconds), "--seed", "1", *options]))
+    for way, command in runs:
         if failure := first_failure(*command, library):
-            return command[0], failure["id"]
+            return way, failure["id"]
     return "", ""
 
 
@@ -91,11 +105,36 @@ def judge(mutant: Mutant, builder: variants.Builder, fuzz_seconds: float) -> Non
         print(mutant.key, mutant.caught_by or "survives", rule, mutant.description, file=log)
 
 
+def report(sample: list[Mutant], fuzz_seconds: float) -> None:
+    reasons = tomllib.loads(SURVIVORS.read_text())
+    legal = {key for keys in reasons["keeps_contract"].values() for key in keys.split()}
+    why_missed = {key: why for why, keys in reasons["holes"].items() for key in keys.split()}
+    caught = [mutant for mutant in sample if mutant.caught_by in WAYS]
+    survivors = [mutant for mutant in sample if not mutant.caught_by]
+    holes = [mutant for mutant in survivors if mutant.key not in legal]
+    row("mutants", len(sample))
+    row("that compile", len(caught) + len(survivors))
+    for way, label in zip(WAYS, ("the default `check`", "`check --require`, among the rest",
+                                 f"{fuzz_seconds:g} s of `fuzz`, among the rest")):
+        row(f"caught by {label}", sum(mutant.caught_by == way for mutant in caught))
+    row("survivors that keep the contract", len(survivors) - len(holes))
+    row("survivors that break it, or are unread", len(holes))
+    row("share of the contract-breaking ones caught",
+        f"{len(caught) / (len(caught) + len(holes)):.1%}")
+    for mutant in holes:
+        print(mutant.key, mutant.description, "#", why_missed.get(mutant.key, "unread"))
+    for mutant in caught:
+        if mutant.key in legal:
+            print(mutant.key, mutant.description, "# caught, though listed as keeping the contract")
+
+
 def run() -> None:
+    """MUTANTS in the environment is a slice of the shuffled list, such as `400:`."""
     everything = [mutant for base, names in FILES.items() for name in names
                   for mutant in mutants_of(base, variants.ALLOCATORS / name)]
     random.Random(1).shuffle(everything)
-    sample = everything[:int(os.environ.get("MUTANTS", 400))]
+    bounds = os.environ.get("MUTANTS", ":").split(":")
+    sample = everything[slice(*(int(bound) if bound else None for bound in bounds))]
     builder = variants.Builder(SCRATCH / "mutants")
     builder.prepare()
     (SCRATCH / "mutants.log").write_text("")
@@ -105,18 +144,4 @@ def run() -> None:
     assert set(controls) == {("", "")}, f"an unchanged reference fails: {controls}"
     on_every_core(lambda mutant: judge(mutant, builder, fuzz_seconds), sample)
 
-    reasons = tomllib.loads(SURVIVORS.read_text())
-    survivors = [mutant for mutant in sample if not mutant.caught_by]
-    holes = [mutant for mutant in survivors if mutant.key not in reasons["keeps_contract"]]
-    by_check, by_fuzz = (sum(mutant.caught_by == way for mutant in sample)
-                         for way in ("check", "fuzz"))
-    row("mutants drawn", f"{len(sample)} of {len(everything)}")
-    row("that compile", by_check + by_fuzz + len(survivors))
-    row("caught by `check`", by_check)
-    row(f"caught by {fuzz_seconds:g} s of `fuzz`, among the rest", by_fuzz)
-    row("survivors that keep the contract", len(survivors) - len(holes))
-    row("survivors that break it, or are unread", len(holes))
-    row("share of the contract-breaking ones caught",
-        f"{(by_check + by_fuzz) / (by_check + by_fuzz + len(holes)):.1%}")
-    for mutant in holes:
-        print(mutant.key, mutant.description, "#", reasons["holes"].get(mutant.key, "unread"))
+    report(sample, fuzz_seconds)

@@ -36,7 +36,7 @@ static void misuse(unsigned part) {
     EXPECT(status, "unnoticed");
     EXPECT(signal != SIGSEGV && signal != SIGBUS && signal != SIGFPE && signal != SIGALRM,
            "crashed");
-    probe_note("detected");
+    probe_observe("detected");
 }
 
 PROBE_SOURCE;

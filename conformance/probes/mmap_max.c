@@ -18,6 +18,9 @@ static void mmap_max(unsigned unused) {
     EXPECT(none == start, "under M_MMAP_MAX 0, %zu blocks were mapped", none - start);
     EXPECT(three == start + 3, "with room for 3 more under M_MMAP_MAX, %zu of 5 blocks were mapped",
            three - start);
+    tune_all_but(M_MMAP_MAX);
+    served(malloc_(4 << 20));
+    EXPECT(statistics().hblks == three, "setting other parameters undid M_MMAP_MAX");
 }
 
 PROBE_SOURCE;

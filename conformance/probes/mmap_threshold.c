@@ -16,6 +16,10 @@ static void mmap_threshold(unsigned unused) {
         probe_note("M_MMAP_THRESHOLD is accepted, and has no effect that mallinfo shows");
     EXPECT(far_above && above, "a request above M_MMAP_THRESHOLD got no mapping of its own");
     EXPECT(!below, "a request below M_MMAP_THRESHOLD got a mapping of its own");
+    size_t mappings = statistics().hblks;
+    tune_all_but(M_MMAP_THRESHOLD);
+    served(malloc_(4 << 20));
+    EXPECT(statistics().hblks == mappings, "setting other parameters undid M_MMAP_THRESHOLD");
 }
 
 PROBE_SOURCE;

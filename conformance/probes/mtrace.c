@@ -14,13 +14,8 @@ static void expect_logged(const char *sign, void *block, const char *size) {
     EXPECT(strstr(log_text, line), "the log lacks the line '%s ADDRESS%s'", sign, size);
 }
 
-static void logs_calls(unsigned unused) {
+static void check_one_log(int file, int is_first) {
     void (*start)(void) = needed("mtrace"), (*stop)(void) = needed("muntrace");
-    char path[64];
-    int file = memfd_create("mtrace", 0);
-    snprintf(path, sizeof path, "/proc/self/fd/%d", file);
-    setenv("MALLOC_TRACE", path, 1);
-    calling("mtrace");
     start();
     void *first = served(malloc_(0x123)), *cleared = served(calloc_(3, 0x11)),
          *second = served(realloc_(first, 0x4567));
@@ -28,16 +23,30 @@ static void logs_calls(unsigned unused) {
     stop();
     free_(malloc_(0x789));
     fflush(NULL);
-    if (pread(file, log_text, sizeof log_text - 1, 0) <= 0)
+    memset(log_text, 0, sizeof log_text);
+    if (pread(file, log_text, sizeof log_text - 1, 0) <= 0 && is_first)
         probe_skip("mtrace writes nothing; glibc has it in libc_malloc_debug.so.0");
     EXPECT(strncmp(log_text, "= Start\n", 8) == 0 && strstr(log_text, "= End\n"),
-           "the log lacks '= Start' or '= End'");
+           "the %s log lacks '= Start' or '= End'", is_first ? "first" : "second");
+    EXPECT(!strstr(log_text, "stale"), "it did not empty the file first");
     expect_logged("+", first, " 0x123");
     expect_logged("+", cleared, " 0x33");
     expect_logged("<", first, "");
     expect_logged(">", second, " 0x4567");
     expect_logged("-", cleared, "");
     EXPECT(!strstr(log_text, " 0x789\n"), "it logged a call after muntrace");
+}
+
+static void logs_calls(unsigned unused) {
+    char path[64];
+    int file = memfd_create("mtrace", 0);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", file);
+    setenv("MALLOC_TRACE", path, 1);
+    calling("mtrace");
+    check_one_log(file, 1);
+    for (int line = 0; line < 1000; line++)
+        dprintf(file, "stale\n");
+    check_one_log(file, 0);
 }
 
 PROBE_SOURCE;

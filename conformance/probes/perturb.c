@@ -4,21 +4,23 @@
 
 enum { SIZE = 5000 };
 
-static int holds_only(const volatile unsigned char *block, int from, int to, int value) {
-    while (from < to && block[from] == value)
-        from++;
-    return from == to;
-}
-
 static void perturb(unsigned unused) {
-    tune(M_PERTURB, 0xa5);
+    int (*set)(int, int) = needed("mallopt");
+    calling("mallopt");
+    int accepted = set(M_PERTURB, 0xa5);
     unsigned char *first = served(malloc_(SIZE));
+    EXPECT(accepted || !holds_only(first, 0, SIZE, 0x5a),
+           "M_PERTURB took effect, and it returned 0");
+    tune(M_PERTURB, 0xa5);
     if (!holds_only(first, 64, 128, 0x5a) && !holds_only(first, 64, 128, 0xa5))
         probe_note("M_PERTURB is accepted and ignored");
     EXPECT(holds_only(first, 0, SIZE, 0x5a),
            "under M_PERTURB 0xa5, a new block does not hold 0x5a throughout");
     EXPECT(holds_only(served(calloc_(1, SIZE)), 0, SIZE, 0),
            "under M_PERTURB, calloc does not give zeros");
+    tune_all_but(M_PERTURB);
+    EXPECT(holds_only(served(malloc_(SIZE)), 0, SIZE, 0x5a),
+           "setting other parameters undid M_PERTURB");
     tune(M_PERTURB, 0x1c3);
     EXPECT(holds_only(served(malloc_(SIZE)), 0, SIZE, 0x3c),
            "under M_PERTURB 0x1c3, a new block does not hold 0x3c");

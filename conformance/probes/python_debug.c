@@ -4,6 +4,7 @@
 
 static const char *const allocators[] = {"PyMem_RawMalloc", "PyMem_Malloc", "PyObject_Malloc"};
 static const char *const releasers[] = {"PyMem_RawFree", "PyMem_Free", "PyObject_Free"};
+static const char *const resizers[] = {"PyMem_RawRealloc", "PyMem_Realloc", "PyObject_Realloc"};
 enum { SIZE = 100, WORD = sizeof(size_t) };
 
 static volatile unsigned char *new_block(unsigned domain) {
@@ -15,6 +16,10 @@ static void release(unsigned domain, volatile unsigned char *block) {
     ((void (*)(void *))needed(releasers[domain]))((void *)block);
 }
 
+static void *resize(unsigned domain, volatile unsigned char *block, size_t size) {
+    return ((void *(*)(void *, size_t))needed(resizers[domain]))((void *)block, size);
+}
+
 static void fills(unsigned domain) {
     calling(allocators[domain]);
     volatile unsigned char *block = new_block(domain);
@@ -23,6 +28,10 @@ static void fills(unsigned domain) {
                i, block[i]);
     EXPECT(block[-WORD] == (unsigned char)"rmo"[domain] && block[-WORD - 1] == SIZE,
            "the header lacks the domain's letter or the size");
+    calling(resizers[domain]);
+    volatile unsigned char *grown = served(resize(domain, new_block(domain), 9000));
+    EXPECT(holds_only(grown, SIZE, 9000, 0xcd) && holds_only(grown, 9000, 9000 + WORD, 0xfd),
+           "a block that grew lacks the fill or the guard");
     calling(releasers[domain]);
     /* A neighbour keeps the memory mapped. The allocator below may use the first bytes. */
     new_block(domain);
@@ -31,20 +40,23 @@ static void fills(unsigned domain) {
         EXPECT(block[i] == 0xdd, "byte %d of a freed block is 0x%02x", i, block[i]);
 }
 
-/* Deeds 0 to 2 release in that domain; 3 and 4 damage a guard first. */
+/* Deeds 0 to 2 release in that domain; 3 and 4 damage a guard first; 5 resizes a damaged block. */
 static void misuse(unsigned argument) {
-    unsigned domain = argument / 5, deed = argument % 5;
+    unsigned domain = argument / 6, deed = argument % 6;
     volatile unsigned char *block = new_block(domain);
     if (deed >= 3)
         block[deed == 3 ? SIZE : -1] ^= 0xff;
-    release(deed < 3 ? deed : domain, block);
+    if (deed == 5)
+        resize(domain, block, 10);
+    else
+        release(deed < 3 ? deed : domain, block);
 }
 
 static void detects(unsigned domain) {
     calling(releasers[domain]);
     new_block(domain);
-    for (unsigned deed = 0; deed < 5; deed++)
-        EXPECT((status_of(misuse, domain * 5 + deed) == 0) == (deed == domain), "%s",
+    for (unsigned deed = 0; deed < 6; deed++)
+        EXPECT((status_of(misuse, domain * 6 + deed) == 0) == (deed == domain), "%s",
                deed == domain ? "a sound release did not return"
                : deed < 3     ? "a release in another domain went unnoticed"
                               : "a damaged guard went unnoticed");

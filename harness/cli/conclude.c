@@ -99,14 +99,29 @@ static void write_reports(const struct options *options, const struct report *re
     }
 }
 
+static bool skips_a_required_check(const struct section *section) {
+    bool skips = false;
+    for (const struct result *result = section->results;
+         result < section->results + section->result_count; result++)
+        if (result->verdict == VERDICT_SKIP && section->target->request.required[result->id]) {
+            warn("%s is required, and could not be tested on %s: %s", rules[result->id].id,
+                 section->target->name, result->message);
+            skips = true;
+        }
+    return skips;
+}
+
 static int status_of(const struct section *section) {
     if (section_count_of(section, VERDICT_FAIL))
         return EXIT_FINDINGS;
-    bool refuses_all = !section->target->request.survey.capacity;
-    if (!refuses_all && section_count_of(section, VERDICT_SKIP) < section->result_count)
+    const struct survey *survey = &section->target->request.survey;
+    if (!survey->capacity || survey->refuses_small)
+        warn("too little could be tested on %s: it refuses every request%s", section->target->name,
+             survey->capacity ? " of up to 4 KiB" : "");
+    else if (section_count_of(section, VERDICT_SKIP) == section->result_count)
+        warn("nothing could be tested on %s", section->target->name);
+    else if (!skips_a_required_check(section))
         return EXIT_CLEAN;
-    warn("nothing could be tested on %s%s", section->target->name,
-         refuses_all ? ": it refuses every request" : "");
     return EXIT_TROUBLE;
 }
 

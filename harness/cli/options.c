@@ -42,7 +42,7 @@ static const struct option_info {
     {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(only),
      "only these checks or rules; commas separate globs"},
     {"require", "GLOB", TEXT_LIST, TESTING, FIELD(choices.required),
-     "count the notes of these rules as failures"},
+     "fail on the notes of these rules, and exit 2 on their skips"},
     {"deep", NULL, FLAG, CHECK, FIELD(deep), "finer sweeps, and runs ten times as long"},
     {"seed", "N", NUMBER, TESTING, FIELD(choices.seed),
      "the seed of all random choices (default: 1; fuzz: the clock)"},

@@ -66,7 +66,7 @@ static void fail(void) {
 }
 
 bool obstack_start(void) {
-    *obstack_functions.failure_handler = fail;
+
     objects = pages_reserve(MAX_OBJECTS * sizeof *objects);
     return objects && chunks_start();
 }
@@ -267,6 +267,8 @@ void run_obstack_call(struct strand *strand, const struct op *op) {
     state.chunk_refused = false;
     const struct chunk *newest = chunks.newest;
     strand->lane->calls++;
+    void (*own_handler)(void) = *obstack_functions.failure_handler;
+    *obstack_functions.failure_handler = fail;
     if (setjmp(on_failure) == 0) {
         apply(strand, op);
     } else {
@@ -274,6 +276,7 @@ void run_obstack_call(struct strand *strand, const struct op *op) {
         REQUIRE(strand, RULE_OB_HANDLER, state.chunk_refused,
                 "it called the failure handler although no chunk was refused");
     }
+    *obstack_functions.failure_handler = own_handler;
     leave(strand);
     if (executor.observe)
         executor.observe(&(struct behaviour){.kind = op->kind,

@@ -17,6 +17,8 @@ struct survey {
     uint64_t stated_alignment;
     /* The largest block that it serves, up to AMPLE_CAPACITY. */
     uint64_t capacity;
+    /* A malloc that serves nothing up to a page is of no use, whatever else it serves. */
+    bool refuses_small;
     /* The largest request of each of its size classes. */
     uint32_t edges[256], edge_count;
 };
@@ -27,6 +29,8 @@ struct request {
     struct binding binding;
     enum profile_id profile;
     uint8_t weights[RULE_COUNT];
+    /* The user wants these rules exercised and held in full. */
+    bool required[RULE_COUNT];
     struct survey survey;
     uint64_t seed;
     /* Leaves the usable size alone, to learn whether a reproducer needs it. */

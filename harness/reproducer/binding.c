@@ -92,7 +92,7 @@ void write_declarations(const struct writer *writer, FILE *out) {
         write_finder(writer, out);
     if (is_cii(writer))
         write_snippet(writer, out, SNIPPET_CII);
-    else if (api == API_PYMEM || api == API_CUSTOM || api == API_OBSTACK)
+    else if (api == API_PYMEM || api == API_CUSTOM || (api == API_OBSTACK && !writer->needs.probe))
         write_snippet(writer, out,
                       api == API_PYMEM    ? SNIPPET_PYMEM
                       : api == API_CUSTOM ? SNIPPET_CUSTOM
@@ -133,6 +133,8 @@ void write_set_up(const struct writer *writer, FILE *out) {
                    "if (find(\"Py_InitializeEx\")) ((void (*)(int))find(\"Py_InitializeEx\"))(0);");
         write_line(out, 1, "use_domain(\"PyMem_Raw\");");
     } else if (binding->api == API_OBSTACK) {
+        if (writer->needs.probe)
+            return;
         write_line(out, 1, "new_chunk = find(\"_obstack_newchunk\");");
         write_line(out, 1, "free_back = find(\"obstack_free\");");
         write_line(out, 1, "*(void (**)(void))find(\"obstack_alloc_failed_handler\") = fail;");

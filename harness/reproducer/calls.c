@@ -193,10 +193,9 @@ static void write_obstack_call(FILE *out, int depth, const struct op *op) {
         op->kind == OP_FREE ? format("release(%u)", op->from)
         : op->kind == OP_OBSTACK_BEGIN
             ? format("begin(%" PRIu64 ", %" PRIu64 ")", amount, op->arg[1])
-        : op->kind == OP_OBSTACK_SHRINK ? format("shrink(%" PRIu64 ")", amount)
-        : op->kind == OP_OBSTACK_MASK   ? format("set_alignment(%" PRIu64 ")", amount)
-        : op->kind == OP_OBSTACK_CHUNK_SIZE
-            ? format("obstack_chunk_size(&stack) = chunk_size = %" PRIu64, amount)
+        : op->kind == OP_OBSTACK_SHRINK     ? format("shrink(%" PRIu64 ")", amount)
+        : op->kind == OP_OBSTACK_MASK       ? format("set_alignment(%" PRIu64 ")", amount)
+        : op->kind == OP_OBSTACK_CHUNK_SIZE ? format("set_chunk_size(%" PRIu64 ")", amount)
         : op->to ? format("grow(%" PRIu64 "); finish(%u)", amount, op->to)
                  : format("grow(%" PRIu64 ")", amount);
     write_line(out, depth, "STEP(%s);", step);

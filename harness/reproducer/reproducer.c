@@ -170,9 +170,8 @@ static char *main_body(struct writer *writer, const struct check *probe) {
     return text;
 }
 
-static void write_main(const struct writer *writer, FILE *out, const struct check *probe,
-                       const char *body) {
-    const char *setting = probe ? probe->environment : NULL;
+static void write_main(const struct writer *writer, FILE *out, const char *body) {
+    const char *setting = environment_of(writer->finding->trace.ops, writer->finding->trace.count);
     fprintf(out, "int main(%s) {\n",
             writer->needs.loads || setting ? "int argc, char **argv" : "void");
     if (setting)
@@ -195,6 +194,7 @@ static struct writer writer_for(const struct target *target, const struct findin
     struct writer writer = {target, binding, finding,
                             .has_threads = target->request.survey.threads};
     writer.needs.probe = is_probe;
+    writer.needs.required = target->request.required[finding->breach.rule];
     writer.needs.tracked =
         !is_probe && binding->api != API_OBSTACK && needs_tracking(finding, room);
     writer.needs.surplus = writer.needs.tracked && finding->needs_surplus;
@@ -244,7 +244,7 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     write_snippet(&writer, out, SNIPPET_CONDITIONS);
     write_names(&writer, out, room, statements);
     fputs(functions, out);
-    write_main(&writer, out, probe, body);
+    write_main(&writer, out, body);
     fclose(out);
     free(room);
 

@@ -10,7 +10,7 @@
 #define NEEDS(X) \
     X(tracked) X(takes) X(resizes) X(resets) X(distinct) X(surplus) X(refusals) \
     X(threads) X(parallel) X(destructor) X(fork) X(limit) X(deny) X(measures) \
-    X(supervised) X(flood) X(loads) X(fallback) X(upper) X(lower) X(probe)
+    X(supervised) X(flood) X(loads) X(fallback) X(upper) X(lower) X(probe) X(required)
 // clang-format on
 
 struct writer {

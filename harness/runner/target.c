@@ -126,7 +126,7 @@ static void choose_profile(struct target *target) {
             if (rule_matches(choices->required[i], rule) &&
                 (request->weights[rule] == WEIGHT_NOTE || request->weights[rule] == WEIGHT_FAIL)) {
                 request->weights[rule] = WEIGHT_FAIL;
-                matched = true;
+                request->required[rule] = matched = true;
             }
         if (!matched)
             die("--require '%s' matches no rule of the profile %s", choices->required[i],

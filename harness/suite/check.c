@@ -33,3 +33,10 @@ const struct check *probe_for(const struct op *op) {
     }
     return NULL;
 }
+
+const char *environment_of(const struct op *ops, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (ops[i].kind == OP_PROBE && probe_for(&ops[i]) && probe_for(&ops[i])->environment)
+            return probe_for(&ops[i])->environment;
+    return NULL;
+}

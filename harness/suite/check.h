@@ -45,6 +45,8 @@ const struct check *check_at(size_t index);
 /* NULL if there is none. */
 const struct check *check_named(enum rule_id rule, const char *name);
 const struct check *probe_for(const struct op *op);
+/* The NAME=VALUE that the probes among these operations need, or NULL. */
+const char *environment_of(const struct op *ops, size_t count);
 bool rule_has_check(enum rule_id rule);
 
 static inline uint64_t check_parts(const struct check *check) {

@@ -75,8 +75,13 @@ void probe_fail(const char *text, ...) {
 void probe_note(const char *text, ...) {
     va_list arguments;
     va_start(arguments, text);
-    report(true, text, arguments);
+    report(!model.request->required[rule], text, arguments);
     va_end(arguments);
+    longjmp(done, 1);
+}
+
+void probe_observe(const char *text) {
+    remark_on(strand, rule, "%s", text);
     longjmp(done, 1);
 }
 

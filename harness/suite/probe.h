@@ -19,9 +19,11 @@ void *find(const char *name);
 /* Names the function that a finding from here on is about. */
 void calling(const char *name);
 
-/* Each of these ends the probe. A note is a note under every profile. */
+/* Each of these ends the probe. A note tells of a shortfall, and fails only under --require. An
+ * observation never fails. */
 _Noreturn void probe_fail(const char *text, ...) PRINTF_LIKE(1, 2);
 _Noreturn void probe_note(const char *text, ...) PRINTF_LIKE(1, 2);
+_Noreturn void probe_observe(const char *text);
 _Noreturn void probe_skip(const char *text, ...) PRINTF_LIKE(1, 2);
 #define EXPECT(holds, ...) ((holds) ? (void)0 : probe_fail(__VA_ARGS__))
 

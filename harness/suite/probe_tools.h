@@ -43,11 +43,28 @@ static inline unsigned char *served(void *block) {
     return block;
 }
 
+static inline int holds_only(const volatile unsigned char *block, int from, int to, int value) {
+    while (from < to && block[from] == value)
+        from++;
+    return from == to;
+}
+
 static inline void tune(int parameter, int value) {
     int (*set)(int, int) = needed("mallopt");
     calling("mallopt");
     if (!set(parameter, value))
         probe_skip("mallopt rejects parameter %d", parameter);
+}
+
+/* Gives every other parameter its usual value, which must leave this one alone. */
+static inline void tune_all_but(int parameter) {
+    static const int usual[][2] = {{M_PERTURB, 0},         {M_MMAP_THRESHOLD, 128 << 10},
+                                   {M_MMAP_MAX, 65536},    {M_TRIM_THRESHOLD, 128 << 10},
+                                   {M_TOP_PAD, 128 << 10}, {M_ARENA_MAX, 8}};
+    int (*set)(int, int) = needed("mallopt");
+    for (size_t i = 0; i < sizeof usual / sizeof *usual; i++)
+        if (usual[i][0] != parameter)
+            set(usual[i][0], usual[i][1]);
 }
 
 static inline struct mallinfo2 statistics(void) {
@@ -56,6 +73,9 @@ static inline struct mallinfo2 statistics(void) {
         return wide();
     struct mallinfo narrow = ((struct mallinfo(*)(void))needed("mallinfo"))();
     return (struct mallinfo2){.arena = (unsigned)narrow.arena,
+                              .ordblks = (unsigned)narrow.ordblks,
                               .hblks = (unsigned)narrow.hblks,
-                              .uordblks = (unsigned)narrow.uordblks};
+                              .hblkhd = (unsigned)narrow.hblkhd,
+                              .uordblks = (unsigned)narrow.uordblks,
+                              .fordblks = (unsigned)narrow.fordblks};
 }

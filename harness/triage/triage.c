@@ -16,15 +16,10 @@ struct trial {
     bool accepts_any_fatal, no_surplus, full_report;
     /* A finding in a call of the trace must not drift into the release at its end. */
     bool stays_in_trace;
+    /* A race must not come to hang on how the threads happen to start. */
+    bool stays_paced;
     double deadline;
 };
-
-const char *environment_of(const struct op *ops, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        if (ops[i].kind == OP_PROBE && probe_for(&ops[i]) && probe_for(&ops[i])->environment)
-            return probe_for(&ops[i])->environment;
-    return NULL;
-}
 
 static bool is_wanted(const struct trial *trial, const struct finding *finding,
                       const struct trace *candidate) {
@@ -59,8 +54,22 @@ static bool run_once(struct trial *trial, const struct trace *candidate, struct 
     return found;
 }
 
+static bool is_pacing_loop(const struct op *op) {
+    return op[0].kind == OP_THREAD && op[1].kind == OP_REPEAT && op[2].kind != OP_END;
+}
+
+/* Whether a thread's loop sets how long the threads run side by side. */
+static bool is_paced(const struct trace *trace) {
+    for (size_t i = 0; i + 2 < trace->count; i++)
+        if (is_pacing_loop(&trace->ops[i]))
+            return true;
+    return false;
+}
+
 static bool still_fails(void *context, struct trace *candidate) {
     struct trial *trial = context;
+    if (trial->stays_paced && trace_has(candidate, OP_PARALLEL) && !is_paced(candidate))
+        return false;
     struct finding seen = {0};
     unsigned hits = 0;
     for (unsigned tries = trial->tries;
@@ -144,12 +153,12 @@ static void measure(struct trial *trial, const struct trace *trace, struct findi
 
 /* A race has to stay likely, not merely possible, so a rare one first gets more rounds. */
 static void amplify(struct trial *trial, struct shrinker *shrinker) {
-    trial->needed = trial->tries = trial->wanted.ending == ENDED_HUNG ? 2 : 3;
+    trial->needed = trial->tries = MAX(trial->needed, trial->wanted.ending == ENDED_HUNG ? 2U : 3U);
     for (int step = 0; step < 2 && !still_fails(trial, &shrinker->best); step++)
-        for (struct op *op = shrinker->best.ops + 1; op < shrinker->best.ops + shrinker->best.count;
+        for (struct op *op = shrinker->best.ops; op + 2 < shrinker->best.ops + shrinker->best.count;
              op++)
-            if (op->kind == OP_REPEAT && op[-1].kind == OP_THREAD && op->arg[0] < 20000)
-                op->arg[0] *= 4;
+            if (is_pacing_loop(op) && op[1].arg[0] < 20000)
+                op[1].arg[0] *= 4;
 }
 
 static void reduce(struct trial *trial, struct shrinker *shrinker, double seconds) {
@@ -159,6 +168,7 @@ static void reduce(struct trial *trial, struct shrinker *shrinker, double second
     /* The first bytes of a reused block hold the allocator's links, and any one of those bytes is
      * zero in some processes. */
     shrinker->least_size = trial->wanted.breach.rule == RULE_CALLOC_ZERO ? 32 : 1;
+    trial->stays_paced = shrinker->keep_rounds && is_paced(&shrinker->best);
     if (shrinker->keep_rounds)
         amplify(trial, shrinker);
     if (trial->wanted.breach.position >= shrinker->best.count &&
@@ -201,7 +211,7 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     reduce(&trial, &shrinker, seconds);
     measure(&trial, &shrinker.best, &result);
     /* It came to depend on luck, such as an address: start over, and ask for more each time. */
-    if (result.reproduced < result.attempts && !shrinker.keep_rounds) {
+    if (result.reproduced < (shrinker.keep_rounds ? result.attempts / 2 : result.attempts)) {
         trace_free(&shrinker.best);
         shrinker.best = trace_copy(confirmed.ops, confirmed.count);
         trial.needed = trial.tries = 8;

@@ -7,5 +7,3 @@
 /* Confirms the finding in fresh processes, and shrinks its trace for at most about `seconds`.
  * It may turn out to be another, simpler finding, and then becomes that one. */
 void triage(struct target *target, struct finding *finding, double seconds);
-/* The environment that a probe among these operations needs, or NULL. */
-const char *environment_of(const struct op *ops, size_t count);

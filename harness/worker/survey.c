@@ -16,6 +16,13 @@ static uint64_t try_size(uint64_t size) {
     return MAX(usable.value, size);
 }
 
+static bool serves_a_small_size(void) {
+    for (uint64_t size = 1; size <= 4 * KIB; size += 1 + size / 4)
+        if (try_size(size))
+            return true;
+    return false;
+}
+
 void survey_target(struct survey *survey) {
     uint64_t most = backend.capacity ? MIN(backend.capacity, AMPLE_CAPACITY) : AMPLE_CAPACITY;
     *survey = (struct survey){.functions = model.functions,
@@ -24,6 +31,7 @@ void survey_target(struct survey *survey) {
                               .capacity = most};
     if (backend.binding->api == API_OBSTACK)
         return;
+    survey->refuses_small = backend.binding->api == API_MALLOC && !serves_a_small_size();
     /* Steps of at least a sixteenth, as some allocators have a class for every 16 bytes. */
     for (uint64_t size = 1; size <= 4 * MIB && survey->edge_count < COUNT(survey->edges);) {
         uint64_t usable = backend.functions & BIT(OP_USABLE_SIZE) ? try_size(size) : 0;

@@ -64,10 +64,16 @@ static void release(int name) {
     begun = name;
 }
 
-static void begin(int size, int align) {
+/* The header and the alignment must fit a chunk, and seeing to that is the caller's job. */
+static int is_workable(size_t size, size_t align) {
+    return align && !(align & (align - 1)) && align <= 4096 && size <= 1 << 20 && (size ? size : 4000) >= 64 + 2 * align;
+}
+
+static void begin(size_t size, size_t align) {
+    if (!is_workable(size, align ? align : _Alignof(max_align_t))) return;
     release(0);
     chunk_size = size;
-    alignment = align ? align : (int)_Alignof(max_align_t);
+    alignment = align ? align : _Alignof(max_align_t);
     if (align) ((int (*)(struct obstack *, int, int, void *, void *, void *))find("_obstack_begin_1"))(&stack, size, align, get_chunk_for, put_chunk_for, &stack);
     else ((int (*)(struct obstack *, int, int, void *, void *))find("_obstack_begin"))(&stack, size, 0, get_chunk, put_chunk);
     begun = 1;
@@ -98,9 +104,13 @@ static inline void finish(int name) {
 }
 
 static inline void set_alignment(int align) {
-    if (growing > objects || growing->size) return;
+    if (growing > objects || growing->size || !is_workable(chunk_size, align)) return;
     obstack_alignment_mask(&stack) = (alignment = align) - 1;
     (void)obstack_finish(&stack);
+}
+
+static inline void set_chunk_size(size_t size) {
+    if (size && is_workable(size, alignment)) obstack_chunk_size(&stack) = chunk_size = size;
 }
 
 #define STEP(...) do { if (setjmp(on_failure) == 0) { if (!begun) begin(0, 0); __VA_ARGS__; if (begun) check_growing(); } } while (0)

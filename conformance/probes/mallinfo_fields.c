@@ -1,0 +1,61 @@
+/* The other fields of the statistics. Allocators fill them in as they see fit, so a field is held
+ * to glibc's meaning only once it has been seen to follow it. */
+#include "suite/probe.h"
+#include "suite/probe_tools.h"
+
+enum { MEGA = 1 << 20, BLOCKS = 200, LARGE = 40 * MEGA };
+
+static struct mallinfo2 coherent_statistics(void) {
+    struct mallinfo2 now = statistics();
+    EXPECT((now.arena | now.ordblks | now.hblks | now.hblkhd | now.uordblks | now.fordblks) >> 56 ==
+               0,
+           "a field has wrapped below zero");
+    EXPECT(!now.arena || now.uordblks + now.fordblks <= now.arena + now.hblkhd + MEGA,
+           "uordblks %zu and fordblks %zu exceed the arena of %zu", now.uordblks, now.fordblks,
+           now.arena);
+    EXPECT(!now.fordblks || now.ordblks <= 1 + now.fordblks / 8,
+           "ordblks counts %zu free chunks in only %zu bytes", now.ordblks, now.fordblks);
+    return now;
+}
+
+static void heap_fields(void) {
+    void *blocks[BLOCKS];
+    for (int i = 0; i < 40000; i++)
+        free_(served(malloc_(2000)));
+    size_t start = coherent_statistics().arena;
+    for (int i = 0; i < BLOCKS; i++)
+        blocks[i] = served(malloc_(60 << 10));
+    size_t full = coherent_statistics().arena;
+    char *high_break = sbrk(0);
+    for (int i = BLOCKS; i-- > 0;)
+        free_(blocks[i]);
+    long returned = (high_break - (char *)sbrk(0)) / MEGA;
+    size_t empty = coherent_statistics().arena;
+    EXPECT(full <= start || returned < 4 || empty < full,
+           "the heap shrank by %ld MiB, and arena went from %zu to %zu", returned, full, empty);
+}
+
+static void mapping_fields(void) {
+    struct mallinfo2 start = coherent_statistics();
+    void *first = served(malloc_(LARGE)), *second = served(malloc_(LARGE));
+    struct mallinfo2 full = coherent_statistics();
+    if (full.hblks != start.hblks + 2)
+        return;
+    EXPECT(!full.hblkhd || full.hblkhd >= start.hblkhd + 2UL * LARGE,
+           "hblks counts two more mappings of 40 MiB, and hblkhd went from %zu to %zu",
+           start.hblkhd, full.hblkhd);
+    free_(first);
+    free_(served(realloc_(second, 2UL * LARGE)));
+    struct mallinfo2 end = coherent_statistics();
+    EXPECT(!full.hblkhd || (end.hblks <= start.hblks) == (end.hblkhd < start.hblkhd + MEGA),
+           "with the mapped blocks freed, hblks is %zu and hblkhd is %zu", end.hblks, end.hblkhd);
+}
+
+static void fields_agree(unsigned unused) {
+    calling(find("mallinfo2") ? "mallinfo2" : "mallinfo");
+    heap_fields();
+    mapping_fields();
+}
+
+PROBE_SOURCE;
+PROBE(RULE_MALLINFO_FIELDS, fields_agree);
