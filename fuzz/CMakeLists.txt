@@ -11,16 +11,17 @@ if(no_runtime)
   return()
 endif()
 
-add_library(allocvet-fuzz OBJECT target.c supervised.c mutate.c generate.c situations.c cost.c feedback.c)
+add_library(allocvet-fuzz OBJECT target.c supervised.c mutate.c generate.c situations.c cost.c
+            schedule.c feedback.c leads.c comparisons.c)
 add_library(allocvet-private-heap OBJECT private_heap.c)
 target_compile_options(allocvet-private-heap PRIVATE -fno-builtin)
 target_link_libraries(allocvet-fuzz PRIVATE allocvet-engine)
 target_link_libraries(allocvet-private-heap PRIVATE allocvet-engine)
 
-function(allocvet_link_with_clang name sanitizers)
+function(allocvet_link_with_clang name flags)
   list(TRANSFORM ARGN REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
   add_custom_command(OUTPUT ${ALLOCVET_SUPPORT}/${name}
-                     COMMAND ${ALLOCVET_CLANGXX} -fsanitize=${sanitizers} ${objects}
+                     COMMAND ${ALLOCVET_CLANGXX} ${flags} ${objects}
                              $<TARGET_FILE:allocvet-engine> -Wl,-z,now -Wl,--export-dynamic
                              -o ${ALLOCVET_SUPPORT}/${name}
                      DEPENDS ${ARGN} ${objects} allocvet-engine COMMAND_EXPAND_LISTS VERBATIM)
@@ -28,6 +29,10 @@ function(allocvet_link_with_clang name sanitizers)
   add_dependencies(allocvet link-${name})
 endfunction()
 
-allocvet_link_with_clang(allocvet-fuzzer fuzzer allocvet-fuzz allocvet-private-heap)
-allocvet_link_with_clang(allocvet-fuzzer-asan fuzzer,address,undefined allocvet-fuzz)
-allocvet_link_with_clang(allocvet-worker-asan address,undefined allocvet-worker-main allocvet-checks)
+set(own_comparison_hooks -Wl,--defsym=__sanitizer_cov_trace_const_cmp4=compare_32_bits
+                         -Wl,--defsym=__sanitizer_cov_trace_const_cmp8=compare_64_bits)
+allocvet_link_with_clang(allocvet-fuzzer -fsanitize=fuzzer allocvet-fuzz allocvet-private-heap)
+allocvet_link_with_clang(allocvet-fuzzer-asan "-fsanitize=fuzzer,address,undefined;${own_comparison_hooks}"
+                         allocvet-fuzz)
+allocvet_link_with_clang(allocvet-worker-asan -fsanitize=address,undefined allocvet-worker-main
+                         allocvet-checks)

@@ -9,18 +9,6 @@ enum {
     BUSY_ROUNDS = 20
 };
 
-/* The seconds that heavy inputs have taken beyond the light ones. */
-static double excess;
-
-void charge_for_input(uint64_t cost, double seconds) {
-    /* A light input also stands for libFuzzer's own work around it. */
-    excess += cost > LIGHT_INPUT ? seconds : -MIN(seconds, 1e-3) - 3e-5;
-}
-
-bool heavy_inputs_are_due(void) {
-    return excess <= 0;
-}
-
 static uint64_t cost_of_call(const struct op *op) {
     uint64_t size = op_size(op);
     if (model.request->max_size && size > model.request->max_size)
@@ -29,6 +17,17 @@ static uint64_t cost_of_call(const struct op *op) {
     return size >= BIT(47)                              ? 2
            : size > 256 * KIB || op->kind == OP_MALLOPT ? SYSTEM_CALL_COST
                                                         : 1 + size / 256;
+}
+
+/* A giant block is harmless only while nothing makes the allocator fill or poison all of it. */
+static bool fills_a_giant(const struct trace *trace) {
+    bool giant = false, filling = false;
+    for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++) {
+        giant |= op->kind < CALL_KINDS && op_size(op) > AMPLE_CAPACITY && op_size(op) < BIT(47);
+        filling |=
+            op->kind == OP_MALLOPT || (op->kind == OP_DENY && model.request->binding.sanitized);
+    }
+    return giant && filling;
 }
 
 uint64_t cost_of(const struct trace *trace) {
@@ -40,7 +39,6 @@ uint64_t cost_of(const struct trace *trace) {
                         : op->kind == OP_FORK                         ? FORK_COST
                         : op->kind == OP_STEADY                       ? STEADY_COST
                         : op->kind == OP_END || op->kind == OP_REPEAT ? 0
-
                                                                       : SYSTEM_CALL_COST;
         threads &= op->kind != OP_DOMAIN;
         /* A filter is for good, so it belongs on a thread or a child that will end. */
@@ -60,5 +58,5 @@ uint64_t cost_of(const struct trace *trace) {
         }
         depth -= op->kind == OP_END;
     }
-    return trace->count > 4 * (size_t)MOST_OPS ? UNFIT : total;
+    return trace->count > 4 * (size_t)MOST_OPS || fills_a_giant(trace) ? UNFIT : total;
 }

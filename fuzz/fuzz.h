@@ -22,6 +22,8 @@ void generate_calls(struct trace *trace, size_t at);
 /* A statement of this kind, on the block `name` if it takes one. */
 struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t name);
 void insert(struct trace *trace, size_t at, struct op op);
+/* Remembers a size at which the allocator does something else, one for each key. */
+void learn_size(uint64_t size, uint64_t key);
 
 /* situations.c. Adds an episode with threads, a fork or a shortage of memory. */
 void generate_situation(struct trace *trace);
@@ -34,13 +36,18 @@ void generate_enclosure(struct trace *trace, size_t first, size_t end);
 #define UNFIT UINT64_MAX
 enum { LIGHT_INPUT = 1000, HEAVIEST_INPUT = 1000000, MOST_OPS = 256 };
 uint64_t cost_of(const struct trace *trace);
-/* Inputs above LIGHT_INPUT take a hundred times as long as the rest, so they get a share of the
- * time rather than of the inputs. */
-void charge_for_input(uint64_t cost, double seconds);
-bool heavy_inputs_are_due(void);
+
+/* schedule.c. The sort of input that is due. The time until the next call is charged to it. */
+enum sort { SORT_LIGHT, SORT_SITUATION, SORT_LONG_RUN, SORT_RACE, SORT_COUNT };
+enum sort next_sort(void);
 
 /* mutate.c. An input made from nothing, for runs without feedback. */
 void generate_blindly(struct trace *trace);
+
+/* leads.c. The running call has done something new. */
+void note_lead(void);
+/* Replaces the trace with one that follows up such a call. False if there is none. */
+bool follow_a_lead(struct trace *trace);
 
 /* feedback.c */
 void feedback_start_input(void);

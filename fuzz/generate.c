@@ -5,6 +5,19 @@ uint64_t fuzz_random;
 
 enum { NAMES = 8 };
 
+static struct { uint64_t size, key; } learned[256];
+static unsigned learned_count;
+
+void learn_size(uint64_t size, uint64_t key) {
+    static uint8_t place_of[4096];
+    uint8_t *place = &place_of[mix(key) % COUNT(place_of)];
+    if (learned[*place].key != key) {
+        *place = (uint8_t)(learned_count++ % COUNT(learned));
+        learned[*place].key = key;
+    }
+    learned[*place].size = size;
+}
+
 static uint64_t up_to_power(unsigned bits) {
     return 1 + pick(BIT(1 + pick(bits)));
 }
@@ -20,6 +33,8 @@ static uint64_t any_size(const struct trace *context) {
              earlier = context->count ? op_size(&context->ops[pick(context->count)]) : 0;
     if (choice < 200 && earlier)
         return pick(2) ? earlier : pick(2) ? near(earlier) : pick(2) ? earlier * 2 : earlier / 2;
+    if (choice < 240 && learned_count && !model.request->blind)
+        return near(learned[pick(MIN(learned_count, COUNT(learned)))].size);
     if (choice < 620)
         return pick(3) ? up_to_power(11) : 1 + pick(BIT(10 + pick(3)));
     if (choice < 720 && survey->edge_count)

@@ -71,17 +71,17 @@ static void mutate_once(struct trace *trace) {
         copy_stretch(trace, trace);
 }
 
-/* Most inputs stay cheap. Some get a situation, and a few run long enough to wrap a counter. */
-static bool complete(struct trace *trace) {
-    uint64_t draw = heavy_inputs_are_due() ? pick(1000) : 0, budget = draw < 700 ? LIGHT_INPUT
-                                                                      : draw < 985
-                                                                          ? 12 * LIGHT_INPUT
-                                                                          : HEAVIEST_INPUT;
-    if (draw >= 995)
+/* Makes an input of the sort that is due, and shortens its loops until it costs no more than that.
+ */
+static bool complete(struct trace *trace, enum sort sort) {
+    uint64_t budget = sort == SORT_LIGHT       ? LIGHT_INPUT
+                      : sort == SORT_SITUATION ? 12 * LIGHT_INPUT
+                                               : HEAVIEST_INPUT;
+    if (sort == SORT_RACE)
         generate_race(trace);
-    else if (draw >= 985)
+    else if (sort == SORT_LONG_RUN)
         generate_long_run(trace);
-    else if (draw >= 780)
+    else if (sort == SORT_SITUATION && pick(4))
         generate_situation(trace);
     if (trace->count > MOST_OPS || !trace_repair(trace) || !trace->count)
         return false;
@@ -98,28 +98,46 @@ static bool complete(struct trace *trace) {
     return true;
 }
 
-/* Edits a copy of `original` until the result is fit to run, and prints it. */
+static void draw_afresh(struct trace *trace, enum sort sort) {
+    do {
+        trace->count = 0;
+        for (uint64_t edits = 1 + pick(48); edits; edits--)
+            mutate_once(trace);
+    } while (!complete(trace, sort));
+}
+
+/* Edits a copy of `original` until the result is fit to run. False if it resists that. */
+static bool edit(struct trace *edited, const struct trace *original, const struct trace *partner,
+                 enum sort sort) {
+    for (int tries = 0; tries < 3; tries++) {
+        trace_splice(edited, 0, edited->count, original->ops, original->count);
+        if (partner)
+            copy_stretch(edited, partner);
+        for (uint64_t edits = partner ? 0 : 1 + pick(BIT(pick(5))); edits; edits--)
+            mutate_once(edited);
+        if (complete(edited, sort))
+            return true;
+    }
+    return false;
+}
+
+/* Prints the next input, and returns its length: 0 if there is no room for it. */
 static size_t derive(const struct trace *original, const struct trace *partner, uint8_t *out,
                      size_t room) {
-    static struct trace edited;
+    static struct trace next;
     static char text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
-    for (int tries = 0; tries < 8; tries++) {
-        /* An input that resists every edit is dropped for a fresh one. */
-        trace_splice(&edited, 0, edited.count, original->ops, tries < 3 ? original->count : 0);
-        if (partner)
-            copy_stretch(&edited, partner);
-        for (uint64_t edits = partner && tries < 3 ? 0 : 1 + pick(BIT(pick(5))); edits; edits--)
-            mutate_once(&edited);
-        if (!complete(&edited))
-            continue;
-        char *end = text;
-        unsigned depth = 0;
-        for (size_t i = 0; i < edited.count; i++)
-            end = print_op(end, &edited.ops[i], &depth);
-        if ((size_t)(end - text) <= room)
-            return (size_t)((uint8_t *)mempcpy(out, text, (size_t)(end - text)) - out);
-    }
-    return 0;
+    enum sort sort = next_sort();
+    /* Edits of the corpus alone try far fewer new runs of calls a second than fresh inputs do. */
+    bool follows = sort == SORT_LIGHT && pick(5) < 2 && follow_a_lead(&next);
+    if (!follows && (pick(2) || !edit(&next, original, partner, sort)))
+        draw_afresh(&next, sort);
+    char *end = text;
+    unsigned depth = 0;
+    for (size_t i = 0; i < next.count; i++)
+        end = print_op(end, &next.ops[i], &depth);
+    size_t length = (size_t)(end - text) <= room ? (size_t)(end - text) : 0;
+    memcpy(out, text, length);
+    return length;
 }
 
 static void load_or_clear(struct trace *trace, const uint8_t *data, size_t size) {
@@ -148,9 +166,5 @@ size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned
 }
 
 void generate_blindly(struct trace *trace) {
-    do {
-        trace->count = 0;
-        for (uint64_t edits = 1 + pick(48); edits; edits--)
-            mutate_once(trace);
-    } while (!complete(trace));
+    draw_afresh(trace, next_sort());
 }

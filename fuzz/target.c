@@ -35,8 +35,7 @@ static void append_default_settings(struct trace *input) {
 
 static void run(struct trace *input) {
     const struct request *request = &mailbox->request;
-    uint64_t cost = cost_of(input);
-    if (cost > HEAVIEST_INPUT)
+    if (cost_of(input) > HEAVIEST_INPUT)
         return;
     append_default_settings(input);
     trace_add(input, (struct op){.kind = OP_RESET});
@@ -50,9 +49,9 @@ static void run(struct trace *input) {
     uint32_t breaches = mailbox->breach_count;
     memcpy(executor.journal + first, input->ops, input->count * sizeof *input->ops);
     mailbox->journal_length += input->count;
-    double start = now();
+
     executor_run(first, mailbox->journal_length);
-    charge_for_input(cost, now() - start);
+
     executor.main->lane->ticks++;
     for (; breaches < MIN(mailbox->breach_count, COUNT(mailbox->breaches)) && !request->merging;
          breaches++)

@@ -1,0 +1,20 @@
+/* Shares out the time among the sorts of input. The heavy ones take a hundred to ten thousand times
+ * as long as the rest, so a share of the inputs would starve one side or the other. */
+#include "fuzz.h"
+
+static const double shares[SORT_COUNT] = {
+    [SORT_LIGHT] = 0.6, [SORT_SITUATION] = 0.17, [SORT_LONG_RUN] = 0.17, [SORT_RACE] = 0.06};
+/* Light inputs have a head start, as they find most faults at once. */
+static double seconds_spent[SORT_COUNT] = {[SORT_LIGHT] = -0.1};
+
+enum sort next_sort(void) {
+    static enum sort current;
+    static double since;
+    double time = now();
+    seconds_spent[current] += since > 0 ? time - since : 0;
+    since = time;
+    for (enum sort sort = 0; sort < SORT_COUNT; sort++)
+        if (seconds_spent[sort] / shares[sort] < seconds_spent[current] / shares[current])
+            current = sort;
+    return current;
+}
