@@ -144,11 +144,12 @@ void generate_race(struct trace *trace) {
 }
 
 void generate_long_run(struct trace *trace) {
-    bool steady = pick(3) == 0 && in_force(RULE_REUSE);
-    struct episode episode =
-        episode_for(trace, steady ? KIB + pick(32 * KIB) : 1 + pick(BIT(4 + pick(4))));
+    /* The longer a run, the rarer, so that each length gets a like share of the time. */
+    bool steady = pick(24) == 0 && in_force(RULE_REUSE);
+    uint64_t small_size = pick(2) ? 1 + pick(BIT(4 + pick(4))) : 8 + 8 * pick(BIT(2 + pick(4)));
+    struct episode episode = episode_for(trace, steady ? KIB + pick(32 * KIB) : small_size);
     add(&episode, steady ? OP_STEADY : OP_REPEAT,
-        steady ? 0 : BIT(pick(2) ? 16 : 12 + pick(4)) + pick(4000));
+        steady ? 0 : BIT(pick(6) ? 10 + pick(3) : 16) + pick(1000));
     if (!steady && pick(2))
         trace_add(&episode.ops, episode.birth);
     else

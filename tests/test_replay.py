@@ -190,3 +190,9 @@ def test_a_mistyped_program_loses_no_recording():
     Path("calls").write_text("precious")
     done = allocvet("record", "-o", "calls", "--", "./absent")
     assert (done.returncode, Path("calls").read_text()) == (2, "precious")
+
+
+def test_a_fault_that_needs_no_race_is_not_blamed_on_one():
+    Path("t").write_text("parallel\nthread 1\nrepeat 2000\na = malloc 32\nend\nend\nend\n")
+    failure = Report("shrink", library("same-block-twice"), "t").failure("block.overlap")
+    assert "parallel" not in statements(failure["trace"])

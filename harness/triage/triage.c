@@ -89,11 +89,11 @@ static bool still_fails(void *context, struct trace *candidate) {
 
 /* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
  * calls fail without them, that plainer finding is the defect. */
-static void strip_situation(struct trial *trial, struct shrinker *shrinker) {
+static bool strip_situation(struct trial *trial, struct shrinker *shrinker) {
     enum rule_id rule = trial->wanted.breach.rule;
     if (rule != RULE_PARALLEL && rule != RULE_FORK && rule != RULE_EXHAUSTION &&
         rule != RULE_SYSCALLS)
-        return;
+        return false;
     struct trace plain = trace_copy(shrinker->best.ops, shrinker->best.count);
     for (struct op *op = plain.ops; op < plain.ops + plain.count; op++)
         if (op->kind == OP_PARALLEL || op->kind == OP_FORK)
@@ -109,6 +109,7 @@ static void strip_situation(struct trial *trial, struct shrinker *shrinker) {
     trace_free(fails ? &shrinker->best : &plain);
     if (fails)
         shrinker->best = plain;
+    return fails;
 }
 
 /* Writes out the frees that end every trace, so that the one at fault can stand alone. */
@@ -209,6 +210,9 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     struct trace confirmed = trace_copy(shrinker.best.ops, shrinker.best.count);
     trial.needed = trial.tries = 1;
     reduce(&trial, &shrinker, seconds);
+    /* What is left may do without its situation, though the whole did not. */
+    if (strip_situation(&trial, &shrinker))
+        reduce(&trial, &shrinker, seconds);
     measure(&trial, &shrinker.best, &result);
     /* It came to depend on luck, such as an address: start over, and ask for more each time. */
     if (result.reproduced < (shrinker.keep_rounds ? result.attempts / 2 : result.attempts)) {
