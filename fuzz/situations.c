@@ -144,8 +144,10 @@ void generate_race(struct trace *trace) {
 }
 
 void generate_long_run(struct trace *trace) {
-    /* The longer a run, the rarer, so that each length gets a like share of the time. */
-    bool steady = pick(24) == 0 && in_force(RULE_REUSE);
+    static unsigned runs;
+    /* The longer a run, the rarer, so that each length gets a like share of the time. But a leak
+     * shows best in a young heap, which has little free memory to hide it in. */
+    bool steady = (runs++ < 2 || pick(24) == 0) && in_force(RULE_REUSE);
     uint64_t small_size = pick(2) ? 1 + pick(BIT(4 + pick(4))) : 8 + 8 * pick(BIT(2 + pick(4)));
     struct episode episode = episode_for(trace, steady ? KIB + pick(32 * KIB) : small_size);
     add(&episode, steady ? OP_STEADY : OP_REPEAT,
