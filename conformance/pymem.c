@@ -17,7 +17,8 @@ static void under_debug_hooks(unsigned unused) {
     resize(OP_REALLOC, B, 0);
     release(NO_NAME);
     statement(OP_STEADY, 0);
-    obtain(OP_REALLOC, C, 20 * KIB);
+    obtain(OP_MALLOC, C, 20 * KIB);
+    resize(OP_REALLOC, C, 30 * KIB);
     release(C);
     end();
 }

@@ -118,9 +118,9 @@ static void racing_upkeep(unsigned kind) {
     for (uint32_t thread = 1; thread <= 5; thread++) {
         statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
         statement(OP_REPEAT, thread == 1 ? 1000 * effort() : 1);
-        batch(OP_MALLOC, thread, thread, 1500);
         if (thread % 2)
             statement(kind, 0);
+        batch(OP_MALLOC, thread, thread, 1500);
         end();
         end();
     }

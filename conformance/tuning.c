@@ -24,3 +24,17 @@ static void churn_under_a_setting(unsigned part) {
     }
 }
 CHECK(RULE_TUNED, churn_under_a_setting, FIRST_PARTS(8), .needs = BIT(OP_MALLOPT));
+
+/* What a trim leaves at the top depends on where in its page the last block ends. */
+static void trim_at_every_offset(unsigned unused) {
+    for (uint64_t size = 20 * KIB; size < 24 * KIB; size += 16) {
+        obtain(OP_MALLOC, A, size);
+        obtain(OP_MALLOC, B, 40 * KIB);
+        release(B);
+        statement(OP_MALLOC_TRIM, 0);
+        obtain(OP_MALLOC, B, 40 * KIB);
+        release(B);
+        release(A);
+    }
+}
+CHECK(RULE_TUNED, trim_at_every_offset, .needs = BIT(OP_MALLOC_TRIM));

@@ -60,7 +60,11 @@ void churn(uint32_t first, uint32_t names, uint64_t steps, uint64_t largest) {
         uint32_t slot = (uint32_t)roll(names), name = first + slot;
         if (!live[slot]) {
             enum op_kind kind = roll(2) ? OP_MALLOC : random_kind(ALLOCATING & ~RESIZING);
-            obtain_aligned(kind, name, BIT(3 + roll(7)), random_size(largest));
+            uint64_t size = random_size(largest), count = 2 + roll(6);
+            if (kind == OP_CALLOC && roll(2))
+                emit((struct op){OP_CALLOC, .to = name, .arg = {count, size / count + 1}});
+            else
+                obtain_aligned(kind, name, BIT(3 + roll(7)), size);
             live[slot] = true;
         } else if (roll(3) == 0 && has(OP_REALLOC)) {
             resize(random_kind(RESIZING), name, random_size(largest));

@@ -6,6 +6,7 @@ import random
 import re
 import subprocess
 import tomllib
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterator
@@ -46,6 +47,7 @@ CHANGES = ([(rf"(?<= ){re.escape(old)}(?= )", new) for old, new in OPERATORS.ite
            + [(rf"\b{old}\b", new) for old, new in CONSTANTS.items()]
            + [(r"!(?=[\w(])", ""),
               (r"(?<=    )(?!return|else)[\w*>.-]+(\(| [-+|]?= |\+\+|--).*;$", ";")])
+LOG = SCRATCH / "mutants.log"
 SURVIVORS = Path(__file__).with_name("survivors.toml")
 
 
@@ -65,6 +67,7 @@ class Mutant:
 
 def mutants_of(base: str, source: Path) -> Iterator[Mutant]:
     lines, function = source.read_text().splitlines(), None
+    seen: Counter[str] = Counter()
     for number, line in enumerate(lines):
         if opening := re.match(r"\w[^=]*?\b(?!void)(\w+)\)?\([^;]*$", line):
             function = opening[1]
@@ -75,8 +78,10 @@ def mutants_of(base: str, source: Path) -> Iterator[Mutant]:
                 for match in re.finditer(pattern, line):
                     changed = line[:match.start()] + new + line[match.end():]
                     text = "\n".join([*lines[:number], changed, *lines[number + 1:]])
-                    yield Mutant(base, source, text,
-                                 f"{source.name} {function}: {line.strip()}  =>  {changed.strip()}")
+                    change = f"{source.name} {function}: {line.strip()}  =>  {changed.strip()}"
+                    seen[change] += 1
+                    again = f" ({seen[change]})" if seen[change] > 1 else ""
+                    yield Mutant(base, source, text, change + again)
 
 
 def first_catch(library: Path, base: str, fuzz_seconds: float) -> tuple[str, str]:
@@ -101,7 +106,7 @@ def judge(mutant: Mutant, builder: variants.Builder, fuzz_seconds: float) -> Non
         return
     mutant.caught_by, rule = first_catch(library, mutant.base, fuzz_seconds)
     library.unlink()
-    with (SCRATCH / "mutants.log").open("a") as log:
+    with LOG.open("a") as log:
         print(mutant.key, mutant.caught_by or "survives", rule, mutant.description, file=log)
 
 
@@ -129,7 +134,8 @@ def report(sample: list[Mutant], fuzz_seconds: float) -> None:
 
 
 def run() -> None:
-    """MUTANTS in the environment is a slice of the shuffled list, such as `400:`."""
+    """MUTANTS in the environment is a slice of the shuffled list, such as `400:`. With RESUME set,
+    the mutants that the last run caught are not tried again."""
     everything = [mutant for base, names in FILES.items() for name in names
                   for mutant in mutants_of(base, variants.ALLOCATORS / name)]
     random.Random(1).shuffle(everything)
@@ -137,11 +143,16 @@ def run() -> None:
     sample = everything[slice(*(int(bound) if bound else None for bound in bounds))]
     builder = variants.Builder(SCRATCH / "mutants")
     builder.prepare()
-    (SCRATCH / "mutants.log").write_text("")
+    earlier = LOG.read_text().splitlines() if os.environ.get("RESUME") else []
+    kept = {line.split()[0]: line for line in earlier if line.split()[1] in WAYS}
+    LOG.write_text("".join(f"{line}\n" for line in kept.values()))
+    for mutant in sample:
+        mutant.caught_by = kept[mutant.key].split()[1] if mutant.key in kept else ""
     fuzz_seconds = float(os.environ.get("FUZZ_SECONDS", 30))
     controls = on_every_core(
         lambda base: first_catch(builder.build(base, base, {}), base, fuzz_seconds), FILES)
     assert set(controls) == {("", "")}, f"an unchanged reference fails: {controls}"
-    on_every_core(lambda mutant: judge(mutant, builder, fuzz_seconds), sample)
+    on_every_core(lambda mutant: judge(mutant, builder, fuzz_seconds),
+                  [mutant for mutant in sample if not mutant.caught_by])
 
     report(sample, fuzz_seconds)

@@ -1,8 +1,10 @@
 /* The four allocation hooks. Each test hook only records its arguments. */
+#include <string.h>
+
 #include "suite/probe.h"
 #include "suite/probe_tools.h"
 
-static _Alignas(64) char stand_in[64];
+static _Alignas(64) unsigned char stand_in[64];
 static size_t seen[2];
 
 static void *one_number(size_t first, const void *caller) {
@@ -13,6 +15,24 @@ static void *one_number(size_t first, const void *caller) {
 static void *two_numbers(size_t first, size_t second, const void *caller) {
     seen[1] = second;
     return one_number(first, caller);
+}
+
+static void *refusing(size_t size, const void *caller) {
+    return NULL;
+}
+
+/* calloc need not use the hook of malloc, but if it does it is still calloc. */
+static void check_hooked_calloc(void) {
+    void *volatile *hook = needed("__malloc_hook"), *old = *hook;
+    calling("calloc");
+    memset(stand_in, 7, sizeof stand_in);
+    *hook = (void *)one_number;
+    unsigned char *block = calloc_(3, 11);
+    *hook = (void *)refusing;
+    void *refused = calloc_(3, 11);
+    *hook = old;
+    EXPECT(block != stand_in || (holds_only(block, 0, 33, 0) && !refused),
+           "it took its block from __malloc_hook, and did not clear it or pass on a refusal");
 }
 
 static void hooks_are_called(unsigned unused) {
@@ -40,6 +60,7 @@ static void hooks_are_called(unsigned unused) {
     EXPECT(!broken,
            "it is not called in place of its function with the same arguments, though %s is",
            working);
+    check_hooked_calloc();
 }
 
 PROBE_SOURCE;

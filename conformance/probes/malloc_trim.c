@@ -20,6 +20,12 @@ static void trim_result(unsigned unused) {
     EXPECT(result || !released, "it gave memory back, and returned 0");
     if (!released)
         probe_note("it returned %d, and 8 MiB of free memory stayed as it was", result);
+    int claims = 0;
+    while (claims < 20 && trim(0))
+        claims++;
+    /* Only a note, since glibc does this whenever a free chunk below the top spans a page. */
+    if (claims == 20)
+        probe_note("it goes on returning 1 with nothing left to give back");
 }
 
 PROBE_SOURCE;

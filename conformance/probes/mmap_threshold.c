@@ -17,6 +17,10 @@ static void mmap_threshold(unsigned unused) {
     EXPECT(far_above && above, "a request above M_MMAP_THRESHOLD got no mapping of its own");
     EXPECT(!below, "a request below M_MMAP_THRESHOLD got a mapping of its own");
     size_t mappings = statistics().hblks;
+    void *(*align)(size_t, size_t) = find("memalign");
+    for (int i = 0; align && i < 1000; i++)
+        served(align(4096, 100));
+    EXPECT(statistics().hblks == mappings, "a small aligned request got a mapping of its own");
     tune_all_but(M_MMAP_THRESHOLD);
     served(malloc_(4 << 20));
     EXPECT(statistics().hblks == mappings, "setting other parameters undid M_MMAP_THRESHOLD");

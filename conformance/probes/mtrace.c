@@ -19,6 +19,8 @@ static void check_one_log(int file, int is_first) {
     start();
     void *first = served(malloc_(0x123)), *cleared = served(calloc_(3, 0x11)),
          *second = served(realloc_(first, 0x4567));
+    /* A second start must not lose what has been logged. */
+    start();
     free_(cleared);
     stop();
     free_(malloc_(0x789));
@@ -43,9 +45,14 @@ static void logs_calls(unsigned unused) {
     snprintf(path, sizeof path, "/proc/self/fd/%d", file);
     setenv("MALLOC_TRACE", path, 1);
     calling("mtrace");
+    int next_descriptor = dup(file);
+    close(next_descriptor);
     check_one_log(file, 1);
+    EXPECT(dup(file) == next_descriptor, "muntrace left the log open");
     for (int line = 0; line < 1000; line++)
         dprintf(file, "stale\n");
+    /* A daemon has closed its input, so the log gets descriptor 0. */
+    close(STDIN_FILENO);
     check_one_log(file, 0);
 }
 
