@@ -5,6 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/files.h"
 #include "base/util.h"
 #include "cli/cli.h"
 #include "runner/run.h"
@@ -147,11 +148,4 @@ int command_shrink(const struct options *options) {
         warn("nothing to shrink: %s shows no new failure on %s", options->operands[1],
              options->operands[0]);
     return status;
-}
-
-int command_drive(const struct options *options) {
-    struct target *target = target_open(options->operands[0], &options->choices);
-    if (target->request.binding.api == API_OBSTACK)
-        die("drive makes calls on single blocks, which the obstack API does not have");
-    run_in_foreground(run_new(target, MODE_RAW), NULL);
 }

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "base/files.h"
 #include "base/util.h"
 #include "report/report.h"
 #include "reproducer/reproducer.h"

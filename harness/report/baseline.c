@@ -5,6 +5,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "base/files.h"
 #include "base/util.h"
 
 #define HEADER "allocvet-baseline"

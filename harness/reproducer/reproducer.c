@@ -8,7 +8,8 @@
 #include "suite/check.h"
 #include "trace/shape.h"
 
-char *reproducer_command(const struct target *target, const char *file_name) {
+/* The shell command that builds and runs it. */
+static char *reproducer_command(const struct target *target, const char *file_name) {
     const struct binding *binding = &target->request.binding;
     AUTO_FREE char *file = shell_word(file_name);
     AUTO_FREE char *library = shell_word(target->path);

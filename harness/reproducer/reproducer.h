@@ -7,5 +7,3 @@
 /* The program exits nonzero where the finding's rule is broken, and 0 on a sound allocator. */
 char *reproducer_text(const struct target *target, const struct finding *finding,
                       const char *file_name);
-/* The shell command that builds and runs it. */
-char *reproducer_command(const struct target *target, const char *file_name);

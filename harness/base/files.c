@@ -1,0 +1,85 @@
+#include "base/files.h"
+
+#include <errno.h>
+#include <fts.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/util.h"
+
+bool is_directory(const char *path) {
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
+}
+
+bool is_regular_file(const char *path) {
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+bool make_directories(const char *path) {
+    AUTO_FREE char *partial = format("%s/", path);
+    for (char *slash = strchr(partial + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        if (mkdir(partial, 0777) != 0 && !is_directory(partial))
+            return false;
+        *slash = '/';
+    }
+    return access(path, W_OK) == 0;
+}
+
+static int by_name(const FTSENT **a, const FTSENT **b) {
+    return strcmp((*a)->fts_name, (*b)->fts_name);
+}
+
+void list_files(const char *path, char ***files, size_t *count) {
+    FTS *walk = fts_open((char *[]){(char *)path, NULL}, FTS_LOGICAL | FTS_NOCHDIR, by_name);
+    if (!walk)
+        die("cannot read '%s': %s", path, strerror(errno));
+    for (FTSENT *entry; (entry = fts_read(walk));) {
+        int kind = entry->fts_info;
+        if (entry->fts_level > 0 && entry->fts_name[0] == '.')
+            fts_set(walk, entry, FTS_SKIP);
+        else if (kind == FTS_NS || kind == FTS_DNR || kind == FTS_ERR)
+            die("cannot read %s: %s", entry->fts_path, strerror(entry->fts_errno));
+        else if (kind == FTS_F || (kind == FTS_DEFAULT && entry->fts_level == 0))
+            APPEND(*files, *count, format("%s", entry->fts_path));
+    }
+    fts_close(walk);
+}
+
+bool write_file(const char *path, const char *text) {
+    /* Renaming over a link or a device would replace it rather than write to it. */
+    struct stat status;
+    bool in_place = lstat(path, &status) == 0 && !S_ISREG(status.st_mode);
+    AUTO_FREE char *draft = in_place ? format("%s", path) : format("%s.%d.tmp", path, gettid());
+    FILE *file = fopen(draft, "we");
+    if (!file)
+        return false;
+    bool written = fputs(text, file) >= 0;
+    if (fclose(file) == 0 && written && (in_place || rename(draft, path) == 0))
+        return true;
+    int cause = errno;
+    if (!in_place)
+        unlink(draft);
+    errno = cause;
+    return false;
+}
+
+char *temporary_template(void) {
+    const char *folder = getenv("TMPDIR");
+    return format("%s/allocvet-XXXXXX", folder && *folder ? folder : "/tmp");
+}
+
+char *support_path(const char *name) {
+    AUTO_FREE char *folder = realpath("/proc/self/exe", NULL);
+    if (!folder)
+        die("cannot find this program's own folder: %s", strerror(errno));
+    *strrchr(folder, '/') = '\0';
+    AUTO_FREE char *in_build_tree = format("%s/lib/allocvet", folder);
+    if (!is_directory(in_build_tree) && *folder)
+        *strrchr(folder, '/') = '\0';
+    return format("%s/lib/allocvet/%s", folder, name);
+}
