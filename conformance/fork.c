@@ -36,7 +36,7 @@ static void while_others_allocate(unsigned part) {
     }
     statement(OP_PARALLEL, 0);
     statement(OP_THREAD, 1);
-    statement(OP_REPEAT, 30 * effort());
+    statement(OP_REPEAT, 70 * effort());
     statement(OP_FORK, 0);
     release_many(A, 2);
     obtain_many(OP_MALLOC, D, size, batch);

@@ -73,7 +73,7 @@ static void racing_one_function(unsigned kind) {
     statement(OP_PARALLEL, 0);
     for (uint32_t thread = 1; thread <= 5; thread++) {
         statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
-        statement(OP_REPEAT, thread == 1 ? 1000 * effort() : 1);
+        statement(OP_REPEAT, thread == 1 ? 2000 * effort() : 1);
         FOR_EACH (size, 24, 200, 1500)
             batch(kind, thread, thread, size);
         end();

@@ -27,7 +27,10 @@ static void heap_fields(void) {
         blocks[i] = served(malloc_(60 << 10));
     size_t full = coherent_statistics().arena;
     char *high_break = sbrk(0);
-    for (int i = BLOCKS; i-- > 0;)
+    for (int i = 0; i < BLOCKS; i += 2)
+        free_(blocks[i]);
+    coherent_statistics();
+    for (int i = BLOCKS - 1; i > 0; i -= 2)
         free_(blocks[i]);
     long returned = (high_break - (char *)sbrk(0)) / MEGA;
     size_t empty = coherent_statistics().arena;
