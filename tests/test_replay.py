@@ -196,3 +196,10 @@ def test_a_fault_that_needs_no_race_is_not_blamed_on_one():
     Path("t").write_text("parallel\nthread 1\nrepeat 2000\na = malloc 32\nend\nend\nend\n")
     failure = Report("shrink", library("same-block-twice"), "t").failure("block.overlap")
     assert "parallel" not in statements(failure["trace"])
+
+
+def test_reproducer_sees_an_empty_block_handed_out_again():
+    Path("t").write_text("a = malloc 0\na = realloc a max\nb = malloc 0\n")
+    faulty = library("realloc-frees-on-failure")
+    failure = Report("replay", faulty, "t").failure("realloc.failure-keeps-block")
+    assert_reproduces(failure, faulty, reference("freelist"))

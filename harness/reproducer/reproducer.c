@@ -124,6 +124,16 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room) 
     return finding->ending == ENDED_NORMALLY ? !is_about_one_call(finding->breach.rule) : calls > 1;
 }
 
+/* A block of no bytes has no contents to show that its memory was handed out again. */
+static bool needs_addresses(const struct finding *finding) {
+    const struct trace *trace = &finding->trace;
+    bool has_empty_block = false;
+    for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++)
+        has_empty_block |= op_allocates(op->kind) && !op_size(op);
+    return finding->breach.rule == RULE_ZERO_DISTINCT ||
+           (finding->breach.rule == RULE_KEEPS_BLOCK && has_empty_block);
+}
+
 static void write_names(const struct writer *writer, FILE *out, const uint64_t *room,
                         const char *code) {
     if (writer->needs.tracked) {
@@ -199,7 +209,7 @@ static struct writer writer_for(const struct target *target, const struct findin
     writer.needs.tracked =
         !is_probe && binding->api != API_OBSTACK && needs_tracking(finding, room);
     writer.needs.surplus = writer.needs.tracked && finding->needs_surplus;
-    writer.needs.distinct = finding->breach.rule == RULE_ZERO_DISTINCT;
+    writer.needs.distinct = needs_addresses(finding);
     writer.needs.flood = finding->ending == ENDED_FLOODING;
     writer.needs.supervised = !is_probe && (finding->ending == ENDED_BY_EXIT || writer.needs.flood);
     writer.needs.loads = !binding->interposed;

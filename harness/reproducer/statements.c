@@ -49,9 +49,10 @@ static void write_steady(struct writer *writer, FILE *out, const struct op *op, 
         write_line(out, depth + 1, "if (round == 1) halfway = refusals;");
     write_body(writer, out, op, depth + 1);
     write_line(out, depth, "}");
+    /* A low bar, since how fast it leaks may depend on where the process's mappings fall. */
     if (judged && grows)
         write_line(out, depth, "EXPECT(footprint(%d) - halfway < %" PRIu64 ");",
-                   !breach->steady.in_address_space, breach->steady.late_growth / 2);
+                   !breach->steady.in_address_space, MIN(breach->steady.late_growth / 2, 4 * MIB));
     else if (judged)
         write_line(out, depth, "EXPECT(halfway || !refusals);");
 }
