@@ -4,12 +4,17 @@
 
 static const double shares[SORT_COUNT] = {
     [SORT_LIGHT] = 0.6, [SORT_SITUATION] = 0.17, [SORT_LONG_RUN] = 0.17, [SORT_RACE] = 0.06};
-/* Light inputs have a head start, as they find most faults at once. */
-static double seconds_spent[SORT_COUNT] = {[SORT_LIGHT] = -0.1};
+static double seconds_spent[SORT_COUNT];
+/* Light inputs find most faults at once. These first ones do not depend on the clock. */
+static unsigned head_start = 2000;
 
 enum sort next_sort(void) {
     static enum sort current;
     static double since;
+    if (head_start) {
+        head_start--;
+        return SORT_LIGHT;
+    }
     double time = now();
     seconds_spent[current] += since > 0 ? time - since : 0;
     since = time;
