@@ -158,7 +158,7 @@ static void amplify(struct trial *trial, struct shrinker *shrinker) {
     for (int step = 0; step < 2 && !still_fails(trial, &shrinker->best); step++)
         for (struct op *op = shrinker->best.ops; op + 2 < shrinker->best.ops + shrinker->best.count;
              op++)
-            if (is_pacing_loop(op) && op[1].arg[0] < 20000)
+            if (is_pacing_loop(op) && op[1].arg[0] < 3000)
                 op[1].arg[0] *= 4;
 }
 
