@@ -24,6 +24,8 @@ static void mmap_threshold(unsigned unused) {
     tune_all_but(M_MMAP_THRESHOLD);
     served(malloc_(4 << 20));
     EXPECT(statistics().hblks == mappings, "setting other parameters undid M_MMAP_THRESHOLD");
+    if (!((int (*)(int, int))needed("mallopt"))(M_MMAP_THRESHOLD, 0))
+        probe_note("it rejects 0, the lowest M_MMAP_THRESHOLD");
 }
 
 PROBE_SOURCE;

@@ -177,10 +177,10 @@ static enum ending look(struct watch *watch) {
     if (resident > run->target->choices->memory_limit)
         return ENDED_OVER_MEMORY;
     /* A call that is filling a large block is at work, however slowly the system supplies pages. */
-    if (resident > watch->most_resident) {
-        watch->most_resident = resident;
+    if (resident > watch->most_resident)
         elapsed = 0;
-    }
+    /* The mark starts afresh with each call, or an earlier peak would hide that. */
+    watch->most_resident = watch->all_still > 0 ? MAX(watch->most_resident, resident) : resident;
     /* Time that this process spent suspended, or waiting for a processor, is not the worker's. */
     bool reporting = run->mailbox->request.binding.sanitized &&
                      (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));
