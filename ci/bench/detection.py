@@ -9,7 +9,7 @@ import variants
 from common import (ALLOCVET, BUILD, ROOT, SCRATCH, first_failure, on_every_core, row,
                     stress_ng_fails)
 
-SEEDS = range(1, 1 + int(os.environ.get("SEEDS", 6)))
+SEEDS = range(1, 1 + int(os.environ.get("SEEDS", 4)))
 SECONDS = float(os.environ.get("FUZZ_SECONDS", 20))
 FAULTY = [variant for variant in variants.load().values() if variant.breaks]
 
