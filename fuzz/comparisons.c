@@ -1,4 +1,4 @@
-/* Watches an instrumented allocator compare numbers with its constants. A new outcome is a lead,
+/* Watches an instrumented allocator compare numbers with its constants. A new outcome is a novelty,
  * and a constant that the requested size is held against is a size worth asking for.
  *
  * The link puts these hooks in the place of libFuzzer's, whose table holds only the latest
@@ -10,14 +10,14 @@ enum { MOST_OVERHEAD = 64 };
 
 static inline void notice(const void *site, uint64_t constant, uint64_t value) {
     static bool seen[1 << 16];
-    if (blocks.shared || !executor.main || executor.main->lane->phase != PHASE_CALL)
+    if (blocks.shared || !executor.main || executor.main->activity->phase != PHASE_CALL)
         return;
     bool *outcome =
         &seen[((uintptr_t)site * 3 + (value > constant) + (value >= constant)) % COUNT(seen)];
     if (!*outcome)
-        note_lead();
+        note_novelty();
     *outcome = true;
-    const struct op *op = &executor.journal[executor.main->lane->position];
+    const struct op *op = &executor.journal[executor.main->activity->position];
     /* A small size is near too many other numbers, so it shows nothing. */
     uint64_t size = op_allocates(op->kind) ? op_size(op) : 0, overhead = value - size;
     if (size > 4 * MOST_OVERHEAD && overhead <= MOST_OVERHEAD && constant > overhead)

@@ -22,7 +22,7 @@ static uint64_t cost_of_call(const struct op *op) {
 /* A giant block is harmless only while nothing makes the allocator fill or poison all of it. */
 static bool fills_a_giant(const struct trace *trace) {
     bool giant = false, filling = false;
-    for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++) {
+    FOR_ITEMS (op, trace->ops, trace->count) {
         giant |= op->kind < CALL_KINDS && op_size(op) > AMPLE_CAPACITY && op_size(op) < BIT(47);
         filling |=
             op->kind == OP_MALLOPT || (op->kind == OP_DENY && model.request->binding.sanitized);
@@ -34,7 +34,7 @@ uint64_t cost_of(const struct trace *trace) {
     uint64_t times[MAX_DEPTH + 2] = {1}, within[MAX_DEPTH + 2] = {0}, total = 0;
     bool threads = model.request->survey.threads;
     unsigned depth = 0;
-    for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++) {
+    FOR_ITEMS (op, trace->ops, trace->count) {
         uint64_t cost = op->kind < CALL_KINDS                         ? cost_of_call(op)
                         : op->kind == OP_FORK                         ? FORK_COST
                         : op->kind == OP_STEADY                       ? STEADY_COST

@@ -7,19 +7,19 @@ __attribute__((used, section("__libfuzzer_extra_counters"),
                aligned(64))) static uint8_t counters[COUNTERS];
 static uint64_t previous;
 
-/* An instrumented allocator gives better leads of its own. */
-static size_t lead_if_new(uint64_t family, uint64_t first, uint64_t second, uint64_t third) {
+/* An instrumented allocator gives better novelties of its own. */
+static size_t note_if_new(uint64_t family, uint64_t first, uint64_t second, uint64_t third) {
     static bool seen[COUNTERS];
     size_t index = mix(family << 60 ^ first << 40 ^ second << 20 ^ third) % COUNTERS;
     if (!seen[index] && !model.request->binding.sanitized)
-        note_lead();
+        note_novelty();
     seen[index] = true;
     return index;
 }
 
 /* A counter is set rather than counted, so that a longer loop of the same calls is nothing new. */
 static void feature(uint64_t family, uint64_t first, uint64_t second, uint64_t third) {
-    counters[lead_if_new(family, first, second, third)] = 1;
+    counters[note_if_new(family, first, second, third)] = 1;
 }
 
 /* Nothing, powers of two, large, giant, impossible. */
@@ -66,6 +66,6 @@ void feedback_observe(const struct behaviour *call) {
     feature(5, floor_log2(blocks.count) / 2, 0, 0);
     /* A new pair of calls is worth following up, but as a feature it only doubles the corpus. */
     uint64_t current = 1 + (family << 3 | band);
-    lead_if_new(6, previous, current, 0);
+    note_if_new(6, previous, current, 0);
     previous = current;
 }

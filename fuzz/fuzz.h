@@ -44,10 +44,10 @@ enum sort next_sort(void);
 /* mutate.c. An input made from nothing, for runs without feedback. */
 void generate_blindly(struct trace *trace);
 
-/* leads.c. The running call has done something new. */
-void note_lead(void);
+/* novelty.c. The running call has done something new. */
+void note_novelty(void);
 /* Replaces the trace with one that follows up such a call. False if there is none. */
-bool follow_a_lead(struct trace *trace);
+bool follow_a_novelty(struct trace *trace);
 
 /* feedback.c */
 void feedback_start_input(void);

@@ -87,7 +87,7 @@ static bool complete(struct trace *trace, enum sort sort) {
         return false;
     for (uint64_t cost; (cost = cost_of(trace)) > budget;) {
         struct op *longest = NULL;
-        for (struct op *op = trace->ops; op < trace->ops + trace->count; op++)
+        FOR_ITEMS (op, trace->ops, trace->count)
             if (op_forms[op->kind].arg[0] == ARG_ROUNDS &&
                 op->arg[0] > (longest ? longest->arg[0] : 2))
                 longest = op;
@@ -128,7 +128,7 @@ static size_t derive(const struct trace *original, const struct trace *partner, 
     static char text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
     enum sort sort = next_sort();
     /* Edits of the corpus alone try far fewer new runs of calls a second than fresh inputs do. */
-    bool follows = sort == SORT_LIGHT && pick(5) < 2 && follow_a_lead(&next);
+    bool follows = sort == SORT_LIGHT && pick(5) < 2 && follow_a_novelty(&next);
     if (!follows && (pick(2) || !edit(&next, original, partner, sort)))
         draw_afresh(&next, sort);
     char *end = text;

@@ -46,16 +46,17 @@ static void run(struct trace *input) {
         mailbox->journal_length = 0;
     }
     uint64_t first = mailbox->journal_length;
-    uint32_t breaches = mailbox->breach_count;
+    uint32_t violations = mailbox->violation_count;
     memcpy(executor.journal + first, input->ops, input->count * sizeof *input->ops);
     mailbox->journal_length += input->count;
 
     executor_run(first, mailbox->journal_length);
 
-    executor.main->lane->ticks++;
-    for (; breaches < MIN(mailbox->breach_count, COUNT(mailbox->breaches)) && !request->merging;
-         breaches++)
-        if (request->weights[mailbox->breaches[breaches].rule] == WEIGHT_FAIL)
+    executor.main->activity->ticks++;
+    for (; violations < MIN(mailbox->violation_count, COUNT(mailbox->violations)) &&
+           !request->merging;
+         violations++)
+        if (request->weights[mailbox->violations[violations].rule] == WEIGHT_FAIL)
             hand_back();
 }
 
@@ -64,7 +65,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (mailbox->stop)
         hand_back();
     mailbox->inputs++;
-    executor.main->lane->ticks++;
+    executor.main->activity->ticks++;
     mailbox->input_hash = hash_bytes(data, size) + 1;
     feedback_start_input();
     if (mailbox->request.blind && !mailbox->request.merging) {

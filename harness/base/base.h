@@ -20,6 +20,10 @@
     for (uint64_t item##_all[] = {__VA_ARGS__}, item##_at = 0, (item);                             \
          item##_at < COUNT(item##_all) && ((item) = item##_all[item##_at], true); item##_at++)
 
+/* Runs the next statement with `item` pointing to each of the first `count` elements in turn. */
+#define FOR_ITEMS(item, items, count)                                                              \
+    for (__typeof__ (*(items))(*(item)) = (items); (item) < (items) + (count); (item)++)
+
 /* Declares `name` as the text of a file, read when this one is compiled. */
 #define EMBED(name, path)                                                                          \
     __asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection");        \

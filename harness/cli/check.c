@@ -86,7 +86,7 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
         struct finding *kept = section->findings[i];
         if (!same_defect(kept, finding))
             continue;
-        if (is_better_source(job, suite->sources[i], finding->breach.rule)) {
+        if (is_better_source(job, suite->sources[i], finding->violation.rule)) {
             run_attach_trace(run, finding);
             finding_replace(kept, finding);
             suite->sources[i] = job;
@@ -107,11 +107,10 @@ static void record_job(struct suite *suite, struct job *job, struct run *run) {
     job->reason = run_describe(run);
     suite->settled[rule] |= run->ending == ENDED_HUNG;
     suite->slow_jobs += run->mailbox->wound_up;
-    for (struct finding *finding = run->findings; finding < run->findings + run->finding_count;
-         finding++) {
-        bool fatal = finding->breach.fatal;
-        suite->settled[rule] |= finding->breach.kind == OP_STEADY;
-        if (!fatal && !is_selected(suite, finding->breach.rule))
+    FOR_ITEMS (finding, run->findings, run->finding_count) {
+        bool fatal = finding->violation.fatal;
+        suite->settled[rule] |= finding->violation.kind == OP_STEADY;
+        if (!fatal && !is_selected(suite, finding->violation.rule))
             continue;
         struct finding *kept = keep_finding(suite, job, run, finding);
         APPEND(job->met, job->met_count, kept);
@@ -154,7 +153,7 @@ static void triage_finding(void *context, size_t index) {
     struct finding *finding = section->findings[index];
     if (!needs_triage(suite->options, section->target, finding))
         return;
-    show_progress("shrinking %s", rules[finding->breach.rule].id);
+    show_progress("shrinking %s", rules[finding->violation.rule].id);
     /* An allocator that is broken throughout should not take minutes to say so. */
     triage(section->target, finding,
            suite->options->shrink_seconds * MIN(1, 8.0 / (double)section->finding_count));

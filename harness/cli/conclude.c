@@ -102,8 +102,7 @@ static void write_reports(const struct options *options, const struct report *re
 
 static bool skips_a_required_check(const struct section *section) {
     bool skips = false;
-    for (const struct result *result = section->results;
-         result < section->results + section->result_count; result++)
+    FOR_ITEMS (result, section->results, section->result_count)
         if (result->verdict == VERDICT_SKIP && section->target->request.required[result->id]) {
             warn("%s is required, and could not be tested on %s: %s", rules[result->id].id,
                  section->target->name, result->message);
@@ -134,8 +133,7 @@ int conclude(const struct options *options, struct report *report) {
         if (is_regular_file(options->new_baseline_path))
             baseline_read(&written, options->new_baseline_path);
     }
-    for (struct section *section = report->sections;
-         section < report->sections + report->section_count; section++) {
+    FOR_ITEMS (section, report->sections, report->section_count) {
         for (size_t i = 0; i < section->finding_count; i++)
             save_finding(options, section, section->findings[i]);
         baseline_apply(options->new_baseline_path ? &written : &options->baseline, section);

@@ -75,29 +75,30 @@ static void avoid_input(struct campaign *campaign, const struct run *run) {
 /* Tells later processes about a finding, and returns whether it is new. */
 static bool learn(struct campaign *campaign, const struct run *run, const struct finding *finding) {
     struct request *request = &campaign->request;
-    const struct breach *breach = &finding->breach;
-    uint64_t functions = rules[breach->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(breach->kind);
-    request->known[breach->rule] |= functions;
-    if (breach->fatal) {
+    const struct violation *violation = &finding->violation;
+    uint64_t functions =
+        rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(violation->kind);
+    request->known[violation->rule] |= functions;
+    if (violation->fatal) {
         avoid_input(campaign, run);
-        if (breach->rule == RULE_ZERO_DISTINCT)
+        if (violation->rule == RULE_ZERO_DISTINCT)
             request->avoided[RULE_ZERO] = request->avoided[RULE_REALLOC_ZERO] = UINT64_MAX;
-        else if (is_avoidable(breach->rule))
-            request->avoided[breach->rule] |= functions;
+        else if (is_avoidable(violation->rule))
+            request->avoided[violation->rule] |= functions;
     }
     if (section_find(&campaign->sightings, finding))
         return false;
-    struct finding sighting = {.breach = *breach};
+    struct finding sighting = {.violation = *violation};
     memcpy(sighting.site, finding->site, sizeof sighting.site);
     section_add(&campaign->sightings, &sighting);
     const char *only = campaign->options->only;
-    return !only || rule_matches(only, breach->rule);
+    return !only || rule_matches(only, violation->rule);
 }
 
 static void unlearn(struct campaign *campaign, const struct finding *finding) {
-    campaign->request.known[finding->breach.rule] =
-        campaign->request.avoided[finding->breach.rule] = 0;
-    section_find(&campaign->sightings, finding)->breach.rule = RULE_NONE;
+    campaign->request.known[finding->violation.rule] =
+        campaign->request.avoided[finding->violation.rule] = 0;
+    section_find(&campaign->sightings, finding)->violation.rule = RULE_NONE;
 }
 
 static void keep(struct campaign *campaign, struct finding *finding, bool is_final) {
@@ -115,8 +116,8 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
     save_finding(campaign->options, section, kept);
     if (needs_triage(campaign->options, section->target, kept)) {
         campaign->new_failures++;
-        warn("found %s in %s after %.1f s", rules[kept->breach.rule].id, kept->breach.function,
-             kept->seconds);
+        warn("found %s in %s after %.1f s", rules[kept->violation.rule].id,
+             kept->violation.function, kept->seconds);
     }
 }
 

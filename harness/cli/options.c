@@ -88,8 +88,7 @@ enum { FIRST_INDEX = 256 };
 
 static void write_overview(FILE *out) {
     fputs("Usage: allocvet COMMAND [OPTION...]\n\n", out);
-    for (const struct command_info *command = commands; command < commands + COMMAND_COUNT;
-         command++)
+    FOR_ITEMS (command, commands, COMMAND_COUNT)
         fprintf(out, "  %-8s%-33s %s\n", command->name, command->operands, command->summary);
     fputs("\nA TARGET is system, a path, a library name, or ref:NAME.\n"
           "Exit status: 0 no failure; 1 the allocator failed; 2 allocvet could not do the job.\n"
@@ -100,7 +99,7 @@ static void write_overview(FILE *out) {
 static _Noreturn void show_help(enum command command) {
     printf("Usage: allocvet %s [OPTION...] %s\n%s\n\n", commands[command].name,
            commands[command].operands, commands[command].summary);
-    for (const struct option_info *option = table; option < table + COUNT(table); option++) {
+    FOR_ITEMS (option, table, COUNT(table)) {
         AUTO_FREE char *form = format("--%s %s", option->name, option->value ? option->value : "");
         if (option->commands & BIT(command))
             printf("  %s%-22s %s\n",

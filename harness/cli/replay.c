@@ -58,8 +58,8 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
 static enum verdict keep_finding(const struct options *options, struct section *section,
                                  const struct replayed_file *file, const struct run *run,
                                  struct finding *finding) {
-    if (!finding->breach.fatal && options->only &&
-        !rule_matches(options->only, finding->breach.rule))
+    if (!finding->violation.fatal && options->only &&
+        !rule_matches(options->only, finding->violation.rule))
         return VERDICT_PASS;
     if (!section_find(section, finding)) {
         run_attach_trace(run, finding);
@@ -75,7 +75,7 @@ static enum verdict keep_finding(const struct options *options, struct section *
     const struct finding *kept = section_find(section, finding);
     kept = kept ? kept : section_add(section, finding);
     if (kept->verdict != VERDICT_FAIL)
-        return kept->breach.fatal ? VERDICT_NOTE : VERDICT_PASS;
+        return kept->violation.fatal ? VERDICT_NOTE : VERDICT_PASS;
     return needs_triage(options, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;
 }
 

@@ -8,13 +8,13 @@
 static int in_report_order(const void *first, const void *second) {
     const struct finding *a = *(struct finding *const *)first,
                          *b = *(struct finding *const *)second;
-    if (a->breach.rule != b->breach.rule)
-        return (int)a->breach.rule - (int)b->breach.rule;
-    if (rules[a->breach.rule].traits & ANY_FUNCTION || a->breach.kind == b->breach.kind) {
-        int by_name = strcmp(a->breach.function, b->breach.function);
+    if (a->violation.rule != b->violation.rule)
+        return (int)a->violation.rule - (int)b->violation.rule;
+    if (rules[a->violation.rule].traits & ANY_FUNCTION || a->violation.kind == b->violation.kind) {
+        int by_name = strcmp(a->violation.function, b->violation.function);
         return by_name ? by_name : (int)a->trace.count - (int)b->trace.count;
     }
-    return (int)a->breach.kind - (int)b->breach.kind;
+    return (int)a->violation.kind - (int)b->violation.kind;
 }
 
 /* Triage can show two findings to be one, and then the jobs all point to the first. */
@@ -22,7 +22,7 @@ static void merge_findings(struct suite *suite) {
     struct section *section = suite->section;
     if (section->finding_count)
         qsort(section->findings, section->finding_count, sizeof(struct finding *), in_report_order);
-    for (struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++) {
+    FOR_ITEMS (job, suite->jobs, suite->job_count) {
         for (size_t i = 0; i < job->met_count; i++)
             job->met[i] = section_find(section, job->met[i]);
         job->fatal = job->fatal ? section_find(section, job->fatal) : NULL;
@@ -37,18 +37,18 @@ static void merge_findings(struct suite *suite) {
 /* A finding is reported under its own rule if that rule's check met the like of it, or if it let
  * the worker go on. Otherwise it fails the checks that it ended. */
 static bool belongs_to_its_rule(const struct suite *suite, const struct finding *finding) {
-    for (const struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++)
-        for (size_t i = 0; i < job->met_count && job->check->rule == finding->breach.rule; i++)
-            if (job->met[i]->breach.rule == finding->breach.rule)
+    FOR_ITEMS (job, suite->jobs, suite->job_count)
+        for (size_t i = 0; i < job->met_count && job->check->rule == finding->violation.rule; i++)
+            if (job->met[i]->violation.rule == finding->violation.rule)
                 return true;
-    return !finding->breach.fatal;
+    return !finding->violation.fatal;
 }
 
 static bool is_reported_under(const struct suite *suite, const struct finding *finding,
                               enum rule_id rule) {
     if (belongs_to_its_rule(suite, finding))
-        return finding->breach.rule == rule;
-    for (const struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++)
+        return finding->violation.rule == rule;
+    FOR_ITEMS (job, suite->jobs, suite->job_count)
         if (job->check->rule == rule && job->fatal == finding)
             return true;
     return false;
@@ -64,7 +64,7 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
     const char *reason = NULL;
     const struct finding *cut_by = NULL;
     bool planned = false, exercised = false;
-    for (const struct job *job = suite->jobs; job < suite->jobs + suite->job_count; job++)
+    FOR_ITEMS (job, suite->jobs, suite->job_count)
         if (job->check->rule == rule) {
             planned = true;
             exercised |= job->exercised;
@@ -77,7 +77,7 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
         return;
     AUTO_FREE char *cut =
         cut_by ? format("%scut short by %s", exercised ? "held, though parts were " : "",
-                        rules[cut_by->breach.rule].id)
+                        rules[cut_by->violation.rule].id)
                : NULL;
     const char *message =
         cut         ? cut

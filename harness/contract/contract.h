@@ -46,7 +46,7 @@ enum rule_id {
 };
 
 enum rule_trait {
-    /* The call that meets the breach is incidental, so it does not tell defects apart. */
+    /* The call that meets the violation is incidental, so it does not tell defects apart. */
     ANY_FUNCTION = 1,
     /* The general rules in a special situation: exercised by any block that is served in it. */
     SITUATION = 2,

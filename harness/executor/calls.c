@@ -5,13 +5,13 @@
 #include "executor/parts.h"
 #include "model/pattern.h"
 
-struct turnover turnover;
+struct totals totals;
 
 static inline struct outcome call(struct strand *strand, enum op_kind kind, void *block,
-                                  const uint64_t arg[2], enum rule_id stake) {
+                                  const uint64_t arg[2], enum rule_id at_risk) {
     struct outcome outcome = {0};
-    enter(strand, PHASE_CALL, in_force(stake) ? stake : situation_of(strand));
-    strand->lane->function = (uint8_t)kind;
+    enter(strand, PHASE_CALL, in_force(at_risk) ? at_risk : situation_of(strand));
+    strand->activity->function = (uint8_t)kind;
     errno = ERRNO_BEFORE;
     backend.call(kind, block, arg, &outcome);
     outcome.error = errno;
@@ -19,9 +19,9 @@ static inline struct outcome call(struct strand *strand, enum op_kind kind, void
     return outcome;
 }
 
-static inline bool is_ruled_out(enum rule_id stake, enum op_kind kind) {
-    return model.request->weights[stake] == WEIGHT_UNDEFINED ||
-           model.request->avoided[stake] & BIT(kind);
+static inline bool is_ruled_out(enum rule_id at_risk, enum op_kind kind) {
+    return model.request->weights[at_risk] == WEIGHT_UNDEFINED ||
+           model.request->avoided[at_risk] & BIT(kind);
 }
 
 static bool fits_interface(const struct op *op) {
@@ -38,7 +38,7 @@ static bool fits_interface(const struct op *op) {
 static bool may_allocate(const struct strand *strand, const struct op *op,
                          const struct demand *demand) {
     if (executor.stopping ||
-        is_ruled_out(demand->stake ? demand->stake : situation_of(strand), op->kind) ||
+        is_ruled_out(demand->at_risk ? demand->at_risk : situation_of(strand), op->kind) ||
         !fits_interface(op))
         return false;
     if (demand->odd_size && is_ruled_out(RULE_ODD_SIZE, op->kind))
@@ -51,9 +51,9 @@ static void count_release(const struct block *block) {
     if (blocks.shared)
         return;
     /* Enough empty blocks to fill a quarantine would take too long beside larger ones. */
-    turnover.uncertain |= !block->size;
-    turnover.released++;
-    turnover.smallest_released = MIN(turnover.smallest_released, block->size);
+    totals.uncertain |= !block->size;
+    totals.released++;
+    totals.smallest_released = MIN(totals.smallest_released, block->size);
 }
 
 static void observe(const struct strand *strand, struct behaviour behaviour) {
@@ -84,7 +84,7 @@ static void check_prefix(struct strand *strand, const struct block *block, uint6
         wrong = pattern_compare(block->address, block->seed, tail_of(kept), kept);
     exercise(RULE_PREFIX);
     if (wrong != INTACT)
-        fatal_breach(strand, RULE_PREFIX,
+        report_fatal(strand, RULE_PREFIX,
                      "expected the first %" PRIu64 " bytes to be kept, but byte %" PRIu64
                      " differs",
                      kept, wrong);
@@ -99,15 +99,15 @@ static void accept(struct strand *strand, const struct op *op, const struct dema
         count_release(block);
         block_set_size(block, demand->size);
     } else {
-        block = custody_new(demand->size);
+        block = live_add(demand->size);
     }
     block->address = address;
-    block->origin = demand->stake == RULE_ODD_ALIGNMENT ? OP_MEMALIGN : op->kind;
+    block->origin = demand->at_risk == RULE_ODD_ALIGNMENT ? OP_MEMALIGN : op->kind;
     block->alignment_log2 = (uint8_t)floor_log2(demand->alignment);
     block->survived_failure = false;
     block->extent = extent_of(strand, block);
-    custody_claim(strand, block);
-    custody_touch(strand, block);
+    live_claim(strand, block);
+    live_touch(strand, block);
     if (kept)
         check_prefix(strand, block, old_extent, MIN(kept, block->extent));
     if (op->kind == OP_CALLOC) {
@@ -128,16 +128,16 @@ static void accept(struct strand *strand, const struct op *op, const struct dema
 static void keep_after_refusal(struct strand *strand, const struct op *op,
                                const struct demand *demand, const struct outcome *outcome,
                                struct block *block) {
-    if (demand->stake == RULE_REALLOC_ZERO && !in_force(RULE_PY_ZERO)) {
+    if (demand->at_risk == RULE_REALLOC_ZERO && !in_force(RULE_PY_ZERO)) {
         /* Whether this NULL released the block is the allocator's choice: never use it again. */
-        turnover.uncertain |= outcome->error != ERRNO_BEFORE || !in_force(RULE_USABLE_NULL);
+        totals.uncertain |= outcome->error != ERRNO_BEFORE || !in_force(RULE_USABLE_NULL);
         count_release(block);
         block_delete(block);
         return;
     }
     block->survived_failure = true;
-    custody_claim(strand, block);
-    custody_verify(strand, block);
+    live_claim(strand, block);
+    live_verify(strand, block);
     exercise(RULE_KEEPS_BLOCK);
     name_put(op->from, block);
 }
@@ -148,41 +148,42 @@ static void allocate(struct strand *strand, const struct op *op) {
     if (!may_allocate(strand, op, &demand)) {
         if (old)
             name_put(op->from, old);
-        strand->lane->skipped++;
+        strand->activity->skipped++;
         return;
     }
     if (old) {
-        custody_verify(strand, old);
+        live_verify(strand, old);
         uint64_t kept = MIN(old->extent, MIN(old->size, demand.size));
         if (!pattern_is_dense(old->extent))
             pattern_write(old->address, old->seed, tail_of(kept), kept);
         /* Before the call, because another thread may be given this memory before it returns. */
-        custody_release(old);
+        live_release(old);
     }
-    strand->lane->calls++;
+    strand->activity->calls++;
     struct outcome outcome =
-        call(strand, op->kind, old ? old->address : NULL, op->arg, demand.stake);
+        call(strand, op->kind, old ? old->address : NULL, op->arg, demand.at_risk);
     void *address = judge_allocation(strand, op, &demand, &outcome);
     if (executor.observe)
-        observe(strand, (struct behaviour){
-                            .origin = old ? old->origin : OP_END,
-                            .size = demand.size,
-                            .old_size = old ? old->size : 0,
-                            .alignment = demand.stake == RULE_ODD_ALIGNMENT ? 0 : demand.alignment,
-                            .refused = !address,
-                            .moved = old && old->address != address,
-                            .reused = address && address == strand->last_freed});
+        observe(strand,
+                (struct behaviour){.origin = old ? old->origin : OP_END,
+                                   .size = demand.size,
+                                   .old_size = old ? old->size : 0,
+                                   .alignment =
+                                       demand.at_risk == RULE_ODD_ALIGNMENT ? 0 : demand.alignment,
+                                   .refused = !address,
+                                   .moved = old && old->address != address,
+                                   .reused = address && address == strand->last_freed});
     if (address) {
-        strand->lane->served++;
-        turnover.served += !blocks.shared;
+        strand->activity->served++;
+        totals.served += !blocks.shared;
         if (op->kind == OP_MALLOC && !blocks.shared) {
-            turnover.last_size = demand.size;
-            turnover.small_sizes |= demand.size < 64 ? BIT(demand.size) : 0;
+            totals.last_size = demand.size;
+            totals.small_sizes |= demand.size < 64 ? BIT(demand.size) : 0;
         }
         accept(strand, op, &demand, address, old);
         return;
     }
-    turnover.refused += demand.size > 0;
+    totals.refused += demand.size > 0;
     if (old)
         keep_after_refusal(strand, op, &demand, &outcome, old);
 }
@@ -205,17 +206,17 @@ static void release(struct strand *strand, enum op_kind kind, struct block *bloc
     if (block) {
         arg[0] = BIT(block->alignment_log2);
         arg[1] = block->size;
-        custody_verify(strand, block);
-        custody_release(block);
+        live_verify(strand, block);
+        live_release(block);
         count_release(block);
         if (executor.observe)
             observe(strand, (struct behaviour){.origin = block->origin, .size = block->size});
         block_delete(block);
         strand->last_freed = address;
     }
-    enum rule_id stake = !address ? RULE_FREE_NULL : !arg[1] ? RULE_ZERO : RULE_NONE;
-    struct outcome outcome = call(strand, strand->kind, address, arg, stake);
-    exercise(stake);
+    enum rule_id at_risk = !address ? RULE_FREE_NULL : !arg[1] ? RULE_ZERO : RULE_NONE;
+    struct outcome outcome = call(strand, strand->kind, address, arg, at_risk);
+    exercise(at_risk);
     judge_release(strand, &outcome);
 }
 
@@ -245,7 +246,7 @@ void run_call(struct strand *strand, const struct op *op) {
                                                           : RULE_NONE;
     if (!(model.functions & BIT(op->kind) || frees) ||
         (!op->from && is_ruled_out(null_rule, frees ? releasing_kind(op->kind, NULL) : op->kind))) {
-        strand->lane->skipped++;
+        strand->activity->skipped++;
         return;
     }
     if (op_allocates(op->kind)) {
@@ -256,7 +257,7 @@ void run_call(struct strand *strand, const struct op *op) {
     /* The name is empty because its request was refused. */
     if (op->from && !block)
         return;
-    strand->lane->calls++;
+    strand->activity->calls++;
     if (frees) {
         release(strand, op->kind, block);
     } else if (op->kind == OP_USABLE_SIZE) {

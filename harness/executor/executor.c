@@ -27,7 +27,7 @@ enum rule_id situation_of(const struct strand *strand) {
 }
 
 void mark_position(struct strand *strand, const struct op *op) {
-    strand->lane->position = (uint64_t)(op - executor.journal);
+    strand->activity->position = (uint64_t)(op - executor.journal);
     strand->kind = op->kind;
 }
 
@@ -46,7 +46,7 @@ static void reset(struct strand *strand, const struct op *op) {
     model.mailbox->peak_bytes = blocks.peak_bytes;
     join_all(strand);
     strand->kind = OP_RESET;
-    custody_verify_all(strand);
+    live_verify_all(strand);
     (is_obstack ? release_obstack : release_all)(strand);
     if (backend.reset) {
         strand->kind = OP_RESET;
@@ -61,11 +61,11 @@ static void reset(struct strand *strand, const struct op *op) {
 }
 
 static const struct op *run_loop(struct strand *strand, const struct op *op) {
-    uint64_t refused = turnover.refused;
+    uint64_t refused = totals.refused;
     for (uint64_t round = 0; round < op->arg[0] && !executor.stopping; round++) {
         run_body(strand, op + 1);
-        strand->lane->ticks++;
-        if (op->kind == OP_EXHAUST && turnover.refused != refused)
+        strand->activity->ticks++;
+        if (op->kind == OP_EXHAUST && totals.refused != refused)
             break;
     }
     return op_skip(op);
@@ -120,7 +120,7 @@ static const struct op *run_statement(struct strand *strand, const struct op *op
             run_recover(strand, op);
         break;
     case OP_VERIFY:
-        custody_verify_all(strand);
+        live_verify_all(strand);
         break;
     case OP_PROBE:
         if (executor.probe)

@@ -46,7 +46,7 @@ static void *get_chunk(long size) {
 
 static void put_chunk(void *chunk) {
     if (!chunk_release(chunk))
-        fatal_breach(state.strand, RULE_OB_CHUNKS, "it released something that is no live chunk");
+        report_fatal(state.strand, RULE_OB_CHUNKS, "it released something that is no live chunk");
 }
 
 static void *get_chunk_for(void *argument, long size) {
@@ -79,9 +79,9 @@ void limit_obstack(uint64_t slack) {
 static void forget_from(struct strand *strand, size_t first) {
     while (state.object_count > first) {
         struct block *block = name_take(objects[--state.object_count].name, false);
-        custody_verify(strand, block);
+        live_verify(strand, block);
         if (block->size)
-            custody_release(block);
+            live_release(block);
         block_delete(block);
     }
     state.length = 0;
@@ -99,7 +99,7 @@ void release_obstack(struct strand *strand) {
     state.begun = false;
     exercise(RULE_OB_FREE);
     if (chunks.live_bytes)
-        fatal_breach(strand, RULE_OB_FREE, "freeing NULL left %" PRIu64 " bytes of chunks",
+        report_fatal(strand, RULE_OB_FREE, "freeing NULL left %" PRIu64 " bytes of chunks",
                      chunks.live_bytes);
 }
 
@@ -128,16 +128,16 @@ static void check_growing(struct strand *strand, bool contents_too) {
     uint64_t length = obstack_object_size(&stack);
     exercise(RULE_OB_CHUNKS);
     if (!chunk_holding(obstack_base(&stack), length + (uint64_t)obstack_room(&stack)))
-        fatal_breach(strand, RULE_OB_CHUNKS,
+        report_fatal(strand, RULE_OB_CHUNKS,
                      "the growing object and its room lie outside every live chunk");
     if (length != state.length)
-        fatal_breach(strand, RULE_OB_GROWTH,
+        report_fatal(strand, RULE_OB_GROWTH,
                      "expected an object of %" PRIu64 " bytes, but it has %" PRIu64, state.length,
                      length);
     uint64_t wrong =
         contents_too ? pattern_compare(obstack_base(&stack), state.seed, 0, length) : INTACT;
     if (wrong != INTACT)
-        fatal_breach(strand, RULE_OB_GROWTH, "byte %" PRIu64 " of the growing object has changed",
+        report_fatal(strand, RULE_OB_GROWTH, "byte %" PRIu64 " of the growing object has changed",
                      wrong);
 }
 
@@ -171,7 +171,7 @@ static void grow(struct strand *strand, enum op_kind kind, uint64_t size) {
 
 static void finish(struct strand *strand, uint32_t name) {
     check_growing(strand, true);
-    struct block *block = custody_new(state.length);
+    struct block *block = live_add(state.length);
     block->address = obstack_finish(&stack);
     block->extent = state.length;
     block->seed = state.seed;
@@ -180,10 +180,10 @@ static void finish(struct strand *strand, uint32_t name) {
     if (block->size) {
         REQUIRE(strand, RULE_OB_ALIGNMENT, (uintptr_t)block->address % state.alignment == 0,
                 "the object's address is not a multiple of %" PRIu64, state.alignment);
-        custody_claim(strand, block);
+        live_claim(strand, block);
     }
     exercise(RULE_ACCESSIBLE);
-    strand->lane->served++;
+    strand->activity->served++;
     objects[state.object_count++] = (struct object){block, name};
     name_put(name, block);
 }
@@ -201,7 +201,7 @@ static void free_back(struct strand *strand, const struct op *op) {
     exercise(RULE_OB_FREE);
     if (obstack_base(&stack) != address || obstack_object_size(&stack) ||
         chunk_holding(address, 0) != chunks.newest)
-        fatal_breach(strand, RULE_OB_FREE, "the obstack does not end where the freed object began");
+        report_fatal(strand, RULE_OB_FREE, "the obstack does not end where the freed object began");
 }
 
 static void change(struct strand *strand, const struct op *op) {
@@ -247,10 +247,10 @@ static void apply(struct strand *strand, const struct op *op) {
     if (op->kind != OP_OBSTACK_BEGIN)
         change(strand, op);
     if (state.chunk_refused)
-        fatal_breach(strand, RULE_OB_HANDLER,
+        report_fatal(strand, RULE_OB_HANDLER,
                      "it got no chunk, and went on without calling the handler");
     check_growing(strand, false);
-    if (strand->lane->calls % 16 == 0 || chunks.live_bytes < 64 * KIB) {
+    if (strand->activity->calls % 16 == 0 || chunks.live_bytes < 64 * KIB) {
         uint64_t used = (uint64_t)obstack_functions.memory_used(&stack);
         REQUIRE(strand, RULE_OB_CHUNKS, used == chunks.live_bytes,
                 "obstack_memory_used gives %" PRIu64 " for chunks of %" PRIu64 " bytes", used,
@@ -260,19 +260,19 @@ static void apply(struct strand *strand, const struct op *op) {
 
 void run_obstack_call(struct strand *strand, const struct op *op) {
     if (!(model.functions & BIT(op->kind)) || op->arg[0] >= INT_MAX || executor.stopping) {
-        strand->lane->skipped++;
+        strand->activity->skipped++;
         return;
     }
     state.strand = strand;
     state.chunk_refused = false;
     const struct chunk *newest = chunks.newest;
-    strand->lane->calls++;
+    strand->activity->calls++;
     void (*own_handler)(void) = *obstack_functions.failure_handler;
     *obstack_functions.failure_handler = fail;
     if (setjmp(on_failure) == 0) {
         apply(strand, op);
     } else {
-        turnover.refused++;
+        totals.refused++;
         REQUIRE(strand, RULE_OB_HANDLER, state.chunk_refused,
                 "it called the failure handler although no chunk was refused");
     }

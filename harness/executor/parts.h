@@ -13,13 +13,13 @@ enum rule_id situation_of(const struct strand *strand);
 void run_call(struct strand *strand, const struct op *op);
 void release_all(struct strand *strand);
 /* Running totals of the ordered part of a trace. */
-extern struct turnover {
+extern struct totals {
     uint64_t served, refused, released, smallest_released;
     /* The size of the last malloc that was served, and the set of those below 64 that ever were. */
     uint64_t last_size, small_sizes;
     /* Growth would prove nothing, as when a block's fate is unknown. */
     bool uncertain;
-} turnover;
+} totals;
 
 /* threads.c */
 bool threads_start(void);

@@ -93,15 +93,15 @@ void deny_calls(struct strand *strand, uint64_t calls) {
 void run_recover(struct strand *strand, const struct op *op) {
     enum { TRIES = 100, NAME = 1 };
     /* Only a request that was served before, with nothing in its way now, has to be served. */
-    bool served_before = op->arg[0] == turnover.last_size ||
-                         (op->arg[0] < 64 && turnover.small_sizes & BIT(op->arg[0]));
-    if (blocks.count || strand->denied || !turnover.refused || !op->arg[0] || !served_before)
+    bool served_before =
+        op->arg[0] == totals.last_size || (op->arg[0] < 64 && totals.small_sizes & BIT(op->arg[0]));
+    if (blocks.count || strand->denied || !totals.refused || !op->arg[0] || !served_before)
         return;
-    uint64_t refused = turnover.refused;
+    uint64_t refused = totals.refused;
     strand->kind = OP_MALLOC;
     for (int try = 0; try < TRIES && !blocks.count; try++)
         run_call(strand, &(struct op){OP_MALLOC, .to = NAME, .arg = {op->arg[0]}});
-    if (blocks.count || turnover.refused - refused == TRIES)
+    if (blocks.count || totals.refused - refused == TRIES)
         REQUIRE(strand, model.limited ? RULE_RECOVERS_LIMITED : RULE_RECOVERS, blocks.count,
                 "with every block freed, it refused %" PRIu64
                 " bytes %d times, a size that it served before",

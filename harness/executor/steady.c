@@ -53,10 +53,10 @@ static bool grows_steadily(const uint64_t *peaks) {
 static void report_growth(struct strand *strand, const struct run *run, int measure,
                           unsigned window) {
     uint64_t growth = run->peaks[measure][window] - run->peaks[measure][0];
-    struct breach *entry =
-        breach(strand, run->rule,
-               "with a steady set of live blocks, %s grew by %" PRIu64 " MiB and was still growing",
-               measure == RESIDENT ? "resident memory" : "the address space", growth / MIB);
+    struct violation *entry = report_violation(
+        strand, run->rule,
+        "with a steady set of live blocks, %s grew by %" PRIu64 " MiB and was still growing",
+        measure == RESIDENT ? "resident memory" : "the address space", growth / MIB);
     if (!entry)
         return;
     const uint64_t *peaks = run->peaks[measure];
@@ -71,10 +71,10 @@ static void judge_run(struct strand *strand, const struct op *op, struct run *ru
     double deadline = seconds_on(CLOCK_PROCESS_CPUTIME_ID) +
                       (model.request->mode == MODE_FUZZ ? 1 : MOST_SECONDS);
     for (unsigned window = 1; window <= WINDOWS; window++) {
-        struct turnover before = turnover;
+        struct totals before = totals;
         for (uint64_t round = 1; round <= rounds_per_window; round++, run->rounds++) {
             run_body(strand, op + 1);
-            if (blocks.count > live || turnover.uncertain || executor.stopping)
+            if (blocks.count > live || totals.uncertain || executor.stopping)
                 return;
             if (round % MAX(rounds_per_window / SAMPLES_PER_WINDOW, 1) && round < rounds_per_window)
                 continue;
@@ -88,12 +88,13 @@ static void judge_run(struct strand *strand, const struct op *op, struct run *ru
                 return;
         }
         /* A heap of fixed size cannot grow: it shows a leak by running dry. */
-        if (turnover.refused - before.refused > turnover.served - before.served) {
-            struct breach *entry = first_round_served
-                                       ? breach(strand, run->rule,
-                                                "with a steady set of live blocks, it came to "
-                                                "refuse requests that it served at first")
-                                       : NULL;
+        if (totals.refused - before.refused > totals.served - before.served) {
+            struct violation *entry =
+                first_round_served
+                    ? report_violation(strand, run->rule,
+                                       "with a steady set of live blocks, it came to "
+                                       "refuse requests that it served at first")
+                    : NULL;
             if (entry)
                 entry->steady.rounds = run->rounds;
             return;
@@ -113,15 +114,15 @@ const struct op *run_steady(struct strand *strand, const struct op *op) {
     for (const struct op *inner = op; inner < end; inner++)
         if (inner->kind == OP_THREAD || inner->kind == OP_DESTRUCTOR)
             run.rule = backend.threads ? RULE_THREAD_REUSE : RULE_REUSE;
-    struct turnover before = turnover;
-    turnover.uncertain = false;
-    turnover.smallest_released = 256 * KIB;
+    struct totals before = totals;
+    totals.uncertain = false;
+    totals.smallest_released = 256 * KIB;
     run_body(strand, op + 1);
     sample(&run, 0);
     /* Every block counts as the smallest, in case only small ones are quarantined. */
     uint64_t bytes_per_round =
-        (turnover.released - before.released) * MAX(turnover.smallest_released, 64);
+        (totals.released - before.released) * MAX(totals.smallest_released, 64);
     if (bytes_per_round && in_force(run.rule) && !is_starved(strand) && !is_reported(run.rule))
-        judge_run(strand, op, &run, bytes_per_round, turnover.refused == before.refused);
+        judge_run(strand, op, &run, bytes_per_round, totals.refused == before.refused);
     return end;
 }

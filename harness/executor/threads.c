@@ -22,7 +22,7 @@ struct thread {
     const struct op *work;
 };
 
-static struct thread all_threads[LANE_COUNT], *threads = all_threads;
+static struct thread all_threads[ALL_THREADS], *threads = all_threads;
 /* Reserved at the start, so that a thread can be had while memory cannot. */
 static char *stacks;
 static pthread_key_t exit_key;
@@ -30,7 +30,7 @@ static unsigned not_yet_arrived;
 static volatile bool busy_wanted;
 
 static struct strand *fresh_strand(struct thread *thread) {
-    thread->strand = (struct strand){.lane = &model.mailbox->lanes[thread - all_threads]};
+    thread->strand = (struct strand){.activity = &model.mailbox->activities[thread - all_threads]};
     return &thread->strand;
 }
 
@@ -46,7 +46,7 @@ static void run_destructor(void *argument) {
 
 bool threads_start(void) {
     executor.main = fresh_strand(threads);
-    stacks = pages_reserve(LANE_COUNT * STACK_BYTES);
+    stacks = pages_reserve(ALL_THREADS * STACK_BYTES);
     return stacks && pthread_key_create(&exit_key, run_destructor) == 0;
 }
 
@@ -159,10 +159,10 @@ const struct op *run_thread(struct strand *strand, const struct op *op) {
     return thread->work;
 }
 
-static void wait_for_lanes(const struct op *first, enum op_kind kind) {
-    for (const struct op *lane = first; lane->kind != OP_END; lane = op_skip(lane))
-        if (lane->kind == kind)
-            wait_for(&threads[lane->arg[0]].done);
+static void wait_for_members(const struct op *first, enum op_kind kind) {
+    for (const struct op *member = first; member->kind != OP_END; member = op_skip(member))
+        if (member->kind == kind)
+            wait_for(&threads[member->arg[0]].done);
 }
 
 const struct op *run_parallel(struct strand *strand, const struct op *op) {
@@ -170,29 +170,29 @@ const struct op *run_parallel(struct strand *strand, const struct op *op) {
     bool possible =
         backend.threads && !is_starved(strand) && !model.request->avoided[RULE_PARALLEL];
     if (!possible) {
-        for (const struct op *lane = first; lane->kind != OP_END;)
-            lane = run_body(strand, lane + 1);
+        for (const struct op *member = first; member->kind != OP_END;)
+            member = run_body(strand, member + 1);
         return op_skip(op);
     }
     not_yet_arrived = 0;
-    for (const struct op *lane = first; lane->kind != OP_END; lane = op_skip(lane))
-        not_yet_arrived += thread_numbered(strand, lane->arg[0]) != NULL;
+    for (const struct op *member = first; member->kind != OP_END; member = op_skip(member))
+        not_yet_arrived += thread_numbered(strand, member->arg[0]) != NULL;
     enum rule_id outer = model.situation;
     model.situation = outer ? outer : RULE_PARALLEL;
     blocks.shared = busy_wanted = true;
     /* A thread that wakes from a nap interrupts another in the middle of a call, so a race shows
      * even when they all share one processor. The first two busy threads never nap. */
     unsigned busy_threads = 0;
-    for (const struct op *lane = first; lane->kind != OP_END; lane = op_skip(lane)) {
-        threads[lane->arg[0]].naps = lane->kind == OP_BUSY && ++busy_threads > 2;
-        assign(&threads[lane->arg[0]], lane);
+    for (const struct op *member = first; member->kind != OP_END; member = op_skip(member)) {
+        threads[member->arg[0]].naps = member->kind == OP_BUSY && ++busy_threads > 2;
+        assign(&threads[member->arg[0]], member);
     }
-    wait_for_lanes(first, OP_THREAD);
+    wait_for_members(first, OP_THREAD);
     busy_wanted = false;
-    wait_for_lanes(first, OP_BUSY);
+    wait_for_members(first, OP_BUSY);
     /* Damage that a race left behind belongs to the race. */
     blocks.shared = false;
-    custody_verify_all(strand);
+    live_verify_all(strand);
     model.situation = outer;
     return op_skip(op);
 }
@@ -200,14 +200,14 @@ const struct op *run_parallel(struct strand *strand, const struct op *op) {
 static _Noreturn void run_child(const struct strand *parent, const struct op *op) {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     blocks_after_fork();
-    threads = all_threads + LANES_PER_PROCESS;
+    threads = all_threads + THREADS_PER_PROCESS;
     struct strand *strand = fresh_strand(threads);
     strand->denied = parent->denied;
     model.situation = RULE_FORK;
     executor.main = strand;
     run_body(strand, op + 1);
     mark_position(strand, op);
-    custody_verify_all(strand);
+    live_verify_all(strand);
     model.mailbox->child_finished = true;
     _exit(0);
 }

@@ -17,7 +17,7 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
         demand->may_be_unsupported =
             op->arg[0] > most || op->arg[0] < sizeof(void *) || demand->odd_size;
         if (!valid)
-            demand->stake = RULE_ODD_ALIGNMENT;
+            demand->at_risk = RULE_ODD_ALIGNMENT;
     } else if (op->kind == OP_VALLOC || op->kind == OP_PVALLOC) {
         uint64_t page = (uint64_t)getpagesize();
         demand->alignment = page;
@@ -39,18 +39,18 @@ struct demand demand_of(const struct op *op, bool has_block, const uint8_t weigh
     demand_alignment(&demand, op, stated_alignment);
     demand.impossible = demand.size >= IMPOSSIBLE_SIZE;
     uint64_t product;
-    if (demand.stake)
+    if (demand.at_risk)
         return demand;
     if (weights[RULE_CII_ARGUMENTS] &&
         (resizes_null || (int64_t)op->arg[0] <= 0 || (counted && (int64_t)op->arg[1] <= 0)))
-        demand.stake = RULE_CII_ARGUMENTS;
+        demand.at_risk = RULE_CII_ARGUMENTS;
     else if (demand.impossible)
-        demand.stake = counted && __builtin_mul_overflow(op->arg[0], op->arg[1], &product)
-                           ? RULE_PRODUCT
-                           : RULE_IMPOSSIBLE;
+        demand.at_risk = counted && __builtin_mul_overflow(op->arg[0], op->arg[1], &product)
+                             ? RULE_PRODUCT
+                             : RULE_IMPOSSIBLE;
     else if (!demand.size)
-        demand.stake = has_block ? RULE_REALLOC_ZERO : RULE_ZERO;
+        demand.at_risk = has_block ? RULE_REALLOC_ZERO : RULE_ZERO;
     else if (resizes_null)
-        demand.stake = RULE_REALLOC_NULL;
+        demand.at_risk = RULE_REALLOC_NULL;
     return demand;
 }

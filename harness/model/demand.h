@@ -8,7 +8,7 @@ struct demand {
     /* The bytes that a block must have. */
     uint64_t size;
     /* The rule for arguments of this sort, or RULE_NONE for ordinary ones. */
-    enum rule_id stake;
+    enum rule_id at_risk;
     /* The alignment that a block must have, and the rule that says so. */
     uint64_t alignment;
     enum rule_id alignment_rule;

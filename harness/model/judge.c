@@ -25,7 +25,7 @@ static void *judge_posix_memalign(struct strand *strand, const struct demand *de
                                   const struct outcome *outcome) {
     int code = (int)outcome->value;
     bool stored = outcome->block && outcome->block != UNTOUCHED;
-    if (demand->stake == RULE_ODD_ALIGNMENT)
+    if (demand->at_risk == RULE_ODD_ALIGNMENT)
         REQUIRE(strand, RULE_MEMALIGN_EINVAL,
                 code == EINVAL || (code == ENOMEM && demand->impossible),
                 "expected EINVAL, but it returned %s", error_name(code));
@@ -37,16 +37,17 @@ static void *judge_posix_memalign(struct strand *strand, const struct demand *de
         REQUIRE(strand, RULE_MEMALIGN_RESULT, stored || (!demand->size && !outcome->block),
                 "it returned 0, but stored no block");
     if (code && stored)
-        breach(strand, RULE_MEMALIGN_RESULT, "it returned %s, but stored a pointer",
-               error_name(code));
+        report_violation(strand, RULE_MEMALIGN_RESULT, "it returned %s, but stored a pointer",
+                         error_name(code));
     return stored && !code ? outcome->block : NULL;
 }
 
 static void judge_odd_alignment(struct strand *strand, const struct op *op,
                                 const struct demand *demand, const struct outcome *outcome) {
     if (op->kind == OP_MEMALIGN)
-        breach(strand, RULE_MEMALIGN_CHOICE, "an alignment that is no power of two gives %s",
-               outcome->block ? "a block" : "NULL");
+        report_violation(strand, RULE_MEMALIGN_CHOICE,
+                         "an alignment that is no power of two gives %s",
+                         outcome->block ? "a block" : "NULL");
     if (op->kind != OP_ALIGNED_ALLOC)
         return;
     REQUIRE(strand, RULE_BAD_ALIGNMENT, !outcome->block, "expected NULL, but it returned a block");
@@ -57,12 +58,12 @@ static void judge_odd_alignment(struct strand *strand, const struct op *op,
 
 static void judge_zero_size(struct strand *strand, const struct op *op, const struct demand *demand,
                             const void *block, int error) {
-    bool resizes = demand->stake == RULE_REALLOC_ZERO;
+    bool resizes = demand->at_risk == RULE_REALLOC_ZERO;
     if (is_starved(strand))
         return;
     if (op->kind == (resizes ? OP_REALLOC : OP_MALLOC))
-        breach(strand, resizes ? RULE_REALLOC_ZERO_CHOICE : RULE_ZERO_CHOICE, "it returns %s",
-               block ? "a block" : "NULL");
+        report_violation(strand, resizes ? RULE_REALLOC_ZERO_CHOICE : RULE_ZERO_CHOICE,
+                         "it returns %s", block ? "a block" : "NULL");
     REQUIRE(strand, RULE_PY_ZERO, block, "expected a block, but it returned NULL");
     if (op->kind != OP_POSIX_MEMALIGN)
         REQUIRE(strand, resizes ? RULE_REALLOC_ZERO_ERRNO : RULE_ZERO_ERRNO,
@@ -81,9 +82,10 @@ static void judge_refusal(struct strand *strand, const struct op *op, const stru
                 "expected errno ENOMEM with its NULL, but errno is %s", error_name(outcome->error));
     if (demand->odd_size && outcome->error == EINVAL &&
         demand->alignment <= _Alignof(max_align_t) && demand->alignment >= sizeof(void *))
-        breach(strand, RULE_ODD_SIZE, "it refuses a size that is no multiple of the alignment");
+        report_violation(strand, RULE_ODD_SIZE,
+                         "it refuses a size that is no multiple of the alignment");
     else if (!starved && demand->size <= 4 * KIB && demand->alignment_rule == RULE_ALIGNMENT)
-        breach(strand, RULE_REFUSED, "it refused a small request");
+        report_violation(strand, RULE_REFUSED, "it refused a small request");
     REQUIRE(strand, RULE_PY_EXCEPTION, !outcome->raised,
             "it returned NULL with a Python exception set");
     REQUIRE(strand, RULE_CII_NEVER_NULL, outcome->raised,
@@ -111,18 +113,18 @@ void *judge_allocation(struct strand *strand, const struct op *op, const struct 
                        const struct outcome *outcome) {
     void *block = op->kind == OP_POSIX_MEMALIGN ? judge_posix_memalign(strand, demand, outcome)
                                                 : outcome->block;
-    exercise(demand->stake);
+    exercise(demand->at_risk);
     REQUIRE(strand, RULE_ERRNO_CLEARED, outcome->error, "it set errno to 0");
-    if (demand->stake == RULE_CII_ARGUMENTS) {
+    if (demand->at_risk == RULE_CII_ARGUMENTS) {
         if (outcome->raised != RAISED_ASSERT_FAILED)
-            fatal_breach(strand, RULE_CII_ARGUMENTS, "expected Assert_Failed, but it raised %s",
+            report_fatal(strand, RULE_CII_ARGUMENTS, "expected Assert_Failed, but it raised %s",
                          exception_name(outcome));
         return NULL;
     }
     if (block && demand->impossible)
-        fatal_breach(strand, demand->stake == RULE_PRODUCT ? RULE_PRODUCT : RULE_IMPOSSIBLE,
+        report_fatal(strand, demand->at_risk == RULE_PRODUCT ? RULE_PRODUCT : RULE_IMPOSSIBLE,
                      "expected a refusal, as no block can be that large, but it returned a block");
-    if (demand->stake == RULE_ODD_ALIGNMENT)
+    if (demand->at_risk == RULE_ODD_ALIGNMENT)
         judge_odd_alignment(strand, op, demand, outcome);
     else if (!demand->size)
         judge_zero_size(strand, op, demand, block, outcome->error);
@@ -140,7 +142,7 @@ void judge_release(struct strand *strand, const struct outcome *outcome) {
     if (!in_force(RULE_FREE_ERRNO))
         REQUIRE(strand, RULE_ERRNO_CLEARED, outcome->error, "it set errno to 0");
     if (outcome->raised)
-        fatal_breach(strand, RULE_CII_RAISES, "it raised %s on a valid call",
+        report_fatal(strand, RULE_CII_RAISES, "it raised %s on a valid call",
                      exception_name(outcome));
 }
 

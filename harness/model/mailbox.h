@@ -68,19 +68,19 @@ enum phase {
 };
 
 /* What one thread is doing. */
-struct lane {
+struct activity {
     _Alignas(64) volatile uint64_t ticks;
     volatile uint64_t position;
     /* The rule that a crash or a hang would break now; RULE_NONE for the general ones. */
-    volatile uint16_t stake;
+    volatile uint16_t at_risk;
     volatile uint8_t phase, function;
     uint64_t calls, served, skipped;
 };
 
 /* Threads of the worker, then threads of its forked child. */
-enum { LANES_PER_PROCESS = MAX_THREAD + 1, LANE_COUNT = 2 * LANES_PER_PROCESS };
+enum { THREADS_PER_PROCESS = MAX_THREAD + 1, ALL_THREADS = 2 * THREADS_PER_PROCESS };
 
-struct breach {
+struct violation {
     enum rule_id rule;
     enum op_kind kind;
     enum domain domain;
@@ -100,7 +100,7 @@ struct breach {
 
 struct mailbox {
     struct request request;
-    struct lane lanes[LANE_COUNT];
+    struct activity activities[ALL_THREADS];
     volatile bool loaded, finished, child_finished;
     /* The wait status of a forked child that did not finish. */
     volatile int child_status;
@@ -116,8 +116,8 @@ struct mailbox {
     /* The function that a probe is calling. */
     char probe_call[SYMBOL_SIZE];
     bool exercised[RULE_COUNT];
-    uint32_t breach_count;
-    struct breach breaches[96];
+    uint32_t violation_count;
+    struct violation violations[96];
     uint64_t peak_bytes, blocks_left, bytes_left;
     /* The fuzzer's inputs so far, and the hash of the current one. */
     volatile uint64_t inputs, input_hash;

@@ -25,16 +25,16 @@ bool model_start(struct mailbox *mailbox) {
     return blocks_start() && occupancy_start();
 }
 
-static struct breach *record(struct strand *strand, enum rule_id rule, enum gravity gravity,
-                             const char *text, va_list arguments) {
+static struct violation *record(struct strand *strand, enum rule_id rule, enum gravity gravity,
+                                const char *text, va_list arguments) {
     struct mailbox *mailbox = model.mailbox;
-    uint32_t index = __atomic_fetch_add(&mailbox->breach_count, 1, __ATOMIC_RELAXED);
-    struct breach *entry = &mailbox->breaches[MIN(index, COUNT(mailbox->breaches) - 1)];
-    *entry = (struct breach){.kind = strand->kind,
-                             .domain = mailbox->domain,
-                             .fatal = gravity == FATAL,
-                             .remark = gravity == REMARK,
-                             .position = strand->lane->position};
+    uint32_t index = __atomic_fetch_add(&mailbox->violation_count, 1, __ATOMIC_RELAXED);
+    struct violation *entry = &mailbox->violations[MIN(index, COUNT(mailbox->violations) - 1)];
+    *entry = (struct violation){.kind = strand->kind,
+                                .domain = mailbox->domain,
+                                .fatal = gravity == FATAL,
+                                .remark = gravity == REMARK,
+                                .position = strand->activity->position};
     vsnprintf(entry->message, sizeof entry->message, text, arguments);
     if (strand->kind == OP_PROBE)
         memcpy(entry->function, mailbox->probe_call, SYMBOL_SIZE);
@@ -57,14 +57,15 @@ bool is_reported(enum rule_id rule) {
     return reported[rule];
 }
 
-struct breach *breach(struct strand *strand, enum rule_id rule, const char *text, ...) {
+struct violation *report_violation(struct strand *strand, enum rule_id rule, const char *text,
+                                   ...) {
     uint64_t functions = rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(strand->kind);
     if (!in_force(rule) || reported[rule] & BIT(strand->kind))
         return NULL;
     reported[rule] |= functions;
     va_list arguments;
     va_start(arguments, text);
-    struct breach *entry = record(strand, rule, ORDINARY, text, arguments);
+    struct violation *entry = record(strand, rule, ORDINARY, text, arguments);
     va_end(arguments);
     return entry;
 }
@@ -76,7 +77,7 @@ void remark_on(struct strand *strand, enum rule_id rule, const char *text, ...) 
     va_end(arguments);
 }
 
-void fatal_breach(struct strand *strand, enum rule_id rule, const char *text, ...) {
+void report_fatal(struct strand *strand, enum rule_id rule, const char *text, ...) {
     bool is_damage = rules[rule].traits & FAMILY_DAMAGE || rule == RULE_PREFIX;
     va_list arguments;
     va_start(arguments, text);

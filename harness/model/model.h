@@ -8,7 +8,7 @@
 
 /* One thread of a trace. */
 struct strand {
-    struct lane *lane;
+    struct activity *activity;
     /* The call that is running, or ran last. */
     enum op_kind kind;
     /* Some of this thread's system calls fail. */
@@ -51,31 +51,31 @@ static inline bool is_starved(const struct strand *strand) {
 }
 
 /* Publishes what the thread is about to do, in case it never comes back. */
-static inline void enter(struct strand *strand, enum phase phase, enum rule_id stake) {
-    strand->lane->function = (uint8_t)strand->kind;
-    strand->lane->stake = (uint16_t)stake;
-    strand->lane->phase = (uint8_t)phase;
-    strand->lane->ticks++;
+static inline void enter(struct strand *strand, enum phase phase, enum rule_id at_risk) {
+    strand->activity->function = (uint8_t)strand->kind;
+    strand->activity->at_risk = (uint16_t)at_risk;
+    strand->activity->phase = (uint8_t)phase;
+    strand->activity->ticks++;
 }
 
 static inline void leave(struct strand *strand) {
-    strand->lane->phase = PHASE_IDLE;
+    strand->activity->phase = PHASE_IDLE;
 }
 
 bool is_reported(enum rule_id rule);
-/* Each records a breach of a rule by the current call, once for each function. */
-struct breach *breach(struct strand *strand, enum rule_id rule, const char *text, ...)
+/* Each records a violation of a rule by the current call, once for each function. */
+struct violation *report_violation(struct strand *strand, enum rule_id rule, const char *text, ...)
     PRINTF_LIKE(3, 4);
-_Noreturn void fatal_breach(struct strand *strand, enum rule_id rule, const char *text, ...)
+_Noreturn void report_fatal(struct strand *strand, enum rule_id rule, const char *text, ...)
     PRINTF_LIKE(3, 4);
 /* Records an observation, which is a note under every profile. */
 void remark_on(struct strand *strand, enum rule_id rule, const char *text, ...) PRINTF_LIKE(3, 4);
 /* Ends the process without a verdict, for a reason that is not the allocator's fault. */
 _Noreturn void give_up(const char *text, ...) PRINTF_LIKE(1, 2);
 
-/* Exercises a rule, and reports a breach unless it holds. */
+/* Exercises a rule, and reports a violation unless it holds. */
 #define REQUIRE(strand, rule, holds, ...)                                                          \
-    (exercise(rule), (holds) ? (void)0 : (void)breach(strand, rule, __VA_ARGS__))
+    (exercise(rule), (holds) ? (void)0 : (void)report_violation(strand, rule, __VA_ARGS__))
 
 /* judge.c: the rules about a call's result. They return the block, or NULL if there is none. */
 void *judge_allocation(struct strand *strand, const struct op *op, const struct demand *demand,
@@ -84,11 +84,11 @@ void judge_release(struct strand *strand, const struct outcome *outcome);
 /* Returns the extent to use for a block of `size` bytes. */
 uint64_t judge_usable_size(struct strand *strand, const struct block *block, uint64_t usable);
 
-/* custody.c: the rules about a block's place and contents. A breach of these is fatal. */
-struct block *custody_new(uint64_t size);
-void custody_claim(struct strand *strand, struct block *block);
-void custody_release(const struct block *block);
-void custody_verify(struct strand *strand, const struct block *block);
-void custody_verify_all(struct strand *strand);
+/* live.c: the rules about a block's place and contents. A violation of these is fatal. */
+struct block *live_add(uint64_t size);
+void live_claim(struct strand *strand, struct block *block);
+void live_release(const struct block *block);
+void live_verify(struct strand *strand, const struct block *block);
+void live_verify_all(struct strand *strand);
 /* Announces that the thread is about to read or write a block. */
-void custody_touch(struct strand *strand, const struct block *block);
+void live_touch(struct strand *strand, const struct block *block);

@@ -13,12 +13,12 @@ static char *stem_of(const struct section *section, const struct finding *findin
                      const char *calls, const char *folder) {
     const struct target *target = section->target;
     AUTO_FREE char *label = target_label(target);
-    AUTO_FREE char *function = format("%s", finding->breach.function);
+    AUTO_FREE char *function = format("%s", finding->violation.function);
     for (char *at = function; *at; at++)
         *at = (char)(isalnum((unsigned char)*at) ? *at : '_');
     uint64_t hash = mix(hash_bytes(calls, strlen(calls)) +
                         hash_bytes(target->path, strlen(target->path)) + target->request.profile);
-    return format("%s/%s-%s-%.40s-%04" PRIx64, folder, label, rules[finding->breach.rule].id,
+    return format("%s/%s-%s-%.40s-%04" PRIx64, folder, label, rules[finding->violation.rule].id,
                   function, hash & 0xffff);
 }
 
@@ -29,7 +29,7 @@ bool save_artifacts(const struct section *section, struct finding *finding, cons
     AUTO_FREE char *program_path = format("%s.c", stem);
     AUTO_FREE char *trace_path = format("%s.trace", stem);
     AUTO_FREE char *trace =
-        format(TRACE_HEADER "# %s, profile %s\n# %s\n%s", rules[finding->breach.rule].id,
+        format(TRACE_HEADER "# %s, profile %s\n# %s\n%s", rules[finding->violation.rule].id,
                section_profile(section), message, calls);
     if (finding->reproduced)
         finding->program =

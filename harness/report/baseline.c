@@ -50,9 +50,9 @@ static bool concerns(const struct baseline_line *line, const struct target *targ
 
 static bool covers(const struct baseline_line *line, const struct target *target,
                    const struct finding *finding) {
-    return line->rule == finding->breach.rule && concerns(line, target) &&
+    return line->rule == finding->violation.rule && concerns(line, target) &&
            (strcmp(line->function, "*") == 0 ||
-            strcasecmp(line->function, finding->breach.function) == 0);
+            strcasecmp(line->function, finding->violation.function) == 0);
 }
 
 bool baseline_lists(const struct baseline *baseline, const struct target *target,
@@ -78,8 +78,7 @@ void baseline_apply(const struct baseline *baseline, struct section *section) {
         if (section->findings[i]->verdict == VERDICT_FAIL &&
             baseline_lists(baseline, section->target, section->findings[i]))
             section->findings[i]->verdict = VERDICT_KNOWN;
-    for (const struct baseline_line *line = baseline->lines;
-         line < baseline->lines + baseline->count; line++)
+    FOR_ITEMS (line, baseline->lines, baseline->count)
         if (is_stale(line, section)) {
             AUTO_FREE char *function = printable(line->function, false);
             APPEND(section->stale, section->stale_count,
@@ -89,8 +88,7 @@ void baseline_apply(const struct baseline *baseline, struct section *section) {
 
 static bool is_stale_everywhere(const struct baseline_line *line, const struct report *report) {
     bool stale = false;
-    for (const struct section *section = report->sections;
-         section < report->sections + report->section_count; section++) {
+    FOR_ITEMS (section, report->sections, report->section_count) {
         if (concerns(line, section->target) && !is_stale(line, section))
             return false;
         stale |= concerns(line, section->target);
@@ -105,17 +103,16 @@ static int by_text(const void *a, const void *b) {
 static void write_new_entries(const struct report *report, const struct baseline *old, FILE *out) {
     char **entries = NULL;
     size_t count = 0;
-    for (const struct section *section = report->sections;
-         section < report->sections + report->section_count; section++)
+    FOR_ITEMS (section, report->sections, report->section_count)
         for (size_t i = 0; i < section->finding_count; i++) {
             const struct finding *finding = section->findings[i];
             AUTO_FREE char *label =
                 report->section_count > 1 ? target_label(section->target) : format("%s", "");
-            bool any = rules[finding->breach.rule].traits & ANY_FUNCTION;
+            bool any = rules[finding->violation.rule].traits & ANY_FUNCTION;
             if (finding->verdict <= VERDICT_KNOWN && !baseline_lists(old, section->target, finding))
                 APPEND(entries, count,
-                       format("%s %s%s%s", rules[finding->breach.rule].id,
-                              any ? "*" : finding->breach.function, *label ? " " : "", label));
+                       format("%s %s%s%s", rules[finding->violation.rule].id,
+                              any ? "*" : finding->violation.function, *label ? " " : "", label));
         }
     if (count)
         qsort(entries, count, sizeof *entries, by_text);

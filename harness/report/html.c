@@ -27,8 +27,7 @@ static void write_panel(const struct section *section, size_t column, enum rule_
         column, rules[id].id);
     write_element(out, "h2", title);
     write_element(out, "p", clause);
-    for (const struct result *result = section->results;
-         result < section->results + section->result_count; result++) {
+    FOR_ITEMS (result, section->results, section->result_count) {
         if (result->id != id)
             continue;
         fprintf(out, "<p><span class=\"%s\">&nbsp;%s&nbsp;</span> ", verdict_names[result->verdict],
@@ -82,8 +81,7 @@ void write_html(const struct report *report, FILE *out) {
             "<title>allocvet %s</title>\n<style>\n%s</style></head><body>\n<h1>allocvet "
             "%s</h1>\n<ul>\n",
             report->command, style, report->command);
-    for (const struct section *section = report->sections;
-         section < report->sections + report->section_count; section++) {
+    FOR_ITEMS (section, report->sections, report->section_count) {
         AUTO_FREE char *summary = section_summary(section);
         write_element(out, "li", summary);
         for (size_t i = 0; i < section->stale_count; i++) {

@@ -22,7 +22,7 @@ static json_t *result_json(const struct section *section, const struct result *r
     json_t *object =
         json_pack("{ss ss so ss so so so ss}", "id", rules[result->id].id, "verdict",
                   verdict_names[result->verdict], "function",
-                  text_of(result->finding ? finding->breach.function : NULL), "source",
+                  text_of(result->finding ? finding->violation.function : NULL), "source",
                   result_source(section, result), "message",
                   text_of(*result->message ? result->message : rules[result->id].text), "trace",
                   text_of(finding->trace_path), "reproducer", text_of(finding->program_path),
@@ -39,8 +39,7 @@ static json_t *result_json(const struct section *section, const struct result *r
 
 static json_t *tallies_json(const struct tallies *tallies, uint64_t blocks, uint64_t bytes) {
     json_t *callers = json_array();
-    for (const struct tally *tally = tallies->items; tally < tallies->items + tallies->count;
-         tally++)
+    FOR_ITEMS (tally, tallies->items, tallies->count)
         json_array_append_new(callers,
                               json_pack("{so sI sI si}", "caller", text_of(tally->caller), "blocks",
                                         count_of(tally->blocks), "bytes", count_of(tally->bytes),

@@ -11,9 +11,9 @@ static void write_attribute(FILE *out, const char *name, const char *value) {
 
 static void write_case(const struct section *section, const struct result *result, FILE *out) {
     const struct finding *finding = result->finding;
-    AUTO_FREE char *name = finding
-                               ? format("%s [%s]", rules[result->id].id, finding->breach.function)
-                               : format("%s", rules[result->id].id);
+    AUTO_FREE char *name =
+        finding ? format("%s [%s]", rules[result->id].id, finding->violation.function)
+                : format("%s", rules[result->id].id);
     fputs("    <testcase", out);
     write_attribute(out, "classname", section->target->name);
     write_attribute(out, "name", name);
@@ -48,8 +48,7 @@ static void write_case(const struct section *section, const struct result *resul
 void write_junit(const struct report *report, FILE *out) {
     fprintf(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"allocvet %s\">\n",
             report->command);
-    for (const struct section *section = report->sections;
-         section < report->sections + report->section_count; section++) {
+    FOR_ITEMS (section, report->sections, report->section_count) {
         fputs("  <testsuite", out);
         write_attribute(out, "name", section->target->name);
         fprintf(out, " tests=\"%zu\" failures=\"%zu\" errors=\"0\" skipped=\"%zu\">\n",

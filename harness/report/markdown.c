@@ -28,14 +28,13 @@ static void write_code(FILE *out, const char *language, const char *text) {
 static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
     fprintf(out, "### %s `%s`\n\n",
-            lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[finding->breach.rule].id);
+            lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[finding->violation.rule].id);
     AUTO_FREE char *clause =
-        format("%s: %s", result_source(section, lead), rules[finding->breach.rule].text);
+        format("%s: %s", result_source(section, lead), rules[finding->violation.rule].text);
     write_words(out, clause);
     fputs("\n\n", out);
     for (size_t i = 0; i < section->finding_count; i++)
-        for (const struct result *result = section->results;
-             result < section->results + section->result_count; result++)
+        FOR_ITEMS (result, section->results, section->result_count)
             if (result->finding == section->findings[i] && result->defect == lead->defect) {
                 fputs("- ", out);
                 write_words(out, result->message);
@@ -63,8 +62,7 @@ static void write_section(const struct section *section, FILE *out) {
     const struct result *lead;
     for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
         write_defect(section, lead, out);
-    for (const struct result *result = section->results;
-         result < section->results + section->result_count; result++)
+    FOR_ITEMS (result, section->results, section->result_count)
         if (result->verdict == VERDICT_NOTE) {
             fprintf(out, "- note `%s`: ", rules[result->id].id);
             write_words(out, result->message);

@@ -29,7 +29,7 @@ void section_results_by_rule(struct section *section) {
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
         size_t before = section->result_count;
         for (size_t i = 0; i < section->finding_count; i++)
-            if (section->findings[i]->breach.rule == rule)
+            if (section->findings[i]->violation.rule == rule)
                 section_add_result(section, rule, section->findings[i]->verdict,
                                    section->findings[i], NULL);
         if (section->result_count == before && section->exercised[rule] &&
@@ -39,17 +39,16 @@ void section_results_by_rule(struct section *section) {
 }
 
 static bool are_related(const struct finding *a, const struct finding *b) {
-    if (a->verdict != b->verdict || a->breach.rule == RULE_SANITIZER)
+    if (a->verdict != b->verdict || a->violation.rule == RULE_SANITIZER)
         return a == b;
-    return a->breach.rule == b->breach.rule ||
-           rules[a->breach.rule].traits & rules[b->breach.rule].traits & FAMILIES;
+    return a->violation.rule == b->violation.rule ||
+           rules[a->violation.rule].traits & rules[b->violation.rule].traits & FAMILIES;
 }
 
 void section_settle(struct section *section) {
     unsigned defects = 0;
     for (enum verdict verdict = VERDICT_FAIL; verdict <= VERDICT_KNOWN; verdict++)
-        for (struct result *result = section->results;
-             result < section->results + section->result_count; result++) {
+        FOR_ITEMS (result, section->results, section->result_count) {
             if (!result->finding || result->finding->verdict != verdict)
                 continue;
             result->verdict = verdict;
@@ -71,8 +70,7 @@ size_t section_count_of(const struct section *section, enum verdict verdict) {
 
 const struct result *section_result_of(const struct section *section, enum rule_id id) {
     const struct result *gravest = NULL;
-    for (const struct result *result = section->results;
-         result < section->results + section->result_count; result++)
+    FOR_ITEMS (result, section->results, section->result_count)
         if (result->id == id && (!gravest || result->verdict < gravest->verdict))
             gravest = result;
     return gravest;
@@ -91,8 +89,7 @@ static size_t obscurity_of(const struct finding *finding) {
 
 const struct result *defect_lead(const struct section *section, unsigned defect) {
     const struct result *lead = NULL;
-    for (const struct result *result = section->results;
-         result < section->results + section->result_count; result++)
+    FOR_ITEMS (result, section->results, section->result_count)
         if (result->defect == defect &&
             (!lead || obscurity_of(result->finding) < obscurity_of(lead->finding)))
             lead = result;
@@ -100,7 +97,7 @@ const struct result *defect_lead(const struct section *section, unsigned defect)
 }
 
 enum rule_id result_rule(const struct result *result) {
-    return result->finding ? result->finding->breach.rule : result->id;
+    return result->finding ? result->finding->violation.rule : result->id;
 }
 
 const char *result_source(const struct section *section, const struct result *result) {

@@ -41,7 +41,7 @@ static bool is_first_with_its_finding(const struct section *section, const struc
 
 static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
-    enum rule_id rule = finding->breach.rule;
+    enum rule_id rule = finding->violation.rule;
     write_coloured(out, lead->verdict, 0, lead->verdict == VERDICT_FAIL ? "FAIL" : "KNOWN");
     fprintf(out, " %s\n  %s\n", rules[rule].id, lead->message);
     if (lead->verdict == VERDICT_FAIL)
@@ -53,16 +53,14 @@ static void write_defect(const struct section *section, const struct result *lea
     write_labelled(out, "trace", finding->trace_path);
     write_labelled(out, "reproducer", finding->program_path);
     size_t stopped = 0;
-    for (const struct result *other = section->results;
-         other < section->results + section->result_count; other++)
+    FOR_ITEMS (other, section->results, section->result_count)
         if (other->defect == lead->defect && other->finding != finding &&
             is_first_with_its_finding(section, other))
             fprintf(out, "  %-11s %s%s%s\n", "also",
                     result_rule(other) == rule ? "" : rules[result_rule(other)].id,
                     result_rule(other) == rule ? "" : ": ", other->message);
     enum rule_id previous = RULE_NONE;
-    for (const struct result *other = section->results;
-         other < section->results + section->result_count; other++) {
+    FOR_ITEMS (other, section->results, section->result_count) {
         if (other->defect != lead->defect || other->id == result_rule(other) ||
             other->id == previous)
             continue;
@@ -78,12 +76,11 @@ static void write_defect(const struct section *section, const struct result *lea
 /* One line for each rule, with the other functions that it also concerns. */
 static void write_notes(const struct section *section, FILE *out) {
     const struct result *previous = NULL;
-    for (const struct result *result = section->results;
-         result < section->results + section->result_count; result++) {
+    FOR_ITEMS (result, section->results, section->result_count) {
         if (result->verdict != VERDICT_NOTE)
             continue;
         if (previous && previous->id == result->id) {
-            AUTO_FREE char *function = printable(result->finding->breach.function, false);
+            AUTO_FREE char *function = printable(result->finding->violation.function, false);
             fprintf(out, "; also %s", function);
             continue;
         }

@@ -63,7 +63,7 @@ bool is_about_one_call(enum rule_id rule) {
 
 static char *expectation_of(struct writer *writer, const struct op *op,
                             const struct demand *demand) {
-    enum rule_id rule = writer->finding->breach.rule;
+    enum rule_id rule = writer->finding->violation.rule;
     const char *or_invalid = demand->may_be_unsupported ? " || errno == EINVAL" : "";
     switch (rule) {
     case RULE_ALIGNMENT:
@@ -78,7 +78,7 @@ static char *expectation_of(struct writer *writer, const struct op *op,
                       or_invalid);
     case RULE_MEMALIGN_RESULT:
         return format("code ? %s && (!p || p == &p) : p != &p%s",
-                      demand->may_be_unsupported || demand->stake == RULE_ODD_ALIGNMENT ||
+                      demand->may_be_unsupported || demand->at_risk == RULE_ODD_ALIGNMENT ||
                               !demand->size
                           ? "code > 0"
                           : "code == ENOMEM",
@@ -151,7 +151,7 @@ static void write_allocation(struct writer *writer, FILE *out, int depth, const 
     if (op->kind == OP_POSIX_MEMALIGN) {
         write_line(out, depth, "p = &p;");
         write_line(out, depth, "code = %s;", call);
-        if (writer->finding->breach.rule != RULE_MEMALIGN_RESULT || !*expected)
+        if (writer->finding->violation.rule != RULE_MEMALIGN_RESULT || !*expected)
             write_line(out, depth, "if (code) p = NULL;");
     } else if (*expected || is_last) {
         write_line(out, depth, "p = %s;", call);

@@ -40,7 +40,7 @@ static void write_comment_line(FILE *out, const char *start, const char *text) {
 }
 
 static void write_heading(const struct writer *writer, FILE *out, const char *file_name) {
-    enum rule_id rule = writer->finding->breach.rule;
+    enum rule_id rule = writer->finding->violation.rule;
     AUTO_FREE char *clause =
         format("%s (%s): %s", rules[rule].id, rule_source(rule, writer->target->request.profile),
                rules[rule].text);
@@ -95,7 +95,7 @@ static uint64_t *room_of_names(const struct trace *trace) {
     uint64_t *room = zeroed(highest + 1, sizeof *room);
     struct shape shape;
     shape_start(&shape);
-    for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++) {
+    FOR_ITEMS (op, trace->ops, trace->count) {
         if (op->to != op->from)
             room[op->to] += shape.scopes[shape.depth].times;
         shape_add(&shape, op);
@@ -109,7 +109,7 @@ static uint64_t *room_of_names(const struct trace *trace) {
 static bool needs_tracking(const struct finding *finding, const uint64_t *room) {
     const struct trace *trace = &finding->trace;
     size_t calls = 0;
-    for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++) {
+    FOR_ITEMS (op, trace->ops, trace->count) {
         const uint64_t bookkeeping =
             BIT(OP_EXHAUST) | BIT(OP_STEADY) | BIT(OP_FORK) | BIT(OP_PARALLEL) | BIT(OP_RESET);
         bool needs_size = op->kind == OP_FREE_SIZED || op->kind == OP_FREE_ALIGNED_SIZED ||
@@ -121,17 +121,18 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room) 
     }
     if (!finding_culprit(finding) || finding->while_touching)
         return true;
-    return finding->ending == ENDED_NORMALLY ? !is_about_one_call(finding->breach.rule) : calls > 1;
+    return finding->ending == ENDED_NORMALLY ? !is_about_one_call(finding->violation.rule)
+                                             : calls > 1;
 }
 
 /* A block of no bytes has no contents to show that its memory was handed out again. */
 static bool needs_addresses(const struct finding *finding) {
     const struct trace *trace = &finding->trace;
     bool has_empty_block = false;
-    for (const struct op *op = trace->ops; op < trace->ops + trace->count; op++)
+    FOR_ITEMS (op, trace->ops, trace->count)
         has_empty_block |= op_allocates(op->kind) && !op_size(op);
-    return finding->breach.rule == RULE_ZERO_DISTINCT ||
-           (finding->breach.rule == RULE_KEEPS_BLOCK && has_empty_block);
+    return finding->violation.rule == RULE_ZERO_DISTINCT ||
+           (finding->violation.rule == RULE_KEEPS_BLOCK && has_empty_block);
 }
 
 static void write_names(const struct writer *writer, FILE *out, const uint64_t *room,
@@ -205,7 +206,7 @@ static struct writer writer_for(const struct target *target, const struct findin
     struct writer writer = {target, binding, finding,
                             .has_threads = target->request.survey.threads};
     writer.needs.probe = is_probe;
-    writer.needs.required = target->request.required[finding->breach.rule];
+    writer.needs.required = target->request.required[finding->violation.rule];
     writer.needs.tracked =
         !is_probe && binding->api != API_OBSTACK && needs_tracking(finding, room);
     writer.needs.surplus = writer.needs.tracked && finding->needs_surplus;

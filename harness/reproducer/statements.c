@@ -33,10 +33,10 @@ static void write_loop(struct writer *writer, FILE *out, const struct op *op, in
 }
 
 static void write_steady(struct writer *writer, FILE *out, const struct op *op, int depth) {
-    const struct breach *breach = &writer->finding->breach;
-    bool judged = op == finding_culprit(writer->finding) && breach->steady.rounds,
-         grows = breach->steady.late_growth;
-    uint64_t rounds = judged ? breach->steady.rounds : MIB;
+    const struct violation *violation = &writer->finding->violation;
+    bool judged = op == finding_culprit(writer->finding) && violation->steady.rounds,
+         grows = violation->steady.late_growth;
+    uint64_t rounds = judged ? violation->steady.rounds : MIB;
     writer->needs.measures |= judged && grows;
     writer->needs.refusals |= judged && !grows;
     if (judged)
@@ -44,7 +44,7 @@ static void write_steady(struct writer *writer, FILE *out, const struct op *op, 
     write_line(out, depth, "for (long round = 0; round < %" PRIu64 "; round++) {", rounds);
     if (judged && grows)
         write_line(out, depth + 1, "if (round == %" PRIu64 ") halfway = footprint(%d);", rounds / 2,
-                   !breach->steady.in_address_space);
+                   !violation->steady.in_address_space);
     else if (judged)
         write_line(out, depth + 1, "if (round == 1) halfway = refusals;");
     write_body(writer, out, op, depth + 1);
@@ -52,7 +52,8 @@ static void write_steady(struct writer *writer, FILE *out, const struct op *op, 
     /* A low bar, since how fast it leaks may depend on where the process's mappings fall. */
     if (judged && grows)
         write_line(out, depth, "EXPECT(footprint(%d) - halfway < %" PRIu64 ");",
-                   !breach->steady.in_address_space, MIN(breach->steady.late_growth / 2, 4 * MIB));
+                   !violation->steady.in_address_space,
+                   MIN(violation->steady.late_growth / 2, 4 * MIB));
     else if (judged)
         write_line(out, depth, "EXPECT(halfway || !refusals);");
 }
@@ -77,10 +78,10 @@ static unsigned write_step(struct writer *writer, const struct op *op) {
     return writer->function_count;
 }
 
-static void await_lanes(FILE *out, const struct op *parallel, enum op_kind kind, int depth) {
-    for (const struct op *lane = parallel + 1; lane->kind != OP_END; lane = op_skip(lane))
-        if (lane->kind == kind)
-            write_line(out, depth, "await(%" PRIu64 ");", lane->arg[0]);
+static void await_members(FILE *out, const struct op *parallel, enum op_kind kind, int depth) {
+    for (const struct op *member = parallel + 1; member->kind != OP_END; member = op_skip(member))
+        if (member->kind == kind)
+            write_line(out, depth, "await(%" PRIu64 ");", member->arg[0]);
 }
 
 static void write_threads(struct writer *writer, FILE *out, const struct op *op, int depth) {
@@ -94,12 +95,12 @@ static void write_threads(struct writer *writer, FILE *out, const struct op *op,
             "for (int attempt = 0; attempt < 20 && clock() < 5 * CLOCKS_PER_SEC; attempt++) {");
         write_line(out, depth + 1, "alarm(30);");
         write_line(out, depth + 1, "keep_busy = 1;");
-        for (const struct op *lane = op + 1; lane->kind != OP_END; lane = op_skip(lane))
-            write_line(out, depth + 1, "start(%" PRIu64 ", step_%u);", lane->arg[0],
-                       write_step(writer, lane));
-        await_lanes(out, op, OP_THREAD, depth + 1);
+        for (const struct op *member = op + 1; member->kind != OP_END; member = op_skip(member))
+            write_line(out, depth + 1, "start(%" PRIu64 ", step_%u);", member->arg[0],
+                       write_step(writer, member));
+        await_members(out, op, OP_THREAD, depth + 1);
         write_line(out, depth + 1, "keep_busy = 0;");
-        await_lanes(out, op, OP_BUSY, depth + 1);
+        await_members(out, op, OP_BUSY, depth + 1);
         write_line(out, depth, "}");
     } else if (op->kind == OP_DESTRUCTOR) {
         writer->needs.destructor = true;

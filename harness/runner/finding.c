@@ -8,27 +8,27 @@
 const char *const verdict_names[VERDICT_COUNT] = {"fail", "known", "note", "pass", "skip"};
 
 bool same_defect(const struct finding *a, const struct finding *b) {
-    if (a->breach.rule != b->breach.rule || a->breach.remark != b->breach.remark)
+    if (a->violation.rule != b->violation.rule || a->violation.remark != b->violation.remark)
         return false;
-    if (a->breach.rule == RULE_SANITIZER && a->site[0] && b->site[0])
+    if (a->violation.rule == RULE_SANITIZER && a->site[0] && b->site[0])
         return strcmp(a->site, b->site) == 0;
-    return rules[a->breach.rule].traits & ANY_FUNCTION ||
-           strcmp(a->breach.function, b->breach.function) == 0;
+    return rules[a->violation.rule].traits & ANY_FUNCTION ||
+           strcmp(a->violation.function, b->violation.function) == 0;
 }
 
 const struct op *finding_culprit(const struct finding *finding) {
-    return finding->breach.position < finding->trace.count
-               ? &finding->trace.ops[finding->breach.position]
+    return finding->violation.position < finding->trace.count
+               ? &finding->trace.ops[finding->violation.position]
                : NULL;
 }
 
 static char *describe_call(const struct finding *finding) {
     const struct op *op = finding_culprit(finding);
-    const struct breach *breach = &finding->breach;
-    if (!op || op->kind != breach->kind || op->kind >= CALL_KINDS) {
-        const char *plain = breach->kind == OP_RESET  ? "at the end"
-                            : breach->kind == OP_JOIN ? "thread exit"
-                                                      : breach->function;
+    const struct violation *violation = &finding->violation;
+    if (!op || op->kind != violation->kind || op->kind >= CALL_KINDS) {
+        const char *plain = violation->kind == OP_RESET  ? "at the end"
+                            : violation->kind == OP_JOIN ? "thread exit"
+                                                         : violation->function;
         return format("%s", plain);
     }
     const struct op_form *form = &op_forms[op->kind];
@@ -42,7 +42,7 @@ static char *describe_call(const struct finding *finding) {
         out += sprintf(out, "%s%s%s", out > arguments ? ", " : "", from_max ? "SIZE_MAX" : "",
                        number + (from_max ? 4 : 1));
     }
-    return format("%s(%s)", breach->function, arguments);
+    return format("%s(%s)", violation->function, arguments);
 }
 
 char *finding_message(const struct finding *finding) {
@@ -56,7 +56,7 @@ char *finding_message(const struct finding *finding) {
                                      "all %zu statements before it)",
                                      finding->attempts, finding->trace.count)
                             : format("%s", "");
-    AUTO_FREE char *message = format("%s: %s%s", call, finding->breach.message, rate);
+    AUTO_FREE char *message = format("%s: %s%s", call, finding->violation.message, rate);
     return printable(message, false);
 }
 

@@ -5,7 +5,7 @@
 #include "trace/trace.h"
 
 enum ending {
-    /* The worker ended by itself: done, at a fatal breach, or giving up with a reason. */
+    /* The worker ended by itself: done, at a fatal violation, or giving up with a reason. */
     ENDED_NORMALLY,
     ENDED_BY_SIGNAL,
     ENDED_BY_EXIT,
@@ -29,7 +29,7 @@ enum verdict {
 extern const char *const verdict_names[VERDICT_COUNT];
 
 struct finding {
-    struct breach breach;
+    struct violation violation;
     enum verdict verdict;
     enum ending ending;
     /* The process died while the harness was using a block, not inside a call. */
@@ -39,8 +39,8 @@ struct finding {
     /* A sanitizer's kind of error and its function, which tell its findings apart. */
     char site[160];
 
-    /* The calls that led to it. `breach.position` indexes this, or is its count for the release of
-     * the blocks that are left at the end. */
+    /* The calls that led to it. `violation.position` indexes this, or is its count for the release
+     * of the blocks that are left at the end. */
     struct trace trace;
     /* How often that trace showed it in a fresh process. */
     unsigned reproduced, attempts;

@@ -130,8 +130,7 @@ bool library_find(void *context, const char *name, struct symbol *symbol) {
     const struct library *library = context;
     const struct symbol *best = NULL;
     AUTO_FREE char *mangled = format("_Z%zu%s", strlen(name), name);
-    for (const struct symbol *each = library->defined;
-         each < library->defined + library->defined_count; each++) {
+    FOR_ITEMS (each, library->defined, library->defined_count) {
         bool exact = strcmp(each->name, name) == 0;
         if ((exact && !each->version[0]) || (!best && (exact || starts_with(each->name, mangled))))
             best = each;

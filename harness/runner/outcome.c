@@ -8,19 +8,20 @@
 #include "runner/run.h"
 
 static void add_finding(struct run *run, struct finding finding) {
-    struct breach *breach = &finding.breach;
-    if (!breach->rule || (unsigned)breach->rule >= RULE_COUNT || (unsigned)breach->kind >= OP_KINDS)
+    struct violation *violation = &finding.violation;
+    if (!violation->rule || (unsigned)violation->rule >= RULE_COUNT ||
+        (unsigned)violation->kind >= OP_KINDS)
         return;
-    breach->function[sizeof breach->function - 1] = breach->message[sizeof breach->message - 1] =
-        '\0';
-    bool fails = run->target->request.weights[breach->rule] == WEIGHT_FAIL && !breach->remark;
+    violation->function[sizeof violation->function - 1] =
+        violation->message[sizeof violation->message - 1] = '\0';
+    bool fails = run->target->request.weights[violation->rule] == WEIGHT_FAIL && !violation->remark;
     finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
     APPEND(run->findings, run->finding_count, finding);
 }
 
 struct finding *run_fatal_finding(const struct run *run) {
     for (size_t i = 0; i < run->finding_count; i++)
-        if (run->findings[i].breach.fatal)
+        if (run->findings[i].violation.fatal)
             return &run->findings[i];
     return NULL;
 }
@@ -91,12 +92,14 @@ char *run_describe(const struct run *run) {
 }
 
 /* The thread that was deepest inside the allocator, a forked child's before its parent's. */
-static const struct lane *find_suspect(const struct run *run) {
-    const struct lane *lanes = run->mailbox->lanes, *best = NULL;
-    size_t first = run->mailbox->child_died ? LANES_PER_PROCESS : 0;
-    for (const struct lane *lane = lanes + first; lane < lanes + first + LANES_PER_PROCESS; lane++)
-        if (!best || lane->phase > best->phase || (!best->phase && lane->position > best->position))
-            best = lane;
+static const struct activity *find_suspect(const struct run *run) {
+    const struct activity *activities = run->mailbox->activities, *best = NULL;
+    size_t first = run->mailbox->child_died ? THREADS_PER_PROCESS : 0;
+    for (const struct activity *activity = activities + first;
+         activity < activities + first + THREADS_PER_PROCESS; activity++)
+        if (!best || activity->phase > best->phase ||
+            (!best->phase && activity->position > best->position))
+            best = activity;
     return best;
 }
 
@@ -112,11 +115,11 @@ static void locate_report(struct finding *finding, const char *report) {
             continue;
         int length = (int)MIN(strcspn(name, " \n"), 80);
         snprintf(finding->site, sizeof finding->site, "%.*s %.*s",
-                 (int)MIN(strcspn(finding->breach.message, "0123456789"), 60),
-                 finding->breach.message, length, name);
-        size_t used = strlen(finding->breach.message);
-        snprintf(finding->breach.message + used, sizeof finding->breach.message - used, " in %.*s",
-                 length, name);
+                 (int)MIN(strcspn(finding->violation.message, "0123456789"), 60),
+                 finding->violation.message, length, name);
+        size_t used = strlen(finding->violation.message);
+        snprintf(finding->violation.message + used, sizeof finding->violation.message - used,
+                 " in %.*s", length, name);
         return;
     }
 }
@@ -128,28 +131,30 @@ static void add_death(struct run *run) {
                                            [ENDED_HUNG] = RULE_HANG,
                                            [ENDED_FLOODING] = RULE_FLOOD};
     const struct mailbox *mailbox = run->mailbox;
-    const struct lane *lane = run->suspect ? run->suspect : find_suspect(run);
+    const struct activity *activity = run->suspect ? run->suspect : find_suspect(run);
     const char *report = run->ending == ENDED_BY_SANITIZER ? sanitizer_report(run) : NULL;
-    enum rule_id stake = lane->stake % RULE_COUNT;
-    /* ASan also reports plain crashes, and those belong to the rule that was at stake. */
-    bool blames_stake = stake && run->ending != ENDED_FLOODING &&
-                        (lane->phase || stake == RULE_PARALLEL) &&
-                        (!report || strstr(run->output, "DEADLYSIGNAL") ||
-                         run->target->request.weights[stake] == WEIGHT_NOTE);
+    enum rule_id at_risk = activity->at_risk % RULE_COUNT;
+    /* ASan also reports plain crashes, and those belong to the rule that was at risk. */
+    bool blames_risk = at_risk && run->ending != ENDED_FLOODING &&
+                       (activity->phase || at_risk == RULE_PARALLEL) &&
+                       (!report || strstr(run->output, "DEADLYSIGNAL") ||
+                        run->target->request.weights[at_risk] == WEIGHT_NOTE);
     struct finding finding = {.ending = run->ending,
-                              .while_touching = lane->phase == PHASE_TOUCH,
-                              .breach = {blames_stake ? stake : general[run->ending],
-                                         lane->function % OP_KINDS, mailbox->domain % DOMAIN_KINDS,
-                                         .fatal = true, .position = lane->position}};
-    struct breach *breach = &finding.breach;
-    if (breach->kind == OP_PROBE)
-        memcpy(breach->function, mailbox->probe_call, SYMBOL_SIZE);
+                              .while_touching = activity->phase == PHASE_TOUCH,
+                              .violation = {blames_risk ? at_risk : general[run->ending],
+                                            activity->function % OP_KINDS,
+                                            mailbox->domain % DOMAIN_KINDS, .fatal = true,
+                                            .position = activity->position}};
+    struct violation *violation = &finding.violation;
+    if (violation->kind == OP_PROBE)
+        memcpy(violation->function, mailbox->probe_call, SYMBOL_SIZE);
     else
-        binding_call_name(&run->target->request.binding, breach->kind, breach->domain,
-                          breach->function);
+        binding_call_name(&run->target->request.binding, violation->kind, violation->domain,
+                          violation->function);
     AUTO_FREE char *cause = run_describe(run);
-    const char *place = lane >= mailbox->lanes + LANES_PER_PROCESS ? "in the forked child, " : "";
-    snprintf(breach->message, sizeof breach->message, "%s%s%.150s", place,
+    const char *place =
+        activity >= mailbox->activities + THREADS_PER_PROCESS ? "in the forked child, " : "";
+    snprintf(violation->message, sizeof violation->message, "%s%s%.150s", place,
              finding.while_touching ? "when a live block was used, " : "", cause);
     if (report)
         locate_report(&finding, report);
@@ -158,14 +163,14 @@ static void add_death(struct run *run) {
     if (*shown)
         finding.output = format("%.6000s", shown);
     if (run->ending == ENDED_HUNG && run->waited >= run->target->choices->timeout)
-        __atomic_fetch_or(&run->target->hangs[stake], BIT(breach->kind), __ATOMIC_RELAXED);
+        __atomic_fetch_or(&run->target->hangs[at_risk], BIT(violation->kind), __ATOMIC_RELAXED);
     add_finding(run, finding);
 }
 
 void run_collect(struct run *run) {
     struct mailbox *mailbox = run->mailbox;
-    for (size_t i = 0; i < MIN(mailbox->breach_count, COUNT(mailbox->breaches)); i++)
-        add_finding(run, (struct finding){.breach = mailbox->breaches[i]});
+    for (size_t i = 0; i < MIN(mailbox->violation_count, COUNT(mailbox->violations)); i++)
+        add_finding(run, (struct finding){.violation = mailbox->violations[i]});
     run->ending = ending_of(run);
     if (mailbox->loaded && run->ending > ENDED_NORMALLY && run->ending < ENDED_OVER_MEMORY)
         add_death(run);
@@ -173,7 +178,7 @@ void run_collect(struct run *run) {
 
 void run_attach_trace(const struct run *run, struct finding *finding) {
     size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), start = 0, end = 0;
-    for (int depth = 0; end < length && (depth > 0 || end <= finding->breach.position); end++) {
+    for (int depth = 0; end < length && (depth > 0 || end <= finding->violation.position); end++) {
         const struct op *op = &run->journal[end];
         if (!op_is_well_formed(op))
             break;
@@ -185,5 +190,5 @@ void run_attach_trace(const struct run *run, struct finding *finding) {
     end -= end > start && run->journal[end - 1].kind == OP_RESET;
     trace_free(&finding->trace);
     finding->trace = trace_copy(run->journal + start, end - start);
-    finding->breach.position -= start;
+    finding->violation.position -= start;
 }

@@ -85,9 +85,9 @@ struct watch {
     int output_fd;
     uint64_t printed, most_resident;
     double last_look, stop_asked;
-    /* How long each lane, and then all of them, have stood still. */
-    uint64_t ticks[LANE_COUNT];
-    double still[LANE_COUNT], all_still;
+    /* How long each activity, and then all of them, have stood still. */
+    uint64_t ticks[ALL_THREADS];
+    double still[ALL_THREADS], all_still;
 };
 
 static bool read_output(struct watch *watch) {
@@ -111,27 +111,29 @@ static bool read_output(struct watch *watch) {
     return length > 0;
 }
 
-static double patience_for(const struct watch *watch, const struct lane *lane) {
+static double patience_for(const struct watch *watch, const struct activity *activity) {
     const struct target *target = watch->run->target;
     if (watch->options->patience > 0)
         return watch->options->patience;
-    bool hung_before = target->hangs[lane->stake % RULE_COUNT] & BIT(lane->function % OP_KINDS);
+    bool hung_before =
+        target->hangs[activity->at_risk % RULE_COUNT] & BIT(activity->function % OP_KINDS);
     return hung_before ? MIN(SHORT_PATIENCE, target->choices->timeout) : target->choices->timeout;
 }
 
 static bool has_hung(struct watch *watch, double elapsed) {
     struct run *run = watch->run;
-    const struct lane *lanes = run->mailbox->lanes;
+    const struct activity *activities = run->mailbox->activities;
     watch->all_still += elapsed;
-    for (size_t i = 0; i < LANE_COUNT; i++) {
-        uint64_t ticks = lanes[i].ticks;
+    for (size_t i = 0; i < ALL_THREADS; i++) {
+        uint64_t ticks = activities[i].ticks;
         bool moved = ticks != watch->ticks[i];
         watch->ticks[i] = ticks;
         watch->all_still = moved ? 0 : watch->all_still;
-        watch->still[i] = moved || lanes[i].phase != PHASE_CALL ? 0 : watch->still[i] + elapsed;
-        if (watch->still[i] > patience_for(watch, &lanes[i])) {
-            run->suspect = &lanes[i];
-            run->waited = patience_for(watch, &lanes[i]);
+        watch->still[i] =
+            moved || activities[i].phase != PHASE_CALL ? 0 : watch->still[i] + elapsed;
+        if (watch->still[i] > patience_for(watch, &activities[i])) {
+            run->suspect = &activities[i];
+            run->waited = patience_for(watch, &activities[i]);
             return true;
         }
     }
@@ -142,11 +144,10 @@ static bool has_hung(struct watch *watch, double elapsed) {
 
 static void add_up_calls(struct run *run) {
     run->calls = run->served = run->skipped = 0;
-    for (const struct lane *lane = run->mailbox->lanes; lane < run->mailbox->lanes + LANE_COUNT;
-         lane++) {
-        run->calls += lane->calls;
-        run->served += lane->served;
-        run->skipped += lane->skipped;
+    FOR_ITEMS (activity, run->mailbox->activities, ALL_THREADS) {
+        run->calls += activity->calls;
+        run->served += activity->served;
+        run->skipped += activity->skipped;
     }
 }
 

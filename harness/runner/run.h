@@ -28,7 +28,7 @@ struct run {
     int status;
     double waited;
     /* The thread that was at work when the process ended abnormally. */
-    const struct lane *suspect;
+    const struct activity *suspect;
     /* The end of what it printed. */
     char output[32768];
     size_t output_length;

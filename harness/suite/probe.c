@@ -16,10 +16,10 @@ static void *call(enum op_kind kind, void *block, uint64_t first, uint64_t secon
     last = (struct outcome){0};
     if (!(backend.functions & BIT(kind)))
         probe_skip("the target has no %s", op_forms[kind].keyword);
-    strand->lane->ticks++;
-    strand->lane->calls++;
+    strand->activity->ticks++;
+    strand->activity->calls++;
     backend.call(kind, block, (uint64_t[]){first, second}, &last);
-    strand->lane->served += last.block != NULL;
+    strand->activity->served += last.block != NULL;
     return last.block;
 }
 
@@ -61,7 +61,7 @@ static void report(bool remark, const char *text, va_list arguments) {
     if (remark)
         remark_on(strand, rule, "%s", message);
     else
-        breach(strand, rule, "%s", message);
+        report_violation(strand, rule, "%s", message);
 }
 
 void probe_fail(const char *text, ...) {
@@ -98,11 +98,11 @@ void probe_run(struct strand *caller, const struct op *op) {
     strand = caller;
     rule = (enum rule_id)op->arg[0];
     if (!probe || !in_force(rule)) {
-        strand->lane->skipped++;
+        strand->activity->skipped++;
         return;
     }
     calling("malloc");
-    strand->lane->calls++;
+    strand->activity->calls++;
     enter(strand, PHASE_CALL, rule);
     if (setjmp(done) == 0) {
         probe->run((unsigned)op->arg[1]);

@@ -28,9 +28,9 @@ bool shape_holds(const struct shape *shape, uint32_t name) {
 
 static const char *misplaced(const struct shape *shape, const struct op *op) {
     const struct scope *scope = &shape->scopes[shape->depth];
-    bool is_lane = op->kind == OP_THREAD || op->kind == OP_BUSY;
+    bool is_member = op->kind == OP_THREAD || op->kind == OP_BUSY;
     if (scope->kind == OP_PARALLEL && op->kind != OP_END) {
-        if (!is_lane)
+        if (!is_member)
             return "parallel holds only thread and busy statements";
         return scope->threads_used & BIT(op->arg[0]) ? "this thread is already running here" : NULL;
     }

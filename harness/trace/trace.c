@@ -52,9 +52,9 @@ size_t trace_skip(const struct trace *trace, size_t at) {
 
 void trace_unwrap(struct trace *trace, size_t at) {
     size_t end = trace_skip(trace, at) - 1;
-    for (size_t lane = at + 1; trace->ops[at].kind == OP_PARALLEL && lane < end;
-         lane = trace_skip(trace, lane))
-        trace->ops[lane].kind = OP_THREAD;
+    for (size_t member = at + 1; trace->ops[at].kind == OP_PARALLEL && member < end;
+         member = trace_skip(trace, member))
+        trace->ops[member].kind = OP_THREAD;
     trace_splice(trace, end, 1, NULL, 0);
     trace_splice(trace, at, 1, NULL, 0);
 }

@@ -136,7 +136,7 @@ static bool try_number(struct shrinker *shrinker, size_t at, int index, uint64_t
         return false;
     struct trace candidate = draft(shrinker);
     const struct op *old = &shrinker->best.ops[at];
-    for (struct op *op = candidate.ops; op < candidate.ops + candidate.count; op++)
+    FOR_ITEMS (op, candidate.ops, candidate.count)
         for (int i = 0; i < 2; i++) {
             bool alike = op_forms[op->kind].arg[i] == op_forms[old->kind].arg[index] &&
                          op->arg[i] == old->arg[index];

@@ -24,9 +24,9 @@ struct trial {
 static bool is_wanted(const struct trial *trial, const struct finding *finding,
                       const struct trace *candidate) {
     if (trial->accepts_any_fatal)
-        return finding->breach.fatal && finding->verdict == VERDICT_FAIL;
+        return finding->violation.fatal && finding->verdict == VERDICT_FAIL;
     return same_defect(finding, &trial->wanted) &&
-           (!trial->stays_in_trace || finding->breach.position < candidate->count);
+           (!trial->stays_in_trace || finding->violation.position < candidate->count);
 }
 
 /* One fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
@@ -90,12 +90,12 @@ static bool still_fails(void *context, struct trace *candidate) {
 /* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
  * calls fail without them, that plainer finding is the defect. */
 static bool strip_situation(struct trial *trial, struct shrinker *shrinker) {
-    enum rule_id rule = trial->wanted.breach.rule;
+    enum rule_id rule = trial->wanted.violation.rule;
     if (rule != RULE_PARALLEL && rule != RULE_FORK && rule != RULE_EXHAUSTION &&
         rule != RULE_SYSCALLS)
         return false;
     struct trace plain = trace_copy(shrinker->best.ops, shrinker->best.count);
-    for (struct op *op = plain.ops; op < plain.ops + plain.count; op++)
+    FOR_ITEMS (op, plain.ops, plain.count)
         if (op->kind == OP_PARALLEL || op->kind == OP_FORK)
             *op = (struct op){OP_REPEAT, .arg = {1}};
         else if (op->kind == OP_BUSY)
@@ -168,15 +168,15 @@ static void reduce(struct trial *trial, struct shrinker *shrinker, double second
     shrinker->keep_numbers = trace_has(&shrinker->best, OP_STEADY);
     /* The first bytes of a reused block hold the allocator's links, and any one of those bytes is
      * zero in some processes. */
-    shrinker->least_size = trial->wanted.breach.rule == RULE_CALLOC_ZERO ? 32 : 1;
+    shrinker->least_size = trial->wanted.violation.rule == RULE_CALLOC_ZERO ? 32 : 1;
     trial->stays_paced = shrinker->keep_rounds && is_paced(&shrinker->best);
     if (shrinker->keep_rounds)
         amplify(trial, shrinker);
-    if (trial->wanted.breach.position >= shrinker->best.count &&
-        trial->wanted.breach.kind == OP_FREE)
+    if (trial->wanted.violation.position >= shrinker->best.count &&
+        trial->wanted.violation.kind == OP_FREE)
         spell_out_release(trial, shrinker);
-    trial->stays_in_trace = trial->wanted.breach.position < shrinker->best.count &&
-                            trial->wanted.breach.kind == OP_FREE;
+    trial->stays_in_trace = trial->wanted.violation.position < shrinker->best.count &&
+                            trial->wanted.violation.kind == OP_FREE;
     shrink(shrinker);
     trial->stays_in_trace = false;
     trace_rename(&shrinker->best);
@@ -193,7 +193,8 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
 }
 
 void triage(struct target *target, struct finding *finding, double seconds) {
-    struct trial trial = {target, .wanted = {.breach = finding->breach, .ending = finding->ending}};
+    struct trial trial = {target,
+                          .wanted = {.violation = finding->violation, .ending = finding->ending}};
     struct shrinker shrinker = {still_fails, &trial,
                                 .best = trace_copy(finding->trace.ops, finding->trace.count)};
     struct finding result = {0};
@@ -228,7 +229,7 @@ void triage(struct target *target, struct finding *finding, double seconds) {
         unsigned failed = result.attempts;
         finding_clear(&result);
         result = trial.wanted;
-        trial.wanted = (struct finding){.breach = result.breach, .ending = result.ending};
+        trial.wanted = (struct finding){.violation = result.violation, .ending = result.ending};
         result.reproduced = 1;
         result.attempts = failed + 1;
         /* That run had little patience, and with all of it the call returned. */
@@ -237,7 +238,7 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     }
     struct finding bare = {0};
     trial.no_surplus = true;
-    result.needs_surplus = result.breach.fatal &&
+    result.needs_surplus = result.violation.fatal &&
                            target->request.survey.functions & BIT(OP_USABLE_SIZE) &&
                            !shrinker.keep_rounds && !run_once(&trial, &shrinker.best, &bare);
     finding_clear(&bare);

@@ -23,27 +23,27 @@ static const struct block *neighbour_within(const struct block *block) {
 static _Noreturn void report_overlap(struct strand *strand, const struct block *block,
                                      const struct block *other) {
     if (!other)
-        fatal_breach(strand, RULE_OVERLAP, "its block overlaps a live block");
+        report_fatal(strand, RULE_OVERLAP, "its block overlaps a live block");
     if (other->survived_failure)
-        fatal_breach(strand, RULE_KEEPS_BLOCK,
+        report_fatal(strand, RULE_KEEPS_BLOCK,
                      "it handed out memory of a live block that an earlier resize had failed on");
     if (!block->size || !other->size)
-        fatal_breach(strand, RULE_ZERO_DISTINCT,
+        report_fatal(strand, RULE_ZERO_DISTINCT,
                      "a block of 0 bytes shares its address with another live block");
     bool by_surplus = block->address + block->size <= other->address ||
                       other->address + other->size <= block->address;
-    fatal_breach(strand, RULE_OVERLAP, "its block overlaps a live block of %" PRIu64 " bytes%s",
+    report_fatal(strand, RULE_OVERLAP, "its block overlaps a live block of %" PRIu64 " bytes%s",
                  other->size, by_surplus ? ", in the bytes that the usable size adds" : "");
 }
 
-struct block *custody_new(uint64_t size) {
+struct block *live_add(uint64_t size) {
     struct block *block = block_new(size);
     if (!block)
         give_up("more blocks are live than the model's limit of 8388607");
     return block;
 }
 
-void custody_claim(struct strand *strand, struct block *block) {
+void live_claim(struct strand *strand, struct block *block) {
     exercise(block->size ? RULE_OVERLAP : RULE_ZERO_DISTINCT);
     enum claim claim = occupancy_claim((uintptr_t)block->address, span_of(block), blocks.shared);
     if (claim == CLAIM_OUT_OF_ROOM)
@@ -52,17 +52,17 @@ void custody_claim(struct strand *strand, struct block *block) {
         report_overlap(strand, block, neighbour_within(block));
 }
 
-void custody_release(const struct block *block) {
+void live_release(const struct block *block) {
     occupancy_release((uintptr_t)block->address, span_of(block), blocks.shared);
 }
 
-void custody_touch(struct strand *strand, const struct block *block) {
-    enum rule_id stake = block->survived_failure ? RULE_KEEPS_BLOCK : RULE_ACCESSIBLE;
-    enter(strand, PHASE_TOUCH, model.situation ? model.situation : stake);
+void live_touch(struct strand *strand, const struct block *block) {
+    enum rule_id at_risk = block->survived_failure ? RULE_KEEPS_BLOCK : RULE_ACCESSIBLE;
+    enter(strand, PHASE_TOUCH, model.situation ? model.situation : at_risk);
 }
 
-void custody_verify(struct strand *strand, const struct block *block) {
-    custody_touch(strand, block);
+void live_verify(struct strand *strand, const struct block *block) {
+    live_touch(strand, block);
     uint64_t wrong = pattern_check(block->address, block->seed, block->extent, block->extent);
     leave(strand);
     exercise(RULE_CONTENTS);
@@ -71,7 +71,7 @@ void custody_verify(struct strand *strand, const struct block *block) {
     const struct block *other = neighbour_within(block);
     if (other)
         report_overlap(strand, block, other);
-    fatal_breach(strand, block->survived_failure ? RULE_KEEPS_BLOCK : RULE_CONTENTS,
+    report_fatal(strand, block->survived_failure ? RULE_KEEPS_BLOCK : RULE_CONTENTS,
                  "byte %" PRIu64 " of a live block of %" PRIu64 " bytes has changed%s", wrong,
                  block->size,
                  block->survived_failure ? " since a resize of it failed"
@@ -80,10 +80,10 @@ void custody_verify(struct strand *strand, const struct block *block) {
 }
 
 static bool verify_one(struct block *block, void *strand) {
-    custody_verify(strand, block);
+    live_verify(strand, block);
     return false;
 }
 
-void custody_verify_all(struct strand *strand) {
+void live_verify_all(struct strand *strand) {
     blocks_find(verify_one, strand);
 }

@@ -2,14 +2,14 @@
  * them. libFuzzer knows only that some call of an input did, and soon turns to other inputs. */
 #include "fuzz.h"
 
-enum { LEADS = 256, LEAD_CALLS = 6, MOST_ROUNDS = 40, MOST_INPUT_OPS = 120 };
+enum { NOVELTIES = 256, KEPT_CALLS = 6, MOST_ROUNDS = 40, MOST_INPUT_OPS = 120 };
 
-static struct lead {
+static struct novelty {
     /* The calls, after those that make the blocks which they take. */
-    struct op ops[2 * LEAD_CALLS];
+    struct op ops[2 * KEPT_CALLS];
     unsigned count, follow_ups;
-} leads[LEADS];
-static unsigned lead_count;
+} novelties[NOVELTIES];
+static unsigned novelty_count;
 
 static const struct op *maker_of(const struct op *user) {
     for (const struct op *op = user; op-- > executor.journal && user - op < MOST_OPS;)
@@ -18,47 +18,47 @@ static const struct op *maker_of(const struct op *user) {
     return NULL;
 }
 
-void note_lead(void) {
+void note_novelty(void) {
     static const struct op *previous;
-    const struct op *last = &executor.journal[executor.main->lane->position], *first = last;
+    const struct op *last = &executor.journal[executor.main->activity->position], *first = last;
     if (last == previous || last->kind >= CALL_KINDS)
         return;
     previous = last;
-    while (first > executor.journal && first[-1].kind < CALL_KINDS && last - first < LEAD_CALLS - 1)
+    while (first > executor.journal && first[-1].kind < CALL_KINDS && last - first < KEPT_CALLS - 1)
         first--;
-    struct lead *lead = &leads[lead_count++ % LEADS];
-    *lead = (struct lead){0};
+    struct novelty *novelty = &novelties[novelty_count++ % NOVELTIES];
+    *novelty = (struct novelty){0};
     for (const struct op *op = first; op <= last; op++) {
         const struct op *maker = op->from ? maker_of(op) : NULL;
         if (maker && maker < first) {
-            lead->ops[lead->count] = *maker;
-            lead->ops[lead->count++].from = NO_NAME;
+            novelty->ops[novelty->count] = *maker;
+            novelty->ops[novelty->count++].from = NO_NAME;
         }
     }
     for (const struct op *op = first; op <= last; op++)
-        lead->ops[lead->count++] = *op;
+        novelty->ops[novelty->count++] = *op;
 }
 
 /* Among those that have been followed least, the newest. */
-static struct lead *freshest_lead(void) {
-    struct lead *best = NULL;
-    for (unsigned age = 1; age <= MIN(lead_count, LEADS); age++) {
-        struct lead *lead = &leads[(lead_count - age) % LEADS];
-        if (!best || lead->follow_ups < best->follow_ups)
-            best = lead;
+static struct novelty *freshest_novelty(void) {
+    struct novelty *best = NULL;
+    for (unsigned age = 1; age <= MIN(novelty_count, NOVELTIES); age++) {
+        struct novelty *novelty = &novelties[(novelty_count - age) % NOVELTIES];
+        if (!best || novelty->follow_ups < best->follow_ups)
+            best = novelty;
     }
     return best;
 }
 
-bool follow_a_lead(struct trace *trace) {
-    struct lead *lead = freshest_lead();
-    if (!lead)
+bool follow_a_novelty(struct trace *trace) {
+    struct novelty *novelty = freshest_novelty();
+    if (!novelty)
         return false;
-    lead->follow_ups++;
+    novelty->follow_ups++;
     trace->count = 0;
     for (int round = 0; round < MOST_ROUNDS && trace->count < MOST_INPUT_OPS; round++) {
         size_t before = trace->count;
-        trace_splice(trace, before, 0, lead->ops, lead->count);
+        trace_splice(trace, before, 0, novelty->ops, novelty->count);
         generate_calls(trace, trace->count);
         if (cost_of(trace) > 4 * (uint64_t)LIGHT_INPUT)
             trace->count = before;
