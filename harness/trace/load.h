@@ -1,42 +1,11 @@
 /* Reads traces, glibc mtrace logs and CS:APP .rep files as a stream of operations. */
 #pragma once
 
-#include "trace/ledger.h"
-#include "trace/lines.h"
+#include "trace/loader.h"
 #include "trace/trace.h"
-
-enum file_format { FORMAT_TRACE, FORMAT_MTRACE, FORMAT_REP };
-extern const char *const file_format_names[];
-
-/* Blocks of a log that one caller is answerable for. */
-struct tally {
-    /* NULL where the log names none. */
-    const char *caller;
-    uint64_t blocks, bytes;
-    uint32_t first_line;
-};
-
-struct tallies {
-    struct tally *items;
-    size_t count;
-    uint64_t blocks, bytes;
-    struct map by_caller;
-};
-
-struct loader {
-    void (*sink)(void *context, const struct op *op);
-    void *context;
-    enum file_format format;
-    struct ledger ledger;
-    struct tallies never_freed, unknown_frees;
-    /* An oddity of the file that did not stop it from being read, or empty. */
-    char remark[160];
-    struct lines lines;
-};
 
 /* Feeds the sink from `loader->lines`, which the caller has started. On false see lines.error. */
 bool load_stream(struct loader *loader, void (*sink)(void *, const struct op *), void *context);
-void loader_free(struct loader *loader);
 /* A sink whose context is a struct trace. */
 void sink_to_trace(void *trace, const struct op *op);
 /* Reads a file into a new loader. Returns NULL, or "FILE:LINE: cause" for the caller to free. */
@@ -44,15 +13,3 @@ char *load_file(struct loader *loader, const char *path, void (*sink)(void *, co
                 void *context);
 /* Replaces the contents of `trace`. Not for two threads at once. */
 bool load_bytes(struct trace *trace, const void *bytes, size_t length);
-
-/* For the readers of each format. */
-bool read_trace(struct loader *loader);
-bool read_mtrace(struct loader *loader);
-bool read_rep(struct loader *loader);
-void loader_emit(struct loader *loader, struct op op);
-/* What a log says happened to the block it knows as `key`. */
-bool log_allocated(struct loader *loader, enum op_kind kind, uint64_t key, uint64_t size,
-                   const char *caller);
-bool log_resized(struct loader *loader, uint64_t old, uint64_t key, uint64_t size,
-                 const char *caller);
-void log_freed(struct loader *loader, uint64_t key, const char *caller);

@@ -2,7 +2,7 @@
 #include <string.h>
 #include <strings.h>
 
-#include "trace/load.h"
+#include "trace/readers.h"
 
 struct event {
     char kind;

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "trace/load.h"
+#include "trace/readers.h"
 
 enum { HEADER_IDS = 1, HEADER_OPERATIONS = 2, HEADER_LINES = 4 };
 

@@ -4,7 +4,7 @@
 #include <strings.h>
 
 #include "contract/contract.h"
-#include "trace/load.h"
+#include "trace/readers.h"
 #include "trace/shape.h"
 
 enum { MAX_WORDS = 12 };
