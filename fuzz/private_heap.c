@@ -1,9 +1,7 @@
 /* The malloc of the plain fuzzer, so that libFuzzer and libc take nothing from the allocator under
  * test, even when that is glibc's. Under ASan, its malloc does this job. */
 #include <errno.h>
-#include <sched.h>
 #include <string.h>
-#include <sys/mman.h>
 
 #include "backend/backend.h"
 
@@ -22,7 +20,7 @@ static bool locked;
 
 static void lock(void) {
     while (__atomic_test_and_set(&locked, __ATOMIC_ACQUIRE))
-        sched_yield();
+        yield_processor();
 }
 
 static void unlock(void) {
@@ -32,9 +30,8 @@ static void unlock(void) {
 static char *take_slot(unsigned size_class) {
     lock();
     if (!unused) {
-        unused = mmap(NULL, HEAP_BYTES, PROT_READ | PROT_WRITE,
-                      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-        heap_end = unused == MAP_FAILED ? unused : unused + HEAP_BYTES;
+        unused = pages_reserve(HEAP_BYTES);
+        heap_end = unused ? unused + HEAP_BYTES : NULL;
     }
     char *slot = free_slots[size_class];
     if (slot) {

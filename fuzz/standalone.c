@@ -3,11 +3,10 @@
 #include <dlfcn.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 
-#include "base/pages.h"
 #include "base/util.h"
 #include "fuzz.h"
+#include "machine/machine.h"
 #include "worker/attach.h"
 
 #ifndef ALLOCVET_API
@@ -40,10 +39,9 @@ static bool find_symbol(void *handle, const char *name, struct symbol *symbol) {
 
 struct mailbox *fuzz_attach(const char *program) {
     /* Shared, because a forked child reports through it. */
-    struct mailbox *mailbox =
-        mmap(NULL, sizeof *mailbox, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    struct mailbox *mailbox = shared_file_map(shared_file_create(sizeof *mailbox), true);
     AUTO_FREE char *self = realpath("/proc/self/exe", NULL);
-    if (mailbox == MAP_FAILED || !self)
+    if (!mailbox || !self)
         die("%s cannot start", program);
     struct request *request = &mailbox->request;
     struct binding *binding = &request->binding;

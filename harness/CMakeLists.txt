@@ -7,7 +7,7 @@ function(allocvet_layer name)
 endfunction()
 
 # What a worker runs. It links no library but libc.
-allocvet_layer(allocvet-engine base/*.c contract/*.c trace/*.c backend/*.c model/*.c executor/*.c
+allocvet_layer(allocvet-engine base/*.c machine/*.c contract/*.c trace/*.c backend/*.c model/*.c executor/*.c
                suite/*.c worker/attach.c worker/survey.c worker/raw.c)
 target_link_libraries(allocvet-engine PUBLIC ${CMAKE_DL_LIBS} -pthread)
 # A call passes through several files, which link-time optimisation joins. The objects also hold
@@ -41,7 +41,7 @@ target_link_libraries(allocvet-worker PRIVATE allocvet-worker-main allocvet-chec
 # Lazy binding would run the loader in the middle of a starved or racing call.
 target_link_options(allocvet-worker PRIVATE -Wl,-z,now)
 
-add_library(allocvet-record MODULE record/shim.c trace/op.c)
+add_library(allocvet-record MODULE record/shim.c trace/op.c machine/memory.c machine/threads.c)
 target_include_directories(allocvet-record PRIVATE .)
 target_compile_options(allocvet-record PRIVATE -fvisibility=hidden -fno-builtin)
 target_link_libraries(allocvet-record PRIVATE ${CMAKE_DL_LIBS} -pthread)

@@ -4,7 +4,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <time.h>
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
@@ -28,6 +27,15 @@
 #define EMBED(name, path)                                                                          \
     __asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection");        \
     extern const char(name)[] __attribute__((visibility("hidden")))
+
+/* The worker and the reproducers run the same code wherever they can. This keeps a file's path and
+ * text in the program, so that reproducer/code.h can copy the declarations that it needs. */
+#define SHARE_FILE(path)                                                                           \
+    __asm__(".pushsection allocvet_shared, \"a\"\n.asciz \"" path "\"\n.incbin \"" path            \
+            "\"\n.byte 0\n.popsection")
+/* Shares what stands above it in a file. That must be plain C, which uses only other shared code.
+ */
+#define END_OF_SHARED_CODE SHARE_FILE(__FILE__)
 
 static inline bool is_power_of_two(uint64_t n) {
     return n && !(n & (n - 1));
@@ -65,14 +73,4 @@ static inline uint64_t hash_bytes(const void *bytes, size_t length) {
 static inline uint64_t random_below(uint64_t *state, uint64_t bound) {
     *state += 0x9e3779b97f4a7c15U;
     return mix(*state) % bound;
-}
-
-static inline double seconds_on(clockid_t clock) {
-    struct timespec time;
-    clock_gettime(clock, &time);
-    return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
-}
-
-static inline double now(void) {
-    return seconds_on(CLOCK_MONOTONIC);
 }

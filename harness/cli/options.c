@@ -1,8 +1,8 @@
 /* The options as one table, from which both the parser and the help are made. */
 #include <getopt.h>
-#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "base/util.h"
 #include "cli/cli.h"
@@ -161,12 +161,9 @@ static enum command command_named(int argc, char **argv) {
 }
 
 static void set_defaults(struct options *options) {
-    cpu_set_t processors;
     bool fuzzes = options->command == COMMAND_FUZZ,
          replays = BIT(options->command) & (REPLAY | SHRINK);
-    options->jobs = fuzzes || sched_getaffinity(0, sizeof processors, &processors)
-                        ? 1
-                        : MIN((uint64_t)CPU_COUNT(&processors), 8);
+    options->jobs = fuzzes ? 1 : MIN(processor_count(), 8);
     options->shrink_seconds = 3;
     options->choices = (struct choices){.heap_size = MIB,
                                         .seed = fuzzes ? (uint64_t)time(NULL) : 1,

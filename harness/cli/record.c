@@ -4,8 +4,6 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -36,13 +34,12 @@ static _Noreturn void become_program(char **words, int ring_fd, int error_fd, co
 
 static struct ring *start_program(char **words) {
     AUTO_FREE char *shim = support_path("allocvet-record.so");
-    int ring_fd = memfd_create("allocvet", MFD_CLOEXEC), shim_fd = open(shim, O_RDONLY | O_CLOEXEC),
-        errors[2], error = 0;
-    if (shim_fd < 0 || ring_fd < 0 || ftruncate(ring_fd, sizeof(struct ring)) != 0 ||
-        pipe2(errors, O_CLOEXEC) != 0)
+    int ring_fd = shared_file_create(sizeof(struct ring)),
+        shim_fd = open(shim, O_RDONLY | O_CLOEXEC), errors[2], error = 0;
+    if (shim_fd < 0 || ring_fd < 0 || pipe2(errors, O_CLOEXEC) != 0)
         die("cannot prepare the recording with %s: %s", shim, strerror(errno));
-    struct ring *ring = mmap(NULL, sizeof *ring, PROT_READ | PROT_WRITE, MAP_SHARED, ring_fd, 0);
-    if (ring == MAP_FAILED)
+    struct ring *ring = shared_file_map(ring_fd, true);
+    if (!ring)
         die("cannot map shared memory: %s", strerror(errno));
     ring->reader = getpid();
     program = fork();
@@ -90,7 +87,7 @@ int command_record(const struct options *options) {
         warn("%s did not load the recorder: it may be statically linked or set-user-ID",
              options->rest[0]);
     if (WIFSIGNALED(status)) {
-        setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+        forbid_core_files();
         signal(WTERMSIG(status), SIG_DFL);
         raise(WTERMSIG(status));
     }

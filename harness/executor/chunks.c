@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "base/pages.h"
+#include "machine/machine.h"
 
 enum { MAX_CHUNKS = 1 << 16, GAP = 48 };
 #define ARENA_BYTES (128 * MIB)

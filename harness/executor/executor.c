@@ -1,7 +1,5 @@
 #include "executor/executor.h"
 
-#include <sys/mman.h>
-
 #include "executor/parts.h"
 #include "model/occupancy.h"
 
@@ -40,7 +38,7 @@ static void select_domain(enum domain domain) {
 
 /* Returns to the state in which a trace starts, as far as a process can. */
 static void reset(struct strand *strand, const struct op *op) {
-    lift_limit();
+    end_limit();
     model.mailbox->blocks_left = blocks.count;
     model.mailbox->bytes_left = blocks.bytes;
     model.mailbox->peak_bytes = blocks.peak_bytes;
@@ -76,10 +74,10 @@ static void watch_clock(void) {
     static _Thread_local unsigned calls;
     if (model.request->cpu_seconds > 0 && ++calls % 128 == 0) {
         static _Thread_local double last_look;
-        double time = seconds_on(CLOCK_MONOTONIC_COARSE);
-        if (time > last_look && seconds_on(CLOCK_PROCESS_CPUTIME_ID) > model.request->cpu_seconds)
+        double time = now();
+        if (time > last_look + 0.004 && processor_seconds() > model.request->cpu_seconds)
             executor.stopping = true;
-        last_look = time;
+        last_look = time > last_look + 0.004 ? time : last_look;
     }
 }
 
@@ -107,10 +105,10 @@ static const struct op *run_statement(struct strand *strand, const struct op *op
         join_thread(strand, op->arg[0]);
         break;
     case OP_LIMIT:
-        limit_address_space(op->arg[0]);
+        start_limit(op->arg[0]);
         break;
     case OP_UNLIMIT:
-        lift_limit();
+        end_limit();
         break;
     case OP_DENY:
         deny_calls(strand, op->arg[0]);
@@ -139,7 +137,7 @@ static void forget_behind(const struct op *op) {
     if ((uint64_t)(op - executor.journal) < forgotten + STRIDE ||
         model.request->mode != MODE_REPLAY || blocks.shared)
         return;
-    madvise(executor.journal + forgotten, STRIDE * sizeof *op, MADV_DONTNEED);
+    pages_discard(executor.journal + forgotten, STRIDE * sizeof *op);
     forgotten += STRIDE;
 }
 

@@ -3,9 +3,9 @@
 #include <obstack.h>
 #include <setjmp.h>
 
-#include "base/pages.h"
 #include "executor/chunks.h"
 #include "executor/parts.h"
+#include "machine/machine.h"
 #include "model/pattern.h"
 
 #define _obstack_newchunk obstack_functions.new_chunk

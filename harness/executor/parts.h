@@ -30,10 +30,8 @@ void join_thread(struct strand *strand, uint64_t number);
 void join_all(struct strand *strand);
 
 /* starve.c */
-void limit_address_space(uint64_t slack);
-void lift_limit(void);
-/* Lifts the limit while the harness itself needs memory, and puts it back. */
-void suspend_limit(bool suspended);
+void start_limit(uint64_t slack);
+void end_limit(void);
 void deny_calls(struct strand *strand, uint64_t calls);
 void run_recover(struct strand *strand, const struct op *op);
 

@@ -1,47 +1,21 @@
 /* Real exhaustion: a limit on the address space, and system calls that fail. */
 #include <errno.h>
 #include <inttypes.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <sys/prctl.h>
-#include <sys/resource.h>
-#include <sys/syscall.h>
 
-#include "base/pages.h"
 #include "executor/parts.h"
+#include "machine/machine.h"
 
-static struct rlimit original, lowered;
-
-/* The stack grows on demand, which the limit would turn into a crash. */
-__attribute__((noinline)) static void grow_stack(void) {
-    volatile char room[256 * KIB];
-    for (size_t at = sizeof room; at > 0; at -= 4 * KIB)
-        room[at - 1] = 0;
-}
-
-void limit_address_space(uint64_t slack) {
+void start_limit(uint64_t slack) {
     if (model.request->no_limits)
         return;
-    if (!model.limited)
-        getrlimit(RLIMIT_AS, &original);
-    grow_stack();
-    /* Relative, because some allocators reserve hundreds of GiB at the start. */
-    uint64_t mapped = footprint_of(0).mapped;
-    lowered =
-        (struct rlimit){MIN(saturating_add(mapped, slack), original.rlim_cur), original.rlim_max};
-    if (!mapped || setrlimit(RLIMIT_AS, &lowered) != 0)
+    if (!limit_address_space(slack))
         give_up("the address space cannot be limited here");
     model.limited = true;
     limit_obstack(slack);
 }
 
-void suspend_limit(bool suspended) {
-    if (model.limited)
-        setrlimit(RLIMIT_AS, suspended ? &original : &lowered);
-}
-
-void lift_limit(void) {
-    suspend_limit(true);
+void end_limit(void) {
+    lift_limit();
     model.limited = false;
 }
 
@@ -50,40 +24,9 @@ __attribute__((visibility("default"))) void __asan_on_error(void) {
     lift_limit();
 }
 
-#define LOAD(offset) ((struct sock_filter)BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offset))
-#define JUMP(test, value, yes, no)                                                                 \
-    ((struct sock_filter)BPF_JUMP(BPF_JMP | (test) | BPF_K, (uint32_t)(value), yes, no))
-#define RETURN(action) ((struct sock_filter)BPF_STMT(BPF_RET | BPF_K, action))
-/* Offsets of the halves of 64-bit fields, on a little-endian machine. */
-#define LOW(field) offsetof(struct seccomp_data, field)
-#define HIGH(field) (offsetof(struct seccomp_data, field) + 4)
-
 void deny_calls(struct strand *strand, uint64_t calls) {
-    static const struct {
-        uint32_t number, error;
-    } denials[DENY_KINDS] = {{SYS_mmap, ENOMEM},     {SYS_brk, 0},          {SYS_mremap, ENOMEM},
-                             {SYS_mprotect, ENOMEM}, {SYS_madvise, EINVAL}, {SYS_munmap, ENOMEM}};
-    extern char __executable_start[], etext[];
-    uintptr_t start = (uintptr_t)__executable_start, end = (uintptr_t)etext;
-    struct sock_filter code[32] = {
-        /* A sanitizer's runtime is part of this program, and must keep working. */
-        LOAD(HIGH(instruction_pointer)), JUMP(BPF_JEQ, start >> 32, 0, 4),
-        LOAD(LOW(instruction_pointer)), JUMP(BPF_JGE, start, 0, 2), JUMP(BPF_JGE, end, 1, 0),
-        RETURN(SECCOMP_RET_ALLOW),
-        /* brk fails by returning a break below the one asked for. brk(0) only asks, and must tell
-         * the truth, or libc would take that answer for the real break. */
-        LOAD(LOW(nr)), JUMP(BPF_JEQ, SYS_brk, 0, 5), LOAD(LOW(args[0])), JUMP(BPF_JEQ, 0, 0, 3),
-        LOAD(HIGH(args[0])), JUMP(BPF_JEQ, 0, 0, 1), RETURN(SECCOMP_RET_ALLOW), LOAD(LOW(nr))};
-    unsigned short length = 14;
-    for (unsigned call = 0; call < DENY_KINDS; call++)
-        if (calls & BIT(call)) {
-            code[length++] = JUMP(BPF_JEQ, denials[call].number, 0, 1);
-            code[length++] = RETURN(SECCOMP_RET_ERRNO | denials[call].error);
-        }
-    code[length++] = RETURN(SECCOMP_RET_ALLOW);
-    struct sock_fprog program = {length, code};
-    if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-        prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0)
+
+    if (deny_system_calls(calls))
         strand->denied = true;
     /* A filter is for good, and the kernel caps how many a thread can pile up. */
     else if (!strand->denied && model.request->mode != MODE_FUZZ)

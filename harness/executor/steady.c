@@ -5,8 +5,8 @@
  * second half of the run so far shows no growth, which for most allocators is at once. */
 #include <inttypes.h>
 
-#include "base/pages.h"
 #include "executor/parts.h"
+#include "machine/machine.h"
 #include "model/occupancy.h"
 
 enum { WINDOWS = 64, SAMPLES_PER_WINDOW = 64, RESIDENT = 0, MAPPED = 1 };
@@ -68,8 +68,7 @@ static void report_growth(struct strand *strand, const struct run *run, int meas
 static void judge_run(struct strand *strand, const struct op *op, struct run *run,
                       uint64_t bytes_per_round, bool first_round_served) {
     uint64_t live = blocks.count, rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
-    double deadline = seconds_on(CLOCK_PROCESS_CPUTIME_ID) +
-                      (model.request->mode == MODE_FUZZ ? 1 : MOST_SECONDS);
+    double deadline = processor_seconds() + (model.request->mode == MODE_FUZZ ? 1 : MOST_SECONDS);
     for (unsigned window = 1; window <= WINDOWS; window++) {
         struct totals before = totals;
         for (uint64_t round = 1; round <= rounds_per_window; round++, run->rounds++) {
@@ -84,7 +83,7 @@ static void judge_run(struct strand *strand, const struct op *op, struct run *ru
                 report_growth(strand, run, RESIDENT, window);
                 return;
             }
-            if (seconds_on(CLOCK_PROCESS_CPUTIME_ID) > deadline)
+            if (processor_seconds() > deadline)
                 return;
         }
         /* A heap of fixed size cannot grow: it shows a leak by running dry. */

@@ -3,13 +3,11 @@
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/pages.h"
 #include "executor/parts.h"
+#include "machine/machine.h"
 
 #define STACK_BYTES MIB
 
@@ -58,19 +56,7 @@ static void wait_for(sem_t *semaphore) {
 static void start_together(void) {
     __atomic_sub_fetch(&not_yet_arrived, 1, __ATOMIC_ACQ_REL);
     while (__atomic_load_n(&not_yet_arrived, __ATOMIC_ACQUIRE))
-        sched_yield();
-}
-
-/* Recent kernels let a waking thread preempt another only if its time slice is the shorter. */
-static void shorten_time_slice(void) {
-    struct {
-        uint32_t size, policy;
-        uint64_t flags;
-        int32_t nice;
-        uint32_t priority;
-        uint64_t nanoseconds, deadline, period;
-    } attributes = {sizeof attributes, SCHED_OTHER, .nice = nice(0), .nanoseconds = 100000};
-    syscall(SYS_sched_setattr, 0, &attributes, 0);
+        yield_processor();
 }
 
 static void *serve(void *argument) {
@@ -198,7 +184,7 @@ const struct op *run_parallel(struct strand *strand, const struct op *op) {
 }
 
 static _Noreturn void run_child(const struct strand *parent, const struct op *op) {
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    die_with_parent();
     blocks_after_fork();
     threads = all_threads + THREADS_PER_PROCESS;
     struct strand *strand = fresh_strand(threads);

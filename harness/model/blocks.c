@@ -1,8 +1,6 @@
 #include "model/blocks.h"
 
-#include <sched.h>
-
-#include "base/pages.h"
+#include "machine/machine.h"
 #include "trace/op.h"
 
 enum { MAX_BLOCKS = 1 << 23 };
@@ -21,7 +19,7 @@ static inline void lock(bool *flag) {
     for (unsigned spins = 1; blocks.shared && __atomic_test_and_set(flag, __ATOMIC_ACQUIRE);
          spins++)
         if (spins % 64 == 0)
-            sched_yield();
+            yield_processor();
 }
 
 static inline void unlock(bool *flag) {

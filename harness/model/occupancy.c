@@ -1,8 +1,6 @@
 #include "model/occupancy.h"
 
-#include <sys/mman.h>
-
-#include "base/pages.h"
+#include "machine/machine.h"
 
 /* Positions count granules of 8 bytes. A leaf covers 2^15, and each level above 2^10 more. */
 enum { LEAF_BITS = 15, LEVEL_BITS = 10, ROOT_SHIFT = LEAF_BITS + 2 * LEVEL_BITS, NODES = 1 << 17 };
@@ -26,7 +24,7 @@ uint64_t occupancy_bytes(void) {
 }
 
 void occupancy_clear(void) {
-    madvise(nodes, occupancy_bytes(), MADV_DONTNEED);
+    pages_discard(nodes, occupancy_bytes());
     nodes_used = 1;
 }
 

@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include "record/ring.h"
@@ -29,7 +28,7 @@ static void report(struct event event) {
     while (shared &&
            shared->written - __atomic_load_n(&shared->read, __ATOMIC_ACQUIRE) == RING_EVENTS)
         if (getppid() == shared->reader)
-            sched_yield();
+            yield_processor();
         else
             shared = ring = NULL;
     if (shared) {
@@ -48,9 +47,9 @@ static void attach(void) {
     if (!setting || strtol(setting, &setting, 10) != getpid() || *setting != ' ')
         return;
     int fd = open(setting + 1, O_RDWR | O_CLOEXEC);
-    void *shared = mmap(NULL, sizeof *ring, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    void *shared = shared_file_map(fd, true);
     close(fd);
-    if (shared == MAP_FAILED)
+    if (!shared)
         return;
     pthread_atfork(NULL, NULL, stop_in_child);
     ring = shared;

@@ -79,7 +79,6 @@ static void read_dependencies(struct library *library, Elf *elf) {
 }
 
 static const char *check_header(int fd, Elf *elf, uint64_t file_size) {
-    extern const Elf64_Ehdr __ehdr_start;
     Elf64_Ehdr header = {0};
     ssize_t length = pread(fd, &header, sizeof header, 0);
     if (!file_size)
@@ -89,7 +88,7 @@ static const char *check_header(int fd, Elf *elf, uint64_t file_size) {
                                          : "it is not an ELF shared library";
     if (length < (ssize_t)sizeof header)
         return "the file is truncated";
-    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != __ehdr_start.e_machine)
+    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != elf_machine())
         return header.e_ident[EI_CLASS] == ELFCLASS32
                    ? "wrong architecture: it is a 32-bit file"
                    : "wrong architecture: it is for another processor";

@@ -5,9 +5,6 @@
 #include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/personality.h>
-#include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -22,7 +19,7 @@ static void note_signal(int signal) {
 
 void processes_start(void) {
     /* Orphans of a worker come to this process, so that it can reap them. */
-    prctl(PR_SET_CHILD_SUBREAPER, 1);
+    adopt_orphans();
     signal(SIGCHLD, SIG_DFL);
     FOR_EACH (number, SIGINT, SIGTERM, SIGHUP)
         if (signal((int)number, note_signal) == SIG_IGN && number == SIGHUP)
@@ -134,12 +131,12 @@ static void execute(const struct launch *launch, const struct plan *plan) {
     dup2(launch->journal_fd, JOURNAL_FD);
     dup2(open(launch->target->path, O_RDONLY | O_CLOEXEC), LIBRARY_FD);
     dup2(open(plan->library_folder, O_PATH | O_CLOEXEC), LIBRARY_FOLDER_FD);
-    setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+    forbid_core_files();
     /* Huge pages would make each probe of a large block cost 2 MiB. */
-    prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
+    forbid_huge_pages();
     /* Older ASan runtimes crash at random under the wider address randomisation of new kernels. */
     if (launch->request->binding.sanitized)
-        personality(ADDR_NO_RANDOMIZE);
+        fix_addresses();
     if (!launch->folder || chdir(launch->folder) == 0)
         execve(plan->program,
                launch->arguments ? launch->arguments : (char *[]){plan->program, NULL},
@@ -149,7 +146,7 @@ static void execute(const struct launch *launch, const struct plan *plan) {
 __attribute__((noinline)) static _Noreturn void run_child(const struct launch *launch,
                                                           const struct plan *plan, pid_t parent) {
     setpgid(0, 0);
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    die_with_parent();
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
     dup2(launch->output_fd, STDOUT_FILENO);
     dup2(launch->output_fd, STDERR_FILENO);

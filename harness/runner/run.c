@@ -5,13 +5,11 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/pages.h"
 #include "base/util.h"
+#include "machine/machine.h"
 
 enum { POLL_MILLISECONDS = 10 };
 /* Output counts as a flood beyond this much, plus a log line for each call. */
@@ -19,17 +17,10 @@ enum { POLL_MILLISECONDS = 10 };
 #define OUTPUT_PER_CALL 256
 #define SHORT_PATIENCE 0.3
 
-static int memory_file(size_t bytes) {
-    int fd = memfd_create("allocvet", MFD_CLOEXEC);
-    if (fd < 0 || ftruncate(fd, (off_t)bytes) != 0)
-        die("cannot create shared memory: %s", strerror(errno));
-    return fd;
-}
-
-static void *map_file(int fd, size_t bytes) {
-    void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    if (memory == MAP_FAILED)
-        die("cannot map shared memory: %s", strerror(errno));
+static void *map_file(int fd) {
+    void *memory = fd < 0 ? NULL : shared_file_map(fd, true);
+    if (!memory)
+        die("cannot share memory with a worker: %s", strerror(errno));
     return memory;
 }
 
@@ -37,18 +28,18 @@ static struct run *run_with_journal(struct target *target, enum mode mode, int f
                                     size_t capacity) {
     struct run *run = zeroed(1, sizeof *run);
     run->target = target;
-    run->mailbox_fd = memory_file(sizeof *run->mailbox);
-    run->mailbox = map_file(run->mailbox_fd, sizeof *run->mailbox);
+    run->mailbox_fd = shared_file_create(sizeof *run->mailbox);
+    run->mailbox = map_file(run->mailbox_fd);
     run->journal_fd = fd;
     run->journal_capacity = capacity;
-    run->journal = map_file(fd, capacity * sizeof *run->journal);
+    run->journal = map_file(fd);
     run->mailbox->request = target->request;
     run->mailbox->request.mode = mode;
     return run;
 }
 
 struct run *run_new(struct target *target, enum mode mode) {
-    return run_with_journal(target, mode, memory_file(JOURNAL_OPS * sizeof(struct op)),
+    return run_with_journal(target, mode, shared_file_create(JOURNAL_OPS * sizeof(struct op)),
                             JOURNAL_OPS);
 }
 
@@ -59,8 +50,8 @@ struct run *run_of_file(struct target *target, int fd, size_t count) {
 }
 
 struct run *run_of_trace(struct target *target, const struct trace *trace) {
-    struct run *run =
-        run_of_file(target, memory_file((trace->count + 1) * sizeof(struct op)), trace->count + 1);
+    struct run *run = run_of_file(
+        target, shared_file_create((trace->count + 1) * sizeof(struct op)), trace->count + 1);
     if (trace->count)
         memcpy(run->journal, trace->ops, trace->count * sizeof(struct op));
     run->journal[trace->count].kind = OP_RESET;
@@ -71,8 +62,8 @@ void run_free(struct run *run) {
     for (size_t i = 0; i < run->finding_count; i++)
         finding_clear(&run->findings[i]);
     free(run->findings);
-    munmap(run->mailbox, sizeof *run->mailbox);
-    munmap(run->journal, run->journal_capacity * sizeof *run->journal);
+    shared_file_unmap(run->mailbox, sizeof *run->mailbox);
+    shared_file_unmap(run->journal, run->journal_capacity * sizeof *run->journal);
     close(run->mailbox_fd);
     close(run->journal_fd);
     free(run);
@@ -210,7 +201,7 @@ void run_execute(struct run *run, const struct run_options *options) {
     struct watch watch = {run, options, process_spawn(&launch), ends[0], .last_look = now()};
     close(ends[1]);
     /* Where the kernel has no such descriptors, the end is noticed at the next time-out. */
-    int process_fd = (int)syscall(SYS_pidfd_open, watch.process, 0);
+    int process_fd = process_descriptor(watch.process);
     while (!has_ended(watch.process) && (run->ending = look(&watch)) == ENDED_NORMALLY) {
         struct pollfd sources[] = {{watch.output_fd, POLLIN, 0}, {process_fd, POLLIN, 0}};
         if (poll(sources, COUNT(sources), POLL_MILLISECONDS) > 0 && sources[0].revents)

@@ -1,7 +1,7 @@
 /* The operations that traces are made of. docs/traces.md describes each. */
 #pragma once
 
-#include "base/base.h"
+#include "machine/machine.h"
 
 enum op_kind {
     /* Calls into the allocator. Their kinds also identify its functions. */
@@ -103,15 +103,6 @@ struct op_form {
 
 extern const struct op_form op_forms[OP_KINDS];
 
-enum denied_call {
-    DENY_MMAP,
-    DENY_BRK,
-    DENY_MREMAP,
-    DENY_MPROTECT,
-    DENY_MADVISE,
-    DENY_MUNMAP,
-    DENY_KINDS
-};
 enum tunable {
     TUNE_TRIM_THRESHOLD,
     TUNE_TOP_PAD,
@@ -128,7 +119,7 @@ const char *const *operand_words(enum operand operand);
 enum trace_limit {
     MAX_LINE = 65536,
     MAX_DEPTH = 64,
-    MAX_THREAD = 63,
+    MAX_THREAD = THREAD_NUMBERS - 1,
     MAX_NAMES = 1 << 23,
     MAX_STEPS = 1000000000
 };

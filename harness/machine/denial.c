@@ -1,0 +1,46 @@
+/* System calls that fail, by a seccomp filter. */
+#include <errno.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+
+#include "machine/machine.h"
+
+#define LOAD(offset) ((struct sock_filter)BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offset))
+#define JUMP(test, value, yes, no)                                                                 \
+    ((struct sock_filter)BPF_JUMP(BPF_JMP | (test) | BPF_K, (uint32_t)(value), yes, no))
+#define RETURN(action) ((struct sock_filter)BPF_STMT(BPF_RET | BPF_K, action))
+/* A filter reads each 64-bit field in two halves. These offsets suit a little-endian machine. */
+#define LOW(field) offsetof(struct seccomp_data, field)
+#define HIGH(field) (offsetof(struct seccomp_data, field) + 4)
+
+bool deny_system_calls(uint64_t calls) {
+    static const struct {
+        uint32_t number, error;
+    } denials[DENY_KINDS] = {{SYS_mmap, ENOMEM},     {SYS_brk, 0},          {SYS_mremap, ENOMEM},
+                             {SYS_mprotect, ENOMEM}, {SYS_madvise, EINVAL}, {SYS_munmap, ENOMEM}};
+    extern char __executable_start[], etext[];
+    uintptr_t start = (uintptr_t)__executable_start, end = (uintptr_t)etext;
+    struct sock_filter code[32] = {
+        /* A sanitizer's runtime is part of this program, and must keep working. */
+        LOAD(HIGH(instruction_pointer)), JUMP(BPF_JEQ, start >> 32, 0, 4),
+        LOAD(LOW(instruction_pointer)), JUMP(BPF_JGE, start, 0, 2), JUMP(BPF_JGE, end, 1, 0),
+        RETURN(SECCOMP_RET_ALLOW),
+        /* brk fails by returning a break below the one asked for. brk(0) only asks, and must tell
+         * the truth, or libc would take that answer for the real break. */
+        LOAD(LOW(nr)), JUMP(BPF_JEQ, SYS_brk, 0, 5), LOAD(LOW(args[0])), JUMP(BPF_JEQ, 0, 0, 3),
+        LOAD(HIGH(args[0])), JUMP(BPF_JEQ, 0, 0, 1), RETURN(SECCOMP_RET_ALLOW), LOAD(LOW(nr))};
+    unsigned short length = 14;
+    for (unsigned call = 0; call < DENY_KINDS; call++)
+        if (calls & BIT(call)) {
+            code[length++] = JUMP(BPF_JEQ, denials[call].number, 0, 1);
+            code[length++] = RETURN(SECCOMP_RET_ERRNO | denials[call].error);
+        }
+    code[length++] = RETURN(SECCOMP_RET_ALLOW);
+    struct sock_fprog program = {length, code};
+    return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+           prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
+}
+
+END_OF_SHARED_CODE;

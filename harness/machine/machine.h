@@ -1,0 +1,76 @@
+/* All that allocvet asks of the kernel and the processor beyond portable POSIX calls. Nothing here
+ * calls malloc. Where a machine may lack a part, its function returns false, NULL or zero, and the
+ * caller skips the work and gives the reason. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "base/base.h"
+
+/* Zeroed address space between guard pages, backed only where it is touched. */
+void *pages_reserve(size_t bytes);
+/* Gives the memory behind these pages back. Private pages read as zeros afterwards. */
+void pages_discard(void *start, size_t bytes);
+/* A file of zeros in memory, for other processes to map. Returns its descriptor, or -1. */
+int shared_file_create(size_t bytes);
+/* Maps the whole file. */
+void *shared_file_map(int fd, bool writable);
+void shared_file_unmap(void *start, size_t bytes);
+
+/* A process's address space and its resident private memory, in bytes. */
+struct footprint {
+    uint64_t mapped, resident;
+};
+/* Process 0 is the caller. */
+struct footprint footprint_of(pid_t process);
+
+/* Allows `slack` bytes of address space beyond what is mapped now. */
+bool limit_address_space(uint64_t slack);
+/* Lifts the limit while the harness itself needs memory, and puts it back. */
+void suspend_limit(bool suspended);
+void lift_limit(void);
+
+/* The system calls that can be made to fail, in the order of the bits of a set of them. */
+enum denied_call { DENY_MMAP, DENY_BRK, DENY_MREMAP, DENY_MPROTECT, DENY_MADVISE, DENY_MUNMAP };
+enum { DENY_KINDS = DENY_MUNMAP + 1 };
+/* Makes a set of them fail on this thread, for as long as it lives. */
+bool deny_system_calls(uint64_t calls);
+
+/* Numbered threads that run the steps which they are handed. A step gets its thread's number. */
+enum { THREAD_NUMBERS = 64 };
+typedef void thread_step(int number);
+bool threads_prepare(void);
+bool thread_is_alive(int number);
+/* Does nothing if the thread is alive. */
+bool thread_start(int number);
+void thread_assign(int number, thread_step *step);
+void thread_await(int number);
+/* Starts the thread if need be, and waits while it runs the step. */
+void thread_run(int number, thread_step *step);
+/* Ends the thread. Unless `last_step` is NULL, it first runs that in a key destructor. */
+void thread_end(int number, thread_step *last_step);
+/* Lets this thread interrupt others as soon as it wakes. */
+void shorten_time_slice(void);
+void yield_processor(void);
+unsigned processor_count(void);
+
+/* Runs `step` in a forked child with no other threads. Returns its wait status, or -1. */
+int run_in_child(thread_step *step);
+/* The status of a child whose step returned, which an allocator's own exit is unlikely to give. */
+enum { CHILD_FINISHED = 42 << 8 };
+void die_with_parent(void);
+/* Makes this process the parent of whatever its children leave behind. */
+void adopt_orphans(void);
+void forbid_core_files(void);
+void forbid_huge_pages(void);
+/* Turns address randomisation off for the next program that this process runs. */
+void fix_addresses(void);
+/* A descriptor that becomes readable when the process ends, or -1. */
+int process_descriptor(pid_t process);
+/* This processor's number in the header of an ELF file. */
+unsigned elf_machine(void);
+
+/* Seconds on a clock that only goes forward, and seconds of processor time that this process used.
+ */
+double now(void);
+double processor_seconds(void);

@@ -1,0 +1,88 @@
+/* Mappings, how much of them a process has, and a limit on that. */
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "machine/machine.h"
+
+void *pages_reserve(size_t bytes) {
+    const size_t guard = 64 * KIB;
+    char *start = mmap(NULL, bytes + 2 * guard, PROT_NONE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (start == MAP_FAILED || mprotect(start + guard, bytes, PROT_READ | PROT_WRITE) != 0)
+        return NULL;
+    return start + guard;
+}
+
+struct footprint footprint_of(pid_t process) {
+    char text[128] = "/proc/self/statm";
+    if (process)
+        snprintf(text, sizeof text, "/proc/%d/statm", process);
+    int fd = open(text, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return (struct footprint){0};
+    ssize_t length = read(fd, text, sizeof text - 1);
+    close(fd);
+    text[MAX(length, 0)] = '\0';
+    char *cursor = text;
+    uint64_t mapped = strtoull(cursor, &cursor, 10), resident = strtoull(cursor, &cursor, 10);
+    uint64_t shared = strtoull(cursor, &cursor, 10), page = (uint64_t)getpagesize();
+    return (struct footprint){mapped * page, (resident - MIN(shared, resident)) * page};
+}
+
+static struct rlimit original_limit, lowered_limit;
+static bool is_limited;
+
+/* The stack grows on demand, and under a limit that would be a crash. So grow it beforehand. */
+__attribute__((noinline)) static void grow_stack(void) {
+    volatile char room[256 * KIB];
+    for (size_t at = sizeof room; at > 0; at -= 4 * KIB)
+        room[at - 1] = 0;
+}
+
+/* The limit is relative, because some allocators reserve hundreds of GiB when they start. */
+bool limit_address_space(uint64_t slack) {
+    if (!is_limited)
+        getrlimit(RLIMIT_AS, &original_limit);
+    grow_stack();
+    uint64_t mapped = footprint_of(0).mapped;
+    lowered_limit = original_limit;
+    lowered_limit.rlim_cur = MIN(saturating_add(mapped, slack), original_limit.rlim_cur);
+    is_limited = mapped && setrlimit(RLIMIT_AS, &lowered_limit) == 0;
+    return is_limited;
+}
+
+void suspend_limit(bool suspended) {
+    if (is_limited)
+        setrlimit(RLIMIT_AS, suspended ? &original_limit : &lowered_limit);
+}
+
+void lift_limit(void) {
+    suspend_limit(true);
+    is_limited = false;
+}
+
+END_OF_SHARED_CODE;
+
+void pages_discard(void *start, size_t bytes) {
+    madvise(start, bytes, MADV_DONTNEED);
+}
+
+int shared_file_create(size_t bytes) {
+    int fd = memfd_create("allocvet", MFD_CLOEXEC);
+    return fd >= 0 && ftruncate(fd, (off_t)bytes) == 0 ? fd : -1;
+}
+
+void *shared_file_map(int fd, bool writable) {
+    off_t bytes = lseek(fd, 0, SEEK_END);
+    int access = PROT_READ | (writable ? PROT_WRITE : 0);
+    void *start = bytes > 0 ? mmap(NULL, (size_t)bytes, access, MAP_SHARED, fd, 0) : MAP_FAILED;
+    return start == MAP_FAILED ? NULL : start;
+}
+
+void shared_file_unmap(void *start, size_t bytes) {
+    munmap(start, bytes);
+}

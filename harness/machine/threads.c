@@ -1,0 +1,136 @@
+/* Threads that run one step at a time, a forked child, and the scheduler. */
+#include <errno.h>
+#include <pthread.h>
+#include <sched.h>
+#include <semaphore.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "machine/machine.h"
+
+/* A forked child uses the second half, as it may be running on a stack of the first. */
+static struct thread {
+    pthread_t id;
+    sem_t go, done;
+    thread_step *step;
+    bool alive, ending, key_was_set_again;
+} all_threads[2 * THREAD_NUMBERS], *numbered_threads = all_threads;
+static pthread_key_t exit_key;
+
+/* The first round only sets the key again, so the step runs after the allocator's destructors. */
+static void on_thread_exit(void *argument) {
+    struct thread *thread = argument;
+    if (thread->key_was_set_again)
+        thread->step((int)(thread - numbered_threads));
+    else
+        thread->key_was_set_again = pthread_setspecific(exit_key, thread) == 0;
+}
+
+#define STACK_BYTES MIB
+static char *thread_stacks;
+
+/* Call this early, so that a thread can be had later, when memory cannot. */
+bool threads_prepare(void) {
+    if (!thread_stacks && pthread_key_create(&exit_key, on_thread_exit) == 0)
+        thread_stacks = pages_reserve(COUNT(all_threads) * STACK_BYTES);
+    return thread_stacks;
+}
+
+static void wait_for(sem_t *semaphore) {
+    while (sem_wait(semaphore) != 0)
+        continue;
+}
+
+static void *serve_steps(void *argument) {
+    struct thread *thread = argument;
+    for (wait_for(&thread->go); !thread->ending; wait_for(&thread->go)) {
+        thread->step((int)(thread - numbered_threads));
+        sem_post(&thread->done);
+    }
+    if (thread->step)
+        pthread_setspecific(exit_key, thread);
+    return NULL;
+}
+
+bool thread_start(int number) {
+    struct thread *thread = &numbered_threads[number];
+    if (thread->alive || !threads_prepare())
+        return thread->alive;
+    *thread = (struct thread){0};
+    sem_init(&thread->go, 0, 0);
+    sem_init(&thread->done, 0, 0);
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstack(&attributes, thread_stacks + (thread - all_threads) * STACK_BYTES,
+                          STACK_BYTES);
+    suspend_limit(true);
+    thread->alive = pthread_create(&thread->id, &attributes, serve_steps, thread) == 0;
+    suspend_limit(false);
+    return thread->alive;
+}
+
+void thread_assign(int number, thread_step *step) {
+    numbered_threads[number].step = step;
+    sem_post(&numbered_threads[number].go);
+}
+
+void thread_await(int number) {
+    wait_for(&numbered_threads[number].done);
+}
+
+void thread_run(int number, thread_step *step) {
+    if (!thread_start(number))
+        return;
+    thread_assign(number, step);
+    thread_await(number);
+}
+
+void thread_end(int number, thread_step *last_step) {
+    if (last_step ? !thread_start(number) : !numbered_threads[number].alive)
+        return;
+    numbered_threads[number].ending = true;
+    thread_assign(number, last_step);
+    pthread_join(numbered_threads[number].id, NULL);
+    numbered_threads[number].alive = false;
+}
+
+/* Recent kernels let a waking thread preempt another only if its time slice is the shorter. */
+void shorten_time_slice(void) {
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t nanoseconds, deadline, period;
+    } attributes = {sizeof attributes, SCHED_OTHER, .nice = nice(0), .nanoseconds = 100000};
+    syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
+void yield_processor(void) {
+    sched_yield();
+}
+
+int run_in_child(thread_step *step) {
+    int status = -1;
+    pid_t child = fork();
+    if (child == 0) {
+        numbered_threads = all_threads + THREAD_NUMBERS;
+        step(0);
+        _exit(WEXITSTATUS(CHILD_FINISHED));
+    }
+    while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR)
+        continue;
+    return status;
+}
+
+END_OF_SHARED_CODE;
+
+bool thread_is_alive(int number) {
+    return numbered_threads[number].alive;
+}
+
+unsigned processor_count(void) {
+    cpu_set_t processors;
+    return sched_getaffinity(0, sizeof processors, &processors) ? 1 : CPU_COUNT(&processors);
+}
