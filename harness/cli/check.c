@@ -82,8 +82,8 @@ static bool is_better_source(const struct job *job, const struct job *other, enu
 static struct finding *keep_finding(struct suite *suite, const struct job *job,
                                     const struct run *run, struct finding *finding) {
     struct section *section = suite->section;
-    for (size_t i = 0; i < section->finding_count; i++) {
-        struct finding *kept = section->findings[i];
+    for (size_t i = 0; i < section->findings.count; i++) {
+        struct finding *kept = section->findings.items[i];
         if (!same_defect(kept, finding))
             continue;
         if (is_better_source(job, suite->sources[i], finding->violation.rule)) {
@@ -96,7 +96,7 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
     run_attach_trace(run, finding);
     APPEND(suite->sources, suite->source_count, job);
     suite->new_failures += needs_triage(suite->options, section->target, finding);
-    return section_add(section, finding);
+    return findings_add(&section->findings, finding);
 }
 
 static void record_job(struct suite *suite, struct job *job, struct run *run) {
@@ -150,20 +150,20 @@ static void run_job(void *context, size_t index) {
 static void triage_finding(void *context, size_t index) {
     const struct suite *suite = context;
     struct section *section = suite->section;
-    struct finding *finding = section->findings[index];
+    struct finding *finding = section->findings.items[index];
     if (!needs_triage(suite->options, section->target, finding))
         return;
     show_progress("shrinking %s", rules[finding->violation.rule].id);
     /* An allocator that is broken throughout should not take minutes to say so. */
     triage(section->target, finding,
-           suite->options->shrink_seconds * MIN(1, 8.0 / (double)section->finding_count));
+           suite->options->shrink_seconds * MIN(1, 8.0 / (double)section->findings.count));
 }
 
 static void check_target(const struct options *options, struct section *section) {
     struct suite suite = {options, section, .lock = PTHREAD_MUTEX_INITIALIZER};
     plan(&suite);
     for_each_in_parallel(suite.job_count, (unsigned)options->jobs, run_job, &suite);
-    for_each_in_parallel(section->finding_count, (unsigned)options->jobs, triage_finding, &suite);
+    for_each_in_parallel(section->findings.count, (unsigned)options->jobs, triage_finding, &suite);
     exit_if_interrupted();
     suite_give_verdicts(&suite);
     for (size_t i = 0; i < suite.job_count; i++) {

@@ -134,8 +134,8 @@ int conclude(const struct options *options, struct report *report) {
             baseline_read(&written, options->new_baseline_path);
     }
     FOR_ITEMS (section, report->sections, report->section_count) {
-        for (size_t i = 0; i < section->finding_count; i++)
-            save_finding(options, section, section->findings[i]);
+        for (size_t i = 0; i < section->findings.count; i++)
+            save_finding(options, section, section->findings.items[i]);
         baseline_apply(options->new_baseline_path ? &written : &options->baseline, section);
         section_settle(section);
     }

@@ -21,7 +21,7 @@ struct campaign {
     /* The request for the next process: it learns what is known and what to avoid. */
     struct request request;
     /* Findings as first seen, since triage may turn one into another. */
-    struct section sightings;
+    struct findings sightings;
     struct campaign_totals totals;
     const struct run *running[MAX_JOBS];
     uint64_t starts, fatal_inputs, new_failures, second_looks;
@@ -86,11 +86,11 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
         else if (is_avoidable(violation->rule))
             request->avoided[violation->rule] |= functions;
     }
-    if (section_find(&campaign->sightings, finding))
+    if (findings_find(&campaign->sightings, finding))
         return false;
     struct finding sighting = {.violation = *violation};
     memcpy(sighting.site, finding->site, sizeof sighting.site);
-    section_add(&campaign->sightings, &sighting);
+    findings_add(&campaign->sightings, &sighting);
     const char *only = campaign->options->only;
     return !only || rule_matches(only, violation->rule);
 }
@@ -98,18 +98,18 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
 static void unlearn(struct campaign *campaign, const struct finding *finding) {
     campaign->request.known[finding->violation.rule] =
         campaign->request.avoided[finding->violation.rule] = 0;
-    section_find(&campaign->sightings, finding)->violation.rule = RULE_NONE;
+    findings_find(&campaign->sightings, finding)->violation.rule = RULE_NONE;
 }
 
 static void keep(struct campaign *campaign, struct finding *finding, bool is_final) {
     struct section *section = &campaign->section;
-    struct finding *kept = section_find(section, finding);
+    struct finding *kept = findings_find(&section->findings, finding);
     if (kept && (kept->reproduced || !kept->attempts))
         return;
     if (kept)
         finding_replace(kept, finding);
     else
-        kept = section_add(section, finding);
+        kept = findings_add(&section->findings, finding);
     if (!is_final)
         return;
     /* At once, so that a kill loses nothing. */

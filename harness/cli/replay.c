@@ -61,7 +61,7 @@ static enum verdict keep_finding(const struct options *options, struct section *
     if (!finding->violation.fatal && options->only &&
         !rule_matches(options->only, finding->violation.rule))
         return VERDICT_PASS;
-    if (!section_find(section, finding)) {
+    if (!findings_find(&section->findings, finding)) {
         run_attach_trace(run, finding);
         const struct op *culprit = finding_culprit(finding);
         finding->origin = culprit ? format("%s:%u", file->path, culprit->line)
@@ -72,8 +72,8 @@ static enum verdict keep_finding(const struct options *options, struct section *
                    : options->seconds > 0             ? options->seconds
                                                       : 60);
     }
-    const struct finding *kept = section_find(section, finding);
-    kept = kept ? kept : section_add(section, finding);
+    const struct finding *kept = findings_find(&section->findings, finding);
+    kept = kept ? kept : findings_add(&section->findings, finding);
     if (kept->verdict != VERDICT_FAIL)
         return kept->violation.fatal ? VERDICT_NOTE : VERDICT_PASS;
     return needs_triage(options, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;

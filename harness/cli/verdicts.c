@@ -1,37 +1,18 @@
 /* Turns what the jobs of a suite met into the results of its checks. */
-#include <stdlib.h>
-#include <string.h>
 
 #include "base/util.h"
 #include "cli/suite.h"
 
-static int in_report_order(const void *first, const void *second) {
-    const struct finding *a = *(struct finding *const *)first,
-                         *b = *(struct finding *const *)second;
-    if (a->violation.rule != b->violation.rule)
-        return (int)a->violation.rule - (int)b->violation.rule;
-    if (rules[a->violation.rule].traits & ANY_FUNCTION || a->violation.kind == b->violation.kind) {
-        int by_name = strcmp(a->violation.function, b->violation.function);
-        return by_name ? by_name : (int)a->trace.count - (int)b->trace.count;
-    }
-    return (int)a->violation.kind - (int)b->violation.kind;
-}
-
-/* Triage can show two findings to be one, and then the jobs all point to the first. */
+/* Triage can show two findings to be one, and then the jobs must all point to the one that stays.
+ */
 static void merge_findings(struct suite *suite) {
-    struct section *section = suite->section;
-    if (section->finding_count)
-        qsort(section->findings, section->finding_count, sizeof(struct finding *), in_report_order);
+    struct findings *findings = &suite->section->findings;
+    findings_sort(findings);
     FOR_ITEMS (job, suite->jobs, suite->job_count) {
-        for (size_t i = 0; i < job->met_count; i++)
-            job->met[i] = section_find(section, job->met[i]);
-        job->fatal = job->fatal ? section_find(section, job->fatal) : NULL;
+        FOR_ITEMS (met, job->met, job->met_count)
+            *met = findings_find(findings, *met);
+        job->fatal = job->fatal ? findings_find(findings, job->fatal) : NULL;
     }
-    size_t total = section->finding_count;
-    section->finding_count = 0;
-    for (size_t i = 0; i < total; i++)
-        if (!section_find(section, section->findings[i]))
-            section->findings[section->finding_count++] = section->findings[i];
 }
 
 /* A finding is reported under its own rule if that rule's check met the like of it, or if it let
@@ -57,10 +38,10 @@ static bool is_reported_under(const struct suite *suite, const struct finding *f
 static void add_results(const struct suite *suite, enum rule_id rule) {
     struct section *section = suite->section;
     size_t before = section->result_count;
-    for (size_t i = 0; i < section->finding_count; i++)
-        if (is_reported_under(suite, section->findings[i], rule))
-            section_add_result(section, rule, section->findings[i]->verdict, section->findings[i],
-                               NULL);
+    for (size_t i = 0; i < section->findings.count; i++)
+        if (is_reported_under(suite, section->findings.items[i], rule))
+            section_add_result(section, rule, section->findings.items[i]->verdict,
+                               section->findings.items[i], NULL);
     const char *reason = NULL;
     const struct finding *cut_by = NULL;
     bool planned = false, exercised = false;

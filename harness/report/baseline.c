@@ -67,17 +67,17 @@ bool baseline_lists(const struct baseline *baseline, const struct target *target
 static bool is_stale(const struct baseline_line *line, const struct section *section) {
     if (!concerns(line, section->target) || !section->exercised[line->rule])
         return false;
-    for (size_t i = 0; i < section->finding_count; i++)
-        if (covers(line, section->target, section->findings[i]))
+    for (size_t i = 0; i < section->findings.count; i++)
+        if (covers(line, section->target, section->findings.items[i]))
             return false;
     return true;
 }
 
 void baseline_apply(const struct baseline *baseline, struct section *section) {
-    for (size_t i = 0; i < section->finding_count; i++)
-        if (section->findings[i]->verdict == VERDICT_FAIL &&
-            baseline_lists(baseline, section->target, section->findings[i]))
-            section->findings[i]->verdict = VERDICT_KNOWN;
+    for (size_t i = 0; i < section->findings.count; i++)
+        if (section->findings.items[i]->verdict == VERDICT_FAIL &&
+            baseline_lists(baseline, section->target, section->findings.items[i]))
+            section->findings.items[i]->verdict = VERDICT_KNOWN;
     FOR_ITEMS (line, baseline->lines, baseline->count)
         if (is_stale(line, section)) {
             AUTO_FREE char *function = printable(line->function, false);
@@ -104,8 +104,8 @@ static void write_new_entries(const struct report *report, const struct baseline
     char **entries = NULL;
     size_t count = 0;
     FOR_ITEMS (section, report->sections, report->section_count)
-        for (size_t i = 0; i < section->finding_count; i++) {
-            const struct finding *finding = section->findings[i];
+        for (size_t i = 0; i < section->findings.count; i++) {
+            const struct finding *finding = section->findings.items[i];
             AUTO_FREE char *label =
                 report->section_count > 1 ? target_label(section->target) : format("%s", "");
             bool any = rules[finding->violation.rule].traits & ANY_FUNCTION;

@@ -33,9 +33,9 @@ static void write_defect(const struct section *section, const struct result *lea
         format("%s: %s", result_source(section, lead), rules[finding->violation.rule].text);
     write_words(out, clause);
     fputs("\n\n", out);
-    for (size_t i = 0; i < section->finding_count; i++)
+    for (size_t i = 0; i < section->findings.count; i++)
         FOR_ITEMS (result, section->results, section->result_count)
-            if (result->finding == section->findings[i] && result->defect == lead->defect) {
+            if (result->finding == section->findings.items[i] && result->defect == lead->defect) {
                 fputs("- ", out);
                 write_words(out, result->message);
                 fputc('\n', out);

@@ -1,23 +1,8 @@
 #include "report/report.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "base/util.h"
-
-struct finding *section_find(const struct section *section, const struct finding *finding) {
-    for (size_t i = 0; i < section->finding_count; i++)
-        if (same_defect(section->findings[i], finding))
-            return section->findings[i];
-    return NULL;
-}
-
-struct finding *section_add(struct section *section, struct finding *finding) {
-    struct finding *home = zeroed(1, sizeof *home);
-    finding_replace(home, finding);
-    APPEND(section->findings, section->finding_count, home);
-    return home;
-}
 
 void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
                         const struct finding *finding, const char *message) {
@@ -28,21 +13,14 @@ void section_add_result(struct section *section, enum rule_id id, enum verdict v
 void section_results_by_rule(struct section *section) {
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
         size_t before = section->result_count;
-        for (size_t i = 0; i < section->finding_count; i++)
-            if (section->findings[i]->violation.rule == rule)
-                section_add_result(section, rule, section->findings[i]->verdict,
-                                   section->findings[i], NULL);
+        for (size_t i = 0; i < section->findings.count; i++)
+            if (section->findings.items[i]->violation.rule == rule)
+                section_add_result(section, rule, section->findings.items[i]->verdict,
+                                   section->findings.items[i], NULL);
         if (section->result_count == before && section->exercised[rule] &&
             section->target->request.weights[rule] == WEIGHT_FAIL)
             section_add_result(section, rule, VERDICT_PASS, NULL, "");
     }
-}
-
-static bool are_related(const struct finding *a, const struct finding *b) {
-    if (a->verdict != b->verdict || a->violation.rule == RULE_SANITIZER)
-        return a == b;
-    return a->violation.rule == b->violation.rule ||
-           rules[a->violation.rule].traits & rules[b->violation.rule].traits & FAMILIES;
 }
 
 void section_settle(struct section *section) {
@@ -54,7 +32,8 @@ void section_settle(struct section *section) {
             result->verdict = verdict;
             for (const struct result *other = section->results; other < result && !result->defect;
                  other++)
-                if (other->defect && other->finding && are_related(result->finding, other->finding))
+                if (other->defect && other->finding &&
+                    likely_one_defect(result->finding, other->finding))
                     result->defect = other->defect;
             if (!result->defect)
                 result->defect = ++defects;
@@ -83,15 +62,10 @@ bool report_mentions(const struct report *report, enum rule_id id) {
     return false;
 }
 
-static size_t obscurity_of(const struct finding *finding) {
-    return finding->reproduced ? finding->trace.count + (finding->ending ? 4 : 0) : SIZE_MAX;
-}
-
 const struct result *defect_lead(const struct section *section, unsigned defect) {
     const struct result *lead = NULL;
     FOR_ITEMS (result, section->results, section->result_count)
-        if (result->defect == defect &&
-            (!lead || obscurity_of(result->finding) < obscurity_of(lead->finding)))
+        if (result->defect == defect && (!lead || is_plainer(result->finding, lead->finding)))
             lead = result;
     return lead;
 }
@@ -119,19 +93,6 @@ char *section_summary(const struct section *section) {
                   section_count_of(section, VERDICT_PASS), section_count_of(section, VERDICT_FAIL),
                   section_count_of(section, VERDICT_KNOWN), section_count_of(section, VERDICT_NOTE),
                   section_count_of(section, VERDICT_SKIP));
-}
-
-char *finding_calls(const struct finding *finding) {
-    enum { SHOWN = 24 };
-    if (!finding || !finding->reproduced)
-        return NULL;
-    char *text =
-        trace_text(&(struct trace){finding->trace.ops, .count = MIN(finding->trace.count, SHOWN)});
-    if (finding->trace.count <= SHOWN)
-        return text;
-    char *cut = format("%s# and %zu more lines\n", text, finding->trace.count - SHOWN);
-    free(text);
-    return cut;
 }
 
 void write_markup(FILE *out, const char *text) {

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "runner/finding.h"
+#include "finding/finding.h"
 #include "runner/target.h"
 #include "trace/load.h"
 
@@ -34,8 +34,7 @@ struct campaign_totals {
 
 struct section {
     struct target *target;
-    struct finding **findings;
-    size_t finding_count;
+    struct findings findings;
     struct result *results;
     size_t result_count;
     bool exercised[RULE_COUNT];
@@ -53,10 +52,6 @@ struct report {
     size_t section_count;
 };
 
-/* The finding of the same defect, or NULL. */
-struct finding *section_find(const struct section *section, const struct finding *finding);
-/* Takes over the finding's contents, and returns its new home. */
-struct finding *section_add(struct section *section, struct finding *finding);
 void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
                         const struct finding *finding, const char *message);
 /* A result for each finding, and a pass for each other rule that was exercised. */
@@ -74,8 +69,6 @@ enum rule_id result_rule(const struct result *result);
 const char *result_source(const struct section *section, const struct result *result);
 const char *section_profile(const struct section *section);
 char *section_summary(const struct section *section);
-/* The finding's trace, cut to a length that fits a report; NULL if it has none to show. */
-char *finding_calls(const struct finding *finding);
 
 void write_text(const struct report *report, FILE *out);
 void write_json(const struct report *report, FILE *out);

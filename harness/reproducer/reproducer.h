@@ -1,7 +1,7 @@
 /* Writes a finding as a C program that needs nothing from allocvet. */
 #pragma once
 
-#include "runner/finding.h"
+#include "finding/finding.h"
 #include "runner/target.h"
 
 /* The program exits nonzero where the finding's rule is broken, and 0 on a sound allocator. */

@@ -1,7 +1,7 @@
 /* One worker from start to end: bounded in time, memory and output, with its findings. */
 #pragma once
 
-#include "runner/finding.h"
+#include "finding/finding.h"
 #include "runner/process.h"
 
 struct run_options {

@@ -1,7 +1,7 @@
 /* Takes a finding from its first sight to a confirmed, shrunk trace. */
 #pragma once
 
-#include "runner/finding.h"
+#include "finding/finding.h"
 #include "runner/target.h"
 
 /* Confirms the finding in fresh processes, and shrinks its trace for at most about `seconds`.

@@ -1,4 +1,5 @@
-/* A broken rule as the command knows it, from the first sight to the reproducer. */
+/* A broken rule as the command knows it. A finding flows one way: a run makes it, triage confirms
+ * and shrinks it, the reproducer writes it as C, and a report shows it. */
 #pragma once
 
 #include "model/mailbox.h"
@@ -52,11 +53,34 @@ struct finding {
     char *program, *trace_path, *program_path;
 };
 
-bool same_defect(const struct finding *a, const struct finding *b);
 /* The statement that was running, or NULL at the end of the trace. */
-const struct op *finding_culprit(const struct finding *finding);
-/* The call and what went wrong with it, as printable text. */
-char *finding_message(const struct finding *finding);
+static inline const struct op *finding_culprit(const struct finding *finding) {
+    uint64_t position = finding->violation.position;
+    return position < finding->trace.count ? &finding->trace.ops[position] : NULL;
+}
+
+/* Whether one of the two is enough to keep; and whether a report shows them together. */
+bool same_defect(const struct finding *a, const struct finding *b);
+bool likely_one_defect(const struct finding *a, const struct finding *b);
+/* Whether `a` is the better one to show for their defect. */
+bool is_plainer(const struct finding *a, const struct finding *b);
 void finding_clear(struct finding *finding);
 /* Moves the contents of `successor` into `finding`. */
 void finding_replace(struct finding *finding, struct finding *successor);
+
+/* The call and what went wrong with it, as printable text. */
+char *finding_message(const struct finding *finding);
+/* Its trace, cut to a length that fits a report; NULL if it has none to show. */
+char *finding_calls(const struct finding *finding);
+
+struct findings {
+    struct finding **items;
+    size_t count;
+};
+
+/* The finding of the same defect, or NULL. */
+struct finding *findings_find(const struct findings *findings, const struct finding *like);
+/* Takes over the finding's contents, and returns its new home. */
+struct finding *findings_add(struct findings *findings, struct finding *finding);
+/* Puts them in the order of a report, and drops those that triage has shown to repeat another. */
+void findings_sort(struct findings *findings);
