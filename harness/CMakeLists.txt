@@ -21,7 +21,8 @@ find_path(JANSSON_INCLUDE jansson.h REQUIRED)
 find_library(JANSSON_LIBRARY jansson REQUIRED)
 find_path(ELF_INCLUDE gelf.h REQUIRED)
 find_library(ELF_LIBRARY elf REQUIRED)
-allocvet_layer(allocvet-tools finding/*.c runner/*.c triage/*.c reproducer/*.c report/*.c record/transcribe.c)
+allocvet_layer(allocvet-tools finding/*.c runner/*.c triage/*.c reproducer/*.c report/*.c record/transcribe.c record/record.c
+               engine/*.c)
 target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE})
 target_compile_definitions(allocvet-tools PUBLIC HARNESS_DIR="${CMAKE_CURRENT_SOURCE_DIR}"
                            ALLOCVET_VERSION="${PROJECT_VERSION}")

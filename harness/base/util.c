@@ -27,6 +27,16 @@ void die(const char *text, ...) {
     exit(EXIT_TROUBLE);
 }
 
+void show_progress(const char *text, ...) {
+    char line[80];
+    va_list arguments;
+    va_start(arguments, text);
+    vsnprintf(line, sizeof line, text, arguments);
+    va_end(arguments);
+    if (isatty(STDERR_FILENO))
+        fprintf(stderr, "\r\033[K%s", line);
+}
+
 static void *or_exit(void *memory) {
     if (memory)
         return memory;

@@ -10,6 +10,8 @@ enum { EXIT_CLEAN = 0, EXIT_FINDINGS = 1, EXIT_TROUBLE = 2 };
 /* Both print to standard error, with control characters escaped. */
 void warn(const char *text, ...) PRINTF_LIKE(1, 2);
 _Noreturn void die(const char *text, ...) PRINTF_LIKE(1, 2);
+/* One line on standard error that overwrites itself. Only on a terminal; "" clears it. */
+void show_progress(const char *text, ...) PRINTF_LIKE(1, 2);
 
 /* These end the process when memory runs out. */
 void *zeroed(size_t count, size_t size) __attribute__((returns_nonnull));

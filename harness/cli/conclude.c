@@ -1,7 +1,5 @@
 /* The end of every command that tests: baseline, files, reports and exit status. */
 #include <errno.h>
-#include <stdarg.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -45,8 +43,8 @@ void validate_outputs(const struct options *options) {
         writer_named(options->reports[i], (size_t)(path - options->reports[i]));
         require_writable(path + 1);
     }
-    if (options->out && !make_directories(options->out))
-        die("cannot use %s for --out: %s", options->out,
+    if (options->policy.out && !make_directories(options->policy.out))
+        die("cannot use %s for --out: %s", options->policy.out,
             errno == EEXIST ? "it is not a directory" : strerror(errno));
     if (!options->new_baseline_path)
         return;
@@ -55,34 +53,6 @@ void validate_outputs(const struct options *options) {
     static struct baseline existing;
     if (is_regular_file(options->new_baseline_path))
         baseline_read(&existing, options->new_baseline_path);
-}
-
-const char *out_folder(const struct options *options) {
-    return options->out ? options->out : "allocvet-out";
-}
-
-bool needs_triage(const struct options *options, const struct target *target,
-                  const struct finding *finding) {
-    return finding->verdict == VERDICT_FAIL && !baseline_lists(&options->baseline, target, finding);
-}
-
-void save_finding(const struct options *options, const struct section *section,
-                  struct finding *finding) {
-    bool worth_keeping = finding->attempts || needs_triage(options, section->target, finding);
-    if (worth_keeping && !finding->trace_path && !finding->program &&
-        !save_artifacts(section, finding, out_folder(options)))
-        warn("cannot save a finding in %s: %s; choose another folder with --out",
-             out_folder(options), strerror(errno));
-}
-
-void show_progress(const char *text, ...) {
-    char line[80];
-    va_list arguments;
-    va_start(arguments, text);
-    vsnprintf(line, sizeof line, text, arguments);
-    va_end(arguments);
-    if (isatty(STDERR_FILENO))
-        fprintf(stderr, "\r\033[K%s", line);
 }
 
 static void write_reports(const struct options *options, const struct report *report) {
@@ -135,8 +105,8 @@ int conclude(const struct options *options, struct report *report) {
     }
     FOR_ITEMS (section, report->sections, report->section_count) {
         for (size_t i = 0; i < section->findings.count; i++)
-            save_finding(options, section, section->findings.items[i]);
-        baseline_apply(options->new_baseline_path ? &written : &options->baseline, section);
+            save_finding(&options->policy, section, section->findings.items[i]);
+        baseline_apply(options->new_baseline_path ? &written : &options->policy.baseline, section);
         section_settle(section);
     }
     write_reports(options, report);

@@ -12,8 +12,7 @@ static const char *const weight_names[] = {
 static bool is_listed(const struct options *options, enum rule_id rule) {
     const char *profile = options->choices.profile;
     enum weight weight = profile ? rule_weight(rule, profile_named(profile)) : WEIGHT_FAIL;
-    return (weight == WEIGHT_FAIL || weight == WEIGHT_NOTE) &&
-           (!options->only || rule_matches(options->only, rule));
+    return (weight == WEIGHT_FAIL || weight == WEIGHT_NOTE) && is_asked_for(&options->policy, rule);
 }
 
 static void print_profiles_with(enum rule_id rule, enum weight weight, const char *start,

@@ -1,9 +1,98 @@
 /* allocvet: a conformance and fuzzing harness for memory allocators. */
 #include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "base/files.h"
 #include "base/util.h"
 #include "cli/cli.h"
+#include "record/record.h"
+#include "runner/run.h"
+
+static struct report report;
+
+/* Every target is opened first, so that a bad one is refused before any work is done. */
+static struct section *open_targets(const struct options *options, size_t count) {
+    processes_start();
+    report.command = commands[options->command].name;
+    FOR_ITEMS (name, options->operands, count)
+        APPEND(report.sections, report.section_count,
+               (struct section){.target = target_open(*name, &options->choices)});
+    return report.sections;
+}
+
+static int command_check(const struct options *options) {
+    open_targets(options, options->operand_count);
+    FOR_ITEMS (section, report.sections, report.section_count)
+        run_suite(&options->policy, section);
+    return conclude(options, &report);
+}
+
+static int command_fuzz(const struct options *options) {
+    struct section *section = open_targets(options, 1);
+    if (!options->minimize) {
+        run_campaign(&options->policy, &options->campaign, section);
+        return conclude(options, &report);
+    }
+    uint64_t before,
+        kept = minimize_corpus(&options->policy, &options->campaign, section->target, &before);
+    printf("kept %" PRIu64 " of %" PRIu64 " files\n", kept, before);
+    return EXIT_CLEAN;
+}
+
+static int command_replay(const struct options *options) {
+    char **paths = NULL;
+    size_t count = 0;
+    for (size_t i = 1; i < options->operand_count; i++)
+        list_files(options->operands[i], &paths, &count);
+    if (!count)
+        die("there are no files to replay in %s", options->operands[1]);
+    if (count > 1 && (options->foreground || options->command == COMMAND_SHRINK))
+        die("%s takes one file, and %zu were given",
+            options->foreground ? "--foreground" : "shrink", count);
+    struct section *section = open_targets(options, 1);
+    if (options->foreground)
+        run_file_in_foreground(section->target, paths[0]);
+    FOR_ITEMS (path, paths, count)
+        APPEND(section->files, section->file_count, (struct replayed_file){.path = *path});
+    free(paths);
+    bool completed = run_files(&options->policy, section);
+    int status = conclude(options, &report);
+    return status == EXIT_CLEAN && !completed ? EXIT_TROUBLE : status;
+}
+
+static int command_shrink(const struct options *options) {
+    int status = command_replay(options);
+    if (status == EXIT_CLEAN)
+        warn("nothing to shrink: %s shows no new failure on %s", options->operands[1],
+             options->operands[0]);
+    return status;
+}
+
+static int command_build(const struct options *options) {
+    if (options->print_flags)
+        for (const char *const *flag = build_flags(options->coverage); *flag; flag++)
+            printf("%s%c", *flag, flag[1] ? ' ' : '\n');
+    else if (options->output && options->operand_count)
+        build_library(options->output, options->operands, options->rest, options->coverage);
+    else
+        die("usage: allocvet build %s", commands[COMMAND_BUILD].operands);
+    return EXIT_CLEAN;
+}
+
+static int command_record(const struct options *options) {
+    if (!options->output || !options->rest_count)
+        die("usage: allocvet record %s", commands[COMMAND_RECORD].operands);
+    return record_program(options->rest, options->output);
+}
+
+static int command_drive(const struct options *options) {
+    struct target *target = target_open(options->operands[0], &options->choices);
+    if (target->request.binding.api == API_OBSTACK)
+        die("drive makes calls on single blocks, which the obstack API does not have");
+    run_in_foreground(run_new(target, MODE_RAW), NULL);
+}
 
 const struct command_info commands[COMMAND_COUNT] = {
     {"check", "TARGET...", "run the conformance suite; several targets give a matrix",

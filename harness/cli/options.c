@@ -39,14 +39,14 @@ static const struct option_info {
      "for --api mem, its init function (default: mem_init)"},
     {"heap-size", "BYTES", POSITIVE, LOADING, FIELD(choices.heap_size),
      "the size to pass to that function (default: 1m)"},
-    {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(only),
+    {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(policy.only),
      "only these checks or rules; commas separate globs"},
     {"require", "GLOB", TEXT_LIST, TESTING, FIELD(choices.required),
      "fail on the notes of these rules, and exit 2 on their skips"},
     {"deep", NULL, FLAG, CHECK, FIELD(deep), "finer sweeps, and runs ten times as long"},
     {"seed", "N", NUMBER, TESTING, FIELD(choices.seed),
      "the seed of all random choices (default: 1; fuzz: the clock)"},
-    {"jobs", "N", POSITIVE, TESTING, FIELD(jobs),
+    {"jobs", "N", POSITIVE, TESTING, FIELD(policy.jobs),
      "workers at once (default: the processors, up to 8; fuzz: 1)", 'j'},
     {"timeout", "SECONDS", SECONDS, TESTING, FIELD(choices.timeout),
      "how long one call may take (default: 5)"},
@@ -56,26 +56,27 @@ static const struct option_info {
      "text, json, junit, markdown or html"},
     {"report", "FORMAT=FILE", TEXT_LIST, TESTING, FIELD(reports),
      "also write the report to a file"},
-    {"out", "DIR", TEXT, TESTING, FIELD(out),
+    {"out", "DIR", TEXT, TESTING, FIELD(policy.out),
      "where traces and reproducers go (default: allocvet-out)"},
     {"baseline", "FILE", TEXT, TESTING, FIELD(baseline_path),
      "show the failures listed there as known"},
     {"write-baseline", "FILE", TEXT, TESTING, FIELD(new_baseline_path),
      "list today's failures there"},
-    {"time", "SECONDS", SECONDS, FUZZ | SHRINK, FIELD(seconds), "how long to go on (default: 60)"},
-    {"runs", "N", POSITIVE, FUZZ, FIELD(runs), "stop after this many inputs"},
-    {"shrink-time", "SECONDS", SECONDS, CHECK | FUZZ | REPLAY, FIELD(shrink_seconds),
+    {"time", "SECONDS", SECONDS, FUZZ | SHRINK, FIELD(campaign.seconds),
+     "how long to go on (default: 60)"},
+    {"runs", "N", POSITIVE, FUZZ, FIELD(campaign.runs), "stop after this many inputs"},
+    {"shrink-time", "SECONDS", SECONDS, CHECK | FUZZ | REPLAY, FIELD(policy.shrink_seconds),
      "how long to shrink each finding (default: 3)"},
-    {"max-findings", "N", POSITIVE, CHECK | FUZZ, FIELD(max_findings),
+    {"max-findings", "N", POSITIVE, CHECK | FUZZ, FIELD(policy.max_findings),
      "stop after this many new failures"},
-    {"max-size", "BYTES", POSITIVE, FUZZ, FIELD(max_size), "ask for no larger block"},
-    {"corpus", "DIR", TEXT, FUZZ, FIELD(corpus),
+    {"max-size", "BYTES", POSITIVE, FUZZ, FIELD(campaign.max_size), "ask for no larger block"},
+    {"corpus", "DIR", TEXT, FUZZ, FIELD(campaign.corpus),
      "the inputs to keep and resume from (default: in --out)"},
-    {"no-seeds", NULL, FLAG, FUZZ, FIELD(no_seeds),
+    {"no-seeds", NULL, FLAG, FUZZ, FIELD(campaign.no_seeds),
      "start without the seeds that come with allocvet"},
     {"minimize", NULL, FLAG, FUZZ, FIELD(minimize),
      "only remove the inputs of the corpus that add nothing"},
-    {"blind", NULL, FLAG, FUZZ, FIELD(blind),
+    {"blind", NULL, FLAG, FUZZ, FIELD(campaign.blind),
      "draw inputs at random, with no feedback, for comparison"},
     {"foreground", NULL, FLAG, REPLAY, FIELD(foreground),
      "run one file in this process and abort at a failure, for gdb"},
@@ -163,8 +164,8 @@ static enum command command_named(int argc, char **argv) {
 static void set_defaults(struct options *options) {
     bool fuzzes = options->command == COMMAND_FUZZ,
          replays = BIT(options->command) & (REPLAY | SHRINK);
-    options->jobs = fuzzes ? 1 : MIN(processor_count(), 8);
-    options->shrink_seconds = 3;
+    options->policy.jobs = fuzzes ? 1 : MIN(processor_count(), 8);
+    options->policy.shrink_seconds = 3;
     options->choices = (struct choices){.heap_size = MIB,
                                         .seed = fuzzes ? (uint64_t)time(NULL) : 1,
                                         .memory_limit = replays ? 4 * GIB : 900 * MIB,
@@ -204,17 +205,22 @@ void parse_options(struct options *options, int argc, char **argv) {
     read_arguments(options, argc - 1, argv + 1);
     for (size_t i = 0; options->command != COMMAND_BUILD && i < options->rest_count; i++)
         APPEND(options->operands, options->operand_count, options->rest[i]);
+    APPEND(options->operands, options->operand_count, NULL);
+    options->operand_count--;
+    if (options->command == COMMAND_SHRINK)
+        options->policy.shrink_seconds =
+            options->campaign.seconds > 0 ? options->campaign.seconds : 60;
     if (options->operand_count < command->fewest || options->operand_count > command->most)
         die("usage: allocvet %s [OPTION...] %s", command->name, command->operands);
-    if (options->jobs > MAX_JOBS)
+    if (options->policy.jobs > MAX_JOBS)
         die("--jobs is at most %d", MAX_JOBS);
     options->choices.effort = options->deep ? 10 : 1;
-    bool selects_some = !options->only;
+    bool selects_some = false;
     for (enum rule_id rule = 1; rule < RULE_COUNT && !selects_some; rule++)
-        selects_some = rule_matches(options->only, rule);
+        selects_some = is_asked_for(&options->policy, rule);
     if (!selects_some)
-        die("--only '%s' matches no check; 'allocvet list' names them", options->only);
+        die("--only '%s' matches no check; 'allocvet list' names them", options->policy.only);
     if (options->baseline_path)
-        baseline_read(&options->baseline, options->baseline_path);
+        baseline_read(&options->policy.baseline, options->baseline_path);
     validate_outputs(options);
 }

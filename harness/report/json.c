@@ -32,7 +32,7 @@ static json_t *result_json(const struct section *section, const struct result *r
             object, json_pack("{si si si so so}", "defect", result->defect, "reproduced",
                               finding->reproduced, "attempts", finding->attempts, "output",
                               text_of(finding->output), "origin", text_of(finding->origin)));
-    if (result->defect && section->campaign)
+    if (result->defect && section->campaign.corpus)
         json_object_set_new(object, "seconds", json_real(finding->seconds));
     return object;
 }
@@ -68,12 +68,13 @@ static json_t *section_json(const struct section *section) {
         json_array_append_new(stale, text_of(section->stale[i]));
     for (size_t i = 0; i < section->file_count; i++)
         json_array_append_new(files, file_json(&section->files[i]));
-    const struct campaign_totals *campaign = section->campaign;
-    json_t *fuzz = !campaign ? json_null()
-                             : json_pack("{sI sI sf so sI}", "inputs", count_of(campaign->inputs),
-                                         "calls", count_of(campaign->calls), "seconds",
-                                         campaign->seconds, "corpus", text_of(campaign->corpus),
-                                         "corpus_files", count_of(campaign->corpus_files));
+    const struct campaign_totals *campaign = &section->campaign;
+    json_t *fuzz = !campaign->corpus
+                       ? json_null()
+                       : json_pack("{sI sI sf so sI}", "inputs", count_of(campaign->inputs),
+                                   "calls", count_of(campaign->calls), "seconds", campaign->seconds,
+                                   "corpus", text_of(campaign->corpus), "corpus_files",
+                                   count_of(campaign->corpus_files));
     return json_pack("{so ss ss so so so so}", "target", text_of(section->target->name), "profile",
                      section_profile(section), "api",
                      apis[section->target->request.binding.api].name, "results", results,

@@ -19,7 +19,7 @@ struct result {
 };
 
 struct replayed_file {
-    char *path;
+    const char *path;
     enum verdict verdict;
     uint64_t calls, skipped, peak_bytes, blocks_left, bytes_left;
     /* It holds the format, and for a log the callers. */
@@ -40,7 +40,8 @@ struct section {
     bool exercised[RULE_COUNT];
     struct replayed_file *files;
     size_t file_count;
-    struct campaign_totals *campaign;
+    /* For a fuzz campaign; otherwise its corpus is NULL. */
+    struct campaign_totals campaign;
     /* Baseline entries that did not fail, as "RULE FUNCTION". */
     char **stale;
     size_t stale_count;
@@ -77,7 +78,3 @@ void write_markdown(const struct report *report, FILE *out);
 void write_html(const struct report *report, FILE *out);
 /* Any bytes as character data of XML or HTML, in an element or an attribute. */
 void write_markup(FILE *out, const char *text);
-
-/* Writes the trace and the C program of a failure into `folder`. False, with errno, if it cannot.
- */
-bool save_artifacts(const struct section *section, struct finding *finding, const char *folder);

@@ -160,8 +160,8 @@ static void write_section(const struct report *report, const struct section *sec
                     ? "baseline: '%s' no longer fails; remove it\n"
                     : "baseline: '%s' did not fail in this run\n",
                 section->stale[i]);
-    const struct campaign_totals *campaign = section->campaign;
-    if (!campaign)
+    const struct campaign_totals *campaign = &section->campaign;
+    if (!campaign->corpus)
         return;
     AUTO_FREE char *corpus = printable(campaign->corpus, false);
     fprintf(out,

@@ -1,9 +1,10 @@
-/* allocvet check: runs each part of each check in a fresh worker. */
+/* Runs each part of each check in a fresh worker. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/util.h"
-#include "cli/suite.h"
+#include "engine/engine.h"
+#include "engine/verdicts.h"
 #include "runner/parallel.h"
 #include "runner/run.h"
 #include "triage/triage.h"
@@ -16,8 +17,7 @@
 
 static bool is_selected(const struct suite *suite, enum rule_id rule) {
     enum weight weight = suite->section->target->request.weights[rule];
-    return (weight == WEIGHT_FAIL || weight == WEIGHT_NOTE) &&
-           (!suite->options->only || rule_matches(suite->options->only, rule));
+    return (weight == WEIGHT_FAIL || weight == WEIGHT_NOTE) && is_asked_for(suite->policy, rule);
 }
 
 static char *obstacle_to(const struct check *check, const struct request *request) {
@@ -68,7 +68,7 @@ static void plan(struct suite *suite) {
         if (is_selected(suite, check_at(i)->rule) && check_at(i)->obstack == is_obstack)
             plan_check(suite, check_at(i));
     if (!suite->job_count)
-        die("--only '%s' matches no check of the profile %s", suite->options->only,
+        die("--only '%s' matches no check of the profile %s", suite->policy->only,
             section_profile(suite->section));
     qsort(suite->jobs, suite->job_count, sizeof *suite->jobs, in_rule_order);
 }
@@ -95,7 +95,7 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
     }
     run_attach_trace(run, finding);
     APPEND(suite->sources, suite->source_count, job);
-    suite->new_failures += needs_triage(suite->options, section->target, finding);
+    suite->new_failures += needs_triage(suite->policy, section->target, finding);
     return findings_add(&section->findings, finding);
 }
 
@@ -122,8 +122,8 @@ static void run_job(void *context, size_t index) {
     struct suite *suite = context;
     struct job *job = &suite->jobs[index];
     const struct check *check = job->check;
-    if (!job->reason && suite->options->max_findings &&
-        suite->new_failures >= suite->options->max_findings)
+    if (!job->reason && suite->policy->max_findings &&
+        suite->new_failures >= suite->policy->max_findings)
         job->reason = format("not run, because of --max-findings");
     if (job->reason || suite->settled[check->rule])
         return;
@@ -137,7 +137,8 @@ static void run_job(void *context, size_t index) {
         suite->slow_jobs < SLOW_JOBS ? PART_SECONDS * MAX(check->patience, 1) : SLOW_PART_SECONDS;
     request->cpu_seconds = share * request->effort;
     /* The worker winds up by itself, unless it sleeps its time away. */
-    double deadline = now() + 10 * request->cpu_seconds + 4 * suite->options->choices.timeout;
+    double deadline =
+        now() + 10 * request->cpu_seconds + 4 * suite->section->target->choices->timeout;
     run_execute(run,
                 &(struct run_options){.environment = check->environment, .deadline = deadline});
     pthread_mutex_lock(&suite->lock);
@@ -151,19 +152,19 @@ static void triage_finding(void *context, size_t index) {
     const struct suite *suite = context;
     struct section *section = suite->section;
     struct finding *finding = section->findings.items[index];
-    if (!needs_triage(suite->options, section->target, finding))
+    if (!needs_triage(suite->policy, section->target, finding))
         return;
     show_progress("shrinking %s", rules[finding->violation.rule].id);
     /* An allocator that is broken throughout should not take minutes to say so. */
     triage(section->target, finding,
-           suite->options->shrink_seconds * MIN(1, 8.0 / (double)section->findings.count));
+           suite->policy->shrink_seconds * MIN(1, 8.0 / (double)section->findings.count));
 }
 
-static void check_target(const struct options *options, struct section *section) {
-    struct suite suite = {options, section, .lock = PTHREAD_MUTEX_INITIALIZER};
+void run_suite(const struct policy *policy, struct section *section) {
+    struct suite suite = {policy, section, .lock = PTHREAD_MUTEX_INITIALIZER};
     plan(&suite);
-    for_each_in_parallel(suite.job_count, (unsigned)options->jobs, run_job, &suite);
-    for_each_in_parallel(section->findings.count, (unsigned)options->jobs, triage_finding, &suite);
+    for_each_in_parallel(suite.job_count, (unsigned)policy->jobs, run_job, &suite);
+    for_each_in_parallel(section->findings.count, (unsigned)policy->jobs, triage_finding, &suite);
     exit_if_interrupted();
     suite_give_verdicts(&suite);
     for (size_t i = 0; i < suite.job_count; i++) {
@@ -172,16 +173,4 @@ static void check_target(const struct options *options, struct section *section)
     }
     free(suite.jobs);
     free(suite.sources);
-}
-
-int command_check(const struct options *options) {
-    static struct report report = {.command = "check"};
-    processes_start();
-    /* Every target is opened first, so that a bad one is refused before any work. */
-    for (size_t i = 0; i < options->operand_count; i++)
-        APPEND(report.sections, report.section_count,
-               (struct section){.target = target_open(options->operands[i], &options->choices)});
-    for (size_t i = 0; i < report.section_count; i++)
-        check_target(options, &report.sections[i]);
-    return conclude(options, &report);
 }

@@ -1,9 +1,9 @@
-/* The run of the checks on one target: check.c does its jobs, and verdicts.c weighs them. */
+/* The run of the checks on one target: suite.c does its jobs, and verdicts.c weighs them. */
 #pragma once
 
 #include <pthread.h>
 
-#include "cli/cli.h"
+#include "engine/policy.h"
 #include "suite/check.h"
 
 struct job {
@@ -20,7 +20,7 @@ struct job {
 };
 
 struct suite {
-    const struct options *options;
+    const struct policy *policy;
     struct section *section;
     struct job *jobs;
     size_t job_count, jobs_done;

@@ -1,11 +1,12 @@
-/* allocvet fuzz: keeps libFuzzer processes running, and confirms and shrinks what they find. */
+/* A fuzz campaign: it keeps libFuzzer processes running, and confirms and shrinks what they find.
+ */
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/util.h"
-#include "cli/corpus.h"
+#include "engine/corpus.h"
 #include "runner/parallel.h"
 #include "runner/run.h"
 #include "triage/triage.h"
@@ -13,8 +14,9 @@
 enum { SECOND_LOOKS = 4 };
 
 struct campaign {
-    const struct options *options;
-    struct section section;
+    const struct policy *policy;
+    const struct campaign_options *options;
+    struct section *section;
     struct workspace workspace;
     double start, deadline, last_shown;
     pthread_mutex_t lock;
@@ -22,23 +24,22 @@ struct campaign {
     struct request request;
     /* Findings as first seen, since triage may turn one into another. */
     struct findings sightings;
-    struct campaign_totals totals;
     const struct run *running[MAX_JOBS];
     uint64_t starts, fatal_inputs, new_failures, second_looks;
     char *trouble;
 };
 
 static bool should_go_on(const struct campaign *campaign, uint64_t inputs) {
-    const struct options *options = campaign->options;
+    const struct policy *policy = campaign->policy;
     return !interrupted && !campaign->trouble && now() < campaign->deadline &&
-           (!options->runs || inputs < options->runs) &&
-           (!options->max_findings || campaign->new_failures < options->max_findings);
+           (!campaign->options->runs || inputs < campaign->options->runs) &&
+           (!policy->max_findings || campaign->new_failures < policy->max_findings);
 }
 
 static bool watch(void *context) {
     struct campaign *campaign = context;
     pthread_mutex_lock(&campaign->lock);
-    uint64_t inputs = campaign->totals.inputs, calls = campaign->totals.calls;
+    uint64_t inputs = campaign->section->campaign.inputs, calls = campaign->section->campaign.calls;
     for (size_t i = 0; i < MAX_JOBS; i++)
         if (campaign->running[i]) {
             inputs += campaign->running[i]->mailbox->inputs;
@@ -91,8 +92,7 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
     struct finding sighting = {.violation = *violation};
     memcpy(sighting.site, finding->site, sizeof sighting.site);
     findings_add(&campaign->sightings, &sighting);
-    const char *only = campaign->options->only;
-    return !only || rule_matches(only, violation->rule);
+    return is_asked_for(campaign->policy, violation->rule);
 }
 
 static void unlearn(struct campaign *campaign, const struct finding *finding) {
@@ -102,7 +102,7 @@ static void unlearn(struct campaign *campaign, const struct finding *finding) {
 }
 
 static void keep(struct campaign *campaign, struct finding *finding, bool is_final) {
-    struct section *section = &campaign->section;
+    struct section *section = campaign->section;
     struct finding *kept = findings_find(&section->findings, finding);
     if (kept && (kept->reproduced || !kept->attempts))
         return;
@@ -113,8 +113,8 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
     if (!is_final)
         return;
     /* At once, so that a kill loses nothing. */
-    save_finding(campaign->options, section, kept);
-    if (needs_triage(campaign->options, section->target, kept)) {
+    save_finding(campaign->policy, section, kept);
+    if (needs_triage(campaign->policy, section->target, kept)) {
         campaign->new_failures++;
         warn("found %s in %s after %.1f s", rules[kept->violation.rule].id,
              kept->violation.function, kept->seconds);
@@ -123,8 +123,8 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
 
 static void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding,
                          double found_at) {
-    const struct options *options = campaign->options;
-    struct section *section = &campaign->section;
+    const struct policy *policy = campaign->policy;
+    struct section *section = campaign->section;
     pthread_mutex_lock(&campaign->lock);
     bool is_new = learn(campaign, run, finding);
     pthread_mutex_unlock(&campaign->lock);
@@ -132,8 +132,8 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
         return;
     run_attach_trace(run, finding);
     finding->seconds = found_at - campaign->start;
-    if (needs_triage(options, section->target, finding))
-        triage(section->target, finding, options->shrink_seconds);
+    if (needs_triage(policy, section->target, finding))
+        triage(section->target, finding, policy->shrink_seconds);
     pthread_mutex_lock(&campaign->lock);
     /* It may have leant on an accident of the fuzzer's process, and show again without one. */
     bool look_again =
@@ -145,10 +145,10 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
 }
 
 static void account_for(struct campaign *campaign, const struct run *run) {
-    campaign->totals.inputs += run->mailbox->inputs;
-    campaign->totals.calls += run->calls;
+    campaign->section->campaign.inputs += run->mailbox->inputs;
+    campaign->section->campaign.calls += run->calls;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        campaign->section.exercised[rule] |= run->mailbox->exercised[rule];
+        campaign->section->exercised[rule] |= run->mailbox->exercised[rule];
     if (run->ending == ENDED_RUNTIME_STARVED)
         avoid_input(campaign, run);
     if (run->ending == ENDED_OVER_MEMORY)
@@ -156,12 +156,12 @@ static void account_for(struct campaign *campaign, const struct run *run) {
     if (!run->mailbox->loaded && run->ending != ENDED_STOPPED && !campaign->trouble) {
         AUTO_FREE char *cause = run_describe(run);
         campaign->trouble = format("the fuzzer cannot start with %s: %s\n%.2000s",
-                                   campaign->section.target->name, cause, run->output);
+                                   campaign->section->target->name, cause, run->output);
     }
 }
 
 static void run_fuzzer(struct campaign *campaign, size_t job) {
-    struct run *run = run_new(campaign->section.target, MODE_FUZZ);
+    struct run *run = run_new(campaign->section->target, MODE_FUZZ);
     pthread_mutex_lock(&campaign->lock);
     run->mailbox->request = campaign->request;
     run->mailbox->request.seed = mix(campaign->request.seed) + campaign->starts++;
@@ -190,41 +190,20 @@ static void keep_fuzzing(void *context, size_t job) {
         run_fuzzer(context, job);
 }
 
-int command_fuzz(const struct options *options) {
-    static struct campaign campaign = {.lock = PTHREAD_MUTEX_INITIALIZER};
-    processes_start();
-    struct target *target = target_open(options->operands[0], &options->choices);
-    if (target->request.profile == PROFILE_MISUSE)
-        die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
-    campaign.options = options;
-    campaign.section = (struct section){target, .campaign = &campaign.totals};
-    workspace_open(&campaign.workspace, options, target);
-    campaign.request = target->request;
-    campaign.request.mode = MODE_FUZZ;
-    /* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
-    campaign.request.binding.interposed = false;
-    campaign.request.max_size = options->max_size;
-    campaign.request.blind = options->blind;
+void run_campaign(const struct policy *policy, const struct campaign_options *options,
+                  struct section *section) {
+    struct campaign campaign = {policy, options, section, .lock = PTHREAD_MUTEX_INITIALIZER,
+                                .request = fuzz_request(section->target, options)};
+    workspace_open(&campaign.workspace, policy, options, section->target);
     campaign.start = now();
     campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds
                                           : options->runs      ? 1e9
                                                                : 60);
-    uint64_t files_before = corpus_size(&campaign.workspace);
-    if (options->minimize)
-        corpus_minimize(&campaign.workspace, target, options->blind);
-    else
-        for_each_in_parallel(options->jobs, (unsigned)options->jobs, keep_fuzzing, &campaign);
-    campaign.totals.seconds = now() - campaign.start;
-    campaign.totals.corpus = campaign.workspace.corpus;
-    campaign.totals.corpus_files = corpus_size(&campaign.workspace);
-    workspace_close(&campaign.workspace);
+    for_each_in_parallel(policy->jobs, (unsigned)policy->jobs, keep_fuzzing, &campaign);
+    section->campaign.seconds = now() - campaign.start;
+    section->campaign.corpus = campaign.workspace.corpus;
+    section->campaign.corpus_files = workspace_close(&campaign.workspace);
     if (campaign.trouble)
         die("%s", campaign.trouble);
-    if (options->minimize) {
-        printf("kept %" PRIu64 " of %" PRIu64 " files\n", campaign.totals.corpus_files,
-               files_before);
-        return EXIT_CLEAN;
-    }
-    section_results_by_rule(&campaign.section);
-    return conclude(options, &(struct report){"fuzz", &campaign.section, 1});
+    section_results_by_rule(section);
 }

@@ -1,4 +1,4 @@
-#include "cli/corpus.h"
+#include "engine/corpus.h"
 
 #include <errno.h>
 #include <ftw.h>
@@ -74,13 +74,25 @@ static void link_into(const struct workspace *workspace, const char *name,
         die("cannot link to %s: %s", destination, strerror(errno));
 }
 
-void workspace_open(struct workspace *workspace, const struct options *options,
-                    const struct target *target) {
-    struct request request = {MODE_FUZZ, .binding = target->request.binding};
+struct request fuzz_request(const struct target *target, const struct campaign_options *options) {
+    if (target->request.profile == PROFILE_MISUSE)
+        die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
+    struct request request = target->request;
+    request.mode = MODE_FUZZ;
+    /* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
+    request.binding.interposed = false;
+    request.max_size = options->max_size;
+    request.blind = options->blind;
+    return request;
+}
+
+void workspace_open(struct workspace *workspace, const struct policy *policy,
+                    const struct campaign_options *options, const struct target *target) {
+    struct request request = fuzz_request(target, options);
     AUTO_FREE char *fuzzer = worker_program(&request);
     AUTO_FREE char *label = target_label(target);
     workspace->corpus = options->corpus ? format("%s", options->corpus)
-                                        : format("%s/corpus/%s", out_folder(options), label);
+                                        : format("%s/corpus/%s", out_folder(policy), label);
     if (!make_directories(workspace->corpus))
         die("cannot use %s for the corpus: %s", workspace->corpus,
             errno == EEXIST ? "it is not a directory" : strerror(errno));
@@ -98,11 +110,6 @@ void workspace_open(struct workspace *workspace, const struct options *options,
 
 static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk) {
     return remove(path);
-}
-
-void workspace_close(struct workspace *workspace) {
-    nftw(workspace->folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
-    free(workspace->folder);
 }
 
 /* libFuzzer names a file by the SHA-1 of its contents. */
@@ -126,25 +133,31 @@ static uint64_t sweep(const struct workspace *workspace, const char *kept) {
     return left;
 }
 
-uint64_t corpus_size(const struct workspace *workspace) {
+uint64_t workspace_close(struct workspace *workspace) {
+    nftw(workspace->folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+    free(workspace->folder);
     return sweep(workspace, NULL);
 }
 
-void corpus_minimize(const struct workspace *workspace, struct target *target, bool blind) {
-    AUTO_FREE char *kept = format("%s/kept", workspace->folder);
+uint64_t minimize_corpus(const struct policy *policy, const struct campaign_options *options,
+                         struct target *target, uint64_t *files_before) {
+    struct workspace workspace;
+    workspace_open(&workspace, policy, options, target);
+    *files_before = sweep(&workspace, NULL);
+    AUTO_FREE char *kept = format("%s/kept", workspace.folder);
     make_directories(kept);
     struct run *run = run_new(target, MODE_FUZZ);
+    run->mailbox->request =
+        fuzz_request(target, &(struct campaign_options){.blind = options->blind});
     run->mailbox->request.merging = run->mailbox->request.no_giants = true;
-    run->mailbox->request.binding.interposed = false;
-    run->mailbox->request.blind = blind;
     char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control",
                          "kept",           "corpus",   NULL};
     run_execute(run, &(struct run_options){
-                         .arguments = arguments, .folder = workspace->folder, .terse = true});
-    bool merged = !interrupted && run->status == 0 && strstr(run->output, "new files with");
-    if (merged)
-        sweep(workspace, kept);
-    else if (corpus_size(workspace))
+                         .arguments = arguments, .folder = workspace.folder, .terse = true});
+    if (!interrupted && run->status == 0 && strstr(run->output, "new files with"))
+        sweep(&workspace, kept);
+    else if (*files_before)
         warn("the corpus stays as it was, because libFuzzer could not finish weighing it");
     run_free(run);
+    return workspace_close(&workspace);
 }

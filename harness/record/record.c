@@ -1,4 +1,5 @@
-/* allocvet record: runs a program under the recording shim, and writes its calls as a trace. */
+#include "record/record.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -9,8 +10,8 @@
 
 #include "base/files.h"
 #include "base/util.h"
-#include "cli/cli.h"
 #include "record/transcribe.h"
+#include "trace/trace.h"
 
 static pid_t program;
 
@@ -59,21 +60,19 @@ static struct ring *start_program(char **words) {
     return ring;
 }
 
-int command_record(const struct options *options) {
-    if (!options->output || !options->rest_count)
-        die("usage: allocvet record %s", commands[COMMAND_RECORD].operands);
+int record_program(char **words, const char *output) {
     /* Not emptied until the program has started, so that a mistyped name loses no recording. */
-    bool existed = access(options->output, F_OK) == 0;
-    struct transcript transcript = {.file = fopen(options->output, "ae")};
+    bool existed = access(output, F_OK) == 0;
+    struct transcript transcript = {.file = fopen(output, "ae")};
     if (!transcript.file)
-        die("cannot write %s: %s", options->output, strerror(errno));
+        die("cannot write %s: %s", output, strerror(errno));
     fclose(transcript.file);
     if (!existed)
-        unlink(options->output);
+        unlink(output);
     signal(SIGCHLD, SIG_DFL);
-    struct ring *ring = start_program(options->rest);
-    if (!(transcript.file = fopen(options->output, "we")))
-        die("cannot write %s: %s", options->output, strerror(errno));
+    struct ring *ring = start_program(words);
+    if (!(transcript.file = fopen(output, "we")))
+        die("cannot write %s: %s", output, strerror(errno));
     fputs(TRACE_HEADER, transcript.file);
     int status = 0;
     for (bool running = true; running;) {
@@ -82,10 +81,9 @@ int command_record(const struct options *options) {
             usleep(1000);
     }
     if (ferror(transcript.file) | fclose(transcript.file))
-        die("cannot write %s: %s", options->output, strerror(errno));
+        die("cannot write %s: %s", output, strerror(errno));
     if (!ring->attached)
-        warn("%s did not load the recorder: it may be statically linked or set-user-ID",
-             options->rest[0]);
+        warn("%s did not load the recorder: it may be statically linked or set-user-ID", words[0]);
     if (WIFSIGNALED(status)) {
         forbid_core_files();
         signal(WTERMSIG(status), SIG_DFL);

@@ -1,7 +1,7 @@
 /* Turns what the jobs of a suite met into the results of its checks. */
 
+#include "engine/verdicts.h"
 #include "base/util.h"
-#include "cli/suite.h"
 
 /* Triage can show two findings to be one, and then the jobs must all point to the one that stays.
  */
@@ -53,7 +53,7 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
             reason = !reason && job->reason && *job->reason ? job->reason : reason;
         }
     section->exercised[rule] =
-        planned ? exercised || section->result_count > before : !suite->options->only;
+        planned ? exercised || section->result_count > before : !suite->policy->only;
     if (!planned || section->result_count > before)
         return;
     AUTO_FREE char *cut =

@@ -2,7 +2,7 @@
  * merges, so it only ever sees fixed names there, which link to the real paths. */
 #pragma once
 
-#include "cli/cli.h"
+#include "engine/engine.h"
 
 struct workspace {
     char *folder, *corpus;
@@ -10,13 +10,12 @@ struct workspace {
 
 /* Prepares the links "fuzzer" and "corpus", and the folder "seeds": the shipped seeds, and the logs
  * and long traces of the corpus cut into pieces that the fuzzer can take. */
-void workspace_open(struct workspace *workspace, const struct options *options,
-                    const struct target *target);
-void workspace_close(struct workspace *workspace);
-uint64_t corpus_size(const struct workspace *workspace);
-/* Removes the fuzzer's own files that add nothing to the rest. Files with other names stay.
- * With `blind`, only code coverage counts. */
-void corpus_minimize(const struct workspace *workspace, struct target *target, bool blind);
+void workspace_open(struct workspace *workspace, const struct policy *policy,
+                    const struct campaign_options *options, const struct target *target);
+/* Returns the number of files in the corpus. */
+uint64_t workspace_close(struct workspace *workspace);
+/* What the first fuzzer process is asked to do. */
+struct request fuzz_request(const struct target *target, const struct campaign_options *options);
 
 /* libFuzzer's options for every run, after argv[0]. The command watches for crashes and hangs. */
 #define FUZZER_ARGUMENTS                                                                           \

@@ -1,4 +1,4 @@
-/* allocvet replay and allocvet shrink: files run under the model, each in a fresh worker. */
+/* Files run under the model, each in a fresh worker. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -7,7 +7,7 @@
 
 #include "base/files.h"
 #include "base/util.h"
-#include "cli/cli.h"
+#include "engine/engine.h"
 #include "runner/run.h"
 #include "suite/check.h"
 #include "triage/triage.h"
@@ -55,37 +55,31 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
     return run_of_file(target, fd, spool.count);
 }
 
-static enum verdict keep_finding(const struct options *options, struct section *section,
+static enum verdict keep_finding(const struct policy *policy, struct section *section,
                                  const struct replayed_file *file, const struct run *run,
                                  struct finding *finding) {
-    if (!finding->violation.fatal && options->only &&
-        !rule_matches(options->only, finding->violation.rule))
+    if (!finding->violation.fatal && !is_asked_for(policy, finding->violation.rule))
         return VERDICT_PASS;
     if (!findings_find(&section->findings, finding)) {
         run_attach_trace(run, finding);
         const struct op *culprit = finding_culprit(finding);
         finding->origin = culprit ? format("%s:%u", file->path, culprit->line)
                                   : format("%s, at its end", file->path);
-        if (needs_triage(options, section->target, finding))
-            triage(section->target, finding,
-                   options->command == COMMAND_REPLAY ? options->shrink_seconds
-                   : options->seconds > 0             ? options->seconds
-                                                      : 60);
+        if (needs_triage(policy, section->target, finding))
+            triage(section->target, finding, policy->shrink_seconds);
     }
     const struct finding *kept = findings_find(&section->findings, finding);
     kept = kept ? kept : findings_add(&section->findings, finding);
     if (kept->verdict != VERDICT_FAIL)
         return kept->violation.fatal ? VERDICT_NOTE : VERDICT_PASS;
-    return needs_triage(options, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;
+    return needs_triage(policy, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;
 }
 
 /* Returns false if the file could not be run to its end, through no fault of the allocator. */
-static bool replay_file(const struct options *options, struct section *section,
+static bool replay_file(const struct policy *policy, struct section *section,
                         struct replayed_file *file) {
     const char *environment;
     struct run *run = prepare(section->target, file, &environment);
-    if (options->foreground)
-        run_in_foreground(run, environment);
     show_progress("replaying %zu of %zu", (size_t)(file - section->files) + 1, section->file_count);
     run_execute(run, &(struct run_options){.environment = environment});
     exit_if_interrupted();
@@ -103,49 +97,25 @@ static bool replay_file(const struct options *options, struct section *section,
         warn("%s did not run to its end: %s", file->path, cause);
     }
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        section->exercised[rule] |=
-            mailbox->exercised[rule] && (!options->only || rule_matches(options->only, rule));
+        section->exercised[rule] |= mailbox->exercised[rule] && is_asked_for(policy, rule);
     for (size_t i = 0; i < run->finding_count; i++) {
-        enum verdict verdict = keep_finding(options, section, file, run, &run->findings[i]);
+        enum verdict verdict = keep_finding(policy, section, file, run, &run->findings[i]);
         file->verdict = MIN(file->verdict, verdict);
     }
     run_free(run);
     return completed;
 }
 
-static int replay_all(const struct options *options, struct section *section) {
-    char **paths = NULL;
-    size_t count = 0;
-    for (size_t i = 1; i < options->operand_count; i++)
-        list_files(options->operands[i], &paths, &count);
-    if (!count)
-        die("there are no files to replay in %s", options->operands[1]);
-    if (count > 1 && (options->foreground || options->command == COMMAND_SHRINK))
-        die("%s takes one file, and %zu were given",
-            options->foreground ? "--foreground" : "shrink", count);
-    processes_start();
-    section->target = target_open(options->operands[0], &options->choices);
-    for (size_t i = 0; i < count; i++)
-        APPEND(section->files, section->file_count, (struct replayed_file){.path = paths[i]});
-    free(paths);
+bool run_files(const struct policy *policy, struct section *section) {
     bool completed = true;
-    for (size_t i = 0; i < count; i++)
-        completed &= replay_file(options, section, &section->files[i]);
+    FOR_ITEMS (file, section->files, section->file_count)
+        completed &= replay_file(policy, section, file);
     section_results_by_rule(section);
-    int status = conclude(options, &(struct report){commands[options->command].name, section, 1});
-    return status == EXIT_CLEAN && !completed ? EXIT_TROUBLE : status;
+    return completed;
 }
 
-int command_replay(const struct options *options) {
-    static struct section section;
-    return replay_all(options, &section);
-}
-
-int command_shrink(const struct options *options) {
-    static struct section section;
-    int status = replay_all(options, &section);
-    if (status == EXIT_CLEAN)
-        warn("nothing to shrink: %s shows no new failure on %s", options->operands[1],
-             options->operands[0]);
-    return status;
+void run_file_in_foreground(struct target *target, const char *path) {
+    const char *environment;
+    struct run *run = prepare(target, &(struct replayed_file){.path = path}, &environment);
+    run_in_foreground(run, environment);
 }

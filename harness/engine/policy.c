@@ -1,11 +1,12 @@
-/* The files that a failure leaves: its trace and its C program. */
+#include "engine/policy.h"
+
 #include <ctype.h>
+#include <errno.h>
 #include <inttypes.h>
 #include <string.h>
 
 #include "base/files.h"
 #include "base/util.h"
-#include "report/report.h"
 #include "reproducer/reproducer.h"
 
 /* The name ends in a hash of the target and the calls, so that no finding overwrites another. */
@@ -22,7 +23,8 @@ static char *stem_of(const struct section *section, const struct finding *findin
                   function, hash & 0xffff);
 }
 
-bool save_artifacts(const struct section *section, struct finding *finding, const char *folder) {
+static bool save_artifacts(const struct section *section, struct finding *finding,
+                           const char *folder) {
     AUTO_FREE char *calls = trace_text(&finding->trace);
     AUTO_FREE char *message = finding_message(finding);
     AUTO_FREE char *stem = stem_of(section, finding, calls, folder);
@@ -40,4 +42,26 @@ bool save_artifacts(const struct section *section, struct finding *finding, cons
     finding->trace_path = format("%s", trace_path);
     finding->program_path = finding->program ? format("%s", program_path) : NULL;
     return true;
+}
+
+bool is_asked_for(const struct policy *policy, enum rule_id rule) {
+    return !policy->only || rule_matches(policy->only, rule);
+}
+
+const char *out_folder(const struct policy *policy) {
+    return policy->out ? policy->out : "allocvet-out";
+}
+
+bool needs_triage(const struct policy *policy, const struct target *target,
+                  const struct finding *finding) {
+    return finding->verdict == VERDICT_FAIL && !baseline_lists(&policy->baseline, target, finding);
+}
+
+void save_finding(const struct policy *policy, const struct section *section,
+                  struct finding *finding) {
+    bool worth_keeping = finding->attempts || needs_triage(policy, section->target, finding);
+    if (worth_keeping && !finding->trace_path && !finding->program &&
+        !save_artifacts(section, finding, out_folder(policy)))
+        warn("cannot save a finding in %s: %s; choose another folder with --out",
+             out_folder(policy), strerror(errno));
 }
