@@ -72,7 +72,7 @@ static void giant_blocks(unsigned kind) {
             obtain(OP_MALLOC, B, 100);
             release(A);
         }
-    if (op_forms[kind].arg[0] != ARG_COUNT)
+    if (op_forms[kind]->arg[0] != ARG_COUNT)
         return;
     FOR_EACH (count, 65537, 32769) {
         emit((struct op){(uint8_t)kind, .to = A, .arg = {count, 65536}});

@@ -3,8 +3,8 @@
 
 static void call_once(enum op_kind kind, uint64_t size, uint32_t block) {
     struct op op = op_request(kind, A, size, 64);
-    op.to = op_forms[kind].gives ? A : NO_NAME;
-    op.from = op_forms[kind].takes ? block : NO_NAME;
+    op.to = op_forms[kind]->gives ? A : NO_NAME;
+    op.from = op_forms[kind]->takes ? block : NO_NAME;
     emit(op);
 }
 

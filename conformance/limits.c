@@ -3,7 +3,7 @@
 
 static void ask_for_nothing(enum op_kind kind, uint32_t name) {
     emit(op_request(kind, name, 0, 64));
-    if (op_forms[kind].arg[0] != ARG_COUNT)
+    if (op_forms[kind]->arg[0] != ARG_COUNT)
         return;
     FOR_EACH (count, 0, 8, UINT64_MAX) {
         emit((struct op){(uint8_t)kind, .to = name, .arg = {0, count}});

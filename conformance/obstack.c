@@ -22,8 +22,9 @@ static void whole_objects(unsigned kind) {
     }
 }
 #define WHOLE_KINDS (BIT(OP_MALLOC) | BIT(OP_OBSTACK_COPY) | BIT(OP_OBSTACK_COPY0))
-CHECK(RULE_OVERLAP, whole_objects, EACH_FUNCTION(WHOLE_KINDS), .obstack = true);
-CHECK(RULE_ACCESSIBLE, whole_objects, EACH_FUNCTION(BIT(OP_MALLOC)), .obstack = true);
+CHECK(RULE_OVERLAP, whole_objects, EACH_FUNCTION(WHOLE_KINDS), .interface = &obstack_interface);
+CHECK(RULE_ACCESSIBLE, whole_objects, EACH_FUNCTION(BIT(OP_MALLOC)),
+      .interface = &obstack_interface);
 
 static void growing_objects(unsigned kind) {
     FOR_EACH (chunk_size, 0, 100, 1000)
@@ -45,7 +46,7 @@ static void growing_objects(unsigned kind) {
             }
         }
 }
-CHECK(RULE_OB_GROWTH, growing_objects, .obstack = true,
+CHECK(RULE_OB_GROWTH, growing_objects, .interface = &obstack_interface,
       EACH_FUNCTION(BIT(OP_OBSTACK_GROW) | BIT(OP_OBSTACK_GROW0) | BIT(OP_OBSTACK_GROW_FAST) |
                     BIT(OP_OBSTACK_BLANK)));
 
@@ -59,11 +60,12 @@ static void mixed_use(unsigned unused) {
         if (kind == OP_FREE)
             release(name);
         else
-            emit(op_request(kind, op_forms[kind].gives ? name : NO_NAME, random_size(6000) - 1, 0));
+            emit(
+                op_request(kind, op_forms[kind]->gives ? name : NO_NAME, random_size(6000) - 1, 0));
     }
 }
-CHECK(RULE_CONTENTS, mixed_use, .obstack = true);
-CHECK(RULE_OB_CHUNKS, mixed_use, .obstack = true);
+CHECK(RULE_CONTENTS, mixed_use, .interface = &obstack_interface);
+CHECK(RULE_OB_CHUNKS, mixed_use, .interface = &obstack_interface);
 
 static void alignments(unsigned by_mask) {
     for (uint64_t alignment = 1; alignment <= 1024; alignment *= 2) {
@@ -74,7 +76,7 @@ static void alignments(unsigned by_mask) {
             obtain(OP_MALLOC, A, size);
     }
 }
-CHECK(RULE_OB_ALIGNMENT, alignments, FIRST_PARTS(2), .obstack = true);
+CHECK(RULE_OB_ALIGNMENT, alignments, FIRST_PARTS(2), .interface = &obstack_interface);
 
 static void chunk_sizes(unsigned unused) {
     FOR_EACH (chunk_size, 100, 5000, 100000) {
@@ -84,7 +86,7 @@ static void chunk_sizes(unsigned unused) {
         obtain_many(OP_MALLOC, A, 90, 2 * chunk_size / 90);
     }
 }
-CHECK(RULE_OB_CHUNK_SIZE, chunk_sizes, .obstack = true);
+CHECK(RULE_OB_CHUNK_SIZE, chunk_sizes, .interface = &obstack_interface);
 
 static void freeing_back(unsigned unused) {
     FOR_EACH (size, 0, 1, 16, 1000, 4048, 9000)
@@ -99,15 +101,15 @@ static void freeing_back(unsigned unused) {
             release(NO_NAME);
         }
 }
-CHECK(RULE_OB_FREE, freeing_back, .obstack = true);
+CHECK(RULE_OB_FREE, freeing_back, .interface = &obstack_interface);
 
 static void refused_chunks(unsigned kind) {
     obtain(OP_MALLOC, A, 100);
     statement(OP_OBSTACK_GROW, 100);
-    emit(op_request(kind, op_forms[kind].gives ? B : NO_NAME, INT32_MAX - 1, 0));
+    emit(op_request(kind, op_forms[kind]->gives ? B : NO_NAME, INT32_MAX - 1, 0));
     statement(OP_LIMIT, 10000);
     statement(OP_EXHAUST, 100);
-    emit(op_request(kind, op_forms[kind].gives ? B : NO_NAME, 1000, 0));
+    emit(op_request(kind, op_forms[kind]->gives ? B : NO_NAME, 1000, 0));
     end();
     finish(C);
     release(NO_NAME);
@@ -115,4 +117,4 @@ static void refused_chunks(unsigned kind) {
     begin(0, 0);
 }
 CHECK(RULE_OB_HANDLER, refused_chunks, EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_OBSTACK_BLANK)),
-      .obstack = true);
+      .interface = &obstack_interface);

@@ -11,20 +11,20 @@ if(no_runtime)
   return()
 endif()
 
-add_library(allocvet-fuzz OBJECT target.c supervised.c mutate.c generate.c situations.c cost.c
+add_library(allocvet-fuzz OBJECT target.c mutate.c generate.c situations.c cost.c
             schedule.c feedback.c novelty.c comparisons.c)
 add_library(allocvet-private-heap OBJECT private_heap.c)
 target_compile_options(allocvet-private-heap PRIVATE -fno-builtin)
-target_link_libraries(allocvet-fuzz PRIVATE allocvet-engine)
-target_link_libraries(allocvet-private-heap PRIVATE allocvet-engine)
+target_link_libraries(allocvet-fuzz PRIVATE allocvet-core)
+target_link_libraries(allocvet-private-heap PRIVATE allocvet-core)
 
 function(allocvet_link_with_clang name flags)
   list(TRANSFORM ARGN REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
   add_custom_command(OUTPUT ${ALLOCVET_SUPPORT}/${name}
                      COMMAND ${ALLOCVET_CLANGXX} ${flags} ${objects}
-                             $<TARGET_FILE:allocvet-engine> -Wl,-z,now -Wl,--export-dynamic
+                             $<TARGET_FILE:allocvet-core> -Wl,-z,now -Wl,--export-dynamic
                              -o ${ALLOCVET_SUPPORT}/${name}
-                     DEPENDS ${ARGN} ${objects} allocvet-engine COMMAND_EXPAND_LISTS VERBATIM)
+                     DEPENDS ${ARGN} ${objects} allocvet-core COMMAND_EXPAND_LISTS VERBATIM)
   add_custom_target(link-${name} DEPENDS ${ALLOCVET_SUPPORT}/${name})
   add_dependencies(allocvet link-${name})
 endfunction()

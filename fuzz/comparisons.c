@@ -10,14 +10,14 @@ enum { MOST_OVERHEAD = 64 };
 
 static inline void notice(const void *site, uint64_t constant, uint64_t value) {
     static bool seen[1 << 16];
-    if (blocks.shared || !executor.main || executor.main->activity->phase != PHASE_CALL)
+    if (blocks.shared || !model.activities || model.activities->phase != PHASE_CALL)
         return;
     bool *outcome =
         &seen[((uintptr_t)site * 3 + (value > constant) + (value >= constant)) % COUNT(seen)];
     if (!*outcome)
         note_novelty();
     *outcome = true;
-    const struct op *op = &executor.journal[executor.main->activity->position];
+    const struct op *op = &executor.journal[model.activities->position];
     /* A small size is near too many other numbers, so it shows nothing. */
     uint64_t size = op_allocates(op->kind) ? op_size(op) : 0, overhead = value - size;
     if (size > 4 * MOST_OVERHEAD && overhead <= MOST_OVERHEAD && constant > overhead)

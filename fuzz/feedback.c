@@ -11,7 +11,7 @@ static uint64_t previous;
 static size_t note_if_new(uint64_t family, uint64_t first, uint64_t second, uint64_t third) {
     static bool seen[COUNTERS];
     size_t index = mix(family << 60 ^ first << 40 ^ second << 20 ^ third) % COUNTERS;
-    if (!seen[index] && !model.request->binding.sanitized)
+    if (!seen[index] && !request->subject.binding.sanitized)
         note_novelty();
     seen[index] = true;
     return index;

@@ -2,9 +2,12 @@
 #pragma once
 
 #include "executor/executor.h"
+#include "protocol/mailbox.h"
 #include "trace/trace.h"
 
-/* target.c. Supplied by supervised.c or standalone.c: loads the target and starts the executor. */
+/* target.c */
+extern const struct request *request;
+/* Loads the target and starts the executor. standalone.c replaces the one in target.c. */
 struct mailbox *fuzz_attach(const char *program);
 
 /* generate.c: new operations, all of them valid calls for the target. */

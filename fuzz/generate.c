@@ -28,12 +28,12 @@ static uint64_t near(uint64_t number) {
 }
 
 static uint64_t any_size(const struct trace *context) {
-    const struct survey *survey = &model.request->survey;
+    const struct survey *survey = &request->subject.survey;
     uint64_t choice = pick(1000),
              earlier = context->count ? op_size(&context->ops[pick(context->count)]) : 0;
     if (choice < 200 && earlier)
         return pick(2) ? earlier : pick(2) ? near(earlier) : pick(2) ? earlier * 2 : earlier / 2;
-    if (choice < 240 && learned_count && !model.request->blind)
+    if (choice < 240 && learned_count && !request->fuzz.blind)
         return near(learned[pick(MIN(learned_count, COUNT(learned)))].size);
     if (choice < 620)
         return pick(3) ? up_to_power(11) : 1 + pick(BIT(10 + pick(3)));
@@ -56,7 +56,7 @@ static uint64_t any_size(const struct trace *context) {
 }
 
 static uint64_t generate_size(const struct trace *context) {
-    uint64_t size = any_size(context), most = model.request->max_size;
+    uint64_t size = any_size(context), most = request->fuzz.max_size;
     return most && size > most ? 1 + pick(most) : size;
 }
 
@@ -68,13 +68,13 @@ static uint64_t generate_setting(enum tunable tunable) {
 }
 
 uint64_t generate_operand(const struct trace *context, enum op_kind kind, int index) {
-    switch (op_forms[kind].arg[index]) {
+    switch (op_forms[kind]->arg[index]) {
     case ARG_SIZE:
         return generate_size(context);
     case ARG_COUNT:
-        return pick(3) || model.request->max_size ? 1
-               : pick(4)                          ? up_to_power(5)
-                                                  : generate_size(context);
+        return pick(3) || request->fuzz.max_size ? 1
+               : pick(4)                         ? up_to_power(5)
+                                                 : generate_size(context);
     case ARG_ALIGNMENT:
         return pick(16) ? BIT(pick(8) ? 3 + pick(10) : pick(pick(8) ? 22 : 64))
                         : pick(pick(2) ? 8 : 100);
@@ -86,12 +86,10 @@ uint64_t generate_operand(const struct trace *context, enum op_kind kind, int in
         return up_to_power(pick(4) ? 5 : 12);
     case ARG_THREAD:
         return 1 + pick(3);
-    case ARG_SYSCALLS:
-        return pick(2) ? BIT(DENY_KINDS) - 1 : 1 + pick(BIT(DENY_KINDS) - 1);
-    case ARG_TUNABLE:
-        return pick(TUNE_KINDS);
-    case ARG_DOMAIN:
-        return pick(DOMAIN_KINDS);
+    case ARG_SET:
+        return pick(2) ? BIT(op_word_count(kind)) - 1 : 1 + pick(BIT(op_word_count(kind)) - 1);
+    case ARG_CHOICE:
+        return pick(op_word_count(kind));
     default:
         return 0;
     }
@@ -120,18 +118,18 @@ void insert(struct trace *trace, size_t at, struct op op) {
 
 struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t name) {
     struct op op = {
-        kind, .from = op_forms[kind].takes ? name : NO_NAME,
+        kind, .from = op_forms[kind]->takes ? name : NO_NAME,
         .arg = {generate_operand(context, kind, 0), generate_operand(context, kind, 1)}};
     op.oldest = op.from && pick(6) == 0;
-    if (op_forms[kind].gives)
+    if (op_forms[kind]->gives)
         op.to = name ? name : 1 + (uint32_t)pick(NAMES);
     if (kind == OP_MALLOPT)
         op.arg[1] = generate_setting(op.arg[0]);
-    if (op_forms[kind].arg[0] == ARG_ALIGNMENT && pick(6) == 0 &&
-        (!model.request->max_size || op.arg[0] <= model.request->max_size))
+    if (op_forms[kind]->arg[0] == ARG_ALIGNMENT && pick(6) == 0 &&
+        (!request->fuzz.max_size || op.arg[0] <= request->fuzz.max_size))
         op.arg[1] = op.arg[0];
     /* A product that wraps to a small number. */
-    if (op_forms[kind].arg[0] == ARG_COUNT && pick(16) == 0 && !model.request->max_size) {
+    if (op_forms[kind]->arg[0] == ARG_COUNT && pick(16) == 0 && !request->fuzz.max_size) {
         op.arg[1] = 1 + up_to_power(48);
         op.arg[0] = UINT64_MAX / op.arg[1] + 1 + (pick(2) ? pick(4) : up_to_power(40));
     }
@@ -159,6 +157,6 @@ void generate_calls(struct trace *trace, size_t at) {
     } else {
         enum op_kind kind = generate_kind(UINT64_MAX);
         insert(trace, at,
-               generate_op(trace, kind, op_forms[kind].takes && pick(12) ? name : NO_NAME));
+               generate_op(trace, kind, op_forms[kind]->takes && pick(12) ? name : NO_NAME));
     }
 }

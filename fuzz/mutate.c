@@ -23,11 +23,11 @@ static void copy_stretch(struct trace *trace, const struct trace *donor) {
 }
 
 static void change_number(struct trace *trace, struct op *op) {
-    int index = op_forms[op->kind].arg[1] ? (int)pick(2) : 0;
-    enum operand operand = op_forms[op->kind].arg[index];
+    int index = op_forms[op->kind]->arg[1] ? (int)pick(2) : 0;
+    enum operand operand = op_forms[op->kind]->arg[index];
     uint64_t *number = &op->arg[index];
     bool is_free_form = operand == ARG_SIZE || operand == ARG_COUNT;
-    if (is_free_form && model.request->binding.sanitized && !model.request->blind && pick(2)) {
+    if (is_free_form && request->subject.binding.sanitized && !request->fuzz.blind && pick(2)) {
         /* This is how the numbers that the allocator compares with get into a trace. */
         LLVMFuzzerMutate((uint8_t *)number, sizeof *number, sizeof *number);
         *number -= pick(2) ? 0 : 8 * pick(4);
@@ -42,7 +42,7 @@ static void change_call(struct trace *trace, size_t at) {
     struct op *op = &trace->ops[at];
     if (op_frees(op->kind) || pick(3) == 0) {
         uint32_t name = generate_live_name(trace, at);
-        op->from = op_forms[op->kind].takes ? name : NO_NAME;
+        op->from = op_forms[op->kind]->takes ? name : NO_NAME;
         op->to = op->to && name ? name : op->to;
         op->oldest = pick(4) == 0;
     } else if (op_allocates(op->kind)) {
@@ -59,7 +59,7 @@ static void mutate_once(struct trace *trace) {
         generate_enclosure(trace, at, end);
     else if (choice < 46 || at == trace->count)
         generate_calls(trace, at);
-    else if (choice < 56 && op_opens(trace->ops[at].kind))
+    else if (choice < 56 && op_is(trace->ops[at].kind, HAS_BODY))
         trace_unwrap(trace, at);
     else if (choice < 56)
         trace_splice(trace, at, end - at, NULL, 0);
@@ -88,7 +88,7 @@ static bool complete(struct trace *trace, enum sort sort) {
     for (uint64_t cost; (cost = cost_of(trace)) > budget;) {
         struct op *longest = NULL;
         FOR_ITEMS (op, trace->ops, trace->count)
-            if (op_forms[op->kind].arg[0] == ARG_ROUNDS &&
+            if (op_forms[op->kind]->arg[0] == ARG_ROUNDS &&
                 op->arg[0] > (longest ? longest->arg[0] : 2))
                 longest = op;
         if (!longest || cost == UNFIT)
@@ -148,7 +148,7 @@ static void load_or_clear(struct trace *trace, const uint8_t *data, size_t size)
 size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second,
                                  size_t second_size, uint8_t *out, size_t room, unsigned seed) {
     static struct trace parents[2];
-    if (model.request->blind)
+    if (request->fuzz.blind)
         return 0;
     fuzz_random += seed;
     load_or_clear(&parents[0], first, first_size);
@@ -158,7 +158,7 @@ size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const 
 
 size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned seed) {
     static struct trace parent;
-    if (model.request->blind)
+    if (request->fuzz.blind)
         return MAX(size, 1);
     fuzz_random += seed;
     load_or_clear(&parent, data, size);

@@ -20,7 +20,7 @@ static const struct op *maker_of(const struct op *user) {
 
 void note_novelty(void) {
     static const struct op *previous;
-    const struct op *last = &executor.journal[executor.main->activity->position], *first = last;
+    const struct op *last = &executor.journal[model.activities->position], *first = last;
     if (last == previous || last->kind >= CALL_KINDS)
         return;
     previous = last;

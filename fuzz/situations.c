@@ -60,25 +60,40 @@ static void use_up_memory(struct episode *episode) {
     add_calls(episode);
 }
 
-static void deny_on_a_thread(struct episode *episode) {
-    add(episode, OP_THREAD, 1);
-    if (pick(2))
-        add_calls(episode);
-    add_random(episode, OP_DENY);
-    use_up_memory(episode);
-    add(episode, OP_END, 0);
-}
-
-static void under_a_limit(struct episode *episode) {
+/* Calls under a condition that a statement starts, and then its end. */
+static void under_a_condition(struct episode *episode, enum op_kind kind) {
     enum { USUAL_SIZE = 8 };
-    trace_add(&episode->ops, op_request(OP_MALLOC, episode->birth.to + 1, USUAL_SIZE, 0));
-    add_random(episode, OP_LIMIT);
-    use_up_memory(episode);
-    add(episode, OP_UNLIMIT, 0);
-    if (pick(4) == 0) {
+    const struct op_form *form = op_forms[kind];
+    bool on_a_thread = form->traits & PERMANENT, recovers = form->traits & STARVES && !on_a_thread;
+    if (on_a_thread)
+        add(episode, OP_THREAD, 1);
+    if (on_a_thread && pick(2))
+        add_calls(episode);
+    if (recovers)
+        trace_add(&episode->ops, op_request(OP_MALLOC, episode->birth.to + 1, USUAL_SIZE, 0));
+    add_random(episode, kind);
+    (form->traits & STARVES ? use_up_memory : add_calls)(episode);
+    if (on_a_thread || form->traits & HAS_BODY || form->ended_by)
+        add(episode, form->ended_by ? form->ended_by : OP_END, 0);
+    if (recovers && pick(4) == 0) {
         add(episode, OP_RESET, 0);
         add(episode, OP_RECOVER, USUAL_SIZE);
     }
+}
+
+/* One of the conditions that suit the target, each as often as its share says. */
+static enum op_kind pick_condition(void) {
+    enum op_kind picked = OP_END;
+    uint64_t shares = 0;
+    for (enum op_kind kind = CALL_KINDS; kind < OP_END; kind++) {
+        const struct op_form *form = op_forms[kind];
+        bool suits =
+            (request->subject.survey.threads || !(form->traits & (OFF_MAIN | PERMANENT))) &&
+            model.contract.weights[form->blames] != WEIGHT_UNDEFINED;
+        if (suits && form->share && pick(shares += form->share) < form->share)
+            picked = kind;
+    }
+    return picked;
 }
 
 static void beside_busy_threads(struct episode *episode) {
@@ -103,7 +118,7 @@ static struct episode episode_for(const struct trace *trace, uint64_t size) {
         .birth = generate_op(trace, pick(2) ? OP_MALLOC : generate_kind(ALLOCATING & ~RESIZING),
                              NO_NAME)};
     uint64_t most =
-        model.request->max_size ? model.request->max_size : MAX(model.request->survey.capacity, 1);
+        request->fuzz.max_size ? request->fuzz.max_size : MAX(request->subject.survey.capacity, 1);
     episode.birth = op_request(episode.birth.kind, episode.birth.to,
                                size > most ? 1 + pick(most) : size, BIT(4 + pick(6)));
     trace_add(&episode.ops, episode.birth);
@@ -120,25 +135,20 @@ static void splice_into(struct trace *trace, struct episode *episode) {
 }
 
 void generate_situation(struct trace *trace) {
-    bool threads = model.request->survey.threads;
-    uint64_t choice = pick(100),
-             size = pick(3) ? 1 + pick(BIT(5 + pick(12))) : MIB + pick(15 * MIB);
+    uint64_t size = pick(3) ? 1 + pick(BIT(5 + pick(12))) : MIB + pick(15 * MIB);
     struct episode episode = episode_for(trace, size);
-    if (choice < 5 && in_force(RULE_FORK))
-        add_within(&episode, OP_FORK, 0);
-    else if (choice < 45 && threads)
+    enum op_kind kind = pick_condition();
+    if (op_is(kind, OFF_MAIN))
         hand_off(&episode);
-    else if (choice < 70 && threads)
-        deny_on_a_thread(&episode);
     else
-        under_a_limit(&episode);
+        under_a_condition(&episode, kind);
     add_calls(&episode);
     splice_into(trace, &episode);
 }
 
 void generate_race(struct trace *trace) {
     struct episode episode = episode_for(trace, 1 + pick(BIT(5 + pick(8))));
-    if (model.request->survey.threads)
+    if (request->subject.survey.threads)
         beside_busy_threads(&episode);
     splice_into(trace, &episode);
 }
@@ -161,12 +171,12 @@ void generate_long_run(struct trace *trace) {
 }
 
 void generate_enclosure(struct trace *trace, size_t first, size_t end) {
-    if (backend.select_domain && pick(4) == 0) {
+    if (backend.interface->domains && pick(4) == 0) {
         insert(trace, 0, generate_op(trace, OP_DOMAIN, NO_NAME));
         return;
     }
     insert(trace, end, (struct op){.kind = OP_END});
     insert(trace, first,
-           generate_op(trace, pick(8) || !model.request->survey.threads ? OP_REPEAT : OP_THREAD,
+           generate_op(trace, pick(8) || !request->subject.survey.threads ? OP_REPEAT : OP_THREAD,
                        NO_NAME));
 }

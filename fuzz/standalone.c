@@ -7,7 +7,7 @@
 #include "base/util.h"
 #include "fuzz.h"
 #include "machine/machine.h"
-#include "worker/attach.h"
+#include "worker/worker.h"
 
 #ifndef ALLOCVET_API
 #define ALLOCVET_API "malloc"
@@ -40,36 +40,35 @@ static bool find_symbol(void *handle, const char *name, struct symbol *symbol) {
 struct mailbox *fuzz_attach(const char *program) {
     /* Shared, because a forked child reports through it. */
     struct mailbox *mailbox = shared_file_map(shared_file_create(sizeof *mailbox), true);
-    AUTO_FREE char *self = realpath("/proc/self/exe", NULL);
-    if (!mailbox || !self)
+    AUTO_FREE char *path = realpath("/proc/self/exe", NULL);
+    if (!mailbox || !path)
         die("%s cannot start", program);
-    struct request *request = &mailbox->request;
-    struct binding *binding = &request->binding;
-    /* A memory limit can end the sanitizer's runtime, and here nobody could tell that from a fault.
+    struct subject *subject = &mailbox->request.subject;
+    struct binding *binding = &subject->binding;
+    /* A memory limit can end the sanitizer's runtime, and nobody here could tell that from a fault.
      */
-    *request = (struct request){MODE_FUZZ, .foreground = true, .no_giants = true, .no_limits = true,
-                                .binding = {.api = api_named(ALLOCVET_API),
-                                            .sanitized = true,
-                                            .single_threaded = ALLOCVET_SINGLE_THREADED,
-                                            .heap_size = MIB}};
-    snprintf(binding->path, sizeof binding->path, "%s.so", self);
-    enum profile_id profile = *ALLOCVET_PROFILE || binding->api == API_COUNT
-                                  ? profile_named(ALLOCVET_PROFILE)
-                                  : apis[binding->api].profile;
-    if (binding->api == API_COUNT || profile == PROFILE_COUNT)
+    mailbox->request = (struct request){
+        .mode = MODE_FUZZ, .foreground = true, .fuzz = {.no_giants = true, .no_limits = true}};
+    *binding = (struct binding){.interface = interface_named(ALLOCVET_API),
+                                .sanitized = true,
+                                .single_threaded = ALLOCVET_SINGLE_THREADED,
+                                .heap_size = MIB};
+    snprintf(binding->path, sizeof binding->path, "%s.so", path);
+    if (!interface_of(binding) || (*ALLOCVET_PROFILE && !profile_named(ALLOCVET_PROFILE)))
         die("ALLOCVET_API or ALLOCVET_PROFILE names nothing that exists");
-    request_set_profile(request, profile);
+    subject->contract = contract_of(*ALLOCVET_PROFILE ? profile_named(ALLOCVET_PROFILE)
+                                                      : interface_of(binding)->profile);
     /* Nobody reads notes here. */
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        request->known[rule] = request->weights[rule] == WEIGHT_NOTE ? UINT64_MAX : 0;
+        mailbox->request.fuzz.known[rule] =
+            subject->contract.weights[rule] == WEIGHT_NOTE ? UINT64_MAX : 0;
     void *handle = dlopen(binding->path, RTLD_NOW);
     if (!handle)
         die("%s", dlerror());
-    if (binding->api != API_CUSTOM && binding->api != API_OBSTACK)
-        binding_resolve(binding, ALLOCVET_PREFIX, find_symbol, handle);
-    executor_start(mailbox, pages_reserve(JOURNAL_OPS * sizeof(struct op)));
+    binding_resolve(binding, ALLOCVET_PREFIX, find_symbol, handle);
+    worker_start(mailbox, pages_reserve(JOURNAL_OPS * sizeof(struct op)));
     if (!(backend.functions & BIT(OP_MALLOC)) || !(backend.functions & BIT(OP_FREE)))
         die("%s holds no allocator of the %s API", binding->path, ALLOCVET_API);
-    survey_target(&request->survey);
+    survey_target(&subject->survey);
     return mailbox;
 }

@@ -5,13 +5,20 @@
 
 #include "fuzz.h"
 #include "trace/load.h"
+#include "worker/worker.h"
 
 static struct mailbox *mailbox;
+const struct request *request;
+
+__attribute__((weak)) struct mailbox *fuzz_attach(const char *program) {
+    return worker_attach(program);
+}
 
 int LLVMFuzzerInitialize(int *argc, char ***argv) {
     mailbox = fuzz_attach((*argv)[0]);
-    fuzz_random = mailbox->request.seed;
-    if (!mailbox->request.blind)
+    request = &mailbox->request;
+    fuzz_random = request->seed;
+    if (!request->fuzz.blind)
         executor.observe = feedback_observe;
     return 0;
 }
@@ -34,29 +41,26 @@ static void append_default_settings(struct trace *input) {
 }
 
 static void run(struct trace *input) {
-    const struct request *request = &mailbox->request;
     if (cost_of(input) > HEAVIEST_INPUT)
         return;
     append_default_settings(input);
     trace_add(input, (struct op){.kind = OP_RESET});
     if (mailbox->journal_length + input->count > JOURNAL_OPS) {
         /* A fresh process keeps every finding within reach of its whole history. */
-        if (!request->foreground && !request->merging)
+        if (!request->foreground && !request->fuzz.merging)
             hand_back();
         mailbox->journal_length = 0;
     }
     uint64_t first = mailbox->journal_length;
-    uint32_t violations = mailbox->violation_count;
+    uint32_t violations = model.evidence->violation_count;
     memcpy(executor.journal + first, input->ops, input->count * sizeof *input->ops);
     mailbox->journal_length += input->count;
-
     executor_run(first, mailbox->journal_length);
-
-    executor.main->activity->ticks++;
-    for (; violations < MIN(mailbox->violation_count, COUNT(mailbox->violations)) &&
-           !request->merging;
+    model.activities->ticks++;
+    for (; violations < MIN(model.evidence->violation_count, COUNT(model.evidence->violations)) &&
+           !request->fuzz.merging;
          violations++)
-        if (request->weights[mailbox->violations[violations].rule] == WEIGHT_FAIL)
+        if (model.contract.weights[model.evidence->violations[violations].rule] == WEIGHT_FAIL)
             hand_back();
 }
 
@@ -65,16 +69,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (mailbox->stop)
         hand_back();
     mailbox->inputs++;
-    executor.main->activity->ticks++;
+    model.activities->ticks++;
     mailbox->input_hash = hash_bytes(data, size) + 1;
     feedback_start_input();
-    if (mailbox->request.blind && !mailbox->request.merging) {
+    if (request->fuzz.blind && !request->fuzz.merging) {
         generate_blindly(&input);
         run(&input);
         return 0;
     }
-    for (size_t i = 0; i < COUNT(mailbox->request.fatal_inputs); i++)
-        if (mailbox->request.fatal_inputs[i] == mailbox->input_hash)
+    for (size_t i = 0; i < COUNT(request->fuzz.fatal_inputs); i++)
+        if (request->fuzz.fatal_inputs[i] == mailbox->input_hash)
             return 0;
     if (load_bytes(&input, data, size))
         run(&input);

@@ -6,29 +6,32 @@ function(allocvet_layer name)
   target_compile_options(${name} PRIVATE -fvisibility=hidden)
 endfunction()
 
-# What a worker runs. It links no library but libc.
-allocvet_layer(allocvet-engine base/*.c machine/*.c contract/*.c trace/*.c backend/*.c model/*.c executor/*.c
-               suite/*.c worker/attach.c worker/survey.c worker/raw.c)
-target_link_libraries(allocvet-engine PUBLIC ${CMAKE_DL_LIBS} -pthread)
+# What a worker runs. It links no library but libc. The descriptors of conditions and interfaces also
+# say how they are written as C, so the reproducer's writer comes along.
+allocvet_layer(allocvet-core base/*.c machine/*.c contract/*.c trace/*.c backend/*.c model/*.c
+               executor/*.c suite/*.c worker/worker.c worker/survey.c worker/raw.c conditions/*.c
+               interfaces/*/*.c reproducer/writer.c reproducer/calls.c reproducer/statements.c)
+target_compile_definitions(allocvet-core PUBLIC HARNESS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+target_link_libraries(allocvet-core PUBLIC ${CMAKE_DL_LIBS} -pthread)
 # A call passes through several files, which link-time optimisation joins. The objects also hold
 # plain code, for the programs that clang links.
 if(CMAKE_C_COMPILER_ID STREQUAL GNU)
-  target_compile_options(allocvet-engine PRIVATE -O3 -flto -ffat-lto-objects)
-  target_link_options(allocvet-engine INTERFACE -flto=auto)
+  target_compile_options(allocvet-core PRIVATE -O3 -flto -ffat-lto-objects)
+  target_link_options(allocvet-core INTERFACE -flto=auto)
 endif()
 
 find_path(JANSSON_INCLUDE jansson.h REQUIRED)
 find_library(JANSSON_LIBRARY jansson REQUIRED)
 find_path(ELF_INCLUDE gelf.h REQUIRED)
 find_library(ELF_LIBRARY elf REQUIRED)
-allocvet_layer(allocvet-tools finding/*.c runner/*.c triage/*.c reproducer/*.c report/*.c record/transcribe.c record/record.c
-               engine/*.c)
+allocvet_layer(allocvet-tools finding/*.c runner/*.c triage/*.c reproducer/reproducer.c
+               reproducer/binding.c reproducer/code.c report/*.c record/transcribe.c
+               record/record.c engine/*.c)
 target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE})
-target_compile_definitions(allocvet-tools PUBLIC HARNESS_DIR="${CMAKE_CURRENT_SOURCE_DIR}"
-                           ALLOCVET_VERSION="${PROJECT_VERSION}")
-target_link_libraries(allocvet-tools PUBLIC allocvet-engine ${JANSSON_LIBRARY} ${ELF_LIBRARY})
+target_compile_definitions(allocvet-tools PUBLIC ALLOCVET_VERSION="${PROJECT_VERSION}")
+target_link_libraries(allocvet-tools PUBLIC allocvet-core ${JANSSON_LIBRARY} ${ELF_LIBRARY})
 file(GLOB embedded CONFIGURE_DEPENDS reproducer/snippets/* report/page.css suite/probe_tools.h)
-set_source_files_properties(reproducer/snippets.c report/html.c PROPERTIES OBJECT_DEPENDS "${embedded}")
+set_source_files_properties(reproducer/reproducer.c report/html.c PROPERTIES OBJECT_DEPENDS "${embedded}")
 
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
 add_executable(allocvet ${cli_sources})
@@ -36,13 +39,13 @@ target_link_libraries(allocvet PRIVATE allocvet-checks allocvet-tools)
 set_target_properties(allocvet PROPERTIES RUNTIME_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}>)
 
 add_library(allocvet-worker-main OBJECT worker/main.c)
-target_link_libraries(allocvet-worker-main PUBLIC allocvet-engine)
+target_link_libraries(allocvet-worker-main PUBLIC allocvet-core)
 add_executable(allocvet-worker)
 target_link_libraries(allocvet-worker PRIVATE allocvet-worker-main allocvet-checks)
 # Lazy binding would run the loader in the middle of a starved or racing call.
 target_link_options(allocvet-worker PRIVATE -Wl,-z,now)
 
-add_library(allocvet-record MODULE record/shim.c trace/op.c machine/memory.c machine/threads.c)
+add_library(allocvet-record MODULE record/shim.c machine/memory.c machine/threads.c)
 target_include_directories(allocvet-record PRIVATE .)
 target_compile_options(allocvet-record PRIVATE -fvisibility=hidden -fno-builtin)
 target_link_libraries(allocvet-record PRIVATE ${CMAKE_DL_LIBS} -pthread)

@@ -3,7 +3,7 @@ add_executable(unit-tests unit/unit_tests.c)
 target_link_libraries(unit-tests PRIVATE allocvet-tools ${CMOCKA_LIBRARY})
 
 add_executable(reprint unit/reprint.c)
-target_link_libraries(reprint PRIVATE allocvet-engine)
+target_link_libraries(reprint PRIVATE allocvet-core)
 
 # The faulty and the unusual allocators, in build/variants.
 file(GLOB_RECURSE variant_inputs CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/allocators/*.[ch]

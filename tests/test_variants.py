@@ -39,7 +39,7 @@ def test_every_check_has_a_faulty_variant():
 ])
 def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
     prelude = (ROOT / "harness/reproducer/snippets/probe.inc").read_text()
-    probe = (ROOT / "conformance/probes/alloca.c").read_text().split("PROBE_SOURCE")[0]
+    probe = (ROOT / "conformance/probes/alloca.c").read_text().split("END_OF_SHARED_CODE")[0]
     headers = "".join(f"#include <{name}.h>\n" for name in ("stddef", "stdio", "stdlib", "unistd"))
     for definition, status in ((faulty_alloca, 1), ("__builtin_alloca(n)", 0)):
         code = probe.replace('#include "suite/probe.h"',

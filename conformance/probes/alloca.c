@@ -52,6 +52,6 @@ static void storage_is_released(unsigned way) {
     }
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_ALLOCA_BLOCKS, blocks_are_sound, .system_only = true);
 PROBE(RULE_ALLOCA_RELEASE, storage_is_released, FIRST_PARTS(3), .system_only = true);

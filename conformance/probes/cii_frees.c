@@ -1,6 +1,7 @@
 /* The errors that a checking implementation of Hanson's Mem interface must catch. */
 #include <string.h>
 
+#include "interfaces/cii/cii.h"
 #include "suite/probe.h"
 #include "suite/probe_tools.h"
 
@@ -23,5 +24,5 @@ static void invalid_pointers(unsigned part) {
     }
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_CII_FREES, invalid_pointers, FIRST_PARTS(8));

@@ -63,5 +63,5 @@ static void hooks_are_called(unsigned unused) {
     check_hooked_calloc();
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_HOOKS, hooks_are_called);

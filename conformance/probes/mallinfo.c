@@ -31,5 +31,5 @@ static void tracks_use(unsigned unused) {
     probe_note("freed memory still counts as in use");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MALLINFO, tracks_use);

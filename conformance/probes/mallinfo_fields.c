@@ -60,5 +60,5 @@ static void fields_agree(unsigned unused) {
     mapping_fields();
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MALLINFO_FIELDS, fields_agree);

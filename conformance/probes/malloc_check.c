@@ -38,5 +38,5 @@ static void aborts_on_damage(unsigned unused) {
     EXPECT(status_of(free_twice, 100), "it does not stop a second free");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MALLOC_CHECK, aborts_on_damage, .environment = "MALLOC_CHECK_=3");

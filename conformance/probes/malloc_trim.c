@@ -28,5 +28,5 @@ static void trim_result(unsigned unused) {
         probe_note("it goes on returning 1 with nothing left to give back");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_TRIM, trim_result);

@@ -38,5 +38,5 @@ static void calls_handler(unsigned unused) {
     EXPECT(handled(DOUBLE_FREE) > MCHECK_OK, "a second free did not call the handler");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MCHECK, calls_handler);

@@ -11,5 +11,5 @@ static void is_defined(unsigned part) {
     EXPECT(find(names[part]), "the target does not define it");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MISSING, is_defined, FIRST_PARTS(6));

@@ -39,7 +39,7 @@ static void misuse(unsigned part) {
     probe_observe("detected");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 #define MISUSE(kind)                                                                               \
     PROBE(RULE_##kind##_SMALL, misuse, .parts = BIT(3 * (kind)));                                  \
     PROBE(RULE_##kind##_MEDIUM, misuse, .parts = BIT(3 * (kind) + 1));                             \

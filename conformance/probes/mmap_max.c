@@ -23,5 +23,5 @@ static void mmap_max(unsigned unused) {
     EXPECT(statistics().hblks == three, "setting other parameters undid M_MMAP_MAX");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MMAP_MAX, mmap_max);

@@ -28,5 +28,5 @@ static void mmap_threshold(unsigned unused) {
         probe_note("it rejects 0, the lowest M_MMAP_THRESHOLD");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MMAP_THRESHOLD, mmap_threshold);

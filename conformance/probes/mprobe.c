@@ -30,5 +30,5 @@ static void probes_blocks(unsigned unused) {
     }
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MPROBE, probes_blocks);

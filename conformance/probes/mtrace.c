@@ -56,5 +56,5 @@ static void logs_calls(unsigned unused) {
     check_one_log(file, 0);
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_MTRACE, logs_calls);

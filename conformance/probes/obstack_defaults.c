@@ -34,5 +34,5 @@ static void defaults(unsigned unused) {
            "the default handler did not exit with the status in obstack_exit_failure");
 }
 
-PROBE_SOURCE;
-PROBE(RULE_OB_DEFAULTS, defaults, .obstack = true);
+END_OF_SHARED_CODE;
+PROBE(RULE_OB_DEFAULTS, defaults, .interface = &obstack_interface);

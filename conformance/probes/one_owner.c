@@ -31,5 +31,5 @@ static void gap_is_harmless(unsigned part) {
            "blocks");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_ONE_OWNER, gap_is_harmless, FIRST_PARTS(7));

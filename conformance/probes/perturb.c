@@ -32,5 +32,5 @@ static void perturb(unsigned unused) {
         probe_note("M_PERTURB fills new blocks, and not a freed one, which a cache may be holding");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_PERTURB, perturb);

@@ -70,6 +70,6 @@ static void gets_no_oversized_request(unsigned domain) {
                       "a size above PY_SSIZE_T_MAX reached the installed allocator");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_PY_HOOKS, gets_every_call, FIRST_PARTS(3));
 PROBE(RULE_PY_LIMIT, gets_no_oversized_request, FIRST_PARTS(3));

@@ -62,6 +62,6 @@ static void detects(unsigned domain) {
                               : "a damaged guard went unnoticed");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_PY_FILLS, fills, FIRST_PARTS(3), .environment = "PYTHONMALLOC=debug");
 PROBE(RULE_PY_DETECTS, detects, FIRST_PARTS(3), .environment = "PYTHONMALLOC=debug");

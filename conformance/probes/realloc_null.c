@@ -16,5 +16,5 @@ static void realloc_null_serves(unsigned unused) {
     EXPECT(served_by_realloc, "it refused NULL and 24 bytes 100 times, and malloc never did");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_REALLOC_NULL, realloc_null_serves, .needs = BIT(OP_REALLOC));

@@ -32,5 +32,5 @@ static void shares_the_break(unsigned unused) {
     }
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_SHARED_BREAK, shares_the_break);

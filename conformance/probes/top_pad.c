@@ -27,5 +27,5 @@ static void top_pad(unsigned unused) {
     EXPECT(next_growth() >= 24 << 20, "setting other parameters undid M_TOP_PAD");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_TOP_PAD, top_pad);

@@ -21,5 +21,5 @@ static void trim_threshold(unsigned unused) {
     EXPECT(low, "the heap shrank below M_TRIM_THRESHOLD, and not above it");
 }
 
-PROBE_SOURCE;
+END_OF_SHARED_CODE;
 PROBE(RULE_TRIM_THRESHOLD, trim_threshold);

@@ -18,15 +18,17 @@ static bool belongs_to_target(void *address) {
 }
 
 static void *lookup(const char *name, const char *version) {
+    if (!*name)
+        return NULL;
     void *address = *version ? dlvsym(backend.handle, name, version) : dlsym(backend.handle, name);
     return belongs_to_target(address) ? address : NULL;
 }
 
-void *backend_lookup(const struct symbol *symbol) {
-    return symbol->name[0] ? lookup(symbol->name, symbol->version) : NULL;
+void *find_anywhere(const char *name) {
+    return dlsym(backend.handle, name);
 }
 
-void *backend_symbol(const char *name) {
+void *find(const char *name) {
     void *address = lookup(name, backend.binding->calls[OP_MALLOC].version);
     for (enum op_kind kind = 0; !address && kind < CALL_KINDS; kind++)
         if (backend.binding->calls[kind].version[0])
@@ -38,8 +40,7 @@ static void *open_library(const struct binding *binding) {
     /* Deep binding keeps the target's calls to its own functions inside it. ASan forbids it, so
      * instrumented libraries are linked with -Bsymbolic instead. */
     int flags = RTLD_NOW | (binding->sanitized ? 0 : RTLD_DEEPBIND);
-    /* libpython's extension modules expect its symbols to be global. */
-    if (binding->api == API_PYMEM)
+    if (backend.interface->needs_global_symbols)
         flags |= RTLD_GLOBAL;
     void *handle = dlopen(binding->path, flags);
     if (handle)
@@ -51,25 +52,28 @@ static void *open_library(const struct binding *binding) {
 }
 
 const char *backend_load(const struct binding *binding) {
-    static const char *(*const adapters[API_COUNT])(void) = {
-        [API_MALLOC] = open_malloc,       [API_CII] = open_cii,        [API_CII_LOWER] = open_cii,
-        [API_CII_LOWER_SSIZE] = open_cii, [API_MEM] = open_mem,        [API_PYMEM] = open_pymem,
-        [API_CUSTOM] = open_custom,       [API_OBSTACK] = open_obstack};
     static char reason[SYMBOL_SIZE + 64];
-    backend = (struct backend){.binding = binding, .call = call_entry, .handle = RTLD_DEFAULT};
+    backend = (struct backend){binding, interface_of(binding), RTLD_DEFAULT};
     if (!binding->interposed && !(backend.handle = open_library(binding)))
         return dlerror();
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++) {
-        backend.entries[kind] = backend_lookup(&binding->calls[kind]);
+        backend.entries[kind] = lookup(binding->calls[kind].name, binding->calls[kind].version);
         if (!backend.entries[kind] && binding->calls[kind].name[0]) {
             snprintf(reason, sizeof reason, "the %s that the process got is not this library's",
                      binding->calls[kind].name);
             return reason;
         }
     }
-    const char *problem = adapters[binding->api]();
+    /* A function without parameters ignores the size, so one call serves both kinds. */
+    void (*init)(size_t) = lookup(binding->init.name, binding->init.version);
+    if (init)
+        init(binding->heap_size);
+    backend.threads = backend.interface->threads;
+    const char *problem = backend.interface->start ? backend.interface->start() : NULL;
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
-        backend.functions |= backend.entries[kind] ? BIT(kind) : 0;
+        if (backend.entries[kind] ||
+            (backend.interface->run_call && interface_call_name(backend.interface, kind)))
+            backend.functions |= BIT(kind);
     backend.threads &= !binding->single_threaded;
     return problem;
 }

@@ -61,6 +61,24 @@ char *format(const char *text, ...) {
     return or_exit(length < 0 ? NULL : result);
 }
 
+void append(char **string, const char *text, ...) {
+    AUTO_FREE char *start = *string, *more = NULL;
+    va_list arguments;
+    va_start(arguments, text);
+    int length = vasprintf(&more, text, arguments);
+    va_end(arguments);
+    *string = format("%s%s", start, (char *)or_exit(length < 0 ? NULL : more));
+}
+
+void replace_all(char **string, const char *old, const char *replacement) {
+    AUTO_FREE char *original = *string;
+    const char *rest = original;
+    *string = format("%s", "");
+    for (const char *found; (found = strstr(rest, old)); rest = found + strlen(old))
+        append(string, "%.*s%s", (int)(found - rest), rest, replacement);
+    append(string, "%s", rest);
+}
+
 /* The length of the well-formed, visible UTF-8 character at `at`, or 0. */
 static size_t visible_length(const unsigned char *at) {
     if (*at < 0x80)

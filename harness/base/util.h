@@ -18,6 +18,10 @@ void *zeroed(size_t count, size_t size) __attribute__((returns_nonnull));
 void *resized(void *items, size_t count, size_t size) __attribute__((returns_nonnull));
 char *format(const char *text, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
 
+/* Both change a string that came from `format`. */
+void append(char **string, const char *text, ...) PRINTF_LIKE(2, 3);
+void replace_all(char **string, const char *old, const char *replacement);
+
 /* Adds one element to an array whose capacity is its count rounded up to a power of two. */
 #define APPEND(items, count, ...)                                                                  \
     do {                                                                                           \

@@ -73,7 +73,8 @@ static void write_reports(const struct options *options, const struct report *re
 static bool skips_a_required_check(const struct section *section) {
     bool skips = false;
     FOR_ITEMS (result, section->results, section->result_count)
-        if (result->verdict == VERDICT_SKIP && section->target->request.required[result->id]) {
+        if (result->verdict == VERDICT_SKIP &&
+            section->target->subject.contract.required[result->id]) {
             warn("%s is required, and could not be tested on %s: %s", rules[result->id].id,
                  section->target->name, result->message);
             skips = true;
@@ -84,7 +85,7 @@ static bool skips_a_required_check(const struct section *section) {
 static int status_of(const struct section *section) {
     if (section_count_of(section, VERDICT_FAIL))
         return EXIT_FINDINGS;
-    const struct survey *survey = &section->target->request.survey;
+    const struct survey *survey = &section->target->subject.survey;
     if (!survey->capacity || survey->refuses_small)
         warn("too little could be tested on %s: it refuses every request%s", section->target->name,
              survey->capacity ? " of up to 4 KiB" : "");

@@ -89,8 +89,9 @@ static int command_record(const struct options *options) {
 
 static int command_drive(const struct options *options) {
     struct target *target = target_open(options->operands[0], &options->choices);
-    if (target->request.binding.api == API_OBSTACK)
-        die("drive makes calls on single blocks, which the obstack API does not have");
+    const struct interface *interface = interface_of(&target->subject.binding);
+    if (interface->run_call)
+        die("drive makes calls on single blocks, which the %s API does not have", interface->name);
     run_in_foreground(run_new(target, MODE_RAW), NULL);
 }
 

@@ -36,7 +36,7 @@ static const struct option_info {
     {"single-threaded", NULL, FLAG, LOADING, FIELD(choices.single_threaded),
      "never call it from a second thread"},
     {"init", "NAME", TEXT, LOADING, FIELD(choices.init),
-     "for --api mem, its init function (default: mem_init)"},
+     "the function that sets up its heap, where the API has one"},
     {"heap-size", "BYTES", POSITIVE, LOADING, FIELD(choices.heap_size),
      "the size to pass to that function (default: 1m)"},
     {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(policy.only),

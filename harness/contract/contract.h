@@ -3,21 +3,20 @@
 
 #include "base/base.h"
 
-enum profile_id {
-    PROFILE_LINUX,
-    PROFILE_C11,
-    PROFILE_C17,
-    PROFILE_C23,
-    PROFILE_POSIX2017,
-    PROFILE_POSIX2024,
-    PROFILE_MISUSE,
-    PROFILE_CII,
-    PROFILE_CII_CHECKED,
-    PROFILE_MEM,
-    PROFILE_PYMEM,
-    PROFILE_CUSTOM,
-    PROFILE_OBSTACK,
-    PROFILE_COUNT
+/* The columns of rules.def. A profile follows one or more of them. */
+enum standard {
+    LINUX = 1,
+    C11 = 2,
+    C17 = 4,
+    C23 = 8,
+    POSIX2017 = 16,
+    POSIX2024 = 32,
+    MISUSE = 64,
+    /* What is asked of any other interface, of one that is a general heap, and of one with threads.
+     */
+    OTHER_INTERFACES = 128,
+    OTHER_HEAPS = 256,
+    OTHER_THREADED = 512,
 };
 
 /* The groups of functions that a profile speaks of, beside malloc, calloc, realloc and free. */
@@ -30,18 +29,10 @@ enum function_group {
     GROUP_ALL = 31
 };
 
-struct profile {
-    const char *name, *api, *summary;
-    unsigned functions;
-    /* Cited in place of ISO C for the rules that this interface shares with malloc. */
-    const char *source;
-};
-
 enum rule_id {
     RULE_NONE,
 #define RULE(name, ...) RULE_##name,
-#include "contract/rules.def"
-#undef RULE
+#include "contract/register.def"
     RULE_COUNT
 };
 
@@ -56,12 +47,18 @@ enum rule_trait {
     FAMILY_WRAP = 16,
     FAMILY_LEAK = 32,
     FAMILY_ALIGNMENT = 64,
-    FAMILIES = 124
+    FAMILIES = 124,
+    /* The calls that put it at risk can be told beforehand, so a campaign can leave them out. */
+    AVOIDABLE = 128,
+    /* Only a request that is refused can put it to the test. */
+    NEEDS_REFUSAL = 256,
+    /* It shows only in memory that the program has filled before. */
+    NEEDS_USED_MEMORY = 512
 };
 
 struct rule {
     const char *id, *source, *text;
-    /* Sets of profiles, one bit each. */
+    /* Sets of standards. */
     unsigned fails, notes, undefined;
     unsigned traits;
 };
@@ -74,11 +71,38 @@ enum weight {
     WEIGHT_UNDEFINED
 };
 
-extern const struct profile profiles[PROFILE_COUNT];
+struct profile {
+    const char *name, *api, *summary;
+    unsigned standards, functions;
+    /* Cited in place of ISO C for the rules that this interface shares with malloc. */
+    const char *source;
+    /* Where it differs from its standards, or from the profile that it extends. */
+    const enum rule_id *fails, *notes, *omits, *undefined;
+    const struct profile *extends;
+};
+#define RULES(...) ((const enum rule_id[]){__VA_ARGS__, RULE_NONE})
+
+#define PROFILE(name) extern const struct profile name;
+#include "contract/register.def"
+/* It ends in NULL. */
+extern const struct profile *const profiles[];
 extern const struct rule rules[RULE_COUNT];
 
-/* RULE_NONE and PROFILE_COUNT stand for an unknown name. */
+/* What a target is held to. It is plain data, because it crosses from process to process. */
+struct contract {
+    unsigned profile;
+    uint8_t weights[RULE_COUNT];
+    /* The user wants these rules exercised and held in full. */
+    bool required[RULE_COUNT];
+};
+
+/* RULE_NONE and NULL stand for an unknown name. */
 enum rule_id rule_named(const char *id);
-enum profile_id profile_named(const char *name);
-enum weight rule_weight(enum rule_id rule, enum profile_id profile);
-const char *rule_source(enum rule_id rule, enum profile_id profile);
+const struct profile *profile_named(const char *name);
+enum weight rule_weight(enum rule_id rule, const struct profile *profile);
+struct contract contract_of(const struct profile *profile);
+const char *rule_source(const struct contract *contract, enum rule_id rule);
+
+static inline bool contract_has(const struct contract *contract, enum rule_id rule) {
+    return contract->weights[rule] == WEIGHT_NOTE || contract->weights[rule] == WEIGHT_FAIL;
+}

@@ -56,20 +56,10 @@ static bool watch(void *context) {
     return go_on;
 }
 
-/* Whether calls of this sort can be left out, rather than end the process again and again. */
-static bool is_avoidable(enum rule_id rule) {
-    FOR_EACH (avoidable, RULE_ZERO, RULE_REALLOC_ZERO, RULE_IMPOSSIBLE, RULE_PRODUCT,
-              RULE_ODD_ALIGNMENT, RULE_FREE_NULL, RULE_USABLE_NULL, RULE_REALLOC_NULL,
-              RULE_CII_ARGUMENTS, RULE_EXHAUSTION, RULE_SYSCALLS, RULE_PARALLEL, RULE_FORK)
-        if (rule == avoidable)
-            return true;
-    return false;
-}
-
 /* It may be in the corpus, and would then end every later process as it starts. */
 static void avoid_input(struct campaign *campaign, const struct run *run) {
     struct request *request = &campaign->request;
-    request->fatal_inputs[campaign->fatal_inputs++ % COUNT(request->fatal_inputs)] =
+    request->fuzz.fatal_inputs[campaign->fatal_inputs++ % COUNT(request->fuzz.fatal_inputs)] =
         run->mailbox->input_hash;
 }
 
@@ -79,13 +69,14 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
     const struct violation *violation = &finding->violation;
     uint64_t functions =
         rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(violation->kind);
-    request->known[violation->rule] |= functions;
+    request->fuzz.known[violation->rule] |= functions;
     if (violation->fatal) {
         avoid_input(campaign, run);
         if (violation->rule == RULE_ZERO_DISTINCT)
-            request->avoided[RULE_ZERO] = request->avoided[RULE_REALLOC_ZERO] = UINT64_MAX;
-        else if (is_avoidable(violation->rule))
-            request->avoided[violation->rule] |= functions;
+            request->fuzz.avoided[RULE_ZERO] = request->fuzz.avoided[RULE_REALLOC_ZERO] =
+                UINT64_MAX;
+        else if (rules[violation->rule].traits & AVOIDABLE)
+            request->fuzz.avoided[violation->rule] |= functions;
     }
     if (findings_find(&campaign->sightings, finding))
         return false;
@@ -96,8 +87,8 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
 }
 
 static void unlearn(struct campaign *campaign, const struct finding *finding) {
-    campaign->request.known[finding->violation.rule] =
-        campaign->request.avoided[finding->violation.rule] = 0;
+    campaign->request.fuzz.known[finding->violation.rule] =
+        campaign->request.fuzz.avoided[finding->violation.rule] = 0;
     findings_find(&campaign->sightings, finding)->violation.rule = RULE_NONE;
 }
 
@@ -148,11 +139,11 @@ static void account_for(struct campaign *campaign, const struct run *run) {
     campaign->section->campaign.inputs += run->mailbox->inputs;
     campaign->section->campaign.calls += run->calls;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        campaign->section->exercised[rule] |= run->mailbox->exercised[rule];
+        campaign->section->exercised[rule] |= run->mailbox->evidence.exercised[rule];
     if (run->ending == ENDED_RUNTIME_STARVED)
         avoid_input(campaign, run);
     if (run->ending == ENDED_OVER_MEMORY)
-        campaign->request.no_giants = true;
+        campaign->request.fuzz.no_giants = true;
     if (!run->mailbox->loaded && run->ending != ENDED_STOPPED && !campaign->trouble) {
         AUTO_FREE char *cause = run_describe(run);
         campaign->trouble = format("the fuzzer cannot start with %s: %s\n%.2000s",

@@ -75,14 +75,12 @@ static void link_into(const struct workspace *workspace, const char *name,
 }
 
 struct request fuzz_request(const struct target *target, const struct campaign_options *options) {
-    if (target->request.profile == PROFILE_MISUSE)
+    if (profiles[target->subject.contract.profile]->standards & MISUSE)
         die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
-    struct request request = target->request;
-    request.mode = MODE_FUZZ;
+    struct request request = {target->subject, MODE_FUZZ, target->choices->seed,
+                              .fuzz = {.max_size = options->max_size, .blind = options->blind}};
     /* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
-    request.binding.interposed = false;
-    request.max_size = options->max_size;
-    request.blind = options->blind;
+    request.subject.binding.interposed = false;
     return request;
 }
 
@@ -149,7 +147,7 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
     struct run *run = run_new(target, MODE_FUZZ);
     run->mailbox->request =
         fuzz_request(target, &(struct campaign_options){.blind = options->blind});
-    run->mailbox->request.merging = run->mailbox->request.no_giants = true;
+    run->mailbox->request.fuzz.merging = run->mailbox->request.fuzz.no_giants = true;
     char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control",
                          "kept",           "corpus",   NULL};
     run_execute(run, &(struct run_options){

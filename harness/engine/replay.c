@@ -89,15 +89,15 @@ static bool replay_file(const struct policy *policy, struct section *section,
     file->verdict = completed ? VERDICT_PASS : VERDICT_SKIP;
     file->calls = run->calls;
     file->skipped = run->skipped;
-    file->peak_bytes = mailbox->peak_bytes;
-    file->blocks_left = is_log ? file->loader->never_freed.blocks : mailbox->blocks_left;
-    file->bytes_left = is_log ? file->loader->never_freed.bytes : mailbox->bytes_left;
+    file->peak_bytes = mailbox->evidence.peak_bytes;
+    file->blocks_left = is_log ? file->loader->never_freed.blocks : mailbox->evidence.blocks_left;
+    file->bytes_left = is_log ? file->loader->never_freed.bytes : mailbox->evidence.bytes_left;
     if (!completed) {
         AUTO_FREE char *cause = run_describe(run);
         warn("%s did not run to its end: %s", file->path, cause);
     }
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        section->exercised[rule] |= mailbox->exercised[rule] && is_asked_for(policy, rule);
+        section->exercised[rule] |= mailbox->evidence.exercised[rule] && is_asked_for(policy, rule);
     for (size_t i = 0; i < run->finding_count; i++) {
         enum verdict verdict = keep_finding(policy, section, file, run, &run->findings[i]);
         file->verdict = MIN(file->verdict, verdict);

@@ -16,39 +16,40 @@
 #define SLOW_JOBS 8
 
 static bool is_selected(const struct suite *suite, enum rule_id rule) {
-    enum weight weight = suite->section->target->request.weights[rule];
-    return (weight == WEIGHT_FAIL || weight == WEIGHT_NOTE) && is_asked_for(suite->policy, rule);
+    return contract_has(&suite->section->target->subject.contract, rule) &&
+           is_asked_for(suite->policy, rule);
 }
 
-static char *obstacle_to(const struct check *check, const struct request *request) {
-    uint64_t functions = request->survey.functions, lacking = check->needs & ~functions;
+static char *obstacle_to(const struct check *check, const struct subject *subject) {
+    uint64_t functions = subject->survey.functions, lacking = check->needs & ~functions;
     if (check->by_function && !(check->parts & functions))
         lacking = check->parts;
     if (lacking) {
         enum op_kind kind = (enum op_kind)__builtin_ctzll(lacking);
-        bool outside =
-            op_forms[kind].group && !(op_forms[kind].group & profiles[request->profile].functions);
+        bool outside = op_forms[kind]->group &&
+                       !(op_forms[kind]->group & profiles[subject->contract.profile]->functions);
         return format(outside ? "the profile has no %s" : "the target has no %s",
-                      op_forms[kind].keyword);
+                      op_forms[kind]->keyword);
     }
-    if (check->needs_threads && !request->survey.threads)
+    if (check->needs_threads && !subject->survey.threads)
         return format("the target is single-threaded");
-    if (check->system_only && !request->binding.is_libc)
+    if (check->system_only && !subject->binding.is_libc)
         return format("it belongs to the compiler, and is checked under 'system'");
     return NULL;
 }
 
 static void plan_check(struct suite *suite, const struct check *check) {
-    const struct request *request = &suite->section->target->request;
-    char *obstacle = obstacle_to(check, request);
+    const struct subject *subject = &suite->section->target->subject;
+    char *obstacle = obstacle_to(check, subject);
     if (obstacle) {
         APPEND(suite->jobs, suite->job_count, (struct job){check, .reason = obstacle});
         return;
     }
     uint64_t parts =
-        check_parts(check) & (check->by_function ? request->survey.functions : UINT64_MAX);
-    bool each_domain = request->binding.api == API_PYMEM && !check->needs_threads && !check->source;
-    for (enum domain domain = 0; domain < (each_domain ? DOMAIN_KINDS : 1); domain++)
+        check_parts(check) & (check->by_function ? subject->survey.functions : UINT64_MAX);
+    bool each_domain =
+        interface_of(&subject->binding)->domains && !check->needs_threads && !check->source;
+    for (unsigned domain = 0; domain < (each_domain ? op_word_count(OP_DOMAIN) : 1); domain++)
         for (unsigned part = 0; part < 64; part++)
             if (parts & BIT(part))
                 APPEND(suite->jobs, suite->job_count, (struct job){check, part, .domain = domain});
@@ -63,9 +64,10 @@ static int in_rule_order(const void *first, const void *second) {
 }
 
 static void plan(struct suite *suite) {
-    bool is_obstack = suite->section->target->request.binding.api == API_OBSTACK;
+    const struct interface *interface = interface_of(&suite->section->target->subject.binding);
     for (size_t i = 0; i < check_count(); i++)
-        if (is_selected(suite, check_at(i)->rule) && check_at(i)->obstack == is_obstack)
+        if (is_selected(suite, check_at(i)->rule) &&
+            check_at(i)->interface == (interface->run_call ? interface : NULL))
             plan_check(suite, check_at(i));
     if (!suite->job_count)
         die("--only '%s' matches no check of the profile %s", suite->policy->only,
@@ -102,14 +104,15 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
 static void record_job(struct suite *suite, struct job *job, struct run *run) {
     enum rule_id rule = job->check->rule;
     bool completed = run->mailbox->finished;
-    job->exercised = completed && (rules[rule].traits & SITUATION ? run->served > 0
-                                                                  : run->mailbox->exercised[rule]);
+    job->exercised =
+        completed &&
+        (rules[rule].traits & SITUATION ? run->served > 0 : run->mailbox->evidence.exercised[rule]);
     job->reason = run_describe(run);
     suite->settled[rule] |= run->ending == ENDED_HUNG;
-    suite->slow_jobs += run->mailbox->wound_up;
+    suite->slow_jobs += run->mailbox->evidence.cut_short;
     FOR_ITEMS (finding, run->findings, run->finding_count) {
         bool fatal = finding->violation.fatal;
-        suite->settled[rule] |= finding->violation.kind == OP_STEADY;
+        suite->settled[rule] |= op_is(finding->violation.kind, MEASURES);
         if (!fatal && !is_selected(suite, finding->violation.rule))
             continue;
         struct finding *kept = keep_finding(suite, job, run, finding);
@@ -128,19 +131,18 @@ static void run_job(void *context, size_t index) {
     if (job->reason || suite->settled[check->rule])
         return;
     struct run *run = run_new(suite->section->target, MODE_CHECK);
-    struct request *request = &run->mailbox->request;
-    snprintf(request->check, sizeof request->check, "%s", check->name);
-    request->check_rule = check->rule;
-    request->part = job->part;
-    request->domain = job->domain;
+    const struct choices *choices = suite->section->target->choices;
+    struct check_settings *settings = &run->mailbox->request.check;
+    *settings = (struct check_settings){check->rule, "", job->part, job->domain, choices->effort};
+    snprintf(settings->name, sizeof settings->name, "%s", check->name);
     double share =
         suite->slow_jobs < SLOW_JOBS ? PART_SECONDS * MAX(check->patience, 1) : SLOW_PART_SECONDS;
-    request->cpu_seconds = share * request->effort;
-    /* The worker winds up by itself, unless it sleeps its time away. */
-    double deadline =
-        now() + 10 * request->cpu_seconds + 4 * suite->section->target->choices->timeout;
-    run_execute(run,
-                &(struct run_options){.environment = check->environment, .deadline = deadline});
+    double backstop = share * choices->effort;
+    /* The worker winds up by itself, unless what is left to free takes it too long. */
+    double deadline = now() + SLEEP_FACTOR * backstop + 4 * choices->timeout;
+    run_execute(run, &(struct run_options){.environment = check->environment,
+                                           .backstop = backstop,
+                                           .deadline = deadline});
     pthread_mutex_lock(&suite->lock);
     record_job(suite, job, run);
     show_progress("%zu/%zu %s", ++suite->jobs_done, suite->job_count, rules[check->rule].id);

@@ -9,7 +9,7 @@
 struct job {
     const struct check *check;
     unsigned part;
-    enum domain domain;
+    unsigned domain;
     bool exercised;
     /* Why it was not exercised, where that is known. */
     char *reason;

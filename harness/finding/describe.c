@@ -14,13 +14,13 @@ static char *describe_call(const struct finding *finding) {
                                                          : violation->function;
         return format("%s", plain);
     }
-    const struct op_form *form = &op_forms[op->kind];
+    const struct op_form *form = op_forms[op->kind];
     char arguments[OP_TEXT_SIZE], *out = stpcpy(arguments, !form->takes ? ""
                                                            : op->from   ? "p"
                                                                         : "NULL");
     for (int i = 0; i < 2 && form->arg[i]; i++) {
         char number[OP_TEXT_SIZE];
-        *print_operand(number, form->arg[i], op->arg[i]) = '\0';
+        *print_operand(number, op, i) = '\0';
         bool from_max = strncmp(number, " max", 4) == 0;
         out += sprintf(out, "%s%s%s", out > arguments ? ", " : "", from_max ? "SIZE_MAX" : "",
                        number + (from_max ? 4 : 1));
@@ -30,7 +30,7 @@ static char *describe_call(const struct finding *finding) {
 
 /* How reliably it shows, for a race and for whatever did not show every time. */
 static char *describe_rate(const struct finding *finding) {
-    if (finding->reproduced == finding->attempts && !trace_has(&finding->trace, OP_PARALLEL))
+    if (finding->reproduced == finding->attempts && !trace_has(&finding->trace, CONCURRENT))
         return format("%s", "");
     if (finding->reproduced)
         return format(" (reproduces in %u of %u runs)", finding->reproduced, finding->attempts);

@@ -2,7 +2,7 @@
  * and shrinks it, the reproducer writes it as C, and a report shows it. */
 #pragma once
 
-#include "model/mailbox.h"
+#include "protocol/mailbox.h"
 #include "trace/trace.h"
 
 enum ending {

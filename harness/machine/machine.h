@@ -54,9 +54,11 @@ void shorten_time_slice(void);
 void yield_processor(void);
 unsigned processor_count(void);
 
-/* Runs `step` in a forked child with no other threads. Returns its wait status, or -1. */
-int run_in_child(thread_step *step);
-/* The status of a child whose step returned, which an allocator's own exit is unlikely to give. */
+/* Runs `step` in a forked child with no other threads. Each returns -1 on failure. */
+pid_t start_child(thread_step *step);
+int await_child(pid_t child);
+/* The wait status of a child whose step returned, which an allocator's own exit is unlikely to
+ * give. */
 enum { CHILD_FINISHED = 42 << 8 };
 void die_with_parent(void);
 /* Makes this process the parent of whatever its children leave behind. */
@@ -70,7 +72,8 @@ int process_descriptor(pid_t process);
 /* This processor's number in the header of an ELF file. */
 unsigned elf_machine(void);
 
-/* Seconds on a clock that only goes forward, and seconds of processor time that this process used.
+/* Seconds on a clock that only goes forward, and the processor seconds of a process, or of the
+ * caller.
  */
 double now(void);
-double processor_seconds(void);
+double processor_seconds_of(pid_t process);

@@ -41,7 +41,7 @@ unsigned elf_machine(void) {
 }
 
 static double seconds_on(clockid_t clock) {
-    struct timespec time;
+    struct timespec time = {0};
     clock_gettime(clock, &time);
     return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
 }
@@ -50,6 +50,7 @@ double now(void) {
     return seconds_on(CLOCK_MONOTONIC);
 }
 
-double processor_seconds(void) {
-    return seconds_on(CLOCK_PROCESS_CPUTIME_ID);
+double processor_seconds_of(pid_t process) {
+    clockid_t clock;
+    return clock_getcpuclockid(process, &clock) == 0 ? seconds_on(clock) : 0;
 }

@@ -111,14 +111,18 @@ void yield_processor(void) {
     sched_yield();
 }
 
-int run_in_child(thread_step *step) {
-    int status = -1;
+pid_t start_child(thread_step *step) {
     pid_t child = fork();
     if (child == 0) {
         numbered_threads = all_threads + THREAD_NUMBERS;
         step(0);
         _exit(WEXITSTATUS(CHILD_FINISHED));
     }
+    return child;
+}
+
+int await_child(pid_t child) {
+    int status = -1;
     while (child > 0 && waitpid(child, &status, 0) < 0 && errno == EINTR)
         continue;
     return status;

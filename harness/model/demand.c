@@ -2,11 +2,8 @@
 
 #include <unistd.h>
 
-/* No processor gives a process this much address space. */
-#define IMPOSSIBLE_SIZE BIT(56)
-
 static void demand_alignment(struct demand *demand, const struct op *op, uint64_t stated) {
-    if (op_forms[op->kind].arg[0] == ARG_ALIGNMENT) {
+    if (op_forms[op->kind]->arg[0] == ARG_ALIGNMENT) {
         uint64_t least = op->kind == OP_POSIX_MEMALIGN ? sizeof(void *) : 1;
         bool valid = is_power_of_two(op->arg[0]) && op->arg[0] >= least;
         demand->alignment = valid ? op->arg[0] : 1;
@@ -31,20 +28,20 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
     }
 }
 
-struct demand demand_of(const struct op *op, bool has_block, const uint8_t weights[RULE_COUNT],
+struct demand demand_of(const struct op *op, bool has_block, const struct interface *interface,
                         uint64_t stated_alignment) {
     struct demand demand = {.size = op_size(op)};
-    bool counted = op_forms[op->kind].arg[0] == ARG_COUNT;
+    bool counted = op_forms[op->kind]->arg[0] == ARG_COUNT;
     bool resizes_null = op_resizes(op->kind) && !has_block;
     demand_alignment(&demand, op, stated_alignment);
     demand.impossible = demand.size >= IMPOSSIBLE_SIZE;
+    demand.may_be_temporary = !demand.impossible;
     uint64_t product;
+    if (!demand.at_risk && interface->checked_error)
+        demand.is_checked_error = (demand.at_risk = interface->checked_error(op, has_block));
     if (demand.at_risk)
         return demand;
-    if (weights[RULE_CII_ARGUMENTS] &&
-        (resizes_null || (int64_t)op->arg[0] <= 0 || (counted && (int64_t)op->arg[1] <= 0)))
-        demand.at_risk = RULE_CII_ARGUMENTS;
-    else if (demand.impossible)
+    if (demand.impossible)
         demand.at_risk = counted && __builtin_mul_overflow(op->arg[0], op->arg[1], &product)
                              ? RULE_PRODUCT
                              : RULE_IMPOSSIBLE;

@@ -1,8 +1,10 @@
 /* What the contract asks of one allocating call, judged from its arguments alone. */
 #pragma once
 
-#include "contract/contract.h"
-#include "trace/op.h"
+#include "backend/interface.h"
+
+/* No processor gives a process this much address space. */
+#define IMPOSSIBLE_SIZE BIT(56)
 
 struct demand {
     /* The bytes that a block must have. */
@@ -12,8 +14,10 @@ struct demand {
     /* The alignment that a block must have, and the rule that says so. */
     uint64_t alignment;
     enum rule_id alignment_rule;
-    /* No block can satisfy it. */
-    bool impossible;
+    /* Whether no block can satisfy it; if one can, a refusal may be temporary. */
+    bool impossible, may_be_temporary;
+    /* The interface must catch these arguments as an error, and no general rule applies. */
+    bool is_checked_error;
     /* aligned_alloc of a size that is no multiple of the alignment. */
     bool odd_size;
     /* Which alignments it supports is the allocator's choice, so EINVAL may mean "not this one". */
@@ -21,5 +25,5 @@ struct demand {
 };
 
 /* `stated_alignment` is what the target promises for every block, or 0. */
-struct demand demand_of(const struct op *op, bool has_block, const uint8_t weights[RULE_COUNT],
+struct demand demand_of(const struct op *op, bool has_block, const struct interface *interface,
                         uint64_t stated_alignment);

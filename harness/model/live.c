@@ -1,4 +1,5 @@
-/* The rules about where a block lies and what it holds. */
+#include "model/live.h"
+
 #include <inttypes.h>
 
 #include "model/model.h"
@@ -20,19 +21,18 @@ static const struct block *neighbour_within(const struct block *block) {
     return blocks.shared ? NULL : blocks_find(overlaps, (void *)block);
 }
 
-static _Noreturn void report_overlap(struct strand *strand, const struct block *block,
-                                     const struct block *other) {
+static _Noreturn void report_overlap(const struct block *block, const struct block *other) {
     if (!other)
-        report_fatal(strand, RULE_OVERLAP, "its block overlaps a live block");
+        report_fatal(RULE_OVERLAP, "its block overlaps a live block");
     if (other->survived_failure)
-        report_fatal(strand, RULE_KEEPS_BLOCK,
+        report_fatal(RULE_KEEPS_BLOCK,
                      "it handed out memory of a live block that an earlier resize had failed on");
     if (!block->size || !other->size)
-        report_fatal(strand, RULE_ZERO_DISTINCT,
+        report_fatal(RULE_ZERO_DISTINCT,
                      "a block of 0 bytes shares its address with another live block");
     bool by_surplus = block->address + block->size <= other->address ||
                       other->address + other->size <= block->address;
-    report_fatal(strand, RULE_OVERLAP, "its block overlaps a live block of %" PRIu64 " bytes%s",
+    report_fatal(RULE_OVERLAP, "its block overlaps a live block of %" PRIu64 " bytes%s",
                  other->size, by_surplus ? ", in the bytes that the usable size adds" : "");
 }
 
@@ -43,35 +43,35 @@ struct block *live_add(uint64_t size) {
     return block;
 }
 
-void live_claim(struct strand *strand, struct block *block) {
+void live_claim(struct block *block) {
     exercise(block->size ? RULE_OVERLAP : RULE_ZERO_DISTINCT);
     enum claim claim = occupancy_claim((uintptr_t)block->address, span_of(block), blocks.shared);
     if (claim == CLAIM_OUT_OF_ROOM)
         give_up("the blocks spread over more address space than the model's limit of 32 GiB");
     if (claim == CLAIM_OVERLAPS)
-        report_overlap(strand, block, neighbour_within(block));
+        report_overlap(block, neighbour_within(block));
 }
 
 void live_release(const struct block *block) {
     occupancy_release((uintptr_t)block->address, span_of(block), blocks.shared);
 }
 
-void live_touch(struct strand *strand, const struct block *block) {
+void live_touch(const struct block *block) {
     enum rule_id at_risk = block->survived_failure ? RULE_KEEPS_BLOCK : RULE_ACCESSIBLE;
-    enter(strand, PHASE_TOUCH, model.situation ? model.situation : at_risk);
+    enter(PHASE_TOUCH, model.situation ? model.situation : at_risk);
 }
 
-void live_verify(struct strand *strand, const struct block *block) {
-    live_touch(strand, block);
+void live_verify(const struct block *block) {
+    live_touch(block);
     uint64_t wrong = pattern_check(block->address, block->seed, block->extent, block->extent);
-    leave(strand);
+    leave();
     exercise(RULE_CONTENTS);
     if (wrong == INTACT)
         return;
     const struct block *other = neighbour_within(block);
     if (other)
-        report_overlap(strand, block, other);
-    report_fatal(strand, block->survived_failure ? RULE_KEEPS_BLOCK : RULE_CONTENTS,
+        report_overlap(block, other);
+    report_fatal(block->survived_failure ? RULE_KEEPS_BLOCK : RULE_CONTENTS,
                  "byte %" PRIu64 " of a live block of %" PRIu64 " bytes has changed%s", wrong,
                  block->size,
                  block->survived_failure ? " since a resize of it failed"
@@ -79,11 +79,13 @@ void live_verify(struct strand *strand, const struct block *block) {
                                          : "");
 }
 
-static bool verify_one(struct block *block, void *strand) {
-    live_verify(strand, block);
+static bool verify_one(struct block *block, void *unused) {
+    live_verify(block);
     return false;
 }
 
-void live_verify_all(struct strand *strand) {
-    blocks_find(verify_one, strand);
+void live_verify_all(void) {
+    blocks_find(verify_one, NULL);
+    if (backend.interface->verify)
+        backend.interface->verify();
 }

@@ -1,94 +1,111 @@
-/* The shadow model: what each thread is doing, and how a broken rule is reported. */
+/* The shadow model's state, and how a broken rule is reported. It knows a contract, and nothing of
+ * why the calls are made. */
 #pragma once
 
 #include "backend/backend.h"
-#include "model/blocks.h"
-#include "model/demand.h"
-#include "model/mailbox.h"
+#include "model/evidence.h"
 
-/* One thread of a trace. */
-struct strand {
+/* The thread that is running. */
+extern _Thread_local struct thread_state {
     struct activity *activity;
     /* The call that is running, or ran last. */
     enum op_kind kind;
-    /* Some of this thread's system calls fail. */
-    bool denied;
-    /* It uses only the first bytes of its blocks, to spend its time inside the allocator. */
-    bool busy;
+    /* While a condition keeps memory from this thread alone: the rule that a crash would break. */
+    enum rule_id shortage;
+    /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
+    uint64_t most_filled;
     const void *last_freed;
-};
+} self __attribute__((tls_model("initial-exec")));
 
 extern struct model {
-    struct mailbox *mailbox;
-    const struct request *request;
+    struct contract contract;
+    struct evidence *evidence;
+    /* No command is watching: violations are printed, and a failure aborts. */
+    bool foreground;
+    /* By rule, the functions whose violations need no further report. */
+    uint64_t reported[RULE_COUNT];
     /* The calls that the target has and the profile speaks of. */
     uint64_t functions;
-    /* RULE_FORK or RULE_PARALLEL while the trace is in one; it takes the blame for any damage. */
+    /* While the trace is in a child or a race: the rule that takes the blame for any damage. */
     enum rule_id situation;
-    /* An address-space limit is in force. */
-    bool limited;
+    /* As in `self`, for a condition that keeps memory from every thread. */
+    enum rule_id shortage;
+    /* This process's part of the evidence's activities. */
+    struct activity *activities;
 } model;
 
-/* What errno holds before each call. It is no real error number, and it is not zero. */
-enum { ERRNO_BEFORE = 12345 };
-
-/* Returns false if the model's own memory is not to be had. */
-bool model_start(struct mailbox *mailbox);
-
 static inline bool in_force(enum rule_id rule) {
-    return model.request->weights[rule] == WEIGHT_NOTE ||
-           model.request->weights[rule] == WEIGHT_FAIL;
+    return contract_has(&model.contract, rule);
 }
 
 static inline void exercise(enum rule_id rule) {
     /* Reading first keeps parallel threads from fighting over the cache line. */
-    if (!model.mailbox->exercised[rule])
-        model.mailbox->exercised[rule] = true;
+    if (!model.evidence->exercised[rule])
+        model.evidence->exercised[rule] = true;
 }
 
-static inline bool is_starved(const struct strand *strand) {
-    return strand->denied || model.limited;
+/* The rule of the shortage that this thread is under, or RULE_NONE. */
+static inline enum rule_id shortage_here(void) {
+    return self.shortage ? self.shortage : model.shortage;
+}
+
+/* The rule that a crash in an otherwise ordinary call would break here, or RULE_NONE. */
+static inline enum rule_id situation_here(void) {
+    return model.situation ? model.situation : shortage_here();
 }
 
 /* Publishes what the thread is about to do, in case it never comes back. */
-static inline void enter(struct strand *strand, enum phase phase, enum rule_id at_risk) {
-    strand->activity->function = (uint8_t)strand->kind;
-    strand->activity->at_risk = (uint16_t)at_risk;
-    strand->activity->phase = (uint8_t)phase;
-    strand->activity->ticks++;
+static inline void enter(enum phase phase, enum rule_id at_risk) {
+    self.activity->function = (uint8_t)self.kind;
+    self.activity->at_risk = (uint16_t)at_risk;
+    self.activity->phase = (uint8_t)phase;
+    self.activity->ticks++;
 }
 
-static inline void leave(struct strand *strand) {
-    strand->activity->phase = PHASE_IDLE;
+static inline void leave(void) {
+    self.activity->phase = PHASE_IDLE;
 }
 
-bool is_reported(enum rule_id rule);
-/* Each records a violation of a rule by the current call, once for each function. */
-struct violation *report_violation(struct strand *strand, enum rule_id rule, const char *text, ...)
-    PRINTF_LIKE(3, 4);
-_Noreturn void report_fatal(struct strand *strand, enum rule_id rule, const char *text, ...)
-    PRINTF_LIKE(3, 4);
-/* Records an observation, which is a note under every profile. */
-void remark_on(struct strand *strand, enum rule_id rule, const char *text, ...) PRINTF_LIKE(3, 4);
+/* Runs a call that the harness makes on the way, under its own name. */
+#define ON_THE_WAY(kind_, call)                                                                    \
+    do {                                                                                           \
+        enum op_kind outer = self.kind;                                                            \
+        self.kind = kind_;                                                                         \
+        enter(PHASE_CALL, RULE_NONE);                                                              \
+        call;                                                                                      \
+        self.kind = outer;                                                                         \
+        enter(PHASE_CALL, RULE_NONE);                                                              \
+    } while (0)
+
+static inline void leave_out(enum omission why) {
+    self.activity->skipped++;
+    model.evidence->omitted[why] = true;
+}
+
+enum gravity {
+    /* A note under every profile. */
+    REMARK,
+    /* Recorded once for each function, if the rule is in force. */
+    ORDINARY,
+    /* The heap cannot be trusted afterwards, so the process ends. */
+    FATAL
+};
+
+/* Records that the current call broke a rule. Returns NULL if that needed no record. */
+struct violation *violate(enum gravity gravity, enum rule_id rule, const char *expectation,
+                          const char *text, ...) PRINTF_LIKE(4, 5);
+#define report_violation(rule, ...) violate(ORDINARY, rule, "", __VA_ARGS__)
+#define report_fatal(rule, ...) (violate(FATAL, rule, "", __VA_ARGS__), __builtin_unreachable())
+
+/* Each exercises a rule, and reports a violation unless `holds`. A reproducer tests that very text,
+ * so it must hold for any legal result of the call. It may use C's own names, shared code, and the
+ * members of `demand` and `outcome` that reproducer/calls.c lists. */
+#define REQUIRE(rule, holds, ...)                                                                  \
+    (exercise(rule), (holds) ? (void)0 : (void)violate(ORDINARY, rule, #holds, __VA_ARGS__))
+#define REQUIRE_OR_STOP(rule, holds, ...)                                                          \
+    (exercise(rule), (holds) ? (void)0 : (void)violate(FATAL, rule, #holds, __VA_ARGS__))
+
+/* Says why a rule could not be judged this time. A skip shows the first such reason. */
+void pass_over(enum rule_id rule, const char *reason);
 /* Ends the process without a verdict, for a reason that is not the allocator's fault. */
 _Noreturn void give_up(const char *text, ...) PRINTF_LIKE(1, 2);
-
-/* Exercises a rule, and reports a violation unless it holds. */
-#define REQUIRE(strand, rule, holds, ...)                                                          \
-    (exercise(rule), (holds) ? (void)0 : (void)report_violation(strand, rule, __VA_ARGS__))
-
-/* judge.c: the rules about a call's result. They return the block, or NULL if there is none. */
-void *judge_allocation(struct strand *strand, const struct op *op, const struct demand *demand,
-                       const struct outcome *outcome);
-void judge_release(struct strand *strand, const struct outcome *outcome);
-/* Returns the extent to use for a block of `size` bytes. */
-uint64_t judge_usable_size(struct strand *strand, const struct block *block, uint64_t usable);
-
-/* live.c: the rules about a block's place and contents. A violation of these is fatal. */
-struct block *live_add(uint64_t size);
-void live_claim(struct strand *strand, struct block *block);
-void live_release(const struct block *block);
-void live_verify(struct strand *strand, const struct block *block);
-void live_verify_all(struct strand *strand);
-/* Announces that the thread is about to read or write a block. */
-void live_touch(struct strand *strand, const struct block *block);

@@ -4,30 +4,22 @@
 
 /* Each stretch of a block is a copy of some part of one random table, so that filling and checking
  * run at the speed of memcpy and memcmp, and ASan sees both. */
-enum { STRETCH = 4096, START_BITS = 13, PROBES = 32, PROBE_BYTES = 512 };
+enum { STRETCH = 4096, START_BITS = 13 };
 
-static uint8_t table[(1 << START_BITS) + STRETCH];
-static const uint8_t zeros[STRETCH];
-/* The dense limit, and how much of each end of a larger block is covered. */
-static uint64_t dense, end_bytes;
+static uint8_t pattern_table[(1 << START_BITS) + STRETCH];
+static const uint8_t zero_stretch[STRETCH];
 
-void pattern_start(uint64_t dense_limit) {
-    dense = dense_limit;
-    end_bytes = dense / 64;
+void pattern_prepare(void) {
     uint64_t state = 0;
-    for (size_t i = 0; i < sizeof table; i++)
-        table[i] = (uint8_t)(1 + random_below(&state, 255));
+    for (size_t i = 0; i < sizeof pattern_table; i++)
+        pattern_table[i] = (uint8_t)(1 + random_below(&state, 255));
 }
 
-bool pattern_is_dense(uint64_t extent) {
-    return extent <= dense;
-}
-
-static inline const uint8_t *source(uint32_t seed, uint64_t offset) {
-    if (seed == SEED_ZERO)
-        return zeros;
+static inline const uint8_t *pattern_at(uint32_t seed, uint64_t offset) {
+    if (seed == 0)
+        return zero_stretch;
     uint32_t start = (seed + (uint32_t)(offset / STRETCH) * 0x85ebca6bU) * 0x9e3779b1U;
-    return table + (start >> (32 - START_BITS)) + offset % STRETCH;
+    return pattern_table + (start >> (32 - START_BITS)) + offset % STRETCH;
 }
 
 /* Hidden from the optimiser, which would otherwise inline a slow copy for the bounded length. */
@@ -40,7 +32,7 @@ static inline size_t stretch_length(uint64_t from, uint64_t to) {
 void pattern_copy(uint8_t *out, uint32_t seed, uint64_t from, uint64_t to) {
     for (size_t length; from < to; from += length, out += length) {
         length = stretch_length(from, to);
-        memcpy(out, source(seed, from), length);
+        memcpy(out, pattern_at(seed, from), length);
     }
 }
 
@@ -51,7 +43,7 @@ void pattern_write(uint8_t *block, uint32_t seed, uint64_t from, uint64_t to) {
 uint64_t pattern_compare(const uint8_t *block, uint32_t seed, uint64_t from, uint64_t to) {
     for (size_t length; from < to; from += length) {
         length = stretch_length(from, to);
-        const uint8_t *expected = source(seed, from);
+        const uint8_t *expected = pattern_at(seed, from);
         if (memcmp(block + from, expected, length) == 0)
             continue;
         size_t same = 0;
@@ -60,6 +52,23 @@ uint64_t pattern_compare(const uint8_t *block, uint32_t seed, uint64_t from, uin
         return from + same;
     }
     return INTACT;
+}
+
+END_OF_SHARED_CODE;
+
+/* A size that was cut short shows at the far end, so a few samples between the ends are enough. */
+enum { PROBES = 32, PROBE_BYTES = 512 };
+/* The dense limit, and how much of each end of a larger block is covered. */
+static uint64_t dense, end_bytes;
+
+void pattern_start(uint64_t dense_limit) {
+    dense = dense_limit;
+    end_bytes = dense / 64;
+    pattern_prepare();
+}
+
+bool pattern_is_dense(uint64_t extent) {
+    return extent <= dense;
 }
 
 static uint64_t probe_start(uint64_t extent, unsigned probe) {
@@ -87,4 +96,8 @@ uint64_t pattern_check(const uint8_t *block, uint32_t seed, uint64_t extent, uin
         wrong = pattern_compare(block, seed, probe_start(extent, probe),
                                 MIN(probe_end(extent, probe), limit));
     return wrong;
+}
+
+uint64_t first_nonzero(const uint8_t *block, uint64_t size) {
+    return pattern_check(block, 0, size, size);
 }

@@ -5,10 +5,10 @@
 
 #include "base/base.h"
 
-/* As a seed, this stands for bytes that are all zero. */
-enum { SEED_ZERO = 0 };
+/* The seed 0 stands for bytes that are all zero. */
 #define INTACT UINT64_MAX
 
+void pattern_prepare(void);
 void pattern_start(uint64_t dense_limit);
 bool pattern_is_dense(uint64_t extent);
 
@@ -21,3 +21,4 @@ void pattern_copy(uint8_t *out, uint32_t seed, uint64_t from, uint64_t to);
 /* These cover the parts that a block of `extent` bytes uses; a check stops at `limit`. */
 void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent);
 uint64_t pattern_check(const uint8_t *block, uint32_t seed, uint64_t extent, uint64_t limit);
+uint64_t first_nonzero(const uint8_t *block, uint64_t size);

@@ -13,7 +13,11 @@
 
 static struct ring *volatile ring;
 static pthread_mutex_t ring_lock = PTHREAD_MUTEX_INITIALIZER;
-static void *real[CALL_KINDS];
+/* In the order of their kinds. */
+static const char *const names[OP_FREE + 1] = {
+    "malloc", "calloc",  "aligned_alloc", "posix_memalign", "memalign",
+    "valloc", "pvalloc", "realloc",       "reallocarray",   "free"};
+static void *real[COUNT(names)];
 /* Set inside a call, so that the calls which it makes itself are not reported twice. */
 PER_THREAD bool inside;
 
@@ -66,7 +70,7 @@ __attribute__((constructor)) static void start(void) {
     int saved_errno = errno;
     started = inside = true;
     for (enum op_kind kind = 0; kind <= OP_FREE; kind++)
-        real[kind] = dlsym(RTLD_NEXT, op_forms[kind].keyword);
+        real[kind] = dlsym(RTLD_NEXT, names[kind]);
     attach();
     inside = false;
     errno = saved_errno;

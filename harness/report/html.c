@@ -20,7 +20,7 @@ static void write_listing(FILE *out, const char *heading, const char *text) {
 static void write_panel(const struct section *section, size_t column, enum rule_id id, FILE *out) {
     AUTO_FREE char *title = format("%s: %s", section->target->name, rules[id].id);
     AUTO_FREE char *clause =
-        format("%s: %s", rule_source(id, section->target->request.profile), rules[id].text);
+        format("%s: %s", rule_source(&section->target->subject.contract, id), rules[id].text);
     fprintf(
         out,
         "<section class=\"panel\" id=\"t%zu-%s\"><a class=\"close\" href=\"#closed\">Close</a>\n",

@@ -77,7 +77,7 @@ static json_t *section_json(const struct section *section) {
                                    count_of(campaign->corpus_files));
     return json_pack("{so ss ss so so so so}", "target", text_of(section->target->name), "profile",
                      section_profile(section), "api",
-                     apis[section->target->request.binding.api].name, "results", results,
+                     interface_of(&section->target->subject.binding)->name, "results", results,
                      "stale_baseline", stale, "files", files, "fuzz", fuzz);
 }
 

@@ -18,7 +18,7 @@ void section_results_by_rule(struct section *section) {
                 section_add_result(section, rule, section->findings.items[i]->verdict,
                                    section->findings.items[i], NULL);
         if (section->result_count == before && section->exercised[rule] &&
-            section->target->request.weights[rule] == WEIGHT_FAIL)
+            section->target->subject.contract.weights[rule] == WEIGHT_FAIL)
             section_add_result(section, rule, VERDICT_PASS, NULL, "");
     }
 }
@@ -75,11 +75,11 @@ enum rule_id result_rule(const struct result *result) {
 }
 
 const char *result_source(const struct section *section, const struct result *result) {
-    return rule_source(result_rule(result), section->target->request.profile);
+    return rule_source(&section->target->subject.contract, result_rule(result));
 }
 
 const char *section_profile(const struct section *section) {
-    return profiles[section->target->request.profile].name;
+    return profiles[section->target->subject.contract.profile]->name;
 }
 
 char *section_summary(const struct section *section) {

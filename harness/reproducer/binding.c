@@ -1,9 +1,10 @@
-/* How a reproducer reaches the allocator. Every call goes through a pointer, because a compiler
- * may delete or fold the calls that it knows by name. */
+#include "reproducer/binding.h"
+
 #include <inttypes.h>
 #include <string.h>
 
-#include "reproducer/writer.h"
+#include "base/util.h"
+#include "reproducer/code.h"
 
 static const struct {
     const char *result, *parameters;
@@ -28,124 +29,69 @@ static const struct {
     [OP_MALLINFO2] = {"struct mallinfo2 ", "void"},
 };
 
-static bool is_cii(const struct writer *writer) {
-    return writer->needs.upper || writer->needs.lower;
-}
-
 /* The C library may not declare these, or have them. free stands in where they are missing. */
 static bool is_rare_free(enum op_kind kind) {
     return op_frees(kind) && kind != OP_FREE;
 }
 
 static bool is_linked(const struct writer *writer, enum op_kind kind) {
-    return !writer->needs.loads && !is_rare_free(kind) && kind != OP_MALLINFO;
+    return writer->subject->binding.interposed && !is_rare_free(kind) && kind != OP_MALLINFO;
 }
 
-static const char *anchor_of(const struct binding *binding) {
-    bool has_calls = binding->calls[OP_FREE].name[0] && binding->api != API_PYMEM;
-    return has_calls ? binding->calls[OP_FREE].name : apis[binding->api].signature[0];
+static char *c_string(const char *text) {
+    char *string = format("\"");
+    for (const unsigned char *at = (const unsigned char *)text; *at; at++)
+        append(&string, *at < ' ' || *at > '~' || strchr("\"\\?", *at) ? "\\%03o" : "%c", *at);
+    append(&string, "\"");
+    return string;
 }
 
-static void define_string(FILE *out, const char *name, const char *value) {
-    fprintf(out, "#define %s ", name);
-    write_string(out, value);
-    fputc('\n', out);
-}
-
-static bool uses_find(const struct writer *writer) {
+char *binding_declarations(const struct writer *writer, const char *path) {
+    const struct binding *binding = &writer->subject->binding;
+    const char *own_symbol = binding->calls[OP_FREE].name;
+    AUTO_FREE char *library = c_string(path),
+                   *anchor = c_string(*own_symbol ? own_symbol : writer->interface->signature[0]);
+    char *text = format("#include <malloc.h>\n#define TESTED_LIBRARY %s\n#define ANCHOR %s\n",
+                        library, anchor);
     for (enum op_kind kind = 0; kind < COUNT(signatures); kind++)
-        if (writer->calls & BIT(kind) && !is_linked(writer, kind))
-            return true;
-    return writer->needs.loads || writer->needs.probe;
-}
-
-static void write_finder(const struct writer *writer, FILE *out) {
-    const struct binding *binding = writer->binding;
-    if (writer->needs.fallback)
-        define_string(out, "TESTED_LIBRARY", writer->target->path);
-    if (writer->needs.fallback || writer->needs.probe)
-        define_string(out, "ANCHOR", anchor_of(binding));
-    if (writer->needs.probe) {
-        fputs("static const char *const versions[] = {", out);
-        for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
-            if (binding->calls[kind].version[0] && !binding->is_libc &&
-                (!kind || strcmp(binding->calls[kind].version, binding->calls[0].version) != 0)) {
-                write_string(out, binding->calls[kind].version);
-                fputs(", ", out);
-            }
-        fputs("NULL};\n", out);
+        append(&text, "static %s(*volatile %s_)(%s)%s%s;\n", signatures[kind].result,
+               op_forms[kind]->keyword, signatures[kind].parameters,
+               is_linked(writer, kind) ? " = " : "",
+               is_linked(writer, kind) ? op_forms[kind]->keyword : "");
+    append(&text, "static const char *const symbol_versions[] = {");
+    FOR_ITEMS (call, binding->calls, CALL_KINDS) {
+        AUTO_FREE char *version = c_string(call->version);
+        if (call->version[0] && !binding->is_libc && !strstr(text, version))
+            append(&text, "%s, ", version);
     }
-    write_snippet(writer, out, SNIPPET_LIBRARY);
+    append(&text, "NULL};\n");
+    return text;
 }
 
-void write_declarations(const struct writer *writer, FILE *out) {
-    enum api_id api = writer->binding->api;
-    for (enum op_kind kind = 0; kind < COUNT(signatures) && !is_cii(writer) && api != API_OBSTACK;
-         kind++)
-        if (writer->calls & BIT(kind))
-            fprintf(out, "%s%s(*volatile %s_)(%s)%s%s;\n", writer->needs.probe ? "" : "static ",
-                    signatures[kind].result, op_forms[kind].keyword, signatures[kind].parameters,
-                    is_linked(writer, kind) ? " = " : "",
-                    is_linked(writer, kind) ? op_forms[kind].keyword : "");
-    fputc('\n', out);
-    if (uses_find(writer))
-        write_finder(writer, out);
-    if (is_cii(writer))
-        write_snippet(writer, out, SNIPPET_CII);
-    else if (api == API_PYMEM || api == API_CUSTOM || (api == API_OBSTACK && !writer->needs.probe))
-        write_snippet(writer, out,
-                      api == API_PYMEM    ? SNIPPET_PYMEM
-                      : api == API_CUSTOM ? SNIPPET_CUSTOM
-                                          : SNIPPET_OBSTACK);
-}
-
-static void write_find(FILE *out, const char *name) {
-    fputs("find(", out);
-    write_string(out, name);
-    fputc(')', out);
-}
-
-static void find_each_call(const struct writer *writer, FILE *out) {
-    const struct binding *binding = writer->binding;
-    for (enum op_kind kind = 0; kind < COUNT(signatures); kind++) {
-        const char *plain = api_call_name(binding->api, kind), *name = binding->calls[kind].name;
-        if (!(writer->calls & BIT(kind)) || is_linked(writer, kind) || !plain)
+void write_set_up(struct writer *writer, const char *code) {
+    const struct binding *binding = &writer->subject->binding;
+    const struct interface *interface = writer->interface;
+    if (!binding->interposed)
+        write_line(writer, "open_library(argv[argc > 1 ? 1 : argc]);");
+    for (enum op_kind kind = 0; kind < COUNT(signatures) && !interface->finds_its_calls; kind++) {
+        const char *plain = interface_call_name(interface, kind), *name = binding->calls[kind].name;
+        AUTO_FREE char *pointer = format("%s_", op_forms[kind]->keyword);
+        /* An interface's own start may use any of its calls. */
+        if (!plain || is_linked(writer, kind) ||
+            !(interface->start || code_mentions(code, pointer)))
             continue;
-        fprintf(out, "    %s_ = ", op_forms[kind].keyword);
-        if (binding->api == API_CUSTOM)
-            fprintf(out, "table->%s", plain);
-        else
-            write_find(out, *name ? name : plain);
-        if (is_rare_free(kind) || strncmp(name, "_Z", 2) == 0) {
-            fputs(" ?: ", out);
-            write_find(out, is_rare_free(kind) ? binding->calls[OP_FREE].name : plain);
-        }
-        fputs(";\n", out);
+        AUTO_FREE char *symbol = c_string(*name ? name : plain);
+        AUTO_FREE char *fallback =
+            c_string(is_rare_free(kind) ? binding->calls[OP_FREE].name : plain);
+        bool falls_back = is_rare_free(kind) || strncmp(name, "_Z", 2) == 0;
+        write_line(writer, falls_back ? "%s = find(%s) ?: find(%s);" : "%s = find(%s);", pointer,
+                   symbol, fallback);
     }
-}
-
-void write_set_up(const struct writer *writer, FILE *out) {
-    const struct binding *binding = writer->binding;
-    if (writer->needs.loads)
-        write_line(out, 1, "open_library(argv[argc > 1 ? 1 : argc]);");
-    if (binding->api == API_PYMEM) {
-        write_line(out, 1,
-                   "if (find(\"Py_InitializeEx\")) ((void (*)(int))find(\"Py_InitializeEx\"))(0);");
-        write_line(out, 1, "use_domain(\"PyMem_Raw\");");
-    } else if (binding->api == API_OBSTACK) {
-        if (writer->needs.probe)
-            return;
-        write_line(out, 1, "new_chunk = find(\"_obstack_newchunk\");");
-        write_line(out, 1, "free_back = find(\"obstack_free\");");
-        write_line(out, 1, "*(void (**)(void))find(\"obstack_alloc_failed_handler\") = fail;");
-    } else if (!is_cii(writer)) {
-        if (binding->api == API_CUSTOM)
-            write_line(out, 1, "if ((table = find(\"allocvet_backend\"))->init) table->init();");
-        find_each_call(writer, out);
+    if (interface->init) {
+        AUTO_FREE char *symbol =
+            c_string(binding->init.name[0] ? binding->init.name : interface->init);
+        write_line(writer, "void (*init)(size_t) = find(%s);", symbol);
+        write_line(writer, "if (init) init(%" PRIu64 ");", binding->heap_size);
     }
-    if (binding->api == API_MEM) {
-        fputs("    void (*init)(size_t) = ", out);
-        write_find(out, binding->init.name[0] ? binding->init.name : "mem_init");
-        fprintf(out, ";\n    if (init) init(%" PRIu64 ");\n", binding->heap_size);
-    }
+    write_form(writer, interface->start_in_c, &(struct op){0});
 }

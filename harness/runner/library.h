@@ -1,7 +1,7 @@
 /* What a shared library's file says about it. The command reads this, and never loads the file. */
 #pragma once
 
-#include "backend/api.h"
+#include "backend/interface.h"
 
 struct library {
     struct symbol *defined;

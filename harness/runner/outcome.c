@@ -12,9 +12,15 @@ static void add_finding(struct run *run, struct finding finding) {
     if (!violation->rule || (unsigned)violation->rule >= RULE_COUNT ||
         (unsigned)violation->kind >= OP_KINDS)
         return;
-    violation->function[sizeof violation->function - 1] =
-        violation->message[sizeof violation->message - 1] = '\0';
-    bool fails = run->target->request.weights[violation->rule] == WEIGHT_FAIL && !violation->remark;
+    violation->function[sizeof violation->function - 1] = '\0';
+    violation->message[sizeof violation->message - 1] = '\0';
+    /* This text goes into a C program, where it must be no more than an expression. */
+    violation->expectation[sizeof violation->expectation - 1] = '\0';
+    AUTO_FREE char *expectation = printable(violation->expectation, false);
+    if (strpbrk(expectation, ";{}#\"'\\/"))
+        violation->expectation[0] = '\0';
+    bool fails =
+        run->target->subject.contract.weights[violation->rule] == WEIGHT_FAIL && !violation->remark;
     finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
     APPEND(run->findings, run->finding_count, finding);
 }
@@ -31,24 +37,24 @@ static const char *sanitizer_report(const struct run *run) {
     mark = mark ? mark : strstr(run->output, "runtime error: ");
     while (mark && mark > run->output && mark[-1] != '\n')
         mark--;
-    return run->target->request.binding.sanitized ? mark : NULL;
+    return run->target->subject.binding.sanitized ? mark : NULL;
 }
 
 static enum ending ending_of(struct run *run) {
     const struct mailbox *mailbox = run->mailbox;
-    if (mailbox->child_died)
-        run->status = mailbox->child_status;
+    if (mailbox->evidence.child_died)
+        run->status = mailbox->evidence.child_status;
     if (run->ending != ENDED_NORMALLY)
         return run->ending;
     if (run_fatal_finding(run) || mailbox->finished ||
-        (mailbox->reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
+        (mailbox->evidence.reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
         return ENDED_NORMALLY;
     /* Under a memory limit, the sanitizer's own needs can be the ones that are refused. */
     bool runtime_starved = strstr(run->output, "Sanitizer failed to ") ||
                            strstr(run->output, "ERROR: Failed to mmap") ||
                            strstr(run->output, "Sanitizer: out of memory") ||
                            strstr(run->output, "allocator is out of memory");
-    if (runtime_starved && run->target->request.binding.sanitized)
+    if (runtime_starved && run->target->subject.binding.sanitized)
         return ENDED_RUNTIME_STARVED;
     if (WIFSIGNALED(run->status))
         return ENDED_BY_SIGNAL;
@@ -87,16 +93,17 @@ char *run_describe(const struct run *run) {
     case ENDED_STOPPED:
         return format("it was stopped");
     default:
-        return format("%.*s", (int)sizeof run->mailbox->reason, run->mailbox->reason);
+        return format("%.*s", (int)sizeof run->mailbox->evidence.reason,
+                      run->mailbox->evidence.reason);
     }
 }
 
 /* The thread that was deepest inside the allocator, a forked child's before its parent's. */
 static const struct activity *find_suspect(const struct run *run) {
-    const struct activity *activities = run->mailbox->activities, *best = NULL;
-    size_t first = run->mailbox->child_died ? THREADS_PER_PROCESS : 0;
+    const struct activity *activities = run->mailbox->evidence.activities, *best = NULL;
+    size_t first = run->mailbox->evidence.child_died ? THREAD_NUMBERS : 0;
     for (const struct activity *activity = activities + first;
-         activity < activities + first + THREADS_PER_PROCESS; activity++)
+         activity < activities + first + THREAD_NUMBERS; activity++)
         if (!best || activity->phase > best->phase ||
             (!best->phase && activity->position > best->position))
             best = activity;
@@ -138,22 +145,22 @@ static void add_death(struct run *run) {
     bool blames_risk = at_risk && run->ending != ENDED_FLOODING &&
                        (activity->phase || at_risk == RULE_PARALLEL) &&
                        (!report || strstr(run->output, "DEADLYSIGNAL") ||
-                        run->target->request.weights[at_risk] == WEIGHT_NOTE);
+                        run->target->subject.contract.weights[at_risk] == WEIGHT_NOTE);
     struct finding finding = {.ending = run->ending,
                               .while_touching = activity->phase == PHASE_TOUCH,
                               .violation = {blames_risk ? at_risk : general[run->ending],
                                             activity->function % OP_KINDS,
-                                            mailbox->domain % DOMAIN_KINDS, .fatal = true,
-                                            .position = activity->position}};
+                                            mailbox->evidence.domain % op_word_count(OP_DOMAIN),
+                                            .fatal = true, .position = activity->position}};
     struct violation *violation = &finding.violation;
     if (violation->kind == OP_PROBE)
-        memcpy(violation->function, mailbox->probe_call, SYMBOL_SIZE);
+        memcpy(violation->function, mailbox->evidence.probe_call, SYMBOL_SIZE);
     else
-        binding_call_name(&run->target->request.binding, violation->kind, violation->domain,
+        binding_call_name(&run->target->subject.binding, violation->kind, violation->domain,
                           violation->function);
     AUTO_FREE char *cause = run_describe(run);
     const char *place =
-        activity >= mailbox->activities + THREADS_PER_PROCESS ? "in the forked child, " : "";
+        activity >= mailbox->evidence.activities + THREAD_NUMBERS ? "in the forked child, " : "";
     snprintf(violation->message, sizeof violation->message, "%s%s%.150s", place,
              finding.while_touching ? "when a live block was used, " : "", cause);
     if (report)
@@ -169,8 +176,9 @@ static void add_death(struct run *run) {
 
 void run_collect(struct run *run) {
     struct mailbox *mailbox = run->mailbox;
-    for (size_t i = 0; i < MIN(mailbox->violation_count, COUNT(mailbox->violations)); i++)
-        add_finding(run, (struct finding){.violation = mailbox->violations[i]});
+    for (size_t i = 0;
+         i < MIN(mailbox->evidence.violation_count, COUNT(mailbox->evidence.violations)); i++)
+        add_finding(run, (struct finding){.violation = mailbox->evidence.violations[i]});
     run->ending = ending_of(run);
     if (mailbox->loaded && run->ending > ENDED_NORMALLY && run->ending < ENDED_OVER_MEMORY)
         add_death(run);
@@ -184,7 +192,7 @@ void run_attach_trace(const struct run *run, struct finding *finding) {
             break;
         /* A note is never replayed, so its own statement is enough. */
         start = !depth && finding->verdict == VERDICT_NOTE ? end : start;
-        depth += op_opens(op->kind) - (op->kind == OP_END);
+        depth += op_nesting(op->kind);
     }
     /* Every trace ends in a reset by itself. */
     end -= end > start && run->journal[end - 1].kind == OP_RESET;

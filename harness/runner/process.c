@@ -37,11 +37,11 @@ void exit_if_interrupted(void) {
 char *worker_program(const struct request *request) {
     bool fuzzes = request->mode == MODE_FUZZ;
     AUTO_FREE char *name = format("allocvet-%s%s", fuzzes ? "fuzzer" : "worker",
-                                  request->binding.sanitized ? "-asan" : "");
+                                  request->subject.binding.sanitized ? "-asan" : "");
     char *path = support_path(name);
     if (access(path, X_OK) == 0)
         return path;
-    if (!fuzzes && !request->binding.sanitized)
+    if (!fuzzes && !request->subject.binding.sanitized)
         die("cannot run %s: %s", path, strerror(errno));
     die("%s needs clang, and this allocvet was built without it. Install clang and its runtime "
         "(on Debian: apt-get install clang libclang-rt-dev llvm), then build allocvet again",
@@ -71,7 +71,7 @@ static void put(struct environment *environment, const char *name, const char *v
 }
 
 static struct environment environment_for(const struct launch *launch) {
-    const struct binding *binding = &launch->request->binding;
+    const struct binding *binding = &launch->request->subject.binding;
     struct environment environment = {0};
     while (environ[environment.count])
         environment.count++;
@@ -135,7 +135,7 @@ static void execute(const struct launch *launch, const struct plan *plan) {
     /* Huge pages would make each probe of a large block cost 2 MiB. */
     forbid_huge_pages();
     /* Older ASan runtimes crash at random under the wider address randomisation of new kernels. */
-    if (launch->request->binding.sanitized)
+    if (launch->request->subject.binding.sanitized)
         fix_addresses();
     if (!launch->folder || chdir(launch->folder) == 0)
         execve(plan->program,

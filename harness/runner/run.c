@@ -33,8 +33,7 @@ static struct run *run_with_journal(struct target *target, enum mode mode, int f
     run->journal_fd = fd;
     run->journal_capacity = capacity;
     run->journal = map_file(fd);
-    run->mailbox->request = target->request;
-    run->mailbox->request.mode = mode;
+    run->mailbox->request = (struct request){target->subject, mode, target->choices->seed};
     return run;
 }
 
@@ -75,7 +74,7 @@ struct watch {
     pid_t process;
     int output_fd;
     uint64_t printed, most_resident;
-    double last_look, stop_asked;
+    double began, last_look, stop_asked;
     /* How long each activity, and then all of them, have stood still. */
     uint64_t ticks[ALL_THREADS];
     double still[ALL_THREADS], all_still;
@@ -113,7 +112,7 @@ static double patience_for(const struct watch *watch, const struct activity *act
 
 static bool has_hung(struct watch *watch, double elapsed) {
     struct run *run = watch->run;
-    const struct activity *activities = run->mailbox->activities;
+    const struct activity *activities = run->mailbox->evidence.activities;
     watch->all_still += elapsed;
     for (size_t i = 0; i < ALL_THREADS; i++) {
         uint64_t ticks = activities[i].ticks;
@@ -134,10 +133,11 @@ static bool has_hung(struct watch *watch, double elapsed) {
 }
 
 static void add_up_calls(struct run *run) {
-    run->calls = run->served = run->skipped = 0;
-    FOR_ITEMS (activity, run->mailbox->activities, ALL_THREADS) {
+    run->calls = run->served = run->refused = run->skipped = 0;
+    FOR_ITEMS (activity, run->mailbox->evidence.activities, ALL_THREADS) {
         run->calls += activity->calls;
         run->served += activity->served;
+        run->refused += activity->refused;
         run->skipped += activity->skipped;
     }
 }
@@ -161,6 +161,10 @@ static enum ending look(struct watch *watch) {
         return ENDED_NORMALLY;
     watch->last_look = time;
     add_up_calls(run);
+    if (watch->options->backstop > 0 &&
+        (processor_seconds_of(watch->process) > watch->options->backstop ||
+         time > watch->began + SLEEP_FACTOR * watch->options->backstop))
+        run->mailbox->evidence.time_is_up = true;
     if (must_stop(watch, time))
         return ENDED_STOPPED;
     if (watch->printed > FREE_OUTPUT + OUTPUT_PER_CALL * run->calls)
@@ -174,7 +178,7 @@ static enum ending look(struct watch *watch) {
     /* The mark starts afresh with each call, or an earlier peak would hide that. */
     watch->most_resident = watch->all_still > 0 ? MAX(watch->most_resident, resident) : resident;
     /* Time that this process spent suspended, or waiting for a processor, is not the worker's. */
-    bool reporting = run->mailbox->request.binding.sanitized &&
+    bool reporting = run->mailbox->request.subject.binding.sanitized &&
                      (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));
     return has_hung(watch, MIN(elapsed, 0.05) / (reporting ? 10 : 1)) ? ENDED_HUNG : ENDED_NORMALLY;
 }
@@ -198,7 +202,8 @@ void run_execute(struct run *run, const struct run_options *options) {
         die("cannot create a pipe: %s", strerror(errno));
     fcntl(ends[0], F_SETFL, O_NONBLOCK);
     struct launch launch = launch_of(run, options, ends[1]);
-    struct watch watch = {run, options, process_spawn(&launch), ends[0], .last_look = now()};
+    struct watch watch = {run,     options,        process_spawn(&launch),
+                          ends[0], .began = now(), .last_look = now()};
     close(ends[1]);
     /* Where the kernel has no such descriptors, the end is noticed at the next time-out. */
     int process_fd = process_descriptor(watch.process);

@@ -4,9 +4,15 @@
 #include "finding/finding.h"
 #include "runner/process.h"
 
+/* A worker that sleeps uses no processor time. It gets this many times its backstop by the clock.
+ */
+enum { SLEEP_FACTOR = 10 };
+
 struct run_options {
     /* Seconds that one call may take; 0 for the user's time-out. */
     double patience;
+    /* Processor seconds after which the worker is asked to wind up; 0 for never. */
+    double backstop;
     /* When to stop the worker, on the clock of now(); 0 for never. */
     double deadline;
     /* Called every few milliseconds; it returns whether to go on. */
@@ -32,7 +38,7 @@ struct run {
     /* The end of what it printed. */
     char output[32768];
     size_t output_length;
-    uint64_t calls, served, skipped;
+    uint64_t calls, served, refused, skipped;
     /* Their traces are empty until run_attach_trace fills them. */
     struct finding *findings;
     size_t finding_count;

@@ -14,16 +14,9 @@
 #include "runner/run.h"
 
 const struct reference references[] = {
-    {"freelist", "a thread-safe first-fit malloc with glibc's tunables"},
-    {"debug", "the same under guards, mcheck, hooks and mtrace"},
-    {"cii", "Hanson's Mem interface over malloc"},
-    {"cii-checked", "the same, catching invalid frees"},
-    {"cii-lower", "its lower-case variant"},
-    {"mem", "the three-function interface on a fixed arena"},
-    {"pymem", "CPython's domains and debug wrapper"},
-    {"obstack", "the functions behind <obstack.h>"},
-};
-const size_t reference_count = COUNT(references);
+#define REFERENCE(...) {__VA_ARGS__},
+#include "contract/register.def"
+    {NULL}};
 
 bool rule_matches(const char *pattern, enum rule_id rule) {
     AUTO_FREE char *globs = format("%s", pattern);
@@ -44,7 +37,7 @@ static char *locate(const char *name) {
     if (strcmp(name, "system") == 0)
         return libc_path();
     if (strncmp(name, "ref:", 4) == 0 && access(name, F_OK) != 0) {
-        for (size_t i = 0; i < reference_count; i++)
+        for (size_t i = 0; references[i].name; i++)
             if (strcmp(references[i].name, name + 4) == 0) {
                 AUTO_FREE char *file = format("ref/%s.so", name + 4);
                 return support_path(file);
@@ -64,100 +57,111 @@ static bool has_symbol(struct library *library, const char *prefix, const char *
     return library_find(library, full, NULL);
 }
 
-static enum api_id detect_api(const struct target *target, struct library *library,
-                              const char *prefix) {
-    enum api_id found = API_COUNT;
-    for (enum api_id api = 0; api < API_COUNT; api++) {
-        bool suggested = apis[api].signature[0];
-        for (size_t i = 0; suggested && i < COUNT(apis[api].signature) && apis[api].signature[i];
-             i++)
-            suggested = has_symbol(library, prefix, apis[api].signature[i]);
-        /* A backend table is written for allocvet, and so settles it. Obstacks ride along in libc.
-         */
-        if (suggested && api == API_CUSTOM)
-            return api;
-        if (suggested && found == API_COUNT)
-            found = api;
-        else if (suggested && api != API_OBSTACK && !has_symbol(library, "", "allocvet_backend"))
-            die("%s has two interfaces; choose with --api %s or --api %s", target->name,
-                apis[found].name, apis[api].name);
+static bool is_suggested(struct library *library, const char *prefix,
+                         const struct interface *interface) {
+    FOR_ITEMS (symbol, interface->signature, COUNT(interface->signature))
+        if (*symbol && !has_symbol(library, prefix, *symbol))
+            return false;
+    return interface->signature[0];
+}
+
+static bool has_call(struct library *library, const char *prefix, const struct interface *interface,
+                     enum op_kind kind) {
+    const char *name = interface->calls[kind];
+    return name && !interface->finds_its_calls && has_symbol(library, prefix, name);
+}
+
+static unsigned detect_interface(const struct target *target, struct library *library,
+                                 const char *prefix) {
+    /* The best one, another that is as good, and two that have at least their first function. */
+    const struct interface *best = NULL, *rival = NULL, *partial[2] = {0};
+    for (const struct interface *const *each = interfaces; *each; each++) {
+        if ((*each)->signature[0] && has_call(library, prefix, *each, OP_MALLOC))
+            partial[partial[0] != NULL] = *each;
+        if (!is_suggested(library, prefix, *each) || (best && (*each)->rank < best->rank))
+            continue;
+        rival = best && (*each)->rank == best->rank ? *each : NULL;
+        best = rival ? best : *each;
     }
-    if (found == API_COUNT && has_symbol(library, prefix, "mem_alloc"))
-        die("%s: two interfaces share the name mem_alloc, and its symbols do not tell which this "
-            "is; choose with --api mem or --api cii-lower",
-            target->name);
-    if (found != API_COUNT)
-        return found;
+    if (rival)
+        die("%s has two interfaces; choose with --api %s or --api %s", target->name, best->name,
+            rival->name);
+    if (best)
+        return interface_named(best->name);
+    if (partial[1])
+        die("%s: two interfaces share the name %s, and its symbols do not tell which this is; "
+            "choose with --api %s or --api %s",
+            target->name, partial[0]->calls[OP_MALLOC], partial[1]->name, partial[0]->name);
     if (*prefix)
         die("%s holds no allocator: it does not export both %smalloc and %sfree", target->name,
             prefix, prefix);
     die("%s holds no allocator: it does not export both malloc and free, or another known "
-        "interface. "
-        "If its functions have a prefix, name it with --prefix",
+        "interface. If its functions have a prefix, name it with --prefix",
         target->name);
 }
 
-static enum api_id choose_api(const struct target *target, struct library *library,
-                              const char *prefix) {
-    const char *name = target->choices->api;
-    if (!name)
-        return detect_api(target, library, prefix);
-    enum api_id api = api_named(name);
-    if (api == API_COUNT)
-        die("unknown API '%s'; 'allocvet list' names them", name);
-    bool lower_case = api == API_CII && !has_symbol(library, prefix, "Mem_alloc") &&
-                      has_symbol(library, prefix, "mem_resize");
-    return lower_case ? API_CII_LOWER : api;
+static unsigned choose_interface(const struct target *target, struct library *library,
+                                 const char *prefix) {
+    if (!target->choices->api)
+        return detect_interface(target, library, prefix);
+    unsigned named = interface_named(target->choices->api);
+    if (!interfaces[named])
+        die("unknown API '%s'; 'allocvet list' names them", target->choices->api);
+    /* The name of an interface also stands for its later variants, which share its profile. */
+    for (unsigned variant = named;
+         interfaces[variant] && !has_call(library, prefix, interfaces[named], OP_MALLOC); variant++)
+        if (interfaces[variant]->profile == interfaces[named]->profile &&
+            has_call(library, prefix, interfaces[variant], OP_REALLOC))
+            return variant;
+    return named;
 }
 
-static void choose_profile(struct target *target) {
+static void choose_contract(struct target *target) {
     const struct choices *choices = target->choices;
-    struct request *request = &target->request;
-    const struct api *api = &apis[request->binding.api];
-    enum profile_id profile = choices->profile ? profile_named(choices->profile) : api->profile;
-    if (profile == PROFILE_COUNT)
+    const struct interface *interface = interface_of(&target->subject.binding);
+    const struct profile *profile =
+        choices->profile ? profile_named(choices->profile) : interface->profile;
+    if (!profile)
         die("unknown profile '%s'; 'allocvet list' names them", choices->profile);
-    if (strcmp(profiles[profile].api, profiles[api->profile].api) != 0)
+    if (strcmp(profile->api, interface->profile->api) != 0)
         die("the profile %s is for the %s API, but %s has the %s API", choices->profile,
-            profiles[profile].api, target->name, api->name);
-    request_set_profile(request, profile);
-    for (size_t i = 0; i < choices->required_count; i++) {
+            profile->api, target->name, interface->name);
+    struct contract *contract = &target->subject.contract;
+    *contract = contract_of(profile);
+    FOR_ITEMS (pattern, choices->required, choices->required_count) {
         bool matched = false;
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-            if (rule_matches(choices->required[i], rule) &&
-                (request->weights[rule] == WEIGHT_NOTE || request->weights[rule] == WEIGHT_FAIL)) {
-                request->weights[rule] = WEIGHT_FAIL;
-                request->required[rule] = matched = true;
+            if (rule_matches(*pattern, rule) && contract_has(contract, rule)) {
+                contract->weights[rule] = WEIGHT_FAIL;
+                contract->required[rule] = matched = true;
             }
         if (!matched)
-            die("--require '%s' matches no rule of the profile %s", choices->required[i],
-                profiles[profile].name);
+            die("--require '%s' matches no rule of the profile %s", *pattern, profile->name);
     }
 }
 
 static void bind(struct target *target, struct library *library) {
     const struct choices *choices = target->choices;
-    struct binding *binding = &target->request.binding;
+    struct binding *binding = &target->subject.binding;
     const char *prefix = choices->prefix ? choices->prefix : "";
     AUTO_FREE char *libc = libc_path();
-    binding->api = choose_api(target, library, prefix);
+    binding->interface = choose_interface(target, library, prefix);
+    const struct interface *interface = interface_of(binding);
     binding->is_libc = strcmp(libc, target->path) == 0;
     binding->sanitized = library->sanitized;
-    binding->interposed = binding->api == API_MALLOC && !*prefix && !library->sanitized;
+    binding->interposed = interface->replaces_malloc && !*prefix && !library->sanitized;
     binding->single_threaded = choices->single_threaded;
     binding->heap_size = choices->heap_size;
     if (choices->init &&
-        (binding->api != API_MEM || !library_find(library, choices->init, &binding->init)))
+        (!interface->init || !library_find(library, choices->init, &binding->init)))
         die("--init %s: %s", choices->init,
-            binding->api == API_MEM ? "the library exports no such function"
-                                    : "only --api mem takes one");
-    if (binding->api != API_CUSTOM && binding->api != API_OBSTACK) {
-        binding_resolve(binding, prefix, library_find, library);
-        FOR_EACH (kind, OP_MALLOC, OP_FREE)
-            if (!binding->calls[kind].name[0])
-                die("%s holds no allocator of the %s API: it does not export %s%s", target->name,
-                    apis[binding->api].name, prefix, api_call_name(binding->api, kind));
-    }
+            interface->init ? "the library exports no such function"
+                            : "this API has no such function");
+    binding_resolve(binding, prefix, library_find, library);
+    FOR_EACH (kind, OP_MALLOC, OP_FREE)
+        if (!binding->calls[kind].name[0] && !interface->finds_its_calls)
+            die("%s holds no allocator of the %s API: it does not export %s%s", target->name,
+                interface->name, prefix, interface_call_name(interface, kind));
     /* The loader would split such a path or expand parts of it, so it gets a descriptor instead. */
     if (strpbrk(target->path, " :$") || strlen(target->path) >= sizeof binding->path)
         snprintf(binding->path, sizeof binding->path, "/proc/self/fd/%d", LIBRARY_FD);
@@ -174,16 +178,15 @@ static void survey(struct target *target) {
         die("%s cannot start: %s%s%.2000s", target->name, cause,
             run->output[0] ? "; it printed:\n" : "", run->output);
     }
-    struct survey *survey = &target->request.survey;
-    *survey = run->mailbox->request.survey;
+    struct survey *survey = &target->subject.survey;
+    *survey = run->mailbox->request.subject.survey;
     survey->edge_count = MIN(survey->edge_count, COUNT(survey->edges));
     run_free(run);
 }
 
 struct target *target_open(const char *name, const struct choices *choices) {
     struct target *target = zeroed(1, sizeof *target);
-    *target = (struct target){name, locate(name), choices,
-                              .request = {.seed = choices->seed, .effort = choices->effort}};
+    *target = (struct target){name, locate(name), choices};
     struct library library;
     const char *problem = library_read(&library, target->path);
     if (problem)
@@ -194,7 +197,7 @@ struct target *target_open(const char *name, const struct choices *choices) {
             name);
     bind(target, &library);
     library_free(&library);
-    choose_profile(target);
+    choose_contract(target);
     survey(target);
     return target;
 }

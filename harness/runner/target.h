@@ -1,7 +1,7 @@
 /* An allocator to test: where it is, which interface it has, and what it turned out to be like. */
 #pragma once
 
-#include "model/mailbox.h"
+#include "protocol/mailbox.h"
 
 /* What the user chose. Strings are NULL where they chose nothing. */
 struct choices {
@@ -20,8 +20,7 @@ struct target {
     const char *name;
     char *path;
     const struct choices *choices;
-    /* The starting point of every request to a worker. */
-    struct request request;
+    struct subject subject;
     /* By rule, the functions that have hung already. They get less patience the next time. */
     uint64_t hangs[RULE_COUNT];
 };
@@ -29,8 +28,8 @@ struct target {
 struct reference {
     const char *name, *summary;
 };
+/* It ends in a name that is NULL. */
 extern const struct reference references[];
-extern const size_t reference_count;
 
 /* Finds the library, binds it and surveys it. Ends the command if it cannot be tested. */
 struct target *target_open(const char *name, const struct choices *choices);

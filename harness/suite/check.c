@@ -2,8 +2,9 @@
 
 #include <string.h>
 
-/* The linker defines these around the section that CHECK fills. */
-extern const struct check *const __start_allocvet_checks[], *const __stop_allocvet_checks[];
+/* The linker defines these around the section that CHECK fills. A fuzzer has no checks. */
+extern const struct check *const __start_allocvet_checks[] __attribute__((weak));
+extern const struct check *const __stop_allocvet_checks[] __attribute__((weak));
 
 size_t check_count(void) {
     return (size_t)((uintptr_t)__stop_allocvet_checks - (uintptr_t)__start_allocvet_checks) /

@@ -1,8 +1,7 @@
 /* The register of checks. A check declares itself next to its code, with CHECK or PROBE. */
 #pragma once
 
-#include "contract/contract.h"
-#include "trace/op.h"
+#include "backend/interface.h"
 
 struct check {
     enum rule_id rule;
@@ -17,9 +16,9 @@ struct check {
     bool needs_threads;
     /* It is about this process's libc and compiler rather than about a library. */
     bool system_only;
-    /* For the obstack interface, and for no other. */
-    bool obstack;
-    /* A multiple of the usual processor time. */
+    /* The interface that runs its own calls, if the check is for one. It then gets no others. */
+    const struct interface *interface;
+    /* How many times as long as usual the backstop waits for a part. */
     unsigned patience;
 
     /* A probe is plain C that judges for itself. Its text becomes the reproducer. */

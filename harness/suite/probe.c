@@ -7,19 +7,17 @@
 
 #include "model/model.h"
 
-static struct strand *strand;
 static enum rule_id rule;
-static struct outcome last;
 static jmp_buf done;
 
 static void *call(enum op_kind kind, void *block, uint64_t first, uint64_t second) {
-    last = (struct outcome){0};
+    struct outcome last = {0};
     if (!(backend.functions & BIT(kind)))
-        probe_skip("the target has no %s", op_forms[kind].keyword);
-    strand->activity->ticks++;
-    strand->activity->calls++;
-    backend.call(kind, block, (uint64_t[]){first, second}, &last);
-    strand->activity->served += last.block != NULL;
+        probe_skip("the target has no %s", op_forms[kind]->keyword);
+    self.activity->ticks++;
+    self.activity->calls++;
+    backend_call(kind, block, (uint64_t[]){first, second}, &last);
+    self.activity->served += last.block != NULL;
     return last.block;
 }
 
@@ -39,29 +37,18 @@ void free_(void *block) {
     call(OP_FREE, block, 0, 0);
 }
 
-bool asserted_at_caller(void) {
-    return last.raised == RAISED_ASSERT_FAILED && last.located;
-}
-
-void *find(const char *name) {
-    return backend_symbol(name);
-}
-
 void calling(const char *name) {
-    char *published = model.mailbox->probe_call;
+    char *published = model.evidence->probe_call;
     snprintf(published, SYMBOL_SIZE, "%s", name);
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
-        if (strcmp(name, op_forms[kind].keyword) == 0)
-            binding_call_name(backend.binding, kind, model.mailbox->domain, published);
+        if (strcmp(name, op_forms[kind]->keyword) == 0)
+            binding_call_name(backend.binding, kind, model.evidence->domain, published);
 }
 
 static void report(bool remark, const char *text, va_list arguments) {
     char message[256];
     vsnprintf(message, sizeof message, text, arguments);
-    if (remark)
-        remark_on(strand, rule, "%s", message);
-    else
-        report_violation(strand, rule, "%s", message);
+    violate(remark ? REMARK : ORDINARY, rule, "", "%s", message);
 }
 
 void probe_fail(const char *text, ...) {
@@ -75,38 +62,41 @@ void probe_fail(const char *text, ...) {
 void probe_note(const char *text, ...) {
     va_list arguments;
     va_start(arguments, text);
-    report(!model.request->required[rule], text, arguments);
+    report(!model.contract.required[rule], text, arguments);
     va_end(arguments);
     longjmp(done, 1);
 }
 
 void probe_observe(const char *text) {
-    remark_on(strand, rule, "%s", text);
+    violate(REMARK, rule, "", "%s", text);
     longjmp(done, 1);
 }
 
 void probe_skip(const char *text, ...) {
     va_list arguments;
     va_start(arguments, text);
-    vsnprintf(model.mailbox->reason, sizeof model.mailbox->reason, text, arguments);
+    vsnprintf(model.evidence->reason, sizeof model.evidence->reason, text, arguments);
     va_end(arguments);
     longjmp(done, 1);
 }
 
-void probe_run(struct strand *caller, const struct op *op) {
+static void run_probe(const struct op *op) {
     const struct check *probe = probe_for(op);
-    strand = caller;
     rule = (enum rule_id)op->arg[0];
     if (!probe || !in_force(rule)) {
-        strand->activity->skipped++;
+        leave_out(OMITTED_MISSING);
         return;
     }
     calling("malloc");
-    strand->activity->calls++;
-    enter(strand, PHASE_CALL, rule);
+    self.activity->calls++;
+    enter(PHASE_CALL, rule);
     if (setjmp(done) == 0) {
         probe->run((unsigned)op->arg[1]);
         exercise(rule);
     }
-    leave(strand);
+    leave();
 }
+
+/* A reproducer calls the probe that failed by its name, and leaves the others out. */
+const struct op_form PROBE_STATEMENT = {"probe", .arg = {ARG_RULE, ARG_NUMBER}, .traits = TOP_LEVEL,
+                                        .run = run_probe};

@@ -1,4 +1,4 @@
-/* Helpers for probes. A reproducer gets a copy of each paragraph whose function it uses. */
+/* Helpers for probes. A reproducer gets a copy of each that it uses. */
 #include <fcntl.h>
 #include <malloc.h>
 #include <stdlib.h>
@@ -21,13 +21,9 @@ static inline int status_of(void (*act)(unsigned), unsigned argument) {
 }
 
 static inline long resident_bytes(void) {
-    char text[128] = "", *rest = text;
-    int fd = open("/proc/self/statm", O_RDONLY);
-    if (read(fd, text, sizeof text - 1) <= 0)
-        probe_skip("/proc/self/statm cannot be read");
-    close(fd);
-    strtol(rest, &rest, 10);
-    return strtol(rest, NULL, 10) * getpagesize();
+    if (!footprint_of(0).mapped)
+        probe_skip("this machine does not tell how much memory a process uses");
+    return (long)footprint_of(0).resident;
 }
 
 static inline void *needed(const char *name) {

@@ -4,16 +4,16 @@
 
 #include "executor/executor.h"
 
+static struct mailbox *mailbox;
 static uint64_t executed, random_state;
 static unsigned depth;
 static jmp_buf wind_up;
 
-static void append(struct op op) {
-    struct mailbox *mailbox = model.mailbox;
+static void add_to_journal(struct op op) {
     if (mailbox->journal_length == JOURNAL_OPS)
         give_up("the check outgrew its journal");
     executor.journal[mailbox->journal_length++] = op;
-    depth += (unsigned)op_opens(op.kind) - (op.kind == OP_END);
+    depth += (unsigned)op_nesting(op.kind);
     if (depth)
         return;
     executor_run(executed, mailbox->journal_length);
@@ -21,8 +21,8 @@ static void append(struct op op) {
 }
 
 void emit(struct op op) {
-    append(op);
-    if (!depth && (executor.stopping || executed > JOURNAL_OPS - JOURNAL_OPS / 8))
+    add_to_journal(op);
+    if (!depth && (out_of_time() || executed > JOURNAL_OPS - JOURNAL_OPS / 8))
         longjmp(wind_up, 1);
 }
 
@@ -39,7 +39,7 @@ void obtain_aligned(enum op_kind kind, uint32_t name, uint64_t alignment, uint64
      */
     bool rounds = kind == OP_ALIGNED_ALLOC && is_power_of_two(alignment) &&
                   size + alignment > size &&
-                  (model.request->weights[RULE_ODD_SIZE] == WEIGHT_UNDEFINED || size % 2 == 0);
+                  (model.contract.weights[RULE_ODD_SIZE] == WEIGHT_UNDEFINED || size % 2 == 0);
     emit(op_request(kind, name, rounds ? (size + alignment - 1) & ~(alignment - 1) : size,
                     alignment));
 }
@@ -84,11 +84,11 @@ bool has(enum op_kind kind) {
 }
 
 const struct survey *survey(void) {
-    return &model.request->survey;
+    return &mailbox->request.subject.survey;
 }
 
 uint64_t effort(void) {
-    return model.request->effort;
+    return mailbox->request.check.effort;
 }
 
 uint64_t roll(uint64_t bound) {
@@ -99,16 +99,18 @@ void skip_check(const char *reason) {
     give_up("%s", reason);
 }
 
-void script_run(const struct check *check, unsigned part) {
-    random_state = mix(model.request->seed) + part + 64 * (uint64_t)check->rule;
+void script_run(struct mailbox *shared) {
+    const struct check_settings *settings = &shared->request.check;
+    const struct check *check = check_named(settings->rule, settings->name);
+    mailbox = shared;
+    random_state = mix(mailbox->request.seed) + settings->part + 64 * (uint64_t)check->rule;
     if (setjmp(wind_up) == 0) {
-        if (model.request->domain != DOMAIN_RAW)
-            statement(OP_DOMAIN, model.request->domain);
+        if (settings->domain)
+            statement(OP_DOMAIN, settings->domain);
         if (check->source)
-            emit((struct op){OP_PROBE, .arg = {check->rule, part}});
+            emit((struct op){OP_PROBE, .arg = {check->rule, settings->part}});
         else
-            check->run(part);
+            check->run(settings->part);
     }
-    model.mailbox->wound_up = executor.stopping;
-    append((struct op){.kind = OP_RESET});
+    add_to_journal((struct op){.kind = OP_RESET});
 }

@@ -2,7 +2,7 @@
  * runs as soon as it is complete. The model does the judging. */
 #pragma once
 
-#include "model/mailbox.h"
+#include "protocol/mailbox.h"
 #include "suite/check.h"
 
 /* Names for blocks. A name holds a stack of them, and any number above these is a name too. */
@@ -36,5 +36,5 @@ uint64_t roll(uint64_t bound);
 /* Ends the check as not exercised. */
 _Noreturn void skip_check(const char *reason);
 
-/* Runs one part of a check to the end of its trace. For the worker. */
-void script_run(const struct check *check, unsigned part);
+/* Runs the part of a check that the mailbox asks for, to the end of its trace. For the worker. */
+void script_run(struct mailbox *mailbox);

@@ -1,6 +1,7 @@
 /* The operations that traces are made of. docs/traces.md describes each. */
 #pragma once
 
+#include "contract/contract.h"
 #include "machine/machine.h"
 
 enum op_kind {
@@ -23,43 +24,20 @@ enum op_kind {
     OP_MALLOC_TRIM,
     OP_MALLINFO,
     OP_MALLINFO2,
-    OP_OBSTACK_BEGIN,
-    OP_OBSTACK_COPY,
-    OP_OBSTACK_COPY0,
-    OP_OBSTACK_GROW,
-    OP_OBSTACK_GROW0,
-    OP_OBSTACK_GROW_FAST,
-    OP_OBSTACK_BLANK,
-    OP_OBSTACK_SHRINK,
-    OP_OBSTACK_FINISH,
-    OP_OBSTACK_MASK,
-    OP_OBSTACK_CHUNK_SIZE,
-    /* Statements that change or test the conditions. */
-    OP_LIMIT,
-    OP_UNLIMIT,
-    OP_DENY,
-    OP_RECOVER,
-    OP_JOIN,
-    OP_VERIFY,
-    OP_RESET,
-    OP_DOMAIN,
-    OP_PROBE,
-    /* Statements with a body, and the end of one. */
-    OP_REPEAT,
-    OP_EXHAUST,
-    OP_STEADY,
-    OP_THREAD,
-    OP_DESTRUCTOR,
-    OP_PARALLEL,
-    OP_BUSY,
-    OP_FORK,
+#define CALL(name, ...) OP_##name,
+#include "contract/register.def"
+    CALL_KINDS,
+    /* The other statements follow without a gap, and then the end of a body. */
+    LAST_CALL = CALL_KINDS - 1,
+#define STATEMENT(name) OP_##name,
+#include "contract/register.def"
     OP_END,
     OP_KINDS,
-    ALLOCATING_KINDS = OP_FREE,
-    CALL_KINDS = OP_LIMIT
+    ALLOCATING_KINDS = OP_FREE
 };
 
 /* Sets of kinds. */
+_Static_assert(OP_KINDS <= 64, "a set of kinds must fit a uint64_t");
 #define ALLOCATING (BIT(ALLOCATING_KINDS) - 1)
 #define RESIZING (BIT(OP_REALLOC) | BIT(OP_REALLOCARRAY))
 #define FREEING (BIT(OP_USABLE_SIZE) - BIT(OP_FREE))
@@ -75,8 +53,6 @@ struct op {
 };
 
 enum { NO_NAME = 0 };
-/* How much of each block a busy thread fills. */
-enum { BUSY_BYTES = 32 };
 
 enum operand {
     ARG_NONE,
@@ -86,12 +62,43 @@ enum operand {
     ARG_NUMBER,
     ARG_ROUNDS,
     ARG_THREAD,
-    ARG_SYSCALLS,
-    ARG_TUNABLE,
-    ARG_DOMAIN,
-    ARG_RULE
+    /* One of the form's words, and one or more of them. */
+    ARG_CHOICE,
+    ARG_SET,
+    ARG_RULE,
+    /* A count of rounds that may be left out, and is then 0. */
+    ARG_QUOTA
 };
 
+enum op_trait {
+    /* Statements follow it, up to an `end`. */
+    HAS_BODY = 1 << 0,
+    /* Where it may stand: outside any body, on the main thread, or while no other thread runs. */
+    TOP_LEVEL = 1 << 1,
+    MAIN_ONLY = 1 << 2,
+    ALONE = 1 << 3,
+    /* Its body runs on another thread, or in a child process. */
+    OFF_MAIN = 1 << 4,
+    NEW_PROCESS = 1 << 5,
+    /* Its body is a list of members, which all run at once. */
+    CONCURRENT = 1 << 6,
+    MEMBER = 1 << 7,
+    /* A member that runs again and again, so it must free what it allocates. */
+    ENDLESS = 1 << 8,
+    /* The frees in its body may not happen, or not in this process. */
+    UNCERTAIN_FREES = 1 << 9,
+    /* It makes memory hard to get; nothing but the end of its thread undoes it. */
+    STARVES = 1 << 10,
+    PERMANENT = 1 << 11,
+    /* It judges how memory use grows, which takes long and depends on the exact sizes. */
+    MEASURES = 1 << 12,
+};
+
+/* Work is counted in small calls. These are the rates for everything else. */
+enum { BYTES_PER_WORK = 256, SYSTEM_CALL_WORK = 1000 };
+
+/* All that any layer knows of one kind of operation. */
+struct writer;
 struct op_form {
     const char *keyword;
     /* Whether it gives a name a block, and whether it takes a name before its operands. */
@@ -99,9 +106,32 @@ struct op_form {
     enum operand arg[2];
     /* The enum function_group that a profile needs in order to make this call, or 0. */
     unsigned group;
-};
+    /* For ARG_CHOICE and ARG_SET: what an error calls the operand, and its words, ending in NULL.
+     */
+    const char *noun;
+    const char *const *words;
+    unsigned traits;
 
-extern const struct op_form op_forms[OP_KINDS];
+    /* The rest is for statements that are not calls. First, the executor's part. `prepare` runs
+     * when a worker starts, and `undo` at every reset. */
+    void (*run)(const struct op *op);
+    bool (*prepare)(void);
+    void (*undo)(void);
+    /* The reproducer's part: a line of C in which op->arg[0] stands for its value, or a function
+     * that writes more. A line that opens a brace is followed by the body. */
+    const char *in_c, *prepare_in_c, *undo_in_c;
+    void (*write)(struct writer *writer, const struct op *op);
+    /* The rule that is blamed for a crash under it. Triage tries such a trace without it. */
+    enum rule_id blames;
+    /* The fuzzer's part: its work, the usual rounds of its body if no operand says, and its share
+     * of the inputs that have a condition. */
+    unsigned work, rounds, share;
+    /* The statement that ends it, if there is one. */
+    enum op_kind ended_by;
+};
+#define WORDS(...) .words = ((const char *const[]){__VA_ARGS__, NULL})
+
+extern const struct op_form *const op_forms[OP_KINDS];
 
 enum tunable {
     TUNE_TRIM_THRESHOLD,
@@ -111,10 +141,6 @@ enum tunable {
     TUNE_PERTURB,
     TUNE_KINDS
 };
-enum domain { DOMAIN_RAW, DOMAIN_MEM, DOMAIN_OBJECT, DOMAIN_KINDS };
-
-/* The words that an operand is chosen from, ending in NULL; NULL for a numeric operand. */
-const char *const *operand_words(enum operand operand);
 
 enum trace_limit {
     MAX_LINE = 65536,
@@ -136,13 +162,16 @@ static inline bool op_frees(unsigned kind) {
     return kind >= OP_FREE && kind <= OP_FREE_ALIGNED_SIZED;
 }
 
-static inline bool op_opens(unsigned kind) {
-    return kind >= OP_REPEAT && kind < OP_END;
+static inline bool op_is(unsigned kind, unsigned traits) {
+    return op_forms[kind]->traits & traits;
 }
 
-static inline bool op_is_obstack(unsigned kind) {
-    return kind >= OP_OBSTACK_BEGIN && kind <= OP_OBSTACK_CHUNK_SIZE;
+/* How the depth of nesting changes after an operation: 1, 0 or -1. */
+static inline int op_nesting(unsigned kind) {
+    return op_is(kind, HAS_BODY) - (kind == OP_END);
 }
+
+unsigned op_word_count(enum op_kind kind);
 
 /* A request for `size` bytes, laid out as `kind` takes it. Only some kinds use `alignment`. */
 struct op op_request(enum op_kind kind, uint32_t to, uint64_t size, uint64_t alignment);

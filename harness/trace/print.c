@@ -2,7 +2,6 @@
 #include <string.h>
 
 #include "base/util.h"
-#include "contract/contract.h"
 #include "trace/trace.h"
 
 static char *print_decimal(char *out, uint64_t number) {
@@ -35,26 +34,27 @@ char *print_name(char *out, uint32_t name) {
     return name > 26 ? print_decimal(out, (name - 1) / 26) : out;
 }
 
-char *print_operand(char *out, enum operand operand, uint64_t value) {
-    const char *const *words = operand_words(operand);
-    if (operand == ARG_SYSCALLS) {
-        for (unsigned call = 0; words[call]; call++)
-            if (value & BIT(call))
-                out = stpcpy(stpcpy(out, " "), words[call]);
+char *print_operand(char *out, const struct op *op, int index) {
+    const char *const *words = op_forms[op->kind]->words;
+    enum operand operand = op_forms[op->kind]->arg[index];
+    uint64_t value = op->arg[index];
+    for (unsigned word = 0; operand == ARG_SET && words[word]; word++)
+        if (value & BIT(word))
+            out = stpcpy(stpcpy(out, " "), words[word]);
+    if (operand == ARG_SET || (operand == ARG_QUOTA && !value))
         return out;
-    }
     *out++ = ' ';
     if (operand == ARG_RULE)
         return stpcpy(out, rules[value].id);
-    return words ? stpcpy(out, words[value]) : print_number(out, value);
+    return operand == ARG_CHOICE ? stpcpy(out, words[value]) : print_number(out, value);
 }
 
 char *print_op(char *out, const struct op *op, unsigned *depth) {
-    const struct op_form *form = &op_forms[op->kind];
+    const struct op_form *form = op_forms[op->kind];
     *depth -= op->kind == OP_END;
     for (unsigned level = 0; level < *depth; level++)
         out = stpcpy(out, "  ");
-    *depth += op_opens(op->kind);
+    *depth += op_is(op->kind, HAS_BODY);
     if (form->gives)
         out = stpcpy(print_name(out, op->to), " = ");
     out = stpcpy(out, form->keyword);
@@ -63,7 +63,7 @@ char *print_op(char *out, const struct op *op, unsigned *depth) {
     if (op->oldest)
         out = stpcpy(out, ".oldest");
     for (int i = 0; i < 2 && form->arg[i]; i++)
-        out = print_operand(out, form->arg[i], op->arg[i]);
+        out = print_operand(out, op, i);
     *out++ = '\n';
     return out;
 }

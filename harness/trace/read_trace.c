@@ -3,7 +3,6 @@
 #include <string.h>
 #include <strings.h>
 
-#include "contract/contract.h"
 #include "trace/readers.h"
 #include "trace/shape.h"
 
@@ -37,7 +36,7 @@ static bool read_source(struct statement *statement) {
     char *word = next_word(statement);
     if (!word)
         return lines_fail(statement->lines, "%s needs a block's name, or null",
-                          op_forms[statement->op.kind].keyword);
+                          op_forms[statement->op.kind]->keyword);
     if (strcasecmp(word, "null") == 0)
         return true;
     char *dot = strchr(word, '.');
@@ -53,10 +52,9 @@ static bool read_source(struct statement *statement) {
                       "'%.40s' names no block here: it is unknown or already freed", word);
 }
 
-static bool read_choice(struct statement *statement, const char *word, enum operand operand,
-                        uint64_t *value) {
-    const char *const *choices = operand_words(operand);
-    char list[128], *end = list;
+static bool read_choice(struct statement *statement, const char *word, uint64_t *value) {
+    const char *const *choices = op_forms[statement->op.kind]->words;
+    char list[512], *end = list;
     for (*value = 0; choices[*value]; ++*value) {
         if (strcasecmp(word, choices[*value]) == 0)
             return true;
@@ -66,31 +64,26 @@ static bool read_choice(struct statement *statement, const char *word, enum oper
 }
 
 static bool read_operand(struct statement *statement, enum operand operand, uint64_t *value) {
-    static const char *const descriptions[] = {[ARG_SIZE] = "a size",
-                                               [ARG_COUNT] = "a count",
-                                               [ARG_ALIGNMENT] = "an alignment",
-                                               [ARG_NUMBER] = "a number",
-                                               [ARG_ROUNDS] = "a count",
-                                               [ARG_THREAD] = "a thread number",
-                                               [ARG_SYSCALLS] = "system calls",
-                                               [ARG_TUNABLE] = "a parameter",
-                                               [ARG_DOMAIN] = "a domain",
-                                               [ARG_RULE] = "a rule's id"};
+    static const char *const nouns[] = {
+        [ARG_SIZE] = "a size",     [ARG_COUNT] = "a count",  [ARG_ALIGNMENT] = "an alignment",
+        [ARG_NUMBER] = "a number", [ARG_ROUNDS] = "a count", [ARG_THREAD] = "a thread number",
+        [ARG_RULE] = "a rule's id"};
+    const struct op_form *form = op_forms[statement->op.kind];
     struct lines *lines = statement->lines;
     const char *word = next_word(statement);
     if (!word)
-        return lines_fail(lines, "%s needs %s", op_forms[statement->op.kind].keyword,
-                          descriptions[operand]);
-    if (operand == ARG_SYSCALLS) {
-        for (uint64_t call; word; word = next_word(statement)) {
-            if (!read_choice(statement, word, operand, &call))
+        return operand == ARG_QUOTA || lines_fail(lines, "%s needs %s", form->keyword,
+                                                  nouns[operand] ? nouns[operand] : form->noun);
+    if (operand == ARG_SET) {
+        for (uint64_t choice; word; word = next_word(statement)) {
+            if (!read_choice(statement, word, &choice))
                 return false;
-            *value |= BIT(call);
+            *value |= BIT(choice);
         }
         return true;
     }
-    if (operand_words(operand))
-        return read_choice(statement, word, operand, value);
+    if (operand == ARG_CHOICE)
+        return read_choice(statement, word, value);
     if (operand == ARG_RULE) {
         *value = rule_named(word);
         return *value || lines_fail(lines, "no rule has the id '%.60s'", word);
@@ -99,7 +92,7 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
         return lines_fail(lines, "'%.40s' is not a number from 0 to max", word);
     if (operand == ARG_THREAD && (*value < 1 || *value > MAX_THREAD))
         return lines_fail(lines, "threads are numbered from 1 to %d", MAX_THREAD);
-    if (operand == ARG_ROUNDS && *value > MAX_STEPS)
+    if ((operand == ARG_ROUNDS || operand == ARG_QUOTA) && *value > MAX_STEPS)
         return lines_fail(lines, "the count exceeds the limit of %d", MAX_STEPS);
     return true;
 }
@@ -123,11 +116,13 @@ static bool read_statement(struct statement *statement) {
     const char *keyword = next_word(statement);
     if (!keyword)
         return lines_fail(lines, "a call must follow '='");
-    const struct op_form *form = op_forms;
-    while (form->keyword[0] != (keyword[0] | 0x20) || strcasecmp(form->keyword, keyword) != 0)
-        if (++form == op_forms + OP_KINDS)
+    uint8_t kind = 0;
+    while (op_forms[kind]->keyword[0] != (keyword[0] | 0x20) ||
+           strcasecmp(op_forms[kind]->keyword, keyword) != 0)
+        if (++kind == OP_KINDS)
             return lines_fail(lines, "unknown operation '%.40s'", keyword);
-    statement->op.kind = (uint8_t)(form - op_forms);
+    statement->op.kind = kind;
+    const struct op_form *form = op_forms[kind];
     if (form->gives != assigns)
         return lines_fail(lines,
                           assigns ? "%s gives no block to name"
@@ -171,7 +166,7 @@ static bool read_statements(struct loader *loader, struct shape *shape) {
         return true;
     lines->number = shape->scopes[shape->depth].line;
     return lines_fail(lines, "this %s has no end",
-                      op_forms[shape->scopes[shape->depth].kind].keyword);
+                      op_forms[shape->scopes[shape->depth].kind]->keyword);
 }
 
 bool read_trace(struct loader *loader) {

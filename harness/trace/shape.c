@@ -5,10 +5,6 @@
 
 #include "base/util.h"
 
-#define OFF_MAIN (BIT(OP_THREAD) | BIT(OP_BUSY) | BIT(OP_DESTRUCTOR))
-/* Bodies whose frees may not happen, or not in this process. */
-#define UNCERTAIN (BIT(OP_EXHAUST) | BIT(OP_STEADY) | BIT(OP_PARALLEL) | BIT(OP_FORK))
-
 void shape_start(struct shape *shape) {
     shape->scopes[0] = (struct scope){.kind = OP_END, .times = 1};
     shape->depth = 0;
@@ -28,43 +24,27 @@ bool shape_holds(const struct shape *shape, uint32_t name) {
 
 static const char *misplaced(const struct shape *shape, const struct op *op) {
     const struct scope *scope = &shape->scopes[shape->depth];
-    bool is_member = op->kind == OP_THREAD || op->kind == OP_BUSY;
-    if (scope->kind == OP_PARALLEL && op->kind != OP_END) {
-        if (!is_member)
-            return "parallel holds only thread and busy statements";
+    unsigned traits = op_forms[op->kind]->traits;
+    if (op->kind == OP_END && !shape->depth)
+        return "end has nothing to close";
+    if (op->kind == OP_END)
+        return op_is(scope->kind, ENDLESS) && shape->surplus > scope->surplus_at_start
+                   ? "a busy thread must free as many blocks as it allocates"
+                   : NULL;
+    if (op_is(scope->kind, CONCURRENT) && !(traits & MEMBER))
+        return "parallel holds only thread and busy statements";
+    if (op_is(scope->kind, CONCURRENT))
         return scope->threads_used & BIT(op->arg[0]) ? "this thread is already running here" : NULL;
-    }
-    switch (op->kind) {
-    case OP_BUSY:
+    if (traits & ENDLESS)
         return "busy belongs directly inside parallel";
-    case OP_THREAD:
-    case OP_DESTRUCTOR:
-    case OP_JOIN:
-    case OP_PARALLEL:
-        return scope->within & OFF_MAIN ? "only the main thread starts and ends threads" : NULL;
-    case OP_FORK:
-        return scope->within & BIT(OP_FORK) ? "a forked child cannot fork again" : NULL;
-    case OP_RESET:
-    case OP_DOMAIN:
-    case OP_PROBE:
-    case OP_STEADY:
-        return shape->depth ? "this statement cannot stand inside another" : NULL;
-    case OP_LIMIT:
-    case OP_UNLIMIT:
-    case OP_DENY:
-    case OP_RECOVER:
-    case OP_VERIFY:
-    case OP_MALLOPT:
-        return scope->within & BIT(OP_PARALLEL) ? "this statement cannot run in parallel" : NULL;
-    case OP_END:
-        if (!shape->depth)
-            return "end has nothing to close";
-        if (scope->kind == OP_BUSY && shape->surplus > scope->surplus_at_start)
-            return "a busy thread must free as many blocks as it allocates";
-        return NULL;
-    default:
-        return NULL;
-    }
+    if (traits & MAIN_ONLY && scope->within & OFF_MAIN)
+        return "only the main thread starts and ends threads";
+    if (traits & scope->within & NEW_PROCESS)
+        return "a forked child cannot fork again";
+    if (traits & TOP_LEVEL && shape->depth)
+        return "this statement cannot stand inside another";
+    return traits & ALONE && scope->within & CONCURRENT ? "this statement cannot run in parallel"
+                                                        : NULL;
 }
 
 static void give(struct shape *shape, uint32_t name, uint64_t count) {
@@ -79,14 +59,14 @@ static void give(struct shape *shape, uint32_t name, uint64_t count) {
 
 static void open_scope(struct shape *shape, const struct op *op) {
     struct scope *outer = &shape->scopes[shape->depth++];
-    uint64_t rounds = op_forms[op->kind].arg[0] == ARG_ROUNDS ? op->arg[0] : 1;
-    if (outer->kind == OP_PARALLEL)
+    uint64_t rounds = op_forms[op->kind]->arg[0] == ARG_ROUNDS ? op->arg[0] : 1;
+    if (op_is(outer->kind, CONCURRENT))
         outer->threads_used |= BIT(op->arg[0]);
     /* The thread that forks is the main thread of the child. */
-    uint64_t within = op->kind == OP_FORK ? outer->within & ~OFF_MAIN : outer->within;
+    unsigned within = op_is(op->kind, NEW_PROCESS) ? outer->within & ~OFF_MAIN : outer->within;
     shape->scopes[shape->depth] = (struct scope){.kind = op->kind,
                                                  .line = op->line,
-                                                 .within = within | BIT(op->kind),
+                                                 .within = within | op_forms[op->kind]->traits,
                                                  .times = saturating_mul(outer->times, rounds),
                                                  .surplus_at_start = shape->surplus};
 }
@@ -96,7 +76,7 @@ const char *shape_add(struct shape *shape, const struct op *op) {
     const char *problem = misplaced(shape, op);
     if (problem)
         return problem;
-    if (op_opens(op->kind) && shape->depth == MAX_DEPTH)
+    if (op_is(op->kind, HAS_BODY) && shape->depth == MAX_DEPTH)
         return "statements nest deeper than the limit of 64";
     if (op->kind == OP_END && shape->steps + scope->times <= 2 * (uint64_t)MAX_STEPS) {
         shape->steps += scope->times;
@@ -106,7 +86,7 @@ const char *shape_add(struct shape *shape, const struct op *op) {
     if (scope->times > MAX_STEPS || shape->steps + scope->times > 2 * (uint64_t)MAX_STEPS)
         return "the repetition exceeds the limit of 1000000000 rounds or twice as many steps";
     shape->steps += scope->times;
-    if (op_opens(op->kind))
+    if (op_is(op->kind, HAS_BODY))
         open_scope(shape, op);
     /* A realloc that fails leaves its block under the old name, so it never empties one. */
     if (op->to && op->to != op->from)
@@ -115,7 +95,7 @@ const char *shape_add(struct shape *shape, const struct op *op) {
         shape->surplus += (int64_t)scope->times;
     if (op_frees(op->kind) && shape_holds(shape, op->from)) {
         shape->surplus -= (int64_t)scope->times;
-        if (!(scope->within & UNCERTAIN))
+        if (!(scope->within & UNCERTAIN_FREES))
             shape->held[op->from] -= (uint32_t)MIN(shape->held[op->from], scope->times);
     }
     return NULL;

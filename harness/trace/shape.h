@@ -7,8 +7,8 @@ struct shape {
     struct scope {
         uint8_t kind;
         uint32_t line;
-        /* The statements that enclose this point, as a set of kinds. */
-        uint64_t within;
+        /* The traits of all the statements that enclose this point. */
+        unsigned within;
         /* How often a statement here runs. */
         uint64_t times;
         uint64_t threads_used;
@@ -16,6 +16,7 @@ struct shape {
     } scopes[MAX_DEPTH + 1];
     unsigned depth;
     uint64_t steps;
+    /* How many more blocks have been allocated than freed. */
     int64_t surplus;
     /* For each name, no fewer than the blocks that it can hold here. */
     uint32_t *held;

@@ -39,9 +39,9 @@ void trace_free(struct trace *trace) {
     *trace = (struct trace){0};
 }
 
-bool trace_has(const struct trace *trace, enum op_kind kind) {
-    for (size_t i = 0; i < trace->count; i++)
-        if (trace->ops[i].kind == kind)
+bool trace_has(const struct trace *trace, unsigned traits) {
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op_is(op->kind, traits))
             return true;
     return false;
 }
@@ -52,9 +52,9 @@ size_t trace_skip(const struct trace *trace, size_t at) {
 
 void trace_unwrap(struct trace *trace, size_t at) {
     size_t end = trace_skip(trace, at) - 1;
-    for (size_t member = at + 1; trace->ops[at].kind == OP_PARALLEL && member < end;
+    for (size_t member = at + 1; op_is(trace->ops[at].kind, CONCURRENT) && member < end;
          member = trace_skip(trace, member))
-        trace->ops[member].kind = OP_THREAD;
+        trace->ops[member] = (struct op){OP_THREAD, .arg = {trace->ops[member].arg[0]}};
     trace_splice(trace, end, 1, NULL, 0);
     trace_splice(trace, at, 1, NULL, 0);
 }
@@ -75,7 +75,7 @@ bool trace_repair(struct trace *trace) {
         if (!shape_add(&shape, &op))
             trace->ops[kept++] = op;
         else
-            valid = !op_opens(op.kind) && (op.kind != OP_END || !shape.depth);
+            valid = !op_is(op.kind, HAS_BODY) && (op.kind != OP_END || !shape.depth);
     }
     trace->count = kept;
     while (valid && shape.depth) {

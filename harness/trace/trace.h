@@ -14,7 +14,8 @@ void trace_splice(struct trace *trace, size_t at, size_t removed, const struct o
                   size_t count);
 struct trace trace_copy(const struct op *ops, size_t count);
 void trace_free(struct trace *trace);
-bool trace_has(const struct trace *trace, enum op_kind kind);
+/* Whether any of its operations has one of these traits. */
+bool trace_has(const struct trace *trace, unsigned traits);
 /* The index just past the statement that starts at `at`. */
 size_t trace_skip(const struct trace *trace, size_t at);
 /* Removes the statement that opens at `at` and its end, and keeps its body. */
@@ -31,7 +32,7 @@ enum { OP_TEXT_SIZE = 192 + 2 * MAX_DEPTH };
 /* These write at `out` with no terminator and return the new end. */
 char *print_name(char *out, uint32_t name);
 /* With a space before it. */
-char *print_operand(char *out, enum operand operand, uint64_t value);
+char *print_operand(char *out, const struct op *op, int index);
 /* One indented line. `depth` carries the nesting from line to line. */
 char *print_op(char *out, const struct op *op, unsigned *depth);
 

@@ -48,7 +48,7 @@ bool shrink_to_suffix(struct shrinker *shrinker) {
         size_t previous = start;
         for (int depth = 0; start > 0 && (depth > 0 || best->count - start < length);) {
             start--;
-            depth += (best->ops[start].kind == OP_END) - op_opens(best->ops[start].kind);
+            depth -= op_nesting(best->ops[start].kind);
         }
         if ((start < previous || !best->count) &&
             adopt_if_failing(shrinker, trace_copy(best->ops + start, best->count - start)))
@@ -66,7 +66,7 @@ static struct trace without(const struct trace *trace, size_t first, size_t end)
         if (op->kind == OP_END && open) {
             open--;
             result.count--;
-        } else if (op->kind == OP_END || op_opens(op->kind)) {
+        } else if (op->kind == OP_END || op_is(op->kind, HAS_BODY)) {
             open += op->kind != OP_END;
             trace_add(&result, *op);
         }
@@ -96,7 +96,7 @@ static bool remove_statement(struct shrinker *shrinker, size_t at) {
         return false;
     if (try(shrinker, without(best, at, trace_skip(best, at))))
         return true;
-    if (!op_opens(best->ops[at].kind) ||
+    if (!op_is(best->ops[at].kind, HAS_BODY) ||
         (shrinker->keep_rounds && best->ops[at].kind == OP_REPEAT && best->ops[at].arg[0] > 1))
         return false;
     struct trace candidate = draft(shrinker);
@@ -138,7 +138,7 @@ static bool try_number(struct shrinker *shrinker, size_t at, int index, uint64_t
     const struct op *old = &shrinker->best.ops[at];
     FOR_ITEMS (op, candidate.ops, candidate.count)
         for (int i = 0; i < 2; i++) {
-            bool alike = op_forms[op->kind].arg[i] == op_forms[old->kind].arg[index] &&
+            bool alike = op_forms[op->kind]->arg[i] == op_forms[old->kind]->arg[index] &&
                          op->arg[i] == old->arg[index];
             if (everywhere ? alike : op == candidate.ops + at && i == index)
                 op->arg[i] = value;
@@ -148,10 +148,10 @@ static bool try_number(struct shrinker *shrinker, size_t at, int index, uint64_t
 
 static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool everywhere) {
     const struct op op = shrinker->best.ops[at];
-    enum operand operand = op_forms[op.kind].arg[index];
+    enum operand operand = op_forms[op.kind]->arg[index];
     uint64_t value = op.arg[index];
-    if (operand == ARG_SYSCALLS) {
-        for (unsigned call = 0; call < DENY_KINDS; call++)
+    if (operand == ARG_SET) {
+        for (unsigned call = 0; call < op_word_count(op.kind); call++)
             if (value & BIT(call) && value != BIT(call) &&
                 try_number(shrinker, at, index, value & ~BIT(call), false))
                 return true;

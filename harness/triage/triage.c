@@ -32,7 +32,7 @@ static bool is_wanted(const struct trial *trial, const struct finding *finding,
 /* One fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
 static bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {
     struct run *run = run_of_trace(trial->target, candidate);
-    run->mailbox->request.no_surplus = trial->no_surplus;
+    run->mailbox->request.replay.no_surplus = trial->no_surplus;
     /* Waiting out every hang in full would leave no time for shrinking. */
     double timeout = trial->target->choices->timeout;
     double patience =
@@ -68,7 +68,7 @@ static bool is_paced(const struct trace *trace) {
 
 static bool still_fails(void *context, struct trace *candidate) {
     struct trial *trial = context;
-    if (trial->stays_paced && trace_has(candidate, OP_PARALLEL) && !is_paced(candidate))
+    if (trial->stays_paced && trace_has(candidate, CONCURRENT) && !is_paced(candidate))
         return false;
     struct finding seen = {0};
     unsigned hits = 0;
@@ -90,18 +90,19 @@ static bool still_fails(void *context, struct trace *candidate) {
 /* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
  * calls fail without them, that plainer finding is the defect. */
 static bool strip_situation(struct trial *trial, struct shrinker *shrinker) {
-    enum rule_id rule = trial->wanted.violation.rule;
-    if (rule != RULE_PARALLEL && rule != RULE_FORK && rule != RULE_EXHAUSTION &&
-        rule != RULE_SYSCALLS)
+    bool is_blamed = false;
+    FOR_ITEMS (form, op_forms, OP_KINDS)
+        is_blamed |= (*form)->blames == trial->wanted.violation.rule;
+    if (!is_blamed)
         return false;
-    struct trace plain = trace_copy(shrinker->best.ops, shrinker->best.count);
-    FOR_ITEMS (op, plain.ops, plain.count)
-        if (op->kind == OP_PARALLEL || op->kind == OP_FORK)
-            *op = (struct op){OP_REPEAT, .arg = {1}};
-        else if (op->kind == OP_BUSY)
-            op->kind = OP_THREAD;
-        else if (op->kind == OP_LIMIT || op->kind == OP_DENY)
-            *op = (struct op){.kind = OP_UNLIMIT};
+    struct trace plain = {0};
+    FOR_ITEMS (op, shrinker->best.ops, shrinker->best.count)
+        if (op_is(op->kind, MEMBER))
+            trace_add(&plain, (struct op){OP_THREAD, .arg = {op->arg[0]}});
+        else if (!op_forms[op->kind]->blames)
+            trace_add(&plain, *op);
+        else if (op_is(op->kind, HAS_BODY))
+            trace_add(&plain, (struct op){OP_REPEAT, .arg = {1}});
     trial->accepts_any_fatal = true;
     trial->needed = trial->tries = 1;
     bool fails = trace_repair(&plain) && still_fails(trial, &plain);
@@ -119,7 +120,9 @@ static void spell_out_release(struct trial *trial, struct shrinker *shrinker) {
     shape_start(&shape);
     for (size_t i = 0; i < best->count; i++)
         shape_add(&shape, &best->ops[i]);
-    trace_add(&longer, (struct op){.kind = OP_UNLIMIT});
+    FOR_ITEMS (op, best->ops, best->count)
+        if (op_forms[op->kind]->ended_by)
+            trace_add(&longer, (struct op){.kind = op_forms[op->kind]->ended_by});
     for (uint32_t name = 1; name < shape.name_capacity; name++) {
         struct op frees[] = {
             {OP_REPEAT, .arg = {shape.held[name]}}, {OP_FREE, .from = name}, {.kind = OP_END}};
@@ -136,8 +139,8 @@ static void spell_out_release(struct trial *trial, struct shrinker *shrinker) {
 
 /* Counts how often the trace fails, and keeps the first full account of it. */
 static void measure(struct trial *trial, const struct trace *trace, struct finding *result) {
-    bool slow = trial->wanted.ending == ENDED_HUNG || trace_has(trace, OP_STEADY);
-    unsigned attempts = trace_has(trace, OP_PARALLEL) ? 10 : slow ? 1 : 6, reproduced = 0, made = 0;
+    bool slow = trial->wanted.ending == ENDED_HUNG || trace_has(trace, MEASURES);
+    unsigned attempts = trace_has(trace, CONCURRENT) ? 10 : slow ? 1 : 6, reproduced = 0, made = 0;
     struct finding seen = {0};
     trial->deadline = 0;
     for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough);
@@ -164,11 +167,11 @@ static void amplify(struct trial *trial, struct shrinker *shrinker) {
 
 static void reduce(struct trial *trial, struct shrinker *shrinker, double seconds) {
     trial->deadline = shrinker->deadline = now() + seconds;
-    shrinker->keep_rounds = trace_has(&shrinker->best, OP_PARALLEL);
-    shrinker->keep_numbers = trace_has(&shrinker->best, OP_STEADY);
+    shrinker->keep_rounds = trace_has(&shrinker->best, CONCURRENT);
+    shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
     /* The first bytes of a reused block hold the allocator's links, and any one of those bytes is
      * zero in some processes. */
-    shrinker->least_size = trial->wanted.violation.rule == RULE_CALLOC_ZERO ? 32 : 1;
+    shrinker->least_size = rules[trial->wanted.violation.rule].traits & NEEDS_USED_MEMORY ? 32 : 1;
     trial->stays_paced = shrinker->keep_rounds && is_paced(&shrinker->best);
     if (shrinker->keep_rounds)
         amplify(trial, shrinker);
@@ -186,7 +189,7 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
     trial->needed = trial->tries = *attempts = 1;
     if (shrink_to_suffix(shrinker))
         return true;
-    trial->tries = trace_has(&shrinker->best, OP_PARALLEL) ? 20 : 4;
+    trial->tries = trace_has(&shrinker->best, CONCURRENT) ? 20 : 4;
     trial->deadline = now() + 30;
     *attempts += trial->tries;
     return trace_repair(&shrinker->best) && still_fails(trial, &shrinker->best);
@@ -197,6 +200,9 @@ void triage(struct target *target, struct finding *finding, double seconds) {
                           .wanted = {.violation = finding->violation, .ending = finding->ending}};
     struct shrinker shrinker = {still_fails, &trial,
                                 .best = trace_copy(finding->trace.ops, finding->trace.count)};
+    /* Without its quota a busy thread lasts as long as the others, however those are shrunk. */
+    FOR_ITEMS (op, shrinker.best.ops, shrinker.best.count)
+        op->arg[1] = op_is(op->kind, ENDLESS) ? 0 : op->arg[1];
     struct finding result = {0};
     unsigned attempts;
     if (!confirm(&trial, &shrinker, &attempts)) {
@@ -239,7 +245,7 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     struct finding bare = {0};
     trial.no_surplus = true;
     result.needs_surplus = result.violation.fatal &&
-                           target->request.survey.functions & BIT(OP_USABLE_SIZE) &&
+                           target->subject.survey.functions & BIT(OP_USABLE_SIZE) &&
                            !shrinker.keep_rounds && !run_once(&trial, &shrinker.best, &bare);
     finding_clear(&bare);
     finding_clear(&trial.wanted);

@@ -1,25 +1,18 @@
 /* allocvet-worker: the process that loads an allocator. It never calls malloc for itself. */
-#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "executor/executor.h"
-#include "suite/probe.h"
 #include "suite/script.h"
-#include "worker/attach.h"
+#include "worker/worker.h"
 
-int main(void) {
-    struct mailbox *mailbox = worker_attach();
-    if (!mailbox) {
-        fputs("allocvet-worker is started by allocvet, not by hand\n", stderr);
-        return 2;
-    }
+int main(int argc, char **argv) {
+    struct mailbox *mailbox = worker_attach(argv[0]);
     struct request *request = &mailbox->request;
-    executor.probe = probe_run;
     if (request->mode == MODE_SURVEY)
-        survey_target(&request->survey);
+        survey_target(&request->subject.survey);
     else if (request->mode == MODE_CHECK)
-        script_run(check_named(request->check_rule, request->check), request->part);
+        script_run(mailbox);
     else if (request->mode == MODE_RAW)
         serve_raw_calls();
     else

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "model/model.h"
-#include "worker/attach.h"
+#include "worker/worker.h"
 
 enum { MOST_BYTES = 4096 };
 
@@ -36,11 +36,11 @@ static void describe_target(void) {
     char *out = line + sprintf(line, "alignment=%" PRIu64, backend.alignment);
     for (enum op_kind kind = 0; kind <= OP_USABLE_SIZE; kind++)
         if (model.functions & BIT(kind))
-            out += sprintf(out, " %s", op_forms[kind].keyword);
+            out += sprintf(out, " %s", op_forms[kind]->keyword);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        if (model.request->weights[rule] >= WEIGHT_FAIL)
+        if (model.contract.weights[rule] >= WEIGHT_FAIL)
             out += sprintf(out, " %s=%s",
-                           model.request->weights[rule] == WEIGHT_FAIL ? "fail" : "undefined",
+                           model.contract.weights[rule] == WEIGHT_FAIL ? "fail" : "undefined",
                            rules[rule].id);
     sprintf(out, " bits=%u\n", backend.binding->size_bits ? backend.binding->size_bits : 64);
 }
@@ -51,10 +51,11 @@ static void make_call(enum op_kind kind, void *block, char *rest) {
     arg[1] = strtoull(rest, &rest, 10);
     struct outcome outcome = {0};
     errno = ERRNO_BEFORE;
-    backend.call(kind, block, arg, &outcome);
+    backend_call(kind, block, arg, &outcome);
     int error = errno;
     sprintf(line, "%" PRIuPTR " %" PRIu64 " %d\n",
-            outcome.block == UNTOUCHED ? 0 : (uintptr_t)outcome.block, outcome.value,
+            outcome.block == UNTOUCHED ? 0 : (uintptr_t)outcome.block,
+            kind == OP_USABLE_SIZE ? outcome.usable : (uint64_t)outcome.code,
             error == ERRNO_BEFORE ? -1 : error);
 }
 
@@ -77,7 +78,7 @@ static void answer(void) {
         return;
     }
     for (enum op_kind kind = 0; kind <= OP_USABLE_SIZE; kind++)
-        if (model.functions & BIT(kind) && strcmp(line, op_forms[kind].keyword) == 0) {
+        if (model.functions & BIT(kind) && strcmp(line, op_forms[kind]->keyword) == 0) {
             make_call(kind, address, rest);
             return;
         }

@@ -1,19 +1,19 @@
 /* Nothing here is judged: a fault that cuts the survey short is for the checks to find. */
 #include "executor/executor.h"
-#include "worker/attach.h"
+#include "worker/worker.h"
 
 /* The usable size of a block of `size` bytes, or just `size`; 0 if it is refused. */
 static uint64_t try_size(uint64_t size) {
-    struct outcome served = {0}, usable = {.value = size};
-    executor.main->kind = OP_MALLOC;
-    enter(executor.main, PHASE_CALL, RULE_NONE);
-    backend.call(OP_MALLOC, NULL, (uint64_t[]){size, 0}, &served);
+    struct outcome served = {0}, usable = {.usable = size};
+    self.kind = OP_MALLOC;
+    enter(PHASE_CALL, RULE_NONE);
+    backend_call(OP_MALLOC, NULL, (uint64_t[]){size, 0}, &served);
     if (!served.block)
         return 0;
     if (backend.functions & BIT(OP_USABLE_SIZE))
-        backend.call(OP_USABLE_SIZE, served.block, NULL, &usable);
-    backend.call(OP_FREE, served.block, (uint64_t[]){0, 0}, &served);
-    return MAX(usable.value, size);
+        backend_call(OP_USABLE_SIZE, served.block, NULL, &usable);
+    backend_call(OP_FREE, served.block, (uint64_t[]){0, 0}, &served);
+    return MAX(usable.usable, size);
 }
 
 static bool serves_a_small_size(void) {
@@ -29,9 +29,9 @@ void survey_target(struct survey *survey) {
                               .threads = backend.threads,
                               .stated_alignment = backend.alignment,
                               .capacity = most};
-    if (backend.binding->api == API_OBSTACK)
+    if (backend.interface->run_call)
         return;
-    survey->refuses_small = backend.binding->api == API_MALLOC && !serves_a_small_size();
+    survey->refuses_small = backend.interface->replaces_malloc && !serves_a_small_size();
     /* Steps of at least a sixteenth, as some allocators have a class for every 16 bytes. */
     for (uint64_t size = 1; size <= 4 * MIB && survey->edge_count < COUNT(survey->edges);) {
         uint64_t usable = backend.functions & BIT(OP_USABLE_SIZE) ? try_size(size) : 0;

@@ -1,18 +1,18 @@
 /* A name holds a stack of live blocks, each filled with a pattern of its own. */
 struct block { unsigned char *p; size_t size; unsigned seed; };
 struct name { struct block *ring; size_t room, first, end; char lock; };
-static struct name *names[NAMES];
+static struct name *all_names[NAMES];
 static _Thread_local struct block taken;
-static size_t refusals; //@refusals
+static size_t refusals;
 static void *addresses[1 << 16]; //@distinct
-#define LOCK(name) while (__atomic_test_and_set(&(name)->lock, __ATOMIC_ACQUIRE)) sched_yield() //@parallel
+#define LOCK(name) while (__atomic_test_and_set(&(name)->lock, __ATOMIC_ACQUIRE)) yield_processor() //@parallel
 #define UNLOCK(name) __atomic_clear(&(name)->lock, __ATOMIC_RELEASE) //@parallel
 #define PATTERN(block, i) (unsigned char)(1 + (((block).seed * 40503u + (i)) * 2654435761u >> 16) % 255)
 /* Every byte of a block up to 4 MiB; both ends and a sample of a larger one. */
 #define EACH_BYTE(i, size) for (size_t i = 0; i < (size); i = (size) <= 4 << 20 || i < 65536 || i >= (size) - 65536 \
     ? i + 1 : i + (size) / 64 < (size) - 65536 ? i + (size) / 64 : (size) - 65536)
 
-static void check(struct block block, size_t limit) {
+static void check_block(struct block block, size_t limit) {
     EACH_BYTE(i, block.size) EXPECT(i >= limit || block.p[i] == PATTERN(block, i));
 }
 
@@ -30,31 +30,36 @@ static void keep(struct name *name, void *p, size_t size) {
     UNLOCK(name); //@parallel
 }
 
-static void *take(struct name *name, int oldest) { //@takes
-    LOCK(name); //@takes //@parallel
-    taken = name->first == name->end ? (struct block){0} : name->ring[(oldest ? name->first++ : --name->end) % name->room]; //@takes
-    UNLOCK(name); //@takes //@parallel
-    addresses[taken.seed % (1 << 16)] = NULL; //@takes //@distinct
-    check(taken, taken.size); //@takes
-    return taken.p; //@takes
-} //@takes
- //@takes
-/* After a resize of the block that was taken: it moved with its contents, or it is still there. */ //@resizes
-static void resized(struct name *from, struct name *to, void *p, size_t size) { //@resizes
-    if (p) check((struct block){p, taken.size, taken.seed}, size); //@resizes
-    else if (size) check(taken, taken.size); //@resizes
-    if (!p && size && taken.p) keep(from, taken.p, taken.size); //@resizes
-    keep(to, p, size); //@resizes
-} //@resizes
- //@resizes
-static void check_all(void) {
-    for (struct name **name = names; name < names + NAMES; name++)
-        for (size_t i = (*name)->first; i != (*name)->end && !(*name)->lock; i++)
-            check((*name)->ring[i % (*name)->room], SIZE_MAX);
+static void *take(struct name *name, int oldest) {
+    LOCK(name); //@parallel
+    taken = name->first == name->end ? (struct block){0} : name->ring[(oldest ? name->first++ : --name->end) % name->room];
+    UNLOCK(name); //@parallel
+    addresses[taken.seed % (1 << 16)] = NULL; //@distinct
+    check_block(taken, taken.size);
+    return taken.p;
 }
 
-static void free_all(void) { //@resets
-    for (struct name **name = names; name < names + NAMES; name++) //@resets
-        while (take(*name, 0)) free_(taken.p); //@resets
-} //@resets
- //@resets
+/* After a resize of the block that was taken: it moved with its contents, or it is still there. */
+static void resized(struct name *from, struct name *to, void *p, size_t size) {
+    if (p) check_block((struct block){p, taken.size, taken.seed}, size);
+    else if (size) check_block(taken, taken.size);
+    if (!p && size && taken.p) keep(from, taken.p, taken.size);
+    keep(to, p, size);
+}
+
+#define INTACT SIZE_MAX
+static size_t first_nonzero(const unsigned char *p, size_t size) {
+    EACH_BYTE(i, size) if (p[i]) return i;
+    return INTACT;
+}
+
+static void check_all(void) {
+    for (struct name **name = all_names; name < all_names + NAMES; name++)
+        for (size_t i = (*name)->first; i != (*name)->end && !(*name)->lock; i++)
+            check_block((*name)->ring[i % (*name)->room], SIZE_MAX);
+}
+
+static void free_all(void) {
+    for (struct name **name = all_names; name < all_names + NAMES; name++)
+        while (take(*name, 0)) free_(taken.p);
+}

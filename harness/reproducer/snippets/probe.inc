@@ -5,4 +5,4 @@
 #define probe_note(...) END_WITH(0, __VA_ARGS__) //@!required
 #define probe_note(...) END_WITH(1, __VA_ARGS__) //@required
 #define EXPECT(holds, ...) ((holds) ? (void)0 : END_WITH(1, __VA_ARGS__))
-
+#define find(name) find_own(name)

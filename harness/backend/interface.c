@@ -1,0 +1,61 @@
+#include "backend/interface.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+const struct interface *const interfaces[] = {
+#define INTERFACE(name) &(name),
+#include "contract/register.def"
+    NULL};
+
+unsigned interface_named(const char *name) {
+    unsigned index = 0;
+    while (interfaces[index] && strcmp(interfaces[index]->name, name) != 0)
+        index++;
+    return index;
+}
+
+const char *interface_call_name(const struct interface *interface, enum op_kind kind) {
+    if (kind >= CALL_KINDS)
+        return NULL;
+    return interface->keyword_calls & BIT(kind) ? op_forms[kind]->keyword : interface->calls[kind];
+}
+
+void binding_call_name(const struct binding *binding, enum op_kind kind, unsigned domain,
+                       char name[SYMBOL_SIZE]) {
+    const struct interface *interface = interface_of(binding);
+    const char *plain = interface_call_name(interface, kind), *const *domains = interface->domains;
+    if (plain && domains)
+        snprintf(name, SYMBOL_SIZE, "%s%s", domains[domain], plain + strlen(domains[0]));
+    else if (plain && interface->replaces_malloc && binding->calls[kind].name[0])
+        memcpy(name, binding->calls[kind].name, SYMBOL_SIZE);
+    else
+        snprintf(name, SYMBOL_SIZE, "%s", plain ? plain : op_forms[kind]->keyword);
+}
+
+/* After a C++ function's name come its parameters' types: i for int, j for unsigned, l for long. */
+static unsigned bits_of_first_parameter(const char *symbol) {
+    char *name;
+    size_t length = strncmp(symbol, "_Z", 2) == 0 ? strtoul(symbol + 2, &name, 10) : 0;
+    int type = length && length < strlen(name) ? name[length] : 0;
+    return type == 'i' ? 31 : type == 'j' ? 32 : type == 'l' ? 63 : 0;
+}
+
+void binding_resolve(struct binding *binding, const char *prefix,
+                     bool (*lookup)(void *, const char *, struct symbol *), void *context) {
+    const struct interface *interface = interface_of(binding);
+    char name[SYMBOL_SIZE];
+    for (enum op_kind kind = 0; kind < CALL_KINDS && !interface->finds_its_calls; kind++)
+        if (interface_call_name(interface, kind)) {
+            snprintf(name, sizeof name, "%s%s", prefix, interface_call_name(interface, kind));
+            lookup(context, name, &binding->calls[kind]);
+        }
+    if (interface->init && !binding->init.name[0]) {
+        snprintf(name, sizeof name, "%s%s", prefix, interface->init);
+        lookup(context, name, &binding->init);
+    }
+    binding->size_bits = interface->size_bits
+                             ? interface->size_bits
+                             : bits_of_first_parameter(binding->calls[OP_MALLOC].name);
+}

@@ -1,0 +1,98 @@
+/* How an interface is described, and how one library's symbols are bound to one. The descriptors
+ * are in interfaces/. */
+#pragma once
+
+#include <limits.h>
+
+#include "trace/op.h"
+
+struct demand;
+struct outcome;
+struct interface {
+    const char *name, *summary;
+    const struct profile *profile;
+    /* Its names for the calls that it has. Those in the set `keyword_calls` need none. */
+    const char *calls[CALL_KINDS];
+    uint64_t keyword_calls;
+    /* Those names are not symbols, and `start` finds the functions in some other way. */
+    bool finds_its_calls;
+    /* The symbols whose presence suggests it. Of several that are suggested, the highest rank wins.
+     */
+    const char *signature[3];
+    int rank;
+    /* It takes the place of the C library's allocator, so it can be preloaded. */
+    bool replaces_malloc;
+    bool threads, needs_global_symbols;
+    /* The width of its size arguments, where that is less than the width of size_t. */
+    unsigned size_bits;
+    /* A resize to no bytes is an ordinary request, so NULL leaves the block live. */
+    bool zero_resize_keeps_block;
+    /* The usual name of a function that sets up the heap and may take its size. */
+    const char *init;
+    /* Where it has several heaps with the same calls: what their names start with, ending in NULL.
+     * `calls` names those of the first, which is the only one that threads may use. */
+    const char *const *domains;
+
+    /* The file whose shared code a reproducer may use, and optional functions, each with its C
+     * text. `start` runs once the calls are bound and may bind them anew; it returns NULL or a
+     * complaint. `reset` runs once no block is live. `limit` is told of each limit, or UINT64_MAX
+     * for none. */
+    const char *source, *start_in_c, *select_domain_in_c, *reset_in_c, *limit_in_c, *alignment_in_c;
+    const char *(*start)(void);
+    void (*select_domain)(unsigned domain);
+    void (*reset)(void);
+    void (*limit)(uint64_t slack);
+
+    /* For rules of its own: one that makes a call's arguments a checked error, or RULE_NONE; and
+     * the judgement of each result, where `demand` is NULL after a free. */
+    enum rule_id (*checked_error)(const struct op *op, bool has_block);
+    void (*judge)(const struct demand *demand, const struct outcome *outcome);
+
+    /* An interface that is no heap of single blocks runs and judges its calls itself, and has
+     * checks of its own. Its shared code defines `refusals`, `check_all` and `free_all`. */
+    void (*run_call)(const struct op *op);
+    void (*verify)(void);
+    const char *const *calls_in_c;
+};
+
+#define INTERFACE(name) extern const struct interface name;
+#include "contract/register.def"
+/* It ends in NULL. */
+extern const struct interface *const interfaces[];
+
+enum { SYMBOL_SIZE = 128 };
+
+struct symbol {
+    char name[SYMBOL_SIZE];
+    /* Set only where dlsym would not find the symbol without it. */
+    char version[32];
+};
+
+/* Everything a worker needs in order to load a target. Plain data, as it crosses processes. */
+struct binding {
+    char path[PATH_MAX];
+    /* An index into `interfaces`. */
+    unsigned interface;
+    /* Whether the target is the process's own malloc, rather than opened with dlopen. */
+    bool interposed;
+    bool is_libc, sanitized, single_threaded;
+    unsigned size_bits;
+    uint64_t heap_size;
+    struct symbol calls[CALL_KINDS], init;
+};
+
+static inline const struct interface *interface_of(const struct binding *binding) {
+    return interfaces[binding->interface];
+}
+
+/* The index of the NULL that ends the list, if none has that name. */
+unsigned interface_named(const char *name);
+/* The plain name of a call in an interface, or NULL. */
+const char *interface_call_name(const struct interface *interface, enum op_kind kind);
+/* What a report calls the function behind a statement. */
+void binding_call_name(const struct binding *binding, enum op_kind kind, unsigned domain,
+                       char name[SYMBOL_SIZE]);
+/* Fills in the symbols of the calls, as far as `lookup` knows them. */
+void binding_resolve(struct binding *binding, const char *prefix,
+                     bool (*lookup)(void *context, const char *name, struct symbol *symbol),
+                     void *context);

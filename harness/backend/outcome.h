@@ -1,0 +1,16 @@
+/* What one call returned. */
+#pragma once
+
+#include <stddef.h>
+
+struct outcome {
+    void *block;
+    /* The results of malloc_usable_size and of posix_memalign, and errno. */
+    size_t usable;
+    int code, error;
+};
+
+/* What errno holds before each call. It is no real error number, and it is not zero. */
+#define ERRNO_BEFORE 12345
+/* What posix_memalign finds in its result before the call. */
+#define UNTOUCHED ((void *)0x5a5a0)

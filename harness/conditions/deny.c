@@ -1,0 +1,35 @@
+/* deny: some system calls fail on this thread until it ends. */
+#include <ctype.h>
+
+#include "executor/executor.h"
+#include "reproducer/statements.h"
+
+static void run_deny(const struct op *op) {
+    if (deny_system_calls(op->arg[0]))
+        self.shortage = RULE_SYSCALLS;
+    /* The kernel caps how many filters a thread can pile up. The earlier ones then still hold. */
+    else if (!self.shortage && !executor.many_traces)
+        give_up("seccomp filters are not available here");
+}
+
+static void write_deny(struct writer *writer, const struct op *op) {
+    char calls[OP_TEXT_SIZE] = "", *out = calls;
+    for (const char *const *word = op_forms[op->kind]->words; *word; word++)
+        if (op->arg[0] & BIT(word - op_forms[op->kind]->words))
+            out += sprintf(out, "%sBIT(DENY_%s)", out > calls ? " | " : "", *word);
+    for (out = calls; *out; out++)
+        *out = (char)toupper(*out);
+    write_line(writer, "if (!deny_system_calls(%s)) perror(\"seccomp\");", calls);
+}
+
+const struct op_form DENY_STATEMENT = {
+    "deny",
+    .arg = {ARG_SET},
+    .noun = "system calls",
+    WORDS("mmap", "brk", "mremap", "mprotect", "madvise", "munmap"),
+    .traits = ALONE | STARVES | PERMANENT,
+    .run = run_deny,
+    .write = write_deny,
+    .blames = RULE_SYSCALLS,
+    .work = SYSTEM_CALL_WORK,
+    .share = 25};

@@ -1,0 +1,62 @@
+/* fork: the body runs in a child process, while the parent waits. */
+#include <pthread.h>
+#include <signal.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "executor/executor.h"
+#include "model/live.h"
+#include "reproducer/statements.h"
+
+static _Thread_local const struct op *forked_at;
+
+static void run_child(int unused) {
+    die_with_parent();
+    blocks_after_fork();
+    model.activities = model.evidence->activities + THREAD_NUMBERS;
+    self = (struct thread_state){model.activities, .shortage = self.shortage};
+    model.situation = RULE_FORK;
+    run_body(forked_at);
+    mark_position(forked_at);
+    live_verify_all();
+    model.evidence->child_finished = true;
+}
+
+static void run_fork(const struct op *op) {
+    static pthread_mutex_t one_child = PTHREAD_MUTEX_INITIALIZER;
+    if (!in_force(RULE_FORK) || executor.avoided[RULE_FORK] || out_of_time())
+        return;
+    pthread_mutex_lock(&one_child);
+    model.evidence->child_finished = false;
+    forked_at = op;
+    enter(PHASE_CALL, RULE_FORK);
+    pid_t child = start_child(run_child);
+    if (child < 0)
+        give_up("the system refused to fork");
+    enter(PHASE_WAIT, RULE_FORK);
+    int status = await_child(child);
+    if (!model.evidence->child_finished) {
+        model.evidence->child_status = status;
+        model.evidence->child_died = true;
+        if (model.foreground && status)
+            raise(WIFSIGNALED(status) ? WTERMSIG(status) : SIGABRT);
+        _exit(0);
+    }
+    leave();
+    pthread_mutex_unlock(&one_child);
+}
+
+/* The alarm ends a child that waits for a lock which no thread of its own will release. */
+static void write_fork(struct writer *writer, const struct op *op) {
+    if (contract_has(&writer->subject->contract, RULE_FORK))
+        write_line(writer, "EXPECT(await_child(start_child(step_%u)) == CHILD_FINISHED);",
+                   write_step(writer, op, "alarm(3);", "check_all();"));
+}
+
+const struct op_form FORK_STATEMENT = {"fork",
+                                       .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES,
+                                       .run = run_fork,
+                                       .write = write_fork,
+                                       .blames = RULE_FORK,
+                                       .work = 5 * SYSTEM_CALL_WORK,
+                                       .share = 5};

@@ -1,0 +1,91 @@
+/* limit and unlimit: real exhaustion of the address space. recover: service after exhaustion. */
+#include <inttypes.h>
+
+#include "executor/executor.h"
+#include "reproducer/statements.h"
+
+static void run_limit(const struct op *op) {
+    if (executor.no_limits)
+        return;
+    if (backend.interface->limit)
+        backend.interface->limit(op->arg[0]);
+    else if (!limit_address_space(op->arg[0]))
+        give_up("the address space cannot be limited here");
+    model.shortage = RULE_EXHAUSTION;
+}
+
+static void end_limit(void) {
+    if (backend.interface->limit)
+        backend.interface->limit(UINT64_MAX);
+    lift_limit();
+    model.shortage = RULE_NONE;
+}
+
+static void run_unlimit(const struct op *op) {
+    end_limit();
+}
+
+/* ASan calls this before it prints a report, for which it needs memory. */
+__attribute__((visibility("default"))) void __asan_on_error(void) {
+    lift_limit();
+}
+
+static void write_limit(struct writer *writer, const struct op *op) {
+    const char *own = writer->interface->limit_in_c;
+    if (op->kind == OP_LIMIT)
+        write_form(writer, own ? own : "limit_address_space(op->arg[0]);", op);
+    else
+        write_form(writer, own ? own : "lift_limit();", &(struct op){.arg = {UINT64_MAX}});
+}
+
+const struct op_form LIMIT_STATEMENT = {"limit",
+                                        .arg = {ARG_NUMBER},
+                                        .traits = ALONE | STARVES,
+                                        .run = run_limit,
+                                        .undo = end_limit,
+                                        .undo_in_c = "lift_limit();",
+                                        .write = write_limit,
+                                        .blames = RULE_EXHAUSTION,
+                                        .work = SYSTEM_CALL_WORK,
+                                        .share = 30,
+                                        .ended_by = OP_UNLIMIT};
+
+const struct op_form UNLIMIT_STATEMENT = {"unlimit", .traits = ALONE, .run = run_unlimit,
+                                          .write = write_limit, .work = SYSTEM_CALL_WORK};
+
+/* Any one request may be refused. So many in a row, on an empty heap, are not chance. */
+enum { TRIES = 100 };
+
+static void run_recover(const struct op *op) {
+    enum rule_id rule = model.shortage ? RULE_RECOVERS_LIMITED : RULE_RECOVERS;
+    uint64_t size = op->arg[0], refused = totals.refused;
+    /* Only a request that was served before, with nothing in its way now, has to be served. */
+    bool served_before =
+        size && (size == totals.last_size || (size < 64 && totals.small_sizes & BIT(size)));
+    if (blocks.count || self.shortage || !refused || !served_before)
+        return;
+    self.kind = OP_MALLOC;
+    for (int try = 0; try < TRIES && !blocks.count; try++)
+        run_call(&(struct op){OP_MALLOC, .to = 1, .arg = {size}});
+    if (!blocks.count && totals.refused - refused < TRIES)
+        return;
+    exercise(rule);
+    if (!blocks.count)
+        report_violation(rule,
+                         "with every block freed, it refused %" PRIu64
+                         " bytes %d times, a size that it served before",
+                         size, TRIES);
+    run_call(&(struct op){OP_FREE, .from = 1});
+}
+
+static void write_recover(struct writer *writer, const struct op *op) {
+    if (writer->interface->run_call)
+        return;
+    write_line(writer, "for (int tries = 0; !(p = malloc_(%s)) && tries < %d; tries++) {}",
+               c_number(op->arg[0]).text, TRIES);
+    write_line(writer, op == finding_culprit(writer->finding) ? "EXPECT(p);" : "if (p) free_(p);");
+}
+
+const struct op_form RECOVER_STATEMENT = {
+    "recover",          .arg = {ARG_SIZE},      .traits = ALONE,
+    .run = run_recover, .write = write_recover, .work = SYSTEM_CALL_WORK};

@@ -1,0 +1,179 @@
+/* steady: runs a body that frees what it allocates, and judges whether memory use levels off.
+ *
+ * A quarantine grows just as a leak does until it is full. So the body runs until 1 GiB has been
+ * freed or 512 MiB is held, and fails only if it is still growing then. It passes as soon as the
+ * second half of the run so far shows no growth, which for most allocators is at once. */
+#include <inttypes.h>
+
+#include "executor/executor.h"
+#include "model/occupancy.h"
+#include "reproducer/statements.h"
+
+/* The run is cut into windows, in each of which the same number of bytes is freed. Memory use is
+ * sampled many times in each, so that a heap which grows and shrinks by turns shows its peaks. */
+enum { WINDOWS = 64, SAMPLES_PER_WINDOW = 64, RESIDENT = 0, MAPPED = 1 };
+#define WINDOW_BYTES (GIB / WINDOWS)
+/* Two windows are the fewest that have a second half. A heap that earlier traces have used has free
+ * memory, which a leak has to use up before anything grows. */
+enum { FEWEST_WINDOWS = 2, FEWEST_WINDOWS_ON_A_USED_HEAP = 24 };
+/* Stacks and the allocator's own tables touch a few new pages now and then. */
+#define NOISE (32 * KIB)
+/* Less growth than this in the second half could be a table that doubles. */
+#define LEAST_LEAK MIB
+/* This is more than the quarantines in common use hold, and less than a worker's --memory. */
+#define MOST_RESIDENT (512 * MIB)
+/* A block counts as at least the first, to bound the rounds, and at most the second, to get enough.
+ */
+enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
+
+struct watch {
+    enum rule_id rule;
+    uint64_t rounds;
+    /* The highest figures up to the end of each window. Window 0 is the first round. */
+    uint64_t peaks[2][WINDOWS + 1];
+};
+
+static void sample(struct watch *watch, unsigned window) {
+    struct footprint footprint = footprint_of(0);
+    uint64_t figures[2] = {footprint.resident - MIN(footprint.resident, occupancy_bytes()),
+                           footprint.mapped};
+    for (int measure = 0; measure < 2; measure++) {
+        uint64_t *peaks = watch->peaks[measure];
+        peaks[window] = MAX(MAX(peaks[window], figures[measure]), window ? peaks[window - 1] : 0);
+    }
+}
+
+static bool has_levelled(const struct watch *watch, unsigned window) {
+    for (int measure = 0; measure < 2; measure++)
+        if (watch->peaks[measure][window] - watch->peaks[measure][window / 2] > NOISE)
+            return false;
+    return window >= (executor.many_traces ? FEWEST_WINDOWS_ON_A_USED_HEAP : FEWEST_WINDOWS);
+}
+
+/* A leak grows all the time: each quarter of the second half has at least a sixteenth of it. */
+static bool grows_steadily(const uint64_t *peaks) {
+    uint64_t growth = peaks[WINDOWS] - peaks[WINDOWS / 2];
+    for (unsigned end = WINDOWS; end > WINDOWS / 2; end -= WINDOWS / 8)
+        if (peaks[end] - peaks[end - WINDOWS / 8] < growth / 16)
+            return false;
+    return growth >= LEAST_LEAK;
+}
+
+static void report_growth(const struct watch *watch, int measure, unsigned window) {
+    const uint64_t *peaks = watch->peaks[measure];
+    uint64_t growth = peaks[window] - peaks[0];
+    struct violation *entry = report_violation(
+        watch->rule,
+        "with a steady set of live blocks, %s grew by %" PRIu64 " MiB and was still growing",
+        measure == RESIDENT ? "resident memory" : "the address space", growth / MIB);
+    if (entry)
+        entry->leak = (struct leak){
+            watch->rounds, window == WINDOWS ? peaks[window] - peaks[window / 2] : growth / 2,
+            measure == MAPPED};
+}
+
+/* Returns NULL once it has judged the run, or else why it could not. */
+static const char *judge_run(const struct op *op, struct watch *watch, uint64_t bytes_per_round,
+                             bool first_round_served) {
+    uint64_t live = blocks.count, rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
+    uint64_t last_work = totals.work + executor.leak_work;
+    double backstop = processor_seconds_of(0) + executor.leak_seconds;
+    for (unsigned window = 1; window <= WINDOWS; window++) {
+        struct totals before = totals;
+        for (uint64_t round = 1; round <= rounds_per_window; round++, watch->rounds++) {
+            run_body(op);
+            if (blocks.count > live)
+                return "the set of live blocks did not stay steady";
+            if (totals.uncertain)
+                return "it is not known whether a resize to no bytes frees its block";
+            if (totals.work > last_work)
+                return "memory use had not levelled off when the budget of work was spent";
+            if (out_of_time())
+                return "time ran out";
+            if (round % MAX(rounds_per_window / SAMPLES_PER_WINDOW, 1) && round < rounds_per_window)
+                continue;
+            sample(watch, window);
+            mark_position(op);
+            if (watch->peaks[RESIDENT][window] - watch->peaks[RESIDENT][0] > MOST_RESIDENT) {
+                report_growth(watch, RESIDENT, window);
+                return NULL;
+            }
+            if (executor.leak_seconds > 0 && processor_seconds_of(0) > backstop) {
+                model.evidence->cut_short = true;
+                return "time ran out";
+            }
+        }
+        /* A heap of fixed size cannot grow. It shows a leak by running dry. */
+        if (totals.refused - before.refused > totals.served - before.served) {
+            if (!first_round_served)
+                return "it refused the requests of the run";
+            struct violation *entry =
+                report_violation(watch->rule, "with a steady set of live blocks, it came to refuse "
+                                              "requests that it served at first");
+            if (entry)
+                entry->leak.rounds = watch->rounds;
+            return NULL;
+        }
+        if (has_levelled(watch, window))
+            break;
+    }
+    exercise(watch->rule);
+    for (int measure = 0; measure < 2; measure++)
+        if (watch->peaks[measure][WINDOWS] && grows_steadily(watch->peaks[measure]))
+            report_growth(watch, measure, WINDOWS);
+    return NULL;
+}
+
+static void run_steady(const struct op *op) {
+    bool threaded =
+        trace_has(&(struct trace){(struct op *)op, (size_t)(op_skip(op) - op)}, OFF_MAIN);
+    struct watch watch = {threaded && backend.threads ? RULE_THREAD_REUSE : RULE_REUSE,
+                          .rounds = 1};
+    struct totals before = totals;
+    totals.uncertain = false;
+    totals.smallest_released = MOST_BLOCK;
+    run_body(op);
+    sample(&watch, 0);
+    /* Every block counts as the smallest, in case only small ones are quarantined. */
+    uint64_t bytes_per_round =
+        (totals.released - before.released) * MAX(totals.smallest_released, LEAST_BLOCK);
+    if (!bytes_per_round || !in_force(watch.rule) || shortage_here() || model.reported[watch.rule])
+        return;
+    const char *obstacle =
+        watch.peaks[MAPPED][0]
+            ? judge_run(op, &watch, bytes_per_round, totals.refused == before.refused)
+            : "this machine does not tell how much memory a process uses";
+    if (obstacle)
+        pass_over(watch.rule, obstacle);
+}
+
+static void write_steady(struct writer *writer, const struct op *op) {
+    struct leak leak =
+        op == finding_culprit(writer->finding) ? writer->finding->violation.leak : (struct leak){0};
+    const char *figure = !leak.late_growth       ? "refusals"
+                         : leak.in_address_space ? "footprint_of(0).mapped"
+                                                 : "footprint_of(0).resident";
+    if (leak.rounds)
+        write_line(writer, "uint64_t earlier = 0;");
+    write_line(writer, "for (long round = 0; round < %" PRIu64 "; round++) {",
+               leak.rounds ? leak.rounds : MIB);
+    if (leak.rounds)
+        write_line(writer, "if (round == %" PRIu64 ") earlier = %s;",
+                   leak.late_growth ? leak.rounds / 2 : 1, figure);
+    write_body(writer, op);
+    write_line(writer, "}");
+    /* The bar is low, because how fast it leaks may depend on where the process's mappings fall. */
+    if (leak.late_growth)
+        write_line(writer, "EXPECT(%s < earlier + %" PRIu64 ");", figure,
+                   MIN(leak.late_growth / 2, 4 * MIB));
+    else if (leak.rounds)
+        write_line(writer, "EXPECT(earlier || !refusals);");
+}
+
+const struct op_form STEADY_STATEMENT = {"steady",
+                                         .traits =
+                                             HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,
+                                         .run = run_steady,
+                                         .write = write_steady,
+                                         .work = 300 * SYSTEM_CALL_WORK,
+                                         .rounds = 2000};

@@ -1,0 +1,200 @@
+/* thread, destructor and join run one thread at a time, so they replay exactly. parallel runs its
+ * thread and busy members all at once. */
+#include <inttypes.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "executor/executor.h"
+#include "model/live.h"
+#include "reproducer/statements.h"
+
+/* A busy member runs its step again and again: `quota` times, or while the others are running. */
+struct member {
+    int thread;
+    thread_step *step;
+    bool busy;
+    uint64_t quota;
+    bool naps;
+};
+static struct member members_by_thread[THREAD_NUMBERS];
+static int not_yet_arrived;
+static volatile bool others_are_running;
+
+static void play_member(int thread) {
+    const struct member *member = &members_by_thread[thread];
+    if (member->naps)
+        shorten_time_slice();
+    __atomic_sub_fetch(&not_yet_arrived, 1, __ATOMIC_ACQ_REL);
+    while (__atomic_load_n(&not_yet_arrived, __ATOMIC_ACQUIRE))
+        yield_processor();
+    member->step(thread);
+    for (uint64_t round = 1;
+         member->quota ? round < member->quota : member->busy && others_are_running; round++) {
+        if (member->naps)
+            usleep(1);
+        member->step(thread);
+    }
+}
+
+/* A thread that wakes from a nap interrupts another in the middle of a call, so a race shows even
+ * when they all share one processor. The first two busy threads never nap. */
+static void run_together(int count, const struct member *members) {
+    for (int i = 0; i < count; i++)
+        if (!thread_start(members[i].thread))
+            return;
+    not_yet_arrived = count;
+    others_are_running = true;
+    for (int i = 0, busy_threads = 0; i < count; i++) {
+        members_by_thread[members[i].thread] = members[i];
+        members_by_thread[members[i].thread].naps = members[i].busy && ++busy_threads > 2;
+        thread_assign(members[i].thread, play_member);
+    }
+    for (int busy = 0; busy < 2; busy++, others_are_running = false)
+        for (int i = 0; i < count; i++)
+            if (members[i].busy == busy)
+                thread_await(members[i].thread);
+}
+
+END_OF_SHARED_CODE;
+
+/* A busy thread fills only this much of each block, so that its time is spent in the allocator. */
+enum { BUSY_BYTES = 32 };
+
+/* By thread: the statement that it runs next, and the shortage that it was last under. */
+static const struct op *assigned[THREAD_NUMBERS];
+static enum rule_id shortages[THREAD_NUMBERS];
+
+static void run_assigned(int thread) {
+    self.activity = &model.activities[thread];
+    self.most_filled = assigned[thread]->kind == OP_BUSY ? BUSY_BYTES : 0;
+    run_body(assigned[thread]);
+    shortages[thread] = self.shortage;
+}
+
+/* Gets the statement's thread ready for it. False where it has to run on the main thread instead.
+ */
+static bool assign(const struct op *op) {
+    int thread = (int)op->arg[0];
+    assigned[thread] = op;
+    if (thread_is_alive(thread))
+        return true;
+    /* A new thread would inherit this one's shortage. */
+    if (!backend.threads || self.shortage)
+        return false;
+    shortages[thread] = RULE_NONE;
+    enter(PHASE_WAIT, model.situation);
+    if (!thread_start(thread))
+        give_up("a thread could not be started: the system or the allocator refused the resources");
+    leave();
+    return true;
+}
+
+static void end_thread(int thread, thread_step *last_step) {
+    if (!thread_is_alive(thread))
+        return;
+    self.kind = OP_JOIN;
+    enter(PHASE_WAIT, model.situation     ? model.situation
+                      : shortages[thread] ? shortages[thread]
+                                          : model.shortage);
+    thread_end(thread, last_step);
+    leave();
+}
+
+static void end_all_threads(void) {
+    for (int thread = 1; thread <= MAX_THREAD; thread++)
+        end_thread(thread, NULL);
+}
+
+static void run_thread(const struct op *op) {
+    if (op->kind == OP_JOIN)
+        end_thread((int)op->arg[0], NULL);
+    else if (!assign(op))
+        run_body(op);
+    else if (op->kind == OP_DESTRUCTOR)
+        end_thread((int)op->arg[0], run_assigned);
+    else
+        thread_run((int)op->arg[0], run_assigned);
+}
+
+static void write_thread(struct writer *writer, const struct op *op) {
+    if (op->kind == OP_JOIN)
+        write_form(writer, has_threads(writer) ? "thread_end(op->arg[0], NULL);" : NULL, op);
+    else if (!has_threads(writer))
+        write_body(writer, op);
+    else
+        write_line(writer, "thread_%s(%" PRIu64 ", step_%u);",
+                   op->kind == OP_DESTRUCTOR ? "end" : "run", op->arg[0],
+                   write_step(writer, op, NULL, NULL));
+}
+
+static void run_parallel(const struct op *op) {
+    bool possible = backend.threads && !shortage_here() && !executor.avoided[RULE_PARALLEL];
+    struct member members[MAX_THREAD];
+    int count = 0;
+    for (op++; op->kind != OP_END; op = op_skip(op))
+        if (possible && assign(op))
+            members[count++] =
+                (struct member){(int)op->arg[0], run_assigned, op->kind == OP_BUSY, op->arg[1]};
+        else
+            run_body(op);
+    if (!possible)
+        return;
+    enum rule_id outer = model.situation;
+    model.situation = outer ? outer : RULE_PARALLEL;
+    blocks.shared = true;
+    run_together(count, members);
+    blocks.shared = false;
+    /* Damage that a race left behind belongs to the race. */
+    live_verify_all();
+    model.situation = outer;
+}
+
+static void write_parallel(struct writer *writer, const struct op *op) {
+    if (!has_threads(writer)) {
+        write_body(writer, op);
+        return;
+    }
+    char members[MAX_THREAD * 64] = "", *out = members;
+    int count = 0;
+    for (op++; op->kind != OP_END; op = op_skip(op), count++) {
+        writer->most_filled = op->kind == OP_BUSY ? BUSY_BYTES : 0;
+        out += sprintf(out, "%s{%" PRIu64 ", step_%u", count ? ", " : "", op->arg[0],
+                       write_step(writer, op, NULL, NULL));
+        out += sprintf(out, op->kind == OP_BUSY ? ", .busy = true, %" PRIu64 "}" : "}", op->arg[1]);
+    }
+    writer->most_filled = 0;
+    write_line(writer,
+               "for (int attempt = 0; attempt < %d && clock() < 5 * CLOCKS_PER_SEC; attempt++) {",
+               RACE_ATTEMPTS);
+    write_line(writer, "alarm(30);");
+    write_line(writer, "run_together(%d, (struct member[]){%s});", count, members);
+    write_line(writer, "}");
+}
+
+#define ON_A_THREAD                                                                                \
+    .run = run_thread, .write = write_thread, .work = SYSTEM_CALL_WORK,                            \
+    .prepare_in_c = "threads_prepare();",                                                          \
+    .undo_in_c =                                                                                   \
+        "for (int thread = 1; thread < THREAD_NUMBERS; thread++) thread_end(thread, NULL);"
+
+const struct op_form THREAD_STATEMENT = {"thread",
+                                         .arg = {ARG_THREAD},
+                                         .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN | MEMBER,
+                                         .prepare = threads_prepare,
+                                         .undo = end_all_threads,
+                                         .share = 40,
+                                         ON_A_THREAD};
+const struct op_form DESTRUCTOR_STATEMENT = {
+    "destructor", .arg = {ARG_THREAD}, .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN, ON_A_THREAD};
+const struct op_form JOIN_STATEMENT = {"join", .arg = {ARG_THREAD}, .traits = MAIN_ONLY,
+                                       ON_A_THREAD};
+const struct op_form BUSY_STATEMENT = {"busy", .arg = {ARG_THREAD, ARG_QUOTA},
+                                       .traits = HAS_BODY | OFF_MAIN | MEMBER | ENDLESS,
+                                       .rounds = 20, ON_A_THREAD};
+const struct op_form PARALLEL_STATEMENT = {"parallel",
+                                           .traits =
+                                               HAS_BODY | MAIN_ONLY | CONCURRENT | UNCERTAIN_FREES,
+                                           .run = run_parallel,
+                                           .write = write_parallel,
+                                           .blames = RULE_PARALLEL,
+                                           .work = SYSTEM_CALL_WORK};

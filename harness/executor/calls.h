@@ -1,0 +1,52 @@
+/* Makes the calls that every heap interface shares, and has the model judge each. */
+#pragma once
+
+#include "model/blocks.h"
+#include "model/model.h"
+
+/* What one call did, for the fuzzer to steer by. */
+struct behaviour {
+    enum op_kind kind, origin;
+    uint64_t size, old_size, alignment;
+    bool refused, moved, reused, starved, off_main;
+};
+
+/* How operations are run. The worker fills this in from the settings of its mode. */
+extern struct executor {
+    /* The shared array that every operation runs from. */
+    struct op *journal;
+    /* Gives back the part of the journal that has run, so that memory does not follow its length.
+     */
+    bool forgets;
+    /* By rule, the functions that are not called where they would put it at risk. */
+    uint64_t avoided[RULE_COUNT];
+    /* If not 0, no larger block is asked for, unless the size is an impossible one. */
+    uint64_t largest_size;
+    /* Do not use the bytes that the usable size adds; do not limit the address space. */
+    bool no_surplus, no_limits;
+    /* Many traces run in this process, so a condition that the machine refuses is passed over, and
+     * a leak first has to use up the free memory that the earlier ones left. */
+    bool many_traces;
+    /* The work that one search for a leak may take; and as a backstop its processor seconds, or 0.
+     */
+    uint64_t leak_work;
+    double leak_seconds;
+    void (*observe)(const struct behaviour *behaviour);
+} executor;
+
+/* Running totals of the part of a trace in which one thread runs at a time. */
+extern struct totals {
+    uint64_t work, served, refused, released, smallest_released;
+    /* The size of the last malloc that was served, and the set of those below 64 that ever were. */
+    uint64_t last_size, small_sizes;
+    /* Growth would prove nothing, as when a block's fate is unknown. */
+    bool uncertain;
+} totals;
+
+/* Once this is true, loops end and nothing more is allocated. */
+static inline bool out_of_time(void) {
+    return model.evidence->time_is_up && (model.evidence->cut_short = true);
+}
+
+void run_call(const struct op *op);
+void release_all(void);

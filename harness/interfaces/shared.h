@@ -1,0 +1,13 @@
+/* What an interface's file includes. Its shared code may read and rebind the target's functions
+ * under the names that a reproducer has for them. */
+#pragma once
+
+#include "model/demand.h"
+#include "model/model.h"
+
+#define malloc_ backend.entries[OP_MALLOC]
+#define calloc_ backend.entries[OP_CALLOC]
+#define realloc_ backend.entries[OP_REALLOC]
+#define free_ backend.entries[OP_FREE]
+#define memalign_ backend.entries[OP_MEMALIGN]
+#define malloc_usable_size_ backend.entries[OP_USABLE_SIZE]

@@ -1,0 +1,72 @@
+/* What the model writes down about a run. It lies in memory that outlives a crash, which is how
+ * the command pins a crash to a call. */
+#pragma once
+
+#include "backend/interface.h"
+
+enum phase {
+    PHASE_IDLE,
+    /* Inside the C library, which may call the allocator: starting or ending a thread. */
+    PHASE_WAIT,
+    /* Reading or writing a block. */
+    PHASE_TOUCH,
+    PHASE_CALL
+};
+
+/* What one thread is doing. */
+struct activity {
+    _Alignas(64) volatile uint64_t ticks;
+    volatile uint64_t position;
+    /* The rule that a crash or a hang would break now; RULE_NONE for the general ones. */
+    volatile uint16_t at_risk;
+    volatile uint8_t phase, function;
+    uint64_t calls, served, refused, skipped;
+};
+
+/* Threads of the worker, then threads of its forked child. */
+enum { ALL_THREADS = 2 * THREAD_NUMBERS };
+
+/* One broken rule, as the worker saw it. */
+struct violation {
+    enum rule_id rule;
+    enum op_kind kind;
+    uint8_t domain;
+    /* The heap cannot be trusted after it. */
+    bool fatal;
+    /* An observation that is a note under every profile. */
+    bool remark;
+    /* The index in the journal of the statement that was running. */
+    uint64_t position;
+    /* For a leak: how long a reproducer has to run, and what grew in the second half of that. */
+    struct leak {
+        uint64_t rounds, late_growth;
+        bool in_address_space;
+    } leak;
+    char function[SYMBOL_SIZE], message[256];
+    /* For a rule about one result: the expression in the model that did not hold. */
+    char expectation[256];
+};
+
+/* Why a call of the trace was not made, from the least telling reason to the most. */
+enum omission { OMITTED_MISSING, OMITTED_UNDEFINED, OMITTED_TOO_LARGE, OMISSIONS };
+
+struct evidence {
+    struct activity activities[ALL_THREADS];
+    /* The command sets the first when time has run out, and the worker the second if that, or its
+     * own clock, made it leave work undone. */
+    volatile bool time_is_up, cut_short;
+    /* The wait status of a forked child that did not finish. */
+    volatile int child_status;
+    volatile bool child_finished, child_died;
+    uint8_t domain;
+    /* Why the target could not be loaded, or why the work was given up. */
+    char reason[1024];
+    /* The function that a probe is calling. */
+    char probe_call[SYMBOL_SIZE];
+    bool exercised[RULE_COUNT], omitted[OMISSIONS];
+    uint32_t violation_count;
+    struct violation violations[96];
+    uint64_t peak_bytes, blocks_left, bytes_left;
+    /* By rule: why it could not be judged, where the model knows. */
+    char untested[RULE_COUNT][128];
+};

@@ -1,0 +1,15 @@
+/* The rules about what a call returns: refusals, errno, return codes, alignment and sizes. Each is
+ * written here once, and a reproducer prints the expression that did not hold. */
+#pragma once
+
+#include "backend/outcome.h"
+#include "model/demand.h"
+
+/* Afterwards `outcome->block` is the block that was served, or NULL. */
+void judge_allocation(enum op_kind kind, const struct demand *demand, struct outcome *outcome);
+void judge_release(const struct outcome *outcome);
+/* Returns how many bytes of the block may be used. `origin` is the kind of call that made it. */
+uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
+                           const struct outcome *outcome);
+/* For a block from calloc, before anything is written to it. */
+void judge_zeros(const struct demand *demand, const struct outcome *outcome);

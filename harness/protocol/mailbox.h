@@ -1,0 +1,80 @@
+/* The memory that the command shares with a worker: what is asked of it, and what came of that. */
+#pragma once
+
+#include "model/evidence.h"
+
+/* The descriptors that a worker inherits. The journal is an array of struct op. */
+enum { MAILBOX_FD = 200, JOURNAL_FD, LIBRARY_FD, LIBRARY_FOLDER_FD };
+enum { JOURNAL_OPS = 1 << 22, SANITIZER_EXIT = 86 };
+
+enum mode { MODE_SURVEY, MODE_CHECK, MODE_REPLAY, MODE_FUZZ, MODE_RAW };
+
+/* What a target turned out to be like, for the checks and the mutator to aim at. */
+struct survey {
+    uint64_t functions;
+    bool threads;
+    uint64_t stated_alignment;
+    /* The largest block that it serves, up to AMPLE_CAPACITY. */
+    uint64_t capacity;
+    /* A malloc that serves nothing up to a page is of no use, whatever else it serves. */
+    bool refuses_small;
+    /* The largest request of each of its size classes. */
+    uint32_t edges[256], edge_count;
+};
+/* A heap that serves a block of this size has room for every check as it is written. */
+#define AMPLE_CAPACITY (64 * MIB)
+
+struct check_settings {
+    enum rule_id rule;
+    char name[64];
+    unsigned part, domain, effort;
+};
+
+struct replay_settings {
+    /* Leaves the usable size alone, to learn whether a reproducer needs it. */
+    bool no_surplus;
+};
+
+struct fuzz_settings {
+    /* By rule, sets of functions: findings that need no second report, and calls that are certain
+     * to end the process again. */
+    uint64_t known[RULE_COUNT], avoided[RULE_COUNT];
+    /* Inputs that ended a process, by hash. */
+    uint64_t fatal_inputs[64];
+    /* The largest size to ask for, or 0. */
+    uint64_t max_size;
+    /* No block above AMPLE_CAPACITY; no `limit`; inputs drawn at random, with no feedback. */
+    bool no_giants, no_limits, blind;
+    /* The inputs only have to be weighed, so the process goes on past a finding. */
+    bool merging;
+};
+
+/* What every mode needs to know of a target. */
+struct subject {
+    struct binding binding;
+    struct contract contract;
+    struct survey survey;
+};
+
+struct request {
+    struct subject subject;
+    enum mode mode;
+    uint64_t seed;
+    /* No command is watching: findings are printed, and a failure aborts. */
+    bool foreground;
+    /* Only the one that belongs to the mode is read. */
+    struct check_settings check;
+    struct replay_settings replay;
+    struct fuzz_settings fuzz;
+};
+
+struct mailbox {
+    struct request request;
+    struct evidence evidence;
+    volatile bool loaded, finished;
+    volatile uint64_t journal_length;
+    /* The fuzzer's inputs so far, and the hash of the current one. */
+    volatile uint64_t inputs, input_hash;
+    /* The command asks the fuzzer to end after its current input. */
+    volatile bool stop;
+};

@@ -1,0 +1,181 @@
+#include "reproducer/code.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/util.h"
+
+/* A macro, function, variable or type, with the comment above it. */
+struct declaration {
+    /* `names` has those that it defines, each between spaces. */
+    char *text, *names, *includes;
+    bool written;
+};
+
+/* Reads C one word or sign at a time, and passes over comments. A string is one sign. */
+struct scanner {
+    const char *start, *end;
+    /* The current token, with a colon before a tag and a dot before a member; and the one before.
+     */
+    char token[80], previous[80];
+};
+
+static const char *skip_blanks(const char *at) {
+    while (*(at += strspn(at, " \n\\")) == '/' && (at[1] == '*' || at[1] == '/'))
+        at = at[1] == '*' ? strstr(at, "*/") + 2 : strchrnul(at, '\n');
+    return at;
+}
+
+static bool scan(struct scanner *scanner) {
+    const char *start = skip_blanks(scanner->end), *at = start;
+    const char *previous = memcpy(scanner->previous, scanner->token, sizeof scanner->token);
+    while (isalnum((unsigned char)*at) || *at == '_')
+        at++;
+    bool is_word = at > start;
+    if (*start == '"' || *start == '\'')
+        for (at++; *at && *at != *start;)
+            at += *at == '\\' ? 2 : 1;
+    if (*at && !is_word)
+        at += strncmp(at, "->", 2) == 0 ? 2 : 1;
+    bool is_tag = !strcmp(previous, "struct") || !strcmp(previous, "enum");
+    bool is_member = !strcmp(previous, ".") || !strcmp(previous, "->");
+    snprintf(scanner->token, sizeof scanner->token, "%s%.*s",
+             is_word && is_tag      ? ":"
+             : is_word && is_member ? "."
+                                    : "",
+             (int)(at - start), start);
+    scanner->end = at;
+    return *(scanner->start = start);
+}
+
+static bool is_among(const char *word, const char *words) {
+    char spaced[96];
+    snprintf(spaced, sizeof spaced, " %s ", word);
+    return strstr(words, spaced);
+}
+
+/* Reads one declaration that is no directive, and returns the names that it defines. */
+static char *scan_declaration(struct scanner *scanner) {
+    char *names = format(" ");
+    bool is_enum = !strcmp(scanner->token, "enum"), is_extern = !strcmp(scanner->token, "extern");
+    bool is_typedef = !strcmp(scanner->token, "typedef"), is_function = false, in_value = false;
+    int braces = 0, brackets = 0;
+    do {
+        char sign = *scanner->start, next = *skip_blanks(scanner->end), before = *scanner->previous;
+        braces += (sign == '{') - (sign == '}');
+        brackets += (sign == '(' || sign == '[') - (sign == ')' || sign == ']');
+        bool outside = !braces && !brackets;
+        if (outside && (sign == ';' || (sign == '}' && is_function)))
+            break;
+        in_value = outside && (sign == '=' || sign == ',') ? sign == '=' : in_value;
+        if (!isalpha((unsigned char)sign) || in_value || is_function)
+            continue;
+        is_function = outside && *scanner->end == '(' && scanner->end[1] != '*';
+        bool is_pointer = !braces && brackets == 1 && next == ')' &&
+                          (before == '*' || !strcmp(scanner->previous, "volatile"));
+        bool is_constant = is_enum && braces == 1 && (before == '{' || before == ',');
+        if (is_function || is_pointer || is_constant ||
+            (outside && strchr(",;=[{", next) && strcmp(scanner->token, "enum") != 0 &&
+             strcmp(scanner->token, "struct") != 0))
+            append(&names, "%s ", scanner->token);
+    } while (scan(scanner));
+    /* A prototype defines nothing. */
+    if (is_extern || (is_function && !is_typedef && *scanner->start == ';'))
+        names[1] = '\0';
+    return names;
+}
+
+/* The lines above the end of the shared code, without those that the program has no need of. */
+static char *needed_lines(const struct code *code, const char *text) {
+    AUTO_FREE char *copy = format("%s", text);
+    char *lines = format("%s", "");
+    bool for_cpp = false;
+    for (char *rest = copy, *line;
+         (line = strsep(&rest, "\n")) && strcmp(line, "END_OF_SHARED_CODE;") != 0;) {
+        char *tag = strstr(line, " //@");
+        for_cpp |= strcmp(line, "#ifdef __cplusplus") == 0;
+        if (tag)
+            *tag = '\0';
+        if (!for_cpp &&
+            (!tag || is_among(tag + 4 + (tag[4] == '!'), code->needs) == (tag[4] != '!')))
+            append(&lines, "%s\n", line);
+        for_cpp &= strcmp(line, "#endif") != 0;
+    }
+    return lines;
+}
+
+void code_add(struct code *code, const char *text) {
+    AUTO_FREE char *lines = needed_lines(code, text), *includes = format("%s", "");
+    const char *start = lines;
+    for (struct scanner scanner = {.end = lines}; scan(&scanner);) {
+        /* What stands above a blank line is not about this declaration. */
+        for (const char *gap; (gap = strstr(start, "\n\n")) && gap < scanner.start;)
+            start = gap + 2;
+        const char *first = scanner.start;
+        char *names = *first == '#' ? NULL : scan_declaration(&scanner);
+        if (strncmp(first, "#define ", 8) == 0 && first[8] != '_')
+            names = format(" %.*s ", (int)strcspn(first + 8, " (\n"), first + 8);
+        for (scanner.end = strchrnul(scanner.end, '\n'); scanner.end[-1] == '\\';)
+            scanner.end = strchrnul(scanner.end + 1, '\n');
+        if (strncmp(first, "#include <", 10) == 0)
+            append(&includes, "%.*s\n", (int)(scanner.end - first), first);
+        if (strncmp(first, "#include", 8) == 0)
+            start = scanner.end;
+        /* Other directives, such as one that redefines a reserved name, go with what follows. */
+        if (!names)
+            continue;
+        start += *start == '\n';
+        APPEND(code->declarations, code->count,
+               (struct declaration){format("%.*s", (int)(scanner.end - start), start), names,
+                                    format("%s", includes)});
+        start = scanner.end;
+    }
+}
+
+void code_add_shared(struct code *code, const char *path) {
+    /* The linker defines these around the section that SHARE_FILE fills with paths and texts. */
+    extern const char __start_allocvet_shared[], __stop_allocvet_shared[];
+    for (const char *at = __start_allocvet_shared; at < (const char *)__stop_allocvet_shared;) {
+        const char *text = strchr(at, '\0') + 1;
+        if (path ? strcmp(at, path) == 0 : !strstr(at, "harness/interfaces/"))
+            code_add(code, text);
+        at = strchr(text, '\0') + 1;
+    }
+}
+
+static void write_declaration(struct code *code, struct declaration *declaration, FILE *out) {
+    declaration->written = true;
+    code_write(code, declaration->text, out);
+    fprintf(out, strchr(declaration->text, '\n') ? "\n%s\n\n" : "%s\n", declaration->text);
+    for (char *rest = declaration->includes, *line; (line = strsep(&rest, "\n"));)
+        if (!strstr(code->includes, line))
+            append(&code->includes, "%s\n", line);
+}
+
+void code_write(struct code *code, const char *user, FILE *out) {
+    for (struct scanner scanner = {.end = user}; scan(&scanner);)
+        FOR_ITEMS (declaration, code->declarations, code->count)
+            if (is_among(scanner.token, declaration->names)) {
+                if (!declaration->written)
+                    write_declaration(code, declaration, out);
+                break;
+            }
+}
+
+void code_free(struct code *code) {
+    FOR_ITEMS (declaration, code->declarations, code->count) {
+        free(declaration->text);
+        free(declaration->names);
+        free(declaration->includes);
+    }
+    free(code->declarations);
+    free(code->includes);
+}
+
+bool code_mentions(const char *text, const char *name) {
+    struct scanner scanner = {.end = text};
+    while (scan(&scanner) && strcmp(scanner.token, name) != 0)
+        continue;
+    return *scanner.start;
+}

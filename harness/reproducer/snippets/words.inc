@@ -1,0 +1,47 @@
+/* What the worker gives to shared code, as a reproducer has it. */
+#define EXPECT(holds) ((holds) ? (void)0 : (fprintf(stderr, "line %d: expected %s\n", __LINE__, #holds), _exit(1)))
+#define report_fatal(rule, ...) (fprintf(stderr, __VA_ARGS__), fputc('\n', stderr), _exit(1))
+#define REQUIRE(rule, holds, ...) ((holds) ? (void)0 : report_fatal(rule, __VA_ARGS__))
+#define exercise(rule) ((void)0)
+#define enter(phase, rule) ((void)0)
+#define ON_THE_WAY(kind, call) call
+
+#include <dlfcn.h>
+static void *library = RTLD_DEFAULT;
+#define find_anywhere(name) dlsym(library, name)
+#define find(name) dlsym(library, name)
+
+/* Only what the allocator itself defines, also under a version that dlsym passes over. */
+static void *find_own(const char *name) {
+    void *symbol = NULL;
+    for (const char *const *version = symbol_versions; !symbol && *version; version++)
+        symbol = dlvsym(library, name, *version);
+    symbol = symbol ? symbol : dlsym(library, name);
+    Dl_info owner, allocator;
+    return symbol && dladdr(symbol, &owner) && dladdr(dlsym(library, ANCHOR), &allocator) && owner.dli_fbase == allocator.dli_fbase ? symbol : NULL;
+}
+
+#include <string.h>
+/* The library is the program's argument, or else whatever is preloaded or linked in. */
+static void open_library(const char *path) {
+    Dl_info owner; //@fallback
+    int present = dladdr(dlsym(RTLD_DEFAULT, ANCHOR), &owner) && !strstr(owner.dli_fname, "libc.so"); //@fallback
+    if (!path && !present) path = TESTED_LIBRARY; //@fallback
+    dlopen("libm.so.6", RTLD_NOW | RTLD_GLOBAL);
+    if (path && !(library = dlopen(path, RTLD_NOW | RTLD_GLOBAL))) {
+        fprintf(stderr, "%s\n", dlerror());
+        exit(2);
+    }
+}
+
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+/* The rest runs in a child that must end with status 42, so that any other exit shows. */
+static void supervise(void) {
+    int status = 0;
+    if (fork() > 0) _exit(wait(&status) < 0 || status != 42 << 8);
+    dup2(memfd_create("output", 0), STDOUT_FILENO); //@flood
+    dup2(STDOUT_FILENO, STDERR_FILENO); //@flood
+    setrlimit(RLIMIT_FSIZE, &(struct rlimit){1 << 20, 1 << 20}); //@flood
+}

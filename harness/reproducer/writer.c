@@ -1,0 +1,50 @@
+#include "reproducer/writer.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "base/util.h"
+
+void write_line(struct writer *writer, const char *text, ...) {
+    writer->depth -= *text == '}';
+    fprintf(writer->out, "%*s", 4 * writer->depth, "");
+    va_list arguments;
+    va_start(arguments, text);
+    vfprintf(writer->out, text, arguments);
+    va_end(arguments);
+    fputc('\n', writer->out);
+    writer->depth += text[strlen(text) - 1] == '{';
+}
+
+void write_form(struct writer *writer, const char *text, const struct op *op) {
+    static const char *const members[] = {"op->arg[0]", "op->arg[1]", "op->to", "op->from",
+                                          "op->oldest"};
+    const uint64_t values[] = {op->arg[0], op->arg[1], op->to, op->from, op->oldest};
+    if (!text)
+        return;
+    AUTO_FREE char *line = format("%s", text);
+    for (size_t i = 0; i < COUNT(members); i++)
+        replace_all(&line, members[i], c_number(values[i]).text);
+    write_line(writer, "%s", line);
+    writer->depth += line[strlen(line) - 1] == '{';
+}
+
+struct text c_number(uint64_t number) {
+    struct text result = {"SIZE_MAX"};
+    if (~number && ~number < 64 * MIB)
+        snprintf(result.text, sizeof result.text, "SIZE_MAX - %" PRIu64, ~number);
+    else if (~number)
+        snprintf(result.text, sizeof result.text, number >> 31 ? "%#" PRIx64 : "%" PRIu64, number);
+    return result;
+}
+
+struct text c_name(uint32_t name) {
+    struct text result = {{0}};
+    /* `p` is taken, and a name such as y1 belongs to the maths library. */
+    if (name < 16)
+        print_name(result.text, name);
+    else
+        snprintf(result.text, sizeof result.text, "n%" PRIu32, name);
+    return result;
+}
