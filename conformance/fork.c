@@ -45,7 +45,11 @@ static void while_others_allocate(unsigned part) {
     end();
     end();
     for (uint32_t thread = 2; thread <= 3; thread++) {
-        statement(OP_BUSY, thread);
+        /* So many blocks take glibc about as long as the forks do. */
+        emit((struct op){OP_BUSY, .arg = {thread, (size < 4 * KIB    ? 150000
+                                                   : size < 64 * KIB ? 20000
+                                                                     : 8000) /
+                                                      batch * effort()}});
         obtain_many(OP_MALLOC, thread, size, batch);
         release_many(thread, batch);
         end();

@@ -69,11 +69,21 @@ static void batch(enum op_kind kind, uint32_t mine, uint32_t freed, uint64_t siz
     release_many(freed, 12);
 }
 
+/* Thread 1 sets the pace of a reproducer, and the others are busy beside it. Each has a fixed
+ * number of rounds, so a busy machine tests the same. Threads 4 and 5 nap, and so need fewer. */
+static void start_racer(uint32_t thread, uint64_t rounds, uint64_t busy_rounds) {
+    if (thread == 1)
+        statement(OP_THREAD, thread);
+    else
+        emit((struct op){OP_BUSY,
+                         .arg = {thread, (thread < 4 ? busy_rounds : busy_rounds / 4) * effort()}});
+    statement(OP_REPEAT, thread == 1 ? rounds * effort() : 1);
+}
+
 static void racing_one_function(unsigned kind) {
     statement(OP_PARALLEL, 0);
     for (uint32_t thread = 1; thread <= 5; thread++) {
-        statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
-        statement(OP_REPEAT, thread == 1 ? 2000 * effort() : 1);
+        start_racer(thread, 2000, 2000);
         FOR_EACH (size, 24, 200, 1500)
             batch(kind, thread, thread, size);
         end();
@@ -89,8 +99,7 @@ static void racing_remote_frees(unsigned part) {
     uint64_t size = (uint64_t[]){16, 400, 20 * KIB, 300 * KIB}[part];
     statement(OP_PARALLEL, 0);
     for (uint32_t thread = 1; thread <= 4; thread++) {
-        statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
-        statement(OP_REPEAT, thread == 1 ? (size > KIB ? 4 * MIB / size : 3000) * effort() : 1);
+        start_racer(thread, size > KIB ? 4 * MIB / size : 3000, size > KIB ? 400 : 3000);
         batch(OP_MALLOC, A, A, size);
         end();
         end();
@@ -116,8 +125,7 @@ CHECK(RULE_PARALLEL, racing_churn, .needs_threads = true);
 static void racing_upkeep(unsigned kind) {
     statement(OP_PARALLEL, 0);
     for (uint32_t thread = 1; thread <= 5; thread++) {
-        statement(thread == 1 ? OP_THREAD : OP_BUSY, thread);
-        statement(OP_REPEAT, thread == 1 ? 1000 * effort() : 1);
+        start_racer(thread, 1000, 3000);
         if (thread % 2)
             statement(kind, 0);
         batch(OP_MALLOC, thread, thread, 1500);

@@ -50,6 +50,8 @@ static const struct option_info {
      "workers at once (default: the processors, up to 8; fuzz: 1)", 'j'},
     {"timeout", "SECONDS", SECONDS, TESTING, FIELD(choices.timeout),
      "how long one call may take (default: 5)"},
+    {"part-time", "SECONDS", SECONDS, CHECK, FIELD(policy.part_seconds),
+     "processor time after which a part is cut short (default: 5)"},
     {"memory", "BYTES", POSITIVE, TESTING, FIELD(choices.memory_limit),
      "a worker's resident memory (default: 900m; replay, shrink: 4g)"},
     {"format", "NAME", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(format),
@@ -166,6 +168,7 @@ static void set_defaults(struct options *options) {
          replays = BIT(options->command) & (REPLAY | SHRINK);
     options->policy.jobs = fuzzes ? 1 : MIN(processor_count(), 8);
     options->policy.shrink_seconds = 3;
+    options->policy.part_seconds = 5;
     options->choices = (struct choices){.heap_size = MIB,
                                         .seed = fuzzes ? (uint64_t)time(NULL) : 1,
                                         .memory_limit = replays ? 4 * GIB : 900 * MIB,

@@ -22,14 +22,7 @@ static void write_deny(struct writer *writer, const struct op *op) {
     write_line(writer, "if (!deny_system_calls(%s)) perror(\"seccomp\");", calls);
 }
 
-const struct op_form DENY_STATEMENT = {
-    "deny",
-    .arg = {ARG_SET},
-    .noun = "system calls",
-    WORDS("mmap", "brk", "mremap", "mprotect", "madvise", "munmap"),
-    .traits = ALONE | STARVES | PERMANENT,
-    .run = run_deny,
-    .write = write_deny,
-    .blames = RULE_SYSCALLS,
-    .work = SYSTEM_CALL_WORK,
-    .share = 25};
+DEFINE_STATEMENT(DENY, "deny", .arg = {ARG_SET}, .noun = "system calls",
+                 WORDS("mmap", "brk", "mremap", "mprotect", "madvise", "munmap"),
+                 .traits = ALONE | STARVES | PERMANENT, .run = run_deny, .write = write_deny,
+                 .blames = RULE_SYSCALLS, .work = SYSTEM_CALL_WORK, .share = 25);

@@ -53,10 +53,6 @@ static void write_fork(struct writer *writer, const struct op *op) {
                    write_step(writer, op, "alarm(3);", "check_all();"));
 }
 
-const struct op_form FORK_STATEMENT = {"fork",
-                                       .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES,
-                                       .run = run_fork,
-                                       .write = write_fork,
-                                       .blames = RULE_FORK,
-                                       .work = 5 * SYSTEM_CALL_WORK,
-                                       .share = 5};
+DEFINE_STATEMENT(FORK, "fork", .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES, .run = run_fork,
+                 .write = write_fork, .blames = RULE_FORK, .work = 5 * SYSTEM_CALL_WORK,
+                 .share = 5);

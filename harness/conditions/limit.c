@@ -38,20 +38,13 @@ static void write_limit(struct writer *writer, const struct op *op) {
         write_form(writer, own ? own : "lift_limit();", &(struct op){.arg = {UINT64_MAX}});
 }
 
-const struct op_form LIMIT_STATEMENT = {"limit",
-                                        .arg = {ARG_NUMBER},
-                                        .traits = ALONE | STARVES,
-                                        .run = run_limit,
-                                        .undo = end_limit,
-                                        .undo_in_c = "lift_limit();",
-                                        .write = write_limit,
-                                        .blames = RULE_EXHAUSTION,
-                                        .work = SYSTEM_CALL_WORK,
-                                        .share = 30,
-                                        .ended_by = OP_UNLIMIT};
+DEFINE_STATEMENT(LIMIT, "limit", .arg = {ARG_NUMBER}, .traits = ALONE | STARVES, .run = run_limit,
+                 .undo = end_limit, .undo_in_c = "lift_limit();", .write = write_limit,
+                 .blames = RULE_EXHAUSTION, .work = SYSTEM_CALL_WORK, .share = 30,
+                 .ended_by = OP_UNLIMIT);
 
-const struct op_form UNLIMIT_STATEMENT = {"unlimit", .traits = ALONE, .run = run_unlimit,
-                                          .write = write_limit, .work = SYSTEM_CALL_WORK};
+DEFINE_STATEMENT(UNLIMIT, "unlimit", .traits = ALONE, .run = run_unlimit, .write = write_limit,
+                 .work = SYSTEM_CALL_WORK);
 
 /* Any one request may be refused. So many in a row, on an empty heap, are not chance. */
 enum { TRIES = 100 };
@@ -86,6 +79,5 @@ static void write_recover(struct writer *writer, const struct op *op) {
     write_line(writer, op == finding_culprit(writer->finding) ? "EXPECT(p);" : "if (p) free_(p);");
 }
 
-const struct op_form RECOVER_STATEMENT = {
-    "recover",          .arg = {ARG_SIZE},      .traits = ALONE,
-    .run = run_recover, .write = write_recover, .work = SYSTEM_CALL_WORK};
+DEFINE_STATEMENT(RECOVER, "recover", .arg = {ARG_SIZE}, .traits = ALONE, .run = run_recover,
+                 .write = write_recover, .work = SYSTEM_CALL_WORK);

@@ -11,14 +11,11 @@ static void run_loop(const struct op *op) {
     }
 }
 
-const struct op_form REPEAT_STATEMENT = {
-    "repeat", .arg = {ARG_ROUNDS}, .traits = HAS_BODY, .run = run_loop,
-    .in_c = "for (int round = 0; round < op->arg[0]; round++) {"};
+DEFINE_STATEMENT(REPEAT, "repeat", .arg = {ARG_ROUNDS}, .traits = HAS_BODY, .run = run_loop,
+                 .in_c = "for (int round = 0; round < op->arg[0]; round++) {");
 
-const struct op_form EXHAUST_STATEMENT = {"exhaust",
-                                          .arg = {ARG_ROUNDS},
-                                          .traits = HAS_BODY | UNCERTAIN_FREES,
-                                          .run = run_loop,
-                                          .in_c = "for (size_t round = 0, before = refusals; round "
-                                                  "< op->arg[0] && refusals == before; round++) {",
-                                          .work = SYSTEM_CALL_WORK};
+DEFINE_STATEMENT(EXHAUST, "exhaust", .arg = {ARG_ROUNDS}, .traits = HAS_BODY | UNCERTAIN_FREES,
+                 .run = run_loop,
+                 .in_c = "for (size_t round = 0, before = refusals; round "
+                         "< op->arg[0] && refusals == before; round++) {",
+                 .work = SYSTEM_CALL_WORK);

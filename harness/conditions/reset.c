@@ -14,8 +14,8 @@ static void write_verify(struct writer *writer, const struct op *op) {
         write_line(writer, "check_all();");
 }
 
-const struct op_form VERIFY_STATEMENT = {"verify", .traits = ALONE, .run = run_verify,
-                                         .write = write_verify, .work = SYSTEM_CALL_WORK};
+DEFINE_STATEMENT(VERIFY, "verify", .traits = ALONE, .run = run_verify, .write = write_verify,
+                 .work = SYSTEM_CALL_WORK);
 
 void run_reset(const struct op *op) {
     const struct interface *interface = backend.interface;
@@ -57,5 +57,5 @@ void write_reset(struct writer *writer, const struct op *op) {
     }
 }
 
-const struct op_form RESET_STATEMENT = {"reset", .traits = TOP_LEVEL, .run = run_reset,
-                                        .write = write_reset, .work = SYSTEM_CALL_WORK};
+DEFINE_STATEMENT(RESET, "reset", .traits = TOP_LEVEL, .run = run_reset, .write = write_reset,
+                 .work = SYSTEM_CALL_WORK);

@@ -170,10 +170,6 @@ static void write_steady(struct writer *writer, const struct op *op) {
         write_line(writer, "EXPECT(earlier || !refusals);");
 }
 
-const struct op_form STEADY_STATEMENT = {"steady",
-                                         .traits =
-                                             HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,
-                                         .run = run_steady,
-                                         .write = write_steady,
-                                         .work = 300 * SYSTEM_CALL_WORK,
-                                         .rounds = 2000};
+DEFINE_STATEMENT(STEADY, "steady", .traits = HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,
+                 .run = run_steady, .write = write_steady, .work = 300 * SYSTEM_CALL_WORK,
+                 .rounds = 2000);

@@ -177,24 +177,14 @@ static void write_parallel(struct writer *writer, const struct op *op) {
     .undo_in_c =                                                                                   \
         "for (int thread = 1; thread < THREAD_NUMBERS; thread++) thread_end(thread, NULL);"
 
-const struct op_form THREAD_STATEMENT = {"thread",
-                                         .arg = {ARG_THREAD},
-                                         .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN | MEMBER,
-                                         .prepare = threads_prepare,
-                                         .undo = end_all_threads,
-                                         .share = 40,
-                                         ON_A_THREAD};
-const struct op_form DESTRUCTOR_STATEMENT = {
-    "destructor", .arg = {ARG_THREAD}, .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN, ON_A_THREAD};
-const struct op_form JOIN_STATEMENT = {"join", .arg = {ARG_THREAD}, .traits = MAIN_ONLY,
-                                       ON_A_THREAD};
-const struct op_form BUSY_STATEMENT = {"busy", .arg = {ARG_THREAD, ARG_QUOTA},
-                                       .traits = HAS_BODY | OFF_MAIN | MEMBER | ENDLESS,
-                                       .rounds = 20, ON_A_THREAD};
-const struct op_form PARALLEL_STATEMENT = {"parallel",
-                                           .traits =
-                                               HAS_BODY | MAIN_ONLY | CONCURRENT | UNCERTAIN_FREES,
-                                           .run = run_parallel,
-                                           .write = write_parallel,
-                                           .blames = RULE_PARALLEL,
-                                           .work = SYSTEM_CALL_WORK};
+DEFINE_STATEMENT(THREAD, "thread", .arg = {ARG_THREAD},
+                 .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN | MEMBER, .prepare = threads_prepare,
+                 .undo = end_all_threads, .share = 40, ON_A_THREAD);
+DEFINE_STATEMENT(DESTRUCTOR, "destructor", .arg = {ARG_THREAD},
+                 .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN, ON_A_THREAD);
+DEFINE_STATEMENT(JOIN, "join", .arg = {ARG_THREAD}, .traits = MAIN_ONLY, ON_A_THREAD);
+DEFINE_STATEMENT(BUSY, "busy", .arg = {ARG_THREAD, ARG_QUOTA},
+                 .traits = HAS_BODY | OFF_MAIN | MEMBER | ENDLESS, .rounds = 20, ON_A_THREAD);
+DEFINE_STATEMENT(PARALLEL, "parallel",
+                 .traits = HAS_BODY | MAIN_ONLY | CONCURRENT | UNCERTAIN_FREES, .run = run_parallel,
+                 .write = write_parallel, .blames = RULE_PARALLEL, .work = SYSTEM_CALL_WORK);

@@ -39,7 +39,7 @@ static bool should_go_on(const struct campaign *campaign, uint64_t inputs) {
 static bool watch(void *context) {
     struct campaign *campaign = context;
     pthread_mutex_lock(&campaign->lock);
-    uint64_t inputs = campaign->section->campaign.inputs, calls = campaign->section->campaign.calls;
+    uint64_t inputs = campaign->section->campaign.inputs, calls = campaign->section->calls;
     for (size_t i = 0; i < MAX_JOBS; i++)
         if (campaign->running[i]) {
             inputs += campaign->running[i]->mailbox->inputs;
@@ -137,7 +137,7 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
 
 static void account_for(struct campaign *campaign, const struct run *run) {
     campaign->section->campaign.inputs += run->mailbox->inputs;
-    campaign->section->campaign.calls += run->calls;
+    campaign->section->calls += run->calls;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         campaign->section->exercised[rule] |= run->mailbox->evidence.exercised[rule];
     if (run->ending == ENDED_RUNTIME_STARVED)

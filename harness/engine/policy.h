@@ -11,6 +11,8 @@ struct policy {
     struct baseline baseline;
     uint64_t jobs, max_findings;
     double shrink_seconds;
+    /* The backstop for a part of a check, in processor seconds. */
+    double part_seconds;
 };
 
 bool is_asked_for(const struct policy *policy, enum rule_id rule);

@@ -86,9 +86,12 @@ static bool replay_file(const struct policy *policy, struct section *section,
     const struct mailbox *mailbox = run->mailbox;
     bool is_log = file->loader->format != FORMAT_TRACE,
          completed = mailbox->finished || run_fatal_finding(run);
-    file->verdict = completed ? VERDICT_PASS : VERDICT_SKIP;
+    file->verdict = completed && run->calls ? VERDICT_PASS : VERDICT_SKIP;
     file->calls = run->calls;
     file->skipped = run->skipped;
+    section->calls += run->calls;
+    if (mailbox->evidence.cut_short)
+        section_add_cut(section, format("%s", file->path));
     file->peak_bytes = mailbox->evidence.peak_bytes;
     file->blocks_left = is_log ? file->loader->never_freed.blocks : mailbox->evidence.blocks_left;
     file->bytes_left = is_log ? file->loader->never_freed.bytes : mailbox->evidence.bytes_left;

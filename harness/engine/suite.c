@@ -9,11 +9,10 @@
 #include "runner/run.h"
 #include "triage/triage.h"
 
-/* Processor seconds for a part of a check. An allocator that uses them up SLOW_JOBS times, such
- * as a debugging one with a system call for each block, gets less for the rest. */
-#define PART_SECONDS 1.5
-#define SLOW_PART_SECONDS 0.15
-#define SLOW_JOBS 8
+/* A check's script fixes its work, and time is only a backstop. An allocator that runs into it a
+ * few times is far too slow to finish, as one with a system call for each block is. Its other parts
+ * get a small share of the time, so that it has an answer within a minute or two. */
+enum { CUTS_OF_A_SLOW_ALLOCATOR = 3, SLOW_SHARE = 32 };
 
 static bool is_selected(const struct suite *suite, enum rule_id rule) {
     return contract_has(&suite->section->target->subject.contract, rule) &&
@@ -101,15 +100,43 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
     return findings_add(&section->findings, finding);
 }
 
+static char *why_untested(const struct job *job, const struct run *run) {
+    static const char *const omissions[] = {
+        [OMITTED_MISSING] = "the target lacks a function that the check needs",
+        [OMITTED_UNDEFINED] = "the profile leaves its calls undefined",
+        [OMITTED_TOO_LARGE] = "its sizes do not fit the interface's arguments"};
+    const struct evidence *evidence = &run->mailbox->evidence;
+    enum rule_id rule = job->check->rule;
+    if (job->cut_short)
+        return format("the time limit cut it short");
+    if (run->ending != ENDED_NORMALLY || evidence->reason[0])
+        return run_describe(run);
+    if (evidence->untested[rule][0])
+        return format("%.*s", (int)sizeof *evidence->untested, evidence->untested[rule]);
+    if (run->refused && !run->served)
+        return format("it refused every request of the check");
+    if (!run->refused && rules[rule].traits & NEEDS_REFUSAL)
+        return format("it refused no request, so there was no failure to judge");
+    for (int why = OMISSIONS - 1; why >= 0; why--)
+        if (evidence->omitted[why] && (why != OMITTED_MISSING || !run->refused))
+            return format("%s", omissions[why]);
+    return format(run->refused && !(rules[rule].traits & NEEDS_REFUSAL)
+                      ? "it refused the requests that would test the rule"
+                      : "no call of the check put the rule to the test");
+}
+
 static void record_job(struct suite *suite, struct job *job, struct run *run) {
     enum rule_id rule = job->check->rule;
     bool completed = run->mailbox->finished;
     job->exercised =
         completed &&
         (rules[rule].traits & SITUATION ? run->served > 0 : run->mailbox->evidence.exercised[rule]);
-    job->reason = run_describe(run);
+    job->ran = true;
+    job->cut_short = run->mailbox->evidence.cut_short || run->ending == ENDED_STOPPED;
+    job->reason = why_untested(job, run);
+    suite->section->calls += run->calls;
     suite->settled[rule] |= run->ending == ENDED_HUNG;
-    suite->slow_jobs += run->mailbox->evidence.cut_short;
+    suite->cut_jobs += job->cut_short;
     FOR_ITEMS (finding, run->findings, run->finding_count) {
         bool fatal = finding->violation.fatal;
         suite->settled[rule] |= op_is(finding->violation.kind, MEASURES);
@@ -135,9 +162,9 @@ static void run_job(void *context, size_t index) {
     struct check_settings *settings = &run->mailbox->request.check;
     *settings = (struct check_settings){check->rule, "", job->part, job->domain, choices->effort};
     snprintf(settings->name, sizeof settings->name, "%s", check->name);
-    double share =
-        suite->slow_jobs < SLOW_JOBS ? PART_SECONDS * MAX(check->patience, 1) : SLOW_PART_SECONDS;
-    double backstop = share * choices->effort;
+    double patience =
+        suite->cut_jobs < CUTS_OF_A_SLOW_ALLOCATOR ? MAX(check->patience, 1) : 1.0 / SLOW_SHARE;
+    double backstop = suite->policy->part_seconds * patience * choices->effort;
     /* The worker winds up by itself, unless what is left to free takes it too long. */
     double deadline = now() + SLEEP_FACTOR * backstop + 4 * choices->timeout;
     run_execute(run, &(struct run_options){.environment = check->environment,

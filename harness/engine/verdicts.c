@@ -38,34 +38,35 @@ static bool is_reported_under(const struct suite *suite, const struct finding *f
 static void add_results(const struct suite *suite, enum rule_id rule) {
     struct section *section = suite->section;
     size_t before = section->result_count;
-    for (size_t i = 0; i < section->findings.count; i++)
-        if (is_reported_under(suite, section->findings.items[i], rule))
-            section_add_result(section, rule, section->findings.items[i]->verdict,
-                               section->findings.items[i], NULL);
-    const char *reason = NULL;
-    const struct finding *cut_by = NULL;
-    bool planned = false, exercised = false;
+    FOR_ITEMS (finding, section->findings.items, section->findings.count)
+        if (is_reported_under(suite, *finding, rule))
+            section_add_result(section, rule, (*finding)->verdict, *finding, NULL);
+    /* A part that ran has a more telling reason than one that the target ruled out beforehand. */
+    const struct job *telling = NULL;
+    const struct finding *ended_by = NULL;
+    unsigned parts = 0, cut = 0;
+    bool exercised = false;
     FOR_ITEMS (job, suite->jobs, suite->job_count)
         if (job->check->rule == rule) {
-            planned = true;
+            parts++;
+            cut += job->cut_short;
             exercised |= job->exercised;
-            cut_by = cut_by ? cut_by : job->fatal;
-            reason = !reason && job->reason && *job->reason ? job->reason : reason;
+            ended_by = ended_by ? ended_by : job->fatal;
+            telling = job->reason && (!telling || job->ran > telling->ran) ? job : telling;
         }
     section->exercised[rule] =
-        planned ? exercised || section->result_count > before : !suite->policy->only;
-    if (!planned || section->result_count > before)
+        parts ? exercised || section->result_count > before : !suite->policy->only;
+    section->parts_cut_short[rule] = cut;
+    if (cut)
+        section_add_cut(section, format("%s (%u of %u parts)", rules[rule].id, cut, parts));
+    if (!parts || section->result_count > before)
         return;
-    AUTO_FREE char *cut =
-        cut_by ? format("%scut short by %s", exercised ? "held, though parts were " : "",
-                        rules[cut_by->violation.rule].id)
-               : NULL;
-    const char *message =
-        cut         ? cut
-        : exercised ? ""
-        : reason
-            ? reason
-            : "the allocator refused the requests, or was too slow, or the situation did not arise";
+    AUTO_FREE char *message =
+        ended_by ? format("%scut short by %s", exercised ? "held, though parts were " : "",
+                          rules[ended_by->violation.rule].id)
+        : exercised && cut
+            ? format("held, though the time limit cut %u of its %u parts short", cut, parts)
+            : format("%s", exercised || !telling ? "" : telling->reason);
     section_add_result(section, rule, exercised ? VERDICT_PASS : VERDICT_SKIP, NULL, message);
 }
 

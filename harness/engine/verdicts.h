@@ -10,8 +10,8 @@ struct job {
     const struct check *check;
     unsigned part;
     unsigned domain;
-    bool exercised;
-    /* Why it was not exercised, where that is known. */
+    bool ran, exercised, cut_short;
+    /* Why it was not exercised. */
     char *reason;
     /* The findings that it met; the last may be the one that ended it. */
     struct finding **met;
@@ -31,7 +31,7 @@ struct suite {
     /* Checks that have met a hang or a leak. Each further part would take as long to say the same.
      */
     bool settled[RULE_COUNT];
-    unsigned slow_jobs, new_failures;
+    unsigned cut_jobs, new_failures;
 };
 
 /* Adds a result to the section for each check, from what its jobs met. */

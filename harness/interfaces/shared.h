@@ -5,6 +5,9 @@
 #include "model/demand.h"
 #include "model/model.h"
 
+#define DEFINE_PROFILE(id, ...) const struct profile id##_profile = {__VA_ARGS__}
+#define DEFINE_INTERFACE(id, ...) const struct interface id##_interface = {__VA_ARGS__}
+
 #define malloc_ backend.entries[OP_MALLOC]
 #define calloc_ backend.entries[OP_CALLOC]
 #define realloc_ backend.entries[OP_REALLOC]

@@ -63,7 +63,7 @@ static void write_matrix(const struct report *report, FILE *out) {
                 if (result)
                     fprintf(out, "<td class=\"%s\"><a href=\"#t%zu-%s\">%s</a></td>",
                             verdict_names[result->verdict], i, rules[rule].id,
-                            verdict_names[result->verdict]);
+                            section_cell(&report->sections[i], rule, ""));
                 else
                     fputs("<td></td>", out);
             }
@@ -84,6 +84,8 @@ void write_html(const struct report *report, FILE *out) {
     FOR_ITEMS (section, report->sections, report->section_count) {
         AUTO_FREE char *summary = section_summary(section);
         write_element(out, "li", summary);
+        if (section->cut_short)
+            write_element(out, "li", section->cut_short);
         for (size_t i = 0; i < section->stale_count; i++) {
             AUTO_FREE char *remark =
                 format("In the baseline, and did not fail: %s", section->stale[i]);

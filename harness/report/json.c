@@ -19,14 +19,14 @@ static json_int_t count_of(uint64_t number) {
 
 static json_t *result_json(const struct section *section, const struct result *result) {
     const struct finding none = {0}, *finding = result->finding ? result->finding : &none;
-    json_t *object =
-        json_pack("{ss ss so ss so so so ss}", "id", rules[result->id].id, "verdict",
-                  verdict_names[result->verdict], "function",
-                  text_of(result->finding ? finding->violation.function : NULL), "source",
-                  result_source(section, result), "message",
-                  text_of(*result->message ? result->message : rules[result->id].text), "trace",
-                  text_of(finding->trace_path), "reproducer", text_of(finding->program_path),
-                  "rule", rules[result_rule(result)].id);
+    json_t *object = json_pack(
+        "{ss ss so ss so so so ss si}", "id", rules[result->id].id, "verdict",
+        verdict_names[result->verdict], "function",
+        text_of(result->finding ? finding->violation.function : NULL), "source",
+        result_source(section, result), "message",
+        text_of(*result->message ? result->message : rules[result->id].text), "trace",
+        text_of(finding->trace_path), "reproducer", text_of(finding->program_path), "rule",
+        rules[result_rule(result)].id, "parts_cut_short", section->parts_cut_short[result->id]);
     if (result->defect)
         json_object_update_new(
             object, json_pack("{si si si so so}", "defect", result->defect, "reproduced",
@@ -72,13 +72,14 @@ static json_t *section_json(const struct section *section) {
     json_t *fuzz = !campaign->corpus
                        ? json_null()
                        : json_pack("{sI sI sf so sI}", "inputs", count_of(campaign->inputs),
-                                   "calls", count_of(campaign->calls), "seconds", campaign->seconds,
+                                   "calls", count_of(section->calls), "seconds", campaign->seconds,
                                    "corpus", text_of(campaign->corpus), "corpus_files",
                                    count_of(campaign->corpus_files));
-    return json_pack("{so ss ss so so so so}", "target", text_of(section->target->name), "profile",
-                     section_profile(section), "api",
+    return json_pack("{so ss ss so so so so sI so}", "target", text_of(section->target->name),
+                     "profile", section_profile(section), "api",
                      interface_of(&section->target->subject.binding)->name, "results", results,
-                     "stale_baseline", stale, "files", files, "fuzz", fuzz);
+                     "stale_baseline", stale, "files", files, "fuzz", fuzz, "calls",
+                     count_of(section->calls), "cut_short", text_of(section->cut_short));
 }
 
 void write_json(const struct report *report, FILE *out) {

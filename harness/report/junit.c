@@ -31,8 +31,9 @@ static void write_case(const struct section *section, const struct result *resul
         fputc('>', out);
         write_markup(out, details);
         fputs("</failure>", out);
-    } else if (result->verdict == VERDICT_NOTE) {
-        fputs("<system-out>note: ", out);
+    } else if (result->verdict == VERDICT_NOTE ||
+               (result->verdict == VERDICT_PASS && *result->message)) {
+        fprintf(out, "<system-out>%s: ", verdict_names[result->verdict]);
         write_markup(out, result->message);
         fputs("</system-out>", out);
     } else if (result->verdict != VERDICT_PASS) {
@@ -56,6 +57,11 @@ void write_junit(const struct report *report, FILE *out) {
                 section_count_of(section, VERDICT_SKIP) + section_count_of(section, VERDICT_KNOWN));
         for (size_t i = 0; i < section->result_count; i++)
             write_case(section, &section->results[i], out);
+        if (section->cut_short) {
+            fputs("    <system-out>", out);
+            write_markup(out, section->cut_short);
+            fputs("</system-out>\n", out);
+        }
         fputs("  </testsuite>\n", out);
     }
     fputs("</testsuites>\n", out);

@@ -59,6 +59,10 @@ static void write_section(const struct section *section, FILE *out) {
     fputs("## ", out);
     write_words(out, summary);
     fputs("\n\n", out);
+    if (section->cut_short) {
+        write_words(out, section->cut_short);
+        fputs("\n\n", out);
+    }
     const struct result *lead;
     for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
         write_defect(section, lead, out);
@@ -95,8 +99,9 @@ void write_markdown(const struct report *report, FILE *out) {
         fprintf(out, "\n| `%s` |", rules[rule].id);
         for (size_t i = 0; i < report->section_count; i++) {
             const struct result *result = section_result_of(&report->sections[i], rule);
-            fprintf(out, result && result->verdict == VERDICT_FAIL ? " **%s** |" : " %s |",
-                    result ? verdict_names[result->verdict] : "");
+            fputs(result && result->verdict == VERDICT_FAIL ? " **" : " ", out);
+            write_words(out, section_cell(&report->sections[i], rule, ""));
+            fputs(result && result->verdict == VERDICT_FAIL ? "** |" : " |", out);
         }
     }
     fputs("\n\n</details>\n", out);

@@ -10,6 +10,14 @@ void section_add_result(struct section *section, enum rule_id id, enum verdict v
     APPEND(section->results, section->result_count, (struct result){id, verdict, finding, text, 0});
 }
 
+void section_add_cut(struct section *section, char *what) {
+    AUTO_FREE char *given = what, *safe = printable(given, false);
+    if (section->cut_short)
+        append(&section->cut_short, ", %s", safe);
+    else
+        section->cut_short = format("* cut short by the time limit: %s", safe);
+}
+
 void section_results_by_rule(struct section *section) {
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
         size_t before = section->result_count;
@@ -55,6 +63,14 @@ const struct result *section_result_of(const struct section *section, enum rule_
     return gravest;
 }
 
+const char *section_cell(const struct section *section, enum rule_id id, const char *none) {
+    static const char *const starred[VERDICT_COUNT] = {"fail*", "known*", "note*", "pass*",
+                                                       "skip*"};
+    const struct result *result = section_result_of(section, id);
+    return !result ? none
+                   : (section->parts_cut_short[id] ? starred : verdict_names)[result->verdict];
+}
+
 bool report_mentions(const struct report *report, enum rule_id id) {
     for (size_t i = 0; i < report->section_count; i++)
         if (section_result_of(&report->sections[i], id))
@@ -88,11 +104,12 @@ char *section_summary(const struct section *section) {
          (lead = defect_lead(section, defects + 1)) && lead->verdict == VERDICT_FAIL;)
         defects++;
     AUTO_FREE char *name = printable(section->target->name, false);
-    return format("%s, profile %s: %u finding%s; %zu pass, %zu fail, %zu known, %zu note, %zu skip",
-                  name, section_profile(section), defects, defects == 1 ? "" : "s",
-                  section_count_of(section, VERDICT_PASS), section_count_of(section, VERDICT_FAIL),
-                  section_count_of(section, VERDICT_KNOWN), section_count_of(section, VERDICT_NOTE),
-                  section_count_of(section, VERDICT_SKIP));
+    return format(
+        "%s, profile %s: %u finding%s; %zu pass, %zu fail, %zu known, %zu note, %zu skip%s", name,
+        section_profile(section), defects, defects == 1 ? "" : "s",
+        section_count_of(section, VERDICT_PASS), section_count_of(section, VERDICT_FAIL),
+        section_count_of(section, VERDICT_KNOWN), section_count_of(section, VERDICT_NOTE),
+        section_count_of(section, VERDICT_SKIP), section->cut_short ? "; cut short in places" : "");
 }
 
 void write_markup(FILE *out, const char *text) {

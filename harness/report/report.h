@@ -27,7 +27,7 @@ struct replayed_file {
 };
 
 struct campaign_totals {
-    uint64_t inputs, calls, corpus_files;
+    uint64_t inputs, corpus_files;
     double seconds;
     char *corpus;
 };
@@ -38,6 +38,10 @@ struct section {
     struct result *results;
     size_t result_count;
     bool exercised[RULE_COUNT];
+    uint64_t calls;
+    /* What the time limit cut short: a sentence or NULL, and by check the number of parts. */
+    char *cut_short;
+    unsigned parts_cut_short[RULE_COUNT];
     struct replayed_file *files;
     size_t file_count;
     /* For a fuzz campaign; otherwise its corpus is NULL. */
@@ -55,6 +59,8 @@ struct report {
 
 void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
                         const struct finding *finding, const char *message);
+/* Takes over the name of a check or a file that the time limit cut short. */
+void section_add_cut(struct section *section, char *what);
 /* A result for each finding, and a pass for each other rule that was exercised. */
 void section_results_by_rule(struct section *section);
 /* Brings verdicts up to date with the findings, and numbers the defects. */
@@ -63,6 +69,9 @@ void section_settle(struct section *section);
 size_t section_count_of(const struct section *section, enum verdict verdict);
 /* The gravest result of a check, or NULL. */
 const struct result *section_result_of(const struct section *section, enum rule_id id);
+/* Its verdict for a matrix, with a star if the check was cut short; `none` if there is no result.
+ */
+const char *section_cell(const struct section *section, enum rule_id id, const char *none);
 bool report_mentions(const struct report *report, enum rule_id id);
 /* The result that stands for a defect: the one with the plainest trace. NULL after the last. */
 const struct result *defect_lead(const struct section *section, unsigned defect);

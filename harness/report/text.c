@@ -141,6 +141,8 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
         fprintf(out,
                 "  %" PRIu64 " calls were left out: the target or the profile does not have them\n",
                 file->skipped);
+    else if (!file->calls)
+        fputs("  it made no call, so nothing was tested\n", out);
     write_indented(out, "  ", loader->remark, 1);
     write_tallies(out, "never freed", &loader->never_freed);
     write_tallies(out, "unknown frees", &loader->unknown_frees);
@@ -152,6 +154,8 @@ static void write_section(const struct report *report, const struct section *sec
         write_defect(section, lead, out);
     write_notes(section, out);
     write_skips(section, out);
+    if (section->cut_short)
+        fprintf(out, "%s\n", section->cut_short);
     for (size_t i = 0; i < section->file_count; i++)
         write_file_summary(&section->files[i], out);
     for (size_t i = 0; i < section->stale_count; i++)
@@ -166,7 +170,7 @@ static void write_section(const struct report *report, const struct section *sec
     AUTO_FREE char *corpus = printable(campaign->corpus, false);
     fprintf(out,
             "fuzzed %" PRIu64 " inputs and %" PRIu64 " calls in %.0f s; %" PRIu64 " files in %s\n",
-            campaign->inputs, campaign->calls, campaign->seconds, campaign->corpus_files, corpus);
+            campaign->inputs, section->calls, campaign->seconds, campaign->corpus_files, corpus);
 }
 
 static void write_matrix(const struct report *report, FILE *out) {
@@ -181,7 +185,7 @@ static void write_matrix(const struct report *report, FILE *out) {
             const struct result *result = section_result_of(&report->sections[i], rule);
             fputc(' ', out);
             write_coloured(out, result ? result->verdict : VERDICT_SKIP, 5,
-                           result ? verdict_names[result->verdict] : "-");
+                           section_cell(&report->sections[i], rule, "-"));
         }
     }
     fputs("\n\n", out);

@@ -88,15 +88,15 @@ static void run_probe(const struct op *op) {
         return;
     }
     calling("malloc");
-    self.activity->calls++;
     enter(PHASE_CALL, rule);
     if (setjmp(done) == 0) {
         probe->run((unsigned)op->arg[1]);
+        self.activity->calls++;
         exercise(rule);
     }
     leave();
 }
 
 /* A reproducer calls the probe that failed by its name, and leaves the others out. */
-const struct op_form PROBE_STATEMENT = {"probe", .arg = {ARG_RULE, ARG_NUMBER}, .traits = TOP_LEVEL,
-                                        .run = run_probe};
+DEFINE_STATEMENT(PROBE, "probe", .arg = {ARG_RULE, ARG_NUMBER}, .traits = TOP_LEVEL,
+                 .run = run_probe);

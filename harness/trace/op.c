@@ -3,10 +3,7 @@
 #define STATEMENT(name) extern const struct op_form name##_STATEMENT;
 #include "contract/register.def"
 
-#define FORM(...)                                                                                  \
-    &(const struct op_form) {                                                                      \
-        __VA_ARGS__                                                                                \
-    }
+#define FORM(...) (&(const struct op_form){__VA_ARGS__})
 
 const struct op_form *const op_forms[OP_KINDS] = {
     [OP_MALLOC] = FORM("malloc", .gives = true, .arg = {ARG_SIZE}),

@@ -129,6 +129,7 @@ struct op_form {
     /* The statement that ends it, if there is one. */
     enum op_kind ended_by;
 };
+#define DEFINE_STATEMENT(name, ...) const struct op_form name##_STATEMENT = {__VA_ARGS__}
 #define WORDS(...) .words = ((const char *const[]){__VA_ARGS__, NULL})
 
 extern const struct op_form *const op_forms[OP_KINDS];

@@ -147,24 +147,15 @@ static void judge(const struct demand *demand, const struct outcome *outcome) {
     }
 }
 
-const struct profile cii_profile = {
-    "cii",
-    "cii",
-    "Hanson's Mem interface",
-    OTHER_HEAPS,
-    .source = "CII mem.h",
-    .fails = RULES(RULE_CII_NEVER_NULL, RULE_CII_RAISES, RULE_CII_LOCATION, RULE_CII_ARGUMENTS),
-    .omits = RULES(RULE_ZERO, RULE_ZERO_DISTINCT, RULE_REALLOC_NULL, RULE_REALLOC_ZERO)};
+DEFINE_PROFILE(cii, "cii", "cii", "Hanson's Mem interface", OTHER_HEAPS, .source = "CII mem.h",
+               .fails = RULES(RULE_CII_NEVER_NULL, RULE_CII_RAISES, RULE_CII_LOCATION,
+                              RULE_CII_ARGUMENTS),
+               .omits = RULES(RULE_ZERO, RULE_ZERO_DISTINCT, RULE_REALLOC_NULL, RULE_REALLOC_ZERO));
 
 /* The checking implementation never hands out an address twice, by design. */
-const struct profile cii_checked_profile = {"cii-checked",
-                                            "cii",
-                                            "cii, and invalid frees raise Assert_Failed",
-                                            .source = "CII mem.h",
-                                            .fails = RULES(RULE_CII_FREES),
-                                            .notes = RULES(RULE_RECOVERS),
-                                            .omits = RULES(RULE_REUSE),
-                                            .extends = &cii_profile};
+DEFINE_PROFILE(cii_checked, "cii-checked", "cii", "cii, and invalid frees raise Assert_Failed",
+               .source = "CII mem.h", .fails = RULES(RULE_CII_FREES), .notes = RULES(RULE_RECOVERS),
+               .omits = RULES(RULE_REUSE), .extends = &cii_profile);
 
 #define MEM_INTERFACE(prefix, lower)                                                               \
     &cii_profile,                                                                                  \
@@ -175,11 +166,10 @@ const struct profile cii_checked_profile = {"cii-checked",
         .source = __FILE__, .start = start, .start_in_c = "start_catching(" #lower ");",           \
         .checked_error = checked_error, .judge = judge
 
-const struct interface cii_interface = {
-    "cii", "Hanson's Mem_alloc, Mem_calloc, Mem_resize and Mem_free", MEM_INTERFACE("Mem_", false),
-    .signature = {"Mem_alloc", "Mem_free"}};
-const struct interface cii_lower_interface = {
-    "cii-lower", "its lower-case variant, with sizes that fit an int", MEM_INTERFACE("mem_", true),
-    .signature = {"mem_alloc", "mem_resize", "except_ctx"}, .size_bits = 31};
-const struct interface cii_lower_ssize_interface = {
-    "cii-lower-ssize", "the same with ssize_t sizes", MEM_INTERFACE("mem_", true)};
+DEFINE_INTERFACE(cii, "cii", "Hanson's Mem_alloc, Mem_calloc, Mem_resize and Mem_free",
+                 MEM_INTERFACE("Mem_", false), .signature = {"Mem_alloc", "Mem_free"});
+DEFINE_INTERFACE(cii_lower, "cii-lower", "its lower-case variant, with sizes that fit an int",
+                 MEM_INTERFACE("mem_", true),
+                 .signature = {"mem_alloc", "mem_resize", "except_ctx"}, .size_bits = 31);
+DEFINE_INTERFACE(cii_lower_ssize, "cii-lower-ssize", "the same with ssize_t sizes",
+                 MEM_INTERFACE("mem_", true));

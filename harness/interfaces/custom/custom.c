@@ -42,34 +42,23 @@ static const char *start(void) {
     return NULL;
 }
 
-const struct profile custom_profile = {"custom",
-                                       "custom",
-                                       "what a backend table states about itself",
-                                       OTHER_HEAPS | OTHER_THREADED,
-                                       GROUP_ALL,
-                                       "allocvet/backend.h",
-                                       .fails = RULES(RULE_REQUESTED_ALIGNMENT, RULE_USABLE),
-                                       .notes = RULES(RULE_ZERO, RULE_ZERO_DISTINCT,
-                                                      RULE_ZERO_CHOICE, RULE_REALLOC_ZERO,
-                                                      RULE_REALLOC_ZERO_CHOICE, RULE_FREE_NULL),
-                                       .undefined = RULES(RULE_ODD_ALIGNMENT, RULE_USABLE_NULL)};
+DEFINE_PROFILE(custom, "custom", "custom", "what a backend table states about itself",
+               OTHER_HEAPS | OTHER_THREADED, GROUP_ALL, "allocvet/backend.h",
+               .fails = RULES(RULE_REQUESTED_ALIGNMENT, RULE_USABLE),
+               .notes = RULES(RULE_ZERO, RULE_ZERO_DISTINCT, RULE_ZERO_CHOICE, RULE_REALLOC_ZERO,
+                              RULE_REALLOC_ZERO_CHOICE, RULE_FREE_NULL),
+               .undefined = RULES(RULE_ODD_ALIGNMENT, RULE_USABLE_NULL));
 
 /* A table is written for allocvet, so it outranks whatever else the library exports. */
-const struct interface custom_interface = {"custom",
-                                           "a table of functions, as in allocvet/backend.h",
-                                           &custom_profile,
-                                           .calls = {[OP_MALLOC] = "allocate",
-                                                     [OP_CALLOC] = "allocate_zeroed",
-                                                     [OP_MEMALIGN] = "allocate_aligned",
-                                                     [OP_REALLOC] = "resize",
-                                                     [OP_FREE] = "release",
-                                                     [OP_USABLE_SIZE] = "usable_size"},
-                                           .finds_its_calls = true,
-                                           .signature = {"allocvet_backend"},
-                                           .rank = 1,
-                                           .source = __FILE__,
-                                           .start = start,
-                                           .start_in_c = "bind_table();",
-                                           .reset = reset_table,
-                                           .reset_in_c = "reset_table();",
-                                           .alignment_in_c = "table->alignment"};
+DEFINE_INTERFACE(custom, "custom", "a table of functions, as in allocvet/backend.h",
+                 &custom_profile,
+                 .calls = {[OP_MALLOC] = "allocate",
+                           [OP_CALLOC] = "allocate_zeroed",
+                           [OP_MEMALIGN] = "allocate_aligned",
+                           [OP_REALLOC] = "resize",
+                           [OP_FREE] = "release",
+                           [OP_USABLE_SIZE] = "usable_size"},
+                 .finds_its_calls = true, .signature = {"allocvet_backend"}, .rank = 1,
+                 .source = __FILE__, .start = start, .start_in_c = "bind_table();",
+                 .reset = reset_table, .reset_in_c = "reset_table();",
+                 .alignment_in_c = "table->alignment");

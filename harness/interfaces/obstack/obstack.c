@@ -381,34 +381,19 @@ static void reset(void) {
     count_blocks();
 }
 
-const struct profile obstack_profile = {
-    "obstack",
-    "obstack",
-    "glibc's obstacks",
-    OTHER_INTERFACES,
-    GROUP_ALL,
-    "glibc manual, Obstacks",
-    .fails =
-        RULES(RULE_OVERLAP, RULE_CONTENTS, RULE_ACCESSIBLE, RULE_OB_GROWTH, RULE_OB_ALIGNMENT,
-              RULE_OB_CHUNKS, RULE_OB_CHUNK_SIZE, RULE_OB_FREE, RULE_OB_HANDLER, RULE_OB_DEFAULTS)};
+DEFINE_PROFILE(obstack, "obstack", "obstack", "glibc's obstacks", OTHER_INTERFACES, GROUP_ALL,
+               "glibc manual, Obstacks",
+               .fails = RULES(RULE_OVERLAP, RULE_CONTENTS, RULE_ACCESSIBLE, RULE_OB_GROWTH,
+                              RULE_OB_ALIGNMENT, RULE_OB_CHUNKS, RULE_OB_CHUNK_SIZE, RULE_OB_FREE,
+                              RULE_OB_HANDLER, RULE_OB_DEFAULTS));
 
 /* Obstacks come with the C library, so any other interface of a library outranks them. */
-const struct interface obstack_interface = {
-    "obstack",
-    "glibc's obstacks",
-    &obstack_profile,
-    .calls = {[OP_MALLOC] = "obstack_alloc", [OP_FREE] = "obstack_free"},
-    .keyword_calls = BIT(OP_OBSTACK_CHUNK_SIZE + 1) - BIT(OP_OBSTACK_BEGIN),
-    .finds_its_calls = true,
-    .signature = {"_obstack_begin", "_obstack_newchunk"},
-    .rank = -1,
-    .size_bits = 31,
-    .source = __FILE__,
-    .start = start_obstack,
-    .start_in_c = "start_obstack();",
-    .reset = reset,
-    .limit = limit_chunks,
-    .limit_in_c = "limit_chunks(op->arg[0]);",
-    .run_call = run_obstack_call,
-    .verify = check_all,
-    .calls_in_c = (const char *const[CALL_KINDS]){EACH_CALL(AS_TEXT)}};
+DEFINE_INTERFACE(obstack, "obstack", "glibc's obstacks", &obstack_profile,
+                 .calls = {[OP_MALLOC] = "obstack_alloc", [OP_FREE] = "obstack_free"},
+                 .keyword_calls = BIT(OP_OBSTACK_CHUNK_SIZE + 1) - BIT(OP_OBSTACK_BEGIN),
+                 .finds_its_calls = true, .signature = {"_obstack_begin", "_obstack_newchunk"},
+                 .rank = -1, .size_bits = 31, .source = __FILE__, .start = start_obstack,
+                 .start_in_c = "start_obstack();", .reset = reset, .limit = limit_chunks,
+                 .limit_in_c = "limit_chunks(op->arg[0]);", .run_call = run_obstack_call,
+                 .verify = check_all,
+                 .calls_in_c = (const char *const[CALL_KINDS]){EACH_CALL(AS_TEXT)});

@@ -54,41 +54,24 @@ static void judge(const struct demand *demand, const struct outcome *outcome) {
         clear_error();
 }
 
-const struct op_form DOMAIN_STATEMENT = {"domain",
-                                         .arg = {ARG_CHOICE},
-                                         .noun = "a domain",
-                                         WORDS("raw", "mem", "object"),
-                                         .traits = TOP_LEVEL,
-                                         .run = run_reset,
-                                         .write = write_reset,
-                                         .work = SYSTEM_CALL_WORK};
+DEFINE_STATEMENT(DOMAIN, "domain", .arg = {ARG_CHOICE}, .noun = "a domain",
+                 WORDS("raw", "mem", "object"), .traits = TOP_LEVEL, .run = run_reset,
+                 .write = write_reset, .work = SYSTEM_CALL_WORK);
 
-const struct profile pymem_profile = {"pymem",
-                                      "pymem",
-                                      "CPython's raw, mem and object domains",
-                                      OTHER_HEAPS | OTHER_THREADED,
-                                      .source = "Python C API 3.11, Memory Management",
-                                      .fails = RULES(RULE_PY_ZERO, RULE_PY_EXCEPTION, RULE_PY_LIMIT,
-                                                     RULE_PY_HOOKS, RULE_PY_FILLS, RULE_PY_DETECTS,
-                                                     RULE_PY_DEBUG),
-                                      .notes = RULES(RULE_ALIGNMENT)};
+DEFINE_PROFILE(pymem, "pymem", "pymem", "CPython's raw, mem and object domains",
+               OTHER_HEAPS | OTHER_THREADED, .source = "Python C API 3.11, Memory Management",
+               .fails = RULES(RULE_PY_ZERO, RULE_PY_EXCEPTION, RULE_PY_LIMIT, RULE_PY_HOOKS,
+                              RULE_PY_FILLS, RULE_PY_DETECTS, RULE_PY_DEBUG),
+               .notes = RULES(RULE_ALIGNMENT));
 
 /* The interpreter's extension modules expect its symbols to be global. */
-const struct interface pymem_interface = {"pymem",
-                                          "CPython's three allocator domains",
-                                          &pymem_profile,
-                                          .calls = {[OP_MALLOC] = "PyMem_RawMalloc",
-                                                    [OP_CALLOC] = "PyMem_RawCalloc",
-                                                    [OP_REALLOC] = "PyMem_RawRealloc",
-                                                    [OP_FREE] = "PyMem_RawFree"},
-                                          .signature = {"PyMem_RawMalloc"},
-                                          .threads = true,
-                                          .needs_global_symbols = true,
-                                          .zero_resize_keeps_block = true,
-                                          .domains = domain_prefixes,
-                                          .source = __FILE__,
-                                          .start = start_python,
-                                          .start_in_c = "start_python();",
-                                          .select_domain = use_domain,
-                                          .select_domain_in_c = "use_domain(op->arg[0]);",
-                                          .judge = judge};
+DEFINE_INTERFACE(pymem, "pymem", "CPython's three allocator domains", &pymem_profile,
+                 .calls = {[OP_MALLOC] = "PyMem_RawMalloc",
+                           [OP_CALLOC] = "PyMem_RawCalloc",
+                           [OP_REALLOC] = "PyMem_RawRealloc",
+                           [OP_FREE] = "PyMem_RawFree"},
+                 .signature = {"PyMem_RawMalloc"}, .threads = true, .needs_global_symbols = true,
+                 .zero_resize_keeps_block = true, .domains = domain_prefixes, .source = __FILE__,
+                 .start = start_python, .start_in_c = "start_python();",
+                 .select_domain = use_domain, .select_domain_in_c = "use_domain(op->arg[0]);",
+                 .judge = judge);

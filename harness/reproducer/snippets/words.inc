@@ -1,4 +1,5 @@
 /* What the worker gives to shared code, as a reproducer has it. */
+
 #define EXPECT(holds) ((holds) ? (void)0 : (fprintf(stderr, "line %d: expected %s\n", __LINE__, #holds), _exit(1)))
 #define report_fatal(rule, ...) (fprintf(stderr, __VA_ARGS__), fputc('\n', stderr), _exit(1))
 #define REQUIRE(rule, holds, ...) ((holds) ? (void)0 : report_fatal(rule, __VA_ARGS__))
