@@ -24,10 +24,10 @@ static void feature(uint64_t family, uint64_t first, uint64_t second, uint64_t t
 
 /* Nothing, powers of two, large, giant, impossible. */
 static uint64_t magnitude_of(uint64_t size) {
-    return !size             ? 0
-           : size >= BIT(56) ? 26
-           : size >= BIT(30) ? 25
-                             : 1 + MIN(floor_log2(size - 1), 23);
+    return !size                     ? 0
+           : size >= IMPOSSIBLE_SIZE ? 26
+           : size >= BIT(30)         ? 25
+                                     : 1 + MIN(floor_log2(size - 1), 23);
 }
 
 static uint64_t band_of(uint64_t size) {

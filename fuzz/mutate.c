@@ -1,6 +1,4 @@
 /* libFuzzer's mutator and crossover. They edit operations, and write the trace format. */
-#include <string.h>
-
 #include "fuzz.h"
 #include "trace/load.h"
 

@@ -1,8 +1,5 @@
 /* A libFuzzer target for the readers of traces, mtrace logs and .rep files. Whatever they accept
  * must be a valid trace, and must print as text that reads back the same. */
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/util.h"
 #include "trace/load.h"
 

@@ -1,8 +1,5 @@
 /* The malloc of the plain fuzzer, so that libFuzzer and libc take nothing from the allocator under
  * test, even when that is glibc's. Under ASan, its malloc does this job. */
-#include <errno.h>
-#include <string.h>
-
 #include "backend/backend.h"
 
 #pragma GCC visibility push(default)

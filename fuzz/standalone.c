@@ -1,8 +1,6 @@
 /* The start of a fuzzer that a service such as OSS-Fuzz runs, with no allocvet command beside it.
  * The program NAME tests the library NAME.so in its own folder, and aborts at a failure. */
 #include <dlfcn.h>
-#include <stdio.h>
-#include <stdlib.h>
 
 #include "base/util.h"
 #include "fuzz.h"

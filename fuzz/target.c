@@ -1,8 +1,5 @@
 /* The libFuzzer target. Every input that runs is appended to the journal, so that a finding which
  * needs the heap's history comes with it. */
-#include <string.h>
-#include <unistd.h>
-
 #include "fuzz.h"
 #include "trace/load.h"
 #include "worker/worker.h"

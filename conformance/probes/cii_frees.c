@@ -2,7 +2,6 @@
 #include <string.h>
 
 #include "interfaces/cii/cii.h"
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static void invalid_pointers(unsigned part) {

@@ -1,7 +1,6 @@
 /* MALLOC_CHECK_, which must be set when the process starts. */
 #include <string.h>
 
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static void use_soundly(unsigned size) {

@@ -1,7 +1,6 @@
 /* malloc_trim's result, held against the memory that really went back. */
 #include <string.h>
 
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static void trim_result(unsigned unused) {

@@ -1,5 +1,4 @@
 /* The functions that glibc's manual asks of a general-purpose replacement. */
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static void is_defined(unsigned part) {

@@ -2,7 +2,6 @@
 #include <signal.h>
 #include <string.h>
 
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 enum { DOUBLE_FREE, FOREIGN_FREE, INTERIOR_FREE, OVERRUN, UNDERRUN, STALE_WRITE };

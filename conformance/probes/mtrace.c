@@ -3,7 +3,6 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static char log_text[8192];

@@ -1,7 +1,6 @@
 /* A program that calls a function which the target lacks gets libc's, and frees with the target. */
 #include <dlfcn.h>
 
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static void gap_is_harmless(unsigned part) {

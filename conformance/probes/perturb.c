@@ -1,5 +1,4 @@
 /* M_PERTURB. The blocks are too large for glibc's thread cache, which skips the fills. */
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 enum { SIZE = 5000 };

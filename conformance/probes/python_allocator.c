@@ -2,7 +2,6 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static struct allocator {

@@ -1,5 +1,4 @@
 /* CPython's debug hooks, which PYTHONMALLOC=debug turns on when the interpreter starts. */
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static const char *const allocators[] = {"PyMem_RawMalloc", "PyMem_Malloc", "PyObject_Malloc"};

@@ -1,5 +1,4 @@
 /* One refusal is legal. Refusing every time, while malloc never does, is not acting as malloc. */
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static void realloc_null_serves(unsigned unused) {

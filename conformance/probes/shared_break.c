@@ -2,7 +2,6 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 enum { ROUNDS = 24, BLOCKS = 16, SIZE = 50000 };

@@ -1,5 +1,4 @@
 /* M_TOP_PAD, seen in the steps by which the heap grows. */
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static size_t next_growth(void) {

@@ -1,5 +1,4 @@
 /* M_TRIM_THRESHOLD, seen by freeing 8 MiB at the top of the heap. */
-#include "suite/probe.h"
 #include "suite/probe_tools.h"
 
 static int heap_shrinks(int threshold) {

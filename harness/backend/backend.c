@@ -3,7 +3,6 @@
 
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
-#include <stdio.h>
 #include <sys/stat.h>
 
 struct backend backend;

@@ -1,9 +1,5 @@
 #include "backend/interface.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
 const struct interface *const interfaces[] = {
 #define INTERFACE(name) &(name),
 #include "contract/register.def"

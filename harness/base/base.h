@@ -1,9 +1,14 @@
-/* Small definitions that every layer uses. Nothing here allocates. */
+/* The C library's everyday headers, and small definitions that every layer uses. None allocates. */
 #pragma once
 
+#include <errno.h>
+#include <inttypes.h>
 #include <stdbool.h>
 #include <stddef.h>
-#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))

@@ -1,11 +1,7 @@
 #include "base/files.h"
 
-#include <errno.h>
 #include <fts.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "base/util.h"
 

@@ -1,7 +1,5 @@
 #include "base/map.h"
 
-#include <stdlib.h>
-
 #include "base/util.h"
 
 static size_t position_of(const struct map *map, uint64_t key) {

@@ -1,9 +1,6 @@
 #include "base/util.h"
 
 #include <stdarg.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
 static void say(const char *text, va_list arguments) {
     char line[8192];
@@ -61,13 +58,9 @@ char *format(const char *text, ...) {
     return or_exit(length < 0 ? NULL : result);
 }
 
-void append(char **string, const char *text, ...) {
-    AUTO_FREE char *start = *string, *more = NULL;
-    va_list arguments;
-    va_start(arguments, text);
-    int length = vasprintf(&more, text, arguments);
-    va_end(arguments);
-    *string = format("%s%s", start, (char *)or_exit(length < 0 ? NULL : more));
+void append_and_free(char **string, char *more) {
+    AUTO_FREE char *start = *string, *end = more;
+    *string = format("%s%s", start, end);
 }
 
 void replace_all(char **string, const char *old, const char *replacement) {

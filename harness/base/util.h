@@ -1,8 +1,6 @@
 /* Errors, allocation and text for the command. A worker uses none of this. */
 #pragma once
 
-#include <stdio.h>
-
 #include "base/base.h"
 
 enum { EXIT_CLEAN = 0, EXIT_FINDINGS = 1, EXIT_TROUBLE = 2 };
@@ -19,7 +17,8 @@ void *resized(void *items, size_t count, size_t size) __attribute__((returns_non
 char *format(const char *text, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
 
 /* Both change a string that came from `format`. */
-void append(char **string, const char *text, ...) PRINTF_LIKE(2, 3);
+#define append(string, ...) append_and_free(string, format(__VA_ARGS__))
+void append_and_free(char **string, char *more);
 void replace_all(char **string, const char *old, const char *replacement);
 
 /* Adds one element to an array whose capacity is its count rounded up to a power of two. */

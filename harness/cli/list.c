@@ -1,6 +1,5 @@
 /* allocvet list and allocvet explain. The Markdown form of the list is docs/rules.md. */
 #include <jansson.h>
-#include <string.h>
 
 #include "base/util.h"
 #include "cli/cli.h"

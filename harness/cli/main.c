@@ -1,9 +1,4 @@
 /* allocvet: a conformance and fuzzing harness for memory allocators. */
-#include <errno.h>
-#include <inttypes.h>
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/files.h"
 #include "base/util.h"
 #include "cli/cli.h"

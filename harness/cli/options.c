@@ -1,12 +1,10 @@
 /* The options as one table, from which both the parser and the help are made. */
 #include <getopt.h>
-#include <stdlib.h>
-#include <string.h>
 #include <time.h>
 
 #include "base/util.h"
 #include "cli/cli.h"
-#include "runner/parallel.h"
+#include "runner/process.h"
 
 enum {
     CHECK = BIT(COMMAND_CHECK),

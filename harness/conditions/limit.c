@@ -1,6 +1,4 @@
 /* limit and unlimit: real exhaustion of the address space. recover: service after exhaustion. */
-#include <inttypes.h>
-
 #include "executor/executor.h"
 #include "reproducer/statements.h"
 

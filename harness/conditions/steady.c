@@ -3,8 +3,6 @@
  * A quarantine grows just as a leak does until it is full. So the body runs until 1 GiB has been
  * freed or 512 MiB is held, and fails only if it is still growing then. It passes as soon as the
  * second half of the run so far shows no growth, which for most allocators is at once. */
-#include <inttypes.h>
-
 #include "executor/executor.h"
 #include "model/occupancy.h"
 #include "reproducer/statements.h"

@@ -1,8 +1,6 @@
 /* thread, destructor and join run one thread at a time, so they replay exactly. parallel runs its
  * thread and busy members all at once. */
-#include <inttypes.h>
 #include <time.h>
-#include <unistd.h>
 
 #include "executor/executor.h"
 #include "model/live.h"

@@ -1,6 +1,5 @@
 #include "contract/contract.h"
 
-#include <string.h>
 #include <strings.h>
 
 const struct profile *const profiles[] = {

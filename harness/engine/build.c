@@ -1,10 +1,6 @@
 /* Compiles an allocator so that the fuzzer and the sanitizers can see inside it. */
-#include <errno.h>
 #include <spawn.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 #include "base/files.h"
 #include "base/util.h"

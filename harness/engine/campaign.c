@@ -1,13 +1,9 @@
 /* A fuzz campaign: it keeps libFuzzer processes running, and confirms and shrinks what they find.
  */
-#include <inttypes.h>
 #include <pthread.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "base/util.h"
 #include "engine/corpus.h"
-#include "runner/parallel.h"
 #include "runner/run.h"
 #include "triage/triage.h"
 
@@ -164,8 +160,8 @@ static void run_fuzzer(struct campaign *campaign, size_t job) {
         "corpus",         "seeds", "shipped",        NULL};
     run_execute(run, &(struct run_options){.watch = watch,
                                            .context = campaign,
-                                           .arguments = arguments,
-                                           .folder = campaign->workspace.folder});
+                                           .start.arguments = arguments,
+                                           .start.folder = campaign->workspace.folder});
     double ended_at = now();
     pthread_mutex_lock(&campaign->lock);
     campaign->running[job] = NULL;
@@ -190,7 +186,7 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
     campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds
                                           : options->runs      ? 1e9
                                                                : 60);
-    for_each_in_parallel(policy->jobs, (unsigned)policy->jobs, keep_fuzzing, &campaign);
+    for_each_in_parallel(policy->jobs, policy->jobs, keep_fuzzing, &campaign);
     section->campaign.seconds = now() - campaign.start;
     section->campaign.corpus = campaign.workspace.corpus;
     section->campaign.corpus_files = workspace_close(&campaign.workspace);

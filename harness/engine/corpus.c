@@ -1,11 +1,7 @@
 #include "engine/corpus.h"
 
-#include <errno.h>
 #include <ftw.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "base/files.h"
 #include "base/util.h"
@@ -150,8 +146,9 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
     run->mailbox->request.fuzz.merging = run->mailbox->request.fuzz.no_giants = true;
     char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control",
                          "kept",           "corpus",   NULL};
-    run_execute(run, &(struct run_options){
-                         .arguments = arguments, .folder = workspace.folder, .terse = true});
+    run_execute(run, &(struct run_options){.start.arguments = arguments,
+                                           .start.folder = workspace.folder,
+                                           .start.terse = true});
     if (!interrupted && run->status == 0 && strstr(run->output, "new files with"))
         sweep(&workspace, kept);
     else if (*files_before)

@@ -1,9 +1,6 @@
 #include "engine/policy.h"
 
 #include <ctype.h>
-#include <errno.h>
-#include <inttypes.h>
-#include <string.h>
 
 #include "base/files.h"
 #include "base/util.h"

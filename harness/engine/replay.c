@@ -1,9 +1,5 @@
 /* Files run under the model, each in a fresh worker. */
-#include <errno.h>
 #include <fcntl.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
 #include "base/files.h"
 #include "base/util.h"
@@ -81,7 +77,7 @@ static bool replay_file(const struct policy *policy, struct section *section,
     const char *environment;
     struct run *run = prepare(section->target, file, &environment);
     show_progress("replaying %zu of %zu", (size_t)(file - section->files) + 1, section->file_count);
-    run_execute(run, &(struct run_options){.environment = environment});
+    run_execute(run, &(struct run_options){.start.environment = environment});
     exit_if_interrupted();
     const struct mailbox *mailbox = run->mailbox;
     bool is_log = file->loader->format != FORMAT_TRACE,

@@ -1,11 +1,7 @@
 /* Runs each part of each check in a fresh worker. */
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/util.h"
 #include "engine/engine.h"
 #include "engine/verdicts.h"
-#include "runner/parallel.h"
 #include "runner/run.h"
 #include "triage/triage.h"
 
@@ -167,7 +163,7 @@ static void run_job(void *context, size_t index) {
     double backstop = suite->policy->part_seconds * patience * choices->effort;
     /* The worker winds up by itself, unless what is left to free takes it too long. */
     double deadline = now() + SLEEP_FACTOR * backstop + 4 * choices->timeout;
-    run_execute(run, &(struct run_options){.environment = check->environment,
+    run_execute(run, &(struct run_options){.start.environment = check->environment,
                                            .backstop = backstop,
                                            .deadline = deadline});
     pthread_mutex_lock(&suite->lock);
@@ -192,8 +188,8 @@ static void triage_finding(void *context, size_t index) {
 void run_suite(const struct policy *policy, struct section *section) {
     struct suite suite = {policy, section, .lock = PTHREAD_MUTEX_INITIALIZER};
     plan(&suite);
-    for_each_in_parallel(suite.job_count, (unsigned)policy->jobs, run_job, &suite);
-    for_each_in_parallel(section->findings.count, (unsigned)policy->jobs, triage_finding, &suite);
+    for_each_in_parallel(suite.job_count, policy->jobs, run_job, &suite);
+    for_each_in_parallel(section->findings.count, policy->jobs, triage_finding, &suite);
     exit_if_interrupted();
     suite_give_verdicts(&suite);
     for (size_t i = 0; i < suite.job_count; i++) {

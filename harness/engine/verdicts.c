@@ -1,5 +1,4 @@
 /* Turns what the jobs of a suite met into the results of its checks. */
-
 #include "engine/verdicts.h"
 #include "base/util.h"
 

@@ -1,8 +1,5 @@
 #include "executor/calls.h"
 
-#include <errno.h>
-#include <inttypes.h>
-
 #include "model/judge.h"
 #include "model/live.h"
 #include "model/pattern.h"

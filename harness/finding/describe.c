@@ -1,7 +1,4 @@
 /* A finding in words. */
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/util.h"
 #include "finding/finding.h"
 

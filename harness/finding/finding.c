@@ -1,8 +1,5 @@
 #include "finding/finding.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/util.h"
 
 const char *const verdict_names[VERDICT_COUNT] = {"fail", "known", "note", "pass", "skip"};

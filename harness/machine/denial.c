@@ -1,5 +1,4 @@
 /* System calls that fail, by a seccomp filter. */
-#include <errno.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <sys/prctl.h>

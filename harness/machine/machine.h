@@ -17,9 +17,10 @@ int shared_file_create(size_t bytes);
 void *shared_file_map(int fd, bool writable);
 void shared_file_unmap(void *start, size_t bytes);
 
-/* A process's address space and its resident private memory, in bytes. */
+/* A process's address space, its resident private memory and its resident shared memory, in bytes.
+ */
 struct footprint {
-    uint64_t mapped, resident;
+    uint64_t mapped, resident, shared;
 };
 /* Process 0 is the caller. */
 struct footprint footprint_of(pid_t process);

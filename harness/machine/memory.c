@@ -1,10 +1,7 @@
 /* Mappings, how much of them a process has, and a limit on that. */
 #include <fcntl.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
 #include "machine/machine.h"
 
@@ -30,7 +27,8 @@ struct footprint footprint_of(pid_t process) {
     char *cursor = text;
     uint64_t mapped = strtoull(cursor, &cursor, 10), resident = strtoull(cursor, &cursor, 10);
     uint64_t shared = strtoull(cursor, &cursor, 10), page = (uint64_t)getpagesize();
-    return (struct footprint){mapped * page, (resident - MIN(shared, resident)) * page};
+    return (struct footprint){mapped * page, (resident - MIN(shared, resident)) * page,
+                              shared * page};
 }
 
 static struct rlimit original_limit, lowered_limit;

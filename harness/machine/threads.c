@@ -1,11 +1,9 @@
 /* Threads that run one step at a time, a forked child, and the scheduler. */
-#include <errno.h>
 #include <pthread.h>
 #include <sched.h>
 #include <semaphore.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 #include "machine/machine.h"
 

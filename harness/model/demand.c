@@ -1,7 +1,5 @@
 #include "model/demand.h"
 
-#include <unistd.h>
-
 static void demand_alignment(struct demand *demand, const struct op *op, uint64_t stated) {
     if (op_forms[op->kind]->arg[0] == ARG_ALIGNMENT) {
         uint64_t least = op->kind == OP_POSIX_MEMALIGN ? sizeof(void *) : 1;

@@ -3,9 +3,6 @@
 
 #include "backend/interface.h"
 
-/* No processor gives a process this much address space. */
-#define IMPOSSIBLE_SIZE BIT(56)
-
 struct demand {
     /* The bytes that a block must have. */
     uint64_t size;

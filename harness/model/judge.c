@@ -1,9 +1,5 @@
 #include "model/judge.h"
 
-#include <errno.h>
-#include <inttypes.h>
-#include <string.h>
-
 #include "model/model.h"
 #include "model/pattern.h"
 

@@ -1,7 +1,5 @@
 #include "model/live.h"
 
-#include <inttypes.h>
-
 #include "model/model.h"
 #include "model/occupancy.h"
 #include "model/pattern.h"

@@ -1,10 +1,6 @@
 #include "model/model.h"
 
 #include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
 _Thread_local struct thread_state self;
 struct model model;

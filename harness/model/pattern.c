@@ -1,7 +1,5 @@
 #include "model/pattern.h"
 
-#include <string.h>
-
 /* Each stretch of a block is a copy of some part of one random table, so that filling and checking
  * run at the speed of memcpy and memcmp, and ASan sees both. */
 enum { STRETCH = 4096, START_BITS = 13 };

@@ -1,10 +1,7 @@
 /* Preloaded into a recorded program: passes each call to the real allocator, and reports it. */
 #include <dlfcn.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
-#include <stdlib.h>
-#include <unistd.h>
 
 #include "record/ring.h"
 

@@ -1,8 +1,6 @@
 /* Turns the events of a recorded program into the text of a trace. */
 #pragma once
 
-#include <stdio.h>
-
 #include "record/ring.h"
 #include "trace/ledger.h"
 

@@ -1,8 +1,5 @@
 #include "report/baseline.h"
 
-#include <errno.h>
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "base/files.h"

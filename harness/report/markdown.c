@@ -1,6 +1,4 @@
 /* Markdown, for the summary of a CI job. */
-#include <string.h>
-
 #include "base/util.h"
 #include "report/report.h"
 
@@ -33,14 +31,12 @@ static void write_defect(const struct section *section, const struct result *lea
         format("%s: %s", result_source(section, lead), rules[finding->violation.rule].text);
     write_words(out, clause);
     fputs("\n\n", out);
-    for (size_t i = 0; i < section->findings.count; i++)
-        FOR_ITEMS (result, section->results, section->result_count)
-            if (result->finding == section->findings.items[i] && result->defect == lead->defect) {
-                fputs("- ", out);
-                write_words(out, result->message);
-                fputc('\n', out);
-                break;
-            }
+    FOR_ITEMS (result, section->results, section->result_count)
+        if (result->defect == lead->defect && !result->repeats) {
+            fputs("- ", out);
+            write_words(out, result->message);
+            fputc('\n', out);
+        }
     fputc('\n', out);
     AUTO_FREE char *calls = finding_calls(finding);
     if (calls)

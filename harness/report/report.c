@@ -1,13 +1,15 @@
 #include "report/report.h"
 
-#include <string.h>
-
 #include "base/util.h"
 
 void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
                         const struct finding *finding, const char *message) {
     char *text = finding ? finding_message(finding) : printable(message, false);
-    APPEND(section->results, section->result_count, (struct result){id, verdict, finding, text, 0});
+    bool repeats = false;
+    FOR_ITEMS (earlier, section->results, section->result_count)
+        repeats |= finding && earlier->finding == finding;
+    APPEND(section->results, section->result_count,
+           (struct result){id, verdict, finding, text, 0, repeats});
 }
 
 void section_add_cut(struct section *section, char *what) {

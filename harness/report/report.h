@@ -1,8 +1,6 @@
 /* The outcome of a command, in one shape for check, fuzz and replay, and its formats. */
 #pragma once
 
-#include <stdio.h>
-
 #include "finding/finding.h"
 #include "runner/target.h"
 #include "trace/load.h"
@@ -16,6 +14,8 @@ struct result {
     char *message;
     /* Failures that are likely one defect share a number, from 1. */
     unsigned defect;
+    /* An earlier result has the same finding, as when one crash ended several checks. */
+    bool repeats;
 };
 
 struct replayed_file {

@@ -1,9 +1,4 @@
 /* The report for a terminal: findings first, then the recorded choices, then one summary line. */
-#include <inttypes.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
-
 #include "base/util.h"
 #include "report/report.h"
 
@@ -32,13 +27,6 @@ static void write_labelled(FILE *out, const char *label, const char *text) {
         fprintf(out, "  %-11s %s\n", label, safe);
 }
 
-static bool is_first_with_its_finding(const struct section *section, const struct result *result) {
-    const struct result *first = section->results;
-    while (first->finding != result->finding)
-        first++;
-    return first == result;
-}
-
 static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
     enum rule_id rule = finding->violation.rule;
@@ -54,8 +42,7 @@ static void write_defect(const struct section *section, const struct result *lea
     write_labelled(out, "reproducer", finding->program_path);
     size_t stopped = 0;
     FOR_ITEMS (other, section->results, section->result_count)
-        if (other->defect == lead->defect && other->finding != finding &&
-            is_first_with_its_finding(section, other))
+        if (other->defect == lead->defect && other->finding != finding && !other->repeats)
             fprintf(out, "  %-11s %s%s%s\n", "also",
                     result_rule(other) == rule ? "" : rules[result_rule(other)].id,
                     result_rule(other) == rule ? "" : ": ", other->message);

@@ -1,8 +1,5 @@
 #include "reproducer/binding.h"
 
-#include <inttypes.h>
-#include <string.h>
-
 #include "base/util.h"
 #include "reproducer/code.h"
 
@@ -51,8 +48,7 @@ char *binding_declarations(const struct writer *writer, const char *path) {
     const char *own_symbol = binding->calls[OP_FREE].name;
     AUTO_FREE char *library = c_string(path),
                    *anchor = c_string(*own_symbol ? own_symbol : writer->interface->signature[0]);
-    char *text = format("#include <malloc.h>\n#define TESTED_LIBRARY %s\n#define ANCHOR %s\n",
-                        library, anchor);
+    char *text = format("#define TESTED_LIBRARY %s\n#define ANCHOR %s\n", library, anchor);
     for (enum op_kind kind = 0; kind < COUNT(signatures); kind++)
         append(&text, "static %s(*volatile %s_)(%s)%s%s;\n", signatures[kind].result,
                op_forms[kind]->keyword, signatures[kind].parameters,

@@ -1,7 +1,5 @@
 #include "reproducer/calls.h"
 
-#include <string.h>
-
 #include "base/util.h"
 #include "model/demand.h"
 

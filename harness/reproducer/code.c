@@ -1,8 +1,6 @@
 #include "reproducer/code.h"
 
 #include <ctype.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "base/util.h"
 

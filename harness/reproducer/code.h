@@ -2,8 +2,7 @@
  * copies just the declarations that a program uses, each after those that it uses itself. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdio.h>
+#include "base/base.h"
 
 struct code {
     struct declaration *declarations;

@@ -1,9 +1,5 @@
 #include "reproducer/reproducer.h"
 
-#include <inttypes.h>
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/util.h"
 #include "reproducer/binding.h"
 #include "reproducer/code.h"
@@ -222,6 +218,11 @@ char *reproducer_text(const struct subject *subject, const char *path,
         .includes = format(
             "%s", "#include <errno.h>\n#include <stdbool.h>\n#include <stddef.h>\n#include "
                   "<stdint.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <unistd.h>\n")};
+    for (const char *const *header =
+             (const char *[]){"errno", "inttypes", "malloc", "stdbool", "stddef", "stdio", "stdlib",
+                              "string", "unistd", NULL};
+         *header; header++)
+        append(&code.includes, "#include <%s.h>\n", *header);
     code_add(&code, declarations);
     if (probe) {
         code_add(&code, probe->source);

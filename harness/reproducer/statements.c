@@ -1,7 +1,5 @@
 #include "reproducer/statements.h"
 
-#include <string.h>
-
 #include "base/util.h"
 #include "reproducer/calls.h"
 

@@ -1,8 +1,6 @@
 #include "reproducer/writer.h"
 
-#include <inttypes.h>
 #include <stdarg.h>
-#include <string.h>
 
 #include "base/util.h"
 

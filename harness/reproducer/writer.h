@@ -1,8 +1,6 @@
 /* The state of a reproducer that is being written, and its lines. */
 #pragma once
 
-#include <stdio.h>
-
 #include "finding/finding.h"
 
 struct writer {

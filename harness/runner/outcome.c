@@ -1,7 +1,5 @@
 /* Turns what a worker left in its mailbox, and the way it ended, into findings. A faulty allocator
  * may have written over the mailbox, so no index from it is trusted. */
-#include <stdlib.h>
-#include <string.h>
 #include <sys/wait.h>
 
 #include "base/util.h"

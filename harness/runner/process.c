@@ -1,12 +1,9 @@
 #include "runner/process.h"
 
-#include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <spawn.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 #include "base/files.h"
 #include "base/util.h"
@@ -53,7 +50,8 @@ struct environment {
     size_t count;
 };
 
-/* Sets a variable. With a separator, the user's own value is kept after the new one. */
+/* Sets a variable, or with a null value removes it. With a separator, the user's own value is kept
+ * after the new one. */
 static void put(struct environment *environment, const char *name, const char *value,
                 const char *separator) {
     size_t length = strlen(name), kept = 0;
@@ -84,15 +82,15 @@ static struct environment environment_for(const struct launch *launch) {
     if (!binding->interposed)
         put(&environment, "GLIBC_TUNABLES", "glibc.rtld.optional_static_tls=65536", ":");
     /* Loading through a descriptor hides the library's own folder from $ORIGIN. */
-    if (strcmp(binding->path, launch->target->path) != 0) {
+    if (strcmp(binding->path, launch->library) != 0) {
         AUTO_FREE char *folder = format("/proc/self/fd/%d", LIBRARY_FOLDER_FD);
         put(&environment, "LD_LIBRARY_PATH", folder, ":");
     }
     AUTO_FREE char *common =
         format("exitcode=%d:symbolize=%d:print_stacktrace=1:halt_on_error=1:abort_on_error=%d:"
                "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d",
-               SANITIZER_EXIT, !launch->terse, launch->request->foreground, binding->sanitized,
-               binding->sanitized, binding->sanitized);
+               SANITIZER_EXIT, !launch->options.terse, launch->request->foreground,
+               binding->sanitized, binding->sanitized, binding->sanitized);
     AUTO_FREE char *address =
         format("%s:allocator_may_return_null=1:detect_leaks=0:print_legend=0:quarantine_size_mb=16:"
                "max_allocation_size_mb=256:detect_odr_violation=0:use_sigaltstack=0",
@@ -101,11 +99,11 @@ static struct environment environment_for(const struct launch *launch) {
         put(&environment, "ASAN_OPTIONS", address, ":");
         put(&environment, "UBSAN_OPTIONS", common, ":");
     }
-    if (launch->environment) {
-        const char *value = strchr(launch->environment, '=');
-        AUTO_FREE char *name =
-            format("%.*s", (int)(value - launch->environment), launch->environment);
-        put(&environment, name, value + 1, NULL);
+    if (launch->options.environment) {
+        AUTO_FREE char *name = format("%s", launch->options.environment);
+        char *value = name;
+        strsep(&value, "=");
+        put(&environment, name, value, NULL);
     }
     environment.entries[environment.count] = NULL;
     return environment;
@@ -118,7 +116,7 @@ struct plan {
 };
 
 static struct plan plan_for(const struct launch *launch) {
-    struct plan plan = {worker_program(launch->request), format("%s", launch->target->path),
+    struct plan plan = {worker_program(launch->request), format("%s", launch->library),
                         environment_for(launch)};
     char *slash = strrchr(plan.library_folder, '/');
     if (slash)
@@ -129,7 +127,7 @@ static struct plan plan_for(const struct launch *launch) {
 static void execute(const struct launch *launch, const struct plan *plan) {
     dup2(launch->mailbox_fd, MAILBOX_FD);
     dup2(launch->journal_fd, JOURNAL_FD);
-    dup2(open(launch->target->path, O_RDONLY | O_CLOEXEC), LIBRARY_FD);
+    dup2(open(launch->library, O_RDONLY | O_CLOEXEC), LIBRARY_FD);
     dup2(open(plan->library_folder, O_PATH | O_CLOEXEC), LIBRARY_FOLDER_FD);
     forbid_core_files();
     /* Huge pages would make each probe of a large block cost 2 MiB. */
@@ -137,9 +135,10 @@ static void execute(const struct launch *launch, const struct plan *plan) {
     /* Older ASan runtimes crash at random under the wider address randomisation of new kernels. */
     if (launch->request->subject.binding.sanitized)
         fix_addresses();
-    if (!launch->folder || chdir(launch->folder) == 0)
+    if (!launch->options.folder || chdir(launch->options.folder) == 0)
         execve(plan->program,
-               launch->arguments ? launch->arguments : (char *[]){plan->program, NULL},
+               launch->options.arguments ? launch->options.arguments
+                                         : (char *[]){plan->program, NULL},
                plan->environment.entries);
 }
 
@@ -221,4 +220,30 @@ char *ask_loader_for(const char *name) {
     if (child)
         waitpid(child, NULL, 0);
     return path;
+}
+
+struct work {
+    void (*job)(void *, size_t);
+    void *context;
+    size_t next, count;
+};
+
+static void *take_jobs(void *argument) {
+    struct work *work = argument;
+    for (size_t index; !interrupted && (index = __atomic_fetch_add(
+                                            &work->next, 1, __ATOMIC_RELAXED)) < work->count;)
+        work->job(work->context, index);
+    return NULL;
+}
+
+void for_each_in_parallel(size_t count, uint64_t jobs, void (*job)(void *, size_t), void *context) {
+    struct work work = {job, context, 0, count};
+    pthread_t helpers[MAX_JOBS];
+    size_t started = 0;
+    while (started + 1 < MIN(MIN(jobs, count), MAX_JOBS) &&
+           pthread_create(&helpers[started], NULL, take_jobs, &work) == 0)
+        started++;
+    take_jobs(&work);
+    while (started)
+        pthread_join(helpers[--started], NULL);
 }

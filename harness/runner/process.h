@@ -2,16 +2,11 @@
 #pragma once
 
 #include <signal.h>
-#include <sys/types.h>
 
-#include "runner/target.h"
+#include "protocol/mailbox.h"
 
-struct launch {
-    const struct target *target;
-    const struct request *request;
-    int mailbox_fd, journal_fd;
-    /* Where standard output and error go; -1 leaves all three standard streams alone. */
-    int output_fd;
+/* What a worker is started with, beside its request. */
+struct start_options {
     /* For the fuzzer: its arguments, from argv[0] on, and the folder to run in. */
     char *const *arguments;
     const char *folder;
@@ -19,6 +14,13 @@ struct launch {
     const char *environment;
     /* Sanitizer reports need no function names, which are slow to find. */
     bool terse;
+};
+
+struct launch {
+    const char *library;
+    const struct request *request;
+    int mailbox_fd, journal_fd, output_fd;
+    struct start_options options;
 };
 
 /* The signal that asked the command to stop, or 0. */
@@ -36,3 +38,8 @@ _Noreturn void process_become(const struct launch *launch);
 int process_reap(pid_t process);
 /* Where the dynamic loader finds a library of this name, or NULL. It runs none of its code. */
 char *ask_loader_for(const char *name);
+
+/* Calls `job` for each index below `count`, on at most `jobs` threads, unless interrupted. */
+enum { MAX_JOBS = 32 };
+void for_each_in_parallel(size_t count, uint64_t jobs, void (*job)(void *context, size_t index),
+                          void *context);

@@ -1,21 +1,24 @@
 #include "runner/run.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
 #include "base/util.h"
 #include "machine/machine.h"
 
 enum { POLL_MILLISECONDS = 10 };
-/* Output counts as a flood beyond this much, plus a log line for each call. */
+/* Output counts as a flood beyond this much, which allows a banner and a log line for each call. */
 #define FREE_OUTPUT MIB
 #define OUTPUT_PER_CALL 256
+/* A call that has already hung once gets this many seconds, or every part would wait in full. */
 #define SHORT_PATIENCE 0.3
+/* Loading a library, or starting an interpreter, may take this long whatever the time-out is. */
+#define START_SECONDS 5
+/* A longer gap between two looks means that this process was not running, and so the worker may not
+ * have been either. A sanitizer that is writing its report gets this many times the patience. */
+#define LONGEST_GAP 0.05
+#define REPORT_PATIENCE 10
 
 static void *map_file(int fd) {
     void *memory = fd < 0 ? NULL : shared_file_map(fd, true);
@@ -75,7 +78,7 @@ struct watch {
     int output_fd;
     uint64_t printed, most_resident;
     double began, last_look, stop_asked;
-    /* How long each activity, and then all of them, have stood still. */
+    /* How long each thread has stood still in a call, and how long all of them have stood still. */
     uint64_t ticks[ALL_THREADS];
     double still[ALL_THREADS], all_still;
 };
@@ -127,9 +130,12 @@ static bool has_hung(struct watch *watch, double elapsed) {
             return true;
         }
     }
-    /* Starting up, or running a sanitizer's report, may take longer than any call. */
-    run->waited = MAX(run->target->choices->timeout, run->mailbox->loaded ? 0 : 5);
+    run->waited = MAX(run->target->choices->timeout, run->mailbox->loaded ? 0 : START_SECONDS);
     return watch->all_still > run->waited;
+}
+
+static bool is_flooding(const struct watch *watch) {
+    return watch->printed > FREE_OUTPUT + OUTPUT_PER_CALL * watch->run->calls;
 }
 
 static void add_up_calls(struct run *run) {
@@ -167,7 +173,7 @@ static enum ending look(struct watch *watch) {
         run->mailbox->evidence.time_is_up = true;
     if (must_stop(watch, time))
         return ENDED_STOPPED;
-    if (watch->printed > FREE_OUTPUT + OUTPUT_PER_CALL * run->calls)
+    if (is_flooding(watch))
         return ENDED_FLOODING;
     uint64_t resident = footprint_of(watch->process).resident;
     if (resident > run->target->choices->memory_limit)
@@ -175,12 +181,14 @@ static enum ending look(struct watch *watch) {
     /* A call that is filling a large block is at work, however slowly the system supplies pages. */
     if (resident > watch->most_resident)
         elapsed = 0;
-    /* The mark starts afresh with each call, or an earlier peak would hide that. */
+    /* The peak is measured anew for each call, because an earlier, higher one would hide this
+     * growth. */
     watch->most_resident = watch->all_still > 0 ? MAX(watch->most_resident, resident) : resident;
-    /* Time that this process spent suspended, or waiting for a processor, is not the worker's. */
     bool reporting = run->mailbox->request.subject.binding.sanitized &&
                      (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));
-    return has_hung(watch, MIN(elapsed, 0.05) / (reporting ? 10 : 1)) ? ENDED_HUNG : ENDED_NORMALLY;
+    return has_hung(watch, MIN(elapsed, LONGEST_GAP) / (reporting ? REPORT_PATIENCE : 1))
+               ? ENDED_HUNG
+               : ENDED_NORMALLY;
 }
 
 static bool has_ended(pid_t process) {
@@ -188,12 +196,10 @@ static bool has_ended(pid_t process) {
     return waitid(P_PID, (id_t)process, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid;
 }
 
-static struct launch launch_of(const struct run *run, const struct run_options *options,
-                               int output_fd) {
-    return (struct launch){
-        run->target,   &run->mailbox->request, run->mailbox_fd, run->journal_fd,
-        output_fd,     options->arguments,     options->folder, options->environment,
-        options->terse};
+static struct launch launch_of(const struct run *run, struct start_options options, int output_fd) {
+    return (struct launch){run->target->path, &run->mailbox->request,
+                           run->mailbox_fd,   run->journal_fd,
+                           output_fd,         options};
 }
 
 void run_execute(struct run *run, const struct run_options *options) {
@@ -201,7 +207,7 @@ void run_execute(struct run *run, const struct run_options *options) {
     if (pipe2(ends, O_CLOEXEC) != 0)
         die("cannot create a pipe: %s", strerror(errno));
     fcntl(ends[0], F_SETFL, O_NONBLOCK);
-    struct launch launch = launch_of(run, options, ends[1]);
+    struct launch launch = launch_of(run, options->start, ends[1]);
     struct watch watch = {run,     options,        process_spawn(&launch),
                           ends[0], .began = now(), .last_look = now()};
     close(ends[1]);
@@ -220,13 +226,13 @@ void run_execute(struct run *run, const struct run_options *options) {
     if (process_fd >= 0)
         close(process_fd);
     add_up_calls(run);
-    if (run->ending == ENDED_NORMALLY && watch.printed > FREE_OUTPUT + OUTPUT_PER_CALL * run->calls)
+    if (run->ending == ENDED_NORMALLY && is_flooding(&watch))
         run->ending = ENDED_FLOODING;
     run_collect(run);
 }
 
 void run_in_foreground(struct run *run, const char *environment) {
     run->mailbox->request.foreground = true;
-    struct launch launch = launch_of(run, &(struct run_options){.environment = environment}, -1);
+    struct launch launch = launch_of(run, (struct start_options){.environment = environment}, -1);
     process_become(&launch);
 }

@@ -3,6 +3,7 @@
 
 #include "finding/finding.h"
 #include "runner/process.h"
+#include "runner/target.h"
 
 /* A worker that sleeps uses no processor time. It gets this many times its backstop by the clock.
  */
@@ -18,9 +19,7 @@ struct run_options {
     /* Called every few milliseconds; it returns whether to go on. */
     bool (*watch)(void *context);
     void *context;
-    char *const *arguments;
-    const char *folder, *environment;
-    bool terse;
+    struct start_options start;
 };
 
 struct run {
@@ -54,6 +53,8 @@ _Noreturn void run_in_foreground(struct run *run, const char *environment);
 void run_free(struct run *run);
 
 /* outcome.c */
+void run_collect(struct run *run);
+/* Turns what the worker left behind into findings. */
 void run_collect(struct run *run);
 /* Why the worker ended as it did. */
 char *run_describe(const struct run *run);

@@ -4,9 +4,6 @@
 #include <dlfcn.h>
 #include <fnmatch.h>
 #include <gnu/libc-version.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
 
 #include "base/files.h"
 #include "base/util.h"

@@ -1,7 +1,5 @@
 #include "suite/check.h"
 
-#include <string.h>
-
 /* The linker defines these around the section that CHECK fills. A fuzzer has no checks. */
 extern const struct check *const __start_allocvet_checks[] __attribute__((weak));
 extern const struct check *const __stop_allocvet_checks[] __attribute__((weak));

@@ -2,8 +2,6 @@
 
 #include <setjmp.h>
 #include <stdarg.h>
-#include <stdio.h>
-#include <string.h>
 
 #include "model/model.h"
 
@@ -45,38 +43,17 @@ void calling(const char *name) {
             binding_call_name(backend.binding, kind, model.evidence->domain, published);
 }
 
-static void report(bool remark, const char *text, va_list arguments) {
+void probe_end(enum probe_ending ending, const char *text, ...) {
     char message[256];
+    va_list arguments;
+    va_start(arguments, text);
     vsnprintf(message, sizeof message, text, arguments);
-    violate(remark ? REMARK : ORDINARY, rule, "", "%s", message);
-}
-
-void probe_fail(const char *text, ...) {
-    va_list arguments;
-    va_start(arguments, text);
-    report(false, text, arguments);
     va_end(arguments);
-    longjmp(done, 1);
-}
-
-void probe_note(const char *text, ...) {
-    va_list arguments;
-    va_start(arguments, text);
-    report(!model.contract.required[rule], text, arguments);
-    va_end(arguments);
-    longjmp(done, 1);
-}
-
-void probe_observe(const char *text) {
-    violate(REMARK, rule, "", "%s", text);
-    longjmp(done, 1);
-}
-
-void probe_skip(const char *text, ...) {
-    va_list arguments;
-    va_start(arguments, text);
-    vsnprintf(model.evidence->reason, sizeof model.evidence->reason, text, arguments);
-    va_end(arguments);
+    bool fails = ending == PROBE_FAILS || (ending == PROBE_NOTES && model.contract.required[rule]);
+    if (ending == PROBE_SKIPS)
+        pass_over(rule, message);
+    else
+        violate(fails ? ORDINARY : REMARK, rule, "", "%s", message);
     longjmp(done, 1);
 }
 

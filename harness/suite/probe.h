@@ -17,10 +17,12 @@ void calling(const char *name);
 
 /* Each of these ends the probe. A note tells of a shortfall, and fails only under --require. An
  * observation never fails. */
-_Noreturn void probe_fail(const char *text, ...) PRINTF_LIKE(1, 2);
-_Noreturn void probe_note(const char *text, ...) PRINTF_LIKE(1, 2);
-_Noreturn void probe_observe(const char *text);
-_Noreturn void probe_skip(const char *text, ...) PRINTF_LIKE(1, 2);
+enum probe_ending { PROBE_FAILS, PROBE_NOTES, PROBE_OBSERVES, PROBE_SKIPS };
+_Noreturn void probe_end(enum probe_ending ending, const char *text, ...) PRINTF_LIKE(2, 3);
+#define probe_fail(...) probe_end(PROBE_FAILS, __VA_ARGS__)
+#define probe_note(...) probe_end(PROBE_NOTES, __VA_ARGS__)
+#define probe_observe(...) probe_end(PROBE_OBSERVES, __VA_ARGS__)
+#define probe_skip(...) probe_end(PROBE_SKIPS, __VA_ARGS__)
 #define EXPECT(holds, ...) ((holds) ? (void)0 : probe_fail(__VA_ARGS__))
 
 /* A probe's code is for its own reproducer alone. */

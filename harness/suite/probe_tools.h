@@ -1,9 +1,11 @@
 /* Helpers for probes. A reproducer gets a copy of each that it uses. */
+#pragma once
+
 #include <fcntl.h>
 #include <malloc.h>
-#include <stdlib.h>
 #include <sys/wait.h>
-#include <unistd.h>
+
+#include "suite/probe.h"
 
 /* Runs `act` in a silent child process, and returns its wait status: 0 if nothing stopped it. */
 static inline int status_of(void (*act)(unsigned), unsigned argument) {
@@ -23,7 +25,7 @@ static inline int status_of(void (*act)(unsigned), unsigned argument) {
 static inline long resident_bytes(void) {
     if (!footprint_of(0).mapped)
         probe_skip("this machine does not tell how much memory a process uses");
-    return (long)footprint_of(0).resident;
+    return (long)(footprint_of(0).resident + footprint_of(0).shared);
 }
 
 static inline void *needed(const char *name) {

@@ -1,8 +1,5 @@
 #include "trace/ledger.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/util.h"
 #include "trace/op.h"
 

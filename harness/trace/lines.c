@@ -1,9 +1,7 @@
 #include "trace/lines.h"
 
 #include <ctype.h>
-#include <errno.h>
 #include <stdarg.h>
-#include <string.h>
 #include <strings.h>
 
 bool lines_fail(struct lines *lines, const char *text, ...) {

@@ -1,8 +1,6 @@
 /* Lines of text, however they were saved: UTF-8 or UTF-16, with any line ending. */
 #pragma once
 
-#include <stdio.h>
-
 #include "trace/op.h"
 
 struct lines {

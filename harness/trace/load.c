@@ -1,8 +1,6 @@
 #include "trace/load.h"
 
 #include <ctype.h>
-#include <errno.h>
-#include <string.h>
 
 #include "base/util.h"
 #include "trace/readers.h"

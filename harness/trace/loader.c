@@ -1,7 +1,5 @@
 #include "trace/loader.h"
 
-#include <stdlib.h>
-
 #include "base/util.h"
 
 const char *const file_format_names[] = {"trace", "mtrace", "rep"};

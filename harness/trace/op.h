@@ -94,6 +94,9 @@ enum op_trait {
     MEASURES = 1 << 12,
 };
 
+/* No processor gives a process this much address space. */
+#define IMPOSSIBLE_SIZE BIT(56)
+
 /* Work is counted in small calls. These are the rates for everything else. */
 enum { BYTES_PER_WORK = 256, SYSTEM_CALL_WORK = 1000 };
 

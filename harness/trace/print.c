@@ -1,6 +1,4 @@
 /* Operations as text. It avoids printf because the fuzzer prints every input that it makes. */
-#include <string.h>
-
 #include "base/util.h"
 #include "trace/trace.h"
 

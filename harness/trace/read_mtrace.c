@@ -1,5 +1,4 @@
 /* The reader of glibc's mtrace logs. */
-#include <string.h>
 #include <strings.h>
 
 #include "trace/readers.h"

@@ -1,7 +1,4 @@
 /* The reader of CS:APP malloc-lab .rep files. */
-#include <inttypes.h>
-#include <string.h>
-
 #include "trace/readers.h"
 
 enum { HEADER_IDS = 1, HEADER_OPERATIONS = 2, HEADER_LINES = 4 };

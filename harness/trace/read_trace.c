@@ -1,6 +1,5 @@
 /* The parser of allocvet's own trace format. */
 #include <ctype.h>
-#include <string.h>
 #include <strings.h>
 
 #include "trace/readers.h"

@@ -1,8 +1,5 @@
 #include "trace/shape.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/util.h"
 
 void shape_start(struct shape *shape) {

@@ -1,8 +1,5 @@
 #include "trace/trace.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "base/map.h"
 #include "base/util.h"
 #include "trace/shape.h"

@@ -9,10 +9,6 @@ static bool in_time(const struct shrinker *shrinker) {
     return now() < shrinker->deadline;
 }
 
-static struct trace draft(const struct shrinker *shrinker) {
-    return trace_copy(shrinker->best.ops, shrinker->best.count);
-}
-
 static bool is_best(const struct shrinker *shrinker, const struct trace *candidate) {
     if (candidate->count != shrinker->best.count)
         return false;
@@ -25,7 +21,7 @@ static bool is_best(const struct shrinker *shrinker, const struct trace *candida
     return true;
 }
 
-static bool adopt_if_failing(struct shrinker *shrinker, struct trace candidate) {
+bool shrink_to(struct shrinker *shrinker, struct trace candidate) {
     bool fails = trace_repair(&candidate) && shrinker->fails(shrinker->context, &candidate);
     trace_free(fails ? &shrinker->best : &candidate);
     if (fails)
@@ -33,10 +29,10 @@ static bool adopt_if_failing(struct shrinker *shrinker, struct trace candidate) 
     return fails;
 }
 
-/* Takes over the candidate. */
+/* The same while there is time, and only for a candidate that differs from the best. */
 static bool try(struct shrinker *shrinker, struct trace candidate) {
     if (in_time(shrinker) && trace_repair(&candidate) && !is_best(shrinker, &candidate))
-        return adopt_if_failing(shrinker, candidate);
+        return shrink_to(shrinker, candidate);
     trace_free(&candidate);
     return false;
 }
@@ -51,7 +47,7 @@ bool shrink_to_suffix(struct shrinker *shrinker) {
             depth -= op_nesting(best->ops[start].kind);
         }
         if ((start < previous || !best->count) &&
-            adopt_if_failing(shrinker, trace_copy(best->ops + start, best->count - start)))
+            shrink_to(shrinker, trace_copy(best->ops + start, best->count - start)))
             return true;
     }
     return false;
@@ -99,13 +95,13 @@ static bool remove_statement(struct shrinker *shrinker, size_t at) {
     if (!op_is(best->ops[at].kind, HAS_BODY) ||
         (shrinker->keep_rounds && best->ops[at].kind == OP_REPEAT && best->ops[at].arg[0] > 1))
         return false;
-    struct trace candidate = draft(shrinker);
+    struct trace candidate = trace_copy(shrinker->best.ops, shrinker->best.count);
     trace_unwrap(&candidate, at);
     return try(shrinker, candidate);
 }
 
 static bool try_op(struct shrinker *shrinker, size_t at, struct op op) {
-    struct trace candidate = draft(shrinker);
+    struct trace candidate = trace_copy(shrinker->best.ops, shrinker->best.count);
     candidate.ops[at] = op;
     return try(shrinker, candidate);
 }
@@ -124,7 +120,7 @@ static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
     op.oldest = false;
     if (try_op(shrinker, at, op))
         return true;
-    /* A block and the resize that follows it, as one call. */
+    /* A block and the resize that follows it may do as one call. */
     return op_resizes(op.kind) && op.from &&
            try_op(shrinker, at, op_request(OP_MALLOC, op.to, op_size(&op), 0));
 }
@@ -134,7 +130,7 @@ static bool try_number(struct shrinker *shrinker, size_t at, int index, uint64_t
                        bool everywhere) {
     if (at >= shrinker->best.count)
         return false;
-    struct trace candidate = draft(shrinker);
+    struct trace candidate = trace_copy(shrinker->best.ops, shrinker->best.count);
     const struct op *old = &shrinker->best.ops[at];
     FOR_ITEMS (op, candidate.ops, candidate.count)
         for (int i = 0; i < 2; i++) {
@@ -157,13 +153,14 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
                 return true;
         return false;
     }
-    /* A loop that ends at exhaustion needs its slack in a process with a different heap. */
+    /* The count of an `exhaust` stays, because another process may need more rounds to fill its
+     * heap. */
     bool counts_rounds = op.kind == OP_REPEAT && !shrinker->keep_rounds;
     if (operand != ARG_SIZE && operand != ARG_COUNT && operand != ARG_ALIGNMENT && !counts_rounds)
         return false;
-    if (value >= BIT(56) && value < UINT64_MAX && operand != ARG_ALIGNMENT)
+    if (value >= IMPOSSIBLE_SIZE && value < UINT64_MAX && operand != ARG_ALIGNMENT)
         return try_number(shrinker, at, index, UINT64_MAX, everywhere);
-    /* Round numbers first, since they read best. */
+    /* Round numbers are tried first, because they read best. */
     uint64_t failing = value, passing = 0;
     uint64_t least = operand == ARG_ALIGNMENT ? 16 : operand == ARG_SIZE ? shrinker->least_size : 1;
     for (uint64_t round = MAX(least, 1); round < MIN(value, BIT(40)) && failing == value;
@@ -203,7 +200,7 @@ static bool at_each_statement(struct shrinker *shrinker, bool (*pass)(struct shr
     return progress;
 }
 
-/* A fault that needs many calls rarely needs them all to differ: tries one loop in their place. */
+/* A fault that needs many calls rarely needs them all to differ, so try one loop in their place. */
 static bool roll_into_loop(struct shrinker *shrinker) {
     const struct trace *best = &shrinker->best;
     uint64_t calls[CALL_KINDS] = {0}, total = 0;

@@ -19,5 +19,7 @@ struct shrinker {
 };
 
 void shrink(struct shrinker *shrinker);
+/* Takes over the candidate, and makes it the best if it fails. */
+bool shrink_to(struct shrinker *shrinker, struct trace candidate);
 /* Tries ever longer ends of `best`. False if none fails, the whole included. */
 bool shrink_to_suffix(struct shrinker *shrinker);

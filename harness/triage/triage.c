@@ -1,11 +1,20 @@
 #include "triage/triage.h"
 
-#include <stdlib.h>
-
 #include "runner/run.h"
 #include "suite/check.h"
 #include "trace/shape.h"
 #include "triage/shrink.h"
+
+/* How many fresh processes get the chance to show a finding before it counts as not reproducible,
+ * and how many of them then measure how often it shows. A race needs more of both. */
+enum { TRIES = 4, TRIES_OF_A_RACE = 20, MEASURED = 6, MEASURED_OF_A_RACE = 10 };
+/* A shrunk trace that showed the finding only by luck is shrunk again, and then each step has to
+ * show it this many times running. */
+enum { RUNS_AGAINST_LUCK = 8 };
+/* Seconds that a call gets during shrinking, as waiting out every hang would leave no time for
+ * that. */
+#define PATIENCE 2
+#define PATIENCE_WITH_A_HANG 0.2
 
 struct trial {
     struct target *target;
@@ -14,9 +23,11 @@ struct trial {
     /* A candidate counts if it shows the finding `needed` times within `tries` runs. */
     unsigned needed, tries;
     bool accepts_any_fatal, no_surplus, full_report;
-    /* A finding in a call of the trace must not drift into the release at its end. */
+    /* Keep the free at fault in the trace: the frees at its end would show the fault less clearly.
+     */
     bool stays_in_trace;
-    /* A race must not come to hang on how the threads happen to start. */
+    /* Keep the loop that makes the threads overlap: without it a race depends on their start-up
+     * times. */
     bool stays_paced;
     double deadline;
 };
@@ -29,18 +40,19 @@ static bool is_wanted(const struct trial *trial, const struct finding *finding,
            (!trial->stays_in_trace || finding->violation.position < candidate->count);
 }
 
-/* One fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
+/* Runs one fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
 static bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {
     struct run *run = run_of_trace(trial->target, candidate);
     run->mailbox->request.replay.no_surplus = trial->no_surplus;
-    /* Waiting out every hang in full would leave no time for shrinking. */
     double timeout = trial->target->choices->timeout;
     double patience =
-        trial->full_report ? timeout : MIN(timeout, trial->wanted.ending == ENDED_HUNG ? 0.2 : 2);
+        trial->full_report
+            ? timeout
+            : MIN(timeout, trial->wanted.ending == ENDED_HUNG ? PATIENCE_WITH_A_HANG : PATIENCE);
     run_execute(run, &(struct run_options){.patience = patience,
                                            .deadline = trial->deadline,
-                                           .terse = !trial->full_report,
-                                           .environment =
+                                           .start.terse = !trial->full_report,
+                                           .start.environment =
                                                environment_of(candidate->ops, candidate->count)});
     bool found = false;
     for (size_t i = 0; !found && i < run->finding_count; i++) {
@@ -79,7 +91,8 @@ static bool still_fails(void *context, struct trace *candidate) {
         finding_clear(&seen);
         return false;
     }
-    /* Where a fault depends on luck, one run's end says little about the next one's. */
+    /* Drop what follows the failure, unless it depends on luck and may come later in the next run.
+     */
     if (trial->tries == 1)
         candidate->count = seen.trace.count;
     trace_free(&seen.trace);
@@ -105,11 +118,8 @@ static bool strip_situation(struct trial *trial, struct shrinker *shrinker) {
             trace_add(&plain, (struct op){OP_REPEAT, .arg = {1}});
     trial->accepts_any_fatal = true;
     trial->needed = trial->tries = 1;
-    bool fails = trace_repair(&plain) && still_fails(trial, &plain);
+    bool fails = shrink_to(shrinker, plain);
     trial->accepts_any_fatal = false;
-    trace_free(fails ? &shrinker->best : &plain);
-    if (fails)
-        shrinker->best = plain;
     return fails;
 }
 
@@ -131,16 +141,16 @@ static void spell_out_release(struct trial *trial, struct shrinker *shrinker) {
     }
     shape_free(&shape);
     trial->stays_in_trace = true;
-    bool fails = trace_repair(&longer) && still_fails(trial, &longer);
-    trace_free(fails ? best : &longer);
-    if (fails)
-        *best = longer;
+    shrink_to(shrinker, longer);
 }
 
 /* Counts how often the trace fails, and keeps the first full account of it. */
 static void measure(struct trial *trial, const struct trace *trace, struct finding *result) {
     bool slow = trial->wanted.ending == ENDED_HUNG || trace_has(trace, MEASURES);
-    unsigned attempts = trace_has(trace, CONCURRENT) ? 10 : slow ? 1 : 6, reproduced = 0, made = 0;
+    unsigned attempts = trace_has(trace, CONCURRENT) ? MEASURED_OF_A_RACE
+                        : slow                       ? 1
+                                                     : MEASURED,
+             reproduced = 0, made = 0;
     struct finding seen = {0};
     trial->deadline = 0;
     for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough);
@@ -189,7 +199,7 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
     trial->needed = trial->tries = *attempts = 1;
     if (shrink_to_suffix(shrinker))
         return true;
-    trial->tries = trace_has(&shrinker->best, CONCURRENT) ? 20 : 4;
+    trial->tries = trace_has(&shrinker->best, CONCURRENT) ? TRIES_OF_A_RACE : TRIES;
     trial->deadline = now() + 30;
     *attempts += trial->tries;
     return trace_repair(&shrinker->best) && still_fails(trial, &shrinker->best);
@@ -207,7 +217,7 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     unsigned attempts;
     if (!confirm(&trial, &shrinker, &attempts)) {
         finding->attempts = interrupted ? 0 : attempts;
-        /* On a busy machine one stall proves nothing. */
+        /* A hang that does not come back may have been a stall of a busy machine. */
         if (finding->ending == ENDED_HUNG && !interrupted)
             finding->verdict = VERDICT_NOTE;
         trace_free(&shrinker.best);
@@ -217,28 +227,29 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     struct trace confirmed = trace_copy(shrinker.best.ops, shrinker.best.count);
     trial.needed = trial.tries = 1;
     reduce(&trial, &shrinker, seconds);
-    /* What is left may do without its situation, though the whole did not. */
+    /* The shrunk trace may fail without its child, race or shortage, though the whole did not. */
     if (strip_situation(&trial, &shrinker))
         reduce(&trial, &shrinker, seconds);
     measure(&trial, &shrinker.best, &result);
-    /* It came to depend on luck, such as an address: start over, and ask for more each time. */
+    /* If the shrunk trace depends on luck, such as an address, start over and ask for more. */
     if (result.reproduced < (shrinker.keep_rounds ? result.attempts / 2 : result.attempts)) {
         trace_free(&shrinker.best);
         shrinker.best = trace_copy(confirmed.ops, confirmed.count);
-        trial.needed = trial.tries = 8;
+        trial.needed = trial.tries = RUNS_AGAINST_LUCK;
         reduce(&trial, &shrinker, seconds);
         measure(&trial, &shrinker.best, &result);
     }
     trace_free(&confirmed);
     if (!result.reproduced) {
-        /* The shrinker's last run did show it. */
+        /* No measuring run showed it, so report the shrinker's last run, which did. */
         unsigned failed = result.attempts;
         finding_clear(&result);
         result = trial.wanted;
         trial.wanted = (struct finding){.violation = result.violation, .ending = result.ending};
         result.reproduced = 1;
         result.attempts = failed + 1;
-        /* That run had little patience, and with all of it the call returned. */
+        /* That run waited only briefly. With the full time-out the call returned, so it was just
+         * slow. */
         if (result.ending == ENDED_HUNG && !shrinker.keep_rounds)
             result.verdict = VERDICT_NOTE;
     }

@@ -1,7 +1,4 @@
 /* allocvet-worker: the process that loads an allocator. It never calls malloc for itself. */
-#include <stdlib.h>
-#include <unistd.h>
-
 #include "executor/executor.h"
 #include "suite/script.h"
 #include "worker/worker.h"

@@ -1,11 +1,4 @@
 /* Calls on request, with no model, for a client that brings its own. */
-#include <errno.h>
-#include <inttypes.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
-
 #include "model/model.h"
 #include "worker/worker.h"
 

@@ -1,9 +1,5 @@
 #include "worker/worker.h"
 
-#include <stdio.h>
-#include <string.h>
-#include <unistd.h>
-
 #include "executor/executor.h"
 
 /* The work of a search for a leak. A check's is enough to free 1 GiB in blocks of any size, and the

@@ -3,7 +3,6 @@
 #include "interfaces/cii/cii.h"
 
 #include <setjmp.h>
-#include <string.h>
 
 #include "interfaces/shared.h"
 

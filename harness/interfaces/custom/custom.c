@@ -1,6 +1,4 @@
 /* A user's table of functions, as allocvet/backend.h defines it. */
-#include <stdbool.h>
-
 #include "allocvet/backend.h"
 #include "interfaces/shared.h"
 

@@ -1,9 +1,7 @@
 /* Obstacks. The calls go through the macros of <obstack.h>, with the target's functions behind them
  * and chunks that come from here. A reproducer runs the same code, judgements included. */
-#include <inttypes.h>
 #include <obstack.h>
 #include <setjmp.h>
-#include <string.h>
 
 #include "executor/calls.h"
 #include "interfaces/shared.h"

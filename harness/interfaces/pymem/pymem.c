@@ -1,7 +1,5 @@
 /* CPython's allocator domains. The main thread starts the interpreter and holds the GIL throughout,
  * so only the raw domain is called from other threads. */
-#include <stdio.h>
-
 #include "conditions/reset.h"
 #include "interfaces/shared.h"
 

@@ -22,7 +22,6 @@ static void *find_own(const char *name) {
     return symbol && dladdr(symbol, &owner) && dladdr(dlsym(library, ANCHOR), &allocator) && owner.dli_fbase == allocator.dli_fbase ? symbol : NULL;
 }
 
-#include <string.h>
 /* The library is the program's argument, or else whatever is preloaded or linked in. */
 static void open_library(const char *path) {
     Dl_info owner; //@fallback
