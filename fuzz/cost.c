@@ -6,7 +6,7 @@ static uint64_t cost_of_call(const struct op *op) {
     if (request->fuzz.max_size && size > request->fuzz.max_size)
         return UNFIT;
     /* Impossible sizes are refused at once, and large blocks are only probed. */
-    return size >= BIT(47)                              ? 2
+    return size >= BEYOND_ADDRESS_SPACE                 ? 2
            : size > 256 * KIB || op->kind == OP_MALLOPT ? SYSTEM_CALL_WORK
                                                         : 1 + size / BYTES_PER_WORK;
 }
@@ -15,7 +15,8 @@ static uint64_t cost_of_call(const struct op *op) {
 static bool fills_a_giant(const struct trace *trace) {
     bool giant = false, filling = false;
     FOR_ITEMS (op, trace->ops, trace->count) {
-        giant |= op->kind < CALL_KINDS && op_size(op) > AMPLE_CAPACITY && op_size(op) < BIT(47);
+        giant |= op->kind < CALL_KINDS && op_size(op) > AMPLE_CAPACITY &&
+                 op_size(op) < BEYOND_ADDRESS_SPACE;
         filling |= op->kind == OP_MALLOPT ||
                    (op_is(op->kind, PERMANENT) && request->subject.binding.sanitized);
     }

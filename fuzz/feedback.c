@@ -7,7 +7,7 @@ __attribute__((used, section("__libfuzzer_extra_counters"),
                aligned(64))) static uint8_t counters[COUNTERS];
 static uint64_t previous;
 
-/* An instrumented allocator gives better novelties of its own. */
+/* Behaviour is a novelty only in a plain library. In an instrumented one, comparisons are. */
 static size_t note_if_new(uint64_t family, uint64_t first, uint64_t second, uint64_t third) {
     static bool seen[COUNTERS];
     size_t index = mix(family << 60 ^ first << 40 ^ second << 20 ^ third) % COUNTERS;
@@ -22,7 +22,7 @@ static void feature(uint64_t family, uint64_t first, uint64_t second, uint64_t t
     counters[note_if_new(family, first, second, third)] = 1;
 }
 
-/* Nothing, powers of two, large, giant, impossible. */
+/* Sorts sizes into none, each power of two up to 8 MiB, those from 1 GiB, and impossible ones. */
 static uint64_t magnitude_of(uint64_t size) {
     return !size                     ? 0
            : size >= IMPOSSIBLE_SIZE ? 26
@@ -31,7 +31,7 @@ static uint64_t magnitude_of(uint64_t size) {
 }
 
 static uint64_t band_of(uint64_t size) {
-    return !size ? 0 : size <= KIB ? 1 : size <= 64 * KIB ? 2 : size < BIT(47) ? 3 : 4;
+    return !size ? 0 : size <= KIB ? 1 : size <= 64 * KIB ? 2 : size < BEYOND_ADDRESS_SPACE ? 3 : 4;
 }
 
 /* Calls that an allocator serves by the same path count as one. */

@@ -37,6 +37,8 @@ void generate_enclosure(struct trace *trace, size_t first, size_t end);
 
 /* cost.c. A rough running time in small calls, or UNFIT for what the fuzzer must not run. */
 #define UNFIT UINT64_MAX
+/* The kernel refuses a mapping of this size at once on common processors. */
+#define BEYOND_ADDRESS_SPACE BIT(47)
 enum { LIGHT_INPUT = 1000, HEAVIEST_INPUT = 1000000, MOST_OPS = 256 };
 uint64_t cost_of(const struct trace *trace);
 
@@ -47,7 +49,7 @@ enum sort next_sort(void);
 /* mutate.c. An input made from nothing, for runs without feedback. */
 void generate_blindly(struct trace *trace);
 
-/* novelty.c. The running call has done something new. */
+/* novelty.c. A novelty is a call that made the allocator do something new. */
 void note_novelty(void);
 /* Replaces the trace with one that follows up such a call. False if there is none. */
 bool follow_a_novelty(struct trace *trace);

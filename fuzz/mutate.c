@@ -69,8 +69,7 @@ static void mutate_once(struct trace *trace) {
         copy_stretch(trace, trace);
 }
 
-/* Makes an input of the sort that is due, and shortens its loops until it costs no more than that.
- */
+/* Makes an input of the sort that is due, and shortens its loops to fit the budget of that sort. */
 static bool complete(struct trace *trace, enum sort sort) {
     uint64_t budget = sort == SORT_LIGHT       ? LIGHT_INPUT
                       : sort == SORT_SITUATION ? 12 * LIGHT_INPUT

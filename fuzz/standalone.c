@@ -43,8 +43,7 @@ struct mailbox *fuzz_attach(const char *program) {
         die("%s cannot start", program);
     struct subject *subject = &mailbox->request.subject;
     struct binding *binding = &subject->binding;
-    /* A memory limit can end the sanitizer's runtime, and nobody here could tell that from a fault.
-     */
+    /* A memory limit can end the sanitizer's runtime, which here would look like a fault. */
     mailbox->request = (struct request){
         .mode = MODE_FUZZ, .foreground = true, .fuzz = {.no_giants = true, .no_limits = true}};
     *binding = (struct binding){.interface = interface_named(ALLOCVET_API),

@@ -43,7 +43,7 @@ static void run(struct trace *input) {
     append_default_settings(input);
     trace_add(input, (struct op){.kind = OP_RESET});
     if (mailbox->journal_length + input->count > JOURNAL_OPS) {
-        /* A fresh process keeps every finding within reach of its whole history. */
+        /* Start a fresh process rather than drop old inputs, which a finding may need. */
         if (!request->foreground && !request->fuzz.merging)
             hand_back();
         mailbox->journal_length = 0;

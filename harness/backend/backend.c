@@ -1,13 +1,30 @@
-/* Loads the target and proves that each function is its own. */
 #include "backend/backend.h"
 
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
+#include <malloc.h>
 #include <sys/stat.h>
 
 struct backend backend;
+_Thread_local bool in_reallocarray;
 
-/* dlsym falls through to libc, and the loader carries on after a failed preload. */
+void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
+    static const int mallopt_parameters[TUNE_KINDS] = {M_TRIM_THRESHOLD, M_TOP_PAD,
+                                                       M_MMAP_THRESHOLD, M_MMAP_MAX, M_PERTURB};
+    switch ((int)kind) {
+// NOLINTBEGIN(bugprone-macro-parentheses): these arguments are types and statements
+#define FUNCTION(kind_, name, result, parameters, call, ...)                                       \
+    case OP_##kind_: {                                                                             \
+        result(*f) parameters = backend.entries[kind];                                             \
+        call;                                                                                      \
+        return;                                                                                    \
+    }
+#include "trace/functions.def"
+        // NOLINTEND(bugprone-macro-parentheses)
+    }
+}
+
+/* A function may not be the target's: dlsym falls through to libc, and a preload can fail. */
 static bool belongs_to_target(void *address) {
     Dl_info info;
     struct stat owner, target;

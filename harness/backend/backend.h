@@ -17,8 +17,7 @@ extern struct backend {
     bool threads;
 } backend;
 
-/* Set during a call of reallocarray, because libc's passes its work to the process's own realloc.
- */
+/* Set during reallocarray, because libc's passes its work to the process's own realloc. */
 extern _Thread_local bool in_reallocarray;
 
 /* Returns NULL, or why the target cannot be used. */

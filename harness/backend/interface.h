@@ -16,8 +16,7 @@ struct interface {
     uint64_t keyword_calls;
     /* Those names are not symbols, and `start` finds the functions in some other way. */
     bool finds_its_calls;
-    /* The symbols whose presence suggests it. Of several that are suggested, the highest rank wins.
-     */
+    /* The symbols whose presence suggests it. Among those suggested, the highest rank wins. */
     const char *signature[3];
     int rank;
     /* It takes the place of the C library's allocator, so it can be preloaded. */

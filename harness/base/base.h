@@ -38,8 +38,7 @@
 #define SHARE_FILE(path)                                                                           \
     __asm__(".pushsection allocvet_shared, \"a\"\n.asciz \"" path "\"\n.incbin \"" path            \
             "\"\n.byte 0\n.popsection")
-/* Shares what stands above it in a file. That must be plain C, which uses only other shared code.
- */
+/* Shares what stands above it in a file: plain C that uses only other shared code. */
 #define END_OF_SHARED_CODE SHARE_FILE(__FILE__)
 
 static inline bool is_power_of_two(uint64_t n) {

@@ -1,4 +1,4 @@
-#include "base/files.h"
+/* Files and folders. */
 
 #include <fts.h>
 #include <sys/stat.h>

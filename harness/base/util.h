@@ -1,4 +1,4 @@
-/* Errors, allocation and text for the command. A worker uses none of this. */
+/* Errors, allocation, text and files for the command. A worker uses none of this. */
 #pragma once
 
 #include "base/base.h"
@@ -34,7 +34,24 @@ static inline void free_text(char **text) {
 }
 #define AUTO_FREE __attribute__((cleanup(free_text)))
 
+/* Runs the next statement with the stream `file`, and leaves what was written to it in `text`. */
+#define CAPTURE(text, file)                                                                        \
+    for (size_t text##_length, text##_open = !!((file) = open_memstream(&(text), &text##_length)); \
+         text##_open; text##_open = 0, fclose(file))
+
 /* A copy that is valid UTF-8 and moves no terminal: other bytes become \xNN. */
 char *printable(const char *text, bool keep_lines);
 /* The text as one word of a shell command. */
 char *shell_word(const char *text);
+
+bool make_directories(const char *path);
+bool is_directory(const char *path);
+bool is_regular_file(const char *path);
+/* The file itself, or every visible file below a folder in name order. */
+void list_files(const char *path, char ***files, size_t *count);
+/* Replaces a file whole or not at all. */
+bool write_file(const char *path, const char *text);
+/* A template for mkstemp or mkdtemp under $TMPDIR. */
+char *temporary_template(void);
+/* A file that is installed with the command, found relative to it. */
+char *support_path(const char *name);

@@ -1,5 +1,4 @@
 /* The end of every command that tests: baseline, files, reports and exit status. */
-#include "base/files.h"
 #include "base/util.h"
 #include "cli/cli.h"
 

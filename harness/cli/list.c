@@ -27,7 +27,7 @@ static void list_as_text(const struct options *options) {
     FOR_EACH (checked, true, false) {
         puts(checked ? "Checks:" : "\nRules that every check watches for:");
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-            if (is_listed(options, rule) && rule_has_check(rule) == checked)
+            if (is_listed(options, rule) && !!check_named(rule, NULL) == checked)
                 printf("  %-32s %s\n", rules[rule].id, rules[rule].source);
     }
     puts("\nProfiles:");
@@ -49,7 +49,7 @@ static void list_as_markdown(const struct options *options) {
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
         if (!is_listed(options, rule))
             continue;
-        printf("| `%s`%s | %s | %s |", rules[rule].id, rule_has_check(rule) ? "" : " †",
+        printf("| `%s`%s | %s | %s |", rules[rule].id, check_named(rule, NULL) ? "" : " †",
                rules[rule].text, rules[rule].source);
         print_profiles_with(rule, WEIGHT_FAIL, " ", "");
         fputs(" |", stdout);
@@ -71,7 +71,7 @@ static void list_as_json(const struct options *options) {
         json_array_append_new(rule_list,
                               json_pack("{ss ss ss sb so}", "id", rules[rule].id, "source",
                                         rules[rule].source, "text", rules[rule].text, "check",
-                                        rule_has_check(rule), "profiles", weights));
+                                        !!check_named(rule, NULL), "profiles", weights));
     }
     for (size_t i = 0; profiles[i]; i++)
         json_array_append_new(
@@ -110,8 +110,8 @@ int command_explain(const struct options *options) {
     print_profiles_with(rule, WEIGHT_UNDEFINED, "  Not tried:   ", "\n");
     size_t count = 0;
     for (size_t i = 0; i < check_count(); i++)
-        if (check_at(i)->rule == rule)
-            printf("%s%s", count++ ? ", " : "  Scenarios:   ", check_at(i)->name);
+        if (all_checks[i]->rule == rule)
+            printf("%s%s", count++ ? ", " : "  Scenarios:   ", all_checks[i]->name);
     puts(count ? "" : "  Every check watches for it.");
     return EXIT_CLEAN;
 }

@@ -1,5 +1,4 @@
 /* allocvet: a conformance and fuzzing harness for memory allocators. */
-#include "base/files.h"
 #include "base/util.h"
 #include "cli/cli.h"
 #include "record/record.h"

@@ -38,8 +38,7 @@ void run_reset(const struct op *op) {
         interface->select_domain(model.evidence->domain = (uint8_t)op->arg[0]);
         backend.threads = interface->threads && !backend.binding->single_threaded && !op->arg[0];
     }
-    /* The map of addresses only grows, and an allocator that reuses none would let it fill memory.
-     */
+    /* The map of addresses only grows, so it is cleared before it takes too much memory. */
     if (occupancy_bytes() > 64 * MIB && !blocks.count)
         occupancy_clear();
 }

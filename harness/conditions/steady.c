@@ -20,8 +20,7 @@ enum { FEWEST_WINDOWS = 2, FEWEST_WINDOWS_ON_A_USED_HEAP = 24 };
 #define LEAST_LEAK MIB
 /* This is more than the quarantines in common use hold, and less than a worker's --memory. */
 #define MOST_RESIDENT (512 * MIB)
-/* A block counts as at least the first, to bound the rounds, and at most the second, to get enough.
- */
+/* A block's size counts as within these, so that the rounds are neither too many nor too few. */
 enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
 
 struct watch {

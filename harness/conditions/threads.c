@@ -69,8 +69,7 @@ static void run_assigned(int thread) {
     shortages[thread] = self.shortage;
 }
 
-/* Gets the statement's thread ready for it. False where it has to run on the main thread instead.
- */
+/* Starts the statement's thread if need be. False if it must run on the main thread instead. */
 static bool assign(const struct op *op) {
     int thread = (int)op->arg[0];
     assigned[thread] = op;

@@ -1,6 +1,9 @@
 #include "contract/contract.h"
 
+#include <fnmatch.h>
 #include <strings.h>
+
+#include "base/util.h"
 
 const struct profile *const profiles[] = {
 #define PROFILE(name) &(name),
@@ -28,6 +31,14 @@ enum rule_id rule_named(const char *id) {
         if (strcasecmp(rules[rule].id, id) == 0)
             return rule;
     return RULE_NONE;
+}
+
+bool rule_matches(const char *pattern, enum rule_id rule) {
+    AUTO_FREE char *globs = format("%s", pattern);
+    for (char *rest = globs; rest;)
+        if (fnmatch(strsep(&rest, ","), rules[rule].id, 0) == 0)
+            return true;
+    return false;
 }
 
 const struct profile *profile_named(const char *name) {

@@ -12,8 +12,7 @@ enum standard {
     POSIX2017 = 16,
     POSIX2024 = 32,
     MISUSE = 64,
-    /* What is asked of any other interface, of one that is a general heap, and of one with threads.
-     */
+    /* What is asked of every other interface, of a general heap, and of one with threads. */
     OTHER_INTERFACES = 128,
     OTHER_HEAPS = 256,
     OTHER_THREADED = 512,
@@ -37,9 +36,9 @@ enum rule_id {
 };
 
 enum rule_trait {
-    /* The call that meets the violation is incidental, so it does not tell defects apart. */
+    /* Any call may be the one to notice it, so the function does not tell two defects apart. */
     ANY_FUNCTION = 1,
-    /* The general rules in a special situation: exercised by any block that is served in it. */
+    /* It says that the other rules hold in some situation. Any block served there exercises it. */
     SITUATION = 2,
     /* Symptoms that one defect tends to cause together. A report lists each family as one. */
     FAMILY_DAMAGE = 4,
@@ -99,6 +98,8 @@ struct contract {
 /* RULE_NONE and NULL stand for an unknown name. */
 enum rule_id rule_named(const char *id);
 const struct profile *profile_named(const char *name);
+/* Whether `pattern`, a list of globs separated by commas, matches a rule's id. */
+bool rule_matches(const char *pattern, enum rule_id rule);
 enum weight rule_weight(enum rule_id rule, const struct profile *profile);
 struct contract contract_of(const struct profile *profile);
 const char *rule_source(const struct contract *contract, enum rule_id rule);

@@ -2,7 +2,6 @@
 #include <spawn.h>
 #include <sys/wait.h>
 
-#include "base/files.h"
 #include "base/util.h"
 #include "engine/engine.h"
 
@@ -11,7 +10,7 @@ static const char *flags[] = {
     "-fno-sanitize-recover=undefined",
     /* The compiler would turn an allocator's own malloc and memset into a call to calloc. */
     "-fno-builtin-malloc", "-fno-builtin-calloc", "-fno-builtin-realloc", "-fno-builtin-free",
-    /* Keeps its calloc from calling ASan's malloc instead of its own. */
+    /* This keeps its calloc from calling ASan's malloc instead of its own. */
     "-Wl,-Bsymbolic",
     /* The last two are for counting lines. */
     "-fprofile-instr-generate", "-fcoverage-mapping", NULL};
@@ -64,10 +63,10 @@ void build_library(const char *output, char **sources, char **own_flags, bool co
     for (; *own_flags; own_flags++)
         APPEND(words, count, *own_flags);
     /* These two checks need a runtime that only a C++ host program has. */
-    if (has_cpp)
+    if (has_cpp) {
         APPEND(words, count, "-fno-sanitize=vptr,function");
-    if (has_cpp)
         APPEND(words, count, "-lstdc++");
+    }
     APPEND(words, count, NULL);
     run_compiler(words);
 }

@@ -1,5 +1,4 @@
-/* A fuzz campaign: it keeps libFuzzer processes running, and confirms and shrinks what they find.
- */
+/* Keeps libFuzzer processes running, and confirms and shrinks what they find. */
 #include <pthread.h>
 
 #include "base/util.h"
@@ -7,6 +6,7 @@
 #include "runner/run.h"
 #include "triage/triage.h"
 
+/* This many findings that do not reproduce get another chance. Each costs seconds of triage. */
 enum { SECOND_LOOKS = 4 };
 
 struct campaign {
@@ -25,13 +25,6 @@ struct campaign {
     char *trouble;
 };
 
-static bool should_go_on(const struct campaign *campaign, uint64_t inputs) {
-    const struct policy *policy = campaign->policy;
-    return !interrupted && !campaign->trouble && now() < campaign->deadline &&
-           (!campaign->options->runs || inputs < campaign->options->runs) &&
-           (!policy->max_findings || campaign->new_failures < policy->max_findings);
-}
-
 static bool watch(void *context) {
     struct campaign *campaign = context;
     pthread_mutex_lock(&campaign->lock);
@@ -47,32 +40,33 @@ static bool watch(void *context) {
         show_progress("%.0f s: %" PRIu64 " inputs, %.1f M calls/s, %" PRIu64 " failures", elapsed,
                       inputs, (double)calls / elapsed / 1e6, campaign->new_failures);
     }
-    bool go_on = should_go_on(campaign, inputs);
+    uint64_t runs = campaign->options->runs, most = campaign->policy->max_findings;
+    bool go_on = !interrupted && !campaign->trouble && time < campaign->deadline &&
+                 (!runs || inputs < runs) && (!most || campaign->new_failures < most);
     pthread_mutex_unlock(&campaign->lock);
     return go_on;
 }
 
-/* It may be in the corpus, and would then end every later process as it starts. */
+/* An input that ended a process may be in the corpus, and would end each later one as it starts. */
 static void avoid_input(struct campaign *campaign, const struct run *run) {
-    struct request *request = &campaign->request;
-    request->fuzz.fatal_inputs[campaign->fatal_inputs++ % COUNT(request->fuzz.fatal_inputs)] =
+    struct fuzz_settings *fuzz = &campaign->request.fuzz;
+    fuzz->fatal_inputs[campaign->fatal_inputs++ % COUNT(fuzz->fatal_inputs)] =
         run->mailbox->input_hash;
 }
 
 /* Tells later processes about a finding, and returns whether it is new. */
 static bool learn(struct campaign *campaign, const struct run *run, const struct finding *finding) {
-    struct request *request = &campaign->request;
+    struct fuzz_settings *fuzz = &campaign->request.fuzz;
     const struct violation *violation = &finding->violation;
     uint64_t functions =
         rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(violation->kind);
-    request->fuzz.known[violation->rule] |= functions;
+    fuzz->known[violation->rule] |= functions;
     if (violation->fatal) {
         avoid_input(campaign, run);
         if (violation->rule == RULE_ZERO_DISTINCT)
-            request->fuzz.avoided[RULE_ZERO] = request->fuzz.avoided[RULE_REALLOC_ZERO] =
-                UINT64_MAX;
+            fuzz->avoided[RULE_ZERO] = fuzz->avoided[RULE_REALLOC_ZERO] = UINT64_MAX;
         else if (rules[violation->rule].traits & AVOIDABLE)
-            request->fuzz.avoided[violation->rule] |= functions;
+            fuzz->avoided[violation->rule] |= functions;
     }
     if (findings_find(&campaign->sightings, finding))
         return false;
@@ -99,7 +93,7 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
         kept = findings_add(&section->findings, finding);
     if (!is_final)
         return;
-    /* At once, so that a kill loses nothing. */
+    /* It is saved at once, so that a kill loses nothing. */
     save_finding(campaign->policy, section, kept);
     if (needs_triage(campaign->policy, section->target, kept)) {
         campaign->new_failures++;
@@ -110,8 +104,7 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
 
 static void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding,
                          double found_at) {
-    const struct policy *policy = campaign->policy;
-    struct section *section = campaign->section;
+    struct target *target = campaign->section->target;
     pthread_mutex_lock(&campaign->lock);
     bool is_new = learn(campaign, run, finding);
     pthread_mutex_unlock(&campaign->lock);
@@ -119,10 +112,11 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
         return;
     run_attach_trace(run, finding);
     finding->seconds = found_at - campaign->start;
-    if (needs_triage(policy, section->target, finding))
-        triage(section->target, finding, policy->shrink_seconds);
+    if (needs_triage(campaign->policy, target, finding))
+        triage(target, finding, campaign->policy->shrink_seconds);
     pthread_mutex_lock(&campaign->lock);
-    /* It may have leant on an accident of the fuzzer's process, and show again without one. */
+    /* A finding that does not reproduce may have needed an accident of the fuzzer's process. If it
+     * is forgotten, the fuzzer may find it again without one. */
     bool look_again =
         finding->attempts && !finding->reproduced && campaign->second_looks++ < SECOND_LOOKS;
     if (look_again)
@@ -135,7 +129,7 @@ static void account_for(struct campaign *campaign, const struct run *run) {
     campaign->section->campaign.inputs += run->mailbox->inputs;
     campaign->section->calls += run->calls;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        campaign->section->exercised[rule] |= run->mailbox->evidence.exercised[rule];
+        campaign->section->exercised[rule] |= run->evidence->exercised[rule];
     if (run->ending == ENDED_RUNTIME_STARVED)
         avoid_input(campaign, run);
     if (run->ending == ENDED_OVER_MEMORY)
@@ -183,9 +177,8 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
                                 .request = fuzz_request(section->target, options)};
     workspace_open(&campaign.workspace, policy, options, section->target);
     campaign.start = now();
-    campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds
-                                          : options->runs      ? 1e9
-                                                               : 60);
+    double usual_seconds = options->runs ? 1e9 : 60;
+    campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds : usual_seconds);
     for_each_in_parallel(policy->jobs, policy->jobs, keep_fuzzing, &campaign);
     section->campaign.seconds = now() - campaign.start;
     section->campaign.corpus = campaign.workspace.corpus;

@@ -3,10 +3,10 @@
 #include <ftw.h>
 #include <sys/stat.h>
 
-#include "base/files.h"
 #include "base/util.h"
 #include "runner/run.h"
 
+/* libFuzzer takes no input above its -max_len, so longer files are cut into pieces for it. */
 enum { PIECE_OPS = 128, MOST_PIECES = 64, LONGEST_INPUT = 16384 };
 
 struct cutter {
@@ -47,7 +47,7 @@ static void import_corpus(const struct workspace *workspace) {
         stat(paths[i], &status);
         AUTO_FREE char *problem = load_file(&loader, paths[i], ignore, NULL);
         loader_free(&loader);
-        /* Not an error: a fuzzer that was killed may have left half a file. */
+        /* This is no error, because a fuzzer that was killed may have left half a file. */
         if (problem)
             warn("%s; the fuzzer leaves this file out", problem);
         if (!problem && (loader.format != FORMAT_TRACE || status.st_size > LONGEST_INPUT)) {
@@ -84,9 +84,8 @@ void workspace_open(struct workspace *workspace, const struct policy *policy,
                     const struct campaign_options *options, const struct target *target) {
     struct request request = fuzz_request(target, options);
     AUTO_FREE char *fuzzer = worker_program(&request);
-    AUTO_FREE char *label = target_label(target);
     workspace->corpus = options->corpus ? format("%s", options->corpus)
-                                        : format("%s/corpus/%s", out_folder(policy), label);
+                                        : format("%s/corpus/%s", out_folder(policy), target->label);
     if (!make_directories(workspace->corpus))
         die("cannot use %s for the corpus: %s", workspace->corpus,
             errno == EEXIST ? "it is not a directory" : strerror(errno));

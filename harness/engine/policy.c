@@ -2,7 +2,6 @@
 
 #include <ctype.h>
 
-#include "base/files.h"
 #include "base/util.h"
 #include "reproducer/reproducer.h"
 
@@ -10,15 +9,14 @@
 static char *stem_of(const struct section *section, const struct finding *finding,
                      const char *calls, const char *folder) {
     const struct target *target = section->target;
-    AUTO_FREE char *label = target_label(target);
     AUTO_FREE char *function = format("%s", finding->violation.function);
     for (char *at = function; *at; at++)
         *at = (char)(isalnum((unsigned char)*at) ? *at : '_');
     uint64_t hash =
         mix(hash_bytes(calls, strlen(calls)) + hash_bytes(target->path, strlen(target->path)) +
             target->subject.contract.profile);
-    return format("%s/%s-%s-%.40s-%04" PRIx64, folder, label, rules[finding->violation.rule].id,
-                  function, hash & 0xffff);
+    return format("%s/%s-%s-%.40s-%04" PRIx64, folder, target->label,
+                  rules[finding->violation.rule].id, function, hash & 0xffff);
 }
 
 static bool save_artifacts(const struct section *section, struct finding *finding,

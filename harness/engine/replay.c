@@ -1,7 +1,6 @@
 /* Files run under the model, each in a fresh worker. */
 #include <fcntl.h>
 
-#include "base/files.h"
 #include "base/util.h"
 #include "engine/engine.h"
 #include "runner/run.h"
@@ -79,24 +78,23 @@ static bool replay_file(const struct policy *policy, struct section *section,
     show_progress("replaying %zu of %zu", (size_t)(file - section->files) + 1, section->file_count);
     run_execute(run, &(struct run_options){.start.environment = environment});
     exit_if_interrupted();
-    const struct mailbox *mailbox = run->mailbox;
     bool is_log = file->loader->format != FORMAT_TRACE,
-         completed = mailbox->finished || run_fatal_finding(run);
+         completed = run->mailbox->finished || run_fatal_finding(run);
     file->verdict = completed && run->calls ? VERDICT_PASS : VERDICT_SKIP;
     file->calls = run->calls;
     file->skipped = run->skipped;
     section->calls += run->calls;
-    if (mailbox->evidence.cut_short)
-        section_add_cut(section, format("%s", file->path));
-    file->peak_bytes = mailbox->evidence.peak_bytes;
-    file->blocks_left = is_log ? file->loader->never_freed.blocks : mailbox->evidence.blocks_left;
-    file->bytes_left = is_log ? file->loader->never_freed.bytes : mailbox->evidence.bytes_left;
+    if (run->evidence->cut_short)
+        section_add_cut(section, file->path);
+    file->peak_bytes = run->evidence->peak_bytes;
+    file->blocks_left = is_log ? file->loader->never_freed.blocks : run->evidence->blocks_left;
+    file->bytes_left = is_log ? file->loader->never_freed.bytes : run->evidence->bytes_left;
     if (!completed) {
         AUTO_FREE char *cause = run_describe(run);
         warn("%s did not run to its end: %s", file->path, cause);
     }
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        section->exercised[rule] |= mailbox->evidence.exercised[rule] && is_asked_for(policy, rule);
+        section->exercised[rule] |= run->evidence->exercised[rule] && is_asked_for(policy, rule);
     for (size_t i = 0; i < run->finding_count; i++) {
         enum verdict verdict = keep_finding(policy, section, file, run, &run->findings[i]);
         file->verdict = MIN(file->verdict, verdict);

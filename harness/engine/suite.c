@@ -60,17 +60,18 @@ static int in_rule_order(const void *first, const void *second) {
 
 static void plan(struct suite *suite) {
     const struct interface *interface = interface_of(&suite->section->target->subject.binding);
-    for (size_t i = 0; i < check_count(); i++)
-        if (is_selected(suite, check_at(i)->rule) &&
-            check_at(i)->interface == (interface->run_call ? interface : NULL))
-            plan_check(suite, check_at(i));
+    FOR_ITEMS (check, all_checks, check_count())
+        if (is_selected(suite, (*check)->rule) &&
+            (*check)->interface == (interface->run_call ? interface : NULL))
+            plan_check(suite, *check);
     if (!suite->job_count)
         die("--only '%s' matches no check of the profile %s", suite->policy->only,
             section_profile(suite->section));
     qsort(suite->jobs, suite->job_count, sizeof *suite->jobs, in_rule_order);
 }
 
-/* The same job wins however the jobs were scheduled: the rule's own, and then the first. */
+/* Of the jobs that met one finding, the rule's own check gives the trace, and otherwise the first
+ * in the list. That way the report does not depend on which of them ended first. */
 static bool is_better_source(const struct job *job, const struct job *other, enum rule_id rule) {
     bool own = job->check->rule == rule;
     return own != (other->check->rule == rule) ? own : job < other;
@@ -101,7 +102,7 @@ static char *why_untested(const struct job *job, const struct run *run) {
         [OMITTED_MISSING] = "the target lacks a function that the check needs",
         [OMITTED_UNDEFINED] = "the profile leaves its calls undefined",
         [OMITTED_TOO_LARGE] = "its sizes do not fit the interface's arguments"};
-    const struct evidence *evidence = &run->mailbox->evidence;
+    const struct evidence *evidence = run->evidence;
     enum rule_id rule = job->check->rule;
     if (job->cut_short)
         return format("the time limit cut it short");
@@ -123,12 +124,11 @@ static char *why_untested(const struct job *job, const struct run *run) {
 
 static void record_job(struct suite *suite, struct job *job, struct run *run) {
     enum rule_id rule = job->check->rule;
-    bool completed = run->mailbox->finished;
     job->exercised =
-        completed &&
-        (rules[rule].traits & SITUATION ? run->served > 0 : run->mailbox->evidence.exercised[rule]);
+        run->mailbox->finished &&
+        (rules[rule].traits & SITUATION ? run->served > 0 : run->evidence->exercised[rule]);
     job->ran = true;
-    job->cut_short = run->mailbox->evidence.cut_short || run->ending == ENDED_STOPPED;
+    job->cut_short = run->evidence->cut_short || run->ending == ENDED_STOPPED;
     job->reason = why_untested(job, run);
     suite->section->calls += run->calls;
     suite->settled[rule] |= run->ending == ENDED_HUNG;
@@ -180,7 +180,7 @@ static void triage_finding(void *context, size_t index) {
     if (!needs_triage(suite->policy, section->target, finding))
         return;
     show_progress("shrinking %s", rules[finding->violation.rule].id);
-    /* An allocator that is broken throughout should not take minutes to say so. */
+    /* More than eight findings share the time, so that a broken allocator gets its answer soon. */
     triage(section->target, finding,
            suite->policy->shrink_seconds * MIN(1, 8.0 / (double)section->findings.count));
 }

@@ -2,8 +2,7 @@
 #include "engine/verdicts.h"
 #include "base/util.h"
 
-/* Triage can show two findings to be one, and then the jobs must all point to the one that stays.
- */
+/* Triage can show two findings to be one. The jobs must then point to the one that stays. */
 static void merge_findings(struct suite *suite) {
     struct findings *findings = &suite->section->findings;
     findings_sort(findings);
@@ -56,8 +55,9 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
     section->exercised[rule] =
         parts ? exercised || section->result_count > before : !suite->policy->only;
     section->parts_cut_short[rule] = cut;
+    AUTO_FREE char *cut_parts = format("%s (%u of %u parts)", rules[rule].id, cut, parts);
     if (cut)
-        section_add_cut(section, format("%s (%u of %u parts)", rules[rule].id, cut, parts));
+        section_add_cut(section, cut_parts);
     if (!parts || section->result_count > before)
         return;
     AUTO_FREE char *message =

@@ -28,8 +28,7 @@ struct suite {
     /* For each finding of the section, the job whose trace it has. */
     const struct job **sources;
     size_t source_count;
-    /* Checks that have met a hang or a leak. Each further part would take as long to say the same.
-     */
+    /* Checks that have met a hang or a leak. Their other parts would only say so again, slowly. */
     bool settled[RULE_COUNT];
     unsigned cut_jobs, new_failures;
 };

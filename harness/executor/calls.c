@@ -59,7 +59,7 @@ static void count_served(enum op_kind kind, uint64_t size) {
 static void count_release(const struct block *block) {
     if (blocks.shared)
         return;
-    /* Enough empty blocks to fill a quarantine would take too long beside larger ones. */
+    /* Empty blocks take too long to fill a quarantine, so growth then proves nothing. */
     totals.uncertain |= !block->size;
     totals.work++;
     totals.released++;
@@ -89,7 +89,8 @@ static uint64_t extent_of(const struct block *block) {
     return has_surplus ? ask_usable_size(block) : block->size;
 }
 
-/* Where the last bytes that a resize must keep begin. A sparse pattern would miss them. */
+/* Where the last page that a resize must keep begins. A short copy shows there, but the samples of
+ * a large block might miss it. */
 static uint64_t tail_of(uint64_t kept) {
     return kept - MIN(kept, 4 * KIB);
 }
@@ -106,7 +107,7 @@ static void check_prefix(const struct block *block, uint64_t old_extent, uint64_
                      kept, wrong);
 }
 
-/* Takes in a block that was served. `block` is the one that it replaces, if any. */
+/* Checks, claims and fills a block that was served. `block` is the one that it replaces, if any. */
 static void accept(const struct op *op, const struct demand *demand, void *address,
                    struct block *block) {
     uint64_t old_extent = block ? block->extent : 0,
@@ -168,7 +169,8 @@ static void allocate(const struct op *op) {
         uint64_t kept = MIN(old->extent, MIN(old->size, demand.size));
         if (!pattern_is_dense(old->extent))
             pattern_write(old->address, old->seed, tail_of(kept), kept);
-        /* Before the call, because another thread may be given this memory before it returns. */
+        /* It is released before the call, because another thread may be given this memory before it
+         * returns. */
         live_release(old);
     }
     self.activity->calls++;

@@ -15,8 +15,7 @@ struct behaviour {
 extern struct executor {
     /* The shared array that every operation runs from. */
     struct op *journal;
-    /* Gives back the part of the journal that has run, so that memory does not follow its length.
-     */
+    /* Drops the part of the journal that has run, so that a long one takes little memory. */
     bool forgets;
     /* By rule, the functions that are not called where they would put it at risk. */
     uint64_t avoided[RULE_COUNT];
@@ -27,8 +26,7 @@ extern struct executor {
     /* Many traces run in this process, so a condition that the machine refuses is passed over, and
      * a leak first has to use up the free memory that the earlier ones left. */
     bool many_traces;
-    /* The work that one search for a leak may take; and as a backstop its processor seconds, or 0.
-     */
+    /* The work that a search for a leak may take, and its backstop in processor seconds, or 0. */
     uint64_t leak_work;
     double leak_seconds;
     void (*observe)(const struct behaviour *behaviour);

@@ -17,8 +17,7 @@ int shared_file_create(size_t bytes);
 void *shared_file_map(int fd, bool writable);
 void shared_file_unmap(void *start, size_t bytes);
 
-/* A process's address space, its resident private memory and its resident shared memory, in bytes.
- */
+/* A process's address space, and its resident private and shared memory, in bytes. */
 struct footprint {
     uint64_t mapped, resident, shared;
 };
@@ -73,8 +72,6 @@ int process_descriptor(pid_t process);
 /* This processor's number in the header of an ELF file. */
 unsigned elf_machine(void);
 
-/* Seconds on a clock that only goes forward, and the processor seconds of a process, or of the
- * caller.
- */
+/* Seconds on a steady clock, and the processor seconds of a process. 0 is the caller. */
 double now(void);
 double processor_seconds_of(pid_t process);

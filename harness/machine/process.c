@@ -1,5 +1,4 @@
-/* The settings of a process, and its clocks. A kernel that refuses a setting leaves it as it was.
- */
+/* The settings of a process, and its clocks. A setting that the kernel refuses stays as it is. */
 #include <elf.h>
 #include <signal.h>
 #include <sys/personality.h>

@@ -34,6 +34,7 @@ struct demand demand_of(const struct op *op, bool has_block, const struct interf
     demand_alignment(&demand, op, stated_alignment);
     demand.impossible = demand.size >= IMPOSSIBLE_SIZE;
     demand.may_be_temporary = !demand.impossible;
+    demand.is_empty = !demand.size;
     uint64_t product;
     if (!demand.at_risk && interface->checked_error)
         demand.is_checked_error = (demand.at_risk = interface->checked_error(op, has_block));

@@ -11,8 +11,8 @@ struct demand {
     /* The alignment that a block must have, and the rule that says so. */
     uint64_t alignment;
     enum rule_id alignment_rule;
-    /* Whether no block can satisfy it; if one can, a refusal may be temporary. */
-    bool impossible, may_be_temporary;
+    /* It asks for no bytes; no block can satisfy it; or one can, so a refusal may be temporary. */
+    bool is_empty, impossible, may_be_temporary;
     /* The interface must catch these arguments as an error, and no general rule applies. */
     bool is_checked_error;
     /* aligned_alloc of a size that is no multiple of the alignment. */

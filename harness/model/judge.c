@@ -8,9 +8,6 @@
 #define MOST_SURPLUS ((uint64_t)1 << 40)
 END_OF_SHARED_CODE;
 
-/* Any useful allocator serves a page when memory is plentiful, so refusing that is worth a note. */
-#define SMALL_REQUEST (4 * KIB)
-
 static const char *error_name(int error) {
     const char *name = strerrorname_np(error);
     return error == ERRNO_BEFORE ? "untouched" : !error ? "0" : name ? name : "no error number";
@@ -21,21 +18,17 @@ static void judge_posix_memalign(const struct demand *demand, const struct outco
         REQUIRE(RULE_MEMALIGN_EINVAL,
                 outcome->code == EINVAL || (demand->impossible && outcome->code == ENOMEM),
                 "expected EINVAL, but it returned %s", error_name(outcome->code));
-    } else if (demand->size) {
+    } else {
         REQUIRE(RULE_MEMALIGN_RESULT,
                 !outcome->code || outcome->code == ENOMEM ||
                     (demand->may_be_temporary && outcome->code == EAGAIN) ||
-                    (demand->may_be_unsupported && outcome->code == EINVAL),
+                    (demand->may_be_unsupported && outcome->code == EINVAL) ||
+                    (demand->is_empty && outcome->code > 0),
                 "expected ENOMEM, but it returned %d (%s)", outcome->code,
                 error_name(outcome->code));
         REQUIRE(RULE_MEMALIGN_RESULT,
-                outcome->code || (outcome->block && outcome->block != UNTOUCHED),
-                "it returned 0, but stored no block");
-    } else {
-        REQUIRE(RULE_MEMALIGN_RESULT, outcome->code >= 0,
-                "expected ENOMEM, but it returned %d (%s)", outcome->code,
-                error_name(outcome->code));
-        REQUIRE(RULE_MEMALIGN_RESULT, outcome->code || outcome->block != UNTOUCHED,
+                outcome->code || (outcome->block && outcome->block != UNTOUCHED) ||
+                    (demand->is_empty && !outcome->block),
                 "it returned 0, but stored no block");
     }
     REQUIRE(RULE_MEMALIGN_RESULT, !outcome->code || !outcome->block || outcome->block == UNTOUCHED,

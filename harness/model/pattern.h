@@ -1,6 +1,5 @@
 /* The contents of blocks. Each byte depends on the block's seed and its offset, so a shifted or
- * foreign copy shows. A block above the dense limit is covered at its ends and at probes between.
- */
+ * foreign copy shows. A block above the dense limit is covered at its ends and by samples. */
 #pragma once
 
 #include "base/base.h"

@@ -4,7 +4,6 @@
 #include <signal.h>
 #include <sys/wait.h>
 
-#include "base/files.h"
 #include "base/util.h"
 #include "record/transcribe.h"
 #include "trace/trace.h"

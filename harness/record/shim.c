@@ -10,10 +10,10 @@
 
 static struct ring *volatile ring;
 static pthread_mutex_t ring_lock = PTHREAD_MUTEX_INITIALIZER;
-/* In the order of their kinds. */
-static const char *const names[OP_FREE + 1] = {
-    "malloc", "calloc",  "aligned_alloc", "posix_memalign", "memalign",
-    "valloc", "pvalloc", "realloc",       "reallocarray",   "free"};
+static const char *const names[] = {
+#define FUNCTION(kind, name, ...) #name,
+#include "trace/functions.def"
+};
 static void *real[COUNT(names)];
 /* Set inside a call, so that the calls which it makes itself are not reported twice. */
 PER_THREAD bool inside;

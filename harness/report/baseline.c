@@ -2,7 +2,6 @@
 
 #include <strings.h>
 
-#include "base/files.h"
 #include "base/util.h"
 
 #define HEADER "allocvet-baseline"
@@ -41,8 +40,7 @@ void baseline_read(struct baseline *baseline, const char *path) {
 }
 
 static bool concerns(const struct baseline_line *line, const struct target *target) {
-    AUTO_FREE char *label = target_label(target);
-    return line->rule && (!line->target || strcasecmp(line->target, label) == 0);
+    return line->rule && (!line->target || strcasecmp(line->target, target->label) == 0);
 }
 
 static bool covers(const struct baseline_line *line, const struct target *target,
@@ -60,7 +58,7 @@ bool baseline_lists(const struct baseline *baseline, const struct target *target
     return false;
 }
 
-/* The run had its chance to break the entry's rule, and did not. */
+/* An entry is stale if the run put its rule to the test and did not meet that failure. */
 static bool is_stale(const struct baseline_line *line, const struct section *section) {
     if (!concerns(line, section->target) || !section->exercised[line->rule])
         return false;
@@ -97,14 +95,13 @@ static int by_text(const void *a, const void *b) {
     return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-static void write_new_entries(const struct report *report, const struct baseline *old, FILE *out) {
+static void add_new_entries(const struct report *report, const struct baseline *old, char **text) {
     char **entries = NULL;
     size_t count = 0;
     FOR_ITEMS (section, report->sections, report->section_count)
         for (size_t i = 0; i < section->findings.count; i++) {
             const struct finding *finding = section->findings.items[i];
-            AUTO_FREE char *label =
-                report->section_count > 1 ? target_label(section->target) : format("%s", "");
+            const char *label = report->section_count > 1 ? section->target->label : "";
             bool any = rules[finding->violation.rule].traits & ANY_FUNCTION;
             if (finding->verdict <= VERDICT_KNOWN && !baseline_lists(old, section->target, finding))
                 APPEND(entries, count,
@@ -115,7 +112,7 @@ static void write_new_entries(const struct report *report, const struct baseline
         qsort(entries, count, sizeof *entries, by_text);
     for (size_t i = 0; i < count; i++)
         if (!i || strcmp(entries[i], entries[i - 1]) != 0)
-            fprintf(out, "%s\n", entries[i]);
+            append(text, "%s\n", entries[i]);
     while (count)
         free(entries[--count]);
     free(entries);
@@ -123,19 +120,15 @@ static void write_new_entries(const struct report *report, const struct baseline
 
 void baseline_write(const struct report *report, const char *path, bool prune) {
     static struct baseline old;
-    AUTO_FREE char *text = NULL;
-    size_t length;
-    FILE *out = open_memstream(&text, &length);
-    fputs(HEADER " 1\n", out);
+    AUTO_FREE char *text = format(HEADER " 1\n");
     if (is_regular_file(path))
         baseline_read(&old, path);
     else
-        fputs("# Accepted failures: RULE FUNCTION [TARGET]. Comments survive a rewrite.\n", out);
+        append(&text, "# Accepted failures: RULE FUNCTION [TARGET]. Comments survive a rewrite.\n");
     for (size_t i = 0; i < old.count; i++)
         if (!prune || !is_stale_everywhere(&old.lines[i], report))
-            fprintf(out, "%s\n", old.lines[i].text);
-    write_new_entries(report, &old, out);
-    fclose(out);
+            append(&text, "%s\n", old.lines[i].text);
+    add_new_entries(report, &old, &text);
     if (!write_file(path, text))
         die("cannot write the baseline %s: %s", path, strerror(errno));
 }

@@ -12,12 +12,10 @@ void section_add_result(struct section *section, enum rule_id id, enum verdict v
            (struct result){id, verdict, finding, text, 0, repeats});
 }
 
-void section_add_cut(struct section *section, char *what) {
-    AUTO_FREE char *given = what, *safe = printable(given, false);
-    if (section->cut_short)
-        append(&section->cut_short, ", %s", safe);
-    else
-        section->cut_short = format("* cut short by the time limit: %s", safe);
+void section_add_cut(struct section *section, const char *what) {
+    AUTO_FREE char *earlier = section->cut_short, *safe = printable(what, false);
+    section->cut_short = format("%s%s %s", earlier ? earlier : "* cut short by the time limit",
+                                earlier ? "," : ":", safe);
 }
 
 void section_results_by_rule(struct section *section) {
@@ -40,9 +38,8 @@ void section_settle(struct section *section) {
             if (!result->finding || result->finding->verdict != verdict)
                 continue;
             result->verdict = verdict;
-            for (const struct result *other = section->results; other < result && !result->defect;
-                 other++)
-                if (other->defect && other->finding &&
+            FOR_ITEMS (other, section->results, result - section->results)
+                if (!result->defect && other->defect &&
                     likely_one_defect(result->finding, other->finding))
                     result->defect = other->defect;
             if (!result->defect)
@@ -66,8 +63,7 @@ const struct result *section_result_of(const struct section *section, enum rule_
 }
 
 const char *section_cell(const struct section *section, enum rule_id id, const char *none) {
-    static const char *const starred[VERDICT_COUNT] = {"fail*", "known*", "note*", "pass*",
-                                                       "skip*"};
+    static const char *const starred[] = {"fail*", "known*", "note*", "pass*", "skip*"};
     const struct result *result = section_result_of(section, id);
     return !result ? none
                    : (section->parts_cut_short[id] ? starred : verdict_names)[result->verdict];

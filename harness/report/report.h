@@ -59,8 +59,8 @@ struct report {
 
 void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
                         const struct finding *finding, const char *message);
-/* Takes over the name of a check or a file that the time limit cut short. */
-void section_add_cut(struct section *section, char *what);
+/* Names a check or a file that the time limit cut short. */
+void section_add_cut(struct section *section, const char *what);
 /* A result for each finding, and a pass for each other rule that was exercised. */
 void section_results_by_rule(struct section *section);
 /* Brings verdicts up to date with the findings, and numbers the defects. */
@@ -69,8 +69,7 @@ void section_settle(struct section *section);
 size_t section_count_of(const struct section *section, enum verdict verdict);
 /* The gravest result of a check, or NULL. */
 const struct result *section_result_of(const struct section *section, enum rule_id id);
-/* Its verdict for a matrix, with a star if the check was cut short; `none` if there is no result.
- */
+/* A check's verdict for a matrix, with a star if it was cut short, or else `none`. */
 const char *section_cell(const struct section *section, enum rule_id id, const char *none);
 bool report_mentions(const struct report *report, enum rule_id id);
 /* The result that stands for a defect: the one with the plainest trace. NULL after the last. */

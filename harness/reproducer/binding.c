@@ -6,24 +6,8 @@
 static const struct {
     const char *result, *parameters;
 } signatures[] = {
-    [OP_MALLOC] = {"void *", "size_t"},
-    [OP_CALLOC] = {"void *", "size_t, size_t"},
-    [OP_ALIGNED_ALLOC] = {"void *", "size_t, size_t"},
-    [OP_POSIX_MEMALIGN] = {"int ", "void **, size_t, size_t"},
-    [OP_MEMALIGN] = {"void *", "size_t, size_t"},
-    [OP_VALLOC] = {"void *", "size_t"},
-    [OP_PVALLOC] = {"void *", "size_t"},
-    [OP_REALLOC] = {"void *", "void *, size_t"},
-    [OP_REALLOCARRAY] = {"void *", "void *, size_t, size_t"},
-    [OP_FREE] = {"void ", "void *"},
-    [OP_CFREE] = {"void ", "void *"},
-    [OP_FREE_SIZED] = {"void ", "void *, size_t"},
-    [OP_FREE_ALIGNED_SIZED] = {"void ", "void *, size_t, size_t"},
-    [OP_USABLE_SIZE] = {"size_t ", "void *"},
-    [OP_MALLOPT] = {"int ", "int, int"},
-    [OP_MALLOC_TRIM] = {"int ", "size_t"},
-    [OP_MALLINFO] = {"struct mallinfo ", "void"},
-    [OP_MALLINFO2] = {"struct mallinfo2 ", "void"},
+#define FUNCTION(kind, name, result, parameters, ...) {#result, #parameters},
+#include "trace/functions.def"
 };
 
 /* The C library may not declare these, or have them. free stands in where they are missing. */
@@ -50,9 +34,9 @@ char *binding_declarations(const struct writer *writer, const char *path) {
                    *anchor = c_string(*own_symbol ? own_symbol : writer->interface->signature[0]);
     char *text = format("#define TESTED_LIBRARY %s\n#define ANCHOR %s\n", library, anchor);
     for (enum op_kind kind = 0; kind < COUNT(signatures); kind++)
-        append(&text, "static %s(*volatile %s_)(%s)%s%s;\n", signatures[kind].result,
-               op_forms[kind]->keyword, signatures[kind].parameters,
-               is_linked(writer, kind) ? " = " : "",
+        append(&text, "static %s%s(*volatile %s_)%s%s%s;\n", signatures[kind].result,
+               strchr(signatures[kind].result, '*') ? "" : " ", op_forms[kind]->keyword,
+               signatures[kind].parameters, is_linked(writer, kind) ? " = " : "",
                is_linked(writer, kind) ? op_forms[kind]->keyword : "");
     append(&text, "static const char *const symbol_versions[] = {");
     FOR_ITEMS (call, binding->calls, CALL_KINDS) {
@@ -90,4 +74,50 @@ void write_set_up(struct writer *writer, const char *code) {
         write_line(writer, "if (init) init(%" PRIu64 ");", binding->heap_size);
     }
     write_form(writer, interface->start_in_c, &(struct op){0});
+}
+
+/* The shell command that builds and runs it. */
+static char *reproducer_command(const struct binding *binding, const char *path,
+                                const char *file_name) {
+    AUTO_FREE char *file = shell_word(file_name);
+    AUTO_FREE char *library = shell_word(path);
+    if (binding->sanitized)
+        return format("clang -fsanitize=address,undefined -pthread %s && "
+                      "ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ./a.out %s",
+                      file, library);
+    if (!binding->interposed)
+        return format("cc -pthread %s && ./a.out %s", file, library);
+    if (binding->is_libc)
+        return format("cc -pthread %s && ./a.out", file);
+    /* LD_PRELOAD has no way to quote a space or a colon. */
+    if (strcmp(binding->path, path) != 0)
+        return format("cc -pthread %s && LD_PRELOAD=/proc/self/fd/9 ./a.out 9<%s", file, library);
+    return format("cc -pthread %s && LD_PRELOAD=%s ./a.out", file, library);
+}
+
+static void add_comment_line(char **comment, const char *text) {
+    AUTO_FREE char *safe = printable(text, false);
+    /* Nothing in the text may end the comment, open another, form a trigraph or join two lines. */
+    for (const char *at = safe; *at; at++)
+        append(comment,
+               !strncmp(at, "*/", 2) || !strncmp(at, "/*", 2) || !strncmp(at, "??", 2) ? "%c "
+                                                                                       : "%c",
+               *at);
+    append(comment, strchr(safe, '\0')[-1] == '\\' ? " .\n *" : "\n *");
+}
+
+char *heading_of(const struct writer *writer, const char *path, const char *file_name) {
+    enum rule_id rule = writer->finding->violation.rule;
+    char *lines[] = {format("%s (%s): %s", rules[rule].id,
+                            rule_source(&writer->subject->contract, rule), rules[rule].text),
+                     finding_message(writer->finding),
+                     reproducer_command(&writer->subject->binding, path, file_name)};
+    char *comment = format("/*");
+    FOR_ITEMS (line, lines, COUNT(lines)) {
+        append(&comment, " ");
+        add_comment_line(&comment, *line);
+        free(*line);
+    }
+    append(&comment, "/\n");
+    return comment;
 }

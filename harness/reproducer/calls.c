@@ -18,6 +18,7 @@ static char *expectation_of(const struct writer *writer, const struct op *op,
         {"outcome->usable", "malloc_usable_size_(p)"},
         {"demand->size", op->kind == OP_USABLE_SIZE ? "taken.size" : size.text},
         {"demand->alignment", stated ? stated : alignment.text},
+        {"demand->is_empty", demand->is_empty ? "1" : "0"},
         {"demand->impossible", demand->impossible ? "1" : "0"},
         {"demand->may_be_temporary", demand->may_be_temporary ? "1" : "0"},
         {"demand->may_be_unsupported", demand->may_be_unsupported ? "1" : "0"},
@@ -34,10 +35,9 @@ static char *expectation_of(const struct writer *writer, const struct op *op,
 /* The block that a call takes, as an expression. */
 static struct text source_of(struct writer *writer, const struct op *op) {
     struct text result = op->from ? c_name(op->from) : (struct text){"NULL"};
-    if (op->from && writer->tracked) {
+    if (op->from && writer->tracked)
         snprintf(result.text, sizeof result.text, "take(&%.16s, %d)", c_name(op->from).text,
                  op->oldest);
-    }
     return result;
 }
 
@@ -61,16 +61,15 @@ static void write_result(struct writer *writer, const struct op *op, const char 
                          uint64_t size) {
     struct text to = c_name(op->to), from = c_name(op->from),
                 kept = c_number(writer->most_filled ? MIN(size, writer->most_filled) : size);
-    if (writer->tracked && op->from) {
+    if (writer->tracked && op->from)
         write_line(writer, "resized(&%s, &%s, %s, %s);", from.text, to.text, value, kept.text);
-    } else if (writer->tracked) {
+    else if (writer->tracked)
         write_line(writer, "keep(&%s, %s, %s);", to.text, value, kept.text);
-    } else if (op->from && size) {
+    else if (op->from && size)
         write_line(writer, "%s = %s ?: %s;", to.text, value,
                    op->to == op->from ? from.text : "NULL");
-    } else {
+    else
         write_line(writer, "%s = %s;", to.text, value);
-    }
 }
 
 static void write_allocation(struct writer *writer, const struct op *op,
@@ -88,12 +87,9 @@ static void write_allocation(struct writer *writer, const struct op *op,
     }
     if (*expected)
         write_line(writer, "EXPECT(%s);", expected);
+    const char *block = op->kind == OP_POSIX_MEMALIGN ? "code ? NULL : p" : *expected ? "p" : call;
     if (!is_last)
-        write_result(writer, op,
-                     op->kind == OP_POSIX_MEMALIGN ? "code ? NULL : p"
-                     : *expected                   ? "p"
-                                                   : call,
-                     demand->size);
+        write_result(writer, op, block, demand->size);
 }
 
 static void write_release(struct writer *writer, const struct op *op) {
@@ -118,7 +114,6 @@ static void write_release(struct writer *writer, const struct op *op) {
 
 void write_call(struct writer *writer, const struct op *op) {
     const struct survey *survey = &writer->subject->survey;
-    const struct finding *finding = writer->finding;
     if (!(survey->functions & BIT(op->kind)) && !op_frees(op->kind))
         return;
     if (writer->interface->run_call) {
@@ -127,8 +122,9 @@ void write_call(struct writer *writer, const struct op *op) {
         return;
     }
     struct demand demand = demand_of(op, op->from, writer->interface, survey->stated_alignment);
-    bool judged = op == finding_culprit(finding);
-    AUTO_FREE char *expected = judged ? expectation_of(writer, op, &demand) : format("%s", "");
+    AUTO_FREE char *expected = op == finding_culprit(writer->finding)
+                                   ? expectation_of(writer, op, &demand)
+                                   : format("%s", "");
     if (strstr(expected, "errno"))
         write_line(writer, "errno = ERRNO_BEFORE;");
     if (op_allocates(op->kind)) {

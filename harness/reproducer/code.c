@@ -8,14 +8,13 @@
 struct declaration {
     /* `names` has those that it defines, each between spaces. */
     char *text, *names, *includes;
-    bool written;
+    bool copied;
 };
 
 /* Reads C one word or sign at a time, and passes over comments. A string is one sign. */
 struct scanner {
     const char *start, *end;
-    /* The current token, with a colon before a tag and a dot before a member; and the one before.
-     */
+    /* This token and the one before. A tag gets a colon before it, and a member a dot. */
     char token[80], previous[80];
 };
 
@@ -142,21 +141,21 @@ void code_add_shared(struct code *code, const char *path) {
     }
 }
 
-static void write_declaration(struct code *code, struct declaration *declaration, FILE *out) {
-    declaration->written = true;
-    code_write(code, declaration->text, out);
-    fprintf(out, strchr(declaration->text, '\n') ? "\n%s\n\n" : "%s\n", declaration->text);
+static void copy_declaration(struct code *code, struct declaration *declaration) {
+    declaration->copied = true;
+    code_copy(code, declaration->text);
+    append(&code->copied, strchr(declaration->text, '\n') ? "\n%s\n\n" : "%s\n", declaration->text);
     for (char *rest = declaration->includes, *line; (line = strsep(&rest, "\n"));)
         if (!strstr(code->includes, line))
             append(&code->includes, "%s\n", line);
 }
 
-void code_write(struct code *code, const char *user, FILE *out) {
+void code_copy(struct code *code, const char *user) {
     for (struct scanner scanner = {.end = user}; scan(&scanner);)
         FOR_ITEMS (declaration, code->declarations, code->count)
             if (is_among(scanner.token, declaration->names)) {
-                if (!declaration->written)
-                    write_declaration(code, declaration, out);
+                if (!declaration->copied)
+                    copy_declaration(code, declaration);
                 break;
             }
 }
@@ -169,6 +168,7 @@ void code_free(struct code *code) {
     }
     free(code->declarations);
     free(code->includes);
+    free(code->copied);
 }
 
 bool code_mentions(const char *text, const char *name) {

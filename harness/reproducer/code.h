@@ -10,16 +10,16 @@ struct code {
     /* Words between spaces. A line that ends in //@WORD is kept only if the word is among them, and
      * one that ends in //@!WORD only if it is not. */
     const char *needs;
-    /* The #include lines of the files that something was copied from. */
-    char *includes;
+    /* What has been copied so far, and the #include lines of the files that it came from. */
+    char *copied, *includes;
 };
 
 /* Adds a file. Where several define a name, the one that was added first counts. */
 void code_add(struct code *code, const char *text);
 /* Adds the shared file of this path, or with NULL all that belong to no interface. */
 void code_add_shared(struct code *code, const char *path);
-/* Writes what `user` needs, as far as that has not been written yet. */
-void code_write(struct code *code, const char *user, FILE *out);
+/* Copies what `user` needs, as far as that has not been copied yet. */
+void code_copy(struct code *code, const char *user);
 void code_free(struct code *code);
 /* Whether a text has this name, outside its comments and strings. */
 bool code_mentions(const char *text, const char *name);

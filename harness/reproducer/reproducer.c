@@ -15,51 +15,10 @@ SHARE_FILE(HARNESS_DIR "/base/base.h");
 SHARE_FILE(HARNESS_DIR "/machine/machine.h");
 SHARE_FILE(HARNESS_DIR "/backend/outcome.h");
 SHARE_FILE(HARNESS_DIR "/model/pattern.h");
-
-/* The shell command that builds and runs it. */
-static char *reproducer_command(const struct binding *binding, const char *path,
-                                const char *file_name) {
-    AUTO_FREE char *file = shell_word(file_name);
-    AUTO_FREE char *library = shell_word(path);
-    if (binding->sanitized)
-        return format("clang -fsanitize=address,undefined -pthread %s && "
-                      "ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ./a.out %s",
-                      file, library);
-    if (!binding->interposed)
-        return format("cc -pthread %s && ./a.out %s", file, library);
-    if (binding->is_libc)
-        return format("cc -pthread %s && ./a.out", file);
-    /* LD_PRELOAD has no way to quote a space or a colon. */
-    if (strcmp(binding->path, path) != 0)
-        return format("cc -pthread %s && LD_PRELOAD=/proc/self/fd/9 ./a.out 9<%s", file, library);
-    return format("cc -pthread %s && LD_PRELOAD=%s ./a.out", file, library);
-}
-
-static void write_comment_line(FILE *out, const char *start, const char *text) {
-    AUTO_FREE char *safe = printable(text, false);
-    fputs(start, out);
-    /* Nothing in the text may end the comment, open another, or form a trigraph. */
-    for (const char *at = safe; *at; at++)
-        fprintf(out, "%c%s", *at,
-                strncmp(at, "*/", 2) == 0 || strncmp(at, "/*", 2) == 0 || strncmp(at, "??", 2) == 0
-                    ? " "
-                    : "");
-    fputs(strchr(safe, '\0')[-1] == '\\' ? " .\n" : "\n", out);
-}
-
-static void write_heading(const struct writer *writer, FILE *out, const char *path,
-                          const char *file_name) {
-    enum rule_id rule = writer->finding->violation.rule;
-    AUTO_FREE char *clause =
-        format("%s (%s): %s", rules[rule].id, rule_source(&writer->subject->contract, rule),
-               rules[rule].text);
-    AUTO_FREE char *message = finding_message(writer->finding);
-    AUTO_FREE char *command = reproducer_command(&writer->subject->binding, path, file_name);
-    write_comment_line(out, "/* ", clause);
-    write_comment_line(out, " * ", message);
-    write_comment_line(out, " * ", command);
-    fputs(" */\n#define _GNU_SOURCE\n", out);
-}
+#define HEADERS                                                                                    \
+    "#include <errno.h>\n#include <inttypes.h>\n#include <malloc.h>\n#include <stdbool.h>\n"       \
+    "#include <stddef.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n"          \
+    "#include <unistd.h>\n"
 
 /* For each name, the most blocks that it can hold; entry 0 is the highest name. */
 static uint64_t *room_of_names(const struct trace *trace) {
@@ -109,150 +68,117 @@ static bool needs_addresses(const struct finding *finding) {
            (finding->violation.rule == RULE_KEEPS_BLOCK && has_empty_block);
 }
 
-/* The variables that the statements use. */
-static char *variables_of(const struct writer *writer, const uint64_t *room,
-                          const char *statements) {
-    char *text = NULL;
-    size_t length;
-    FILE *out = open_memstream(&text, &length);
+static void write_variables(const struct writer *writer, const uint64_t *room,
+                            const char *statements) {
     uint64_t attempts = trace_has(&writer->finding->trace, CONCURRENT) ? RACE_ATTEMPTS : 1;
     uint32_t names = writer->interface->run_call ? 0 : (uint32_t)room[0];
     for (uint32_t name = 1; name <= names; name++) {
-        uint64_t blocks = MIN(room[name] * attempts + 1, 4 * MIB);
+        struct text blocks = c_number(MIN(room[name] * attempts + 1, 4 * MIB));
         if (writer->tracked)
-            fprintf(out,
-                    "static struct name %s = {.ring = (struct block[%" PRIu64
-                    "]){{0}}, .room = %" PRIu64 "};\n",
-                    c_name(name).text, blocks, blocks);
+            fprintf(writer->out,
+                    "static struct name %s = {.ring = (struct block[%s]){{0}}, .room = %s};\n",
+                    c_name(name).text, blocks.text, blocks.text);
         else if (names > 100 || code_mentions(statements, c_name(name).text))
-            fprintf(out, "static void *%s;\n", c_name(name).text);
+            fprintf(writer->out, "static void *%s;\n", c_name(name).text);
     }
     for (uint32_t name = 1; name <= names && writer->tracked; name++)
-        fprintf(out, "%s&%s%s", name == 1 ? "static struct name *all_names[] = {" : "",
+        fprintf(writer->out, "%s&%s%s", name == 1 ? "static struct name *all_names[] = {" : "",
                 c_name(name).text, name < names ? ", " : "};\n");
-    const char *storage = writer->step_count ? "static _Thread_local" : "static";
     if (code_mentions(statements, "p"))
-        fprintf(out, "%s void *p;\n", storage);
+        fprintf(writer->out, "static %svoid *p;\n", writer->step_count ? "_Thread_local " : "");
     if (code_mentions(statements, "code"))
-        fprintf(out, "%s int code;\n", storage);
-    fclose(out);
-    return text;
+        fprintf(writer->out, "static %sint code;\n", writer->step_count ? "_Thread_local " : "");
 }
 
-/* Returns the body of `main`, and leaves the functions that it refers to in `steps`. */
-static char *statements_of(struct writer *writer, char **steps) {
+static void write_trace(struct writer *writer, const struct check *probe) {
     const struct finding *finding = writer->finding;
-    char *text = NULL;
-    size_t length, steps_length;
-    writer->out = open_memstream(&text, &length);
-    writer->steps = open_memstream(steps, &steps_length);
     write_statements(writer, finding->trace.ops, finding->trace.ops + finding->trace.count);
-    if (!finding_culprit(finding))
+    if (probe)
+        write_line(writer, "%s(%" PRIu64 ");", probe->name, finding_culprit(finding)->arg[1]);
+    else if (!finding_culprit(finding))
         op_forms[OP_RESET]->write(writer, &(struct op){OP_RESET, .arg = {writer->domain}});
     else if (writer->tracked)
         write_line(writer, "check_all();");
-    fclose(writer->out);
-    fclose(writer->steps);
-    return text;
 }
 
-static char *main_of(struct writer *writer, const char *body, const char *code, bool supervised) {
+static void write_main(struct writer *writer, const char *body, const char *code, bool is_probe) {
     const struct trace *trace = &writer->finding->trace;
     const char *setting = environment_of(trace->ops, trace->count);
-    char *text = NULL;
-    size_t length;
-    writer->out = open_memstream(&text, &length);
+    enum ending ending = writer->finding->ending;
+    bool supervised = !is_probe && (ending == ENDED_BY_EXIT || ending == ENDED_FLOODING);
     fprintf(writer->out, "int main(%s) {\n",
             !writer->subject->binding.interposed || setting ? "int argc, char **argv" : "void");
     if (setting)
-        write_line(writer,
-                   "if (argc && !getenv(\"%.*s\") && putenv(\"%s\") == 0) "
-                   "execv(\"/proc/self/exe\", argv);",
-                   (int)strcspn(setting, "="), setting, setting);
+        write_line(
+            writer,
+            "if (argc && !getenv(\"%.*s\") && !putenv(\"%s\")) execv(\"/proc/self/exe\", argv);",
+            (int)strcspn(setting, "="), setting, setting);
     if (supervised)
         write_line(writer, "supervise();");
-    if (writer->finding->ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
+    if (ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
         write_line(writer, "alarm(5);");
     write_set_up(writer, code);
     write_preparing(writer);
     /* It ends with _exit, because the allocator's exit handlers are not what it is about. */
     fprintf(writer->out, "%s    _exit(%d);\n}\n", body, supervised ? 42 : 0);
-    fclose(writer->out);
-    return text;
 }
 
-/* The words that decide which of the tagged lines in the snippets are kept. */
-static char *needs_of(const struct writer *writer, const char *statements) {
+/* Everything that the program may copy from, with the more specific definitions first. */
+static struct code code_for(const struct writer *writer, const struct check *probe,
+                            const char *statements, const char *declarations) {
     const struct finding *finding = writer->finding;
     /* Under ASan the program has a malloc of its own, which must not be taken for the target's. */
     bool fallback = !(writer->interface->replaces_malloc && writer->subject->binding.sanitized);
-    return format(" %s %s %s %s %s %s %s ", finding->needs_surplus ? "surplus" : "",
-                  needs_addresses(finding) ? "distinct" : "",
-                  code_mentions(statements, "refusals") ? "refusals" : "",
-                  trace_has(&finding->trace, CONCURRENT) ? "parallel" : "",
-                  writer->subject->contract.required[finding->violation.rule] ? "required" : "",
-                  finding->ending == ENDED_FLOODING ? "flood" : "", fallback ? "fallback" : "");
+    AUTO_FREE char *needs =
+        format(" %s %s %s %s %s %s %s ", finding->needs_surplus ? "surplus" : "",
+               needs_addresses(finding) ? "distinct" : "",
+               code_mentions(statements, "refusals") ? "refusals" : "",
+               trace_has(&finding->trace, CONCURRENT) ? "parallel" : "",
+               writer->subject->contract.required[finding->violation.rule] ? "required" : "",
+               finding->ending == ENDED_FLOODING ? "flood" : "", fallback ? "fallback" : "");
+    struct code code = {
+        .needs = needs, .includes = format("%s", HEADERS), .copied = format("%s", "")};
+    code_add(&code, declarations);
+    code_add(&code, probe ? probe->source : "");
+    code_add(&code, probe ? probe_words_text : "");
+    code_add(&code, probe ? probe_tools_text : "");
+    code_add(&code, writer->tracked && !writer->interface->run_call ? blocks_text : "");
+    code_add(&code, words_text);
+    code_add_shared(&code, writer->interface->source ? writer->interface->source : "");
+    code_add_shared(&code, NULL);
+    code.needs = NULL;
+    return code;
 }
 
 char *reproducer_text(const struct subject *subject, const char *path,
                       const struct finding *finding, const char *file_name) {
     const struct op *culprit = finding_culprit(finding);
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
-    bool supervised =
-        !probe && (finding->ending == ENDED_BY_EXIT || finding->ending == ENDED_FLOODING);
     uint64_t *room = room_of_names(&finding->trace);
     struct writer writer = {subject, interface_of(&subject->binding), finding, .depth = 1};
     writer.tracked = !probe && (writer.interface->run_call || needs_tracking(finding, room));
-    AUTO_FREE char *steps = NULL, *body = statements_of(&writer, &steps);
-    if (probe)
-        append(&body, "    %s(%" PRIu64 ");\n", probe->name, culprit->arg[1]);
-    AUTO_FREE char *statements = format("%s%s", steps, body),
-                   *variables = variables_of(&writer, room, statements);
-    AUTO_FREE char *needs = needs_of(&writer, statements),
-                   *declarations = binding_declarations(&writer, path);
+    AUTO_FREE char *steps = NULL, *body = NULL, *variables = NULL, *entry = NULL;
+    CAPTURE (steps, writer.steps)
+        CAPTURE (body, writer.out)
+            write_trace(&writer, probe);
+    AUTO_FREE char *used = format("%s%s", steps, body);
+    AUTO_FREE char *declarations = binding_declarations(&writer, path);
     append(&declarations, "#define NAMES %" PRIu64 "\n", room[0]);
+    CAPTURE (variables, writer.out)
+        write_variables(&writer, room, used);
     free(room);
-
-    struct code code = {
-        .needs = needs,
-        .includes = format(
-            "%s", "#include <errno.h>\n#include <stdbool.h>\n#include <stddef.h>\n#include "
-                  "<stdint.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <unistd.h>\n")};
-    for (const char *const *header =
-             (const char *[]){"errno", "inttypes", "malloc", "stdbool", "stddef", "stdio", "stdlib",
-                              "string", "unistd", NULL};
-         *header; header++)
-        append(&code.includes, "#include <%s.h>\n", *header);
-    code_add(&code, declarations);
-    if (probe) {
-        code_add(&code, probe->source);
-        code_add(&code, probe_words_text);
-        code_add(&code, probe_tools_text);
-    }
-    code_add(&code, writer.tracked && !writer.interface->run_call ? blocks_text : "");
-    code_add(&code, words_text);
-    code_add_shared(&code, writer.interface->source ? writer.interface->source : "");
-    code_add_shared(&code, NULL);
-
-    /* What the shared code calls is known only once it is written, and `main` has to bind that. */
-    AUTO_FREE char *shared = NULL;
-    size_t length;
-    FILE *out = open_memstream(&shared, &length);
-    code_write(&code, statements, out);
-    code_write(&code, variables, out);
-    fflush(out);
-    append(&statements, "%s", shared);
-    AUTO_FREE char *entry = main_of(&writer, body, statements, supervised);
-    code_write(&code, entry, out);
-    fclose(out);
-
-    AUTO_FREE char *program = format("%s\n%s%s\n", code.includes, shared, variables);
-    replace_all(&program, "\n\n\n", "\n\n");
-    char *text = NULL;
-    out = open_memstream(&text, &length);
-    write_heading(&writer, out, path, file_name);
-    fprintf(out, "%s%s%s", program, steps, entry);
-    fclose(out);
+    struct code code = code_for(&writer, probe, used, declarations);
+    /* `main` must also bind the functions that the copied code calls, so that is copied first. */
+    code_copy(&code, used);
+    code_copy(&code, variables);
+    append(&used, "%s", code.copied);
+    CAPTURE (entry, writer.out)
+        write_main(&writer, body, used, probe);
+    code_copy(&code, entry);
+    AUTO_FREE char *heading = heading_of(&writer, path, file_name);
+    char *text = format("%s#define _GNU_SOURCE\n%s\n%s%s\n%s%s", heading, code.includes,
+                        code.copied, variables, steps, entry);
+    replace_all(&text, "\n\n\n", "\n\n");
     code_free(&code);
     return text;
 }

@@ -28,15 +28,14 @@ void write_body(struct writer *writer, const struct op *op) {
 unsigned write_step(struct writer *writer, const struct op *op, const char *first,
                     const char *last) {
     AUTO_FREE char *body = NULL;
-    size_t length;
     const struct writer outer = *writer;
-    writer->out = open_memstream(&body, &length);
     writer->depth = 1;
     writer->written |= BIT(op->kind);
-    write_form(writer, first, op);
-    write_body(writer, op);
-    write_form(writer, last, op);
-    fclose(writer->out);
+    CAPTURE (body, writer->out) {
+        write_form(writer, first, op);
+        write_body(writer, op);
+        write_form(writer, last, op);
+    }
     writer->out = outer.out;
     writer->depth = outer.depth;
     fprintf(writer->steps, "static void step_%u(int thread) {\n%s}\n\n", ++writer->step_count,

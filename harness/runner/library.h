@@ -6,6 +6,8 @@
 struct library {
     struct symbol *defined;
     size_t defined_count;
+    /* What the user says that the allocator's names start with. */
+    const char *prefix;
     /* Compiled with clang's sanitizers or coverage, so it needs their runtime around it. */
     bool sanitized;
     /* Linked to GCC's shared ASan runtime, which cannot share a process with clang's. */

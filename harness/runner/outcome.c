@@ -39,13 +39,12 @@ static const char *sanitizer_report(const struct run *run) {
 }
 
 static enum ending ending_of(struct run *run) {
-    const struct mailbox *mailbox = run->mailbox;
-    if (mailbox->evidence.child_died)
-        run->status = mailbox->evidence.child_status;
+    if (run->evidence->child_died)
+        run->status = run->evidence->child_status;
     if (run->ending != ENDED_NORMALLY)
         return run->ending;
-    if (run_fatal_finding(run) || mailbox->finished ||
-        (mailbox->evidence.reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
+    if (run_fatal_finding(run) || run->mailbox->finished ||
+        (run->evidence->reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
         return ENDED_NORMALLY;
     /* Under a memory limit, the sanitizer's own needs can be the ones that are refused. */
     bool runtime_starved = strstr(run->output, "Sanitizer failed to ") ||
@@ -91,17 +90,15 @@ char *run_describe(const struct run *run) {
     case ENDED_STOPPED:
         return format("it was stopped");
     default:
-        return format("%.*s", (int)sizeof run->mailbox->evidence.reason,
-                      run->mailbox->evidence.reason);
+        return format("%.*s", (int)sizeof run->evidence->reason, run->evidence->reason);
     }
 }
 
 /* The thread that was deepest inside the allocator, a forked child's before its parent's. */
 static const struct activity *find_suspect(const struct run *run) {
-    const struct activity *activities = run->mailbox->evidence.activities, *best = NULL;
-    size_t first = run->mailbox->evidence.child_died ? THREAD_NUMBERS : 0;
-    for (const struct activity *activity = activities + first;
-         activity < activities + first + THREAD_NUMBERS; activity++)
+    const struct activity *best = NULL;
+    size_t first = run->evidence->child_died ? THREAD_NUMBERS : 0;
+    FOR_ITEMS (activity, run->evidence->activities + first, THREAD_NUMBERS)
         if (!best || activity->phase > best->phase ||
             (!best->phase && activity->position > best->position))
             best = activity;
@@ -135,7 +132,6 @@ static void add_death(struct run *run) {
                                            [ENDED_BY_SANITIZER] = RULE_SANITIZER,
                                            [ENDED_HUNG] = RULE_HANG,
                                            [ENDED_FLOODING] = RULE_FLOOD};
-    const struct mailbox *mailbox = run->mailbox;
     const struct activity *activity = run->suspect ? run->suspect : find_suspect(run);
     const char *report = run->ending == ENDED_BY_SANITIZER ? sanitizer_report(run) : NULL;
     enum rule_id at_risk = activity->at_risk % RULE_COUNT;
@@ -148,17 +144,17 @@ static void add_death(struct run *run) {
                               .while_touching = activity->phase == PHASE_TOUCH,
                               .violation = {blames_risk ? at_risk : general[run->ending],
                                             activity->function % OP_KINDS,
-                                            mailbox->evidence.domain % op_word_count(OP_DOMAIN),
+                                            run->evidence->domain % op_word_count(OP_DOMAIN),
                                             .fatal = true, .position = activity->position}};
     struct violation *violation = &finding.violation;
     if (violation->kind == OP_PROBE)
-        memcpy(violation->function, mailbox->evidence.probe_call, SYMBOL_SIZE);
+        memcpy(violation->function, run->evidence->probe_call, SYMBOL_SIZE);
     else
         binding_call_name(&run->target->subject.binding, violation->kind, violation->domain,
                           violation->function);
     AUTO_FREE char *cause = run_describe(run);
     const char *place =
-        activity >= mailbox->evidence.activities + THREAD_NUMBERS ? "in the forked child, " : "";
+        activity >= run->evidence->activities + THREAD_NUMBERS ? "in the forked child, " : "";
     snprintf(violation->message, sizeof violation->message, "%s%s%.150s", place,
              finding.while_touching ? "when a live block was used, " : "", cause);
     if (report)
@@ -173,12 +169,11 @@ static void add_death(struct run *run) {
 }
 
 void run_collect(struct run *run) {
-    struct mailbox *mailbox = run->mailbox;
-    for (size_t i = 0;
-         i < MIN(mailbox->evidence.violation_count, COUNT(mailbox->evidence.violations)); i++)
-        add_finding(run, (struct finding){.violation = mailbox->evidence.violations[i]});
+    FOR_ITEMS (violation, run->evidence->violations,
+               MIN(run->evidence->violation_count, COUNT(run->evidence->violations)))
+        add_finding(run, (struct finding){.violation = *violation});
     run->ending = ending_of(run);
-    if (mailbox->loaded && run->ending > ENDED_NORMALLY && run->ending < ENDED_OVER_MEMORY)
+    if (run->mailbox->loaded && run->ending > ENDED_NORMALLY && run->ending < ENDED_OVER_MEMORY)
         add_death(run);
 }
 

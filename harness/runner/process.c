@@ -5,7 +5,6 @@
 #include <spawn.h>
 #include <sys/wait.h>
 
-#include "base/files.h"
 #include "base/util.h"
 
 volatile sig_atomic_t interrupted;
@@ -116,12 +115,9 @@ struct plan {
 };
 
 static struct plan plan_for(const struct launch *launch) {
-    struct plan plan = {worker_program(launch->request), format("%s", launch->library),
-                        environment_for(launch)};
-    char *slash = strrchr(plan.library_folder, '/');
-    if (slash)
-        slash[1] = '\0';
-    return plan;
+    char *folder =
+        format("%.*s", (int)(basename(launch->library) - launch->library), launch->library);
+    return (struct plan){worker_program(launch->request), folder, environment_for(launch)};
 }
 
 static void execute(const struct launch *launch, const struct plan *plan) {
@@ -172,8 +168,7 @@ pid_t process_spawn(const struct launch *launch) {
 }
 
 void process_become(const struct launch *launch) {
-    static struct plan plan;
-    plan = plan_for(launch);
+    struct plan plan = plan_for(launch);
     fflush(NULL);
     execute(launch, &plan);
     die("cannot run %s: %s", plan.program, strerror(errno));

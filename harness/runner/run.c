@@ -33,6 +33,7 @@ static struct run *run_with_journal(struct target *target, enum mode mode, int f
     run->target = target;
     run->mailbox_fd = shared_file_create(sizeof *run->mailbox);
     run->mailbox = map_file(run->mailbox_fd);
+    run->evidence = &run->mailbox->evidence;
     run->journal_fd = fd;
     run->journal_capacity = capacity;
     run->journal = map_file(fd);
@@ -115,7 +116,7 @@ static double patience_for(const struct watch *watch, const struct activity *act
 
 static bool has_hung(struct watch *watch, double elapsed) {
     struct run *run = watch->run;
-    const struct activity *activities = run->mailbox->evidence.activities;
+    const struct activity *activities = run->evidence->activities;
     watch->all_still += elapsed;
     for (size_t i = 0; i < ALL_THREADS; i++) {
         uint64_t ticks = activities[i].ticks;
@@ -140,7 +141,7 @@ static bool is_flooding(const struct watch *watch) {
 
 static void add_up_calls(struct run *run) {
     run->calls = run->served = run->refused = run->skipped = 0;
-    FOR_ITEMS (activity, run->mailbox->evidence.activities, ALL_THREADS) {
+    FOR_ITEMS (activity, run->evidence->activities, ALL_THREADS) {
         run->calls += activity->calls;
         run->served += activity->served;
         run->refused += activity->refused;
@@ -170,7 +171,7 @@ static enum ending look(struct watch *watch) {
     if (watch->options->backstop > 0 &&
         (processor_seconds_of(watch->process) > watch->options->backstop ||
          time > watch->began + SLEEP_FACTOR * watch->options->backstop))
-        run->mailbox->evidence.time_is_up = true;
+        run->evidence->time_is_up = true;
     if (must_stop(watch, time))
         return ENDED_STOPPED;
     if (is_flooding(watch))

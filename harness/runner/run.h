@@ -5,8 +5,7 @@
 #include "runner/process.h"
 #include "runner/target.h"
 
-/* A worker that sleeps uses no processor time. It gets this many times its backstop by the clock.
- */
+/* A sleeping worker uses no processor time, so it gets this many backstops by the clock. */
 enum { SLEEP_FACTOR = 10 };
 
 struct run_options {
@@ -25,6 +24,7 @@ struct run_options {
 struct run {
     struct target *target;
     struct mailbox *mailbox;
+    struct evidence *evidence;
     struct op *journal;
     size_t journal_capacity;
     int mailbox_fd, journal_fd;

@@ -16,9 +16,9 @@ struct choices {
 };
 
 struct target {
-    /* As the user wrote it, and the file that this stands for. */
+    /* As the user wrote it, the file that this stands for, and a safe form of it for file names. */
     const char *name;
-    char *path;
+    char *path, *label;
     const struct choices *choices;
     struct subject subject;
     /* By rule, the functions that have hung already. They get less patience the next time. */
@@ -33,7 +33,3 @@ extern const struct reference references[];
 
 /* Finds the library, binds it and surveys it. Ends the command if it cannot be tested. */
 struct target *target_open(const char *name, const struct choices *choices);
-/* The target's name reduced to a safe file name. */
-char *target_label(const struct target *target);
-/* Whether `pattern`, a list of globs separated by commas, matches a rule's id. */
-bool rule_matches(const char *pattern, enum rule_id rule);

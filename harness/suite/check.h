@@ -39,14 +39,17 @@ struct check {
 #define FIRST_PARTS(count) .parts = (BIT(count) - 1)
 #define EACH_FUNCTION(kinds) .parts = (kinds), .by_function = true
 
-size_t check_count(void);
-const struct check *check_at(size_t index);
-/* NULL if there is none. */
+/* The linker defines these around the section that CHECK fills. A fuzzer has no checks. */
+extern const struct check *const __start_allocvet_checks[] __attribute__((weak));
+extern const struct check *const __stop_allocvet_checks[] __attribute__((weak));
+#define all_checks __start_allocvet_checks
+#define check_count() ((size_t)(__stop_allocvet_checks - __start_allocvet_checks))
+
+/* NULL if there is none. Without a name, any check of the rule will do. */
 const struct check *check_named(enum rule_id rule, const char *name);
 const struct check *probe_for(const struct op *op);
 /* The NAME=VALUE that the probes among these operations need, or NULL. */
 const char *environment_of(const struct op *ops, size_t count);
-bool rule_has_check(enum rule_id rule);
 
 static inline uint64_t check_parts(const struct check *check) {
     return check->parts ? check->parts : 1;

@@ -35,8 +35,7 @@ void end(void) {
 }
 
 void obtain_aligned(enum op_kind kind, uint32_t name, uint64_t alignment, uint64_t size) {
-    /* C11 wants whole multiples, and the other editions lose nothing by getting them half the time.
-     */
+    /* C11 needs a multiple of the alignment. The other editions get one for every other size. */
     bool rounds = kind == OP_ALIGNED_ALLOC && is_power_of_two(alignment) &&
                   size + alignment > size &&
                   (model.contract.weights[RULE_ODD_SIZE] == WEIGHT_UNDEFINED || size % 2 == 0);

@@ -6,31 +6,8 @@
 #define FORM(...) (&(const struct op_form){__VA_ARGS__})
 
 const struct op_form *const op_forms[OP_KINDS] = {
-    [OP_MALLOC] = FORM("malloc", .gives = true, .arg = {ARG_SIZE}),
-    [OP_CALLOC] = FORM("calloc", .gives = true, .arg = {ARG_COUNT, ARG_SIZE}),
-    [OP_ALIGNED_ALLOC] =
-        FORM("aligned_alloc", .gives = true, .arg = {ARG_ALIGNMENT, ARG_SIZE}, GROUP_ALIGNED_ALLOC),
-    [OP_POSIX_MEMALIGN] = FORM("posix_memalign", .gives = true, .arg = {ARG_ALIGNMENT, ARG_SIZE},
-                               GROUP_POSIX_MEMALIGN),
-    [OP_MEMALIGN] =
-        FORM("memalign", .gives = true, .arg = {ARG_ALIGNMENT, ARG_SIZE}, GROUP_EXTENSIONS),
-    [OP_VALLOC] = FORM("valloc", .gives = true, .arg = {ARG_SIZE}, GROUP_EXTENSIONS),
-    [OP_PVALLOC] = FORM("pvalloc", .gives = true, .arg = {ARG_SIZE}, GROUP_EXTENSIONS),
-    [OP_REALLOC] = FORM("realloc", .gives = true, .takes = true, .arg = {ARG_SIZE}),
-    [OP_REALLOCARRAY] = FORM("reallocarray", .gives = true, .takes = true,
-                             .arg = {ARG_COUNT, ARG_SIZE}, GROUP_REALLOCARRAY),
-    [OP_FREE] = FORM("free", .takes = true),
-    [OP_CFREE] = FORM("cfree", .takes = true, .group = GROUP_EXTENSIONS),
-    [OP_FREE_SIZED] = FORM("free_sized", .takes = true, .group = GROUP_SIZED_FREE),
-    [OP_FREE_ALIGNED_SIZED] = FORM("free_aligned_sized", .takes = true, .group = GROUP_SIZED_FREE),
-    [OP_USABLE_SIZE] = FORM("malloc_usable_size", .takes = true, .group = GROUP_EXTENSIONS),
-    [OP_MALLOPT] =
-        FORM("mallopt", .arg = {ARG_CHOICE, ARG_NUMBER}, GROUP_EXTENSIONS, "a parameter",
-             WORDS("M_TRIM_THRESHOLD", "M_TOP_PAD", "M_MMAP_THRESHOLD", "M_MMAP_MAX", "M_PERTURB"),
-             ALONE),
-    [OP_MALLOC_TRIM] = FORM("malloc_trim", .arg = {ARG_NUMBER}, GROUP_EXTENSIONS),
-    [OP_MALLINFO] = FORM("mallinfo", .group = GROUP_EXTENSIONS),
-    [OP_MALLINFO2] = FORM("mallinfo2", .group = GROUP_EXTENSIONS),
+#define FUNCTION(kind, name, result, parameters, call, ...) [OP_##kind] = FORM(#name, __VA_ARGS__),
+#include "trace/functions.def"
 
 #define CALL(name, ...) [OP_##name] = FORM(__VA_ARGS__),
 #define STATEMENT(name) [OP_##name] = &name##_STATEMENT,

@@ -5,25 +5,9 @@
 #include "machine/machine.h"
 
 enum op_kind {
-    /* Calls into the allocator. Their kinds also identify its functions. */
-    OP_MALLOC,
-    OP_CALLOC,
-    OP_ALIGNED_ALLOC,
-    OP_POSIX_MEMALIGN,
-    OP_MEMALIGN,
-    OP_VALLOC,
-    OP_PVALLOC,
-    OP_REALLOC,
-    OP_REALLOCARRAY,
-    OP_FREE,
-    OP_CFREE,
-    OP_FREE_SIZED,
-    OP_FREE_ALIGNED_SIZED,
-    OP_USABLE_SIZE,
-    OP_MALLOPT,
-    OP_MALLOC_TRIM,
-    OP_MALLINFO,
-    OP_MALLINFO2,
+/* Calls into the allocator. Their kinds also identify its functions. */
+#define FUNCTION(kind, ...) OP_##kind,
+#include "trace/functions.def"
 #define CALL(name, ...) OP_##name,
 #include "contract/register.def"
     CALL_KINDS,
@@ -97,6 +81,9 @@ enum op_trait {
 /* No processor gives a process this much address space. */
 #define IMPOSSIBLE_SIZE BIT(56)
 
+/* Any useful allocator serves a page while memory is plentiful. */
+#define SMALL_REQUEST (4 * KIB)
+
 /* Work is counted in small calls. These are the rates for everything else. */
 enum { BYTES_PER_WORK = 256, SYSTEM_CALL_WORK = 1000 };
 
@@ -109,8 +96,7 @@ struct op_form {
     enum operand arg[2];
     /* The enum function_group that a profile needs in order to make this call, or 0. */
     unsigned group;
-    /* For ARG_CHOICE and ARG_SET: what an error calls the operand, and its words, ending in NULL.
-     */
+    /* For ARG_CHOICE and ARG_SET: what an error calls the operand, and its words. */
     const char *noun;
     const char *const *words;
     unsigned traits;

@@ -3,12 +3,7 @@
 #include "base/util.h"
 
 void shape_start(struct shape *shape) {
-    shape->scopes[0] = (struct scope){.kind = OP_END, .times = 1};
-    shape->depth = 0;
-    shape->steps = 0;
-    shape->surplus = 0;
-    shape->held = NULL;
-    shape->name_capacity = 0;
+    *shape = (struct shape){.scopes[0] = {.kind = OP_END, .times = 1}};
 }
 
 void shape_free(struct shape *shape) {

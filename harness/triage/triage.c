@@ -23,8 +23,7 @@ struct trial {
     /* A candidate counts if it shows the finding `needed` times within `tries` runs. */
     unsigned needed, tries;
     bool accepts_any_fatal, no_surplus, full_report;
-    /* Keep the free at fault in the trace: the frees at its end would show the fault less clearly.
-     */
+    /* Keep the free at fault in the trace: among the frees at its end it would not stand out. */
     bool stays_in_trace;
     /* Keep the loop that makes the threads overlap: without it a race depends on their start-up
      * times. */
@@ -91,8 +90,7 @@ static bool still_fails(void *context, struct trace *candidate) {
         finding_clear(&seen);
         return false;
     }
-    /* Drop what follows the failure, unless it depends on luck and may come later in the next run.
-     */
+    /* Drop what follows the failure, unless that depends on luck and may come later next time. */
     if (trial->tries == 1)
         candidate->count = seen.trace.count;
     trace_free(&seen.trace);

@@ -1,4 +1,5 @@
-/* Nothing here is judged: a fault that cuts the survey short is for the checks to find. */
+/* Learns what a target is like. Nothing here is judged: a fault that cuts the survey short is for
+ * the checks to find. */
 #include "executor/executor.h"
 #include "worker/worker.h"
 
@@ -17,7 +18,7 @@ static uint64_t try_size(uint64_t size) {
 }
 
 static bool serves_a_small_size(void) {
-    for (uint64_t size = 1; size <= 4 * KIB; size += 1 + size / 4)
+    for (uint64_t size = 1; size <= SMALL_REQUEST; size += 1 + size / 4)
         if (try_size(size))
             return true;
     return false;
@@ -32,7 +33,7 @@ void survey_target(struct survey *survey) {
     if (backend.interface->run_call)
         return;
     survey->refuses_small = backend.interface->replaces_malloc && !serves_a_small_size();
-    /* Steps of at least a sixteenth, as some allocators have a class for every 16 bytes. */
+    /* Step by at least a sixteenth, because some allocators have a class for every 16 bytes. */
     for (uint64_t size = 1; size <= 4 * MIB && survey->edge_count < COUNT(survey->edges);) {
         uint64_t usable = backend.functions & BIT(OP_USABLE_SIZE) ? try_size(size) : 0;
         if (!usable || usable > 8 * MIB)
@@ -40,6 +41,7 @@ void survey_target(struct survey *survey) {
         survey->edges[survey->edge_count++] = (uint32_t)usable;
         size = MAX(usable + 1, size + size / 16);
     }
+    /* The largest block that it serves is found by bisection. */
     uint64_t served = 0;
     for (uint64_t size = most; size > served; size = served + (most - served + 1) / 2)
         if (try_size(size))

@@ -31,8 +31,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
 
 struct mailbox *worker_attach(const char *program) {
     struct mailbox *mailbox = shared_file_map(MAILBOX_FD, true);
-    /* It is read-only where it can be, so that a block at a wild address cannot rewrite the trace.
-     */
+    /* A replay maps it read-only, so that a block at a wild address cannot rewrite the trace. */
     struct op *journal =
         mailbox ? shared_file_map(JOURNAL_FD, mailbox->request.mode != MODE_REPLAY) : NULL;
     if (!journal) {

@@ -1,5 +1,4 @@
-/* The three-function Mem interface of operating-systems courses. Its contract leaves much unsaid.
- */
+/* The three-function Mem interface of operating-systems courses. It leaves much unsaid. */
 #include "interfaces/shared.h"
 
 DEFINE_PROFILE(mem, "mem", "mem", "mem_alloc, mem_realloc and mem_free", OTHER_HEAPS,

@@ -25,8 +25,7 @@ static struct {
 #define __obstack_free target.release
 static struct obstack tested;
 
-/* The chunks are in address order. An obstack mostly releases the top one, so only that is reused.
- */
+/* The chunks are in address order. Mostly the top one is released, so only that is reused. */
 static struct chunk {
     uint8_t *start;
     uint64_t size;

@@ -1,11 +1,9 @@
-#include "runner/target.h"
+/* Finds a library, works out its interface and its contract, and surveys it. */
 
 #include <ctype.h>
 #include <dlfcn.h>
-#include <fnmatch.h>
 #include <gnu/libc-version.h>
 
-#include "base/files.h"
 #include "base/util.h"
 #include "runner/library.h"
 #include "runner/run.h"
@@ -14,14 +12,6 @@ const struct reference references[] = {
 #define REFERENCE(...) {__VA_ARGS__},
 #include "contract/register.def"
     {NULL}};
-
-bool rule_matches(const char *pattern, enum rule_id rule) {
-    AUTO_FREE char *globs = format("%s", pattern);
-    for (char *rest = globs; rest;)
-        if (fnmatch(strsep(&rest, ","), rules[rule].id, 0) == 0)
-            return true;
-    return false;
-}
 
 static char *libc_path(void) {
     Dl_info info;
@@ -49,33 +39,31 @@ static char *locate(const char *name) {
     return path ? path : format("%s", found);
 }
 
-static bool has_symbol(struct library *library, const char *prefix, const char *name) {
-    AUTO_FREE char *full = format("%s%s", prefix, name);
+static bool has_symbol(struct library *library, const char *name) {
+    AUTO_FREE char *full = format("%s%s", library->prefix, name);
     return library_find(library, full, NULL);
 }
 
-static bool is_suggested(struct library *library, const char *prefix,
-                         const struct interface *interface) {
+static bool is_suggested(struct library *library, const struct interface *interface) {
     FOR_ITEMS (symbol, interface->signature, COUNT(interface->signature))
-        if (*symbol && !has_symbol(library, prefix, *symbol))
+        if (*symbol && !has_symbol(library, *symbol))
             return false;
     return interface->signature[0];
 }
 
-static bool has_call(struct library *library, const char *prefix, const struct interface *interface,
+static bool has_call(struct library *library, const struct interface *interface,
                      enum op_kind kind) {
     const char *name = interface->calls[kind];
-    return name && !interface->finds_its_calls && has_symbol(library, prefix, name);
+    return name && !interface->finds_its_calls && has_symbol(library, name);
 }
 
-static unsigned detect_interface(const struct target *target, struct library *library,
-                                 const char *prefix) {
+static unsigned detect_interface(const struct target *target, struct library *library) {
     /* The best one, another that is as good, and two that have at least their first function. */
     const struct interface *best = NULL, *rival = NULL, *partial[2] = {0};
     for (const struct interface *const *each = interfaces; *each; each++) {
-        if ((*each)->signature[0] && has_call(library, prefix, *each, OP_MALLOC))
+        if ((*each)->signature[0] && has_call(library, *each, OP_MALLOC))
             partial[partial[0] != NULL] = *each;
-        if (!is_suggested(library, prefix, *each) || (best && (*each)->rank < best->rank))
+        if (!is_suggested(library, *each) || (best && (*each)->rank < best->rank))
             continue;
         rival = best && (*each)->rank == best->rank ? *each : NULL;
         best = rival ? best : *each;
@@ -89,26 +77,25 @@ static unsigned detect_interface(const struct target *target, struct library *li
         die("%s: two interfaces share the name %s, and its symbols do not tell which this is; "
             "choose with --api %s or --api %s",
             target->name, partial[0]->calls[OP_MALLOC], partial[1]->name, partial[0]->name);
-    if (*prefix)
+    if (*library->prefix)
         die("%s holds no allocator: it does not export both %smalloc and %sfree", target->name,
-            prefix, prefix);
+            library->prefix, library->prefix);
     die("%s holds no allocator: it does not export both malloc and free, or another known "
         "interface. If its functions have a prefix, name it with --prefix",
         target->name);
 }
 
-static unsigned choose_interface(const struct target *target, struct library *library,
-                                 const char *prefix) {
+static unsigned choose_interface(const struct target *target, struct library *library) {
     if (!target->choices->api)
-        return detect_interface(target, library, prefix);
+        return detect_interface(target, library);
     unsigned named = interface_named(target->choices->api);
     if (!interfaces[named])
         die("unknown API '%s'; 'allocvet list' names them", target->choices->api);
     /* The name of an interface also stands for its later variants, which share its profile. */
     for (unsigned variant = named;
-         interfaces[variant] && !has_call(library, prefix, interfaces[named], OP_MALLOC); variant++)
+         interfaces[variant] && !has_call(library, interfaces[named], OP_MALLOC); variant++)
         if (interfaces[variant]->profile == interfaces[named]->profile &&
-            has_call(library, prefix, interfaces[variant], OP_REALLOC))
+            has_call(library, interfaces[variant], OP_REALLOC))
             return variant;
     return named;
 }
@@ -140,9 +127,9 @@ static void choose_contract(struct target *target) {
 static void bind(struct target *target, struct library *library) {
     const struct choices *choices = target->choices;
     struct binding *binding = &target->subject.binding;
-    const char *prefix = choices->prefix ? choices->prefix : "";
+    const char *prefix = library->prefix = choices->prefix ? choices->prefix : "";
     AUTO_FREE char *libc = libc_path();
-    binding->interface = choose_interface(target, library, prefix);
+    binding->interface = choose_interface(target, library);
     const struct interface *interface = interface_of(binding);
     binding->is_libc = strcmp(libc, target->path) == 0;
     binding->sanitized = library->sanitized;
@@ -183,7 +170,10 @@ static void survey(struct target *target) {
 
 struct target *target_open(const char *name, const struct choices *choices) {
     struct target *target = zeroed(1, sizeof *target);
-    *target = (struct target){name, locate(name), choices};
+    *target = (struct target){name, locate(name), format("%.80s", basename(name)), choices};
+    for (char *at = target->label; *at; at++)
+        if (!isalnum((unsigned char)*at) && (at == target->label || !strchr("._-", *at)))
+            *at = '_';
     struct library library;
     const char *problem = library_read(&library, target->path);
     if (problem)
@@ -197,13 +187,4 @@ struct target *target_open(const char *name, const struct choices *choices) {
     choose_contract(target);
     survey(target);
     return target;
-}
-
-char *target_label(const struct target *target) {
-    const char *slash = strrchr(target->name, '/');
-    char *label = format("%.80s", slash ? slash + 1 : target->name);
-    for (char *at = label; *at; at++)
-        if (!isalnum((unsigned char)*at) && (at == label || !strchr("._-", *at)))
-            *at = '_';
-    return label;
 }
