@@ -60,17 +60,16 @@ def executor_and_fuzzer() -> None:
     modelled = (replay([f"repeat {rounds}", *as_trace(steps), "end"])[0]
                 - replay(["repeat 1", *as_trace(steps), "end"])[0]) * rounds / (rounds - 1)
     floor_rate = len(steps) * rounds / bare
-    row("floor", f"{floor_rate / 1e6:.1f} M calls/s", "")
-    row("executor and model, time over the floor's", f"{modelled / bare:.2f}", "at most 2")
+    row("floor", f"{floor_rate / 1e6:.1f} M calls/s")
+    row("executor and model, time over the floor's", f"{modelled / bare:.2f}")
     rates = []
     for jobs in (1, 2):
         report = allocvet("fuzz", "system", "--max-size", 2048, "--time", 10, "--seed", 1,
                           "-j", jobs)
         assert report
         rates.append(report["fuzz"]["calls"] / report["fuzz"]["seconds"])
-    row("fuzzer, calls a second over the floor's", f"1/{floor_rate / rates[0]:.1f}",
-        "at least 1/20")
-    row("fuzzer, `-j 2` over `-j 1`", f"{rates[1] / rates[0]:.2f}", "at least 1.8")
+    row("fuzzer, calls a second over the floor's", f"1/{floor_rate / rates[0]:.1f}")
+    row("fuzzer, `-j 2` over `-j 1`", f"{rates[1] / rates[0]:.2f}")
 
 
 def scaling() -> None:
@@ -79,10 +78,9 @@ def scaling() -> None:
 
     empty, fewer, more = live_blocks(1), live_blocks(100_000), live_blocks(1_000_000)
     row("time from 100,000 to a million live blocks",
-        f"{(more[0] - empty[0]) / (fewer[0] - empty[0]):.1f}-fold", "at most 12")
+        f"{(more[0] - empty[0]) / (fewer[0] - empty[0]):.1f}-fold")
     glibc_bytes_per_block = 80
-    row("harness bytes a block", round((more[1] - fewer[1]) / 900_000) - glibc_bytes_per_block,
-        "at most 100")
+    row("harness bytes a block", round((more[1] - fewer[1]) / 900_000) - glibc_bytes_per_block)
 
 
 def shrinking() -> None:
@@ -95,11 +93,11 @@ def shrinking() -> None:
     shrunk = measure(ALLOCVET, "shrink", BUILD / "variants/three-calls-apart.so", trace, runs=1)[0]
     newest = max((SCRATCH / "allocvet-out").glob("three-calls-apart*.trace"), key=os.path.getmtime)
     assert newest.read_text().count(" = ") == 3
-    row("shrinking a million calls to three, in replays", f"{shrunk / once:.1f}", "at most 50")
+    row("shrinking a million calls to three, in replays", f"{shrunk / once:.1f}")
 
 
 def run() -> None:
-    row("figure", "measured", "goal")
+    row("figure", "measured")
     executor_and_fuzzer()
     scaling()
     shrinking()
