@@ -104,6 +104,6 @@ static void whole_pages(unsigned unused) {
         release_many(A, 3);
     }
     if (!has(OP_USABLE_SIZE))
-        skip_check("the target has no malloc_usable_size to show the rounding");
+        pass_over(RULE_WHOLE_PAGES, "the target has no malloc_usable_size to show the rounding");
 }
 CHECK(RULE_WHOLE_PAGES, whole_pages, .needs = BIT(OP_PVALLOC));

@@ -1,5 +1,4 @@
-/* How an interface is described, and how one library's symbols are bound to one. The descriptors
- * are in interfaces/. */
+/* How an interface is described, and how one library's symbols are bound to one. */
 #pragma once
 
 #include <limits.h>
@@ -51,7 +50,7 @@ struct interface {
      * checks of its own. Its shared code defines `refusals`, `check_all` and `free_all`. */
     void (*run_call)(const struct op *op);
     void (*verify)(void);
-    const char *const *calls_in_c;
+    const char *calls_in_c[CALL_KINDS];
 };
 
 #define INTERFACE(name) extern const struct interface name;

@@ -12,15 +12,11 @@ static void run_limit(const struct op *op) {
     model.shortage = RULE_EXHAUSTION;
 }
 
-static void end_limit(void) {
+static void run_unlimit(const struct op *op) {
     if (backend.interface->limit)
         backend.interface->limit(UINT64_MAX);
     lift_limit();
     model.shortage = RULE_NONE;
-}
-
-static void run_unlimit(const struct op *op) {
-    end_limit();
 }
 
 /* ASan calls this before it prints a report, for which it needs memory. */
@@ -37,7 +33,7 @@ static void write_limit(struct writer *writer, const struct op *op) {
 }
 
 DEFINE_STATEMENT(LIMIT, "limit", .arg = {ARG_NUMBER}, .traits = ALONE | STARVES, .run = run_limit,
-                 .undo = end_limit, .undo_in_c = "lift_limit();", .write = write_limit,
+                 .undo = run_unlimit, .undo_in_c = "lift_limit();", .write = write_limit,
                  .blames = RULE_EXHAUSTION, .work = SYSTEM_CALL_WORK, .share = 30,
                  .ended_by = OP_UNLIMIT);
 

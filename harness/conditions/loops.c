@@ -16,6 +16,6 @@ DEFINE_STATEMENT(REPEAT, "repeat", .arg = {ARG_ROUNDS}, .traits = HAS_BODY, .run
 
 DEFINE_STATEMENT(EXHAUST, "exhaust", .arg = {ARG_ROUNDS}, .traits = HAS_BODY | UNCERTAIN_FREES,
                  .run = run_loop,
-                 .in_c = "for (size_t round = 0, before = refusals; round "
-                         "< op->arg[0] && refusals == before; round++) {",
+                 .in_c = "for (size_t round = 0, before = refusals; "
+                         "round < op->arg[0] && refusals == before; round++) {",
                  .work = SYSTEM_CALL_WORK);

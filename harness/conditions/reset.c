@@ -24,7 +24,7 @@ void run_reset(const struct op *op) {
     model.evidence->peak_bytes = blocks.peak_bytes;
     FOR_ITEMS (form, op_forms, OP_KINDS)
         if ((*form)->undo)
-            (*form)->undo();
+            (*form)->undo(op);
     self.kind = OP_RESET;
     live_verify_all();
     release_all();

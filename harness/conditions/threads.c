@@ -97,7 +97,7 @@ static void end_thread(int thread, thread_step *last_step) {
     leave();
 }
 
-static void end_all_threads(void) {
+static void end_all_threads(const struct op *reset) {
     for (int thread = 1; thread <= MAX_THREAD; thread++)
         end_thread(thread, NULL);
 }

@@ -130,6 +130,8 @@ static void account_for(struct campaign *campaign, const struct run *run) {
     campaign->section->calls += run->calls;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         campaign->section->exercised[rule] |= run->evidence->exercised[rule];
+    if (run->evidence->cut_short && !campaign->section->cut_short)
+        section_add_cut(campaign->section, "a search for a leak");
     if (run->ending == ENDED_RUNTIME_STARVED)
         avoid_input(campaign, run);
     if (run->ending == ENDED_OVER_MEMORY)

@@ -169,8 +169,7 @@ static void allocate(const struct op *op) {
         uint64_t kept = MIN(old->extent, MIN(old->size, demand.size));
         if (!pattern_is_dense(old->extent))
             pattern_write(old->address, old->seed, tail_of(kept), kept);
-        /* It is released before the call, because another thread may be given this memory before it
-         * returns. */
+        /* Release it first, because another thread may get this memory before the call returns. */
         live_release(old);
     }
     self.activity->calls++;

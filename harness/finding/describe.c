@@ -27,12 +27,12 @@ static char *describe_call(const struct finding *finding) {
 
 /* How reliably it shows, for a race and for whatever did not show every time. */
 static char *describe_rate(const struct finding *finding) {
-    if (finding->reproduced == finding->attempts && !trace_has(&finding->trace, CONCURRENT))
+    bool is_certain =
+        finding->reproduced == finding->attempts && !trace_has(&finding->trace, CONCURRENT);
+    if (is_certain || !finding->attempts)
         return format("%s", "");
     if (finding->reproduced)
         return format(" (reproduces in %u of %u runs)", finding->reproduced, finding->attempts);
-    if (!finding->attempts)
-        return format("%s", "");
     return format(
         " (did not reproduce in %u fresh processes; the trace keeps all %zu statements before it)",
         finding->attempts, finding->trace.count);

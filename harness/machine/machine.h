@@ -57,8 +57,7 @@ unsigned processor_count(void);
 /* Runs `step` in a forked child with no other threads. Each returns -1 on failure. */
 pid_t start_child(thread_step *step);
 int await_child(pid_t child);
-/* The wait status of a child whose step returned, which an allocator's own exit is unlikely to
- * give. */
+/* The wait status of a child whose step returned. An allocator's exit is unlikely to give it. */
 enum { CHILD_FINISHED = 42 << 8 };
 void die_with_parent(void);
 /* Makes this process the parent of whatever its children leave behind. */

@@ -3,8 +3,7 @@
 #include "model/model.h"
 #include "model/pattern.h"
 
-/* No allocator rounds a block up by a TiB. A usable size beyond that is a wrapped or a stray
- * number. */
+/* No allocator rounds a block up by a TiB, so a usable size beyond that is a stray number. */
 #define MOST_SURPLUS ((uint64_t)1 << 40)
 END_OF_SHARED_CODE;
 

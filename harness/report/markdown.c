@@ -3,13 +3,15 @@
 #include "report/report.h"
 
 /* Character references mean the same in every dialect, and start no markup, link or mention. */
-static void write_words(FILE *out, const char *text) {
+static void write_words(FILE *out, const char *before, const char *text, const char *after) {
     AUTO_FREE char *safe = printable(text, false);
+    fputs(before, out);
     for (const char *at = safe; *at; at++)
         if (strchr("\\`*_[]<>&|#!~$@", *at) || (*at == ':' && at[1] != ' '))
             fprintf(out, "&#%d;", *at);
         else
             fputc(*at, out);
+    fputs(after, out);
 }
 
 /* The fence is longer than any run of backticks inside it. */
@@ -29,14 +31,10 @@ static void write_defect(const struct section *section, const struct result *lea
             lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[finding->violation.rule].id);
     AUTO_FREE char *clause =
         format("%s: %s", result_source(section, lead), rules[finding->violation.rule].text);
-    write_words(out, clause);
-    fputs("\n\n", out);
+    write_words(out, "", clause, "\n\n");
     FOR_ITEMS (result, section->results, section->result_count)
-        if (result->defect == lead->defect && !result->repeats) {
-            fputs("- ", out);
-            write_words(out, result->message);
-            fputc('\n', out);
-        }
+        if (result->defect == lead->defect && !result->repeats)
+            write_words(out, "- ", result->message, "\n");
     fputc('\n', out);
     AUTO_FREE char *calls = finding_calls(finding);
     if (calls)
@@ -52,27 +50,19 @@ static void write_defect(const struct section *section, const struct result *lea
 
 static void write_section(const struct section *section, FILE *out) {
     AUTO_FREE char *summary = section_summary(section);
-    fputs("## ", out);
-    write_words(out, summary);
-    fputs("\n\n", out);
-    if (section->cut_short) {
-        write_words(out, section->cut_short);
-        fputs("\n\n", out);
-    }
+    write_words(out, "## ", summary, "\n\n");
+    if (section->cut_short)
+        write_words(out, "", section->cut_short, "\n\n");
     const struct result *lead;
     for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
         write_defect(section, lead, out);
     FOR_ITEMS (result, section->results, section->result_count)
         if (result->verdict == VERDICT_NOTE) {
-            fprintf(out, "- note `%s`: ", rules[result->id].id);
-            write_words(out, result->message);
-            fputc('\n', out);
+            fprintf(out, "- note `%s`", rules[result->id].id);
+            write_words(out, ": ", result->message, "\n");
         }
-    for (size_t i = 0; i < section->stale_count; i++) {
-        fputs("- in the baseline, and did not fail: ", out);
-        write_words(out, section->stale[i]);
-        fputc('\n', out);
-    }
+    for (size_t i = 0; i < section->stale_count; i++)
+        write_words(out, "- in the baseline, and did not fail: ", section->stale[i], "\n");
     fputc('\n', out);
 }
 
@@ -81,11 +71,8 @@ void write_markdown(const struct report *report, FILE *out) {
     for (size_t i = 0; i < report->section_count; i++)
         write_section(&report->sections[i], out);
     fputs("<details><summary>Every rule</summary>\n\n| rule |", out);
-    for (size_t i = 0; i < report->section_count; i++) {
-        fputc(' ', out);
-        write_words(out, report->sections[i].target->name);
-        fputs(" |", out);
-    }
+    for (size_t i = 0; i < report->section_count; i++)
+        write_words(out, " ", report->sections[i].target->name, " |");
     fputs("\n|---|", out);
     for (size_t i = 0; i < report->section_count; i++)
         fputs("---|", out);
@@ -95,9 +82,9 @@ void write_markdown(const struct report *report, FILE *out) {
         fprintf(out, "\n| `%s` |", rules[rule].id);
         for (size_t i = 0; i < report->section_count; i++) {
             const struct result *result = section_result_of(&report->sections[i], rule);
-            fputs(result && result->verdict == VERDICT_FAIL ? " **" : " ", out);
-            write_words(out, section_cell(&report->sections[i], rule, ""));
-            fputs(result && result->verdict == VERDICT_FAIL ? "** |" : " |", out);
+            bool fails = result && result->verdict == VERDICT_FAIL;
+            write_words(out, fails ? " **" : " ", section_cell(&report->sections[i], rule, ""),
+                        fails ? "** |" : " |");
         }
     }
     fputs("\n\n</details>\n", out);

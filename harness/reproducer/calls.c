@@ -1,4 +1,5 @@
-#include "reproducer/calls.h"
+/* One call of a trace as C, and for the call at fault, what the model expected of it. */
+#include "reproducer/statements.h"
 
 #include "base/util.h"
 #include "model/demand.h"
@@ -28,7 +29,7 @@ static char *expectation_of(const struct writer *writer, const struct op *op,
         replace_all(&text, (*term)[0], (*term)[1]);
     /* Alternatives that cannot apply to this call are dropped. */
     for (char *at, *end; (at = strstr(text, " || (0 && ")) && (end = strchr(at, ')'));)
-        memmove(at, end + 1, strlen(end));
+        memmove(at, end + 1, strlen(end + 1) + 1);
     return text;
 }
 

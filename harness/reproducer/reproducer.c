@@ -28,7 +28,8 @@ static uint64_t *room_of_names(const struct trace *trace) {
     uint64_t *room = zeroed(highest + 1, sizeof *room);
     struct shape shape;
     shape_start(&shape);
-    FOR_ITEMS (op, trace->ops, trace->count) {
+    for (size_t i = 0; i < trace->count; i++) {
+        const struct op *op = &trace->ops[i];
         if (op->to != op->from)
             room[op->to] += shape.scopes[shape.depth].times;
         shape_add(&shape, op);

@@ -1,7 +1,6 @@
 #include "reproducer/statements.h"
 
 #include "base/util.h"
-#include "reproducer/calls.h"
 
 void write_statements(struct writer *writer, const struct op *op, const struct op *limit) {
     for (; op < limit && op->kind != OP_END; op = op_skip(op)) {

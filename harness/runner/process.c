@@ -49,8 +49,7 @@ struct environment {
     size_t count;
 };
 
-/* Sets a variable, or with a null value removes it. With a separator, the user's own value is kept
- * after the new one. */
+/* Sets or removes a variable. With a separator, the user's own value follows the new one. */
 static void put(struct environment *environment, const char *name, const char *value,
                 const char *separator) {
     size_t length = strlen(name), kept = 0;

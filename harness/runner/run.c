@@ -27,8 +27,7 @@ static void *map_file(int fd) {
     return memory;
 }
 
-static struct run *run_with_journal(struct target *target, enum mode mode, int fd,
-                                    size_t capacity) {
+static struct run *run_on(struct target *target, enum mode mode, int fd, size_t capacity) {
     struct run *run = zeroed(1, sizeof *run);
     run->target = target;
     run->mailbox_fd = shared_file_create(sizeof *run->mailbox);
@@ -42,12 +41,11 @@ static struct run *run_with_journal(struct target *target, enum mode mode, int f
 }
 
 struct run *run_new(struct target *target, enum mode mode) {
-    return run_with_journal(target, mode, shared_file_create(JOURNAL_OPS * sizeof(struct op)),
-                            JOURNAL_OPS);
+    return run_on(target, mode, shared_file_create(JOURNAL_OPS * sizeof(struct op)), JOURNAL_OPS);
 }
 
 struct run *run_of_file(struct target *target, int fd, size_t count) {
-    struct run *run = run_with_journal(target, MODE_REPLAY, fd, count);
+    struct run *run = run_on(target, MODE_REPLAY, fd, count);
     run->mailbox->journal_length = count;
     return run;
 }
@@ -182,8 +180,7 @@ static enum ending look(struct watch *watch) {
     /* A call that is filling a large block is at work, however slowly the system supplies pages. */
     if (resident > watch->most_resident)
         elapsed = 0;
-    /* The peak is measured anew for each call, because an earlier, higher one would hide this
-     * growth. */
+    /* Each call gets a peak of its own, because an earlier, higher one would hide this growth. */
     watch->most_resident = watch->all_still > 0 ? MAX(watch->most_resident, resident) : resident;
     bool reporting = run->mailbox->request.subject.binding.sanitized &&
                      (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));

@@ -52,8 +52,6 @@ void run_execute(struct run *run, const struct run_options *options);
 _Noreturn void run_in_foreground(struct run *run, const char *environment);
 void run_free(struct run *run);
 
-/* outcome.c */
-void run_collect(struct run *run);
 /* Turns what the worker left behind into findings. */
 void run_collect(struct run *run);
 /* Why the worker ended as it did. */

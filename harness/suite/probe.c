@@ -8,7 +8,7 @@
 static enum rule_id rule;
 static jmp_buf done;
 
-static void *call(enum op_kind kind, void *block, uint64_t first, uint64_t second) {
+void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second) {
     struct outcome last = {0};
     if (!(backend.functions & BIT(kind)))
         probe_skip("the target has no %s", op_forms[kind]->keyword);
@@ -17,22 +17,6 @@ static void *call(enum op_kind kind, void *block, uint64_t first, uint64_t secon
     backend_call(kind, block, (uint64_t[]){first, second}, &last);
     self.activity->served += last.block != NULL;
     return last.block;
-}
-
-void *malloc_(size_t size) {
-    return call(OP_MALLOC, NULL, size, 0);
-}
-
-void *calloc_(size_t count, size_t size) {
-    return call(OP_CALLOC, NULL, count, size);
-}
-
-void *realloc_(void *block, size_t size) {
-    return call(OP_REALLOC, block, size, 0);
-}
-
-void free_(void *block) {
-    call(OP_FREE, block, 0, 0);
 }
 
 void calling(const char *name) {

@@ -7,10 +7,11 @@
 #include "suite/check.h"
 
 /* The target's general calls, whatever its interface names them. */
-void *malloc_(size_t size);
-void *calloc_(size_t count, size_t size);
-void *realloc_(void *block, size_t size);
-void free_(void *block);
+void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second);
+#define malloc_(...) probe_call(OP_MALLOC, NULL, (__VA_ARGS__), 0)
+#define calloc_(count, size) probe_call(OP_CALLOC, NULL, count, size)
+#define realloc_(block, size) probe_call(OP_REALLOC, block, size, 0)
+#define free_(block) probe_call(OP_FREE, block, 0, 0)
 
 /* Names the function that a finding from here on is about. */
 void calling(const char *name);

@@ -94,10 +94,6 @@ uint64_t roll(uint64_t bound) {
     return random_below(&random_state, bound);
 }
 
-void skip_check(const char *reason) {
-    give_up("%s", reason);
-}
-
 void script_run(struct mailbox *shared) {
     const struct check_settings *settings = &shared->request.check;
     const struct check *check = check_named(settings->rule, settings->name);

@@ -2,6 +2,7 @@
  * runs as soon as it is complete. The model does the judging. */
 #pragma once
 
+#include "model/model.h"
 #include "protocol/mailbox.h"
 #include "suite/check.h"
 
@@ -33,8 +34,6 @@ const struct survey *survey(void);
 /* 1 by default, and more under --deep. */
 uint64_t effort(void);
 uint64_t roll(uint64_t bound);
-/* Ends the check as not exercised. */
-_Noreturn void skip_check(const char *reason);
 
 /* Runs the part of a check that the mailbox asks for, to the end of its trace. For the worker. */
 void script_run(struct mailbox *mailbox);

@@ -3,7 +3,6 @@
 #include <ctype.h>
 
 #include "base/util.h"
-#include "trace/readers.h"
 
 static enum file_format format_of(const char *line) {
     const char *caller_end = strchr(line, ']');

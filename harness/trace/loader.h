@@ -43,3 +43,8 @@ void log_freed(struct loader *loader, uint64_t key, const char *caller);
 /* Tallies the blocks that the log never freed. */
 void log_ended(struct loader *loader);
 void loader_free(struct loader *loader);
+
+/* A reader for each format. On false, `loader->lines.error` says what is wrong. */
+bool read_trace(struct loader *loader);
+bool read_mtrace(struct loader *loader);
+bool read_rep(struct loader *loader);

@@ -80,15 +80,14 @@ enum op_trait {
 
 /* No processor gives a process this much address space. */
 #define IMPOSSIBLE_SIZE BIT(56)
-
 /* Any useful allocator serves a page while memory is plentiful. */
 #define SMALL_REQUEST (4 * KIB)
 
 /* Work is counted in small calls. These are the rates for everything else. */
 enum { BYTES_PER_WORK = 256, SYSTEM_CALL_WORK = 1000 };
 
-/* All that any layer knows of one kind of operation. */
 struct writer;
+/* All that any layer knows of one kind of operation. */
 struct op_form {
     const char *keyword;
     /* Whether it gives a name a block, and whether it takes a name before its operands. */
@@ -105,7 +104,7 @@ struct op_form {
      * when a worker starts, and `undo` at every reset. */
     void (*run)(const struct op *op);
     bool (*prepare)(void);
-    void (*undo)(void);
+    void (*undo)(const struct op *reset);
     /* The reproducer's part: a line of C in which op->arg[0] stands for its value, or a function
      * that writes more. A line that opens a brace is followed by the body. */
     const char *in_c, *prepare_in_c, *undo_in_c;

@@ -1,7 +1,7 @@
 /* The reader of glibc's mtrace logs. */
 #include <strings.h>
 
-#include "trace/readers.h"
+#include "trace/loader.h"
 
 struct event {
     char kind;

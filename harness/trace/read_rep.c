@@ -1,5 +1,5 @@
 /* The reader of CS:APP malloc-lab .rep files. */
-#include "trace/readers.h"
+#include "trace/loader.h"
 
 enum { HEADER_IDS = 1, HEADER_OPERATIONS = 2, HEADER_LINES = 4 };
 

@@ -2,7 +2,7 @@
 #include <ctype.h>
 #include <strings.h>
 
-#include "trace/readers.h"
+#include "trace/loader.h"
 #include "trace/shape.h"
 
 enum { MAX_WORDS = 12 };

@@ -153,8 +153,7 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
                 return true;
         return false;
     }
-    /* The count of an `exhaust` stays, because another process may need more rounds to fill its
-     * heap. */
+    /* The count of an `exhaust` stays, as another process may need more rounds to fill its heap. */
     bool counts_rounds = op.kind == OP_REPEAT && !shrinker->keep_rounds;
     if (operand != ARG_SIZE && operand != ARG_COUNT && operand != ARG_ALIGNMENT && !counts_rounds)
         return false;

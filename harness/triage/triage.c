@@ -11,8 +11,7 @@ enum { TRIES = 4, TRIES_OF_A_RACE = 20, MEASURED = 6, MEASURED_OF_A_RACE = 10 };
 /* A shrunk trace that showed the finding only by luck is shrunk again, and then each step has to
  * show it this many times running. */
 enum { RUNS_AGAINST_LUCK = 8 };
-/* Seconds that a call gets during shrinking, as waiting out every hang would leave no time for
- * that. */
+/* Seconds that a call gets during shrinking, where waiting out every hang would take too long. */
 #define PATIENCE 2
 #define PATIENCE_WITH_A_HANG 0.2
 
@@ -25,8 +24,7 @@ struct trial {
     bool accepts_any_fatal, no_surplus, full_report;
     /* Keep the free at fault in the trace: among the frees at its end it would not stand out. */
     bool stays_in_trace;
-    /* Keep the loop that makes the threads overlap: without it a race depends on their start-up
-     * times. */
+    /* Keep the loop that makes the threads overlap, or a race depends on their start-up times. */
     bool stays_paced;
     double deadline;
 };
@@ -246,8 +244,7 @@ void triage(struct target *target, struct finding *finding, double seconds) {
         trial.wanted = (struct finding){.violation = result.violation, .ending = result.ending};
         result.reproduced = 1;
         result.attempts = failed + 1;
-        /* That run waited only briefly. With the full time-out the call returned, so it was just
-         * slow. */
+        /* That run waited only briefly. With the full time-out the call returned, so it is slow. */
         if (result.ending == ENDED_HUNG && !shrinker.keep_rounds)
             result.verdict = VERDICT_NOTE;
     }

@@ -1,5 +1,4 @@
-/* Learns what a target is like. Nothing here is judged: a fault that cuts the survey short is for
- * the checks to find. */
+/* Learns what a target is like. A fault that cuts this short is left for the checks to find. */
 #include "executor/executor.h"
 #include "worker/worker.h"
 

@@ -84,12 +84,10 @@ static void *get_chunk(long wanted) {
 }
 
 static struct chunk *chunk_holding(const void *address, uint64_t size) {
-    struct chunk *chunk = chunks + chunk_count;
-    while (chunk-- > chunks)
-        if ((uintptr_t)chunk->start <= (uintptr_t)address)
-            return chunk->live && (uintptr_t)address + size <= (uintptr_t)chunk->start + chunk->size
-                       ? chunk
-                       : NULL;
+    uintptr_t at = (uintptr_t)address;
+    for (struct chunk *chunk = chunks + chunk_count; chunk-- > chunks;)
+        if ((uintptr_t)chunk->start <= at)
+            return chunk->live && at + size <= (uintptr_t)chunk->start + chunk->size ? chunk : NULL;
     return NULL;
 }
 
@@ -116,11 +114,9 @@ static void put_chunk_for(void *argument, void *chunk) {
 
 static void check_object(const struct object *object) {
     uint64_t wrong = pattern_compare(object->start, object->seed, 0, object->size);
-    exercise(RULE_CONTENTS);
-    if (wrong != INTACT)
-        report_fatal(RULE_CONTENTS,
-                     "byte %" PRIu64 " of a live block of %" PRIu64 " bytes has changed", wrong,
-                     object->size);
+    REQUIRE_OR_STOP(RULE_CONTENTS, wrong == INTACT,
+                    "byte %" PRIu64 " of a live block of %" PRIu64 " bytes has changed", wrong,
+                    object->size);
 }
 
 static void check_all(void) {
@@ -130,10 +126,9 @@ static void check_all(void) {
 
 static void check_growing(bool contents_too) {
     uint64_t size = obstack_object_size(&tested);
-    exercise(RULE_OB_CHUNKS);
-    if (!chunk_holding(obstack_base(&tested), size + (uint64_t)obstack_room(&tested)))
-        report_fatal(RULE_OB_CHUNKS,
-                     "the growing object and its room lie outside every live chunk");
+    uint64_t room = (uint64_t)obstack_room(&tested);
+    REQUIRE_OR_STOP(RULE_OB_CHUNKS, chunk_holding(obstack_base(&tested), size + room),
+                    "the growing object and its room lie outside every live chunk");
     if (size != growing->size)
         report_fatal(RULE_OB_GROWTH, "expected an object of %" PRIu64 " bytes, but it has %" PRIu64,
                      growing->size, size);
@@ -155,9 +150,8 @@ static void end_obstack(void) {
     forget_from(objects);
     obstack_free(&tested, NULL);
     begun = false;
-    exercise(RULE_OB_FREE);
-    if (chunk_bytes)
-        report_fatal(RULE_OB_FREE, "freeing NULL left %" PRIu64 " bytes of chunks", chunk_bytes);
+    REQUIRE_OR_STOP(RULE_OB_FREE, !chunk_bytes, "freeing NULL left %" PRIu64 " bytes of chunks",
+                    chunk_bytes);
 }
 
 static void free_all(void) {
@@ -339,7 +333,7 @@ END_OF_SHARED_CODE;
     X(OP_OBSTACK_MASK, set_alignment(op->arg[0])) \
     X(OP_OBSTACK_CHUNK_SIZE, set_chunk_size(op->arg[0]))
 #define AS_CODE(kind_, ...) if (op->kind == (kind_)) { __VA_ARGS__; }
-#define AS_TEXT(kind, ...) [kind] = "CHECKED(" #__VA_ARGS__ ");",
+#define AS_TEXT(kind, ...) [kind] = ("CHECKED(" #__VA_ARGS__ ");"),
 // clang-format on
 
 static void count_blocks(void) {
@@ -392,5 +386,4 @@ DEFINE_INTERFACE(obstack, "obstack", "glibc's obstacks", &obstack_profile,
                  .rank = -1, .size_bits = 31, .source = __FILE__, .start = start_obstack,
                  .start_in_c = "start_obstack();", .reset = reset, .limit = limit_chunks,
                  .limit_in_c = "limit_chunks(op->arg[0]);", .run_call = run_obstack_call,
-                 .verify = check_all,
-                 .calls_in_c = (const char *const[CALL_KINDS]){EACH_CALL(AS_TEXT)});
+                 .verify = check_all, .calls_in_c = {EACH_CALL(AS_TEXT)});

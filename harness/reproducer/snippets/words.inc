@@ -3,6 +3,7 @@
 #define EXPECT(holds) ((holds) ? (void)0 : (fprintf(stderr, "line %d: expected %s\n", __LINE__, #holds), _exit(1)))
 #define report_fatal(rule, ...) (fprintf(stderr, __VA_ARGS__), fputc('\n', stderr), _exit(1))
 #define REQUIRE(rule, holds, ...) ((holds) ? (void)0 : report_fatal(rule, __VA_ARGS__))
+#define REQUIRE_OR_STOP REQUIRE
 #define exercise(rule) ((void)0)
 #define enter(phase, rule) ((void)0)
 #define ON_THE_WAY(kind, call) call
