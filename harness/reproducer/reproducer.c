@@ -23,13 +23,12 @@ SHARE_FILE(HARNESS_DIR "/model/pattern.h");
 /* For each name, the most blocks that it can hold; entry 0 is the highest name. */
 static uint64_t *room_of_names(const struct trace *trace) {
     uint32_t highest = 1;
-    for (size_t i = 0; i < trace->count; i++)
-        highest = MAX(highest, MAX(trace->ops[i].to, trace->ops[i].from));
+    FOR_ITEMS (op, trace->ops, trace->count)
+        highest = MAX(highest, MAX(op->to, op->from));
     uint64_t *room = zeroed(highest + 1, sizeof *room);
     struct shape shape;
     shape_start(&shape);
-    for (size_t i = 0; i < trace->count; i++) {
-        const struct op *op = &trace->ops[i];
+    FOR_ITEMS (op, trace->ops, trace->count) {
         if (op->to != op->from)
             room[op->to] += shape.scopes[shape.depth].times;
         shape_add(&shape, op);
@@ -154,8 +153,8 @@ static struct code code_for(const struct writer *writer, const struct check *pro
 char *reproducer_text(const struct subject *subject, const char *path,
                       const struct finding *finding, const char *file_name) {
     const struct op *culprit = finding_culprit(finding);
-    const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
     uint64_t *room = room_of_names(&finding->trace);
+    const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
     struct writer writer = {subject, interface_of(&subject->binding), finding, .depth = 1};
     writer.tracked = !probe && (writer.interface->run_call || needs_tracking(finding, room));
     AUTO_FREE char *steps = NULL, *body = NULL, *variables = NULL, *entry = NULL;
