@@ -158,7 +158,8 @@ static void keep_after_refusal(const struct op *op, const struct demand *demand,
 
 static void allocate(const struct op *op) {
     struct block *old = op->from ? name_take(op->from, op->oldest) : NULL;
-    struct demand demand = demand_of(op, old, backend.interface, backend.alignment);
+    struct demand demand;
+    work_out_demand(&demand, op, old, backend.interface, backend.alignment);
     if (!may_allocate(op, &demand)) {
         if (old)
             name_put(op->from, old);

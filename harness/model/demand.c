@@ -26,27 +26,26 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
     }
 }
 
-struct demand demand_of(const struct op *op, bool has_block, const struct interface *interface,
-                        uint64_t stated_alignment) {
-    struct demand demand = {.size = op_size(op)};
+void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
+                     const struct interface *interface, uint64_t stated_alignment) {
+    *demand = (struct demand){.size = op_size(op)};
     bool counted = op_forms[op->kind]->arg[0] == ARG_COUNT;
     bool resizes_null = op_resizes(op->kind) && !has_block;
-    demand_alignment(&demand, op, stated_alignment);
-    demand.impossible = demand.size >= IMPOSSIBLE_SIZE;
-    demand.may_be_temporary = !demand.impossible;
-    demand.is_empty = !demand.size;
+    demand_alignment(demand, op, stated_alignment);
+    demand->impossible = demand->size >= IMPOSSIBLE_SIZE;
+    demand->may_be_temporary = !demand->impossible;
+    demand->is_empty = !demand->size;
     uint64_t product;
-    if (!demand.at_risk && interface->checked_error)
-        demand.is_checked_error = (demand.at_risk = interface->checked_error(op, has_block));
-    if (demand.at_risk)
-        return demand;
-    if (demand.impossible)
-        demand.at_risk = counted && __builtin_mul_overflow(op->arg[0], op->arg[1], &product)
-                             ? RULE_PRODUCT
-                             : RULE_IMPOSSIBLE;
-    else if (!demand.size)
-        demand.at_risk = has_block ? RULE_REALLOC_ZERO : RULE_ZERO;
+    if (!demand->at_risk && interface->checked_error)
+        demand->is_checked_error = (demand->at_risk = interface->checked_error(op, has_block));
+    if (demand->at_risk)
+        return;
+    if (demand->impossible)
+        demand->at_risk = counted && __builtin_mul_overflow(op->arg[0], op->arg[1], &product)
+                              ? RULE_PRODUCT
+                              : RULE_IMPOSSIBLE;
+    else if (!demand->size)
+        demand->at_risk = has_block ? RULE_REALLOC_ZERO : RULE_ZERO;
     else if (resizes_null)
-        demand.at_risk = RULE_REALLOC_NULL;
-    return demand;
+        demand->at_risk = RULE_REALLOC_NULL;
 }

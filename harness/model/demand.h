@@ -22,5 +22,5 @@ struct demand {
 };
 
 /* `stated_alignment` is what the target promises for every block, or 0. */
-struct demand demand_of(const struct op *op, bool has_block, const struct interface *interface,
-                        uint64_t stated_alignment);
+void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
+                     const struct interface *interface, uint64_t stated_alignment);

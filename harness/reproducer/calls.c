@@ -122,7 +122,8 @@ void write_call(struct writer *writer, const struct op *op) {
             write_form(writer, writer->interface->calls_in_c[op->kind], op);
         return;
     }
-    struct demand demand = demand_of(op, op->from, writer->interface, survey->stated_alignment);
+    struct demand demand;
+    work_out_demand(&demand, op, op->from, writer->interface, survey->stated_alignment);
     AUTO_FREE char *expected = op == finding_culprit(writer->finding)
                                    ? expectation_of(writer, op, &demand)
                                    : format("%s", "");

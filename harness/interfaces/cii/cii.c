@@ -33,7 +33,9 @@ static bool lower_case;
 static void *call_catching(void *function, int words, long first, long second) {
     typedef const char *text;
     void *volatile result = NULL;
-    frame = (struct frame){*frame_stack};
+    /* Clearing the whole frame would cost as much as the call. */
+    frame.upper.exception = frame.lower.exception = frame.file = NULL;
+    frame.previous = *frame_stack;
     *frame_stack = &frame;
     if (setjmp(frame.environment) == 0) {
         if (lower_case && words == 1)
