@@ -14,7 +14,8 @@ static void trim_result(unsigned unused) {
     for (int i = 128; i-- > 0;)
         free_(blocks[i]);
     long before = resident_bytes();
-    int result = trim(0), released = resident_bytes() < before - (4 << 20);
+    /* A quarter of the 8 MiB is enough, since a cache or a quarantine may keep the rest. */
+    int result = trim(0), released = resident_bytes() < before - (2 << 20);
     EXPECT(result == 0 || result == 1, "expected 0 or 1, but it returned %d", result);
     EXPECT(result || !released, "it gave memory back, and returned 0");
     if (!released)
