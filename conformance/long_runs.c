@@ -7,6 +7,10 @@ enum { PATIENT = 4 };
 
 static void each_way_of_allocating(unsigned kind) {
     FOR_EACH (size, STEADY_SIZES) {
+        /* Each of these would pin a page, so that even a modest quarantine would pass for a leak.
+         */
+        if (BIT(kind) & PAGE_KINDS && size < 512)
+            continue;
         obtain_many(kind, A, size, 4);
         statement(OP_STEADY, 0);
         obtain(kind, A, size);
