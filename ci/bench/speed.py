@@ -2,6 +2,7 @@
 
 import os
 import random
+import statistics
 import subprocess
 import time
 from pathlib import Path
@@ -54,6 +55,17 @@ def floor(steps: Steps, rounds: int) -> tuple[float, int]:
     return measure(BUILD / "objects/tests/floor", rounds, stdin=listing)
 
 
+def fuzzer_rate(jobs: int) -> float:
+    """Calls a second. One seed can run ten times as fast as another, so take the median of many."""
+    rates: list[float] = []
+    for seed in range(1, 16):
+        report = allocvet("fuzz", "system", "--max-size", 2048, "--time", 10, "--seed", seed,
+                          "-j", jobs)
+        assert report
+        rates.append(report["fuzz"]["calls"] / report["fuzz"]["seconds"])
+    return statistics.median(rates)
+
+
 def executor_and_fuzzer() -> None:
     steps, rounds = churn(50_000), 200
     bare = floor(steps, rounds)[0] - floor(steps, 0)[0]
@@ -62,12 +74,7 @@ def executor_and_fuzzer() -> None:
     floor_rate = len(steps) * rounds / bare
     row("floor", f"{floor_rate / 1e6:.1f} M calls/s")
     row("executor and model, time over the floor's", f"{modelled / bare:.2f}")
-    rates = []
-    for jobs in (1, 2):
-        report = allocvet("fuzz", "system", "--max-size", 2048, "--time", 10, "--seed", 1,
-                          "-j", jobs)
-        assert report
-        rates.append(report["fuzz"]["calls"] / report["fuzz"]["seconds"])
+    rates = [fuzzer_rate(jobs) for jobs in (1, 2)]
     row("fuzzer, calls a second over the floor's", f"1/{floor_rate / rates[0]:.1f}")
     row("fuzzer, `-j 2` over `-j 1`", f"{rates[1] / rates[0]:.2f}")
 
