@@ -32,6 +32,7 @@ set(ALLOCVET_SUPPORT ${PROJECT_BINARY_DIR}/lib/allocvet)
 file(MAKE_DIRECTORY ${ALLOCVET_SUPPORT})
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/include ${PROJECT_BINARY_DIR}/include SYMBOLIC)
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/corpus/seeds ${ALLOCVET_SUPPORT}/seeds SYMBOLIC)
+configure_file(packaging/streams.c ${ALLOCVET_SUPPORT}/streams.c COPYONLY)
 
 add_subdirectory(harness ${PROJECT_BINARY_DIR}/objects/harness)
 add_subdirectory(conformance ${PROJECT_BINARY_DIR}/objects/conformance)

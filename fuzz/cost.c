@@ -3,7 +3,7 @@
 
 static uint64_t cost_of_call(const struct op *op) {
     uint64_t size = op_size(op);
-    if (request->fuzz.max_size && size > request->fuzz.max_size)
+    if (request->subject.binding.max_size && size > request->subject.binding.max_size)
         return UNFIT;
     /* Impossible sizes are refused at once, and large blocks are only probed. */
     return size >= BEYOND_ADDRESS_SPACE                 ? 2

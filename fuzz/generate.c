@@ -56,7 +56,7 @@ static uint64_t any_size(const struct trace *context) {
 }
 
 static uint64_t generate_size(const struct trace *context) {
-    uint64_t size = any_size(context), most = request->fuzz.max_size;
+    uint64_t size = any_size(context), most = request->subject.binding.max_size;
     return most && size > most ? 1 + pick(most) : size;
 }
 
@@ -72,9 +72,9 @@ uint64_t generate_operand(const struct trace *context, enum op_kind kind, int in
     case ARG_SIZE:
         return generate_size(context);
     case ARG_COUNT:
-        return pick(3) || request->fuzz.max_size ? 1
-               : pick(4)                         ? up_to_power(5)
-                                                 : generate_size(context);
+        return pick(3) || request->subject.binding.max_size ? 1
+               : pick(4)                                    ? up_to_power(5)
+                                                            : generate_size(context);
     case ARG_ALIGNMENT:
         return pick(16) ? BIT(pick(8) ? 3 + pick(10) : pick(pick(8) ? 22 : 64))
                         : pick(pick(2) ? 8 : 100);
@@ -126,10 +126,11 @@ struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t n
     if (kind == OP_MALLOPT)
         op.arg[1] = generate_setting(op.arg[0]);
     if (op_forms[kind]->arg[0] == ARG_ALIGNMENT && pick(6) == 0 &&
-        (!request->fuzz.max_size || op.arg[0] <= request->fuzz.max_size))
+        (!request->subject.binding.max_size || op.arg[0] <= request->subject.binding.max_size))
         op.arg[1] = op.arg[0];
     /* A product that wraps to a small number. */
-    if (op_forms[kind]->arg[0] == ARG_COUNT && pick(16) == 0 && !request->fuzz.max_size) {
+    if (op_forms[kind]->arg[0] == ARG_COUNT && pick(16) == 0 &&
+        !request->subject.binding.max_size) {
         op.arg[1] = 1 + up_to_power(48);
         op.arg[0] = UINT64_MAX / op.arg[1] + 1 + (pick(2) ? pick(4) : up_to_power(40));
     }

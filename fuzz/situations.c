@@ -117,8 +117,8 @@ static struct episode episode_for(const struct trace *trace, uint64_t size) {
     struct episode episode = {
         .birth = generate_op(trace, pick(2) ? OP_MALLOC : generate_kind(ALLOCATING & ~RESIZING),
                              NO_NAME)};
-    uint64_t most =
-        request->fuzz.max_size ? request->fuzz.max_size : MAX(request->subject.survey.capacity, 1);
+    uint64_t most = request->subject.binding.max_size ? request->subject.binding.max_size
+                                                      : MAX(request->subject.survey.capacity, 1);
     episode.birth = op_request(episode.birth.kind, episode.birth.to,
                                size > most ? 1 + pick(most) : size, BIT(4 + pick(6)));
     trace_add(&episode.ops, episode.birth);

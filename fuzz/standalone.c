@@ -66,6 +66,6 @@ struct mailbox *fuzz_attach(const char *program) {
     worker_start(mailbox, pages_reserve(JOURNAL_OPS * sizeof(struct op)));
     if (!(backend.functions & BIT(OP_MALLOC)) || !(backend.functions & BIT(OP_FREE)))
         die("%s holds no allocator of the %s API", binding->path, ALLOCVET_API);
-    survey_target(&subject->survey);
+    survey_target(&subject->survey, &(struct survey_settings){0});
     return mailbox;
 }

@@ -24,12 +24,15 @@ find_path(JANSSON_INCLUDE jansson.h REQUIRED)
 find_library(JANSSON_LIBRARY jansson REQUIRED)
 find_path(ELF_INCLUDE gelf.h REQUIRED)
 find_library(ELF_LIBRARY elf REQUIRED)
+find_path(DW_INCLUDE elfutils/libdwfl.h REQUIRED)
+find_library(DW_LIBRARY dw REQUIRED)
 allocvet_layer(allocvet-tools finding/*.c runner/*.c triage/*.c reproducer/reproducer.c
                reproducer/binding.c reproducer/code.c report/*.c record/transcribe.c
                record/record.c engine/*.c)
-target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE})
+target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE} ${DW_INCLUDE})
 target_compile_definitions(allocvet-tools PUBLIC ALLOCVET_VERSION="${PROJECT_VERSION}")
-target_link_libraries(allocvet-tools PUBLIC allocvet-core ${JANSSON_LIBRARY} ${ELF_LIBRARY})
+target_link_libraries(allocvet-tools PUBLIC allocvet-core ${JANSSON_LIBRARY} ${ELF_LIBRARY}
+                      ${DW_LIBRARY})
 file(GLOB embedded CONFIGURE_DEPENDS reproducer/snippets/* report/page.css suite/probe_tools.h)
 set_source_files_properties(reproducer/reproducer.c report/html.c PROPERTIES OBJECT_DEPENDS "${embedded}")
 

@@ -80,10 +80,14 @@ const char *backend_load(const struct binding *binding) {
             return reason;
         }
     }
-    /* A function without parameters ignores the size, so one call serves both kinds. */
-    void (*init)(size_t) = lookup(binding->init.name, binding->init.version);
-    if (init)
-        init(binding->heap_size);
+    FOR_ITEMS (symbol, binding->inits, binding->init_count) {
+        /* A function without parameters ignores the size, so one call serves both kinds. */
+        void (*init)(size_t) = lookup(symbol->name, symbol->version);
+        backend.initialising = symbol->name;
+        if (init)
+            init(binding->heap_size);
+    }
+    backend.initialising = NULL;
     backend.threads = backend.interface->threads;
     const char *problem = backend.interface->start ? backend.interface->start() : NULL;
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)

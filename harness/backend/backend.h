@@ -15,10 +15,16 @@ extern struct backend {
     /* Set where the target states these itself. */
     uint64_t alignment, capacity;
     bool threads;
+    /* The init function that is running, or NULL. */
+    const char *initialising;
 } backend;
 
 /* Set during reallocarray, because libc's passes its work to the process's own realloc. */
 extern _Thread_local bool in_reallocarray;
+
+static inline uint64_t largest_allowed(void) {
+    return backend.binding->max_size ? backend.binding->max_size : UINT64_MAX;
+}
 
 /* Returns NULL, or why the target cannot be used. */
 const char *backend_load(const struct binding *binding);

@@ -47,9 +47,10 @@ void binding_resolve(struct binding *binding, const char *prefix,
             snprintf(name, sizeof name, "%s%s", prefix, interface_call_name(interface, kind));
             lookup(context, name, &binding->calls[kind]);
         }
-    if (interface->init && !binding->init.name[0]) {
-        snprintf(name, sizeof name, "%s%s", prefix, interface->init);
-        lookup(context, name, &binding->init);
+    bool has_inits = binding->init_count;
+    FOR_ITEMS (init, interface->inits, has_inits ? 0 : COUNT(interface->inits)) {
+        snprintf(name, sizeof name, "%s%s", prefix, *init ? *init : "");
+        binding->init_count += *init && lookup(context, name, &binding->inits[binding->init_count]);
     }
     binding->size_bits = interface->size_bits
                              ? interface->size_bits

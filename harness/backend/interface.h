@@ -25,8 +25,10 @@ struct interface {
     unsigned size_bits;
     /* A resize to no bytes is an ordinary request, so NULL leaves the block live. */
     bool zero_resize_keeps_block;
-    /* The usual name of a function that sets up the heap and may take its size. */
-    const char *init;
+    /* The usual names of the functions that set up the heap, in order. Each may take its size. */
+    const char *inits[2];
+    /* A flag without which its sources give their calls the C library's names. */
+    const char *naming_flag;
     /* Where it has several heaps with the same calls: what their names start with, ending in NULL.
      * `calls` names those of the first, which is the only one that threads may use. */
     const char *const *domains;
@@ -40,6 +42,9 @@ struct interface {
     void (*select_domain)(unsigned domain);
     void (*reset)(void);
     void (*limit)(uint64_t slack);
+    /* The size of the whole heap now, or UINT64_MAX if it does not tell. */
+    uint64_t (*heap_bytes)(void);
+    const char *heap_bytes_in_c;
 
     /* For rules of its own: one that makes a call's arguments a checked error, or RULE_NONE; and
      * the judgement of each result, where `demand` is NULL after a free. */
@@ -58,12 +63,13 @@ struct interface {
 /* It ends in NULL. */
 extern const struct interface *const interfaces[];
 
-enum { SYMBOL_SIZE = 128 };
+enum { SYMBOL_SIZE = 128, MOST_INITS = 8 };
 
 struct symbol {
     char name[SYMBOL_SIZE];
     /* Set only where dlsym would not find the symbol without it. */
     char version[32];
+    bool is_function;
 };
 
 /* Everything a worker needs in order to load a target. Plain data, as it crosses processes. */
@@ -75,8 +81,12 @@ struct binding {
     bool interposed;
     bool is_libc, sanitized, single_threaded;
     unsigned size_bits;
-    uint64_t heap_size;
-    struct symbol calls[CALL_KINDS], init;
+    /* It is the instrumented build of sources whose plain build is tested as well. */
+    bool is_second_build;
+    /* The argument of the init functions; and the largest size to ask for, or 0. */
+    uint64_t heap_size, max_size;
+    struct symbol calls[CALL_KINDS], inits[MOST_INITS];
+    unsigned init_count;
 };
 
 static inline const struct interface *interface_of(const struct binding *binding) {
@@ -90,7 +100,8 @@ const char *interface_call_name(const struct interface *interface, enum op_kind 
 /* What a report calls the function behind a statement. */
 void binding_call_name(const struct binding *binding, enum op_kind kind, unsigned domain,
                        char name[SYMBOL_SIZE]);
-/* Fills in the symbols of the calls, as far as `lookup` knows them. */
+/* Fills in the symbols of the calls, as far as `lookup` knows them, and the usual init functions
+ * unless it has some. */
 void binding_resolve(struct binding *binding, const char *prefix,
                      bool (*lookup)(void *context, const char *name, struct symbol *symbol),
                      void *context);

@@ -1,6 +1,7 @@
 /* Files and folders. */
 
 #include <fts.h>
+#include <ftw.h>
 #include <sys/stat.h>
 
 #include "base/util.h"
@@ -24,6 +25,14 @@ bool make_directories(const char *path) {
         *slash = '/';
     }
     return access(path, W_OK) == 0;
+}
+
+static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk) {
+    return remove(path);
+}
+
+void remove_tree(const char *path) {
+    nftw(path, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }
 
 static int by_name(const FTSENT **a, const FTSENT **b) {

@@ -45,6 +45,7 @@ char *printable(const char *text, bool keep_lines);
 char *shell_word(const char *text);
 
 bool make_directories(const char *path);
+void remove_tree(const char *path);
 bool is_directory(const char *path);
 bool is_regular_file(const char *path);
 /* The file itself, or every visible file below a folder in name order. */

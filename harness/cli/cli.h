@@ -21,13 +21,14 @@ struct options {
     /* The words that are no options, and those after "--". Each list ends in NULL. */
     char **operands, **rest;
     size_t operand_count, rest_count;
+    /* The files that make one target together. The first of them stands for all in `operands`. */
+    struct sources sources;
     struct choices choices;
     struct policy policy;
     struct campaign_options campaign;
     const char *format, *baseline_path, *new_baseline_path, *output;
     /* FORMAT=FILE, for reports beside the one on standard output. */
-    const char **reports;
-    size_t report_count;
+    struct texts reports;
     bool deep, foreground, minimize, coverage, print_flags;
 };
 

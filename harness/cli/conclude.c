@@ -31,11 +31,11 @@ static void require_writable(const char *path) {
 void validate_outputs(const struct options *options) {
     if (options->format)
         writer_named(options->format, strlen(options->format));
-    for (size_t i = 0; i < options->report_count; i++) {
-        const char *path = strchr(options->reports[i], '=');
+    for (size_t i = 0; i < options->reports.count; i++) {
+        const char *path = strchr(options->reports.items[i], '=');
         if (!path || !path[1])
-            die("--report takes FORMAT=FILE, not '%s'", options->reports[i]);
-        writer_named(options->reports[i], (size_t)(path - options->reports[i]));
+            die("--report takes FORMAT=FILE, not '%s'", options->reports.items[i]);
+        writer_named(options->reports.items[i], (size_t)(path - options->reports.items[i]));
         require_writable(path + 1);
     }
     if (options->policy.out && !make_directories(options->policy.out))
@@ -54,12 +54,12 @@ static void write_reports(const struct options *options, const struct report *re
     const char *name = options->format ? options->format : "text";
     writer_named(name, strlen(name))(report, stdout);
     fflush(stdout);
-    for (size_t i = 0; i < options->report_count; i++) {
-        const char *path = strchr(options->reports[i], '=') + 1;
+    for (size_t i = 0; i < options->reports.count; i++) {
+        const char *path = strchr(options->reports.items[i], '=') + 1;
         FILE *file = fopen(path, "we");
         if (file)
-            writer_named(options->reports[i], (size_t)(path - 1 - options->reports[i]))(report,
-                                                                                        file);
+            writer_named(options->reports.items[i],
+                         (size_t)(path - 1 - options->reports.items[i]))(report, file);
         if (!file || fclose(file) != 0)
             die("cannot write %s: %s", path, strerror(errno));
     }

@@ -2,9 +2,17 @@
 #include "base/util.h"
 #include "cli/cli.h"
 #include "record/record.h"
+#include "runner/library.h"
 #include "runner/run.h"
 
 static struct report report;
+
+static struct target *open_target(const struct options *options, const char *name) {
+    if (!options->sources.file_count || name != options->sources.files[0])
+        return target_open(name, &options->choices);
+    return target_build(&options->sources, &options->choices,
+                        options->foreground ? out_folder(&options->policy) : NULL);
+}
 
 /* Every target is opened first, so that a bad one is refused before any work is done. */
 static struct section *open_targets(const struct options *options, size_t count) {
@@ -12,7 +20,7 @@ static struct section *open_targets(const struct options *options, size_t count)
     report.command = commands[options->command].name;
     FOR_ITEMS (name, options->operands, count)
         APPEND(report.sections, report.section_count,
-               (struct section){.target = target_open(*name, &options->choices)});
+               (struct section){.target = open_target(options, *name)});
     return report.sections;
 }
 
@@ -47,7 +55,7 @@ static int command_replay(const struct options *options) {
             options->foreground ? "--foreground" : "shrink", count);
     struct section *section = open_targets(options, 1);
     if (options->foreground)
-        run_file_in_foreground(section->target, paths[0]);
+        run_file_in_foreground(keenest_build(section->target), paths[0]);
     FOR_ITEMS (path, paths, count)
         APPEND(section->files, section->file_count, (struct replayed_file){.path = *path});
     free(paths);
@@ -65,13 +73,25 @@ static int command_shrink(const struct options *options) {
 }
 
 static int command_build(const struct options *options) {
-    if (options->print_flags)
-        for (const char *const *flag = build_flags(options->coverage); *flag; flag++)
+    enum build_kind kind = options->coverage ? BUILD_COUNTING : BUILD_INSTRUMENTED;
+    if (options->print_flags) {
+        for (const char *const *flag = build_flags(kind); *flag; flag++)
             printf("%s%c", *flag, flag[1] ? ' ' : '\n');
-    else if (options->output && options->operand_count)
-        build_library(options->output, options->operands, options->rest, options->coverage);
-    else
+        return EXIT_CLEAN;
+    }
+    if (!options->output || !options->operand_count)
         die("usage: allocvet build %s", commands[COMMAND_BUILD].operands);
+    struct sources sources = {options->operands, options->operand_count, options->rest,
+                              options->rest_count};
+    if (!compile(&sources, kind, options->output, false))
+        die("the compiler failed");
+    struct library library;
+    const char *problem =
+        is_regular_file(options->output) ? library_read(&library, options->output) : NULL;
+    if (problem) {
+        unlink(options->output);
+        die("no command could load what these flags make: %s", problem);
+    }
     return EXIT_CLEAN;
 }
 
@@ -82,7 +102,7 @@ static int command_record(const struct options *options) {
 }
 
 static int command_drive(const struct options *options) {
-    struct target *target = target_open(options->operands[0], &options->choices);
+    struct target *target = keenest_build(open_target(options, options->operands[0]));
     const struct interface *interface = interface_of(&target->subject.binding);
     if (interface->run_call)
         die("drive makes calls on single blocks, which the %s API does not have", interface->name);

@@ -33,10 +33,12 @@ static const struct option_info {
      "what its function names start with, as in mi_"},
     {"single-threaded", NULL, FLAG, LOADING, FIELD(choices.single_threaded),
      "never call it from a second thread"},
-    {"init", "NAME", TEXT, LOADING, FIELD(choices.init),
-     "the function that sets up its heap, where the API has one"},
+    {"init", "NAME", TEXT_LIST, LOADING, FIELD(choices.inits),
+     "a function that sets up its heap; repeat it for several"},
     {"heap-size", "BYTES", POSITIVE, LOADING, FIELD(choices.heap_size),
-     "the size to pass to that function (default: 1m)"},
+     "the size to pass to those functions (default: 1m)"},
+    {"env", "NAME=VALUE", TEXT_LIST, LOADING, FIELD(choices.environment),
+     "set a variable for the target alone; repeat it for several"},
     {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(policy.only),
      "only these checks or rules; commas separate globs"},
     {"require", "GLOB", TEXT_LIST, TESTING, FIELD(choices.required),
@@ -69,7 +71,7 @@ static const struct option_info {
      "how long to shrink each finding (default: 3)"},
     {"max-findings", "N", POSITIVE, CHECK | FUZZ, FIELD(policy.max_findings),
      "stop after this many new failures"},
-    {"max-size", "BYTES", POSITIVE, FUZZ, FIELD(campaign.max_size), "ask for no larger block"},
+    {"max-size", "BYTES", POSITIVE, TESTING, FIELD(choices.max_size), "ask for no larger block"},
     {"corpus", "DIR", TEXT, FUZZ, FIELD(campaign.corpus),
      "the inputs to keep and resume from (default: in --out)"},
     {"no-seeds", NULL, FLAG, FUZZ, FIELD(campaign.no_seeds),
@@ -91,7 +93,8 @@ static void write_overview(FILE *out) {
     fputs("Usage: allocvet COMMAND [OPTION...]\n\n", out);
     FOR_ITEMS (command, commands, COMMAND_COUNT)
         fprintf(out, "  %-8s%-33s %s\n", command->name, command->operands, command->summary);
-    fputs("\nA TARGET is system, a path, a library name, or ref:NAME.\n"
+    fputs("\nA TARGET is system, a shared library, ref:NAME, or sources, objects and archives,\n"
+          "whose flags for the compiler follow --.\n"
           "Exit status: 0 no failure; 1 the allocator failed; 2 allocvet could not do the job.\n"
           "'allocvet COMMAND --help' lists the options of a command.\n",
           out);
@@ -127,10 +130,7 @@ static void set_option(struct options *options, const struct option_info *option
         *(const char **)field = value;
         break;
     case TEXT_LIST:
-        if (option->field == FIELD(reports))
-            APPEND(options->reports, options->report_count, value);
-        else
-            APPEND(options->choices.required, options->choices.required_count, value);
+        APPEND(((struct texts *)field)->items, ((struct texts *)field)->count, value);
         break;
     case SECONDS:
         *(double *)field = strtod(value, &end);
@@ -199,13 +199,59 @@ static void read_arguments(struct options *options, int argc, char **argv) {
     options->rest_count = (size_t)(argc - optind);
 }
 
+/* After "--" come the flags for the sources before it. With no such sources they are operands, up
+ * to a second "--". */
+static void take_operands_from_rest(struct options *options) {
+    FOR_ITEMS (operand, options->operands, options->operand_count)
+        if (is_source(*operand))
+            return;
+    while (options->rest_count) {
+        options->rest_count--;
+        char *word = *options->rest++;
+        if (strcmp(word, "--") == 0)
+            return;
+        APPEND(options->operands, options->operand_count, word);
+    }
+}
+
+/* Every operand of check is a target. The other commands have one, before their files. */
+static void gather_sources(struct options *options) {
+    struct sources *sources = &options->sources;
+    size_t kept = 0;
+    bool names_target = true;
+    FOR_ITEMS (operand, options->operands, options->operand_count) {
+        bool joins = names_target && is_source(*operand);
+        names_target = joins || options->command == COMMAND_CHECK;
+        if (joins)
+            APPEND(sources->files, sources->file_count, *operand);
+        if (!joins || sources->file_count == 1)
+            options->operands[kept++] = *operand;
+    }
+    options->operand_count = kept;
+    sources->flags = options->rest;
+    sources->flag_count = options->rest_count;
+    if (sources->flag_count && !sources->file_count)
+        die("'%s' is a flag for the compiler, but no source was named", sources->flags[0]);
+}
+
+static void validate_environment(const struct texts *settings) {
+    FOR_ITEMS (setting, settings->items, settings->count) {
+        if (**setting == '=' || !strchr(*setting, '='))
+            die("--env takes NAME=VALUE, not '%s'", *setting);
+        if (strncmp(*setting, "LD_PRELOAD=", strlen("LD_PRELOAD=")) == 0)
+            die("--env cannot set LD_PRELOAD, which allocvet uses to load the target");
+    }
+}
+
 void parse_options(struct options *options, int argc, char **argv) {
     options->command = command_named(argc, argv);
     const struct command_info *command = &commands[options->command];
     set_defaults(options);
     read_arguments(options, argc - 1, argv + 1);
-    for (size_t i = 0; options->command != COMMAND_BUILD && i < options->rest_count; i++)
-        APPEND(options->operands, options->operand_count, options->rest[i]);
+    if (options->command != COMMAND_BUILD && options->command != COMMAND_RECORD)
+        take_operands_from_rest(options);
+    if (BIT(options->command) & LOADING)
+        gather_sources(options);
     APPEND(options->operands, options->operand_count, NULL);
     options->operand_count--;
     if (options->command == COMMAND_SHRINK)
@@ -223,5 +269,6 @@ void parse_options(struct options *options, int argc, char **argv) {
         die("--only '%s' matches no check; 'allocvet list' names them", options->policy.only);
     if (options->baseline_path)
         baseline_read(&options->policy.baseline, options->baseline_path);
+    validate_environment(&options->choices.environment);
     validate_outputs(options);
 }

@@ -71,7 +71,6 @@ static bool learn(struct campaign *campaign, const struct run *run, const struct
     if (findings_find(&campaign->sightings, finding))
         return false;
     struct finding sighting = {.violation = *violation};
-    memcpy(sighting.site, finding->site, sizeof sighting.site);
     findings_add(&campaign->sightings, &sighting);
     return is_asked_for(campaign->policy, violation->rule);
 }

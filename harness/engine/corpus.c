@@ -1,6 +1,5 @@
 #include "engine/corpus.h"
 
-#include <ftw.h>
 #include <sys/stat.h>
 
 #include "base/util.h"
@@ -74,7 +73,7 @@ struct request fuzz_request(const struct target *target, const struct campaign_o
     if (profiles[target->subject.contract.profile]->standards & MISUSE)
         die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
     struct request request = {target->subject, MODE_FUZZ, target->choices->seed,
-                              .fuzz = {.max_size = options->max_size, .blind = options->blind}};
+                              .fuzz = {.blind = options->blind}};
     /* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
     request.subject.binding.interposed = false;
     return request;
@@ -101,10 +100,6 @@ void workspace_open(struct workspace *workspace, const struct policy *policy,
     import_corpus(workspace);
 }
 
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk) {
-    return remove(path);
-}
-
 /* libFuzzer names a file by the SHA-1 of its contents. */
 static bool is_the_fuzzers_own(const char *name) {
     return strlen(name) == 40 && strspn(name, "0123456789abcdef") == 40;
@@ -127,7 +122,7 @@ static uint64_t sweep(const struct workspace *workspace, const char *kept) {
 }
 
 uint64_t workspace_close(struct workspace *workspace) {
-    nftw(workspace->folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+    remove_tree(workspace->folder);
     free(workspace->folder);
     return sweep(workspace, NULL);
 }

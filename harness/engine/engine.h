@@ -11,7 +11,7 @@ struct campaign_options {
     const char *corpus;
     /* 0 stands for no bound. With neither seconds nor runs, it goes on for a minute. */
     double seconds;
-    uint64_t runs, max_size;
+    uint64_t runs;
     bool no_seeds, blind;
 };
 void run_campaign(const struct policy *policy, const struct campaign_options *options,
@@ -24,8 +24,3 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
 bool run_files(const struct policy *policy, struct section *section);
 /* Makes this process the worker that runs the file, so that a debugger can follow it. */
 _Noreturn void run_file_in_foreground(struct target *target, const char *path);
-
-/* clang's flags for an instrumented library, ending in NULL. */
-const char *const *build_flags(bool coverage);
-/* `sources` and `own_flags` end in NULL. */
-void build_library(const char *output, char **sources, char **own_flags, bool coverage);

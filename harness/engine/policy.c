@@ -12,9 +12,10 @@ static char *stem_of(const struct section *section, const struct finding *findin
     AUTO_FREE char *function = format("%s", finding->violation.function);
     for (char *at = function; *at; at++)
         *at = (char)(isalnum((unsigned char)*at) ? *at : '_');
-    uint64_t hash =
-        mix(hash_bytes(calls, strlen(calls)) + hash_bytes(target->path, strlen(target->path)) +
-            target->subject.contract.profile);
+    const char *whence = target->build_command ? target->build_command : target->path;
+    const char *site = finding->violation.site;
+    uint64_t hash = mix(hash_bytes(calls, strlen(calls)) + hash_bytes(whence, strlen(whence)) +
+                        hash_bytes(site, strlen(site)) + target->subject.contract.profile);
     return format("%s/%s-%s-%.40s-%04" PRIx64, folder, target->label,
                   rules[finding->violation.rule].id, function, hash & 0xffff);
 }
@@ -30,8 +31,8 @@ static bool save_artifacts(const struct section *section, struct finding *findin
         format(TRACE_HEADER "# %s, profile %s\n# %s\n%s", rules[finding->violation.rule].id,
                section_profile(section), message, calls);
     if (finding->reproduced)
-        finding->program = reproducer_text(&section->target->subject, section->target->path,
-                                           finding, strrchr(program_path, '/') + 1);
+        finding->program =
+            reproducer_text(build_of(section->target, finding), finding, program_path);
     if (!make_directories(folder) || !write_file(trace_path, trace) ||
         (finding->program && !write_file(program_path, finding->program)))
         return false;

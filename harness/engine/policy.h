@@ -15,6 +15,11 @@ struct policy {
     double part_seconds;
 };
 
+/* The build of the target that showed a finding. */
+static inline struct target *build_of(struct target *target, const struct finding *finding) {
+    return finding->in_second_build ? target->instrumented : target;
+}
+
 bool is_asked_for(const struct policy *policy, enum rule_id rule);
 const char *out_folder(const struct policy *policy);
 /* Whether a finding is worth confirming and shrinking: a failure that no baseline lists. */

@@ -101,7 +101,9 @@ static char *why_untested(const struct job *job, const struct run *run) {
     static const char *const omissions[] = {
         [OMITTED_MISSING] = "the target lacks a function that the check needs",
         [OMITTED_UNDEFINED] = "the profile leaves its calls undefined",
-        [OMITTED_TOO_LARGE] = "its sizes do not fit the interface's arguments"};
+        [OMITTED_TOO_LARGE] = "its sizes do not fit the interface's arguments",
+        [OMITTED_ABOVE_MAX] = "its sizes are above --max-size",
+        [OMITTED_FATAL] = "its calls would end the process"};
     const struct evidence *evidence = run->evidence;
     enum rule_id rule = job->check->rule;
     if (job->cut_short)

@@ -42,6 +42,8 @@ static bool may_allocate(const struct op *op, const struct demand *demand) {
         leave_out(OMITTED_UNDEFINED);
     else if (!fits_interface(op, demand))
         leave_out(OMITTED_TOO_LARGE);
+    else if (demand->size > largest_allowed())
+        leave_out(OMITTED_ABOVE_MAX);
     else
         return !out_of_time();
     return false;

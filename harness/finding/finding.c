@@ -7,8 +7,8 @@ const char *const verdict_names[VERDICT_COUNT] = {"fail", "known", "note", "pass
 bool same_defect(const struct finding *a, const struct finding *b) {
     if (a->violation.rule != b->violation.rule || a->violation.remark != b->violation.remark)
         return false;
-    if (a->violation.rule == RULE_SANITIZER && a->site[0] && b->site[0])
-        return strcmp(a->site, b->site) == 0;
+    if (a->violation.rule == RULE_SANITIZER && a->violation.site[0] && b->violation.site[0])
+        return strcmp(a->violation.site, b->violation.site) == 0;
     return rules[a->violation.rule].traits & ANY_FUNCTION ||
            strcmp(a->violation.function, b->violation.function) == 0;
 }

@@ -37,8 +37,8 @@ struct finding {
     bool while_touching;
     /* What the process printed last, or a sanitizer's report; may be NULL. */
     char *output;
-    /* A sanitizer's kind of error and its function, which tell its findings apart. */
-    char site[160];
+    /* It was met in the instrumented build of a target's sources. */
+    bool in_second_build;
 
     /* The calls that led to it. `violation.position` indexes this, or is its count for the release
      * of the blocks that are left at the end. */

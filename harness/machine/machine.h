@@ -13,6 +13,8 @@ void *pages_reserve(size_t bytes);
 void pages_discard(void *start, size_t bytes);
 /* A file of zeros in memory, for other processes to map. Returns its descriptor, or -1. */
 int shared_file_create(size_t bytes);
+/* The same with the contents of a file. */
+int shared_file_copy(const char *path);
 /* Maps the whole file. */
 void *shared_file_map(int fd, bool writable);
 void shared_file_unmap(void *start, size_t bytes);

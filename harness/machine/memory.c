@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/sendfile.h>
 
 #include "machine/machine.h"
 
@@ -72,6 +73,16 @@ void pages_discard(void *start, size_t bytes) {
 int shared_file_create(size_t bytes) {
     int fd = memfd_create("allocvet", MFD_CLOEXEC);
     return fd >= 0 && ftruncate(fd, (off_t)bytes) == 0 ? fd : -1;
+}
+
+int shared_file_copy(const char *path) {
+    int from = open(path, O_RDONLY | O_CLOEXEC), copy = from < 0 ? -1 : shared_file_create(0);
+    ssize_t length = copy < 0 ? -1 : 1;
+    while (length > 0)
+        length = sendfile(copy, from, NULL, GIB);
+    if (from >= 0)
+        close(from);
+    return length < 0 ? -1 : copy;
 }
 
 void *shared_file_map(int fd, bool writable) {

@@ -43,12 +43,22 @@ struct violation {
         bool in_address_space;
     } leak;
     char function[SYMBOL_SIZE], message[256];
+    /* What tells it from others of its rule and function, or empty: the kind and place of a
+     * sanitizer's report, the place of an assertion, or the scenario of a leak. */
+    char site[160];
     /* For a rule about one result: the expression in the model that did not hold. */
     char expectation[256];
 };
 
 /* Why a call of the trace was not made, from the least telling reason to the most. */
-enum omission { OMITTED_MISSING, OMITTED_UNDEFINED, OMITTED_TOO_LARGE, OMISSIONS };
+enum omission {
+    OMITTED_MISSING,
+    OMITTED_UNDEFINED,
+    OMITTED_TOO_LARGE,
+    OMITTED_ABOVE_MAX,
+    OMITTED_FATAL,
+    OMISSIONS
+};
 
 struct evidence {
     struct activity activities[ALL_THREADS];

@@ -16,6 +16,8 @@ struct survey {
     uint64_t stated_alignment;
     /* The largest block that it serves, up to AMPLE_CAPACITY. */
     uint64_t capacity;
+    /* Whether its first call came back, with NULL or with a block that could be used. */
+    bool survived_first_call;
     /* A malloc that serves nothing up to a page is of no use, whatever else it serves. */
     bool refuses_small;
     /* The largest request of each of its size classes. */
@@ -23,6 +25,13 @@ struct survey {
 };
 /* A heap that serves a block of this size has room for every check as it is written. */
 #define AMPLE_CAPACITY (64 * MIB)
+
+struct survey_settings {
+    /* The size of the first request. */
+    uint64_t first_size;
+    /* It loads the target and makes no call. */
+    bool only_starts;
+};
 
 struct check_settings {
     enum rule_id rule;
@@ -41,8 +50,6 @@ struct fuzz_settings {
     uint64_t known[RULE_COUNT], avoided[RULE_COUNT];
     /* Inputs that ended a process, by hash. */
     uint64_t fatal_inputs[64];
-    /* The largest size to ask for, or 0. */
-    uint64_t max_size;
     /* No block above AMPLE_CAPACITY; no `limit`; inputs drawn at random, with no feedback. */
     bool no_giants, no_limits, blind;
     /* The inputs only have to be weighed, so the process goes on past a finding. */
@@ -63,6 +70,7 @@ struct request {
     /* No command is watching: findings are printed, and a failure aborts. */
     bool foreground;
     /* Only the one that belongs to the mode is read. */
+    struct survey_settings survey;
     struct check_settings check;
     struct replay_settings replay;
     struct fuzz_settings fuzz;

@@ -27,10 +27,10 @@ static char *c_string(const char *text) {
     return string;
 }
 
-char *binding_declarations(const struct writer *writer, const char *path) {
+char *binding_declarations(const struct writer *writer, const struct target *target) {
     const struct binding *binding = &writer->subject->binding;
     const char *own_symbol = binding->calls[OP_FREE].name;
-    AUTO_FREE char *library = c_string(path),
+    AUTO_FREE char *library = c_string(target->build_command ? "./" BUILT_LIBRARY : target->path),
                    *anchor = c_string(*own_symbol ? own_symbol : writer->interface->signature[0]);
     char *text = format("#define TESTED_LIBRARY %s\n#define ANCHOR %s\n", library, anchor);
     for (enum op_kind kind = 0; kind < COUNT(signatures); kind++)
@@ -67,32 +67,45 @@ void write_set_up(struct writer *writer, const char *code) {
         write_line(writer, falls_back ? "%s = find(%s) ?: find(%s);" : "%s = find(%s);", pointer,
                    symbol, fallback);
     }
-    if (interface->init) {
-        AUTO_FREE char *symbol =
-            c_string(binding->init.name[0] ? binding->init.name : interface->init);
-        write_line(writer, "void (*init)(size_t) = find(%s);", symbol);
-        write_line(writer, "if (init) init(%" PRIu64 ");", binding->heap_size);
+    /* The allocator that it is tried on later may lack one of them. */
+    if (binding->init_count)
+        write_line(writer, "void (*init)(size_t);");
+    FOR_ITEMS (init, binding->inits, binding->init_count) {
+        AUTO_FREE char *symbol = c_string(init->name);
+        write_line(writer, "if ((init = find(%s))) init(%" PRIu64 ");", symbol, binding->heap_size);
     }
     write_form(writer, interface->start_in_c, &(struct op){0});
 }
 
+void write_setting(struct writer *writer, const char *setting) {
+    AUTO_FREE char *plain_name = format("%.*s", (int)strcspn(setting, "="), setting);
+    AUTO_FREE char *name = c_string(plain_name), *value = c_string(strchr(setting, '=') + 1);
+    write_line(writer, "start_with(%s, %s, argv);", name, value);
+}
+
 /* The shell command that builds and runs it. */
-static char *reproducer_command(const struct binding *binding, const char *path,
-                                const char *file_name) {
-    AUTO_FREE char *file = shell_word(file_name);
-    AUTO_FREE char *library = shell_word(path);
+static char *reproducer_command(const struct target *target, const char *path) {
+    const struct binding *binding = &target->subject.binding;
+    const char *build = target->build_command;
+    /* The sources are found from any folder, so the program is too. */
+    AUTO_FREE char *here = build && *path != '/' ? get_current_dir_name() : NULL;
+    AUTO_FREE char *full_path = format("%s%s%s", here ? here : "", here ? "/" : "", path);
+    AUTO_FREE char *file = shell_word(build ? full_path : basename(path));
+    AUTO_FREE char *library = shell_word(build ? "./" BUILT_LIBRARY : target->path);
+    char *command = format("%s%s%s -pthread %s && ", build ? build : "", build ? " && " : "",
+                           binding->sanitized ? "clang -fsanitize=address,undefined" : "cc", file);
     if (binding->sanitized)
-        return format("clang -fsanitize=address,undefined -pthread %s && "
-                      "ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ./a.out %s",
-                      file, library);
+        append(&command, "ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ");
     if (!binding->interposed)
-        return format("cc -pthread %s && ./a.out %s", file, library);
-    if (binding->is_libc)
-        return format("cc -pthread %s && ./a.out", file);
+        append(&command, "./a.out %s", library);
+    else if (binding->is_libc)
+        append(&command, "./a.out");
     /* LD_PRELOAD has no way to quote a space or a colon. */
-    if (strcmp(binding->path, path) != 0)
-        return format("cc -pthread %s && LD_PRELOAD=/proc/self/fd/9 ./a.out 9<%s", file, library);
-    return format("cc -pthread %s && LD_PRELOAD=%s ./a.out", file, library);
+    else if (!build && strcmp(binding->path, target->path) != 0)
+        append(&command, "LD_PRELOAD=/proc/self/fd/9 ./a.out 9<%s", library);
+    else
+        append(&command, "LD_PRELOAD=%s ./a.out", library);
+    return command;
 }
 
 static void add_comment_line(char **comment, const char *text) {
@@ -106,12 +119,11 @@ static void add_comment_line(char **comment, const char *text) {
     append(comment, strchr(safe, '\0')[-1] == '\\' ? " .\n *" : "\n *");
 }
 
-char *heading_of(const struct writer *writer, const char *path, const char *file_name) {
+char *heading_of(const struct writer *writer, const struct target *target, const char *path) {
     enum rule_id rule = writer->finding->violation.rule;
     char *lines[] = {format("%s (%s): %s", rules[rule].id,
                             rule_source(&writer->subject->contract, rule), rules[rule].text),
-                     finding_message(writer->finding),
-                     reproducer_command(&writer->subject->binding, path, file_name)};
+                     finding_message(writer->finding), reproducer_command(target, path)};
     char *comment = format("/*");
     FOR_ITEMS (line, lines, COUNT(lines)) {
         append(&comment, " ");

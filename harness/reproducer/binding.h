@@ -3,10 +3,13 @@
 #pragma once
 
 #include "reproducer/writer.h"
+#include "runner/target.h"
 
 /* The declarations of those pointers, and of what the shared code must know of the library. */
-char *binding_declarations(const struct writer *writer, const char *path);
+char *binding_declarations(const struct writer *writer, const struct target *target);
 /* The first comment: the rule, what went wrong, and the command that runs it on this library. */
-char *heading_of(const struct writer *writer, const char *path, const char *file_name);
+char *heading_of(const struct writer *writer, const struct target *target, const char *path);
+/* Writes a line that starts the program anew with this NAME=VALUE, unless it has that already. */
+void write_setting(struct writer *writer, const char *setting);
 /* Writes the start of `main`, which binds the pointers that `code` uses. */
 void write_set_up(struct writer *writer, const char *code);

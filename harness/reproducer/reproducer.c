@@ -101,18 +101,32 @@ static void write_trace(struct writer *writer, const struct check *probe) {
         write_line(writer, "check_all();");
 }
 
-static void write_main(struct writer *writer, const char *body, const char *code, bool is_probe) {
+static bool have_one_name(const char *setting, const char *other) {
+    return strncmp(setting, other, strcspn(setting, "=") + 1) == 0;
+}
+
+/* Only the last value of each name is set. Two would make the program start anew for ever. */
+static void write_settings(struct writer *writer, const struct texts *settings, const char *last) {
+    FOR_ITEMS (setting, settings->items, settings->count) {
+        bool is_final = !last || !have_one_name(*setting, last);
+        for (const char **later = setting + 1; later < settings->items + settings->count; later++)
+            is_final &= !have_one_name(*setting, *later);
+        if (is_final)
+            write_setting(writer, *setting);
+    }
+    if (last)
+        write_setting(writer, last);
+}
+
+static void write_main(struct writer *writer, const struct texts *settings, const char *body,
+                       const char *code, bool is_probe) {
     const struct trace *trace = &writer->finding->trace;
     const char *setting = environment_of(trace->ops, trace->count);
     enum ending ending = writer->finding->ending;
     bool supervised = !is_probe && (ending == ENDED_BY_EXIT || ending == ENDED_FLOODING);
-    fprintf(writer->out, "int main(%s) {\n",
-            !writer->subject->binding.interposed || setting ? "int argc, char **argv" : "void");
-    if (setting)
-        write_line(
-            writer,
-            "if (argc && !getenv(\"%.*s\") && !putenv(\"%s\")) execv(\"/proc/self/exe\", argv);",
-            (int)strcspn(setting, "="), setting, setting);
+    bool uses_arguments = !writer->subject->binding.interposed || setting || settings->count;
+    fprintf(writer->out, "int main(%s) {\n", uses_arguments ? "int argc, char **argv" : "void");
+    write_settings(writer, settings, setting);
     if (supervised)
         write_line(writer, "supervise();");
     if (ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
@@ -127,15 +141,26 @@ static void write_main(struct writer *writer, const char *body, const char *code
 static struct code code_for(const struct writer *writer, const struct check *probe,
                             const char *statements, const char *declarations) {
     const struct finding *finding = writer->finding;
+    const struct binding *binding = &writer->subject->binding;
     /* Under ASan the program has a malloc of its own, which must not be taken for the target's. */
-    bool fallback = !(writer->interface->replaces_malloc && writer->subject->binding.sanitized);
-    AUTO_FREE char *needs =
-        format(" %s %s %s %s %s %s %s ", finding->needs_surplus ? "surplus" : "",
-               needs_addresses(finding) ? "distinct" : "",
-               code_mentions(statements, "refusals") ? "refusals" : "",
-               trace_has(&finding->trace, CONCURRENT) ? "parallel" : "",
-               writer->subject->contract.required[finding->violation.rule] ? "required" : "",
-               finding->ending == ENDED_FLOODING ? "flood" : "", fallback ? "fallback" : "");
+    bool fallback = !(writer->interface->replaces_malloc && binding->sanitized);
+    const struct {
+        const char *word;
+        bool holds;
+    } facts[] = {
+        {"surplus", finding->needs_surplus},
+        {"distinct", needs_addresses(finding)},
+        {"refusals", code_mentions(statements, "refusals")},
+        {"parallel", trace_has(&finding->trace, CONCURRENT)},
+        {"required", writer->subject->contract.required[finding->violation.rule]},
+        {"flood", finding->ending == ENDED_FLOODING},
+        {"fallback", fallback},
+        /* A malloc that is not preloaded must not have its inner calls go to the C library's. */
+        {"deep", !binding->sanitized && strcmp(binding->calls[OP_MALLOC].name, "malloc") == 0}};
+    AUTO_FREE char *needs = format(" ");
+    FOR_ITEMS (fact, facts, COUNT(facts))
+        if (fact->holds)
+            append(&needs, "%s ", fact->word);
     struct code code = {
         .needs = needs, .includes = format("%s", HEADERS), .copied = format("%s", "")};
     code_add(&code, declarations);
@@ -150,8 +175,9 @@ static struct code code_for(const struct writer *writer, const struct check *pro
     return code;
 }
 
-char *reproducer_text(const struct subject *subject, const char *path,
-                      const struct finding *finding, const char *file_name) {
+char *reproducer_text(const struct target *target, const struct finding *finding,
+                      const char *path) {
+    const struct subject *subject = &target->subject;
     const struct op *culprit = finding_culprit(finding);
     uint64_t *room = room_of_names(&finding->trace);
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
@@ -162,7 +188,7 @@ char *reproducer_text(const struct subject *subject, const char *path,
         CAPTURE (body, writer.out)
             write_trace(&writer, probe);
     AUTO_FREE char *used = format("%s%s", steps, body);
-    AUTO_FREE char *declarations = binding_declarations(&writer, path);
+    AUTO_FREE char *declarations = binding_declarations(&writer, target);
     append(&declarations, "#define NAMES %" PRIu64 "\n", room[0]);
     CAPTURE (variables, writer.out)
         write_variables(&writer, room, used);
@@ -173,9 +199,9 @@ char *reproducer_text(const struct subject *subject, const char *path,
     code_copy(&code, variables);
     append(&used, "%s", code.copied);
     CAPTURE (entry, writer.out)
-        write_main(&writer, body, used, probe);
+        write_main(&writer, &target->choices->environment, body, used, probe);
     code_copy(&code, entry);
-    AUTO_FREE char *heading = heading_of(&writer, path, file_name);
+    AUTO_FREE char *heading = heading_of(&writer, target, path);
     char *text = format("%s#define _GNU_SOURCE\n%s\n%s%s\n%s%s", heading, code.includes,
                         code.copied, variables, steps, entry);
     replace_all(&text, "\n\n\n", "\n\n");

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "finding/finding.h"
+#include "runner/target.h"
 
-/* The program exits nonzero where the finding's rule is broken, and 0 on a sound allocator.
- * `path` is the library that was tested. */
-char *reproducer_text(const struct subject *subject, const char *path,
-                      const struct finding *finding, const char *file_name);
+/* The program exits nonzero where the finding's rule is broken, and 0 on a sound allocator. `path`
+ * is where it will be saved. */
+char *reproducer_text(const struct target *target, const struct finding *finding, const char *path);

@@ -52,7 +52,7 @@ static const char *read_symbols(struct library *library, Elf *elf) {
                                 starts_with(name, "__sanitizer_cov_");
             library->sanitized |= from_runtime && GELF_ST_BIND(entry.st_info) != STB_WEAK;
         } else if (strlen(name) < SYMBOL_SIZE) {
-            struct symbol symbol = {0};
+            struct symbol symbol = {.is_function = GELF_ST_TYPE(entry.st_info) == STT_FUNC};
             GElf_Versym version = 0;
             memcpy(symbol.name, name, strlen(name) + 1);
             if (versions && gelf_getversym(versions, i, &version) && version & VERSION_HIDDEN)
@@ -80,8 +80,8 @@ static const char *check_header(int fd, Elf *elf, uint64_t file_size) {
     if (!file_size)
         return "the file is empty";
     if (memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
-        return elf_kind(elf) == ELF_K_AR ? "it is a static archive; link it with cc -shared first"
-                                         : "it is not an ELF shared library";
+        return "it is not an ELF shared library, an object or an archive, and its name does not "
+               "end as a C or C++ source's does";
     if (length < (ssize_t)sizeof header)
         return "the file is truncated";
     if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != elf_machine())
@@ -89,12 +89,23 @@ static const char *check_header(int fd, Elf *elf, uint64_t file_size) {
                    ? "wrong architecture: it is a 32-bit file"
                    : "wrong architecture: it is for another processor";
     if (header.e_type != ET_DYN)
-        return "it is an object file or a program, not a shared library; build it with -shared "
-               "-fPIC";
+        return "it is a program, not a shared library; name its sources instead";
     if (!elf ||
         saturating_add(header.e_shoff, (uint64_t)header.e_shnum * header.e_shentsize) > file_size)
         return "the file is truncated";
     return NULL;
+}
+
+enum file_kind file_kind_of(const char *path) {
+    Elf64_Ehdr header = {0};
+    int fd = is_regular_file(path) ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+    bool is_read = fd >= 0 && read(fd, &header, sizeof header) > 0;
+    if (fd >= 0)
+        close(fd);
+    if (is_read && memcmp(header.e_ident, ELFMAG, SELFMAG) == 0)
+        return header.e_type == ET_REL ? FILE_OBJECT : FILE_LIBRARY;
+    bool is_archive = !memcmp(&header, "!<arch>\n", 8) || !memcmp(&header, "!<thin>\n", 8);
+    return is_archive ? FILE_ARCHIVE : FILE_OTHER;
 }
 
 const char *library_read(struct library *library, const char *path) {

@@ -14,6 +14,10 @@ struct library {
     bool needs_gcc_asan;
 };
 
+/* A library stands for any other ELF file too, since `library_read` says what is wrong with it. */
+enum file_kind { FILE_LIBRARY, FILE_OBJECT, FILE_ARCHIVE, FILE_OTHER };
+enum file_kind file_kind_of(const char *path);
+
 /* Returns NULL, or why the file cannot be a library for this machine. */
 const char *library_read(struct library *library, const char *path);
 void library_free(struct library *library);

@@ -1,24 +1,16 @@
-/* Finds a library, works out its interface and its contract, and surveys it. */
+/* Finds or builds the library that a target stands for. */
 
 #include <ctype.h>
-#include <dlfcn.h>
-#include <gnu/libc-version.h>
 
 #include "base/util.h"
-#include "runner/library.h"
-#include "runner/run.h"
+#include "runner/bind.h"
+#include "runner/process.h"
+#include "runner/survey.h"
 
 const struct reference references[] = {
 #define REFERENCE(...) {__VA_ARGS__},
 #include "contract/register.def"
     {NULL}};
-
-static char *libc_path(void) {
-    Dl_info info;
-    if (!dladdr(gnu_get_libc_version(), &info))
-        die("cannot find the C library");
-    return realpath(info.dli_fname, NULL);
-}
 
 static char *locate(const char *name) {
     if (strcmp(name, "system") == 0)
@@ -39,152 +31,108 @@ static char *locate(const char *name) {
     return path ? path : format("%s", found);
 }
 
-static bool has_symbol(struct library *library, const char *name) {
-    AUTO_FREE char *full = format("%s%s", library->prefix, name);
-    return library_find(library, full, NULL);
-}
-
-static bool is_suggested(struct library *library, const struct interface *interface) {
-    FOR_ITEMS (symbol, interface->signature, COUNT(interface->signature))
-        if (*symbol && !has_symbol(library, *symbol))
-            return false;
-    return interface->signature[0];
-}
-
-static bool has_call(struct library *library, const struct interface *interface,
-                     enum op_kind kind) {
-    const char *name = interface->calls[kind];
-    return name && !interface->finds_its_calls && has_symbol(library, name);
-}
-
-static unsigned detect_interface(const struct target *target, struct library *library) {
-    /* The best one, another that is as good, and two that have at least their first function. */
-    const struct interface *best = NULL, *rival = NULL, *partial[2] = {0};
-    for (const struct interface *const *each = interfaces; *each; each++) {
-        if ((*each)->signature[0] && has_call(library, *each, OP_MALLOC))
-            partial[partial[0] != NULL] = *each;
-        if (!is_suggested(library, *each) || (best && (*each)->rank < best->rank))
-            continue;
-        rival = best && (*each)->rank == best->rank ? *each : NULL;
-        best = rival ? best : *each;
-    }
-    if (rival)
-        die("%s has two interfaces; choose with --api %s or --api %s", target->name, best->name,
-            rival->name);
-    if (best)
-        return interface_named(best->name);
-    if (partial[1])
-        die("%s: two interfaces share the name %s, and its symbols do not tell which this is; "
-            "choose with --api %s or --api %s",
-            target->name, partial[0]->calls[OP_MALLOC], partial[1]->name, partial[0]->name);
-    if (*library->prefix)
-        die("%s holds no allocator: it does not export both %smalloc and %sfree", target->name,
-            library->prefix, library->prefix);
-    die("%s holds no allocator: it does not export both malloc and free, or another known "
-        "interface. If its functions have a prefix, name it with --prefix",
-        target->name);
-}
-
-static unsigned choose_interface(const struct target *target, struct library *library) {
-    if (!target->choices->api)
-        return detect_interface(target, library);
-    unsigned named = interface_named(target->choices->api);
-    if (!interfaces[named])
-        die("unknown API '%s'; 'allocvet list' names them", target->choices->api);
-    /* The name of an interface also stands for its later variants, which share its profile. */
-    for (unsigned variant = named;
-         interfaces[variant] && !has_call(library, interfaces[named], OP_MALLOC); variant++)
-        if (interfaces[variant]->profile == interfaces[named]->profile &&
-            has_call(library, interfaces[variant], OP_REALLOC))
-            return variant;
-    return named;
-}
-
-static void choose_contract(struct target *target) {
-    const struct choices *choices = target->choices;
-    const struct interface *interface = interface_of(&target->subject.binding);
-    const struct profile *profile =
-        choices->profile ? profile_named(choices->profile) : interface->profile;
-    if (!profile)
-        die("unknown profile '%s'; 'allocvet list' names them", choices->profile);
-    if (strcmp(profile->api, interface->profile->api) != 0)
-        die("the profile %s is for the %s API, but %s has the %s API", choices->profile,
-            profile->api, target->name, interface->name);
-    struct contract *contract = &target->subject.contract;
-    *contract = contract_of(profile);
-    FOR_ITEMS (pattern, choices->required, choices->required_count) {
-        bool matched = false;
-        for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-            if (rule_matches(*pattern, rule) && contract_has(contract, rule)) {
-                contract->weights[rule] = WEIGHT_FAIL;
-                contract->required[rule] = matched = true;
-            }
-        if (!matched)
-            die("--require '%s' matches no rule of the profile %s", *pattern, profile->name);
-    }
-}
-
-static void bind(struct target *target, struct library *library) {
-    const struct choices *choices = target->choices;
-    struct binding *binding = &target->subject.binding;
-    const char *prefix = library->prefix = choices->prefix ? choices->prefix : "";
-    AUTO_FREE char *libc = libc_path();
-    binding->interface = choose_interface(target, library);
-    const struct interface *interface = interface_of(binding);
-    binding->is_libc = strcmp(libc, target->path) == 0;
-    binding->sanitized = library->sanitized;
-    binding->interposed = interface->replaces_malloc && !*prefix && !library->sanitized;
-    binding->single_threaded = choices->single_threaded;
-    binding->heap_size = choices->heap_size;
-    if (choices->init &&
-        (!interface->init || !library_find(library, choices->init, &binding->init)))
-        die("--init %s: %s", choices->init,
-            interface->init ? "the library exports no such function"
-                            : "this API has no such function");
-    binding_resolve(binding, prefix, library_find, library);
-    FOR_EACH (kind, OP_MALLOC, OP_FREE)
-        if (!binding->calls[kind].name[0] && !interface->finds_its_calls)
-            die("%s holds no allocator of the %s API: it does not export %s%s", target->name,
-                interface->name, prefix, interface_call_name(interface, kind));
-    /* The loader would split such a path or expand parts of it, so it gets a descriptor instead. */
-    if (strpbrk(target->path, " :$") || strlen(target->path) >= sizeof binding->path)
-        snprintf(binding->path, sizeof binding->path, "/proc/self/fd/%d", LIBRARY_FD);
-    else
-        snprintf(binding->path, sizeof binding->path, "%s", target->path);
-}
-
-static void survey(struct target *target) {
-    struct run *run = run_new(target, MODE_SURVEY);
-    run_execute(run, &(struct run_options){0});
-    exit_if_interrupted();
-    if (!run->mailbox->loaded) {
-        AUTO_FREE char *cause = run_describe(run);
-        die("%s cannot start: %s%s%.2000s", target->name, cause,
-            run->output[0] ? "; it printed:\n" : "", run->output);
-    }
-    struct survey *survey = &target->subject.survey;
-    *survey = run->mailbox->request.subject.survey;
-    survey->edge_count = MIN(survey->edge_count, COUNT(survey->edges));
-    run_free(run);
-}
-
-struct target *target_open(const char *name, const struct choices *choices) {
+static struct target *target_new(const char *name, const char *file,
+                                 const struct choices *choices) {
     struct target *target = zeroed(1, sizeof *target);
-    *target = (struct target){name, locate(name), format("%.80s", basename(name)), choices};
+    *target = (struct target){name, .label = format("%.80s", basename(file)), .choices = choices};
     for (char *at = target->label; *at; at++)
         if (!isalnum((unsigned char)*at) && (at == target->label || !strchr("._-", *at)))
             *at = '_';
-    struct library library;
-    const char *problem = library_read(&library, target->path);
+    return target;
+}
+
+static void read_library(const struct target *target, struct library *library) {
+    const char *problem = library_read(library, target->path);
     if (problem)
-        die("cannot load %s: %s", name, problem);
-    if (library.needs_gcc_asan)
-        die("%s uses GCC's ASan runtime; build it with 'allocvet build', or with clang and "
-            "'allocvet build --print-flags'",
-            name);
-    bind(target, &library);
+        die("cannot load %s: %s", target->name, problem);
+    if (library->needs_gcc_asan)
+        die("%s uses GCC's ASan runtime; name its sources with no -fsanitize flag, or build it "
+            "with clang and 'allocvet build --print-flags'",
+            target->name);
+}
+
+static void open_library(struct target *target) {
+    struct library library;
+    read_library(target, &library);
+    target_bind(target, &library);
+    target_survey(target, &library);
     library_free(&library);
-    choose_contract(target);
-    survey(target);
+}
+
+struct target *target_open(const char *name, const struct choices *choices) {
+    struct target *target = target_new(name, name, choices);
+    target->path = locate(name);
+    open_library(target);
+    return target;
+}
+
+/* Only the first build shows its warnings. */
+static bool build(struct target *target, const struct sources *sources, enum build_kind kind,
+                  const char *folder) {
+    bool quiet = target->path || kind != BUILD_PLAIN;
+    free(target->path);
+    free(target->build_command);
+    target->build_command = compile_command(sources, kind);
+    if (!folder)
+        return (target->path = compile_in_memory(sources, kind, quiet));
+    AUTO_FREE char *output =
+        format("%s/%s%s.so", folder, target->label, kind == BUILD_PLAIN ? "" : "-asan");
+    if (!make_directories(folder))
+        die("cannot create %s: %s", folder, strerror(errno));
+    return (target->path = compile(sources, kind, output, quiet) ? realpath(output, NULL) : NULL);
+}
+
+static void build_plainly(struct target *target, const struct sources *sources,
+                          const char *folder) {
+    if (!build(target, sources, BUILD_PLAIN, folder))
+        die("%s could not be compiled; flags for the compiler follow --", target->name);
+}
+
+/* Returns NULL, or why there is no such build. */
+static const char *add_instrumented(struct target *plain, const struct sources *sources,
+                                    const char *folder) {
+    AUTO_FREE char *worker = support_path("allocvet-worker-asan");
+    if (!clang_is_present() || access(worker, X_OK) != 0)
+        return "they need clang, now and when allocvet is built";
+    struct target *target = target_new(plain->name, sources->files[0], plain->choices);
+    if (!build(target, sources, BUILD_INSTRUMENTED, folder))
+        return "clang could not compile it";
+    struct library library;
+    read_library(target, &library);
+    target_bind(target, &library);
+    library_free(&library);
+    target->subject.survey = plain->subject.survey;
+    target->subject.binding.is_second_build = true;
+    if (!target_starts(target))
+        return "it does not start under them";
+    plain->instrumented = target;
+    return NULL;
+}
+
+struct target *target_build(const struct sources *given, const struct choices *choices,
+                            const char *folder) {
+    char *name = format("%s", given->files[0]);
+    FOR_ITEMS (file, given->files + 1, given->file_count - 1)
+        append(&name, " %s", *file);
+    struct target *target = target_new(name, given->files[0], choices);
+    struct sources sources = {given->files, given->file_count};
+    FOR_ITEMS (flag, given->flags, given->flag_count)
+        APPEND(sources.flags, sources.flag_count, *flag);
+    build_plainly(target, &sources, folder);
+    struct library library;
+    read_library(target, &library);
+    const char *flag = has_source_text(&sources) ? flag_for_interface(&library, choices) : NULL;
+    library_free(&library);
+    if (flag) {
+        APPEND(sources.flags, sources.flag_count, (char *)flag);
+        build_plainly(target, &sources, folder);
+    }
+    open_library(target);
+    const char *obstacle = has_source_text(&sources) && !target->subject.binding.sanitized
+                               ? add_instrumented(target, &sources, folder)
+                               : NULL;
+    if (obstacle)
+        warn("%s is tested without the sanitizers: %s", name, obstacle);
+    free(sources.flags);
     return target;
 }

@@ -94,6 +94,10 @@ char *run_describe(const struct run *run) {
     }
 }
 
+char *run_last_words(const struct run *run) {
+    return *run->output ? format("%.2000s", run->output) : NULL;
+}
+
 /* The thread that was deepest inside the allocator, a forked child's before its parent's. */
 static const struct activity *find_suspect(const struct run *run) {
     const struct activity *best = NULL;
@@ -116,7 +120,7 @@ static void locate_report(struct finding *finding, const char *report) {
             strncmp(name, "memcmp", 6) == 0)
             continue;
         int length = (int)MIN(strcspn(name, " \n"), 80);
-        snprintf(finding->site, sizeof finding->site, "%.*s %.*s",
+        snprintf(finding->violation.site, sizeof finding->violation.site, "%.*s %.*s",
                  (int)MIN(strcspn(finding->violation.message, "0123456789"), 60),
                  finding->violation.message, length, name);
         size_t used = strlen(finding->violation.message);

@@ -53,17 +53,33 @@ struct environment {
 static void put(struct environment *environment, const char *name, const char *value,
                 const char *separator) {
     size_t length = strlen(name), kept = 0;
+    AUTO_FREE char *old = NULL;
     for (size_t i = 0; i < environment->count; i++)
         if (strncmp(environment->entries[i], name, length) == 0 &&
-            environment->entries[i][length] == '=')
-            free(environment->entries[i]);
-        else
+            environment->entries[i][length] == '=') {
+            free(old);
+            old = environment->entries[i];
+        } else {
             environment->entries[kept++] = environment->entries[i];
+        }
     environment->count = kept;
-    const char *own = separator ? getenv(name) : NULL;
+    const char *own = separator && old ? old + length + 1 : NULL;
     if (value)
         environment->entries[environment->count++] =
             format("%s=%s%s%s", name, value, own ? separator : "", own ? own : "");
+}
+
+static void put_setting(struct environment *environment, const char *setting) {
+    AUTO_FREE char *name = format("%s", setting);
+    char *value = name;
+    strsep(&value, "=");
+    put(environment, name, value, NULL);
+}
+
+/* ASan's malloc spends an eighth of a block's size on its shadow, so it refuses very large ones. A
+ * target with a start-up of its own may take its whole heap from there, as much as a GiB. */
+static unsigned largest_megabytes_under_asan(const struct binding *binding) {
+    return binding->init_count || interface_of(binding)->finds_its_calls ? 1100 : 256;
 }
 
 static struct environment environment_for(const struct launch *launch) {
@@ -71,9 +87,11 @@ static struct environment environment_for(const struct launch *launch) {
     struct environment environment = {0};
     while (environ[environment.count])
         environment.count++;
-    environment.entries = zeroed(environment.count + 8, sizeof(char *));
+    environment.entries = zeroed(environment.count + launch->setting_count + 8, sizeof(char *));
     for (size_t i = 0; i < environment.count; i++)
         environment.entries[i] = format("%s", environ[i]);
+    FOR_ITEMS (setting, launch->settings, launch->setting_count)
+        put_setting(&environment, *setting);
     put(&environment, "LD_PRELOAD", binding->interposed && !binding->is_libc ? binding->path : NULL,
         NULL);
     /* Without this room, dlopen fails on allocators that use static thread-local storage. */
@@ -91,18 +109,14 @@ static struct environment environment_for(const struct launch *launch) {
                binding->sanitized, binding->sanitized, binding->sanitized);
     AUTO_FREE char *address =
         format("%s:allocator_may_return_null=1:detect_leaks=0:print_legend=0:quarantine_size_mb=16:"
-               "max_allocation_size_mb=256:detect_odr_violation=0:use_sigaltstack=0",
-               common);
+               "max_allocation_size_mb=%u:detect_odr_violation=0:use_sigaltstack=0",
+               common, largest_megabytes_under_asan(binding));
     if (binding->sanitized || launch->request->mode == MODE_FUZZ) {
         put(&environment, "ASAN_OPTIONS", address, ":");
         put(&environment, "UBSAN_OPTIONS", common, ":");
     }
-    if (launch->options.environment) {
-        AUTO_FREE char *name = format("%s", launch->options.environment);
-        char *value = name;
-        strsep(&value, "=");
-        put(&environment, name, value, NULL);
-    }
+    if (launch->options.environment)
+        put_setting(&environment, launch->options.environment);
     environment.entries[environment.count] = NULL;
     return environment;
 }

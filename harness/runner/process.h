@@ -21,6 +21,9 @@ struct launch {
     const struct request *request;
     int mailbox_fd, journal_fd, output_fd;
     struct start_options options;
+    /* The user's NAME=VALUE. */
+    const char *const *settings;
+    size_t setting_count;
 };
 
 /* The signal that asked the command to stop, or 0. */

@@ -195,9 +195,14 @@ static bool has_ended(pid_t process) {
 }
 
 static struct launch launch_of(const struct run *run, struct start_options options, int output_fd) {
-    return (struct launch){run->target->path, &run->mailbox->request,
-                           run->mailbox_fd,   run->journal_fd,
-                           output_fd,         options};
+    return (struct launch){run->target->path,
+                           &run->mailbox->request,
+                           run->mailbox_fd,
+                           run->journal_fd,
+                           output_fd,
+                           options,
+                           run->target->choices->environment.items,
+                           run->target->choices->environment.count};
 }
 
 void run_execute(struct run *run, const struct run_options *options) {

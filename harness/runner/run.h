@@ -56,6 +56,8 @@ void run_free(struct run *run);
 void run_collect(struct run *run);
 /* Why the worker ended as it did. */
 char *run_describe(const struct run *run);
+/* The end of what it printed, or a sanitizer's report; NULL if it printed nothing. */
+char *run_last_words(const struct run *run);
 /* Copies the journal up to the end of the finding's statement. */
 void run_attach_trace(const struct run *run, struct finding *finding);
 /* The finding that ended the run, or NULL. */

@@ -2,15 +2,22 @@
 #pragma once
 
 #include "protocol/mailbox.h"
+#include "runner/compile.h"
+
+/* The values of an option that may be repeated. */
+struct texts {
+    const char **items;
+    size_t count;
+};
 
 /* What the user chose. Strings are NULL where they chose nothing. */
 struct choices {
-    const char *profile, *api, *prefix, *init;
-    /* Patterns of rules whose notes are to count as failures. */
-    const char **required;
-    size_t required_count;
+    const char *profile, *api, *prefix;
+    /* Functions to call first; NAME=VALUE for the target's processes; and patterns of rules whose
+     * notes are to count as failures. */
+    struct texts inits, environment, required;
     bool single_threaded;
-    uint64_t heap_size, seed, memory_limit;
+    uint64_t heap_size, max_size, seed, memory_limit;
     unsigned effort;
     double timeout;
 };
@@ -21,6 +28,10 @@ struct target {
     char *path, *label;
     const struct choices *choices;
     struct subject subject;
+    /* For a build of sources: the shell command that makes it again. */
+    char *build_command;
+    /* The same sources under the sanitizers, or NULL. */
+    struct target *instrumented;
     /* By rule, the functions that have hung already. They get less patience the next time. */
     uint64_t hangs[RULE_COUNT];
 };
@@ -31,5 +42,13 @@ struct reference {
 /* It ends in a name that is NULL. */
 extern const struct reference references[];
 
-/* Finds the library, binds it and surveys it. Ends the command if it cannot be tested. */
+/* Each finds or builds the library, binds it and surveys it, and ends the command if it cannot be
+ * tested. A build is kept in `folder`, for a debugger to read, unless that is NULL. */
 struct target *target_open(const char *name, const struct choices *choices);
+struct target *target_build(const struct sources *sources, const struct choices *choices,
+                            const char *folder);
+
+/* The build that sees the most. */
+static inline struct target *keenest_build(struct target *target) {
+    return target->instrumented ? target->instrumented : target;
+}

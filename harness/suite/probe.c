@@ -12,6 +12,8 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     struct outcome last = {0};
     if (!(backend.functions & BIT(kind)))
         probe_skip("the target has no %s", op_forms[kind]->keyword);
+    if (op_size(&(struct op){(uint8_t)kind, .arg = {first, second}}) > largest_allowed())
+        probe_skip("its sizes are above --max-size");
     self.activity->ticks++;
     self.activity->calls++;
     backend_call(kind, block, (uint64_t[]){first, second}, &last);

@@ -1,11 +1,15 @@
-/* The reader of CS:APP malloc-lab .rep files. */
+/* The reader of the malloc labs' .rep files. */
+#include <ctype.h>
+
 #include "trace/loader.h"
 
-enum { HEADER_IDS = 1, HEADER_OPERATIONS = 2, HEADER_LINES = 4 };
+/* CS:APP's header has a number before and after the counts of ids and operations. xv6's has not. */
+enum { LONG_HEADER = 4, SHORT_HEADER = 2 };
+#define BAD_HEADER "a .rep file starts with two or four lines of one number each"
 
 struct rep {
     struct loader *loader;
-    uint64_t header[HEADER_LINES];
+    uint64_t ids, operations;
     uint64_t size;
     bool has_size;
     /* Ids that were resized to 0. They hold NULL, which a later line may free. */
@@ -34,10 +38,10 @@ static bool read_operation(struct rep *rep, char **words, size_t count) {
     if (!strchr("arf", kind) || count < 2 || count > (kind == 'f' ? 2U : 3U))
         return lines_fail(lines, "expected 'a ID BYTES', 'r ID BYTES' or 'f ID'");
     bool frees_null = kind == 'f' && strcmp(words[1], "-1") == 0;
-    if (!frees_null && (!read_decimal(words[1], &id) || id >= rep->header[HEADER_IDS]))
+    if (!frees_null && (!read_decimal(words[1], &id) || id >= rep->ids))
         return lines_fail(lines,
                           "'%.40s' is not one of the %" PRIu64 " ids that the header declares",
-                          words[1], rep->header[HEADER_IDS]);
+                          words[1], rep->ids);
     if (!frees_null && map_get(&rep->nulled, id)) {
         map_remove(&rep->nulled, id);
         frees_null = kind == 'f';
@@ -55,22 +59,38 @@ static bool read_operation(struct rep *rep, char **words, size_t count) {
     return kind == 'a' ? log_allocated(loader, OP_MALLOC, id, rep->size, NULL) : resize(rep, id);
 }
 
-static bool read_lines(struct rep *rep) {
+static bool read_header(struct rep *rep) {
     struct lines *lines = &rep->loader->lines;
-    uint64_t seen = 0;
+    uint64_t numbers[LONG_HEADER];
+    size_t count = 0;
+    while (count < LONG_HEADER && lines_next(lines)) {
+        const char *start = lines->text + strspn(lines->text, " \t");
+        if (count == SHORT_HEADER && isalpha((unsigned char)*start)) {
+            lines->repeat_line = true;
+            break;
+        }
+        char *words[2];
+        size_t word_count = split_words(lines->text, words, COUNT(words));
+        if (word_count && (word_count != 1 || !read_decimal(words[0], &numbers[count++])))
+            return lines_fail(lines, BAD_HEADER);
+    }
+    if (count != LONG_HEADER && count != SHORT_HEADER)
+        return lines_fail(lines, "the file ends inside its header: " BAD_HEADER);
+    rep->ids = numbers[count == LONG_HEADER];
+    rep->operations = numbers[1 + (count == LONG_HEADER)];
+    return true;
+}
+
+static bool read_operations(struct rep *rep) {
+    struct lines *lines = &rep->loader->lines;
+    uint64_t found = 0, promised = rep->operations;
     while (lines_next(lines)) {
         char *words[3];
         size_t count = split_words(lines->text, words, COUNT(words));
-        if (!count)
-            continue;
-        if (seen < HEADER_LINES && (count != 1 || !read_decimal(words[0], &rep->header[seen])))
-            return lines_fail(lines, "a .rep file starts with four lines of one number each");
-        if (seen++ >= HEADER_LINES && !read_operation(rep, words, count))
+        if (count && !read_operation(rep, words, count))
             return false;
+        found += count > 0;
     }
-    if (seen < HEADER_LINES)
-        return lines_fail(lines, "the file ends inside its .rep header of four lines");
-    uint64_t found = seen - HEADER_LINES, promised = rep->header[HEADER_OPERATIONS];
     if (found < promised)
         return lines_fail(lines,
                           "the file ends after %" PRIu64 " of the %" PRIu64
@@ -85,7 +105,7 @@ static bool read_lines(struct rep *rep) {
 
 bool read_rep(struct loader *loader) {
     struct rep rep = {.loader = loader};
-    bool valid = read_lines(&rep);
+    bool valid = read_header(&rep) && read_operations(&rep);
     map_clear(&rep.nulled);
     return valid;
 }

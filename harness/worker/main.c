@@ -7,7 +7,7 @@ int main(int argc, char **argv) {
     struct mailbox *mailbox = worker_attach(argv[0]);
     struct request *request = &mailbox->request;
     if (request->mode == MODE_SURVEY)
-        survey_target(&request->subject.survey);
+        survey_target(&request->subject.survey, &request->survey);
     else if (request->mode == MODE_CHECK)
         script_run(mailbox);
     else if (request->mode == MODE_RAW)

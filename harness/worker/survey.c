@@ -5,6 +5,8 @@
 /* The usable size of a block of `size` bytes, or just `size`; 0 if it is refused. */
 static uint64_t try_size(uint64_t size) {
     struct outcome served = {0}, usable = {.usable = size};
+    if (size > largest_allowed())
+        return 0;
     self.kind = OP_MALLOC;
     enter(PHASE_CALL, RULE_NONE);
     backend_call(OP_MALLOC, NULL, (uint64_t[]){size, 0}, &served);
@@ -23,14 +25,30 @@ static bool serves_a_small_size(void) {
     return false;
 }
 
-void survey_target(struct survey *survey) {
-    uint64_t most = backend.capacity ? MIN(backend.capacity, AMPLE_CAPACITY) : AMPLE_CAPACITY;
+/* An allocator that was never set up may return a wild pointer, so the block is used as well. */
+static void make_first_call(struct survey *survey, uint64_t size) {
+    struct outcome served = {0};
+    enter(PHASE_CALL, RULE_NONE);
+    backend_call(OP_MALLOC, NULL, (uint64_t[]){MIN(size, largest_allowed()), 0}, &served);
+    if (served.block)
+        *(volatile char *)served.block = 0;
+    survey->survived_first_call = true;
+    if (served.block)
+        backend_call(OP_FREE, served.block, (uint64_t[]){0, 0}, &served);
+}
+
+void survey_target(struct survey *survey, const struct survey_settings *settings) {
+    uint64_t most = MIN(backend.capacity ? backend.capacity : UINT64_MAX, AMPLE_CAPACITY);
+    most = MIN(most, largest_allowed());
     *survey = (struct survey){.functions = model.functions,
                               .threads = backend.threads,
                               .stated_alignment = backend.alignment,
                               .capacity = most};
-    if (backend.interface->run_call)
+    survey->survived_first_call = backend.interface->run_call;
+    if (backend.interface->run_call || settings->only_starts)
         return;
+    if (settings->first_size)
+        make_first_call(survey, settings->first_size);
     survey->refuses_small = backend.interface->replaces_malloc && !serves_a_small_size();
     /* Step by at least a sixteenth, because some allocators have a class for every 16 bytes. */
     for (uint64_t size = 1; size <= 4 * MIB && survey->edge_count < COUNT(survey->edges);) {

@@ -8,6 +8,6 @@ void worker_start(struct mailbox *mailbox, struct op *journal);
 /* The same with what the command passed. It ends the process if no command started it. */
 struct mailbox *worker_attach(const char *program);
 /* Learns the target's capacity and size classes. */
-void survey_target(struct survey *survey);
+void survey_target(struct survey *survey, const struct survey_settings *settings);
 /* Makes the calls that standard input asks for, with no model. docs/fuzzing.md has the protocol. */
 void serve_raw_calls(void);

@@ -20,6 +20,10 @@ static void reset_table(void) {
         table->reset();
 }
 
+static uint64_t table_capacity(void) {
+    return table->capacity ? table->capacity : UINT64_MAX;
+}
+
 END_OF_SHARED_CODE;
 SHARE_FILE(HARNESS_DIR "/../include/allocvet/backend.h");
 
@@ -59,4 +63,5 @@ DEFINE_INTERFACE(custom, "custom", "a table of functions, as in allocvet/backend
                  .finds_its_calls = true, .signature = {"allocvet_backend"}, .rank = 1,
                  .source = __FILE__, .start = start, .start_in_c = "bind_table();",
                  .reset = reset_table, .reset_in_c = "reset_table();",
-                 .alignment_in_c = "table->alignment");
+                 .alignment_in_c = "table->alignment", .heap_bytes = table_capacity,
+                 .heap_bytes_in_c = "table_capacity()");

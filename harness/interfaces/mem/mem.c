@@ -11,4 +11,4 @@ DEFINE_PROFILE(mem, "mem", "mem", "mem_alloc, mem_realloc and mem_free", OTHER_H
 DEFINE_INTERFACE(
     mem, "mem", "mem_alloc, mem_realloc and mem_free", &mem_profile,
     .calls = {[OP_MALLOC] = "mem_alloc", [OP_REALLOC] = "mem_realloc", [OP_FREE] = "mem_free"},
-    .signature = {"mem_alloc", "mem_realloc"}, .init = "mem_init");
+    .signature = {"mem_alloc", "mem_realloc"}, .inits = {"mem_init"});

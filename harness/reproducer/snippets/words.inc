@@ -29,10 +29,17 @@ static void open_library(const char *path) {
     int present = dladdr(dlsym(RTLD_DEFAULT, ANCHOR), &owner) && !strstr(owner.dli_fname, "libc.so"); //@fallback
     if (!path && !present) path = TESTED_LIBRARY; //@fallback
     dlopen("libm.so.6", RTLD_NOW | RTLD_GLOBAL);
-    if (path && !(library = dlopen(path, RTLD_NOW | RTLD_GLOBAL))) {
+    if (path && !(library = dlopen(path, RTLD_NOW | RTLD_GLOBAL))) { //@!deep
+    if (path && !(library = dlopen(path, RTLD_NOW | RTLD_DEEPBIND))) { //@deep
         fprintf(stderr, "%s\n", dlerror());
         exit(2);
     }
+}
+
+/* An allocator may read its settings as it is loaded, so the program starts anew with them. */
+static void start_with(const char *name, const char *value, char **argv) {
+    if ((!getenv(name) || strcmp(getenv(name), value) != 0) && setenv(name, value, 1) == 0)
+        execv("/proc/self/exe", argv);
 }
 
 #include <sys/mman.h>

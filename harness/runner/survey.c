@@ -1,0 +1,55 @@
+#include "runner/survey.h"
+
+#include "base/util.h"
+#include "runner/hints.h"
+#include "runner/run.h"
+
+static struct run *run_survey(struct target *target, struct survey_settings settings) {
+    struct run *run = run_new(target, MODE_SURVEY);
+    run->mailbox->request.survey = settings;
+    run_execute(run, &(struct run_options){0});
+    exit_if_interrupted();
+    return run;
+}
+
+static _Noreturn void give_up_on(const struct run *run, const char *what, const char *hint) {
+    AUTO_FREE char *cause = run_describe(run), *words = run_last_words(run);
+    bool lacks_symbol =
+        strstr(cause, "undefined symbol") || strstr(run->output, "undefined symbol");
+    if (lacks_symbol && run->target->build_command)
+        hint = "Name the source that defines it too, or its library after --";
+    die("%s %s: %s%s%s%s%s", run->target->name, what, cause, hint ? ". " : "", hint ? hint : "",
+        words ? "\nIt printed:\n" : "", words ? words : "");
+}
+
+/* One size may crash it through a fault. A second, unlike the first, suggests that any would. */
+static bool dies_at_another_size(struct target *target) {
+    struct run *run = run_survey(target, (struct survey_settings){.first_size = 100});
+    bool dies = !run->mailbox->request.subject.survey.survived_first_call;
+    run_free(run);
+    return dies;
+}
+
+void target_survey(struct target *target, const struct library *library) {
+    struct run *run = run_survey(target, (struct survey_settings){.first_size = 16});
+    AUTO_FREE char *hint = hint_at_init(library, &target->subject.binding);
+    if (!run->mailbox->loaded)
+        give_up_on(run, "cannot start", run->ending == ENDED_NORMALLY ? NULL : hint);
+    struct survey *survey = &target->subject.survey;
+    *survey = run->mailbox->request.subject.survey;
+    survey->edge_count = MIN(survey->edge_count, COUNT(survey->edges));
+    if (hint && !survey->survived_first_call && dies_at_another_size(target))
+        give_up_on(run, "fails in its very first call", hint);
+    if (hint && !survey->capacity)
+        die("%s refuses every request. %s", target->name, hint);
+    run_free(run);
+}
+
+bool target_starts(struct target *target) {
+    struct run *run = run_survey(target, (struct survey_settings){.only_starts = true});
+    if (!run->mailbox->loaded && run->ending == ENDED_BY_SANITIZER)
+        give_up_on(run, "has a fault in its start-up", NULL);
+    bool starts = run->mailbox->loaded;
+    run_free(run);
+    return starts;
+}
