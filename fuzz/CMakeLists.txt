@@ -12,7 +12,7 @@ if(no_runtime)
 endif()
 
 add_library(allocvet-fuzz OBJECT target.c mutate.c generate.c situations.c cost.c
-            schedule.c feedback.c novelty.c comparisons.c)
+            schedule.c feedback.c novelty.c comparisons.c wear.c)
 add_library(allocvet-private-heap OBJECT private_heap.c)
 target_compile_options(allocvet-private-heap PRIVATE -fno-builtin)
 target_link_libraries(allocvet-fuzz PRIVATE allocvet-core)

@@ -9,6 +9,8 @@
 extern const struct request *request;
 /* Loads the target and starts the executor. standalone.c replaces the one in target.c. */
 struct mailbox *fuzz_attach(const char *program);
+/* libFuzzer asks for the first mutation once it has run the whole corpus. */
+void note_mutation(void);
 
 /* generate.c: new operations, all of them valid calls for the target. */
 extern uint64_t fuzz_random;
@@ -53,6 +55,11 @@ void generate_blindly(struct trace *trace);
 void note_novelty(void);
 /* Replaces the trace with one that follows up such a call. False if there is none. */
 bool follow_a_novelty(struct trace *trace);
+
+/* wear.c. The test asks an empty heap for as many small blocks as a fresh one served. */
+bool wear_test_is_due(void);
+void write_wear_test(struct trace *trace);
+bool is_worn_out(uint64_t refusals);
 
 /* feedback.c */
 void feedback_start_input(void);

@@ -155,6 +155,7 @@ size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const 
 
 size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned seed) {
     static struct trace parent;
+    note_mutation();
     if (request->fuzz.blind)
         return MAX(size, 1);
     fuzz_random += seed;

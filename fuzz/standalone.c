@@ -44,8 +44,10 @@ struct mailbox *fuzz_attach(const char *program) {
     struct subject *subject = &mailbox->request.subject;
     struct binding *binding = &subject->binding;
     /* A memory limit can end the sanitizer's runtime, which here would look like a fault. */
-    mailbox->request = (struct request){
-        .mode = MODE_FUZZ, .foreground = true, .fuzz = {.no_giants = true, .no_limits = true}};
+    mailbox->request = (struct request){.mode = MODE_FUZZ,
+                                        .leak_bytes = USUAL_LEAK_BYTES,
+                                        .foreground = true,
+                                        .fuzz = {.no_giants = true, .no_limits = true}};
     *binding = (struct binding){.interface = interface_named(ALLOCVET_API),
                                 .sanitized = true,
                                 .single_threaded = ALLOCVET_SINGLE_THREADED,
@@ -66,6 +68,9 @@ struct mailbox *fuzz_attach(const char *program) {
     worker_start(mailbox, pages_reserve(JOURNAL_OPS * sizeof(struct op)));
     if (!(backend.functions & BIT(OP_MALLOC)) || !(backend.functions & BIT(OP_FREE)))
         die("%s holds no allocator of the %s API", binding->path, ALLOCVET_API);
-    survey_target(&subject->survey, &(struct survey_settings){0});
+    survey_target(&subject->survey, &(struct survey_settings){.first_size = 16});
+    if (must_learn_zero_resize(subject))
+        survey_target(&subject->survey, &(struct survey_settings){.only_zero_resize = true});
+    executor.zero_resize = subject->survey.zero_resize;
     return mailbox;
 }

@@ -20,6 +20,10 @@ int LLVMFuzzerInitialize(int *argc, char ***argv) {
     return 0;
 }
 
+void note_mutation(void) {
+    mailbox->mutated = true;
+}
+
 static _Noreturn void hand_back(void) {
     mailbox->finished = true;
     _exit(0);
@@ -61,10 +65,30 @@ static void run(struct trace *input) {
             hand_back();
 }
 
+/* The test runs from the journal like an input, because a later finding may depend on it. */
+static void leave_a_worn_heap(struct trace *input) {
+    if (mailbox->worn_out || !wear_test_is_due())
+        return;
+    void (*observe)(const struct behaviour *) = executor.observe;
+    uint64_t refused = totals.refused;
+    write_wear_test(input);
+    executor.observe = NULL;
+    run(input);
+    executor.observe = observe;
+    if (!is_worn_out(totals.refused - refused) || request->fuzz.merging)
+        return;
+    mailbox->worn_out = true;
+    if (!request->foreground)
+        hand_back();
+    dprintf(STDERR_FILENO, "allocvet: the heap no longer serves small requests, so the inputs from "
+                           "here on test little; give it a reset function\n");
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     static struct trace input;
     if (mailbox->stop)
         hand_back();
+    leave_a_worn_heap(&input);
     mailbox->inputs++;
     model.activities->ticks++;
     mailbox->input_hash = hash_bytes(data, size) + 1;

@@ -9,7 +9,8 @@ endfunction()
 # What a worker runs. It links no library but libc. The descriptors of conditions and interfaces also
 # say how they are written as C, so the reproducer's writer comes along.
 allocvet_layer(allocvet-core base/*.c machine/*.c contract/*.c trace/*.c backend/*.c model/*.c
-               executor/*.c suite/*.c worker/worker.c worker/survey.c worker/raw.c conditions/*.c
+               executor/*.c suite/*.c worker/worker.c worker/survey.c worker/raw.c worker/ubsan.c
+               conditions/*.c
                interfaces/*/*.c reproducer/writer.c reproducer/calls.c reproducer/statements.c)
 target_compile_definitions(allocvet-core PUBLIC HARNESS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 target_link_libraries(allocvet-core PUBLIC ${CMAKE_DL_LIBS} -pthread)

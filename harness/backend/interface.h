@@ -5,6 +5,9 @@
 
 #include "trace/op.h"
 
+/* What has become of a block when a resize of it to no bytes returns NULL. */
+enum zero_resize { ZERO_RESIZE_UNKNOWN, ZERO_RESIZE_FREES, ZERO_RESIZE_KEEPS };
+
 struct demand;
 struct outcome;
 struct interface {
@@ -23,8 +26,8 @@ struct interface {
     bool threads, needs_global_symbols;
     /* The width of its size arguments, where that is less than the width of size_t. */
     unsigned size_bits;
-    /* A resize to no bytes is an ordinary request, so NULL leaves the block live. */
-    bool zero_resize_keeps_block;
+    /* Where its contract settles that. Otherwise the survey tries to find out. */
+    enum zero_resize zero_resize;
     /* The usual names of the functions that set up the heap, in order. Each may take its size. */
     const char *inits[2];
     /* A flag without which its sources give their calls the C library's names. */

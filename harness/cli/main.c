@@ -37,8 +37,8 @@ static int command_fuzz(const struct options *options) {
         run_campaign(&options->policy, &options->campaign, section);
         return conclude(options, &report);
     }
-    uint64_t before,
-        kept = minimize_corpus(&options->policy, &options->campaign, section->target, &before);
+    uint64_t before, kept = minimize_corpus(&options->policy, &options->campaign,
+                                            keenest_build(section->target), &before);
     printf("kept %" PRIu64 " of %" PRIu64 " files\n", kept, before);
     return EXIT_CLEAN;
 }

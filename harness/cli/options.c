@@ -162,15 +162,20 @@ static enum command command_named(int argc, char **argv) {
 }
 
 static void set_defaults(struct options *options) {
-    bool fuzzes = options->command == COMMAND_FUZZ,
-         replays = BIT(options->command) & (REPLAY | SHRINK);
+    bool fuzzes = options->command == COMMAND_FUZZ;
     options->policy.jobs = fuzzes ? 1 : MIN(processor_count(), 8);
     options->policy.shrink_seconds = 3;
     options->policy.part_seconds = 5;
-    options->choices = (struct choices){.heap_size = MIB,
-                                        .seed = fuzzes ? (uint64_t)time(NULL) : 1,
-                                        .memory_limit = replays ? 4 * GIB : 900 * MIB,
-                                        .timeout = 5};
+    options->choices =
+        (struct choices){.heap_size = MIB, .seed = fuzzes ? (uint64_t)time(NULL) : 1, .timeout = 5};
+}
+
+/* A replay may need much memory for its live blocks. A leak is judged alike in every command. */
+static void settle_memory(struct options *options) {
+    struct choices *choices = &options->choices;
+    choices->leak_bytes = choices->memory_limit ? choices->memory_limit / 5 * 4 : USUAL_LEAK_BYTES;
+    if (!choices->memory_limit)
+        choices->memory_limit = BIT(options->command) & (REPLAY | SHRINK) ? 4 * GIB : 900 * MIB;
 }
 
 static void read_arguments(struct options *options, int argc, char **argv) {
@@ -261,6 +266,7 @@ void parse_options(struct options *options, int argc, char **argv) {
         die("usage: allocvet %s [OPTION...] %s", command->name, command->operands);
     if (options->policy.jobs > MAX_JOBS)
         die("--jobs is at most %d", MAX_JOBS);
+    settle_memory(options);
     options->choices.effort = options->deep ? 10 : 1;
     bool selects_some = false;
     for (enum rule_id rule = 1; rule < RULE_COUNT && !selects_some; rule++)

@@ -25,4 +25,5 @@ static void write_deny(struct writer *writer, const struct op *op) {
 DEFINE_STATEMENT(DENY, "deny", .arg = {ARG_SET}, .noun = "system calls",
                  WORDS("mmap", "brk", "mremap", "mprotect", "madvise", "munmap"),
                  .traits = ALONE | STARVES | PERMANENT, .run = run_deny, .write = write_deny,
-                 .blames = RULE_SYSCALLS, .work = SYSTEM_CALL_WORK, .share = 25);
+                 .blames = RULE_SYSCALLS, .circumstance = "with %s refused",
+                 .work = SYSTEM_CALL_WORK, .share = 25);

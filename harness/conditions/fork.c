@@ -23,8 +23,12 @@ static void run_child(int unused) {
 
 static void run_fork(const struct op *op) {
     static pthread_mutex_t one_child = PTHREAD_MUTEX_INITIALIZER;
-    if (!in_force(RULE_FORK) || executor.avoided[RULE_FORK] || out_of_time())
+    if (!in_force(RULE_FORK) || out_of_time())
         return;
+    if (executor.detours.by_rule[RULE_FORK]) {
+        leave_out_by_choice(op, OMITTED_FATAL);
+        return;
+    }
     pthread_mutex_lock(&one_child);
     model.evidence->child_finished = false;
     forked_at = op;
@@ -53,5 +57,5 @@ static void write_fork(struct writer *writer, const struct op *op) {
 }
 
 DEFINE_STATEMENT(FORK, "fork", .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES, .run = run_fork,
-                 .write = write_fork, .blames = RULE_FORK, .work = 5 * SYSTEM_CALL_WORK,
-                 .share = 5);
+                 .write = write_fork, .blames = RULE_FORK, .circumstance = "with a fork",
+                 .work = 5 * SYSTEM_CALL_WORK, .share = 5);

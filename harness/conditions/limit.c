@@ -34,7 +34,8 @@ static void write_limit(struct writer *writer, const struct op *op) {
 
 DEFINE_STATEMENT(LIMIT, "limit", .arg = {ARG_NUMBER}, .traits = ALONE | STARVES, .run = run_limit,
                  .undo = run_unlimit, .undo_in_c = "lift_limit();", .write = write_limit,
-                 .blames = RULE_EXHAUSTION, .work = SYSTEM_CALL_WORK, .share = 30,
+                 .blames = RULE_EXHAUSTION, .circumstance = "under a memory limit",
+                 .aftermath = "after a memory limit", .work = SYSTEM_CALL_WORK, .share = 30,
                  .ended_by = OP_UNLIMIT);
 
 DEFINE_STATEMENT(UNLIMIT, "unlimit", .traits = ALONE, .run = run_unlimit, .write = write_limit,
@@ -43,14 +44,19 @@ DEFINE_STATEMENT(UNLIMIT, "unlimit", .traits = ALONE, .run = run_unlimit, .write
 /* Any one request may be refused. So many in a row, on an empty heap, are not chance. */
 enum { TRIES = 100 };
 
+/* A target that gets its memory from ASan's malloc is not to blame for that one's quarantine. */
+void __sanitizer_purge_allocator(void) __attribute__((weak, visibility("default")));
+
 static void run_recover(const struct op *op) {
     enum rule_id rule = model.shortage ? RULE_RECOVERS_LIMITED : RULE_RECOVERS;
     uint64_t size = op->arg[0], refused = totals.refused;
     /* Only a request that was served before, with nothing in its way now, has to be served. */
     bool served_before =
         size && (size == totals.last_size || (size < 64 && totals.small_sizes & BIT(size)));
-    if (blocks.count || self.shortage || !refused || !served_before)
+    if (!heap_is_empty() || self.shortage || !refused || !served_before)
         return;
+    if (__sanitizer_purge_allocator)
+        __sanitizer_purge_allocator();
     self.kind = OP_MALLOC;
     for (int try = 0; try < TRIES && !blocks.count; try++)
         run_call(&(struct op){OP_MALLOC, .to = 1, .arg = {size}});
@@ -59,9 +65,9 @@ static void run_recover(const struct op *op) {
     exercise(rule);
     if (!blocks.count)
         report_violation(rule,
-                         "with every block freed, it refused %" PRIu64
+                         "with every block freed%s, it refused %" PRIu64
                          " bytes %d times, a size that it served before",
-                         size, TRIES);
+                         model.shortage ? " under a memory limit" : "", size, TRIES);
     run_call(&(struct op){OP_FREE, .from = 1});
 }
 

@@ -1,8 +1,9 @@
 /* steady: runs a body that frees what it allocates, and judges whether memory use levels off.
  *
  * A quarantine grows just as a leak does until it is full. So the body runs until 1 GiB has been
- * freed or 512 MiB is held, and fails only if it is still growing then. It passes as soon as the
- * second half of the run so far shows no growth, which for most allocators is at once. */
+ * freed, and passes as soon as the second half of the run so far shows no growth, which for most
+ * allocators is at once. Growth that is fast enough to be a quarantine's is then followed for as
+ * long as the worker can afford. */
 #include "executor/executor.h"
 #include "model/occupancy.h"
 #include "reproducer/statements.h"
@@ -18,22 +19,33 @@ enum { FEWEST_WINDOWS = 2, FEWEST_WINDOWS_ON_A_USED_HEAP = 24 };
 #define NOISE (32 * KIB)
 /* Less growth than this in the second half could be a table that doubles. */
 #define LEAST_LEAK MIB
-/* This is more than the quarantines in common use hold, and less than a worker's --memory. */
-#define MOST_RESIDENT (512 * MIB)
+/* From this much growth on, blocks are filled only at their start, to make the memory last. */
+#define FAST_GROWTH (128 * MIB)
+enum { LIGHT_FILL = 64 };
+/* The model can keep track of 32 GiB of address space. */
+#define MOST_MAPPED (24 * GIB)
 /* A block's size counts as within these, so that the rounds are neither too many nor too few. */
 enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
 
 struct watch {
     enum rule_id rule;
-    uint64_t rounds;
+    uint64_t rounds, rounds_per_window;
+    /* The live blocks at the start, and where its work and its processor time end. */
+    uint64_t live, last_work;
+    double backstop;
     /* The highest figures up to the end of each window. Window 0 is the first round. */
     uint64_t peaks[2][WINDOWS + 1];
 };
 
-static void sample(struct watch *watch, unsigned window) {
+static void read_figures(uint64_t figures[2]) {
     struct footprint footprint = footprint_of(0);
-    uint64_t figures[2] = {footprint.resident - MIN(footprint.resident, occupancy_bytes()),
-                           footprint.mapped};
+    figures[RESIDENT] = footprint.resident - MIN(footprint.resident, occupancy_bytes());
+    figures[MAPPED] = footprint.mapped;
+}
+
+static void sample(struct watch *watch, unsigned window) {
+    uint64_t figures[2];
+    read_figures(figures);
     for (int measure = 0; measure < 2; measure++) {
         uint64_t *peaks = watch->peaks[measure];
         peaks[window] = MAX(MAX(peaks[window], figures[measure]), window ? peaks[window - 1] : 0);
@@ -56,49 +68,102 @@ static bool grows_steadily(const uint64_t *peaks) {
     return growth >= LEAST_LEAK;
 }
 
-static void report_growth(const struct watch *watch, int measure, unsigned window) {
-    const uint64_t *peaks = watch->peaks[measure];
-    uint64_t growth = peaks[window] - peaks[0];
-    struct violation *entry = report_violation(
-        watch->rule,
-        "with a steady set of live blocks, %s grew by %" PRIu64 " MiB and was still growing",
-        measure == RESIDENT ? "resident memory" : "the address space", growth / MIB);
-    if (entry)
-        entry->leak = (struct leak){
-            watch->rounds, window == WINDOWS ? peaks[window] - peaks[window / 2] : growth / 2,
-            measure == MAPPED};
+/* Each of these returns NULL, or why the run cannot be judged. */
+static const char *run_round(const struct op *op, const struct watch *watch) {
+    run_body(op);
+    if (blocks.count > watch->live)
+        return "the set of live blocks did not stay steady";
+    if (totals.uncertain)
+        return "it is not known whether a resize to no bytes frees its block";
+    if (totals.work > watch->last_work)
+        return "memory use had not levelled off when the budget of work was spent";
+    return out_of_time() ? "time ran out" : NULL;
 }
 
-/* Returns NULL once it has judged the run, or else why it could not. */
-static const char *judge_run(const struct op *op, struct watch *watch, uint64_t bytes_per_round,
-                             bool first_round_served) {
-    uint64_t live = blocks.count, rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
-    uint64_t last_work = totals.work + executor.leak_work;
-    double backstop = processor_seconds_of(0) + executor.leak_seconds;
+static const char *look_at_clock(const struct watch *watch) {
+    if (executor.leak_seconds <= 0 || processor_seconds_of(0) <= watch->backstop)
+        return NULL;
+    model.evidence->cut_short = true;
+    return "time ran out";
+}
+
+static uint64_t rounds_per_sample(const struct watch *watch) {
+    return MAX(watch->rounds_per_window / SAMPLES_PER_WINDOW, 1);
+}
+
+/* Follows fast growth until a quarter as many rounds again have added nothing, and then leaves 0 in
+ * `growth`. A leak instead reaches a bound, and `growth` says how far each figure got. */
+static const char *outlast_quarantine(const struct op *op, const struct watch *watch,
+                                      uint64_t growth[2]) {
+    uint64_t refused = totals.refused, last_rise = watch->rounds, figures[2];
+    for (uint64_t round = watch->rounds + 1;; round++) {
+        const char *obstacle = run_round(op, watch);
+        if (!obstacle && round % rounds_per_sample(watch))
+            continue;
+        if (obstacle || (obstacle = look_at_clock(watch)))
+            return obstacle;
+        read_figures(figures);
+        for (int measure = 0; measure < 2; measure++)
+            if (figures[measure] > watch->peaks[measure][0] + growth[measure] + NOISE) {
+                growth[measure] = figures[measure] - watch->peaks[measure][0];
+                last_rise = round;
+            }
+        /* A heap that has stopped growing because it cannot has not levelled off. */
+        if (growth[RESIDENT] + occupancy_bytes() > executor.leak_bytes ||
+            growth[MAPPED] > MOST_MAPPED ||
+            totals.refused - refused > (round - watch->rounds) / 16 + 16)
+            return NULL;
+        if (round > last_rise + last_rise / 4) {
+            growth[RESIDENT] = growth[MAPPED] = 0;
+            return NULL;
+        }
+    }
+}
+
+static const char *judge_growth(const struct op *op, const struct watch *watch, int measure,
+                                unsigned window) {
+    const uint64_t *peaks = watch->peaks[measure];
+    uint64_t so_far = peaks[window] - peaks[0], growth[2] = {0};
+    growth[measure] = so_far;
+    if (so_far >= FAST_GROWTH && !executor.hasty) {
+        self.most_filled = LIGHT_FILL;
+        const char *obstacle = outlast_quarantine(op, watch, growth);
+        self.most_filled = 0;
+        if (obstacle)
+            return obstacle;
+    }
+    exercise(watch->rule);
+    mark_position(op);
+    int shown = growth[MAPPED] > 2 * growth[RESIDENT] ? MAPPED : RESIDENT;
+    struct violation *entry =
+        !growth[measure]
+            ? NULL
+            : report_violation(watch->rule,
+                               "with a steady set of live blocks, %s grew by %" PRIu64
+                               " MiB and was still growing",
+                               shown == RESIDENT ? "resident memory" : "the address space",
+                               growth[shown] / MIB);
+    /* A reproducer fills its blocks, so it runs only as far as this did while it filled them. */
+    if (entry)
+        entry->leak = (struct leak){
+            watch->rounds, window == WINDOWS ? peaks[window] - peaks[window / 2] : so_far / 2,
+            measure == MAPPED};
+    return NULL;
+}
+
+static const char *judge_run(const struct op *op, struct watch *watch, bool first_round_served) {
     for (unsigned window = 1; window <= WINDOWS; window++) {
         struct totals before = totals;
-        for (uint64_t round = 1; round <= rounds_per_window; round++, watch->rounds++) {
-            run_body(op);
-            if (blocks.count > live)
-                return "the set of live blocks did not stay steady";
-            if (totals.uncertain)
-                return "it is not known whether a resize to no bytes frees its block";
-            if (totals.work > last_work)
-                return "memory use had not levelled off when the budget of work was spent";
-            if (out_of_time())
-                return "time ran out";
-            if (round % MAX(rounds_per_window / SAMPLES_PER_WINDOW, 1) && round < rounds_per_window)
+        for (uint64_t round = 1; round <= watch->rounds_per_window; round++, watch->rounds++) {
+            const char *obstacle = run_round(op, watch);
+            if (!obstacle && round % rounds_per_sample(watch) && round < watch->rounds_per_window)
                 continue;
+            if (obstacle || (obstacle = look_at_clock(watch)))
+                return obstacle;
             sample(watch, window);
             mark_position(op);
-            if (watch->peaks[RESIDENT][window] - watch->peaks[RESIDENT][0] > MOST_RESIDENT) {
-                report_growth(watch, RESIDENT, window);
-                return NULL;
-            }
-            if (executor.leak_seconds > 0 && processor_seconds_of(0) > backstop) {
-                model.evidence->cut_short = true;
-                return "time ran out";
-            }
+            if (watch->peaks[RESIDENT][window] - watch->peaks[RESIDENT][0] > FAST_GROWTH)
+                return judge_growth(op, watch, RESIDENT, window);
         }
         /* A heap of fixed size cannot grow. It shows a leak by running dry. */
         if (totals.refused - before.refused > totals.served - before.served) {
@@ -114,21 +179,30 @@ static const char *judge_run(const struct op *op, struct watch *watch, uint64_t 
         if (has_levelled(watch, window))
             break;
     }
-    exercise(watch->rule);
     for (int measure = 0; measure < 2; measure++)
         if (watch->peaks[measure][WINDOWS] && grows_steadily(watch->peaks[measure]))
-            report_growth(watch, measure, WINDOWS);
+            return judge_growth(op, watch, measure, WINDOWS);
+    exercise(watch->rule);
     return NULL;
 }
 
+/* A leak is about the least usual call of the body. */
+static enum op_kind function_of(const struct trace *body) {
+    enum op_kind function = OP_MALLOC;
+    FOR_ITEMS (op, body->ops, body->count)
+        if (op->kind < CALL_KINDS && op->kind != OP_MALLOC && op->kind != OP_FREE)
+            function = op->kind;
+    return function;
+}
+
 static void run_steady(const struct op *op) {
-    bool threaded =
-        trace_has(&(struct trace){(struct op *)op, (size_t)(op_skip(op) - op)}, OFF_MAIN);
-    struct watch watch = {threaded && backend.threads ? RULE_THREAD_REUSE : RULE_REUSE,
-                          .rounds = 1};
+    struct trace body = {(struct op *)op, (size_t)(op_skip(op) - op)};
+    bool threaded = trace_has(&body, OFF_MAIN) && backend.threads;
+    struct watch watch = {threaded ? RULE_THREAD_REUSE : RULE_REUSE, .rounds = 1};
     struct totals before = totals;
     totals.uncertain = false;
     totals.smallest_released = MOST_BLOCK;
+    self.measured = function_of(&body);
     run_body(op);
     sample(&watch, 0);
     /* Every block counts as the smallest, in case only small ones are quarantined. */
@@ -136,10 +210,13 @@ static void run_steady(const struct op *op) {
         (totals.released - before.released) * MAX(totals.smallest_released, LEAST_BLOCK);
     if (!bytes_per_round || !in_force(watch.rule) || shortage_here() || model.reported[watch.rule])
         return;
-    const char *obstacle =
-        watch.peaks[MAPPED][0]
-            ? judge_run(op, &watch, bytes_per_round, totals.refused == before.refused)
-            : "this machine does not tell how much memory a process uses";
+    watch.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
+    watch.live = blocks.count;
+    watch.last_work = totals.work + executor.leak_work;
+    watch.backstop = processor_seconds_of(0) + executor.leak_seconds;
+    const char *obstacle = watch.peaks[MAPPED][0]
+                               ? judge_run(op, &watch, totals.refused == before.refused)
+                               : "this machine does not tell how much memory a process uses";
     if (obstacle)
         pass_over(watch.rule, obstacle);
 }

@@ -125,7 +125,7 @@ static void write_thread(struct writer *writer, const struct op *op) {
 }
 
 static void run_parallel(const struct op *op) {
-    bool possible = backend.threads && !shortage_here() && !executor.avoided[RULE_PARALLEL];
+    bool possible = backend.threads && !shortage_here() && !executor.detours.by_rule[RULE_PARALLEL];
     struct member members[MAX_THREAD];
     int count = 0;
     for (op++; op->kind != OP_END; op = op_skip(op))
@@ -176,12 +176,16 @@ static void write_parallel(struct writer *writer, const struct op *op) {
 
 DEFINE_STATEMENT(THREAD, "thread", .arg = {ARG_THREAD},
                  .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN | MEMBER, .prepare = threads_prepare,
-                 .undo = end_all_threads, .share = 40, ON_A_THREAD);
+                 .undo = end_all_threads, .share = 40, .circumstance = "with a second thread",
+                 ON_A_THREAD);
 DEFINE_STATEMENT(DESTRUCTOR, "destructor", .arg = {ARG_THREAD},
-                 .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN, ON_A_THREAD);
-DEFINE_STATEMENT(JOIN, "join", .arg = {ARG_THREAD}, .traits = MAIN_ONLY, ON_A_THREAD);
+                 .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN,
+                 .circumstance = "with calls from a key destructor", ON_A_THREAD);
+DEFINE_STATEMENT(JOIN, "join", .arg = {ARG_THREAD}, .traits = MAIN_ONLY,
+                 .circumstance = "with a thread that ends", ON_A_THREAD);
 DEFINE_STATEMENT(BUSY, "busy", .arg = {ARG_THREAD, ARG_QUOTA},
                  .traits = HAS_BODY | OFF_MAIN | MEMBER | ENDLESS, .rounds = 20, ON_A_THREAD);
 DEFINE_STATEMENT(PARALLEL, "parallel",
                  .traits = HAS_BODY | MAIN_ONLY | CONCURRENT | UNCERTAIN_FREES, .run = run_parallel,
-                 .write = write_parallel, .blames = RULE_PARALLEL, .work = SYSTEM_CALL_WORK);
+                 .write = write_parallel, .blames = RULE_PARALLEL,
+                 .circumstance = "with threads that run at once", .work = SYSTEM_CALL_WORK);

@@ -4,10 +4,14 @@
 #include "base/util.h"
 #include "engine/corpus.h"
 #include "runner/run.h"
-#include "triage/triage.h"
 
 /* This many findings that do not reproduce get another chance. Each costs seconds of triage. */
 enum { SECOND_LOOKS = 4 };
+/* Of a target with two builds, the plain one gets this part of the time or the inputs, first. */
+#define PLAIN_SHARE 0.25
+/* A heap that wears out within the inputs of the corpus would never get a new one. So most of the
+ * processes after that draw theirs at random, and only one in this many starts from the corpus. */
+enum { STARTS_PER_CORPUS_RUN = 8 };
 
 struct campaign {
     const struct policy *policy;
@@ -21,18 +25,19 @@ struct campaign {
     /* Findings as first seen, since triage may turn one into another. */
     struct findings sightings;
     const struct run *running[MAX_JOBS];
-    uint64_t starts, fatal_inputs, new_failures, second_looks;
+    uint64_t starts, fatal_inputs, known_sites, new_failures, second_looks;
+    bool wears_out_early;
     char *trouble;
 };
 
-static bool watch(void *context) {
-    struct campaign *campaign = context;
+/* Whether the campaign goes on, and has used less than this share of its time and inputs. */
+static bool goes_on_within(struct campaign *campaign, double share) {
     pthread_mutex_lock(&campaign->lock);
-    uint64_t inputs = campaign->section->campaign.inputs, calls = campaign->section->calls;
+    uint64_t inputs = campaign->section->campaign.inputs, calls = campaign->section->counts.calls;
     for (size_t i = 0; i < MAX_JOBS; i++)
         if (campaign->running[i]) {
             inputs += campaign->running[i]->mailbox->inputs;
-            calls += campaign->running[i]->calls;
+            calls += campaign->running[i]->counts.calls;
         }
     double time = now(), elapsed = time - campaign->start;
     if (time > campaign->last_shown + 0.25) {
@@ -41,10 +46,20 @@ static bool watch(void *context) {
                       inputs, (double)calls / elapsed / 1e6, campaign->new_failures);
     }
     uint64_t runs = campaign->options->runs, most = campaign->policy->max_findings;
-    bool go_on = !interrupted && !campaign->trouble && time < campaign->deadline &&
-                 (!runs || inputs < runs) && (!most || campaign->new_failures < most);
+    bool go_on = !interrupted && !campaign->trouble &&
+                 elapsed < share * (campaign->deadline - campaign->start) &&
+                 (!runs || (double)inputs < share * (double)runs) &&
+                 (!most || campaign->new_failures < most);
     pthread_mutex_unlock(&campaign->lock);
     return go_on;
+}
+
+static bool watch(void *context) {
+    return goes_on_within(context, 1);
+}
+
+static bool watch_plain_share(void *context) {
+    return goes_on_within(context, PLAIN_SHARE);
 }
 
 /* An input that ended a process may be in the corpus, and would end each later one as it starts. */
@@ -55,30 +70,38 @@ static void avoid_input(struct campaign *campaign, const struct run *run) {
 }
 
 /* Tells later processes about a finding, and returns whether it is new. */
-static bool learn(struct campaign *campaign, const struct run *run, const struct finding *finding) {
+static bool learn(struct campaign *campaign, const struct finding *finding) {
     struct fuzz_settings *fuzz = &campaign->request.fuzz;
     const struct violation *violation = &finding->violation;
-    uint64_t functions =
+    fuzz->known[violation->rule] |=
         rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(violation->kind);
-    fuzz->known[violation->rule] |= functions;
-    if (violation->fatal) {
-        avoid_input(campaign, run);
-        if (violation->rule == RULE_ZERO_DISTINCT)
-            fuzz->avoided[RULE_ZERO] = fuzz->avoided[RULE_REALLOC_ZERO] = UINT64_MAX;
-        else if (rules[violation->rule].traits & AVOIDABLE)
-            fuzz->avoided[violation->rule] |= functions;
-    }
+    if (violation->fatal)
+        detours_add_rule(&campaign->request.detours, violation);
     if (findings_find(&campaign->sightings, finding))
         return false;
-    struct finding sighting = {.violation = *violation};
-    findings_add(&campaign->sightings, &sighting);
+    if (violation->rule == RULE_SANITIZER)
+        fuzz->known_sites[campaign->known_sites++ % KNOWN_SITES] =
+            hash_bytes(violation->site, strlen(violation->site));
+    findings_add(&campaign->sightings, &(struct finding){.violation = *violation});
     return is_asked_for(campaign->policy, violation->rule);
 }
 
-static void unlearn(struct campaign *campaign, const struct finding *finding) {
-    campaign->request.fuzz.known[finding->violation.rule] =
-        campaign->request.fuzz.avoided[finding->violation.rule] = 0;
-    findings_find(&campaign->sightings, finding)->violation.rule = RULE_NONE;
+static void unlearn(struct campaign *campaign, const struct violation *violation) {
+    struct finding *sighting = findings_find(&campaign->sightings, &(struct finding){*violation});
+    campaign->request.fuzz.known[violation->rule] =
+        campaign->request.detours.by_rule[violation->rule] = 0;
+    if (sighting)
+        sighting->violation.rule = RULE_NONE;
+}
+
+/* A fault that one or two calls bring about would end every process early, so those are left out
+ * once it comes again. One that needs a history is rare, and its last call is an ordinary one. */
+static void go_round_again(struct campaign *campaign, const struct finding *finding) {
+    enum { FEW_CALLS = 2 };
+    const struct finding *kept = findings_find(&campaign->section->findings, finding);
+    if (finding->violation.fatal && kept && kept->reproduced && kept->trace.count <= FEW_CALLS &&
+        !(rules[finding->violation.rule].traits & AVOIDABLE))
+        go_round(&campaign->request.detours, campaign->section->target, finding);
 }
 
 static void keep(struct campaign *campaign, struct finding *finding, bool is_final) {
@@ -94,7 +117,7 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
         return;
     /* It is saved at once, so that a kill loses nothing. */
     save_finding(campaign->policy, section, kept);
-    if (needs_triage(campaign->policy, section->target, kept)) {
+    if (is_new_failure(campaign->policy, section->target, kept)) {
         campaign->new_failures++;
         warn("found %s in %s after %.1f s", rules[kept->violation.rule].id,
              kept->violation.function, kept->seconds);
@@ -103,30 +126,41 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
 
 static void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding,
                          double found_at) {
-    struct target *target = campaign->section->target;
+    const struct violation first_seen = finding->violation;
     pthread_mutex_lock(&campaign->lock);
-    bool is_new = learn(campaign, run, finding);
+    if (first_seen.fatal)
+        avoid_input(campaign, run);
+    bool is_new = learn(campaign, finding) && is_worth_keeping(campaign->policy, finding);
+    if (!is_new)
+        go_round_again(campaign, finding);
     pthread_mutex_unlock(&campaign->lock);
     if (!is_new)
         return;
     run_attach_trace(run, finding);
     finding->seconds = found_at - campaign->start;
-    if (needs_triage(campaign->policy, target, finding))
-        triage(target, finding, campaign->policy->shrink_seconds);
+    triage_if_due(campaign->policy, campaign->section->target, finding,
+                  campaign->policy->shrink_seconds);
     pthread_mutex_lock(&campaign->lock);
     /* A finding that does not reproduce may have needed an accident of the fuzzer's process. If it
-     * is forgotten, the fuzzer may find it again without one. */
-    bool look_again =
-        finding->attempts && !finding->reproduced && campaign->second_looks++ < SECOND_LOOKS;
+     * is forgotten, the fuzzer may find it again without one. And if it turned out to be another,
+     * the calls that were first blamed have yet to be tested. */
+    bool is_accident = finding->attempts && !finding->reproduced;
+    bool is_another = finding->violation.rule != first_seen.rule;
+    bool look_again = (is_accident || is_another) && campaign->second_looks++ < SECOND_LOOKS;
     if (look_again)
-        unlearn(campaign, finding);
-    keep(campaign, finding, !look_again);
+        unlearn(campaign, &first_seen);
+    if (is_another)
+        learn(campaign, finding);
+    keep(campaign, finding, !look_again || !is_accident);
     pthread_mutex_unlock(&campaign->lock);
 }
 
 static void account_for(struct campaign *campaign, const struct run *run) {
     campaign->section->campaign.inputs += run->mailbox->inputs;
-    campaign->section->calls += run->calls;
+    campaign->section->campaign.fresh_starts += run->mailbox->worn_out;
+    counts_add(&campaign->section->counts, &run->counts);
+    if (!run->mailbox->request.fuzz.blind)
+        campaign->wears_out_early = run->mailbox->worn_out && !run->mailbox->mutated;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         campaign->section->exercised[rule] |= run->evidence->exercised[rule];
     if (run->evidence->cut_short && !campaign->section->cut_short)
@@ -143,17 +177,28 @@ static void account_for(struct campaign *campaign, const struct run *run) {
 }
 
 static void run_fuzzer(struct campaign *campaign, size_t job) {
-    struct run *run = run_new(campaign->section->target, MODE_FUZZ);
+    struct target *target = campaign->section->target;
+    bool is_plain_turn = target->instrumented && watch_plain_share(campaign);
+    struct run *run = run_new(is_plain_turn ? target : keenest_build(target), MODE_FUZZ);
+    struct request *request = &run->mailbox->request;
     pthread_mutex_lock(&campaign->lock);
-    run->mailbox->request = campaign->request;
-    run->mailbox->request.seed = mix(campaign->request.seed) + campaign->starts++;
+    *request = campaign->request;
+    request->subject = fuzz_request(run->target, campaign->options).subject;
+    request->seed = mix(campaign->request.seed) + campaign->starts++;
+    bool skips_corpus = campaign->wears_out_early && campaign->starts % STARTS_PER_CORPUS_RUN;
+    request->fuzz.blind |= skips_corpus;
     campaign->running[job] = run;
     pthread_mutex_unlock(&campaign->lock);
-    AUTO_FREE char *seed = format("-seed=%" PRIu64, run->mailbox->request.seed % INT32_MAX + 1);
-    char *arguments[] = {
-        FUZZER_ARGUMENTS, seed,    "-len_control=0", "-entropic_scale_per_exec_time=1",
-        "corpus",         "seeds", "shipped",        NULL};
-    run_execute(run, &(struct run_options){.watch = watch,
+    AUTO_FREE char *seed = format("-seed=%" PRIu64, request->seed % INT32_MAX + 1);
+    char *arguments[] = {FUZZER_ARGUMENTS,
+                         seed,
+                         "-len_control=0",
+                         "-entropic_scale_per_exec_time=1",
+                         skips_corpus ? NULL : "corpus",
+                         "seeds",
+                         "shipped",
+                         NULL};
+    run_execute(run, &(struct run_options){.watch = is_plain_turn ? watch_plain_share : watch,
                                            .context = campaign,
                                            .start.arguments = arguments,
                                            .start.folder = campaign->workspace.folder});
@@ -176,7 +221,7 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
                   struct section *section) {
     struct campaign campaign = {policy, options, section, .lock = PTHREAD_MUTEX_INITIALIZER,
                                 .request = fuzz_request(section->target, options)};
-    workspace_open(&campaign.workspace, policy, options, section->target);
+    workspace_open(&campaign.workspace, policy, options, keenest_build(section->target));
     campaign.start = now();
     double usual_seconds = options->runs ? 1e9 : 60;
     campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds : usual_seconds);

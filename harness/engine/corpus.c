@@ -73,7 +73,7 @@ struct request fuzz_request(const struct target *target, const struct campaign_o
     if (profiles[target->subject.contract.profile]->standards & MISUSE)
         die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
     struct request request = {target->subject, MODE_FUZZ, target->choices->seed,
-                              .fuzz = {.blind = options->blind}};
+                              target->choices->leak_bytes, .fuzz = {.blind = options->blind}};
     /* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
     request.subject.binding.interposed = false;
     return request;
@@ -140,9 +140,8 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
     run->mailbox->request.fuzz.merging = run->mailbox->request.fuzz.no_giants = true;
     char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control",
                          "kept",           "corpus",   NULL};
-    run_execute(run, &(struct run_options){.start.arguments = arguments,
-                                           .start.folder = workspace.folder,
-                                           .start.terse = true});
+    run_execute(
+        run, &(struct run_options){.start.arguments = arguments, .start.folder = workspace.folder});
     if (!interrupted && run->status == 0 && strstr(run->output, "new files with"))
         sweep(&workspace, kept);
     else if (*files_before)

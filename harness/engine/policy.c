@@ -4,6 +4,7 @@
 
 #include "base/util.h"
 #include "reproducer/reproducer.h"
+#include "triage/triage.h"
 
 /* The name ends in a hash of the target and the calls, so that no finding overwrites another. */
 static char *stem_of(const struct section *section, const struct finding *finding,
@@ -49,14 +50,44 @@ const char *out_folder(const struct policy *policy) {
     return policy->out ? policy->out : "allocvet-out";
 }
 
-bool needs_triage(const struct policy *policy, const struct target *target,
-                  const struct finding *finding) {
+bool is_new_failure(const struct policy *policy, const struct target *target,
+                    const struct finding *finding) {
     return finding->verdict == VERDICT_FAIL && !baseline_lists(&policy->baseline, target, finding);
+}
+
+bool is_worth_keeping(const struct policy *policy, const struct finding *finding) {
+    const struct violation *violation = &finding->violation;
+    /* The plain build has given the notes, with no sanitizer to distort them. */
+    if (finding->in_second_build && finding->verdict != VERDICT_FAIL)
+        return false;
+    return violation->fatal || violation->rule == RULE_SANITIZER ||
+           is_asked_for(policy, violation->rule);
+}
+
+void triage_if_due(const struct policy *policy, struct target *target, struct finding *finding,
+                   double seconds) {
+    if (is_new_failure(policy, target, finding) ||
+        (finding->verdict == VERDICT_NOTE && needs_second_look(finding)))
+        triage(build_of(target, finding), finding, seconds);
+}
+
+bool go_round(struct detours *detours, const struct target *target, const struct finding *fatal) {
+    if (!fatal || fatal->ending == ENDED_FLOODING || fatal->violation.kind == OP_PROBE ||
+        interface_of(&target->subject.binding)->run_call)
+        return false;
+    /* Each further hang takes long. And damage that the model found was done by an earlier call. */
+    unsigned traits = rules[fatal->violation.rule].traits;
+    bool is_old_damage = fatal->ending == ENDED_NORMALLY && !is_oversized(fatal) &&
+                         traits & (FAMILY_DAMAGE | ANY_FUNCTION);
+    if (traits & SITUATION || is_old_damage)
+        return false;
+    return fatal->ending == ENDED_HUNG ? detours_add_rule(detours, &fatal->violation)
+                                       : detours_add(detours, &fatal->violation);
 }
 
 void save_finding(const struct policy *policy, const struct section *section,
                   struct finding *finding) {
-    bool worth_keeping = finding->attempts || needs_triage(policy, section->target, finding);
+    bool worth_keeping = finding->attempts || is_new_failure(policy, section->target, finding);
     if (worth_keeping && !finding->trace_path && !finding->program &&
         !save_artifacts(section, finding, out_folder(policy)))
         warn("cannot save a finding in %s: %s; choose another folder with --out",

@@ -22,9 +22,18 @@ static inline struct target *build_of(struct target *target, const struct findin
 
 bool is_asked_for(const struct policy *policy, enum rule_id rule);
 const char *out_folder(const struct policy *policy);
-/* Whether a finding is worth confirming and shrinking: a failure that no baseline lists. */
-bool needs_triage(const struct policy *policy, const struct target *target,
-                  const struct finding *finding);
+/* A failure that no baseline lists. */
+bool is_new_failure(const struct policy *policy, const struct target *target,
+                    const struct finding *finding);
+/* Whether a finding of a run is reported at all. */
+bool is_worth_keeping(const struct policy *policy, const struct finding *finding);
+/* Confirms and shrinks a finding in the build that showed it, if it is worth that. */
+void triage_if_due(const struct policy *policy, struct target *target, struct finding *finding,
+                   double seconds);
+/* Adds a way round what ended a run. Returns whether a further run would get any further. */
+bool go_round(struct detours *detours, const struct target *target, const struct finding *fatal);
+/* A check's part or a file runs at most this often. */
+enum { MOST_ATTEMPTS = 8 };
 /* Writes the trace and the C program of a failure, once. */
 void save_finding(const struct policy *policy, const struct section *section,
                   struct finding *finding);

@@ -5,7 +5,6 @@
 #include "engine/engine.h"
 #include "runner/run.h"
 #include "suite/check.h"
-#include "triage/triage.h"
 
 /* A file's operations on their way to a temporary file, so that its length costs no memory. */
 struct spool {
@@ -53,54 +52,100 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
 static enum verdict keep_finding(const struct policy *policy, struct section *section,
                                  const struct replayed_file *file, const struct run *run,
                                  struct finding *finding) {
-    if (!finding->violation.fatal && !is_asked_for(policy, finding->violation.rule))
-        return VERDICT_PASS;
+    if (!is_worth_keeping(policy, finding))
+        return VERDICT_SKIP;
     if (!findings_find(&section->findings, finding)) {
         run_attach_trace(run, finding);
         const struct op *culprit = finding_culprit(finding);
         finding->origin = culprit ? format("%s:%u", file->path, culprit->line)
                                   : format("%s, at its end", file->path);
-        if (needs_triage(policy, section->target, finding))
-            triage(section->target, finding, policy->shrink_seconds);
+        triage_if_due(policy, section->target, finding, policy->shrink_seconds);
     }
     const struct finding *kept = findings_find(&section->findings, finding);
     kept = kept ? kept : findings_add(&section->findings, finding);
     if (kept->verdict != VERDICT_FAIL)
-        return kept->violation.fatal ? VERDICT_NOTE : VERDICT_PASS;
-    return needs_triage(policy, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;
+        return kept->violation.fatal ? VERDICT_NOTE : VERDICT_SKIP;
+    return is_new_failure(policy, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;
 }
 
-/* Returns false if the file could not be run to its end, through no fault of the allocator. */
+/* Runs the file of `source` on one build, and again round each fault. Returns the last run. */
+static struct run *run_round_faults(const struct policy *policy, struct section *section,
+                                    struct replayed_file *file, struct target *build,
+                                    const struct run *source, const char *environment) {
+    struct detours detours = {0};
+    for (int attempt = 1;; attempt++) {
+        struct run *run = run_of_file(build, fcntl(source->journal_fd, F_DUPFD_CLOEXEC, 0),
+                                      source->journal_capacity);
+        run->mailbox->request.detours = detours;
+        run_execute(run, &(struct run_options){.start.environment = environment});
+        exit_if_interrupted();
+        bool goes_on = go_round(&detours, build, run_fatal_finding(run));
+        FOR_ITEMS (finding, run->findings, run->finding_count) {
+            enum verdict verdict = keep_finding(policy, section, file, run, finding);
+            file->verdict = MIN(file->verdict, verdict);
+        }
+        if (!goes_on || attempt == MOST_ATTEMPTS)
+            return run;
+        run_free(run);
+    }
+}
+
+/* Counts each call after the statement that was running once, though it may stand in a loop. */
+static void note_early_end(struct replayed_file *file, const struct run *run) {
+    uint64_t last = run->journal_capacity - 1,
+             position = MIN(run->evidence->activities->position, last);
+    file->stopped = true;
+    file->stopped_at_line = run->journal[position].line;
+    FOR_ITEMS (op, run->journal + position + 1, last - position)
+        file->counts.skipped += op->kind < CALL_KINDS;
+}
+
+static void take_totals(const struct policy *policy, struct section *section,
+                        struct replayed_file *file, const struct run *run) {
+    const struct evidence *evidence = run->evidence;
+    const struct counts *counts = &run->counts;
+    bool is_log = file->loader->format != FORMAT_TRACE, finished = run->mailbox->finished;
+    bool tested = finished && counts->calls && (counts->served || !counts->refused);
+    file->verdict = MIN(file->verdict, tested ? VERDICT_PASS : VERDICT_SKIP);
+    file->counts = *counts;
+    if (!finished)
+        note_early_end(file, run);
+    counts_add(&section->counts, &file->counts);
+    if (evidence->cut_short)
+        section_add_cut(section, file->path);
+    file->peak_bytes = evidence->peak_bytes;
+    file->blocks_left = is_log ? file->loader->never_freed.blocks : evidence->blocks_left;
+    file->bytes_left = is_log ? file->loader->never_freed.bytes : evidence->bytes_left;
+    for (enum rule_id rule = 1; tested && rule < RULE_COUNT; rule++)
+        section->exercised[rule] |= evidence->exercised[rule] && is_asked_for(policy, rule);
+}
+
+/* Returns false if the file stopped early, and no failure accounts for that. */
 static bool replay_file(const struct policy *policy, struct section *section,
                         struct replayed_file *file) {
     const char *environment;
-    struct run *run = prepare(section->target, file, &environment);
+    struct target *target = section->target;
+    struct run *source = prepare(target, file, &environment);
     show_progress("replaying %zu of %zu", (size_t)(file - section->files) + 1, section->file_count);
-    run_execute(run, &(struct run_options){.start.environment = environment});
-    exit_if_interrupted();
-    bool is_log = file->loader->format != FORMAT_TRACE,
-         completed = run->mailbox->finished || run_fatal_finding(run);
-    file->verdict = completed && run->calls ? VERDICT_PASS : VERDICT_SKIP;
-    file->calls = run->calls;
-    file->skipped = run->skipped;
-    section->calls += run->calls;
-    if (run->evidence->cut_short)
-        section_add_cut(section, file->path);
-    file->peak_bytes = run->evidence->peak_bytes;
-    file->blocks_left = is_log ? file->loader->never_freed.blocks : run->evidence->blocks_left;
-    file->bytes_left = is_log ? file->loader->never_freed.bytes : run->evidence->bytes_left;
-    if (!completed) {
-        AUTO_FREE char *cause = run_describe(run);
-        warn("%s did not run to its end: %s", file->path, cause);
+    file->verdict = VERDICT_SKIP;
+    struct run *run = run_round_faults(policy, section, file, target, source, environment);
+    take_totals(policy, section, file, run);
+    if (target->instrumented) {
+        /* The marks of the plain build's runs do not hold for this one. */
+        FOR_ITEMS (op, source->journal,
+                   run->mailbox->request.detours.any ? source->journal_capacity : 0)
+            op->left_out = false;
+        run_free(
+            run_round_faults(policy, section, file, target->instrumented, source, environment));
     }
-    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        section->exercised[rule] |= run->evidence->exercised[rule] && is_asked_for(policy, rule);
-    for (size_t i = 0; i < run->finding_count; i++) {
-        enum verdict verdict = keep_finding(policy, section, file, run, &run->findings[i]);
-        file->verdict = MIN(file->verdict, verdict);
+    bool is_answered = !file->stopped || file->verdict <= VERDICT_KNOWN;
+    if (!is_answered) {
+        AUTO_FREE char *cause = run_describe(run);
+        warn("%s did not run to its end: %s", file->path, *cause ? cause : "the heap was damaged");
     }
     run_free(run);
-    return completed;
+    run_free(source);
+    return is_answered;
 }
 
 bool run_files(const struct policy *policy, struct section *section) {

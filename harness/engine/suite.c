@@ -3,7 +3,6 @@
 #include "engine/engine.h"
 #include "engine/verdicts.h"
 #include "runner/run.h"
-#include "triage/triage.h"
 
 /* A check's script fixes its work, and time is only a backstop. An allocator that runs into it a
  * few times is far too slow to finish, as one with a system call for each block is. Its other parts
@@ -68,13 +67,26 @@ static void plan(struct suite *suite) {
         die("--only '%s' matches no check of the profile %s", suite->policy->only,
             section_profile(suite->section));
     qsort(suite->jobs, suite->job_count, sizeof *suite->jobs, in_rule_order);
+    /* Probes and leak checks measure what the sanitizers would distort. */
+    for (size_t i = 0, count = suite->job_count; suite->section->target->instrumented && i < count;
+         i++) {
+        struct job job = suite->jobs[i];
+        job.in_second_build = true;
+        if (!job.reason && !job.check->source && !(rules[job.check->rule].traits & FAMILY_LEAK))
+            APPEND(suite->jobs, suite->job_count, job);
+    }
 }
 
-/* Of the jobs that met one finding, the rule's own check gives the trace, and otherwise the first
- * in the list. That way the report does not depend on which of them ended first. */
+/* The plain build gives a better trace than the second, a script than a probe, and the rule's own
+ * check than another. */
+static unsigned merit_of(const struct job *job, enum rule_id rule) {
+    return 4 * !job->in_second_build + 2 * !job->check->source + (job->check->rule == rule);
+}
+
+/* Among equals the first in the list counts, so the report does not depend on which ended first. */
 static bool is_better_source(const struct job *job, const struct job *other, enum rule_id rule) {
-    bool own = job->check->rule == rule;
-    return own != (other->check->rule == rule) ? own : job < other;
+    unsigned merit = merit_of(job, rule), rival = merit_of(other, rule);
+    return merit != rival ? merit > rival : job < other;
 }
 
 static struct finding *keep_finding(struct suite *suite, const struct job *job,
@@ -93,7 +105,7 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
     }
     run_attach_trace(run, finding);
     APPEND(suite->sources, suite->source_count, job);
-    suite->new_failures += needs_triage(suite->policy, section->target, finding);
+    suite->new_failures += is_new_failure(suite->policy, section->target, finding);
     return findings_add(&section->findings, finding);
 }
 
@@ -112,51 +124,51 @@ static char *why_untested(const struct job *job, const struct run *run) {
         return run_describe(run);
     if (evidence->untested[rule][0])
         return format("%.*s", (int)sizeof *evidence->untested, evidence->untested[rule]);
-    if (run->refused && !run->served)
+    if (run->counts.refused && !run->counts.served)
         return format("it refused every request of the check");
-    if (!run->refused && rules[rule].traits & NEEDS_REFUSAL)
+    if (!run->counts.refused && rules[rule].traits & NEEDS_REFUSAL)
         return format("it refused no request, so there was no failure to judge");
     for (int why = OMISSIONS - 1; why >= 0; why--)
-        if (evidence->omitted[why] && (why != OMITTED_MISSING || !run->refused))
+        if (evidence->omitted[why] && (why != OMITTED_MISSING || !run->counts.refused))
             return format("%s", omissions[why]);
-    return format(run->refused && !(rules[rule].traits & NEEDS_REFUSAL)
+    return format(run->counts.refused && !(rules[rule].traits & NEEDS_REFUSAL)
                       ? "it refused the requests that would test the rule"
                       : "no call of the check put the rule to the test");
 }
 
-static void record_job(struct suite *suite, struct job *job, struct run *run) {
+static void record_run(struct suite *suite, struct job *job, struct run *run) {
     enum rule_id rule = job->check->rule;
     job->exercised =
         run->mailbox->finished &&
-        (rules[rule].traits & SITUATION ? run->served > 0 : run->evidence->exercised[rule]);
+        (rules[rule].traits & SITUATION ? run->counts.served > 0 : run->evidence->exercised[rule]);
     job->ran = true;
     job->cut_short = run->evidence->cut_short || run->ending == ENDED_STOPPED;
+    free(job->reason);
     job->reason = why_untested(job, run);
-    suite->section->calls += run->calls;
-    suite->settled[rule] |= run->ending == ENDED_HUNG;
+    job->impassable = NULL;
+    counts_add(&suite->section->counts, &run->counts);
     suite->cut_jobs += job->cut_short;
     FOR_ITEMS (finding, run->findings, run->finding_count) {
         bool fatal = finding->violation.fatal;
-        suite->settled[rule] |= op_is(finding->violation.kind, MEASURES);
-        if (!fatal && !is_selected(suite, finding->violation.rule))
+        if (!is_worth_keeping(suite->policy, finding))
             continue;
+        if (is_leak(finding))
+            snprintf(finding->violation.site, sizeof finding->violation.site, "%s %u",
+                     job->check->name, job->part);
         struct finding *kept = keep_finding(suite, job, run, finding);
         APPEND(job->met, job->met_count, kept);
         job->fatal = fatal && !job->fatal ? kept : job->fatal;
+        job->impassable = fatal ? kept : job->impassable;
     }
 }
 
-static void run_job(void *context, size_t index) {
-    struct suite *suite = context;
-    struct job *job = &suite->jobs[index];
+static struct run *run_part(const struct suite *suite, const struct job *job,
+                            const struct detours *detours) {
+    struct target *target = suite->section->target;
     const struct check *check = job->check;
-    if (!job->reason && suite->policy->max_findings &&
-        suite->new_failures >= suite->policy->max_findings)
-        job->reason = format("not run, because of --max-findings");
-    if (job->reason || suite->settled[check->rule])
-        return;
-    struct run *run = run_new(suite->section->target, MODE_CHECK);
-    const struct choices *choices = suite->section->target->choices;
+    const struct choices *choices = target->choices;
+    struct run *run = run_new(job->in_second_build ? target->instrumented : target, MODE_CHECK);
+    run->mailbox->request.detours = *detours;
     struct check_settings *settings = &run->mailbox->request.check;
     *settings = (struct check_settings){check->rule, "", job->part, job->domain, choices->effort};
     snprintf(settings->name, sizeof settings->name, "%s", check->name);
@@ -168,23 +180,45 @@ static void run_job(void *context, size_t index) {
     run_execute(run, &(struct run_options){.start.environment = check->environment,
                                            .backstop = backstop,
                                            .deadline = deadline});
-    pthread_mutex_lock(&suite->lock);
-    record_job(suite, job, run);
-    show_progress("%zu/%zu %s", ++suite->jobs_done, suite->job_count, rules[check->rule].id);
-    pthread_mutex_unlock(&suite->lock);
-    run_free(run);
+    return run;
+}
+
+static bool has_found_enough(const struct suite *suite) {
+    return suite->policy->max_findings && suite->new_failures >= suite->policy->max_findings;
+}
+
+/* A part that a fault ended runs again without the calls that met it. */
+static void run_job(void *context, size_t index) {
+    struct suite *suite = context;
+    struct job *job = &suite->jobs[index];
+    enum rule_id rule = job->check->rule;
+    if (!job->reason && has_found_enough(suite))
+        job->reason = format("not run, because of --max-findings");
+    struct detours detours = {0};
+    bool goes_on = !job->reason && !suite->settled[rule];
+    for (int attempt = 0; goes_on && attempt < MOST_ATTEMPTS && !interrupted; attempt++) {
+        struct run *run = run_part(suite, job, &detours);
+        goes_on = go_round(&detours, run->target, run_fatal_finding(run));
+        pthread_mutex_lock(&suite->lock);
+        record_run(suite, job, run);
+        suite->settled[rule] |= run->ending == ENDED_HUNG;
+        goes_on &= !has_found_enough(suite);
+        suite->jobs_done += !attempt;
+        show_progress("%zu/%zu %s", suite->jobs_done, suite->job_count, rules[rule].id);
+        pthread_mutex_unlock(&suite->lock);
+        run_free(run);
+    }
 }
 
 static void triage_finding(void *context, size_t index) {
     const struct suite *suite = context;
     struct section *section = suite->section;
     struct finding *finding = section->findings.items[index];
-    if (!needs_triage(suite->policy, section->target, finding))
-        return;
-    show_progress("shrinking %s", rules[finding->violation.rule].id);
+    if (is_new_failure(suite->policy, section->target, finding))
+        show_progress("shrinking %s", rules[finding->violation.rule].id);
     /* More than eight findings share the time, so that a broken allocator gets its answer soon. */
-    triage(section->target, finding,
-           suite->policy->shrink_seconds * MIN(1, 8.0 / (double)section->findings.count));
+    triage_if_due(suite->policy, section->target, finding,
+                  suite->policy->shrink_seconds * MIN(1, 8.0 / (double)section->findings.count));
 }
 
 void run_suite(const struct policy *policy, struct section *section) {

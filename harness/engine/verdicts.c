@@ -10,63 +10,97 @@ static void merge_findings(struct suite *suite) {
         FOR_ITEMS (met, job->met, job->met_count)
             *met = findings_find(findings, *met);
         job->fatal = job->fatal ? findings_find(findings, job->fatal) : NULL;
+        job->impassable = job->impassable ? findings_find(findings, job->impassable) : NULL;
     }
 }
 
-/* A finding is reported under its own rule if that rule's check met the like of it, or if it let
- * the worker go on. Otherwise it fails the checks that it ended. */
-static bool belongs_to_its_rule(const struct suite *suite, const struct finding *finding) {
-    FOR_ITEMS (job, suite->jobs, suite->job_count)
-        for (size_t i = 0; i < job->met_count && job->check->rule == finding->violation.rule; i++)
-            if (job->met[i]->violation.rule == finding->violation.rule)
-                return true;
-    return !finding->violation.fatal;
+/* What the jobs of one check came to on the plain build. */
+struct outcome_of_check {
+    unsigned parts, cut;
+    bool exercised;
+    const struct job *telling;
+    const struct finding *fatal, *impassable;
+};
+
+static struct outcome_of_check outcome_of(const struct suite *suite, enum rule_id rule) {
+    struct outcome_of_check outcome = {0};
+    FOR_ITEMS (job, suite->jobs, suite->job_count) {
+        if (job->check->rule != rule)
+            continue;
+        outcome.parts++;
+        outcome.cut += job->cut_short;
+        if (job->in_second_build)
+            continue;
+        outcome.exercised |= job->exercised;
+        outcome.fatal = outcome.fatal ? outcome.fatal : job->fatal;
+        outcome.impassable = outcome.impassable ? outcome.impassable : job->impassable;
+        /* A part that ran has a more telling reason than one that the target ruled out at once. */
+        if (job->reason && (!outcome.telling || job->ran > outcome.telling->ran))
+            outcome.telling = job;
+    }
+    return outcome;
 }
 
-static bool is_reported_under(const struct suite *suite, const struct finding *finding,
-                              enum rule_id rule) {
-    if (belongs_to_its_rule(suite, finding))
-        return finding->violation.rule == rule;
-    FOR_ITEMS (job, suite->jobs, suite->job_count)
-        if (job->check->rule == rule && job->fatal == finding)
+static bool has_met(const struct job *job, const struct finding *finding) {
+    FOR_ITEMS (met, job->met, job->met_count)
+        if (*met == finding)
             return true;
     return false;
+}
+
+/* A finding is reported under its own rule if that has a check in this run, or if it ended no check
+ * of the plain build. Otherwise it fails the first check that met it, and each that it stopped. */
+static bool is_reported_under(const struct suite *suite, const struct finding *finding,
+                              enum rule_id rule, bool exercised) {
+    const struct job *first = NULL;
+    bool has_own_check = false, stopped_it = false;
+    FOR_ITEMS (job, suite->jobs, suite->job_count) {
+        has_own_check |= job->check->rule == finding->violation.rule;
+        if (job->in_second_build || !has_met(job, finding))
+            continue;
+        first = first ? first : job;
+        stopped_it |= job->check->rule == rule && (job->impassable == finding || !exercised);
+    }
+    if (has_own_check || !first || !finding->violation.fatal)
+        return finding->violation.rule == rule;
+    return stopped_it || first->check->rule == rule;
+}
+
+static char *message_for(const struct outcome_of_check *outcome) {
+    if (!outcome->exercised && outcome->fatal)
+        return format("cut short by %s", rules[outcome->fatal->violation.rule].id);
+    if (!outcome->exercised)
+        return format("%s", outcome->telling ? outcome->telling->reason : "");
+    if (outcome->impassable)
+        return format("held, though parts were cut short by %s",
+                      rules[outcome->impassable->violation.rule].id);
+    if (outcome->cut)
+        return format("held, though the time limit cut %u of its %u parts short", outcome->cut,
+                      outcome->parts);
+    return outcome->fatal ? format("held without the calls that break %s",
+                                   rules[outcome->fatal->violation.rule].id)
+                          : format("%s", "");
 }
 
 static void add_results(const struct suite *suite, enum rule_id rule) {
     struct section *section = suite->section;
     size_t before = section->result_count;
+    struct outcome_of_check outcome = outcome_of(suite, rule);
     FOR_ITEMS (finding, section->findings.items, section->findings.count)
-        if (is_reported_under(suite, *finding, rule))
+        if (is_reported_under(suite, *finding, rule, outcome.exercised))
             section_add_result(section, rule, (*finding)->verdict, *finding, NULL);
-    /* A part that ran has a more telling reason than one that the target ruled out beforehand. */
-    const struct job *telling = NULL;
-    const struct finding *ended_by = NULL;
-    unsigned parts = 0, cut = 0;
-    bool exercised = false;
-    FOR_ITEMS (job, suite->jobs, suite->job_count)
-        if (job->check->rule == rule) {
-            parts++;
-            cut += job->cut_short;
-            exercised |= job->exercised;
-            ended_by = ended_by ? ended_by : job->fatal;
-            telling = job->reason && (!telling || job->ran > telling->ran) ? job : telling;
-        }
+    bool has_results = section->result_count > before;
     section->exercised[rule] =
-        parts ? exercised || section->result_count > before : !suite->policy->only;
-    section->parts_cut_short[rule] = cut;
-    AUTO_FREE char *cut_parts = format("%s (%u of %u parts)", rules[rule].id, cut, parts);
-    if (cut)
+        outcome.parts ? outcome.exercised || has_results : !suite->policy->only;
+    section->parts_cut_short[rule] = outcome.cut;
+    AUTO_FREE char *cut_parts =
+        format("%s (%u of %u parts)", rules[rule].id, outcome.cut, outcome.parts);
+    if (outcome.cut)
         section_add_cut(section, cut_parts);
-    if (!parts || section->result_count > before)
-        return;
-    AUTO_FREE char *message =
-        ended_by ? format("%scut short by %s", exercised ? "held, though parts were " : "",
-                          rules[ended_by->violation.rule].id)
-        : exercised && cut
-            ? format("held, though the time limit cut %u of its %u parts short", cut, parts)
-            : format("%s", exercised || !telling ? "" : telling->reason);
-    section_add_result(section, rule, exercised ? VERDICT_PASS : VERDICT_SKIP, NULL, message);
+    AUTO_FREE char *message = message_for(&outcome);
+    if (outcome.parts && !has_results)
+        section_add_result(section, rule, outcome.exercised ? VERDICT_PASS : VERDICT_SKIP, NULL,
+                           message);
 }
 
 void suite_give_verdicts(struct suite *suite) {

@@ -10,13 +10,16 @@ struct job {
     const struct check *check;
     unsigned part;
     unsigned domain;
+    /* It runs on the instrumented build, and adds only failures to what the plain one shows. */
+    bool in_second_build;
     bool ran, exercised, cut_short;
     /* Why it was not exercised. */
     char *reason;
-    /* The findings that it met; the last may be the one that ended it. */
+    /* The findings that it met; the first that ended a run of it; and the one that it could not go
+     * round, if any. */
     struct finding **met;
     size_t met_count;
-    struct finding *fatal;
+    struct finding *fatal, *impassable;
 };
 
 struct suite {
@@ -28,7 +31,7 @@ struct suite {
     /* For each finding of the section, the job whose trace it has. */
     const struct job **sources;
     size_t source_count;
-    /* Checks that have met a hang or a leak. Their other parts would only say so again, slowly. */
+    /* Checks that have met a hang. Their other parts would only say so again, slowly. */
     bool settled[RULE_COUNT];
     unsigned cut_jobs, new_failures;
 };

@@ -19,9 +19,25 @@ static inline struct outcome call(enum op_kind kind, void *block, const uint64_t
     return outcome;
 }
 
-static inline bool is_ruled_out(enum rule_id at_risk, enum op_kind kind) {
-    return model.contract.weights[at_risk] == WEIGHT_UNDEFINED ||
-           executor.avoided[at_risk] & BIT(kind);
+void leave_out_by_choice(const struct op *op, enum omission why) {
+    leave_out(why);
+    if (executor.can_mark)
+        ((struct op *)op)->left_out = true;
+}
+
+static inline bool is_undefined(enum rule_id at_risk) {
+    return model.contract.weights[at_risk] == WEIGHT_UNDEFINED;
+}
+
+static inline bool is_gone_round(enum rule_id at_risk, enum op_kind kind) {
+    return (executor.detours.functions | executor.detours.by_rule[at_risk]) & BIT(kind);
+}
+
+static bool would_be_fatal(const struct op *op, const struct demand *demand, bool has_block) {
+    return op->left_out || is_gone_round(demand->at_risk, op->kind) ||
+           is_gone_round(situation_here(), op->kind) ||
+           (op_resizes(op->kind) && !has_block && is_gone_round(RULE_REALLOC_NULL, op->kind)) ||
+           detours_cover_size(&executor.detours, op->kind, demand->size);
 }
 
 static bool fits_interface(const struct op *op, const struct demand *demand) {
@@ -32,26 +48,38 @@ static bool fits_interface(const struct op *op, const struct demand *demand) {
         if (op->arg[i] >> bits && !negative)
             return false;
     }
-    return !executor.largest_size || demand->impossible ||
-           MAX(demand->size, demand->alignment) <= executor.largest_size;
+    return true;
 }
 
-static bool may_allocate(const struct op *op, const struct demand *demand) {
-    if (is_ruled_out(demand->at_risk ? demand->at_risk : situation_here(), op->kind) ||
-        (demand->odd_size && is_ruled_out(RULE_ODD_SIZE, op->kind)))
+static bool is_above_max(const struct demand *demand) {
+    return demand->size > largest_allowed() ||
+           (executor.largest_size && !demand->impossible &&
+            MAX(demand->size, demand->alignment) > executor.largest_size);
+}
+
+static bool may_allocate(const struct op *op, const struct demand *demand, bool has_block) {
+    if (is_undefined(demand->at_risk ? demand->at_risk : situation_here()) ||
+        (demand->odd_size && is_undefined(RULE_ODD_SIZE)))
         leave_out(OMITTED_UNDEFINED);
     else if (!fits_interface(op, demand))
         leave_out(OMITTED_TOO_LARGE);
-    else if (demand->size > largest_allowed())
-        leave_out(OMITTED_ABOVE_MAX);
+    else if (is_above_max(demand))
+        leave_out_by_choice(op, OMITTED_ABOVE_MAX);
+    else if (executor.detours.any && would_be_fatal(op, demand, has_block))
+        leave_out_by_choice(op, OMITTED_FATAL);
     else
         return !out_of_time();
     return false;
 }
 
+static inline void publish_arguments(const struct block *block, uint64_t size) {
+    self.activity->origin = block ? block->origin : OP_END;
+    self.activity->size = size;
+}
+
 static void count_served(enum op_kind kind, uint64_t size) {
     totals.served++;
-    totals.work += 1 + MIN(size, 4 * MIB) / BYTES_PER_WORK;
+    totals.work += 1 + MIN(size, self.most_filled ? self.most_filled : 4 * MIB) / BYTES_PER_WORK;
     if (kind == OP_MALLOC) {
         totals.last_size = size;
         totals.small_sizes |= size < 64 ? BIT(size) : 0;
@@ -141,12 +169,24 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
     name_put(op->to, block);
 }
 
+static enum zero_resize fate_after_zero_resize(const struct outcome *outcome) {
+    /* Under glibc's rules an untouched errno says that it was freed, so keeping it is a leak. */
+    bool claims_release = outcome->error == ERRNO_BEFORE && in_force(RULE_USABLE_NULL);
+    if (claims_release)
+        return ZERO_RESIZE_FREES;
+    /* The survey saw no shortage, under which an allocator that usually frees it may not. */
+    return shortage_here() && executor.zero_resize == ZERO_RESIZE_FREES ? ZERO_RESIZE_UNKNOWN
+                                                                        : executor.zero_resize;
+}
+
 static void keep_after_refusal(const struct op *op, const struct demand *demand,
                                const struct outcome *outcome, struct block *block) {
-    if (demand->at_risk == RULE_REALLOC_ZERO && !backend.interface->zero_resize_keeps_block) {
-        /* Whether this NULL released the block is the allocator's choice, so never use it again.
-         * Only under glibc's rules does an untouched errno say that it did. */
-        totals.uncertain |= outcome->error != ERRNO_BEFORE || !in_force(RULE_USABLE_NULL);
+    enum zero_resize fate =
+        demand->at_risk == RULE_REALLOC_ZERO ? fate_after_zero_resize(outcome) : ZERO_RESIZE_KEEPS;
+    if (fate != ZERO_RESIZE_KEEPS) {
+        /* A block that may have been freed is never used again, though it may still take room. */
+        totals.uncertain |= fate == ZERO_RESIZE_UNKNOWN;
+        blocks.some_abandoned |= fate == ZERO_RESIZE_UNKNOWN;
         count_release(block);
         block_delete(block);
         return;
@@ -162,11 +202,12 @@ static void allocate(const struct op *op) {
     struct block *old = op->from ? name_take(op->from, op->oldest) : NULL;
     struct demand demand;
     work_out_demand(&demand, op, old, backend.interface, backend.alignment);
-    if (!may_allocate(op, &demand)) {
+    if (!may_allocate(op, &demand, old)) {
         if (old)
             name_put(op->from, old);
         return;
     }
+    publish_arguments(old, demand.size);
     if (old) {
         live_verify(old);
         uint64_t kept = MIN(old->extent, MIN(old->size, demand.size));
@@ -190,12 +231,15 @@ static void allocate(const struct op *op) {
                                    .reused = address && address == self.last_freed});
     if (address) {
         self.activity->served++;
+        if (backend.interface->heap_bytes || executor.checks_room)
+            judge_room(&demand, &outcome, executor.checks_room && !blocks.shared);
         if (!blocks.shared)
             count_served(op->kind, demand.size);
         accept(op, &demand, address, old);
         return;
     }
     totals.refused += demand.size > 0;
+    totals.small_refusals += demand.size > 0 && demand.size <= SMALL_REQUEST && !shortage_here();
     self.activity->refused += demand.size > 0;
     if (old)
         keep_after_refusal(op, &demand, &outcome, old);
@@ -216,6 +260,7 @@ static void release(enum op_kind kind, struct block *block) {
     uint64_t arg[2] = {_Alignof(max_align_t), 0};
     void *address = block ? block->address : NULL;
     self.kind = releasing_kind(kind, block);
+    publish_arguments(block, block ? block->size : 0);
     if (block) {
         arg[0] = BIT(block->alignment_log2);
         arg[1] = block->size;
@@ -240,14 +285,26 @@ void release_all(void) {
     blocks.highest_name = 0;
 }
 
+/* For a call that allocates nothing. Returns whether it is left out. */
+static bool goes_round(const struct op *op, enum rule_id at_risk) {
+    bool frees = op_frees(op->kind);
+    if (!is_gone_round(at_risk, frees ? releasing_kind(op->kind, NULL) : op->kind))
+        return false;
+    /* The block must go all the same, so free stands in. */
+    if (frees && op->from)
+        ((struct op *)op)->kind = OP_FREE;
+    else
+        leave_out_by_choice(op, OMITTED_FATAL);
+    return !frees || !op->from;
+}
+
 void run_call(const struct op *op) {
     bool frees = op_frees(op->kind);
     enum rule_id null_rule = frees                        ? RULE_FREE_NULL
                              : op->kind == OP_USABLE_SIZE ? RULE_USABLE_NULL
                                                           : RULE_NONE;
     bool missing = !(model.functions & BIT(op->kind) || frees);
-    if (missing ||
-        (!op->from && is_ruled_out(null_rule, frees ? releasing_kind(op->kind, NULL) : op->kind))) {
+    if (missing || (!op->from && is_undefined(null_rule))) {
         leave_out(missing ? OMITTED_MISSING : OMITTED_UNDEFINED);
         return;
     }
@@ -255,6 +312,8 @@ void run_call(const struct op *op) {
         allocate(op);
         return;
     }
+    if (executor.detours.any && goes_round(op, op->from ? RULE_NONE : null_rule))
+        return;
     struct block *block = op->from ? name_take(op->from, op->oldest) : NULL;
     /* The name is empty because its request was refused. */
     if (op->from && !block)
@@ -263,6 +322,7 @@ void run_call(const struct op *op) {
     if (frees) {
         release(op->kind, block);
     } else if (op->kind == OP_USABLE_SIZE) {
+        publish_arguments(block, block ? block->size : 0);
         ask_usable_size(block);
         if (block)
             name_put(op->from, block);

@@ -1,6 +1,7 @@
 /* Makes the calls that every heap interface shares, and has the model judge each. */
 #pragma once
 
+#include "executor/detours.h"
 #include "model/blocks.h"
 #include "model/model.h"
 
@@ -17,8 +18,12 @@ extern struct executor {
     struct op *journal;
     /* Drops the part of the journal that has run, so that a long one takes little memory. */
     bool forgets;
-    /* By rule, the functions that are not called where they would put it at risk. */
-    uint64_t avoided[RULE_COUNT];
+    /* What it leaves out by choice can be marked in the journal. */
+    bool can_mark;
+    struct detours detours;
+    enum zero_resize zero_resize;
+    /* Proves that the memory of a block is there before it uses it, which takes system calls. */
+    bool checks_room;
     /* If not 0, no larger block is asked for, unless the size is an impossible one. */
     uint64_t largest_size;
     /* Do not use the bytes that the usable size adds; do not limit the address space. */
@@ -29,12 +34,17 @@ extern struct executor {
     /* The work that a search for a leak may take, and its backstop in processor seconds, or 0. */
     uint64_t leak_work;
     double leak_seconds;
+    /* As in the request and its settings. */
+    uint64_t leak_bytes;
+    bool hasty;
     void (*observe)(const struct behaviour *behaviour);
 } executor;
 
 /* Running totals of the part of a trace in which one thread runs at a time. */
 extern struct totals {
     uint64_t work, served, refused, released, smallest_released;
+    /* The refusals of up to SMALL_REQUEST bytes that no condition explains. */
+    uint64_t small_refusals;
     /* The size of the last malloc that was served, and the set of those below 64 that ever were. */
     uint64_t last_size, small_sizes;
     /* Growth would prove nothing, as when a block's fate is unknown. */
@@ -46,5 +56,7 @@ static inline bool out_of_time(void) {
     return model.evidence->time_is_up && (model.evidence->cut_short = true);
 }
 
+/* Leaves out a statement that a replay would run, and marks it as such. */
+void leave_out_by_choice(const struct op *op, enum omission why);
 void run_call(const struct op *op);
 void release_all(void);

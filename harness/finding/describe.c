@@ -25,6 +25,62 @@ static char *describe_call(const struct finding *finding) {
     return format("%s(%s)", violation->function, arguments);
 }
 
+static bool takes_over_aligned_block(const struct finding *finding) {
+    const struct op *culprit = finding_culprit(finding);
+    if (!culprit || !culprit->from || culprit->kind != finding->violation.kind)
+        return false;
+    for (const struct op *op = culprit; op-- > finding->trace.ops;)
+        if (op->to == culprit->from && op->kind == finding->violation.origin)
+            return op->kind == OP_VALLOC || op->kind == OP_PVALLOC ||
+                   (op_forms[op->kind]->arg[0] == ARG_ALIGNMENT &&
+                    op->arg[0] > _Alignof(max_align_t));
+    return false;
+}
+
+static char *words_of_set(enum op_kind kind, uint64_t set) {
+    char *words = format("%s", "");
+    for (unsigned word = 0; word < op_word_count(kind); word++)
+        if (set & BIT(word))
+            append(&words, "%s%s",
+                   !*words           ? ""
+                   : set >> word > 1 ? ", "
+                                     : " and ",
+                   op_forms[kind]->words[word]);
+    return words;
+}
+
+static void append_circumstance(char **text, const struct finding *finding, enum op_kind kind) {
+    const struct op_form *form = op_forms[kind];
+    uint64_t operands = 0;
+    bool occurs = false, has_ended = false;
+    FOR_ITEMS (op, finding->trace.ops, form->circumstance ? finding->trace.count : 0) {
+        bool ends_it = op->kind == form->ended_by || op->kind == OP_RESET;
+        has_ended = op->kind != kind && (has_ended || (form->ended_by && ends_it));
+        occurs |= op->kind == kind;
+        operands |= op->kind == kind && form->arg[0] == ARG_SET ? op->arg[0] : 0;
+    }
+    if (!occurs)
+        return;
+    has_ended |= form->ended_by && !finding_culprit(finding);
+    AUTO_FREE char *words = words_of_set(kind, operands),
+                   *phrase = format("%s", has_ended ? form->aftermath : form->circumstance);
+    replace_all(&phrase, "%s", words);
+    append(text, "%s %s", **text ? "," : "", phrase);
+}
+
+/* What it takes beside the call. Only a shrunk trace tells that. */
+static char *describe_circumstances(const struct finding *finding) {
+    bool is_shrunk = finding->reproduced;
+    char *text = format(
+        "%s", is_shrunk && takes_over_aligned_block(finding) ? " of an over-aligned block" : "");
+    /* Threads that run at once are second threads too, which need not be said. */
+    bool is_race = trace_has(&finding->trace, CONCURRENT);
+    for (enum op_kind kind = CALL_KINDS; is_shrunk && kind < OP_END; kind++)
+        if (!is_race || !op_is(kind, MEMBER))
+            append_circumstance(&text, finding, kind);
+    return text;
+}
+
 /* How reliably it shows, for a race and for whatever did not show every time. */
 static char *describe_rate(const struct finding *finding) {
     bool is_certain =
@@ -38,10 +94,19 @@ static char *describe_rate(const struct finding *finding) {
         finding->attempts, finding->trace.count);
 }
 
+static const char *describe_doubt(const struct finding *finding) {
+    return is_leak(finding) ? "memory use seemed not to level off, but that did not reproduce in a "
+                              "fresh process, so it may be no leak"
+                            : "it was slow to return, but that did not reproduce in a fresh "
+                              "process, so it may be no hang";
+}
+
 char *finding_message(const struct finding *finding) {
-    AUTO_FREE char *call = describe_call(finding);
-    AUTO_FREE char *rate = describe_rate(finding);
-    AUTO_FREE char *message = format("%s: %s%s", call, finding->violation.message, rate);
+    AUTO_FREE char *call = describe_call(finding), *circumstances = describe_circumstances(finding),
+                   *rate = describe_rate(finding);
+    AUTO_FREE char *message = finding->doubtful ? format("%s: %s", call, describe_doubt(finding))
+                                                : format("%s%s: %s%s", call, circumstances,
+                                                         finding->violation.message, rate);
     return printable(message, false);
 }
 
@@ -49,11 +114,13 @@ char *finding_calls(const struct finding *finding) {
     enum { SHOWN = 24 };
     if (!finding || !finding->reproduced)
         return NULL;
-    char *text =
-        trace_text(&(struct trace){finding->trace.ops, .count = MIN(finding->trace.count, SHOWN)});
-    if (finding->trace.count <= SHOWN)
-        return text;
-    char *cut = format("%s# and %zu more lines\n", text, finding->trace.count - SHOWN);
-    free(text);
-    return cut;
+    bool is_probe = finding->violation.kind == OP_PROBE;
+    const struct trace *trace = is_probe ? &finding->probe_calls : &finding->trace;
+    char *text = trace_text(&(struct trace){trace->ops, .count = MIN(trace->count, SHOWN)});
+    if (is_probe)
+        append(&text, "# the reproducer has %s\n",
+               trace->count ? "these calls and the rest" : "the calls");
+    else if (trace->count > SHOWN)
+        append(&text, "# and %zu more lines\n", trace->count - SHOWN);
+    return text;
 }

@@ -4,20 +4,50 @@
 
 const char *const verdict_names[VERDICT_COUNT] = {"fail", "known", "note", "pass", "skip"};
 
+const char *finding_function(const struct finding *finding) {
+    enum op_kind kind = finding->violation.kind;
+    return kind < CALL_KINDS || kind == OP_PROBE || is_leak(finding) ? finding->violation.function
+                                                                     : NULL;
+}
+
+static bool shrank_alike(const struct finding *a, const struct finding *b) {
+    return a->reproduced && b->reproduced && trace_equals(&a->trace, &b->trace);
+}
+
 bool same_defect(const struct finding *a, const struct finding *b) {
     if (a->violation.rule != b->violation.rule || a->violation.remark != b->violation.remark)
         return false;
+    bool same_site = strcmp(a->violation.site, b->violation.site) == 0;
     if (a->violation.rule == RULE_SANITIZER && a->violation.site[0] && b->violation.site[0])
-        return strcmp(a->violation.site, b->violation.site) == 0;
-    return rules[a->violation.rule].traits & ANY_FUNCTION ||
-           strcmp(a->violation.function, b->violation.function) == 0;
+        return same_site;
+    return (same_site || (is_leak(a) && shrank_alike(a, b))) &&
+           (rules[a->violation.rule].traits & ANY_FUNCTION ||
+            strcmp(a->violation.function, b->violation.function) == 0);
+}
+
+/* Damage can end a process in any way. A call that does so with next to no history is no damage. */
+static bool die_for_different_reasons(const struct finding *a, const struct finding *b) {
+    enum { SHORT = 2 };
+    return a->signal && b->signal && a->trace.count <= SHORT && b->trace.count <= SHORT &&
+           (a->signal != b->signal || strcmp(a->violation.site, b->violation.site) != 0);
+}
+
+/* Such a site starts with the kind of error. One misaligned header gives it in many lines. */
+static bool are_one_ubsan_error(const struct violation *a, const struct violation *b) {
+    return strncmp(a->message, "UBSan", strlen("UBSan")) == 0 && a->site[0] &&
+           strncmp(a->site, b->site, strcspn(a->site, " ") + 1) == 0;
 }
 
 bool likely_one_defect(const struct finding *a, const struct finding *b) {
     enum rule_id first = a->violation.rule, second = b->violation.rule;
-    if (a->verdict != b->verdict || first == RULE_SANITIZER)
-        return a == b;
-    return first == second || rules[first].traits & rules[second].traits & FAMILIES;
+    if (a->verdict != b->verdict || die_for_different_reasons(a, b))
+        return false;
+    if (first != RULE_SANITIZER && second != RULE_SANITIZER)
+        return first == second || rules[first].traits & rules[second].traits & FAMILIES;
+    if (first == second)
+        return a == b || are_one_ubsan_error(&a->violation, &b->violation);
+    /* What a sanitizer reports may be what kills the plain build. */
+    return (a->signal || b->signal) && shrank_alike(a, b);
 }
 
 /* A crash says less than a wrong result does, so it weighs as much as a few more statements. */
@@ -28,11 +58,14 @@ static size_t obscurity_of(const struct finding *finding) {
 }
 
 bool is_plainer(const struct finding *a, const struct finding *b) {
+    if (a->in_second_build != b->in_second_build && a->reproduced && b->reproduced)
+        return b->in_second_build;
     return obscurity_of(a) < obscurity_of(b);
 }
 
 void finding_clear(struct finding *finding) {
     trace_free(&finding->trace);
+    trace_free(&finding->probe_calls);
     free(finding->output);
     free(finding->origin);
     free(finding->program);
@@ -70,7 +103,10 @@ static int in_report_order(const void *first, const void *second) {
     if (a->kind != b->kind && !(rules[a->rule].traits & ANY_FUNCTION))
         return (int)a->kind - (int)b->kind;
     int by_name = strcmp(a->function, b->function);
-    return by_name ? by_name : (int)one->trace.count - (int)other->trace.count;
+    if (by_name || one->in_second_build != other->in_second_build)
+        return by_name ? by_name : one->in_second_build - other->in_second_build;
+    int by_length = (int)one->trace.count - (int)other->trace.count;
+    return by_length ? by_length : strcmp(a->site, b->site);
 }
 
 void findings_sort(struct findings *findings) {

@@ -33,6 +33,8 @@ struct finding {
     struct violation violation;
     enum verdict verdict;
     enum ending ending;
+    /* The signal that killed the process, or 0. */
+    int signal;
     /* The process died while the harness was using a block, not inside a call. */
     bool while_touching;
     /* What the process printed last, or a sanitizer's report; may be NULL. */
@@ -43,6 +45,10 @@ struct finding {
     /* The calls that led to it. `violation.position` indexes this, or is its count for the release
      * of the blocks that are left at the end. */
     struct trace trace;
+    /* If it was met in a probe: the first calls of that, which a report shows in its place. */
+    struct trace probe_calls;
+    /* A leak or a hang that a fresh process did not show again. It is only a note. */
+    bool doubtful;
     /* How often that trace showed it in a fresh process. */
     unsigned reproduced, attempts;
     bool needs_surplus;
@@ -58,6 +64,23 @@ static inline const struct op *finding_culprit(const struct finding *finding) {
     uint64_t position = finding->violation.position;
     return position < finding->trace.count ? &finding->trace.ops[position] : NULL;
 }
+
+static inline bool is_leak(const struct finding *finding) {
+    return op_is(finding->violation.kind, MEASURES);
+}
+
+/* The model found the block to be larger than its heap or mapping, before anything used it. */
+static inline bool is_oversized(const struct finding *finding) {
+    return finding->violation.rule == RULE_ACCESSIBLE && finding->ending == ENDED_NORMALLY;
+}
+
+/* Whether even a note is replayed: it may be an accident, or need no more than a plainer call. */
+static inline bool needs_second_look(const struct finding *finding) {
+    return finding->ending != ENDED_NORMALLY || is_leak(finding);
+}
+
+/* The allocator's function that it is about, or NULL if it showed between calls. */
+const char *finding_function(const struct finding *finding);
 
 /* Whether one of the two is enough to keep; and whether a report shows them together. */
 bool same_defect(const struct finding *a, const struct finding *b);

@@ -19,6 +19,12 @@ int shared_file_copy(const char *path);
 void *shared_file_map(int fd, bool writable);
 void shared_file_unmap(void *start, size_t bytes);
 
+/* How many of the bytes at `start` can be written before its mapping, a library's data or an object
+ * that ASan knows of comes to an end. `size` if all can, or if that cannot be told. */
+uint64_t room_at(const void *start, uint64_t size);
+/* A quick guess that all can, from the memory that `room_at` has looked at. */
+bool had_room_lately(const void *start, uint64_t size);
+
 /* A process's address space, and its resident private and shared memory, in bytes. */
 struct footprint {
     uint64_t mapped, resident, shared;

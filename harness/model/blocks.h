@@ -18,9 +18,15 @@ struct block {
 extern struct blocks {
     /* Whether several threads are running at once. */
     bool shared;
+    /* A block was dropped without knowing whether the allocator had freed it. */
+    bool some_abandoned;
     uint64_t count, bytes, peak_bytes;
     uint32_t highest_name;
 } blocks;
+
+static inline bool heap_is_empty(void) {
+    return !blocks.shared && !blocks.count && !blocks.some_abandoned;
+}
 
 bool blocks_start(void);
 /* NULL if the table is full. */

@@ -20,6 +20,9 @@ struct activity {
     /* The rule that a crash or a hang would break now; RULE_NONE for the general ones. */
     volatile uint16_t at_risk;
     volatile uint8_t phase, function;
+    /* As in struct violation. */
+    uint8_t origin;
+    uint64_t size;
     uint64_t calls, served, refused, skipped;
 };
 
@@ -37,6 +40,10 @@ struct violation {
     bool remark;
     /* The index in the journal of the statement that was running. */
     uint64_t position;
+    /* The call that made the block which this one took, or OP_END; and the size that it asked for,
+     * or else that of the block. */
+    uint8_t origin;
+    uint64_t size;
     /* For a leak: how long a reproducer has to run, and what grew in the second half of that. */
     struct leak {
         uint64_t rounds, late_growth;
@@ -73,6 +80,9 @@ struct evidence {
     char reason[1024];
     /* The function that a probe is calling. */
     char probe_call[SYMBOL_SIZE];
+    /* Its first general calls, and how many it has made. */
+    struct op probe_ops[64];
+    uint64_t probe_op_count;
     bool exercised[RULE_COUNT], omitted[OMISSIONS];
     uint32_t violation_count;
     struct violation violations[96];

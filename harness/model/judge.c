@@ -1,5 +1,6 @@
 #include "model/judge.h"
 
+#include "model/blocks.h"
 #include "model/model.h"
 #include "model/pattern.h"
 
@@ -79,8 +80,12 @@ static void judge_refusal(enum op_kind kind, const struct demand *demand,
         demand->alignment <= _Alignof(max_align_t) && demand->alignment >= sizeof(void *))
         REQUIRE(RULE_ODD_SIZE, outcome->block,
                 "it refuses a size that is no multiple of the alignment");
-    else if (!shortage && demand->size <= SMALL_REQUEST && demand->alignment_rule == RULE_ALIGNMENT)
-        REQUIRE(RULE_REFUSED, outcome->block, "it refused a small request");
+    /* Any heap but a malloc's may be small enough for a few blocks to fill it. */
+    else if (!shortage && demand->size <= model.small_request &&
+             demand->alignment_rule == RULE_ALIGNMENT &&
+             (heap_is_empty() || backend.interface->replaces_malloc))
+        REQUIRE(RULE_REFUSED, outcome->block, "it refused a small request%s",
+                heap_is_empty() ? " on an empty heap" : "");
 }
 
 static void judge_alignment(const struct demand *demand, const struct outcome *outcome) {
@@ -122,6 +127,25 @@ void judge_allocation(enum op_kind kind, const struct demand *demand, struct out
         judge_refusal(kind, demand, outcome);
     if (outcome->block)
         judge_alignment(demand, outcome);
+}
+
+/* Reading the list of mappings is slow, so a long trace does it only this often. */
+enum { LOOKS_AT_MAPPINGS = 200 };
+
+void judge_room(const struct demand *demand, const struct outcome *outcome, bool asks_machine) {
+    static unsigned looks;
+    uint64_t (*heap_bytes)(void) = backend.interface->heap_bytes;
+    if (heap_bytes)
+        REQUIRE_OR_STOP(RULE_ACCESSIBLE, !outcome->block || demand->size <= heap_bytes(),
+                        "it returned a block of %" PRIu64 " bytes from a heap of %" PRIu64,
+                        demand->size, heap_bytes());
+    if (asks_machine && !had_room_lately(outcome->block, demand->size) &&
+        looks++ < LOOKS_AT_MAPPINGS)
+        REQUIRE_OR_STOP(RULE_ACCESSIBLE,
+                        !outcome->block || room_at(outcome->block, demand->size) >= demand->size,
+                        "it returned a block of %" PRIu64 " bytes, but the heap or mapping that it "
+                        "lies in ends after %" PRIu64 " of them",
+                        demand->size, room_at(outcome->block, demand->size));
 }
 
 void judge_release(const struct outcome *outcome) {

@@ -7,6 +7,8 @@
 
 /* Afterwards `outcome->block` is the block that was served, or NULL. */
 void judge_allocation(enum op_kind kind, const struct demand *demand, struct outcome *outcome);
+/* Before a block that was served is used. The size of its heap is asked in any case. */
+void judge_room(const struct demand *demand, const struct outcome *outcome, bool asks_machine);
 void judge_release(const struct outcome *outcome);
 /* Returns how many bytes of the block may be used. `origin` is the kind of call that made it. */
 uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,

@@ -30,7 +30,9 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
                                 .domain = evidence->domain,
                                 .fatal = gravity == FATAL,
                                 .remark = gravity == REMARK,
-                                .position = self.activity->position};
+                                .position = self.activity->position,
+                                .origin = self.activity->origin,
+                                .size = self.activity->size};
     va_list arguments;
     va_start(arguments, text);
     vsnprintf(entry->message, sizeof entry->message, text, arguments);
@@ -38,8 +40,11 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     snprintf(entry->expectation, sizeof entry->expectation, "%s", expectation);
     if (self.kind == OP_PROBE)
         memcpy(entry->function, evidence->probe_call, SYMBOL_SIZE);
+    else if (backend.initialising)
+        memcpy(entry->function, backend.initialising, SYMBOL_SIZE);
     else
-        binding_call_name(backend.binding, self.kind, evidence->domain, entry->function);
+        binding_call_name(backend.binding, op_is(self.kind, MEASURES) ? self.measured : self.kind,
+                          evidence->domain, entry->function);
     /* The rule is stored last, so that the command never reads an entry that is half written. */
     __atomic_store_n(&entry->rule, rule, __ATOMIC_RELEASE);
     if (model.foreground)

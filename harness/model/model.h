@@ -15,6 +15,8 @@ extern _Thread_local struct thread_state {
     /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
     uint64_t most_filled;
     const void *last_freed;
+    /* In a statement that measures: the function that its finding is about. */
+    enum op_kind measured;
 } self __attribute__((tls_model("initial-exec")));
 
 extern struct model {
@@ -26,6 +28,8 @@ extern struct model {
     uint64_t reported[RULE_COUNT];
     /* The calls that the target has and the profile speaks of. */
     uint64_t functions;
+    /* A refusal of up to this many bytes is worth a note. */
+    uint64_t small_request;
     /* While the trace is in a child or a race: the rule that takes the blame for any damage. */
     enum rule_id situation;
     /* As in `self`, for a condition that keeps memory from every thread. */

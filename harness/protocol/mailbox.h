@@ -1,6 +1,7 @@
 /* The memory that the command shares with a worker: what is asked of it, and what came of that. */
 #pragma once
 
+#include "executor/detours.h"
 #include "model/evidence.h"
 
 /* The descriptors that a worker inherits. The journal is an array of struct op. */
@@ -20,6 +21,9 @@ struct survey {
     bool survived_first_call;
     /* A malloc that serves nothing up to a page is of no use, whatever else it serves. */
     bool refuses_small;
+    /* A small size that it serves, and how many such blocks a fresh heap holds, up to a few. */
+    uint32_t small_size, small_count;
+    enum zero_resize zero_resize;
     /* The largest request of each of its size classes. */
     uint32_t edges[256], edge_count;
 };
@@ -31,6 +35,8 @@ struct survey_settings {
     uint64_t first_size;
     /* It loads the target and makes no call. */
     bool only_starts;
+    /* It adds `zero_resize` to a survey that has been made. That call may well end the process. */
+    bool only_zero_resize;
 };
 
 struct check_settings {
@@ -42,12 +48,15 @@ struct check_settings {
 struct replay_settings {
     /* Leaves the usable size alone, to learn whether a reproducer needs it. */
     bool no_surplus;
+    /* Takes growth for a leak without waiting for a large quarantine to fill. */
+    bool hasty;
 };
 
+enum { KNOWN_SITES = 256 };
 struct fuzz_settings {
-    /* By rule, sets of functions: findings that need no second report, and calls that are certain
-     * to end the process again. */
-    uint64_t known[RULE_COUNT], avoided[RULE_COUNT];
+    /* The findings that need no second report: by rule as sets of functions, and UBSan's by the
+     * hashes of their sites. */
+    uint64_t known[RULE_COUNT], known_sites[KNOWN_SITES];
     /* Inputs that ended a process, by hash. */
     uint64_t fatal_inputs[64];
     /* No block above AMPLE_CAPACITY; no `limit`; inputs drawn at random, with no feedback. */
@@ -63,10 +72,21 @@ struct subject {
     struct survey survey;
 };
 
+static inline bool must_learn_zero_resize(const struct subject *subject) {
+    return subject->survey.functions & BIT(OP_REALLOC) && subject->survey.small_count &&
+           !subject->survey.zero_resize && contract_has(&subject->contract, RULE_REALLOC_ZERO);
+}
+
+/* More than the quarantines in common use hold, and less than a worker's usual memory. */
+#define USUAL_LEAK_BYTES (720 * MIB)
+
 struct request {
     struct subject subject;
     enum mode mode;
     uint64_t seed;
+    /* The resident memory that a search for a leak may add before it gives its verdict. */
+    uint64_t leak_bytes;
+    struct detours detours;
     /* No command is watching: findings are printed, and a failure aborts. */
     bool foreground;
     /* Only the one that belongs to the mode is read. */
@@ -76,6 +96,17 @@ struct request {
     struct fuzz_settings fuzz;
 };
 
+/* The calls that were made, the requests among them that were served and refused, and the calls
+ * that were left out. A request for no bytes that gives NULL is neither served nor refused. */
+struct counts {
+    uint64_t calls, served, refused, skipped;
+};
+
+static inline void counts_add(struct counts *total, const struct counts *more) {
+    *total = (struct counts){total->calls + more->calls, total->served + more->served,
+                             total->refused + more->refused, total->skipped + more->skipped};
+}
+
 struct mailbox {
     struct request request;
     struct evidence evidence;
@@ -83,6 +114,8 @@ struct mailbox {
     volatile uint64_t journal_length;
     /* The fuzzer's inputs so far, and the hash of the current one. */
     volatile uint64_t inputs, input_hash;
+    /* The fuzzer has got past its corpus; and it ended because its heap had stopped serving. */
+    volatile bool mutated, worn_out;
     /* The command asks the fuzzer to end after its current input. */
     volatile bool stop;
 };

@@ -43,11 +43,26 @@ static bool concerns(const struct baseline_line *line, const struct target *targ
     return line->rule && (!line->target || strcasecmp(line->target, target->label) == 0);
 }
 
+/* A block that is larger than its memory may have been listed by the damage that using it did. */
+static bool names_rule(const struct baseline_line *line, const struct finding *finding) {
+    bool is_unusable =
+        is_oversized(finding) || (finding->while_touching && finding->ending == ENDED_BY_SANITIZER);
+    return line->rule == finding->violation.rule ||
+           (is_unusable &&
+            (line->rule == RULE_SANITIZER || rules[line->rule].traits & FAMILY_DAMAGE));
+}
+
+/* The statement that measures leaks stands for all the functions that leak. */
+static bool names_function(const struct baseline_line *line, const struct finding *finding) {
+    return strcmp(line->function, "*") == 0 ||
+           strcasecmp(line->function, finding->violation.function) == 0 ||
+           (is_leak(finding) &&
+            strcasecmp(line->function, op_forms[finding->violation.kind]->keyword) == 0);
+}
+
 static bool covers(const struct baseline_line *line, const struct target *target,
                    const struct finding *finding) {
-    return line->rule == finding->violation.rule && concerns(line, target) &&
-           (strcmp(line->function, "*") == 0 ||
-            strcasecmp(line->function, finding->violation.function) == 0);
+    return concerns(line, target) && names_rule(line, finding) && names_function(line, finding);
 }
 
 bool baseline_lists(const struct baseline *baseline, const struct target *target,

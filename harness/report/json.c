@@ -17,12 +17,20 @@ static json_int_t count_of(uint64_t number) {
     return (json_int_t)MIN(number, INT64_MAX);
 }
 
+static json_t *with_counts(json_t *object, const struct counts *counts) {
+    json_object_update_new(object, json_pack("{sI sI sI sI}", "calls", count_of(counts->calls),
+                                             "requests", count_of(counts->served + counts->refused),
+                                             "refused", count_of(counts->refused), "skipped_calls",
+                                             count_of(counts->skipped)));
+    return object;
+}
+
 static json_t *result_json(const struct section *section, const struct result *result) {
     const struct finding none = {0}, *finding = result->finding ? result->finding : &none;
     json_t *object = json_pack(
         "{ss ss so ss so so so ss si}", "id", rules[result->id].id, "verdict",
         verdict_names[result->verdict], "function",
-        text_of(result->finding ? finding->violation.function : NULL), "source",
+        text_of(result->finding ? finding_function(finding) : NULL), "source",
         result_source(section, result), "message",
         text_of(*result->message ? result->message : rules[result->id].text), "trace",
         text_of(finding->trace_path), "reproducer", text_of(finding->program_path), "rule",
@@ -50,14 +58,14 @@ static json_t *tallies_json(const struct tallies *tallies, uint64_t blocks, uint
 
 static json_t *file_json(const struct replayed_file *file) {
     const struct loader *loader = file->loader;
-    return json_pack("{so ss ss sI sI sI so so so}", "file", text_of(file->path), "format",
-                     file_format_names[loader->format], "verdict", verdict_names[file->verdict],
-                     "calls", count_of(file->calls), "skipped_calls", count_of(file->skipped),
-                     "peak_live_bytes", count_of(file->peak_bytes), "never_freed",
-                     tallies_json(&loader->never_freed, file->blocks_left, file->bytes_left),
-                     "unknown_frees",
-                     tallies_json(&loader->unknown_frees, loader->unknown_frees.blocks, 0),
-                     "remark", text_of(loader->remark[0] ? loader->remark : NULL));
+    json_t *object = json_pack(
+        "{so ss ss sb sI so so so}", "file", text_of(file->path), "format",
+        file_format_names[loader->format], "verdict", verdict_names[file->verdict], "stopped",
+        file->stopped, "peak_live_bytes", count_of(file->peak_bytes), "never_freed",
+        tallies_json(&loader->never_freed, file->blocks_left, file->bytes_left), "unknown_frees",
+        tallies_json(&loader->unknown_frees, loader->unknown_frees.blocks, 0), "remark",
+        text_of(loader->remark[0] ? loader->remark : NULL));
+    return with_counts(object, &file->counts);
 }
 
 static json_t *section_json(const struct section *section) {
@@ -69,17 +77,21 @@ static json_t *section_json(const struct section *section) {
     for (size_t i = 0; i < section->file_count; i++)
         json_array_append_new(files, file_json(&section->files[i]));
     const struct campaign_totals *campaign = &section->campaign;
-    json_t *fuzz = !campaign->corpus
-                       ? json_null()
-                       : json_pack("{sI sI sf so sI}", "inputs", count_of(campaign->inputs),
-                                   "calls", count_of(section->calls), "seconds", campaign->seconds,
-                                   "corpus", text_of(campaign->corpus), "corpus_files",
-                                   count_of(campaign->corpus_files));
-    return json_pack("{so ss ss so so so so sI so}", "target", text_of(section->target->name),
-                     "profile", section_profile(section), "api",
-                     interface_of(&section->target->subject.binding)->name, "results", results,
-                     "stale_baseline", stale, "files", files, "fuzz", fuzz, "calls",
-                     count_of(section->calls), "cut_short", text_of(section->cut_short));
+    json_t *fuzz = json_null();
+    if (campaign->corpus)
+        fuzz =
+            with_counts(json_pack("{sI sf so sI sI}", "inputs", count_of(campaign->inputs),
+                                  "seconds", campaign->seconds, "corpus", text_of(campaign->corpus),
+                                  "corpus_files", count_of(campaign->corpus_files), "fresh_starts",
+                                  count_of(campaign->fresh_starts)),
+                        &section->counts);
+    struct target *target = section->target;
+    json_t *object = json_pack(
+        "{so ss ss sb so so so so so}", "target", text_of(target->name), "profile",
+        section_profile(section), "api", interface_of(&target->subject.binding)->name, "sanitizers",
+        keenest_build(target)->subject.binding.sanitized, "results", results, "stale_baseline",
+        stale, "files", files, "fuzz", fuzz, "cut_short", text_of(section->cut_short));
+    return with_counts(object, &section->counts);
 }
 
 void write_json(const struct report *report, FILE *out) {

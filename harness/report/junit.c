@@ -57,11 +57,12 @@ void write_junit(const struct report *report, FILE *out) {
                 section_count_of(section, VERDICT_SKIP) + section_count_of(section, VERDICT_KNOWN));
         for (size_t i = 0; i < section->result_count; i++)
             write_case(section, &section->results[i], out);
-        if (section->cut_short) {
-            fputs("    <system-out>", out);
-            write_markup(out, section->cut_short);
-            fputs("</system-out>\n", out);
-        }
+        AUTO_FREE char *remarks = counts_text(&section->counts, section->file_count);
+        if (section->cut_short)
+            append(&remarks, "\n%s", section->cut_short);
+        fputs("    <system-out>", out);
+        write_markup(out, remarks);
+        fputs("</system-out>\n", out);
         fputs("  </testsuite>\n", out);
     }
     fputs("</testsuites>\n", out);

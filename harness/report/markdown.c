@@ -41,6 +41,10 @@ static void write_defect(const struct section *section, const struct result *lea
         write_code(out, "text", calls);
     if (finding->output)
         write_code(out, "text", finding->output);
+    FOR_ITEMS (result, section->results, section->result_count)
+        if (result->defect == lead->defect && !result->repeats &&
+            has_other_words(result->finding, finding))
+            write_code(out, "text", result->finding->output);
     if (finding->program && strlen(finding->program) < 16 * KIB) {
         fputs("<details><summary>C reproducer</summary>\n\n", out);
         write_code(out, "c", finding->program);

@@ -84,6 +84,11 @@ const struct result *defect_lead(const struct section *section, unsigned defect)
     return lead;
 }
 
+bool has_other_words(const struct finding *finding, const struct finding *lead) {
+    return finding->output && finding->ending != ENDED_NORMALLY &&
+           (!lead->output || strcmp(finding->output, lead->output) != 0);
+}
+
 enum rule_id result_rule(const struct result *result) {
     return result->finding ? result->finding->violation.rule : result->id;
 }
@@ -96,18 +101,29 @@ const char *section_profile(const struct section *section) {
     return profiles[section->target->subject.contract.profile]->name;
 }
 
+char *counts_text(const struct counts *counts, bool with_left_out) {
+    char *text = format("%" PRIu64 " of %" PRIu64 " requests refused", counts->refused,
+                        counts->served + counts->refused);
+    if (with_left_out && counts->skipped)
+        append(&text, ", %" PRIu64 " call%s left out", counts->skipped,
+               counts->skipped == 1 ? "" : "s");
+    return text;
+}
+
 char *section_summary(const struct section *section) {
     unsigned defects = 0;
     for (const struct result *lead;
          (lead = defect_lead(section, defects + 1)) && lead->verdict == VERDICT_FAIL;)
         defects++;
     AUTO_FREE char *name = printable(section->target->name, false);
+    AUTO_FREE char *counts = counts_text(&section->counts, section->file_count);
     return format(
-        "%s, profile %s: %u finding%s; %zu pass, %zu fail, %zu known, %zu note, %zu skip%s", name,
-        section_profile(section), defects, defects == 1 ? "" : "s",
+        "%s, profile %s: %u finding%s; %zu pass, %zu fail, %zu known, %zu note, %zu skip; %s%s",
+        name, section_profile(section), defects, defects == 1 ? "" : "s",
         section_count_of(section, VERDICT_PASS), section_count_of(section, VERDICT_FAIL),
         section_count_of(section, VERDICT_KNOWN), section_count_of(section, VERDICT_NOTE),
-        section_count_of(section, VERDICT_SKIP), section->cut_short ? "; cut short in places" : "");
+        section_count_of(section, VERDICT_SKIP), counts,
+        section->cut_short ? "; cut short in places" : "");
 }
 
 void write_markup(FILE *out, const char *text) {

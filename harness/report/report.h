@@ -21,13 +21,18 @@ struct result {
 struct replayed_file {
     const char *path;
     enum verdict verdict;
-    uint64_t calls, skipped, peak_bytes, blocks_left, bytes_left;
+    struct counts counts;
+    uint64_t peak_bytes, blocks_left, bytes_left;
+    /* It did not run to its end. The line is 0 if it got as far as the frees after the last. */
+    bool stopped;
+    uint32_t stopped_at_line;
     /* It holds the format, and for a log the callers. */
     struct loader *loader;
 };
 
 struct campaign_totals {
-    uint64_t inputs, corpus_files;
+    /* The last counts the heaps that were given up because they had stopped serving. */
+    uint64_t inputs, corpus_files, fresh_starts;
     double seconds;
     char *corpus;
 };
@@ -38,7 +43,7 @@ struct section {
     struct result *results;
     size_t result_count;
     bool exercised[RULE_COUNT];
-    uint64_t calls;
+    struct counts counts;
     /* What the time limit cut short: a sentence or NULL, and by check the number of parts. */
     char *cut_short;
     unsigned parts_cut_short[RULE_COUNT];
@@ -74,9 +79,13 @@ const char *section_cell(const struct section *section, enum rule_id id, const c
 bool report_mentions(const struct report *report, enum rule_id id);
 /* The result that stands for a defect: the one with the plainest trace. NULL after the last. */
 const struct result *defect_lead(const struct section *section, unsigned defect);
+/* Whether the target said something as it died that the lead of its defect does not show. */
+bool has_other_words(const struct finding *finding, const struct finding *lead);
 enum rule_id result_rule(const struct result *result);
 const char *result_source(const struct section *section, const struct result *result);
 const char *section_profile(const struct section *section);
+/* "N of M requests refused", and the calls that were left out, if any were. */
+char *counts_text(const struct counts *counts, bool with_left_out);
 char *section_summary(const struct section *section);
 
 void write_text(const struct report *report, FILE *out);

@@ -2,7 +2,7 @@
 #include "base/util.h"
 #include "report/report.h"
 
-enum { CALLERS_SHOWN = 10 };
+enum { CALLERS_SHOWN = 10, OUTPUT_LINES_SHOWN = 12 };
 
 static void write_coloured(FILE *out, enum verdict verdict, int width, const char *text) {
     static const char *const colours[VERDICT_COUNT] = {"1;31", "33", "36", "32", "2"};
@@ -27,6 +27,19 @@ static void write_labelled(FILE *out, const char *label, const char *text) {
         fprintf(out, "  %-11s %s\n", label, safe);
 }
 
+static void write_other_symptoms(const struct section *section, const struct result *lead,
+                                 FILE *out) {
+    FOR_ITEMS (other, section->results, section->result_count) {
+        if (other->defect != lead->defect || other->finding == lead->finding || other->repeats)
+            continue;
+        bool same_rule = result_rule(other) == result_rule(lead);
+        fprintf(out, "  %-11s %s%s%s\n", "also", same_rule ? "" : rules[result_rule(other)].id,
+                same_rule ? "" : ": ", other->message);
+        if (has_other_words(other->finding, lead->finding))
+            write_indented(out, "  | ", other->finding->output, OUTPUT_LINES_SHOWN);
+    }
+}
+
 static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
     enum rule_id rule = finding->violation.rule;
@@ -36,16 +49,12 @@ static void write_defect(const struct section *section, const struct result *lea
         fprintf(out, "  %s: %s\n", result_source(section, lead), rules[rule].text);
     AUTO_FREE char *calls = finding_calls(finding);
     write_indented(out, "      ", calls ? calls : "", UINT_MAX);
-    write_indented(out, "  | ", finding->output ? finding->output : "", 12);
+    write_indented(out, "  | ", finding->output ? finding->output : "", OUTPUT_LINES_SHOWN);
     write_labelled(out, "met in", finding->origin);
     write_labelled(out, "trace", finding->trace_path);
     write_labelled(out, "reproducer", finding->program_path);
     size_t stopped = 0;
-    FOR_ITEMS (other, section->results, section->result_count)
-        if (other->defect == lead->defect && other->finding != finding && !other->repeats)
-            fprintf(out, "  %-11s %s%s%s\n", "also",
-                    result_rule(other) == rule ? "" : rules[result_rule(other)].id,
-                    result_rule(other) == rule ? "" : ": ", other->message);
+    write_other_symptoms(section, lead, out);
     enum rule_id previous = RULE_NONE;
     FOR_ITEMS (other, section->results, section->result_count) {
         if (other->defect != lead->defect || other->id == result_rule(other) ||
@@ -60,23 +69,34 @@ static void write_defect(const struct section *section, const struct result *lea
     fputs(stopped ? "\n\n" : "\n", out);
 }
 
+static void end_note(const struct result *note, FILE *out) {
+    const struct finding *finding = note ? note->finding : NULL;
+    fputs(note ? "\n" : "", out);
+    if (finding && finding->ending != ENDED_NORMALLY && finding->output)
+        write_indented(out, "  | ", finding->output, OUTPUT_LINES_SHOWN);
+}
+
 /* One line for each rule, with the other functions that it also concerns. */
 static void write_notes(const struct section *section, FILE *out) {
-    const struct result *previous = NULL;
+    const struct result *first = NULL;
+    const char *previous = "";
     FOR_ITEMS (result, section->results, section->result_count) {
         if (result->verdict != VERDICT_NOTE)
             continue;
-        if (previous && previous->id == result->id) {
-            AUTO_FREE char *function = printable(result->finding->violation.function, false);
-            fprintf(out, "; also %s", function);
-            continue;
+        const char *function = finding_function(result->finding);
+        function = function ? function : previous;
+        AUTO_FREE char *safe = printable(function, false);
+        if (!first || first->id != result->id) {
+            end_note(first, out);
+            write_coloured(out, VERDICT_NOTE, 0, "note");
+            fprintf(out, " %s: %s", rules[result->id].id, result->message);
+            first = result;
+        } else if (strcmp(function, previous) != 0) {
+            fprintf(out, "; also %s", safe);
         }
-        fputs(previous ? "\n" : "", out);
-        write_coloured(out, VERDICT_NOTE, 0, "note");
-        fprintf(out, " %s: %s", rules[result->id].id, result->message);
-        previous = result;
+        previous = function;
     }
-    fputs(previous ? "\n" : "", out);
+    end_note(first, out);
 }
 
 /* One line for each reason. */
@@ -122,13 +142,21 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
     fprintf(out,
             " %s: %" PRIu64 " calls, peak %" PRIu64 " live bytes, %" PRIu64
             " blocks never freed (%" PRIu64 " bytes), %" PRIu64 " frees of unknown blocks\n",
-            path, file->calls, file->peak_bytes, file->blocks_left, file->bytes_left,
+            path, file->counts.calls, file->peak_bytes, file->blocks_left, file->bytes_left,
             loader->unknown_frees.blocks);
-    if (file->skipped)
-        fprintf(out,
-                "  %" PRIu64 " calls were left out: the target or the profile does not have them\n",
-                file->skipped);
-    else if (!file->calls)
+    const struct counts *counts = &file->counts;
+    if (counts->refused)
+        fprintf(out, "  %" PRIu64 " of its %" PRIu64 " requests were refused%s\n", counts->refused,
+                counts->served + counts->refused, counts->served ? "" : ", so nothing was tested");
+    if (file->stopped && file->stopped_at_line)
+        fprintf(out, "  it stopped at line %u\n", file->stopped_at_line);
+    if (counts->skipped)
+        fprintf(out, "  %" PRIu64 " calls were left out: %s\n", counts->skipped,
+                file->stopped ? "it did not get to them, or could not make them"
+                : file->verdict <= VERDICT_NOTE
+                    ? "they would end the process, or the target or the profile does not have them"
+                    : "the target or the profile does not have them");
+    else if (!counts->calls)
         fputs("  it made no call, so nothing was tested\n", out);
     write_indented(out, "  ", loader->remark, 1);
     write_tallies(out, "never freed", &loader->never_freed);
@@ -155,9 +183,14 @@ static void write_section(const struct report *report, const struct section *sec
     if (!campaign->corpus)
         return;
     AUTO_FREE char *corpus = printable(campaign->corpus, false);
-    fprintf(out,
-            "fuzzed %" PRIu64 " inputs and %" PRIu64 " calls in %.0f s; %" PRIu64 " files in %s\n",
-            campaign->inputs, section->calls, campaign->seconds, campaign->corpus_files, corpus);
+    fprintf(
+        out, "fuzzed %" PRIu64 " inputs and %" PRIu64 " calls in %.0f s; %" PRIu64 " files in %s\n",
+        campaign->inputs, section->counts.calls, campaign->seconds, campaign->corpus_files, corpus);
+    if (campaign->fresh_starts)
+        fprintf(out,
+                "started afresh %" PRIu64
+                " times, when the heap no longer served small requests with no block live\n",
+                campaign->fresh_starts);
 }
 
 static void write_matrix(const struct report *report, FILE *out) {

@@ -12,6 +12,8 @@ static char *expectation_of(const struct writer *writer, const struct op *op,
                              ? writer->interface->alignment_in_c
                              : NULL;
     struct text size = c_number(demand->size), alignment = c_number(demand->alignment);
+    const char *own_bytes = writer->interface->heap_bytes_in_c;
+    AUTO_FREE char *heap_bytes = format(" %s", own_bytes ? own_bytes : "SIZE_MAX");
     const char *const terms[][2] = {
         {"outcome->block", "p"},
         {"outcome->error", "errno"},
@@ -23,6 +25,7 @@ static char *expectation_of(const struct writer *writer, const struct op *op,
         {"demand->impossible", demand->impossible ? "1" : "0"},
         {"demand->may_be_temporary", demand->may_be_temporary ? "1" : "0"},
         {"demand->may_be_unsupported", demand->may_be_unsupported ? "1" : "0"},
+        {" heap_bytes()", heap_bytes},
         {"(1 && ", "("}};
     char *text = format("%s", violation->expectation);
     FOR_ITEMS (term, terms, COUNT(terms))
@@ -66,7 +69,7 @@ static void write_result(struct writer *writer, const struct op *op, const char 
         write_line(writer, "resized(&%s, &%s, %s, %s);", from.text, to.text, value, kept.text);
     else if (writer->tracked)
         write_line(writer, "keep(&%s, %s, %s);", to.text, value, kept.text);
-    else if (op->from && size)
+    else if (op->from && (size || zero_resize_keeps_block(writer)))
         write_line(writer, "%s = %s ?: %s;", to.text, value,
                    op->to == op->from ? from.text : "NULL");
     else

@@ -52,7 +52,7 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room) 
     }
     if (!finding_culprit(finding) || finding->while_touching)
         return true;
-    if (finding->ending != ENDED_NORMALLY)
+    if (finding->ending != ENDED_NORMALLY || finding->violation.rule == RULE_SANITIZER)
         return calls > 1;
     return !finding->violation.expectation[0] ||
            rules[finding->violation.rule].traits & NEEDS_USED_MEMORY;
@@ -125,6 +125,9 @@ static void write_main(struct writer *writer, const struct texts *settings, cons
     enum ending ending = writer->finding->ending;
     bool supervised = !is_probe && (ending == ENDED_BY_EXIT || ending == ENDED_FLOODING);
     bool uses_arguments = !writer->subject->binding.interposed || setting || settings->count;
+    if (writer->finding->violation.rule == RULE_SANITIZER)
+        fputs("const char *__ubsan_default_options(void) { return \"halt_on_error=1\"; }\n\n",
+              writer->out);
     fprintf(writer->out, "int main(%s) {\n", uses_arguments ? "int argc, char **argv" : "void");
     write_settings(writer, settings, setting);
     if (supervised)
@@ -155,6 +158,7 @@ static struct code code_for(const struct writer *writer, const struct check *pro
         {"required", writer->subject->contract.required[finding->violation.rule]},
         {"flood", finding->ending == ENDED_FLOODING},
         {"fallback", fallback},
+        {"zero-keeps", zero_resize_keeps_block(writer)},
         /* A malloc that is not preloaded must not have its inner calls go to the C library's. */
         {"deep", !binding->sanitized && strcmp(binding->calls[OP_MALLOC].name, "malloc") == 0}};
     AUTO_FREE char *needs = format(" ");

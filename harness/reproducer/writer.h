@@ -27,6 +27,12 @@ static inline bool has_threads(const struct writer *writer) {
     return writer->subject->survey.threads && !writer->domain;
 }
 
+/* Under glibc's rules the model takes such a block for freed, whatever the survey saw. */
+static inline bool zero_resize_keeps_block(const struct writer *writer) {
+    return writer->subject->survey.zero_resize == ZERO_RESIZE_KEEPS &&
+           !contract_has(&writer->subject->contract, RULE_USABLE_NULL);
+}
+
 /* One line. It indents what stands between a line that ends in { and one that starts with }. */
 void write_line(struct writer *writer, const char *text, ...) PRINTF_LIKE(2, 3);
 /* One line, with values in the place of op->arg[0] and the like. Nothing, if `text` is NULL. */

@@ -123,8 +123,10 @@ static void bind(struct target *target, struct library *library) {
         if (!binding->calls[kind].name[0] && !interface->finds_its_calls)
             die("%s holds no allocator of the %s API: it does not export %s%s", target->name,
                 interface->name, prefix, interface_call_name(interface, kind));
-    /* The loader would split such a path or expand parts of it, so it gets a descriptor instead. */
-    if (strpbrk(target->path, " :$") || strlen(target->path) >= sizeof binding->path)
+    /* The loader would split such a path or expand parts of it, so it gets a descriptor instead.
+     * So does a build that has no name. */
+    if (target->build_command || strpbrk(target->path, " :$") ||
+        strlen(target->path) >= sizeof binding->path)
         snprintf(binding->path, sizeof binding->path, "/proc/self/fd/%d", LIBRARY_FD);
     else
         snprintf(binding->path, sizeof binding->path, "%s", target->path);

@@ -3,7 +3,15 @@
 #include <sys/wait.h>
 
 #include "base/util.h"
-#include "runner/run.h"
+#include "runner/sanitizer.h"
+
+static void add_probe_calls(const struct run *run, struct finding *finding) {
+    const struct evidence *evidence = run->evidence;
+    FOR_ITEMS (op, evidence->probe_ops, MIN(evidence->probe_op_count, COUNT(evidence->probe_ops)))
+        if (op_is_well_formed(op) && op->kind < CALL_KINDS)
+            trace_add(&finding->probe_calls, *op);
+    trace_rename(&finding->probe_calls);
+}
 
 static void add_finding(struct run *run, struct finding finding) {
     struct violation *violation = &finding.violation;
@@ -12,6 +20,8 @@ static void add_finding(struct run *run, struct finding finding) {
         return;
     violation->function[sizeof violation->function - 1] = '\0';
     violation->message[sizeof violation->message - 1] = '\0';
+    violation->site[sizeof violation->site - 1] = '\0';
+    violation->origin %= OP_KINDS;
     /* This text goes into a C program, where it must be no more than an expression. */
     violation->expectation[sizeof violation->expectation - 1] = '\0';
     AUTO_FREE char *expectation = printable(violation->expectation, false);
@@ -20,6 +30,9 @@ static void add_finding(struct run *run, struct finding finding) {
     bool fails =
         run->target->subject.contract.weights[violation->rule] == WEIGHT_FAIL && !violation->remark;
     finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
+    finding.in_second_build = run->target->subject.binding.is_second_build;
+    if (violation->kind == OP_PROBE)
+        add_probe_calls(run, &finding);
     APPEND(run->findings, run->finding_count, finding);
 }
 
@@ -30,14 +43,6 @@ struct finding *run_fatal_finding(const struct run *run) {
     return NULL;
 }
 
-static const char *sanitizer_report(const struct run *run) {
-    const char *mark = strstr(run->output, "ERROR: AddressSanitizer: ");
-    mark = mark ? mark : strstr(run->output, "runtime error: ");
-    while (mark && mark > run->output && mark[-1] != '\n')
-        mark--;
-    return run->target->subject.binding.sanitized ? mark : NULL;
-}
-
 static enum ending ending_of(struct run *run) {
     if (run->evidence->child_died)
         run->status = run->evidence->child_status;
@@ -46,25 +51,13 @@ static enum ending ending_of(struct run *run) {
     if (run_fatal_finding(run) || run->mailbox->finished ||
         (run->evidence->reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
         return ENDED_NORMALLY;
-    /* Under a memory limit, the sanitizer's own needs can be the ones that are refused. */
-    bool runtime_starved = strstr(run->output, "Sanitizer failed to ") ||
-                           strstr(run->output, "ERROR: Failed to mmap") ||
-                           strstr(run->output, "Sanitizer: out of memory") ||
-                           strstr(run->output, "allocator is out of memory");
-    if (runtime_starved && run->target->subject.binding.sanitized)
+    if (sanitizer_is_starved(run))
         return ENDED_RUNTIME_STARVED;
     if (WIFSIGNALED(run->status))
         return ENDED_BY_SIGNAL;
-    return WEXITSTATUS(run->status) == SANITIZER_EXIT && sanitizer_report(run) ? ENDED_BY_SANITIZER
-                                                                               : ENDED_BY_EXIT;
-}
-
-static char *sanitizer_complaint(const char *report) {
-    const char *undefined = strstr(report, "runtime error: "),
-               *address = strstr(report, "AddressSanitizer: ");
-    if (undefined)
-        return format("UBSan: %.*s", (int)strcspn(undefined + 15, "\n"), undefined + 15);
-    return format("ASan: %.*s", (int)strcspn(address + 18, " :\n"), address + 18);
+    return WEXITSTATUS(run->status) == SANITIZER_EXIT && sanitizer_last_report(run)
+               ? ENDED_BY_SANITIZER
+               : ENDED_BY_EXIT;
 }
 
 char *run_describe(const struct run *run) {
@@ -77,7 +70,7 @@ char *run_describe(const struct run *run) {
     case ENDED_BY_EXIT:
         return format("the process exited with status %d", WEXITSTATUS(run->status));
     case ENDED_BY_SANITIZER:
-        return sanitizer_complaint(sanitizer_report(run));
+        return sanitizer_complaint(sanitizer_last_report(run));
     case ENDED_HUNG:
         return format("it hangs: no progress within the time-out");
     case ENDED_FLOODING:
@@ -95,7 +88,17 @@ char *run_describe(const struct run *run) {
 }
 
 char *run_last_words(const struct run *run) {
-    return *run->output ? format("%.2000s", run->output) : NULL;
+    enum { MOST_LINES = 8, MOST_BYTES = 1000 };
+    if (run->ending == ENDED_BY_SANITIZER)
+        return sanitizer_text(run, sanitizer_last_report(run), NULL);
+    /* UBSan's earlier reports are findings of their own, and are not the target's words. */
+    const char *first = run->output, *end = run->output + run->output_length, *start = end;
+    for (const char *at = first; (at = strstr(at, "SUMMARY: UndefinedBehaviorSanitizer"));)
+        at = first = at + strcspn(at, "\n") + (strchr(at, '\n') != NULL);
+    for (int lines = 0; start > first && end - start < MOST_BYTES; start--)
+        if (start[-1] == '\n' && start < end && ++lines == MOST_LINES)
+            break;
+    return start[strspn(start, " \n")] ? format("%s", start) : NULL;
 }
 
 /* The thread that was deepest inside the allocator, a forked child's before its parent's. */
@@ -109,67 +112,102 @@ static const struct activity *find_suspect(const struct run *run) {
     return best;
 }
 
-/* The kind of error, and the first function on the stack that is not the sanitizer's own. */
-static void locate_report(struct finding *finding, const char *report) {
-    for (const char *frame = report; (frame = strstr(frame, "\n    #")); frame++) {
-        const char *name = strstr(frame, " in ");
-        if (!name || name > strchrnul(frame + 1, '\n'))
-            return;
-        name += 4;
-        if (strncmp(name, "__", 2) == 0 || strncmp(name, "Memcmp", 6) == 0 ||
-            strncmp(name, "memcmp", 6) == 0)
-            continue;
-        int length = (int)MIN(strcspn(name, " \n"), 80);
-        snprintf(finding->violation.site, sizeof finding->violation.site, "%.*s %.*s",
-                 (int)MIN(strcspn(finding->violation.message, "0123456789"), 60),
-                 finding->violation.message, length, name);
-        size_t used = strlen(finding->violation.message);
-        snprintf(finding->violation.message + used, sizeof finding->violation.message - used,
-                 " in %.*s", length, name);
+/* The C library prints "PROGRAM: FILE:LINE: FUNCTION: Assertion `...' failed." */
+static void take_assertion(struct finding *finding) {
+    char *mark = strstr(finding->output, ": Assertion `"), *line = mark;
+    while (line && line > finding->output && line[-1] != '\n')
+        line--;
+    char *place = line ? strstr(line, ": ") + 2 : NULL;
+    if (!place || place > mark)
         return;
-    }
+    /* The program is a worker, whose name tells the user nothing. */
+    if (line[strcspn(line, ":") + 1] == ' ')
+        memmove(line, place, strlen(place) + 1);
+    snprintf(finding->violation.site, sizeof finding->violation.site, "%.*s",
+             (int)(strstr(line, ": ") - line), line);
 }
 
-static void add_death(struct run *run) {
+static void take_report(const struct run *run, struct finding *finding, const char *report) {
+    struct violation *violation = &finding->violation;
+    char function[SYMBOL_SIZE] = "";
+    AUTO_FREE char *complaint = sanitizer_complaint(report);
+    /* Where the harness used a block, only the stacks that freed or made its memory tell anything.
+     */
+    const char *shown = finding->while_touching ? strstr(report, "freed by thread") : report;
+    finding->output = shown ? sanitizer_text(run, shown, shown == report ? function : NULL) : NULL;
+    size_t used = strlen(violation->message);
+    if (*function)
+        snprintf(violation->message + used, sizeof violation->message - used, " in %s", function);
+    if (violation->rule == RULE_SANITIZER)
+        snprintf(violation->site, sizeof violation->site, "%.*s %.80s",
+                 (int)MIN(strcspn(complaint, "0123456789"), 60), complaint, function);
+}
+
+static enum rule_id rule_to_blame(const struct run *run, const struct activity *activity) {
     static const enum rule_id general[] = {[ENDED_BY_SIGNAL] = RULE_CRASH,
                                            [ENDED_BY_EXIT] = RULE_EXIT,
                                            [ENDED_BY_SANITIZER] = RULE_SANITIZER,
                                            [ENDED_HUNG] = RULE_HANG,
                                            [ENDED_FLOODING] = RULE_FLOOD};
-    const struct activity *activity = run->suspect ? run->suspect : find_suspect(run);
-    const char *report = run->ending == ENDED_BY_SANITIZER ? sanitizer_report(run) : NULL;
     enum rule_id at_risk = activity->at_risk % RULE_COUNT;
-    /* ASan also reports plain crashes, and those belong to the rule that was at risk. */
-    bool blames_risk = at_risk && run->ending != ENDED_FLOODING &&
-                       (activity->phase || at_risk == RULE_PARALLEL) &&
-                       (!report || strstr(run->output, "DEADLYSIGNAL") ||
-                        run->target->subject.contract.weights[at_risk] == WEIGHT_NOTE);
+    /* ASan also reports plain crashes, and what the harness does to a block that is not all there.
+     * Neither is undefined behaviour in the allocator's own code. */
+    bool is_inner_error = run->ending == ENDED_BY_SANITIZER && activity->phase != PHASE_TOUCH &&
+                          !strstr(run->output, "DEADLYSIGNAL");
+    bool blames_risk =
+        at_risk && run->ending != ENDED_FLOODING && (activity->phase || at_risk == RULE_PARALLEL) &&
+        (!is_inner_error || run->target->subject.contract.weights[at_risk] == WEIGHT_NOTE);
+    return blames_risk ? at_risk : general[run->ending];
+}
+
+static void add_death(struct run *run) {
+    const struct activity *activity = run->suspect ? run->suspect : find_suspect(run);
     struct finding finding = {.ending = run->ending,
+                              .signal = run->ending == ENDED_BY_SIGNAL ? WTERMSIG(run->status) : 0,
                               .while_touching = activity->phase == PHASE_TOUCH,
-                              .violation = {blames_risk ? at_risk : general[run->ending],
+                              .violation = {rule_to_blame(run, activity),
                                             activity->function % OP_KINDS,
                                             run->evidence->domain % op_word_count(OP_DOMAIN),
-                                            .fatal = true, .position = activity->position}};
+                                            .fatal = true, .position = activity->position,
+                                            .origin = activity->origin, .size = activity->size}};
     struct violation *violation = &finding.violation;
     if (violation->kind == OP_PROBE)
         memcpy(violation->function, run->evidence->probe_call, SYMBOL_SIZE);
     else
         binding_call_name(&run->target->subject.binding, violation->kind, violation->domain,
                           violation->function);
-    AUTO_FREE char *cause = run_describe(run);
+    AUTO_FREE char *cause = finding.while_touching && run->ending == ENDED_BY_SANITIZER
+                                ? format("ASan found it to reach into memory that is not in use")
+                                : run_describe(run);
     const char *place =
         activity >= run->evidence->activities + THREAD_NUMBERS ? "in the forked child, " : "";
     snprintf(violation->message, sizeof violation->message, "%s%s%.150s", place,
              finding.while_touching ? "when a live block was used, " : "", cause);
-    if (report)
-        locate_report(&finding, report);
-    const char *shown =
-        report ? report : run->output + run->output_length - MIN(run->output_length, 600);
-    if (*shown)
-        finding.output = format("%.6000s", shown);
+    if (run->ending == ENDED_BY_SANITIZER)
+        take_report(run, &finding, sanitizer_last_report(run));
+    else if ((finding.output = run_last_words(run)) && finding.signal == SIGABRT)
+        take_assertion(&finding);
     if (run->ending == ENDED_HUNG && run->waited >= run->target->choices->timeout)
-        __atomic_fetch_or(&run->target->hangs[at_risk], BIT(violation->kind), __ATOMIC_RELAXED);
+        __atomic_fetch_or(&run->target->hangs[activity->at_risk % RULE_COUNT], BIT(violation->kind),
+                          __ATOMIC_RELAXED);
     add_finding(run, finding);
+}
+
+/* Returns whether one of these reports ended the run, as in a library that cannot go on after one.
+ */
+static bool add_ubsan_reports(struct run *run) {
+    const char *fatal = run->ending == ENDED_BY_SANITIZER ? sanitizer_last_report(run) : NULL;
+    bool found = false;
+    FOR_ITEMS (finding, run->findings, run->finding_count) {
+        const char *site = finding->violation.site;
+        const char *report = *site ? sanitizer_report_at(run, site) : NULL;
+        finding->output = report ? sanitizer_text(run, report, NULL) : NULL;
+        if (report && report == fatal) {
+            finding->ending = ENDED_BY_SANITIZER;
+            found = finding->violation.fatal = true;
+        }
+    }
+    return found;
 }
 
 void run_collect(struct run *run) {
@@ -177,18 +215,45 @@ void run_collect(struct run *run) {
                MIN(run->evidence->violation_count, COUNT(run->evidence->violations)))
         add_finding(run, (struct finding){.violation = *violation});
     run->ending = ending_of(run);
-    if (run->mailbox->loaded && run->ending > ENDED_NORMALLY && run->ending < ENDED_OVER_MEMORY)
+    if (!add_ubsan_reports(run) && run->mailbox->loaded && run->ending > ENDED_NORMALLY &&
+        run->ending < ENDED_OVER_MEMORY)
         add_death(run);
+}
+
+/* A replay would make the calls that this run left out, and so would not be the same run. */
+static void drop_what_was_left_out(struct finding *finding) {
+    struct trace *trace = &finding->trace;
+    size_t kept = 0, total = trace->count;
+    for (size_t at = 0; at < total;) {
+        struct op op = trace->ops[at];
+        bool is_culprit = at == finding->violation.position, stays = !op.left_out || is_culprit;
+        at = stays ? at + 1 : trace_skip(trace, at);
+        /* From here on the mark follows the call at fault, while others are removed around it. */
+        op.left_out = is_culprit;
+        if (stays)
+            trace->ops[kept++] = op;
+    }
+    trace->count = kept;
+    if (kept < total)
+        trace_repair(trace);
+    finding->violation.position = trace->count;
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op->left_out) {
+            finding->violation.position = (size_t)(op - trace->ops);
+            op->left_out = false;
+        }
 }
 
 void run_attach_trace(const struct run *run, struct finding *finding) {
     size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), start = 0, end = 0;
-    for (int depth = 0; end < length && (depth > 0 || end <= finding->violation.position); end++) {
+    /* Most notes are never replayed, so their own statement is enough. */
+    bool stands_alone = finding->verdict == VERDICT_NOTE && !needs_second_look(finding);
+    int depth = 0;
+    for (; end < length && (depth > 0 || end <= finding->violation.position); end++) {
         const struct op *op = &run->journal[end];
         if (!op_is_well_formed(op))
             break;
-        /* A note is never replayed, so its own statement is enough. */
-        start = !depth && finding->verdict == VERDICT_NOTE ? end : start;
+        start = !depth && stands_alone ? end : start;
         depth += op_nesting(op->kind);
     }
     /* Every trace ends in a reset by itself. */
@@ -196,4 +261,6 @@ void run_attach_trace(const struct run *run, struct finding *finding) {
     trace_free(&finding->trace);
     finding->trace = trace_copy(run->journal + start, end - start);
     finding->violation.position -= start;
+    if (!depth && !stands_alone)
+        drop_what_was_left_out(finding);
 }

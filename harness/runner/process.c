@@ -102,18 +102,24 @@ static struct environment environment_for(const struct launch *launch) {
         AUTO_FREE char *folder = format("/proc/self/fd/%d", LIBRARY_FOLDER_FD);
         put(&environment, "LD_LIBRARY_PATH", folder, ":");
     }
-    AUTO_FREE char *common =
-        format("exitcode=%d:symbolize=%d:print_stacktrace=1:halt_on_error=1:abort_on_error=%d:"
-               "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d",
-               SANITIZER_EXIT, !launch->options.terse, launch->request->foreground,
-               binding->sanitized, binding->sanitized, binding->sanitized);
+    /* Where the command reads the reports it also names their frames. A symboliser that the worker
+     * started would inherit its limits and its failing system calls. */
+    bool is_watched = !launch->request->foreground;
+    /* A crash of a second build is to read just as that of the plain one, whose finding it repeats.
+     */
+    bool reports_crashes = binding->sanitized && !(binding->is_second_build && is_watched);
+    AUTO_FREE char *common = format("exitcode=%d:symbolize=%d:print_stacktrace=1:abort_on_error=%d:"
+                                    "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d",
+                                    SANITIZER_EXIT, !is_watched, !is_watched, reports_crashes,
+                                    reports_crashes, reports_crashes);
+    AUTO_FREE char *undefined = format("%s:halt_on_error=%d", common, !is_watched);
     AUTO_FREE char *address =
         format("%s:allocator_may_return_null=1:detect_leaks=0:print_legend=0:quarantine_size_mb=16:"
                "max_allocation_size_mb=%u:detect_odr_violation=0:use_sigaltstack=0",
                common, largest_megabytes_under_asan(binding));
     if (binding->sanitized || launch->request->mode == MODE_FUZZ) {
         put(&environment, "ASAN_OPTIONS", address, ":");
-        put(&environment, "UBSAN_OPTIONS", common, ":");
+        put(&environment, "UBSAN_OPTIONS", undefined, ":");
     }
     if (launch->options.environment)
         put_setting(&environment, launch->options.environment);

@@ -12,8 +12,6 @@ struct start_options {
     const char *folder;
     /* NAME=VALUE to add, or NULL. */
     const char *environment;
-    /* Sanitizer reports need no function names, which are slow to find. */
-    bool terse;
 };
 
 struct launch {

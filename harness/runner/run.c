@@ -16,9 +16,8 @@ enum { POLL_MILLISECONDS = 10 };
 /* Loading a library, or starting an interpreter, may take this long whatever the time-out is. */
 #define START_SECONDS 5
 /* A longer gap between two looks means that this process was not running, and so the worker may not
- * have been either. A sanitizer that is writing its report gets this many times the patience. */
+ * have been either. */
 #define LONGEST_GAP 0.05
-#define REPORT_PATIENCE 10
 
 static void *map_file(int fd) {
     void *memory = fd < 0 ? NULL : shared_file_map(fd, true);
@@ -36,7 +35,8 @@ static struct run *run_on(struct target *target, enum mode mode, int fd, size_t 
     run->journal_fd = fd;
     run->journal_capacity = capacity;
     run->journal = map_file(fd);
-    run->mailbox->request = (struct request){target->subject, mode, target->choices->seed};
+    run->mailbox->request =
+        (struct request){target->subject, mode, target->choices->seed, target->choices->leak_bytes};
     return run;
 }
 
@@ -134,16 +134,16 @@ static bool has_hung(struct watch *watch, double elapsed) {
 }
 
 static bool is_flooding(const struct watch *watch) {
-    return watch->printed > FREE_OUTPUT + OUTPUT_PER_CALL * watch->run->calls;
+    return watch->printed > FREE_OUTPUT + OUTPUT_PER_CALL * watch->run->counts.calls;
 }
 
 static void add_up_calls(struct run *run) {
-    run->calls = run->served = run->refused = run->skipped = 0;
+    run->counts = (struct counts){0};
     FOR_ITEMS (activity, run->evidence->activities, ALL_THREADS) {
-        run->calls += activity->calls;
-        run->served += activity->served;
-        run->refused += activity->refused;
-        run->skipped += activity->skipped;
+        run->counts.calls += activity->calls;
+        run->counts.served += activity->served;
+        run->counts.refused += activity->refused;
+        run->counts.skipped += activity->skipped;
     }
 }
 
@@ -182,11 +182,7 @@ static enum ending look(struct watch *watch) {
         elapsed = 0;
     /* Each call gets a peak of its own, because an earlier, higher one would hide this growth. */
     watch->most_resident = watch->all_still > 0 ? MAX(watch->most_resident, resident) : resident;
-    bool reporting = run->mailbox->request.subject.binding.sanitized &&
-                     (strstr(run->output, "==ERROR") || strstr(run->output, "runtime error"));
-    return has_hung(watch, MIN(elapsed, LONGEST_GAP) / (reporting ? REPORT_PATIENCE : 1))
-               ? ENDED_HUNG
-               : ENDED_NORMALLY;
+    return has_hung(watch, MIN(elapsed, LONGEST_GAP)) ? ENDED_HUNG : ENDED_NORMALLY;
 }
 
 static bool has_ended(pid_t process) {

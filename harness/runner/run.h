@@ -37,7 +37,7 @@ struct run {
     /* The end of what it printed. */
     char output[32768];
     size_t output_length;
-    uint64_t calls, served, refused, skipped;
+    struct counts counts;
     /* Their traces are empty until run_attach_trace fills them. */
     struct finding *findings;
     size_t finding_count;

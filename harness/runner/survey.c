@@ -43,6 +43,11 @@ void target_survey(struct target *target, const struct library *library) {
     if (hint && !survey->capacity)
         die("%s refuses every request. %s", target->name, hint);
     run_free(run);
+    if (!must_learn_zero_resize(&target->subject))
+        return;
+    run = run_survey(target, (struct survey_settings){.only_zero_resize = true});
+    survey->zero_resize = run->mailbox->request.subject.survey.zero_resize;
+    run_free(run);
 }
 
 bool target_starts(struct target *target) {

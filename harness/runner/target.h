@@ -17,7 +17,7 @@ struct choices {
      * notes are to count as failures. */
     struct texts inits, environment, required;
     bool single_threaded;
-    uint64_t heap_size, max_size, seed, memory_limit;
+    uint64_t heap_size, max_size, seed, memory_limit, leak_bytes;
     unsigned effort;
     double timeout;
 };

@@ -8,17 +8,37 @@
 static enum rule_id rule;
 static jmp_buf done;
 
+/* The block that each of the recorded calls gave. Its index gives it a name. */
+static void *given[COUNT(model.evidence->probe_ops)];
+
+/* A report shows these calls in the place of the probe. Returns where the call's block goes. */
+static void **record(struct op op, void *block) {
+    static void *unrecorded;
+    uint64_t index = model.evidence->probe_op_count++;
+    if (index >= COUNT(given))
+        return &unrecorded;
+    for (uint32_t earlier = 0; block && earlier < index; earlier++)
+        op.from = given[earlier] == block ? model.evidence->probe_ops[earlier].to : op.from;
+    op.to = op_forms[op.kind]->gives ? (uint32_t)index + 1 : NO_NAME;
+    model.evidence->probe_ops[index] = op;
+    given[index] = NULL;
+    return &given[index];
+}
+
 void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second) {
     struct outcome last = {0};
     if (!(backend.functions & BIT(kind)))
         probe_skip("the target has no %s", op_forms[kind]->keyword);
-    if (op_size(&(struct op){(uint8_t)kind, .arg = {first, second}}) > largest_allowed())
+    struct op op = {(uint8_t)kind, .arg = {first, second}};
+    if (op_size(&op) > largest_allowed())
         probe_skip("its sizes are above --max-size");
     self.activity->ticks++;
     self.activity->calls++;
-    backend_call(kind, block, (uint64_t[]){first, second}, &last);
+    void **result = record(op, block);
+    backend_call(kind, block, op.arg, &last);
     self.activity->served += last.block != NULL;
-    return last.block;
+    self.activity->refused += op_allocates(kind) && !last.block && op_size(&op);
+    return *result = last.block;
 }
 
 void calling(const char *name) {
@@ -50,6 +70,7 @@ static void run_probe(const struct op *op) {
         leave_out(OMITTED_MISSING);
         return;
     }
+    model.evidence->probe_op_count = 0;
     calling("malloc");
     enter(PHASE_CALL, rule);
     if (setjmp(done) == 0) {

@@ -30,6 +30,8 @@ struct op {
     uint8_t kind;
     /* A name holds a stack of blocks; take the oldest of `from` rather than the newest. */
     bool oldest;
+    /* A run marks what it left out of its journal by choice, so that a finding's trace lacks it. */
+    bool left_out;
     /* Names are numbered from 1. NO_NAME as `from` is the null pointer. */
     uint32_t to, from;
     uint32_t line;
@@ -111,6 +113,9 @@ struct op_form {
     void (*write)(struct writer *writer, const struct op *op);
     /* The rule that is blamed for a crash under it. Triage tries such a trace without it. */
     enum rule_id blames;
+    /* What a finding's message says if its trace needs the statement, with any words of its operand
+     * in the place of %s; and what it says once the statement has been ended. */
+    const char *circumstance, *aftermath;
     /* The fuzzer's part: its work, the usual rounds of its body if no operand says, and its share
      * of the inputs that have a condition. */
     unsigned work, rounds, share;

@@ -36,6 +36,18 @@ void trace_free(struct trace *trace) {
     *trace = (struct trace){0};
 }
 
+bool trace_equals(const struct trace *first, const struct trace *second) {
+    if (first->count != second->count)
+        return false;
+    for (size_t i = 0; i < first->count; i++) {
+        const struct op *a = &first->ops[i], *b = &second->ops[i];
+        if (a->kind != b->kind || a->oldest != b->oldest || a->to != b->to || a->from != b->from ||
+            a->arg[0] != b->arg[0] || a->arg[1] != b->arg[1])
+            return false;
+    }
+    return true;
+}
+
 bool trace_has(const struct trace *trace, unsigned traits) {
     FOR_ITEMS (op, trace->ops, trace->count)
         if (op_is(op->kind, traits))

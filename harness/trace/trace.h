@@ -14,6 +14,8 @@ void trace_splice(struct trace *trace, size_t at, size_t removed, const struct o
                   size_t count);
 struct trace trace_copy(const struct op *ops, size_t count);
 void trace_free(struct trace *trace);
+/* Whether they have the same statements, whatever lines those came from. */
+bool trace_equals(const struct trace *first, const struct trace *second);
 /* Whether any of its operations has one of these traits. */
 bool trace_has(const struct trace *trace, unsigned traits);
 /* The index just past the statement that starts at `at`. */

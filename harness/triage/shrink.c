@@ -9,18 +9,6 @@ static bool in_time(const struct shrinker *shrinker) {
     return now() < shrinker->deadline;
 }
 
-static bool is_best(const struct shrinker *shrinker, const struct trace *candidate) {
-    if (candidate->count != shrinker->best.count)
-        return false;
-    for (size_t i = 0; i < candidate->count; i++) {
-        const struct op *a = &candidate->ops[i], *b = &shrinker->best.ops[i];
-        if (a->kind != b->kind || a->oldest != b->oldest || a->to != b->to || a->from != b->from ||
-            a->arg[0] != b->arg[0] || a->arg[1] != b->arg[1])
-            return false;
-    }
-    return true;
-}
-
 bool shrink_to(struct shrinker *shrinker, struct trace candidate) {
     bool fails = trace_repair(&candidate) && shrinker->fails(shrinker->context, &candidate);
     trace_free(fails ? &shrinker->best : &candidate);
@@ -31,7 +19,7 @@ bool shrink_to(struct shrinker *shrinker, struct trace candidate) {
 
 /* The same while there is time, and only for a candidate that differs from the best. */
 static bool try(struct shrinker *shrinker, struct trace candidate) {
-    if (in_time(shrinker) && trace_repair(&candidate) && !is_best(shrinker, &candidate))
+    if (in_time(shrinker) && trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate))
         return shrink_to(shrinker, candidate);
     trace_free(&candidate);
     return false;

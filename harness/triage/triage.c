@@ -21,7 +21,11 @@ struct trial {
     struct finding wanted;
     /* A candidate counts if it shows the finding `needed` times within `tries` runs. */
     unsigned needed, tries;
-    bool accepts_any_fatal, no_surplus, full_report;
+    /* Beside the finding itself: any fatal failure, or the same death under any rule. */
+    bool accepts_any_fatal, accepts_same_death;
+    bool no_surplus;
+    /* It takes as long over a hang or a leak as a check would. */
+    bool is_thorough;
     /* Keep the free at fault in the trace: among the frees at its end it would not stand out. */
     bool stays_in_trace;
     /* Keep the loop that makes the threads overlap, or a race depends on their start-up times. */
@@ -33,7 +37,16 @@ static bool is_wanted(const struct trial *trial, const struct finding *finding,
                       const struct trace *candidate) {
     if (trial->accepts_any_fatal)
         return finding->violation.fatal && finding->verdict == VERDICT_FAIL;
-    return same_defect(finding, &trial->wanted) &&
+    const struct finding *wanted = &trial->wanted;
+    if (trial->accepts_same_death)
+        return finding->verdict == VERDICT_FAIL && finding->ending == wanted->ending &&
+               finding->signal == wanted->signal &&
+               strcmp(finding->violation.site, wanted->violation.site) == 0;
+    /* A replay sees that before it uses the block, which is what did the damage the first time. */
+    if (is_oversized(finding) && wanted->violation.fatal && wanted->verdict == VERDICT_FAIL &&
+        !is_oversized(wanted))
+        return true;
+    return same_defect(finding, wanted) && is_oversized(finding) == is_oversized(wanted) &&
            (!trial->stays_in_trace || finding->violation.position < candidate->count);
 }
 
@@ -41,14 +54,14 @@ static bool is_wanted(const struct trial *trial, const struct finding *finding,
 static bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {
     struct run *run = run_of_trace(trial->target, candidate);
     run->mailbox->request.replay.no_surplus = trial->no_surplus;
+    run->mailbox->request.replay.hasty = !trial->is_thorough;
     double timeout = trial->target->choices->timeout;
     double patience =
-        trial->full_report
+        trial->is_thorough
             ? timeout
             : MIN(timeout, trial->wanted.ending == ENDED_HUNG ? PATIENCE_WITH_A_HANG : PATIENCE);
     run_execute(run, &(struct run_options){.patience = patience,
                                            .deadline = trial->deadline,
-                                           .start.terse = !trial->full_report,
                                            .start.environment =
                                                environment_of(candidate->ops, candidate->count)});
     bool found = false;
@@ -119,6 +132,51 @@ static bool strip_situation(struct trial *trial, struct shrinker *shrinker) {
     return fails;
 }
 
+/* The call at fault with ordinary arguments in the place of those that put its rule at risk. */
+static bool make_ordinary(struct op *op, enum rule_id rule) {
+    uint32_t from = op->from;
+    if (rule == RULE_REALLOC_NULL) {
+        *op = op_request(OP_MALLOC, op->to, op_size(op), 0);
+        return true;
+    }
+    if (rule == RULE_IMPOSSIBLE || rule == RULE_PRODUCT)
+        *op = op_request(op->kind, op->to, IMPOSSIBLE_SIZE / 2 + 100, op->arg[0]);
+    else if (rule == RULE_ZERO || rule == RULE_REALLOC_ZERO)
+        *op = op_request(op->kind, op->to, 1, op->arg[0]);
+    else if (rule == RULE_ODD_ALIGNMENT)
+        op->arg[0] = _Alignof(max_align_t);
+    else
+        return false;
+    op->from = from;
+    return true;
+}
+
+/* A death is first blamed on the oddest thing about its call. If it needs no more than a plainer
+ * call, or than the calls that a probe made, it belongs to the rule of those. */
+static bool strip_oddity(struct trial *trial, struct shrinker *shrinker) {
+    const struct finding *wanted = &trial->wanted;
+    const struct trace *best = &shrinker->best, *calls = &wanted->probe_calls;
+    uint64_t at = wanted->violation.position;
+    if (wanted->ending == ENDED_NORMALLY || at >= best->count)
+        return false;
+    bool is_probe = wanted->violation.kind == OP_PROBE;
+    struct trace plain =
+        is_probe ? trace_copy(calls->ops, calls->count) : trace_copy(best->ops, best->count);
+    if (!is_probe && !(op_allocates(plain.ops[at].kind) &&
+                       make_ordinary(&plain.ops[at], wanted->violation.rule))) {
+        trace_free(&plain);
+        return false;
+    }
+    enum rule_id before = wanted->violation.rule;
+    trial->accepts_same_death = true;
+    trial->needed = trial->tries = 1;
+    bool fails =
+        !trace_has(&plain, CONCURRENT) && shrink_to(shrinker, trace_copy(plain.ops, plain.count));
+    trial->accepts_same_death = false;
+    trace_free(&plain);
+    return fails && (is_probe || wanted->violation.rule != before);
+}
+
 /* Writes out the frees that end every trace, so that the one at fault can stand alone. */
 static void spell_out_release(struct trial *trial, struct shrinker *shrinker) {
     struct trace *best = &shrinker->best, longer = trace_copy(best->ops, best->count);
@@ -151,10 +209,10 @@ static void measure(struct trial *trial, const struct trace *trace, struct findi
     trial->deadline = 0;
     for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough);
          made++) {
-        trial->full_report = !reproduced && !(slow && attempts > 1);
+        trial->is_thorough = !reproduced && !(slow && attempts > 1);
         reproduced += run_once(trial, trace, reproduced ? &seen : result);
     }
-    trial->full_report = false;
+    trial->is_thorough = false;
     finding_clear(&seen);
     trace_free(&result->trace);
     result->reproduced = reproduced;
@@ -201,63 +259,99 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
     return trace_repair(&shrinker->best) && still_fails(trial, &shrinker->best);
 }
 
+/* A leak or a hang is inferred from memory use or from time, which an accident can also explain. */
+static void doubt(struct finding *finding) {
+    if (is_leak(finding) || finding->ending == ENDED_HUNG) {
+        finding->verdict = VERDICT_NOTE;
+        finding->doubtful = true;
+    }
+}
+
+static void start_over(struct shrinker *shrinker, const struct trace *trace) {
+    trace_free(&shrinker->best);
+    shrinker->best = trace_copy(trace->ops, trace->count);
+}
+
+/* Leaves the shrunk trace in the shrinker, and the account of it in `result`. */
+static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, double seconds,
+                               struct finding *result) {
+    struct trace confirmed = trace_copy(shrinker->best.ops, shrinker->best.count);
+    trial->needed = trial->tries = 1;
+    reduce(trial, shrinker, seconds);
+    /* The shrunk trace may fail without its child, race or shortage, though the whole did not. */
+    if (strip_situation(trial, shrinker) || strip_oddity(trial, shrinker))
+        reduce(trial, shrinker, seconds);
+    measure(trial, &shrinker->best, result);
+    if (result->reproduced < (shrinker->keep_rounds ? result->attempts / 2 : result->attempts)) {
+        start_over(shrinker, &confirmed);
+        /* Hasty shrinking may have left of a leak only what fills a quarantine. Anything else
+         * depends on luck, such as an address, so each step now has to show it more often. */
+        if (!is_leak(&trial->wanted)) {
+            trial->needed = trial->tries = RUNS_AGAINST_LUCK;
+            reduce(trial, shrinker, seconds);
+        }
+        measure(trial, &shrinker->best, result);
+    }
+    trace_free(&confirmed);
+    if (result->reproduced)
+        return;
+    /* No measuring run showed it, so report the shrinker's last run, which did. */
+    unsigned failed = result->attempts;
+    finding_replace(result, &trial->wanted);
+    trial->wanted = (struct finding){.violation = result->violation, .ending = result->ending};
+    result->reproduced = 1;
+    result->attempts = failed + 1;
+    /* That run waited only briefly, for the call or for the growth to end. */
+    if (!shrinker->keep_rounds)
+        doubt(result);
+}
+
+static bool needs_surplus(struct trial *trial, const struct shrinker *shrinker) {
+    struct finding bare = {0};
+    trial->no_surplus = true;
+    bool needs = trial->wanted.violation.fatal && !shrinker->keep_rounds &&
+                 trial->target->subject.survey.functions & BIT(OP_USABLE_SIZE) &&
+                 !run_once(trial, &shrinker->best, &bare);
+    finding_clear(&bare);
+    return needs;
+}
+
+static void conclude(struct trial *trial, struct shrinker *shrinker, struct finding *finding,
+                     double seconds) {
+    struct finding result = {0};
+    strip_situation(trial, shrinker);
+    shrink_and_measure(trial, shrinker, seconds, &result);
+    result.needs_surplus = needs_surplus(trial, shrinker);
+    result.trace = trace_copy(shrinker->best.ops, shrinker->best.count);
+    result.origin = finding->origin;
+    result.seconds = finding->seconds;
+    finding->origin = NULL;
+    if (is_leak(&result))
+        memcpy(result.violation.site, finding->violation.site, sizeof result.violation.site);
+    finding_replace(finding, &result);
+}
+
 void triage(struct target *target, struct finding *finding, double seconds) {
-    struct trial trial = {target,
-                          .wanted = {.violation = finding->violation, .ending = finding->ending}};
+    struct trial trial = {
+        target, .wanted = {finding->violation, finding->verdict, finding->ending, finding->signal}};
+    /* A replay does not know which scenario a leak came from. */
+    if (is_leak(finding))
+        trial.wanted.violation.site[0] = '\0';
     struct shrinker shrinker = {still_fails, &trial,
                                 .best = trace_copy(finding->trace.ops, finding->trace.count)};
     /* Without its quota a busy thread lasts as long as the others, however those are shrunk. */
     FOR_ITEMS (op, shrinker.best.ops, shrinker.best.count)
         op->arg[1] = op_is(op->kind, ENDLESS) ? 0 : op->arg[1];
-    struct finding result = {0};
     unsigned attempts;
-    if (!confirm(&trial, &shrinker, &attempts)) {
-        finding->attempts = interrupted ? 0 : attempts;
-        /* A hang that does not come back may have been a stall of a busy machine. */
-        if (finding->ending == ENDED_HUNG && !interrupted)
-            finding->verdict = VERDICT_NOTE;
-        trace_free(&shrinker.best);
-        return;
+    if (confirm(&trial, &shrinker, &attempts)) {
+        while (strip_oddity(&trial, &shrinker))
+            continue;
+        if (trial.wanted.verdict == VERDICT_FAIL)
+            conclude(&trial, &shrinker, finding, seconds);
+    } else if (!interrupted) {
+        finding->attempts = finding->verdict == VERDICT_FAIL ? attempts : 0;
+        doubt(finding);
     }
-    strip_situation(&trial, &shrinker);
-    struct trace confirmed = trace_copy(shrinker.best.ops, shrinker.best.count);
-    trial.needed = trial.tries = 1;
-    reduce(&trial, &shrinker, seconds);
-    /* The shrunk trace may fail without its child, race or shortage, though the whole did not. */
-    if (strip_situation(&trial, &shrinker))
-        reduce(&trial, &shrinker, seconds);
-    measure(&trial, &shrinker.best, &result);
-    /* If the shrunk trace depends on luck, such as an address, start over and ask for more. */
-    if (result.reproduced < (shrinker.keep_rounds ? result.attempts / 2 : result.attempts)) {
-        trace_free(&shrinker.best);
-        shrinker.best = trace_copy(confirmed.ops, confirmed.count);
-        trial.needed = trial.tries = RUNS_AGAINST_LUCK;
-        reduce(&trial, &shrinker, seconds);
-        measure(&trial, &shrinker.best, &result);
-    }
-    trace_free(&confirmed);
-    if (!result.reproduced) {
-        /* No measuring run showed it, so report the shrinker's last run, which did. */
-        unsigned failed = result.attempts;
-        finding_clear(&result);
-        result = trial.wanted;
-        trial.wanted = (struct finding){.violation = result.violation, .ending = result.ending};
-        result.reproduced = 1;
-        result.attempts = failed + 1;
-        /* That run waited only briefly. With the full time-out the call returned, so it is slow. */
-        if (result.ending == ENDED_HUNG && !shrinker.keep_rounds)
-            result.verdict = VERDICT_NOTE;
-    }
-    struct finding bare = {0};
-    trial.no_surplus = true;
-    result.needs_surplus = result.violation.fatal &&
-                           target->subject.survey.functions & BIT(OP_USABLE_SIZE) &&
-                           !shrinker.keep_rounds && !run_once(&trial, &shrinker.best, &bare);
-    finding_clear(&bare);
     finding_clear(&trial.wanted);
-    result.trace = shrinker.best;
-    result.origin = finding->origin;
-    result.seconds = finding->seconds;
-    finding->origin = NULL;
-    finding_replace(finding, &result);
+    trace_free(&shrinker.best);
 }

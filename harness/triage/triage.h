@@ -5,5 +5,6 @@
 #include "runner/target.h"
 
 /* Confirms the finding in fresh processes, and shrinks its trace for at most about `seconds`.
- * It may turn out to be another, simpler finding, and then becomes that one. */
+ * It may turn out to be another, simpler finding, and then becomes that one. A note is only
+ * confirmed, unless it turns out to be a failure. */
 void triage(struct target *target, struct finding *finding, double seconds);

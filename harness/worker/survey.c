@@ -2,54 +2,54 @@
 #include "executor/executor.h"
 #include "worker/worker.h"
 
-/* The usable size of a block of `size` bytes, or just `size`; 0 if it is refused. */
-static uint64_t try_size(uint64_t size) {
-    struct outcome served = {0}, usable = {.usable = size};
-    if (size > largest_allowed())
-        return 0;
-    self.kind = OP_MALLOC;
+static struct outcome call(enum op_kind kind, void *block, uint64_t size) {
+    struct outcome outcome = {0};
+    self.kind = kind;
     enter(PHASE_CALL, RULE_NONE);
-    backend_call(OP_MALLOC, NULL, (uint64_t[]){size, 0}, &served);
-    if (!served.block)
-        return 0;
-    if (backend.functions & BIT(OP_USABLE_SIZE))
-        backend_call(OP_USABLE_SIZE, served.block, NULL, &usable);
-    backend_call(OP_FREE, served.block, (uint64_t[]){0, 0}, &served);
-    return MAX(usable.usable, size);
+    backend_call(kind, block, (uint64_t[]){size, 0}, &outcome);
+    return outcome;
 }
 
-static bool serves_a_small_size(void) {
-    for (uint64_t size = 1; size <= SMALL_REQUEST; size += 1 + size / 4)
-        if (try_size(size))
-            return true;
-    return false;
+static void *obtain(uint64_t size) {
+    return size <= largest_allowed() ? call(OP_MALLOC, NULL, size).block : NULL;
+}
+
+/* The usable size of a block of `size` bytes, or just `size`; 0 if it is refused. */
+static uint64_t try_size(uint64_t size) {
+    void *block = obtain(size);
+    if (!block)
+        return 0;
+    uint64_t usable =
+        backend.functions & BIT(OP_USABLE_SIZE) ? call(OP_USABLE_SIZE, block, 0).usable : size;
+    call(OP_FREE, block, 0);
+    return MAX(usable, size);
 }
 
 /* An allocator that was never set up may return a wild pointer, so the block is used as well. */
 static void make_first_call(struct survey *survey, uint64_t size) {
-    struct outcome served = {0};
-    enter(PHASE_CALL, RULE_NONE);
-    backend_call(OP_MALLOC, NULL, (uint64_t[]){MIN(size, largest_allowed()), 0}, &served);
-    if (served.block)
-        *(volatile char *)served.block = 0;
+    volatile char *block = obtain(MIN(size, largest_allowed()));
+    if (block)
+        *block = 0;
     survey->survived_first_call = true;
-    if (served.block)
-        backend_call(OP_FREE, served.block, (uint64_t[]){0, 0}, &served);
+    if (block)
+        call(OP_FREE, (void *)block, 0);
 }
 
-void survey_target(struct survey *survey, const struct survey_settings *settings) {
-    uint64_t most = MIN(backend.capacity ? backend.capacity : UINT64_MAX, AMPLE_CAPACITY);
-    most = MIN(most, largest_allowed());
-    *survey = (struct survey){.functions = model.functions,
-                              .threads = backend.threads,
-                              .stated_alignment = backend.alignment,
-                              .capacity = most};
-    survey->survived_first_call = backend.interface->run_call;
-    if (backend.interface->run_call || settings->only_starts)
-        return;
-    if (settings->first_size)
-        make_first_call(survey, settings->first_size);
-    survey->refuses_small = backend.interface->replaces_malloc && !serves_a_small_size();
+static void count_small_blocks(struct survey *survey) {
+    void *held[16];
+    uint32_t size = 1, count = 0;
+    while (size <= SMALL_REQUEST && !try_size(size))
+        size += 1 + size / 4;
+    survey->refuses_small = size > SMALL_REQUEST && backend.interface->replaces_malloc;
+    while (size <= SMALL_REQUEST && count < COUNT(held) && (held[count] = obtain(size)))
+        count++;
+    survey->small_size = size;
+    survey->small_count = count;
+    while (count)
+        call(OP_FREE, held[--count], 0);
+}
+
+static void find_edges(struct survey *survey) {
     /* Step by at least a sixteenth, because some allocators have a class for every 16 bytes. */
     for (uint64_t size = 1; size <= 4 * MIB && survey->edge_count < COUNT(survey->edges);) {
         uint64_t usable = backend.functions & BIT(OP_USABLE_SIZE) ? try_size(size) : 0;
@@ -58,12 +58,81 @@ void survey_target(struct survey *survey, const struct survey_settings *settings
         survey->edges[survey->edge_count++] = (uint32_t)usable;
         size = MAX(usable + 1, size + size / 16);
     }
-    /* The largest block that it serves is found by bisection. */
-    uint64_t served = 0;
+}
+
+/* The largest block that it serves is found by bisection. */
+static void find_capacity(struct survey *survey) {
+    uint64_t served = 0, most = survey->capacity;
     for (uint64_t size = most; size > served; size = served + (most - served + 1) / 2)
         if (try_size(size))
             served = size;
         else
             most = size - 1;
     survey->capacity = served;
+}
+
+enum { MOST_ROUNDS = 64 };
+
+/* Gets a block and gives it up again, until an address comes a second time. Returns how many rounds
+ * that took; or 0 if none did, and then `seen` has `*count` blocks that were given up. */
+static unsigned rounds_until_reuse(enum op_kind way, uint64_t size, void **seen, unsigned *count) {
+    for (*count = 0; *count < MOST_ROUNDS; (*count)++) {
+        void *block = obtain(size);
+        if (!block)
+            return 0;
+        void *left = call(way, block, 0).block;
+        if (left && way == OP_REALLOC) {
+            call(OP_FREE, left, 0);
+            return *count = 0;
+        }
+        for (unsigned earlier = 0; earlier < *count; earlier++)
+            if (seen[earlier] == block)
+                return *count;
+        seen[*count] = block;
+    }
+    return 0;
+}
+
+/* A block whose address is served again was freed. If none is, though freed ones come back at once,
+ * they were kept. Nothing here touches a block before that is known. */
+static enum zero_resize fate_at_size(uint64_t size) {
+    void *seen[MOST_ROUNDS];
+    unsigned count, after_free = rounds_until_reuse(OP_FREE, size, seen, &count);
+    if (!after_free || after_free > MOST_ROUNDS / 4)
+        return ZERO_RESIZE_UNKNOWN;
+    if (rounds_until_reuse(OP_REALLOC, size, seen, &count))
+        return ZERO_RESIZE_FREES;
+    enum zero_resize fate = count ? ZERO_RESIZE_KEEPS : ZERO_RESIZE_UNKNOWN;
+    while (count)
+        call(OP_FREE, seen[--count], 0);
+    return fate;
+}
+
+/* Small and large blocks may take different paths, so all must agree. */
+static void learn_zero_resize(struct survey *survey) {
+    enum zero_resize fate = fate_at_size(survey->small_size);
+    FOR_EACH (size, KIB, 40 * KIB, MIB)
+        if (fate && fate_at_size(MAX(MIN(size, survey->capacity / 2), survey->small_size)) != fate)
+            fate = ZERO_RESIZE_UNKNOWN;
+    survey->zero_resize = fate;
+}
+
+void survey_target(struct survey *survey, const struct survey_settings *settings) {
+    if (settings->only_zero_resize) {
+        learn_zero_resize(survey);
+        return;
+    }
+    uint64_t most = MIN(backend.capacity ? backend.capacity : UINT64_MAX, AMPLE_CAPACITY);
+    *survey = (struct survey){.functions = model.functions,
+                              .threads = backend.threads,
+                              .stated_alignment = backend.alignment,
+                              .capacity = MIN(most, largest_allowed()),
+                              .survived_first_call = backend.interface->run_call,
+                              .zero_resize = backend.interface->zero_resize};
+    if (backend.interface->run_call || settings->only_starts)
+        return;
+    make_first_call(survey, settings->first_size);
+    count_small_blocks(survey);
+    find_edges(survey);
+    find_capacity(survey);
 }

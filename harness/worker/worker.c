@@ -6,24 +6,45 @@
  * fuzzer's is enough with blocks of 1 KiB and more. */
 enum { LEAK_WORK = 300000000, FUZZ_LEAK_WORK = 12000000 };
 
+/* A request counts as small if it is no more than this, or than half of the largest block. */
+enum { SMALL_FOR_ANY_HEAP = 128 };
+
+/* A replay only reads it if it can, so that a block at a wild address cannot rewrite the trace. */
+static bool writes_journal(const struct request *request) {
+    return request->mode != MODE_REPLAY || request->detours.any;
+}
+
 void worker_start(struct mailbox *mailbox, struct op *journal) {
     const struct request *request = &mailbox->request;
     bool fuzzes = request->mode == MODE_FUZZ;
     model = (struct model){request->subject.contract, &mailbox->evidence, request->foreground};
-    executor = (struct executor){journal, .leak_work = LEAK_WORK};
+    const struct interface *interface = interface_of(&request->subject.binding);
+    const struct survey *survey = &request->subject.survey;
+    model.small_request = interface->replaces_malloc
+                              ? SMALL_REQUEST
+                              : MIN(MAX(survey->capacity / 2, SMALL_FOR_ANY_HEAP), SMALL_REQUEST);
+    executor = (struct executor){journal,
+                                 .can_mark = writes_journal(request),
+                                 .detours = request->detours,
+                                 .zero_resize = survey->zero_resize,
+                                 .leak_work = LEAK_WORK,
+                                 .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {
-        executor.forgets = true;
+        executor.forgets = executor.checks_room = true;
+        executor.hasty = request->replay.hasty;
         executor.no_surplus = request->replay.no_surplus;
         executor.leak_seconds = 60;
     } else if (fuzzes) {
         memcpy(model.reported, request->fuzz.known, sizeof model.reported);
-        memcpy(executor.avoided, request->fuzz.avoided, sizeof executor.avoided);
         executor.largest_size = request->fuzz.no_giants ? AMPLE_CAPACITY : 0;
         executor.no_limits = request->fuzz.no_limits;
         executor.many_traces = true;
         executor.leak_work = FUZZ_LEAK_WORK;
         executor.leak_seconds = 3;
     }
+    watch_ubsan(fuzzes ? request->fuzz.known_sites : NULL);
+    /* What the target prints just before it dies must not be left in a buffer. */
+    setvbuf(stdout, NULL, _IONBF, 0);
     /* The fuzzer gains more from further inputs than from filling large blocks whole. */
     executor_start(&request->subject.binding, fuzzes ? 256 * KIB : 4 * MIB);
     mailbox->loaded = true;
@@ -31,9 +52,8 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
 
 struct mailbox *worker_attach(const char *program) {
     struct mailbox *mailbox = shared_file_map(MAILBOX_FD, true);
-    /* A replay maps it read-only, so that a block at a wild address cannot rewrite the trace. */
     struct op *journal =
-        mailbox ? shared_file_map(JOURNAL_FD, mailbox->request.mode != MODE_REPLAY) : NULL;
+        mailbox ? shared_file_map(JOURNAL_FD, writes_journal(&mailbox->request)) : NULL;
     if (!journal) {
         fprintf(stderr, "%s is started by allocvet, not by hand\n", program);
         _exit(2);

@@ -69,7 +69,7 @@ DEFINE_INTERFACE(pymem, "pymem", "CPython's three allocator domains", &pymem_pro
                            [OP_REALLOC] = "PyMem_RawRealloc",
                            [OP_FREE] = "PyMem_RawFree"},
                  .signature = {"PyMem_RawMalloc"}, .threads = true, .needs_global_symbols = true,
-                 .zero_resize_keeps_block = true, .domains = domain_prefixes, .source = __FILE__,
+                 .zero_resize = ZERO_RESIZE_KEEPS, .domains = domain_prefixes, .source = __FILE__,
                  .start = start_python, .start_in_c = "start_python();",
                  .select_domain = use_domain, .select_domain_in_c = "use_domain(op->arg[0]);",
                  .judge = judge);

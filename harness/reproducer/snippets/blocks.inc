@@ -44,6 +44,7 @@ static void resized(struct name *from, struct name *to, void *p, size_t size) {
     if (p) check_block((struct block){p, taken.size, taken.seed}, size);
     else if (size) check_block(taken, taken.size);
     if (!p && size && taken.p) keep(from, taken.p, taken.size);
+    if (!p && !size && taken.p) keep(from, taken.p, taken.size); //@zero-keeps
     keep(to, p, size);
 }
 

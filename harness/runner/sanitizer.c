@@ -1,0 +1,104 @@
+#include "runner/sanitizer.h"
+
+#include "base/util.h"
+#include "runner/symbols.h"
+
+#define UBSAN_MARK "runtime error: "
+#define ASAN_MARK "ERROR: AddressSanitizer: "
+enum { MOST_TEXT = 6000 };
+
+static const char *line_of(const struct run *run, const char *mark) {
+    while (mark && mark > run->output && mark[-1] != '\n')
+        mark--;
+    return run->target->subject.binding.sanitized ? mark : NULL;
+}
+
+static bool line_has(const char *line, const char *text) {
+    return memmem(line, strcspn(line, "\n"), text, strlen(text));
+}
+
+const char *sanitizer_last_report(const struct run *run) {
+    const char *mark = strstr(run->output, ASAN_MARK);
+    for (const char *at = mark ? "" : run->output; (at = strstr(at, UBSAN_MARK)); at++)
+        mark = at;
+    return line_of(run, mark);
+}
+
+const char *sanitizer_report_at(const struct run *run, const char *site) {
+    AUTO_FREE char *place = format("%s:", strchr(site, ' ') ? strchr(site, ' ') + 1 : site);
+    for (const char *at = run->output; (at = strstr(at, place)); at++)
+        if (line_has(at, UBSAN_MARK))
+            return line_of(run, at);
+    return NULL;
+}
+
+/* Under a memory limit, the sanitizer's own needs can be the ones that are refused. */
+bool sanitizer_is_starved(const struct run *run) {
+    return run->target->subject.binding.sanitized &&
+           (strstr(run->output, "Sanitizer failed to ") ||
+            strstr(run->output, "ERROR: Failed to mmap") ||
+            strstr(run->output, "Sanitizer: out of memory") ||
+            strstr(run->output, "allocator is out of memory"));
+}
+
+bool is_from_ubsan(const char *report) {
+    return line_has(report, UBSAN_MARK);
+}
+
+char *sanitizer_complaint(const char *report) {
+    const char *mark = is_from_ubsan(report) ? UBSAN_MARK : ASAN_MARK;
+    const char *words = strstr(report, mark) + strlen(mark);
+    return is_from_ubsan(report) ? format("UBSan: %.*s", (int)strcspn(words, "\n"), words)
+                                 : format("ASan: %.*s", (int)strcspn(words, " :\n"), words);
+}
+
+/* A frame reads "    #1 0x7f12  (/path/module+0x12)". Returns the module, or NULL. */
+static char *module_in_frame(const char *line, uint64_t *offset) {
+    const char *start = strchr(line, '('), *end = start ? strstr(start, "+0x") : NULL;
+    if (!end)
+        return NULL;
+    *offset = strtoull(end + 1, NULL, 16);
+    return format("%.*s", (int)(end - start - 1), start + 1);
+}
+
+static bool is_the_harness(const char *module) {
+    const char *name = basename(module);
+    return strncmp(name, "allocvet-", strlen("allocvet-")) == 0 || strcmp(name, "fuzzer") == 0 ||
+           strcmp(name, "libc.so.6") == 0;
+}
+
+static void append_frame(char **text, const struct run *run, const char *line, unsigned *depth,
+                         char function[SYMBOL_SIZE]) {
+    uint64_t offset = 0;
+    AUTO_FREE char *module = module_in_frame(line, &offset);
+    const struct target *target = run->target;
+    bool is_target = module && strcmp(module, target->subject.binding.path) == 0;
+    if (!module || (!is_target && is_the_harness(module)))
+        return;
+    struct place place = place_in(is_target ? target->path : module, offset);
+    if (function && !*function)
+        snprintf(function, SYMBOL_SIZE, "%s", place.function);
+    append(text, "    #%u in %s ", (*depth)++, *place.function ? place.function : "?");
+    if (*place.line)
+        append(text, "%s\n", place.line);
+    else
+        append(text, "(%s+%#" PRIx64 ")\n", is_target ? target->name : module, offset);
+}
+
+char *sanitizer_text(const struct run *run, const char *report, char function[SYMBOL_SIZE]) {
+    AUTO_FREE char *copy = format("%s", report);
+    char *text = format("%s", "");
+    unsigned depth = 0, stacks = 0;
+    for (char *rest = copy, *line; (line = strsep(&rest, "\n")) && strlen(text) < MOST_TEXT &&
+                                   strncmp(line, "SUMMARY: ", strlen("SUMMARY: ")) != 0;) {
+        if (strncmp(line, "    #0 ", strlen("    #0 ")) == 0) {
+            depth = 0;
+            stacks++;
+        }
+        if (strncmp(line, "    #", strlen("    #")) == 0)
+            append_frame(&text, run, line, &depth, stacks == 1 ? function : NULL);
+        else
+            append(&text, "%s\n", line);
+    }
+    return text;
+}
