@@ -1,15 +1,18 @@
 /* Notices a heap that no longer serves, whatever wore it out. Fuzzing it would test nothing. */
 #include "fuzz.h"
 
-/* A small heap refuses something in most inputs, so only some of those are followed by a test. */
-enum { INPUTS_PER_TEST = 4 };
+/* A small heap refuses something in most inputs. Those in which it served more than it refused are
+ * only now and then followed by a test. */
+enum { INPUTS_PER_TEST = 8 };
 
 bool wear_test_is_due(void) {
-    static uint64_t refusals, suspect_inputs;
-    bool refused_small = totals.small_refusals != refusals;
-    refusals = totals.small_refusals;
-    return refused_small && request->subject.survey.small_count &&
-           ++suspect_inputs % INPUTS_PER_TEST == 0;
+    static struct totals before;
+    static uint64_t suspect_inputs;
+    uint64_t refused = totals.small_refusals - before.small_refusals,
+             served = totals.served - before.served;
+    before = totals;
+    return refused && request->subject.survey.small_count &&
+           (refused >= served || ++suspect_inputs % INPUTS_PER_TEST == 0);
 }
 
 void write_wear_test(struct trace *trace) {

@@ -22,16 +22,18 @@ enum { FEWEST_WINDOWS = 2, FEWEST_WINDOWS_ON_A_USED_HEAP = 24 };
 /* From this much growth on, blocks are filled only at their start, to make the memory last. */
 #define FAST_GROWTH (128 * MIB)
 enum { LIGHT_FILL = 64 };
-/* The model can keep track of 32 GiB of address space. */
-#define MOST_MAPPED (24 * GIB)
+/* The model can keep track of 32 GiB of address space. The work is enough to fill the worker's
+ * memory with the smallest blocks. */
+#define LARGEST_QUARANTINE (24 * GIB)
+enum { QUARANTINE_WORK = 40000000 };
 /* A block's size counts as within these, so that the rounds are neither too many nor too few. */
 enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
 
 struct watch {
     enum rule_id rule;
     uint64_t rounds, rounds_per_window;
-    /* The live blocks at the start, and where its work and its processor time end. */
-    uint64_t live, last_work;
+    /* The live blocks at the start, and where its processor time ends. */
+    uint64_t live;
     double backstop;
     /* The highest figures up to the end of each window. Window 0 is the first round. */
     uint64_t peaks[2][WINDOWS + 1];
@@ -75,8 +77,6 @@ static const char *run_round(const struct op *op, const struct watch *watch) {
         return "the set of live blocks did not stay steady";
     if (totals.uncertain)
         return "it is not known whether a resize to no bytes frees its block";
-    if (totals.work > watch->last_work)
-        return "memory use had not levelled off when the budget of work was spent";
     return out_of_time() ? "time ran out" : NULL;
 }
 
@@ -91,11 +91,19 @@ static uint64_t rounds_per_sample(const struct watch *watch) {
     return MAX(watch->rounds_per_window / SAMPLES_PER_WINDOW, 1);
 }
 
+/* Whether growth has gone on for as long as the worker can follow it. */
+static bool is_at_a_bound(const struct watch *watch, uint64_t round, const uint64_t growth[2]) {
+    return growth[RESIDENT] + occupancy_bytes() > executor.leak_bytes ||
+           growth[MAPPED] > LARGEST_QUARANTINE ||
+           round / watch->rounds_per_window > LARGEST_QUARANTINE / WINDOW_BYTES;
+}
+
 /* Follows fast growth until a quarter as many rounds again have added nothing, and then leaves 0 in
  * `growth`. A leak instead reaches a bound, and `growth` says how far each figure got. */
 static const char *outlast_quarantine(const struct op *op, const struct watch *watch,
                                       uint64_t growth[2]) {
-    uint64_t refused = totals.refused, last_rise = watch->rounds, figures[2];
+    struct totals at_last_rise = totals;
+    uint64_t last_work = totals.work + QUARANTINE_WORK, last_rise = watch->rounds, figures[2];
     for (uint64_t round = watch->rounds + 1;; round++) {
         const char *obstacle = run_round(op, watch);
         if (!obstacle && round % rounds_per_sample(watch))
@@ -107,16 +115,16 @@ static const char *outlast_quarantine(const struct op *op, const struct watch *w
             if (figures[measure] > watch->peaks[measure][0] + growth[measure] + NOISE) {
                 growth[measure] = figures[measure] - watch->peaks[measure][0];
                 last_rise = round;
+                at_last_rise = totals;
             }
+        if (is_at_a_bound(watch, round, growth) || totals.work > last_work)
+            return NULL;
+        if (round <= last_rise + last_rise / 4)
+            continue;
         /* A heap that has stopped growing because it cannot has not levelled off. */
-        if (growth[RESIDENT] + occupancy_bytes() > executor.leak_bytes ||
-            growth[MAPPED] > MOST_MAPPED ||
-            totals.refused - refused > (round - watch->rounds) / 16 + 16)
-            return NULL;
-        if (round > last_rise + last_rise / 4) {
+        if (totals.refused - at_last_rise.refused < totals.served - at_last_rise.served)
             growth[RESIDENT] = growth[MAPPED] = 0;
-            return NULL;
-        }
+        return NULL;
     }
 }
 
@@ -152,10 +160,13 @@ static const char *judge_growth(const struct op *op, const struct watch *watch, 
 }
 
 static const char *judge_run(const struct op *op, struct watch *watch, bool first_round_served) {
+    uint64_t last_work = totals.work + executor.leak_work;
     for (unsigned window = 1; window <= WINDOWS; window++) {
         struct totals before = totals;
         for (uint64_t round = 1; round <= watch->rounds_per_window; round++, watch->rounds++) {
             const char *obstacle = run_round(op, watch);
+            if (!obstacle && totals.work > last_work)
+                return "memory use had not levelled off when the budget of work was spent";
             if (!obstacle && round % rounds_per_sample(watch) && round < watch->rounds_per_window)
                 continue;
             if (obstacle || (obstacle = look_at_clock(watch)))
@@ -186,15 +197,6 @@ static const char *judge_run(const struct op *op, struct watch *watch, bool firs
     return NULL;
 }
 
-/* A leak is about the least usual call of the body. */
-static enum op_kind function_of(const struct trace *body) {
-    enum op_kind function = OP_MALLOC;
-    FOR_ITEMS (op, body->ops, body->count)
-        if (op->kind < CALL_KINDS && op->kind != OP_MALLOC && op->kind != OP_FREE)
-            function = op->kind;
-    return function;
-}
-
 static void run_steady(const struct op *op) {
     struct trace body = {(struct op *)op, (size_t)(op_skip(op) - op)};
     bool threaded = trace_has(&body, OFF_MAIN) && backend.threads;
@@ -202,7 +204,8 @@ static void run_steady(const struct op *op) {
     struct totals before = totals;
     totals.uncertain = false;
     totals.smallest_released = MOST_BLOCK;
-    self.measured = function_of(&body);
+    const struct op *call = op_least_usual_call(op);
+    self.measured = call ? call->kind : OP_MALLOC;
     run_body(op);
     sample(&watch, 0);
     /* Every block counts as the smallest, in case only small ones are quarantined. */
@@ -212,7 +215,6 @@ static void run_steady(const struct op *op) {
         return;
     watch.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
     watch.live = blocks.count;
-    watch.last_work = totals.work + executor.leak_work;
     watch.backstop = processor_seconds_of(0) + executor.leak_seconds;
     const char *obstacle = watch.peaks[MAPPED][0]
                                ? judge_run(op, &watch, totals.refused == before.refused)

@@ -49,11 +49,9 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
     return run_of_file(target, fd, spool.count);
 }
 
-static enum verdict keep_finding(const struct policy *policy, struct section *section,
-                                 const struct replayed_file *file, const struct run *run,
-                                 struct finding *finding) {
-    if (!is_worth_keeping(policy, finding))
-        return VERDICT_SKIP;
+static const struct finding *keep_finding(const struct policy *policy, struct section *section,
+                                          const struct replayed_file *file, const struct run *run,
+                                          struct finding *finding) {
     if (!findings_find(&section->findings, finding)) {
         run_attach_trace(run, finding);
         const struct op *culprit = finding_culprit(finding);
@@ -62,10 +60,24 @@ static enum verdict keep_finding(const struct policy *policy, struct section *se
         triage_if_due(policy, section->target, finding, policy->shrink_seconds);
     }
     const struct finding *kept = findings_find(&section->findings, finding);
-    kept = kept ? kept : findings_add(&section->findings, finding);
+    return kept ? kept : findings_add(&section->findings, finding);
+}
+
+/* What a finding makes of its file. A skip, the mildest verdict, changes nothing. */
+static enum verdict verdict_for(const struct policy *policy, const struct section *section,
+                                const struct finding *kept) {
     if (kept->verdict != VERDICT_FAIL)
         return kept->violation.fatal ? VERDICT_NOTE : VERDICT_SKIP;
     return is_new_failure(policy, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;
+}
+
+/* Then the call that met it is an ordinary one, and the next would meet it in its place. */
+static bool needs_long_history(const struct finding *finding) {
+    enum { SHORT_HISTORY = 8 };
+    bool has_loop = false;
+    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+        has_loop |= op_forms[op->kind]->arg[0] == ARG_ROUNDS;
+    return finding->reproduced && (has_loop || finding->trace.count > SHORT_HISTORY);
 }
 
 /* Runs the file of `source` on one build, and again round each fault. Returns the last run. */
@@ -81,8 +93,12 @@ static struct run *run_round_faults(const struct policy *policy, struct section 
         exit_if_interrupted();
         bool goes_on = go_round(&detours, build, run_fatal_finding(run));
         FOR_ITEMS (finding, run->findings, run->finding_count) {
-            enum verdict verdict = keep_finding(policy, section, file, run, finding);
-            file->verdict = MIN(file->verdict, verdict);
+            if (!is_worth_keeping(policy, finding))
+                continue;
+            bool is_fatal = finding->violation.fatal;
+            const struct finding *kept = keep_finding(policy, section, file, run, finding);
+            file->verdict = MIN(file->verdict, verdict_for(policy, section, kept));
+            goes_on &= !is_fatal || !needs_long_history(kept);
         }
         if (!goes_on || attempt == MOST_ATTEMPTS)
             return run;

@@ -61,7 +61,9 @@ bool detours_add(struct detours *detours, const struct violation *violation) {
         return true;
     if (op_frees(kind) && !has_block)
         return add_to_set(detours, &detours->by_rule[RULE_FREE_NULL], BIT(kind));
-    if (rules[violation->rule].traits & AVOIDABLE || violation->rule == RULE_ZERO_DISTINCT)
+    /* A free cannot be left out, so under a condition it is the block that has to be. */
+    if (violation->rule == RULE_ZERO || violation->rule == RULE_ZERO_DISTINCT ||
+        (rules[violation->rule].traits & AVOIDABLE && !op_frees(kind)))
         return detours_add_rule(detours, violation);
     if (has_block && !(BIT(origin) & EVERYDAY_FUNCTIONS))
         return add_to_set(detours, &detours->functions, BIT(origin));

@@ -5,7 +5,9 @@
 static char *describe_call(const struct finding *finding) {
     const struct op *op = finding_culprit(finding);
     const struct violation *violation = &finding->violation;
-    if (!op || op->kind != violation->kind || op->kind >= CALL_KINDS) {
+    bool is_its_statement = op && op->kind == violation->kind;
+    op = is_its_statement && is_leak(finding) ? op_least_usual_call(op) : op;
+    if (!is_its_statement || !op || op->kind >= CALL_KINDS) {
         const char *plain = violation->kind == OP_RESET  ? "at the end"
                             : violation->kind == OP_JOIN ? "thread exit"
                                                          : violation->function;

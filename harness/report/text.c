@@ -151,7 +151,8 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
     if (file->stopped && file->stopped_at_line)
         fprintf(out, "  it stopped at line %u\n", file->stopped_at_line);
     if (counts->skipped)
-        fprintf(out, "  %" PRIu64 " calls were left out: %s\n", counts->skipped,
+        fprintf(out, "  %" PRIu64 " %s left out: %s\n", counts->skipped,
+                counts->skipped == 1 ? "call was" : "calls were",
                 file->stopped ? "it did not get to them, or could not make them"
                 : file->verdict <= VERDICT_NOTE
                     ? "they would end the process, or the target or the profile does not have them"

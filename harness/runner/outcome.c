@@ -87,14 +87,21 @@ char *run_describe(const struct run *run) {
     }
 }
 
+static const char *after_last_line_with(const char *text, const char *words) {
+    for (const char *at; (at = strstr(text, words));)
+        text = at + strcspn(at, "\n") + (strchr(at, '\n') != NULL);
+    return text;
+}
+
 char *run_last_words(const struct run *run) {
     enum { MOST_LINES = 8, MOST_BYTES = 1000 };
     if (run->ending == ENDED_BY_SANITIZER)
         return sanitizer_text(run, sanitizer_last_report(run), NULL);
-    /* UBSan's earlier reports are findings of their own, and are not the target's words. */
-    const char *first = run->output, *end = run->output + run->output_length, *start = end;
-    for (const char *at = first; (at = strstr(at, "SUMMARY: UndefinedBehaviorSanitizer"));)
-        at = first = at + strcspn(at, "\n") + (strchr(at, '\n') != NULL);
+    /* Neither UBSan's earlier reports nor libFuzzer's greeting are the target's words. */
+    const char *first = after_last_line_with(run->output, "SUMMARY: UndefinedBehaviorSanitizer");
+    if (run->mailbox->request.mode == MODE_FUZZ)
+        first = after_last_line_with(first, "INFO: ");
+    const char *end = run->output + run->output_length, *start = end;
     for (int lines = 0; start > first && end - start < MOST_BYTES; start--)
         if (start[-1] == '\n' && start < end && ++lines == MOST_LINES)
             break;

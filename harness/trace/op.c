@@ -52,6 +52,15 @@ bool op_is_well_formed(const struct op *op) {
     return (!bound || op->arg[0] < bound) && op_forms[op->kind]->gives == (op->to != NO_NAME);
 }
 
+const struct op *op_least_usual_call(const struct op *statement) {
+    const struct op *best = NULL;
+    for (const struct op *op = statement, *end = op_skip(statement); op < end; op++)
+        if (op->kind < CALL_KINDS && op->kind != OP_FREE &&
+            (op->kind != OP_MALLOC || !best || best->kind == OP_MALLOC))
+            best = op;
+    return best;
+}
+
 const struct op *op_skip(const struct op *op) {
     int depth = 0;
     do {

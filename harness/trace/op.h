@@ -173,5 +173,7 @@ struct op op_request(enum op_kind kind, uint32_t to, uint64_t size, uint64_t ali
 uint64_t op_size(const struct op *op);
 /* Whether every field is in range, for an operation from memory that a fault could reach. */
 bool op_is_well_formed(const struct op *op);
+/* The last call in its body that is neither malloc nor free; or else the last malloc, or NULL. */
+const struct op *op_least_usual_call(const struct op *statement);
 /* Just past the statement at `op`, with its body. */
 const struct op *op_skip(const struct op *op);

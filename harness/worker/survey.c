@@ -36,8 +36,10 @@ static void make_first_call(struct survey *survey, uint64_t size) {
 }
 
 static void count_small_blocks(struct survey *survey) {
+    /* The scraps of a heap that is all but full may still serve single bytes. */
+    enum { USUAL_SIZE = 48 };
     void *held[16];
-    uint32_t size = 1, count = 0;
+    uint32_t size = try_size(USUAL_SIZE) ? USUAL_SIZE : 1, count = 0;
     while (size <= SMALL_REQUEST && !try_size(size))
         size += 1 + size / 4;
     survey->refuses_small = size > SMALL_REQUEST && backend.interface->replaces_malloc;
