@@ -132,7 +132,8 @@ static const char *judge_growth(const struct op *op, const struct watch *watch, 
                                 unsigned window) {
     const uint64_t *peaks = watch->peaks[measure];
     uint64_t so_far = peaks[window] - peaks[0], growth[2] = {0};
-    growth[measure] = so_far;
+    for (int each = 0; each < 2; each++)
+        growth[each] = watch->peaks[each][window] - watch->peaks[each][0];
     if (so_far >= FAST_GROWTH && !executor.hasty) {
         self.most_filled = LIGHT_FILL;
         const char *obstacle = outlast_quarantine(op, watch, growth);
@@ -155,7 +156,8 @@ static const char *judge_growth(const struct op *op, const struct watch *watch, 
     if (entry)
         entry->leak = (struct leak){
             watch->rounds, window == WINDOWS ? peaks[window] - peaks[window / 2] : so_far / 2,
-            measure == MAPPED};
+            measure == RESIDENT,
+            measure == MAPPED || (window == WINDOWS && grows_steadily(watch->peaks[MAPPED]))};
     return NULL;
 }
 
@@ -226,7 +228,10 @@ static void run_steady(const struct op *op) {
 static void write_steady(struct writer *writer, const struct op *op) {
     struct leak leak =
         op == finding_culprit(writer->finding) ? writer->finding->violation.leak : (struct leak){0};
-    const char *figure = !leak.late_growth       ? "refusals"
+    /* Whether a leaked page was ever touched may depend on where the process's mappings fall. */
+    const char *figure = !leak.late_growth ? "refusals"
+                         : leak.in_memory && leak.in_address_space
+                             ? "footprint_of(0).mapped + footprint_of(0).resident"
                          : leak.in_address_space ? "footprint_of(0).mapped"
                                                  : "footprint_of(0).resident";
     if (leak.rounds)

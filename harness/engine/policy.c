@@ -66,9 +66,12 @@ bool is_worth_keeping(const struct policy *policy, const struct finding *finding
 
 void triage_if_due(const struct policy *policy, struct target *target, struct finding *finding,
                    double seconds) {
-    if (is_new_failure(policy, target, finding) ||
-        (finding->verdict == VERDICT_NOTE && needs_second_look(finding)))
-        triage(build_of(target, finding), finding, seconds);
+    if (!is_new_failure(policy, target, finding) &&
+        (finding->verdict != VERDICT_NOTE || !needs_second_look(finding)))
+        return;
+    if (finding->in_second_build && !is_from_sanitizer(finding) && shows_in(target, finding))
+        finding->in_second_build = false;
+    triage(build_of(target, finding), finding, seconds);
 }
 
 bool go_round(struct detours *detours, const struct target *target, const struct finding *fatal) {

@@ -80,6 +80,8 @@ static char *describe_circumstances(const struct finding *finding) {
     for (enum op_kind kind = CALL_KINDS; is_shrunk && kind < OP_END; kind++)
         if (!is_race || !op_is(kind, MEMBER))
             append_circumstance(&text, finding, kind);
+    if (is_shrunk && finding->in_second_build && !is_from_sanitizer(finding))
+        append(&text, "%s in the build with sanitizers", *text ? "," : "");
     return text;
 }
 
@@ -113,12 +115,13 @@ char *finding_message(const struct finding *finding) {
 }
 
 char *finding_calls(const struct finding *finding) {
-    enum { SHOWN = 24 };
+    enum { SHOWN = 24, SHOWN_OF_A_PROBE = 8 };
     if (!finding || !finding->reproduced)
         return NULL;
     bool is_probe = finding->violation.kind == OP_PROBE;
     const struct trace *trace = is_probe ? &finding->probe_calls : &finding->trace;
-    char *text = trace_text(&(struct trace){trace->ops, .count = MIN(trace->count, SHOWN)});
+    char *text = trace_text(&(struct trace){
+        trace->ops, .count = MIN(trace->count, is_probe ? SHOWN_OF_A_PROBE : SHOWN)});
     if (is_probe)
         append(&text, "# the reproducer has %s\n",
                trace->count ? "these calls and the rest" : "the calls");

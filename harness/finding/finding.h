@@ -69,6 +69,10 @@ static inline bool is_leak(const struct finding *finding) {
     return op_is(finding->violation.kind, MEASURES);
 }
 
+static inline bool is_from_sanitizer(const struct finding *finding) {
+    return finding->violation.rule == RULE_SANITIZER || finding->ending == ENDED_BY_SANITIZER;
+}
+
 /* The model found the block to be larger than its heap or mapping, before anything used it. */
 static inline bool is_oversized(const struct finding *finding) {
     return finding->violation.rule == RULE_ACCESSIBLE && finding->ending == ENDED_NORMALLY;

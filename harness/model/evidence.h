@@ -47,7 +47,7 @@ struct violation {
     /* For a leak: how long a reproducer has to run, and what grew in the second half of that. */
     struct leak {
         uint64_t rounds, late_growth;
-        bool in_address_space;
+        bool in_memory, in_address_space;
     } leak;
     char function[SYMBOL_SIZE], message[256];
     /* What tells it from others of its rule and function, or empty: the kind and place of a

@@ -144,7 +144,7 @@ void judge_room(const struct demand *demand, const struct outcome *outcome, bool
         REQUIRE_OR_STOP(RULE_ACCESSIBLE,
                         !outcome->block || room_at(outcome->block, demand->size) >= demand->size,
                         "it returned a block of %" PRIu64 " bytes, but the heap or mapping that it "
-                        "lies in ends after %" PRIu64 " of them",
+                        "lies in ends after %" PRIu64,
                         demand->size, room_at(outcome->block, demand->size));
 }
 

@@ -17,8 +17,9 @@ struct survey {
     uint64_t stated_alignment;
     /* The largest block that it serves, up to AMPLE_CAPACITY. */
     uint64_t capacity;
-    /* Whether its first call came back, with NULL or with a block that could be used. */
-    bool survived_first_call;
+    /* Whether its first call came back, with NULL or with a block that could be used; and whether
+     * all the others did. */
+    bool survived_first_call, is_complete;
     /* A malloc that serves nothing up to a page is of no use, whatever else it serves. */
     bool refuses_small;
     /* A small size that it serves, and how many such blocks a fresh heap holds, up to a few. */
@@ -33,8 +34,6 @@ struct survey {
 struct survey_settings {
     /* The size of the first request. */
     uint64_t first_size;
-    /* It loads the target and makes no call. */
-    bool only_starts;
     /* It adds `zero_resize` to a survey that has been made. That call may well end the process. */
     bool only_zero_resize;
 };

@@ -103,8 +103,8 @@ static const char *add_instrumented(struct target *plain, const struct sources *
     library_free(&library);
     target->subject.survey = plain->subject.survey;
     target->subject.binding.is_second_build = true;
-    if (!target_starts(target))
-        return "it does not start under them";
+    if (!target_works_alike(target))
+        return "it does not work in a process that has them, as when it relies on a fixed address";
     plain->instrumented = target;
     return NULL;
 }

@@ -4,6 +4,8 @@
 #include "runner/hints.h"
 #include "runner/run.h"
 
+enum { FIRST_SIZE = 16, OTHER_FIRST_SIZE = 100 };
+
 static struct run *run_survey(struct target *target, struct survey_settings settings) {
     struct run *run = run_new(target, MODE_SURVEY);
     run->mailbox->request.survey = settings;
@@ -24,14 +26,14 @@ static _Noreturn void give_up_on(const struct run *run, const char *what, const 
 
 /* One size may crash it through a fault. A second, unlike the first, suggests that any would. */
 static bool dies_at_another_size(struct target *target) {
-    struct run *run = run_survey(target, (struct survey_settings){.first_size = 100});
+    struct run *run = run_survey(target, (struct survey_settings){.first_size = OTHER_FIRST_SIZE});
     bool dies = !run->mailbox->request.subject.survey.survived_first_call;
     run_free(run);
     return dies;
 }
 
 void target_survey(struct target *target, const struct library *library) {
-    struct run *run = run_survey(target, (struct survey_settings){.first_size = 16});
+    struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE});
     AUTO_FREE char *hint = hint_at_init(library, &target->subject.binding);
     if (!run->mailbox->loaded)
         give_up_on(run, "cannot start", run->ending == ENDED_NORMALLY ? NULL : hint);
@@ -50,11 +52,14 @@ void target_survey(struct target *target, const struct library *library) {
     run_free(run);
 }
 
-bool target_starts(struct target *target) {
-    struct run *run = run_survey(target, (struct survey_settings){.only_starts = true});
-    if (!run->mailbox->loaded && run->ending == ENDED_BY_SANITIZER)
+/* An allocator may rely on an address that ASan has taken. All that it did then would mislead. */
+bool target_works_alike(struct target *second) {
+    struct run *run = run_survey(second, (struct survey_settings){.first_size = FIRST_SIZE});
+    bool has_report = run->ending == ENDED_BY_SANITIZER;
+    if (!run->mailbox->loaded && has_report)
         give_up_on(run, "has a fault in its start-up", NULL);
-    bool starts = run->mailbox->loaded;
+    bool works = run->mailbox->finished ||
+                 (run->mailbox->loaded && (has_report || !second->subject.survey.is_complete));
     run_free(run);
-    return starts;
+    return works;
 }

@@ -6,5 +6,6 @@
 
 /* Ends the command if the target cannot start, or seems to lack a call that sets it up. */
 void target_survey(struct target *target, const struct library *library);
-/* For a further build of a target that has started. A sanitizer's report ends the command. */
-bool target_starts(struct target *target);
+/* Whether a second build survives the survey that it has taken over from the plain one. A
+ * sanitizer's report during its start-up ends the command. */
+bool target_works_alike(struct target *second);

@@ -279,8 +279,11 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
     trial->needed = trial->tries = 1;
     reduce(trial, shrinker, seconds);
     /* The shrunk trace may fail without its child, race or shortage, though the whole did not. */
-    if (strip_situation(trial, shrinker) || strip_oddity(trial, shrinker))
+    if (strip_situation(trial, shrinker) || strip_oddity(trial, shrinker)) {
+        trace_free(&confirmed);
+        confirmed = trace_copy(shrinker->best.ops, shrinker->best.count);
         reduce(trial, shrinker, seconds);
+    }
     measure(trial, &shrinker->best, result);
     if (result->reproduced < (shrinker->keep_rounds ? result->attempts / 2 : result->attempts)) {
         start_over(shrinker, &confirmed);
@@ -329,6 +332,15 @@ static void conclude(struct trial *trial, struct shrinker *shrinker, struct find
     if (is_leak(&result))
         memcpy(result.violation.site, finding->violation.site, sizeof result.violation.site);
     finding_replace(finding, &result);
+}
+
+bool shows_in(struct target *target, const struct finding *finding) {
+    struct trial trial = {target,
+                          .wanted = {finding->violation, finding->verdict, finding->ending}};
+    struct finding seen = {0};
+    bool shows = run_once(&trial, &finding->trace, &seen);
+    finding_clear(&seen);
+    return shows;
 }
 
 void triage(struct target *target, struct finding *finding, double seconds) {

@@ -4,6 +4,8 @@
 #include "finding/finding.h"
 #include "runner/target.h"
 
+/* Whether the finding's trace shows it in one fresh process of this build. */
+bool shows_in(struct target *target, const struct finding *finding);
 /* Confirms the finding in fresh processes, and shrinks its trace for at most about `seconds`.
  * It may turn out to be another, simpler finding, and then becomes that one. A note is only
  * confirmed, unless it turns out to be a failure. */

@@ -131,10 +131,11 @@ void survey_target(struct survey *survey, const struct survey_settings *settings
                               .capacity = MIN(most, largest_allowed()),
                               .survived_first_call = backend.interface->run_call,
                               .zero_resize = backend.interface->zero_resize};
-    if (backend.interface->run_call || settings->only_starts)
+    if (backend.interface->run_call)
         return;
     make_first_call(survey, settings->first_size);
     count_small_blocks(survey);
     find_edges(survey);
     find_capacity(survey);
+    survey->is_complete = true;
 }
