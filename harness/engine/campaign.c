@@ -155,6 +155,17 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
     pthread_mutex_unlock(&campaign->lock);
 }
 
+/* An allocator that fills what it serves may fill an impossible size too, which is no giant. */
+static void spare_memory(struct campaign *campaign, const struct run *run) {
+    const struct activity *call = run->evidence->activities;
+    campaign->request.fuzz.no_giants = true;
+    avoid_input(campaign, run);
+    if (call->phase == PHASE_CALL && op_allocates(call->function) && call->size >= IMPOSSIBLE_SIZE)
+        FOR_EACH (rule, RULE_IMPOSSIBLE, RULE_PRODUCT)
+            detours_add_rule(&campaign->request.detours,
+                             &(struct violation){(enum rule_id)rule, call->function});
+}
+
 static void account_for(struct campaign *campaign, const struct run *run) {
     campaign->section->campaign.inputs += run->mailbox->inputs;
     campaign->section->campaign.fresh_starts += run->mailbox->worn_out;
@@ -168,7 +179,7 @@ static void account_for(struct campaign *campaign, const struct run *run) {
     if (run->ending == ENDED_RUNTIME_STARVED)
         avoid_input(campaign, run);
     if (run->ending == ENDED_OVER_MEMORY)
-        campaign->request.fuzz.no_giants = true;
+        spare_memory(campaign, run);
     if (!run->mailbox->loaded && run->ending != ENDED_STOPPED && !campaign->trouble) {
         AUTO_FREE char *cause = run_describe(run);
         campaign->trouble = format("the fuzzer cannot start with %s: %s\n%.2000s",

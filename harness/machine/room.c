@@ -40,7 +40,8 @@ static bool find_stretch(uintptr_t address) {
             used = 0;
             char *rest;
             uintptr_t first = strtoull(line, &rest, 16), end = strtoull(rest + 1, &rest, 16);
-            if (strncmp(rest, " rw", 3) == 0)
+            /* A mapping that asks only to be written can be read as well. */
+            if (strlen(rest) > 2 && rest[2] == 'w')
                 run = (struct stretch){first <= run.end ? run.start : first, end};
             if (address >= run.start && address < run.end)
                 last_stretch = run;

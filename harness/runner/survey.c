@@ -16,6 +16,8 @@ static struct run *run_survey(struct target *target, struct survey_settings sett
 
 static _Noreturn void give_up_on(const struct run *run, const char *what, const char *hint) {
     AUTO_FREE char *cause = run_describe(run), *words = run_last_words(run);
+    AUTO_FREE char *own_path = format("%s: ", run->target->subject.binding.path);
+    replace_all(&cause, own_path, "");
     bool lacks_symbol =
         strstr(cause, "undefined symbol") || strstr(run->output, "undefined symbol");
     if (lacks_symbol && run->target->build_command)
