@@ -3,6 +3,8 @@ LIB ?= system
 JOBS ?= $(shell nproc)
 # Debian's python3-* packages belong to this interpreter, which may not be the one on PATH.
 PYTHON := /usr/bin/python3 -B
+CONFIGURE = >/dev/null cmake -S . -B build -DCMAKE_TARGET_MESSAGES=OFF -DCMAKE_RULE_MESSAGES=OFF \
+            $(CMAKE_OPTIONS)
 MAKEFLAGS += --no-print-directory
 export LIB
 
@@ -10,15 +12,16 @@ export LIB
 
 all:
 	@ci/install-packages build
-	@cmake -S . -B build -DCMAKE_TARGET_MESSAGES=OFF $(CMAKE_OPTIONS) >/dev/null
+	@if [ -t 2 ] && [ ! -x build/allocvet ]; then echo "Building allocvet" >&2; fi
+	@$(CONFIGURE)
 	@cmake --build build --target allocvet -j $(JOBS)
 
 run: all
-	build/allocvet check "$$LIB"
+	@build/allocvet check "$$LIB"
 
 test-build:
 	@ci/install-packages build test
-	@cmake -S . -B build -DCMAKE_TARGET_MESSAGES=OFF -DALLOCVET_TESTS=ON $(CMAKE_OPTIONS) >/dev/null
+	@$(CONFIGURE) -DALLOCVET_TESTS=ON
 	@cmake --build build -j $(JOBS)
 
 test: test-build

@@ -31,8 +31,9 @@ def allocvet(*arguments, **options):
 class Report:
     """The JSON report of a command on one target."""
 
-    def __init__(self, *arguments, **options):
-        self.process = allocvet(*arguments, "--format", "json", **options)
+    def __init__(self, *arguments, flags=(), **options):
+        self.process = allocvet(*arguments, "--format", "json", *(["--", *flags] if flags else []),
+                                **options)
         self.status = self.process.returncode
         assert self.process.stdout, self.process.stderr
         self.target = json.loads(self.process.stdout)["targets"][0]

@@ -1,0 +1,84 @@
+"""Sound allocators of a few lines, as source text, with places to put a fault."""
+
+from pathlib import Path
+
+HEADERS = "".join(f"#include <{name}.h>\n" for name in (
+    "assert", "errno", "signal", "stdint", "stdio", "stdlib", "string", "sys/mman", "unistd"))
+
+
+def save(name, text):
+    Path(name).write_text(HEADERS + text)
+    return name
+
+
+def wrapper(name="heap.c", top="", alloc="", resize="", release=""):
+    """Three-function Mem over malloc. Each argument is code for the start of that function."""
+    return save(name, f"""{top}
+        void *mem_alloc(size_t size) {{ {alloc}; return malloc(size); }}
+        void *mem_realloc(void *block, size_t size) {{ {resize}; return realloc(block, size); }}
+        void mem_free(void *block) {{ {release}; free(block); }}
+        """)
+
+
+def slots(name="heap.c", top="", alloc="", resize="", release="", offset=0):
+    """Three-function Mem with 64 slots of 256 bytes. A resize to 0 is refused."""
+    return save(name, f"""{top}
+        static _Alignas(16) char heap[64][256 + 16];
+        static char used[64];
+        void *mem_alloc(size_t size) {{
+            {alloc};
+            for (int i = 0; size && size <= 256 && i < 64; i++)
+                if (!used[i])
+                    return used[i] = 1, heap[i] + {offset};
+            return NULL;
+        }}
+        void *mem_realloc(void *block, size_t size) {{
+            {resize};
+            return !block ? mem_alloc(size) : size && size <= 256 ? block : NULL;
+        }}
+        void mem_free(void *block) {{
+            {release};
+            if (block)
+                used[((char *)block - heap[0]) / sizeof heap[0]] = 0;
+        }}
+        """)
+
+
+def lab(guard="size > 1 << 20", renames=""):
+    """A malloc lab: a break that only grows, in 1 GiB from malloc, with 8-byte alignment."""
+    save("memlib.c", """
+        static char *start, *end;
+        void mem_init(void) { end = start = malloc(1 << 30); }
+        void mem_reset_brk(void) { end = start; }
+        size_t mem_heapsize(void) { return end - start; }
+        void *mem_sbrk(int bytes) {
+            if (bytes < 0 || end + bytes > start + (1 << 24))
+                return (void *)-1;
+            end += bytes;
+            return end - bytes;
+        }
+        """)
+    names = ("malloc", "free", "realloc") if renames else ("mm_malloc", "mm_free", "mm_realloc")
+    save("mm.c", f"""{renames}
+        void *mem_sbrk(int bytes);
+        static size_t *first;
+        int mm_init(void) {{ first = mem_sbrk(16); *first = 0; return 0; }}
+        void *{names[0]}(size_t size) {{
+            if (!size || {guard} || *first)
+                return NULL;
+            size_t *header = mem_sbrk((size + 15) / 8 * 8);
+            return header == (void *)-1 ? NULL : (*header = size, header + 1);
+        }}
+        void {names[1]}(void *block) {{}}
+        void *{names[2]}(void *block, size_t size) {{
+            void *moved = {names[0]}(size);
+            size_t had = block ? ((size_t *)block)[-1] : 0;
+            return moved && block ? memcpy(moved, block, had < size ? had : size) : moved;
+        }}
+        """)
+    return "mm.c", "memlib.c"
+
+
+def trace(text, name="calls.trace"):
+    Path(name).write_text(text.replace("; ", "\n") + "\n")
+    return name
