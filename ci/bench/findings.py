@@ -52,7 +52,7 @@ def describe(name: str, package: str, target: str) -> None:
     for rule in dict.fromkeys(failure["rule"] for failure in failures):
         own = [index for index, failure in enumerate(failures) if failure["rule"] == rule]
         row(f"`{rule}`", min((failures[index]["message"] for index in own), key=len),
-            ", ".join(failures[index]["function"] for index in own),
+            ", ".join(failures[index]["function"] or "none" for index in own),
             f"{sum(confirmed[index] for index in own)} of {len(own)}")
 
 
