@@ -198,10 +198,13 @@ def test_text_of_an_assert_is_kept_beside_another_crash():
      "limit 1m; a = malloc 64m", "under a memory limit"),
     ({"free": "if (madvise(0, 0, MADV_NORMAL)) abort()"},
      "a = malloc 8; deny madvise; free a", "with madvise refused"),
+    ({"free": "if (getpid() != gettid() && madvise(0, 0, MADV_NORMAL)) abort()"},
+     "a = malloc 8; thread 1; deny madvise; free a; end",
+     "with madvise refused and a second thread:"),
     ({"top": "static void *last;", "memalign": "return last = __libc_memalign(alignment, size)",
       "realloc": "if (block && block == last && (uintptr_t)block % 4096 == 0) abort()"},
      "a = memalign 4096 8; a = realloc a 99", "of an over-aligned block")],
-    ids=["limit", "deny", "alignment"])
+    ids=["limit", "deny", "two", "alignment"])
 def test_message_says_what_it_takes(bodies, calls, words):
     assert words in Report("replay", over_glibc(**bodies), trace(calls)).failures[0]["message"]
 

@@ -51,6 +51,8 @@ static char *words_of_set(enum op_kind kind, uint64_t set) {
     return words;
 }
 
+#define WITH "with "
+
 static void append_circumstance(char **text, const struct finding *finding, enum op_kind kind) {
     const struct op_form *form = op_forms[kind];
     uint64_t operands = 0;
@@ -67,16 +69,23 @@ static void append_circumstance(char **text, const struct finding *finding, enum
     AUTO_FREE char *words = words_of_set(kind, operands),
                    *phrase = format("%s", has_ended ? form->aftermath : form->circumstance);
     replace_all(&phrase, "%s", words);
-    append(text, "%s %s", **text ? "," : "", phrase);
+    const char *last_comma = strrchr(*text, ',');
+    bool continues_list = !*words && strncmp(phrase, WITH, strlen(WITH)) == 0 &&
+                          strstr(last_comma ? last_comma : *text, WITH);
+    if (continues_list)
+        append(text, " and %s", phrase + strlen(WITH));
+    else
+        append(text, "%s %s", **text ? "," : "", phrase);
 }
 
 /* What it takes beside the call. Only a shrunk trace tells that. */
 static char *describe_circumstances(const struct finding *finding) {
     bool is_shrunk = finding->reproduced;
-    char *text = format(
-        "%s", is_shrunk && takes_over_aligned_block(finding) ? " of an over-aligned block" : "");
-    /* Threads that run at once are second threads too, which need not be said. */
+    /* Shrinking leaves calls in a race that it does not need. And threads that run at once are
+     * second threads too, which need not be said. */
     bool is_race = trace_has(&finding->trace, CONCURRENT);
+    bool needs_alignment = is_shrunk && !is_race && takes_over_aligned_block(finding);
+    char *text = format("%s", needs_alignment ? " of an over-aligned block" : "");
     for (enum op_kind kind = CALL_KINDS; is_shrunk && kind < OP_END; kind++)
         if (!is_race || !op_is(kind, MEMBER))
             append_circumstance(&text, finding, kind);
