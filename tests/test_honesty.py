@@ -186,6 +186,17 @@ def test_crash_is_named_by_the_rule_that_its_trace_needs():
     assert not report.with_verdict("skip")
 
 
+def test_block_from_the_c_library_is_not_shown_as_null():
+    source = save("heap.c", """
+        void *malloc(size_t size) {
+            void *block = mmap(0, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            return block == MAP_FAILED ? NULL : block;
+        }
+        void free(void *block) {}""")
+    text = allocvet("check", plain(source), "--only", "symbols.one-owner").stdout
+    assert "FAIL symbols.one-owner" in text and "free null" not in text
+
+
 def test_text_of_an_assert_is_kept_beside_another_crash():
     source = wrapper(resize="assert(size != 48)", alloc="if (size >> 32 == 1) raise(SIGSEGV)")
     text = allocvet("check", plain(source), "--only", "block.*,realloc.*,call.*").stdout

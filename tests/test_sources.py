@@ -85,6 +85,10 @@ def test_compiler_error_is_shown_as_it_is():
     assert re.search(r"heap\.c:\d+:\d+: error: .*undeclared", refusal("check", source))
 
 
+def test_misplaced_compiler_flag_is_explained():
+    assert "flags for the compiler follow --" in refusal("check", wrapper(), "-Iinclude")
+
+
 def test_missing_source_is_named():
     lab()
     assert re.search("undefined symbol: mem_sbrk.*Name the source", refusal("check", "mm.c"))

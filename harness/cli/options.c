@@ -188,6 +188,11 @@ static void read_arguments(struct options *options, int argc, char **argv) {
     for (int code; (code = getopt_long(argc, argv, letters, known, NULL)) != -1;) {
         if (code == 'h')
             show_help(options->command);
+        if (code == '?' && optopt > ' ' && optopt < FIRST_INDEX &&
+            BIT(options->command) & (LOADING | BIT(COMMAND_BUILD)))
+            die("unknown option '-%c'; flags for the compiler follow --, and 'allocvet %s --help' "
+                "lists the options",
+                optopt, argv[0]);
         if (code == '?' || code == ':')
             die("%s '%s'; see 'allocvet %s --help'",
                 code == ':' ? "a value must follow" : "unknown option",

@@ -14,11 +14,15 @@ static void *given[COUNT(model.evidence->probe_ops)];
 /* A report shows these calls in the place of the probe. Returns where the call's block goes. */
 static void **record(struct op op, void *block) {
     static void *unrecorded;
-    uint64_t index = model.evidence->probe_op_count++;
+    uint64_t index = model.evidence->probe_op_count;
     if (index >= COUNT(given))
         return &unrecorded;
     for (uint32_t earlier = 0; block && earlier < index; earlier++)
         op.from = given[earlier] == block ? model.evidence->probe_ops[earlier].to : op.from;
+    /* A block from elsewhere has no name, and would read as the null pointer. */
+    if (block && !op.from)
+        return &unrecorded;
+    model.evidence->probe_op_count++;
     op.to = op_forms[op.kind]->gives ? (uint32_t)index + 1 : NO_NAME;
     model.evidence->probe_ops[index] = op;
     given[index] = NULL;
