@@ -241,6 +241,30 @@ def test_large_quarantine_is_no_leak():
     assert report.target["requests"] > 6000
 
 
+def test_leak_of_an_allocator_that_walks_over_all_its_blocks():
+    source = save("heap.c", MAPPING + """
+        void *mem_alloc(size_t size) {
+            static struct link { struct link *volatile next; } *blocks;
+            for (struct link *each = blocks; each; each = each->next) {}
+            struct link *link = size >> 30 ? NULL : map(size + 16, PROT_READ | PROT_WRITE);
+            return link ? link->next = blocks, blocks = link, link + 2 : NULL;
+        }
+        int munmap(void *start, size_t length) { return 0; }""")
+    report = Report("replay", plain(source, "-Wl,-Bsymbolic"), "--require", "reuse.levels-off",
+                    trace("steady; a = malloc 256k; free a; end"))
+    assert report.failure("reuse.levels-off", "mem_alloc") and not report.target["cut_short"]
+
+
+def test_growth_that_the_time_limit_cuts_short_is_a_note():
+    target = over_glibc(top="static long calls;", free="return",
+                        malloc="if (size == 300 << 10 && ++calls > 1000) "
+                               "for (volatile int i = 0; i < 10000000; i++) {}")
+    report = Report("check", target, "--only", "reuse.levels-off", "--part-time", "0.25",
+                    "--memory", "400m", "--shrink-time", "0.1")
+    assert [note for note in report.with_verdict("note") if note["function"] == "malloc"
+            and "had not levelled off when time ran out" in note["message"]]
+
+
 @pytest.mark.parametrize("fault, calls, doubt", [
     ("pause()", "a = malloc 777", "may be no hang"),
     ("memset(malloc(2000), 1, 2000)", "steady; a = malloc 777; free a; end", "may be no leak")],

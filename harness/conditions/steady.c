@@ -26,6 +26,11 @@ enum { LIGHT_FILL = 64 };
  * memory with the smallest blocks. */
 #define LARGEST_QUARANTINE (24 * GIB)
 enum { QUARANTINE_WORK = 40000000 };
+/* An allocator that walks over all its blocks gets slower as it leaks, and would take minutes to
+ * reach those bounds. It is followed only this far, and for this much processor time. */
+enum { SLOWDOWN = 4 };
+#define SLOW_QUARANTINE (2 * GIB)
+#define SLOW_SECONDS 0.5
 /* A block's size counts as within these, so that the rounds are neither too many nor too few. */
 enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
 
@@ -98,11 +103,25 @@ static bool is_at_a_bound(const struct watch *watch, uint64_t round, const uint6
            round / watch->rounds_per_window > LARGEST_QUARANTINE / WINDOW_BYTES;
 }
 
+struct pace {
+    double start, early_seconds_per_round;
+};
+
+/* Compares the rounds since the growth was first followed with the earliest of them. */
+static bool has_slowed_down(struct pace *pace, const struct watch *watch, uint64_t round) {
+    double seconds = processor_seconds_of(0) - pace->start,
+           per_round = seconds / (double)(round - watch->rounds);
+    if (round <= 2 * watch->rounds)
+        pace->early_seconds_per_round = per_round;
+    return seconds > SLOW_SECONDS && per_round > SLOWDOWN * pace->early_seconds_per_round;
+}
+
 /* Follows fast growth until a quarter as many rounds again have added nothing, and then leaves 0 in
  * `growth`. A leak instead reaches a bound, and `growth` says how far each figure got. */
 static const char *outlast_quarantine(const struct op *op, const struct watch *watch,
                                       uint64_t growth[2]) {
     struct totals at_last_rise = totals;
+    struct pace pace = {processor_seconds_of(0)};
     uint64_t last_work = totals.work + QUARANTINE_WORK, last_rise = watch->rounds, figures[2];
     for (uint64_t round = watch->rounds + 1;; round++) {
         const char *obstacle = run_round(op, watch);
@@ -117,7 +136,8 @@ static const char *outlast_quarantine(const struct op *op, const struct watch *w
                 last_rise = round;
                 at_last_rise = totals;
             }
-        if (is_at_a_bound(watch, round, growth) || totals.work > last_work)
+        if ((has_slowed_down(&pace, watch, round) && growth[MAPPED] > SLOW_QUARANTINE) ||
+            is_at_a_bound(watch, round, growth) || totals.work > last_work)
             return NULL;
         if (round <= last_rise + last_rise / 4)
             continue;
@@ -138,6 +158,12 @@ static const char *judge_growth(const struct op *op, const struct watch *watch, 
         self.most_filled = LIGHT_FILL;
         const char *obstacle = outlast_quarantine(op, watch, growth);
         self.most_filled = 0;
+        mark_position(op);
+        if (obstacle && model.evidence->cut_short)
+            violate(REMARK, watch->rule, "",
+                    "with a steady set of live blocks, memory use grew by %" PRIu64
+                    " MiB and had not levelled off when time ran out",
+                    MAX(growth[RESIDENT], growth[MAPPED]) / MIB);
         if (obstacle)
             return obstacle;
     }

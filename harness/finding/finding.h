@@ -80,7 +80,7 @@ static inline bool is_oversized(const struct finding *finding) {
 
 /* Whether even a note is replayed: it may be an accident, or need no more than a plainer call. */
 static inline bool needs_second_look(const struct finding *finding) {
-    return finding->ending != ENDED_NORMALLY || is_leak(finding);
+    return finding->ending != ENDED_NORMALLY || (is_leak(finding) && !finding->violation.remark);
 }
 
 /* The allocator's function that it is about, or NULL if it showed between calls. */
