@@ -178,6 +178,17 @@ static void settle_memory(struct options *options) {
         choices->memory_limit = BIT(options->command) & (REPLAY | SHRINK) ? 4 * GIB : 900 * MIB;
 }
 
+static _Noreturn void reject_option(enum command command, bool lacks_value, char **argv) {
+    bool is_letter = optopt > ' ' && optopt < FIRST_INDEX;
+    const char *name = is_letter ? (char[]){'-', (char)optopt, '\0'} : argv[optind - 1];
+    if (is_letter && !lacks_value && BIT(command) & (LOADING | BIT(COMMAND_BUILD)))
+        die("unknown option '%s'; flags for the compiler follow --, and 'allocvet %s --help' lists "
+            "the options",
+            name, argv[0]);
+    die("%s '%s'; see 'allocvet %s --help'", lacks_value ? "a value must follow" : "unknown option",
+        name, argv[0]);
+}
+
 static void read_arguments(struct options *options, int argc, char **argv) {
     struct option known[COUNT(table) + 2] = {[COUNT(table)] = {"help", no_argument, NULL, 'h'}};
     for (size_t i = 0; i < COUNT(table); i++)
@@ -188,17 +199,8 @@ static void read_arguments(struct options *options, int argc, char **argv) {
     for (int code; (code = getopt_long(argc, argv, letters, known, NULL)) != -1;) {
         if (code == 'h')
             show_help(options->command);
-        if (code == '?' && optopt > ' ' && optopt < FIRST_INDEX &&
-            BIT(options->command) & (LOADING | BIT(COMMAND_BUILD)))
-            die("unknown option '-%c'; flags for the compiler follow --, and 'allocvet %s --help' "
-                "lists the options",
-                optopt, argv[0]);
         if (code == '?' || code == ':')
-            die("%s '%s'; see 'allocvet %s --help'",
-                code == ':' ? "a value must follow" : "unknown option",
-                optopt > ' ' && optopt < FIRST_INDEX ? (char[]){'-', (char)optopt, '\0'}
-                                                     : argv[optind - 1],
-                argv[0]);
+            reject_option(options->command, code == ':', argv);
         if (code == 1)
             APPEND(options->operands, options->operand_count, optarg);
         for (size_t i = 0; i < COUNT(table); i++)

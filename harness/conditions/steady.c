@@ -27,7 +27,8 @@ enum { LIGHT_FILL = 64 };
 #define LARGEST_QUARANTINE (24 * GIB)
 enum { QUARANTINE_WORK = 40000000 };
 /* An allocator that walks over all its blocks gets slower as it leaks, and would take minutes to
- * reach those bounds. It is followed only this far, and for this much processor time. */
+ * reach those bounds. It counts as leaking once it is this many times slower, has grown this much,
+ * and has been followed for this much processor time. */
 enum { SLOWDOWN = 4 };
 #define SLOW_QUARANTINE (2 * GIB)
 #define SLOW_SECONDS 0.5
@@ -154,21 +155,21 @@ static const char *judge_growth(const struct op *op, const struct watch *watch, 
     uint64_t so_far = peaks[window] - peaks[0], growth[2] = {0};
     for (int each = 0; each < 2; each++)
         growth[each] = watch->peaks[each][window] - watch->peaks[each][0];
+    const char *obstacle = NULL;
     if (so_far >= FAST_GROWTH && !executor.hasty) {
         self.most_filled = LIGHT_FILL;
-        const char *obstacle = outlast_quarantine(op, watch, growth);
+        obstacle = outlast_quarantine(op, watch, growth);
         self.most_filled = 0;
-        mark_position(op);
-        if (obstacle && model.evidence->cut_short)
-            violate(REMARK, watch->rule, "",
-                    "with a steady set of live blocks, memory use grew by %" PRIu64
-                    " MiB and had not levelled off when time ran out",
-                    MAX(growth[RESIDENT], growth[MAPPED]) / MIB);
-        if (obstacle)
-            return obstacle;
     }
-    exercise(watch->rule);
     mark_position(op);
+    if (obstacle && model.evidence->cut_short)
+        violate(REMARK, watch->rule, "",
+                "with a steady set of live blocks, memory use grew by %" PRIu64
+                " MiB and had not levelled off when time ran out",
+                MAX(growth[RESIDENT], growth[MAPPED]) / MIB);
+    if (obstacle)
+        return obstacle;
+    exercise(watch->rule);
     int shown = growth[MAPPED] > 2 * growth[RESIDENT] ? MAPPED : RESIDENT;
     struct violation *entry =
         !growth[measure]
