@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-HEADERS = "".join(f"#include <{name}.h>\n" for name in (
-    "assert", "errno", "signal", "stdint", "stdio", "stdlib", "string", "sys/mman", "unistd"))
+HEADERS = "#define _GNU_SOURCE 1\n" + "".join(f"#include <{name}.h>\n" for name in (
+    "assert", "signal", "stdint", "stdio", "stdlib", "string", "sys/mman", "sys/syscall", "unistd"))
 
 
 def save(name, text):
@@ -20,9 +20,9 @@ def wrapper(name="heap.c", top="", alloc="", resize="", release=""):
         """)
 
 
-def slots(name="heap.c", top="", alloc="", resize="", release="", offset=0):
+def slots(top="", alloc="", resize="", release="", offset=0):
     """Three-function Mem with 64 slots of 256 bytes. A resize to 0 is refused."""
-    return save(name, f"""{top}
+    return save("heap.c", f"""{top}
         static _Alignas(16) char heap[64][256 + 16];
         static char used[64];
         void *mem_alloc(size_t size) {{
@@ -79,6 +79,6 @@ def lab(guard="size > 1 << 20", renames=""):
     return "mm.c", "memlib.c"
 
 
-def trace(text, name="calls.trace"):
-    Path(name).write_text(text.replace("; ", "\n") + "\n")
-    return name
+def trace(text):
+    Path("calls.trace").write_text(text.replace("; ", "\n") + "\n")
+    return "calls.trace"

@@ -220,12 +220,16 @@ def test_message_says_what_it_takes(bodies, calls, words):
     assert words in Report("replay", over_glibc(**bodies), trace(calls)).failures[0]["message"]
 
 
-def test_large_quarantine_is_no_leak():
+@pytest.mark.parametrize("steps_per_block", [0, 20], ids=["fast", "slowing"])
+def test_large_quarantine_is_no_leak(steps_per_block):
     source = save("heap.c", MAPPING + """
-        void *mem_alloc(size_t size) { return size >> 40 ? NULL : map(size, 3); }
+        static size_t next;
+        void *mem_alloc(size_t size) {
+            for (volatile size_t i = 0; i < STEPS * (next < 6000 ? next : 6000); i++) {}
+            return size >> 40 ? NULL : map(size, PROT_READ | PROT_WRITE);
+        }
         int munmap(void *start, size_t length) {
             static struct { void *start; size_t length; } held[6000];
-            static size_t next;
             size_t i = next++ % 6000;
             syscall(SYS_munmap, held[i].start, held[i].length);
             held[i].start = mmap(start, length, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED,
@@ -234,8 +238,7 @@ def test_large_quarantine_is_no_leak():
             return 0;
         }""")
     calls = trace("steady; a = malloc 256k; free a; end")
-    flags = ("-include", "sys/syscall.h", "-Wl,-Bsymbolic")
-    report = Report("replay", plain(source, *flags), calls)
+    report = Report("replay", plain(source, f"-DSTEPS={steps_per_block}", "-Wl,-Bsymbolic"), calls)
     assert (report.status, report.target["files"][0]["verdict"]) == (0, "pass")
     assert not report.with_verdict("note")
     assert report.target["requests"] > 6000

@@ -33,8 +33,7 @@ def refusal(*arguments):
 
 def test_reproducer_builds_with_the_sources_and_flags():
     source = wrapper("my $heap's.c", alloc="if (size > SIZE_MAX - SLACK) size = 8")
-    report = Report("check", source, *QUICK, "--out", "out", "--report", "text=report",
-                    flags=["-DSLACK=8"])
+    report = Report("check", source, *QUICK, flags=["-DSLACK=8"])
     assert report.target["sanitizers"]
     failure = report.failure("size.impossible", "mem_alloc")
     assert run_reproducer(failure) != 0
@@ -59,7 +58,7 @@ def test_sources_need_no_clang():
 def test_cpp_source():
     source = wrapper("heap.cpp", top="#include <vector>\nstatic std::vector<int> sizes(3);",
                      alloc=f"sizes.at(1)++; {WRAPS}")
-    assert run_reproducer(Report("check", source, *QUICK).failure("size.impossible")) != 0
+    assert run_reproducer(Report("check", source, *QUICK).failure("size.impossible")) == 1
 
 
 @pytest.mark.parametrize("target", ["heap.o", "libheap.a"])
@@ -67,7 +66,7 @@ def test_object_and_archive_built_with_no_thought_of_allocvet(target):
     source = wrapper(alloc=f'if (size == 12345678) fputs("rare", stderr); {WRAPS}')
     compile_c(source, "heap.o", "-c")
     assert run("ar", "rc", "libheap.a", "heap.o").returncode == 0
-    assert run_reproducer(Report("check", target, *QUICK).failure("size.impossible")) != 0
+    assert run_reproducer(Report("check", target, *QUICK).failure("size.impossible")) == 1
 
 
 def test_every_command_takes_sources():
@@ -143,7 +142,7 @@ def test_freertos_calloc_is_judged():
         void *pvPortCalloc(size_t count, size_t size) { return calloc(1, count * size); }
         void vPortFree(void *block) { free(block); }""")
     report = Report("check", source, "--only", "size.product-overflow")
-    assert run_reproducer(report.failure("size.product-overflow", "pvPortCalloc")) != 0
+    assert run_reproducer(report.failure("size.product-overflow", "pvPortCalloc")) == 1
 
 
 def test_first_example_of_the_readme():
@@ -206,7 +205,7 @@ def test_env_is_for_the_target_and_its_reproducer():
                      alloc=f"if (on) {WRAPS}")
     Report("check", source, *QUICK).assert_clean()
     report = Report("check", source, *QUICK, "--env", 'MODE=a "b"=*/', "--env", "PATH=/nowhere")
-    assert run_reproducer(report.failure("size.impossible")) != 0
+    assert run_reproducer(report.failure("size.impossible")) == 1
     assert "NAME=VALUE" in refusal("check", source, "--env", "MODE")
 
 
