@@ -65,7 +65,7 @@ static void invalid_alignments(unsigned kind) {
     FOR_EACH (alignment, 24, 0, 1, 2, 3, 4, 5, 6, 7, 9, 12, 15, 17, 40, 48, 56, 96, 100, 4095, 4097,
               12288, 3 * MIB)
         ask_with_alignment(kind, alignment);
-    FOR_EACH (alignment, BIT(63) + 1, BIT(63) + 64, UINT64_MAX - 7, UINT64_MAX, BIT(56) + 16)
+    FOR_EACH (alignment, TOP_BIT + 1, TOP_BIT + 64, SIZE_MAX - 7, SIZE_MAX, BIT(56) + 16)
         ask_with_alignment(kind, alignment);
     /* This one is valid once it is cut to 32 bits. memalign would round it up to 8 GiB. */
     if (kind == OP_POSIX_MEMALIGN)
@@ -77,8 +77,9 @@ CHECK(RULE_BAD_ALIGNMENT_ERRNO, invalid_alignments, EACH_FUNCTION(BIT(OP_ALIGNED
 CHECK(RULE_MEMALIGN_EINVAL, invalid_alignments, EACH_FUNCTION(BIT(OP_POSIX_MEMALIGN)));
 
 static void posix_memalign_results(unsigned unused) {
-    FOR_EACH (alignment, 8, 16, 64, 4096, MIB)
-        FOR_EACH (size, 1, 100, 200 * KIB, BIT(47), BIT(62), UINT64_MAX / 2, UINT64_MAX) {
+    FOR_EACH (alignment, sizeof(void *), 16, 64, 4096, MIB)
+        FOR_EACH (size, 1, 100, 200 * KIB, BEYOND_ADDRESS_SPACE, ROUND_IMPOSSIBLE_SIZE,
+                  SIZE_MAX / 2, SIZE_MAX) {
             obtain_aligned(OP_POSIX_MEMALIGN, A, alignment, size);
             release(A);
         }

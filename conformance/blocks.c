@@ -63,10 +63,10 @@ static void large_blocks(unsigned kind) {
 }
 CHECK(RULE_ACCESSIBLE, large_blocks, EACH_FUNCTION(ALLOCATING));
 
-/* A size that is cut to 31, 32 or 48 bits gives a small block, whose far end is not there. */
+/* A size that is cut to fewer bits gives a small block, whose far end is not there. */
 static void giant_blocks(unsigned kind) {
     obtain(OP_MALLOC, B, 100);
-    FOR_EACH (bits, 55, 48, 47, 40, 33, 32, 31)
+    FOR_EACH (bits, 55, 48, 47, 40, 33, BY_WORD(32, 31), BY_WORD(31, 30))
         FOR_EACH (size, BIT(bits) + 100, BIT(bits) + 300 * KIB, BIT(bits), BIT(bits) - 8) {
             obtain(kind, A, size);
             obtain(OP_MALLOC, B, 100);

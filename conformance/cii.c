@@ -3,7 +3,7 @@
 
 static void unmet_requests(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
-    FOR_EACH (size, BIT(47), BIT(55), BIT(62)) {
+    FOR_EACH (size, BEYOND_ADDRESS_SPACE, BIT(55), ROUND_IMPOSSIBLE_SIZE) {
         obtain(kind, A, size);
         release(A);
     }
@@ -17,7 +17,7 @@ CHECK(RULE_CII_LOCATION, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
 
 static void checked_arguments(unsigned kind) {
     obtain(OP_MALLOC, A, 24);
-    FOR_EACH (size, 0, UINT64_MAX, UINT64_MAX - 15, UINT64_MAX - INT32_MAX, BIT(63)) {
+    FOR_EACH (size, 0, SIZE_MAX, SIZE_MAX - 15, SIZE_MAX - INT32_MAX, TOP_BIT) {
         if (kind == OP_REALLOC)
             resize(kind, A, size);
         else

@@ -73,7 +73,7 @@ static void with_no_system_memory(unsigned kind) {
 }
 CHECK(RULE_SYSCALLS, with_no_system_memory, EACH_FUNCTION(ALLOCATING));
 
-/* The allocator's fallbacks run: mmap for brk, a copy for mremap, clearing for madvise. */
+/* The allocator's fallbacks run: mmap for brk, and a copy for mremap. */
 static void with_one_call_failing(unsigned call) {
     FOR_EACH (size, 100, 40 * KIB, 300 * KIB, 5 * MIB)
         obtain_many(OP_MALLOC, A, size, 4);

@@ -31,7 +31,7 @@ static void first_is_huge(unsigned kind) {
 CHECK(RULE_FIRST_CALL, first_is_huge, EACH_FUNCTION(ALLOCATING));
 
 static void first_is_impossible(unsigned kind) {
-    begin_with(kind, BIT(62));
+    begin_with(kind, ROUND_IMPOSSIBLE_SIZE);
 }
 CHECK(RULE_FIRST_CALL, first_is_impossible, EACH_FUNCTION(ALLOCATING));
 
@@ -41,7 +41,7 @@ static void first_is_empty(unsigned kind) {
 CHECK(RULE_FIRST_CALL, first_is_empty, EACH_FUNCTION(PLAIN_KINDS));
 
 static void first_of_a_thread(unsigned kind) {
-    FOR_EACH (size, 64, 5120, 200 * KIB, 5 * MIB, BIT(62))
+    FOR_EACH (size, 64, 5120, 200 * KIB, 5 * MIB, ROUND_IMPOSSIBLE_SIZE)
         FOR_EACH (block, A, NO_NAME)
             FOR_EACH (more_calls, 0, 1) {
                 obtain(kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC, A,

@@ -5,7 +5,7 @@ static void ask_for_nothing(enum op_kind kind, uint32_t name) {
     emit(op_request(kind, name, 0, 64));
     if (op_forms[kind]->arg[0] != ARG_COUNT)
         return;
-    FOR_EACH (count, 0, 8, UINT64_MAX) {
+    FOR_EACH (count, 0, 8, SIZE_MAX) {
         emit((struct op){(uint8_t)kind, .to = name, .arg = {0, count}});
         emit((struct op){(uint8_t)kind, .to = name, .arg = {count, 0}});
     }
@@ -47,16 +47,17 @@ static void ask_for(enum op_kind kind, uint64_t size) {
 static void windows_below_limits(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
     obtain(OP_MALLOC, C, scaled(200 * KIB, 4));
-    FOR_EACH (limit, UINT64_MAX, UINT64_MAX / 2, UINT64_MAX / 4) {
+    /* Half of a 32-bit address space can be had, so that is left to the check of giant blocks. */
+    for (uint64_t limit = SIZE_MAX; limit >= MAX(SIZE_MAX / 4, IMPOSSIBLE_SIZE); limit /= 2) {
         for (uint64_t distance = 0; distance <= 160; distance++)
             ask_for(kind, limit - distance);
-        for (uint64_t power = 256; power <= 8 * GIB; power *= 2)
+        for (uint64_t power = 256; power <= BY_WORD(8 * GIB, 32 * MIB); power *= 2)
             FOR_EACH (distance, power - 65, power - 33, power - 17, power - 9, power - 1, power,
                       power + 15, power + 40, power + power / 2)
                 ask_for(kind, limit - distance);
     }
     /* These are small once their top bits are lost. */
-    for (unsigned bits = 56; bits < 64; bits++)
+    for (unsigned bits = 56; bits < WORD_BITS; bits++)
         FOR_EACH (rest, 0, 1, 100, 200 * KIB)
             ask_for(kind, BIT(bits) + rest);
 }
@@ -64,12 +65,12 @@ CHECK(RULE_IMPOSSIBLE, windows_below_limits, EACH_FUNCTION(ALLOCATING));
 
 static void overflowing_products(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
-    for (unsigned bits = 1; bits < 64; bits++)
+    for (unsigned bits = 1; bits < WORD_BITS; bits++)
         FOR_EACH (factor, BIT(bits), BIT(bits) + 1, BIT(bits) + BIT(bits - 1))
             FOR_EACH (excess, 2, 1, 0, 1000) {
                 /* The least partner that overflows, or a little more: the product wraps to little.
                  */
-                uint64_t partner = UINT64_MAX / factor + 1 + excess;
+                uint64_t partner = SIZE_MAX / factor + 1 + excess;
                 FOR_EACH (from, NO_NAME, op_resizes(kind) ? B : NO_NAME) {
                     emit((struct op){(uint8_t)kind, .to = B, .from = (uint32_t)from,
                                      .arg = {partner, factor}});
@@ -77,7 +78,8 @@ static void overflowing_products(unsigned kind) {
                                      .arg = {factor, partner}});
                 }
             }
-    FOR_EACH (both, UINT64_MAX, UINT64_MAX / 2, BIT(63), BIT(33), BIT(48) + 1)
+    FOR_EACH (both, SIZE_MAX, SIZE_MAX / 2, TOP_BIT, BIT(WORD_BITS / 2 + 1),
+              BIT(WORD_BITS * 3 / 4) + 1)
         emit((struct op){(uint8_t)kind, .to = A, .arg = {both, both}});
 }
 CHECK(RULE_PRODUCT, overflowing_products, EACH_FUNCTION(BIT(OP_CALLOC) | BIT(OP_REALLOCARRAY)));
@@ -86,7 +88,8 @@ CHECK(RULE_PRODUCT, overflowing_products, EACH_FUNCTION(BIT(OP_CALLOC) | BIT(OP_
 static void refused_sizes(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
     obtain(OP_MALLOC, C, scaled(200 * KIB, 4));
-    FOR_EACH (size, UINT64_MAX, BIT(63), BIT(63) - 1, BIT(62), BIT(55), BIT(50), BIT(47))
+    FOR_EACH (size, SIZE_MAX, TOP_BIT, TOP_BIT - 1, ROUND_IMPOSSIBLE_SIZE, BIT(55), BIT(50),
+              BEYOND_ADDRESS_SPACE)
         ask_for(kind, size);
     if (survey()->capacity < AMPLE_CAPACITY)
         ask_for(kind, 2 * survey()->capacity + 1);

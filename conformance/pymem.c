@@ -6,7 +6,8 @@ static void under_debug_hooks(unsigned unused) {
     statement(OP_PROBE, RULE_PY_FILLS);
     churn(FIRST_SPARE_NAME, 32, 4000 * effort(), 20 * KIB);
     obtain(OP_MALLOC, B, 24);
-    FOR_EACH (limit, UINT64_MAX, UINT64_MAX / 2, BIT(50))
+    /* The hooks fill what they serve, so none of these may be a size that can be had. */
+    FOR_EACH (limit, SIZE_MAX, BY_WORD(SIZE_MAX / 2, SIZE_MAX / 2 + 65), BIT(50))
         for (uint64_t distance = 0; distance <= 64; distance++) {
             obtain(OP_MALLOC, A, limit - distance);
             obtain(OP_CALLOC, A, limit - distance);

@@ -70,8 +70,9 @@ CHECK(RULE_PREFIX, long_chains, EACH_FUNCTION(RESIZING));
 /* A block that was freed behind the program's back shows when its memory is handed out again. */
 static void refused_resizes(unsigned origin) {
     FOR_EACH_SIZE (size, COARSE, scaled(300 * KIB, 4))
-        FOR_EACH (wanted, UINT64_MAX, UINT64_MAX / 2, BIT(50),
-                  survey()->capacity < AMPLE_CAPACITY ? survey()->capacity + size : BIT(47)) {
+        FOR_EACH (wanted, SIZE_MAX, SIZE_MAX / 2, BIT(50),
+                  survey()->capacity < AMPLE_CAPACITY ? survey()->capacity + size
+                                                      : BEYOND_ADDRESS_SPACE) {
             obtain(origin, A, size);
             obtain(OP_MALLOC, B, size);
             obtain(OP_MALLOC, C, 1);

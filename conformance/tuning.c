@@ -10,7 +10,7 @@ static void churn_under_a_setting(unsigned part) {
     FOR_EACH (size, 24, 5000, 300 * KIB)
         obtain_many(OP_MALLOC, A, size, 2);
     emit((struct op){OP_MALLOPT, .arg = {settings[part][0], settings[part][1]}});
-    FOR_EACH (pad, 0, 1, 100 * KIB, UINT64_MAX) {
+    FOR_EACH (pad, 0, 1, 100 * KIB, SIZE_MAX) {
         churn(FIRST_SPARE_NAME, 32, 300 * effort(), 400 * KIB);
         obtain(OP_MALLOC, A, 100);
         resize(OP_REALLOC, A, 70000);

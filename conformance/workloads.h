@@ -3,6 +3,10 @@
 
 #include "suite/script.h"
 
+/* An impossible size that is far from any limit, so that no rounding of it wraps. A check may also
+ * name numbers that only 64 bits hold: a 32-bit worker leaves those calls out. */
+#define ROUND_IMPOSSIBLE_SIZE BY_WORD(BIT(62), IMPOSSIBLE_SIZE)
+
 enum grain {
     /* Powers of two and the sizes just past them. */
     COARSE,

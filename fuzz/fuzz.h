@@ -12,6 +12,9 @@ struct mailbox *fuzz_attach(const char *program);
 /* libFuzzer asks for the first mutation once it has run the whole corpus. */
 void note_mutation(void);
 
+/* process_malloc.c, which only the plain fuzzer has. Call it once the target is loaded. */
+void connect_process_malloc(void) __attribute__((weak));
+
 /* generate.c: new operations, all of them valid calls for the target. */
 extern uint64_t fuzz_random;
 static inline uint64_t pick(uint64_t bound) {
@@ -39,8 +42,6 @@ void generate_enclosure(struct trace *trace, size_t first, size_t end);
 
 /* cost.c. A rough running time in small calls, or UNFIT for what the fuzzer must not run. */
 #define UNFIT UINT64_MAX
-/* The kernel refuses a mapping of this size at once on common processors. */
-#define BEYOND_ADDRESS_SPACE BIT(47)
 enum { LIGHT_INPUT = 1000, HEAVIEST_INPUT = 1000000, MOST_OPS = 256 };
 uint64_t cost_of(const struct trace *trace);
 

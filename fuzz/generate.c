@@ -47,16 +47,17 @@ static uint64_t any_size(const struct trace *context) {
         return survey->capacity < AMPLE_CAPACITY ? near(survey->capacity >> pick(4))
                                                  : up_to_power(23);
     if (choice < 917)
-        return BIT(31 + pick(3)) + up_to_power(18) - 8;
+        return BIT(BY_WORD(31, 29) + pick(3)) + up_to_power(18) - 8;
     if (choice < 945)
         return 0;
     if (choice < 955)
-        return BIT(47 + pick(17)) + up_to_power(12) - 1;
-    return (pick(3) ? UINT64_MAX : UINT64_MAX / 2) - (up_to_power(pick(4) ? 8 : 22) - 1);
+        return BY_WORD(BEYOND_ADDRESS_SPACE << pick(17), BEYOND_ADDRESS_SPACE) + up_to_power(12) -
+               1;
+    return (pick(BY_WORD(3, 16)) ? SIZE_MAX : SIZE_MAX / 2) - (up_to_power(pick(4) ? 8 : 22) - 1);
 }
 
 static uint64_t generate_size(const struct trace *context) {
-    uint64_t size = any_size(context), most = request->subject.binding.max_size;
+    uint64_t size = any_size(context) & SIZE_MAX, most = request->subject.binding.max_size;
     return most && size > most ? 1 + pick(most) : size;
 }
 
@@ -76,7 +77,7 @@ uint64_t generate_operand(const struct trace *context, enum op_kind kind, int in
                : pick(4)                                    ? up_to_power(5)
                                                             : generate_size(context);
     case ARG_ALIGNMENT:
-        return pick(16) ? BIT(pick(8) ? 3 + pick(10) : pick(pick(8) ? 22 : 64))
+        return pick(16) ? BIT(pick(8) ? 3 + pick(10) : pick(pick(8) ? 22 : WORD_BITS))
                         : pick(pick(2) ? 8 : 100);
     case ARG_NUMBER:
         return kind == OP_MALLOPT ? generate_setting(pick(TUNE_KINDS))
@@ -131,8 +132,8 @@ struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t n
     /* A product that wraps to a small number. */
     if (op_forms[kind]->arg[0] == ARG_COUNT && pick(16) == 0 &&
         !request->subject.binding.max_size) {
-        op.arg[1] = 1 + up_to_power(48);
-        op.arg[0] = UINT64_MAX / op.arg[1] + 1 + (pick(2) ? pick(4) : up_to_power(40));
+        op.arg[1] = 1 + up_to_power(WORD_BITS * 3 / 4);
+        op.arg[0] = SIZE_MAX / op.arg[1] + 1 + (pick(2) ? pick(4) : up_to_power(WORD_BITS * 5 / 8));
     }
     return op;
 }

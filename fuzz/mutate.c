@@ -27,13 +27,14 @@ static void change_number(struct trace *trace, struct op *op) {
     bool is_free_form = operand == ARG_SIZE || operand == ARG_COUNT;
     if (is_free_form && request->subject.binding.sanitized && !request->fuzz.blind && pick(2)) {
         /* This is how the numbers that the allocator compares with get into a trace. */
-        LLVMFuzzerMutate((uint8_t *)number, sizeof *number, sizeof *number);
+        LLVMFuzzerMutate((uint8_t *)number, sizeof(size_t), sizeof(size_t));
         *number -= pick(2) ? 0 : 8 * pick(4);
     } else if (is_free_form && pick(3) == 0) {
         *number += (pick(2) ? 1 : UINT64_MAX) << pick(6);
     } else if (op->kind != OP_MALLOPT) {
         *number = generate_operand(trace, op->kind, index);
     }
+    *number &= SIZE_MAX;
 }
 
 static void change_call(struct trace *trace, size_t at) {
@@ -131,7 +132,7 @@ static size_t derive(const struct trace *original, const struct trace *partner, 
     char *end = text;
     unsigned depth = 0;
     for (size_t i = 0; i < next.count; i++)
-        end = print_op(end, &next.ops[i], &depth);
+        end = print_op(end, &next.ops[i], &depth, SIZE_MAX);
     size_t length = (size_t)(end - text) <= room ? (size_t)(end - text) : 0;
     memcpy(out, text, length);
     return length;

@@ -10,7 +10,7 @@ static char *canonical_text(const void *bytes, size_t length) {
         size_t count = trace.count;
         if (!trace_repair(&trace) || trace.count != count)
             abort();
-        text = trace_text(&trace);
+        text = trace_text(&trace, SIZE_MAX);
     }
     trace_free(&trace);
     return text;

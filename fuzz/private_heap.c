@@ -1,16 +1,16 @@
-/* The malloc of the plain fuzzer, so that libFuzzer and libc take nothing from the allocator under
+/* The heap of the plain fuzzer, so that libFuzzer and libc take nothing from the allocator under
  * test, even when that is glibc's. Under ASan, its malloc does this job. */
-#include "backend/backend.h"
+#include "private_heap.h"
 
-#pragma GCC visibility push(default)
+#include "model/model.h"
 
 /* A block lies in a slot whose size is a power of two. Free slots wait in a list for each size. */
 struct header {
-    void *slot;
+    _Alignas(16) void *slot;
     size_t size_class;
 };
 
-#define HEAP_BYTES (2 * GIB)
+#define HEAP_BYTES BY_WORD(2 * GIB, 256 * MIB)
 static void *free_slots[64];
 static char *unused, *heap_end;
 static bool locked;
@@ -41,7 +41,7 @@ static char *take_slot(unsigned size_class) {
     return slot;
 }
 
-void *memalign(size_t alignment, size_t size) {
+void *private_allocate(size_t alignment, size_t size) {
     alignment = MAX(alignment, sizeof(struct header));
     unsigned size_class = floor_log2(size + alignment) + 1;
     char *slot = size < HEAP_BYTES && alignment < HEAP_BYTES ? take_slot(size_class) : NULL;
@@ -55,9 +55,7 @@ void *memalign(size_t alignment, size_t size) {
     return header + 1;
 }
 
-void free(void *block) {
-    if (!block)
-        return;
+void private_free(void *block) {
     struct header header = ((struct header *)block)[-1];
     lock();
     *(void **)header.slot = free_slots[header.size_class];
@@ -65,41 +63,11 @@ void free(void *block) {
     unlock();
 }
 
-size_t malloc_usable_size(void *block) {
+size_t private_size(void *block) {
     const struct header *header = (struct header *)block - 1;
-    return block ? BIT(header->size_class) - (size_t)((char *)block - (char *)header->slot) : 0;
+    return BIT(header->size_class) - (size_t)((char *)block - (char *)header->slot);
 }
 
-void *malloc(size_t size) {
-    return memalign(1, size);
+bool is_private(const void *block) {
+    return heap_end && (uintptr_t)heap_end - (uintptr_t)block <= HEAP_BYTES;
 }
-
-void *calloc(size_t count, size_t size) {
-    void *block = memalign(1, saturating_mul(count, size));
-    return block ? memset(block, 0, count * size) : NULL;
-}
-
-void *realloc(void *block, size_t size) {
-    /* The target's reallocarray is libc's, or calls it, and means the target's realloc. */
-    if (in_reallocarray && backend.entries[OP_REALLOC])
-        return ((void *(*)(void *, size_t))backend.entries[OP_REALLOC])(block, size);
-    if (block && size <= malloc_usable_size(block))
-        return block;
-    void *moved = memalign(1, size);
-    if (moved && block) {
-        memcpy(moved, block, malloc_usable_size(block));
-        free(block);
-    }
-    return moved;
-}
-
-void *aligned_alloc(size_t alignment, size_t size) {
-    return memalign(alignment, size);
-}
-
-int posix_memalign(void **result, size_t alignment, size_t size) {
-    *result = memalign(alignment, size);
-    return *result ? 0 : ENOMEM;
-}
-
-#pragma GCC visibility pop

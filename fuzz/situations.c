@@ -13,7 +13,7 @@ static void add(struct episode *episode, enum op_kind kind, uint64_t number) {
 }
 
 static void add_random(struct episode *episode, enum op_kind kind) {
-    trace_add(&episode->ops, generate_op(&episode->ops, kind, NO_NAME));
+    trace_add(&episode->ops, generate_op(&episode->ops, kind, episode->birth.to));
 }
 
 static void add_cycle(struct episode *episode) {

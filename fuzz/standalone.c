@@ -43,14 +43,14 @@ struct mailbox *fuzz_attach(const char *program) {
         die("%s cannot start", program);
     struct subject *subject = &mailbox->request.subject;
     struct binding *binding = &subject->binding;
-    /* A memory limit can end the sanitizer's runtime, which here would look like a fault. */
     mailbox->request = (struct request){.mode = MODE_FUZZ,
                                         .leak_bytes = USUAL_LEAK_BYTES,
                                         .foreground = true,
-                                        .fuzz = {.no_giants = true, .no_limits = true}};
+                                        .fuzz = {.no_giants = true}};
     *binding = (struct binding){.interface = interface_named(ALLOCVET_API),
                                 .sanitized = true,
                                 .single_threaded = ALLOCVET_SINGLE_THREADED,
+                                .size_max = SIZE_MAX,
                                 .heap_size = MIB};
     snprintf(binding->path, sizeof binding->path, "%s.so", path);
     if (!interface_of(binding) || (*ALLOCVET_PROFILE && !profile_named(ALLOCVET_PROFILE)))

@@ -14,6 +14,8 @@ __attribute__((weak)) struct mailbox *fuzz_attach(const char *program) {
 int LLVMFuzzerInitialize(int *argc, char ***argv) {
     mailbox = fuzz_attach((*argv)[0]);
     request = &mailbox->request;
+    if (connect_process_malloc)
+        connect_process_malloc();
     fuzz_random = request->seed;
     if (!request->fuzz.blind)
         executor.observe = feedback_observe;

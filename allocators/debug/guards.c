@@ -20,7 +20,7 @@ enum { TAIL = 8, TAIL_BYTE = 0xd7, FREED_BYTE = 0x95, FREED_FILL = 4096, QUARANT
 struct header {
     _Alignas(16) void *start;
     size_t size;
-    uint64_t spare;
+    _Alignas(16) uint64_t spare;
     /* LIVE or FREED, mixed with the rest of the header and its address. */
     uint64_t seal;
 };

@@ -20,7 +20,8 @@ struct chunk {
     /* The size with the header, a multiple of ALIGNMENT. The low bits hold the flags. */
     size_t tagged_size;
     /* The links of the free list, which take the place of the block. */
-    struct chunk *next, *previous;
+    _Alignas(16) struct chunk *next;
+    struct chunk *previous;
 };
 
 enum { IN_USE = 1, MAPPED = 2, ALIGNMENT = 16, HEADER = 16, MIN_CHUNK = 32 };

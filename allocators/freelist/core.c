@@ -133,6 +133,12 @@ int malloc_trim(size_t pad) {
     return trimmed;
 }
 
+#if !__GLIBC_PREREQ(2, 33)
+struct mallinfo2 {
+    size_t arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost;
+};
+#endif
+
 static struct mallinfo2 gather_statistics(void) {
     lock();
     struct mallinfo2 info = {.arena = totals.heap_bytes,

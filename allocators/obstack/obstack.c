@@ -1,4 +1,5 @@
 /* ref:obstack: the functions behind the macros of glibc's <obstack.h>. */
+#include <limits.h>
 #include <obstack.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -77,7 +78,9 @@ int _obstack_begin_1(struct obstack *stack, int size, int alignment, void *(*get
 void _obstack_newchunk(struct obstack *stack, int more) {
     long length = stack->next_free - stack->object_base;
     /* The extra eighth keeps growth a byte at a time from copying at every step. */
-    long needed = (long)sizeof(chunk) + stack->alignment_mask + length + more + length / 8;
+    int64_t needed = (int64_t)sizeof(chunk) + stack->alignment_mask + length + more + length / 8;
+    /* A 32-bit long may not hold that, and no chunk is to be had of its largest value either. */
+    needed = needed < LONG_MAX ? needed : LONG_MAX;
     chunk *old = stack->chunk,
           *fresh = get_chunk(stack, needed > stack->chunk_size ? needed : stack->chunk_size);
     char *object = memcpy(first_object(stack, fresh), stack->object_base, (size_t)length);

@@ -1,6 +1,8 @@
 /* The debug wrapper, with the layout that the Python manual gives:
  *
- *     | size, big-endian | domain letter, 7 guard bytes | block | 8 guard bytes |  */
+ *     | size, big-endian | domain letter, guard bytes | block | guard bytes |
+ *
+ * Each of the three is as long as a size_t. */
 #include <endian.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -9,12 +11,12 @@
 
 #include "pymem.h"
 
-enum { CLEAN = 0xcd, DEAD = 0xdd, GUARD = 0xfd, TAIL = 8 };
+enum { CLEAN = 0xcd, DEAD = 0xdd, GUARD = 0xfd, TAIL = sizeof(size_t) };
 
 struct header {
-    uint64_t big_endian_size;
+    size_t big_endian_size;
     char letter;
-    unsigned char guard[7];
+    unsigned char guard[TAIL - 1];
 };
 
 static struct wrapper {
@@ -22,13 +24,17 @@ static struct wrapper {
     PyMemAllocatorEx inner;
 } wrappers[PYMEM_DOMAINS] = {{.letter = 'r'}, {.letter = 'm'}, {.letter = 'o'}};
 
+static size_t swap_with_big_endian(size_t number) {
+    return sizeof number == 4 ? htobe32((uint32_t)number) : (size_t)htobe64(number);
+}
+
 static void *allocate(struct wrapper *wrapper, size_t size, bool zeroed) {
     if (size > PY_SSIZE_T_MAX - sizeof(struct header) - TAIL)
         return NULL;
     struct header *header = wrapper->inner.malloc(wrapper->inner.ctx, sizeof *header + size + TAIL);
     if (!header)
         return NULL;
-    header->big_endian_size = htobe64(size);
+    header->big_endian_size = swap_with_big_endian(size);
     header->letter = wrapper->letter;
     memset(header->guard, GUARD, sizeof header->guard);
     memset((char *)(header + 1) + size, GUARD, TAIL);
@@ -36,10 +42,9 @@ static void *allocate(struct wrapper *wrapper, size_t size, bool zeroed) {
 }
 
 static size_t checked_size(const struct wrapper *wrapper, void *block) {
-    static const unsigned char guard[TAIL] = {GUARD, GUARD, GUARD, GUARD,
-                                              GUARD, GUARD, GUARD, GUARD};
+    static const unsigned char guard[] = {GUARD, GUARD, GUARD, GUARD, GUARD, GUARD, GUARD, GUARD};
     const struct header *header = (struct header *)block - 1;
-    size_t size = be64toh(header->big_endian_size);
+    size_t size = swap_with_big_endian(header->big_endian_size);
     const char *problem = NULL;
     if (header->letter != wrapper->letter)
         problem = "belongs to another domain";

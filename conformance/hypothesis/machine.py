@@ -15,11 +15,11 @@ from hypothesis import HealthCheck, Verbosity, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
-from shadow import ALIGNED, SIZE_MAX, Block, Broken, Shadow, Worker
+from shadow import ALIGNED, Block, Broken, Shadow, Worker
 
 POSITIVE_SIZES = st.one_of(
     st.integers(1, 64), st.integers(1, 2048), st.sampled_from([24, 256, 512, 5000, 100_000]),
-    st.integers(0, 64).map(lambda distance: SIZE_MAX - distance))
+    st.integers(0, 64).map(lambda distance: -1 - distance))
 SIZES = POSITIVE_SIZES | st.just(0)
 INDEXES = st.integers(0, 30)
 
@@ -37,7 +37,7 @@ class AllocatorMachine(RuleBasedStateMachine):
     def malloc(self, size: int) -> None:
         self.shadow.allocate("malloc", size)
 
-    @rule(count=st.sampled_from([1, 3, 2**63 + 1]), size=SIZES)
+    @rule(count=st.sampled_from([1, 3, 2**31 + 1, 2**63 + 1]), size=SIZES)
     def calloc(self, count: int, size: int) -> None:
         self.shadow.allocate("calloc", count, size)
 

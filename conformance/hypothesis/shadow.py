@@ -7,8 +7,7 @@ import select
 import subprocess
 from dataclasses import dataclass
 
-SIZE_MAX = 2**64 - 1
-IMPOSSIBLE = 2**56
+IMPOSSIBLE = {64: 2**56, 32: 2**32 - 2**26}
 WINDOW = 4096
 ALIGNED = ("aligned_alloc", "posix_memalign", "memalign")
 
@@ -72,6 +71,7 @@ class Block:
 class Shadow:
     def __init__(self, worker: Worker) -> None:
         self.worker = worker
+        self.word = worker.number("word")
         self.live: list[Block] = []
         self.trace: list[str] = []
 
@@ -112,13 +112,16 @@ class Shadow:
     def _is_valid(self, numbers: tuple[int, ...], stake: str | None) -> bool:
         """Leaves out what the interface cannot express, or its profile does not promise."""
         signed = self.enforces("cii.checked-arguments")
-        bits = min(self.worker.number("bits"), 63 if signed else 64)
+        bits = min(self.worker.number("bits"), self.word - signed)
         return max(numbers) < 2**bits and (not stake or self.enforces(stake))
 
     def allocate(self, function: str, *numbers: int, old: Block | None = None) -> None:
+        """A negative number counts back from the end of the target's size_t."""
+        numbers = tuple(number % 2**self.word if number < 0 else number for number in numbers)
+        impossible = IMPOSSIBLE[self.word]
         size = numbers[0] * numbers[1] if function in ("calloc", "reallocarray") else numbers[-1]
-        stake = ("size.product-overflow" if size > SIZE_MAX else "size.impossible"
-                 if size >= IMPOSSIBLE else None if size else "size.zero")
+        stake = ("size.product-overflow" if size >= 2**self.word else "size.impossible"
+                 if size >= impossible else None if size else "size.zero")
         if not self.has(function) or not self._is_valid(numbers, stake):
             return
         name = old.name if old else f"b{len(self.trace)}"
@@ -132,7 +135,7 @@ class Shadow:
             self.require(error == errno.ENOMEM or (error == errno.EINVAL and function in ALIGNED),
                          "errno.enomem")
         if address and not code:
-            self.require(size < IMPOSSIBLE, stake or "size.impossible")
+            self.require(size < impossible, stake or "size.impossible")
             self._accept(function, numbers[0], Block(name, address, size), old)
         elif old:
             self.verify(old, "realloc.failure-keeps-block")

@@ -4,10 +4,10 @@
 
 enum { MEGA = 1 << 20, BLOCKS = 200, LARGE = 40 * MEGA };
 
-static struct mallinfo2 coherent_statistics(void) {
-    struct mallinfo2 now = statistics();
-    EXPECT((now.arena | now.ordblks | now.hblks | now.hblkhd | now.uordblks | now.fordblks) >> 56 ==
-               0,
+static struct wide_mallinfo coherent_statistics(void) {
+    struct wide_mallinfo now = statistics();
+    EXPECT((now.arena | now.ordblks | now.hblks | now.hblkhd | now.uordblks | now.fordblks) <=
+               (sizeof(size_t) > 4 ? SIZE_MAX >> 8 : SIZE_MAX / 2),
            "a field has wrapped below zero");
     EXPECT(!now.arena || now.uordblks + now.fordblks <= now.arena + now.hblkhd + MEGA,
            "uordblks %zu and fordblks %zu exceed the arena of %zu", now.uordblks, now.fordblks,
@@ -38,9 +38,9 @@ static void heap_fields(void) {
 }
 
 static void mapping_fields(void) {
-    struct mallinfo2 start = coherent_statistics();
+    struct wide_mallinfo start = coherent_statistics();
     void *first = served(malloc_(LARGE)), *second = served(malloc_(LARGE));
-    struct mallinfo2 full = coherent_statistics();
+    struct wide_mallinfo full = coherent_statistics();
     if (full.hblks != start.hblks + 2)
         return;
     EXPECT(!full.hblkhd || full.hblkhd >= start.hblkhd + 2UL * LARGE,
@@ -48,7 +48,7 @@ static void mapping_fields(void) {
            start.hblkhd, full.hblkhd);
     free_(first);
     free_(served(realloc_(second, 2UL * LARGE)));
-    struct mallinfo2 end = coherent_statistics();
+    struct wide_mallinfo end = coherent_statistics();
     EXPECT(!full.hblkhd || (end.hblks <= start.hblks) == (end.hblkhd < start.hblkhd + MEGA),
            "with the mapped blocks freed, hblks is %zu and hblkhd is %zu", end.hblks, end.hblkhd);
 }

@@ -41,6 +41,8 @@ static void check_one_log(int file, int is_first) {
 static void logs_calls(unsigned unused) {
     char path[64];
     int file = memfd_create("mtrace", 0);
+    if (file < 0)
+        probe_skip("the system refused a file in memory");
     snprintf(path, sizeof path, "/proc/self/fd/%d", file);
     setenv("MALLOC_TRACE", path, 1);
     calling("mtrace");

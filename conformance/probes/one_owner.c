@@ -6,12 +6,12 @@
 static void gap_is_harmless(unsigned part) {
     static const char *const names[] = {"calloc",   "realloc", "aligned_alloc", "posix_memalign",
                                         "memalign", "valloc",  "pvalloc"};
-    const size_t size = 102400;
+    const int size = 102400;
     calling(names[part]);
     if (find(names[part]))
         return;
     void *libc = dlopen("libc.so.6", RTLD_NOW), *theirs = dlsym(libc, names[part]), *block = NULL;
-    struct mallinfo2 (*libc_statistics)(void) = dlsym(libc, "mallinfo2");
+    struct mallinfo (*libc_statistics)(void) = dlsym(libc, "mallinfo");
     if (!theirs || !libc_statistics || dlsym(RTLD_DEFAULT, "free") != find("free"))
         probe_skip("the target does not replace glibc's functions in this process");
     if (part == 3)
@@ -20,9 +20,9 @@ static void gap_is_harmless(unsigned part) {
         block = ((void *(*)(size_t))theirs)(size);
     else
         block = ((void *(*)(size_t, size_t))theirs)((size_t[]){1, 0, 64, 0, 64}[part], size);
-    struct mallinfo2 before = libc_statistics();
+    struct mallinfo before = libc_statistics();
     free_(served(block));
-    struct mallinfo2 after = libc_statistics();
+    struct mallinfo after = libc_statistics();
     /* A target that is a layer over libc, or that passes foreign blocks on, releases it. */
     EXPECT(after.uordblks + after.hblkhd + size / 2 < before.uordblks + before.hblkhd ||
                before.uordblks + before.hblkhd < size,

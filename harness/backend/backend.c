@@ -6,7 +6,6 @@
 #include <sys/stat.h>
 
 struct backend backend;
-_Thread_local bool in_reallocarray;
 
 void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
     static const int mallopt_parameters[TUNE_KINDS] = {M_TRIM_THRESHOLD, M_TOP_PAD,

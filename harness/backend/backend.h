@@ -19,9 +19,6 @@ extern struct backend {
     const char *initialising;
 } backend;
 
-/* Set during reallocarray, because libc's passes its work to the process's own realloc. */
-extern _Thread_local bool in_reallocarray;
-
 static inline uint64_t largest_allowed(void) {
     return backend.binding->max_size ? backend.binding->max_size : UINT64_MAX;
 }

@@ -31,11 +31,11 @@ void binding_call_name(const struct binding *binding, enum op_kind kind, unsigne
 }
 
 /* After a C++ function's name come its parameters' types: i for int, j for unsigned, l for long. */
-static unsigned bits_of_first_parameter(const char *symbol) {
+static unsigned bits_of_first_parameter(const char *symbol, uint64_t size_max) {
     char *name;
     size_t length = strncmp(symbol, "_Z", 2) == 0 ? strtoul(symbol + 2, &name, 10) : 0;
     int type = length && length < strlen(name) ? name[length] : 0;
-    return type == 'i' ? 31 : type == 'j' ? 32 : type == 'l' ? 63 : 0;
+    return type == 'i' ? 31 : type == 'j' ? 32 : type == 'l' ? floor_log2(size_max) : 0;
 }
 
 void binding_resolve(struct binding *binding, const char *prefix,
@@ -52,7 +52,8 @@ void binding_resolve(struct binding *binding, const char *prefix,
         snprintf(name, sizeof name, "%s%s", prefix, *init ? *init : "");
         binding->init_count += *init && lookup(context, name, &binding->inits[binding->init_count]);
     }
-    binding->size_bits = interface->size_bits
-                             ? interface->size_bits
-                             : bits_of_first_parameter(binding->calls[OP_MALLOC].name);
+    binding->size_bits =
+        interface->size_bits
+            ? interface->size_bits
+            : bits_of_first_parameter(binding->calls[OP_MALLOC].name, binding->size_max);
 }

@@ -51,7 +51,7 @@ struct interface {
 
     /* For rules of its own: one that makes a call's arguments a checked error, or RULE_NONE; and
      * the judgement of each result, where `demand` is NULL after a free. */
-    enum rule_id (*checked_error)(const struct op *op, bool has_block);
+    enum rule_id (*checked_error)(const struct op *op, bool has_block, uint64_t size_max);
     void (*judge)(const struct demand *demand, const struct outcome *outcome);
 
     /* An interface that is no heap of single blocks runs and judges its calls itself, and has
@@ -82,12 +82,16 @@ struct binding {
     unsigned interface;
     /* Whether the target is the process's own malloc, rather than opened with dlopen. */
     bool interposed;
+    /* The loader brings it in before the worker starts. Some libraries can come in no other way. */
+    bool preloaded;
     bool is_libc, sanitized, single_threaded;
+    /* The target's SIZE_MAX, and the width of its size arguments if they are narrower than that. */
+    shared_u64 size_max;
     unsigned size_bits;
     /* It is the instrumented build of sources whose plain build is tested as well. */
     bool is_second_build;
     /* The argument of the init functions; and the largest size to ask for, or 0. */
-    uint64_t heap_size, max_size;
+    shared_u64 heap_size, max_size;
     struct symbol calls[CALL_KINDS], inits[MOST_INITS];
     unsigned init_count;
 };

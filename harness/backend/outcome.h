@@ -10,6 +10,11 @@ struct outcome {
     int code, error;
 };
 
+/* What mallinfo2 returns. glibc declares that only from 2.33 on. */
+struct wide_mallinfo {
+    size_t arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost;
+};
+
 /* What errno holds before each call. It is no real error number, and it is not zero. */
 #define ERRNO_BEFORE 12345
 /* What posix_memalign finds in its result before the call. */

@@ -2,6 +2,7 @@
 
 #include <fts.h>
 #include <ftw.h>
+#include <pthread.h>
 #include <sys/stat.h>
 
 #include "base/util.h"
@@ -59,7 +60,9 @@ bool write_file(const char *path, const char *text) {
     /* Renaming over a link or a device would replace it rather than write to it. */
     struct stat status;
     bool in_place = lstat(path, &status) == 0 && !S_ISREG(status.st_mode);
-    AUTO_FREE char *draft = in_place ? format("%s", path) : format("%s.%d.tmp", path, gettid());
+    AUTO_FREE char *draft =
+        in_place ? format("%s", path)
+                 : format("%s.%d-%lx.tmp", path, getpid(), (unsigned long)pthread_self());
     FILE *file = fopen(draft, "we");
     if (!file)
         return false;
@@ -81,7 +84,7 @@ char *temporary_template(void) {
 char *support_path(const char *name) {
     AUTO_FREE char *folder = realpath("/proc/self/exe", NULL);
     if (!folder)
-        die("cannot find this program's own folder: %s", strerror(errno));
+        die("cannot find this program's own folder in /proc: %s", strerror(errno));
     *strrchr(folder, '/') = '\0';
     AUTO_FREE char *in_build_tree = format("%s/lib/allocvet", folder);
     if (!is_directory(in_build_tree) && *folder)

@@ -94,7 +94,7 @@ static void write_overview(FILE *out) {
     FOR_ITEMS (command, commands, COMMAND_COUNT)
         fprintf(out, "  %-8s%-33s %s\n", command->name, command->operands, command->summary);
     fputs("\nA TARGET is system, a shared library, ref:NAME, or sources, objects and archives,\n"
-          "whose flags for the compiler follow --.\n"
+          "whose flags for the compiler follow --. system32 and ref32:NAME are 32-bit.\n"
           "Exit status: 0 no failure; 1 the allocator failed; 2 allocvet could not do the job.\n"
           "'allocvet COMMAND --help' lists the options of a command.\n",
           out);
@@ -138,7 +138,8 @@ static void set_option(struct options *options, const struct option_info *option
             die("--%s takes a number of seconds above 0, not '%s'", option->name, value);
         break;
     default:
-        if (!read_number(value, field) || (option->type == POSITIVE && !*(uint64_t *)field))
+        if (!read_number(value, UINT64_MAX, field) ||
+            (option->type == POSITIVE && !*(uint64_t *)field))
             die("--%s takes a whole number%s, not '%s'", option->name,
                 option->type == POSITIVE ? " above 0" : "", value);
     }

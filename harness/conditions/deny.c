@@ -8,8 +8,8 @@ static void run_deny(const struct op *op) {
     if (deny_system_calls(op->arg[0]))
         self.shortage = RULE_SYSCALLS;
     /* The kernel caps how many filters a thread can pile up. The earlier ones then still hold. */
-    else if (!self.shortage && !executor.many_traces)
-        give_up("seccomp filters are not available here");
+    else if (!self.shortage)
+        machine_refuses(op, "seccomp filters are not available here");
 }
 
 static void write_deny(struct writer *writer, const struct op *op) {

@@ -35,10 +35,10 @@ static void run_fork(const struct op *op) {
     enter(PHASE_CALL, RULE_FORK);
     pid_t child = start_child(run_child);
     if (child < 0)
-        give_up("the system refused to fork");
+        machine_refuses(op, "the system refused to fork");
     enter(PHASE_WAIT, RULE_FORK);
     int status = await_child(child);
-    if (!model.evidence->child_finished) {
+    if (child > 0 && !model.evidence->child_finished) {
         model.evidence->child_status = status;
         model.evidence->child_died = true;
         if (model.foreground && status)

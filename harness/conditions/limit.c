@@ -3,13 +3,15 @@
 #include "reproducer/statements.h"
 
 static void run_limit(const struct op *op) {
-    if (executor.no_limits)
+    /* A limit can end a sanitizer's runtime. */
+    if (executor.deaths_are_final)
         return;
     if (backend.interface->limit)
         backend.interface->limit(op->arg[0]);
-    else if (!limit_address_space(op->arg[0]))
-        give_up("the address space cannot be limited here");
-    model.shortage = RULE_EXHAUSTION;
+    if (backend.interface->limit || limit_address_space(op->arg[0]))
+        model.shortage = RULE_EXHAUSTION;
+    else
+        machine_refuses(op, "the address space cannot be limited here");
 }
 
 static void run_unlimit(const struct op *op) {
@@ -75,7 +77,7 @@ static void write_recover(struct writer *writer, const struct op *op) {
     if (writer->interface->run_call)
         return;
     write_line(writer, "for (int tries = 0; !(p = malloc_(%s)) && tries < %d; tries++) {}",
-               c_number(op->arg[0]).text, TRIES);
+               c_number(writer, op->arg[0]).text, TRIES);
     write_line(writer, op == finding_culprit(writer->finding) ? "EXPECT(p);" : "if (p) free_(p);");
 }
 

@@ -240,7 +240,8 @@ static void run_steady(const struct op *op) {
     /* Every block counts as the smallest, in case only small ones are quarantined. */
     uint64_t bytes_per_round =
         (totals.released - before.released) * MAX(totals.smallest_released, LEAST_BLOCK);
-    if (!bytes_per_round || !in_force(watch.rule) || shortage_here() || model.reported[watch.rule])
+    if (!bytes_per_round || !in_force(watch.rule) || shortage_here() || model.excuse ||
+        model.reported[watch.rule])
         return;
     watch.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
     watch.live = blocks.count;

@@ -69,21 +69,25 @@ static void run_assigned(int thread) {
     shortages[thread] = self.shortage;
 }
 
-/* Starts the statement's thread if need be. False if it must run on the main thread instead. */
-static bool assign(const struct op *op) {
+enum place { ON_ITS_THREAD, ON_THE_MAIN_THREAD, NOWHERE };
+
+/* Starts the statement's thread if need be, and says where the statement can run. */
+static enum place assign(const struct op *op) {
     int thread = (int)op->arg[0];
     assigned[thread] = op;
     if (thread_is_alive(thread))
-        return true;
+        return ON_ITS_THREAD;
     /* A new thread would inherit this one's shortage. */
     if (!backend.threads || self.shortage)
-        return false;
+        return ON_THE_MAIN_THREAD;
     shortages[thread] = RULE_NONE;
     enter(PHASE_WAIT, model.situation);
-    if (!thread_start(thread))
-        give_up("a thread could not be started: the system or the allocator refused the resources");
+    bool has_started = thread_start(thread);
     leave();
-    return true;
+    if (!has_started)
+        machine_refuses(
+            op, "a thread could not be started: the system or the allocator refused the resources");
+    return has_started ? ON_ITS_THREAD : NOWHERE;
 }
 
 static void end_thread(int thread, thread_step *last_step) {
@@ -103,13 +107,14 @@ static void end_all_threads(const struct op *reset) {
 }
 
 static void run_thread(const struct op *op) {
+    enum place place = op->kind == OP_JOIN ? NOWHERE : assign(op);
     if (op->kind == OP_JOIN)
         end_thread((int)op->arg[0], NULL);
-    else if (!assign(op))
+    else if (place == ON_THE_MAIN_THREAD)
         run_body(op);
-    else if (op->kind == OP_DESTRUCTOR)
+    else if (place == ON_ITS_THREAD && op->kind == OP_DESTRUCTOR)
         end_thread((int)op->arg[0], run_assigned);
-    else
+    else if (place == ON_ITS_THREAD)
         thread_run((int)op->arg[0], run_assigned);
 }
 
@@ -128,12 +133,14 @@ static void run_parallel(const struct op *op) {
     bool possible = backend.threads && !shortage_here() && !executor.detours.by_rule[RULE_PARALLEL];
     struct member members[MAX_THREAD];
     int count = 0;
-    for (op++; op->kind != OP_END; op = op_skip(op))
-        if (possible && assign(op))
+    for (op++; op->kind != OP_END; op = op_skip(op)) {
+        enum place place = possible ? assign(op) : ON_THE_MAIN_THREAD;
+        if (place == ON_ITS_THREAD)
             members[count++] =
                 (struct member){(int)op->arg[0], run_assigned, op->kind == OP_BUSY, op->arg[1]};
-        else
+        else if (place == ON_THE_MAIN_THREAD)
             run_body(op);
+    }
     if (!possible)
         return;
     enum rule_id outer = model.situation;

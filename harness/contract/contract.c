@@ -82,5 +82,8 @@ struct contract contract_of(const struct profile *profile) {
 
 const char *rule_source(const struct contract *contract, enum rule_id rule) {
     const char *own = profiles[contract->profile]->source;
-    return own && (rules[rule].fails | rules[rule].notes) & MALLOC ? own : rules[rule].source;
+    return own && !(rules[rule].traits & ONE_SOURCE) &&
+                   (rules[rule].fails | rules[rule].notes) & MALLOC
+               ? own
+               : rules[rule].source;
 }

@@ -52,7 +52,9 @@ enum rule_trait {
     /* Only a request that is refused can put it to the test. */
     NEEDS_REFUSAL = 256,
     /* It shows only in memory that the program has filled before. */
-    NEEDS_USED_MEMORY = 512
+    NEEDS_USED_MEMORY = 512,
+    /* No interface's own manual speaks of it, so every profile cites the same source. */
+    ONE_SOURCE = 1024
 };
 
 struct rule {

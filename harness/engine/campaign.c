@@ -25,7 +25,7 @@ struct campaign {
     /* Findings as first seen, since triage may turn one into another. */
     struct findings sightings;
     const struct run *running[MAX_JOBS];
-    uint64_t starts, fatal_inputs, known_sites, new_failures, second_looks;
+    uint64_t starts, fatal_inputs, known_sites, new_failures, second_looks, refused_statements;
     bool wears_out_early;
     char *trouble;
 };
@@ -160,10 +160,19 @@ static void spare_memory(struct campaign *campaign, const struct run *run) {
     const struct activity *call = run->evidence->activities;
     campaign->request.fuzz.no_giants = true;
     avoid_input(campaign, run);
-    if (call->phase == PHASE_CALL && op_allocates(call->function) && call->size >= IMPOSSIBLE_SIZE)
+    if (call->phase == PHASE_CALL && op_allocates(call->function) &&
+        call->size >= impossible_size(run->target->subject.binding.size_max))
         FOR_EACH (rule, RULE_IMPOSSIBLE, RULE_PRODUCT)
             detours_add_rule(&campaign->request.detours,
                              &(struct violation){(enum rule_id)rule, call->function});
+}
+
+static void warn_of_refusals(struct campaign *campaign, const struct run *run) {
+    for (enum op_kind kind = CALL_KINDS; kind < OP_END; kind++)
+        if (run->evidence->refused_statements & ~campaign->refused_statements & BIT(kind))
+            warn("the system refused what '%s' needs, so inputs run without it",
+                 op_forms[kind]->keyword);
+    campaign->refused_statements |= run->evidence->refused_statements;
 }
 
 static void account_for(struct campaign *campaign, const struct run *run) {
@@ -176,7 +185,8 @@ static void account_for(struct campaign *campaign, const struct run *run) {
         campaign->section->exercised[rule] |= run->evidence->exercised[rule];
     if (run->evidence->cut_short && !campaign->section->cut_short)
         section_add_cut(campaign->section, "a search for a leak");
-    if (run->ending == ENDED_RUNTIME_STARVED)
+    warn_of_refusals(campaign, run);
+    if (run->ending == ENDED_RUNTIME_STARVED || run->ending == ENDED_BY_FILTER)
         avoid_input(campaign, run);
     if (run->ending == ENDED_OVER_MEMORY)
         spare_memory(campaign, run);
@@ -230,9 +240,9 @@ static void keep_fuzzing(void *context, size_t job) {
 
 void run_campaign(const struct policy *policy, const struct campaign_options *options,
                   struct section *section) {
-    struct campaign campaign = {policy, options, section, .lock = PTHREAD_MUTEX_INITIALIZER,
-                                .request = fuzz_request(section->target, options)};
-    workspace_open(&campaign.workspace, policy, options, keenest_build(section->target));
+    struct campaign campaign = {policy, options, section, .lock = PTHREAD_MUTEX_INITIALIZER};
+    workspace_open(&campaign.workspace, policy, options, section->target);
+    campaign.request = fuzz_request(section->target, options);
     campaign.start = now();
     double usual_seconds = options->runs ? 1e9 : 60;
     campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds : usual_seconds);

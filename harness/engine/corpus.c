@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "base/util.h"
+#include "runner/parts.h"
 #include "runner/run.h"
 
 /* libFuzzer takes no input above its -max_len, so longer files are cut into pieces for it. */
@@ -10,6 +11,7 @@ enum { PIECE_OPS = 128, MOST_PIECES = 64, LONGEST_INPUT = 16384 };
 
 struct cutter {
     const char *folder;
+    uint64_t size_max;
     struct trace piece;
     unsigned pieces, total;
 };
@@ -17,7 +19,7 @@ struct cutter {
 static void write_piece(struct cutter *cutter) {
     if (cutter->piece.count && cutter->pieces++ < MOST_PIECES && trace_repair(&cutter->piece)) {
         AUTO_FREE char *path = format("%s/seeds/piece-%u", cutter->folder, cutter->total++);
-        AUTO_FREE char *text = trace_text(&cutter->piece);
+        AUTO_FREE char *text = trace_text(&cutter->piece, cutter->size_max);
         if (!write_file(path, text))
             die("cannot write %s: %s", path, strerror(errno));
     }
@@ -35,23 +37,23 @@ static void cut(void *context, const struct op *op) {
 static void ignore(void *context, const struct op *op) {
 }
 
-static void import_corpus(const struct workspace *workspace) {
+static void import_corpus(const struct workspace *workspace, uint64_t size_max) {
     static struct loader loader;
-    struct cutter cutter = {.folder = workspace->folder};
+    struct cutter cutter = {workspace->folder, size_max};
     char **paths = NULL;
     size_t count = 0;
     list_files(workspace->corpus, &paths, &count);
     for (size_t i = 0; i < count; i++) {
         struct stat status = {0};
         stat(paths[i], &status);
-        AUTO_FREE char *problem = load_file(&loader, paths[i], ignore, NULL);
+        AUTO_FREE char *problem = load_file(&loader, paths[i], size_max, ignore, NULL);
         loader_free(&loader);
         /* This is no error, because a fuzzer that was killed may have left half a file. */
         if (problem)
             warn("%s; the fuzzer leaves this file out", problem);
         if (!problem && (loader.format != FORMAT_TRACE || status.st_size > LONGEST_INPUT)) {
             cutter.pieces = 0;
-            free(load_file(&loader, paths[i], cut, &cutter));
+            free(load_file(&loader, paths[i], size_max, cut, &cutter));
             loader_free(&loader);
             write_piece(&cutter);
         }
@@ -69,19 +71,40 @@ static void link_into(const struct workspace *workspace, const char *name,
         die("cannot link to %s: %s", destination, strerror(errno));
 }
 
+/* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
+static struct binding binding_for_fuzzer(const struct target *target) {
+    struct binding binding = target->subject.binding;
+    binding.preloaded &= !binding.interposed || target->only_preloads;
+    binding.interposed = false;
+    return binding;
+}
+
+/* dlopen refuses more than the loader does at the start: a library that is marked so, that has much
+ * thread-local storage, or that calls a function which nothing defines. */
+static void try_dlopen(struct target *target) {
+    if (!target->subject.binding.interposed)
+        return;
+    struct run *run = run_of_trace(target, &(struct trace){0});
+    run->mailbox->request.subject.binding = binding_for_fuzzer(target);
+    run_execute(run, &(struct run_options){0});
+    target->only_preloads = !run->mailbox->loaded;
+    run_free(run);
+}
+
 struct request fuzz_request(const struct target *target, const struct campaign_options *options) {
     if (profiles[target->subject.contract.profile]->standards & MISUSE)
         die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
-    struct request request = {target->subject, MODE_FUZZ, target->choices->seed,
-                              target->choices->leak_bytes, .fuzz = {.blind = options->blind}};
-    /* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
-    request.subject.binding.interposed = false;
+    struct request request = {
+        target->subject, MODE_FUZZ, target->choices->seed, target->choices->leak_bytes,
+        .fuzz = {.blind = options->blind, .target_is_malloc = target->subject.binding.interposed}};
+    request.subject.binding = binding_for_fuzzer(target);
     return request;
 }
 
 void workspace_open(struct workspace *workspace, const struct policy *policy,
-                    const struct campaign_options *options, const struct target *target) {
-    struct request request = fuzz_request(target, options);
+                    const struct campaign_options *options, struct target *target) {
+    try_dlopen(target);
+    struct request request = fuzz_request(keenest_build(target), options);
     AUTO_FREE char *fuzzer = worker_program(&request);
     workspace->corpus = options->corpus ? format("%s", options->corpus)
                                         : format("%s/corpus/%s", out_folder(policy), target->label);
@@ -97,7 +120,7 @@ void workspace_open(struct workspace *workspace, const struct policy *policy,
     link_into(workspace, "fuzzer", fuzzer);
     link_into(workspace, "corpus", workspace->corpus);
     link_into(workspace, "shipped", options->no_seeds || options->blind ? seeds : shipped);
-    import_corpus(workspace);
+    import_corpus(workspace, target->subject.binding.size_max);
 }
 
 /* libFuzzer names a file by the SHA-1 of its contents. */

@@ -11,7 +11,7 @@ struct workspace {
 /* Prepares the links "fuzzer" and "corpus", and the folder "seeds": the shipped seeds, and the logs
  * and long traces of the corpus cut into pieces that the fuzzer can take. */
 void workspace_open(struct workspace *workspace, const struct policy *policy,
-                    const struct campaign_options *options, const struct target *target);
+                    const struct campaign_options *options, struct target *target);
 /* Returns the number of files in the corpus. */
 uint64_t workspace_close(struct workspace *workspace);
 /* What the first fuzzer process is asked to do. */

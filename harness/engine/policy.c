@@ -23,7 +23,7 @@ static char *stem_of(const struct section *section, const struct finding *findin
 
 static bool save_artifacts(const struct section *section, struct finding *finding,
                            const char *folder) {
-    AUTO_FREE char *calls = trace_text(&finding->trace);
+    AUTO_FREE char *calls = trace_text(&finding->trace, finding->size_max);
     AUTO_FREE char *message = finding_message(finding);
     AUTO_FREE char *stem = stem_of(section, finding, calls, folder);
     AUTO_FREE char *program_path = format("%s.c", stem);

@@ -35,7 +35,8 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
         die("cannot create %s: %s", name, strerror(errno));
     unlink(name);
     struct loader *loader = zeroed(1, sizeof *loader);
-    char *problem = load_file(loader, file->path, spool_op, &spool);
+    char *problem =
+        load_file(loader, file->path, target->subject.binding.size_max, spool_op, &spool);
     if (problem)
         die("%s", problem);
     if (spool.bad_probe_line)

@@ -40,17 +40,6 @@ static bool would_be_fatal(const struct op *op, const struct demand *demand, boo
            detours_cover_size(&executor.detours, op->kind, demand->size);
 }
 
-static bool fits_interface(const struct op *op, const struct demand *demand) {
-    unsigned bits = backend.binding->size_bits;
-    for (int i = 0; bits && i < 2; i++) {
-        /* Where sizes are signed, a negative one is a checked error worth making. */
-        bool negative = demand->is_checked_error && !(~op->arg[i] >> bits);
-        if (op->arg[i] >> bits && !negative)
-            return false;
-    }
-    return true;
-}
-
 static bool is_above_max(const struct demand *demand) {
     return demand->size > largest_allowed() ||
            (executor.largest_size && !demand->impossible &&
@@ -61,7 +50,7 @@ static bool may_allocate(const struct op *op, const struct demand *demand, bool 
     if (is_undefined(demand->at_risk ? demand->at_risk : situation_here()) ||
         (demand->odd_size && is_undefined(RULE_ODD_SIZE)))
         leave_out(OMITTED_UNDEFINED);
-    else if (!fits_interface(op, demand))
+    else if (demand->does_not_fit)
         leave_out(OMITTED_TOO_LARGE);
     else if (is_above_max(demand))
         leave_out_by_choice(op, OMITTED_ABOVE_MAX);
@@ -201,7 +190,7 @@ static void keep_after_refusal(const struct op *op, const struct demand *demand,
 static void allocate(const struct op *op) {
     struct block *old = op->from ? name_take(op->from, op->oldest) : NULL;
     struct demand demand;
-    work_out_demand(&demand, op, old, backend.interface, backend.alignment);
+    work_out_demand(&demand, op, old, backend.binding, backend.alignment);
     if (!may_allocate(op, &demand, old)) {
         if (old)
             name_put(op->from, old);

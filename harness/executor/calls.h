@@ -26,8 +26,10 @@ extern struct executor {
     bool checks_room;
     /* If not 0, no larger block is asked for, unless the size is an impossible one. */
     uint64_t largest_size;
-    /* Do not use the bytes that the usable size adds; do not limit the address space. */
-    bool no_surplus, no_limits;
+    /* Do not use the bytes that the usable size adds. */
+    bool no_surplus;
+    /* Any death counts as a crash, so conditions under which one is no failure are left out. */
+    bool deaths_are_final;
     /* Many traces run in this process, so a condition that the machine refuses is passed over, and
      * a leak first has to use up the free memory that the earlier ones left. */
     bool many_traces;

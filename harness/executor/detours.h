@@ -10,10 +10,10 @@ struct detours {
     bool any;
     /* Sets of functions: those not called at all, and by rule those not called where they would put
      * it at risk. */
-    uint64_t functions, by_rule[RULE_COUNT];
+    shared_u64 functions, by_rule[RULE_COUNT];
     /* By function, the sizes that it is not asked for. */
     struct size_range {
-        uint64_t least, most;
+        shared_u64 least, most;
     } ranges[ALLOCATING_KINDS][RANGES_OF_A_FUNCTION];
     unsigned range_counts[ALLOCATING_KINDS];
 };

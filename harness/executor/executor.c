@@ -17,12 +17,20 @@ void executor_start(const struct binding *binding, uint64_t dense_limit) {
     FOR_ITEMS (form, op_forms, OP_KINDS)
         ready &= !(*form)->prepare || (*form)->prepare();
     if (!ready)
-        give_up("the worker cannot reserve its own address space, about 1.3 GiB");
+        give_up("the worker cannot reserve its own address space, about %s GiB",
+                is_32_bit(SIZE_MAX) ? "0.4" : "1.3");
 }
 
 void mark_position(const struct op *op) {
     self.activity->position = (uint64_t)(op - executor.journal);
     self.kind = op->kind;
+}
+
+void machine_refuses(const struct op *op, const char *reason) {
+    if (!executor.many_traces)
+        give_up("%s", reason);
+    model.evidence->refused_statements |= BIT(op->kind);
+    leave_out_by_choice(op, OMITTED_MISSING);
 }
 
 static void forget_behind(const struct op *op) {

@@ -10,5 +10,8 @@ void executor_start(const struct binding *binding, uint64_t dense_limit);
 void executor_run(uint64_t first, uint64_t end);
 /* Runs the statements that `op` encloses. */
 void run_body(const struct op *op);
+/* The machine refuses what a statement needs. That ends a single trace, with this reason; among the
+ * fuzzer's many, the statement is only left out. */
+void machine_refuses(const struct op *op, const char *reason);
 /* Publishes that this thread is at `op`. */
 void mark_position(const struct op *op);

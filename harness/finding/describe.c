@@ -19,7 +19,7 @@ static char *describe_call(const struct finding *finding) {
                                                                         : "NULL");
     for (int i = 0; i < 2 && form->arg[i]; i++) {
         char number[OP_TEXT_SIZE];
-        *print_operand(number, op, i) = '\0';
+        *print_operand(number, op, i, finding->size_max) = '\0';
         bool from_max = strncmp(number, " max", 4) == 0;
         out += sprintf(out, "%s%s%s", out > arguments ? ", " : "", from_max ? "SIZE_MAX" : "",
                        number + (from_max ? 4 : 1));
@@ -129,8 +129,10 @@ char *finding_calls(const struct finding *finding) {
         return NULL;
     bool is_probe = finding->violation.kind == OP_PROBE;
     const struct trace *trace = is_probe ? &finding->probe_calls : &finding->trace;
-    char *text = trace_text(&(struct trace){
-        trace->ops, .count = MIN(trace->count, is_probe ? SHOWN_OF_A_PROBE : SHOWN)});
+    char *text =
+        trace_text(&(struct trace){trace->ops,
+                                   .count = MIN(trace->count, is_probe ? SHOWN_OF_A_PROBE : SHOWN)},
+                   finding->size_max);
     if (is_probe)
         append(&text, "# the reproducer has %s\n",
                trace->count ? "these calls and the rest" : "the calls");

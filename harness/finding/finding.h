@@ -16,6 +16,7 @@ enum ending {
     /* It ended through no fault that a rule names. */
     ENDED_OVER_MEMORY,
     ENDED_RUNTIME_STARVED,
+    ENDED_BY_FILTER,
     ENDED_STOPPED
 };
 
@@ -45,6 +46,8 @@ struct finding {
     /* The calls that led to it. `violation.position` indexes this, or is its count for the release
      * of the blocks that are left at the end. */
     struct trace trace;
+    /* The target's SIZE_MAX, by which the numbers of that trace are written. */
+    uint64_t size_max;
     /* If it was met in a probe: the first calls of that, which a report shows in its place. */
     struct trace probe_calls;
     /* A leak or a hang that a fresh process did not show again. It is only a note. */

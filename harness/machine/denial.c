@@ -14,14 +14,25 @@
 #define LOW(field) offsetof(struct seccomp_data, field)
 #define HIGH(field) (offsetof(struct seccomp_data, field) + 4)
 
+/* On a 32-bit processor, the C library's mmap is a second system call. */
+enum {
+    MAPPING_CALL =
+#ifdef SYS_mmap2
+        SYS_mmap2
+#else
+        SYS_mmap
+#endif
+};
+
+/* Each call fails as its manual page says that it does when the kernel is out of memory or of
+ * mappings. For madvise that holds only of advice that brings pages in: MADV_WILLNEED,
+ * MADV_POPULATE_READ, MADV_POPULATE_WRITE and MADV_COLLAPSE. */
 bool deny_system_calls(uint64_t calls) {
-    static const struct {
-        uint32_t number, error;
-    } denials[DENY_KINDS] = {{SYS_mmap, ENOMEM},     {SYS_brk, 0},          {SYS_mremap, ENOMEM},
-                             {SYS_mprotect, ENOMEM}, {SYS_madvise, EINVAL}, {SYS_munmap, ENOMEM}};
+    static const uint32_t numbers[DENY_KINDS] = {MAPPING_CALL, SYS_brk,     SYS_mremap,
+                                                 SYS_mprotect, SYS_madvise, SYS_munmap};
     extern char __executable_start[], etext[];
-    uintptr_t start = (uintptr_t)__executable_start, end = (uintptr_t)etext;
-    struct sock_filter code[32] = {
+    uint64_t start = (uintptr_t)__executable_start, end = (uintptr_t)etext;
+    struct sock_filter code[40] = {
         /* A sanitizer's runtime is part of this program, and must keep working. */
         LOAD(HIGH(instruction_pointer)), JUMP(BPF_JEQ, start >> 32, 0, 4),
         LOAD(LOW(instruction_pointer)), JUMP(BPF_JGE, start, 0, 2), JUMP(BPF_JGE, end, 1, 0),
@@ -29,12 +40,16 @@ bool deny_system_calls(uint64_t calls) {
         /* brk fails by returning a break below the one asked for. brk(0) only asks, and must tell
          * the truth, or libc would take that answer for the real break. */
         LOAD(LOW(nr)), JUMP(BPF_JEQ, SYS_brk, 0, 5), LOAD(LOW(args[0])), JUMP(BPF_JEQ, 0, 0, 3),
-        LOAD(HIGH(args[0])), JUMP(BPF_JEQ, 0, 0, 1), RETURN(SECCOMP_RET_ALLOW), LOAD(LOW(nr))};
-    unsigned short length = 14;
+        LOAD(HIGH(args[0])), JUMP(BPF_JEQ, 0, 0, 1), RETURN(SECCOMP_RET_ALLOW),
+        /* Other advice is taken. */
+        LOAD(LOW(nr)), JUMP(BPF_JEQ, SYS_madvise, 0, 6), LOAD(LOW(args[2])), JUMP(BPF_JEQ, 3, 4, 0),
+        JUMP(BPF_JEQ, 22, 3, 0), JUMP(BPF_JEQ, 23, 2, 0), JUMP(BPF_JEQ, 25, 1, 0),
+        RETURN(SECCOMP_RET_ALLOW), LOAD(LOW(nr))};
+    unsigned short length = 22;
     for (unsigned call = 0; call < DENY_KINDS; call++)
         if (calls & BIT(call)) {
-            code[length++] = JUMP(BPF_JEQ, denials[call].number, 0, 1);
-            code[length++] = RETURN(SECCOMP_RET_ERRNO | denials[call].error);
+            code[length++] = JUMP(BPF_JEQ, numbers[call], 0, 1);
+            code[length++] = RETURN(SECCOMP_RET_ERRNO | (call == DENY_BRK ? 0 : ENOMEM));
         }
     code[length++] = RETURN(SECCOMP_RET_ALLOW);
     struct sock_fprog program = {length, code};

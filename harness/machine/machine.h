@@ -10,8 +10,9 @@
 /* Zeroed address space between guard pages, backed only where it is touched. */
 void *pages_reserve(size_t bytes);
 /* Gives the memory behind these pages back. Private pages read as zeros afterwards. */
-void pages_discard(void *start, size_t bytes);
-/* A file of zeros in memory, for other processes to map. Returns its descriptor, or -1. */
+bool pages_discard(void *start, size_t bytes);
+/* A file of zeros for other processes to map, in memory or else in $TMPDIR. Returns its descriptor,
+ * or -1. */
 int shared_file_create(size_t bytes);
 /* The same with the contents of a file. */
 int shared_file_copy(const char *path);
@@ -38,6 +39,10 @@ bool limit_address_space(uint64_t slack);
 void suspend_limit(bool suspended);
 void lift_limit(void);
 
+/* Keeps a block, or at least a page of it, in memory until all pages are unlocked again. */
+bool lock_pages(void *start, size_t bytes);
+void unlock_pages(void);
+
 /* The system calls that can be made to fail, in the order of the bits of a set of them. */
 enum denied_call { DENY_MMAP, DENY_BRK, DENY_MREMAP, DENY_MPROTECT, DENY_MADVISE, DENY_MUNMAP };
 enum { DENY_KINDS = DENY_MUNMAP + 1 };
@@ -61,6 +66,7 @@ void thread_end(int number, thread_step *last_step);
 void shorten_time_slice(void);
 void yield_processor(void);
 unsigned processor_count(void);
+pid_t thread_id(void);
 
 /* Runs `step` in a forked child with no other threads. Each returns -1 on failure. */
 pid_t start_child(thread_step *step);
@@ -72,13 +78,21 @@ void die_with_parent(void);
 void adopt_orphans(void);
 void forbid_core_files(void);
 void forbid_huge_pages(void);
-/* Turns address randomisation off for the next program that this process runs. */
+/* Turns address randomisation off for the next program that this process runs, if it may. */
 void fix_addresses(void);
 /* A descriptor that becomes readable when the process ends, or -1. */
 int process_descriptor(pid_t process);
-/* This processor's number in the header of an ELF file. */
-unsigned elf_machine(void);
+/* The processor's number in the header of the ELF files that run here with this SIZE_MAX. It is one
+ * that no file has if there are none. */
+unsigned elf_machine(uint64_t size_max);
+
+/* Whether this code belongs to the dynamic loader. */
+bool is_in_loader(const void *code);
 
 /* Seconds on a steady clock, and the processor seconds of a process. 0 is the caller. */
 double now(void);
 double processor_seconds_of(pid_t process);
+
+/* Such as "ENOMEM" and "SIGSEGV", or NULL. */
+const char *name_of_error(int error);
+const char *name_of_signal(int number);

@@ -1,8 +1,9 @@
 /* Mappings, how much of them a process has, and a limit on that. */
 #include <fcntl.h>
+#include <limits.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <sys/sendfile.h>
+#include <sys/syscall.h>
 
 #include "machine/machine.h"
 
@@ -44,13 +45,16 @@ __attribute__((noinline)) static void grow_stack(void) {
 
 /* The limit is relative, because some allocators reserve hundreds of GiB when they start. */
 bool limit_address_space(uint64_t slack) {
-    if (!is_limited)
-        getrlimit(RLIMIT_AS, &original_limit);
+    if (!is_limited && getrlimit(RLIMIT_AS, &original_limit) != 0)
+        return false;
     grow_stack();
     uint64_t mapped = footprint_of(0).mapped;
     lowered_limit = original_limit;
     lowered_limit.rlim_cur = MIN(saturating_add(mapped, slack), original_limit.rlim_cur);
-    is_limited = mapped && setrlimit(RLIMIT_AS, &lowered_limit) == 0;
+    /* An emulator accepts the limit and ignores it, which shows when it is read back. */
+    struct rlimit taken;
+    is_limited = mapped && setrlimit(RLIMIT_AS, &lowered_limit) == 0 &&
+                 getrlimit(RLIMIT_AS, &taken) == 0 && taken.rlim_cur == lowered_limit.rlim_cur;
     return is_limited;
 }
 
@@ -64,22 +68,45 @@ void lift_limit(void) {
     is_limited = false;
 }
 
+/* Locks a block without bringing its pages in. A user may lock only so much, and beyond that it is
+ * one page in the middle. ASan would turn the C library's mlock into nothing. */
+bool lock_pages(void *start, size_t bytes) {
+    return (bytes <= 128 * MIB && syscall(SYS_mlock2, start, bytes, MLOCK_ONFAULT) == 0) ||
+           syscall(SYS_mlock, (char *)start + bytes / 2, 1) == 0;
+}
+
+void unlock_pages(void) {
+    syscall(SYS_munlockall);
+}
+
 END_OF_SHARED_CODE;
 
-void pages_discard(void *start, size_t bytes) {
-    madvise(start, bytes, MADV_DONTNEED);
+bool pages_discard(void *start, size_t bytes) {
+    return madvise(start, bytes, MADV_DONTNEED) == 0;
+}
+
+static int nameless_file(void) {
+    char path[PATH_MAX];
+    const char *folder = getenv("TMPDIR");
+    snprintf(path, sizeof path, "%s/allocvet-XXXXXX", folder && *folder ? folder : "/tmp");
+    int fd = mkostemp(path, O_CLOEXEC);
+    if (fd >= 0)
+        unlink(path);
+    return fd;
 }
 
 int shared_file_create(size_t bytes) {
     int fd = memfd_create("allocvet", MFD_CLOEXEC);
+    fd = fd < 0 ? nameless_file() : fd;
     return fd >= 0 && ftruncate(fd, (off_t)bytes) == 0 ? fd : -1;
 }
 
 int shared_file_copy(const char *path) {
+    char chunk[16384];
     int from = open(path, O_RDONLY | O_CLOEXEC), copy = from < 0 ? -1 : shared_file_create(0);
     ssize_t length = copy < 0 ? -1 : 1;
-    while (length > 0)
-        length = sendfile(copy, from, NULL, GIB);
+    while (length > 0 && (length = read(from, chunk, sizeof chunk)) > 0)
+        length = write(copy, chunk, (size_t)length) == length ? length : -1;
     if (from >= 0)
         close(from);
     return length < 0 ? -1 : copy;
@@ -88,7 +115,9 @@ int shared_file_copy(const char *path) {
 void *shared_file_map(int fd, bool writable) {
     off_t bytes = lseek(fd, 0, SEEK_END);
     int access = PROT_READ | (writable ? PROT_WRITE : 0);
-    void *start = bytes > 0 ? mmap(NULL, (size_t)bytes, access, MAP_SHARED, fd, 0) : MAP_FAILED;
+    void *start = bytes > 0 && (uint64_t)bytes <= SIZE_MAX
+                      ? mmap(NULL, (size_t)bytes, access, MAP_SHARED, fd, 0)
+                      : MAP_FAILED;
     return start == MAP_FAILED ? NULL : start;
 }
 

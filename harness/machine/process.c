@@ -1,6 +1,8 @@
 /* The settings of a process, and its clocks. A setting that the kernel refuses stays as it is. */
-#include <elf.h>
+#include <limits.h>
+#include <link.h>
 #include <signal.h>
+#include <sys/auxv.h>
 #include <sys/personality.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
@@ -29,13 +31,32 @@ void fix_addresses(void) {
     personality(ADDR_NO_RANDOMIZE);
 }
 
+/* Older headers lack the number, which is the same on all common processors. */
+#ifndef SYS_pidfd_open
+#define SYS_pidfd_open 434
+#endif
+
 int process_descriptor(pid_t process) {
     return (int)syscall(SYS_pidfd_open, process, 0);
 }
 
-unsigned elf_machine(void) {
-    extern const Elf64_Ehdr __ehdr_start;
-    return __ehdr_start.e_machine;
+unsigned elf_machine(uint64_t size_max) {
+    extern const ElfW(Ehdr) __ehdr_start;
+    if (size_max == SIZE_MAX)
+        return __ehdr_start.e_machine;
+    return __ehdr_start.e_machine == EM_X86_64 ? EM_386 : UINT_MAX;
+}
+
+bool is_in_loader(const void *code) {
+    uintptr_t base = getauxval(AT_BASE);
+    const ElfW(Ehdr) *header = (void *)base;
+    if (!header)
+        return false;
+    FOR_ITEMS (segment, (const ElfW(Phdr) *)(base + header->e_phoff), header->e_phnum)
+        if (segment->p_type == PT_LOAD &&
+            (uintptr_t)code - base - segment->p_vaddr < segment->p_memsz)
+            return true;
+    return false;
 }
 
 static double seconds_on(clockid_t clock) {

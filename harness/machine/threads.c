@@ -136,3 +136,7 @@ unsigned processor_count(void) {
     cpu_set_t processors;
     return sched_getaffinity(0, sizeof processors, &processors) ? 1 : CPU_COUNT(&processors);
 }
+
+pid_t thread_id(void) {
+    return (pid_t)syscall(SYS_gettid);
+}

@@ -3,8 +3,6 @@
 #include "machine/machine.h"
 #include "trace/op.h"
 
-enum { MAX_BLOCKS = 1 << 23 };
-
 struct blocks blocks;
 /* Index 0 stands for no block. */
 static struct block *table;

@@ -4,6 +4,9 @@
 
 #include "base/base.h"
 
+/* A 32-bit worker has to leave most of its address space to the allocator. */
+enum { MAX_BLOCKS = sizeof(void *) > 4 ? 1 << 23 : 1 << 21 };
+
 struct block {
     uint8_t *address;
     /* The bytes asked for, and the bytes that the model claims and fills. */

@@ -15,6 +15,8 @@ struct demand {
     bool is_empty, impossible, may_be_temporary;
     /* The interface must catch these arguments as an error, and no general rule applies. */
     bool is_checked_error;
+    /* A number is too large for the function's parameter, so the call cannot be made. */
+    bool does_not_fit;
     /* aligned_alloc of a size that is no multiple of the alignment. */
     bool odd_size;
     /* Which alignments it supports is the allocator's choice, so EINVAL may mean "not this one". */
@@ -23,4 +25,4 @@ struct demand {
 
 /* `stated_alignment` is what the target promises for every block, or 0. */
 void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
-                     const struct interface *interface, uint64_t stated_alignment);
+                     const struct binding *binding, uint64_t stated_alignment);

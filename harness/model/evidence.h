@@ -15,15 +15,15 @@ enum phase {
 
 /* What one thread is doing. */
 struct activity {
-    _Alignas(64) volatile uint64_t ticks;
-    volatile uint64_t position;
+    _Alignas(64) volatile shared_u64 ticks;
+    volatile shared_u64 position;
     /* The rule that a crash or a hang would break now; RULE_NONE for the general ones. */
     volatile uint16_t at_risk;
     volatile uint8_t phase, function;
     /* As in struct violation. */
     uint8_t origin;
-    uint64_t size;
-    uint64_t calls, served, refused, skipped;
+    shared_u64 size;
+    shared_u64 calls, served, refused, skipped;
 };
 
 /* Threads of the worker, then threads of its forked child. */
@@ -39,14 +39,14 @@ struct violation {
     /* An observation that is a note under every profile. */
     bool remark;
     /* The index in the journal of the statement that was running. */
-    uint64_t position;
+    shared_u64 position;
     /* The call that made the block which this one took, or OP_END; and the size that it asked for,
      * or else that of the block. */
     uint8_t origin;
-    uint64_t size;
+    shared_u64 size;
     /* For a leak: how long a reproducer has to run, and what grew in the second half of that. */
     struct leak {
-        uint64_t rounds, late_growth;
+        shared_u64 rounds, late_growth;
         bool in_memory, in_address_space;
     } leak;
     char function[SYMBOL_SIZE], message[256];
@@ -82,11 +82,13 @@ struct evidence {
     char probe_call[SYMBOL_SIZE];
     /* Its first general calls, and how many it has made. */
     struct op probe_ops[64];
-    uint64_t probe_op_count;
+    shared_u64 probe_op_count;
     bool exercised[RULE_COUNT], omitted[OMISSIONS];
+    /* The kinds of statement that the machine would not run, as a set. */
+    shared_u64 refused_statements;
     uint32_t violation_count;
     struct violation violations[96];
-    uint64_t peak_bytes, blocks_left, bytes_left;
+    shared_u64 peak_bytes, blocks_left, bytes_left;
     /* By rule: why it could not be judged, where the model knows. */
     char untested[RULE_COUNT][128];
 };

@@ -4,13 +4,16 @@
 #include "model/model.h"
 #include "model/pattern.h"
 
-/* No allocator rounds a block up by a TiB, so a usable size beyond that is a stray number. */
-#define MOST_SURPLUS ((uint64_t)1 << 40)
+/* No allocator rounds a block up by a TiB, or by a GiB of its four, so a usable size beyond that is
+ * a stray number. */
+#define MOST_SURPLUS ((uint64_t)1 << (sizeof(size_t) > 4 ? 40 : 30))
 END_OF_SHARED_CODE;
 
 static const char *error_name(int error) {
-    const char *name = strerrorname_np(error);
-    return error == ERRNO_BEFORE ? "untouched" : !error ? "0" : name ? name : "no error number";
+    static _Thread_local char number[16];
+    snprintf(number, sizeof number, "%d", error);
+    const char *name = error == ERRNO_BEFORE ? "untouched" : name_of_error(error);
+    return name ? name : number;
 }
 
 static void judge_posix_memalign(const struct demand *demand, const struct outcome *outcome) {
@@ -112,6 +115,8 @@ void judge_allocation(enum op_kind kind, const struct demand *demand, struct out
     judge_errno_kept_nonzero(outcome);
     if (backend.interface->judge)
         backend.interface->judge(demand, outcome);
+    if (demand->is_checked_error && demand->impossible)
+        pass_over(RULE_IMPOSSIBLE, "its sizes are signed, and too narrow for an impossible one");
     if (demand->is_checked_error)
         return;
     if (demand->impossible)

@@ -11,7 +11,7 @@ static uint64_t span_of(const struct block *block) {
 
 static bool overlaps(struct block *other, void *context) {
     const struct block *block = context;
-    uintptr_t a = (uintptr_t)block->address, b = (uintptr_t)other->address;
+    uint64_t a = (uintptr_t)block->address, b = (uintptr_t)other->address;
     return other != block && a < b + span_of(other) && b < a + span_of(block);
 }
 
@@ -37,7 +37,7 @@ static _Noreturn void report_overlap(const struct block *block, const struct blo
 struct block *live_add(uint64_t size) {
     struct block *block = block_new(size);
     if (!block)
-        give_up("more blocks are live than the model's limit of 8388607");
+        give_up("more blocks are live than the model's limit of %d", MAX_BLOCKS - 1);
     return block;
 }
 

@@ -5,6 +5,15 @@
 #include "backend/backend.h"
 #include "model/evidence.h"
 
+/* A worker has the word of its target, so these are for code that runs in one. */
+#define BY_WORD(for_64_bits, for_32_bits)                                                          \
+    ((uint64_t)(is_32_bit(SIZE_MAX) ? (for_32_bits) : (for_64_bits)))
+#define WORD_BITS (CHAR_BIT * (unsigned)sizeof(size_t))
+#define TOP_BIT BIT(WORD_BITS - 1)
+#define IMPOSSIBLE_SIZE impossible_size(SIZE_MAX)
+/* The kernel refuses a worker a mapping of this size at once, on common processors. */
+#define BEYOND_ADDRESS_SPACE BY_WORD(BIT(47), 4 * GIB - 256 * MIB)
+
 /* The thread that is running. */
 extern _Thread_local struct thread_state {
     struct activity *activity;
@@ -34,6 +43,8 @@ extern struct model {
     enum rule_id situation;
     /* As in `self`, for a condition that keeps memory from every thread. */
     enum rule_id shortage;
+    /* While the trace does what an allocator need not survive: the rule of any death in a call. */
+    enum rule_id excuse;
     /* This process's part of the evidence's activities. */
     struct activity *activities;
 } model;
@@ -61,7 +72,8 @@ static inline enum rule_id situation_here(void) {
 /* Publishes what the thread is about to do, in case it never comes back. */
 static inline void enter(enum phase phase, enum rule_id at_risk) {
     self.activity->function = (uint8_t)self.kind;
-    self.activity->at_risk = (uint16_t)at_risk;
+    self.activity->at_risk =
+        (uint16_t)(model.excuse && phase != PHASE_TOUCH ? model.excuse : at_risk);
     self.activity->phase = (uint8_t)phase;
     self.activity->ticks++;
 }

@@ -3,7 +3,9 @@
 #include "machine/machine.h"
 
 /* Positions count granules of 8 bytes. A leaf covers 2^15, and each level above 2^10 more. */
-enum { LEAF_BITS = 15, LEVEL_BITS = 10, ROOT_SHIFT = LEAF_BITS + 2 * LEVEL_BITS, NODES = 1 << 17 };
+enum { LEAF_BITS = 15, LEVEL_BITS = 10, ROOT_SHIFT = LEAF_BITS + 2 * LEVEL_BITS };
+/* The leaves cover 32 GiB, or all of a 32-bit address space. */
+enum { NODES = sizeof(void *) > 4 ? 1 << 17 : 17 << 10 };
 #define POSITIONS BIT(ROOT_SHIFT + LEVEL_BITS)
 /* Stands for a subtree that one block covers whole, so that a huge block costs little. */
 #define FULL UINT32_MAX
@@ -24,7 +26,8 @@ uint64_t occupancy_bytes(void) {
 }
 
 void occupancy_clear(void) {
-    pages_discard(nodes, occupancy_bytes());
+    if (!pages_discard(nodes, occupancy_bytes()))
+        memset(nodes, 0, occupancy_bytes());
     nodes_used = 1;
 }
 
@@ -89,7 +92,7 @@ static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t l
     return CLAIMED;
 }
 
-static inline enum claim change(uintptr_t address, uint64_t size, bool shared, bool claiming) {
+static inline enum claim change(uint64_t address, uint64_t size, bool shared, bool claiming) {
     /* Some processors keep a tag in the top bits of a pointer. */
     address %= POSITIONS * 8;
     uint64_t first = (address + 7) / 8, last = MIN((address + size - 1) / 8, POSITIONS - 1);

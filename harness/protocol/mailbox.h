@@ -12,11 +12,11 @@ enum mode { MODE_SURVEY, MODE_CHECK, MODE_REPLAY, MODE_FUZZ, MODE_RAW };
 
 /* What a target turned out to be like, for the checks and the mutator to aim at. */
 struct survey {
-    uint64_t functions;
+    shared_u64 functions;
     bool threads;
-    uint64_t stated_alignment;
+    shared_u64 stated_alignment;
     /* The largest block that it serves, up to AMPLE_CAPACITY. */
-    uint64_t capacity;
+    shared_u64 capacity;
     /* Whether its first call came back, with NULL or with a block that could be used; and whether
      * all the others did. */
     bool survived_first_call, is_complete;
@@ -33,7 +33,7 @@ struct survey {
 
 struct survey_settings {
     /* The size of the first request. */
-    uint64_t first_size;
+    shared_u64 first_size;
     /* It adds `zero_resize` to a survey that has been made. That call may well end the process. */
     bool only_zero_resize;
 };
@@ -55,11 +55,13 @@ enum { KNOWN_SITES = 256 };
 struct fuzz_settings {
     /* The findings that need no second report: by rule as sets of functions, and UBSan's by the
      * hashes of their sites. */
-    uint64_t known[RULE_COUNT], known_sites[KNOWN_SITES];
+    shared_u64 known[RULE_COUNT], known_sites[KNOWN_SITES];
     /* Inputs that ended a process, by hash. */
-    uint64_t fatal_inputs[64];
-    /* No block above AMPLE_CAPACITY; no `limit`; inputs drawn at random, with no feedback. */
-    bool no_giants, no_limits, blind;
+    shared_u64 fatal_inputs[64];
+    /* No block above AMPLE_CAPACITY; inputs drawn at random, with no feedback. */
+    bool no_giants, blind;
+    /* In any other worker the target would be the process's own malloc. */
+    bool target_is_malloc;
     /* The inputs only have to be weighed, so the process goes on past a finding. */
     bool merging;
 };
@@ -82,9 +84,9 @@ static inline bool must_learn_zero_resize(const struct subject *subject) {
 struct request {
     struct subject subject;
     enum mode mode;
-    uint64_t seed;
+    shared_u64 seed;
     /* The resident memory that a search for a leak may add before it gives its verdict. */
-    uint64_t leak_bytes;
+    shared_u64 leak_bytes;
     struct detours detours;
     /* No command is watching: findings are printed, and a failure aborts. */
     bool foreground;
@@ -109,10 +111,11 @@ static inline void counts_add(struct counts *total, const struct counts *more) {
 struct mailbox {
     struct request request;
     struct evidence evidence;
-    volatile bool loaded, finished;
-    volatile uint64_t journal_length;
+    /* The worker got to its own code; it loaded the target; it did all that was asked. */
+    volatile bool attached, loaded, finished;
+    volatile shared_u64 journal_length;
     /* The fuzzer's inputs so far, and the hash of the current one. */
-    volatile uint64_t inputs, input_hash;
+    volatile shared_u64 inputs, input_hash;
     /* The fuzzer has got past its corpus; and it ended because its heap had stopped serving. */
     volatile bool mutated, worn_out;
     /* The command asks the fuzzer to end after its current input. */

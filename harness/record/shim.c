@@ -23,7 +23,7 @@ static void report(struct event event) {
     PER_THREAD uint32_t thread_plus_one;
     int saved_errno = errno;
     if (!thread_plus_one)
-        thread_plus_one = gettid() == getpid() ? 1 : 2 + threads_seen++ % MAX_THREAD;
+        thread_plus_one = thread_id() == getpid() ? 1 : 2 + threads_seen++ % MAX_THREAD;
     event.thread = thread_plus_one - 1;
     struct ring *shared = ring;
     while (shared &&
@@ -74,7 +74,7 @@ __attribute__((constructor)) static void start(void) {
 }
 
 static uint64_t pass_on(struct event *event) {
-    void *function = real[event->kind], *block = (void *)event->block, *result = NULL;
+    void *function = real[event->kind], *block = (void *)(uintptr_t)event->block, *result = NULL;
     uint64_t code = 0;
     if (!function)
         return (uint64_t)(errno = ENOMEM);
@@ -114,7 +114,7 @@ static uint64_t intercept(struct event *event) {
 static void *call(enum op_kind kind, void *block, size_t first, size_t second) {
     struct event event = {kind, .arg = {first, second}, .block = (uintptr_t)block};
     intercept(&event);
-    return (void *)event.result;
+    return (void *)(uintptr_t)event.result;
 }
 
 EXPORTED void *malloc(size_t size) {
@@ -153,7 +153,7 @@ EXPORTED int posix_memalign(void **result, size_t alignment, size_t size) {
     struct event event = {OP_POSIX_MEMALIGN, .arg = {alignment, size}};
     int code = (int)intercept(&event);
     if (!code)
-        *result = (void *)event.result;
+        *result = (void *)(uintptr_t)event.result;
     return code;
 }
 

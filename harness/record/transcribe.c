@@ -7,7 +7,7 @@ enum { REFUSED = 0 };
 
 static void write_op(struct transcript *transcript, struct op op) {
     char text[OP_TEXT_SIZE];
-    fwrite_unlocked(text, 1, (size_t)(print_op(text, &op, &transcript->depth) - text),
+    fwrite_unlocked(text, 1, (size_t)(print_op(text, &op, &transcript->depth, SIZE_MAX) - text),
                     transcript->file);
 }
 

@@ -16,7 +16,8 @@ static bool is_rare_free(enum op_kind kind) {
 }
 
 static bool is_linked(const struct writer *writer, enum op_kind kind) {
-    return writer->subject->binding.interposed && !is_rare_free(kind) && kind != OP_MALLINFO;
+    return writer->subject->binding.interposed && !is_rare_free(kind) && kind != OP_MALLINFO &&
+           kind != OP_MALLINFO2;
 }
 
 static char *c_string(const char *text) {
@@ -92,19 +93,21 @@ static char *reproducer_command(const struct target *target, const char *path) {
     AUTO_FREE char *full_path = format("%s%s%s", here ? here : "", here ? "/" : "", path);
     AUTO_FREE char *file = shell_word(build ? full_path : basename(path));
     AUTO_FREE char *library = shell_word(build ? "./" BUILT_LIBRARY : target->path);
-    char *command = format("%s%s%s -pthread %s && ", build ? build : "", build ? " && " : "",
-                           binding->sanitized ? "clang -fsanitize=address,undefined" : "cc", file);
+    char *command = format("%s%s%s%s -pthread %s%s && ", build ? build : "", build ? " && " : "",
+                           binding->sanitized ? "clang -fsanitize=address,undefined" : "cc",
+                           is_32_bit(binding->size_max) ? " -m32" : "", file,
+                           __GLIBC_PREREQ(2, 34) ? "" : " -ldl");
     if (binding->sanitized)
         append(&command, "ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ");
-    if (!binding->interposed)
-        append(&command, "./a.out %s", library);
-    else if (binding->is_libc)
-        append(&command, "./a.out");
     /* LD_PRELOAD has no way to quote a space or a colon. */
-    else if (!build && strcmp(binding->path, target->path) != 0)
-        append(&command, "LD_PRELOAD=/proc/self/fd/9 ./a.out 9<%s", library);
-    else
-        append(&command, "LD_PRELOAD=%s ./a.out", library);
+    bool by_descriptor = binding->preloaded && !build && strcmp(binding->path, target->path) != 0;
+    if (binding->preloaded)
+        append(&command, "LD_PRELOAD=%s ", by_descriptor ? "/proc/self/fd/9" : library);
+    append(&command, "./a.out");
+    if (!binding->interposed)
+        append(&command, " %s", library);
+    if (by_descriptor)
+        append(&command, " 9<%s", library);
     return command;
 }
 

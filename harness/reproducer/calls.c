@@ -11,7 +11,8 @@ static char *expectation_of(const struct writer *writer, const struct op *op,
     const char *stated = violation->rule == RULE_ALIGNMENT && demand->size
                              ? writer->interface->alignment_in_c
                              : NULL;
-    struct text size = c_number(demand->size), alignment = c_number(demand->alignment);
+    struct text size = c_number(writer, demand->size),
+                alignment = c_number(writer, demand->alignment);
     const char *own_bytes = writer->interface->heap_bytes_in_c;
     AUTO_FREE char *heap_bytes = format(" %s", own_bytes ? own_bytes : "SIZE_MAX");
     const char *const terms[][2] = {
@@ -47,10 +48,11 @@ static struct text source_of(struct writer *writer, const struct op *op) {
 
 static char *call_expression(struct writer *writer, const struct op *op) {
     const struct op_form *form = op_forms[op->kind];
-    struct text first = c_number(op->arg[0]), second = c_number(op->arg[1]), block = {"&p"};
+    struct text first = c_number(writer, op->arg[0]), second = c_number(writer, op->arg[1]),
+                block = {"&p"};
     if (op->kind == OP_MALLOPT) {
         snprintf(first.text, sizeof first.text, "%s", form->words[op->arg[0]]);
-        second = c_number(MIN(op->arg[1], INT_MAX));
+        second = c_number(writer, MIN(op->arg[1], INT_MAX));
     }
     bool has_block = form->takes || op->kind == OP_POSIX_MEMALIGN;
     if (form->takes)
@@ -64,7 +66,8 @@ static char *call_expression(struct writer *writer, const struct op *op) {
 static void write_result(struct writer *writer, const struct op *op, const char *value,
                          uint64_t size) {
     struct text to = c_name(op->to), from = c_name(op->from),
-                kept = c_number(writer->most_filled ? MIN(size, writer->most_filled) : size);
+                kept =
+                    c_number(writer, writer->most_filled ? MIN(size, writer->most_filled) : size);
     if (writer->tracked && op->from)
         write_line(writer, "resized(&%s, &%s, %s, %s);", from.text, to.text, value, kept.text);
     else if (writer->tracked)
@@ -105,7 +108,7 @@ static void write_release(struct writer *writer, const struct op *op) {
         origin--;
     uint64_t alignment = origin->kind == OP_ALIGNED_ALLOC ? origin->arg[0] : _Alignof(max_align_t);
     AUTO_FREE char *extra = op->kind == OP_FREE_ALIGNED_SIZED
-                                ? format(", %s, ", c_number(alignment).text)
+                                ? format(", %s, ", c_number(writer, alignment).text)
                                 : format("%s", op->kind == OP_FREE_SIZED ? ", " : "");
     const char *size = !*extra ? "" : op->from ? "taken.size" : "0";
     if (op->from && writer->tracked)
@@ -126,7 +129,9 @@ void write_call(struct writer *writer, const struct op *op) {
         return;
     }
     struct demand demand;
-    work_out_demand(&demand, op, op->from, writer->interface, survey->stated_alignment);
+    work_out_demand(&demand, op, op->from, &writer->subject->binding, survey->stated_alignment);
+    if (op_allocates(op->kind) && demand.does_not_fit)
+        return;
     AUTO_FREE char *expected = op == finding_culprit(writer->finding)
                                    ? expectation_of(writer, op, &demand)
                                    : format("%s", "");

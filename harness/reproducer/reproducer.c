@@ -20,6 +20,10 @@ SHARE_FILE(HARNESS_DIR "/model/pattern.h");
     "#include <stddef.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n"          \
     "#include <unistd.h>\n"
 
+/* The loader would only warn about a preloaded library of the wrong word, and the program pass. */
+#define ONLY_32_BITS                                                                               \
+    "\n#if SIZE_MAX > UINT32_MAX\n#error this is a 32-bit program: build it with -m32\n#endif\n"
+
 /* For each name, the most blocks that it can hold; entry 0 is the highest name. */
 static uint64_t *room_of_names(const struct trace *trace) {
     uint32_t highest = 1;
@@ -44,7 +48,7 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room) 
     size_t calls = 0;
     FOR_ITEMS (op, trace->ops, trace->count) {
         bool needs_size = op->kind == OP_FREE_SIZED || op->kind == OP_FREE_ALIGNED_SIZED ||
-                          op->kind == OP_USABLE_SIZE;
+                          op->kind == OP_USABLE_SIZE || op->kind >= CALL_KINDS;
         if (op_is(op->kind, UNCERTAIN_FREES) || op->kind == OP_RESET ||
             (op->from && (room[op->from] > 1 || needs_size || (op->to && op->to != op->from))))
             return true;
@@ -73,7 +77,7 @@ static void write_variables(const struct writer *writer, const uint64_t *room,
     uint64_t attempts = trace_has(&writer->finding->trace, CONCURRENT) ? RACE_ATTEMPTS : 1;
     uint32_t names = writer->interface->run_call ? 0 : (uint32_t)room[0];
     for (uint32_t name = 1; name <= names; name++) {
-        struct text blocks = c_number(MIN(room[name] * attempts + 1, 4 * MIB));
+        struct text blocks = c_number(writer, MIN(room[name] * attempts + 1, 4 * MIB));
         if (writer->tracked)
             fprintf(writer->out,
                     "static struct name %s = {.ring = (struct block[%s]){{0}}, .room = %s};\n",
@@ -206,8 +210,9 @@ char *reproducer_text(const struct target *target, const struct finding *finding
         write_main(&writer, &target->choices->environment, body, used, probe);
     code_copy(&code, entry);
     AUTO_FREE char *heading = heading_of(&writer, target, path);
-    char *text = format("%s#define _GNU_SOURCE\n%s\n%s%s\n%s%s", heading, code.includes,
-                        code.copied, variables, steps, entry);
+    char *text = format("%s#define _GNU_SOURCE\n%s%s\n%s%s\n%s%s", heading, code.includes,
+                        is_32_bit(subject->binding.size_max) ? ONLY_32_BITS : "", code.copied,
+                        variables, steps, entry);
     replace_all(&text, "\n\n\n", "\n\n");
     code_free(&code);
     return text;

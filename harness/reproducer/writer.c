@@ -23,16 +23,17 @@ void write_form(struct writer *writer, const char *text, const struct op *op) {
         return;
     AUTO_FREE char *line = format("%s", text);
     for (size_t i = 0; i < COUNT(members); i++)
-        replace_all(&line, members[i], c_number(values[i]).text);
+        replace_all(&line, members[i], c_number(writer, values[i]).text);
     write_line(writer, "%s", line);
     writer->depth += line[strlen(line) - 1] == '{';
 }
 
-struct text c_number(uint64_t number) {
+struct text c_number(const struct writer *writer, uint64_t number) {
     struct text result = {"SIZE_MAX"};
-    if (~number && ~number < 64 * MIB)
-        snprintf(result.text, sizeof result.text, "SIZE_MAX - %" PRIu64, ~number);
-    else if (~number)
+    uint64_t size_max = writer->subject->binding.size_max, below = size_max - MIN(number, size_max);
+    if (below && below < 64 * MIB)
+        snprintf(result.text, sizeof result.text, "SIZE_MAX - %" PRIu64, below);
+    else if (below)
         snprintf(result.text, sizeof result.text, number >> 31 ? "%#" PRIx64 : "%" PRIu64, number);
     return result;
 }

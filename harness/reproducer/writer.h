@@ -41,5 +41,5 @@ void write_form(struct writer *writer, const char *text, const struct op *op);
 struct text {
     char text[48];
 };
-struct text c_number(uint64_t number);
+struct text c_number(const struct writer *writer, uint64_t number);
 struct text c_name(uint32_t name);

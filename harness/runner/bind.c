@@ -1,17 +1,8 @@
 #include "runner/bind.h"
 
-#include <dlfcn.h>
-#include <gnu/libc-version.h>
-
 #include "base/util.h"
 #include "runner/hints.h"
-
-char *libc_path(void) {
-    Dl_info info;
-    if (!dladdr(gnu_get_libc_version(), &info))
-        die("cannot find the C library");
-    return realpath(info.dli_fname, NULL);
-}
+#include "runner/parts.h"
 
 static bool has_symbol(struct library *library, const char *name) {
     AUTO_FREE char *full = format("%s%s", library->prefix, name);
@@ -100,7 +91,8 @@ static void bind(struct target *target, struct library *library) {
     const struct choices *choices = target->choices;
     struct binding *binding = &target->subject.binding;
     const char *prefix = library->prefix = choices->prefix ? choices->prefix : "";
-    AUTO_FREE char *libc = libc_path();
+    AUTO_FREE char *libc = libc_path(library->size_max);
+    binding->size_max = library->size_max;
     binding->interface = choose_interface(target, library);
     const struct interface *interface = interface_of(binding);
     binding->is_libc = strcmp(libc, target->path) == 0;
@@ -108,6 +100,7 @@ static void bind(struct target *target, struct library *library) {
     /* The C library would call a preloaded malloc before any init function had run. */
     binding->interposed = interface->replaces_malloc && !*prefix && !library->sanitized &&
                           (!choices->inits.count || binding->is_libc);
+    binding->preloaded = (binding->interposed && !binding->is_libc) || library->refuses_dlopen;
     binding->single_threaded = choices->single_threaded;
     binding->heap_size = choices->heap_size;
     binding->max_size = choices->max_size;

@@ -8,4 +8,3 @@
 void target_bind(struct target *target, struct library *library);
 /* A flag that the sources of this library need in order to show their interface, or NULL. */
 const char *flag_for_interface(struct library *library, const struct choices *choices);
-char *libc_path(void);

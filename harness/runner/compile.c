@@ -5,6 +5,7 @@
 
 #include "base/util.h"
 #include "runner/library.h"
+#include "runner/parts.h"
 #include "runner/process.h"
 
 /* Without -fno-builtin, the compiler would turn an allocator's own malloc and memset into a call to
@@ -179,6 +180,10 @@ bool compile(const struct sources *sources, enum build_kind kind, const char *ou
     add_word(&words, output);
     APPEND(words.items, words.count, NULL);
     bool built = run_compiler(words.items, kind);
+    /* The compiler's own complaint about its missing 32-bit headers does not name the package. */
+    FOR_ITEMS (word, words.items, built ? 0 : words.count - 1)
+        if (strcmp(*word, "-m32") == 0)
+            free(plain_worker(UINT32_MAX));
     words_free(&words);
     return built;
 }

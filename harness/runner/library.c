@@ -68,30 +68,30 @@ static void read_dependencies(struct library *library, Elf *elf) {
     GElf_Shdr header;
     GElf_Dyn entry;
     Elf_Data *data = section_of_type(elf, SHT_DYNAMIC, &header);
-    for (int i = 0; data && gelf_getdyn(data, i, &entry); i++)
+    for (int i = 0; data && gelf_getdyn(data, i, &entry); i++) {
+        library->refuses_dlopen |= entry.d_tag == DT_FLAGS_1 && entry.d_un.d_val & DF_1_NOOPEN;
         library->needs_gcc_asan |=
             entry.d_tag == DT_NEEDED &&
             starts_with(string_at(elf, &header, entry.d_un.d_val), "libasan.so");
+    }
 }
 
-static const char *check_header(int fd, Elf *elf, uint64_t file_size) {
-    Elf64_Ehdr header = {0};
-    ssize_t length = pread(fd, &header, sizeof header, 0);
-    if (!file_size)
+static const char *read_header(struct library *library, int fd, Elf *elf, uint64_t file_size) {
+    char magic[SELFMAG] = "";
+    GElf_Ehdr header;
+    if (pread(fd, magic, sizeof magic, 0) == 0)
         return "the file is empty";
-    if (memcmp(header.e_ident, ELFMAG, SELFMAG) != 0)
+    if (memcmp(magic, ELFMAG, SELFMAG) != 0)
         return "it is not an ELF shared library, an object or an archive, and its name does not "
                "end as a C or C++ source's does";
-    if (length < (ssize_t)sizeof header)
-        return "the file is truncated";
-    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != elf_machine())
-        return header.e_ident[EI_CLASS] == ELFCLASS32
-                   ? "wrong architecture: it is a 32-bit file"
-                   : "wrong architecture: it is for another processor";
+    if (!gelf_getehdr(elf, &header))
+        return "the file is truncated, or its header is damaged";
+    library->size_max = header.e_ident[EI_CLASS] == ELFCLASS32 ? UINT32_MAX : UINT64_MAX;
+    if (header.e_machine != elf_machine(library->size_max))
+        return "wrong architecture: it is for another processor";
     if (header.e_type != ET_DYN)
         return "it is a program, not a shared library; name its sources instead";
-    if (!elf ||
-        saturating_add(header.e_shoff, (uint64_t)header.e_shnum * header.e_shentsize) > file_size)
+    if (saturating_add(header.e_shoff, (uint64_t)header.e_shnum * header.e_shentsize) > file_size)
         return "the file is truncated";
     return NULL;
 }
@@ -119,7 +119,7 @@ const char *library_read(struct library *library, const char *path) {
     if (S_ISREG(status.st_mode)) {
         elf_version(EV_CURRENT);
         Elf *elf = elf_begin(fd, ELF_C_READ, NULL);
-        problem = check_header(fd, elf, (uint64_t)status.st_size);
+        problem = read_header(library, fd, elf, (uint64_t)status.st_size);
         if (!problem && !(problem = read_symbols(library, elf)))
             read_dependencies(library, elf);
         elf_end(elf);

@@ -6,12 +6,16 @@
 struct library {
     struct symbol *defined;
     size_t defined_count;
+    /* SIZE_MAX in its code. */
+    uint64_t size_max;
     /* What the user says that the allocator's names start with. */
     const char *prefix;
     /* Compiled with clang's sanitizers or coverage, so it needs their runtime around it. */
     bool sanitized;
     /* Linked to GCC's shared ASan runtime, which cannot share a process with clang's. */
     bool needs_gcc_asan;
+    /* Linked with -z nodlopen. */
+    bool refuses_dlopen;
 };
 
 /* A library stands for any other ELF file too, since `library_read` says what is wrong with it. */

@@ -4,7 +4,7 @@
 
 #include "base/util.h"
 #include "runner/bind.h"
-#include "runner/process.h"
+#include "runner/parts.h"
 #include "runner/survey.h"
 
 const struct reference references[] = {
@@ -12,19 +12,26 @@ const struct reference references[] = {
 #include "contract/register.def"
     {NULL}};
 
+static char *locate_reference(const char *name, uint64_t size_max) {
+    const char *own_name = strchr(name, ':') + 1;
+    AUTO_FREE char *worker = plain_worker(size_max), *file = format("ref/%s.so", own_name);
+    for (size_t i = 0; references[i].name; i++)
+        if (strcmp(references[i].name, own_name) == 0)
+            return part_path(file, size_max);
+    die("%s: no such reference allocator; 'allocvet list' names them", name);
+}
+
 static char *locate(const char *name) {
     if (strcmp(name, "system") == 0)
-        return libc_path();
-    if (strncmp(name, "ref:", 4) == 0 && access(name, F_OK) != 0) {
-        for (size_t i = 0; references[i].name; i++)
-            if (strcmp(references[i].name, name + 4) == 0) {
-                AUTO_FREE char *file = format("ref/%s.so", name + 4);
-                return support_path(file);
-            }
-        die("%s: no such reference allocator; 'allocvet list' names them", name);
-    }
-    bool is_file = strchr(name, '/') || access(name, F_OK) == 0;
-    AUTO_FREE char *found = is_file ? format("%s", name) : ask_loader_for(name);
+        return libc_path(SIZE_MAX);
+    bool exists = access(name, F_OK) == 0, is_file = exists || strchr(name, '/');
+    if (!exists && strcmp(name, "system32") == 0)
+        return libc_path(UINT32_MAX);
+    if (!exists && (strncmp(name, "ref:", 4) == 0 || strncmp(name, "ref32:", 6) == 0))
+        return locate_reference(name, name[3] == ':' ? SIZE_MAX : UINT32_MAX);
+    AUTO_FREE char *found = is_file ? format("%s", name) : ask_loader_for(name, SIZE_MAX);
+    if (!found && has_part("allocvet-worker", UINT32_MAX))
+        found = ask_loader_for(name, UINT32_MAX);
     if (!found)
         die("%s: no such file here, and the loader finds no library of that name", name);
     char *path = realpath(found, NULL);
@@ -91,8 +98,7 @@ static void build_plainly(struct target *target, const struct sources *sources,
 /* Returns NULL, or why there is no such build. */
 static const char *add_instrumented(struct target *plain, const struct sources *sources,
                                     const char *folder) {
-    AUTO_FREE char *worker = support_path("allocvet-worker-asan");
-    if (!clang_is_present() || access(worker, X_OK) != 0)
+    if (!clang_is_present() || !has_part("allocvet-worker-asan", plain->subject.binding.size_max))
         return "they need clang, now and when allocvet is built";
     struct target *target = target_new(plain->name, sources->files[0], plain->choices);
     if (!build(target, sources, BUILD_INSTRUMENTED, folder))
@@ -101,6 +107,8 @@ static const char *add_instrumented(struct target *plain, const struct sources *
     read_library(target, &library);
     target_bind(target, &library);
     library_free(&library);
+    if (target->subject.binding.size_max != plain->subject.binding.size_max)
+        return "clang builds for another word than $CC does; give -m32 after --";
     target->subject.survey = plain->subject.survey;
     target->subject.binding.is_second_build = true;
     if (!target_works_alike(target))

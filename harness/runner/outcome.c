@@ -30,6 +30,7 @@ static void add_finding(struct run *run, struct finding finding) {
     bool fails =
         run->target->subject.contract.weights[violation->rule] == WEIGHT_FAIL && !violation->remark;
     finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
+    finding.size_max = run->target->subject.binding.size_max;
     finding.in_second_build = run->target->subject.binding.is_second_build;
     if (violation->kind == OP_PROBE)
         add_probe_calls(run, &finding);
@@ -54,7 +55,7 @@ static enum ending ending_of(struct run *run) {
     if (sanitizer_is_starved(run))
         return ENDED_RUNTIME_STARVED;
     if (WIFSIGNALED(run->status))
-        return ENDED_BY_SIGNAL;
+        return WTERMSIG(run->status) == SIGSYS ? ENDED_BY_FILTER : ENDED_BY_SIGNAL;
     return WEXITSTATUS(run->status) == SANITIZER_EXIT && sanitizer_last_report(run)
                ? ENDED_BY_SANITIZER
                : ENDED_BY_EXIT;
@@ -63,8 +64,8 @@ static enum ending ending_of(struct run *run) {
 char *run_describe(const struct run *run) {
     switch (run->ending) {
     case ENDED_BY_SIGNAL: {
-        const char *name = sigabbrev_np(WTERMSIG(run->status));
-        return name ? format("the process was killed by SIG%s", name)
+        const char *name = name_of_signal(WTERMSIG(run->status));
+        return name ? format("the process was killed by %s", name)
                     : format("the process was killed by signal %d", WTERMSIG(run->status));
     }
     case ENDED_BY_EXIT:
@@ -80,6 +81,8 @@ char *run_describe(const struct run *run) {
                       (unsigned long long)(run->target->choices->memory_limit / MIB));
     case ENDED_RUNTIME_STARVED:
         return format("the sanitizer's runtime ran out of memory under the limit");
+    case ENDED_BY_FILTER:
+        return format("this machine's seccomp filter ended the worker for a system call");
     case ENDED_STOPPED:
         return format("it was stopped");
     default:

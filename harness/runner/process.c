@@ -2,10 +2,10 @@
 
 #include <fcntl.h>
 #include <pthread.h>
-#include <spawn.h>
 #include <sys/wait.h>
 
 #include "base/util.h"
+#include "runner/parts.h"
 
 volatile sig_atomic_t interrupted;
 
@@ -28,20 +28,6 @@ void exit_if_interrupted(void) {
     warn("interrupted");
     signal(interrupted, SIG_DFL);
     raise(interrupted);
-}
-
-char *worker_program(const struct request *request) {
-    bool fuzzes = request->mode == MODE_FUZZ;
-    AUTO_FREE char *name = format("allocvet-%s%s", fuzzes ? "fuzzer" : "worker",
-                                  request->subject.binding.sanitized ? "-asan" : "");
-    char *path = support_path(name);
-    if (access(path, X_OK) == 0)
-        return path;
-    if (!fuzzes && !request->subject.binding.sanitized)
-        die("cannot run %s: %s", path, strerror(errno));
-    die("%s needs clang, and this allocvet was built without it. Install clang and its runtime "
-        "(on Debian: apt-get install clang libclang-rt-dev llvm), then build allocvet again",
-        fuzzes ? "fuzzing" : "an instrumented library");
 }
 
 struct environment {
@@ -92,8 +78,10 @@ static struct environment environment_for(const struct launch *launch) {
         environment.entries[i] = format("%s", environ[i]);
     FOR_ITEMS (setting, launch->settings, launch->setting_count)
         put_setting(&environment, *setting);
-    put(&environment, "LD_PRELOAD", binding->interposed && !binding->is_libc ? binding->path : NULL,
-        NULL);
+    /* libFuzzer must not get the target's operator new, so the usual one comes first. */
+    AUTO_FREE char *preload =
+        format("%s%s", launch->request->mode == MODE_FUZZ ? "libstdc++.so.6 " : "", binding->path);
+    put(&environment, "LD_PRELOAD", binding->preloaded ? preload : NULL, NULL);
     /* Without this room, dlopen fails on allocators that use static thread-local storage. */
     if (!binding->interposed)
         put(&environment, "GLIBC_TUNABLES", "glibc.rtld.optional_static_tls=65536", ":");
@@ -201,39 +189,6 @@ int process_reap(pid_t process) {
     while (waitpid(-process, NULL, 0) > 0)
         continue;
     return status;
-}
-
-char *ask_loader_for(const char *name) {
-    int ends[2];
-    if (!*name || strpbrk(name, " :$\t\n") || pipe2(ends, O_CLOEXEC) != 0)
-        return NULL;
-    const char *search_path = getenv("LD_LIBRARY_PATH");
-    AUTO_FREE char *preload = format("LD_PRELOAD=%s", name);
-    AUTO_FREE char *search = format("LD_LIBRARY_PATH=%s", search_path ? search_path : "");
-    AUTO_FREE char *worker = worker_program(&(struct request){0});
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
-    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-    pid_t child = 0;
-    posix_spawn(&child, worker, &actions, NULL, (char *[]){worker, NULL},
-                (char *[]){"LD_TRACE_LOADED_OBJECTS=1", preload, search, NULL});
-    posix_spawn_file_actions_destroy(&actions);
-    close(ends[1]);
-    /* Each line of the listing is: NAME => PATH (ADDRESS) */
-    AUTO_FREE char *start = format("\t%s => /", name);
-    char line[PATH_MAX + 512], *path = NULL;
-    FILE *listing = fdopen(ends[0], "r");
-    while (listing && fgets(line, sizeof line, listing)) {
-        const char *address = strrchr(line, '('), *found = line + strlen(start) - 1;
-        if (!path && address && strncmp(line, start, strlen(start)) == 0)
-            path = format("%.*s", (int)(address - 1 - found), found);
-    }
-    if (listing)
-        fclose(listing);
-    if (child)
-        waitpid(child, NULL, 0);
-    return path;
 }
 
 struct work {

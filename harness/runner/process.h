@@ -29,16 +29,12 @@ extern volatile sig_atomic_t interrupted;
 
 void processes_start(void);
 void exit_if_interrupted(void);
-/* The worker or fuzzer that a request needs. Ends the command if it was not built. */
-char *worker_program(const struct request *request);
 /* The worker leads a process group of its own. */
 pid_t process_spawn(const struct launch *launch);
 /* Becomes the worker, which is what a debugger can follow. */
 _Noreturn void process_become(const struct launch *launch);
 /* Ends whatever is left of the group, and returns the wait status of its leader. */
 int process_reap(pid_t process);
-/* Where the dynamic loader finds a library of this name, or NULL. It runs none of its code. */
-char *ask_loader_for(const char *name);
 
 /* Calls `job` for each index below `count`, on at most `jobs` threads, unless interrupted. */
 enum { MAX_JOBS = 32 };

@@ -201,7 +201,7 @@ static struct launch launch_of(const struct run *run, struct start_options optio
                            run->target->choices->environment.count};
 }
 
-void run_execute(struct run *run, const struct run_options *options) {
+static void execute_once(struct run *run, const struct run_options *options) {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0)
         die("cannot create a pipe: %s", strerror(errno));
@@ -227,6 +227,23 @@ void run_execute(struct run *run, const struct run_options *options) {
     add_up_calls(run);
     if (run->ending == ENDED_NORMALLY && is_flooding(&watch))
         run->ending = ENDED_FLOODING;
+}
+
+/* Where address randomisation cannot be turned off, an older ASan runtime crashes on about one
+ * start in four. No code of the target has run by then. */
+static bool had_a_false_start(const struct run *run) {
+    return run->mailbox->request.subject.binding.sanitized && !run->mailbox->attached &&
+           run->ending != ENDED_STOPPED && run->ending != ENDED_HUNG;
+}
+
+void run_execute(struct run *run, const struct run_options *options) {
+    enum { MOST_STARTS = 20 };
+    execute_once(run, options);
+    for (int starts = 1; starts < MOST_STARTS && had_a_false_start(run); starts++) {
+        run->output[run->output_length = 0] = '\0';
+        run->ending = ENDED_NORMALLY;
+        execute_once(run, options);
+    }
     run_collect(run);
 }
 

@@ -32,6 +32,8 @@ struct target {
     char *build_command;
     /* The same sources under the sanitizers, or NULL. */
     struct target *instrumented;
+    /* It is a malloc that works when it is preloaded, and that dlopen cannot load. */
+    bool only_preloads;
     /* By rule, the functions that have hung already. They get less patience the next time. */
     uint64_t hangs[RULE_COUNT];
 };

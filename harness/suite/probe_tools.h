@@ -65,15 +65,15 @@ static inline void tune_all_but(int parameter) {
             set(usual[i][0], usual[i][1]);
 }
 
-static inline struct mallinfo2 statistics(void) {
-    struct mallinfo2 (*wide)(void) = find("mallinfo2");
+static inline struct wide_mallinfo statistics(void) {
+    struct wide_mallinfo (*wide)(void) = find("mallinfo2");
     if (wide)
         return wide();
     struct mallinfo narrow = ((struct mallinfo(*)(void))needed("mallinfo"))();
-    return (struct mallinfo2){.arena = (unsigned)narrow.arena,
-                              .ordblks = (unsigned)narrow.ordblks,
-                              .hblks = (unsigned)narrow.hblks,
-                              .hblkhd = (unsigned)narrow.hblkhd,
-                              .uordblks = (unsigned)narrow.uordblks,
-                              .fordblks = (unsigned)narrow.fordblks};
+    return (struct wide_mallinfo){.arena = (unsigned)narrow.arena,
+                                  .ordblks = (unsigned)narrow.ordblks,
+                                  .hblks = (unsigned)narrow.hblks,
+                                  .hblkhd = (unsigned)narrow.hblkhd,
+                                  .uordblks = (unsigned)narrow.uordblks,
+                                  .fordblks = (unsigned)narrow.fordblks};
 }

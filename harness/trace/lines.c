@@ -158,14 +158,14 @@ bool read_digits(const char **cursor, unsigned base, uint64_t *number) {
     return *cursor > first;
 }
 
-static bool read_term(const char **cursor, uint64_t *number) {
+static bool read_term(const char **cursor, uint64_t max, uint64_t *number) {
     const char *at = *cursor;
     if ((*at | 0x20) == 'm' && strncasecmp(at, "max", 3) == 0) {
         uint64_t divisor = 1;
         *cursor += at[3] == '/' ? 4 : 3;
         if (at[3] == '/' && (!read_digits(cursor, 10, &divisor) || !divisor))
             return false;
-        *number = UINT64_MAX / divisor;
+        *number = max / divisor;
         return true;
     }
     if (at[0] == '2' && at[1] == '^') {
@@ -185,14 +185,14 @@ static bool read_term(const char **cursor, uint64_t *number) {
     return !__builtin_mul_overflow(*number, unit, number);
 }
 
-bool read_number(const char *word, uint64_t *number) {
+bool read_number(const char *word, uint64_t max, uint64_t *number) {
     uint64_t offset;
-    if (!read_term(&word, number))
+    if (!read_term(&word, max, number))
         return false;
     char sign = *word++;
     if (!sign)
         return true;
-    if ((sign != '+' && sign != '-') || !read_term(&word, &offset) || *word)
+    if ((sign != '+' && sign != '-') || !read_term(&word, max, &offset) || *word)
         return false;
     return sign == '+' ? !__builtin_add_overflow(*number, offset, number)
                        : !__builtin_sub_overflow(*number, offset, number);

@@ -30,4 +30,4 @@ size_t split_words(char *text, char **words, size_t most);
 /* Reads digits in `base` and moves past them. False if there are none or they overflow. */
 bool read_digits(const char **cursor, unsigned base, uint64_t *number);
 /* Reads a whole word such as 24, 0x10, 4k, max-15, max/2+2 or 2^32+8. */
-bool read_number(const char *word, uint64_t *number);
+bool read_number(const char *word, uint64_t max, uint64_t *number);

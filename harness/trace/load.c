@@ -12,9 +12,11 @@ static enum file_format format_of(const char *line) {
     return strchr("=@+-<>!", line[0]) || has_caller ? FORMAT_MTRACE : FORMAT_TRACE;
 }
 
-bool load_stream(struct loader *loader, void (*sink)(void *, const struct op *), void *context) {
+bool load_stream(struct loader *loader, uint64_t size_max, void (*sink)(void *, const struct op *),
+                 void *context) {
     struct lines *lines = &loader->lines;
     memset(loader, 0, offsetof(struct loader, lines));
+    loader->size_max = size_max;
     loader->sink = sink;
     loader->context = context;
     do
@@ -35,14 +37,14 @@ void sink_to_trace(void *trace, const struct op *op) {
     trace_add(trace, *op);
 }
 
-char *load_file(struct loader *loader, const char *path, void (*sink)(void *, const struct op *),
-                void *context) {
+char *load_file(struct loader *loader, const char *path, uint64_t size_max,
+                void (*sink)(void *, const struct op *), void *context) {
     memset(loader, 0, offsetof(struct loader, lines));
     FILE *file = fopen(path, "re");
     if (!file)
         return format("cannot read %s: %s", path, strerror(errno));
     lines_from_file(&loader->lines, file);
-    bool loaded = load_stream(loader, sink, context);
+    bool loaded = load_stream(loader, size_max, sink, context);
     fclose(file);
     return loaded ? NULL : format("%s:%s", path, loader->lines.error);
 }
@@ -51,7 +53,7 @@ bool load_bytes(struct trace *trace, const void *bytes, size_t length) {
     static struct loader loader;
     trace->count = 0;
     lines_from_memory(&loader.lines, bytes, length);
-    bool loaded = load_stream(&loader, sink_to_trace, trace);
+    bool loaded = load_stream(&loader, SIZE_MAX, sink_to_trace, trace);
     loader_free(&loader);
     return loaded;
 }

@@ -25,6 +25,8 @@ struct tallies {
 struct loader {
     void (*sink)(void *context, const struct op *op);
     void *context;
+    /* What `max` stands for. */
+    uint64_t size_max;
     enum file_format format;
     struct ledger ledger;
     struct tallies never_freed, unknown_frees;

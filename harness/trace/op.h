@@ -35,7 +35,7 @@ struct op {
     /* Names are numbered from 1. NO_NAME as `from` is the null pointer. */
     uint32_t to, from;
     uint32_t line;
-    uint64_t arg[2];
+    shared_u64 arg[2];
 };
 
 enum { NO_NAME = 0 };
@@ -80,8 +80,17 @@ enum op_trait {
     MEASURES = 1 << 12,
 };
 
-/* No processor gives a process this much address space. */
-#define IMPOSSIBLE_SIZE BIT(56)
+/* The width of a target's word is passed around as its SIZE_MAX. */
+static inline bool is_32_bit(uint64_t size_max) {
+    return size_max == UINT32_MAX;
+}
+
+/* No processor gives a 64-bit process this much address space. A 32-bit one has nearly all of its
+ * 4 GiB, but Linux keeps 128 MiB at the top for the stack and puts the libraries below that. */
+static inline uint64_t impossible_size(uint64_t size_max) {
+    return is_32_bit(size_max) ? 4 * GIB - 64 * MIB : BIT(56);
+}
+
 /* Any useful allocator serves a page while memory is plentiful. */
 #define SMALL_REQUEST (4 * KIB)
 

@@ -11,12 +11,12 @@ static char *print_decimal(char *out, uint64_t number) {
 }
 
 /* A large number is written by its distance from a limit, which is what matters about it. */
-static char *print_number(char *out, uint64_t number) {
+static char *print_number(char *out, uint64_t number, uint64_t size_max) {
     const uint64_t near = 64 * MIB;
-    if (number == UINT64_MAX)
+    if (number == size_max)
         return stpcpy(out, "max");
-    if (~number < near)
-        return print_decimal(stpcpy(out, "max-"), ~number);
+    if (number < size_max && size_max - number < near)
+        return print_decimal(stpcpy(out, "max-"), size_max - number);
     unsigned exponent = floor_log2(number + near);
     uint64_t power = BIT(exponent), distance = number < power ? power - number : number - power;
     if (exponent < 31 || distance > near)
@@ -32,7 +32,7 @@ char *print_name(char *out, uint32_t name) {
     return name > 26 ? print_decimal(out, (name - 1) / 26) : out;
 }
 
-char *print_operand(char *out, const struct op *op, int index) {
+char *print_operand(char *out, const struct op *op, int index, uint64_t size_max) {
     const char *const *words = op_forms[op->kind]->words;
     enum operand operand = op_forms[op->kind]->arg[index];
     uint64_t value = op->arg[index];
@@ -44,10 +44,10 @@ char *print_operand(char *out, const struct op *op, int index) {
     *out++ = ' ';
     if (operand == ARG_RULE)
         return stpcpy(out, rules[value].id);
-    return operand == ARG_CHOICE ? stpcpy(out, words[value]) : print_number(out, value);
+    return operand == ARG_CHOICE ? stpcpy(out, words[value]) : print_number(out, value, size_max);
 }
 
-char *print_op(char *out, const struct op *op, unsigned *depth) {
+char *print_op(char *out, const struct op *op, unsigned *depth, uint64_t size_max) {
     const struct op_form *form = op_forms[op->kind];
     *depth -= op->kind == OP_END;
     for (unsigned level = 0; level < *depth; level++)
@@ -61,12 +61,12 @@ char *print_op(char *out, const struct op *op, unsigned *depth) {
     if (op->oldest)
         out = stpcpy(out, ".oldest");
     for (int i = 0; i < 2 && form->arg[i]; i++)
-        out = print_operand(out, op, i);
+        out = print_operand(out, op, i, size_max);
     *out++ = '\n';
     return out;
 }
 
-char *trace_text(const struct trace *trace) {
+char *trace_text(const struct trace *trace, uint64_t size_max) {
     char *text = zeroed(1, 1);
     size_t length = 0, capacity = 0;
     unsigned depth = 0;
@@ -75,7 +75,7 @@ char *trace_text(const struct trace *trace) {
             capacity = 2 * (length + OP_TEXT_SIZE);
             text = resized(text, capacity, 1);
         }
-        length = (size_t)(print_op(text + length, &trace->ops[i], &depth) - text);
+        length = (size_t)(print_op(text + length, &trace->ops[i], &depth, size_max) - text);
     }
     text[length] = '\0';
     return text;

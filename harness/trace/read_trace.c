@@ -87,7 +87,7 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
         *value = rule_named(word);
         return *value || lines_fail(lines, "no rule has the id '%.60s'", word);
     }
-    if (!read_number(word, value))
+    if (!read_number(word, statement->loader->size_max, value))
         return lines_fail(lines, "'%.40s' is not a number from 0 to max", word);
     if (operand == ARG_THREAD && (*value < 1 || *value > MAX_THREAD))
         return lines_fail(lines, "threads are numbered from 1 to %d", MAX_THREAD);

@@ -34,9 +34,9 @@ enum { OP_TEXT_SIZE = 192 + 2 * MAX_DEPTH };
 /* These write at `out` with no terminator and return the new end. */
 char *print_name(char *out, uint32_t name);
 /* With a space before it. */
-char *print_operand(char *out, const struct op *op, int index);
+char *print_operand(char *out, const struct op *op, int index, uint64_t size_max);
 /* One indented line. `depth` carries the nesting from line to line. */
-char *print_op(char *out, const struct op *op, unsigned *depth);
+char *print_op(char *out, const struct op *op, unsigned *depth, uint64_t size_max);
 
 /* The statements as text that the caller frees. */
-char *trace_text(const struct trace *trace);
+char *trace_text(const struct trace *trace, uint64_t size_max);

@@ -96,10 +96,11 @@ static bool try_op(struct shrinker *shrinker, size_t at, struct op op) {
 
 static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
     struct op op = shrinker->best.ops[at], plain = op;
+    uint64_t size = MIN(op_size(&op), shrinker->size_max);
     if (op_frees(op.kind)) {
         plain.kind = OP_FREE;
     } else if (op_allocates(op.kind)) {
-        plain = op_request(op.from ? OP_REALLOC : OP_MALLOC, op.to, op_size(&op), 0);
+        plain = op_request(op.from ? OP_REALLOC : OP_MALLOC, op.to, size, 0);
         plain.from = op.from;
         plain.oldest = op.oldest;
     }
@@ -110,7 +111,7 @@ static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
         return true;
     /* A block and the resize that follows it may do as one call. */
     return op_resizes(op.kind) && op.from &&
-           try_op(shrinker, at, op_request(OP_MALLOC, op.to, op_size(&op), 0));
+           try_op(shrinker, at, op_request(OP_MALLOC, op.to, size, 0));
 }
 
 /* Sets one number, or with `everywhere` each equal number of the same sort. */
@@ -145,8 +146,9 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
     bool counts_rounds = op.kind == OP_REPEAT && !shrinker->keep_rounds;
     if (operand != ARG_SIZE && operand != ARG_COUNT && operand != ARG_ALIGNMENT && !counts_rounds)
         return false;
-    if (value >= IMPOSSIBLE_SIZE && value < UINT64_MAX && operand != ARG_ALIGNMENT)
-        return try_number(shrinker, at, index, UINT64_MAX, everywhere);
+    if (value >= impossible_size(shrinker->size_max) && value < shrinker->size_max &&
+        operand != ARG_ALIGNMENT)
+        return try_number(shrinker, at, index, shrinker->size_max, everywhere);
     /* Round numbers are tried first, because they read best. */
     uint64_t failing = value, passing = 0;
     uint64_t least = operand == ARG_ALIGNMENT ? 16 : operand == ARG_SIZE ? shrinker->least_size : 1;

@@ -16,6 +16,8 @@ struct shrinker {
     uint64_t least_size;
     /* The smallest failing trace so far. */
     struct trace best;
+    /* The target's SIZE_MAX. */
+    uint64_t size_max;
 };
 
 void shrink(struct shrinker *shrinker);

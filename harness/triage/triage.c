@@ -133,14 +133,16 @@ static bool strip_situation(struct trial *trial, struct shrinker *shrinker) {
 }
 
 /* The call at fault with ordinary arguments in the place of those that put its rule at risk. */
-static bool make_ordinary(struct op *op, enum rule_id rule) {
+static bool make_ordinary(struct op *op, enum rule_id rule, uint64_t size_max) {
+    uint64_t impossible = impossible_size(size_max),
+             huge = impossible - BIT(floor_log2(impossible) - 1);
     uint32_t from = op->from;
     if (rule == RULE_REALLOC_NULL) {
         *op = op_request(OP_MALLOC, op->to, op_size(op), 0);
         return true;
     }
     if (rule == RULE_IMPOSSIBLE || rule == RULE_PRODUCT)
-        *op = op_request(op->kind, op->to, IMPOSSIBLE_SIZE / 2 + 100, op->arg[0]);
+        *op = op_request(op->kind, op->to, huge + 100, op->arg[0]);
     else if (rule == RULE_ZERO || rule == RULE_REALLOC_ZERO)
         *op = op_request(op->kind, op->to, 1, op->arg[0]);
     else if (rule == RULE_ODD_ALIGNMENT)
@@ -163,7 +165,7 @@ static bool strip_oddity(struct trial *trial, struct shrinker *shrinker) {
     struct trace plain =
         is_probe ? trace_copy(calls->ops, calls->count) : trace_copy(best->ops, best->count);
     if (!is_probe && !(op_allocates(plain.ops[at].kind) &&
-                       make_ordinary(&plain.ops[at], wanted->violation.rule))) {
+                       make_ordinary(&plain.ops[at], wanted->violation.rule, shrinker->size_max))) {
         trace_free(&plain);
         return false;
     }
@@ -350,7 +352,8 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     if (is_leak(finding))
         trial.wanted.violation.site[0] = '\0';
     struct shrinker shrinker = {still_fails, &trial,
-                                .best = trace_copy(finding->trace.ops, finding->trace.count)};
+                                .best = trace_copy(finding->trace.ops, finding->trace.count),
+                                .size_max = finding->size_max};
     /* Without its quota a busy thread lasts as long as the others, however those are shrunk. */
     FOR_ITEMS (op, shrinker.best.ops, shrinker.best.count)
         op->arg[1] = op_is(op->kind, ENDLESS) ? 0 : op->arg[1];

@@ -35,7 +35,8 @@ static void describe_target(void) {
             out += sprintf(out, " %s=%s",
                            model.contract.weights[rule] == WEIGHT_FAIL ? "fail" : "undefined",
                            rules[rule].id);
-    sprintf(out, " bits=%u\n", backend.binding->size_bits ? backend.binding->size_bits : 64);
+    sprintf(out, " word=%u bits=%u\n", WORD_BITS,
+            backend.binding->size_bits ? backend.binding->size_bits : WORD_BITS);
 }
 
 static void make_call(enum op_kind kind, void *block, char *rest) {
@@ -55,7 +56,7 @@ static void make_call(enum op_kind kind, void *block, char *rest) {
 static void answer(void) {
     char *rest = line + strcspn(line, " \n");
     *rest++ = '\0';
-    uint8_t *address = (uint8_t *)strtoull(rest, &rest, 10);
+    uint8_t *address = (uint8_t *)strtoul(rest, &rest, 10);
     if (strcmp(line, "read") == 0) {
         uint64_t length = strtoull(rest, NULL, 10);
         char *out = line;

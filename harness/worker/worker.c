@@ -37,7 +37,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     } else if (fuzzes) {
         memcpy(model.reported, request->fuzz.known, sizeof model.reported);
         executor.largest_size = request->fuzz.no_giants ? AMPLE_CAPACITY : 0;
-        executor.no_limits = request->fuzz.no_limits;
+        executor.deaths_are_final = request->foreground;
         executor.many_traces = true;
         executor.leak_work = FUZZ_LEAK_WORK;
         executor.leak_seconds = 3;
@@ -55,9 +55,13 @@ struct mailbox *worker_attach(const char *program) {
     struct op *journal =
         mailbox ? shared_file_map(JOURNAL_FD, writes_journal(&mailbox->request)) : NULL;
     if (!journal) {
-        fprintf(stderr, "%s is started by allocvet, not by hand\n", program);
+        fprintf(stderr,
+                mailbox ? "%s has no address space for so long a trace\n"
+                        : "%s is started by allocvet, not by hand\n",
+                program);
         _exit(2);
     }
+    mailbox->attached = true;
     worker_start(mailbox, journal);
     return mailbox;
 }

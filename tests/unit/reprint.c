@@ -6,9 +6,9 @@ int main(void) {
     static struct loader loader;
     static struct trace trace;
     lines_from_file(&loader.lines, stdin);
-    if (!load_stream(&loader, sink_to_trace, &trace))
+    if (!load_stream(&loader, SIZE_MAX, sink_to_trace, &trace))
         die("%s", loader.lines.error);
-    AUTO_FREE char *text = trace_text(&trace);
+    AUTO_FREE char *text = trace_text(&trace, SIZE_MAX);
     fputs(text, stdout);
     return 0;
 }

@@ -106,7 +106,7 @@ static void shrinker_reaches_three_calls_with_linear_work(void **state) {
     }
     shrink(&shrinker);
     trace_rename(&shrinker.best);
-    AUTO_FREE char *text = trace_text(&shrinker.best);
+    AUTO_FREE char *text = trace_text(&shrinker.best, SIZE_MAX);
     assert_string_equal(text, "a = calloc 1 1\nb = memalign 16 128\nc = valloc 1\n");
     assert_in_range(examined, CALLS, 30 * CALLS);
     trace_free(&shrinker.best);

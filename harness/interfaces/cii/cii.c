@@ -112,9 +112,10 @@ static const char *start(void) {
     return start_catching(backend.interface != &cii_interface);
 }
 
-static enum rule_id checked_error(const struct op *op, bool has_block) {
-    bool invalid = (op_resizes(op->kind) && !has_block) || (int64_t)op->arg[0] <= 0 ||
-                   (op->kind == OP_CALLOC && (int64_t)op->arg[1] <= 0);
+static enum rule_id checked_error(const struct op *op, bool has_block, uint64_t size_max) {
+    /* The numbers are signed, and 0 wraps here to join the negative ones. */
+    bool invalid = (op_resizes(op->kind) && !has_block) || op->arg[0] - 1 >= size_max / 2 ||
+                   (op->kind == OP_CALLOC && op->arg[1] - 1 >= size_max / 2);
     return invalid ? RULE_CII_ARGUMENTS : RULE_NONE;
 }
 

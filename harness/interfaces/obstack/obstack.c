@@ -171,7 +171,8 @@ static void begin_obstack(uint64_t chunk_size, uint64_t alignment) {
     if (!is_workable(chunk_size, alignment ? alignment : _Alignof(max_align_t)))
         return;
     ON_THE_WAY(OP_FREE, end_obstack());
-    object_alignment = alignment ? alignment : _Alignof(max_align_t);
+    /* On i386, glibc's default suits the standard types, which need less than max_align_t has. */
+    object_alignment = alignment ? alignment : _Alignof(long double);
     least_chunk = chunk_size;
     if (alignment)
         target.begin_1(&tested, (int)chunk_size, (int)alignment, get_chunk_for, put_chunk_for,
