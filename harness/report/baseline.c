@@ -25,15 +25,19 @@ static void add_line(struct baseline *baseline, struct lines *lines) {
     APPEND(baseline->lines, baseline->count, line);
 }
 
+bool baseline_parse(struct baseline *baseline, struct lines *lines) {
+    while (lines_next(lines))
+        add_line(baseline, lines);
+    return !lines->error[0];
+}
+
 void baseline_read(struct baseline *baseline, const char *path) {
     FILE *file = fopen(path, "re");
     if (!file)
         die("cannot read the baseline %s: %s", path, strerror(errno));
     struct lines *lines = zeroed(1, sizeof *lines);
     lines_from_file(lines, file);
-    while (lines_next(lines))
-        add_line(baseline, lines);
-    if (lines->error[0])
+    if (!baseline_parse(baseline, lines))
         die("%s:%s", path, lines->error);
     free(lines);
     fclose(file);

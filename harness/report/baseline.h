@@ -15,6 +15,8 @@ struct baseline {
     size_t count;
 };
 
+/* On false, `lines->error` says what is wrong. */
+bool baseline_parse(struct baseline *baseline, struct lines *lines);
 /* Ends the command if the file is unreadable or malformed. */
 void baseline_read(struct baseline *baseline, const char *path);
 bool baseline_lists(const struct baseline *baseline, const struct target *target,

@@ -82,7 +82,8 @@ const char *shape_add(struct shape *shape, const struct op *op) {
         open_scope(shape, op);
     /* A realloc that fails leaves its block under the old name, so it never empties one. */
     if (op->to && op->to != op->from)
-        give(shape, op->to, scope->times);
+        /* A loop of no rounds names its blocks all the same. */
+        give(shape, op->to, MAX(scope->times, 1));
     if (op->to && !op->from)
         shape->surplus += (int64_t)scope->times;
     if (op_frees(op->kind) && shape_holds(shape, op->from)) {

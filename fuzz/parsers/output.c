@@ -1,0 +1,42 @@
+/* A libFuzzer target for the readers of what a worker printed: the reports of the sanitizers and
+ * failed assertions. An allocator can print anything. */
+#include <signal.h>
+#include <sys/wait.h>
+
+#include "base/util.h"
+#include "runner/run.h"
+#include "runner/symbols.h"
+
+/* The real one would open whichever files the input names. */
+struct place place_in(const char *path, uint64_t offset) {
+    return offset % 2 ? (struct place){"take", "heap.c:12"} : (struct place){0};
+}
+
+static void read_output(const uint8_t *data, size_t size, int status, enum phase phase) {
+    static const struct choices choices;
+    static struct target target = {
+        "heap.c", .choices = &choices,
+        .subject.binding = {"heap.so", .sanitized = true, .size_max = SIZE_MAX}};
+    static struct mailbox mailbox = {
+        .loaded = true,
+        .evidence.violation_count = 1,
+        .evidence.violations = {{RULE_SANITIZER, .site = "shift heap.c:12"}}};
+    static struct run run;
+    mailbox.evidence.activities->phase = (uint8_t)phase;
+    run = (struct run){&target, &mailbox, &mailbox.evidence, .status = status,
+                       .output_length = MIN(size, sizeof run.output - 1)};
+    for (size_t i = 0; i < run.output_length; i++)
+        run.output[i] = (char)(data[i] ? data[i] : '?');
+    run_collect(&run);
+    FOR_ITEMS (finding, run.findings, run.finding_count) {
+        free(finding_message(finding));
+        finding_clear(finding);
+    }
+    free(run.findings);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    read_output(data, size, W_EXITCODE(0, SIGABRT), PHASE_CALL);
+    read_output(data, size, W_EXITCODE(SANITIZER_EXIT, 0), size % 2 ? PHASE_CALL : PHASE_TOUCH);
+    return 0;
+}
