@@ -2,16 +2,21 @@ name: allocvet
 description: Check and fuzz a memory allocator
 inputs:
   library:
-    description: The shared library to check, and to fuzz if no sources are given.
+    description: >-
+      What to check, and to fuzz if no sources are given: a shared library, system or ref:NAME.
     default: ''
   sources:
-    description: The allocator's source files, separated by spaces, to fuzz under ASan and UBSan.
+    description: >-
+      The allocator's source files, separated by spaces. They are fuzzed under ASan and UBSan, and
+      checked if no library is given.
     default: ''
   flags:
     description: Compiler flags for those sources.
     default: ''
   options:
-    description: Options for allocvet, each one word, such as --baseline=allocvet.baseline.
+    description: >-
+      Options for allocvet, such as --deep or --baseline=allocvet.baseline. Each goes to the
+      commands that have it.
     default: ''
   time:
     description: Seconds of fuzzing.
@@ -22,11 +27,19 @@ runs:
     - name: Build allocvet
       shell: bash
       run: make -C "$GITHUB_ACTION_PATH"
-    - uses: actions/cache/restore@v4
+    - name: Name this use of the action
+      id: names
+      shell: bash
+      # The jobs of a matrix have one name, so their place in it tells them apart.
+      run: >-
+        "$GITHUB_ACTION_PATH/ci/action-names" '${{ strategy.job-index }}' >>"$GITHUB_OUTPUT"
+    - uses: actions/cache/restore@v5
       with:
         path: allocvet-state/corpus
-        key: allocvet-${{ github.job }}-${{ github.run_id }}
-        restore-keys: allocvet-${{ github.job }}-
+        key: ${{ steps.names.outputs.run }}
+        restore-keys: |
+          ${{ steps.names.outputs.job }}-
+          allocvet-${{ github.job }}-
     - name: Check and fuzz
       shell: bash
       # Inputs pass through the environment, so that the shell never reads them as code.
@@ -37,15 +50,15 @@ runs:
         OPTIONS: ${{ inputs.options }}
         FUZZ_SECONDS: ${{ inputs.time }}
       run: '"$GITHUB_ACTION_PATH/ci/action"'
-    - if: always()
-      uses: actions/cache/save@v4
+    - if: always() && steps.names.outcome == 'success'
+      uses: actions/cache/save@v5
       with:
         path: allocvet-state/corpus
-        key: allocvet-${{ github.job }}-${{ github.run_id }}
-    - if: failure()
-      uses: actions/upload-artifact@v4
+        key: ${{ steps.names.outputs.run }}
+    - if: failure() && steps.names.outcome == 'success'
+      uses: actions/upload-artifact@v7
       with:
-        name: allocvet-${{ github.job }}
+        name: ${{ steps.names.outputs.run }}
         path: |
           allocvet-state/findings
           allocvet-state/*.html

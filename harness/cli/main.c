@@ -2,7 +2,6 @@
 #include "base/util.h"
 #include "cli/cli.h"
 #include "record/record.h"
-#include "runner/library.h"
 #include "runner/run.h"
 
 static struct report report;
@@ -83,15 +82,7 @@ static int command_build(const struct options *options) {
         die("usage: allocvet build %s", commands[COMMAND_BUILD].operands);
     struct sources sources = {options->operands, options->operand_count, options->rest,
                               options->rest_count};
-    if (!compile(&sources, kind, options->output, false))
-        die("the compiler failed");
-    struct library library;
-    const char *problem =
-        is_regular_file(options->output) ? library_read(&library, options->output) : NULL;
-    if (problem) {
-        unlink(options->output);
-        die("no command could load what these flags make: %s", problem);
-    }
+    build_library(&sources, kind, options->output);
     return EXIT_CLEAN;
 }
 

@@ -182,8 +182,8 @@ bool compile(const struct sources *sources, enum build_kind kind, const char *ou
     bool built = run_compiler(words.items, kind);
     /* The compiler's own complaint about its missing 32-bit headers does not name the package. */
     FOR_ITEMS (word, words.items, built ? 0 : words.count - 1)
-        if (strcmp(*word, "-m32") == 0)
-            free(plain_worker(UINT32_MAX));
+        if (strcmp(*word, "-m32") == 0 && !has_part("allocvet-worker", UINT32_MAX))
+            warn(LACKS_32_BITS);
     words_free(&words);
     return built;
 }

@@ -14,7 +14,8 @@ const struct reference references[] = {
 
 static char *locate_reference(const char *name, uint64_t size_max) {
     const char *own_name = strchr(name, ':') + 1;
-    AUTO_FREE char *worker = plain_worker(size_max), *file = format("ref/%s.so", own_name);
+    require_worker(size_max);
+    AUTO_FREE char *file = format("ref/%s.so", own_name);
     for (size_t i = 0; references[i].name; i++)
         if (strcmp(references[i].name, own_name) == 0)
             return part_path(file, size_max);
@@ -117,24 +118,51 @@ static const char *add_instrumented(struct target *plain, const struct sources *
     return NULL;
 }
 
+/* A copy of the sources with the flag that they need to show their interface, if there is one. */
+static struct sources with_naming_flag(const struct sources *given, struct library *built,
+                                       const struct choices *choices) {
+    struct sources sources = {given->files, given->file_count};
+    FOR_ITEMS (flag, given->flags, given->flag_count)
+        APPEND(sources.flags, sources.flag_count, *flag);
+    const char *flag = has_source_text(given) ? flag_for_interface(built, choices) : NULL;
+    if (flag)
+        APPEND(sources.flags, sources.flag_count, (char *)flag);
+    return sources;
+}
+
+void build_library(const struct sources *given, enum build_kind kind, const char *output) {
+    if (!compile(given, kind, output, false))
+        die("the compiler failed");
+    if (!is_regular_file(output))
+        return;
+    struct library library;
+    const char *problem = library_read(&library, output);
+    if (!problem && !has_part("allocvet-worker", library.size_max))
+        problem = LACKS_32_BITS;
+    if (problem) {
+        unlink(output);
+        die("no command could load what these flags make: %s", problem);
+    }
+    struct sources sources = with_naming_flag(given, &library, &(struct choices){0});
+    if (sources.flag_count > given->flag_count && !compile(&sources, kind, output, true))
+        die("the compiler failed");
+    library_free(&library);
+    free(sources.flags);
+}
+
 struct target *target_build(const struct sources *given, const struct choices *choices,
                             const char *folder) {
     char *name = format("%s", given->files[0]);
     FOR_ITEMS (file, given->files + 1, given->file_count - 1)
         append(&name, " %s", *file);
     struct target *target = target_new(name, given->files[0], choices);
-    struct sources sources = {given->files, given->file_count};
-    FOR_ITEMS (flag, given->flags, given->flag_count)
-        APPEND(sources.flags, sources.flag_count, *flag);
-    build_plainly(target, &sources, folder);
+    build_plainly(target, given, folder);
     struct library library;
     read_library(target, &library);
-    const char *flag = has_source_text(&sources) ? flag_for_interface(&library, choices) : NULL;
+    struct sources sources = with_naming_flag(given, &library, choices);
     library_free(&library);
-    if (flag) {
-        APPEND(sources.flags, sources.flag_count, (char *)flag);
+    if (sources.flag_count > given->flag_count)
         build_plainly(target, &sources, folder);
-    }
     open_library(target);
     const char *obstacle = has_source_text(&sources) && !target->subject.binding.sanitized
                                ? add_instrumented(target, &sources, folder)

@@ -19,22 +19,19 @@ bool has_part(const char *name, uint64_t size_max) {
     return access(path, X_OK) == 0;
 }
 
-char *plain_worker(uint64_t size_max) {
-    char *path = part_path("allocvet-worker", size_max);
-    if (access(path, X_OK) == 0)
-        return path;
-    if (size_max == SIZE_MAX)
-        die("cannot run %s: %s", path, strerror(errno));
-    die("this allocvet was built without its 32-bit worker. On x86-64, install the compiler's "
-        "32-bit "
-        "libraries (on Debian: apt-get install gcc-multilib g++-multilib), then build allocvet "
-        "again");
+void require_worker(uint64_t size_max) {
+    if (has_part("allocvet-worker", size_max))
+        return;
+    if (size_max != SIZE_MAX)
+        die(LACKS_32_BITS);
+    AUTO_FREE char *path = part_path("allocvet-worker", size_max);
+    die("cannot run %s", path);
 }
 
 char *worker_program(const struct request *request) {
     const struct binding *binding = &request->subject.binding;
     bool fuzzes = request->mode == MODE_FUZZ;
-    AUTO_FREE char *plain = plain_worker(binding->size_max);
+    require_worker(binding->size_max);
     AUTO_FREE char *name =
         format("allocvet-%s%s", fuzzes ? "fuzzer" : "worker", binding->sanitized ? "-asan" : "");
     if (!has_part(name, binding->size_max))
@@ -52,7 +49,8 @@ char *ask_loader_for(const char *name, uint64_t size_max) {
     const char *search_path = getenv("LD_LIBRARY_PATH");
     AUTO_FREE char *preload = format("LD_PRELOAD=%s", name);
     AUTO_FREE char *search = format("LD_LIBRARY_PATH=%s", search_path ? search_path : "");
-    AUTO_FREE char *worker = plain_worker(size_max);
+    AUTO_FREE char *worker =
+        worker_program(&(struct request){.subject.binding.size_max = size_max});
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);

@@ -4,12 +4,15 @@
 
 #include "protocol/mailbox.h"
 
+#define LACKS_32_BITS                                                                              \
+    "this allocvet was built without its 32-bit worker. On x86-64, install the compiler's 32-bit " \
+    "libraries (on Debian: apt-get install gcc-multilib g++-multilib), then build allocvet again"
+
 /* The path of a part for targets with this SIZE_MAX. It may not exist. */
 char *part_path(const char *name, uint64_t size_max);
 bool has_part(const char *name, uint64_t size_max);
-/* The plain worker, and the worker or fuzzer that a request needs. Each ends the command if that
- * was not built. */
-char *plain_worker(uint64_t size_max);
+/* These end the command if the plain worker, or the program that a request needs, was not built. */
+void require_worker(uint64_t size_max);
 char *worker_program(const struct request *request);
 
 /* Where that worker's loader finds a library of this name, or NULL. It runs none of its code. */

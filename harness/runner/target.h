@@ -50,6 +50,9 @@ struct target *target_open(const char *name, const struct choices *choices);
 struct target *target_build(const struct sources *sources, const struct choices *choices,
                             const char *folder);
 
+/* Only builds, into a file that is kept. Ends the command if no other could load the result. */
+void build_library(const struct sources *sources, enum build_kind kind, const char *output);
+
 /* The build that sees the most. */
 static inline struct target *keenest_build(struct target *target) {
     return target->instrumented ? target->instrumented : target;

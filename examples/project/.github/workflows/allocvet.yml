@@ -7,7 +7,7 @@ jobs:
   allocvet:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           submodules: true
       - run: cc -O2 -fno-builtin -shared -fPIC bins.c -o libbins.so
