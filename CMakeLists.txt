@@ -51,7 +51,7 @@ function(allocvet_add_parts WORD PARTS)
 endfunction()
 
 allocvet_add_parts("" ${ALLOCVET_SUPPORT})
-if(ALLOCVET_I386 AND CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_SIZEOF_VOID_P EQUAL 8)
+if(ALLOCVET_I386 AND CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
   # This is tried each time, so that it is enough to install the package and build again.
   file(WRITE ${PROJECT_BINARY_DIR}/objects/i386.c "#include <errno.h>\nint main() { return errno; }\n")
   try_compile(ALLOCVET_BUILDS_I386 ${PROJECT_BINARY_DIR}/objects ${PROJECT_BINARY_DIR}/objects/i386.c

@@ -18,6 +18,10 @@ target_compile_options(allocvet-private-heap${WORD} PRIVATE -fno-builtin)
 target_link_libraries(allocvet-fuzz${WORD} PRIVATE allocvet-core${WORD})
 target_link_libraries(allocvet-private-heap${WORD} PRIVATE allocvet-core${WORD})
 
+if(WORD)
+  list(APPEND WORD_FLAGS -Wl,--wrap=syscall,--undefined=__wrap_syscall)
+endif()
+
 function(allocvet_link_with_clang name flags)
   list(TRANSFORM ARGN APPEND "${WORD}")
   list(TRANSFORM ARGN REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from support import compile_c
+
 HEADERS = "#define _GNU_SOURCE 1\n" + "".join(f"#include <{name}.h>\n" for name in (
     "assert", "signal", "stdint", "stdio", "stdlib", "string", "sys/mman", "sys/syscall", "unistd"))
 
@@ -9,6 +11,26 @@ HEADERS = "#define _GNU_SOURCE 1\n" + "".join(f"#include <{name}.h>\n" for name 
 def save(name, text):
     Path(name).write_text(HEADERS + text)
     return name
+
+
+def plain(source, *flags):
+    return compile_c(source, "heap.so", "-shared", "-fPIC", "-w", "-fno-builtin", *flags)
+
+
+def over_glibc(*flags, **bodies):
+    """A library that hands the malloc family to glibc, after the code given for a function."""
+    forms = {"malloc": "size", "calloc": "count, size", "realloc": "block, size",
+             "memalign": "alignment, size", "pvalloc": "size", "free": "block"}
+    code = bodies.get("top", "")
+    for name, arguments in forms.items():
+        parameters = ", ".join(("void *" if word == "block" else "size_t ") + word
+                               for word in arguments.split(", "))
+        kind = "void" if name == "free" else "void *"
+        code += f"""
+            {kind} __libc_{name}({parameters});
+            {kind} {name}({parameters}) {{
+                {bodies.get(name, "")}; return __libc_{name}({arguments}); }}"""
+    return plain(save("heap.c", code), *flags)
 
 
 def wrapper(name="heap.c", top="", alloc="", resize="", release=""):

@@ -4,6 +4,7 @@ import glob
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import variants
@@ -14,6 +15,7 @@ ALLOCVET = BUILD / "allocvet"
 VARIANTS = variants.load()
 FAULTY = {name: variant for name, variant in VARIANTS.items() if variant.breaks}
 LEGAL = {name: variant for name, variant in VARIANTS.items() if not variant.breaks}
+LIBPYTHON = f"libpython3.{sys.version_info.minor}.so.1.0"
 SCUDO = next(iter(glob.glob("/usr/lib/llvm-*/lib/clang/*/lib/linux/"
                             f"libclang_rt.scudo_standalone-{os.uname().machine}.so")), None)
 
@@ -92,8 +94,8 @@ def status_on(program, allocator):
                           stderr=subprocess.DEVNULL).returncode
 
 
-def assert_reproduces(result, faulty, sound):
-    program = compile_c(result["reproducer"], "reproducer", "-O2",
+def assert_reproduces(result, faulty, sound, *flags):
+    program = compile_c(result["reproducer"], "reproducer", "-O2", *flags,
                         "-Werror=implicit-function-declaration")
     assert status_on(program, faulty) != 0, Path(result["reproducer"]).read_text()
     assert status_on(program, sound) == 0, Path(result["reproducer"]).read_text()

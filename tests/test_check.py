@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from support import (ALLOCVET, ROOT, Report, allocvet, assert_reproduces, library, reference, run,
-                     shared_library)
+from support import (ALLOCVET, LIBPYTHON, ROOT, Report, allocvet, assert_reproduces, library,
+                     reference, run, shared_library)
 
 
 @pytest.mark.parametrize("target, options, must_pass", [
@@ -30,7 +30,7 @@ from support import (ALLOCVET, ROOT, Report, allocvet, assert_reproduces, librar
     ("ref:cii-lower", ["--api", "cii"], ["cii.checked-arguments"]),
     ("ref:mem", [], ["realloc.failure-keeps-block"]),
     ("ref:pymem", ["--only", "pymem.*,size.*,realloc.*"], ["pymem.debug-fills"]),
-    ("libpython3.11.so.1.0", [], ["pymem.debug-detects", "pymem.size-limit", "thread.parallel",
+    (LIBPYTHON, [], ["pymem.debug-detects", "pymem.size-limit", "thread.parallel",
                                   "pymem.debug-keeps-contracts"]),
     ("ref:obstack", [], ["obstack.failure-handler"]),
     ("system", ["--api", "obstack"], ["obstack.growth", "obstack.free-back", "obstack.defaults"]),

@@ -19,6 +19,7 @@ debian_12 = pytest.mark.skipif("bookworm" not in Path("/etc/os-release").read_te
     (MIMALLOC, "linux", "errno.enomem", "malloc"),
     (TCMALLOC, "linux", "size.impossible", "pvalloc"),
     (JEMALLOC, "linux", "errno.enomem", "realloc"),
+    (JEMALLOC, "linux", "free.keeps-errno", "free"),
     (JEMALLOC, "linux", "symbols.one-owner", "pvalloc"),
     ("libdmalloc.so.5", "linux", "size.product-overflow", "calloc"),
     ("libefence.so.0", "linux", "size.zero", "malloc"),
@@ -43,7 +44,7 @@ def test_legal_departure_is_a_note(target, profile, rule):
 
 @pytest.mark.parametrize("target, options, function", [
     ("libtbbmalloc.so.2", ["--prefix", "scalable_", "--profile", "c23"], "scalable_malloc"),
-    (MIMALLOC, ["--prefix", "mi_"], "mi_malloc"),
+    pytest.param(MIMALLOC, ["--prefix", "mi_"], "mi_malloc", marks=debian_12),
 ])
 def test_prefixed_functions(target, options, function):
     report = Report("check", target, *options, "--only", "size.zero*,calloc.zero")

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import variants
-from support import (ALLOCVET, BUILD, FAULTY, ROOT, Report, allocvet, assert_reproduces, compile_c,
-                     library, reference, run, shared_library, sound_twin, statements)
+from support import (ALLOCVET, BUILD, FAULTY, LIBPYTHON, ROOT, Report, allocvet, assert_reproduces,
+                     compile_c, library, reference, run, shared_library, sound_twin, statements)
 
 FROM_NOTHING = ("--no-seeds", "--seed", "1", "--time", "200", "--max-findings", "1")
 
@@ -18,6 +18,7 @@ FROM_NOTHING = ("--no-seeds", "--seed", "1", "--time", "200", "--max-findings", 
 @pytest.mark.parametrize("name", [
     "three-calls-in-order", "dirty-after-shrink-and-free", "header-wraps",
     "realloc-frees-on-failure", "free-changes-errno", "mmap-failure-unchecked",
+    "free-leaves-madvise-errno",
     "first-call-of-thread-is-free", "cii-resize-frees-first", "mem-short-copy",
     "pymem-object-calloc-dirty", "pool-hands-out-last-twice", "obstack-short-copy"])
 def test_fuzzer_finds_the_fault_and_reproduces_it(name):
@@ -41,7 +42,7 @@ def test_a_trivial_failure_does_not_hide_a_corruption():
     assert [failure["id"] for failure in report.failures] == ["realloc.keeps-prefix"]
 
 
-@pytest.mark.parametrize("target", ["system", "ref:freelist", "libpython3.11.so.1.0"])
+@pytest.mark.parametrize("target", ["system", "ref:freelist", LIBPYTHON])
 def test_sound_allocator_gives_no_finding(target):
     report = Report("fuzz", target, "--runs", "8000", "--seed", "1", "-j", "2")
     report.assert_clean()

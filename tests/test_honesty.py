@@ -5,30 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from small_heaps import save, slots, trace, wrapper
+from small_heaps import over_glibc, plain, save, slots, trace, wrapper
 from support import Report, allocvet, compile_c, reference, statements
 
 FUZZ = ("--seed", "1", "--runs", "10000")
-
-
-def plain(source, *flags):
-    return compile_c(source, "heap.so", "-shared", "-fPIC", "-w", "-fno-builtin", *flags)
-
-
-def over_glibc(**bodies):
-    """A library that hands the malloc family to glibc, after the code given for a function."""
-    forms = {"malloc": "size", "calloc": "count, size", "realloc": "block, size",
-             "memalign": "alignment, size", "pvalloc": "size", "free": "block"}
-    code = bodies.get("top", "")
-    for name, arguments in forms.items():
-        parameters = ", ".join(("void *" if word == "block" else "size_t ") + word
-                               for word in arguments.split(", "))
-        kind = "void" if name == "free" else "void *"
-        code += f"""
-            {kind} __libc_{name}({parameters});
-            {kind} {name}({parameters}) {{
-                {bodies.get(name, "")}; return __libc_{name}({arguments}); }}"""
-    return plain(save("heap.c", code))
 
 
 def assert_consistent(report):

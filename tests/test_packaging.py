@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from small_heaps import lab
 from support import BUILD, ROOT, run
 
 BUG = ("return block ? memset(block, 0, count * size) : NULL;", "return block;")
@@ -36,7 +37,8 @@ def use_as_ordinary_user(prefix):
         os.chmod(folder, 0o777)
         user = {"user": 65534, "group": 65534} if os.geteuid() == 0 else {}
         succeed("bash", "-ec", """
-            allocvet check ref:freelist --only 'calloc.*,exhaustion.system-calls'
+            allocvet check ref:freelist --only 'calloc.*,exhaustion.system-calls,heap.*' \\
+                --require heap.locked-pages,exhaustion.system-calls
             allocvet build -o pool.so "$0/share/allocvet/examples/backend/pool.c"
             allocvet fuzz pool.so --runs 2000
             allocvet record -o calls -- ls
@@ -106,25 +108,100 @@ def test_fetch_content(project):
         include(FetchContent)
         FetchContent_Declare(allocvet SOURCE_DIR "{ROOT}")
         FetchContent_MakeAvailable(allocvet)""").replace("--single", "--only calloc.zero --single"))
-    succeed("cmake", "-S", project, "-B", "build", "-DALLOCVET_FUZZER=OFF")
+    succeed("cmake", "-S", project, "-B", "build", "-DALLOCVET_FUZZER=OFF", "-DALLOCVET_I386=OFF")
     succeed("cmake", "--build", "build", "-j", "2")
     assert "0 tests failed out of 1" in succeed("ctest", "--test-dir", "build", "-E", "fuzz")
 
 
-def test_action_keeps_findings_and_reports_coverage(project):
-    action = yaml.safe_load((ROOT / "action.yml").read_text())
-    step = next(step for step in action["runs"]["steps"] if "env" in step)
-    workflow = yaml.safe_load((project / ".github/workflows/allocvet.yml").read_text())
-    inputs = workflow["jobs"]["allocvet"]["steps"][-1]["with"] | {"time": 2, "library": ""}
-    assert set(inputs) <= set(action["inputs"])
+ACTION = yaml.safe_load((ROOT / "action.yml").read_text())
+
+
+def run_action(folder, **inputs):
+    """Runs the action's main step."""
+    assert set(inputs) <= set(ACTION["inputs"])
+    step = next(step for step in ACTION["runs"]["steps"] if "env" in step)
     environment = {name: str(inputs.get(re.search(r"inputs\.(\w+)", value)[1], ""))
                    for name, value in step["env"].items()}
     environment |= {"GITHUB_ACTION_PATH": str(ROOT), "GITHUB_STEP_SUMMARY": "summary.md"}
-    succeed("bash", "-c", step["run"], cwd=project, env=environment)
+    return run("bash", "-c", step["run"], cwd=folder, env=environment)
+
+
+def test_action_keeps_findings_and_reports_coverage(project):
+    workflow = yaml.safe_load((project / ".github/workflows/allocvet.yml").read_text())
+    inputs = workflow["jobs"]["allocvet"]["steps"][-1]["with"] | {"time": 2, "library": ""}
+    inputs["options"] += " --only calloc.*"
+    done = run_action(project, **inputs)
+    assert done.returncode == 0, done.stdout + done.stderr
     assert re.search(r"TOTAL.* \d+\.\d+%", (project / "summary.md").read_text())
+    assert "calloc.zero" in (project / "allocvet-state/check.xml").read_text()
     plant_bug(project)
-    assert run("bash", "-c", step["run"], cwd=project, env=environment).returncode == 1
+    assert run_action(project, **inputs).returncode == 1
     assert list(project.glob("allocvet-state/findings/*calloc.zero*.c"))
+
+
+@pytest.mark.parametrize("library, options, status", [
+    ("system", "--deep --only size.* --max-findings=1 --runs 500 -j1", 0),
+    ("ref:mem", "--only=size.* --depe", 2)])
+def test_action_gives_each_command_its_own_options(library, options, status):
+    done = run_action(".", library=library, options=options, time=1)
+    assert done.returncode == status, done.stderr
+    assert "--depe" in done.stderr if status else "fuzzed" in done.stdout
+
+
+def test_action_takes_a_malloc_lab():
+    renames = """#ifdef DRIVER
+        #define malloc mm_malloc
+        #define free mm_free
+        #define realloc mm_realloc
+        #endif"""
+    done = run_action(".", sources=" ".join(lab(renames=renames)), options="--only size.*", time=1)
+    assert done.returncode == 0 and done.stdout.count("profile csapp") == 3, done.stderr
+
+
+def test_action_names_do_not_collide():
+    step = next(step for step in ACTION["runs"]["steps"] if step.get("id") == "names")
+
+    def names(index):
+        Path("output").write_text("")
+        succeed("bash", "-c", step["run"].replace("${{ strategy.job-index }}", index), env={
+            "GITHUB_ACTION_PATH": str(ROOT), "GITHUB_JOB": "test", "GITHUB_RUN_ID": "7",
+            "GITHUB_OUTPUT": "output"})
+        return dict(line.split("=") for line in Path("output").read_text().split())
+
+    first, again, other = names("1"), names("1"), names("10")
+    assert len({first["run"], again["run"], other["run"]}) == 3
+    assert again["run"].startswith(first["job"] + "-")
+    assert not other["run"].startswith(first["job"] + "-")
+    saved = [step["with"].get("key") or step["with"]["name"] for step in ACTION["runs"]["steps"]
+             if "uses" in step]
+    assert saved == ["${{ steps.names.outputs.run }}"] * 3
+
+
+def install_with(**commands):
+    """Runs the installer where these scripts and a few harmless tools are the only commands."""
+    Path("bin").mkdir()
+    for tool in ("bash", "env", "uname"):
+        Path("bin", tool).symlink_to(shutil.which(tool))
+    for name, script in (commands | {"id": "echo 0"}).items():
+        path = Path("bin", name.replace("_", "-"))
+        path.write_text(f"#!/bin/sh\n{script}\n")
+        path.chmod(0o755)
+    done = run(ROOT / "ci/install-packages", "build", "test", env={"PATH": str(Path.cwd() / "bin")})
+    assert done.returncode == 0
+    return done.stderr
+
+
+def test_installer_goes_past_names_that_a_release_lacks():
+    said = install_with(dpkg_query="exit 1", apt_get="""case "$* " in
+        *' libclang-rt-dev '* | *' libmimalloc2.0 '*) exit 100 ;;
+        *) echo "$*" >>installed ;; esac""")
+    installed = Path("installed").read_text().split()
+    assert {"cmake", "llvm", "libmimalloc3", "--no-remove"} <= set(installed)
+    assert said.splitlines()[-1].endswith(": libclang-rt-dev")
+
+
+def test_installer_says_what_is_needed_where_there_is_no_apt():
+    assert "libjansson-dev" in install_with()
 
 
 def build_for_the_service(script, source_folder):

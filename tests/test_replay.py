@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support import (ALLOCVET, ROOT, Report, allocvet, assert_reproduces, compile_c, library,
+from support import (ALLOCVET, BUILD, ROOT, Report, allocvet, assert_reproduces, compile_c, library,
                      reference, run, statements)
 
 LOGS = ROOT / "tests/logs"
@@ -203,3 +203,8 @@ def test_reproducer_sees_an_empty_block_handed_out_again():
     faulty = library("realloc-frees-on-failure")
     failure = Report("replay", faulty, "t").failure("realloc.failure-keeps-block")
     assert_reproduces(failure, faulty, reference("freelist"))
+
+
+def test_loop_of_no_rounds_keeps_its_calls():
+    text = "repeat 0\n  a = malloc 8\n  free a\n  free a\nend\n"
+    assert run(BUILD / "objects/tests/reprint", input=text).stdout == text

@@ -24,9 +24,13 @@ enum {
 #endif
 };
 
-/* Each call fails as its manual page says that it does when the kernel is out of memory or of
- * mappings. For madvise that holds only of advice that brings pages in: MADV_WILLNEED,
- * MADV_POPULATE_READ, MADV_POPULATE_WRITE and MADV_COLLAPSE. */
+/* The advice that madvise(2) lets fail when memory is short, as sets of its numbers: that which
+ * brings pages in, such as MADV_WILLNEED, and that which may split a mapping, such as
+ * MADV_HUGEPAGE. Giving pages back needs no memory, so MADV_DONTNEED and MADV_FREE are in neither.
+ */
+#define FILLING_ADVICE (BIT(3) | BIT(22) | BIT(23) | BIT(25))
+#define SPLITTING_ADVICE ((BIT(3) - 1) | (BIT(20) - BIT(10)))
+
 bool deny_system_calls(uint64_t calls) {
     static const uint32_t numbers[DENY_KINDS] = {MAPPING_CALL, SYS_brk,     SYS_mremap,
                                                  SYS_mprotect, SYS_madvise, SYS_munmap};
@@ -40,17 +44,25 @@ bool deny_system_calls(uint64_t calls) {
         /* brk fails by returning a break below the one asked for. brk(0) only asks, and must tell
          * the truth, or libc would take that answer for the real break. */
         LOAD(LOW(nr)), JUMP(BPF_JEQ, SYS_brk, 0, 5), LOAD(LOW(args[0])), JUMP(BPF_JEQ, 0, 0, 3),
-        LOAD(HIGH(args[0])), JUMP(BPF_JEQ, 0, 0, 1), RETURN(SECCOMP_RET_ALLOW),
-        /* Other advice is taken. */
-        LOAD(LOW(nr)), JUMP(BPF_JEQ, SYS_madvise, 0, 6), LOAD(LOW(args[2])), JUMP(BPF_JEQ, 3, 4, 0),
-        JUMP(BPF_JEQ, 22, 3, 0), JUMP(BPF_JEQ, 23, 2, 0), JUMP(BPF_JEQ, 25, 1, 0),
-        RETURN(SECCOMP_RET_ALLOW), LOAD(LOW(nr))};
-    unsigned short length = 22;
+        LOAD(HIGH(args[0])), JUMP(BPF_JEQ, 0, 0, 1), RETURN(SECCOMP_RET_ALLOW), LOAD(LOW(nr))};
+    unsigned short length = 14;
     for (unsigned call = 0; call < DENY_KINDS; call++)
-        if (calls & BIT(call)) {
+        if (calls & BIT(call) && call != DENY_MADVISE) {
             code[length++] = JUMP(BPF_JEQ, numbers[call], 0, 1);
             code[length++] = RETURN(SECCOMP_RET_ERRNO | (call == DENY_BRK ? 0 : ENOMEM));
         }
+    const struct sock_filter advice[] = {JUMP(BPF_JEQ, SYS_madvise, 0, 9),
+                                         LOAD(LOW(args[2])),
+                                         JUMP(BPF_JGE, 32, 7, 0),
+                                         BPF_STMT(BPF_MISC | BPF_TAX, 0),
+                                         BPF_STMT(BPF_LD | BPF_IMM, 1),
+                                         BPF_STMT(BPF_ALU | BPF_LSH | BPF_X, 0),
+                                         JUMP(BPF_JSET, FILLING_ADVICE, 0, 1),
+                                         RETURN(SECCOMP_RET_ERRNO | ENOMEM),
+                                         JUMP(BPF_JSET, SPLITTING_ADVICE, 0, 1),
+                                         RETURN(SECCOMP_RET_ERRNO | EAGAIN)};
+    FOR_ITEMS (step, advice, calls & BIT(DENY_MADVISE) ? COUNT(advice) : 0)
+        code[length++] = *step;
     code[length++] = RETURN(SECCOMP_RET_ALLOW);
     struct sock_fprog program = {length, code};
     return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&

@@ -88,7 +88,9 @@ static const char *read_header(struct library *library, int fd, Elf *elf, uint64
         return "the file is truncated, or its header is damaged";
     library->size_max = header.e_ident[EI_CLASS] == ELFCLASS32 ? UINT32_MAX : UINT64_MAX;
     if (header.e_machine != elf_machine(library->size_max))
-        return "wrong architecture: it is for another processor";
+        return is_32_bit(library->size_max)
+                   ? "wrong architecture: it is a 32-bit file for another processor"
+                   : "wrong architecture: it is for another processor";
     if (header.e_type != ET_DYN)
         return "it is a program, not a shared library; name its sources instead";
     if (saturating_add(header.e_shoff, (uint64_t)header.e_shnum * header.e_shentsize) > file_size)
