@@ -18,7 +18,7 @@ def problems(root: Path) -> Iterator[str]:
     def rank_of(path: Path) -> int:
         return next((rank for rank, layer in enumerate(layers) if layer in path.parents), -1)
 
-    for path in sorted([*root.glob("harness/*/**/*.*"), *root.glob("fuzz/*.[ch]")]):
+    for path in sorted([*root.glob("harness/*/**/*.*"), *root.glob("fuzz/**/*.[ch]")]):
         name = path.relative_to(root)
         if rank_of(path) < 0:
             yield f"{name}: its folder is not among the layers"
