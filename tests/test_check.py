@@ -31,7 +31,7 @@ from support import (ALLOCVET, LIBPYTHON, ROOT, Report, allocvet, assert_reprodu
     ("ref:mem", [], ["realloc.failure-keeps-block"]),
     ("ref:pymem", ["--only", "pymem.*,size.*,realloc.*"], ["pymem.debug-fills"]),
     (LIBPYTHON, [], ["pymem.debug-detects", "pymem.size-limit", "thread.parallel",
-                                  "pymem.debug-keeps-contracts"]),
+                     "pymem.debug-keeps-contracts"]),
     ("ref:obstack", [], ["obstack.failure-handler"]),
     ("system", ["--api", "obstack"], ["obstack.growth", "obstack.free-back", "obstack.defaults"]),
 ])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from small_heaps import over_glibc, plain, save, slots, trace, wrapper
-from support import Report, allocvet, compile_c, reference, statements
+from support import Report, allocvet, reference, statements
 
 FUZZ = ("--seed", "1", "--runs", "10000")
 

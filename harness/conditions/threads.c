@@ -80,6 +80,9 @@ static enum place assign(const struct op *op) {
     /* A new thread would inherit this one's shortage. */
     if (!backend.threads || self.shortage)
         return ON_THE_MAIN_THREAD;
+    /* qemu-user fails an assertion of its own when a forked child starts a thread. */
+    if (model.activities != model.evidence->activities && is_emulated())
+        return ON_THE_MAIN_THREAD;
     shortages[thread] = RULE_NONE;
     enter(PHASE_WAIT, model.situation);
     bool has_started = thread_start(thread);

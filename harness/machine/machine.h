@@ -30,6 +30,8 @@ bool had_room_lately(const void *start, uint64_t size);
 struct footprint {
     uint64_t mapped, resident, shared;
 };
+/* Whether this program runs under the likes of qemu-user. */
+bool is_emulated(void);
 /* Process 0 is the caller. */
 struct footprint footprint_of(pid_t process);
 

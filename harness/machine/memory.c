@@ -16,7 +16,23 @@ void *pages_reserve(size_t bytes) {
     return start + guard;
 }
 
+/* An emulator of single programs accepts a limit on the address space, and ignores it. */
+bool is_emulated(void) {
+    static bool is_known, ignores_limit;
+    struct rlimit usual, taken;
+    if (!is_known && getrlimit(RLIMIT_AS, &usual) == 0 &&
+        setrlimit(RLIMIT_AS, &(struct rlimit){usual.rlim_cur - 1, usual.rlim_max}) == 0) {
+        ignores_limit = getrlimit(RLIMIT_AS, &taken) == 0 && taken.rlim_cur == usual.rlim_cur;
+        setrlimit(RLIMIT_AS, &usual);
+    }
+    is_known = true;
+    return ignores_limit;
+}
+
 struct footprint footprint_of(pid_t process) {
+    /* The figures would be the emulator's, with its own leaks. */
+    if (!process && is_emulated())
+        return (struct footprint){0};
     char text[128] = "/proc/self/statm";
     if (process)
         snprintf(text, sizeof text, "/proc/%d/statm", process);
@@ -51,10 +67,7 @@ bool limit_address_space(uint64_t slack) {
     uint64_t mapped = footprint_of(0).mapped;
     lowered_limit = original_limit;
     lowered_limit.rlim_cur = MIN(saturating_add(mapped, slack), original_limit.rlim_cur);
-    /* An emulator accepts the limit and ignores it, which shows when it is read back. */
-    struct rlimit taken;
-    is_limited = mapped && setrlimit(RLIMIT_AS, &lowered_limit) == 0 &&
-                 getrlimit(RLIMIT_AS, &taken) == 0 && taken.rlim_cur == lowered_limit.rlim_cur;
+    is_limited = mapped && setrlimit(RLIMIT_AS, &lowered_limit) == 0;
     return is_limited;
 }
 
