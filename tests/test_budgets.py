@@ -37,7 +37,8 @@ def test_a_part_that_the_backstop_cuts_short_shows_in_every_format():
 
 
 @pytest.mark.parametrize("target, check, reason", [
-    ("ref:cii-lower", "size.impossible", "do not fit the interface's arguments"),
+    ("ref:cii-lower", "size.impossible", "signed, and too narrow for an impossible one"),
+    ("ref:cii-lower", "size.product-overflow", "do not fit the interface's arguments"),
     (library("null-for-zero"), "size.zero-distinct", "a request for no bytes returns NULL"),
 ])
 def test_a_skip_gives_its_one_reason(target, check, reason):
