@@ -87,11 +87,11 @@ def shared_library(code, output, *flags, compiler="cc", suffix=".c"):
     return compile_c(source, output, "-shared", "-fPIC", "-w", *flags, compiler=compiler)
 
 
-def status_on(program, allocator):
+def status_on(program, allocator, **options):
     """The exit status of a reproducer with an allocator preloaded."""
     environment = {"LD_PRELOAD": str(allocator)} if allocator else {}
     return subprocess.run([program], env=environment, timeout=120, stdout=subprocess.DEVNULL,
-                          stderr=subprocess.DEVNULL).returncode
+                          stderr=subprocess.DEVNULL, **options).returncode
 
 
 def assert_reproduces(result, faulty, sound, *flags):

@@ -1,12 +1,13 @@
 """Replaying and shrinking traces and logs, and recording programs."""
 
+import os
 import signal
 from pathlib import Path
 
 import pytest
 
 from support import (ALLOCVET, BUILD, ROOT, Report, allocvet, assert_reproduces, compile_c, library,
-                     reference, run, statements)
+                     reference, run, shared_library, statements, status_on)
 
 LOGS = ROOT / "tests/logs"
 
@@ -196,6 +197,45 @@ def test_a_fault_that_needs_no_race_is_not_blamed_on_one():
     Path("t").write_text("parallel\nthread 1\nrepeat 2000\na = malloc 32\nend\nend\nend\n")
     failure = Report("shrink", library("same-block-twice"), "t").failure("block.overlap")
     assert "parallel" not in statements(failure["trace"])
+
+
+def reproducer_of_race(member):
+    """Found without luck, on a library that waits inside a call for a second thread. It takes
+    both calls and their size, so shrinking leaves them alone."""
+    waits = shared_library("""
+        #include <stdlib.h>
+        #include <unistd.h>
+        void *__libc_malloc(size_t), __libc_free(void *);
+        static _Atomic int inside, has_waited;
+        void *malloc(size_t size) { return __libc_malloc(size); }
+        void free(void *block) { __libc_free(block); }
+        void free_sized(void *block, size_t size) {
+            if (size == 3000 && inside++) abort();
+            if (size == 3000 && !has_waited++) usleep(500000);
+            inside -= size == 3000;
+            __libc_free(block);
+        }""", "waits.so")
+    members = (member.format(thread=thread, calls=f"{name} = malloc 3000\nfree_sized {name}\n")
+               for thread, name in ((1, "a"), (2, "b")))
+    Path("t").write_text(f"parallel\n{''.join(members)}end\n")
+    failure = Report("replay", waits, "t", "--shrink-time", "0.5").failure("thread.parallel")
+    return compile_c(failure["reproducer"], "reproducer", "-O2")
+
+
+def test_reproducer_races_on_one_processor():
+    program = reproducer_of_race("thread {thread}\nrepeat 15000\n{calls}end\nend\n")
+    one = {min(os.sched_getaffinity(0))}
+    assert status_on(program, library("missing-lock"),
+                     preexec_fn=lambda: os.sched_setaffinity(0, one)) != 0
+    assert status_on(program, reference("freelist")) == 0
+
+
+def test_reproducer_of_a_busy_thread_frees_with_the_true_size():
+    program = reproducer_of_race("busy {thread} 10\n{calls}end\n")
+    for size, status in ((3000, 0), (32, 3)):
+        strict = shared_library("#include <unistd.h>\nvoid free_sized(void *block, size_t size)"
+                                f"{{ if (size != {size}) _exit(3); }}", "strict.so")
+        assert status_on(program, strict) == status
 
 
 def test_reproducer_sees_an_empty_block_handed_out_again():

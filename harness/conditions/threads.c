@@ -156,6 +156,14 @@ static void run_parallel(const struct op *op) {
     model.situation = outer;
 }
 
+static unsigned write_member(struct writer *writer, const struct op *op) {
+    if (op->kind != OP_BUSY)
+        return write_step(writer, op, "shorten_time_slice();", NULL);
+    char fill_little[32];
+    snprintf(fill_little, sizeof fill_little, "most_filled = %d;", BUSY_BYTES);
+    return write_step(writer, op, fill_little, "most_filled = 0;");
+}
+
 static void write_parallel(struct writer *writer, const struct op *op) {
     if (!has_threads(writer)) {
         write_body(writer, op);
@@ -164,12 +172,11 @@ static void write_parallel(struct writer *writer, const struct op *op) {
     char members[MAX_THREAD * 64] = "", *out = members;
     int count = 0;
     for (op++; op->kind != OP_END; op = op_skip(op), count++) {
-        writer->most_filled = op->kind == OP_BUSY ? BUSY_BYTES : 0;
         out += sprintf(out, "%s{%" PRIu64 ", step_%u", count ? ", " : "", op->arg[0],
-                       write_step(writer, op, NULL, NULL));
+                       write_member(writer, op));
         out += sprintf(out, op->kind == OP_BUSY ? ", .busy = true, %" PRIu64 "}" : "}", op->arg[1]);
     }
-    writer->most_filled = 0;
+    write_line(writer, "interrupt_often();");
     write_line(writer,
                "for (int attempt = 0; attempt < %d && clock() < 5 * CLOCKS_PER_SEC; attempt++) {",
                RACE_ATTEMPTS);

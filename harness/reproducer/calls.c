@@ -65,9 +65,7 @@ static char *call_expression(struct writer *writer, const struct op *op) {
 /* Gives the name its block, which `value` yields. */
 static void write_result(struct writer *writer, const struct op *op, const char *value,
                          uint64_t size) {
-    struct text to = c_name(op->to), from = c_name(op->from),
-                kept =
-                    c_number(writer, writer->most_filled ? MIN(size, writer->most_filled) : size);
+    struct text to = c_name(op->to), from = c_name(op->from), kept = c_number(writer, size);
     if (writer->tracked && op->from)
         write_line(writer, "resized(&%s, &%s, %s, %s);", from.text, to.text, value, kept.text);
     else if (writer->tracked)

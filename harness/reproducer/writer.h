@@ -15,7 +15,7 @@ struct writer {
     /* Whether the program fills its blocks and checks them, rather than keep plain pointers. */
     bool tracked;
     /* As in the executor at this point of the trace. */
-    uint64_t domain, most_filled;
+    uint64_t domain;
     /* The kinds of statement that have been written, as a set. */
     uint64_t written;
 };

@@ -1,5 +1,5 @@
 /* A name holds a stack of live blocks, each filled with a pattern of its own. */
-struct block { unsigned char *p; size_t size; unsigned seed; };
+struct block { unsigned char *p; size_t size, filled; unsigned seed; };
 struct name { struct block *ring; size_t room, first, end; char lock; };
 static struct name *all_names[NAMES];
 static _Thread_local struct block taken;
@@ -13,7 +13,7 @@ static void *addresses[1 << 16]; //@distinct
     ? i + 1 : i + (size) / 64 < (size) - 65536 ? i + (size) / 64 : (size) - 65536)
 
 static void check_block(struct block block, size_t limit) {
-    EACH_BYTE(i, block.size) EXPECT(i >= limit || block.p[i] == PATTERN(block, i));
+    EACH_BYTE(i, block.filled) EXPECT(i >= limit || block.p[i] == PATTERN(block, i));
 }
 
 static void keep(struct name *name, void *p, size_t size) {
@@ -21,8 +21,9 @@ static void keep(struct name *name, void *p, size_t size) {
     refusals += !p && size; //@refusals
     if (!p) return;
     size = size ? malloc_usable_size_(p) : 0; //@surplus
-    struct block block = {p, size, __atomic_add_fetch(&seeds, 1, __ATOMIC_RELAXED)};
-    EACH_BYTE(i, size) block.p[i] = PATTERN(block, i);
+    struct block block = {p, size, size, __atomic_add_fetch(&seeds, 1, __ATOMIC_RELAXED)};
+    if (most_filled && most_filled < size) block.filled = most_filled; //@parallel
+    EACH_BYTE(i, block.filled) block.p[i] = PATTERN(block, i);
     for (unsigned i = 0; i < seeds && i < 1 << 16; i++) EXPECT(addresses[i] != p); //@distinct
     addresses[block.seed % (1 << 16)] = p; //@distinct
     LOCK(name); //@parallel
@@ -41,7 +42,7 @@ static void *take(struct name *name, int oldest) {
 
 /* After a resize of the block that was taken: it moved with its contents, or it is still there. */
 static void resized(struct name *from, struct name *to, void *p, size_t size) {
-    if (p) check_block((struct block){p, taken.size, taken.seed}, size);
+    if (p) check_block((struct block){p, taken.size, taken.filled, taken.seed}, size);
     else if (size) check_block(taken, taken.size);
     if (!p && size && taken.p) keep(from, taken.p, taken.size);
     if (!p && !size && taken.p) keep(from, taken.p, taken.size); //@zero-keeps

@@ -53,3 +53,17 @@ static void supervise(void) {
     dup2(STDOUT_FILENO, STDERR_FILENO); //@flood
     setrlimit(RLIMIT_FSIZE, &(struct rlimit){1 << 20, 1 << 20}); //@flood
 }
+
+/* If not 0, a thread fills no more of a block than this, to spend its time inside the allocator. */
+static _Thread_local size_t most_filled;
+
+static void *nap_for_ever(void *unused) {
+    for (shorten_time_slice();;) usleep(1);
+    return unused;
+}
+
+/* Each time a thread wakes, the kernel may switch between the others: so they race on one processor too. */
+static void interrupt_often(void) {
+    static pthread_t napper;
+    if (!napper) pthread_create(&napper, NULL, nap_for_ever, NULL);
+}
