@@ -230,6 +230,21 @@ def test_reproducer_races_on_one_processor():
     assert status_on(program, reference("freelist")) == 0
 
 
+@pytest.mark.parametrize("member, counts", [
+    ("thread {thread}\nrepeat 2000\n{calls}end\nend\n", True),
+    ("busy {thread} 2000\n{calls}end\n", False),
+])
+def test_reproducer_puts_off_its_alarm_while_threads_make_progress(member, counts):
+    program = reproducer_of_race(member)
+    # Only the main thread starts attempts, so an alarm from another one answers progress.
+    watch = shared_library("""
+        #define _GNU_SOURCE
+        #include <unistd.h>
+        unsigned alarm(unsigned seconds) { if (gettid() != getpid()) _exit(3); return 0; }""",
+                           "watch.so")
+    assert status_on(program, watch) == (3 if counts else 0)
+
+
 def test_reproducer_of_a_busy_thread_frees_with_the_true_size():
     program = reproducer_of_race("busy {thread} 10\n{calls}end\n")
     for size, status in ((3000, 0), (32, 3)):

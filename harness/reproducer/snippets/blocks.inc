@@ -23,6 +23,8 @@ static void keep(struct name *name, void *p, size_t size) {
     size = size ? malloc_usable_size_(p) : 0; //@surplus
     struct block block = {p, size, size, __atomic_add_fetch(&seeds, 1, __ATOMIC_RELAXED)};
     if (most_filled && most_filled < size) block.filled = most_filled; //@parallel
+    /* Slow is not hung. A busy thread does not count: it goes on while another hangs. */ //@parallel
+    if (!most_filled && block.seed % 1024 == 0) alarm(30); //@parallel
     EACH_BYTE(i, block.filled) block.p[i] = PATTERN(block, i);
     for (unsigned i = 0; i < seeds && i < 1 << 16; i++) EXPECT(addresses[i] != p); //@distinct
     addresses[block.seed % (1 << 16)] = p; //@distinct
