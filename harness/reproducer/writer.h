@@ -20,7 +20,8 @@ struct writer {
     uint64_t written;
 };
 
-/* A race is tried this often, since one try may miss it. */
+/* One try may miss a race. It gets this many unless they are slow, and more if they are quick.
+ * A name has room for the blocks of this many; later ones are filled but not kept. */
 enum { RACE_ATTEMPTS = 20 };
 
 static inline bool has_threads(const struct writer *writer) {
