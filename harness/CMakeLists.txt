@@ -8,7 +8,7 @@ endfunction()
 
 # What a worker runs. It links no library but libc. The descriptors of conditions and interfaces also
 # say how they are written as C, so the reproducer's writer comes along.
-allocvet_layer(allocvet-core${WORD} base/*.c machine/*.c contract/*.c trace/*.c backend/*.c
+allocvet_layer(allocvet-core${WORD} base/*.c machine/*.c inside/*.c contract/*.c trace/*.c backend/*.c
                model/*.c executor/*.c suite/*.c worker/worker.c worker/survey.c worker/raw.c
                worker/ubsan.c conditions/*.c
                interfaces/*/*.c reproducer/writer.c reproducer/calls.c reproducer/statements.c)
@@ -50,7 +50,7 @@ foreach(library JANSSON ELF DW)
   endif()
 endforeach()
 
-allocvet_layer(allocvet-tools finding/*.c runner/*.c triage/*.c reproducer/reproducer.c
+allocvet_layer(allocvet-tools stack/*.c finding/*.c runner/*.c locate/*.c triage/*.c reproducer/reproducer.c
                reproducer/binding.c reproducer/code.c report/*.c record/transcribe.c
                record/record.c engine/*.c)
 target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE} ${DW_INCLUDE})

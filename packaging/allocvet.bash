@@ -12,7 +12,7 @@ _allocvet() {
     elif [ "$previous" = --api ]; then
         words=$(_allocvet_section "$program" APIs)
     elif [ "$previous" = --format ]; then
-        words="text json junit markdown html"
+        words="text json sarif junit markdown html"
     elif [[ $previous == --only || $previous == --require || $command == explain ]]; then
         words=$(_allocvet_section "$program" 'Checks|Rules')
     elif [[ $current == -* ]]; then

@@ -30,7 +30,7 @@ ALLOCATORS = Path(__file__).resolve().parent.parent
 INCLUDE = ALLOCATORS.parent / "include"
 HEADERS = ["errno", "malloc", "pthread", "signal", "stdint", "stdio", "stdlib", "string",
            "sys/mman", "unistd"]
-COMPILE = ["cc", "-O2", "-fPIC", "-fno-builtin", "-w", "-D_GNU_SOURCE", "-I", str(INCLUDE)]
+COMPILE = ["cc", "-O2", "-g", "-fPIC", "-fno-builtin", "-w", "-D_GNU_SOURCE", "-I", str(INCLUDE)]
 
 
 @dataclass

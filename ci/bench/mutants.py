@@ -133,14 +133,18 @@ def report(sample: list[Mutant], fuzz_seconds: float) -> None:
             print(mutant.key, mutant.description, "# caught, though listed as keeping the contract")
 
 
-def run() -> None:
-    """MUTANTS in the environment is a slice of the shuffled list, such as `400:`. With RESUME set,
-    the mutants that the last run caught are not tried again."""
+def sample_of_mutants() -> list[Mutant]:
+    """MUTANTS in the environment is a slice of the shuffled list, such as `400:`."""
     everything = [mutant for base, names in FILES.items() for name in names
                   for mutant in mutants_of(base, variants.ALLOCATORS / name)]
     random.Random(1).shuffle(everything)
     bounds = os.environ.get("MUTANTS", ":").split(":")
-    sample = everything[slice(*(int(bound) if bound else None for bound in bounds))]
+    return everything[slice(*(int(bound) if bound else None for bound in bounds))]
+
+
+def run() -> None:
+    """With RESUME set, the mutants that the last run caught are not tried again."""
+    sample = sample_of_mutants()
     builder = variants.Builder(SCRATCH / "mutants")
     builder.prepare()
     earlier = LOG.read_text().splitlines() if os.environ.get("RESUME") else []

@@ -5,17 +5,23 @@
 
 #include "base/util.h"
 #include "runner/run.h"
-#include "runner/symbols.h"
+#include "stack/symbols.h"
 
-/* The real one would open whichever files the input names. */
-struct place place_in(const char *path, uint64_t offset) {
-    return offset % 2 ? (struct place){"take", "heap.c:12"} : (struct place){0};
+/* The real ones would open whichever files the input names. */
+const struct frame *frame_at(const char *path, const char *module, uint64_t offset) {
+    static const struct frame frames[] = {{.module = "heap.so"},
+                                          {"take", "heap.c", 12, .module = "heap.so"}};
+    return &frames[offset % 2];
+}
+
+const struct frame *frame_of_function(const char *path, const char *module, const char *function) {
+    return NULL;
 }
 
 static void read_output(const uint8_t *data, size_t size, int status, enum phase phase) {
     static const struct choices choices;
     static struct target target = {
-        "heap.c", .choices = &choices,
+        "heap.c", "heap.so", .choices = &choices,
         .subject.binding = {"heap.so", .sanitized = true, .size_max = SIZE_MAX}};
     static struct mailbox mailbox = {
         .loaded = true,

@@ -58,6 +58,8 @@ struct interface {
      * checks of its own. Its shared code defines `refusals`, `check_all` and `free_all`. */
     void (*run_call)(const struct op *op);
     void (*verify)(void);
+    /* Before a fatal violation is recorded, it names the damaged byte or the other block. */
+    void (*explain)(enum rule_id rule);
     const char *calls_in_c[CALL_KINDS];
 };
 

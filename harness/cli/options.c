@@ -55,7 +55,7 @@ static const struct option_info {
     {"memory", "BYTES", POSITIVE, TESTING, FIELD(choices.memory_limit),
      "a worker's resident memory (default: 900m; replay, shrink: 4g)"},
     {"format", "NAME", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(format),
-     "text, json, junit, markdown or html"},
+     "text, json, sarif, junit, markdown or html"},
     {"report", "FORMAT=FILE", TEXT_LIST, TESTING, FIELD(reports),
      "also write the report to a file"},
     {"out", "DIR", TEXT, TESTING, FIELD(policy.out),

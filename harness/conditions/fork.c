@@ -13,7 +13,8 @@ static void run_child(int unused) {
     die_with_parent();
     blocks_after_fork();
     model.activities = model.evidence->activities + THREAD_NUMBERS;
-    self = (struct thread_state){model.activities, .shortage = self.shortage};
+    self = (struct thread_state){.shortage = self.shortage};
+    take_activity(model.activities);
     model.situation = RULE_FORK;
     run_body(forked_at);
     mark_position(forked_at);

@@ -63,7 +63,7 @@ static const struct op *assigned[THREAD_NUMBERS];
 static enum rule_id shortages[THREAD_NUMBERS];
 
 static void run_assigned(int thread) {
-    self.activity = &model.activities[thread];
+    take_activity(&model.activities[thread]);
     self.most_filled = assigned[thread]->kind == OP_BUSY ? BUSY_BYTES : 0;
     run_body(assigned[thread]);
     shortages[thread] = self.shortage;
@@ -148,12 +148,13 @@ static void run_parallel(const struct op *op) {
         return;
     enum rule_id outer = model.situation;
     model.situation = outer ? outer : RULE_PARALLEL;
-    blocks.shared = true;
+    blocks.shared = model.evidence->threads_overlap = true;
     run_together(count, members);
     blocks.shared = false;
     /* Damage that a race left behind belongs to the race. */
     live_verify_all();
     model.situation = outer;
+    model.evidence->threads_overlap = false;
 }
 
 static unsigned write_member(struct writer *writer, const struct op *op) {

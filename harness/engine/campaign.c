@@ -82,12 +82,14 @@ static bool learn(struct campaign *campaign, const struct finding *finding) {
     if (violation->rule == RULE_SANITIZER)
         fuzz->known_sites[campaign->known_sites++ % KNOWN_SITES] =
             hash_bytes(violation->site, strlen(violation->site));
-    findings_add(&campaign->sightings, &(struct finding){.violation = *violation});
+    struct finding sighting = identity_of(finding);
+    findings_add(&campaign->sightings, &sighting);
     return is_asked_for(campaign->policy, violation->rule);
 }
 
-static void unlearn(struct campaign *campaign, const struct violation *violation) {
-    struct finding *sighting = findings_find(&campaign->sightings, &(struct finding){*violation});
+static void unlearn(struct campaign *campaign, const struct finding *finding) {
+    const struct violation *violation = &finding->violation;
+    struct finding *sighting = findings_find(&campaign->sightings, finding);
     campaign->request.fuzz.known[violation->rule] =
         campaign->request.detours.by_rule[violation->rule] = 0;
     if (sighting)
@@ -126,9 +128,10 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
 
 static void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding,
                          double found_at) {
-    const struct violation first_seen = finding->violation;
+    locate_sighting(run, finding, MIN(LOCATING_SECONDS, MAX(campaign->deadline - now(), 0.1)));
+    const struct finding first_seen = identity_of(finding);
     pthread_mutex_lock(&campaign->lock);
-    if (first_seen.fatal)
+    if (first_seen.violation.fatal)
         avoid_input(campaign, run);
     bool is_new = learn(campaign, finding) && is_worth_keeping(campaign->policy, finding);
     if (!is_new)
@@ -145,7 +148,7 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
      * is forgotten, the fuzzer may find it again without one. And if it turned out to be another,
      * the calls that were first blamed have yet to be tested. */
     bool is_accident = finding->attempts && !finding->reproduced;
-    bool is_another = finding->violation.rule != first_seen.rule;
+    bool is_another = finding->violation.rule != first_seen.violation.rule || lie_apart(finding, &first_seen);
     bool look_again = (is_accident || is_another) && campaign->second_looks++ < SECOND_LOOKS;
     if (look_again)
         unlearn(campaign, &first_seen);

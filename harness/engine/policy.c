@@ -64,12 +64,19 @@ bool is_worth_keeping(const struct policy *policy, const struct finding *finding
            is_asked_for(policy, violation->rule);
 }
 
+void locate_sighting(const struct run *run, struct finding *finding, double seconds) {
+    if (!finding || !needs_locating(finding) || finding->is_raced || seconds <= 0)
+        return;
+    run_attach_trace(run, finding);
+    locate(run->target, finding, seconds);
+}
+
 void triage_if_due(const struct policy *policy, struct target *target, struct finding *finding,
                    double seconds) {
     if (!is_new_failure(policy, target, finding) &&
         (finding->verdict != VERDICT_NOTE || !needs_second_look(finding)))
         return;
-    if (finding->in_second_build && !is_from_sanitizer(finding) && shows_in(target, finding))
+    if (finding->in_second_build && !is_from_sanitizer(finding) && move_to_build(target, finding))
         finding->in_second_build = false;
     triage(build_of(target, finding), finding, seconds);
 }

@@ -1,7 +1,9 @@
 /* What the user asks of every kind of run: which rules matter, and what becomes of a finding. */
 #pragma once
 
+#include "locate/locate.h"
 #include "report/baseline.h"
+#include "runner/run.h"
 
 struct policy {
     /* Globs of the rules to report, or NULL for all. */
@@ -27,6 +29,8 @@ bool is_new_failure(const struct policy *policy, const struct target *target,
                     const struct finding *finding);
 /* Whether a finding of a run is reported at all. */
 bool is_worth_keeping(const struct policy *policy, const struct finding *finding);
+/* Gives a run's finding, which may be NULL, the place that tells whether it is a new one. */
+void locate_sighting(const struct run *run, struct finding *finding, double seconds);
 /* Confirms and shrinks a finding in the build that showed it, if it is worth that. */
 void triage_if_due(const struct policy *policy, struct target *target, struct finding *finding,
                    double seconds);

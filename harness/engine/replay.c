@@ -53,6 +53,7 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
 static const struct finding *keep_finding(const struct policy *policy, struct section *section,
                                           const struct replayed_file *file, const struct run *run,
                                           struct finding *finding) {
+    locate_sighting(run, finding, LOCATING_SECONDS);
     if (!findings_find(&section->findings, finding)) {
         run_attach_trace(run, finding);
         const struct op *culprit = finding_culprit(finding);

@@ -96,7 +96,9 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
         struct finding *kept = section->findings.items[i];
         if (!same_defect(kept, finding))
             continue;
-        if (is_better_source(job, suite->sources[i], finding->violation.rule)) {
+        if (has_own_place(finding) != has_own_place(kept)
+                ? has_own_place(finding)
+                : is_better_source(job, suite->sources[i], finding->violation.rule)) {
             run_attach_trace(run, finding);
             finding_replace(kept, finding);
             suite->sources[i] = job;
@@ -187,6 +189,24 @@ static bool has_found_enough(const struct suite *suite) {
     return suite->policy->max_findings && suite->new_failures >= suite->policy->max_findings;
 }
 
+/* One stray store may end hundreds of parts, and each of those might be another. They are located
+ * for as long as the time lasts that each finding brings with it. */
+static void locate_in_time(struct suite *suite, const struct run *run) {
+    struct finding *fatal = run_fatal_finding(run);
+    if (!fatal || !needs_locating(fatal))
+        return;
+    pthread_mutex_lock(&suite->lock);
+    bool is_new = !findings_find(&suite->section->findings, fatal);
+    double seconds = LOCATING_SECONDS / 2 * (is_new ? 1 : (double)suite->section->findings.count) -
+                     (is_new ? 0 : suite->locating_seconds);
+    pthread_mutex_unlock(&suite->lock);
+    double start = now();
+    locate_sighting(run, fatal, MIN(seconds, LOCATING_SECONDS / 4));
+    pthread_mutex_lock(&suite->lock);
+    suite->locating_seconds += now() - start;
+    pthread_mutex_unlock(&suite->lock);
+}
+
 /* A part that a fault ended runs again without the calls that met it. */
 static void run_job(void *context, size_t index) {
     struct suite *suite = context;
@@ -198,6 +218,7 @@ static void run_job(void *context, size_t index) {
     bool goes_on = !job->reason && !suite->settled[rule];
     for (int attempt = 0; goes_on && attempt < MOST_ATTEMPTS && !interrupted; attempt++) {
         struct run *run = run_part(suite, job, &detours);
+        locate_in_time(suite, run);
         goes_on = go_round(&detours, run->target, run_fatal_finding(run));
         pthread_mutex_lock(&suite->lock);
         record_run(suite, job, run);

@@ -34,6 +34,7 @@ struct suite {
     /* Checks that have met a hang. Their other parts would only say so again, slowly. */
     bool settled[RULE_COUNT];
     unsigned cut_jobs, new_failures;
+    double locating_seconds;
 };
 
 /* Adds a result to the section for each check, from what its jobs met. */

@@ -119,8 +119,10 @@ static void check_prefix(const struct block *block, uint64_t old_extent, uint64_
     if (wrong == INTACT && !pattern_is_dense(old_extent))
         wrong = pattern_compare(block->address, block->seed, tail_of(kept), kept);
     exercise(RULE_PREFIX);
-    if (wrong != INTACT)
-        report_fatal(RULE_PREFIX,
+    if (wrong == INTACT)
+        return;
+    self.damage = (struct damage){block->seed, wrong};
+    report_fatal(RULE_PREFIX,
                      "expected the first %" PRIu64 " bytes to be kept, but byte %" PRIu64
                      " differs",
                      kept, wrong);
@@ -141,6 +143,7 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
     block->origin = demand->at_risk == RULE_ODD_ALIGNMENT ? OP_MEMALIGN : op->kind;
     block->alignment_log2 = (uint8_t)floor_log2(demand->alignment);
     block->survived_failure = false;
+    block->made_at = (uint32_t)self.activity->position;
     block->extent = extent_of(block);
     live_claim(block);
     live_touch(block);
@@ -208,6 +211,9 @@ static void allocate(const struct op *op) {
     self.activity->calls++;
     struct outcome outcome = call(op->kind, old ? old->address : NULL, op->arg, demand.at_risk);
     judge_allocation(op->kind, &demand, &outcome);
+    if (is_watching && old && demand.size)
+        watch_after_resize(old->seed, outcome.block ? outcome.block : old->address,
+                           outcome.block ? MIN(old->size, demand.size) : old->extent);
     void *address = outcome.block;
     if (executor.observe)
         observe((struct behaviour){.origin = old ? old->origin : OP_END,

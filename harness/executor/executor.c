@@ -4,7 +4,7 @@
 #include "model/pattern.h"
 
 void executor_start(const struct binding *binding, uint64_t dense_limit) {
-    self.activity = model.activities = model.evidence->activities;
+    take_activity(model.activities = model.evidence->activities);
     const char *problem = backend_load(binding);
     if (problem)
         give_up("%s", problem);

@@ -2,29 +2,93 @@
 #include "base/util.h"
 #include "finding/finding.h"
 
-static char *describe_call(const struct finding *finding) {
-    const struct op *op = finding_culprit(finding);
-    const struct violation *violation = &finding->violation;
-    bool is_its_statement = op && op->kind == violation->kind;
-    op = is_its_statement && is_leak(finding) ? op_least_usual_call(op) : op;
-    if (!is_its_statement || !op || op->kind >= CALL_KINDS) {
-        const char *plain = violation->kind == OP_RESET  ? "at the end"
-                            : violation->kind == OP_JOIN ? "thread exit"
-                                                         : violation->function;
-        return format("%s", plain);
-    }
+/* `op` is the statement that made the call, or NULL. */
+static char *describe_any_call(const struct op *op, enum op_kind kind, const char *function,
+                               uint64_t size_max) {
+    if (!op || op->kind >= CALL_KINDS)
+        return format("%s", kind == OP_RESET ? "at the end" : kind == OP_JOIN ? "thread exit" : function);
     const struct op_form *form = op_forms[op->kind];
     char arguments[OP_TEXT_SIZE], *out = stpcpy(arguments, !form->takes ? ""
                                                            : op->from   ? "p"
                                                                         : "NULL");
     for (int i = 0; i < 2 && form->arg[i]; i++) {
         char number[OP_TEXT_SIZE];
-        *print_operand(number, op, i, finding->size_max) = '\0';
+        *print_operand(number, op, i, size_max) = '\0';
         bool from_max = strncmp(number, " max", 4) == 0;
         out += sprintf(out, "%s%s%s", out > arguments ? ", " : "", from_max ? "SIZE_MAX" : "",
                        number + (from_max ? 4 : 1));
     }
-    return format("%s(%s)", violation->function, arguments);
+    return format("%s(%s)", function, arguments);
+}
+
+static char *describe_call(const struct finding *finding) {
+    const struct op *op = finding_culprit(finding);
+    const struct violation *violation = &finding->violation;
+    op = op && op->kind == violation->kind ? op : NULL;
+    return describe_any_call(op && is_leak(finding) ? op_least_usual_call(op) : op, violation->kind,
+                             violation->function, finding->size_max);
+}
+
+char *finding_other_call(const struct finding *finding) {
+    const struct other_call *other = &finding->other_call;
+    return other->role ? describe_any_call(other->op.kind == other->kind ? &other->op : NULL,
+                                           other->kind, other->function, finding->size_max)
+                       : NULL;
+}
+
+uint64_t finding_other_statement(const struct finding *finding) {
+    const struct other_call *other = &finding->other_call;
+    bool is_in_trace = other->role && finding->reproduced &&
+                       other->position < finding->trace.count &&
+                       finding->trace.ops[other->position].kind == other->op.kind;
+    return is_in_trace ? other->position + 1 : 0;
+}
+
+char *finding_fault(const struct finding *finding) {
+    static const char *const plain[FAULT_KINDS] = {
+        [FAULT_NAMELESS] = "an address that is wild, or misaligned for the instruction",
+        [FAULT_MINUS_ONE] = "an address near -1, which is what a failed mmap or sbrk returns",
+        [FAULT_STACK_END] = "the end of the stack, which has overflowed",
+        [FAULT_READ_ONLY] = "read-only memory",
+        [FAULT_PROTECTED] = "protected memory",
+        [FAULT_UNMAPPED] = "an address where nothing is mapped"};
+    const struct fault *fault = &finding->fault;
+    uint64_t distance = fault->distance, size = fault->block_size;
+    switch (fault->kind) {
+    case FAULT_NULL:
+        return format(fault->address ? "a null pointer plus %" PRIu64 : "a null pointer",
+                      (uint64_t)fault->address);
+    case FAULT_LIVE_BLOCK:
+        return format("byte %" PRIu64 " of a live block of %" PRIu64 " bytes", distance, size);
+    case FAULT_FREED_BLOCK:
+        return format("freed memory, %s a block of %" PRIu64 " bytes",
+                      (int64_t)distance < 0 ? "just before" : "in", size);
+    case FAULT_PAST_MAPPING:
+        return format("memory just past the end of a mapping");
+    case FAULT_BEFORE_MAPPING:
+        return format("memory just before the start of a mapping");
+    default:
+        return plain[fault->kind] ? format("%s", plain[fault->kind]) : NULL;
+    }
+}
+
+/* What the command learnt from looking inside, to follow the worker's own words. */
+static char *describe_inside(const struct finding *finding) {
+    static const char *const accesses[ACCESS_KINDS] = {"an access to", "a read of", "a write to",
+                                                       "a jump to"};
+    AUTO_FREE char *fault = finding_fault(finding), *call = finding_other_call(finding);
+    char *text = format("%s", finding->stack.lock ? ", as it waits for a lock" : "");
+    if (fault)
+        append(&text, ", on %s %s", accesses[finding->fault.access], fault);
+    if (!call)
+        return text;
+    append(&text,
+           finding->other_call.role == CALL_THAT_DAMAGED ? "; the damage was done during %s"
+                                                         : "; the other block came from %s",
+           finding->other_call.kind == OP_RESET ? "the reset" : call);
+    if (finding_other_statement(finding))
+        append(&text, ", in statement %" PRIu64, finding_other_statement(finding));
+    return text;
 }
 
 static bool takes_over_aligned_block(const struct finding *finding) {
@@ -116,10 +180,10 @@ static const char *describe_doubt(const struct finding *finding) {
 
 char *finding_message(const struct finding *finding) {
     AUTO_FREE char *call = describe_call(finding), *circumstances = describe_circumstances(finding),
-                   *rate = describe_rate(finding);
+                   *inside = describe_inside(finding), *rate = describe_rate(finding);
     AUTO_FREE char *message = finding->doubtful ? format("%s: %s", call, describe_doubt(finding))
-                                                : format("%s%s: %s%s", call, circumstances,
-                                                         finding->violation.message, rate);
+                                                : format("%s%s: %s%s%s", call, circumstances,
+                                                         finding->violation.message, inside, rate);
     return printable(message, false);
 }
 

@@ -10,11 +10,38 @@ const char *finding_function(const struct finding *finding) {
                                                                      : NULL;
 }
 
+void finding_set_other_call(struct finding *finding, enum other_role role,
+                            const struct binding *binding, enum op_kind kind, uint64_t position,
+                            const struct trace *trace) {
+    bool is_statement = position < trace->count && op_is_well_formed(&trace->ops[position]);
+    finding->other_call =
+        (struct other_call){role, "", kind,
+                            is_statement ? trace->ops[position] : (struct op){OP_RESET}, position};
+    binding_call_name(binding, kind, finding->violation.domain, finding->other_call.function);
+}
+
+struct finding identity_of(const struct finding *finding) {
+    return (struct finding){finding->violation,
+                            finding->verdict,
+                            finding->ending,
+                            finding->signal,
+                            .stack = finding->stack,
+                            .is_raced = finding->is_raced};
+}
+
+bool has_own_place(const struct finding *finding) {
+    return finding->stack.count && !finding->is_raced;
+}
+
+bool lie_apart(const struct finding *a, const struct finding *b) {
+    return has_own_place(a) && has_own_place(b) && !same_place(&a->stack, &b->stack);
+}
+
 static bool shrank_alike(const struct finding *a, const struct finding *b) {
     return a->reproduced && b->reproduced && trace_equals(&a->trace, &b->trace);
 }
 
-bool same_defect(const struct finding *a, const struct finding *b) {
+bool same_symptom(const struct finding *a, const struct finding *b) {
     if (a->violation.rule != b->violation.rule || a->violation.remark != b->violation.remark)
         return false;
     bool same_site = strcmp(a->violation.site, b->violation.site) == 0;
@@ -25,27 +52,28 @@ bool same_defect(const struct finding *a, const struct finding *b) {
             strcmp(a->violation.function, b->violation.function) == 0);
 }
 
-/* Damage can end a process in any way. A call that does so with next to no history is no damage. */
-static bool die_for_different_reasons(const struct finding *a, const struct finding *b) {
-    enum { SHORT = 2 };
-    return a->signal && b->signal && a->trace.count <= SHORT && b->trace.count <= SHORT &&
-           (a->signal != b->signal || strcmp(a->violation.site, b->violation.site) != 0);
+bool same_defect(const struct finding *a, const struct finding *b) {
+    return same_symptom(a, b) && !lie_apart(a, b);
 }
 
-/* Such a site starts with the kind of error. One misaligned header gives it in many lines. */
-static bool are_one_ubsan_error(const struct violation *a, const struct violation *b) {
-    return strncmp(a->message, "UBSan", strlen("UBSan")) == 0 && a->site[0] &&
-           strncmp(a->site, b->site, strcspn(a->site, " ") + 1) == 0;
+/* One misaligned header is reported by UBSan in every line that uses it. */
+static bool is_misalignment(const struct finding *finding) {
+    return strncmp(finding->violation.site, "misaligned", strlen("misaligned")) == 0;
 }
 
-bool likely_one_defect(const struct finding *a, const struct finding *b) {
+bool are_one_defect(const struct finding *a, const struct finding *b) {
+    if (a->verdict != b->verdict)
+        return false;
+    return a == b || (a->stack.count && b->stack.count && same_place(&a->stack, &b->stack)) ||
+           (is_misalignment(a) && is_misalignment(b));
+}
+
+bool goes_with(const struct finding *a, const struct finding *b) {
     enum rule_id first = a->violation.rule, second = b->violation.rule;
-    if (a->verdict != b->verdict || die_for_different_reasons(a, b))
+    if (a->verdict != b->verdict)
         return false;
     if (first != RULE_SANITIZER && second != RULE_SANITIZER)
         return first == second || rules[first].traits & rules[second].traits & FAMILIES;
-    if (first == second)
-        return a == b || are_one_ubsan_error(&a->violation, &b->violation);
     /* What a sanitizer reports may be what kills the plain build. */
     return (a->signal || b->signal) && shrank_alike(a, b);
 }

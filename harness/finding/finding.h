@@ -3,6 +3,7 @@
 #pragma once
 
 #include "protocol/mailbox.h"
+#include "stack/stack.h"
 #include "trace/trace.h"
 
 enum ending {
@@ -30,6 +31,16 @@ enum verdict {
 };
 extern const char *const verdict_names[VERDICT_COUNT];
 
+/* A call that has a part in a finding, beside the one that showed it. */
+struct other_call {
+    enum other_role { NO_OTHER_CALL, CALL_THAT_DAMAGED, CALL_THAT_OVERLAPS } role;
+    char function[SYMBOL_SIZE];
+    enum op_kind kind;
+    /* The statement that made it, and its index in the trace that was running then. */
+    struct op op;
+    uint64_t position;
+};
+
 struct finding {
     struct violation violation;
     enum verdict verdict;
@@ -42,6 +53,13 @@ struct finding {
     char *output;
     /* It was met in the instrumented build of a target's sources. */
     bool in_second_build;
+
+    /* For a death, where the thread was; for damage to a block, the store that did it. */
+    struct stack stack;
+    struct fault fault;
+    struct other_call other_call;
+    /* Threads were running at once, so its place is a matter of luck. */
+    bool is_raced;
 
     /* The calls that led to it. `violation.position` indexes this, or is its count for the release
      * of the blocks that are left at the end. */
@@ -89,9 +107,21 @@ static inline bool needs_second_look(const struct finding *finding) {
 /* The allocator's function that it is about, or NULL if it showed between calls. */
 const char *finding_function(const struct finding *finding);
 
-/* Whether one of the two is enough to keep; and whether a report shows them together. */
+void finding_set_other_call(struct finding *finding, enum other_role role,
+                            const struct binding *binding, enum op_kind kind, uint64_t position,
+                            const struct trace *trace);
+/* A copy with all that identifies it, and with nothing that has to be freed. */
+struct finding identity_of(const struct finding *finding);
+
+/* Whether it has a place that tells it from other findings; and whether both have, and they differ.
+ */
+bool has_own_place(const struct finding *finding);
+bool lie_apart(const struct finding *a, const struct finding *b);
+/* Whether they break one rule in one way; and that at one place, so that one is enough to keep. */
+bool same_symptom(const struct finding *a, const struct finding *b);
 bool same_defect(const struct finding *a, const struct finding *b);
-bool likely_one_defect(const struct finding *a, const struct finding *b);
+bool are_one_defect(const struct finding *a, const struct finding *b);
+bool goes_with(const struct finding *a, const struct finding *b);
 /* Whether `a` is the better one to show for their defect. */
 bool is_plainer(const struct finding *a, const struct finding *b);
 void finding_clear(struct finding *finding);
@@ -100,6 +130,11 @@ void finding_replace(struct finding *finding, struct finding *successor);
 
 /* The call and what went wrong with it, as printable text. */
 char *finding_message(const struct finding *finding);
+/* What the address of its fault is, and its other call with the arguments. Either may be NULL. */
+char *finding_fault(const struct finding *finding);
+char *finding_other_call(const struct finding *finding);
+/* The number, from 1, of the statement of its trace that made that call; or 0. */
+uint64_t finding_other_statement(const struct finding *finding);
 /* Its trace, cut to a length that fits a report; NULL if it has none to show. */
 char *finding_calls(const struct finding *finding);
 

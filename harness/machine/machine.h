@@ -3,6 +3,7 @@
  * caller skips the work and gives the reason. */
 #pragma once
 
+#include <signal.h>
 #include <sys/types.h>
 
 #include "base/base.h"
@@ -25,6 +26,9 @@ void shared_file_unmap(void *start, size_t bytes);
 uint64_t room_at(const void *start, uint64_t size);
 /* A quick guess that all can, from the memory that `room_at` has looked at. */
 bool had_room_lately(const void *start, uint64_t size);
+
+/* Tells `room_at` that this handler of SIGSEGV is the harness's, and supplies no pages. */
+void overlook_fault_handler(void (*handler)(int, siginfo_t *, void *));
 
 /* A process's address space, and its resident private and shared memory, in bytes. */
 struct footprint {
@@ -87,6 +91,32 @@ int process_descriptor(pid_t process);
 /* The processor's number in the header of the ELF files that run here with this SIZE_MAX. It is one
  * that no file has if there are none. */
 unsigned elf_machine(uint64_t size_max);
+
+/* A thread as a signal found it. `context` is the third argument of the handler. */
+struct registers {
+    shared_u64 pc, sp, first_argument;
+    /* How many are numbered, as DWARF numbers them. It is 0 on an unknown processor. */
+    uint32_t count;
+    /* It was waiting for the futex at its first argument. */
+    bool in_futex;
+    shared_u64 numbered[32];
+};
+struct registers registers_of(const void *context);
+/* Puts an x86 thread back inside the call instruction that pushed `return_address`. */
+void undo_call(struct registers *registers, uint64_t return_address, unsigned word_bytes);
+enum access { ACCESS_UNKNOWN, ACCESS_READ, ACCESS_WRITE, ACCESS_JUMP, ACCESS_KINDS };
+enum access access_of(const void *context);
+/* While it steps, a thread gets SIGTRAP after each instruction, once this handler has returned. */
+bool can_step(void);
+void set_stepping(void *context, bool steps);
+bool signal_thread(pid_t process, pid_t thread, int number);
+/* Returns how many of the bytes could be read. */
+size_t copy_to_file(int fd, uint32_t offset, uintptr_t address, size_t bytes);
+bool set_page_writable(uintptr_t address, bool writable);
+/* Turns the system call that ends the process into SIGSYS, here and in later threads. */
+bool trap_exit(void);
+bool is_trapped_exit(const siginfo_t *info);
+_Noreturn void exit_untrapped(int status);
 
 /* Whether this code belongs to the dynamic loader. */
 bool is_in_loader(const void *code);

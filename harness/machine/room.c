@@ -9,6 +9,7 @@ struct stretch {
     uintptr_t start, end;
 };
 static struct stretch last_stretch;
+static void (*harmless_handler)(int, siginfo_t *, void *);
 
 /* A library's data may be followed by an unrelated mapping, which the kernel joins to it. */
 static int cut_to_segment(struct dl_phdr_info *module, size_t unused, void *address) {
@@ -56,8 +57,8 @@ uint64_t room_at(const void *start, uint64_t size) {
     /* An allocator with a handler of its own may supply each page when it is first touched. */
     struct sigaction action;
     sigaction(SIGSEGV, NULL, &action);
-    if ((action.sa_handler != SIG_DFL && !__asan_region_is_poisoned) ||
-        !find_stretch((uintptr_t)start))
+    bool has_handler = action.sa_handler != SIG_DFL && action.sa_sigaction != harmless_handler;
+    if ((has_handler && !__asan_region_is_poisoned) || !find_stretch((uintptr_t)start))
         return size;
     dl_iterate_phdr(cut_to_segment, (void *)start);
     uint64_t room = MIN(size, last_stretch.end - (uintptr_t)start);
@@ -70,6 +71,10 @@ uint64_t room_at(const void *start, uint64_t size) {
 }
 
 END_OF_SHARED_CODE;
+
+void overlook_fault_handler(void (*handler)(int, siginfo_t *, void *)) {
+    harmless_handler = handler;
+}
 
 bool had_room_lately(const void *start, uint64_t size) {
     uintptr_t address = (uintptr_t)start;

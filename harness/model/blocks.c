@@ -97,6 +97,13 @@ struct block *blocks_find(bool (*visit)(struct block *, void *), void *context) 
     return NULL;
 }
 
+struct block *blocks_scan(bool (*visit)(struct block *, void *), void *context) {
+    FOR_ITEMS (block, table, table ? table_used : 0)
+        if (block->is_claimed && visit(block, context))
+            return block;
+    return NULL;
+}
+
 void blocks_after_fork(void) {
     if (!blocks.shared)
         return;

@@ -13,9 +13,13 @@ struct block {
     uint64_t size, extent;
     uint32_t seed;
     uint32_t older, newer;
+    /* The position of the call that returned it. */
+    uint32_t made_at;
     /* The kind of call that made it, and the alignment that the call asked for. */
     uint8_t origin, alignment_log2;
     bool survived_failure;
+    /* Its addresses are claimed, whether a name or a thread holds it. */
+    bool is_claimed;
 };
 
 extern struct blocks {
@@ -42,5 +46,8 @@ void name_put(uint32_t name, struct block *block);
 struct block *name_take(uint32_t name, bool oldest);
 /* Visits every named block until `visit` returns true, and returns that block. One thread only. */
 struct block *blocks_find(bool (*visit)(struct block *block, void *context), void *context);
+/* The same for every claimed block. It takes no lock and follows no link, so it is safe at any
+ * moment, though other threads may change what it reads. */
+struct block *blocks_scan(bool (*visit)(struct block *block, void *context), void *context);
 /* In a forked child: lets go of whatever the threads that are gone were changing. */
 void blocks_after_fork(void);

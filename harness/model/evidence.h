@@ -24,10 +24,26 @@ struct activity {
     uint8_t origin;
     shared_u64 size;
     shared_u64 calls, served, refused, skipped;
+    pid_t process, thread;
 };
 
 /* Threads of the worker, then threads of its forked child. */
 enum { ALL_THREADS = 2 * THREAD_NUMBERS };
+
+/* A wrong byte, named so that a replay finds it again: the seed counts the blocks that were made. It
+ * is 0 where there is no such byte. */
+struct damage {
+    uint32_t seed;
+    shared_u64 offset;
+};
+
+/* The part of a run in which a watched byte went wrong, and what the thread was doing in it. If a
+ * resize moved the byte, `shift` says how far. */
+struct span {
+    shared_u64 number, position;
+    uint8_t function, phase;
+    shared_u64 shift;
+};
 
 /* One broken rule, as the worker saw it. */
 struct violation {
@@ -44,6 +60,9 @@ struct violation {
      * or else that of the block. */
     uint8_t origin;
     shared_u64 size;
+    struct damage damage;
+    /* For an overlap: 1 + the position of the call that returned the other block, or else 0. */
+    shared_u64 other_made_at;
     /* For a leak: how long a reproducer has to run, and what grew in the second half of that. */
     struct leak {
         shared_u64 rounds, late_growth;
@@ -75,6 +94,11 @@ struct evidence {
     /* The wait status of a forked child that did not finish. */
     volatile int child_status;
     volatile bool child_finished, child_died;
+    /* Threads are running at once, so where one of them dies is a matter of luck. */
+    volatile bool threads_overlap;
+    /* In a replay with a watch: the spans so far, and the one to blame if its number is not 0. */
+    shared_u64 spans;
+    struct span damaging;
     uint8_t domain;
     /* Why the target could not be loaded, or why the work was given up. */
     char reason[1024];

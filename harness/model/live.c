@@ -20,6 +20,8 @@ static const struct block *neighbour_within(const struct block *block) {
 }
 
 static _Noreturn void report_overlap(const struct block *block, const struct block *other) {
+    const struct block *named = other ? other : blocks_scan(overlaps, (void *)block);
+    self.other_made_at = named ? (uint64_t)named->made_at + 1 : 0;
     if (!other)
         report_fatal(RULE_OVERLAP, "its block overlaps a live block");
     if (other->survived_failure)
@@ -48,9 +50,26 @@ void live_claim(struct block *block) {
         give_up("the blocks spread over more address space than the model's limit of 32 GiB");
     if (claim == CLAIM_OVERLAPS)
         report_overlap(block, neighbour_within(block));
+    block->is_claimed = true;
+    if (is_watching)
+        watch_place(block->seed, block->address, block->extent);
 }
 
-void live_release(const struct block *block) {
+/* The blocks that were given back last, to explain a fault in their memory. */
+static struct released {
+    uintptr_t address;
+    uint64_t size;
+} released[256];
+static unsigned release_count;
+
+void live_release(struct block *block) {
+    block->is_claimed = false;
+    if (is_watching)
+        watch_place(block->seed, NULL, 0);
+    /* Threads that run at once would slow each other down over this list. */
+    if (!blocks.shared)
+        released[release_count++ % COUNT(released)] =
+            (struct released){(uintptr_t)block->address, block->size};
     occupancy_release((uintptr_t)block->address, span_of(block), blocks.shared);
 }
 
@@ -69,6 +88,7 @@ void live_verify(const struct block *block) {
     const struct block *other = neighbour_within(block);
     if (other)
         report_overlap(block, other);
+    self.damage = (struct damage){block->seed, wrong};
     report_fatal(block->survived_failure ? RULE_KEEPS_BLOCK : RULE_CONTENTS,
                  "byte %" PRIu64 " of a live block of %" PRIu64 " bytes has changed%s", wrong,
                  block->size,
@@ -86,4 +106,31 @@ void live_verify_all(void) {
     blocks_find(verify_one, NULL);
     if (backend.interface->verify)
         backend.interface->verify();
+}
+
+static bool holds_address(struct block *block, void *address) {
+    return (uintptr_t)address - (uintptr_t)block->address < block->extent;
+}
+
+bool live_explain_fault(struct fault *fault) {
+    /* An allocator that uses a block after it has unmapped it most often reads the header. */
+    enum { LARGEST_HEADER = 64 };
+    const struct block *live = blocks_scan(holds_address, (void *)(uintptr_t)fault->address);
+    if (live) {
+        fault->kind = FAULT_LIVE_BLOCK;
+        fault->distance = fault->address - (uintptr_t)live->address;
+        fault->block_size = live->size;
+        fault->block_seed = live->seed;
+        return true;
+    }
+    for (unsigned age = 1; age <= MIN(release_count, COUNT(released)); age++) {
+        const struct released *freed = &released[(release_count - age) % COUNT(released)];
+        if (fault->address - freed->address + LARGEST_HEADER < freed->size + LARGEST_HEADER) {
+            fault->kind = FAULT_FREED_BLOCK;
+            fault->distance = fault->address - freed->address;
+            fault->block_size = freed->size;
+            return true;
+        }
+    }
+    return false;
 }

@@ -5,6 +5,15 @@
 _Thread_local struct thread_state self;
 struct model model;
 
+void take_activity(struct activity *activity) {
+    if (self.activity == activity)
+        return;
+    self.activity = activity;
+    activity->process = getpid();
+    activity->thread = thread_id();
+    inside_prepare_thread((unsigned)(activity - model.evidence->activities));
+}
+
 static void print_violation(const struct violation *entry) {
     bool fails = model.contract.weights[entry->rule] == WEIGHT_FAIL && !entry->remark;
     dprintf(STDERR_FILENO, "allocvet: %s %s (%s): %s: %s\n", fails ? "FAIL" : "note",
@@ -21,6 +30,8 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
         return NULL;
     if (gravity == ORDINARY)
         model.reported[rule] |= rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(self.kind);
+    if (gravity == FATAL && backend.interface->explain)
+        backend.interface->explain(rule);
     if (gravity == FATAL && model.situation &&
         (rules[rule].traits & FAMILY_DAMAGE || rule == RULE_PREFIX))
         rule = model.situation;
@@ -32,7 +43,9 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
                                 .remark = gravity == REMARK,
                                 .position = self.activity->position,
                                 .origin = self.activity->origin,
-                                .size = self.activity->size};
+                                .size = self.activity->size,
+.damage = self.damage,
+.other_made_at = self.other_made_at};
     va_list arguments;
     va_start(arguments, text);
     vsnprintf(entry->message, sizeof entry->message, text, arguments);

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "backend/backend.h"
-#include "model/evidence.h"
+#include "model/watch.h"
 
 /* A worker has the word of its target, so these are for code that runs in one. */
 #define BY_WORD(for_64_bits, for_32_bits)                                                          \
@@ -26,6 +26,9 @@ extern _Thread_local struct thread_state {
     const void *last_freed;
     /* In a statement that measures: the function that its finding is about. */
     enum op_kind measured;
+    /* For the fatal violation that it is about to report, as in struct violation. */
+    struct damage damage;
+    uint64_t other_made_at;
 } self __attribute__((tls_model("initial-exec")));
 
 extern struct model {
@@ -69,8 +72,13 @@ static inline enum rule_id situation_here(void) {
     return model.situation ? model.situation : shortage_here();
 }
 
+/* Makes this the activity of the thread that is running. */
+void take_activity(struct activity *activity);
+
 /* Publishes what the thread is about to do, in case it never comes back. */
 static inline void enter(enum phase phase, enum rule_id at_risk) {
+    if (__builtin_expect(is_watching, false))
+        watch_end_span();
     self.activity->function = (uint8_t)self.kind;
     self.activity->at_risk =
         (uint16_t)(model.excuse && phase != PHASE_TOUCH ? model.excuse : at_risk);
@@ -79,6 +87,8 @@ static inline void enter(enum phase phase, enum rule_id at_risk) {
 }
 
 static inline void leave(void) {
+    if (__builtin_expect(is_watching, false))
+        watch_end_span();
     self.activity->phase = PHASE_IDLE;
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "executor/detours.h"
-#include "model/evidence.h"
+#include "model/watch.h"
 
 /* The descriptors that a worker inherits. The journal is an array of struct op. */
 enum { MAILBOX_FD = 200, JOURNAL_FD, LIBRARY_FD, LIBRARY_FOLDER_FD };
@@ -49,6 +49,9 @@ struct replay_settings {
     bool no_surplus;
     /* Takes growth for a leak without waiting for a large quarantine to fill. */
     bool hasty;
+    /* Finds out where the process exits, even by _exit. */
+    bool catches_any_exit;
+    struct watch_settings watch;
 };
 
 enum { KNOWN_SITES = 256 };
@@ -120,4 +123,5 @@ struct mailbox {
     volatile bool mutated, worn_out;
     /* The command asks the fuzzer to end after its current input. */
     volatile bool stop;
+    struct inside inside;
 };

@@ -1,5 +1,6 @@
 /* One page with no scripts and no outside resources. A cell links to a panel that CSS reveals. */
 #include "base/util.h"
+#include "report/places.h"
 #include "report/report.h"
 
 EMBED(style, HARNESS_DIR "/report/page.css");
@@ -35,6 +36,8 @@ static void write_panel(const struct section *section, size_t column, enum rule_
         write_markup(out, result->message);
         fputs("</p>\n", out);
         AUTO_FREE char *calls = finding_calls(result->finding);
+        AUTO_FREE char *stack = result->finding ? stack_text(result->finding) : NULL;
+        write_listing(out, "Stack", stack);
         write_listing(out, "Calls", calls);
         write_listing(out, "Output", result->finding ? result->finding->output : NULL);
         write_listing(out, "Reproducer", result->finding ? result->finding->program : NULL);
@@ -84,6 +87,8 @@ void write_html(const struct report *report, FILE *out) {
     FOR_ITEMS (section, report->sections, report->section_count) {
         AUTO_FREE char *summary = section_summary(section);
         write_element(out, "li", summary);
+        if (section_hint(section))
+            write_element(out, "li", section_hint(section));
         if (section->cut_short)
             write_element(out, "li", section->cut_short);
         for (size_t i = 0; i < section->stale_count; i++) {
@@ -92,7 +97,7 @@ void write_html(const struct report *report, FILE *out) {
             write_element(out, "li", remark);
         }
     }
-    fputs("</ul>\n<p>Select a cell for its clause, calls and reproducer.</p>\n", out);
+    fputs("</ul>\n<p>Select a cell for its clause, stack, calls and reproducer.</p>\n", out);
     write_matrix(report, out);
     for (size_t i = 0; i < report->section_count; i++)
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)

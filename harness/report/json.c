@@ -1,11 +1,9 @@
 /* The JSON report, schema 1. Fields may be added, and never renamed or removed. */
-#include <jansson.h>
+#include "report/json.h"
 
 #include "base/util.h"
-#include "report/report.h"
 
-/* Text that is valid UTF-8 stays exact, so that a path can be opened. */
-static json_t *text_of(const char *text) {
+json_t *json_text(const char *text) {
     json_t *exact = text ? json_string(text) : json_null();
     if (exact)
         return exact;
@@ -13,16 +11,73 @@ static json_t *text_of(const char *text) {
     return json_string(safe);
 }
 
-static json_int_t count_of(uint64_t number) {
+json_int_t json_count(uint64_t number) {
     return (json_int_t)MIN(number, INT64_MAX);
 }
 
+void json_write(json_t *root, FILE *out) {
+    json_dumpf(root, out, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
+    fputc('\n', out);
+    json_decref(root);
+}
+
 static json_t *with_counts(json_t *object, const struct counts *counts) {
-    json_object_update_new(object, json_pack("{sI sI sI sI}", "calls", count_of(counts->calls),
-                                             "requests", count_of(counts->served + counts->refused),
-                                             "refused", count_of(counts->refused), "skipped_calls",
-                                             count_of(counts->skipped)));
+    json_object_update_new(object, json_pack("{sI sI sI sI}", "calls", json_count(counts->calls),
+                                             "requests", json_count(counts->served + counts->refused),
+                                             "refused", json_count(counts->refused), "skipped_calls",
+                                             json_count(counts->skipped)));
     return object;
+}
+
+static json_t *stack_json(const struct stack *stack) {
+    json_t *frames = stack->count ? json_array() : json_null();
+    FOR_ITEMS (each, stack->frames, stack->count) {
+        const struct frame *frame = *each;
+        json_array_append_new(
+            frames, json_pack("{so so so so sI}", "function", json_text(frame->function), "file",
+                              json_text(frame->file), "line",
+                              frame->line ? json_integer(frame->line) : json_null(), "module",
+                              json_text(frame->module), "offset", json_count(frame->offset)));
+    }
+    return frames;
+}
+
+/* The address is text, as it may be beyond the integers that JSON's readers keep exact. */
+static json_t *fault_json(const struct finding *finding) {
+    static const char *const kinds[FAULT_KINDS] = {[FAULT_NAMELESS] = "wild",
+                                                   [FAULT_NULL] = "null",
+                                                   [FAULT_MINUS_ONE] = "minus-one",
+                                                   [FAULT_STACK_END] = "stack-overflow",
+                                                   [FAULT_LIVE_BLOCK] = "live-block",
+                                                   [FAULT_FREED_BLOCK] = "freed-block",
+                                                   [FAULT_PAST_MAPPING] = "past-mapping",
+                                                   [FAULT_BEFORE_MAPPING] = "before-mapping",
+                                                   [FAULT_READ_ONLY] = "read-only",
+                                                   [FAULT_PROTECTED] = "protected",
+                                                   [FAULT_UNMAPPED] = "unmapped"};
+    const struct fault *fault = &finding->fault;
+    AUTO_FREE char *address =
+        fault->kind > FAULT_NAMELESS ? format("0x%" PRIx64, (uint64_t)fault->address) : NULL;
+    return fault->kind
+               ? json_pack("{so ss}", "address", json_text(address), "kind", kinds[fault->kind])
+               : json_null();
+}
+
+static json_t *other_call_json(const struct finding *finding) {
+    AUTO_FREE char *call = finding_other_call(finding);
+    uint64_t statement = finding_other_statement(finding);
+    return call ? json_pack("{so so so}", "function", json_text(finding->other_call.function),
+                            "call", json_text(call), "statement",
+                            statement ? json_integer(json_count(statement)) : json_null())
+                : json_null();
+}
+
+static json_t *inside_json(const struct finding *finding) {
+    const struct stack *stack = &finding->stack;
+    return json_pack("{so so so so so}", "stack", stack_json(stack), "place",
+                     stack->count ? json_integer(stack->place) : json_null(), "stack_remark",
+                     json_text(stack->remark ? stack->remark : stack_hint(stack)), "fault",
+                     fault_json(finding), "other_call", other_call_json(finding));
 }
 
 static json_t *result_json(const struct section *section, const struct result *result) {
@@ -30,16 +85,17 @@ static json_t *result_json(const struct section *section, const struct result *r
     json_t *object = json_pack(
         "{ss ss so ss so so so ss si}", "id", rules[result->id].id, "verdict",
         verdict_names[result->verdict], "function",
-        text_of(result->finding ? finding_function(finding) : NULL), "source",
+        json_text(result->finding ? finding_function(finding) : NULL), "source",
         result_source(section, result), "message",
-        text_of(*result->message ? result->message : rules[result->id].text), "trace",
-        text_of(finding->trace_path), "reproducer", text_of(finding->program_path), "rule",
+        json_text(*result->message ? result->message : rules[result->id].text), "trace",
+        json_text(finding->trace_path), "reproducer", json_text(finding->program_path), "rule",
         rules[result_rule(result)].id, "parts_cut_short", section->parts_cut_short[result->id]);
+    json_object_update_new(object, inside_json(finding));
     if (result->defect)
         json_object_update_new(
             object, json_pack("{si si si so so}", "defect", result->defect, "reproduced",
                               finding->reproduced, "attempts", finding->attempts, "output",
-                              text_of(finding->output), "origin", text_of(finding->origin)));
+                              json_text(finding->output), "origin", json_text(finding->origin)));
     if (result->defect && section->campaign.corpus)
         json_object_set_new(object, "seconds", json_real(finding->seconds));
     return object;
@@ -49,22 +105,22 @@ static json_t *tallies_json(const struct tallies *tallies, uint64_t blocks, uint
     json_t *callers = json_array();
     FOR_ITEMS (tally, tallies->items, tallies->count)
         json_array_append_new(callers,
-                              json_pack("{so sI sI si}", "caller", text_of(tally->caller), "blocks",
-                                        count_of(tally->blocks), "bytes", count_of(tally->bytes),
+                              json_pack("{so sI sI si}", "caller", json_text(tally->caller), "blocks",
+                                        json_count(tally->blocks), "bytes", json_count(tally->bytes),
                                         "line", tally->first_line));
-    return json_pack("{sI sI so}", "blocks", count_of(blocks), "bytes", count_of(bytes), "callers",
+    return json_pack("{sI sI so}", "blocks", json_count(blocks), "bytes", json_count(bytes), "callers",
                      callers);
 }
 
 static json_t *file_json(const struct replayed_file *file) {
     const struct loader *loader = file->loader;
     json_t *object = json_pack(
-        "{so ss ss sb sI so so so}", "file", text_of(file->path), "format",
+        "{so ss ss sb sI so so so}", "file", json_text(file->path), "format",
         file_format_names[loader->format], "verdict", verdict_names[file->verdict], "stopped",
-        file->stopped, "peak_live_bytes", count_of(file->peak_bytes), "never_freed",
+        file->stopped, "peak_live_bytes", json_count(file->peak_bytes), "never_freed",
         tallies_json(&loader->never_freed, file->blocks_left, file->bytes_left), "unknown_frees",
         tallies_json(&loader->unknown_frees, loader->unknown_frees.blocks, 0), "remark",
-        text_of(loader->remark[0] ? loader->remark : NULL));
+        json_text(loader->remark[0] ? loader->remark : NULL));
     return with_counts(object, &file->counts);
 }
 
@@ -73,24 +129,24 @@ static json_t *section_json(const struct section *section) {
     for (size_t i = 0; i < section->result_count; i++)
         json_array_append_new(results, result_json(section, &section->results[i]));
     for (size_t i = 0; i < section->stale_count; i++)
-        json_array_append_new(stale, text_of(section->stale[i]));
+        json_array_append_new(stale, json_text(section->stale[i]));
     for (size_t i = 0; i < section->file_count; i++)
         json_array_append_new(files, file_json(&section->files[i]));
     const struct campaign_totals *campaign = &section->campaign;
     json_t *fuzz = json_null();
     if (campaign->corpus)
         fuzz =
-            with_counts(json_pack("{sI sf so sI sI}", "inputs", count_of(campaign->inputs),
-                                  "seconds", campaign->seconds, "corpus", text_of(campaign->corpus),
-                                  "corpus_files", count_of(campaign->corpus_files), "fresh_starts",
-                                  count_of(campaign->fresh_starts)),
+            with_counts(json_pack("{sI sf so sI sI}", "inputs", json_count(campaign->inputs),
+                                  "seconds", campaign->seconds, "corpus", json_text(campaign->corpus),
+                                  "corpus_files", json_count(campaign->corpus_files), "fresh_starts",
+                                  json_count(campaign->fresh_starts)),
                         &section->counts);
     struct target *target = section->target;
     json_t *object = json_pack(
-        "{so ss ss sb so so so so so}", "target", text_of(target->name), "profile",
+        "{so ss ss sb so so so so so}", "target", json_text(target->name), "profile",
         section_profile(section), "api", interface_of(&target->subject.binding)->name, "sanitizers",
         keenest_build(target)->subject.binding.sanitized, "results", results, "stale_baseline",
-        stale, "files", files, "fuzz", fuzz, "cut_short", text_of(section->cut_short));
+        stale, "files", files, "fuzz", fuzz, "cut_short", json_text(section->cut_short));
     return with_counts(object, &section->counts);
 }
 
@@ -98,8 +154,5 @@ void write_json(const struct report *report, FILE *out) {
     json_t *targets = json_array();
     for (size_t i = 0; i < report->section_count; i++)
         json_array_append_new(targets, section_json(&report->sections[i]));
-    json_t *root = json_pack("{si so}", "schema", 1, "targets", targets);
-    json_dumpf(root, out, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
-    fputc('\n', out);
-    json_decref(root);
+    json_write(json_pack("{si so}", "schema", 1, "targets", targets), out);
 }

@@ -1,5 +1,6 @@
 /* Markdown, for the summary of a CI job. */
 #include "base/util.h"
+#include "report/places.h"
 #include "report/report.h"
 
 /* Character references mean the same in every dialect, and start no markup, link or mention. */
@@ -33,10 +34,21 @@ static void write_defect(const struct section *section, const struct result *lea
         format("%s: %s", result_source(section, lead), rules[finding->violation.rule].text);
     write_words(out, "", clause, "\n\n");
     FOR_ITEMS (result, section->results, section->result_count)
-        if (result->defect == lead->defect && !result->repeats)
-            write_words(out, "- ", result->message, "\n");
+        if (result->defect == lead->defect && !result->repeats) {
+            AUTO_FREE char *place = result != lead && lies_elsewhere(result->finding, finding)
+                                        ? frame_text(place_of(&result->finding->stack))
+                                        : NULL;
+            fputs("- ", out);
+            if (result_rule(result) != finding->violation.rule)
+                fprintf(out, "`%s`: ", rules[result_rule(result)].id);
+            write_words(out, "", result->message, place ? "" : "\n");
+            if (place)
+                write_words(out, ", at ", place, "\n");
+        }
     fputc('\n', out);
-    AUTO_FREE char *calls = finding_calls(finding);
+    AUTO_FREE char *calls = finding_calls(finding), *stack = stack_text(finding);
+    if (stack)
+        write_code(out, "text", stack);
     if (calls)
         write_code(out, "text", calls);
     if (finding->output)
@@ -60,6 +72,8 @@ static void write_section(const struct section *section, FILE *out) {
     const struct result *lead;
     for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
         write_defect(section, lead, out);
+    if (section_hint(section))
+        write_words(out, "Hint: ", section_hint(section), "\n\n");
     FOR_ITEMS (result, section->results, section->result_count)
         if (result->verdict == VERDICT_NOTE) {
             fprintf(out, "- note `%s`", rules[result->id].id);

@@ -31,20 +31,43 @@ void section_results_by_rule(struct section *section) {
     }
 }
 
+/* Gives the number of `from` to no result any more. */
+static void join_defects(struct section *section, unsigned into, unsigned from) {
+    FOR_ITEMS (result, section->results, section->result_count)
+        result->defect = result->defect == from ? into : result->defect;
+}
+
+/* Findings that surely belong together are joined first. Each of the others then goes with the first
+ * that it resembles, so that it never ties two places to each other. */
+static void group_failures(struct section *section) {
+    FOR_ITEMS (result, section->results, section->result_count)
+        FOR_ITEMS (other, section->results, result->defect ? result - section->results : 0)
+            if (other->defect && are_one_defect(result->finding, other->finding))
+                join_defects(section, other->defect, result->defect);
+    FOR_ITEMS (result, section->results, section->result_count)
+        FOR_ITEMS (other, section->results, result->defect ? section->result_count : 0)
+            if (other->defect && goes_with(result->finding, other->finding)) {
+                bool is_alone = true;
+                FOR_ITEMS (member, section->results, section->result_count)
+                    is_alone &= member->defect != result->defect || !has_own_place(member->finding);
+                if (is_alone)
+                    join_defects(section, other->defect, result->defect);
+            }
+}
+
 void section_settle(struct section *section) {
-    unsigned defects = 0;
-    for (enum verdict verdict = VERDICT_FAIL; verdict <= VERDICT_KNOWN; verdict++)
-        FOR_ITEMS (result, section->results, section->result_count) {
-            if (!result->finding || result->finding->verdict != verdict)
-                continue;
-            result->verdict = verdict;
-            FOR_ITEMS (other, section->results, result - section->results)
-                if (!result->defect && other->defect &&
-                    likely_one_defect(result->finding, other->finding))
-                    result->defect = other->defect;
-            if (!result->defect)
-                result->defect = ++defects;
+    /* Until they are numbered from 1, defects have numbers that no final one can equal. */
+    unsigned defects = 0, unnumbered = (unsigned)section->result_count;
+    FOR_ITEMS (result, section->results, section->result_count)
+        if (result->finding && result->finding->verdict <= VERDICT_KNOWN) {
+            result->verdict = result->finding->verdict;
+            result->defect = ++unnumbered;
         }
+    group_failures(section);
+    for (enum verdict verdict = VERDICT_FAIL; verdict <= VERDICT_KNOWN; verdict++)
+        FOR_ITEMS (result, section->results, section->result_count)
+            if (result->verdict == verdict && result->defect > section->result_count)
+                join_defects(section, ++defects, result->defect);
 }
 
 size_t section_count_of(const struct section *section, enum verdict verdict) {
@@ -89,12 +112,24 @@ bool has_other_words(const struct finding *finding, const struct finding *lead) 
            (!lead->output || strcmp(finding->output, lead->output) != 0);
 }
 
+bool lies_elsewhere(const struct finding *finding, const struct finding *lead) {
+    return finding->stack.count && (!lead->stack.count || finding->stack.lock ||
+                                    !same_place(&finding->stack, &lead->stack));
+}
+
 enum rule_id result_rule(const struct result *result) {
     return result->finding ? result->finding->violation.rule : result->id;
 }
 
 const char *result_source(const struct section *section, const struct result *result) {
     return rule_source(&section->target->subject.contract, result_rule(result));
+}
+
+const char *section_hint(const struct section *section) {
+    FOR_ITEMS (result, section->results, section->result_count)
+        if (result->defect && stack_hint(&result->finding->stack))
+            return stack_hint(&result->finding->stack);
+    return NULL;
 }
 
 const char *section_profile(const struct section *section) {

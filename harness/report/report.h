@@ -81,8 +81,12 @@ bool report_mentions(const struct report *report, enum rule_id id);
 const struct result *defect_lead(const struct section *section, unsigned defect);
 /* Whether the target said something as it died that the lead of its defect does not show. */
 bool has_other_words(const struct finding *finding, const struct finding *lead);
+/* Whether it has a place that the lead does not show. */
+bool lies_elsewhere(const struct finding *finding, const struct finding *lead);
 enum rule_id result_rule(const struct result *result);
 const char *result_source(const struct section *section, const struct result *result);
+/* What would give its failures files and lines, or NULL. */
+const char *section_hint(const struct section *section);
 const char *section_profile(const struct section *section);
 /* "N of M requests refused", and the calls that were left out, if any were. */
 char *counts_text(const struct counts *counts, bool with_left_out);
@@ -90,6 +94,7 @@ char *section_summary(const struct section *section);
 
 void write_text(const struct report *report, FILE *out);
 void write_json(const struct report *report, FILE *out);
+void write_sarif(const struct report *report, FILE *out);
 void write_junit(const struct report *report, FILE *out);
 void write_markdown(const struct report *report, FILE *out);
 void write_html(const struct report *report, FILE *out);

@@ -1,5 +1,6 @@
 /* The report for a terminal: findings first, then the recorded choices, then one summary line. */
 #include "base/util.h"
+#include "report/places.h"
 #include "report/report.h"
 
 enum { CALLERS_SHOWN = 10, OUTPUT_LINES_SHOWN = 12 };
@@ -35,6 +36,12 @@ static void write_other_symptoms(const struct section *section, const struct res
         bool same_rule = result_rule(other) == result_rule(lead);
         fprintf(out, "  %-11s %s%s%s\n", "also", same_rule ? "" : rules[result_rule(other)].id,
                 same_rule ? "" : ": ", other->message);
+        const struct stack *stack = &other->finding->stack;
+        AUTO_FREE char *place = lies_elsewhere(other->finding, lead->finding)
+                                    ? frame_text(place_of(stack))
+                                    : NULL;
+        if (place)
+            fprintf(out, "%s\n", place);
         if (has_other_words(other->finding, lead->finding))
             write_indented(out, "  | ", other->finding->output, OUTPUT_LINES_SHOWN);
     }
@@ -47,7 +54,8 @@ static void write_defect(const struct section *section, const struct result *lea
     fprintf(out, " %s\n  %s\n", rules[rule].id, lead->message);
     if (lead->verdict == VERDICT_FAIL)
         fprintf(out, "  %s: %s\n", result_source(section, lead), rules[rule].text);
-    AUTO_FREE char *calls = finding_calls(finding);
+    AUTO_FREE char *calls = finding_calls(finding), *stack = stack_text(finding);
+    fputs(stack ? stack : "", out);
     write_indented(out, "      ", calls ? calls : "", UINT_MAX);
     write_indented(out, "  | ", finding->output ? finding->output : "", OUTPUT_LINES_SHOWN);
     write_labelled(out, "met in", finding->origin);
@@ -168,6 +176,8 @@ static void write_section(const struct report *report, const struct section *sec
     const struct result *lead;
     for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
         write_defect(section, lead, out);
+    if (section_hint(section))
+        fprintf(out, "hint: %s\n", section_hint(section));
     write_notes(section, out);
     write_skips(section, out);
     if (section->cut_short)

@@ -6,6 +6,7 @@
 #include "runner/bind.h"
 #include "runner/parts.h"
 #include "runner/survey.h"
+#include "stack/symbols.h"
 
 const struct reference references[] = {
 #define REFERENCE(...) {__VA_ARGS__},
@@ -41,6 +42,7 @@ static char *locate(const char *name) {
 
 static struct target *target_new(const char *name, const char *file,
                                  const struct choices *choices) {
+    symbols_stay_offline();
     struct target *target = zeroed(1, sizeof *target);
     *target = (struct target){name, .label = format("%.80s", basename(file)), .choices = choices};
     for (char *at = target->label; *at; at++)
@@ -81,6 +83,7 @@ static bool build(struct target *target, const struct sources *sources, enum bui
     free(target->path);
     free(target->build_command);
     target->build_command = compile_command(sources, kind);
+    target->first_source = sources->files[0];
     if (!folder)
         return (target->path = compile_in_memory(sources, kind, quiet));
     AUTO_FREE char *output =

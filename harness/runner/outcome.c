@@ -3,6 +3,7 @@
 #include <sys/wait.h>
 
 #include "base/util.h"
+#include "runner/death.h"
 #include "runner/sanitizer.h"
 
 static void add_probe_calls(const struct run *run, struct finding *finding) {
@@ -32,8 +33,14 @@ static void add_finding(struct run *run, struct finding finding) {
     finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
     finding.size_max = run->target->subject.binding.size_max;
     finding.in_second_build = run->target->subject.binding.is_second_build;
+    finding.is_raced = run->evidence->threads_overlap && violation->fatal;
     if (violation->kind == OP_PROBE)
         add_probe_calls(run, &finding);
+    if (violation->other_made_at && violation->other_made_at <= run->journal_capacity)
+        finding_set_other_call(&finding, CALL_THAT_OVERLAPS, &run->target->subject.binding,
+                               run->journal[violation->other_made_at - 1].kind % OP_KINDS,
+                               violation->other_made_at - 1,
+                               &(struct trace){run->journal, .count = run->journal_capacity});
     APPEND(run->findings, run->finding_count, finding);
 }
 
@@ -111,98 +118,6 @@ char *run_last_words(const struct run *run) {
     return start[strspn(start, " \n")] ? format("%s", start) : NULL;
 }
 
-/* The thread that was deepest inside the allocator, a forked child's before its parent's. */
-static const struct activity *find_suspect(const struct run *run) {
-    const struct activity *best = NULL;
-    size_t first = run->evidence->child_died ? THREAD_NUMBERS : 0;
-    FOR_ITEMS (activity, run->evidence->activities + first, THREAD_NUMBERS)
-        if (!best || activity->phase > best->phase ||
-            (!best->phase && activity->position > best->position))
-            best = activity;
-    return best;
-}
-
-/* The C library prints "PROGRAM: FILE:LINE: FUNCTION: Assertion `...' failed." */
-static void take_assertion(struct finding *finding) {
-    char *mark = strstr(finding->output, ": Assertion `"), *line = mark;
-    while (line && line > finding->output && line[-1] != '\n')
-        line--;
-    char *place = line ? strstr(line, ": ") + 2 : NULL;
-    if (!place || place > mark)
-        return;
-    /* The program is a worker, whose name tells the user nothing. */
-    if (line[strcspn(line, ":") + 1] == ' ')
-        memmove(line, place, strlen(place) + 1);
-    snprintf(finding->violation.site, sizeof finding->violation.site, "%.*s",
-             (int)(strstr(line, ": ") - line), line);
-}
-
-static void take_report(const struct run *run, struct finding *finding, const char *report) {
-    struct violation *violation = &finding->violation;
-    char function[SYMBOL_SIZE] = "";
-    AUTO_FREE char *complaint = sanitizer_complaint(report);
-    /* Where the harness used a block, only the stacks that freed or made its memory tell anything.
-     */
-    const char *shown = finding->while_touching ? strstr(report, "freed by thread") : report;
-    finding->output = shown ? sanitizer_text(run, shown, shown == report ? function : NULL) : NULL;
-    size_t used = strlen(violation->message);
-    if (*function)
-        snprintf(violation->message + used, sizeof violation->message - used, " in %s", function);
-    if (violation->rule == RULE_SANITIZER)
-        snprintf(violation->site, sizeof violation->site, "%.*s %.80s",
-                 (int)MIN(strcspn(complaint, "0123456789"), 60), complaint, function);
-}
-
-static enum rule_id rule_to_blame(const struct run *run, const struct activity *activity) {
-    static const enum rule_id general[] = {[ENDED_BY_SIGNAL] = RULE_CRASH,
-                                           [ENDED_BY_EXIT] = RULE_EXIT,
-                                           [ENDED_BY_SANITIZER] = RULE_SANITIZER,
-                                           [ENDED_HUNG] = RULE_HANG,
-                                           [ENDED_FLOODING] = RULE_FLOOD};
-    enum rule_id at_risk = activity->at_risk % RULE_COUNT;
-    /* ASan also reports plain crashes, and what the harness does to a block that is not all there.
-     * Neither is undefined behaviour in the allocator's own code. */
-    bool is_inner_error = run->ending == ENDED_BY_SANITIZER && activity->phase != PHASE_TOUCH &&
-                          !strstr(run->output, "DEADLYSIGNAL");
-    bool blames_risk =
-        at_risk && run->ending != ENDED_FLOODING && (activity->phase || at_risk == RULE_PARALLEL) &&
-        (!is_inner_error || run->target->subject.contract.weights[at_risk] == WEIGHT_NOTE);
-    return blames_risk ? at_risk : general[run->ending];
-}
-
-static void add_death(struct run *run) {
-    const struct activity *activity = run->suspect ? run->suspect : find_suspect(run);
-    struct finding finding = {.ending = run->ending,
-                              .signal = run->ending == ENDED_BY_SIGNAL ? WTERMSIG(run->status) : 0,
-                              .while_touching = activity->phase == PHASE_TOUCH,
-                              .violation = {rule_to_blame(run, activity),
-                                            activity->function % OP_KINDS,
-                                            run->evidence->domain % op_word_count(OP_DOMAIN),
-                                            .fatal = true, .position = activity->position,
-                                            .origin = activity->origin, .size = activity->size}};
-    struct violation *violation = &finding.violation;
-    if (violation->kind == OP_PROBE)
-        memcpy(violation->function, run->evidence->probe_call, SYMBOL_SIZE);
-    else
-        binding_call_name(&run->target->subject.binding, violation->kind, violation->domain,
-                          violation->function);
-    AUTO_FREE char *cause = finding.while_touching && run->ending == ENDED_BY_SANITIZER
-                                ? format("ASan found it to reach into memory that is not in use")
-                                : run_describe(run);
-    const char *place =
-        activity >= run->evidence->activities + THREAD_NUMBERS ? "in the forked child, " : "";
-    snprintf(violation->message, sizeof violation->message, "%s%s%.150s", place,
-             finding.while_touching ? "when a live block was used, " : "", cause);
-    if (run->ending == ENDED_BY_SANITIZER)
-        take_report(run, &finding, sanitizer_last_report(run));
-    else if ((finding.output = run_last_words(run)) && finding.signal == SIGABRT)
-        take_assertion(&finding);
-    if (run->ending == ENDED_HUNG && run->waited >= run->target->choices->timeout)
-        __atomic_fetch_or(&run->target->hangs[activity->at_risk % RULE_COUNT], BIT(violation->kind),
-                          __ATOMIC_RELAXED);
-    add_finding(run, finding);
-}
-
 /* Returns whether one of these reports ended the run, as in a library that cannot go on after one.
  */
 static bool add_ubsan_reports(struct run *run) {
@@ -212,6 +127,8 @@ static bool add_ubsan_reports(struct run *run) {
         const char *site = finding->violation.site;
         const char *report = *site ? sanitizer_report_at(run, site) : NULL;
         finding->output = report ? sanitizer_text(run, report, NULL) : NULL;
+        if (report)
+            finding->stack = sanitizer_stack(run, report);
         if (report && report == fatal) {
             finding->ending = ENDED_BY_SANITIZER;
             found = finding->violation.fatal = true;
@@ -227,7 +144,7 @@ void run_collect(struct run *run) {
     run->ending = ending_of(run);
     if (!add_ubsan_reports(run) && run->mailbox->loaded && run->ending > ENDED_NORMALLY &&
         run->ending < ENDED_OVER_MEMORY)
-        add_death(run);
+        add_finding(run, finding_of_death(run));
 }
 
 /* A replay would make the calls that this run left out, and so would not be the same run. */
@@ -255,6 +172,8 @@ static void drop_what_was_left_out(struct finding *finding) {
 }
 
 void run_attach_trace(const struct run *run, struct finding *finding) {
+    if (finding->trace.ops)
+        return;
     size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), start = 0, end = 0;
     /* Most notes are never replayed, so their own statement is enough. */
     bool stands_alone = finding->verdict == VERDICT_NOTE && !needs_second_look(finding);
@@ -268,7 +187,6 @@ void run_attach_trace(const struct run *run, struct finding *finding) {
     }
     /* Every trace ends in a reset by itself. */
     end -= end > start && run->journal[end - 1].kind == OP_RESET;
-    trace_free(&finding->trace);
     finding->trace = trace_copy(run->journal + start, end - start);
     finding->violation.position -= start;
     if (!depth && !stands_alone)

@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 
 #include "base/util.h"
-#include "machine/machine.h"
+#include "runner/frames.h"
 
 enum { POLL_MILLISECONDS = 10 };
 /* Output counts as a flood beyond this much, which allows a banner and a log line for each call. */
@@ -217,6 +217,8 @@ static void execute_once(struct run *run, const struct run_options *options) {
         if (poll(sources, COUNT(sources), POLL_MILLISECONDS) > 0 && sources[0].revents)
             read_output(&watch);
     }
+    if (run->ending == ENDED_HUNG && run->mailbox->loaded)
+        run->hanging = stack_of_hang(run, watch.process);
     run->status = process_reap(watch.process);
     for (int reads = 0; reads < 64 && watch.output_fd >= 0 && read_output(&watch); reads++)
         continue;

@@ -34,6 +34,8 @@ struct run {
     double waited;
     /* The thread that was at work when the process ended abnormally. */
     const struct activity *suspect;
+    /* Where it was, if it hung. */
+    struct stack hanging;
     /* The end of what it printed. */
     char output[32768];
     size_t output_length;
@@ -58,7 +60,7 @@ void run_collect(struct run *run);
 char *run_describe(const struct run *run);
 /* The end of what it printed, or a sanitizer's report; NULL if it printed nothing. */
 char *run_last_words(const struct run *run);
-/* Copies the journal up to the end of the finding's statement. */
+/* Copies the journal up to the end of the finding's statement, unless it has its trace. */
 void run_attach_trace(const struct run *run, struct finding *finding);
 /* The finding that ended the run, or NULL. */
 struct finding *run_fatal_finding(const struct run *run);

@@ -1,7 +1,7 @@
 #include "runner/sanitizer.h"
 
 #include "base/util.h"
-#include "runner/symbols.h"
+#include "runner/frames.h"
 
 #define UBSAN_MARK "runtime error: "
 #define ASAN_MARK "ERROR: AddressSanitizer: "
@@ -61,28 +61,39 @@ static char *module_in_frame(const char *line, uint64_t *offset) {
     return format("%.*s", (int)(end - start - 1), start + 1);
 }
 
-static bool is_the_harness(const char *module) {
-    const char *name = basename(module);
-    return strncmp(name, "allocvet-", strlen("allocvet-")) == 0 || strcmp(name, "fuzzer") == 0 ||
-           strcmp(name, "libc.so.6") == 0;
+/* The allocator's frame that a line of a report names, or NULL. */
+static const struct frame *frame_in_line(const struct run *run, const char *line) {
+    uint64_t offset = 0;
+    AUTO_FREE char *module = module_in_frame(line, &offset);
+    return module && owner_of(run, module) == OF_THE_ALLOCATOR
+               ? frame_in_worker(run, module, offset)
+               : NULL;
 }
 
 static void append_frame(char **text, const struct run *run, const char *line, unsigned *depth,
                          char function[SYMBOL_SIZE]) {
-    uint64_t offset = 0;
-    AUTO_FREE char *module = module_in_frame(line, &offset);
-    const struct target *target = run->target;
-    bool is_target = module && strcmp(module, target->subject.binding.path) == 0;
-    if (!module || (!is_target && is_the_harness(module)))
+    const struct frame *frame = frame_in_line(run, line);
+    if (!frame)
         return;
-    struct place place = place_in(is_target ? target->path : module, offset);
-    if (function && !*function)
-        snprintf(function, SYMBOL_SIZE, "%s", place.function);
-    append(text, "    #%u in %s ", (*depth)++, *place.function ? place.function : "?");
-    if (*place.line)
-        append(text, "%s\n", place.line);
+    if (function && !*function && frame->function)
+        snprintf(function, SYMBOL_SIZE, "%s", frame->function);
+    append(text, "    #%u in %s ", (*depth)++, frame->function ? frame->function : "?");
+    if (frame->file)
+        append(text, frame->line ? "%s:%u\n" : "%s\n", frame->file, frame->line);
     else
-        append(text, "(%s+%#" PRIx64 ")\n", is_target ? target->name : module, offset);
+        append(text, "(%s+%#" PRIx64 ")\n", frame->module, frame->offset);
+}
+
+struct stack sanitizer_stack(const struct run *run, const char *report) {
+    struct stack stack = {.pointer = line_has(report, "null pointer")      ? NULL_POINTER
+                                     : line_has(report, "-buffer-") ? OVERRUN_POINTER
+                                                                           : ANY_POINTER};
+    const char *first = strstr(report, "\n    #0 ");
+    AUTO_FREE char *copy = format("%s", first ? first + 1 : "");
+    for (char *rest = copy, *line;
+         (line = strsep(&rest, "\n")) && strncmp(line, "    #", strlen("    #")) == 0;)
+        stack_add(&stack, frame_in_line(run, line));
+    return stack;
 }
 
 char *sanitizer_text(const struct run *run, const char *report, char function[SYMBOL_SIZE]) {

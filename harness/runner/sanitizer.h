@@ -12,6 +12,8 @@ bool is_from_ubsan(const char *report);
 
 /* The kind of error, in a few words. */
 char *sanitizer_complaint(const char *report);
+/* The allocator's frames in the report's first stack. */
+struct stack sanitizer_stack(const struct run *run, const char *report);
 /* The report with names and lines for the target's frames, and without the harness's frames. Unless
  * it is NULL, `function` gets the innermost function of the target. */
 char *sanitizer_text(const struct run *run, const char *report, char function[SYMBOL_SIZE]);

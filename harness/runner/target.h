@@ -28,8 +28,9 @@ struct target {
     char *path, *label;
     const struct choices *choices;
     struct subject subject;
-    /* For a build of sources: the shell command that makes it again. */
+    /* For a build of sources: the shell command that makes it again, and the first of them. */
     char *build_command;
+    const char *first_source;
     /* The same sources under the sanitizers, or NULL. */
     struct target *instrumented;
     /* It is a malloc that works when it is preloaded, and that dlopen cannot load. */
@@ -52,6 +53,11 @@ struct target *target_build(const struct sources *sources, const struct choices 
 
 /* Only builds, into a file that is kept. Ends the command if no other could load the result. */
 void build_library(const struct sources *sources, enum build_kind kind, const char *output);
+
+/* What a frame calls the library. A build of sources may have no file of its own. */
+static inline const char *target_module(const struct target *target) {
+    return target->build_command ? target->name : target->path;
+}
 
 /* The build that sees the most. */
 static inline struct target *keenest_build(struct target *target) {

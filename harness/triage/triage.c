@@ -1,5 +1,6 @@
 #include "triage/triage.h"
 
+#include "locate/locate.h"
 #include "runner/run.h"
 #include "suite/check.h"
 #include "trace/shape.h"
@@ -19,6 +20,10 @@ struct trial {
     struct target *target;
     /* What is being looked for, as it was last seen. Its trace is the shrinker's best. */
     struct finding wanted;
+    /* Where it has to show, if that has frames. */
+    struct stack place;
+    /* Finding a store takes further replays, so a step pays for them only if this is set. */
+    bool follows_store;
     /* A candidate counts if it shows the finding `needed` times within `tries` runs. */
     unsigned needed, tries;
     /* Beside the finding itself: any fatal failure, or the same death under any rule. */
@@ -33,7 +38,7 @@ struct trial {
     double deadline;
 };
 
-static bool is_wanted(const struct trial *trial, const struct finding *finding,
+static bool is_like_wanted(const struct trial *trial, const struct finding *finding,
                       const struct trace *candidate) {
     if (trial->accepts_any_fatal)
         return finding->violation.fatal && finding->verdict == VERDICT_FAIL;
@@ -42,12 +47,34 @@ static bool is_wanted(const struct trial *trial, const struct finding *finding,
         return finding->verdict == VERDICT_FAIL && finding->ending == wanted->ending &&
                finding->signal == wanted->signal &&
                strcmp(finding->violation.site, wanted->violation.site) == 0;
+    return same_symptom(finding, wanted) && is_oversized(finding) == is_oversized(wanted) &&
+           (!trial->stays_in_trace || finding->violation.position < candidate->count);
+}
+
+static bool is_in_place(const struct trial *trial, const struct run *run, struct finding *finding) {
+    if (!trial->place.count)
+        return true;
+    if (finding->violation.damage.seed && !trial->follows_store)
+        return trial->wanted.violation.damage.seed;
+    if (finding->violation.damage.seed) {
+        run_attach_trace(run, finding);
+        locate(trial->target, finding, LOCATING_SECONDS);
+    }
+    return finding->stack.count && same_place(&finding->stack, &trial->place);
+}
+
+static bool is_wanted(const struct trial *trial, const struct run *run, struct finding *finding,
+                      const struct trace *candidate) {
+    const struct finding *wanted = &trial->wanted;
     /* A replay sees that before it uses the block, which is what did the damage the first time. */
     if (is_oversized(finding) && wanted->violation.fatal && wanted->verdict == VERDICT_FAIL &&
-        !is_oversized(wanted))
+        !is_oversized(wanted) && !trial->accepts_same_death)
         return true;
-    return same_defect(finding, wanted) && is_oversized(finding) == is_oversized(wanted) &&
-           (!trial->stays_in_trace || finding->violation.position < candidate->count);
+    return is_like_wanted(trial, finding, candidate) && is_in_place(trial, run, finding);
+}
+
+static void keep_place_of(struct trial *trial, const struct finding *finding) {
+    trial->place = has_own_place(finding) ? finding->stack : (struct stack){0};
 }
 
 /* Runs one fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
@@ -55,6 +82,7 @@ static bool run_once(struct trial *trial, const struct trace *candidate, struct 
     struct run *run = run_of_trace(trial->target, candidate);
     run->mailbox->request.replay.no_surplus = trial->no_surplus;
     run->mailbox->request.replay.hasty = !trial->is_thorough;
+    run->mailbox->request.replay.catches_any_exit = trial->wanted.ending == ENDED_BY_EXIT;
     double timeout = trial->target->choices->timeout;
     double patience =
         trial->is_thorough
@@ -66,7 +94,7 @@ static bool run_once(struct trial *trial, const struct trace *candidate, struct 
                                                environment_of(candidate->ops, candidate->count)});
     bool found = false;
     for (size_t i = 0; !found && i < run->finding_count; i++) {
-        found = is_wanted(trial, &run->findings[i], candidate);
+        found = is_wanted(trial, run, &run->findings[i], candidate);
         if (found) {
             finding_replace(seen, &run->findings[i]);
             run_attach_trace(run, seen);
@@ -105,13 +133,16 @@ static bool still_fails(void *context, struct trace *candidate) {
     if (trial->tries == 1)
         candidate->count = seen.trace.count;
     trace_free(&seen.trace);
+    if (!seen.violation.damage.seed || seen.stack.count)
+        keep_place_of(trial, &seen);
     finding_replace(&trial->wanted, &seen);
     return true;
 }
 
 /* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
- * calls fail without them, that plainer finding is the defect. */
-static bool strip_situation(struct trial *trial, struct shrinker *shrinker) {
+ * calls fail without them, that plainer finding is the defect. A long trace may hold any other fault
+ * too, so only a shrunk one may fail at another place. */
+static bool strip_situation(struct trial *trial, struct shrinker *shrinker, bool is_shrunk) {
     bool is_blamed = false;
     FOR_ITEMS (form, op_forms, OP_KINDS)
         is_blamed |= (*form)->blames == trial->wanted.violation.rule;
@@ -127,8 +158,11 @@ static bool strip_situation(struct trial *trial, struct shrinker *shrinker) {
             trace_add(&plain, (struct op){OP_REPEAT, .arg = {1}});
     trial->accepts_any_fatal = true;
     trial->needed = trial->tries = 1;
+    struct stack place = trial->place;
+    trial->place.count = is_shrunk ? 0 : place.count;
     bool fails = shrink_to(shrinker, plain);
     trial->accepts_any_fatal = false;
+    trial->place = fails ? trial->place : place;
     return fails;
 }
 
@@ -258,7 +292,14 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
     trial->tries = trace_has(&shrinker->best, CONCURRENT) ? TRIES_OF_A_RACE : TRIES;
     trial->deadline = now() + 30;
     *attempts += trial->tries;
-    return trace_repair(&shrinker->best) && still_fails(trial, &shrinker->best);
+    if (!trace_repair(&shrinker->best))
+        return false;
+    if (still_fails(trial, &shrinker->best))
+        return true;
+    /* In a damaged heap, the place may depend on the process that the calls were first made in. */
+    bool had_place = trial->place.count;
+    trial->place.count = 0;
+    return had_place && still_fails(trial, &shrinker->best);
 }
 
 /* A leak or a hang is inferred from memory use or from time, which an accident can also explain. */
@@ -281,7 +322,7 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
     trial->needed = trial->tries = 1;
     reduce(trial, shrinker, seconds);
     /* The shrunk trace may fail without its child, race or shortage, though the whole did not. */
-    if (strip_situation(trial, shrinker) || strip_oddity(trial, shrinker)) {
+    if (strip_situation(trial, shrinker, true) || strip_oddity(trial, shrinker)) {
         trace_free(&confirmed);
         confirmed = trace_copy(shrinker->best.ops, shrinker->best.count);
         reduce(trial, shrinker, seconds);
@@ -303,7 +344,7 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
     /* No measuring run showed it, so report the shrinker's last run, which did. */
     unsigned failed = result->attempts;
     finding_replace(result, &trial->wanted);
-    trial->wanted = (struct finding){.violation = result->violation, .ending = result->ending};
+    trial->wanted = identity_of(result);
     result->reproduced = 1;
     result->attempts = failed + 1;
     /* That run waited only briefly, for the call or for the growth to end. */
@@ -321,33 +362,34 @@ static bool needs_surplus(struct trial *trial, const struct shrinker *shrinker) 
     return needs;
 }
 
-static void conclude(struct trial *trial, struct shrinker *shrinker, struct finding *finding,
-                     double seconds) {
+static struct finding conclude(struct trial *trial, struct shrinker *shrinker, double seconds) {
     struct finding result = {0};
-    strip_situation(trial, shrinker);
+    strip_situation(trial, shrinker, false);
     shrink_and_measure(trial, shrinker, seconds, &result);
     result.needs_surplus = needs_surplus(trial, shrinker);
     result.trace = trace_copy(shrinker->best.ops, shrinker->best.count);
-    result.origin = finding->origin;
-    result.seconds = finding->seconds;
-    finding->origin = NULL;
-    if (is_leak(&result))
-        memcpy(result.violation.site, finding->violation.site, sizeof result.violation.site);
-    finding_replace(finding, &result);
+    locate(trial->target, &result, LOCATING_SECONDS);
+    return result;
 }
 
-bool shows_in(struct target *target, const struct finding *finding) {
-    struct trial trial = {target,
-                          .wanted = {finding->violation, finding->verdict, finding->ending}};
+bool move_to_build(struct target *target, struct finding *finding) {
+    struct trial trial = {target, identity_of(finding)};
     struct finding seen = {0};
     bool shows = run_once(&trial, &finding->trace, &seen);
+    if (shows) {
+        locate(target, &seen, LOCATING_SECONDS);
+        finding->stack = seen.stack;
+    }
     finding_clear(&seen);
     return shows;
 }
 
-void triage(struct target *target, struct finding *finding, double seconds) {
-    struct trial trial = {
-        target, .wanted = {finding->violation, finding->verdict, finding->ending, finding->signal}};
+/* Returns the confirmed and shrunk failure. If its rule is RULE_NONE there is none, and then
+ * `attempts` is 0 unless the finding did not show at all. */
+static struct finding try_finding(struct target *target, const struct finding *finding,
+                                  bool follows_store, double seconds) {
+    struct trial trial = {target, identity_of(finding), .follows_store = follows_store};
+    keep_place_of(&trial, finding);
     /* A replay does not know which scenario a leak came from. */
     if (is_leak(finding))
         trial.wanted.violation.site[0] = '\0';
@@ -357,16 +399,35 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     /* Without its quota a busy thread lasts as long as the others, however those are shrunk. */
     FOR_ITEMS (op, shrinker.best.ops, shrinker.best.count)
         op->arg[1] = op_is(op->kind, ENDLESS) ? 0 : op->arg[1];
-    unsigned attempts;
-    if (confirm(&trial, &shrinker, &attempts)) {
+    struct finding result = {0};
+    if (confirm(&trial, &shrinker, &result.attempts)) {
         while (strip_oddity(&trial, &shrinker))
             continue;
-        if (trial.wanted.verdict == VERDICT_FAIL)
-            conclude(&trial, &shrinker, finding, seconds);
-    } else if (!interrupted) {
-        finding->attempts = finding->verdict == VERDICT_FAIL ? attempts : 0;
-        doubt(finding);
+        result = trial.wanted.verdict == VERDICT_FAIL ? conclude(&trial, &shrinker, seconds)
+                                                      : (struct finding){0};
     }
     finding_clear(&trial.wanted);
     trace_free(&shrinker.best);
+    return result;
+}
+
+void triage(struct target *target, struct finding *finding, double seconds) {
+    struct finding result = try_finding(target, finding, false, seconds);
+    if (finding->violation.damage.seed && lie_apart(finding, &result)) {
+        finding_clear(&result);
+        result = try_finding(target, finding, true, seconds);
+    }
+    if (!result.violation.rule) {
+        if (result.attempts && !interrupted) {
+            finding->attempts = finding->verdict == VERDICT_FAIL ? result.attempts : 0;
+            doubt(finding);
+        }
+        return;
+    }
+    result.origin = finding->origin;
+    result.seconds = finding->seconds;
+    finding->origin = NULL;
+    if (is_leak(&result))
+        memcpy(result.violation.site, finding->violation.site, sizeof result.violation.site);
+    finding_replace(finding, &result);
 }

@@ -1,6 +1,7 @@
 #include "worker/worker.h"
 
 #include "executor/executor.h"
+#include "model/live.h"
 
 /* The work of a search for a leak. A check's is enough to free 1 GiB in blocks of any size, and the
  * fuzzer's is enough with blocks of 1 KiB and more. */
@@ -34,6 +35,8 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
         executor.hasty = request->replay.hasty;
         executor.no_surplus = request->replay.no_surplus;
         executor.leak_seconds = 60;
+        if (request->replay.watch.damage.seed)
+            watch_start(&request->replay.watch);
     } else if (fuzzes) {
         memcpy(model.reported, request->fuzz.known, sizeof model.reported);
         executor.largest_size = request->fuzz.no_giants ? AMPLE_CAPACITY : 0;
@@ -62,6 +65,13 @@ struct mailbox *worker_attach(const char *program) {
         _exit(2);
     }
     mailbox->attached = true;
+    const struct request *request = &mailbox->request;
+    /* In the foreground, deaths are for the user's debugger or sanitizer to see. */
+    if (!request->foreground)
+        inside_start(&mailbox->inside, MAILBOX_FD, offsetof(struct mailbox, inside),
+                     request->subject.binding.sanitized, live_explain_fault);
+    if (request->replay.catches_any_exit)
+        inside_catch_any_exit();
     worker_start(mailbox, journal);
     return mailbox;
 }

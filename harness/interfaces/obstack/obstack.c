@@ -38,7 +38,7 @@ static uint64_t chunk_count, chunk_bytes, allowance = UINT64_MAX, refusals;
 static struct object {
     uint8_t *start;
     uint64_t size;
-    uint32_t seed, name;
+    uint32_t seed, name, made_at;
 } * objects, *growing;
 static uint64_t object_bytes, object_alignment, least_chunk;
 static bool begun, chunk_refused;
@@ -356,8 +356,15 @@ static void run_obstack_call(const struct op *op) {
     self.activity->calls++;
     enter(PHASE_CALL, RULE_NONE);
     CHECKED(EACH_CALL(AS_CODE));
+    for (struct object *freed = growing; is_watching && freed < objects + blocks.count; freed++)
+        watch_place(freed->seed, NULL, 0);
     leave();
     *target.failure_handler = own_handler;
+    if (growing > objects + blocks.count) {
+        growing[-1].made_at = (uint32_t)self.activity->position;
+        if (is_watching)
+            watch_place(growing[-1].seed, growing[-1].start, growing[-1].size);
+    }
     self.activity->served += (uint64_t)(growing - objects) > blocks.count;
     self.activity->refused += refusals - refusals_before;
     totals.refused += refusals - refusals_before;
@@ -366,6 +373,20 @@ static void run_obstack_call(const struct op *op) {
         executor.observe(&(struct behaviour){
             op->kind, OP_END, op->arg[0], growing->size, object_alignment, .refused = chunk_refused,
             .moved = chunk_count != chunks_before, .starved = model.shortage});
+}
+
+static void explain(enum rule_id rule) {
+    /* An object is checked for the last time just after it has been taken off the list. */
+    FOR_ITEMS (object, objects, MIN(blocks.count, (uint64_t)(growing - objects) + 1)) {
+        uint64_t wrong = rule == RULE_CONTENTS
+                             ? pattern_compare(object->start, object->seed, 0, object->size)
+                             : INTACT;
+        if (wrong != INTACT)
+            self.damage = (struct damage){object->seed, wrong};
+        if (rule == RULE_OVERLAP && object->start < growing->start + growing->size &&
+            growing->start < object->start + object->size)
+            self.other_made_at = (uint64_t)object->made_at + 1;
+    }
 }
 
 static void reset(void) {
@@ -387,4 +408,4 @@ DEFINE_INTERFACE(obstack, "obstack", "glibc's obstacks", &obstack_profile,
                  .rank = -1, .size_bits = 31, .source = __FILE__, .start = start_obstack,
                  .start_in_c = "start_obstack();", .reset = reset, .limit = limit_chunks,
                  .limit_in_c = "limit_chunks(op->arg[0]);", .run_call = run_obstack_call,
-                 .verify = check_all, .calls_in_c = {EACH_CALL(AS_TEXT)});
+                 .verify = check_all, .explain = explain, .calls_in_c = {EACH_CALL(AS_TEXT)});

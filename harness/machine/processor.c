@@ -1,0 +1,85 @@
+/* The registers of a thread that a signal has interrupted, and running it one instruction at a
+ * time. On a processor that is not named here there are no registers, and so no stacks. */
+#include <sys/syscall.h>
+#include <ucontext.h>
+
+#include "machine/machine.h"
+
+#define MACHINE(context) (((ucontext_t *)(context))->uc_mcontext)
+
+#if defined(__x86_64__) || defined(__i386__)
+#ifdef __x86_64__
+static const int in_dwarf_order[] = {REG_RAX, REG_RDX, REG_RCX, REG_RBX, REG_RSI, REG_RDI,
+                                     REG_RBP, REG_RSP, REG_R8,  REG_R9,  REG_R10, REG_R11,
+                                     REG_R12, REG_R13, REG_R14, REG_R15, REG_RIP};
+enum { PC = REG_RIP, SP = REG_RSP, CALL_NUMBER = REG_RAX, FIRST_ARGUMENT = REG_RDI };
+#else
+static const int in_dwarf_order[] = {REG_EAX, REG_ECX, REG_EDX, REG_EBX, REG_ESP,
+                                     REG_EBP, REG_ESI, REG_EDI, REG_EIP};
+enum { PC = REG_EIP, SP = REG_ESP, CALL_NUMBER = REG_EAX, FIRST_ARGUMENT = REG_EBX };
+#endif
+enum { TRAP_FLAG = 0x100, PAGE_FAULT = 14, FAULT_OF_A_WRITE = 2, FAULT_OF_A_FETCH = 16 };
+
+struct registers registers_of(const void *context) {
+    const greg_t *saved = MACHINE(context).gregs;
+    struct registers registers = {(uintptr_t)saved[PC], (uintptr_t)saved[SP],
+                                  (uintptr_t)saved[FIRST_ARGUMENT], COUNT(in_dwarf_order),
+                                  saved[CALL_NUMBER] == SYS_futex};
+    for (size_t i = 0; i < COUNT(in_dwarf_order); i++)
+        registers.numbered[i] = (uintptr_t)saved[in_dwarf_order[i]];
+    return registers;
+}
+
+enum access access_of(const void *context) {
+    const greg_t *saved = MACHINE(context).gregs;
+    if (saved[REG_TRAPNO] != PAGE_FAULT)
+        return ACCESS_UNKNOWN;
+    return saved[REG_ERR] & FAULT_OF_A_FETCH   ? ACCESS_JUMP
+           : saved[REG_ERR] & FAULT_OF_A_WRITE ? ACCESS_WRITE
+                                               : ACCESS_READ;
+}
+
+bool can_step(void) {
+    return true;
+}
+
+void set_stepping(void *context, bool steps) {
+    greg_t *flags = &MACHINE(context).gregs[REG_EFL];
+    *flags = steps ? *flags | TRAP_FLAG : *flags & ~TRAP_FLAG;
+}
+
+#else
+
+struct registers registers_of(const void *context) {
+    struct registers registers = {0};
+#ifdef __aarch64__
+    const mcontext_t *saved = &MACHINE(context);
+    registers =
+        (struct registers){saved->pc, saved->sp, saved->regs[0], .in_futex = saved->regs[8] == SYS_futex};
+    FOR_ITEMS (value, saved->regs, COUNT(saved->regs))
+        registers.numbered[registers.count++] = *value;
+    registers.numbered[registers.count++] = saved->sp;
+#endif
+    return registers;
+}
+
+enum access access_of(const void *context) {
+    return ACCESS_UNKNOWN;
+}
+
+bool can_step(void) {
+    return false;
+}
+
+void set_stepping(void *context, bool steps) {}
+
+#endif
+
+void undo_call(struct registers *registers, uint64_t return_address, unsigned word_bytes) {
+    enum { DWARF_ESP = 4, DWARF_RSP = 7 };
+    registers->pc = return_address - 1;
+    registers->sp += word_bytes;
+    registers->numbered[word_bytes == 4 ? DWARF_ESP : DWARF_RSP] = registers->sp;
+    /* On x86 the program counter is the last of them. */
+    registers->numbered[(registers->count - 1) % COUNT(registers->numbered)] = registers->pc;
+}

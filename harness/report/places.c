@@ -1,0 +1,79 @@
+#include "report/places.h"
+
+#include <ctype.h>
+
+#include "base/util.h"
+
+enum { FRAMES_SHOWN = 10, LONGEST_LINE = 200 };
+#define LARGEST_SOURCE (64 * MIB)
+
+char *path_below(const char *folder, const char *path) {
+    AUTO_FREE char *real_folder = realpath(folder, NULL), *real_path = realpath(path, NULL);
+    const char *whole = real_path ? real_path : path;
+    if (!real_folder)
+        return NULL;
+    size_t length = strcmp(real_folder, "/") == 0 ? 0 : strlen(real_folder);
+    return strncmp(whole, real_folder, length) == 0 && whole[length] == '/'
+               ? format("%s", whole + length + 1)
+               : NULL;
+}
+
+char *source_line(const char *path, unsigned number) {
+    FILE *file = path && number && is_regular_file(path) ? fopen(path, "re") : NULL;
+    if (!file)
+        return NULL;
+    char line[LONGEST_LINE + 1];
+    size_t length = 0, read = 0;
+    for (int byte, previous = 0; number && read++ < LARGEST_SOURCE && (byte = getc(file)) != EOF;
+         previous = byte) {
+        if (byte == '\r' || byte == '\n')
+            number -= byte == '\r' || previous != '\r';
+        else if (number == 1 && length < LONGEST_LINE && (length || !isspace(byte)))
+            line[length++] = (char)(byte == '\t' || !byte ? ' ' : byte);
+    }
+    fclose(file);
+    return length ? format("%.*s", (int)length, line) : NULL;
+}
+
+char *frame_text(const struct frame *frame) {
+    const char *path = frame->file ? frame->file : frame->module;
+    AUTO_FREE char *near = path_below(".", path);
+    path = near ? near : path;
+    /* The text starts a line, where a CI service would take "::" for a command of its own. */
+    AUTO_FREE char *text =
+        format("%s%s", isalnum((unsigned char)*path) || strchr("/._", *path) ? "" : "./", path);
+    if (!frame->file)
+        append(&text, "+%#" PRIx64, frame->offset);
+    else if (frame->line)
+        append(&text, ":%u", frame->line);
+    if (frame->function)
+        append(&text, ": %s", frame->function);
+    return printable(text, false);
+}
+
+static void append_frame(char **text, const struct stack *stack, unsigned index) {
+    const struct frame *frame = stack->frames[index];
+    AUTO_FREE char *words = frame_text(frame);
+    append(text, "%s%s\n", words, index > stack->place ? " (caller)" : "");
+    AUTO_FREE char *line = index <= stack->place ? source_line(frame->file, frame->line) : NULL;
+    AUTO_FREE char *safe = line ? printable(line, false) : NULL;
+    if (safe)
+        append(text, "%7u | %s\n", frame->line, safe);
+}
+
+char *stack_text(const struct finding *finding) {
+    const struct stack *stack = &finding->stack;
+    char *text = format("%s", "");
+    for (unsigned i = 0; i < MIN(stack->count, FRAMES_SHOWN); i++)
+        append_frame(&text, stack, i);
+    if (stack->count > FRAMES_SHOWN)
+        append(&text, "  and more callers\n");
+    if (finding->fault.kind > FAULT_NAMELESS)
+        append(&text, "  %-11s 0x%" PRIx64 "\n", "address", (uint64_t)finding->fault.address);
+    if (stack->remark)
+        append(&text, "  %-11s %s\n", stack->count ? "place" : "no place", stack->remark);
+    if (*text)
+        return text;
+    free(text);
+    return NULL;
+}

@@ -1,0 +1,174 @@
+#include "runner/death.h"
+
+#include <ctype.h>
+#include <sys/wait.h>
+
+#include "base/util.h"
+#include "runner/frames.h"
+#include "runner/sanitizer.h"
+
+/* The thread that was deepest inside the allocator, a forked child's before its parent's. */
+static const struct activity *find_suspect(const struct run *run) {
+    const struct activity *best = NULL;
+    size_t first = run->evidence->child_died ? THREAD_NUMBERS : 0;
+    FOR_ITEMS (activity, run->evidence->activities + first, THREAD_NUMBERS)
+        if (!best || activity->phase > best->phase ||
+            (!best->phase && activity->position > best->position))
+            best = activity;
+    return best;
+}
+
+/* The C library prints "PROGRAM: FILE:LINE: FUNCTION: Assertion `...' failed." */
+static void take_assertion(struct finding *finding) {
+    char *mark = strstr(finding->output, ": Assertion `"), *line = mark;
+    while (line && line > finding->output && line[-1] != '\n')
+        line--;
+    char *place = line ? strstr(line, ": ") + 2 : NULL;
+    if (!place || place > mark)
+        return;
+    /* The program is a worker, whose name tells the user nothing. */
+    if (line[strcspn(line, ":") + 1] == ' ')
+        memmove(line, place, strlen(place) + 1);
+    snprintf(finding->violation.site, sizeof finding->violation.site, "%.*s",
+             (int)(strstr(line, ": ") - line), line);
+}
+
+static void take_report(const struct run *run, struct finding *finding, const char *report) {
+    struct violation *violation = &finding->violation;
+    char function[SYMBOL_SIZE] = "";
+    AUTO_FREE char *complaint = sanitizer_complaint(report);
+    /* Where the harness used a block, only the stacks that freed or made its memory tell anything.
+     */
+    const char *shown = finding->while_touching ? strstr(report, "freed by thread") : report;
+    finding->output = shown ? sanitizer_text(run, shown, shown == report ? function : NULL) : NULL;
+    if (shown)
+        finding->stack = sanitizer_stack(run, shown);
+    size_t used = strlen(violation->message);
+    if (*function)
+        snprintf(violation->message + used, sizeof violation->message - used, " in %s", function);
+    if (violation->rule == RULE_SANITIZER)
+        snprintf(violation->site, sizeof violation->site, "%.*s %.80s",
+                 (int)MIN(strcspn(complaint, "0123456789"), 60), complaint, function);
+}
+
+static enum rule_id rule_to_blame(const struct run *run, const struct activity *activity) {
+    static const enum rule_id general[] = {[ENDED_BY_SIGNAL] = RULE_CRASH,
+                                           [ENDED_BY_EXIT] = RULE_EXIT,
+                                           [ENDED_BY_SANITIZER] = RULE_SANITIZER,
+                                           [ENDED_HUNG] = RULE_HANG,
+                                           [ENDED_FLOODING] = RULE_FLOOD};
+    enum rule_id at_risk = activity->at_risk % RULE_COUNT;
+    /* ASan also reports plain crashes, and what the harness does to a block that is not all there.
+     * Neither is undefined behaviour in the allocator's own code. */
+    bool is_inner_error = run->ending == ENDED_BY_SANITIZER && activity->phase != PHASE_TOUCH &&
+                          !strstr(run->output, "DEADLYSIGNAL");
+    bool blames_risk =
+        at_risk && run->ending != ENDED_FLOODING && (activity->phase || at_risk == RULE_PARALLEL) &&
+        (!is_inner_error || run->target->subject.contract.weights[at_risk] == WEIGHT_NOTE);
+    return blames_risk ? at_risk : general[run->ending];
+}
+
+/* The snapshot of what ended the run, or NULL. */
+static const struct snapshot *last_snapshot(const struct run *run) {
+    const struct inside *inside = &run->mailbox->inside;
+    const struct snapshot *snapshot =
+        run->evidence->child_died ? &inside->of_child : &inside->of_worker;
+    if (run->ending == ENDED_BY_EXIT)
+        return snapshot->occasion == AT_EXIT ? snapshot : NULL;
+    bool is_its_signal = run->ending == ENDED_BY_SIGNAL
+                             ? snapshot->signal == WTERMSIG(run->status)
+                             : run->ending == ENDED_BY_SANITIZER;
+    return snapshot->occasion == AT_A_SIGNAL && is_its_signal ? snapshot : NULL;
+}
+
+static const char *why_no_snapshot(const struct run *run) {
+    const struct inside *inside = &run->mailbox->inside;
+    if (run->ending == ENDED_BY_EXIT)
+        return inside->lacks_exit_trap
+                   ? "this machine forbids the seccomp filter that shows where a process exits"
+                   : "it left without the C library's exit";
+    if (inside->lacks_handlers)
+        return "this machine forbids the signal handler that takes a stack";
+    return run->ending == ENDED_HUNG
+               ? "no thread answered the request for its stack from inside the allocator"
+               : "the signal was not caught: the library handles or blocks it, or it cannot be";
+}
+
+/* Numbers differ from run to run, so a word that starts with a digit is left out. */
+static uint64_t hash_of_last_line(const char *text) {
+    const char *end = strchr(text, '\0'), *at;
+    while (end > text && isspace((unsigned char)end[-1]))
+        end--;
+    for (at = end; at > text && at[-1] != '\n';)
+        at--;
+    uint64_t hash = 1;
+    for (bool in_number = false; at < end; at++) {
+        in_number = isdigit((unsigned char)*at) || (in_number && isalpha((unsigned char)*at));
+        hash = in_number ? hash : mix(hash + (unsigned char)*at);
+    }
+    return hash;
+}
+
+static void take_stack(const struct run *run, struct finding *finding) {
+    const struct snapshot *snapshot = last_snapshot(run);
+    struct stack *stack = &finding->stack;
+    if (snapshot && (unsigned)snapshot->fault.kind < FAULT_KINDS &&
+        (unsigned)snapshot->fault.access < ACCESS_KINDS)
+        finding->fault = snapshot->fault;
+    /* What took the memory away is found as any other damage to the block is. */
+    if (finding->while_touching && finding->fault.kind == FAULT_LIVE_BLOCK)
+        finding->violation.damage =
+            (struct damage){finding->fault.block_seed, finding->fault.distance};
+    if (finding->while_touching || run->ending == ENDED_FLOODING)
+        return;
+    if (!stack->count)
+        *stack = snapshot ? stack_in(run, snapshot) : run->hanging;
+    if (!stack->count && !stack->remark)
+        *stack = snapshot ? stack_of_tail_call(run, finding->violation.function)
+                          : (struct stack){.remark = why_no_snapshot(run)};
+    enum fault_kind kind = finding->fault.kind;
+    if (kind == FAULT_NULL) {
+        stack->pointer = NULL_POINTER;
+    } else if (kind == FAULT_PAST_MAPPING || kind == FAULT_BEFORE_MAPPING) {
+        stack->pointer = OVERRUN_POINTER;
+    } else if (kind == FAULT_STACK_END) {
+        stack_blame_recursion(stack);
+    } else if (!kind && run->ending != ENDED_HUNG && run->ending != ENDED_BY_SANITIZER) {
+        stack_blame_caller_of_exit(stack);
+        stack->last_words = finding->output ? hash_of_last_line(finding->output) : 0;
+    }
+}
+
+struct finding finding_of_death(struct run *run) {
+    const struct activity *activity = run->suspect ? run->suspect : find_suspect(run);
+    struct finding finding = {.ending = run->ending,
+                              .signal = run->ending == ENDED_BY_SIGNAL ? WTERMSIG(run->status) : 0,
+                              .while_touching = activity->phase == PHASE_TOUCH,
+                              .violation = {rule_to_blame(run, activity),
+                                            activity->function % OP_KINDS,
+                                            run->evidence->domain % op_word_count(OP_DOMAIN),
+                                            .fatal = true, .position = activity->position,
+                                            .origin = activity->origin, .size = activity->size}};
+    struct violation *violation = &finding.violation;
+    if (violation->kind == OP_PROBE)
+        memcpy(violation->function, run->evidence->probe_call, SYMBOL_SIZE);
+    else
+        binding_call_name(&run->target->subject.binding, violation->kind, violation->domain,
+                          violation->function);
+    AUTO_FREE char *cause = finding.while_touching && run->ending == ENDED_BY_SANITIZER
+                                ? format("ASan found it to reach into memory that is not in use")
+                                : run_describe(run);
+    const char *place =
+        activity >= run->evidence->activities + THREAD_NUMBERS ? "in the forked child, " : "";
+    snprintf(violation->message, sizeof violation->message, "%s%s%.150s", place,
+             finding.while_touching ? "when a live block was used, " : "", cause);
+    if (run->ending == ENDED_BY_SANITIZER)
+        take_report(run, &finding, sanitizer_last_report(run));
+    else if ((finding.output = run_last_words(run)) && finding.signal == SIGABRT)
+        take_assertion(&finding);
+    if (run->ending == ENDED_HUNG && run->waited >= run->target->choices->timeout)
+        __atomic_fetch_or(&run->target->hangs[activity->at_risk % RULE_COUNT], BIT(violation->kind),
+                          __ATOMIC_RELAXED);
+    take_stack(run, &finding);
+    return finding;
+}

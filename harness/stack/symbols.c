@@ -1,0 +1,186 @@
+#include "stack/symbols.h"
+
+#include <dwarf.h>
+#include <elfutils/libdwfl.h>
+#include <gelf.h>
+#include <pthread.h>
+
+#include "base/map.h"
+#include "base/util.h"
+
+/* Debug data is slow to open, and the same few instructions are asked about again and again. */
+static struct library_file {
+    const char *path, *name;
+    Dwfl *session;
+    Dwfl_Module *module;
+    bool has_debug_data;
+    /* From an offset to 1 + its index in `frames`. */
+    struct map known;
+    const struct frame **frames;
+    size_t frame_count;
+} * files;
+static size_t file_count;
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+void symbols_stay_offline(void) {
+    unsetenv("DEBUGINFOD_URLS");
+}
+
+/* Debug data that is too damaged to open still has its section. */
+static bool has_debug_data(Dwfl_Module *module) {
+    Dwarf_Addr bias;
+    if (dwfl_module_getdwarf(module, &bias))
+        return true;
+    Elf *elf = dwfl_module_getelf(module, &bias);
+    size_t names;
+    if (!elf || elf_getshdrstrndx(elf, &names) != 0)
+        return false;
+    for (Elf_Scn *section = NULL; (section = elf_nextscn(elf, section));) {
+        GElf_Shdr header;
+        const char *name =
+            gelf_getshdr(section, &header) ? elf_strptr(elf, names, header.sh_name) : NULL;
+        if (name && strcmp(name, ".debug_info") == 0)
+            return true;
+    }
+    return false;
+}
+
+static struct library_file *file_at(const char *path, const char *name) {
+    static const Dwfl_Callbacks callbacks = {.find_debuginfo = dwfl_standard_find_debuginfo};
+    FOR_ITEMS (each, files, file_count)
+        if (strcmp(each->path, path) == 0)
+            return each;
+    Dwfl *session = is_regular_file(path) ? dwfl_begin(&callbacks) : NULL;
+    Dwfl_Module *module = session ? dwfl_report_elf(session, path, path, -1, 0, true) : NULL;
+    if (session)
+        dwfl_report_end(session, NULL, NULL);
+    APPEND(files, file_count,
+           (struct library_file){format("%s", path), format("%s", name), session, module,
+                                 module && has_debug_data(module)});
+    return &files[file_count - 1];
+}
+
+/* The nearest symbol of a stripped library may be an unrelated one, so it must span the offset. */
+static const char *symbol_at(Dwfl_Module *module, uint64_t offset) {
+    GElf_Off into;
+    GElf_Sym symbol;
+    const char *name = dwfl_module_addrinfo(module, offset, &into, &symbol, NULL, NULL, NULL);
+    return name && *name && into < symbol.st_size ? format("%.*s", (int)strcspn(name, "@"), name)
+                                                  : NULL;
+}
+
+static void set_file(struct frame *frame, Dwarf_Die *unit, const char *file) {
+    Dwarf_Attribute attribute;
+    const char *folder = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attribute));
+    bool is_whole = !file || *file == '/' || !folder || *folder != '/';
+    frame->file = is_whole ? file : format("%s/%s", folder, file);
+}
+
+static unsigned number_of(Dwarf_Die *die, unsigned name) {
+    Dwarf_Attribute attribute;
+    Dwarf_Word number;
+    return dwarf_formudata(dwarf_attr(die, name, &attribute), &number) == 0 ? (unsigned)number : 0;
+}
+
+/* Moves a frame's place to where `inlined` is called. */
+static void set_call_site(struct frame *frame, Dwarf_Die *unit, Dwarf_Die *inlined) {
+    Dwarf_Files *sources;
+    bool has_files = dwarf_getsrcfiles(unit, &sources, NULL) == 0;
+    set_file(frame, unit,
+             has_files ? dwarf_filesrc(sources, number_of(inlined, DW_AT_call_file), NULL, NULL)
+                       : NULL);
+    frame->line = number_of(inlined, DW_AT_call_line);
+}
+
+/* The scope below `parent` that holds the address. dwarf_getscopes would not look inside a
+ * namespace, nor follow a function that link-time optimisation has inlined from another unit. */
+static bool find_scope(Dwarf_Die *parent, Dwarf_Addr address, Dwarf_Die *found, unsigned depth) {
+    enum { DEEPEST_NAMESPACE = 16 };
+    Dwarf_Die child;
+    for (int status = dwarf_child(parent, &child); status == 0;
+         status = dwarf_siblingof(&child, &child)) {
+        if (dwarf_haspc(&child, address) == 1) {
+            *found = child;
+            return true;
+        }
+        if (dwarf_tag(&child) == DW_TAG_namespace && depth < DEEPEST_NAMESPACE &&
+            find_scope(&child, address, found, depth + 1))
+            return true;
+    }
+    return false;
+}
+
+/* Adds a frame inside `frame` for each function that is inlined there. Returns the innermost. */
+static struct frame *add_inlined(struct frame *frame, Dwarf_Die *unit, Dwarf_Addr address) {
+    for (Dwarf_Die scope = *unit; find_scope(&scope, address, &scope, 0);) {
+        if (dwarf_tag(&scope) == DW_TAG_inlined_subroutine) {
+            struct frame *inner = zeroed(1, sizeof *inner);
+            *inner = *frame;
+            inner->outer = frame;
+            set_call_site(frame, unit, &scope);
+            frame = inner;
+        } else if (dwarf_tag(&scope) != DW_TAG_subprogram) {
+            continue;
+        }
+        const char *name = dwarf_diename(&scope);
+        frame->function = name || frame->outer ? name : frame->function;
+        frame->never_returns = dwarf_hasattr_integrate(&scope, DW_AT_noreturn);
+    }
+    return frame;
+}
+
+static struct frame *read_frames(struct frame *frame, Dwfl_Module *module) {
+    frame->function = symbol_at(module, frame->offset);
+    /* clang writes no table of address ranges, so each unit is asked in turn. */
+    Dwarf_Addr bias;
+    for (Dwarf_Die *unit = NULL; (unit = dwfl_module_nextcu(module, unit, &bias));) {
+        Dwarf_Addr address = frame->offset - bias;
+        Dwarf_Line *line = dwarf_haspc(unit, address) == 1 ? dwarf_getsrc_die(unit, address) : NULL;
+        int number = 0;
+        if (!line || dwarf_lineno(line, &number) != 0)
+            continue;
+        set_file(frame, unit, dwarf_linesrc(line, NULL, NULL));
+        frame->line = (unsigned)MAX(number, 0);
+        return add_inlined(frame, unit, address);
+    }
+    return frame;
+}
+
+static const struct frame *frame_in(struct library_file *file, uint64_t offset) {
+    uint32_t known = map_get(&file->known, offset);
+    if (known)
+        return file->frames[known - 1];
+    struct frame *frame = zeroed(1, sizeof *frame);
+    *frame = (struct frame){
+        .module = file->name, .offset = offset, .has_debug_data = file->has_debug_data};
+    frame = file->module ? read_frames(frame, file->module) : frame;
+    APPEND(file->frames, file->frame_count, frame);
+    map_put(&file->known, offset, (uint32_t)file->frame_count);
+    return frame;
+}
+
+const struct frame *frame_at(const char *path, const char *module, uint64_t offset) {
+    pthread_mutex_lock(&lock);
+    const struct frame *frame = frame_in(file_at(path, module), offset);
+    pthread_mutex_unlock(&lock);
+    return frame;
+}
+
+const struct frame *frame_of_function(const char *path, const char *module, const char *function) {
+    pthread_mutex_lock(&lock);
+    struct library_file *file = file_at(path, module);
+    const struct frame *frame = NULL;
+    for (int i = 0, count = file->module ? dwfl_module_getsymtab(file->module) : 0;
+         i < count && !frame; i++) {
+        GElf_Sym symbol;
+        GElf_Addr address;
+        const char *name =
+            dwfl_module_getsym_info(file->module, i, &symbol, &address, NULL, NULL, NULL);
+        if (name && strcmp(name, function) == 0 && symbol.st_shndx != SHN_UNDEF)
+            frame = frame_in(file, address);
+    }
+    pthread_mutex_unlock(&lock);
+    while (frame && frame->outer)
+        frame = frame->outer;
+    return frame;
+}

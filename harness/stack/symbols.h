@@ -1,0 +1,27 @@
+/* The functions and lines of an instruction, read from a library's file and its debug data. */
+#pragma once
+
+#include "base/base.h"
+
+/* Frames last as long as the command, so a pointer to one can be copied freely. */
+struct frame {
+    /* NULL or 0 where the library does not tell. */
+    const char *function, *file;
+    unsigned line;
+    /* What a report calls the library, and the instruction's address in its file. */
+    const char *module;
+    uint64_t offset;
+    /* Its function is declared never to return, like a helper that prints and aborts. */
+    bool never_returns;
+    /* The library has debug data, though that may say nothing of this frame. */
+    bool has_debug_data;
+    /* The function that this one is inlined in, or NULL. */
+    const struct frame *outer;
+};
+
+/* Keeps elfutils from asking a server for debug data. Call it before any thread starts. */
+void symbols_stay_offline(void);
+/* The innermost frame at an offset in the file at `path`. Any thread may call these. */
+const struct frame *frame_at(const char *path, const char *module, uint64_t offset);
+/* The frame at the start of a function, or NULL. */
+const struct frame *frame_of_function(const char *path, const char *module, const char *function);
