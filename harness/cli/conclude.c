@@ -8,16 +8,13 @@ static report_writer *writer_named(const char *name, size_t length) {
     static const struct {
         const char *name;
         report_writer *write;
-    } formats[] = {{"text", write_text},
-                   {"json", write_json},
-                   {"sarif", write_sarif},
-{"junit", write_junit},
-                   {"markdown", write_markdown},
-                   {"html", write_html}};
+    } formats[] = {{"text", write_text},   {"json", write_json},         {"sarif", write_sarif},
+                   {"junit", write_junit}, {"markdown", write_markdown}, {"html", write_html}};
     for (size_t i = 0; i < COUNT(formats); i++)
         if (strlen(formats[i].name) == length && strncmp(name, formats[i].name, length) == 0)
             return formats[i].write;
-    die("unknown format '%.*s'; choose text, json, sarif, junit, markdown or html", (int)length, name);
+    die("unknown format '%.*s'; choose text, json, sarif, junit, markdown or html", (int)length,
+        name);
 }
 
 static void require_writable(const char *path) {

@@ -3,7 +3,7 @@
 
 #include "base/util.h"
 #include "engine/corpus.h"
-#include "runner/run.h"
+#include "locate/causes.h"
 
 /* This many findings that do not reproduce get another chance. Each costs seconds of triage. */
 enum { SECOND_LOOKS = 4 };
@@ -148,7 +148,8 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
      * is forgotten, the fuzzer may find it again without one. And if it turned out to be another,
      * the calls that were first blamed have yet to be tested. */
     bool is_accident = finding->attempts && !finding->reproduced;
-    bool is_another = finding->violation.rule != first_seen.violation.rule || lie_apart(finding, &first_seen);
+    bool is_another =
+        finding->violation.rule != first_seen.violation.rule || lie_apart(finding, &first_seen);
     bool look_again = (is_accident || is_another) && campaign->second_looks++ < SECOND_LOOKS;
     if (look_again)
         unlearn(campaign, &first_seen);
@@ -255,5 +256,6 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
     section->campaign.corpus_files = workspace_close(&campaign.workspace);
     if (campaign.trouble)
         die("%s", campaign.trouble);
+    find_causes(section->target, &section->findings);
     section_results_by_rule(section);
 }

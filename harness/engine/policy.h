@@ -3,7 +3,6 @@
 
 #include "locate/locate.h"
 #include "report/baseline.h"
-#include "runner/run.h"
 
 struct policy {
     /* Globs of the rules to report, or NULL for all. */
@@ -16,11 +15,6 @@ struct policy {
     /* The backstop for a part of a check, in processor seconds. */
     double part_seconds;
 };
-
-/* The build of the target that showed a finding. */
-static inline struct target *build_of(struct target *target, const struct finding *finding) {
-    return finding->in_second_build ? target->instrumented : target;
-}
 
 bool is_asked_for(const struct policy *policy, enum rule_id rule);
 const char *out_folder(const struct policy *policy);

@@ -3,7 +3,7 @@
 
 #include "base/util.h"
 #include "engine/engine.h"
-#include "runner/run.h"
+#include "locate/causes.h"
 #include "suite/check.h"
 
 /* A file's operations on their way to a temporary file, so that its length costs no memory. */
@@ -170,6 +170,7 @@ bool run_files(const struct policy *policy, struct section *section) {
     bool completed = true;
     FOR_ITEMS (file, section->files, section->file_count)
         completed &= replay_file(policy, section, file);
+    find_causes(section->target, &section->findings);
     section_results_by_rule(section);
     return completed;
 }

@@ -1,6 +1,7 @@
 /* Turns what the jobs of a suite met into the results of its checks. */
 #include "engine/verdicts.h"
 #include "base/util.h"
+#include "locate/causes.h"
 
 /* Triage can show two findings to be one. The jobs must then point to the one that stays. */
 static void merge_findings(struct suite *suite) {
@@ -105,6 +106,7 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
 
 void suite_give_verdicts(struct suite *suite) {
     merge_findings(suite);
+    find_causes(suite->section->target, &suite->section->findings);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         add_results(suite, rule);
 }

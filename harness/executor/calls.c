@@ -123,9 +123,8 @@ static void check_prefix(const struct block *block, uint64_t old_extent, uint64_
         return;
     self.damage = (struct damage){block->seed, wrong};
     report_fatal(RULE_PREFIX,
-                     "expected the first %" PRIu64 " bytes to be kept, but byte %" PRIu64
-                     " differs",
-                     kept, wrong);
+                 "expected the first %" PRIu64 " bytes to be kept, but byte %" PRIu64 " differs",
+                 kept, wrong);
 }
 
 /* Checks, claims and fills a block that was served. `block` is the one that it replaces, if any. */

@@ -6,7 +6,9 @@
 static char *describe_any_call(const struct op *op, enum op_kind kind, const char *function,
                                uint64_t size_max) {
     if (!op || op->kind >= CALL_KINDS)
-        return format("%s", kind == OP_RESET ? "at the end" : kind == OP_JOIN ? "thread exit" : function);
+        return format("%s", kind == OP_RESET  ? "at the end"
+                            : kind == OP_JOIN ? "thread exit"
+                                              : function);
     const struct op_form *form = op_forms[op->kind];
     char arguments[OP_TEXT_SIZE], *out = stpcpy(arguments, !form->takes ? ""
                                                            : op->from   ? "p"
@@ -80,6 +82,10 @@ static char *describe_inside(const struct finding *finding) {
     char *text = format("%s", finding->stack.lock ? ", as it waits for a lock" : "");
     if (fault)
         append(&text, ", on %s %s", accesses[finding->fault.access], fault);
+    if (finding->depends_on_contents)
+        append(&text, "; it changes with what the program stores in its blocks");
+    if (finding->caused_by)
+        append(&text, "; it goes away without the store that damages a block");
     if (!call)
         return text;
     append(&text,

@@ -14,19 +14,15 @@ void finding_set_other_call(struct finding *finding, enum other_role role,
                             const struct binding *binding, enum op_kind kind, uint64_t position,
                             const struct trace *trace) {
     bool is_statement = position < trace->count && op_is_well_formed(&trace->ops[position]);
-    finding->other_call =
-        (struct other_call){role, "", kind,
-                            is_statement ? trace->ops[position] : (struct op){OP_RESET}, position};
+    finding->other_call = (struct other_call){
+        role, "", kind, is_statement ? trace->ops[position] : (struct op){OP_RESET}, position};
     binding_call_name(binding, kind, finding->violation.domain, finding->other_call.function);
 }
 
 struct finding identity_of(const struct finding *finding) {
-    return (struct finding){finding->violation,
-                            finding->verdict,
-                            finding->ending,
-                            finding->signal,
-                            .stack = finding->stack,
-                            .is_raced = finding->is_raced};
+    return (struct finding){finding->violation,      finding->verdict,
+                            finding->ending,         finding->signal,
+                            .stack = finding->stack, .is_raced = finding->is_raced};
 }
 
 bool has_own_place(const struct finding *finding) {
@@ -37,7 +33,7 @@ bool lie_apart(const struct finding *a, const struct finding *b) {
     return has_own_place(a) && has_own_place(b) && !same_place(&a->stack, &b->stack);
 }
 
-static bool shrank_alike(const struct finding *a, const struct finding *b) {
+bool shrank_alike(const struct finding *a, const struct finding *b) {
     return a->reproduced && b->reproduced && trace_equals(&a->trace, &b->trace);
 }
 
@@ -56,28 +52,6 @@ bool same_defect(const struct finding *a, const struct finding *b) {
     return same_symptom(a, b) && !lie_apart(a, b);
 }
 
-/* One misaligned header is reported by UBSan in every line that uses it. */
-static bool is_misalignment(const struct finding *finding) {
-    return strncmp(finding->violation.site, "misaligned", strlen("misaligned")) == 0;
-}
-
-bool are_one_defect(const struct finding *a, const struct finding *b) {
-    if (a->verdict != b->verdict)
-        return false;
-    return a == b || (a->stack.count && b->stack.count && same_place(&a->stack, &b->stack)) ||
-           (is_misalignment(a) && is_misalignment(b));
-}
-
-bool goes_with(const struct finding *a, const struct finding *b) {
-    enum rule_id first = a->violation.rule, second = b->violation.rule;
-    if (a->verdict != b->verdict)
-        return false;
-    if (first != RULE_SANITIZER && second != RULE_SANITIZER)
-        return first == second || rules[first].traits & rules[second].traits & FAMILIES;
-    /* What a sanitizer reports may be what kills the plain build. */
-    return (a->signal || b->signal) && shrank_alike(a, b);
-}
-
 /* A crash says less than a wrong result does, so it weighs as much as a few more statements. */
 static size_t obscurity_of(const struct finding *finding) {
     enum { CRASH_WEIGHT = 4 };
@@ -85,7 +59,13 @@ static size_t obscurity_of(const struct finding *finding) {
                                : SIZE_MAX;
 }
 
+static bool names_store(const struct finding *finding) {
+    return finding->violation.damage.seed && finding->stack.count;
+}
+
 bool is_plainer(const struct finding *a, const struct finding *b) {
+    if (names_store(a) != names_store(b))
+        return names_store(a);
     if (a->in_second_build != b->in_second_build && a->reproduced && b->reproduced)
         return b->in_second_build;
     return obscurity_of(a) < obscurity_of(b);

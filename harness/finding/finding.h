@@ -60,6 +60,14 @@ struct finding {
     struct other_call other_call;
     /* Threads were running at once, so its place is a matter of luck. */
     bool is_raced;
+    /* For damage: the instruction that did it, if that is the target's own. */
+    struct instruction store;
+    /* What replays with one thing changed have shown: that it goes away without the store of
+     * another finding; that it changes with the contents of the blocks; and that its fault has the
+     * same address in every process. */
+    const struct finding *caused_by;
+    bool depends_on_contents, has_fixed_address;
+    unsigned group;
 
     /* The calls that led to it. `violation.position` indexes this, or is its count for the release
      * of the blocks that are left at the end. */
@@ -99,6 +107,10 @@ static inline bool is_oversized(const struct finding *finding) {
     return finding->violation.rule == RULE_ACCESSIBLE && finding->ending == ENDED_NORMALLY;
 }
 
+static inline bool died_in_call(const struct finding *finding) {
+    return finding->ending != ENDED_NORMALLY && !finding->while_touching;
+}
+
 /* Whether even a note is replayed: it may be an accident, or need no more than a plainer call. */
 static inline bool needs_second_look(const struct finding *finding) {
     return finding->ending != ENDED_NORMALLY || (is_leak(finding) && !finding->violation.remark);
@@ -120,8 +132,7 @@ bool lie_apart(const struct finding *a, const struct finding *b);
 /* Whether they break one rule in one way; and that at one place, so that one is enough to keep. */
 bool same_symptom(const struct finding *a, const struct finding *b);
 bool same_defect(const struct finding *a, const struct finding *b);
-bool are_one_defect(const struct finding *a, const struct finding *b);
-bool goes_with(const struct finding *a, const struct finding *b);
+bool shrank_alike(const struct finding *a, const struct finding *b);
 /* Whether `a` is the better one to show for their defect. */
 bool is_plainer(const struct finding *a, const struct finding *b);
 void finding_clear(struct finding *finding);

@@ -61,6 +61,11 @@ void inside_catch_any_exit(void) {
     inside->lacks_exit_trap = !catch_signal(SIGSYS, on_trapped_exit) || !trap_exit();
 }
 
+void inside_forget_child(void) {
+    if (inside)
+        inside->of_child.occasion = NOT_TAKEN;
+}
+
 void inside_prepare_thread(unsigned number) {
     if (signal_stacks)
         sigaltstack(&(stack_t){.ss_sp = signal_stacks + (size_t)number * SIGNAL_STACK,

@@ -12,6 +12,8 @@ void inside_start(struct inside *inside, int fd, uint32_t offset, bool precedes_
 /* Gives this thread a stack for the handlers, so that they run after its own has overflowed. Each
  * thread of a process and its child needs a number of its own. */
 void inside_prepare_thread(unsigned number);
+/* Drops the snapshot of an earlier child, before the next is forked. */
+void inside_forget_child(void);
 /* Also catches _exit and the bare system call. It slows every other one a little. */
 void inside_catch_any_exit(void);
 
@@ -24,3 +26,5 @@ enum store_trap {
 /* Ends the process, with a snapshot, at the instruction after which `byte` no longer holds `value`.
  * `library` is the target's path. */
 void inside_trap_store(enum store_trap way, uintptr_t byte, uint8_t value, const char *library);
+/* Takes an instruction out of this process's copy of the target. */
+void inside_skip(struct instruction instruction, const char *library);

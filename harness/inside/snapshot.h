@@ -1,5 +1,6 @@
 /* A thread at one moment inside a call: its registers, the top of its stack, and the libraries that
- * were loaded. A worker must not allocate, so it only copies these, and the command unwinds them. */
+ * were loaded. A worker must not allocate, so it only copies these, and the command unwinds them.
+ */
 #pragma once
 
 #include "machine/machine.h"
@@ -57,13 +58,21 @@ struct snapshot {
     uint8_t stack[STACK_COPIED], vdso[32 << 10];
 };
 
+/* An instruction, by its offset in the target. Its length is 0 if there is none. */
+struct instruction {
+    shared_u64 offset;
+    uint32_t length;
+};
+
 /* The part of the mailbox through which the command looks inside a worker. */
 struct inside {
     /* Asks that the next sample follow the thread round its loop, and counts the steps of that. */
     volatile bool walks;
     volatile uint32_t steps_walked;
     /* What the machine refused. */
-    bool lacks_handlers, lacks_exit_trap, lacks_stepping;
+    bool lacks_handlers, lacks_exit_trap, lacks_stepping, lacks_patching;
+    /* The store that a trap caught. */
+    struct instruction store;
     /* Room for a byte that may be unreadable. */
     volatile uint8_t byte;
     struct snapshot of_worker, of_child;

@@ -35,11 +35,20 @@ static void step_over_next(void *context) {
     set_stepping(context, true);
 }
 
+/* The thread has gone on to the next instruction, which gives the length of this one. */
+static void note_store(uint64_t next) {
+    enum { LONGEST_INSTRUCTION = 15 };
+    uint64_t pc = trap.before.pc;
+    if (pc >= trap.code_start && pc < trap.code_end && next - pc <= LONGEST_INSTRUCTION)
+        inside->store = (struct instruction){pc - trap.code_start, (uint32_t)(next - pc)};
+}
+
 static void on_step(int number, siginfo_t *info, void *context) {
     int error = errno;
     bool was_right = trap.was_right;
     trap.was_right = is_right();
     if (was_right && !trap.was_right) {
+        note_store(registers_of(context).pc);
         take_snapshot(AT_A_STORE, &trap.before);
         exit_untrapped(0);
     }
@@ -86,4 +95,11 @@ void inside_trap_store(enum store_trap way, uintptr_t byte, uint8_t value, const
         raise(SIGTRAP);
     else if (sigaction(SIGSEGV, NULL, &trap.earlier) == 0 && catch_signal(SIGSEGV, on_fault))
         set_page_writable(byte, false);
+}
+
+void inside_skip(struct instruction instruction, const char *library) {
+    find_code(library);
+    inside->lacks_patching =
+        !trap.code_end ||
+        !blank_out_code(trap.code_start + (uintptr_t)instruction.offset, instruction.length);
 }

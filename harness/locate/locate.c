@@ -9,15 +9,20 @@ struct search {
     double deadline;
 };
 
-static struct run *replay(const struct search *search, struct replay_settings settings) {
-    const struct trace *trace = &search->finding->trace;
-    struct run *run = run_of_trace(search->target, trace);
+struct run *replay_finding(struct target *build, const struct finding *finding,
+                           struct replay_settings settings, double patience, double deadline) {
+    const struct trace *trace = &finding->trace;
+    struct run *run = run_of_trace(build, trace);
     run->mailbox->request.replay = settings;
     run->mailbox->request.replay.hasty = true;
-    run_execute(run, &(struct run_options){
-                         .deadline = search->deadline,
-                         .start.environment = environment_of(trace->ops, trace->count)});
+    run_execute(
+        run, &(struct run_options){patience, .deadline = deadline,
+                                   .start.environment = environment_of(trace->ops, trace->count)});
     return run;
+}
+
+static struct run *replay(const struct search *search, struct replay_settings settings) {
+    return replay_finding(search->target, search->finding, settings, 0, search->deadline);
 }
 
 static const char *why_not_found(const struct search *search, const char *otherwise) {
@@ -59,12 +64,14 @@ static void trap_store(const struct search *search, struct watch_settings watch)
         inside->of_child.occasion == AT_A_STORE ? &inside->of_child : &inside->of_worker;
     struct stack *stack = &search->finding->stack;
     *stack = snapshot->occasion == AT_A_STORE ? stack_in(run, snapshot) : (struct stack){0};
+    if (stack->count)
+        search->finding->store = inside->store;
     if (!stack->count && !stack->remark)
-        stack->remark =
-            inside->lacks_stepping ? "this machine cannot run a call one instruction at a time"
-            : snapshot->occasion == AT_A_STORE
-                ? "no frame of the allocator was on the stack at the store"
-                : why_not_found(search, "no store to that byte was seen in that call");
+        stack->remark = inside->lacks_stepping
+                            ? "this machine cannot run a call one instruction at a time"
+                        : snapshot->occasion == AT_A_STORE
+                            ? "no frame of the allocator was on the stack at the store"
+                            : why_not_found(search, "no store to that byte was seen in that call");
     run_free(run);
 }
 

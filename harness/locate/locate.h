@@ -1,12 +1,19 @@
 /* Finds the place of a fault whose first run could not show it, by replaying its trace. */
 #pragma once
 
-#include "finding/finding.h"
-#include "runner/target.h"
+#include "runner/run.h"
 
 /* The most that one finding may take. */
 #define LOCATING_SECONDS 1.0
 
+/* The build of the target that showed a finding. */
+static inline struct target *build_of(struct target *target, const struct finding *finding) {
+    return finding->in_second_build ? target->instrumented : target;
+}
+
+/* Runs a finding's trace once. `patience` and `deadline` are as in struct run_options. */
+struct run *replay_finding(struct target *build, const struct finding *finding,
+                           struct replay_settings settings, double patience, double deadline);
 /* Whether it has no place yet, and a replay might give it one. */
 bool needs_locating(const struct finding *finding);
 /* Fills in its stack, or else why there is none. `target` is the build that showed it. */

@@ -109,6 +109,8 @@ enum access access_of(const void *context);
 /* While it steps, a thread gets SIGTRAP after each instruction, once this handler has returned. */
 bool can_step(void);
 void set_stepping(void *context, bool steps);
+/* Replaces code with instructions that do nothing. Only where the processor can step. */
+bool blank_out_code(uintptr_t address, size_t bytes);
 bool signal_thread(pid_t process, pid_t thread, int number);
 /* Returns how many of the bytes could be read. */
 size_t copy_to_file(int fd, uint32_t offset, uintptr_t address, size_t bytes);

@@ -1,5 +1,6 @@
 /* The registers of a thread that a signal has interrupted, and running it one instruction at a
  * time. On a processor that is not named here there are no registers, and so no stacks. */
+#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <ucontext.h>
 
@@ -54,8 +55,8 @@ struct registers registers_of(const void *context) {
     struct registers registers = {0};
 #ifdef __aarch64__
     const mcontext_t *saved = &MACHINE(context);
-    registers =
-        (struct registers){saved->pc, saved->sp, saved->regs[0], .in_futex = saved->regs[8] == SYS_futex};
+    registers = (struct registers){saved->pc, saved->sp, saved->regs[0],
+                                   .in_futex = saved->regs[8] == SYS_futex};
     FOR_ITEMS (value, saved->regs, COUNT(saved->regs))
         registers.numbered[registers.count++] = *value;
     registers.numbered[registers.count++] = saved->sp;
@@ -71,9 +72,20 @@ bool can_step(void) {
     return false;
 }
 
-void set_stepping(void *context, bool steps) {}
+void set_stepping(void *context, bool steps) {
+}
 
 #endif
+
+bool blank_out_code(uintptr_t address, size_t bytes) {
+    enum { X86_NOP = 0x90 };
+    uintptr_t start = address & -(uintptr_t)getpagesize();
+    if (!can_step() ||
+        mprotect((void *)start, address + bytes - start, PROT_READ | PROT_WRITE | PROT_EXEC) != 0)
+        return false;
+    memset((void *)address, X86_NOP, bytes);
+    return true;
+}
 
 void undo_call(struct registers *registers, uint64_t return_address, unsigned word_bytes) {
     enum { DWARF_ESP = 4, DWARF_RSP = 7 };

@@ -30,8 +30,8 @@ struct activity {
 /* Threads of the worker, then threads of its forked child. */
 enum { ALL_THREADS = 2 * THREAD_NUMBERS };
 
-/* A wrong byte, named so that a replay finds it again: the seed counts the blocks that were made. It
- * is 0 where there is no such byte. */
+/* A wrong byte, named so that a replay finds it again: the seed counts the blocks that were made.
+ * It is 0 where there is no such byte. */
 struct damage {
     uint32_t seed;
     shared_u64 offset;

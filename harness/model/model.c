@@ -44,8 +44,8 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
                                 .position = self.activity->position,
                                 .origin = self.activity->origin,
                                 .size = self.activity->size,
-.damage = self.damage,
-.other_made_at = self.other_made_at};
+                                .damage = self.damage,
+                                .other_made_at = self.other_made_at};
     va_list arguments;
     va_start(arguments, text);
     vsnprintf(entry->message, sizeof entry->message, text, arguments);

@@ -65,6 +65,11 @@ void pattern_start(uint64_t dense_limit) {
     pattern_prepare();
 }
 
+void pattern_flatten(enum filling filling) {
+    if (filling != FILL_WITH_PATTERN)
+        memset(pattern_table, filling == FILL_WITH_ZEROS ? 0 : UINT8_MAX, sizeof pattern_table);
+}
+
 bool pattern_is_dense(uint64_t extent) {
     return extent <= dense;
 }

@@ -9,6 +9,9 @@
 
 void pattern_prepare(void);
 void pattern_start(uint64_t dense_limit);
+/* Gives every byte of every later block one value, in the place of the pattern. */
+enum filling { FILL_WITH_PATTERN, FILL_WITH_ZEROS, FILL_WITH_ONES };
+void pattern_flatten(enum filling filling);
 bool pattern_is_dense(uint64_t extent);
 
 /* These cover every byte from `from` up to `to`. A comparison gives the first wrong offset. */

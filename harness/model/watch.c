@@ -48,7 +48,7 @@ void watch_end_span(void) {
     if (ended == settings.span)
         _exit(0);
     last_span = (struct span){ended, self.activity->position, self.activity->function,
-                                    self.activity->phase};
+                              self.activity->phase};
     if (byte && !settings.span)
         look(0);
     if (ended + 1 == settings.span && last_home)

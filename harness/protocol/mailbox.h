@@ -2,6 +2,7 @@
 #pragma once
 
 #include "executor/detours.h"
+#include "model/pattern.h"
 #include "model/watch.h"
 
 /* The descriptors that a worker inherits. The journal is an array of struct op. */
@@ -52,6 +53,9 @@ struct replay_settings {
     /* Finds out where the process exits, even by _exit. */
     bool catches_any_exit;
     struct watch_settings watch;
+    /* Experiments on what a finding depends on: other contents, and a store that is left out. */
+    enum filling filling;
+    struct instruction skipped;
 };
 
 enum { KNOWN_SITES = 256 };

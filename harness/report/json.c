@@ -22,10 +22,11 @@ void json_write(json_t *root, FILE *out) {
 }
 
 static json_t *with_counts(json_t *object, const struct counts *counts) {
-    json_object_update_new(object, json_pack("{sI sI sI sI}", "calls", json_count(counts->calls),
-                                             "requests", json_count(counts->served + counts->refused),
-                                             "refused", json_count(counts->refused), "skipped_calls",
-                                             json_count(counts->skipped)));
+    json_object_update_new(object,
+                           json_pack("{sI sI sI sI}", "calls", json_count(counts->calls),
+                                     "requests", json_count(counts->served + counts->refused),
+                                     "refused", json_count(counts->refused), "skipped_calls",
+                                     json_count(counts->skipped)));
     return object;
 }
 
@@ -105,11 +106,11 @@ static json_t *tallies_json(const struct tallies *tallies, uint64_t blocks, uint
     json_t *callers = json_array();
     FOR_ITEMS (tally, tallies->items, tallies->count)
         json_array_append_new(callers,
-                              json_pack("{so sI sI si}", "caller", json_text(tally->caller), "blocks",
-                                        json_count(tally->blocks), "bytes", json_count(tally->bytes),
-                                        "line", tally->first_line));
-    return json_pack("{sI sI so}", "blocks", json_count(blocks), "bytes", json_count(bytes), "callers",
-                     callers);
+                              json_pack("{so sI sI si}", "caller", json_text(tally->caller),
+                                        "blocks", json_count(tally->blocks), "bytes",
+                                        json_count(tally->bytes), "line", tally->first_line));
+    return json_pack("{sI sI so}", "blocks", json_count(blocks), "bytes", json_count(bytes),
+                     "callers", callers);
 }
 
 static json_t *file_json(const struct replayed_file *file) {
@@ -135,12 +136,12 @@ static json_t *section_json(const struct section *section) {
     const struct campaign_totals *campaign = &section->campaign;
     json_t *fuzz = json_null();
     if (campaign->corpus)
-        fuzz =
-            with_counts(json_pack("{sI sf so sI sI}", "inputs", json_count(campaign->inputs),
-                                  "seconds", campaign->seconds, "corpus", json_text(campaign->corpus),
-                                  "corpus_files", json_count(campaign->corpus_files), "fresh_starts",
-                                  json_count(campaign->fresh_starts)),
-                        &section->counts);
+        fuzz = with_counts(json_pack("{sI sf so sI sI}", "inputs", json_count(campaign->inputs),
+                                     "seconds", campaign->seconds, "corpus",
+                                     json_text(campaign->corpus), "corpus_files",
+                                     json_count(campaign->corpus_files), "fresh_starts",
+                                     json_count(campaign->fresh_starts)),
+                           &section->counts);
     struct target *target = section->target;
     json_t *object = json_pack(
         "{so ss ss sb so so so so so}", "target", json_text(target->name), "profile",

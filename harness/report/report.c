@@ -1,6 +1,7 @@
 #include "report/report.h"
 
 #include "base/util.h"
+#include "finding/groups.h"
 
 void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
                         const struct finding *finding, const char *message) {
@@ -31,43 +32,20 @@ void section_results_by_rule(struct section *section) {
     }
 }
 
-/* Gives the number of `from` to no result any more. */
-static void join_defects(struct section *section, unsigned into, unsigned from) {
-    FOR_ITEMS (result, section->results, section->result_count)
-        result->defect = result->defect == from ? into : result->defect;
-}
-
-/* Findings that surely belong together are joined first. Each of the others then goes with the first
- * that it resembles, so that it never ties two places to each other. */
-static void group_failures(struct section *section) {
-    FOR_ITEMS (result, section->results, section->result_count)
-        FOR_ITEMS (other, section->results, result->defect ? result - section->results : 0)
-            if (other->defect && are_one_defect(result->finding, other->finding))
-                join_defects(section, other->defect, result->defect);
-    FOR_ITEMS (result, section->results, section->result_count)
-        FOR_ITEMS (other, section->results, result->defect ? section->result_count : 0)
-            if (other->defect && goes_with(result->finding, other->finding)) {
-                bool is_alone = true;
-                FOR_ITEMS (member, section->results, section->result_count)
-                    is_alone &= member->defect != result->defect || !has_own_place(member->finding);
-                if (is_alone)
-                    join_defects(section, other->defect, result->defect);
-            }
-}
-
 void section_settle(struct section *section) {
-    /* Until they are numbered from 1, defects have numbers that no final one can equal. */
-    unsigned defects = 0, unnumbered = (unsigned)section->result_count;
-    FOR_ITEMS (result, section->results, section->result_count)
-        if (result->finding && result->finding->verdict <= VERDICT_KNOWN) {
-            result->verdict = result->finding->verdict;
-            result->defect = ++unnumbered;
-        }
-    group_failures(section);
+    unsigned defects = 0;
+    findings_group(&section->findings);
     for (enum verdict verdict = VERDICT_FAIL; verdict <= VERDICT_KNOWN; verdict++)
-        FOR_ITEMS (result, section->results, section->result_count)
-            if (result->verdict == verdict && result->defect > section->result_count)
-                join_defects(section, ++defects, result->defect);
+        FOR_ITEMS (result, section->results, section->result_count) {
+            if (!result->finding || result->finding->verdict != verdict)
+                continue;
+            result->verdict = verdict;
+            FOR_ITEMS (other, section->results, result - section->results)
+                if (other->defect && other->finding->group == result->finding->group)
+                    result->defect = other->defect;
+            if (!result->defect)
+                result->defect = ++defects;
+        }
 }
 
 size_t section_count_of(const struct section *section, enum verdict verdict) {

@@ -84,9 +84,9 @@ static json_t *location_of(const struct log *log, const struct target *target,
     const struct frame *frame = place_of(stack);
     const char *function = finding_function(finding);
     if (!frame)
-        frame = frame_of_function(target->path, target_module(target),
-                                  function ? function
-                                           : target->subject.binding.calls[OP_MALLOC].name);
+        frame =
+            frame_of_function(target->path, target_module(target),
+                              function ? function : target->subject.binding.calls[OP_MALLOC].name);
     return frame && (frame->file || !target->first_source)
                ? frame_location(log, frame)
                : file_location(log, target->first_source ? target->first_source : target->path, 1);
@@ -141,9 +141,9 @@ static void add_defect(struct log *log, const struct section *section, const str
     if (finding->stack.count)
         json_object_set_new(result, "stacks", stacks_of(log, &finding->stack));
     if (lead->verdict == VERDICT_KNOWN)
-        json_object_set_new(result, "suppressions",
-                            json_pack("[{ss ss}]", "kind", "external", "justification",
-                                      "The baseline lists it."));
+        json_object_set_new(
+            result, "suppressions",
+            json_pack("[{ss ss}]", "kind", "external", "justification", "The baseline lists it."));
     json_array_append_new(log->results, result);
 }
 

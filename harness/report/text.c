@@ -37,9 +37,8 @@ static void write_other_symptoms(const struct section *section, const struct res
         fprintf(out, "  %-11s %s%s%s\n", "also", same_rule ? "" : rules[result_rule(other)].id,
                 same_rule ? "" : ": ", other->message);
         const struct stack *stack = &other->finding->stack;
-        AUTO_FREE char *place = lies_elsewhere(other->finding, lead->finding)
-                                    ? frame_text(place_of(stack))
-                                    : NULL;
+        AUTO_FREE char *place =
+            lies_elsewhere(other->finding, lead->finding) ? frame_text(place_of(stack)) : NULL;
         if (place)
             fprintf(out, "%s\n", place);
         if (has_other_words(other->finding, lead->finding))

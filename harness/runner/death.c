@@ -75,9 +75,8 @@ static const struct snapshot *last_snapshot(const struct run *run) {
         run->evidence->child_died ? &inside->of_child : &inside->of_worker;
     if (run->ending == ENDED_BY_EXIT)
         return snapshot->occasion == AT_EXIT ? snapshot : NULL;
-    bool is_its_signal = run->ending == ENDED_BY_SIGNAL
-                             ? snapshot->signal == WTERMSIG(run->status)
-                             : run->ending == ENDED_BY_SANITIZER;
+    bool is_its_signal = run->ending == ENDED_BY_SIGNAL ? snapshot->signal == WTERMSIG(run->status)
+                                                        : run->ending == ENDED_BY_SANITIZER;
     return snapshot->occasion == AT_A_SIGNAL && is_its_signal ? snapshot : NULL;
 }
 
@@ -109,12 +108,31 @@ static uint64_t hash_of_last_line(const char *text) {
     return hash;
 }
 
-static void take_stack(const struct run *run, struct finding *finding) {
-    const struct snapshot *snapshot = last_snapshot(run);
-    struct stack *stack = &finding->stack;
+static void take_fault(struct finding *finding, const struct snapshot *snapshot) {
     if (snapshot && (unsigned)snapshot->fault.kind < FAULT_KINDS &&
         (unsigned)snapshot->fault.access < ACCESS_KINDS)
         finding->fault = snapshot->fault;
+}
+
+static void choose_place(struct finding *finding) {
+    struct stack *stack = &finding->stack;
+    enum fault_kind kind = finding->fault.kind;
+    if (kind == FAULT_NULL) {
+        stack->pointer = NULL_POINTER;
+    } else if (kind == FAULT_PAST_MAPPING || kind == FAULT_BEFORE_MAPPING) {
+        stack->pointer = OVERRUN_POINTER;
+    } else if (kind == FAULT_STACK_END) {
+        stack_blame_recursion(stack);
+    } else if (!kind && finding->ending != ENDED_HUNG && finding->ending != ENDED_BY_SANITIZER) {
+        stack_blame_caller_of_exit(stack);
+        stack->last_words = finding->output ? hash_of_last_line(finding->output) : 0;
+    }
+}
+
+static void take_stack(const struct run *run, struct finding *finding) {
+    const struct snapshot *snapshot = last_snapshot(run);
+    struct stack *stack = &finding->stack;
+    take_fault(finding, snapshot);
     /* What took the memory away is found as any other damage to the block is. */
     if (finding->while_touching && finding->fault.kind == FAULT_LIVE_BLOCK)
         finding->violation.damage =
@@ -126,17 +144,16 @@ static void take_stack(const struct run *run, struct finding *finding) {
     if (!stack->count && !stack->remark)
         *stack = snapshot ? stack_of_tail_call(run, finding->violation.function)
                           : (struct stack){.remark = why_no_snapshot(run)};
-    enum fault_kind kind = finding->fault.kind;
-    if (kind == FAULT_NULL) {
-        stack->pointer = NULL_POINTER;
-    } else if (kind == FAULT_PAST_MAPPING || kind == FAULT_BEFORE_MAPPING) {
-        stack->pointer = OVERRUN_POINTER;
-    } else if (kind == FAULT_STACK_END) {
-        stack_blame_recursion(stack);
-    } else if (!kind && run->ending != ENDED_HUNG && run->ending != ENDED_BY_SANITIZER) {
-        stack_blame_caller_of_exit(stack);
-        stack->last_words = finding->output ? hash_of_last_line(finding->output) : 0;
-    }
+    choose_place(finding);
+}
+
+void take_death_of_child(const struct run *run, struct finding *finding) {
+    const struct snapshot *snapshot = &run->mailbox->inside.of_child;
+    if (snapshot->occasion != AT_A_SIGNAL)
+        return;
+    take_fault(finding, snapshot);
+    finding->stack = stack_in(run, snapshot);
+    choose_place(finding);
 }
 
 struct finding finding_of_death(struct run *run) {

@@ -161,7 +161,8 @@ static bool walk(const struct run *run, const struct activity *activity,
 static bool sample_thread(struct stack *stack, const struct run *run,
                           const struct activity *activity, pid_t worker) {
     struct inside *inside = &run->mailbox->inside;
-    struct snapshot *snapshot = activity->process == worker ? &inside->of_worker : &inside->of_child;
+    struct snapshot *snapshot =
+        activity->process == worker ? &inside->of_worker : &inside->of_child;
     /* The numbers come from the worker's memory, so only its own group is ever signalled. */
     if (activity->process <= 0 || getpgid(activity->process) != worker ||
         !take_sample(run, activity, snapshot))

@@ -36,6 +36,8 @@ static void add_finding(struct run *run, struct finding finding) {
     finding.is_raced = run->evidence->threads_overlap && violation->fatal;
     if (violation->kind == OP_PROBE)
         add_probe_calls(run, &finding);
+    if (violation->kind == OP_PROBE && fails && !violation->fatal)
+        take_death_of_child(run, &finding);
     if (violation->other_made_at && violation->other_made_at <= run->journal_capacity)
         finding_set_other_call(&finding, CALL_THAT_OVERLAPS, &run->target->subject.binding,
                                run->journal[violation->other_made_at - 1].kind % OP_KINDS,

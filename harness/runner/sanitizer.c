@@ -85,9 +85,9 @@ static void append_frame(char **text, const struct run *run, const char *line, u
 }
 
 struct stack sanitizer_stack(const struct run *run, const char *report) {
-    struct stack stack = {.pointer = line_has(report, "null pointer")      ? NULL_POINTER
-                                     : line_has(report, "-buffer-") ? OVERRUN_POINTER
-                                                                           : ANY_POINTER};
+    struct stack stack = {.pointer = line_has(report, "null pointer") ? NULL_POINTER
+                                     : line_has(report, "-buffer-")   ? OVERRUN_POINTER
+                                                                      : ANY_POINTER};
     const char *first = strstr(report, "\n    #0 ");
     AUTO_FREE char *copy = format("%s", first ? first + 1 : "");
     for (char *rest = copy, *line;

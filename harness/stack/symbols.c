@@ -110,10 +110,19 @@ static bool find_scope(Dwarf_Die *parent, Dwarf_Addr address, Dwarf_Die *found, 
     return false;
 }
 
+/* GCC may split a function, and then describes the second part as a call from its first line. */
+static bool is_split_off(Dwarf_Die *inlined, const struct frame *frame) {
+    const char *name = dwarf_diename(inlined);
+    int first_line = 0;
+    return name && frame->function && strcmp(name, frame->function) == 0 &&
+           dwarf_decl_line(inlined, &first_line) == 0 &&
+           (unsigned)first_line == number_of(inlined, DW_AT_call_line);
+}
+
 /* Adds a frame inside `frame` for each function that is inlined there. Returns the innermost. */
 static struct frame *add_inlined(struct frame *frame, Dwarf_Die *unit, Dwarf_Addr address) {
     for (Dwarf_Die scope = *unit; find_scope(&scope, address, &scope, 0);) {
-        if (dwarf_tag(&scope) == DW_TAG_inlined_subroutine) {
+        if (dwarf_tag(&scope) == DW_TAG_inlined_subroutine && !is_split_off(&scope, frame)) {
             struct frame *inner = zeroed(1, sizeof *inner);
             *inner = *frame;
             inner->outer = frame;

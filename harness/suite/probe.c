@@ -36,6 +36,7 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     struct op op = {(uint8_t)kind, .arg = {first, second}};
     if (op_size(&op) > largest_allowed())
         probe_skip("its sizes are above --max-size");
+    inside_forget_child();
     self.activity->ticks++;
     self.activity->calls++;
     void **result = record(op, block);
@@ -45,7 +46,12 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     return *result = last.block;
 }
 
+void forking(void) {
+    inside_forget_child();
+}
+
 void calling(const char *name) {
+    inside_forget_child();
     char *published = model.evidence->probe_call;
     snprintf(published, SYMBOL_SIZE, "%s", name);
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)

@@ -16,6 +16,9 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
 /* Names the function that a finding from here on is about. */
 void calling(const char *name);
 
+/* Comes before a fork, so that a failure afterwards gets the stack of this child if it dies. */
+void forking(void);
+
 /* Each of these ends the probe. A note tells of a shortfall, and fails only under --require. An
  * observation never fails. */
 enum probe_ending { PROBE_FAILS, PROBE_NOTES, PROBE_OBSERVES, PROBE_SKIPS };

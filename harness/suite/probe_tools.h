@@ -10,6 +10,7 @@
 /* Runs `act` in a silent child process, and returns its wait status: 0 if nothing stopped it. */
 static inline int status_of(void (*act)(unsigned), unsigned argument) {
     int status = 0;
+    forking();
     pid_t child = fork();
     if (child == 0) {
         dup2(open("/dev/null", O_WRONLY), STDERR_FILENO);

@@ -39,7 +39,7 @@ struct trial {
 };
 
 static bool is_like_wanted(const struct trial *trial, const struct finding *finding,
-                      const struct trace *candidate) {
+                           const struct trace *candidate) {
     if (trial->accepts_any_fatal)
         return finding->violation.fatal && finding->verdict == VERDICT_FAIL;
     const struct finding *wanted = &trial->wanted;
@@ -140,8 +140,8 @@ static bool still_fails(void *context, struct trace *candidate) {
 }
 
 /* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
- * calls fail without them, that plainer finding is the defect. A long trace may hold any other fault
- * too, so only a shrunk one may fail at another place. */
+ * calls fail without them, that plainer finding is the defect. A long trace may hold any other
+ * fault too, so only a shrunk one may fail at another place. */
 static bool strip_situation(struct trial *trial, struct shrinker *shrinker, bool is_shrunk) {
     bool is_blamed = false;
     FOR_ITEMS (form, op_forms, OP_KINDS)

@@ -8,6 +8,6 @@
  * takes the place that it has there. */
 bool move_to_build(struct target *target, struct finding *finding);
 /* Confirms the finding in fresh processes, and shrinks its trace for at most about `seconds`.
- * It keeps its place, but may turn out to be another, simpler finding, and then becomes that one. A note is only
- * confirmed, unless it turns out to be a failure. */
+ * It keeps its place, but may turn out to be another, simpler finding, and then becomes that one. A
+ * note is only confirmed, unless it turns out to be a failure. */
 void triage(struct target *target, struct finding *finding, double seconds);

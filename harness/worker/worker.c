@@ -50,6 +50,9 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     setvbuf(stdout, NULL, _IONBF, 0);
     /* The fuzzer gains more from further inputs than from filling large blocks whole. */
     executor_start(&request->subject.binding, fuzzes ? 256 * KIB : 4 * MIB);
+    pattern_flatten(request->replay.filling);
+    if (request->replay.skipped.length)
+        inside_skip(request->replay.skipped, request->subject.binding.path);
     mailbox->loaded = true;
 }
 
