@@ -21,6 +21,11 @@ inputs:
   time:
     description: Seconds of fuzzing.
     default: '60'
+  sarif:
+    description: >-
+      'true' uploads the findings to code scanning, which shows each on its line. The job then needs
+      the permission security-events: write.
+    default: 'false'
 runs:
   using: composite
   steps:
@@ -55,6 +60,22 @@ runs:
       with:
         path: allocvet-state/corpus
         key: ${{ steps.names.outputs.run }}
+    # Code scanning takes one run of a tool for each category.
+    - if: always() && inputs.sarif == 'true' && hashFiles('allocvet-state/check.sarif') != ''
+      uses: github/codeql-action/upload-sarif@v4
+      with:
+        sarif_file: allocvet-state/check.sarif
+        category: ${{ steps.names.outputs.job }}-check
+    - if: always() && inputs.sarif == 'true' && hashFiles('allocvet-state/replay.sarif') != ''
+      uses: github/codeql-action/upload-sarif@v4
+      with:
+        sarif_file: allocvet-state/replay.sarif
+        category: ${{ steps.names.outputs.job }}-replay
+    - if: always() && inputs.sarif == 'true' && hashFiles('allocvet-state/fuzz.sarif') != ''
+      uses: github/codeql-action/upload-sarif@v4
+      with:
+        sarif_file: allocvet-state/fuzz.sarif
+        category: ${{ steps.names.outputs.job }}-fuzz
     - if: failure() && steps.names.outcome == 'success'
       uses: actions/upload-artifact@v7
       with:
@@ -63,3 +84,4 @@ runs:
           allocvet-state/findings
           allocvet-state/*.html
           allocvet-state/*.xml
+          allocvet-state/*.sarif

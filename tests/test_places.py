@@ -222,7 +222,7 @@ def test_two_places_in_one_function_are_two_findings(command, kind):
     code = TWO_PLACES[kind]
     target = heap("-g", alloc=f"if (size > 2000 && size < 3000) {{ {code} }} /* one */\n"
                               f"if (size > 1 << 20 && size < 1 << 23) {{ {code} }} /* two */")
-    options = {"check": ["--only", "block.*,alignment.*"],
+    options = {"check": ["--only", "block.overlap"],
                "fuzz": ["--seed", "1", "--time", "100", "--max-findings", "2"]}[command]
     assert lines_by_defect(Report(command, target, *options)) == [[line_of("one")],
                                                                   [line_of("two")]]

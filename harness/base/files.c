@@ -91,3 +91,14 @@ char *support_path(const char *name) {
         *strrchr(folder, '/') = '\0';
     return format("%s/lib/allocvet/%s", folder, name);
 }
+
+char *path_below(const char *folder, const char *path) {
+    AUTO_FREE char *real_folder = realpath(folder, NULL), *real_path = realpath(path, NULL);
+    const char *whole = real_path ? real_path : path;
+    if (!real_folder)
+        return NULL;
+    size_t length = strcmp(real_folder, "/") == 0 ? 0 : strlen(real_folder);
+    return strncmp(whole, real_folder, length) == 0 && whole[length] == '/'
+               ? format("%s", whole + length + 1)
+               : NULL;
+}

@@ -48,6 +48,8 @@ bool make_directories(const char *path);
 void remove_tree(const char *path);
 bool is_directory(const char *path);
 bool is_regular_file(const char *path);
+/* The path as seen from a folder that it lies in, or else NULL. Both may lead through links. */
+char *path_below(const char *folder, const char *path);
 /* The file itself, or every visible file below a folder in name order. */
 void list_files(const char *path, char ***files, size_t *count);
 /* Replaces a file whole or not at all. */

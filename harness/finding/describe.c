@@ -1,6 +1,7 @@
 /* A finding in words. */
 #include "base/util.h"
 #include "finding/finding.h"
+#include "stack/text.h"
 
 /* `op` is the statement that made the call, or NULL. */
 static char *describe_any_call(const struct op *op, enum op_kind kind, const char *function,
@@ -46,7 +47,7 @@ uint64_t finding_other_statement(const struct finding *finding) {
     return is_in_trace ? other->position + 1 : 0;
 }
 
-char *finding_fault(const struct finding *finding) {
+static char *describe_fault(const struct finding *finding) {
     static const char *const plain[FAULT_KINDS] = {
         [FAULT_NAMELESS] = "an address that is wild, or misaligned for the instruction",
         [FAULT_MINUS_ONE] = "an address near -1, which is what a failed mmap or sbrk returns",
@@ -78,7 +79,7 @@ char *finding_fault(const struct finding *finding) {
 static char *describe_inside(const struct finding *finding) {
     static const char *const accesses[ACCESS_KINDS] = {"an access to", "a read of", "a write to",
                                                        "a jump to"};
-    AUTO_FREE char *fault = finding_fault(finding), *call = finding_other_call(finding);
+    AUTO_FREE char *fault = describe_fault(finding), *call = finding_other_call(finding);
     char *text = format("%s", finding->stack.lock ? ", as it waits for a lock" : "");
     if (fault)
         append(&text, ", on %s %s", accesses[finding->fault.access], fault);
@@ -191,6 +192,15 @@ char *finding_message(const struct finding *finding) {
                                                 : format("%s%s: %s%s%s", call, circumstances,
                                                          finding->violation.message, inside, rate);
     return printable(message, false);
+}
+
+char *finding_stack(const struct finding *finding) {
+    if (!finding->stack.count && !finding->stack.remark && finding->fault.kind <= FAULT_NAMELESS)
+        return NULL;
+    char *text = stack_text(&finding->stack);
+    if (finding->fault.kind > FAULT_NAMELESS)
+        append(&text, "  %-11s 0x%" PRIx64 "\n", "address", (uint64_t)finding->fault.address);
+    return text;
 }
 
 char *finding_calls(const struct finding *finding) {

@@ -141,11 +141,12 @@ void finding_replace(struct finding *finding, struct finding *successor);
 
 /* The call and what went wrong with it, as printable text. */
 char *finding_message(const struct finding *finding);
-/* What the address of its fault is, and its other call with the arguments. Either may be NULL. */
-char *finding_fault(const struct finding *finding);
+/* Its other call with the arguments, or NULL. */
 char *finding_other_call(const struct finding *finding);
 /* The number, from 1, of the statement of its trace that made that call; or 0. */
 uint64_t finding_other_statement(const struct finding *finding);
+/* Its stack, and the address of its fault, as printable lines; NULL if there is nothing to tell. */
+char *finding_stack(const struct finding *finding);
 /* Its trace, cut to a length that fits a report; NULL if it has none to show. */
 char *finding_calls(const struct finding *finding);
 

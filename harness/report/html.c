@@ -1,6 +1,5 @@
 /* One page with no scripts and no outside resources. A cell links to a panel that CSS reveals. */
 #include "base/util.h"
-#include "report/places.h"
 #include "report/report.h"
 
 EMBED(style, HARNESS_DIR "/report/page.css");
@@ -36,7 +35,7 @@ static void write_panel(const struct section *section, size_t column, enum rule_
         write_markup(out, result->message);
         fputs("</p>\n", out);
         AUTO_FREE char *calls = finding_calls(result->finding);
-        AUTO_FREE char *stack = result->finding ? stack_text(result->finding) : NULL;
+        AUTO_FREE char *stack = result->finding ? finding_stack(result->finding) : NULL;
         write_listing(out, "Stack", stack);
         write_listing(out, "Calls", calls);
         write_listing(out, "Output", result->finding ? result->finding->output : NULL);

@@ -1,6 +1,5 @@
 /* JUnit XML: a suite for each target and a case for each result. A known failure is skipped. */
 #include "base/util.h"
-#include "report/places.h"
 #include "report/report.h"
 
 static void write_attribute(FILE *out, const char *name, const char *value) {
@@ -20,7 +19,7 @@ static void write_case(const struct section *section, const struct result *resul
     write_attribute(out, "name", name);
     fputc('>', out);
     if (result->verdict == VERDICT_FAIL && finding) {
-        AUTO_FREE char *calls = finding_calls(finding), *stack = stack_text(finding);
+        AUTO_FREE char *calls = finding_calls(finding), *stack = finding_stack(finding);
         AUTO_FREE char *details =
             format("%s: %s\n\n%s%s\nreproducer: %s\n%s", result_source(section, result),
                    rules[result_rule(result)].text, stack ? stack : "", calls ? calls : "",

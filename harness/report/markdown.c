@@ -1,7 +1,7 @@
 /* Markdown, for the summary of a CI job. */
 #include "base/util.h"
-#include "report/places.h"
 #include "report/report.h"
+#include "stack/text.h"
 
 /* Character references mean the same in every dialect, and start no markup, link or mention. */
 static void write_words(FILE *out, const char *before, const char *text, const char *after) {
@@ -46,7 +46,7 @@ static void write_defect(const struct section *section, const struct result *lea
                 write_words(out, ", at ", place, "\n");
         }
     fputc('\n', out);
-    AUTO_FREE char *calls = finding_calls(finding), *stack = stack_text(finding);
+    AUTO_FREE char *calls = finding_calls(finding), *stack = finding_stack(finding);
     if (stack)
         write_code(out, "text", stack);
     if (calls)

@@ -3,7 +3,6 @@
 
 #include "base/util.h"
 #include "report/json.h"
-#include "report/places.h"
 
 #define SCHEMA                                                                                     \
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"

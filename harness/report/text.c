@@ -1,6 +1,6 @@
 /* The report for a terminal: findings first, then the recorded choices, then one summary line. */
+#include "stack/text.h"
 #include "base/util.h"
-#include "report/places.h"
 #include "report/report.h"
 
 enum { CALLERS_SHOWN = 10, OUTPUT_LINES_SHOWN = 12 };
@@ -53,7 +53,7 @@ static void write_defect(const struct section *section, const struct result *lea
     fprintf(out, " %s\n  %s\n", rules[rule].id, lead->message);
     if (lead->verdict == VERDICT_FAIL)
         fprintf(out, "  %s: %s\n", result_source(section, lead), rules[rule].text);
-    AUTO_FREE char *calls = finding_calls(finding), *stack = stack_text(finding);
+    AUTO_FREE char *calls = finding_calls(finding), *stack = finding_stack(finding);
     fputs(stack ? stack : "", out);
     write_indented(out, "      ", calls ? calls : "", UINT_MAX);
     write_indented(out, "  | ", finding->output ? finding->output : "", OUTPUT_LINES_SHOWN);

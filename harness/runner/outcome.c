@@ -144,8 +144,7 @@ void run_collect(struct run *run) {
                MIN(run->evidence->violation_count, COUNT(run->evidence->violations)))
         add_finding(run, (struct finding){.violation = *violation});
     run->ending = ending_of(run);
-    if (!add_ubsan_reports(run) && run->mailbox->loaded && run->ending > ENDED_NORMALLY &&
-        run->ending < ENDED_OVER_MEMORY)
+    if (!add_ubsan_reports(run) && run->mailbox->loaded && run_died(run))
         add_finding(run, finding_of_death(run));
 }
 

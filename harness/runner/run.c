@@ -217,7 +217,7 @@ static void execute_once(struct run *run, const struct run_options *options) {
         if (poll(sources, COUNT(sources), POLL_MILLISECONDS) > 0 && sources[0].revents)
             read_output(&watch);
     }
-    if (run->ending == ENDED_HUNG && run->mailbox->loaded)
+    if (run->ending == ENDED_HUNG)
         run->hanging = stack_of_hang(run, watch.process);
     run->status = process_reap(watch.process);
     for (int reads = 0; reads < 64 && watch.output_fd >= 0 && read_output(&watch); reads++)

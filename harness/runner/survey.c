@@ -1,8 +1,9 @@
 #include "runner/survey.h"
 
 #include "base/util.h"
+#include "runner/death.h"
 #include "runner/hints.h"
-#include "runner/run.h"
+#include "stack/text.h"
 
 enum { FIRST_SIZE = 16, OTHER_FIRST_SIZE = 100 };
 
@@ -14,7 +15,19 @@ static struct run *run_survey(struct target *target, struct survey_settings sett
     return run;
 }
 
-static _Noreturn void give_up_on(const struct run *run, const char *what, const char *hint) {
+/* Where the worker died, for the end of a message. */
+static char *place_of_death(struct run *run) {
+    if (!run_died(run))
+        return format("%s", "");
+    struct finding death = finding_of_death(run);
+    AUTO_FREE char *frames = stack_text(&death.stack);
+    char *text =
+        death.stack.count ? format("\n%.*s", (int)strlen(frames) - 1, frames) : format("%s", "");
+    finding_clear(&death);
+    return text;
+}
+
+static _Noreturn void give_up_on(struct run *run, const char *what, const char *hint) {
     AUTO_FREE char *cause = run_describe(run), *words = run_last_words(run);
     AUTO_FREE char *own_path = format("%s: ", run->target->subject.binding.path);
     replace_all(&cause, own_path, "");
@@ -22,8 +35,9 @@ static _Noreturn void give_up_on(const struct run *run, const char *what, const 
         strstr(cause, "undefined symbol") || strstr(run->output, "undefined symbol");
     if (lacks_symbol && run->target->build_command)
         hint = "Name the source that defines it too, or its library after --";
-    die("%s %s: %s%s%s%s%s", run->target->name, what, cause, hint ? ". " : "", hint ? hint : "",
-        words ? "\nIt printed:\n" : "", words ? words : "");
+    AUTO_FREE char *place = place_of_death(run);
+    die("%s %s: %s%s%s%s%s%s", run->target->name, what, cause, hint ? ". " : "", hint ? hint : "",
+        place, words ? "\nIt printed:\n" : "", words ? words : "");
 }
 
 /* One size may crash it through a fault. A second, unlike the first, suggests that any would. */

@@ -1,4 +1,4 @@
-#include "report/places.h"
+#include "stack/text.h"
 
 #include <ctype.h>
 
@@ -7,18 +7,8 @@
 enum { FRAMES_SHOWN = 10, LONGEST_LINE = 200 };
 #define LARGEST_SOURCE (64 * MIB)
 
-char *path_below(const char *folder, const char *path) {
-    AUTO_FREE char *real_folder = realpath(folder, NULL), *real_path = realpath(path, NULL);
-    const char *whole = real_path ? real_path : path;
-    if (!real_folder)
-        return NULL;
-    size_t length = strcmp(real_folder, "/") == 0 ? 0 : strlen(real_folder);
-    return strncmp(whole, real_folder, length) == 0 && whole[length] == '/'
-               ? format("%s", whole + length + 1)
-               : NULL;
-}
-
-char *source_line(const char *path, unsigned number) {
+/* Without its indent and its end; NULL if the file has no such line. */
+static char *source_line(const char *path, unsigned number) {
     FILE *file = path && number && is_regular_file(path) ? fopen(path, "re") : NULL;
     if (!file)
         return NULL;
@@ -61,19 +51,13 @@ static void append_frame(char **text, const struct stack *stack, unsigned index)
         append(text, "%7u | %s\n", frame->line, safe);
 }
 
-char *stack_text(const struct finding *finding) {
-    const struct stack *stack = &finding->stack;
+char *stack_text(const struct stack *stack) {
     char *text = format("%s", "");
     for (unsigned i = 0; i < MIN(stack->count, FRAMES_SHOWN); i++)
         append_frame(&text, stack, i);
     if (stack->count > FRAMES_SHOWN)
         append(&text, "  and more callers\n");
-    if (finding->fault.kind > FAULT_NAMELESS)
-        append(&text, "  %-11s 0x%" PRIx64 "\n", "address", (uint64_t)finding->fault.address);
     if (stack->remark)
         append(&text, "  %-11s %s\n", stack->count ? "place" : "no place", stack->remark);
-    if (*text)
-        return text;
-    free(text);
-    return NULL;
+    return text;
 }

@@ -1,0 +1,10 @@
+/* Frames and stacks as printable text. */
+#pragma once
+
+#include "stack/stack.h"
+
+/* "FILE:LINE: FUNCTION", or else "MODULE+OFFSET: FUNCTION". */
+char *frame_text(const struct frame *frame);
+/* The frames, with the source lines up to the place, and any remark. Each frame starts a line, as
+ * editors expect, and every other line is indented. */
+char *stack_text(const struct stack *stack);
