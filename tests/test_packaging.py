@@ -173,7 +173,7 @@ def test_action_names_do_not_collide():
     assert again["run"].startswith(first["job"] + "-")
     assert not other["run"].startswith(first["job"] + "-")
     saved = [step["with"].get("key") or step["with"]["name"] for step in ACTION["runs"]["steps"]
-             if "uses" in step]
+             if step.get("uses", "").startswith("actions/")]
     assert saved == ["${{ steps.names.outputs.run }}"] * 3
 
 

@@ -220,9 +220,15 @@ FAIL = "__attribute__((noinline)) static _Noreturn void fail(void) { abort(); }"
                                            ("fuzz", "crashes"), ("fuzz", "stores")])
 def test_two_places_in_one_function_are_two_findings(command, kind):
     code = TWO_PLACES[kind]
-    target = heap("-g", alloc=f"if (size > 2000 && size < 3000) {{ {code} }} /* one */\n"
-                              f"if (size > 1 << 20 && size < 1 << 23) {{ {code} }} /* two */")
-    options = {"check": ["--only", "block.overlap"],
+    target = shared_library(HEADERS + f"""static char *newest;
+        void *mem_alloc(size_t size) {{
+            if (size > 2000 && size < 3000) {{ {code} }} /* one */
+            if (size > 1 << 20 && size < 1 << 23) {{ {code} }} /* two */
+            return newest = size - 1 < 1 << 24 ? malloc(size) : NULL;
+        }}
+        void mem_free(void *block) {{ newest = block == newest ? NULL : newest; free(block); }}
+        void *mem_realloc(void *block, size_t size) {{ return NULL; }}""", "heap.so", "-g")
+    options = {"check": ["--only", "block.*,alignment.*"],
                "fuzz": ["--seed", "1", "--time", "100", "--max-findings", "2"]}[command]
     assert lines_by_defect(Report(command, target, *options)) == [[line_of("one")],
                                                                   [line_of("two")]]

@@ -135,7 +135,7 @@ def test_foreground_replay_stops_in_gdb():
     Path("t").write_text("a = malloc 777\n")
     done = run("gdb", "-q", "-nx", "-batch", "-ex", "run", "-ex", "bt", "--args", ALLOCVET,
                "replay", "--foreground", library("crashes-at-one-size"), "t")
-    assert "SIGSEGV" in done.stdout and " in malloc () from " in done.stdout
+    assert "SIGSEGV" in done.stdout and "malloc (size=777) at " in done.stdout
     Path("t").write_text("a = malloc max\n")
     done = allocvet("replay", "--foreground", library("no-errno-when-early"), "t")
     assert done.returncode == -signal.SIGABRT and "FAIL errno.enomem" in done.stderr

@@ -16,6 +16,8 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     check = variant.check or variant.breaks
     # Beside other tests a race may get only one processor, and then needs the longer runs.
     patience = ["--deep", "--max-findings", "1"] if variant.racy else []
+    # Each scenario of a leak is a finding of its own, and takes seconds to confirm.
+    patience += ["--max-findings", "1"] if "leaks" in name else []
     report = Report("check", library(name), "--only", check, *variant.args, *patience)
     assert report.status == 1
     failure = report.failure(variant.breaks)

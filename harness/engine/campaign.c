@@ -101,8 +101,13 @@ static void unlearn(struct campaign *campaign, const struct finding *finding) {
 static void go_round_again(struct campaign *campaign, const struct finding *finding) {
     enum { FEW_CALLS = 2 };
     const struct finding *kept = findings_find(&campaign->section->findings, finding);
-    if (finding->violation.fatal && kept && kept->reproduced && kept->trace.count <= FEW_CALLS &&
-        !(rules[finding->violation.rule].traits & AVOIDABLE))
+    /* Damage takes a block to damage as well, and a call to notice it. */
+    size_t few = finding->violation.damage.seed ? 2 * FEW_CALLS : FEW_CALLS;
+    if (!finding->violation.fatal || !kept || !kept->reproduced || kept->trace.count > few ||
+        rules[finding->violation.rule].traits & AVOIDABLE)
+        return;
+    if (!go_round_place(&campaign->request.detours, campaign->section->target, finding) &&
+        kept->trace.count <= FEW_CALLS)
         go_round(&campaign->request.detours, campaign->section->target, finding);
 }
 
@@ -119,7 +124,7 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
         return;
     /* It is saved at once, so that a kill loses nothing. */
     save_finding(campaign->policy, section, kept);
-    if (is_new_failure(campaign->policy, section->target, kept)) {
+    if (is_new_defect(campaign->policy, section, kept)) {
         campaign->new_failures++;
         warn("found %s in %s after %.1f s", rules[kept->violation.rule].id,
              kept->violation.function, kept->seconds);

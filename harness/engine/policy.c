@@ -55,6 +55,16 @@ bool is_new_failure(const struct policy *policy, const struct target *target,
     return finding->verdict == VERDICT_FAIL && !baseline_lists(&policy->baseline, target, finding);
 }
 
+bool is_new_defect(const struct policy *policy, const struct section *section,
+                   const struct finding *finding) {
+    FOR_ITEMS (other, section->findings.items, finding->stack.count ? section->findings.count : 0)
+        if (*other != finding && (*other)->stack.count &&
+            same_place(&(*other)->stack, &finding->stack) &&
+            is_new_failure(policy, section->target, *other))
+            return false;
+    return is_new_failure(policy, section->target, finding);
+}
+
 bool is_worth_keeping(const struct policy *policy, const struct finding *finding) {
     const struct violation *violation = &finding->violation;
     /* The plain build has given the notes, with no sanitizer to distort them. */
@@ -93,6 +103,24 @@ bool go_round(struct detours *detours, const struct target *target, const struct
         return false;
     return fatal->ending == ENDED_HUNG ? detours_add_rule(detours, &fatal->violation)
                                        : detours_add(detours, &fatal->violation);
+}
+
+bool go_round_place(struct detours *detours, const struct target *target,
+                    const struct finding *fatal) {
+    /* Beyond this many, the fault does not depend on the size, and there is no way round it. */
+    enum { MOST_SIZES = 2 };
+    if (!fatal || !has_own_place(fatal) || interface_of(&target->subject.binding)->run_call)
+        return false;
+    const struct other_call *other = &fatal->other_call;
+    struct violation call = fatal->violation;
+    if (other->role == CALL_THAT_DAMAGED)
+        call = (struct violation){RULE_CONTENTS, other->kind, .origin = other->origin,
+                                  .size = other->size};
+    else if (call.rule != RULE_HANG || fatal->stack.lock)
+        return false;
+    enum op_kind maker = op_allocates(call.kind) ? call.kind : call.origin;
+    return op_allocates(maker) && detours->range_counts[maker] < MOST_SIZES &&
+           detours_add(detours, &call);
 }
 
 void save_finding(const struct policy *policy, const struct section *section,

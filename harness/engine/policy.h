@@ -21,6 +21,9 @@ const char *out_folder(const struct policy *policy);
 /* A failure that no baseline lists. */
 bool is_new_failure(const struct policy *policy, const struct target *target,
                     const struct finding *finding);
+/* The same, and no other such failure of the section has its place. --max-findings counts these. */
+bool is_new_defect(const struct policy *policy, const struct section *section,
+                   const struct finding *finding);
 /* Whether a finding of a run is reported at all. */
 bool is_worth_keeping(const struct policy *policy, const struct finding *finding);
 /* Gives a run's finding, which may be NULL, the place that tells whether it is a new one. */
@@ -30,8 +33,12 @@ void triage_if_due(const struct policy *policy, struct target *target, struct fi
                    double seconds);
 /* Adds a way round what ended a run. Returns whether a further run would get any further. */
 bool go_round(struct detours *detours, const struct target *target, const struct finding *fatal);
+/* The same for a fault that has no way round but by its place: a store that did damage, or a loop.
+ */
+bool go_round_place(struct detours *detours, const struct target *target,
+                    const struct finding *fatal);
 /* A check's part or a file runs at most this often. */
-enum { MOST_ATTEMPTS = 8 };
+enum { MOST_ATTEMPTS = 10 };
 /* Writes the trace and the C program of a failure, once. */
 void save_finding(const struct policy *policy, const struct section *section,
                   struct finding *finding);

@@ -9,6 +9,9 @@
  * get a small share of the time, so that it has an answer within a minute or two. */
 enum { CUTS_OF_A_SLOW_ALLOCATOR = 3, SLOW_SHARE = 32 };
 
+/* Each further hang takes long, so only this many parts look for one behind the first. */
+enum { HANGS_GONE_ROUND = 4 };
+
 static bool is_selected(const struct suite *suite, enum rule_id rule) {
     return contract_has(&suite->section->target->subject.contract, rule) &&
            is_asked_for(suite->policy, rule);
@@ -107,7 +110,7 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
     }
     run_attach_trace(run, finding);
     APPEND(suite->sources, suite->source_count, job);
-    suite->new_failures += is_new_failure(suite->policy, section->target, finding);
+    suite->new_failures += is_new_defect(suite->policy, section, finding);
     return findings_add(&section->findings, finding);
 }
 
@@ -189,22 +192,48 @@ static bool has_found_enough(const struct suite *suite) {
     return suite->policy->max_findings && suite->new_failures >= suite->policy->max_findings;
 }
 
-/* One stray store may end hundreds of parts, and each of those might be another. They are located
- * for as long as the time lasts that each finding brings with it. */
-static void locate_in_time(struct suite *suite, const struct run *run) {
+/* One stray store may end hundreds of parts, and each of those might be another. So each finding
+ * brings time for locating them, half of which is kept for the first of each check. */
+static double time_for_locating(struct suite *suite, const struct job *job,
+                                const struct finding *fatal) {
+    const double most = LOCATING_SECONDS / 4;
+    const struct findings *findings = &suite->section->findings;
+    double allowance = 0;
+    FOR_ITEMS (each, findings->items, findings->count)
+        allowance += (*each)->violation.damage.seed || (*each)->ending == ENDED_BY_EXIT ? most : 0;
+    allowance *= suite->has_located[job->check->rule] ? 1 : 2;
+    suite->has_located[job->check->rule] = true;
+    return !findings_find(findings, fatal) || suite->locating_seconds < allowance ? most : 0;
+}
+
+static void locate_in_time(struct suite *suite, const struct job *job, const struct run *run) {
     struct finding *fatal = run_fatal_finding(run);
     if (!fatal || !needs_locating(fatal))
         return;
     pthread_mutex_lock(&suite->lock);
-    bool is_new = !findings_find(&suite->section->findings, fatal);
-    double seconds = LOCATING_SECONDS / 2 * (is_new ? 1 : (double)suite->section->findings.count) -
-                     (is_new ? 0 : suite->locating_seconds);
+    double seconds = time_for_locating(suite, job, fatal), start = now();
     pthread_mutex_unlock(&suite->lock);
-    double start = now();
-    locate_sighting(run, fatal, MIN(seconds, LOCATING_SECONDS / 4));
+    locate_sighting(run, fatal, seconds);
     pthread_mutex_lock(&suite->lock);
     suite->locating_seconds += now() - start;
     pthread_mutex_unlock(&suite->lock);
+}
+
+/* Locating is bounded by time, so the runs that go round a place only look for other places, and
+ * leave the verdict on their part as it is. */
+static void look_behind(struct suite *suite, const struct job *job, struct detours *detours) {
+    for (bool goes_on = true; goes_on && !interrupted && !has_found_enough(suite);) {
+        struct run *run = run_part(suite, job, detours);
+        struct finding *fatal = run_fatal_finding(run);
+        locate_in_time(suite, job, run);
+        goes_on = go_round_place(detours, run->target, fatal);
+        pthread_mutex_lock(&suite->lock);
+        if (fatal && has_own_place(fatal) && is_worth_keeping(suite->policy, fatal) &&
+            !findings_find(&suite->section->findings, fatal))
+            keep_finding(suite, job, run, fatal);
+        pthread_mutex_unlock(&suite->lock);
+        run_free(run);
+    }
 }
 
 /* A part that a fault ended runs again without the calls that met it. */
@@ -216,12 +245,15 @@ static void run_job(void *context, size_t index) {
         job->reason = format("not run, because of --max-findings");
     struct detours detours = {0};
     bool goes_on = !job->reason && !suite->settled[rule];
+    bool may_hide_more = false;
     for (int attempt = 0; goes_on && attempt < MOST_ATTEMPTS && !interrupted; attempt++) {
         struct run *run = run_part(suite, job, &detours);
-        locate_in_time(suite, run);
+        locate_in_time(suite, job, run);
         goes_on = go_round(&detours, run->target, run_fatal_finding(run));
+        may_hide_more = !goes_on && go_round_place(&detours, run->target, run_fatal_finding(run));
         pthread_mutex_lock(&suite->lock);
         record_run(suite, job, run);
+        may_hide_more &= run->ending != ENDED_HUNG || suite->hangs_gone_round++ < HANGS_GONE_ROUND;
         suite->settled[rule] |= run->ending == ENDED_HUNG;
         goes_on &= !has_found_enough(suite);
         suite->jobs_done += !attempt;
@@ -229,6 +261,8 @@ static void run_job(void *context, size_t index) {
         pthread_mutex_unlock(&suite->lock);
         run_free(run);
     }
+    if (may_hide_more)
+        look_behind(suite, job, &detours);
 }
 
 static void triage_finding(void *context, size_t index) {

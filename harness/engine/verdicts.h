@@ -33,8 +33,10 @@ struct suite {
     size_t source_count;
     /* Checks that have met a hang. Their other parts would only say so again, slowly. */
     bool settled[RULE_COUNT];
-    unsigned cut_jobs, new_failures;
+    unsigned cut_jobs, hangs_gone_round, new_failures;
+    /* The time that went into locating, and the checks that have had a turn at it. */
     double locating_seconds;
+    bool has_located[RULE_COUNT];
 };
 
 /* Adds a result to the section for each check, from what its jobs met. */

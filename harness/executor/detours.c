@@ -2,6 +2,8 @@
 
 /* A fault that needs a block this large rarely needs one size in particular. */
 #define GIANT (128 * MIB)
+/* Sizes below this are too few to go round one power of two at a time. */
+#define TINY 64
 #define EVERYDAY_FUNCTIONS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) | BIT(OP_FREE))
 
 bool detours_cover_size(const struct detours *detours, enum op_kind kind, uint64_t size) {
@@ -30,8 +32,9 @@ bool detours_add_rule(struct detours *detours, const struct violation *violation
                       rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(violation->kind));
 }
 
-/* Each further death of a function leaves more out: the one size, then its power of two, then all
- * that lie beyond it, and at last the function itself. */
+/* Each further death of a function leaves more out: the one size, then its power of two, then four
+ * of those, then all that lie beyond it, and at last the function itself. A second fault is often
+ * at other sizes, so the steps start small. */
 static bool add_size(struct detours *detours, enum op_kind kind, uint64_t size) {
     unsigned *count = &detours->range_counts[kind];
     if (*count == (BIT(kind) & EVERYDAY_FUNCTIONS ? RANGES_OF_A_FUNCTION : 1))
@@ -41,7 +44,9 @@ static bool add_size(struct detours *detours, enum op_kind kind, uint64_t size) 
     if (size >= GIANT)
         range = (struct size_range){GIANT, UINT64_MAX};
     else if (*count == 1)
-        range = (struct size_range){power, 2 * power - 1};
+        range = (struct size_range){power, MAX(2 * power, TINY) - 1};
+    else if (*count == 2 && size > detours->ranges[kind][1].most)
+        range = (struct size_range){power, 16 * power - 1};
     else if (*count && size > detours->ranges[kind][*count - 1].most)
         range.most = UINT64_MAX;
     else if (*count)

@@ -4,7 +4,7 @@
 
 #include "model/evidence.h"
 
-enum { RANGES_OF_A_FUNCTION = 3 };
+enum { RANGES_OF_A_FUNCTION = 4 };
 
 struct detours {
     bool any;

@@ -39,6 +39,9 @@ struct other_call {
     /* The statement that made it, and its index in the trace that was running then. */
     struct op op;
     uint64_t position;
+    /* For a call that did damage, as in struct violation. */
+    uint8_t origin;
+    uint64_t size;
 };
 
 struct finding {

@@ -30,9 +30,11 @@ static bool fits_broken_heap(const struct finding *finding) {
     /* Two empty blocks at one address are a fault of their own, and need no more calls than that.
      */
     bool is_late_overlap = rule == RULE_ZERO_DISTINCT && finding->trace.count > 2;
-    return proves_broken_heap(finding) ||
-           (!has_own_occasion && (finding->violation.damage.seed || has_stray_pointer ||
-                                  is_unsteady || is_late_overlap));
+    /* A resize may lose bytes just by copying too few. */
+    bool is_damage =
+        finding->violation.damage.seed && (finding->stack.count || rule != RULE_PREFIX);
+    return proves_broken_heap(finding) || (!has_own_occasion && (is_damage || has_stray_pointer ||
+                                                                 is_unsteady || is_late_overlap));
 }
 
 static bool is_one_broken_heap(const struct finding *a, const struct finding *b) {

@@ -67,6 +67,11 @@ static void list_modules(struct snapshot *snapshot) {
         module->bias = map->l_addr;
         module->path[copy_pages((uint8_t *)module->path, (uintptr_t)map->l_name,
                                 sizeof module->path - 1)] = '\0';
+        /* The loader lists the program first, with no name. */
+        if (map == _r_debug.r_map) {
+            ssize_t length = readlink("/proc/self/exe", module->path, sizeof module->path - 1);
+            module->path[MAX(length, 0)] = '\0';
+        }
     }
 }
 

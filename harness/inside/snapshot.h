@@ -51,7 +51,6 @@ struct snapshot {
     uint32_t module_count;
     struct module {
         shared_u64 bias;
-        /* Empty for the worker's program. */
         char path[1024];
     } modules[MOST_MODULES];
     /* The vDSO is the kernel's own library, which has no file. */

@@ -3,6 +3,8 @@
 #include "runner/frames.h"
 #include "suite/check.h"
 
+static const char no_store[] = "no store to that byte was seen in that call";
+
 struct search {
     struct target *target;
     struct finding *finding;
@@ -63,7 +65,7 @@ static void trap_store(const struct search *search, struct watch_settings watch)
     const struct snapshot *snapshot =
         inside->of_child.occasion == AT_A_STORE ? &inside->of_child : &inside->of_worker;
     struct stack *stack = &search->finding->stack;
-    *stack = snapshot->occasion == AT_A_STORE ? stack_in(run, snapshot) : (struct stack){0};
+    *stack = snapshot->occasion == AT_A_STORE ? stack_in(run->target, snapshot) : (struct stack){0};
     if (stack->count)
         search->finding->store = inside->store;
     if (!stack->count && !stack->remark)
@@ -71,7 +73,7 @@ static void trap_store(const struct search *search, struct watch_settings watch)
                             ? "this machine cannot run a call one instruction at a time"
                         : snapshot->occasion == AT_A_STORE
                             ? "no frame of the allocator was on the stack at the store"
-                            : why_not_found(search, "no store to that byte was seen in that call");
+                            : why_not_found(search, no_store);
     run_free(run);
 }
 
@@ -93,10 +95,18 @@ static void locate_damage(const struct search *search) {
     if (span.phase != PHASE_IDLE)
         finding_set_other_call(finding, CALL_THAT_DAMAGED, &search->target->subject.binding,
                                span.function % OP_KINDS, span.position, &finding->trace);
+    finding->other_call.origin = span.origin % OP_KINDS;
+    finding->other_call.size = span.size;
     FOR_EACH (way, BY_PROTECTION, BY_STEPPING)
         if (!finding->stack.count)
             trap_store(search, (struct watch_settings){damage, span.number, span.shift,
                                                        (enum store_trap)way});
+    /* A resize that copies too little needs no stray store, and its call has been named already. */
+    if (finding->violation.rule == RULE_PREFIX && !finding->stack.count) {
+        finding->other_call.role = NO_OTHER_CALL;
+        if (finding->stack.remark == no_store)
+            finding->stack.remark = "no store spoilt that byte, so it was never copied";
+    }
 }
 
 bool needs_locating(const struct finding *finding) {

@@ -41,8 +41,8 @@ struct damage {
  * resize moved the byte, `shift` says how far. */
 struct span {
     shared_u64 number, position;
-    uint8_t function, phase;
-    shared_u64 shift;
+    uint8_t function, phase, origin;
+    shared_u64 size, shift;
 };
 
 /* One broken rule, as the worker saw it. */

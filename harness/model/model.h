@@ -78,7 +78,7 @@ void take_activity(struct activity *activity);
 /* Publishes what the thread is about to do, in case it never comes back. */
 static inline void enter(enum phase phase, enum rule_id at_risk) {
     if (__builtin_expect(is_watching, false))
-        watch_end_span();
+        watch_end_span(self.activity);
     self.activity->function = (uint8_t)self.kind;
     self.activity->at_risk =
         (uint16_t)(model.excuse && phase != PHASE_TOUCH ? model.excuse : at_risk);
@@ -88,7 +88,7 @@ static inline void enter(enum phase phase, enum rule_id at_risk) {
 
 static inline void leave(void) {
     if (__builtin_expect(is_watching, false))
-        watch_end_span();
+        watch_end_span(self.activity);
     self.activity->phase = PHASE_IDLE;
 }
 

@@ -1,17 +1,20 @@
 #include "model/watch.h"
 
 #include "model/blocks.h"
-#include "model/model.h"
 #include "model/pattern.h"
 
 bool is_watching;
 static struct watch_settings settings;
+static struct evidence *evidence;
+static const char *library;
 /* Where the byte is, or NULL while no live block has it; and where it last was. */
 static const volatile uint8_t *byte, *last_home;
 static bool was_right;
 static struct span last_span;
 
-void watch_start(const struct watch_settings *chosen) {
+void watch_start(const struct watch_settings *chosen, struct evidence *shared, const char *path) {
+    evidence = shared;
+    library = path;
     settings = *chosen;
     is_watching = true;
 }
@@ -24,7 +27,7 @@ static uint8_t right_value(void) {
 
 /* The span is blamed before the byte is read, since reading memory that is gone is a crash. */
 static void look(uint64_t shift) {
-    struct span *blamed = &model.evidence->damaging;
+    struct span *blamed = &evidence->damaging;
     last_span.shift = shift;
     if (was_right)
         *blamed = last_span;
@@ -37,23 +40,23 @@ static void look(uint64_t shift) {
     was_right = is_right;
 }
 
-void watch_end_span(void) {
+void watch_end_span(const struct activity *activity) {
     /* Threads that run at once have no order that a second replay would repeat. */
     if (blocks.shared) {
         was_right = false;
         return;
     }
     /* The count is in the evidence, so that a forked child and its parent share it. */
-    uint64_t ended = ++model.evidence->spans;
+    uint64_t ended = ++evidence->spans;
     if (ended == settings.span)
         _exit(0);
-    last_span = (struct span){ended, self.activity->position, self.activity->function,
-                              self.activity->phase};
+    last_span = (struct span){ended,           activity->position, activity->function,
+                              activity->phase, activity->origin,   activity->size};
     if (byte && !settings.span)
         look(0);
     if (ended + 1 == settings.span && last_home)
         inside_trap_store(settings.way, (uintptr_t)last_home + (uintptr_t)settings.shift,
-                          right_value(), backend.binding->path);
+                          right_value(), library);
 }
 
 void watch_place(uint32_t seed, const uint8_t *start, uint64_t extent) {

@@ -16,8 +16,11 @@ struct watch_settings {
 /* Nothing else here may be called unless this is set. */
 extern bool is_watching;
 
-void watch_start(const struct watch_settings *settings);
-void watch_end_span(void);
+/* `library` is the target's path. */
+void watch_start(const struct watch_settings *settings, struct evidence *evidence,
+                 const char *library);
+/* `activity` is this thread's, as it was in the span. */
+void watch_end_span(const struct activity *activity);
 /* The block with this seed now lies at `start`, or nowhere if that is NULL. */
 void watch_place(uint32_t seed, const uint8_t *start, uint64_t extent);
 /* A resize has just returned, and had to keep this many bytes, which are now at `start`. */

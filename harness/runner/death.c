@@ -140,9 +140,9 @@ static void take_stack(const struct run *run, struct finding *finding) {
     if (finding->while_touching || run->ending == ENDED_FLOODING)
         return;
     if (!stack->count)
-        *stack = snapshot ? stack_in(run, snapshot) : run->hanging;
+        *stack = snapshot ? stack_in(run->target, snapshot) : run->hanging;
     if (!stack->count && !stack->remark)
-        *stack = snapshot ? stack_of_tail_call(run, finding->violation.function)
+        *stack = snapshot ? stack_of_tail_call(run->target, finding->violation.function)
                           : (struct stack){.remark = why_no_snapshot(run)};
     choose_place(finding);
 }
@@ -152,7 +152,7 @@ void take_death_of_child(const struct run *run, struct finding *finding) {
     if (snapshot->occasion != AT_A_SIGNAL)
         return;
     take_fault(finding, snapshot);
-    finding->stack = stack_in(run, snapshot);
+    finding->stack = stack_in(run->target, snapshot);
     choose_place(finding);
 }
 

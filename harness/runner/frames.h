@@ -1,7 +1,8 @@
 /* Picks the allocator's frames out of a worker's stack. */
 #pragma once
 
-#include "runner/run.h"
+#include "runner/target.h"
+#include "stack/stack.h"
 
 enum code_owner {
     /* The worker's own program, with any sanitizer. */
@@ -12,12 +13,11 @@ enum code_owner {
     OF_THE_ALLOCATOR
 };
 /* `module` is a path as the worker's loader has it. */
-enum code_owner owner_of(const struct run *run, const char *module);
-const struct frame *frame_in_worker(const struct run *run, const char *module, uint64_t offset);
+enum code_owner owner_of(const struct target *target, const char *module);
+const struct frame *frame_in_worker(const struct target *target, const char *module,
+                                    uint64_t offset);
 
 /* Where a thread was. It has no frames if it was not in the allocator. */
-struct stack stack_in(const struct run *run, const struct snapshot *snapshot);
+struct stack stack_in(const struct target *target, const struct snapshot *snapshot);
 /* For a call that has left no frame: just the function that was called, if the library names it. */
-struct stack stack_of_tail_call(const struct run *run, const char *function);
-/* Asks the threads of a worker that hangs where they are. */
-struct stack stack_of_hang(const struct run *run, pid_t worker);
+struct stack stack_of_tail_call(const struct target *target, const char *function);

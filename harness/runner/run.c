@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 
 #include "base/util.h"
-#include "runner/frames.h"
+#include "runner/hang.h"
 
 enum { POLL_MILLISECONDS = 10 };
 /* Output counts as a flood beyond this much, which allows a banner and a log line for each call. */
@@ -218,7 +218,7 @@ static void execute_once(struct run *run, const struct run_options *options) {
             read_output(&watch);
     }
     if (run->ending == ENDED_HUNG)
-        run->hanging = stack_of_hang(run, watch.process);
+        run->hanging = stack_of_hang(run->target, run->mailbox, run->suspect, watch.process);
     run->status = process_reap(watch.process);
     for (int reads = 0; reads < 64 && watch.output_fd >= 0 && read_output(&watch); reads++)
         continue;

@@ -65,8 +65,8 @@ static char *module_in_frame(const char *line, uint64_t *offset) {
 static const struct frame *frame_in_line(const struct run *run, const char *line) {
     uint64_t offset = 0;
     AUTO_FREE char *module = module_in_frame(line, &offset);
-    return module && owner_of(run, module) == OF_THE_ALLOCATOR
-               ? frame_in_worker(run, module, offset)
+    return module && owner_of(run->target, module) == OF_THE_ALLOCATOR
+               ? frame_in_worker(run->target, module, offset)
                : NULL;
 }
 

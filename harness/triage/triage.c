@@ -265,6 +265,20 @@ static void amplify(struct trial *trial, struct shrinker *shrinker) {
                 op[1].arg[0] *= 4;
 }
 
+static bool is_among_last_frees(const struct trial *trial, const struct shrinker *shrinker) {
+    return trial->wanted.violation.position >= shrinker->best.count &&
+           trial->wanted.violation.kind == OP_FREE;
+}
+
+static void shrink_around_free(struct trial *trial, struct shrinker *shrinker) {
+    if (is_among_last_frees(trial, shrinker))
+        spell_out_release(trial, shrinker);
+    trial->stays_in_trace = trial->wanted.violation.position < shrinker->best.count &&
+                            trial->wanted.violation.kind == OP_FREE;
+    shrink(shrinker);
+    trial->stays_in_trace = false;
+}
+
 static void reduce(struct trial *trial, struct shrinker *shrinker, double seconds) {
     trial->deadline = shrinker->deadline = now() + seconds;
     shrinker->keep_rounds = trace_has(&shrinker->best, CONCURRENT);
@@ -275,13 +289,11 @@ static void reduce(struct trial *trial, struct shrinker *shrinker, double second
     trial->stays_paced = shrinker->keep_rounds && is_paced(&shrinker->best);
     if (shrinker->keep_rounds)
         amplify(trial, shrinker);
-    if (trial->wanted.violation.position >= shrinker->best.count &&
-        trial->wanted.violation.kind == OP_FREE)
-        spell_out_release(trial, shrinker);
-    trial->stays_in_trace = trial->wanted.violation.position < shrinker->best.count &&
-                            trial->wanted.violation.kind == OP_FREE;
-    shrink(shrinker);
-    trial->stays_in_trace = false;
+    shrink_around_free(trial, shrinker);
+    /* Any call may notice damage, so shrinking can end with the last frees doing and noticing it.
+     */
+    if (trial->wanted.violation.damage.seed && is_among_last_frees(trial, shrinker))
+        shrink_around_free(trial, shrinker);
     trace_rename(&shrinker->best);
 }
 

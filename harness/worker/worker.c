@@ -36,7 +36,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
         executor.no_surplus = request->replay.no_surplus;
         executor.leak_seconds = 60;
         if (request->replay.watch.damage.seed)
-            watch_start(&request->replay.watch);
+            watch_start(&request->replay.watch, model.evidence, request->subject.binding.path);
     } else if (fuzzes) {
         memcpy(model.reported, request->fuzz.known, sizeof model.reported);
         executor.largest_size = request->fuzz.no_giants ? AMPLE_CAPACITY : 0;

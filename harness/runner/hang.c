@@ -1,0 +1,68 @@
+#include "runner/hang.h"
+
+#include "runner/frames.h"
+
+/* How long a thread gets to answer a signal or to take its next step, on a busy machine too. */
+#define ANSWER_SECONDS 0.25
+#define STEP_SECONDS 0.05
+
+static bool take_sample(const struct activity *activity, struct snapshot *snapshot) {
+    snapshot->occasion = NOT_TAKEN;
+    if (!signal_thread(activity->process, activity->thread, SAMPLE_SIGNAL))
+        return false;
+    for (double end = now() + ANSWER_SECONDS; !snapshot->occasion && now() < end;)
+        usleep(200);
+    return snapshot->occasion == AT_A_SAMPLE;
+}
+
+/* Returns whether the snapshot now shows the head of the thread's loop, or where it sleeps. */
+static bool walk(struct inside *inside, const struct activity *activity,
+                 struct snapshot *snapshot) {
+    uint64_t ticks = activity->ticks;
+    uint8_t phase = activity->phase;
+    inside->walks = true;
+    if (!can_step() || !take_sample(activity, snapshot))
+        return false;
+    double last_step = now(), end = last_step + ANSWER_SECONDS;
+    for (uint32_t steps = 0; steps < WALK_STEPS && now() < MIN(last_step + STEP_SECONDS, end);) {
+        usleep(500);
+        last_step = inside->steps_walked > steps ? now() : last_step;
+        steps = inside->steps_walked;
+    }
+    /* The signal may have ended a sleep, and with it the call. */
+    return snapshot->occasion == AT_A_SAMPLE && activity->ticks == ticks &&
+           activity->phase == phase;
+}
+
+/* It has no frames if the thread is not in the allocator. */
+static struct stack sample_thread(const struct target *target, struct inside *inside,
+                                  const struct activity *activity, pid_t worker) {
+    struct snapshot *snapshot =
+        activity->process == worker ? &inside->of_worker : &inside->of_child;
+    /* The numbers come from the worker's memory, so only its own group is ever signalled. */
+    if (activity->process <= 0 || getpgid(activity->process) != worker ||
+        !take_sample(activity, snapshot))
+        return (struct stack){0};
+    struct stack stack = stack_in(target, snapshot);
+    if (!stack.count)
+        return stack;
+    /* Randomisation moves whole pages, so the rest of an address is the same in every process. */
+    if (snapshot->registers.in_futex) {
+        stack.lock = 1 + (unsigned)(snapshot->registers.first_argument % (4 * KIB));
+        return stack;
+    }
+    stack.is_rough = !can_step();
+    struct stack looping = walk(inside, activity, snapshot) ? stack_in(target, snapshot) : stack;
+    return looping.count ? looping : stack;
+}
+
+struct stack stack_of_hang(const struct target *target, struct mailbox *mailbox,
+                           const struct activity *suspect, pid_t worker) {
+    if (suspect)
+        return sample_thread(target, &mailbox->inside, suspect, worker);
+    /* No call is running, so it may be a thread that hangs in the allocator as it ends. */
+    struct stack stack = {0};
+    for (size_t i = ALL_THREADS; i-- > 0 && !stack.count;)
+        stack = sample_thread(target, &mailbox->inside, &mailbox->evidence.activities[i], worker);
+    return stack;
+}

@@ -1,0 +1,9 @@
+/* Asks a worker that hangs where it is. */
+#pragma once
+
+#include "runner/target.h"
+#include "stack/stack.h"
+
+/* `suspect` is the thread whose call has not returned, or NULL. */
+struct stack stack_of_hang(const struct target *target, struct mailbox *mailbox,
+                           const struct activity *suspect, pid_t worker);
