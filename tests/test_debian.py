@@ -33,6 +33,14 @@ def test_known_fault(target, profile, rule, function):
 
 
 @debian_12
+def test_crash_of_a_stripped_library_under_exhaustion_has_a_stack():
+    Path("t").write_text("limit 0\nthread 1\na = malloc 1\nend\n")
+    failure = Report("replay", JEMALLOC, "t").failure("exhaustion.clean-failure")
+    assert failure["fault"]["kind"] == "null" and len(failure["stack"]) > 1
+    assert all(JEMALLOC in frame["module"] and frame["offset"] for frame in failure["stack"])
+
+
+@debian_12
 @pytest.mark.parametrize("target, profile, rule", [
     ("system", "linux", "aligned_alloc.bad-alignment"),
     (JEMALLOC, "c23", "alignment.small-blocks"),

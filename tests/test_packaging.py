@@ -137,6 +137,10 @@ def test_action_keeps_findings_and_reports_coverage(project):
     plant_bug(project)
     assert run_action(project, **inputs).returncode == 1
     assert list(project.glob("allocvet-state/findings/*calloc.zero*.c"))
+    uploads = [step["with"]["sarif_file"] for step in ACTION["runs"]["steps"]
+               if "upload-sarif" in step.get("uses", "")]
+    logs = [(project / name).read_text() for name in uploads]
+    assert len(logs) == 3 and '"uri": "bins.c"' in logs[0]
 
 
 @pytest.mark.parametrize("library, options, status", [

@@ -98,6 +98,7 @@ DEATHS = {
     "exit": ("exit(3);", None, "status 3"),
     "_exit": ("_exit(3);", None, "status 3"),
     "spin": ("while (!sink) sched_yield();", None, "hangs"),
+    "sleep": ("sleep(100); sink++;", None, "hangs"),
     "deadlock": ("static pthread_mutex_t m; while (!pthread_mutex_lock(&m)) {}", None, "a lock"),
 }
 
@@ -281,6 +282,36 @@ def test_one_line_with_a_null_pointer_and_an_overrun_is_two_findings():
     assert lines_by_defect(report) == [[line_of("here")]] * 2
     assert len({result["defect"] for result in report.failures
                 if "null" in result["message"]}) == 1
+
+
+def test_short_copy_has_no_store_and_is_a_finding_of_its_own():
+    code = HEAP.replace("old < size ? old : size);", "old == 50 ? 0 : old < size ? old : size);")
+    stray = "if (size == 100 && newest) newest[0] ^= 1; /* here */"
+    target = shared_library(code % {"top": "", "alloc": "", "free": stray}, "heap.so", "-g")
+    report = replay(target, "a = malloc 50; a = realloc a 90", "a = malloc 100; a = realloc a 200")
+    assert lines_by_defect(report) == [[], [line_of("here")]]
+    assert any("never copied" in (result["stack_remark"] or "") for result in report.failures)
+
+
+def test_hang_in_a_thread_that_ends():
+    code = HEADERS + """void *__libc_malloc(size_t), __libc_free(void *);
+        static void leave(void *unused) { for (;;) sched_yield(); } /* here */
+        void *malloc(size_t size) {
+            pthread_key_t key;
+            if (size == 100 && pthread_key_create(&key, leave) == 0)
+                pthread_setspecific(key, &key);
+            return __libc_malloc(size);
+        }
+        void free(void *block) { __libc_free(block); }"""
+    (failure,) = replay(shared_library(code, "heap.so", "-g"),
+                        "thread 1; a = malloc 100; end; join 1").failures
+    assert place(failure) == ("leave", line_of("here"))
+
+
+def test_start_up_that_crashes_names_its_line():
+    target = heap(top="void set_up(void) { *(volatile int *)0 = 1; } /* here */")
+    done = allocvet("check", target, "--init", "set_up")
+    assert done.returncode == 2 and f"source.c:{line_of('here')}: set_up" in done.stderr
 
 
 def test_baseline_survives_a_rebuild_that_moves_lines():

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import jsonschema
 import pytest
 from markdown_it import MarkdownIt
 from selenium import webdriver
@@ -104,3 +105,53 @@ def test_html_page_in_a_browser(reports):
             assert part in panel.text
         panel.find_element(By.LINK_TEXT, "Close").click()
         assert not panel.is_displayed()
+
+
+CRASHING = """#include <stdlib.h>
+void *mem_alloc(size_t size) {
+    if (size == 100) abort(); /* <img src=x> ``` \033[31m */
+    return size >> 20 ? (void *)64 : malloc(size);
+}
+void *mem_realloc(void *block, size_t size) { return NULL; }
+void mem_free(void *block) { free(block); }
+"""
+
+
+@pytest.fixture
+def located():
+    """The reports of a run in a repository's subfolder, on a source with a hostile name."""
+    for folder in (".git", "src", "work"):
+        Path(folder).mkdir()
+    Path("src/a [1]<img>.c").write_text(CRASHING)
+    Path("work/crash").write_text("a = malloc 100\n")
+    Path("work/wrong").write_text("a = malloc max\n")
+    Path("work/known").write_text("size.impossible *\n")
+    forms = ("sarif", "markdown", "html")
+    done = allocvet("replay", "../src/a [1]<img>.c", "crash", "wrong", "--baseline", "known",
+                    *[f"--report={form}=../report.{form}" for form in forms], cwd="work")
+    assert done.returncode == 1
+    return {form: Path(f"report.{form}").read_text() for form in forms} | {"text": done.stdout}
+
+
+def test_pages_show_the_stack_as_text(located):
+    assert not any("\033" in report for report in located.values())
+    for page in (MarkdownIt().render(located["markdown"]), located["html"]):
+        assert ".c:3: mem_alloc" in page and "if (size == 100) abort();" in page
+        assert "<img" not in page
+
+
+def test_sarif_puts_each_defect_on_its_line(located):
+    log = json.loads(located["sarif"])
+    # The published schema is not shipped here. Name a copy of it, to validate against that too.
+    if "SARIF_SCHEMA" in os.environ:
+        jsonschema.validate(log, json.loads(Path(os.environ["SARIF_SCHEMA"]).read_text()))
+    (run,) = log["runs"]
+    crash, known = run["results"]
+    assert log["version"] == "2.1.0"
+    for result, rule, line in ((crash, "call.crash", 3), (known, "size.impossible", 2)):
+        assert result["ruleId"] == run["tool"]["driver"]["rules"][result["ruleIndex"]]["id"] == rule
+        assert result["locations"][0]["physicalLocation"] == {
+            "artifactLocation": {"uri": "src/a%20%5B1%5D%3Cimg%3E.c", "uriBaseId": "%SRCROOT%"},
+            "region": {"startLine": line}}
+    assert crash["level"] == "error" and len(crash["stacks"][0]["frames"]) == 1
+    assert known["suppressions"][0]["kind"] == "external"

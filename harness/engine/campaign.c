@@ -77,8 +77,12 @@ static bool learn(struct campaign *campaign, const struct finding *finding) {
         rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(violation->kind);
     if (violation->fatal)
         detours_add_rule(&campaign->request.detours, violation);
-    if (findings_find(&campaign->sightings, finding))
+    /* A sighting that could not be located must not stand for every place. */
+    struct finding *seen = findings_find(&campaign->sightings, finding);
+    if (seen && (has_own_place(seen) || !has_own_place(finding)))
         return false;
+    if (seen)
+        seen->violation.rule = RULE_NONE;
     if (violation->rule == RULE_SANITIZER)
         fuzz->known_sites[campaign->known_sites++ % KNOWN_SITES] =
             hash_bytes(violation->site, strlen(violation->site));

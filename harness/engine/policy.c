@@ -75,7 +75,7 @@ bool is_worth_keeping(const struct policy *policy, const struct finding *finding
 }
 
 void locate_sighting(const struct run *run, struct finding *finding, double seconds) {
-    if (!finding || !needs_locating(finding) || finding->is_raced || seconds <= 0)
+    if (!finding || !needs_locating(finding) || finding->is_raced)
         return;
     run_attach_trace(run, finding);
     locate(run->target, finding, seconds);

@@ -1,7 +1,7 @@
 /* Runs each part of each check in a fresh worker. */
 #include "base/util.h"
 #include "engine/engine.h"
-#include "engine/verdicts.h"
+#include "engine/locating.h"
 #include "runner/run.h"
 
 /* A check's script fixes its work, and time is only a backstop. An allocator that runs into it a
@@ -190,33 +190,6 @@ static struct run *run_part(const struct suite *suite, const struct job *job,
 
 static bool has_found_enough(const struct suite *suite) {
     return suite->policy->max_findings && suite->new_failures >= suite->policy->max_findings;
-}
-
-/* One stray store may end hundreds of parts, and each of those might be another. So each finding
- * brings time for locating them, half of which is kept for the first of each check. */
-static double time_for_locating(struct suite *suite, const struct job *job,
-                                const struct finding *fatal) {
-    const double most = LOCATING_SECONDS / 4;
-    const struct findings *findings = &suite->section->findings;
-    double allowance = 0;
-    FOR_ITEMS (each, findings->items, findings->count)
-        allowance += (*each)->violation.damage.seed || (*each)->ending == ENDED_BY_EXIT ? most : 0;
-    allowance *= suite->has_located[job->check->rule] ? 1 : 2;
-    suite->has_located[job->check->rule] = true;
-    return !findings_find(findings, fatal) || suite->locating_seconds < allowance ? most : 0;
-}
-
-static void locate_in_time(struct suite *suite, const struct job *job, const struct run *run) {
-    struct finding *fatal = run_fatal_finding(run);
-    if (!fatal || !needs_locating(fatal))
-        return;
-    pthread_mutex_lock(&suite->lock);
-    double seconds = time_for_locating(suite, job, fatal), start = now();
-    pthread_mutex_unlock(&suite->lock);
-    locate_sighting(run, fatal, seconds);
-    pthread_mutex_lock(&suite->lock);
-    suite->locating_seconds += now() - start;
-    pthread_mutex_unlock(&suite->lock);
 }
 
 /* Locating is bounded by time, so the runs that go round a place only look for other places, and

@@ -34,7 +34,8 @@ struct suite {
     /* Checks that have met a hang. Their other parts would only say so again, slowly. */
     bool settled[RULE_COUNT];
     unsigned cut_jobs, hangs_gone_round, new_failures;
-    /* The time that went into locating, and the checks that have had a turn at it. */
+    /* What went into locating short runs and long ones, and the checks that have had a turn. */
+    unsigned short_runs_located;
     double locating_seconds;
     bool has_located[RULE_COUNT];
 };

@@ -62,7 +62,8 @@ static char *describe_fault(const struct finding *finding) {
         return format(fault->address ? "a null pointer plus %" PRIu64 : "a null pointer",
                       (uint64_t)fault->address);
     case FAULT_LIVE_BLOCK:
-        return format("byte %" PRIu64 " of a live block of %" PRIu64 " bytes", distance, size);
+        return format("byte %" PRIu64 " of a live block of %" PRIu64 " bytes%s", distance, size,
+                      distance >= size ? ", within its usable size" : "");
     case FAULT_FREED_BLOCK:
         return format("freed memory, %s a block of %" PRIu64 " bytes",
                       (int64_t)distance < 0 ? "just before" : "in", size);

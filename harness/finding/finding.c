@@ -20,9 +20,13 @@ void finding_set_other_call(struct finding *finding, enum other_role role,
 }
 
 struct finding identity_of(const struct finding *finding) {
-    return (struct finding){finding->violation,      finding->verdict,
-                            finding->ending,         finding->signal,
-                            .stack = finding->stack, .is_raced = finding->is_raced};
+    return (struct finding){finding->violation,
+                            finding->verdict,
+                            finding->ending,
+                            finding->signal,
+                            .stack = finding->stack,
+                            .is_raced = finding->is_raced,
+                            .has_no_store = finding->has_no_store};
 }
 
 bool has_own_place(const struct finding *finding) {
@@ -30,7 +34,9 @@ bool has_own_place(const struct finding *finding) {
 }
 
 bool lie_apart(const struct finding *a, const struct finding *b) {
-    return has_own_place(a) && has_own_place(b) && !same_place(&a->stack, &b->stack);
+    if (has_own_place(a) && has_own_place(b))
+        return !same_place(&a->stack, &b->stack);
+    return (has_own_place(a) && b->has_no_store) || (has_own_place(b) && a->has_no_store);
 }
 
 bool shrank_alike(const struct finding *a, const struct finding *b) {
@@ -110,11 +116,17 @@ static int in_report_order(const void *first, const void *second) {
         return (int)a->rule - (int)b->rule;
     if (a->kind != b->kind && !(rules[a->rule].traits & ANY_FUNCTION))
         return (int)a->kind - (int)b->kind;
+    /* One without a place repeats any that has one, so it must not be the one that stays. */
+    if (has_own_place(one) != has_own_place(other))
+        return has_own_place(other) - has_own_place(one);
     int by_name = strcmp(a->function, b->function);
     if (by_name || one->in_second_build != other->in_second_build)
         return by_name ? by_name : one->in_second_build - other->in_second_build;
     int by_length = (int)one->trace.count - (int)other->trace.count;
-    return by_length ? by_length : strcmp(a->site, b->site);
+    if (by_length || !has_own_place(one))
+        return by_length ? by_length : strcmp(a->site, b->site);
+    uint64_t here = place_of(&one->stack)->offset, there = place_of(&other->stack)->offset;
+    return here != there ? (here > there) - (here < there) : strcmp(a->site, b->site);
 }
 
 void findings_sort(struct findings *findings) {

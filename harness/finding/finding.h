@@ -65,6 +65,8 @@ struct finding {
     bool is_raced;
     /* For damage: the instruction that did it, if that is the target's own. */
     struct instruction store;
+    /* The byte was never right, so this is no damage by a store, whatever else is. */
+    bool has_no_store;
     /* What replays with one thing changed have shown: that it goes away without the store of
      * another finding; that it changes with the contents of the blocks; and that its fault has the
      * same address in every process. */
@@ -128,8 +130,8 @@ void finding_set_other_call(struct finding *finding, enum other_role role,
 /* A copy with all that identifies it, and with nothing that has to be freed. */
 struct finding identity_of(const struct finding *finding);
 
-/* Whether it has a place that tells it from other findings; and whether both have, and they differ.
- */
+/* Whether it has a place that tells it from other findings; and whether they are sure to differ in
+ * that. */
 bool has_own_place(const struct finding *finding);
 bool lie_apart(const struct finding *a, const struct finding *b);
 /* Whether they break one rule in one way; and that at one place, so that one is enough to keep. */

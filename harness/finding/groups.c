@@ -49,6 +49,8 @@ static bool resembles(const struct finding *a, const struct finding *b) {
     /* A crash has nothing to do with an overlap, say, just because damage can cause both. */
     if ((died_in_call(a) || died_in_call(b)) && rules[first].traits & FAMILY_DAMAGE)
         return first == second && a->signal == b->signal;
+    if (lie_apart(a, b))
+        return false;
     return first == second ? a->signal == b->signal || !a->signal || !b->signal
                            : rules[first].traits & rules[second].traits & FAMILIES;
 }

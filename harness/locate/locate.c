@@ -82,10 +82,13 @@ static void locate_damage(const struct search *search) {
     struct damage damage = finding->violation.damage;
     struct span span = find_span(search, &damage);
     if (!span.number) {
-        finding->stack.remark =
-            why_not_found(search, trace_has(&finding->trace, CONCURRENT)
-                                      ? "a store cannot be watched while threads run at once"
-                                      : "in a replay, no call was seen to change that byte");
+        finding->stack.remark = why_not_found(
+            search,
+            trace_has(&finding->trace, CONCURRENT)
+                ? "a store cannot be watched while threads run at once"
+            : finding->while_touching
+                ? "no call was seen to take that memory away, so it may never have been there"
+                : "in a replay, no call was seen to change that byte");
         return;
     }
     if (span.phase == PHASE_TOUCH) {
@@ -104,7 +107,8 @@ static void locate_damage(const struct search *search) {
     /* A resize that copies too little needs no stray store, and its call has been named already. */
     if (finding->violation.rule == RULE_PREFIX && !finding->stack.count) {
         finding->other_call.role = NO_OTHER_CALL;
-        if (finding->stack.remark == no_store)
+        finding->has_no_store = finding->stack.remark == no_store;
+        if (finding->has_no_store)
             finding->stack.remark = "no store spoilt that byte, so it was never copied";
     }
 }

@@ -37,12 +37,14 @@ static json_t *uri_of(const char *path) {
     return json_string(uri);
 }
 
-/* A pair of square brackets would start a link. */
+/* Square brackets would start a link, and braces a placeholder. */
 static json_t *message_of(const char *text) {
     AUTO_FREE char *safe = printable(text, true);
     replace_all(&safe, "\\", "\\\\");
     replace_all(&safe, "[", "\\[");
     replace_all(&safe, "]", "\\]");
+    replace_all(&safe, "{", "{{");
+    replace_all(&safe, "}", "}}");
     return json_pack("{so}", "text", json_text(safe));
 }
 

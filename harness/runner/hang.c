@@ -18,8 +18,6 @@ static bool take_sample(const struct activity *activity, struct snapshot *snapsh
 /* Returns whether the snapshot now shows the head of the thread's loop, or where it sleeps. */
 static bool walk(struct inside *inside, const struct activity *activity,
                  struct snapshot *snapshot) {
-    uint64_t ticks = activity->ticks;
-    uint8_t phase = activity->phase;
     inside->walks = true;
     if (!can_step() || !take_sample(activity, snapshot))
         return false;
@@ -29,9 +27,7 @@ static bool walk(struct inside *inside, const struct activity *activity,
         last_step = inside->steps_walked > steps ? now() : last_step;
         steps = inside->steps_walked;
     }
-    /* The signal may have ended a sleep, and with it the call. */
-    return snapshot->occasion == AT_A_SAMPLE && activity->ticks == ticks &&
-           activity->phase == phase;
+    return snapshot->occasion == AT_A_SAMPLE;
 }
 
 /* It has no frames if the thread is not in the allocator. */
@@ -39,6 +35,7 @@ static struct stack sample_thread(const struct target *target, struct inside *in
                                   const struct activity *activity, pid_t worker) {
     struct snapshot *snapshot =
         activity->process == worker ? &inside->of_worker : &inside->of_child;
+    const struct activity before = *activity;
     /* The numbers come from the worker's memory, so only its own group is ever signalled. */
     if (activity->process <= 0 || getpgid(activity->process) != worker ||
         !take_sample(activity, snapshot))
@@ -53,7 +50,9 @@ static struct stack sample_thread(const struct target *target, struct inside *in
     }
     stack.is_rough = !can_step();
     struct stack looping = walk(inside, activity, snapshot) ? stack_in(target, snapshot) : stack;
-    return looping.count ? looping : stack;
+    /* A signal may have ended a sleep, and with it the call. */
+    bool is_in_call = activity->ticks == before.ticks && activity->phase == before.phase;
+    return looping.count && is_in_call ? looping : stack;
 }
 
 struct stack stack_of_hang(const struct target *target, struct mailbox *mailbox,

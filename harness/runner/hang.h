@@ -4,6 +4,7 @@
 #include "runner/target.h"
 #include "stack/stack.h"
 
-/* `suspect` is the thread whose call has not returned, or NULL. */
+/* `suspect` is the thread whose call has not returned, or NULL. The worker may run on from
+ * there, and so change its evidence. */
 struct stack stack_of_hang(const struct target *target, struct mailbox *mailbox,
                            const struct activity *suspect, pid_t worker);

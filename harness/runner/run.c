@@ -201,6 +201,20 @@ static struct launch launch_of(const struct run *run, struct start_options optio
                            run->target->choices->environment.count};
 }
 
+/* Takes the stack, and leaves the mailbox as it was when the worker was found to hang. */
+static int end_hang(struct run *run, pid_t process) {
+    struct evidence *evidence =
+        memcpy(zeroed(1, sizeof *evidence), run->evidence, sizeof *evidence);
+    bool loaded = run->mailbox->loaded;
+    run->hanging = stack_of_hang(run->target, run->mailbox, run->suspect, process);
+    int status = process_reap(process);
+    memcpy(run->evidence, evidence, sizeof *evidence);
+    run->mailbox->loaded = loaded;
+    run->mailbox->finished = false;
+    free(evidence);
+    return status;
+}
+
 static void execute_once(struct run *run, const struct run_options *options) {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0)
@@ -217,9 +231,8 @@ static void execute_once(struct run *run, const struct run_options *options) {
         if (poll(sources, COUNT(sources), POLL_MILLISECONDS) > 0 && sources[0].revents)
             read_output(&watch);
     }
-    if (run->ending == ENDED_HUNG)
-        run->hanging = stack_of_hang(run->target, run->mailbox, run->suspect, watch.process);
-    run->status = process_reap(watch.process);
+    run->status =
+        run->ending == ENDED_HUNG ? end_hang(run, watch.process) : process_reap(watch.process);
     for (int reads = 0; reads < 64 && watch.output_fd >= 0 && read_output(&watch); reads++)
         continue;
     if (watch.output_fd >= 0)
