@@ -41,7 +41,7 @@ void section_settle(struct section *section) {
                 continue;
             result->verdict = verdict;
             FOR_ITEMS (other, section->results, result - section->results)
-                if (other->defect && other->finding->group == result->finding->group)
+                if (other->finding && other->finding->group == result->finding->group)
                     result->defect = other->defect;
             if (!result->defect)
                 result->defect = ++defects;
