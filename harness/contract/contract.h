@@ -40,7 +40,8 @@ enum rule_trait {
     ANY_FUNCTION = 1,
     /* It says that the other rules hold in some situation. Any block served there exercises it. */
     SITUATION = 2,
-    /* Symptoms that one defect tends to cause together. A report lists each family as one. */
+    /* Symptoms that one defect tends to cause together. They group the findings that have no place.
+     */
     FAMILY_DAMAGE = 4,
     FAMILY_ERRNO = 8,
     FAMILY_WRAP = 16,

@@ -6,15 +6,49 @@ static bool is_misalignment(const struct finding *finding) {
     return strncmp(finding->violation.site, "misaligned", strlen("misaligned")) == 0;
 }
 
+/* Whichever store shows it, the fault is that the call went on to release the block. */
+static bool is_done_by_failed_resize(const struct finding *finding) {
+    return finding->violation.rule == RULE_KEEPS_BLOCK &&
+           finding->other_call.role == CALL_THAT_DAMAGED && op_resizes(finding->other_call.kind);
+}
+
+/* Where a race breaks the heap is a matter of luck. A lock that stays held is no such damage. */
+static bool is_damage_by_race(const struct finding *finding) {
+    return finding->violation.fatal && !finding->stack.lock &&
+           (finding->is_raced || (finding->reproduced && trace_has(&finding->trace, CONCURRENT)));
+}
+
+/* In a race or a child, an overlap counts against the rule of that. */
+static bool is_overlap(const struct finding *finding) {
+    enum rule_id rule = finding->violation.rule;
+    return rule == RULE_OVERLAP ||
+           (rules[rule].traits & SITUATION && finding->other_call.role == CALL_THAT_OVERLAPS);
+}
+
+/* The C library gets a thread's tables from calloc, and frees what it finds in them. */
+static bool is_death_by_dirty_calloc(const struct finding *death, const struct finding *dirty) {
+    return dirty->violation.rule == RULE_CALLOC_ZERO && death->depends_on_contents &&
+           death->violation.kind >= CALL_KINDS;
+}
+
 static bool is_one_fault(const struct finding *a, const struct finding *b) {
     return (a->stack.count && b->stack.count && same_place(&a->stack, &b->stack)) ||
-           a->caused_by == b || (is_misalignment(a) && is_misalignment(b));
+           a->caused_by == b || (is_misalignment(a) && is_misalignment(b)) ||
+           (is_overlap(a) && is_overlap(b)) ||
+           (is_done_by_failed_resize(a) && is_done_by_failed_resize(b)) ||
+           (is_damage_by_race(a) && is_damage_by_race(b)) || is_death_by_dirty_calloc(a, b);
 }
 
 /* The allocator and the program both take some memory for their own. */
 static bool proves_broken_heap(const struct finding *finding) {
     return finding->depends_on_contents || finding->violation.rule == RULE_OVERLAP ||
            is_oversized(finding);
+}
+
+/* A resize may lose bytes just by copying too few. */
+static bool is_damage(const struct finding *finding) {
+    return finding->violation.damage.seed &&
+           (finding->stack.count || finding->violation.rule != RULE_PREFIX);
 }
 
 /* What such a heap leads to, at whichever lines happen to use it. A null pointer, an abort or a
@@ -27,14 +61,11 @@ static bool fits_broken_heap(const struct finding *finding) {
     bool has_own_occasion = finding->is_raced || rules[rule].traits & FAMILY_WRAP ||
                             (finding->reproduced && trace_has(&finding->trace, STARVES));
     bool is_unsteady = finding->violation.fatal && finding->reproduced < finding->attempts;
-    /* Two empty blocks at one address are a fault of their own, and need no more calls than that.
-     */
-    bool is_late_overlap = rule == RULE_ZERO_DISTINCT && finding->trace.count > 2;
-    /* A resize may lose bytes just by copying too few. */
-    bool is_damage =
-        finding->violation.damage.seed && (finding->stack.count || rule != RULE_PREFIX);
-    return proves_broken_heap(finding) || (!has_own_occasion && (is_damage || has_stray_pointer ||
-                                                                 is_unsteady || is_late_overlap));
+    /* As faults of their own, these need no more than two calls. */
+    bool is_late = (rule == RULE_ZERO_DISTINCT || rule == RULE_USABLE) && finding->trace.count > 2;
+    return proves_broken_heap(finding) ||
+           (!has_own_occasion &&
+            (is_damage(finding) || has_stray_pointer || is_unsteady || is_late));
 }
 
 static bool is_one_broken_heap(const struct finding *a, const struct finding *b) {
@@ -51,6 +82,8 @@ static bool resembles(const struct finding *a, const struct finding *b) {
         return first == second && a->signal == b->signal;
     if (lie_apart(a, b))
         return false;
+    if (is_damage(a) && is_damage(b))
+        return true;
     return first == second ? a->signal == b->signal || !a->signal || !b->signal
                            : rules[first].traits & rules[second].traits & FAMILIES;
 }

@@ -1,10 +1,9 @@
 #include "triage/triage.h"
 
 #include "locate/locate.h"
-#include "runner/run.h"
-#include "suite/check.h"
 #include "trace/shape.h"
 #include "triage/shrink.h"
+#include "triage/trial.h"
 
 /* How many fresh processes get the chance to show a finding before it counts as not reproducible,
  * and how many of them then measure how often it shows. A race needs more of both. */
@@ -12,132 +11,6 @@ enum { TRIES = 4, TRIES_OF_A_RACE = 20, MEASURED = 6, MEASURED_OF_A_RACE = 10 };
 /* A shrunk trace that showed the finding only by luck is shrunk again, and then each step has to
  * show it this many times running. */
 enum { RUNS_AGAINST_LUCK = 8 };
-/* Seconds that a call gets during shrinking, where waiting out every hang would take too long. */
-#define PATIENCE 2
-#define PATIENCE_WITH_A_HANG 0.2
-
-struct trial {
-    struct target *target;
-    /* What is being looked for, as it was last seen. Its trace is the shrinker's best. */
-    struct finding wanted;
-    /* Where it has to show, if that has frames. */
-    struct stack place;
-    /* Finding a store takes further replays, so a step pays for them only if this is set. */
-    bool follows_store;
-    /* A candidate counts if it shows the finding `needed` times within `tries` runs. */
-    unsigned needed, tries;
-    /* Beside the finding itself: any fatal failure, or the same death under any rule. */
-    bool accepts_any_fatal, accepts_same_death;
-    bool no_surplus;
-    /* It takes as long over a hang or a leak as a check would. */
-    bool is_thorough;
-    /* Keep the free at fault in the trace: among the frees at its end it would not stand out. */
-    bool stays_in_trace;
-    /* Keep the loop that makes the threads overlap, or a race depends on their start-up times. */
-    bool stays_paced;
-    double deadline;
-};
-
-static bool is_like_wanted(const struct trial *trial, const struct finding *finding,
-                           const struct trace *candidate) {
-    if (trial->accepts_any_fatal)
-        return finding->violation.fatal && finding->verdict == VERDICT_FAIL;
-    const struct finding *wanted = &trial->wanted;
-    if (trial->accepts_same_death)
-        return finding->verdict == VERDICT_FAIL && finding->ending == wanted->ending &&
-               finding->signal == wanted->signal &&
-               strcmp(finding->violation.site, wanted->violation.site) == 0;
-    return same_symptom(finding, wanted) && is_oversized(finding) == is_oversized(wanted) &&
-           (!trial->stays_in_trace || finding->violation.position < candidate->count);
-}
-
-static bool is_in_place(const struct trial *trial, const struct run *run, struct finding *finding) {
-    if (!trial->place.count)
-        return true;
-    if (finding->violation.damage.seed && !trial->follows_store)
-        return trial->wanted.violation.damage.seed;
-    if (finding->violation.damage.seed) {
-        run_attach_trace(run, finding);
-        locate(trial->target, finding, LOCATING_SECONDS);
-    }
-    return finding->stack.count && same_place(&finding->stack, &trial->place);
-}
-
-static bool is_wanted(const struct trial *trial, const struct run *run, struct finding *finding,
-                      const struct trace *candidate) {
-    const struct finding *wanted = &trial->wanted;
-    /* A replay sees that before it uses the block, which is what did the damage the first time. */
-    if (is_oversized(finding) && wanted->violation.fatal && wanted->verdict == VERDICT_FAIL &&
-        !is_oversized(wanted) && !trial->accepts_same_death)
-        return true;
-    return is_like_wanted(trial, finding, candidate) && is_in_place(trial, run, finding);
-}
-
-static void keep_place_of(struct trial *trial, const struct finding *finding) {
-    trial->place = has_own_place(finding) ? finding->stack : (struct stack){0};
-}
-
-/* Runs one fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
-static bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {
-    struct run *run = run_of_trace(trial->target, candidate);
-    run->mailbox->request.replay.no_surplus = trial->no_surplus;
-    run->mailbox->request.replay.hasty = !trial->is_thorough;
-    run->mailbox->request.replay.catches_any_exit = trial->wanted.ending == ENDED_BY_EXIT;
-    double timeout = trial->target->choices->timeout;
-    double patience =
-        trial->is_thorough
-            ? timeout
-            : MIN(timeout, trial->wanted.ending == ENDED_HUNG ? PATIENCE_WITH_A_HANG : PATIENCE);
-    run_execute(run, &(struct run_options){.patience = patience,
-                                           .deadline = trial->deadline,
-                                           .start.environment =
-                                               environment_of(candidate->ops, candidate->count)});
-    bool found = false;
-    for (size_t i = 0; !found && i < run->finding_count; i++) {
-        found = is_wanted(trial, run, &run->findings[i], candidate);
-        if (found) {
-            finding_replace(seen, &run->findings[i]);
-            run_attach_trace(run, seen);
-        }
-    }
-    run_free(run);
-    return found;
-}
-
-static bool is_pacing_loop(const struct op *op) {
-    return op[0].kind == OP_THREAD && op[1].kind == OP_REPEAT && op[2].kind != OP_END;
-}
-
-/* Whether a thread's loop sets how long the threads run side by side. */
-static bool is_paced(const struct trace *trace) {
-    for (size_t i = 0; i + 2 < trace->count; i++)
-        if (is_pacing_loop(&trace->ops[i]))
-            return true;
-    return false;
-}
-
-static bool still_fails(void *context, struct trace *candidate) {
-    struct trial *trial = context;
-    if (trial->stays_paced && trace_has(candidate, CONCURRENT) && !is_paced(candidate))
-        return false;
-    struct finding seen = {0};
-    unsigned hits = 0;
-    for (unsigned tries = trial->tries;
-         hits < trial->needed && hits + tries >= trial->needed && !interrupted; tries--)
-        hits += run_once(trial, candidate, &seen);
-    if (hits < trial->needed) {
-        finding_clear(&seen);
-        return false;
-    }
-    /* Drop what follows the failure, unless that depends on luck and may come later next time. */
-    if (trial->tries == 1)
-        candidate->count = seen.trace.count;
-    trace_free(&seen.trace);
-    if (!seen.violation.damage.seed || seen.stack.count)
-        keep_place_of(trial, &seen);
-    finding_replace(&trial->wanted, &seen);
-    return true;
-}
 
 /* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
  * calls fail without them, that plainer finding is the defect. A long trace may hold any other

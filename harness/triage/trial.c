@@ -1,0 +1,107 @@
+#include "triage/trial.h"
+
+#include "locate/locate.h"
+#include "suite/check.h"
+
+/* Seconds that a call gets during shrinking, where waiting out every hang would take too long. */
+#define PATIENCE 2
+#define PATIENCE_WITH_A_HANG 0.2
+
+static bool is_like_wanted(const struct trial *trial, const struct finding *finding,
+                           const struct trace *candidate) {
+    if (trial->accepts_any_fatal)
+        return finding->violation.fatal && finding->verdict == VERDICT_FAIL;
+    const struct finding *wanted = &trial->wanted;
+    if (trial->accepts_same_death)
+        return finding->verdict == VERDICT_FAIL && finding->ending == wanted->ending &&
+               finding->signal == wanted->signal &&
+               strcmp(finding->violation.site, wanted->violation.site) == 0;
+    return same_symptom(finding, wanted) && is_oversized(finding) == is_oversized(wanted) &&
+           (!trial->stays_in_trace || finding->violation.position < candidate->count);
+}
+
+static bool is_in_place(const struct trial *trial, const struct run *run, struct finding *finding) {
+    if (!trial->place.count)
+        return true;
+    if (finding->violation.damage.seed && !trial->follows_store)
+        return trial->wanted.violation.damage.seed;
+    if (finding->violation.damage.seed) {
+        run_attach_trace(run, finding);
+        locate(trial->target, finding, LOCATING_SECONDS);
+    }
+    return finding->stack.count && same_place(&finding->stack, &trial->place);
+}
+
+static bool is_wanted(const struct trial *trial, const struct run *run, struct finding *finding,
+                      const struct trace *candidate) {
+    const struct finding *wanted = &trial->wanted;
+    /* A replay sees that before it uses the block, which is what did the damage the first time. */
+    if (is_oversized(finding) && wanted->violation.fatal && wanted->verdict == VERDICT_FAIL &&
+        !is_oversized(wanted) && !trial->accepts_same_death)
+        return true;
+    return is_like_wanted(trial, finding, candidate) && is_in_place(trial, run, finding);
+}
+
+void keep_place_of(struct trial *trial, const struct finding *finding) {
+    trial->place = has_own_place(finding) ? finding->stack : (struct stack){0};
+}
+
+bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {
+    struct run *run = run_of_trace(trial->target, candidate);
+    run->mailbox->request.replay.no_surplus = trial->no_surplus;
+    run->mailbox->request.replay.hasty = !trial->is_thorough;
+    run->mailbox->request.replay.catches_any_exit = trial->wanted.ending == ENDED_BY_EXIT;
+    double timeout = trial->target->choices->timeout;
+    double patience =
+        trial->is_thorough
+            ? timeout
+            : MIN(timeout, trial->wanted.ending == ENDED_HUNG ? PATIENCE_WITH_A_HANG : PATIENCE);
+    run_execute(run, &(struct run_options){.patience = patience,
+                                           .deadline = trial->deadline,
+                                           .start.environment =
+                                               environment_of(candidate->ops, candidate->count)});
+    bool found = false;
+    for (size_t i = 0; !found && i < run->finding_count; i++) {
+        found = is_wanted(trial, run, &run->findings[i], candidate);
+        if (found) {
+            finding_replace(seen, &run->findings[i]);
+            run_attach_trace(run, seen);
+        }
+    }
+    run_free(run);
+    return found;
+}
+
+bool is_pacing_loop(const struct op *op) {
+    return op[0].kind == OP_THREAD && op[1].kind == OP_REPEAT && op[2].kind != OP_END;
+}
+
+bool is_paced(const struct trace *trace) {
+    for (size_t i = 0; i + 2 < trace->count; i++)
+        if (is_pacing_loop(&trace->ops[i]))
+            return true;
+    return false;
+}
+
+bool still_fails(void *context, struct trace *candidate) {
+    struct trial *trial = context;
+    if (trial->stays_paced && trace_has(candidate, CONCURRENT) && !is_paced(candidate))
+        return false;
+    struct finding seen = {0};
+    unsigned hits = 0;
+    for (unsigned tries = trial->tries;
+         hits < trial->needed && hits + tries >= trial->needed && !interrupted; tries--)
+        hits += run_once(trial, candidate, &seen);
+    if (hits < trial->needed) {
+        finding_clear(&seen);
+        return false;
+    }
+    /* Drop what follows the failure, unless that depends on luck and may come later next time. */
+    if (trial->tries == 1)
+        candidate->count = seen.trace.count;
+    trace_free(&seen.trace);
+    if (!seen.violation.damage.seed || seen.stack.count)
+        keep_place_of(trial, &seen);
+    finding_replace(&trial->wanted, &seen);
+    return true;
+}
