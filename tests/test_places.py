@@ -117,7 +117,8 @@ INLINED = {"top": "static inline void inner(void) { *(volatile int *)8 = 1; } /*
            "alloc": "if (size == 100) inner(); /* outer */"}
 
 
-@pytest.mark.parametrize("flags, compiler", [((), "cc"), (("-flto",), "cc"), ((), "clang")])
+@pytest.mark.parametrize("flags, compiler", [((), "cc"), (("-flto",), "cc"), ((), "clang"),
+                                             (("-gsplit-dwarf",), "cc")])
 def test_inlined_frames(flags, compiler):
     target = shared_library(HEAP % (INLINED | {"free": ""}), "heap.so", "-O2", "-g", *flags,
                             compiler=compiler)

@@ -141,9 +141,12 @@ static void take_stack(const struct run *run, struct finding *finding) {
         return;
     if (!stack->count)
         *stack = snapshot ? stack_in(run->target, snapshot) : run->hanging;
+    if (!stack->count && snapshot && run->mailbox->loaded && finding->violation.kind < CALL_KINDS &&
+        !stack->remark)
+        *stack = stack_of_tail_call(run->target, finding->violation.function);
     if (!stack->count && !stack->remark)
-        *stack = snapshot ? stack_of_tail_call(run->target, finding->violation.function)
-                          : (struct stack){.remark = why_no_snapshot(run)};
+        stack->remark =
+            snapshot ? "no frame of the allocator was on the stack" : why_no_snapshot(run);
     choose_place(finding);
 }
 

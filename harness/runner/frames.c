@@ -119,8 +119,7 @@ struct stack stack_in(const struct target *target, const struct snapshot *snapsh
 struct stack stack_of_tail_call(const struct target *target, const char *function) {
     struct stack stack = {.is_rough = true};
     stack_add(&stack, frame_of_function(target->path, target_module(target), function));
-    stack.remark = stack.count
-                       ? "only the function is known: it left no frame, as after a tail call"
-                       : "no frame of the allocator was on the stack";
+    if (stack.count)
+        stack.remark = "only the function is known: it left no frame, as after a tail call";
     return stack;
 }

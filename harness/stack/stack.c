@@ -60,7 +60,9 @@ bool same_place(const struct stack *a, const struct stack *b) {
         return true;
     if (a->pointer && b->pointer && a->pointer != b->pointer)
         return false;
-    if (a->is_rough || b->is_rough)
+    if (a->is_rough != b->is_rough)
+        return false;
+    if (a->is_rough)
         return same_text(first->function, second->function) ||
                (!first->function && !second->function);
     return same_line(first, second) && !are_two_complaints(a, b);

@@ -71,7 +71,7 @@ static const char *symbol_at(Dwfl_Module *module, uint64_t offset) {
 
 static void set_file(struct frame *frame, Dwarf_Die *unit, const char *file) {
     Dwarf_Attribute attribute;
-    const char *folder = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attribute));
+    const char *folder = dwarf_formstring(dwarf_attr_integrate(unit, DW_AT_comp_dir, &attribute));
     bool is_whole = !file || *file == '/' || !folder || *folder != '/';
     frame->file = is_whole ? file : format("%s/%s", folder, file);
 }
@@ -150,7 +150,11 @@ static struct frame *read_frames(struct frame *frame, Dwfl_Module *module) {
             continue;
         set_file(frame, unit, dwarf_linesrc(line, NULL, NULL));
         frame->line = (unsigned)MAX(number, 0);
-        return add_inlined(frame, unit, address);
+        /* With -gsplit-dwarf, the functions are described in a file of their own. */
+        Dwarf_Die split = {0};
+        uint8_t type = 0;
+        dwarf_cu_info(unit->cu, NULL, &type, NULL, &split, NULL, NULL, NULL);
+        return add_inlined(frame, type == DW_UT_skeleton && split.addr ? &split : unit, address);
     }
     return frame;
 }
