@@ -323,6 +323,22 @@ def test_baseline_survives_a_rebuild_that_moves_lines():
     assert report.status == 0 and place(report.with_verdict("known")[0])[1] == line_of("inner")
 
 
+def test_entry_for_a_crash_covers_one_with_odder_arguments_elsewhere():
+    target = heap(alloc="if (size == -1UL) *(volatile int *)8 = 1;\n"
+                        "if (size >> 40) *(volatile int *)16 = 1;")
+    Path("t").write_text("a = malloc max\n")
+    assert allocvet("replay", target, "t").stdout.startswith("FAIL size.impossible")
+    Path("known").write_text("call.crash mem_alloc\n")
+    assert allocvet("replay", target, "t", "--baseline", "known").returncode == 0
+
+
+def test_crash_does_not_hide_a_wrong_result_under_the_same_rule():
+    target = heap(alloc="if (size == -1UL) return &oldest; if (size >> 60) abort();")
+    report = replay(target, "a = malloc 2^62", "a = malloc max")
+    assert [(result["rule"], bool(result["stack"])) for result in report.failures] == [
+        ("size.impossible", True), ("size.impossible", False)]
+
+
 def forbid(call, *arguments):
     def install():
         rules = seccomp.SyscallFilter(seccomp.ALLOW)

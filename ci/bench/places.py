@@ -59,7 +59,7 @@ def run() -> None:
     """MUTANTS in the environment is a slice of the shuffled list. The log has each one's count."""
     LOG.write_text("")
     row("faults", "tried", "that crash, hang or damage", "exactly one finding",
-        "one, leaving wrong answers aside", "with a place")
+        "one, apart from wrong results and probes", "with a place")
     faulty = [variant for variant in variants.load().values() if variant.breaks]
     summarise("variants", on_every_core(check_variant, faulty))
     builder = variants.Builder(SCRATCH / "mutants")

@@ -4,7 +4,7 @@
  * pays for locating a number of short runs, some of them kept for the first of each check, and
  * for a little time on long ones. */
 enum { CALLS_OF_A_SHORT_RUN = 20000, SHORT_RUNS_OF_A_FINDING = 40 };
-#define LONG_RUN_SECONDS (LOCATING_SECONDS / 4)
+#define LONG_RUN_SECONDS (LOCATING_SECONDS / 2)
 
 static bool is_worth_locating(struct suite *suite, const struct job *job, bool is_short,
                               const struct finding *fatal) {

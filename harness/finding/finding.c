@@ -54,8 +54,15 @@ bool same_symptom(const struct finding *a, const struct finding *b) {
             strcmp(a->violation.function, b->violation.function) == 0);
 }
 
+/* A wrong result has no place, and yet is not the crash that its function has for other calls. */
+static bool is_death_beside_result(const struct finding *death, const struct finding *result) {
+    return has_own_place(death) && died_in_call(death) && !died_in_call(result) &&
+           !result->stack.count;
+}
+
 bool same_defect(const struct finding *a, const struct finding *b) {
-    return same_symptom(a, b) && !lie_apart(a, b);
+    return same_symptom(a, b) && !lie_apart(a, b) && !is_death_beside_result(a, b) &&
+           !is_death_beside_result(b, a);
 }
 
 /* A crash says less than a wrong result does, so it weighs as much as a few more statements. */

@@ -44,6 +44,11 @@ struct other_call {
     uint64_t size;
 };
 
+struct plainer_death {
+    enum rule_id rule;
+    char function[SYMBOL_SIZE];
+};
+
 struct finding {
     struct violation violation;
     enum verdict verdict;
@@ -73,6 +78,9 @@ struct finding {
     const struct finding *caused_by;
     bool depends_on_contents, has_fixed_address;
     unsigned group;
+    /* A plainer call dies in the same way at another place, under this rule. A baseline names no
+     * place, so its entry for that one covers this one too. */
+    struct plainer_death plainer;
 
     /* The calls that led to it. `violation.position` indexes this, or is its count for the release
      * of the blocks that are left at the end. */

@@ -4,7 +4,7 @@
 #include "runner/run.h"
 
 /* The time for one finding's experiments, and for a call in them to count as a hang. */
-#define EXPERIMENT_SECONDS (LOCATING_SECONDS / 2)
+#define EXPERIMENT_SECONDS 0.5
 #define HANG_SECONDS 0.1
 
 static struct run *replay_changed(struct target *target, const struct finding *finding,

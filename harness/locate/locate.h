@@ -3,8 +3,9 @@
 
 #include "runner/run.h"
 
-/* The most that one finding may take. */
-#define LOCATING_SECONDS 1.0
+/* The most that one search may take. A finding has one at first sight, and one once it is shrunk.
+ */
+#define LOCATING_SECONDS 0.5
 
 /* The build of the target that showed a finding. */
 static inline struct target *build_of(struct target *target, const struct finding *finding) {

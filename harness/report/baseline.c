@@ -64,9 +64,17 @@ static bool names_function(const struct baseline_line *line, const struct findin
             strcasecmp(line->function, op_forms[finding->violation.kind]->keyword) == 0);
 }
 
+static bool names_plainer_death(const struct baseline_line *line, const struct finding *finding) {
+    return line->rule == finding->plainer.rule &&
+           (strcmp(line->function, "*") == 0 ||
+            strcasecmp(line->function, finding->plainer.function) == 0);
+}
+
 static bool covers(const struct baseline_line *line, const struct target *target,
                    const struct finding *finding) {
-    return concerns(line, target) && names_rule(line, finding) && names_function(line, finding);
+    return concerns(line, target) &&
+           ((names_rule(line, finding) && names_function(line, finding)) ||
+            names_plainer_death(line, finding));
 }
 
 bool baseline_lists(const struct baseline *baseline, const struct target *target,

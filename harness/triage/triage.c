@@ -60,6 +60,17 @@ static bool make_ordinary(struct op *op, enum rule_id rule, uint64_t size_max) {
     return true;
 }
 
+static void note_plainer_death(struct trial *trial, const struct trace *plain) {
+    struct trial anywhere = *trial;
+    struct finding seen = {0};
+    anywhere.place.count = 0;
+    if (run_once(&anywhere, plain, &seen)) {
+        trial->plainer.rule = seen.violation.rule;
+        memcpy(trial->plainer.function, seen.violation.function, SYMBOL_SIZE);
+    }
+    finding_clear(&seen);
+}
+
 /* A death is first blamed on the oddest thing about its call. If it needs no more than a plainer
  * call, or than the calls that a probe made, it belongs to the rule of those. */
 static bool strip_oddity(struct trial *trial, struct shrinker *shrinker) {
@@ -81,6 +92,8 @@ static bool strip_oddity(struct trial *trial, struct shrinker *shrinker) {
     trial->needed = trial->tries = 1;
     bool fails =
         !trace_has(&plain, CONCURRENT) && shrink_to(shrinker, trace_copy(plain.ops, plain.count));
+    if (!fails && trial->place.count && trace_repair(&plain) && !trace_has(&plain, CONCURRENT))
+        note_plainer_death(trial, &plain);
     trial->accepts_same_death = false;
     trace_free(&plain);
     return fails && (is_probe || wanted->violation.rule != before);
@@ -253,6 +266,7 @@ static struct finding conclude(struct trial *trial, struct shrinker *shrinker, d
     shrink_and_measure(trial, shrinker, seconds, &result);
     result.needs_surplus = needs_surplus(trial, shrinker);
     result.trace = trace_copy(shrinker->best.ops, shrinker->best.count);
+    result.plainer = trial->plainer;
     locate(trial->target, &result, LOCATING_SECONDS);
     return result;
 }

@@ -10,6 +10,7 @@ struct trial {
     struct finding wanted;
     /* Where it has to show, if that has frames. */
     struct stack place;
+    struct plainer_death plainer;
     /* Finding a store takes further replays, so a step pays for them only if this is set. */
     bool follows_store;
     /* A candidate counts if it shows the finding `needed` times within `tries` runs. */
