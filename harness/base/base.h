@@ -44,6 +44,10 @@ typedef uint64_t shared_u64 __attribute__((aligned(8)));
 /* Shares what stands above it in a file: plain C that uses only other shared code. */
 #define END_OF_SHARED_CODE SHARE_FILE(__FILE__)
 
+static inline bool starts_with(const char *text, const char *start) {
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
 static inline bool is_power_of_two(uint64_t n) {
     return n && !(n & (n - 1));
 }

@@ -57,9 +57,8 @@ bool is_new_failure(const struct policy *policy, const struct target *target,
 
 bool is_new_defect(const struct policy *policy, const struct section *section,
                    const struct finding *finding) {
-    FOR_ITEMS (other, section->findings.items, finding->stack.count ? section->findings.count : 0)
-        if (*other != finding && (*other)->stack.count &&
-            same_place(&(*other)->stack, &finding->stack) &&
+    FOR_ITEMS (other, section->findings.items, section->findings.count)
+        if (*other != finding && same_place(&(*other)->stack, &finding->stack) &&
             is_new_failure(policy, section->target, *other))
             return false;
     return is_new_failure(policy, section->target, finding);
@@ -75,7 +74,7 @@ bool is_worth_keeping(const struct policy *policy, const struct finding *finding
 }
 
 void locate_sighting(const struct run *run, struct finding *finding, double seconds) {
-    if (!finding || !needs_locating(finding) || finding->is_raced)
+    if (!needs_locating(finding) || finding->is_raced)
         return;
     run_attach_trace(run, finding);
     locate(run->target, finding, seconds);

@@ -26,7 +26,7 @@ bool is_new_defect(const struct policy *policy, const struct section *section,
                    const struct finding *finding);
 /* Whether a finding of a run is reported at all. */
 bool is_worth_keeping(const struct policy *policy, const struct finding *finding);
-/* Gives a run's finding, which may be NULL, the place that tells whether it is a new one. */
+/* Gives a run's finding the place that tells whether it is a new one. */
 void locate_sighting(const struct run *run, struct finding *finding, double seconds);
 /* Confirms and shrinks a finding in the build that showed it, if it is worth that. */
 void triage_if_due(const struct policy *policy, struct target *target, struct finding *finding,

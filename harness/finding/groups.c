@@ -3,7 +3,7 @@
 
 /* One misaligned header is reported by UBSan in every line that uses it. */
 static bool is_misalignment(const struct finding *finding) {
-    return strncmp(finding->violation.site, "misaligned", strlen("misaligned")) == 0;
+    return starts_with(finding->violation.site, "misaligned");
 }
 
 /* Whichever store shows it, the fault is that the call went on to release the block. */
@@ -32,9 +32,8 @@ static bool is_death_by_dirty_calloc(const struct finding *death, const struct f
 }
 
 static bool is_one_fault(const struct finding *a, const struct finding *b) {
-    return (a->stack.count && b->stack.count && same_place(&a->stack, &b->stack)) ||
-           a->caused_by == b || (is_misalignment(a) && is_misalignment(b)) ||
-           (is_overlap(a) && is_overlap(b)) ||
+    return same_place(&a->stack, &b->stack) || a->caused_by == b ||
+           (is_misalignment(a) && is_misalignment(b)) || (is_overlap(a) && is_overlap(b)) ||
            (is_done_by_failed_resize(a) && is_done_by_failed_resize(b)) ||
            (is_damage_by_race(a) && is_damage_by_race(b)) || is_death_by_dirty_calloc(a, b);
 }

@@ -30,9 +30,8 @@ int peek(uintptr_t address) {
     return copy(&inside->byte, address, 1) ? inside->byte : -1;
 }
 
-/* A function may keep data just below the stack pointer. And after an overflow, that pointer may be
- * as far beyond the end of the stack as a frame is large. */
-enum { RED_ZONE = 128, LARGEST_FRAME = 16 << 20, SMALLEST_PAGE = 4096 };
+/* A function may keep data just below the stack pointer. */
+enum { RED_ZONE = 128, SMALLEST_PAGE = 4096 };
 
 static size_t copy_pages(uint8_t *to, uintptr_t from, size_t most) {
     size_t total = 0;

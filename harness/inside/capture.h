@@ -5,6 +5,9 @@
 
 extern struct inside *inside;
 
+/* After an overflow, the stack pointer may be as far beyond the stack as a frame is large. */
+enum { LARGEST_FRAME = 16 << 20 };
+
 void capture_start(struct inside *shared, int fd, uint32_t offset);
 /* The snapshot of this process. */
 struct snapshot *own_snapshot(void);

@@ -1,14 +1,14 @@
 /* Works out what the address of a memory fault is. */
 #include "inside/capture.h"
 
-/* Linux maps nothing in the first 64 KiB. And a frame that ends within as much of the stack pointer
- * is an ordinary one, or else the pointer is unreadable itself. */
+/* Linux maps nothing in the first 64 KiB, nor in the last page. */
 enum { NEAR = 64 << 10, BEFORE_NULL = 4 << 10 };
 
+/* The fault is a push, or lies in a frame that has taken the stack pointer off the stack. */
 static bool is_stack_end(uintptr_t address, uintptr_t pointer) {
     enum { PUSHED_BELOW = 256 };
     return (address < pointer && pointer - address <= PUSHED_BELOW) ||
-           (peek(pointer) < 0 && address - pointer < 256 * (uintptr_t)NEAR);
+           (peek(pointer) < 0 && address - pointer < LARGEST_FRAME);
 }
 
 static void look_at_neighbours(struct fault *fault, bool is_mapped) {
@@ -19,10 +19,8 @@ static void look_at_neighbours(struct fault *fault, bool is_mapped) {
         fault->kind = fault->access == ACCESS_JUMP ? FAULT_PROTECTED : FAULT_READ_ONLY;
     } else if (follows && (!precedes || into < page / 2)) {
         fault->kind = FAULT_PAST_MAPPING;
-        fault->distance = into;
     } else if (precedes) {
         fault->kind = FAULT_BEFORE_MAPPING;
-        fault->distance = (uint64_t)into - page;
     } else {
         fault->kind = is_mapped ? FAULT_PROTECTED : FAULT_UNMAPPED;
     }

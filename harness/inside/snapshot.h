@@ -32,7 +32,7 @@ enum fault_kind {
 struct fault {
     enum fault_kind kind;
     enum access access;
-    /* The distance is from the block or the edge of the mapping, and negative before it. */
+    /* The distance is from the start of the block, and negative before it. */
     shared_u64 address, distance, block_size;
     uint32_t block_seed;
 };

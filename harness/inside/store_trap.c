@@ -22,9 +22,9 @@ static bool is_right(void) {
 
 /* A function that ends in a jump to memset leaves no frame, so its last steps are kept. */
 static void add_to_trail(uint64_t pc) {
-    shared_u64 *trail = own_snapshot()->trail;
     if (pc < trap.code_start || pc >= trap.code_end)
         return;
+    shared_u64 *trail = own_snapshot()->trail;
     for (size_t i = TRAIL_STEPS - 1; i > 0; i--)
         trail[i] = trail[i - 1];
     trail[0] = pc;

@@ -61,7 +61,7 @@ void find_causes(struct target *target, const struct findings *findings) {
         FOR_ITEMS (other, findings->items, findings->count)
             if (!finding->caused_by && (*other)->store.length && now() < deadline &&
                 (*other)->in_second_build == finding->in_second_build &&
-                (!finding->stack.count || !same_place(&finding->stack, &(*other)->stack)) &&
+                !same_place(&finding->stack, &(*other)->stack) &&
                 needs_store(target, finding, *other, deadline))
                 finding->caused_by = *other;
     }

@@ -1,4 +1,4 @@
-/* System calls that fail, by a seccomp filter. */
+/* System calls that fail or trap, by a seccomp filter. */
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
@@ -30,6 +30,12 @@ enum {
  */
 #define FILLING_ADVICE (BIT(3) | BIT(22) | BIT(23) | BIT(25))
 #define SPLITTING_ADVICE ((BIT(3) - 1) | (BIT(20) - BIT(10)))
+
+static bool install_filter(struct sock_filter *code, unsigned short length) {
+    struct sock_fprog program = {length, code};
+    return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+           prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
+}
 
 bool deny_system_calls(uint64_t calls) {
     static const uint32_t numbers[DENY_KINDS] = {MAPPING_CALL, SYS_brk,     SYS_mremap,
@@ -64,9 +70,29 @@ bool deny_system_calls(uint64_t calls) {
     FOR_ITEMS (step, advice, calls & BIT(DENY_MADVISE) ? COUNT(advice) : 0)
         code[length++] = *step;
     code[length++] = RETURN(SECCOMP_RET_ALLOW);
-    struct sock_fprog program = {length, code};
-    return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-           prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
+    return install_filter(code, length);
 }
 
 END_OF_SHARED_CODE;
+
+/* exit_group has one argument, so a second can mark the call that the filter lets pass. */
+enum { UNTRAPPED = 0x616c7674 };
+
+bool trap_exit(void) {
+    struct sock_filter code[] = {LOAD(LOW(nr)),
+                                 JUMP(BPF_JEQ, SYS_exit_group, 0, 3),
+                                 LOAD(LOW(args[1])),
+                                 JUMP(BPF_JEQ, UNTRAPPED, 1, 0),
+                                 RETURN(SECCOMP_RET_TRAP),
+                                 RETURN(SECCOMP_RET_ALLOW)};
+    return install_filter(code, COUNT(code));
+}
+
+bool is_trapped_exit(const siginfo_t *info) {
+    return info->si_code > 0 && info->si_syscall == SYS_exit_group;
+}
+
+void exit_untrapped(int status) {
+    for (;;)
+        syscall(SYS_exit_group, status, UNTRAPPED);
+}

@@ -91,8 +91,8 @@ bool has_other_words(const struct finding *finding, const struct finding *lead) 
 }
 
 bool lies_elsewhere(const struct finding *finding, const struct finding *lead) {
-    return finding->stack.count && (!lead->stack.count || finding->stack.lock ||
-                                    !same_place(&finding->stack, &lead->stack));
+    return finding->stack.count &&
+           (finding->stack.lock || !same_place(&finding->stack, &lead->stack));
 }
 
 enum rule_id result_rule(const struct result *result) {

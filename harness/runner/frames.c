@@ -3,10 +3,6 @@
 #include "base/util.h"
 #include "stack/unwind.h"
 
-static bool starts_with(const char *text, const char *start) {
-    return strncmp(text, start, strlen(start)) == 0;
-}
-
 static bool is_target(const struct target *target, const char *module) {
     const struct binding *binding = &target->subject.binding;
     return strcmp(module, binding->path) == 0 ||

@@ -34,10 +34,6 @@ static const char *version_named(Elf *elf, unsigned index) {
     return "";
 }
 
-static bool starts_with(const char *text, const char *start) {
-    return strncmp(text, start, strlen(start)) == 0;
-}
-
 static const char *read_symbols(struct library *library, Elf *elf) {
     GElf_Shdr header, version_header;
     Elf_Data *symbols = section_of_type(elf, SHT_DYNSYM, &header),

@@ -3,9 +3,8 @@
 /* A system header's inline function, such as the fortified memcpy, is not the allocator's code. */
 static bool is_from_system_header(const struct frame *frame) {
     return frame->outer && frame->file &&
-           (strncmp(frame->file, "/usr/include/", strlen("/usr/include/")) == 0 ||
-            strncmp(frame->file, "/usr/lib/", strlen("/usr/lib/")) == 0 ||
-            strncmp(frame->file, "/usr/bin/../", strlen("/usr/bin/../")) == 0);
+           (starts_with(frame->file, "/usr/include/") || starts_with(frame->file, "/usr/lib/") ||
+            starts_with(frame->file, "/usr/bin/../"));
 }
 
 void stack_add(struct stack *stack, const struct frame *frame) {
@@ -55,6 +54,8 @@ static bool are_two_complaints(const struct stack *a, const struct stack *b) {
 
 bool same_place(const struct stack *a, const struct stack *b) {
     const struct frame *first = place_of(a), *second = place_of(b);
+    if (!first || !second)
+        return false;
     /* A lock that is never released stops every call that takes it. */
     if (a->lock && a->lock == b->lock)
         return true;

@@ -35,7 +35,7 @@ void stack_add(struct stack *stack, const struct frame *frame);
  * the call that recurs. */
 void stack_blame_caller_of_exit(struct stack *stack);
 void stack_blame_recursion(struct stack *stack);
-/* Both must have frames. */
+/* False if either has no frames. */
 bool same_place(const struct stack *a, const struct stack *b);
 /* What would give the place a file and a line, or NULL if it has them. */
 const char *stack_hint(const struct stack *stack);

@@ -29,7 +29,7 @@ static bool is_in_place(const struct trial *trial, const struct run *run, struct
         run_attach_trace(run, finding);
         locate(trial->target, finding, LOCATING_SECONDS);
     }
-    return finding->stack.count && same_place(&finding->stack, &trial->place);
+    return same_place(&finding->stack, &trial->place);
 }
 
 static bool is_wanted(const struct trial *trial, const struct run *run, struct finding *finding,
