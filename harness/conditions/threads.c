@@ -2,6 +2,7 @@
  * thread and busy members all at once. */
 #include <time.h>
 
+#include "conditions/threads.h"
 #include "executor/executor.h"
 #include "model/live.h"
 #include "reproducer/statements.h"
@@ -62,17 +63,14 @@ enum { BUSY_BYTES = 32 };
 static const struct op *assigned[THREAD_NUMBERS];
 static enum rule_id shortages[THREAD_NUMBERS];
 
-static void run_assigned(int thread) {
+void run_assigned(int thread) {
     take_activity(&model.activities[thread]);
     self.most_filled = assigned[thread]->kind == OP_BUSY ? BUSY_BYTES : 0;
     run_body(assigned[thread]);
     shortages[thread] = self.shortage;
 }
 
-enum place { ON_ITS_THREAD, ON_THE_MAIN_THREAD, NOWHERE };
-
-/* Starts the statement's thread if need be, and says where the statement can run. */
-static enum place assign(const struct op *op) {
+enum place assign_to_thread(const struct op *op) {
     int thread = (int)op->arg[0];
     assigned[thread] = op;
     if (thread_is_alive(thread))
@@ -93,7 +91,7 @@ static enum place assign(const struct op *op) {
     return has_started ? ON_ITS_THREAD : NOWHERE;
 }
 
-static void end_thread(int thread, thread_step *last_step) {
+void end_thread(int thread, thread_step *last_step) {
     if (!thread_is_alive(thread))
         return;
     self.kind = OP_JOIN;
@@ -110,7 +108,7 @@ static void end_all_threads(const struct op *reset) {
 }
 
 static void run_thread(const struct op *op) {
-    enum place place = op->kind == OP_JOIN ? NOWHERE : assign(op);
+    enum place place = op->kind == OP_JOIN ? NOWHERE : assign_to_thread(op);
     if (op->kind == OP_JOIN)
         end_thread((int)op->arg[0], NULL);
     else if (place == ON_THE_MAIN_THREAD)
@@ -137,7 +135,7 @@ static void run_parallel(const struct op *op) {
     struct member members[MAX_THREAD];
     int count = 0;
     for (op++; op->kind != OP_END; op = op_skip(op)) {
-        enum place place = possible ? assign(op) : ON_THE_MAIN_THREAD;
+        enum place place = possible ? assign_to_thread(op) : ON_THE_MAIN_THREAD;
         if (place == ON_ITS_THREAD)
             members[count++] =
                 (struct member){(int)op->arg[0], run_assigned, op->kind == OP_BUSY, op->arg[1]};

@@ -69,7 +69,7 @@ bool is_worth_keeping(const struct policy *policy, const struct finding *finding
     /* The plain build has given the notes, with no sanitizer to distort them. */
     if (finding->in_second_build && finding->verdict != VERDICT_FAIL)
         return false;
-    return violation->fatal || violation->rule == RULE_SANITIZER ||
+    return violation->fatal || violation->rule == RULE_SANITIZER || finding->schedule.count ||
            is_asked_for(policy, violation->rule);
 }
 

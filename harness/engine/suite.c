@@ -2,7 +2,7 @@
 #include "base/util.h"
 #include "engine/engine.h"
 #include "engine/locating.h"
-#include "runner/run.h"
+#include "engine/schedules.h"
 
 /* A check's script fixes its work, and time is only a backstop. An allocator that runs into it a
  * few times is far too slow to finish, as one with a system call for each block is. Its other parts
@@ -17,7 +17,8 @@ static bool is_selected(const struct suite *suite, enum rule_id rule) {
            is_asked_for(suite->policy, rule);
 }
 
-static char *obstacle_to(const struct check *check, const struct subject *subject) {
+static char *obstacle_to(const struct check *check, const struct target *target) {
+    const struct subject *subject = &target->subject;
     uint64_t functions = subject->survey.functions, lacking = check->needs & ~functions;
     if (check->by_function && !(check->parts & functions))
         lacking = check->parts;
@@ -30,6 +31,8 @@ static char *obstacle_to(const struct check *check, const struct subject *subjec
     }
     if (check->needs_threads && !subject->survey.threads)
         return format("the target is single-threaded");
+    if (check->explores && obstacle_to_exploring(target))
+        return format("%s", obstacle_to_exploring(target));
     if (check->system_only && !subject->binding.is_libc)
         return format("it belongs to the compiler, and is checked under 'system'");
     return NULL;
@@ -37,7 +40,7 @@ static char *obstacle_to(const struct check *check, const struct subject *subjec
 
 static void plan_check(struct suite *suite, const struct check *check) {
     const struct subject *subject = &suite->section->target->subject;
-    char *obstacle = obstacle_to(check, subject);
+    char *obstacle = obstacle_to(check, suite->section->target);
     if (obstacle) {
         APPEND(suite->jobs, suite->job_count, (struct job){check, .reason = obstacle});
         return;
@@ -75,7 +78,7 @@ static void plan(struct suite *suite) {
          i++) {
         struct job job = suite->jobs[i];
         job.in_second_build = true;
-        if (!job.reason && !job.check->source && !(rules[job.check->rule].traits & FAMILY_LEAK))
+        if (!job.reason && !job.check->source && !job.check->explores && !(rules[job.check->rule].traits & FAMILY_LEAK))
             APPEND(suite->jobs, suite->job_count, job);
     }
 }
@@ -157,7 +160,7 @@ static void record_run(struct suite *suite, struct job *job, struct run *run) {
         bool fatal = finding->violation.fatal;
         if (!is_worth_keeping(suite->policy, finding))
             continue;
-        if (is_leak(finding))
+        if (is_leak(finding) && !finding->schedule.count)
             snprintf(finding->violation.site, sizeof finding->violation.site, "%s %u",
                      job->check->name, job->part);
         struct finding *kept = keep_finding(suite, job, run, finding);
@@ -165,6 +168,12 @@ static void record_run(struct suite *suite, struct job *job, struct run *run) {
         job->fatal = fatal && !job->fatal ? kept : job->fatal;
         job->impassable = fatal ? kept : job->impassable;
     }
+}
+
+static double backstop_for(const struct suite *suite, const struct check *check) {
+    double patience =
+        suite->cut_jobs < CUTS_OF_A_SLOW_ALLOCATOR ? MAX(check->patience, 1) : 1.0 / SLOW_SHARE;
+    return suite->policy->part_seconds * patience * suite->section->target->choices->effort;
 }
 
 static struct run *run_part(const struct suite *suite, const struct job *job,
@@ -177,9 +186,7 @@ static struct run *run_part(const struct suite *suite, const struct job *job,
     struct check_settings *settings = &run->mailbox->request.check;
     *settings = (struct check_settings){check->rule, "", job->part, job->domain, choices->effort};
     snprintf(settings->name, sizeof settings->name, "%s", check->name);
-    double patience =
-        suite->cut_jobs < CUTS_OF_A_SLOW_ALLOCATOR ? MAX(check->patience, 1) : 1.0 / SLOW_SHARE;
-    double backstop = suite->policy->part_seconds * patience * choices->effort;
+    double backstop = backstop_for(suite, check);
     /* The worker winds up by itself, unless what is left to free takes it too long. */
     double deadline = now() + SLEEP_FACTOR * backstop + 4 * choices->timeout;
     run_execute(run, &(struct run_options){.start.environment = check->environment,
@@ -209,6 +216,35 @@ static void look_behind(struct suite *suite, const struct job *job, struct detou
     }
 }
 
+/* One race shows in many scenarios, so a part ends at its first finding. */
+static void explore_part(struct suite *suite, struct job *job) {
+    struct target *target = suite->section->target;
+    enum rule_id rule = job->check->rule;
+    struct scenarios scenarios = scenarios_of(target, job->check, job->part,
+                                              target->choices->effort, target->choices->seed);
+    scenarios.exploration.deadline = now() + backstop_for(suite, job->check);
+    bool goes_on = true;
+    for (struct run *run, *found; goes_on && (run = next_scenario(&scenarios, &found));) {
+        locate_in_time(suite, job, run);
+        pthread_mutex_lock(&suite->lock);
+        record_run(suite, job, run);
+        if (found)
+            record_run(suite, job, found);
+        suite->settled[rule] |= (found ? found : run)->ending == ENDED_HUNG;
+        goes_on = run->mailbox->finished && !found && !suite->settled[rule] && !has_found_enough(suite);
+        pthread_mutex_unlock(&suite->lock);
+        run_free(run);
+        if (found)
+            run_free(found);
+    }
+    pthread_mutex_lock(&suite->lock);
+    job->exercised = scenarios.exploration.has_stepped;
+    job->cut_short |= scenarios.exploration.is_cut_short;
+    counts_add(&suite->section->counts, &scenarios.exploration.counts);
+    show_progress("%zu/%zu %s", ++suite->jobs_done, suite->job_count, rules[rule].id);
+    pthread_mutex_unlock(&suite->lock);
+}
+
 /* A part that a fault ended runs again without the calls that met it. */
 static void run_job(void *context, size_t index) {
     struct suite *suite = context;
@@ -218,6 +254,10 @@ static void run_job(void *context, size_t index) {
         job->reason = format("not run, because of --max-findings");
     struct detours detours = {0};
     bool goes_on = !job->reason && !suite->settled[rule];
+    if (goes_on && job->check->explores) {
+        explore_part(suite, job);
+        return;
+    }
     bool may_hide_more = false;
     for (int attempt = 0; goes_on && attempt < MOST_ATTEMPTS && !interrupted; attempt++) {
         struct run *run = run_part(suite, job, &detours);

@@ -50,7 +50,8 @@ static bool has_met(const struct job *job, const struct finding *finding) {
 }
 
 /* A finding is reported under its own rule if that has a check in this run, or if it ended no check
- * of the plain build. Otherwise it fails the first check that met it, and each that it stopped. */
+ * of the plain build. Otherwise it fails the first check that met it, and each that it stopped. A
+ * race always fails the check that found its schedule too. */
 static bool is_reported_under(const struct suite *suite, const struct finding *finding,
                               enum rule_id rule, bool exercised) {
     const struct job *first = NULL;
@@ -59,6 +60,8 @@ static bool is_reported_under(const struct suite *suite, const struct finding *f
         has_own_check |= job->check->rule == finding->violation.rule;
         if (job->in_second_build || !has_met(job, finding))
             continue;
+        if (job->check->rule == rule && finding->schedule.count)
+            return true;
         first = first ? first : job;
         stopped_it |= job->check->rule == rule && (job->impassable == finding || !exercised);
     }

@@ -13,7 +13,10 @@ static inline struct outcome call(enum op_kind kind, void *block, const uint64_t
     enter(PHASE_CALL, in_force(at_risk) ? at_risk : situation_here());
     self.activity->function = (uint8_t)kind;
     errno = ERRNO_BEFORE;
-    backend_call(kind, block, arg, &outcome);
+    if (__builtin_expect(executor.make_call != NULL, false))
+        executor.make_call(kind, block, arg, &outcome);
+    else
+        backend_call(kind, block, arg, &outcome);
     outcome.error = errno;
     leave();
     return outcome;

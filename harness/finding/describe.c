@@ -84,6 +84,9 @@ static char *describe_inside(const struct finding *finding) {
     char *text = format("%s", finding->stack.lock ? ", as it waits for a lock" : "");
     if (fault)
         append(&text, ", on %s %s", accesses[finding->fault.access], fault);
+    AUTO_FREE char *death = finding->died_at ? frame_brief(finding->died_at) : NULL;
+    if (death)
+        append(&text, ", at %s", death);
     if (finding->depends_on_contents)
         append(&text, "; it changes with what the program stores in its blocks");
     if (finding->caused_by)
@@ -155,10 +158,10 @@ static char *describe_circumstances(const struct finding *finding) {
     bool is_shrunk = finding->reproduced;
     /* Shrinking leaves calls in a race that it does not need. And threads that run at once are
      * second threads too, which need not be said. */
-    bool is_race = trace_has(&finding->trace, CONCURRENT);
+    bool is_race = trace_has(&finding->trace, HAS_MEMBERS);
     bool needs_alignment = is_shrunk && !is_race && takes_over_aligned_block(finding);
     char *text = format("%s", needs_alignment ? " of an over-aligned block" : "");
-    for (enum op_kind kind = CALL_KINDS; is_shrunk && kind < OP_END; kind++)
+    for (enum op_kind kind = CALL_KINDS; is_shrunk && !finding->schedule.count && kind < OP_END; kind++)
         if (!is_race || !op_is(kind, MEMBER))
             append_circumstance(&text, finding, kind);
     if (is_shrunk && finding->in_second_build && !is_from_sanitizer(finding))
@@ -189,10 +192,14 @@ static const char *describe_doubt(const struct finding *finding) {
 char *finding_message(const struct finding *finding) {
     AUTO_FREE char *call = describe_call(finding), *circumstances = describe_circumstances(finding),
                    *inside = describe_inside(finding), *rate = describe_rate(finding);
+    AUTO_FREE char *story = finding_story(finding);
     AUTO_FREE char *message = finding->doubtful ? format("%s: %s", call, describe_doubt(finding))
                                                 : format("%s%s: %s%s%s", call, circumstances,
                                                          finding->violation.message, inside, rate);
-    return printable(message, false);
+    AUTO_FREE char *whole = !story ? format("%s", message)
+                            : is_leak(finding) ? format("%s; %s%s", story, finding->violation.message, rate)
+                            : format("%s; afterwards, %s", story, message);
+    return printable(whole, false);
 }
 
 char *finding_stack(const struct finding *finding) {

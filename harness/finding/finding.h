@@ -68,6 +68,11 @@ struct finding {
     struct other_call other_call;
     /* Threads were running at once, so its place is a matter of luck. */
     bool is_raced;
+    /* The preemptions that led to it, with their places. Its stack is then that of the first, and
+     * `died_at` the place of a crash or a hang. */
+    struct schedule schedule;
+    const struct frame *preempted_at[PREEMPTIONS_KEPT], *died_at;
+    const struct binding *binding;
     /* For damage: the instruction that did it, if that is the target's own. */
     struct instruction store;
     /* The byte was never right, so this is no damage by a store, whatever else is. */
@@ -154,6 +159,8 @@ void finding_replace(struct finding *finding, struct finding *successor);
 
 /* The call and what went wrong with it, as printable text. */
 char *finding_message(const struct finding *finding);
+/* Which thread was where when another did what; NULL unless a schedule led to it. */
+char *finding_story(const struct finding *finding);
 /* Its other call with the arguments, or NULL. */
 char *finding_other_call(const struct finding *finding);
 /* The number, from 1, of the statement of its trace that made that call; or 0. */

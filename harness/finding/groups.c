@@ -14,8 +14,8 @@ static bool is_done_by_failed_resize(const struct finding *finding) {
 
 /* Where a race breaks the heap is a matter of luck. A lock that stays held is no such damage. */
 static bool is_damage_by_race(const struct finding *finding) {
-    return finding->violation.fatal && !finding->stack.lock &&
-           (finding->is_raced || (finding->reproduced && trace_has(&finding->trace, CONCURRENT)));
+    return (finding->violation.fatal || finding->schedule.count) && !finding->stack.lock &&
+           (finding->is_raced || finding->schedule.count || (finding->reproduced && trace_has(&finding->trace, CONCURRENT)));
 }
 
 /* In a race or a child, an overlap counts against the rule of that. */
@@ -57,7 +57,7 @@ static bool fits_broken_heap(const struct finding *finding) {
     enum rule_id rule = finding->violation.rule;
     bool has_stray_pointer = kind && kind != FAULT_NULL && kind != FAULT_MINUS_ONE &&
                              kind != FAULT_STACK_END && !finding->has_fixed_address;
-    bool has_own_occasion = finding->is_raced || rules[rule].traits & FAMILY_WRAP ||
+    bool has_own_occasion = finding->is_raced || finding->schedule.count || rules[rule].traits & FAMILY_WRAP ||
                             (finding->reproduced && trace_has(&finding->trace, STARVES));
     bool is_unsteady = finding->violation.fatal && finding->reproduced < finding->attempts;
     /* As faults of their own, these need no more than two calls. */

@@ -61,6 +61,12 @@ void inside_catch_any_exit(void) {
     inside->lacks_exit_trap = !catch_signal(SIGSYS, on_trapped_exit) || !trap_exit();
 }
 
+void inside_note_preemption(const void *context) {
+    struct registers registers = registers_of(context);
+    if (inside)
+        take_snapshot(AT_A_PREEMPTION, &registers);
+}
+
 void inside_forget_child(void) {
     if (inside)
         inside->of_child.occasion = NOT_TAKEN;

@@ -17,6 +17,9 @@ void inside_forget_child(void);
 /* Also catches _exit and the bare system call. It slows every other one a little. */
 void inside_catch_any_exit(void);
 
+/* Leaves a snapshot of a thread that is being preempted. `context` is that of its handler. */
+void inside_note_preemption(const void *context);
+
 enum store_trap {
     /* Protects the byte's page. It is fast in a call of any length, and sees no system call. */
     BY_PROTECTION,

@@ -9,7 +9,7 @@
  * the first few. */
 #define SAMPLE_SIGNAL (SIGRTMIN + 9)
 
-enum occasion { NOT_TAKEN, AT_A_SIGNAL, AT_EXIT, AT_A_SAMPLE, AT_A_STORE };
+enum occasion { NOT_TAKEN, AT_A_SIGNAL, AT_EXIT, AT_A_SAMPLE, AT_A_STORE, AT_A_PREEMPTION };
 
 /* What the address of a memory fault is. */
 enum fault_kind {
@@ -74,6 +74,6 @@ struct inside {
     struct instruction store;
     /* Room for a byte that may be unreadable. */
     volatile uint8_t byte;
-    struct snapshot of_worker, of_child;
+    struct snapshot of_worker, of_child, of_preemption;
 };
 enum { WALK_STEPS = 600 };

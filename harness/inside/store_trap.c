@@ -1,8 +1,8 @@
 /* Stops at the instruction that changes one byte. The byte itself is compared before and after, so
  * no instruction has to be decoded, and a system call counts like a store. */
-#include <link.h>
-
 #include "inside/capture.h"
+#include "inside/code.h"
+#include "inside/follow.h"
 #include "inside/inside.h"
 
 static struct {
@@ -12,7 +12,6 @@ static struct {
     /* The thread before the instruction that is running, and whether the byte was right then. */
     struct registers before;
     bool was_right;
-    uintptr_t code_start, code_end;
     struct sigaction earlier;
 } trap;
 
@@ -22,7 +21,7 @@ static bool is_right(void) {
 
 /* A function that ends in a jump to memset leaves no frame, so its last steps are kept. */
 static void add_to_trail(uint64_t pc) {
-    if (pc < trap.code_start || pc >= trap.code_end)
+    if (!is_library_code((uintptr_t)pc))
         return;
     shared_u64 *trail = own_snapshot()->trail;
     for (size_t i = TRAIL_STEPS - 1; i > 0; i--)
@@ -37,10 +36,9 @@ static void step_over_next(void *context) {
 
 /* The thread has gone on to the next instruction, which gives the length of this one. */
 static void note_store(uint64_t next) {
-    enum { LONGEST_INSTRUCTION = 15 };
     uint64_t pc = trap.before.pc;
-    if (pc >= trap.code_start && pc < trap.code_end && next - pc <= LONGEST_INSTRUCTION)
-        inside->store = (struct instruction){pc - trap.code_start, (uint32_t)(next - pc)};
+    if (is_library_code((uintptr_t)pc) && next - pc <= LONGEST_INSTRUCTION)
+        inside->store = (struct instruction){pc - library_code.start, (uint32_t)(next - pc)};
 }
 
 static void on_step(int number, siginfo_t *info, void *context) {
@@ -74,15 +72,6 @@ static void on_fault(int number, siginfo_t *info, void *context) {
     errno = error;
 }
 
-/* A library's dynamic section follows its code. */
-static void find_code(const char *library) {
-    for (const struct link_map *map = _r_debug.r_map; map; map = map->l_next)
-        if (strcmp(map->l_name, library) == 0) {
-            trap.code_start = map->l_addr;
-            trap.code_end = (uintptr_t)map->l_ld;
-        }
-}
-
 void inside_trap_store(enum store_trap way, uintptr_t byte, uint8_t value, const char *library) {
     trap.byte = byte;
     trap.value = value;
@@ -90,7 +79,7 @@ void inside_trap_store(enum store_trap way, uintptr_t byte, uint8_t value, const
     inside->lacks_stepping = !can_step() || !catch_signal(SIGTRAP, on_step);
     if (inside->lacks_stepping)
         return;
-    find_code(library);
+    find_library_code(library);
     if (way == BY_STEPPING)
         raise(SIGTRAP);
     else if (sigaction(SIGSEGV, NULL, &trap.earlier) == 0 && catch_signal(SIGSEGV, on_fault))
@@ -98,8 +87,8 @@ void inside_trap_store(enum store_trap way, uintptr_t byte, uint8_t value, const
 }
 
 void inside_skip(struct instruction instruction, const char *library) {
-    find_code(library);
+    find_library_code(library);
     inside->lacks_patching =
-        !trap.code_end ||
-        !blank_out_code(trap.code_start + (uintptr_t)instruction.offset, instruction.length);
+        !library_code.end ||
+        !overwrite_code(library_code.start + (uintptr_t)instruction.offset, instruction.length, NOTHING_CODE);
 }

@@ -47,7 +47,7 @@ static bool needs_store(struct target *target, const struct finding *finding,
 static bool is_steady(const struct finding *finding) {
     return finding->verdict == VERDICT_FAIL && finding->reproduced &&
            finding->reproduced == finding->attempts && !is_leak(finding) &&
-           !trace_has(&finding->trace, CONCURRENT);
+           !trace_has(&finding->trace, HAS_MEMBERS);
 }
 
 void find_causes(struct target *target, const struct findings *findings) {

@@ -66,6 +66,8 @@ void thread_assign(int number, thread_step *step);
 void thread_await(int number);
 /* Starts the thread if need be, and waits while it runs the step. */
 void thread_run(int number, thread_step *step);
+/* Has the thread end after the step that it is running. thread_end must still follow. */
+void thread_dismiss(int number);
 /* Ends the thread. Unless `last_step` is NULL, it first runs that in a key destructor. */
 void thread_end(int number, thread_step *last_step);
 /* Lets this thread interrupt others as soon as it wakes. */
@@ -109,8 +111,22 @@ enum access access_of(const void *context);
 /* While it steps, a thread gets SIGTRAP after each instruction, once this handler has returned. */
 bool can_step(void);
 void set_stepping(void *context, bool steps);
-/* Replaces code with instructions that do nothing. Only where the processor can step. */
-bool blank_out_code(uintptr_t address, size_t bytes);
+/* The same from outside a handler, at once. */
+void start_stepping(void);
+uintptr_t next_instruction(const void *context);
+bool may_step(const void *context);
+bool is_waiting(const void *context);
+/* What memcpy or memset did. */
+struct copy {
+    void *to, *from;
+    size_t bytes;
+};
+struct copy finish_copy(void *context);
+/* Only where the processor can step. The code stays writable. */
+enum { NOTHING_CODE = 0x90, BREAKPOINT_CODE = 0xcc };
+bool overwrite_code(uintptr_t address, size_t bytes, uint8_t value);
+/* If the trap came from a breakpoint at `address`, puts the thread back there. */
+bool undo_breakpoint(const siginfo_t *info, void *context, uintptr_t address);
 bool signal_thread(pid_t process, pid_t thread, int number);
 /* Returns how many of the bytes could be read. */
 size_t copy_to_file(int fd, uint32_t offset, uintptr_t address, size_t bytes);

@@ -1,5 +1,5 @@
-/* The registers of a thread that a signal has interrupted, and running it one instruction at a
- * time. On a processor that is not named here there are no registers, and so no stacks. */
+/* The registers of a thread that a signal has interrupted, and changes to code. On a processor that
+ * is not named here there are no registers, and so no stacks. */
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <ucontext.h>
@@ -19,7 +19,7 @@ static const int in_dwarf_order[] = {REG_EAX, REG_ECX, REG_EDX, REG_EBX, REG_ESP
                                      REG_EBP, REG_ESI, REG_EDI, REG_EIP};
 enum { PC = REG_EIP, SP = REG_ESP, CALL_NUMBER = REG_EAX, FIRST_ARGUMENT = REG_EBX };
 #endif
-enum { TRAP_FLAG = 0x100, PAGE_FAULT = 14, FAULT_OF_A_WRITE = 2, FAULT_OF_A_FETCH = 16 };
+enum { PAGE_FAULT = 14, FAULT_OF_A_WRITE = 2, FAULT_OF_A_FETCH = 16 };
 
 struct registers registers_of(const void *context) {
     const greg_t *saved = MACHINE(context).gregs;
@@ -38,15 +38,6 @@ enum access access_of(const void *context) {
     return saved[REG_ERR] & FAULT_OF_A_FETCH   ? ACCESS_JUMP
            : saved[REG_ERR] & FAULT_OF_A_WRITE ? ACCESS_WRITE
                                                : ACCESS_READ;
-}
-
-bool can_step(void) {
-    return true;
-}
-
-void set_stepping(void *context, bool steps) {
-    greg_t *flags = &MACHINE(context).gregs[REG_EFL];
-    *flags = steps ? *flags | TRAP_FLAG : *flags & ~TRAP_FLAG;
 }
 
 #else
@@ -68,22 +59,14 @@ enum access access_of(const void *context) {
     return ACCESS_UNKNOWN;
 }
 
-bool can_step(void) {
-    return false;
-}
-
-void set_stepping(void *context, bool steps) {
-}
-
 #endif
 
-bool blank_out_code(uintptr_t address, size_t bytes) {
-    enum { X86_NOP = 0x90 };
+bool overwrite_code(uintptr_t address, size_t bytes, uint8_t value) {
     uintptr_t start = address & -(uintptr_t)getpagesize();
     if (!can_step() ||
         mprotect((void *)start, address + bytes - start, PROT_READ | PROT_WRITE | PROT_EXEC) != 0)
         return false;
-    memset((void *)address, X86_NOP, bytes);
+    memset((void *)address, value, bytes);
     return true;
 }
 

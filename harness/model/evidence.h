@@ -86,6 +86,20 @@ enum omission {
     OMISSIONS
 };
 
+/* A `preempt` statement that took effect, and after how many of the target's instructions in its
+ * call, if those were counted. */
+struct preemption {
+    shared_u64 position, steps;
+};
+
+enum { PREEMPTIONS_KEPT = 8 };
+
+/* The first preemptions of a run, in the order in which they came. */
+struct schedule {
+    uint32_t count;
+    struct preemption preemptions[PREEMPTIONS_KEPT];
+};
+
 struct evidence {
     struct activity activities[ALL_THREADS];
     /* The command sets the first when time has run out, and the worker the second if that, or its
@@ -96,6 +110,9 @@ struct evidence {
     volatile bool child_finished, child_died;
     /* Threads are running at once, so where one of them dies is a matter of luck. */
     volatile bool threads_overlap;
+    struct schedule schedule;
+    /* The blocks that were freed in an interleave, and whose memory has not been served since. */
+    uint32_t missing_blocks;
     /* In a replay with a watch: the spans so far, and the one to blame if its number is not 0. */
     shared_u64 spans;
     struct span damaging;

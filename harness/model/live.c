@@ -1,5 +1,6 @@
 #include "model/live.h"
 
+#include "model/missing.h"
 #include "model/model.h"
 #include "model/occupancy.h"
 #include "model/pattern.h"
@@ -51,6 +52,8 @@ void live_claim(struct block *block) {
     if (claim == CLAIM_OVERLAPS)
         report_overlap(block, neighbour_within(block));
     block->is_claimed = true;
+    if (missing_count)
+        note_served(block->address, span_of(block));
     if (is_watching)
         watch_place(block->seed, block->address, block->extent);
 }
@@ -64,6 +67,8 @@ static unsigned release_count;
 
 void live_release(struct block *block) {
     block->is_claimed = false;
+    if (self.notes_frees)
+        note_freed(block->address, span_of(block));
     if (is_watching)
         watch_place(block->seed, NULL, 0);
     /* Threads that run at once would slow each other down over this list. */

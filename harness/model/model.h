@@ -24,6 +24,8 @@ extern _Thread_local struct thread_state {
     /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
     uint64_t most_filled;
     const void *last_freed;
+    /* What it frees counts as missing, until that memory is served again. */
+    bool notes_frees;
     /* In a statement that measures: the function that its finding is about. */
     enum op_kind measured;
     /* For the fatal violation that it is about to report, as in struct violation. */

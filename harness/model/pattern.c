@@ -55,13 +55,15 @@ uint64_t pattern_compare(const uint8_t *block, uint32_t seed, uint64_t from, uin
 END_OF_SHARED_CODE;
 
 /* A size that was cut short shows at the far end, so a few samples between the ends are enough. */
-enum { PROBES = 32, PROBE_BYTES = 512 };
+enum { PROBES = 32, PROBES_IF_LIGHT = 2, LIGHT_LIMIT = 64 << 10, PROBE_BYTES = 512 };
 /* The dense limit, and how much of each end of a larger block is covered. */
 static uint64_t dense, end_bytes;
+static unsigned probes;
 
 void pattern_start(uint64_t dense_limit) {
     dense = dense_limit;
     end_bytes = dense / 64;
+    probes = dense < LIGHT_LIMIT ? PROBES_IF_LIGHT : PROBES;
     pattern_prepare();
 }
 
@@ -75,11 +77,11 @@ bool pattern_is_dense(uint64_t extent) {
 }
 
 static uint64_t probe_start(uint64_t extent, unsigned probe) {
-    return probe == PROBES ? extent - end_bytes : extent / PROBES * probe;
+    return probe == probes ? extent - end_bytes : extent / probes * probe;
 }
 
 static uint64_t probe_end(uint64_t extent, unsigned probe) {
-    return probe_start(extent, probe) + (probe % PROBES ? PROBE_BYTES : end_bytes);
+    return probe_start(extent, probe) + (probe % probes ? PROBE_BYTES : end_bytes);
 }
 
 void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent) {
@@ -87,7 +89,7 @@ void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent) {
         pattern_write(block, seed, 0, extent);
         return;
     }
-    for (unsigned probe = 0; probe <= PROBES; probe++)
+    for (unsigned probe = 0; probe <= probes; probe++)
         pattern_write(block, seed, probe_start(extent, probe), probe_end(extent, probe));
 }
 
@@ -95,7 +97,7 @@ uint64_t pattern_check(const uint8_t *block, uint32_t seed, uint64_t extent, uin
     if (extent <= dense)
         return pattern_compare(block, seed, 0, limit);
     uint64_t wrong = INTACT;
-    for (unsigned probe = 0; probe <= PROBES && wrong == INTACT; probe++)
+    for (unsigned probe = 0; probe <= probes && wrong == INTACT; probe++)
         wrong = pattern_compare(block, seed, probe_start(extent, probe),
                                 MIN(probe_end(extent, probe), limit));
     return wrong;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "executor/detours.h"
+#include "inside/follow.h"
 #include "model/pattern.h"
 #include "model/watch.h"
 
@@ -43,6 +44,10 @@ struct check_settings {
     enum rule_id rule;
     char name[64];
     unsigned part, domain, effort;
+    /* For a check that explores schedules: which of the part's scenarios to run. The worker says
+     * how many there are, and may leave a number for the next. */
+    unsigned scenario, scenario_count;
+    shared_u64 memo;
 };
 
 struct replay_settings {
@@ -56,6 +61,14 @@ struct replay_settings {
     /* Experiments on what a finding depends on: other contents, and a store that is left out. */
     enum filling filling;
     struct instruction skipped;
+};
+
+/* For the runs that search for a schedule. What they find is confirmed without these. */
+struct schedule_settings {
+    /* Logs up to this many instructions of each call in an interleave. */
+    uint32_t followed_steps;
+    /* Each offset was seen in this very library, so a breakpoint cannot split an instruction. */
+    bool knows_offsets;
 };
 
 enum { KNOWN_SITES = 256 };
@@ -97,6 +110,7 @@ struct request {
     struct detours detours;
     /* No command is watching: findings are printed, and a failure aborts. */
     bool foreground;
+    struct schedule_settings schedule;
     /* Only the one that belongs to the mode is read. */
     struct survey_settings survey;
     struct check_settings check;
@@ -108,11 +122,13 @@ struct request {
  * that were left out. A request for no bytes that gives NULL is neither served nor refused. */
 struct counts {
     uint64_t calls, served, refused, skipped;
+    /* The runs in which a thread was preempted. */
+    uint64_t schedules;
 };
 
 static inline void counts_add(struct counts *total, const struct counts *more) {
     *total = (struct counts){total->calls + more->calls, total->served + more->served,
-                             total->refused + more->refused, total->skipped + more->skipped};
+                             total->refused + more->refused, total->skipped + more->skipped, total->schedules + more->schedules};
 }
 
 struct mailbox {
@@ -128,4 +144,5 @@ struct mailbox {
     /* The command asks the fuzzer to end after its current input. */
     volatile bool stop;
     struct inside inside;
+    struct step_log steps;
 };

@@ -46,6 +46,17 @@ static struct text source_of(struct writer *writer, const struct op *op) {
     return result;
 }
 
+/* Only the call itself is stepped through, and not the check of the block that it takes. */
+static char *with_stops(struct writer *writer, char *call) {
+    unsigned count = writer->stops_pending;
+    if (!count)
+        return call;
+    writer->stops_pending = 0;
+    char *text = format("PREEMPTED(%u, %u, %s)", writer->stops_written - count, count, call);
+    free(call);
+    return text;
+}
+
 static char *call_expression(struct writer *writer, const struct op *op) {
     const struct op_form *form = op_forms[op->kind];
     struct text first = c_number(writer, op->arg[0]), second = c_number(writer, op->arg[1]),
@@ -57,9 +68,13 @@ static char *call_expression(struct writer *writer, const struct op *op) {
     bool has_block = form->takes || op->kind == OP_POSIX_MEMALIGN;
     if (form->takes)
         block = source_of(writer, op);
-    return format("%s_(%s%s%s%s%s)", form->keyword, has_block ? block.text : "",
+    if (writer->stops_pending && op->from && writer->tracked) {
+        write_line(writer, "%s;", block.text);
+        block = (struct text){"taken.p"};
+    }
+    return with_stops(writer, format("%s_(%s%s%s%s%s)", form->keyword, has_block ? block.text : "",
                   has_block && form->arg[0] ? ", " : "", form->arg[0] ? first.text : "",
-                  form->arg[1] ? ", " : "", form->arg[1] ? second.text : "");
+                  form->arg[1] ? ", " : "", form->arg[1] ? second.text : ""));
 }
 
 /* Gives the name its block, which `value` yields. */
@@ -109,12 +124,12 @@ static void write_release(struct writer *writer, const struct op *op) {
                                 ? format(", %s, ", c_number(writer, alignment).text)
                                 : format("%s", op->kind == OP_FREE_SIZED ? ", " : "");
     const char *size = !*extra ? "" : op->from ? "taken.size" : "0";
-    if (op->from && writer->tracked)
-        write_line(writer, "if (%s) %s_(taken.p%s%s);", block.text, keyword, extra, size);
-    else if (op->from)
-        write_line(writer, "if (%s) %s_(%s);", block.text, keyword, block.text);
+    const char *pointer = op->from && writer->tracked ? "taken.p" : block.text;
+    AUTO_FREE char *call = with_stops(writer, format("%s_(%s%s%s)", keyword, pointer, extra, size));
+    if (op->from)
+        write_line(writer, "if (%s) %s;", block.text, call);
     else
-        write_line(writer, "%s_(NULL%s%s);", keyword, extra, size);
+        write_line(writer, "%s;", call);
 }
 
 void write_call(struct writer *writer, const struct op *op) {
@@ -142,7 +157,8 @@ void write_call(struct writer *writer, const struct op *op) {
     if (op_frees(op->kind)) {
         write_release(writer, op);
     } else if (op->kind == OP_USABLE_SIZE && op->from) {
-        write_line(writer, "if ((p = %s)) malloc_usable_size_(p);", source_of(writer, op).text);
+        AUTO_FREE char *call = with_stops(writer, format("malloc_usable_size_(p)"));
+        write_line(writer, "if ((p = %s)) %s;", source_of(writer, op).text, call);
         write_line(writer, "keep(&%s, p, taken.size);", c_name(op->from).text);
     } else {
         AUTO_FREE char *call = call_expression(writer, op);

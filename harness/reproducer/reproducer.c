@@ -9,10 +9,13 @@
 
 EMBED(words_text, HARNESS_DIR "/reproducer/snippets/words.inc");
 EMBED(blocks_text, HARNESS_DIR "/reproducer/snippets/blocks.inc");
+EMBED(schedule_text, HARNESS_DIR "/reproducer/snippets/schedule.inc");
 EMBED(probe_words_text, HARNESS_DIR "/reproducer/snippets/probe.inc");
 EMBED(probe_tools_text, HARNESS_DIR "/suite/probe_tools.h");
 SHARE_FILE(HARNESS_DIR "/base/base.h");
 SHARE_FILE(HARNESS_DIR "/machine/machine.h");
+SHARE_FILE(HARNESS_DIR "/inside/code.h");
+SHARE_FILE(HARNESS_DIR "/inside/turns.h");
 SHARE_FILE(HARNESS_DIR "/backend/outcome.h");
 SHARE_FILE(HARNESS_DIR "/model/pattern.h");
 #define HEADERS                                                                                    \
@@ -23,6 +26,9 @@ SHARE_FILE(HARNESS_DIR "/model/pattern.h");
 /* The loader would only warn about a preloaded library of the wrong word, and the program pass. */
 #define ONLY_32_BITS                                                                               \
     "\n#if SIZE_MAX > UINT32_MAX\n#error this is a 32-bit program: build it with -m32\n#endif\n"
+
+#define MACHINERY_HEADING "/* ---- Machinery, the same for every race. The calls are at the end. ---- */\n\n"
+#define CALLS_HEADING "\n/* ---- The calls. Threads take turns, and a turn ends inside a PREEMPTED call. ---- */\n\n"
 
 /* For each name, the most blocks that it can hold; entry 0 is the highest name. */
 static uint64_t *room_of_names(const struct trace *trace) {
@@ -122,6 +128,28 @@ static void write_settings(struct writer *writer, const struct texts *settings, 
         write_setting(writer, last);
 }
 
+/* Trying every instruction of one call is quick, but not every pair. */
+enum { SECONDS_FOR_ONE_STOP = 60, SECONDS_FOR_MORE = 10 };
+
+/* How many instructions into its call a preempt statement took effect. */
+static uint64_t steps_to(const struct finding *finding, const struct op *preempt) {
+    FOR_ITEMS (each, finding->schedule.preemptions, finding->schedule.count)
+        if (each->position == (uint64_t)(preempt - finding->trace.ops))
+            return each->steps;
+    return 1;
+}
+
+static void write_schedule(struct writer *writer) {
+    const struct finding *finding = writer->finding;
+    AUTO_FREE char *stops = format("%s", "");
+    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+        if (op->kind == OP_PREEMPT)
+            append(&stops, "%s{.offset = %#" PRIx64 ", .times = %" PRIu64 ", .steps = %" PRIu64 "}",
+                   *stops ? ", " : "", op->arg[0], MAX(op->arg[1], 1), steps_to(finding, op));
+    write_line(writer, "run_under_schedules(%u, (struct stop[]){%s}, %d);", writer->stops_written,
+               stops, writer->stops_written > 1 ? SECONDS_FOR_MORE : SECONDS_FOR_ONE_STOP);
+}
+
 static void write_main(struct writer *writer, const struct texts *settings, const char *body,
                        const char *code, bool is_probe) {
     const struct trace *trace = &writer->finding->trace;
@@ -134,11 +162,16 @@ static void write_main(struct writer *writer, const struct texts *settings, cons
               writer->out);
     fprintf(writer->out, "int main(%s) {\n", uses_arguments ? "int argc, char **argv" : "void");
     write_settings(writer, settings, setting);
+    if (writer->stops_written) {
+        write_set_up(writer, code);
+        write_schedule(writer);
+    }
     if (supervised)
         write_line(writer, "supervise();");
     if (ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
         write_line(writer, "alarm(5);");
-    write_set_up(writer, code);
+    if (!writer->stops_written)
+        write_set_up(writer, code);
     write_preparing(writer);
     /* It ends with _exit, because the allocator's exit handlers are not what it is about. */
     fprintf(writer->out, "%s    _exit(%d);\n}\n", body, supervised ? 42 : 0);
@@ -159,6 +192,8 @@ static struct code code_for(const struct writer *writer, const struct check *pro
         {"distinct", needs_addresses(finding)},
         {"refusals", code_mentions(statements, "refusals")},
         {"parallel", trace_has(&finding->trace, CONCURRENT)},
+        {"reclaim", writer->written & BIT(OP_RECLAIM)},
+        {"i386", is_32_bit(binding->size_max)},
         {"required", writer->subject->contract.required[finding->violation.rule]},
         {"flood", finding->ending == ENDED_FLOODING},
         {"fallback", fallback},
@@ -176,6 +211,7 @@ static struct code code_for(const struct writer *writer, const struct check *pro
     code_add(&code, probe ? probe_words_text : "");
     code_add(&code, probe ? probe_tools_text : "");
     code_add(&code, writer->tracked && !writer->interface->run_call ? blocks_text : "");
+    code_add(&code, schedule_text);
     code_add(&code, words_text);
     code_add_shared(&code, writer->interface->source ? writer->interface->source : "");
     code_add_shared(&code, NULL);
@@ -210,8 +246,10 @@ char *reproducer_text(const struct target *target, const struct finding *finding
         write_main(&writer, &target->choices->environment, body, used, probe);
     code_copy(&code, entry);
     AUTO_FREE char *heading = heading_of(&writer, target, path);
-    char *text = format("%s#define _GNU_SOURCE\n%s%s\n%s%s\n%s%s", heading, code.includes,
-                        is_32_bit(subject->binding.size_max) ? ONLY_32_BITS : "", code.copied,
+    char *text = format("%s#define _GNU_SOURCE\n%s%s\n%s%s%s%s\n%s%s", heading, code.includes,
+                        is_32_bit(subject->binding.size_max) ? ONLY_32_BITS : "",
+                        writer.stops_written ? MACHINERY_HEADING : "", code.copied,
+                        writer.stops_written ? CALLS_HEADING : "",
                         variables, steps, entry);
     replace_all(&text, "\n\n\n", "\n\n");
     code_free(&code);

@@ -8,6 +8,7 @@ void write_statements(struct writer *writer, const struct op *op, const struct o
         writer->written |= BIT(op->kind);
         if (op->kind < CALL_KINDS) {
             write_call(writer, op);
+            writer->stops_pending = 0;
         } else if (form->write) {
             form->write(writer, op);
         } else {

@@ -18,6 +18,8 @@ struct writer {
     uint64_t domain;
     /* The kinds of statement that have been written, as a set. */
     uint64_t written;
+    /* The preempt statements so far, and the last of them that are for the next call. */
+    unsigned stops_written, stops_pending;
 };
 
 /* One try may miss a race. It gets this many unless they are slow, and more if they are quick.

@@ -4,6 +4,7 @@
 
 #include "base/util.h"
 #include "runner/death.h"
+#include "runner/frames.h"
 #include "runner/sanitizer.h"
 
 static void add_probe_calls(const struct run *run, struct finding *finding) {
@@ -12,6 +13,31 @@ static void add_probe_calls(const struct run *run, struct finding *finding) {
         if (op_is_well_formed(op) && op->kind < CALL_KINDS)
             trace_add(&finding->probe_calls, *op);
     trace_rename(&finding->probe_calls);
+}
+
+static void take_schedule(const struct run *run, struct finding *finding) {
+    const struct target *target = run->target;
+    const struct snapshot *snapshot = &run->mailbox->inside.of_preemption;
+    struct schedule schedule = run->evidence->schedule;
+    schedule.count = MIN(schedule.count, PREEMPTIONS_KEPT);
+    if (!schedule.count || !(finding->violation.fatal || is_leak(finding) ||
+                             finding->violation.position > schedule.preemptions[0].position))
+        return;
+    for (unsigned i = 0; i < schedule.count; i++) {
+        const struct op *op = &run->journal[schedule.preemptions[i].position % run->journal_capacity];
+        if (op->kind == OP_PREEMPT && op->arg[0])
+            finding->preempted_at[i] = frame_at(target->path, target_module(target), op->arg[0]);
+    }
+    unsigned lock = finding->stack.lock;
+    finding->schedule = schedule;
+    finding->died_at = place_of(&finding->stack);
+    finding->stack = snapshot->occasion ? stack_in(target, snapshot) : (struct stack){0};
+    finding->stack.lock = lock;
+    if (!finding->stack.count)
+        stack_add(&finding->stack, finding->preempted_at[0]);
+    finding->preempted_at[0] = place_of(&finding->stack);
+    finding->violation.damage = (struct damage){0};
+    finding->is_raced = false;
 }
 
 static void add_finding(struct run *run, struct finding finding) {
@@ -44,6 +70,8 @@ static void add_finding(struct run *run, struct finding finding) {
                                run->journal[violation->other_made_at - 1].kind % OP_KINDS,
                                violation->other_made_at - 1,
                                &(struct trace){run->journal, .count = run->journal_capacity});
+    finding.binding = &run->target->subject.binding;
+    take_schedule(run, &finding);
     APPEND(run->findings, run->finding_count, finding);
 }
 

@@ -138,7 +138,7 @@ static bool is_flooding(const struct watch *watch) {
 }
 
 static void add_up_calls(struct run *run) {
-    run->counts = (struct counts){0};
+    run->counts = (struct counts){.schedules = run->evidence->schedule.count > 0};
     FOR_ITEMS (activity, run->evidence->activities, ALL_THREADS) {
         run->counts.calls += activity->calls;
         run->counts.served += activity->served;

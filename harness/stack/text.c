@@ -41,6 +41,12 @@ char *frame_text(const struct frame *frame) {
     return printable(text, false);
 }
 
+char *frame_brief(const struct frame *frame) {
+    return frame->file && frame->line
+               ? format("%s:%u", basename(frame->file), frame->line)
+               : format("%s+%#" PRIx64, basename(frame->module), frame->offset);
+}
+
 static void append_frame(char **text, const struct stack *stack, unsigned index) {
     const struct frame *frame = stack->frames[index];
     AUTO_FREE char *words = frame_text(frame);

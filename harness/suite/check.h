@@ -14,6 +14,9 @@ struct check {
     /* Calls that the target must have, as a set. */
     uint64_t needs;
     bool needs_threads;
+    /* Each part has scenarios with an interleave, whose schedules the command explores; and every
+     * seed gives other ones. */
+    bool explores, is_random;
     /* It is about this process's libc and compiler rather than about a library. */
     bool system_only;
     /* The interface that runs its own calls, if the check is for one. It then gets no others. */
@@ -37,6 +40,7 @@ struct check {
         &CHECK_SYMBOL(rule_, function)
 
 #define FIRST_PARTS(count) .parts = (BIT(count) - 1)
+#define EXPLORES .explores = true, .needs_threads = true, .patience = 10
 #define EACH_FUNCTION(kinds) .parts = (kinds), .by_function = true
 
 /* The linker defines these around the section that CHECK fills. A fuzzer has no checks. */

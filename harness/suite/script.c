@@ -94,11 +94,24 @@ uint64_t roll(uint64_t bound) {
     return random_below(&random_state, bound);
 }
 
+bool has_scenario(unsigned count) {
+    return scenario() < (mailbox->request.check.scenario_count = count);
+}
+
+unsigned scenario(void) {
+    return mailbox->request.check.scenario;
+}
+
+shared_u64 *memo(void) {
+    return &mailbox->request.check.memo;
+}
+
 void script_run(struct mailbox *shared) {
     const struct check_settings *settings = &shared->request.check;
     const struct check *check = check_named(settings->rule, settings->name);
     mailbox = shared;
-    random_state = mix(mailbox->request.seed) + settings->part + 64 * (uint64_t)check->rule;
+    random_state = mix(mailbox->request.seed) + settings->part + 64 * (uint64_t)check->rule +
+ ((uint64_t)settings->scenario << 32);
     if (setjmp(wind_up) == 0) {
         if (settings->domain)
             statement(OP_DOMAIN, settings->domain);

@@ -52,6 +52,8 @@ enum operand {
     ARG_CHOICE,
     ARG_SET,
     ARG_RULE,
+    /* Of an instruction in the target. */
+    ARG_OFFSET,
     /* A count of rounds that may be left out, and is then 0. */
     ARG_QUOTA
 };
@@ -78,6 +80,10 @@ enum op_trait {
     PERMANENT = 1 << 11,
     /* It judges how memory use grows, which takes long and depends on the exact sizes. */
     MEASURES = 1 << 12,
+    /* Its body is a list of members, which run one at a time; and it stands directly in one. */
+    TAKES_TURNS = 1 << 13,
+    IN_A_TURN = 1 << 14,
+    HAS_MEMBERS = CONCURRENT | TAKES_TURNS
 };
 
 /* The width of a target's word is passed around as its SIZE_MAX. */
@@ -149,6 +155,7 @@ enum trace_limit {
     MAX_LINE = 65536,
     MAX_DEPTH = 64,
     MAX_THREAD = THREAD_NUMBERS - 1,
+    MAX_STOPS_OF_A_CALL = 4,
     MAX_NAMES = 1 << 23,
     MAX_STEPS = 1000000000
 };

@@ -42,6 +42,8 @@ char *print_operand(char *out, const struct op *op, int index, uint64_t size_max
     if (operand == ARG_SET || (operand == ARG_QUOTA && !value))
         return out;
     *out++ = ' ';
+    if (operand == ARG_OFFSET)
+        return out + sprintf(out, "%#" PRIx64, value);
     if (operand == ARG_RULE)
         return stpcpy(out, rules[value].id);
     return operand == ARG_CHOICE ? stpcpy(out, words[value]) : print_number(out, value, size_max);

@@ -14,6 +14,23 @@ bool shape_holds(const struct shape *shape, uint32_t name) {
     return name < shape->name_capacity && shape->held[name];
 }
 
+static const char *misplaced_in_turn(const struct shape *shape, const struct op *op) {
+    const struct scope *scope = &shape->scopes[shape->depth];
+    if (op_is(op->kind, IN_A_TURN) && !(shape->depth && op_is(scope[-1].kind, TAKES_TURNS)))
+        return "this statement belongs directly inside a thread of an interleave";
+    if (scope->has_exited && op->kind != OP_END)
+        return "nothing can follow exit";
+    if (scope->stops && op->kind >= CALL_KINDS && !op_is(op->kind, IN_A_TURN))
+        return "a call or exit must follow preempt";
+    if (op->kind == OP_PREEMPT && scope->stops == MAX_STOPS_OF_A_CALL)
+        return "a call can be preempted 4 times at most";
+    if (op_is(scope->kind, TAKES_TURNS) && op->kind != OP_THREAD && op->kind != OP_END)
+        return "interleave holds only thread statements";
+    return op_is(op->kind, TAKES_TURNS) && scope->within & (HAS_MEMBERS | NEW_PROCESS)
+               ? "interleave cannot stand inside parallel, fork or another interleave"
+               : NULL;
+}
+
 static const char *misplaced(const struct shape *shape, const struct op *op) {
     const struct scope *scope = &shape->scopes[shape->depth];
     unsigned traits = op_forms[op->kind]->traits;
@@ -25,7 +42,7 @@ static const char *misplaced(const struct shape *shape, const struct op *op) {
                    : NULL;
     if (op_is(scope->kind, CONCURRENT) && !(traits & MEMBER))
         return "parallel holds only thread and busy statements";
-    if (op_is(scope->kind, CONCURRENT))
+    if (op_is(scope->kind, HAS_MEMBERS))
         return scope->threads_used & BIT(op->arg[0]) ? "this thread is already running here" : NULL;
     if (traits & ENDLESS)
         return "busy belongs directly inside parallel";
@@ -35,7 +52,7 @@ static const char *misplaced(const struct shape *shape, const struct op *op) {
         return "a forked child cannot fork again";
     if (traits & TOP_LEVEL && shape->depth)
         return "this statement cannot stand inside another";
-    return traits & ALONE && scope->within & CONCURRENT ? "this statement cannot run in parallel"
+    return traits & ALONE && scope->within & HAS_MEMBERS ? "this statement cannot run in parallel"
                                                         : NULL;
 }
 
@@ -52,7 +69,7 @@ static void give(struct shape *shape, uint32_t name, uint64_t count) {
 static void open_scope(struct shape *shape, const struct op *op) {
     struct scope *outer = &shape->scopes[shape->depth++];
     uint64_t rounds = op_forms[op->kind]->arg[0] == ARG_ROUNDS ? op->arg[0] : 1;
-    if (op_is(outer->kind, CONCURRENT))
+    if (op_is(outer->kind, HAS_MEMBERS))
         outer->threads_used |= BIT(op->arg[0]);
     /* The thread that forks is the main thread of the child. */
     unsigned within = op_is(op->kind, NEW_PROCESS) ? outer->within & ~OFF_MAIN : outer->within;
@@ -64,9 +81,9 @@ static void open_scope(struct shape *shape, const struct op *op) {
 }
 
 const char *shape_add(struct shape *shape, const struct op *op) {
-    const struct scope *scope = &shape->scopes[shape->depth];
-    const char *problem = misplaced(shape, op);
-    if (problem)
+    struct scope *scope = &shape->scopes[shape->depth];
+    const char *problem = misplaced_in_turn(shape, op);
+    if (problem || (problem = misplaced(shape, op)))
         return problem;
     if (op_is(op->kind, HAS_BODY) && shape->depth == MAX_DEPTH)
         return "statements nest deeper than the limit of 64";
@@ -78,6 +95,8 @@ const char *shape_add(struct shape *shape, const struct op *op) {
     if (scope->times > MAX_STEPS || shape->steps + scope->times > 2 * (uint64_t)MAX_STEPS)
         return "the repetition exceeds the limit of 1000000000 rounds or twice as many steps";
     shape->steps += scope->times;
+    scope->stops = op->kind == OP_PREEMPT ? scope->stops + 1 : 0;
+    scope->has_exited = op->kind == OP_EXIT;
     if (op_is(op->kind, HAS_BODY))
         open_scope(shape, op);
     /* A realloc that fails leaves its block under the old name, so it never empties one. */

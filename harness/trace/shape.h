@@ -13,6 +13,9 @@ struct shape {
         uint64_t times;
         uint64_t threads_used;
         int64_t surplus_at_start;
+        /* The preempt statements that wait for their call. */
+        unsigned stops;
+        bool has_exited;
     } scopes[MAX_DEPTH + 1];
     unsigned depth;
     uint64_t steps;

@@ -80,8 +80,7 @@ static bool remove_statement(struct shrinker *shrinker, size_t at) {
         return false;
     if (try(shrinker, without(best, at, trace_skip(best, at))))
         return true;
-    if (!op_is(best->ops[at].kind, HAS_BODY) ||
-        (shrinker->keep_rounds && best->ops[at].kind == OP_REPEAT && best->ops[at].arg[0] > 1))
+    if (!op_is(best->ops[at].kind, HAS_BODY))
         return false;
     struct trace candidate = trace_copy(shrinker->best.ops, shrinker->best.count);
     trace_unwrap(&candidate, at);
@@ -143,7 +142,7 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
         return false;
     }
     /* The count of an `exhaust` stays, as another process may need more rounds to fill its heap. */
-    bool counts_rounds = op.kind == OP_REPEAT && !shrinker->keep_rounds;
+    bool counts_rounds = op.kind == OP_REPEAT;
     if (operand != ARG_SIZE && operand != ARG_COUNT && operand != ARG_ALIGNMENT && !counts_rounds)
         return false;
     if (value >= impossible_size(shrinker->size_max) && value < shrinker->size_max &&
@@ -243,7 +242,7 @@ void shrink(struct shrinker *shrinker) {
     tidy(&shrinker->best);
     /* A few coarse cuts show whether deleting gets anywhere, before paying for fine ones. */
     remove_chunks(shrinker, 24);
-    if (shrinker->best.count > 16 && !shrinker->keep_rounds && !shrinker->keep_numbers)
+    if (shrinker->best.count > 16 && !shrinker->keep_numbers)
         roll_into_loop(shrinker);
     for (bool progress = true; progress && in_time(shrinker);) {
         progress = shrinker->best.count > 8 && remove_chunks(shrinker, SIZE_MAX);

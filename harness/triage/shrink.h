@@ -8,8 +8,6 @@ struct shrinker {
     bool (*fails)(void *context, struct trace *candidate);
     void *context;
     double deadline;
-    /* Leaves the counts of loops alone: a race needs its rounds. */
-    bool keep_rounds;
     /* Leaves all numbers alone: a leak is only told from a cache at the sizes it was judged at. */
     bool keep_numbers;
     /* No size is lowered below this. */

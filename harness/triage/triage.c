@@ -6,8 +6,8 @@
 #include "triage/trial.h"
 
 /* How many fresh processes get the chance to show a finding before it counts as not reproducible,
- * and how many of them then measure how often it shows. A race needs more of both. */
-enum { TRIES = 4, TRIES_OF_A_RACE = 20, MEASURED = 6, MEASURED_OF_A_RACE = 10 };
+ * and how many then measure how often it shows. Threads that run freely need more chances. */
+enum { TRIES = 4, TRIES_LEFT_TO_LUCK = 20, MEASURED = 6 };
 /* A shrunk trace that showed the finding only by luck is shrunk again, and then each step has to
  * show it this many times running. */
 enum { RUNS_AGAINST_LUCK = 8 };
@@ -25,7 +25,7 @@ static bool strip_situation(struct trial *trial, struct shrinker *shrinker, bool
     FOR_ITEMS (op, shrinker->best.ops, shrinker->best.count)
         if (op_is(op->kind, MEMBER))
             trace_add(&plain, (struct op){OP_THREAD, .arg = {op->arg[0]}});
-        else if (!op_forms[op->kind]->blames)
+        else if (!op_forms[op->kind]->blames && !op_is(op->kind, IN_A_TURN))
             trace_add(&plain, *op);
         else if (op_is(op->kind, HAS_BODY))
             trace_add(&plain, (struct op){OP_REPEAT, .arg = {1}});
@@ -77,7 +77,7 @@ static bool strip_oddity(struct trial *trial, struct shrinker *shrinker) {
     const struct finding *wanted = &trial->wanted;
     const struct trace *best = &shrinker->best, *calls = &wanted->probe_calls;
     uint64_t at = wanted->violation.position;
-    if (wanted->ending == ENDED_NORMALLY || at >= best->count)
+    if (wanted->ending == ENDED_NORMALLY || at >= best->count || trace_has(best, HAS_MEMBERS))
         return false;
     bool is_probe = wanted->violation.kind == OP_PROBE;
     struct trace plain =
@@ -90,9 +90,8 @@ static bool strip_oddity(struct trial *trial, struct shrinker *shrinker) {
     enum rule_id before = wanted->violation.rule;
     trial->accepts_same_death = true;
     trial->needed = trial->tries = 1;
-    bool fails =
-        !trace_has(&plain, CONCURRENT) && shrink_to(shrinker, trace_copy(plain.ops, plain.count));
-    if (!fails && trial->place.count && trace_repair(&plain) && !trace_has(&plain, CONCURRENT))
+    bool fails = shrink_to(shrinker, trace_copy(plain.ops, plain.count));
+    if (!fails && trial->place.count && trace_repair(&plain))
         note_plainer_death(trial, &plain);
     trial->accepts_same_death = false;
     trace_free(&plain);
@@ -123,15 +122,12 @@ static void spell_out_release(struct trial *trial, struct shrinker *shrinker) {
 /* Counts how often the trace fails, and keeps the first full account of it. */
 static void measure(struct trial *trial, const struct trace *trace, struct finding *result) {
     bool slow = trial->wanted.ending == ENDED_HUNG || trace_has(trace, MEASURES);
-    unsigned attempts = trace_has(trace, CONCURRENT) ? MEASURED_OF_A_RACE
-                        : slow                       ? 1
-                                                     : MEASURED,
-             reproduced = 0, made = 0;
+    unsigned attempts = slow ? 1 : MEASURED, reproduced = 0, made = 0;
     struct finding seen = {0};
     trial->deadline = 0;
     for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough);
          made++) {
-        trial->is_thorough = !reproduced && !(slow && attempts > 1);
+        trial->is_thorough = !reproduced;
         reproduced += run_once(trial, trace, reproduced ? &seen : result);
     }
     trial->is_thorough = false;
@@ -141,14 +137,8 @@ static void measure(struct trial *trial, const struct trace *trace, struct findi
     result->attempts = made;
 }
 
-/* A race has to stay likely, not merely possible, so a rare one first gets more rounds. */
-static void amplify(struct trial *trial, struct shrinker *shrinker) {
-    trial->needed = trial->tries = MAX(trial->needed, trial->wanted.ending == ENDED_HUNG ? 2U : 3U);
-    for (int step = 0; step < 2 && !still_fails(trial, &shrinker->best); step++)
-        for (struct op *op = shrinker->best.ops; op + 2 < shrinker->best.ops + shrinker->best.count;
-             op++)
-            if (is_pacing_loop(op) && op[1].arg[0] < 3000)
-                op[1].arg[0] *= 4;
+static bool is_left_to_luck(const struct shrinker *shrinker) {
+    return trace_has(&shrinker->best, CONCURRENT);
 }
 
 static bool is_among_last_frees(const struct trial *trial, const struct shrinker *shrinker) {
@@ -166,15 +156,12 @@ static void shrink_around_free(struct trial *trial, struct shrinker *shrinker) {
 }
 
 static void reduce(struct trial *trial, struct shrinker *shrinker, double seconds) {
-    trial->deadline = shrinker->deadline = now() + seconds;
-    shrinker->keep_rounds = trace_has(&shrinker->best, CONCURRENT);
+    /* Where threads run freely, each call that goes makes the race less likely. */
+    trial->deadline = shrinker->deadline = now() + (is_left_to_luck(shrinker) ? 0 : seconds);
     shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
     /* The first bytes of a reused block hold the allocator's links, and any one of those bytes is
      * zero in some processes. */
     shrinker->least_size = rules[trial->wanted.violation.rule].traits & NEEDS_USED_MEMORY ? 32 : 1;
-    trial->stays_paced = shrinker->keep_rounds && is_paced(&shrinker->best);
-    if (shrinker->keep_rounds)
-        amplify(trial, shrinker);
     shrink_around_free(trial, shrinker);
     /* Any call may notice damage, so shrinking can end with the last frees doing and noticing it.
      */
@@ -187,7 +174,7 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
     trial->needed = trial->tries = *attempts = 1;
     if (shrink_to_suffix(shrinker))
         return true;
-    trial->tries = trace_has(&shrinker->best, CONCURRENT) ? TRIES_OF_A_RACE : TRIES;
+    trial->tries = is_left_to_luck(shrinker) ? TRIES_LEFT_TO_LUCK : TRIES;
     trial->deadline = now() + 30;
     *attempts += trial->tries;
     if (!trace_repair(&shrinker->best))
@@ -226,7 +213,7 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
         reduce(trial, shrinker, seconds);
     }
     measure(trial, &shrinker->best, result);
-    if (result->reproduced < (shrinker->keep_rounds ? result->attempts / 2 : result->attempts)) {
+    if (result->reproduced < result->attempts && !is_left_to_luck(shrinker)) {
         start_over(shrinker, &confirmed);
         /* Hasty shrinking may have left of a leak only what fills a quarantine. Anything else
          * depends on luck, such as an address, so each step now has to show it more often. */
@@ -246,14 +233,14 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
     result->reproduced = 1;
     result->attempts = failed + 1;
     /* That run waited only briefly, for the call or for the growth to end. */
-    if (!shrinker->keep_rounds)
+    if (!is_left_to_luck(shrinker))
         doubt(result);
 }
 
 static bool needs_surplus(struct trial *trial, const struct shrinker *shrinker) {
     struct finding bare = {0};
     trial->no_surplus = true;
-    bool needs = trial->wanted.violation.fatal && !shrinker->keep_rounds &&
+    bool needs = trial->wanted.violation.fatal && !is_left_to_luck(shrinker) &&
                  trial->target->subject.survey.functions & BIT(OP_USABLE_SIZE) &&
                  !run_once(trial, &shrinker->best, &bare);
     finding_clear(&bare);
@@ -295,9 +282,6 @@ static struct finding try_finding(struct target *target, const struct finding *f
     struct shrinker shrinker = {still_fails, &trial,
                                 .best = trace_copy(finding->trace.ops, finding->trace.count),
                                 .size_max = finding->size_max};
-    /* Without its quota a busy thread lasts as long as the others, however those are shrunk. */
-    FOR_ITEMS (op, shrinker.best.ops, shrinker.best.count)
-        op->arg[1] = op_is(op->kind, ENDLESS) ? 0 : op->arg[1];
     struct finding result = {0};
     if (confirm(&trial, &shrinker, &result.attempts)) {
         while (strip_oddity(&trial, &shrinker))

@@ -43,7 +43,8 @@ static bool is_wanted(const struct trial *trial, const struct run *run, struct f
 }
 
 void keep_place_of(struct trial *trial, const struct finding *finding) {
-    trial->place = has_own_place(finding) ? finding->stack : (struct stack){0};
+    /* A race may do with fewer preemptions, and then has the place of another. */
+    trial->place = has_own_place(finding) && !finding->schedule.count ? finding->stack : (struct stack){0};
 }
 
 bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {
@@ -72,21 +73,8 @@ bool run_once(struct trial *trial, const struct trace *candidate, struct finding
     return found;
 }
 
-bool is_pacing_loop(const struct op *op) {
-    return op[0].kind == OP_THREAD && op[1].kind == OP_REPEAT && op[2].kind != OP_END;
-}
-
-bool is_paced(const struct trace *trace) {
-    for (size_t i = 0; i + 2 < trace->count; i++)
-        if (is_pacing_loop(&trace->ops[i]))
-            return true;
-    return false;
-}
-
 bool still_fails(void *context, struct trace *candidate) {
     struct trial *trial = context;
-    if (trial->stays_paced && trace_has(candidate, CONCURRENT) && !is_paced(candidate))
-        return false;
     struct finding seen = {0};
     unsigned hits = 0;
     for (unsigned tries = trial->tries;

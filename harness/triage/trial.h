@@ -22,8 +22,6 @@ struct trial {
     bool is_thorough;
     /* Keep the free at fault in the trace: among the frees at its end it would not stand out. */
     bool stays_in_trace;
-    /* Keep the loop that makes the threads overlap, or a race depends on their start-up times. */
-    bool stays_paced;
     double deadline;
 };
 
@@ -32,6 +30,3 @@ void keep_place_of(struct trial *trial, const struct finding *finding);
 bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen);
 /* The shrinker's test, with a trial as its context. A success becomes what is wanted. */
 bool still_fails(void *context, struct trace *candidate);
-/* Whether a thread's loop, at `op` or anywhere, sets how long the threads run side by side. */
-bool is_pacing_loop(const struct op *op);
-bool is_paced(const struct trace *trace);

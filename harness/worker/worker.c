@@ -45,11 +45,16 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
         executor.leak_work = FUZZ_LEAK_WORK;
         executor.leak_seconds = 3;
     }
+    bool explores = request->schedule.followed_steps || request->schedule.knows_offsets;
+    executor.knows_offsets = request->schedule.knows_offsets;
+    executor.no_surplus |= explores;
+    executor.checks_room &= !explores;
+    follow_start(&mailbox->steps, request->schedule.followed_steps);
     watch_ubsan(fuzzes ? request->fuzz.known_sites : NULL);
     /* What the target prints just before it dies must not be left in a buffer. */
     setvbuf(stdout, NULL, _IONBF, 0);
-    /* The fuzzer gains more from further inputs than from filling large blocks whole. */
-    executor_start(&request->subject.binding, fuzzes ? 256 * KIB : 4 * MIB);
+    /* A search gains more from further runs than from filling large blocks whole. */
+    executor_start(&request->subject.binding, explores ? 16 * KIB : fuzzes ? 256 * KIB : 4 * MIB);
     pattern_flatten(request->replay.filling);
     if (request->replay.skipped.length)
         inside_skip(request->replay.skipped, request->subject.binding.path);

@@ -4,6 +4,7 @@ struct name { struct block *ring; size_t room, first, end; char lock; };
 static struct name *all_names[NAMES];
 static _Thread_local struct block taken;
 static size_t refusals;
+static _Thread_local bool notes_frees; //@reclaim
 static void *addresses[1 << 16]; //@distinct
 #define LOCK(name) while (__atomic_test_and_set(&(name)->lock, __ATOMIC_ACQUIRE)) yield_processor() //@parallel
 #define UNLOCK(name) __atomic_clear(&(name)->lock, __ATOMIC_RELEASE) //@parallel
@@ -20,6 +21,7 @@ static void keep(struct name *name, void *p, size_t size) {
     static unsigned seeds;
     refusals += !p && size; //@refusals
     if (!p) return;
+    note_served(p, size); //@reclaim
     size = size ? malloc_usable_size_(p) : 0; //@surplus
     struct block block = {p, size, size, __atomic_add_fetch(&seeds, 1, __ATOMIC_RELAXED)};
     if (most_filled && most_filled < size) block.filled = most_filled; //@parallel
@@ -38,6 +40,7 @@ static void *take(struct name *name, int oldest) {
     taken = name->first == name->end ? (struct block){0} : name->ring[(oldest ? name->first++ : --name->end) % name->room];
     UNLOCK(name); //@parallel
     addresses[taken.seed % (1 << 16)] = NULL; //@distinct
+    if (taken.p && notes_frees) note_freed(taken.p, taken.size); //@reclaim
     check_block(taken, taken.size);
     return taken.p;
 }

@@ -1,0 +1,16 @@
+/* Decodes a logged step into the memory that it read and wrote. */
+#pragma once
+
+#include "inside/follow.h"
+
+struct access_range {
+    uint64_t start, end;
+    bool writes;
+};
+
+enum { MOST_ACCESSES = 4 };
+
+/* False if allocvet was built without a decoder. */
+bool can_decode(void);
+/* Returns how many there are. The stack, which no other thread uses, is left out. */
+size_t accesses_of(const struct step *step, bool is_32_bit, struct access_range *accesses);

@@ -1,0 +1,42 @@
+#include "inside/breakpoint.h"
+
+#include <pthread.h>
+
+static volatile struct {
+    uint8_t *at, code;
+    bool is_set;
+    pthread_t owner;
+} breakpoint;
+
+static void remove_breakpoint(void) {
+    if (breakpoint.is_set)
+        *breakpoint.at = breakpoint.code;
+    breakpoint.is_set = false;
+}
+
+void set_breakpoint(uintptr_t address) {
+    remove_breakpoint();
+    breakpoint.at = (uint8_t *)address;
+    breakpoint.code = *breakpoint.at;
+    breakpoint.owner = pthread_self();
+    breakpoint.is_set = true;
+    if (!overwrite_code(address, 1, BREAKPOINT_CODE))
+        breakpoint.is_set = false;
+}
+
+bool awaits_breakpoint(void) {
+    return breakpoint.is_set && pthread_equal(breakpoint.owner, pthread_self());
+}
+
+void drop_breakpoint(void) {
+    if (awaits_breakpoint())
+        remove_breakpoint();
+}
+
+enum breakpoint_hit take_breakpoint(const siginfo_t *info, void *context) {
+    if (!undo_breakpoint(info, context, (uintptr_t)breakpoint.at))
+        return OF_NO_BREAKPOINT;
+    bool is_own = awaits_breakpoint();
+    remove_breakpoint();
+    return is_own ? OF_THIS_THREAD : OF_ANOTHER_THREAD;
+}

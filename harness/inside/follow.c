@@ -1,0 +1,87 @@
+#include "inside/follow.h"
+
+#include <pthread.h>
+
+#include "inside/capture.h"
+#include "inside/code.h"
+
+static struct step_log *step_log;
+static uint32_t most_of_a_call;
+static _Thread_local volatile struct {
+    uint8_t thread;
+    uint32_t steps_left;
+    bool has_entered;
+} followed __attribute__((tls_model("initial-exec")));
+
+void follow_start(struct step_log *log, uint32_t most_steps) {
+    step_log = log;
+    most_of_a_call = most_steps;
+}
+
+static void add(struct step step) {
+    uint32_t index = __atomic_fetch_add(&step_log->count, 1, __ATOMIC_RELAXED);
+    step.thread = followed.thread;
+    if (index < COUNT(step_log->steps))
+        step_log->steps[index] = step;
+    else
+        followed.steps_left = 0;
+}
+
+static void add_access(enum step_kind kind, const void *start, uint64_t bytes) {
+    if (start)
+        add((struct step){kind, .numbers = {(uintptr_t)start, bytes}});
+}
+
+bool follow_call(int thread, uint64_t position) {
+    if (!most_of_a_call)
+        return false;
+    followed.thread = (uint8_t)thread;
+    followed.has_entered = false;
+    add((struct step){STEP_CALL, .numbers = {position}});
+    followed.steps_left = most_of_a_call;
+    return true;
+}
+
+void follow_return(void *block, uint64_t size) {
+    followed.steps_left = 0;
+    if (most_of_a_call)
+        add_access(STEP_WRITE, block, size);
+}
+
+bool is_following(void) {
+    return followed.steps_left;
+}
+
+void follow_lose_track(void) {
+    if (is_following())
+        add((struct step){STEP_LOST});
+    followed.steps_left = 0;
+}
+
+static void add_instruction(const void *context) {
+    struct registers registers = registers_of(context);
+    uintptr_t pc = (uintptr_t)registers.pc, page = (uintptr_t)getpagesize();
+    struct step step = {STEP_INSTRUCTION,
+                        .offset = is_library_code(pc) ? (uint32_t)(pc - library_code.start) : 0};
+    size_t bytes = MIN(sizeof step.code, page - pc % page);
+    memcpy(step.code, (void *)pc,
+           bytes < sizeof step.code && peek(pc + bytes) < 0 ? bytes : sizeof step.code);
+    memcpy(step.numbers, registers.numbered, THREAD_POINTER * sizeof *step.numbers);
+    step.numbers[THREAD_POINTER] = (uintptr_t)pthread_self();
+    add(step);
+}
+
+void follow_step(void *context) {
+    if (!is_following())
+        return;
+    struct copy copy = finish_copy(context);
+    add_access(STEP_READ, copy.from, copy.bytes);
+    add_access(STEP_WRITE, copy.to, copy.bytes);
+    followed.has_entered |= is_library_code(next_instruction(context));
+    if (followed.has_entered)
+        add_instruction(context);
+    if (followed.steps_left == 1)
+        follow_lose_track();
+    else if (followed.steps_left)
+        followed.steps_left--;
+}

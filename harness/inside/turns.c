@@ -1,0 +1,208 @@
+#include "inside/turns.h"
+
+#include <semaphore.h>
+#include <signal.h>
+#include <time.h>
+
+#include "inside/breakpoint.h"
+#include "inside/code.h"
+#include "inside/follow.h"
+
+/* A thread that is slow to finish gets a look now and then, of so many steps, to see if it waits.
+ * One that goes round a tight loop at several looks running is spinning. */
+enum { STEPS_OF_A_LOOK = 32, LOOKS_AT_A_SPIN = 4, MOST_LOOKS = 200, LOOK_NANOSECONDS = 100000 };
+/* A longer call runs on without its stops, and after more turns all threads run freely. */
+enum { MOST_STEPS = 50000, MOST_TURNS = 200 };
+#define LOOK_SIGNAL (SIGRTMIN + 10)
+
+static sem_t turn_is_over;
+static volatile bool turns_are_kept;
+static struct turn_taker *whose_turn;
+
+static _Thread_local volatile struct {
+    struct turn_taker *taker;
+    struct stop *stops;
+    long stops_left, steps, arrivals;
+    uintptr_t looked_at;
+    int looks, steps_to_look, laps, looks_in_loop;
+} this_turn __attribute__((tls_model("initial-exec")));
+
+static void give_way(const struct stop *stop, const void *context) {
+    this_turn.looks = this_turn.steps_to_look = this_turn.looks_in_loop = 0;
+    if (!turns_are_kept)
+        return;
+    turn_hooks.pausing(stop, context); //@worker
+    sem_post(&turn_is_over);
+    while (sem_wait(&this_turn.taker->resume) != 0)
+        continue;
+    turn_hooks.going_on(); //@worker
+}
+
+static bool is_bound_for_stop(void) {
+    if (awaits_breakpoint()) //@worker
+        return false; //@worker
+    return this_turn.stops_left && this_turn.steps < MOST_STEPS;
+}
+
+static void stop_if_due(struct stop *stop, uintptr_t offset, const void *context) {
+    stop->steps++;
+    if ((stop->offset && stop->offset != offset) || ++this_turn.arrivals < stop->times)
+        return;
+    stop->is_reached = true;
+    this_turn.stops++;
+    this_turn.stops_left--;
+    this_turn.arrivals = 0;
+    give_way(stop, context);
+}
+
+static void step_on(void *context) {
+    if (!may_step(context)) {
+        this_turn.stops_left = 0;
+        this_turn.steps_to_look = 0;
+        follow_lose_track(); //@worker
+    }
+    bool steps = is_bound_for_stop() || this_turn.steps_to_look;
+    steps |= is_following(); //@worker
+    set_stepping(context, this_turn.taker && steps);
+}
+
+static void after_each_step(int number, siginfo_t *info, void *context) {
+    int error = errno;
+    if (take_breakpoint(info, context) == OF_ANOTHER_THREAD) //@worker
+        return;                                              //@worker
+    follow_step(context); //@worker
+    finish_copy(context);
+    uintptr_t next = next_instruction(context);
+    if (is_bound_for_stop() && ++this_turn.steps && is_library_code(next))
+        stop_if_due(this_turn.stops, next - library_code.start, context);
+    if (this_turn.taker && this_turn.steps_to_look) {
+        this_turn.steps_to_look--;
+        this_turn.laps += next == this_turn.looked_at && is_library_code(next);
+        if (is_waiting(context))
+            give_way(NULL, context);
+    }
+    step_on(context);
+    errno = error;
+}
+
+static void at_a_look(int number, siginfo_t *info, void *context) {
+    int error = errno;
+    if (!this_turn.taker)
+        return;
+    this_turn.looks_in_loop = this_turn.laps > 1 ? this_turn.looks_in_loop + 1 : 0;
+    this_turn.looked_at = next_instruction(context);
+    this_turn.laps = 0;
+    this_turn.steps_to_look = STEPS_OF_A_LOOK;
+    if (is_waiting(context) || this_turn.looks_in_loop == LOOKS_AT_A_SPIN ||
+        ++this_turn.looks == MOST_LOOKS)
+        give_way(NULL, context);
+    step_on(context);
+    errno = error;
+}
+
+static void catch_in_turn(int number, void (*handler)(int, siginfo_t *, void *)) {
+    struct sigaction action = {.sa_sigaction = handler,
+                               .sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK};
+    sigaddset(&action.sa_mask, SIGTRAP);
+    sigaddset(&action.sa_mask, LOOK_SIGNAL);
+    sigaction(number, &action, NULL);
+}
+
+int begin_stops(struct stop *first, int count) {
+    sigset_t blocked;
+    pthread_sigmask(SIG_BLOCK, NULL, &blocked);
+    if (sigismember(&blocked, SIGTRAP))
+        return 0;
+    catch_in_turn(SIGTRAP, after_each_step);
+    for (int i = 0; i < count; i++)
+        first[i].steps = 0;
+    this_turn.steps = this_turn.arrivals = 0;
+    this_turn.stops = first;
+    this_turn.stops_left = count;
+    bool steps = is_bound_for_stop();
+    steps |= is_following(); //@worker
+    if (steps)
+        start_stepping();
+    return count;
+}
+
+void end_stops(const int *unused) {
+    this_turn.stops_left = 0;
+}
+
+void end_in_turn(void) {
+    this_turn.taker->is_ending = true;
+    thread_dismiss(this_turn.taker->thread);
+}
+
+static void run_in_turns(int thread) {
+    struct turn_taker *taker = this_turn.taker = whose_turn;
+    taker->id = thread_id();
+    taker->step(thread);
+    if (taker->is_ending)
+        return;
+    this_turn.taker = NULL;
+    taker->is_done = true;
+    sem_post(&turn_is_over);
+}
+
+/* Only another that has stopped can make it wait. A thread that has ended takes no signal. */
+static void await_turn(struct turn_taker *taker, bool may_wait) {
+    for (long looks = 0;; looks++) {
+        struct timespec until;
+        clock_gettime(CLOCK_REALTIME, &until);
+        until.tv_nsec += LOOK_NANOSECONDS * MIN(1 + looks / 4, 100);
+        until = (struct timespec){until.tv_sec + until.tv_nsec / 1000000000,
+                                  until.tv_nsec % 1000000000};
+        if (sem_timedwait(&turn_is_over, &until) == 0 ||
+            (taker->id && !signal_thread(getpid(), taker->id, may_wait ? LOOK_SIGNAL : 0) &&
+             (taker->is_done = errno == ESRCH)))
+            return;
+    }
+}
+
+void take_turns(int count, struct turn_taker *takers) {
+    for (int i = 0; i < count; i++)
+        if (!thread_start(takers[i].thread) || sem_init(&takers[i].resume, 0, 0) != 0)
+            return;
+    sem_init(&turn_is_over, 0, 0);
+    catch_in_turn(SIGTRAP, after_each_step);
+    catch_in_turn(LOOK_SIGNAL, at_a_look);
+    turns_are_kept = true;
+    for (int turn = 0, turns = 0, left = count, stopped = 0; left && turns < MOST_TURNS; turn++) {
+        struct turn_taker *taker = whose_turn = &takers[turn % count];
+        if (taker->is_done)
+            continue;
+        stopped -= taker->has_started;
+        if (taker->has_started)
+            sem_post(&taker->resume);
+        else
+            thread_assign(taker->thread, run_in_turns);
+        taker->has_started = true;
+        await_turn(taker, stopped);
+        left -= taker->is_done;
+        stopped += !taker->is_done;
+        turns++;
+    }
+    turns_are_kept = false;
+    for (int i = 0; i < count; i++)
+        sem_post(&takers[i].resume);
+    for (int i = 0; i < count; i++)
+        thread_await(takers[i].thread);
+    for (int i = 0; i < count; i++)
+        if (takers[i].is_ending)
+            thread_end(takers[i].thread, NULL);
+}
+
+END_OF_SHARED_CODE;
+
+struct turn_hooks turn_hooks;
+
+const char *obstacle_to_stepping(bool is_instrumented) {
+    if (!can_step())
+        return "allocvet cannot step through a call on this processor";
+    if (is_emulated())
+        return "allocvet cannot step through a call under an emulator";
+    return is_instrumented ? "allocvet cannot step through an instrumented build; check a plain one"
+                           : NULL;
+}

@@ -1,0 +1,42 @@
+/* Threads that run one at a time, and change over in the middle of a call. */
+#pragma once
+
+#include <semaphore.h>
+
+#include "machine/machine.h"
+
+/* A thread stops before it runs the library's instruction at `offset` for the `times`th time. With
+ * the offset 0, every instruction of the library counts. */
+struct stop {
+    uintptr_t offset;
+    long times;
+    /* How many of the library's instructions it has got to, and whether it has stopped. */
+    long steps;
+    bool is_reached;
+};
+
+struct turn_taker {
+    int thread;
+    thread_step *step;
+    volatile pid_t id;
+    sem_t resume;
+    bool has_started, is_ending, is_done;
+};
+
+/* The first runs until it stops, waits or is done; then the next, and so on round. */
+void take_turns(int count, struct turn_taker *takers);
+/* The next call of this thread stops at each of these in turn. */
+int begin_stops(struct stop *first, int count);
+void end_stops(const int *unused);
+/* The thread ends after its step, and keeps its turn until it has. */
+void end_in_turn(void);
+
+/* Why the calls of a build cannot be stepped through here, or NULL. */
+const char *obstacle_to_stepping(bool is_instrumented);
+
+/* The rest is for a worker. It is told when a thread gives up its turn, at a stop or else to wait,
+ * and when it is at work again. */
+extern struct turn_hooks {
+    void (*pausing)(const struct stop *stop, const void *context);
+    void (*going_on)(void);
+} turn_hooks;

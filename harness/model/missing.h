@@ -1,0 +1,10 @@
+/* The blocks that were freed while threads took turns, and whose memory has not been served since.
+ */
+#pragma once
+
+#include "base/base.h"
+
+extern size_t missing_count;
+
+void note_freed(const void *start, size_t bytes);
+void note_served(const void *start, size_t bytes);
