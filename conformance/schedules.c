@@ -11,7 +11,9 @@ enum victim {
     REFILL,
     COLLECT,
     OWN_FREE,
+    /* The second comes just as the owner takes back others' frees. */
     REMOTE_FREE,
+    FREE_AT_COLLECTION,
     /* Of a block whose thread has ended. */
     ORPHAN_FREE,
     REALLOC,
@@ -44,9 +46,15 @@ static uint64_t cacheful(uint64_t size) {
     return MIN(16 * KIB / size, 300) + (size < 64 * KIB ? 8 : 3);
 }
 
+static bool is_near_collection(enum victim victim) {
+    return victim == COLLECT || victim == FREE_AT_COLLECTION;
+}
+
 static uint64_t owner_for(enum victim victim, enum intruder intruder) {
     if (victim == REMOTE_FREE)
         return intruder == SAME_CALL || intruder == NEWCOMER ? THIRD_THREAD : INTRUDER_THREAD;
+    if (victim == FREE_AT_COLLECTION)
+        return INTRUDER_THREAD;
     return victim == ORPHAN_FREE || victim == FIRST_OF_THREAD ? THIRD_THREAD : VICTIM_THREAD;
 }
 
@@ -66,34 +74,34 @@ static void write_history(enum victim victim, uint64_t owner, uint64_t size) {
     obtain(OP_MALLOC, TAKEN, size);
     obtain(OP_MALLOC, NEIGHBOUR, size);
     obtain_many(OP_MALLOC, SPARE, size, 3);
-    if (victim != COLLECT)
+    if (!is_near_collection(victim))
         release_many(SPARE, 3);
     end();
     if (victim == ORPHAN_FREE || victim == FIRST_OF_THREAD)
         statement(OP_JOIN, owner);
 }
 
-/* Another thread frees the victim's blocks. A scenario of its own counts the mallocs until one of
+/* Another thread frees the owner's blocks. A scenario of its own counts the mallocs until one of
  * those comes back, and the others stop just short of that. */
-static void approach_collection(uint64_t size, bool counts) {
+static void approach_collection(uint64_t owner, uint64_t size, bool counts) {
     statement(counts ? OP_INTERLEAVE : OP_REPEAT, !counts);
-    statement(OP_THREAD, INTRUDER_THREAD);
+    statement(OP_THREAD, owner == VICTIM_THREAD ? INTRUDER_THREAD : VICTIM_THREAD);
     release_many(SPARE, 3);
     end();
     end();
     size_t missing = missing_count;
     if (!counts)
-        on_thread(VICTIM_THREAD, KEPT, size, *memo());
+        on_thread(owner, KEPT, size, *memo());
     else
         for (*memo() = 0; *memo() < 4 * cacheful(size); ++*memo()) {
-            on_thread(VICTIM_THREAD, KEPT, size, 1);
+            on_thread(owner, KEPT, size, 1);
             if (missing_count < missing)
                 break;
         }
 }
 
 static void write_call(enum victim victim, uint32_t block, uint64_t size) {
-    if (victim == OWN_FREE || victim == REMOTE_FREE || victim == ORPHAN_FREE)
+    if (victim >= OWN_FREE && victim <= ORPHAN_FREE)
         release(block);
     else if (victim == REALLOC)
         resize(OP_REALLOC, block, 2 * size);
@@ -105,8 +113,12 @@ static void write_call(enum victim victim, uint32_t block, uint64_t size) {
         obtain(OP_MALLOC, block, size);
 }
 
+static uint64_t thread_of(enum intruder intruder) {
+    return intruder == NEWCOMER ? NEW_THREAD : INTRUDER_THREAD;
+}
+
 static void write_intruder(enum intruder intruder, enum victim victim, uint64_t size) {
-    statement(OP_THREAD, intruder == NEWCOMER ? NEW_THREAD : INTRUDER_THREAD);
+    statement(OP_THREAD, thread_of(intruder));
     if (intruder == SAME_CALL) {
         write_call(victim, NEIGHBOUR, size);
     } else if (intruder == TWO_MALLOCS_AND_A_FREE) {
@@ -125,9 +137,11 @@ static void write_intruder(enum intruder intruder, enum victim victim, uint64_t 
 }
 
 /* Damage to a list may lie silent until the list is used up, or a thread inherits it. */
-static void write_aftermath(uint64_t owner, uint64_t size) {
-    for (uint64_t thread = VICTIM_THREAD; thread <= MAX(owner, INTRUDER_THREAD); thread++)
-        on_thread(thread, KEPT, size, thread == owner ? cacheful(size) : MIN(cacheful(size), 8));
+static void write_aftermath(uint64_t owner, uint64_t intruder, uint64_t size) {
+    FOR_EACH (thread, VICTIM_THREAD, intruder)
+        if (thread != owner)
+            on_thread(thread, KEPT, size, MIN(cacheful(size), 8));
+    on_thread(owner, KEPT, size, cacheful(size));
 }
 
 /* Writes all that comes before the intruder. Returns false if there is no such scenario. */
@@ -136,8 +150,8 @@ static bool write_victim(enum victim victim, uint64_t owner, uint64_t size, bool
         return false;
     if (victim != FIRST_OF_PROCESS)
         write_history(victim, owner, size);
-    if (victim == COLLECT)
-        approach_collection(size, counts);
+    if (is_near_collection(victim))
+        approach_collection(owner, size, counts);
     if (counts)
         return false;
     statement(OP_INTERLEAVE, 0);
@@ -150,12 +164,14 @@ static bool write_victim(enum victim victim, uint64_t owner, uint64_t size, bool
 /* A thread that has made no call is a newcomer anyway, and has nothing to free or to hand over. */
 static bool is_redundant(enum victim victim, enum intruder intruder) {
     bool is_first = victim == FIRST_OF_PROCESS || victim == FIRST_OF_THREAD;
+    if (victim == FREE_AT_COLLECTION)
+        return intruder != TWO_MALLOCS_AND_A_FREE && intruder != END && intruder != INTRUDERS;
     return (is_first && (intruder == NEWCOMER || intruder == END)) ||
            (victim == FIRST_OF_PROCESS && intruder == NEIGHBOURS_FREE);
 }
 
 static void at_each_conflict(unsigned victim) {
-    unsigned per_size = INTRUDERS + (victim == COLLECT);
+    unsigned per_size = INTRUDERS + is_near_collection(victim);
     if (!has_scenario(per_size * (effort() > 1 ? ALL_SIZES : USUAL_SIZES)))
         return;
     /* The scenario that counts has the number INTRUDERS, and comes first. */
@@ -165,7 +181,7 @@ static void at_each_conflict(unsigned victim) {
         return;
     write_intruder(intruder, victim, size);
     end();
-    write_aftermath(owner, size);
+    write_aftermath(owner, thread_of(intruder), size);
 }
 CHECK(RULE_SCHEDULE, at_each_conflict, FIRST_PARTS(VICTIMS), EXPLORES);
 

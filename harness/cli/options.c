@@ -275,7 +275,7 @@ void parse_options(struct options *options, int argc, char **argv) {
     if (options->policy.jobs > MAX_JOBS)
         die("--jobs is at most %d", MAX_JOBS);
     settle_memory(options);
-    options->choices.effort = options->deep ? 10 : 1;
+    options->choices.effort = options->deep ? DEEP_EFFORT : 1;
     bool selects_some = false;
     for (enum rule_id rule = 1; rule < RULE_COUNT && !selects_some; rule++)
         selects_some = is_asked_for(&options->policy, rule);

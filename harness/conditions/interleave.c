@@ -40,6 +40,8 @@ static void note_preemption(const struct stop *stop, const void *context) {
 static void pausing(const struct stop *stop, const void *context) {
     if (stop)
         note_preemption(stop, context);
+    else
+        model.evidence->schedule.has_wait = true;
     member.phase = self.activity->phase;
     self.activity->phase = PHASE_IDLE;
 }

@@ -1,8 +1,9 @@
 /* reclaim: runs a race again and again, and judges whether it loses a block each time.
  *
  * An allocator may keep any freed block from the program for long. So a race is only blamed if such
- * blocks keep piling up, while the same calls get them back when no thread is preempted. */
-#include "conditions/reset.h"
+ * blocks keep piling up, while the same calls get them back when no thread is preempted. No
+ * round frees what it has left over, so that each finds the free lists as short as the first. */
+#include "conditions/threads.h"
 #include "executor/executor.h"
 #include "model/missing.h"
 #include "reproducer/statements.h"
@@ -33,7 +34,12 @@ static const struct op *reclaiming;
 
 static void run_one_round(int unused) {
     run_body(reclaiming);
-    run_reset(&(struct op){OP_RESET, .arg = {model.evidence->domain}});
+    for (int thread = 1; thread <= MAX_THREAD; thread++)
+        end_thread(thread, NULL);
+    for (uint32_t name = 1; name <= blocks.highest_name; name++)
+        for (struct block *block; (block = name_take(name, false));)
+            block_delete(block);
+    blocks.some_abandoned = true;
 }
 
 static void run_reclaim(const struct op *op) {
@@ -41,6 +47,7 @@ static void run_reclaim(const struct op *op) {
         run_body(op);
         return;
     }
+    uint64_t refused = totals.refused;
     bool forgets = executor.forgets;
     executor.forgets = false;
     reclaiming = op;
@@ -48,18 +55,18 @@ static void run_reclaim(const struct op *op) {
     executor.forgets = forgets;
     mark_position(op);
     self.measured = OP_FREE;
-    if (loses && model.evidence->schedule.count)
+    if (loses && totals.refused == refused && model.evidence->schedule.count)
         report_violation(RULE_THREAD_REUSE,
-                         "a freed block is lost: %zu were never served again in %d such races, "
-                         "while they come back when no thread is preempted",
-                         missing_count, executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS);
+                         "a freed block is lost: in %d such races, %zu were never served again, "
+"while they are when no thread is preempted",
+executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
 }
 
 static void write_reclaim(struct writer *writer, const struct op *op) {
     write_line(writer, "EXPECT(!race_loses_blocks(step_%u, &skips_stops, false));",
                write_step(writer, op, "alarm(SCHEDULE_SECONDS);",
                           "for (int each = 1; each < THREAD_NUMBERS; each++) thread_end(each, NULL);"
-                          "\n    free_all();"));
+                          "\n    abandon_all();"));
 }
 
 DEFINE_STATEMENT(RECLAIM, "reclaim", .traits = HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,

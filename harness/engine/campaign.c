@@ -3,12 +3,15 @@
 
 #include "base/util.h"
 #include "engine/corpus.h"
+#include "engine/schedules.h"
 #include "locate/causes.h"
 
 /* This many findings that do not reproduce get another chance. Each costs seconds of triage. */
 enum { SECOND_LOOKS = 4 };
 /* Of a target with two builds, the plain one gets this part of the time or the inputs, first. */
 #define PLAIN_SHARE 0.25
+/* The part of one processor's time that goes to exploring schedules. */
+#define SCHEDULE_SHARE 0.25
 /* A heap that wears out within the inputs of the corpus would never get a new one. So most of the
  * processes after that draw theirs at random, and only one in this many starts from the corpus. */
 enum { STARTS_PER_CORPUS_RUN = 8 };
@@ -88,7 +91,7 @@ static bool learn(struct campaign *campaign, const struct finding *finding) {
             hash_bytes(violation->site, strlen(violation->site));
     struct finding sighting = identity_of(finding);
     findings_add(&campaign->sightings, &sighting);
-    return is_asked_for(campaign->policy, violation->rule);
+    return finding->schedule.count || is_asked_for(campaign->policy, violation->rule);
 }
 
 static void unlearn(struct campaign *campaign, const struct finding *finding) {
@@ -107,7 +110,7 @@ static void go_round_again(struct campaign *campaign, const struct finding *find
     const struct finding *kept = findings_find(&campaign->section->findings, finding);
     /* Damage takes a block to damage as well, and a call to notice it. */
     size_t few = finding->violation.damage.seed ? 2 * FEW_CALLS : FEW_CALLS;
-    if (!finding->violation.fatal || !kept || !kept->reproduced || kept->trace.count > few ||
+    if (!finding->violation.fatal || finding->schedule.count || !kept || !kept->reproduced || kept->trace.count > few ||
         rules[finding->violation.rule].traits & AVOIDABLE)
         return;
     if (!go_round_place(&campaign->request.detours, campaign->section->target, finding) &&
@@ -118,7 +121,8 @@ static void go_round_again(struct campaign *campaign, const struct finding *find
 static void keep(struct campaign *campaign, struct finding *finding, bool is_final) {
     struct section *section = campaign->section;
     struct finding *kept = findings_find(&section->findings, finding);
-    if (kept && (kept->reproduced || !kept->attempts))
+    bool ends_luck = kept && finding->schedule.count && kept->is_raced;
+    if (kept && (kept->reproduced || !kept->attempts) && !ends_luck)
         return;
     if (kept)
         finding_replace(kept, finding);
@@ -128,7 +132,7 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
         return;
     /* It is saved at once, so that a kill loses nothing. */
     save_finding(campaign->policy, section, kept);
-    if (is_new_defect(campaign->policy, section, kept)) {
+    if (!ends_luck && is_new_defect(campaign->policy, section, kept)) {
         campaign->new_failures++;
         warn("found %s in %s after %.1f s", rules[kept->violation.rule].id,
              kept->violation.function, kept->seconds);
@@ -140,7 +144,7 @@ static void take_finding(struct campaign *campaign, const struct run *run, struc
     locate_sighting(run, finding, MIN(LOCATING_SECONDS, MAX(campaign->deadline - now(), 0.1)));
     const struct finding first_seen = identity_of(finding);
     pthread_mutex_lock(&campaign->lock);
-    if (first_seen.violation.fatal)
+    if (first_seen.violation.fatal && !first_seen.schedule.count)
         avoid_input(campaign, run);
     bool is_new = learn(campaign, finding) && is_worth_keeping(campaign->policy, finding);
     if (!is_new)
@@ -246,9 +250,61 @@ static void run_fuzzer(struct campaign *campaign, size_t job) {
     run_free(run);
 }
 
+static void explore_next(struct campaign *campaign, struct scenarios *scenarios) {
+    struct run *found = NULL, *run = next_scenario(scenarios, &found);
+    if (!run)
+        return;
+    double ended_at = now();
+    pthread_mutex_lock(&campaign->lock);
+    campaign->section->counts.schedules += scenarios->exploration.counts.schedules;
+    campaign->section->exercised[scenarios->check->rule] |= scenarios->exploration.has_stepped;
+    pthread_mutex_unlock(&campaign->lock);
+    FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
+        if (finding->schedule.count)
+            take_finding(campaign, found, finding, ended_at);
+    run_free(run);
+    if (found)
+        run_free(found);
+}
+
+/* Schedules need fresh processes, so they are explored beside libFuzzer, for a share of the time. */
+static void keep_exploring(struct campaign *campaign, const struct check *check) {
+    struct target *target = campaign->section->target;
+    for (uint64_t seed = mix(target->choices->seed); watch(campaign); seed++) {
+        struct scenarios scenarios = scenarios_of(target, check, 0, DEEP_EFFORT, seed);
+        scenarios.exploration.watch = watch;
+        scenarios.exploration.context = campaign;
+        double start = now();
+        explore_next(campaign, &scenarios);
+        for (double end = start + (now() - start) / SCHEDULE_SHARE; now() < end && watch(campaign);)
+            usleep(10000);
+    }
+}
+
+static const struct check *random_scenarios(const struct campaign *campaign) {
+    const struct target *target = campaign->section->target;
+    FOR_ITEMS (check, all_checks, target->subject.survey.threads ? check_count() : 0)
+        if ((*check)->is_random && contract_has(&target->subject.contract, (*check)->rule) &&
+            (is_asked_for(campaign->policy, (*check)->rule) || is_asked_for(campaign->policy, RULE_PARALLEL)))
+            return *check;
+    return NULL;
+}
+
 static void keep_fuzzing(void *context, size_t job) {
     while (watch(context))
         run_fuzzer(context, job);
+}
+
+static void fuzz_or_explore(void *context, size_t explores) {
+    struct campaign *campaign = context;
+    const struct check *check = random_scenarios(campaign);
+    const char *obstacle = obstacle_to_exploring(campaign->section->target);
+    if (!explores)
+        for_each_in_parallel(campaign->policy->jobs, campaign->policy->jobs, keep_fuzzing, campaign);
+    else if (check && obstacle)
+        section_add_result(campaign->section, check->rule, VERDICT_SKIP, NULL, obstacle);
+    else if (check)
+        keep_exploring(campaign, check);
 }
 
 void run_campaign(const struct policy *policy, const struct campaign_options *options,
@@ -259,7 +315,7 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
     campaign.start = now();
     double usual_seconds = options->runs ? 1e9 : 60;
     campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds : usual_seconds);
-    for_each_in_parallel(policy->jobs, policy->jobs, keep_fuzzing, &campaign);
+    for_each_in_parallel(2, 2, fuzz_or_explore, &campaign);
     section->campaign.seconds = now() - campaign.start;
     section->campaign.corpus = campaign.workspace.corpus;
     section->campaign.corpus_files = workspace_close(&campaign.workspace);

@@ -3,8 +3,11 @@
 
 #include "base/util.h"
 #include "engine/engine.h"
+#include "explore/explore.h"
 #include "locate/causes.h"
 #include "suite/check.h"
+
+enum { OTHER_SCHEDULES_SECONDS = 20 };
 
 /* A file's operations on their way to a temporary file, so that its length costs no memory. */
 struct spool {
@@ -138,6 +141,35 @@ static void take_totals(const struct policy *policy, struct section *section,
         section->exercised[rule] |= evidence->exercised[rule] && is_asked_for(policy, rule);
 }
 
+/* The offsets of a schedule hold for one build. So that no other passes merely because its code has
+ * moved, a schedule that passes is followed by the others of its calls. */
+static void try_other_schedules(const struct policy *policy, struct section *section,
+                                struct replayed_file *file, const struct run *source) {
+    struct trace trace = {source->journal, .count = source->journal_capacity - 1};
+    size_t preemptions = 0;
+    FOR_ITEMS (op, trace.ops, trace.count)
+        preemptions += op->kind == OP_PREEMPT;
+    if (!preemptions || file->verdict != VERDICT_PASS || !section->target->subject.survey.threads)
+        return;
+    const char *obstacle = obstacle_to_exploring(section->target);
+    if (obstacle) {
+        warn("%s ran with no other schedule than its own: %s", file->path, obstacle);
+        return;
+    }
+    struct exploration exploration = {section->target, preemptions > 1, .deadline = now() + OTHER_SCHEDULES_SECONDS, .is_exhaustive = true};
+    struct run *found = explore_trace(&exploration, &trace);
+    file->counts.schedules += exploration.counts.schedules;
+    section->counts.schedules += exploration.counts.schedules;
+    if (exploration.is_cut_short)
+        section_add_cut(section, file->path);
+    if (!found)
+        return;
+    FOR_ITEMS (finding, found->findings, found->finding_count)
+        if (finding->schedule.count)
+            file->verdict = MIN(file->verdict, verdict_for(policy, section, keep_finding(policy, section, file, found, finding)));
+    run_free(found);
+}
+
 /* Returns false if the file stopped early, and no failure accounts for that. */
 static bool replay_file(const struct policy *policy, struct section *section,
                         struct replayed_file *file) {
@@ -148,6 +180,7 @@ static bool replay_file(const struct policy *policy, struct section *section,
     file->verdict = VERDICT_SKIP;
     struct run *run = run_round_faults(policy, section, file, target, source, environment);
     take_totals(policy, section, file, run);
+    try_other_schedules(policy, section, file, source);
     if (target->instrumented) {
         /* The marks of the plain build's runs do not hold for this one. */
         FOR_ITEMS (op, source->journal,

@@ -1,5 +1,11 @@
 #include "explore/accesses.h"
 
+/* An endbr, or a jump through the table of addresses, which may have a prefix. */
+bool is_stub(const struct step *step) {
+    const uint8_t *code = step->code + (step->code[0] == 0xf2);
+    return memcmp(code, "\xf3\x0f\x1e", 3) == 0 || (code[0] == 0xff && (code[1] == 0x25 || code[1] == 0xa3));
+}
+
 #ifdef HAS_ZYDIS
 #include <Zydis/Zydis.h>
 #include <limits.h>
@@ -43,8 +49,10 @@ static size_t add_operand(const struct decoded *decoded, const ZydisDecodedOpera
                      value_of(decoded, memory->index) * memory->scale +
                      (is_thread_local ? decoded->step->numbers[THREAD_POINTER] : 0);
     start &= decoded->is_32_bit ? UINT32_MAX : UINT64_MAX;
-    *access = (struct access_range){start, start + operand->size / CHAR_BIT,
-                                    operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE};
+    bool writes = operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE,
+         swaps = decoded->instruction.mnemonic == ZYDIS_MNEMONIC_XCHG,
+         is_locked = decoded->instruction.attributes & ZYDIS_ATTRIB_HAS_LOCK;
+    *access = (struct access_range){start, start + operand->size / CHAR_BIT, writes, is_locked || swaps, is_locked && !swaps};
     return 1;
 }
 

@@ -53,7 +53,7 @@ static void read_step(struct reading *reading, const struct step *step, bool is_
         reading->lost_threads |= BIT(reading->place.thread);
     if (step->kind == STEP_INSTRUCTION)
         count = accesses_of(step, is_32_bit, ranges);
-    if (step->kind == STEP_INSTRUCTION && step->offset && reading->can_stop) {
+    if (step->kind == STEP_INSTRUCTION && step->offset && reading->can_stop && !is_stub(step)) {
         reading->place.offset = step->offset;
         reading->place.arrival = map_get(&reading->arrivals, step->offset) + 1;
         map_put(&reading->arrivals, step->offset, reading->place.arrival);
@@ -62,15 +62,48 @@ static void read_step(struct reading *reading, const struct step *step, bool is_
         APPEND(reading->accesses, reading->count, (struct logged_access){*range, reading->place});
 }
 
-static bool is_in_conflict(const struct reading *reading, const struct logged_access *access) {
-    if (access->range.writes && reading->lost_threads & ~BIT(access->place.thread))
-        return true;
+/* The first access of another thread that conflicts with this one, counted from 1; or 0. */
+static size_t rival_of(const struct reading *reading, const struct logged_access *access) {
     FOR_ITEMS (other, reading->accesses, reading->count)
         if (other->place.thread != access->place.thread &&
             (other->range.writes || access->range.writes) &&
             other->range.start < access->range.end && access->range.start < other->range.end)
-            return true;
-    return false;
+            return (size_t)(other - reading->accesses) + 1;
+    return access->range.writes && reading->lost_threads & ~BIT(access->place.thread);
+}
+
+/* What a call has done to shared memory so far. */
+struct call_state {
+    uint64_t position, last_read;
+    bool has_written;
+    /* Each word that it changed atomically and has not written since may be a lock. */
+    struct held_lock {
+        uint64_t address;
+        size_t rival;
+    } locks[8];
+    size_t lock_count;
+    uint32_t guard;
+};
+
+static uint32_t guard_for(const struct call_state *call, size_t rival) {
+    FOR_ITEMS (lock, call->locks, call->lock_count)
+        if (rival < lock->rival)
+            return 0;
+    return call->lock_count ? call->guard : 0;
+}
+
+static void note_shared_access(struct call_state *call, const struct access_range *range, size_t rival) {
+    call->has_written |= range->writes;
+    call->last_read = range->start;
+    FOR_ITEMS (lock, call->locks, range->writes ? call->lock_count : 0)
+        if (lock->address == range->start) {
+            *lock = call->locks[--call->lock_count];
+            call->guard++;
+            return;
+        }
+    if (range->is_atomic && call->lock_count < COUNT(call->locks))
+        call->locks[call->lock_count++] = (struct held_lock){range->start, rival};
+    call->guard += range->is_atomic;
 }
 
 static bool is_same_place(const struct conflict *a, const struct conflict *b) {
@@ -88,6 +121,25 @@ static bool is_worth_a_stop(const struct conflicts *found, const struct conflict
     return place->offset && earlier < MOST_ARRIVALS;
 }
 
+static void add_conflicts(struct conflicts *found, const struct reading *reading) {
+    struct call_state call = {0};
+    FOR_ITEMS (access, reading->accesses, reading->count) {
+        const struct access_range *range = &access->range;
+        struct conflict place = access->place;
+        size_t rival = rival_of(reading, access);
+        if (!rival)
+            continue;
+        if (place.position != call.position)
+            call = (struct call_state){place.position, .guard = call.guard + 1};
+        place.guard = guard_for(&call, rival);
+        place.follows_test = range->writes && !range->is_update && !call.has_written &&
+                             range->start && range->start == call.last_read;
+        if (is_worth_a_stop(found, &place))
+            APPEND(found->items, found->count, place);
+        note_shared_access(&call, range, rival);
+    }
+}
+
 struct conflicts conflicts_in(const struct step_log *log, const struct trace *trace,
                               uint64_t size_max) {
     struct reading reading = {trace};
@@ -98,9 +150,7 @@ struct conflicts conflicts_in(const struct step_log *log, const struct trace *tr
     }
     if (log->count > COUNT(log->steps))
         reading.lost_threads = UINT64_MAX;
-    FOR_ITEMS (access, reading.accesses, reading.count)
-        if (is_worth_a_stop(&found, &access->place) && is_in_conflict(&reading, access))
-            APPEND(found.items, found.count, access->place);
+    add_conflicts(&found, &reading);
     free(reading.accesses);
     map_clear(&reading.arrivals);
     map_clear(&reading.seen_calls);

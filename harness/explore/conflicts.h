@@ -10,6 +10,12 @@ struct conflict {
     uint64_t position;
     uint32_t offset, arrival;
     uint8_t thread;
+    /* If not 0, the thread may hold a lock here, which the others take before they come to this
+     * memory. All conflicts under the same locks have the same number. */
+    uint32_t guard;
+    /* Its call's first write to shared memory, at an address that it has read before. A lock that
+     * is tested and then set shows only if the other thread is stopped inside it too. */
+    bool follows_test;
 };
 
 struct conflicts {

@@ -4,22 +4,27 @@
 #include "explore/accesses.h"
 #include "explore/conflicts.h"
 #include "inside/turns.h"
+#include "trace/shape.h"
 
 /* A call's instructions beyond these are neither logged nor preempted. */
 enum { FOLLOWED_STEPS = 3000, FOLLOWED_STEPS_IF_DEEP = 20000 };
+/* The schedules of one trace. Few calls have more conflicts than the first figure. */
+enum { SINGLE_PREEMPTIONS = 64, SINGLE_IF_DEEP = 256, MULTIPLE_IF_DEEP = 48 };
 /* The seconds that a call gets in the search. A hang is then confirmed at full length. */
 #define SEARCH_PATIENCE 0.25
-enum { CONFIRMING_RUNS = 3, MOST_PREEMPTIONS = 3 };
-/* So many schedules of a trace may be repeated to see if they lose a block. Larger blocks take too
- * much memory for that, and are mostly given back to the system. */
-enum { SUSPECTED_LOSSES = 3, LARGEST_LOST_BLOCK = 64 << 10 };
+enum { CONFIRMING_RUNS = 3 };
+/* So many schedules of a trace may be repeated to see if they lose a block. Each of the thousand
+ * rounds keeps its blocks, so the trace may ask for only so many bytes. */
+enum { SUSPECTED_LOSSES = 3, BYTES_OF_A_ROUND = 192 << 10 };
 
 struct search {
     struct exploration *exploration;
     const struct run *followed;
     struct trace serial;
     struct conflicts conflicts;
-    unsigned suspicions_left;
+    size_t suspicions_left;
+    /* What the last schedule showed: a thread had to wait, and a freed block did not come back. */
+    bool had_wait, may_lose;
 };
 
 const char *obstacle_to_exploring(const struct target *target) {
@@ -29,9 +34,19 @@ const char *obstacle_to_exploring(const struct target *target) {
                           "libzydis-dev)";
 }
 
-void prepare_to_follow(struct run *run, bool is_deep) {
+/* Lazy binding would have each first call of a function take a thousand steps more. A library that
+ * needs it gets it from the second run on. */
+void run_followed(struct exploration *exploration, struct run *run) {
     run->mailbox->request.schedule.followed_steps =
-        is_deep ? FOLLOWED_STEPS_IF_DEEP : FOLLOWED_STEPS;
+        exploration->is_deep ? FOLLOWED_STEPS_IF_DEEP : FOLLOWED_STEPS;
+    if (!exploration->binds_lazily)
+        run_execute(run, &(struct run_options){.start.environment = "LD_BIND_NOW=1"});
+    exploration->binds_lazily |= !run->mailbox->attached;
+    if (!exploration->binds_lazily)
+        return;
+    run->ending = ENDED_NORMALLY;
+    run->output[run->output_length = 0] = '\0';
+    run_execute(run, &(struct run_options){0});
 }
 
 /* Within one call, a statement counts its arrivals from the stop before it. */
@@ -85,24 +100,24 @@ static struct run *confirm(const struct search *search, const struct trace *trac
     return NULL;
 }
 
-static struct run *try_trace(struct search *search, const struct trace *trace, bool *may_lose) {
+static struct run *try_trace(struct search *search, const struct trace *trace) {
     struct run *run = run_schedule(search, trace, true);
     counts_add(&search->exploration->counts, &run->counts);
     bool is_suspect = has_new_finding(search, run);
-    *may_lose = run->evidence->missing_blocks > search->followed->evidence->missing_blocks;
+    search->had_wait = run->evidence->schedule.has_wait;
+    search->may_lose = run->evidence->missing_blocks > search->followed->evidence->missing_blocks;
     run_free(run);
     return is_suspect ? confirm(search, trace) : NULL;
 }
 
 static struct run *try_schedule(struct search *search, const size_t *chosen, size_t count) {
     struct trace trace = with_preemptions(search, chosen, count);
-    bool may_lose;
-    struct run *found = try_trace(search, &trace, &may_lose);
-    if (!found && may_lose && search->suspicions_left) {
+    struct run *found = try_trace(search, &trace);
+    if (!found && search->may_lose && search->suspicions_left) {
         search->suspicions_left--;
         trace_splice(&trace, 0, 0, &(struct op){.kind = OP_RECLAIM}, 1);
         if (trace_repair(&trace))
-            found = try_trace(search, &trace, &may_lose);
+            found = try_trace(search, &trace);
     }
     trace_free(&trace);
     return found;
@@ -111,7 +126,8 @@ static struct run *try_schedule(struct search *search, const size_t *chosen, siz
 static bool goes_on(const struct search *search) {
     struct exploration *exploration = search->exploration;
     exploration->is_cut_short |= exploration->deadline > 0 && now() > exploration->deadline;
-    return !interrupted && !exploration->is_cut_short;
+    return !interrupted && !exploration->is_cut_short &&
+           (!exploration->watch || exploration->watch(exploration->context));
 }
 
 /* The conflicts of the first thread come first in the list. Stopping the last would do nothing. */
@@ -127,43 +143,70 @@ static size_t conflicts_before_last_thread(const struct search *search) {
     return count;
 }
 
+static size_t within_bound(const struct search *search, size_t schedules, size_t bound) {
+    return search->exploration->is_exhaustive ? schedules : MIN(schedules, bound);
+}
+
+/* Once the others have had to wait for a lock, a later stop under it would only show that again. */
 static struct run *try_single_preemptions(struct search *search) {
-    size_t count = conflicts_before_last_thread(search),
-           tried = MIN(count, search->exploration->most_single);
+    size_t count = conflicts_before_last_thread(search), left = within_bound(search, count, search->exploration->is_deep ? SINGLE_IF_DEEP : SINGLE_PREEMPTIONS);
+    uint32_t waited_for = 0;
     struct run *found = NULL;
-    for (size_t i = 0; i < tried && !found && goes_on(search); i++)
-        found = try_schedule(search, &(size_t){i * count / tried}, 1);
+    for (size_t i = 0; i < count && left && !found && goes_on(search);) {
+        uint32_t guard = search->conflicts.items[i].guard;
+        bool is_tried = !guard || guard != waited_for;
+        if (is_tried)
+            found = try_schedule(search, &i, 1);
+        if (is_tried && search->had_wait && !search->exploration->is_deep)
+            waited_for = guard;
+        i += is_tried ? MAX((count - i) / left--, 1) : 1;
+    }
     return found;
 }
 
-/* The first thread stops, then the last, and in every other schedule the first once more. */
-static struct run *try_multiple_preemptions(struct search *search) {
-    uint64_t *state = &search->exploration->random_state;
-    size_t early = conflicts_before_last_thread(search), late = search->conflicts.count - early,
-           pairs = early * late, tried = MIN(2 * pairs, search->exploration->most_multiple);
-    /* Steps of a large prime visit every pair before any comes again. */
-    enum { STRIDE = 1000003 };
-    uint64_t start = pairs ? random_below(state, pairs) : 0;
+/* The first thread stops between a test and a set, and the last at each of its first conflicts. */
+static struct run *try_tests_and_sets(struct search *search) {
+    enum { RIVAL_STOPS = 8 };
+    size_t early = conflicts_before_last_thread(search), first = 0;
+    while (first < early && !search->conflicts.items[first].follows_test)
+        first++;
     struct run *found = NULL;
-    for (size_t i = 0; i < tried && !found && goes_on(search); i++) {
-        size_t pair = (start + i / 2 * STRIDE) % pairs, first = pair % early, count = 0;
-        size_t chosen[MOST_PREEMPTIONS];
-        chosen[count++] = first;
-        if (i % 2 && first + 1 == early)
+    for (size_t late = early; first < early && late < MIN(search->conflicts.count, early + RIVAL_STOPS) && !found && goes_on(search); late++)
+        found = try_schedule(search, (size_t[]){first, late}, 2);
+    return found;
+}
+
+/* An early thread stops and then the last; in every other schedule an early one stops once more.
+ * Steps of a large prime visit every choice before any comes again. */
+static struct run *try_multiple_preemptions(struct search *search) {
+    enum { STRIDE = 1000003 };
+    size_t early = conflicts_before_last_thread(search), late = search->conflicts.count - early;
+    uint64_t pairs = early * late, triples = pairs * early,
+             start = random_below(&search->exploration->random_state, triples + 1);
+    size_t left = within_bound(search, pairs + triples, MULTIPLE_IF_DEEP);
+    struct run *found = NULL;
+    for (uint64_t i = 0; i < 2 * triples && left && !found && goes_on(search); i++) {
+        uint64_t choice = (start + i / 2 * STRIDE) % triples;
+        size_t first = choice % early, last = early + choice / early % late, again = choice / pairs;
+        if (i % 2 ? again <= first : i / 2 >= pairs)
             continue;
-        if (i % 2)
-            chosen[count++] = first + 1 + random_below(state, early - first - 1);
-        chosen[count++] = early + pair / early;
-        found = try_schedule(search, chosen, count);
+        found = i % 2 ? try_schedule(search, (size_t[]){first, again, last}, 3)
+                      : try_schedule(search, (size_t[]){first, last}, 2);
+        left--;
     }
     return found;
 }
 
 static bool may_be_repeated(const struct trace *trace) {
-    FOR_ITEMS (op, trace->ops, trace->count)
-        if (op_size(op) > LARGEST_LOST_BLOCK || op_is(op->kind, TOP_LEVEL | NEW_PROCESS))
-            return false;
-    return true;
+    struct shape shape;
+    uint64_t bytes = 0;
+    shape_start(&shape);
+    FOR_ITEMS (op, trace->ops, trace->count) {
+        bytes = saturating_add(bytes, saturating_mul(op_size(op), shape.scopes[shape.depth].times));
+        shape_add(&shape, op);
+    }
+    shape_free(&shape);
+    return bytes <= BYTES_OF_A_ROUND && !trace_has(trace, TOP_LEVEL | NEW_PROCESS | STARVES);
 }
 
 struct run *explore(struct exploration *exploration, const struct run *followed) {
@@ -180,10 +223,12 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     }
     search.conflicts = conflicts_in(&followed->mailbox->steps, &search.serial,
                                     exploration->target->subject.binding.size_max);
-    search.suspicions_left = may_be_repeated(&search.serial) ? SUSPECTED_LOSSES : 0;
+    search.suspicions_left = may_be_repeated(&search.serial) ? within_bound(&search, SIZE_MAX, SUSPECTED_LOSSES) : 0;
     exploration->has_stepped |= search.conflicts.has_steps;
     struct run *found = try_single_preemptions(&search);
     if (!found)
+        found = try_tests_and_sets(&search);
+    if (!found && exploration->is_deep)
         found = try_multiple_preemptions(&search);
     free(search.conflicts.items);
     trace_free(&search.serial);
@@ -200,8 +245,7 @@ struct run *explore_trace(struct exploration *exploration, const struct trace *t
             trace_unwrap(&serial, at);
     struct run *followed = run_of_trace(exploration->target, &serial);
     trace_free(&serial);
-    prepare_to_follow(followed, true);
-    run_execute(followed, &(struct run_options){0});
+    run_followed(exploration, followed);
     struct run *found = explore(exploration, followed);
     run_free(followed);
     return found;

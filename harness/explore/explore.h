@@ -5,22 +5,26 @@
 
 struct exploration {
     struct target *target;
-    /* Each conflict gets a schedule with one preemption, up to the first number. So many more
-     * schedules then have two or three, drawn at random. */
-    unsigned most_single, most_multiple;
+    /* Goes on to two and three preemptions, which it draws at random. */
+    bool is_deep;
+    /* Puts no bound on the number of schedules, so only the deadline ends it early. */
+    bool is_exhaustive;
     uint64_t random_state;
     /* On the clock of now(); 0 for never. */
     double deadline;
+    /* Unless it is NULL, the search ends when this returns false. */
+    bool (*watch)(void *context);
+    void *context;
 
     /* Running totals. */
     struct counts counts;
-    bool has_stepped, is_cut_short;
+    bool has_stepped, is_cut_short, binds_lazily;
 };
 
 /* Why no schedule can be explored on this build, or NULL. */
 const char *obstacle_to_exploring(const struct target *target);
-/* Makes a run log the calls in its interleave, for `explore`. */
-void prepare_to_follow(struct run *run, bool is_deep);
+/* Executes a run, and has it log the calls in its interleave. */
+void run_followed(struct exploration *exploration, struct run *run);
 /* `followed` is such a run, which had no preemption. Returns a run that has a finding which that
  * one lacks, or NULL. */
 struct run *explore(struct exploration *exploration, const struct run *followed);

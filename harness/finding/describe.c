@@ -198,7 +198,7 @@ char *finding_message(const struct finding *finding) {
                                                          finding->violation.message, inside, rate);
     AUTO_FREE char *whole = !story ? format("%s", message)
                             : is_leak(finding) ? format("%s; %s%s", story, finding->violation.message, rate)
-                            : format("%s; afterwards, %s", story, message);
+                            : format("%s; afterwards, %s", story, finding->violation.kind == OP_INTERLEAVE ? message + strlen(call) + 2 : message);
     return printable(whole, false);
 }
 

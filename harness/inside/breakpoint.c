@@ -33,10 +33,9 @@ void drop_breakpoint(void) {
         remove_breakpoint();
 }
 
-enum breakpoint_hit take_breakpoint(const siginfo_t *info, void *context) {
-    if (!undo_breakpoint(info, context, (uintptr_t)breakpoint.at))
-        return OF_NO_BREAKPOINT;
-    bool is_own = awaits_breakpoint();
-    remove_breakpoint();
-    return is_own ? OF_THIS_THREAD : OF_ANOTHER_THREAD;
+bool take_breakpoint(const siginfo_t *info, void *context) {
+    bool is_hit = undo_breakpoint(info, context, (uintptr_t)breakpoint.at);
+    if (is_hit)
+        remove_breakpoint();
+    return is_hit;
 }

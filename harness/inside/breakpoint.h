@@ -10,6 +10,5 @@ void set_breakpoint(uintptr_t address);
 bool awaits_breakpoint(void);
 void drop_breakpoint(void);
 
-enum breakpoint_hit { OF_NO_BREAKPOINT, OF_THIS_THREAD, OF_ANOTHER_THREAD };
 /* For the handler of SIGTRAP. After a hit, the thread is about to run that instruction. */
-enum breakpoint_hit take_breakpoint(const siginfo_t *info, void *context);
+bool take_breakpoint(const siginfo_t *info, void *context);

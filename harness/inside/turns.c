@@ -8,9 +8,10 @@
 #include "inside/code.h"
 #include "inside/follow.h"
 
-/* A thread that is slow to finish gets a look now and then, of so many steps, to see if it waits.
- * One that goes round a tight loop at several looks running is spinning. */
-enum { STEPS_OF_A_LOOK = 32, LOOKS_AT_A_SPIN = 4, MOST_LOOKS = 200, LOOK_NANOSECONDS = 100000 };
+/* A thread that is slow to finish gets a look now and then, to see if it waits. All but the first
+ * looks follow it for some steps. If it is in a tight loop at several in a row, it is spinning. */
+enum { LOOK_NANOSECONDS = 100000, QUICK_LOOKS = 3, STEPS_OF_A_LOOK = 32 };
+enum { LOOKS_AT_A_SPIN = 4, MOST_LOOKS = 200 };
 /* A longer call runs on without its stops, and after more turns all threads run freely. */
 enum { MOST_STEPS = 50000, MOST_TURNS = 200 };
 #define LOOK_SIGNAL (SIGRTMIN + 10)
@@ -27,14 +28,29 @@ static _Thread_local volatile struct {
     int looks, steps_to_look, laps, looks_in_loop;
 } this_turn __attribute__((tls_model("initial-exec")));
 
+/* The library may install a handler of its own at any time, and gets it back afterwards. */
+static struct sigaction step_action, earlier_trap_action;
+
+static void catch_steps(void) {
+    struct sigaction found;
+    if (sigaction(SIGTRAP, &step_action, &found) == 0 && found.sa_sigaction != step_action.sa_sigaction)
+        earlier_trap_action = found;
+}
+
+static void release_traps(void) {
+    catch_steps();
+    sigaction(SIGTRAP, &earlier_trap_action, NULL);
+}
+
 static void give_way(const struct stop *stop, const void *context) {
     this_turn.looks = this_turn.steps_to_look = this_turn.looks_in_loop = 0;
-    if (!turns_are_kept)
+    if (!turns_are_kept || thread_id() != this_turn.taker->id)
         return;
     turn_hooks.pausing(stop, context); //@worker
     sem_post(&turn_is_over);
     while (sem_wait(&this_turn.taker->resume) != 0)
         continue;
+    catch_steps();
     turn_hooks.going_on(); //@worker
 }
 
@@ -68,8 +84,14 @@ static void step_on(void *context) {
 
 static void after_each_step(int number, siginfo_t *info, void *context) {
     int error = errno;
-    if (take_breakpoint(info, context) == OF_ANOTHER_THREAD) //@worker
-        return;                                              //@worker
+    bool is_step = info->si_code == TRAP_TRACE;
+    is_step |= take_breakpoint(info, context); //@worker
+    if (!is_step) {
+        release_traps();
+        set_stepping(context, false);
+        raise(SIGTRAP);
+        return;
+    }
     follow_step(context); //@worker
     finish_copy(context);
     uintptr_t next = next_instruction(context);
@@ -92,7 +114,8 @@ static void at_a_look(int number, siginfo_t *info, void *context) {
     this_turn.looks_in_loop = this_turn.laps > 1 ? this_turn.looks_in_loop + 1 : 0;
     this_turn.looked_at = next_instruction(context);
     this_turn.laps = 0;
-    this_turn.steps_to_look = STEPS_OF_A_LOOK;
+    this_turn.steps_to_look = this_turn.looks < QUICK_LOOKS ? 0 : STEPS_OF_A_LOOK;
+    catch_steps();
     if (is_waiting(context) || this_turn.looks_in_loop == LOOKS_AT_A_SPIN ||
         ++this_turn.looks == MOST_LOOKS)
         give_way(NULL, context);
@@ -100,12 +123,14 @@ static void at_a_look(int number, siginfo_t *info, void *context) {
     errno = error;
 }
 
-static void catch_in_turn(int number, void (*handler)(int, siginfo_t *, void *)) {
-    struct sigaction action = {.sa_sigaction = handler,
-                               .sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK};
+static void prepare_signals(void) {
+    struct sigaction action = {.sa_sigaction = at_a_look, .sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK};
     sigaddset(&action.sa_mask, SIGTRAP);
     sigaddset(&action.sa_mask, LOOK_SIGNAL);
-    sigaction(number, &action, NULL);
+    sigaction(LOOK_SIGNAL, &action, NULL);
+    step_action = action;
+    step_action.sa_sigaction = after_each_step;
+    catch_steps();
 }
 
 int begin_stops(struct stop *first, int count) {
@@ -113,7 +138,7 @@ int begin_stops(struct stop *first, int count) {
     pthread_sigmask(SIG_BLOCK, NULL, &blocked);
     if (sigismember(&blocked, SIGTRAP))
         return 0;
-    catch_in_turn(SIGTRAP, after_each_step);
+    catch_steps();
     for (int i = 0; i < count; i++)
         first[i].steps = 0;
     this_turn.steps = this_turn.arrivals = 0;
@@ -166,8 +191,7 @@ void take_turns(int count, struct turn_taker *takers) {
         if (!thread_start(takers[i].thread) || sem_init(&takers[i].resume, 0, 0) != 0)
             return;
     sem_init(&turn_is_over, 0, 0);
-    catch_in_turn(SIGTRAP, after_each_step);
-    catch_in_turn(LOOK_SIGNAL, at_a_look);
+    prepare_signals();
     turns_are_kept = true;
     for (int turn = 0, turns = 0, left = count, stopped = 0; left && turns < MOST_TURNS; turn++) {
         struct turn_taker *taker = whose_turn = &takers[turn % count];
@@ -192,6 +216,7 @@ void take_turns(int count, struct turn_taker *takers) {
     for (int i = 0; i < count; i++)
         if (takers[i].is_ending)
             thread_end(takers[i].thread, NULL);
+    release_traps();
 }
 
 END_OF_SHARED_CODE;

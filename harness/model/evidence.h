@@ -98,6 +98,8 @@ enum { PREEMPTIONS_KEPT = 8 };
 struct schedule {
     uint32_t count;
     struct preemption preemptions[PREEMPTIONS_KEPT];
+    /* Some thread had to wait for another. */
+    bool has_wait;
 };
 
 struct evidence {

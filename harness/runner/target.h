@@ -10,6 +10,9 @@ struct texts {
     size_t count;
 };
 
+/* The effort of --deep, where the usual one is 1. */
+enum { DEEP_EFFORT = 10 };
+
 /* What the user chose. Strings are NULL where they chose nothing. */
 struct choices {
     const char *profile, *api, *prefix;

@@ -2,6 +2,7 @@
 
 #include "locate/locate.h"
 #include "trace/shape.h"
+#include "triage/luck.h"
 #include "triage/shrink.h"
 #include "triage/trial.h"
 
@@ -295,8 +296,11 @@ static struct finding try_finding(struct target *target, const struct finding *f
 }
 
 void triage(struct target *target, struct finding *finding, double seconds) {
-    struct finding result = try_finding(target, finding, false, seconds);
-    if (finding->violation.damage.seed && lie_apart(finding, &result)) {
+    struct finding scheduled = {0};
+    bool has_schedule = find_schedule_for(target, finding, seconds, &scheduled);
+    struct finding result = try_finding(target, has_schedule ? &scheduled : finding, false, seconds);
+    finding_clear(&scheduled);
+    if (finding->violation.damage.seed && !has_schedule && lie_apart(finding, &result)) {
         finding_clear(&result);
         result = try_finding(target, finding, true, seconds);
     }

@@ -70,3 +70,7 @@ static void free_all(void) {
     for (struct name **name = all_names; name < all_names + NAMES; name++)
         while (take(*name, 0)) free_(taken.p);
 }
+
+static void abandon_all(void) {
+    for (struct name **name = all_names; name < all_names + NAMES; name++) (*name)->first = (*name)->end;
+}
