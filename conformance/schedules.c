@@ -11,9 +11,11 @@ enum victim {
     REFILL,
     COLLECT,
     OWN_FREE,
-    /* The second comes just as the owner takes back others' frees. */
+    /* The second comes just as the owner takes back others' frees, and the third frees one of the
+     * last two blocks of a slab that was full. */
     REMOTE_FREE,
     FREE_AT_COLLECTION,
+    FREE_OF_LAST_BUT_ONE,
     /* Of a block whose thread has ended. */
     ORPHAN_FREE,
     REALLOC,
@@ -51,11 +53,15 @@ static bool is_near_collection(enum victim victim) {
 }
 
 static uint64_t owner_for(enum victim victim, enum intruder intruder) {
-    if (victim == REMOTE_FREE)
+    if (victim == REMOTE_FREE || victim == FREE_OF_LAST_BUT_ONE)
         return intruder == SAME_CALL || intruder == NEWCOMER ? THIRD_THREAD : INTRUDER_THREAD;
     if (victim == FREE_AT_COLLECTION)
         return INTRUDER_THREAD;
     return victim == ORPHAN_FREE || victim == FIRST_OF_THREAD ? THIRD_THREAD : VICTIM_THREAD;
+}
+
+static uint64_t spares_for(enum victim victim, uint64_t size) {
+    return 3 + (victim == FREE_OF_LAST_BUT_ONE ? scaled(72 * KIB, 8) / size : 0);
 }
 
 static void warm_up(uint64_t thread, uint64_t size) {
@@ -65,7 +71,7 @@ static void warm_up(uint64_t thread, uint64_t size) {
     end();
 }
 
-/* The owner has two blocks side by side and no others, and three that it has freed. */
+/* The owner has two blocks side by side and no others, and some that it has freed. */
 static void write_history(enum victim victim, uint64_t owner, uint64_t size) {
     for (uint64_t thread = VICTIM_THREAD; thread <= INTRUDER_THREAD; thread++)
         if (victim != FIRST_OF_THREAD && (thread != owner || victim == REFILL))
@@ -73,9 +79,9 @@ static void write_history(enum victim victim, uint64_t owner, uint64_t size) {
     statement(OP_THREAD, victim == REFILL ? THIRD_THREAD : owner);
     obtain(OP_MALLOC, TAKEN, size);
     obtain(OP_MALLOC, NEIGHBOUR, size);
-    obtain_many(OP_MALLOC, SPARE, size, 3);
+    obtain_many(OP_MALLOC, SPARE, size, spares_for(victim, size));
     if (!is_near_collection(victim))
-        release_many(SPARE, 3);
+        release_many(SPARE, spares_for(victim, size));
     end();
     if (victim == ORPHAN_FREE || victim == FIRST_OF_THREAD)
         statement(OP_JOIN, owner);
@@ -137,11 +143,11 @@ static void write_intruder(enum intruder intruder, enum victim victim, uint64_t 
 }
 
 /* Damage to a list may lie silent until the list is used up, or a thread inherits it. */
-static void write_aftermath(uint64_t owner, uint64_t intruder, uint64_t size) {
+static void write_aftermath(uint64_t owner, uint64_t intruder, uint64_t size, uint64_t spares) {
     FOR_EACH (thread, VICTIM_THREAD, intruder)
         if (thread != owner)
             on_thread(thread, KEPT, size, MIN(cacheful(size), 8));
-    on_thread(owner, KEPT, size, cacheful(size));
+    on_thread(owner, KEPT, size, MAX(cacheful(size), spares));
 }
 
 /* Writes all that comes before the intruder. Returns false if there is no such scenario. */
@@ -166,6 +172,8 @@ static bool is_redundant(enum victim victim, enum intruder intruder) {
     bool is_first = victim == FIRST_OF_PROCESS || victim == FIRST_OF_THREAD;
     if (victim == FREE_AT_COLLECTION)
         return intruder != TWO_MALLOCS_AND_A_FREE && intruder != END && intruder != INTRUDERS;
+    if (victim == FREE_OF_LAST_BUT_ONE)
+        return intruder == TWO_MALLOCS_AND_A_FREE || intruder == NEWCOMER;
     return (is_first && (intruder == NEWCOMER || intruder == END)) ||
            (victim == FIRST_OF_PROCESS && intruder == NEIGHBOURS_FREE);
 }
@@ -181,7 +189,7 @@ static void at_each_conflict(unsigned victim) {
         return;
     write_intruder(intruder, victim, size);
     end();
-    write_aftermath(owner, thread_of(intruder), size);
+    write_aftermath(owner, thread_of(intruder), size, spares_for(victim, size));
 }
 CHECK(RULE_SCHEDULE, at_each_conflict, FIRST_PARTS(VICTIMS), EXPLORES);
 

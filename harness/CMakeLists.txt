@@ -67,8 +67,7 @@ if(ZYDIS_INCLUDE AND ZYDIS_LIBRARY)
 else()
   message(STATUS "allocvet: no Zydis 4 (libzydis-dev), so no schedules will be explored")
 endif()
-file(GLOB embedded CONFIGURE_DEPENDS reproducer/snippets/* report/page.css suite/probe_tools.h
-     inside/*.h machine/machine.h)
+file(GLOB embedded CONFIGURE_DEPENDS reproducer/snippets/* report/page.css suite/probe_tools.h)
 set_source_files_properties(reproducer/reproducer.c report/html.c PROPERTIES OBJECT_DEPENDS "${embedded}")
 
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)

@@ -70,7 +70,9 @@ static void call_in_turn(enum op_kind kind, void *block, const uint64_t arg[2],
                          struct outcome *outcome) {
     begin_call();
     backend_call(kind, block, arg, outcome);
-    end_stops(NULL);
+    end_stops();
+    /* The signal that ended a sleep was the harness's, so it is no fault to leave this behind. */
+    errno = errno == EINTR ? ERRNO_BEFORE : errno;
     follow_return(outcome->block, self.activity->size);
     drop_breakpoint();
 }
@@ -109,12 +111,11 @@ static void run_interleave(const struct op *op) {
         return;
     struct executor outside = executor;
     situation_outside = model.situation;
-    turn_hooks = (struct turn_hooks){pausing, going_on};
     executor.make_call = call_in_turn;
     /* A spin that outlasts all looks ends a turn anywhere, so the model has to take its locks. */
     blocks.shared = executor.no_surplus = true;
     mark_position(op);
-    take_turns(count, takers);
+    take_turns(count, takers, (struct turn_hooks){pausing, going_on});
     blocks.shared = false;
     executor = outside;
     FOR_ITEMS (taker, takers, count)

@@ -131,6 +131,7 @@ static void add_conflicts(struct conflicts *found, const struct reading *reading
             continue;
         if (place.position != call.position)
             call = (struct call_state){place.position, .guard = call.guard + 1};
+        place.is_atomic = range->is_atomic;
         place.guard = guard_for(&call, rival);
         place.follows_test = range->writes && !range->is_update && !call.has_written &&
                              range->start && range->start == call.last_read;

@@ -16,6 +16,7 @@ struct conflict {
     /* Its call's first write to shared memory, at an address that it has read before. A lock that
      * is tested and then set shows only if the other thread is stopped inside it too. */
     bool follows_test;
+    bool is_atomic;
 };
 
 struct conflicts {

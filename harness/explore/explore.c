@@ -159,7 +159,8 @@ static struct run *try_single_preemptions(struct search *search) {
             found = try_schedule(search, &i, 1);
         if (is_tried && search->had_wait && !search->exploration->is_deep)
             waited_for = guard;
-        i += is_tried ? MAX((count - i) / left--, 1) : 1;
+        i += is_tried ? MAX((count - i) / left, 1) : 1;
+        left -= is_tried;
     }
     return found;
 }
@@ -235,7 +236,7 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     return found;
 }
 
-struct run *explore_trace(struct exploration *exploration, const struct trace *trace) {
+static struct run *follow_trace(struct exploration *exploration, const struct trace *trace) {
     struct trace serial = {0};
     FOR_ITEMS (op, trace->ops, trace->count)
         if (op->kind != OP_PREEMPT)
@@ -246,7 +247,23 @@ struct run *explore_trace(struct exploration *exploration, const struct trace *t
     struct run *followed = run_of_trace(exploration->target, &serial);
     trace_free(&serial);
     run_followed(exploration, followed);
-    struct run *found = explore(exploration, followed);
+    return followed;
+}
+
+struct run *explore_trace(struct exploration *exploration, const struct trace *trace) {
+    struct run *followed = follow_trace(exploration, trace), *found = explore(exploration, followed);
     run_free(followed);
     return found;
+}
+
+void find_racing_code(struct target *target, struct finding *finding) {
+    struct run *followed = follow_trace(&(struct exploration){target, .is_deep = true}, &finding->trace);
+    struct conflicts conflicts =
+        conflicts_in(&followed->mailbox->steps,
+                     &(struct trace){followed->journal, .count = followed->journal_capacity}, finding->size_max);
+    FOR_ITEMS (conflict, conflicts.items, conflicts.count)
+        if (!conflict->guard && !conflict->is_atomic && finding->racing_count < COUNT(finding->racing_code))
+            finding->racing_code[finding->racing_count++] = conflict->offset;
+    free(conflicts.items);
+    run_free(followed);
 }

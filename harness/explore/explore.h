@@ -30,3 +30,5 @@ void run_followed(struct exploration *exploration, struct run *run);
 struct run *explore(struct exploration *exploration, const struct run *followed);
 /* The same for the calls of a trace, whatever preemptions it has itself. */
 struct run *explore_trace(struct exploration *exploration, const struct trace *trace);
+/* Fills in the racing code of a finding that has a schedule. */
+void find_racing_code(struct target *target, struct finding *finding);

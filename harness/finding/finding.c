@@ -30,7 +30,9 @@ struct finding identity_of(const struct finding *finding) {
 }
 
 bool has_own_place(const struct finding *finding) {
-    return finding->stack.count && !finding->is_raced;
+    /* A wrong result is the same whichever preemption made its call wait. */
+    bool is_result = finding->schedule.count && !finding->violation.fatal && !is_leak(finding);
+    return finding->stack.count && !finding->is_raced && !is_result;
 }
 
 bool lie_apart(const struct finding *a, const struct finding *b) {

@@ -12,17 +12,26 @@ static bool is_done_by_failed_resize(const struct finding *finding) {
            finding->other_call.role == CALL_THAT_DAMAGED && op_resizes(finding->other_call.kind);
 }
 
-/* Where a race breaks the heap is a matter of luck. A lock that stays held is no such damage. */
+/* A lock that stays held is no such damage. */
 static bool is_damage_by_race(const struct finding *finding) {
-    return (finding->violation.fatal || finding->schedule.count) && !finding->stack.lock &&
-           (finding->is_raced || finding->schedule.count || (finding->reproduced && trace_has(&finding->trace, CONCURRENT)));
+    return !finding->stack.lock && (finding->schedule.count || finding->is_raced);
+}
+
+/* Where a race breaks the heap says little. Two races differ only if their calls are known to
+ * conflict in different code. */
+static bool may_be_one_race(const struct finding *a, const struct finding *b) {
+    bool shares_code = !a->racing_count || !b->racing_count;
+    FOR_ITEMS (one, a->racing_code, a->racing_count)
+        FOR_ITEMS (other, b->racing_code, b->racing_count)
+            shares_code |= *one == *other;
+    return is_damage_by_race(a) && is_damage_by_race(b) && shares_code;
 }
 
 /* In a race or a child, an overlap counts against the rule of that. */
 static bool is_overlap(const struct finding *finding) {
     enum rule_id rule = finding->violation.rule;
     return rule == RULE_OVERLAP ||
-           (rules[rule].traits & SITUATION && finding->other_call.role == CALL_THAT_OVERLAPS);
+           (rules[rule].traits & SITUATION && finding->other_call.role == CALL_THAT_OVERLAPS && !finding->schedule.count);
 }
 
 /* The C library gets a thread's tables from calloc, and frees what it finds in them. */
@@ -35,7 +44,7 @@ static bool is_one_fault(const struct finding *a, const struct finding *b) {
     return same_place(&a->stack, &b->stack) || a->caused_by == b ||
            (is_misalignment(a) && is_misalignment(b)) || (is_overlap(a) && is_overlap(b)) ||
            (is_done_by_failed_resize(a) && is_done_by_failed_resize(b)) ||
-           (is_damage_by_race(a) && is_damage_by_race(b)) || is_death_by_dirty_calloc(a, b);
+           may_be_one_race(a, b) || is_death_by_dirty_calloc(a, b);
 }
 
 /* The allocator and the program both take some memory for their own. */

@@ -1,28 +1,20 @@
 #include "inside/code.h"
 
 #include <link.h>
+#include <sys/stat.h>
 
 struct code_range library_code;
-
-/* A library's dynamic section follows its code. */
-void take_library_code(const struct link_map *map) {
-    library_code = (struct code_range){map->l_addr, (uintptr_t)map->l_ld};
-}
 
 bool is_library_code(uintptr_t address) {
     return address >= library_code.start && address < library_code.end;
 }
 
-END_OF_SHARED_CODE;
-
-#include <sys/stat.h>
-
-/* The C library may have been loaded by another of its names. */
+/* The C library may have been loaded by another of its names. A library's dynamic section follows its code. */
 void find_library_code(const char *path) {
     struct stat wanted, loaded;
     for (const struct link_map *map = stat(path, &wanted) == 0 ? _r_debug.r_map : NULL; map;
          map = map->l_next)
         if (stat(map->l_name, &loaded) == 0 && loaded.st_dev == wanted.st_dev &&
             loaded.st_ino == wanted.st_ino)
-            take_library_code(map);
+            library_code = (struct code_range){map->l_addr, (uintptr_t)map->l_ld};
 }

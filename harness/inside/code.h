@@ -1,8 +1,6 @@
 /* Where the target's code lies in this process. */
 #pragma once
 
-#include <link.h>
-
 #include "base/base.h"
 
 struct code_range {
@@ -10,7 +8,6 @@ struct code_range {
 };
 extern struct code_range library_code;
 
-void take_library_code(const struct link_map *map);
-/* The same for the library at this path. The range stays empty if it is not loaded. */
+/* For the library at this path. The range stays empty if it is not loaded. */
 void find_library_code(const char *path);
 bool is_library_code(uintptr_t address);

@@ -16,6 +16,7 @@ enum { LOOKS_AT_A_SPIN = 4, MOST_LOOKS = 200 };
 enum { MOST_STEPS = 50000, MOST_TURNS = 200 };
 #define LOOK_SIGNAL (SIGRTMIN + 10)
 
+static struct turn_hooks hooks;
 static sem_t turn_is_over;
 static volatile bool turns_are_kept;
 static struct turn_taker *whose_turn;
@@ -46,25 +47,22 @@ static void give_way(const struct stop *stop, const void *context) {
     this_turn.looks = this_turn.steps_to_look = this_turn.looks_in_loop = 0;
     if (!turns_are_kept || thread_id() != this_turn.taker->id)
         return;
-    turn_hooks.pausing(stop, context); //@worker
+    hooks.pausing(stop, context);
     sem_post(&turn_is_over);
     while (sem_wait(&this_turn.taker->resume) != 0)
         continue;
     catch_steps();
-    turn_hooks.going_on(); //@worker
+    hooks.going_on();
 }
 
 static bool is_bound_for_stop(void) {
-    if (awaits_breakpoint()) //@worker
-        return false; //@worker
-    return this_turn.stops_left && this_turn.steps < MOST_STEPS;
+    return this_turn.stops_left && this_turn.steps < MOST_STEPS && !awaits_breakpoint();
 }
 
 static void stop_if_due(struct stop *stop, uintptr_t offset, const void *context) {
     stop->steps++;
     if ((stop->offset && stop->offset != offset) || ++this_turn.arrivals < stop->times)
         return;
-    stop->is_reached = true;
     this_turn.stops++;
     this_turn.stops_left--;
     this_turn.arrivals = 0;
@@ -75,24 +73,21 @@ static void step_on(void *context) {
     if (!may_step(context)) {
         this_turn.stops_left = 0;
         this_turn.steps_to_look = 0;
-        follow_lose_track(); //@worker
+        follow_lose_track();
     }
-    bool steps = is_bound_for_stop() || this_turn.steps_to_look;
-    steps |= is_following(); //@worker
+    bool steps = is_bound_for_stop() || this_turn.steps_to_look || is_following();
     set_stepping(context, this_turn.taker && steps);
 }
 
 static void after_each_step(int number, siginfo_t *info, void *context) {
     int error = errno;
-    bool is_step = info->si_code == TRAP_TRACE;
-    is_step |= take_breakpoint(info, context); //@worker
-    if (!is_step) {
+    if (info->si_code != TRAP_TRACE && !take_breakpoint(info, context)) {
         release_traps();
         set_stepping(context, false);
         raise(SIGTRAP);
         return;
     }
-    follow_step(context); //@worker
+    follow_step(context);
     finish_copy(context);
     uintptr_t next = next_instruction(context);
     if (is_bound_for_stop() && ++this_turn.steps && is_library_code(next))
@@ -133,25 +128,20 @@ static void prepare_signals(void) {
     catch_steps();
 }
 
-int begin_stops(struct stop *first, int count) {
+void begin_stops(struct stop *first, int count) {
     sigset_t blocked;
     pthread_sigmask(SIG_BLOCK, NULL, &blocked);
     if (sigismember(&blocked, SIGTRAP))
-        return 0;
+        return;
     catch_steps();
-    for (int i = 0; i < count; i++)
-        first[i].steps = 0;
     this_turn.steps = this_turn.arrivals = 0;
     this_turn.stops = first;
     this_turn.stops_left = count;
-    bool steps = is_bound_for_stop();
-    steps |= is_following(); //@worker
-    if (steps)
+    if (is_bound_for_stop() || is_following())
         start_stepping();
-    return count;
 }
 
-void end_stops(const int *unused) {
+void end_stops(void) {
     this_turn.stops_left = 0;
 }
 
@@ -186,7 +176,8 @@ static void await_turn(struct turn_taker *taker, bool may_wait) {
     }
 }
 
-void take_turns(int count, struct turn_taker *takers) {
+void take_turns(int count, struct turn_taker *takers, struct turn_hooks its_hooks) {
+    hooks = its_hooks;
     for (int i = 0; i < count; i++)
         if (!thread_start(takers[i].thread) || sem_init(&takers[i].resume, 0, 0) != 0)
             return;
@@ -218,10 +209,6 @@ void take_turns(int count, struct turn_taker *takers) {
             thread_end(takers[i].thread, NULL);
     release_traps();
 }
-
-END_OF_SHARED_CODE;
-
-struct turn_hooks turn_hooks;
 
 const char *obstacle_to_stepping(bool is_instrumented) {
     if (!can_step())

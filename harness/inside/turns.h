@@ -10,9 +10,8 @@
 struct stop {
     uintptr_t offset;
     long times;
-    /* How many of the library's instructions it has got to, and whether it has stopped. */
+    /* How many of the library's instructions it has got to since its last stop. */
     long steps;
-    bool is_reached;
 };
 
 struct turn_taker {
@@ -23,20 +22,19 @@ struct turn_taker {
     bool has_started, is_ending, is_done;
 };
 
+/* They are called when a thread gives up its turn, at a stop or else to wait, and when it goes on. */
+struct turn_hooks {
+    void (*pausing)(const struct stop *stop, const void *context);
+    void (*going_on)(void);
+};
+
 /* The first runs until it stops, waits or is done; then the next, and so on round. */
-void take_turns(int count, struct turn_taker *takers);
+void take_turns(int count, struct turn_taker *takers, struct turn_hooks hooks);
 /* The next call of this thread stops at each of these in turn. */
-int begin_stops(struct stop *first, int count);
-void end_stops(const int *unused);
+void begin_stops(struct stop *first, int count);
+void end_stops(void);
 /* The thread ends after its step, and keeps its turn until it has. */
 void end_in_turn(void);
 
 /* Why the calls of a build cannot be stepped through here, or NULL. */
 const char *obstacle_to_stepping(bool is_instrumented);
-
-/* The rest is for a worker. It is told when a thread gives up its turn, at a stop or else to wait,
- * and when it is at work again. */
-extern struct turn_hooks {
-    void (*pausing)(const struct stop *stop, const void *context);
-    void (*going_on)(void);
-} turn_hooks;

@@ -1,7 +1,7 @@
 #include "locate/causes.h"
 
+#include "explore/explore.h"
 #include "locate/locate.h"
-#include "runner/run.h"
 
 /* The time for one finding's experiments, and for a call in them to count as a hang. */
 #define EXPERIMENT_SECONDS 0.5
@@ -54,6 +54,8 @@ void find_causes(struct target *target, const struct findings *findings) {
     FOR_ITEMS (each, findings->items, findings->count > 1 ? findings->count : 0) {
         struct finding *finding = *each;
         double deadline = now() + EXPERIMENT_SECONDS;
+        if (finding->schedule.count && !interrupted)
+            find_racing_code(target, finding);
         if (!is_steady(finding) || interrupted)
             continue;
         if (died_in_call(finding))

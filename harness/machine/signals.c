@@ -5,6 +5,10 @@
 
 #include "machine/machine.h"
 
+bool signal_thread(pid_t process, pid_t thread, int number) {
+    return syscall(SYS_tgkill, process, thread, number) == 0;
+}
+
 size_t copy_to_file(int fd, uint32_t offset, uintptr_t address, size_t bytes) {
     long copied = syscall(SYS_pwrite64, fd, address, bytes, (long)offset, 0L);
     return copied > 0 ? (size_t)copied : 0;

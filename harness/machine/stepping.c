@@ -6,16 +6,16 @@
 
 #include "machine/machine.h"
 
-#if defined(__x86_64__) || defined(__i386__) //@worker
+#if defined(__x86_64__) || defined(__i386__)
 
 #define SAVED(context, name) (((ucontext_t *)(context))->uc_mcontext.gregs[name])
-#ifdef __x86_64__ //@worker
-enum { NEXT_CODE = REG_RIP, STACK_TOP = REG_RSP, RESULT = REG_RAX, FUTEX_OP = REG_RSI }; //@!i386
-#define ARGUMENT(context, n) SAVED(context, ((int[]){REG_RDI, REG_RSI, REG_RDX})[n]) //@!i386
-#else //@worker
-enum { NEXT_CODE = REG_EIP, STACK_TOP = REG_ESP, RESULT = REG_EAX, FUTEX_OP = REG_ECX }; //@i386
-#define ARGUMENT(context, n) ((greg_t *)SAVED(context, STACK_TOP))[1 + (n)] //@i386
-#endif //@worker
+#ifdef __x86_64__
+enum { NEXT_CODE = REG_RIP, STACK_TOP = REG_RSP, RESULT = REG_RAX, FUTEX_OP = REG_RSI };
+#define ARGUMENT(context, n) SAVED(context, ((int[]){REG_RDI, REG_RSI, REG_RDX})[n])
+#else
+enum { NEXT_CODE = REG_EIP, STACK_TOP = REG_ESP, RESULT = REG_EAX, FUTEX_OP = REG_ECX };
+#define ARGUMENT(context, n) ((greg_t *)SAVED(context, STACK_TOP))[1 + (n)]
+#endif
 enum { TRAP_FLAG = 0x100 };
 
 void set_stepping(void *context, bool steps) {
@@ -71,8 +71,6 @@ struct copy finish_copy(void *context) {
     SAVED(context, STACK_TOP) += sizeof(greg_t);
     return made;
 }
-
-END_OF_SHARED_CODE;
 
 bool can_step(void) {
     return true;

@@ -84,11 +84,6 @@ void thread_run(int number, thread_step *step) {
     thread_await(number);
 }
 
-void thread_dismiss(int number) {
-    numbered_threads[number].ending = true;
-    thread_assign(number, NULL);
-}
-
 void thread_end(int number, thread_step *last_step) {
     if (last_step ? !thread_start(number) : !numbered_threads[number].alive)
         return;
@@ -112,14 +107,6 @@ void shorten_time_slice(void) {
 
 void yield_processor(void) {
     sched_yield();
-}
-
-pid_t thread_id(void) {
-    return (pid_t)syscall(SYS_gettid);
-}
-
-bool signal_thread(pid_t process, pid_t thread, int number) {
-    return syscall(SYS_tgkill, process, thread, number) == 0;
 }
 
 pid_t start_child(thread_step *step) {
@@ -148,4 +135,13 @@ bool thread_is_alive(int number) {
 unsigned processor_count(void) {
     cpu_set_t processors;
     return sched_getaffinity(0, sizeof processors, &processors) ? 1 : CPU_COUNT(&processors);
+}
+
+void thread_dismiss(int number) {
+    numbered_threads[number].ending = true;
+    thread_assign(number, NULL);
+}
+
+pid_t thread_id(void) {
+    return (pid_t)syscall(SYS_gettid);
 }

@@ -14,8 +14,6 @@ EMBED(probe_words_text, HARNESS_DIR "/reproducer/snippets/probe.inc");
 EMBED(probe_tools_text, HARNESS_DIR "/suite/probe_tools.h");
 SHARE_FILE(HARNESS_DIR "/base/base.h");
 SHARE_FILE(HARNESS_DIR "/machine/machine.h");
-SHARE_FILE(HARNESS_DIR "/inside/code.h");
-SHARE_FILE(HARNESS_DIR "/inside/turns.h");
 SHARE_FILE(HARNESS_DIR "/backend/outcome.h");
 SHARE_FILE(HARNESS_DIR "/model/pattern.h");
 #define HEADERS                                                                                    \
@@ -193,6 +191,7 @@ static struct code code_for(const struct writer *writer, const struct check *pro
         {"refusals", code_mentions(statements, "refusals")},
         {"parallel", trace_has(&finding->trace, CONCURRENT)},
         {"reclaim", writer->written & BIT(OP_RECLAIM)},
+        {"destructor", writer->written & BIT(OP_DESTRUCTOR)},
         {"i386", is_32_bit(binding->size_max)},
         {"required", writer->subject->contract.required[finding->violation.rule]},
         {"flood", finding->ending == ENDED_FLOODING},
@@ -211,7 +210,7 @@ static struct code code_for(const struct writer *writer, const struct check *pro
     code_add(&code, probe ? probe_words_text : "");
     code_add(&code, probe ? probe_tools_text : "");
     code_add(&code, writer->tracked && !writer->interface->run_call ? blocks_text : "");
-    code_add(&code, schedule_text);
+    code_add(&code, writer->written & BIT(OP_INTERLEAVE) ? schedule_text : "");
     code_add(&code, words_text);
     code_add_shared(&code, writer->interface->source ? writer->interface->source : "");
     code_add_shared(&code, NULL);

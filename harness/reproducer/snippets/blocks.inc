@@ -4,6 +4,8 @@ struct name { struct block *ring; size_t room, first, end; char lock; };
 static struct name *all_names[NAMES];
 static _Thread_local struct block taken;
 static size_t refusals;
+static struct block abandoned[1 << 16]; //@reclaim
+static size_t abandoned_count; //@reclaim
 static _Thread_local bool notes_frees; //@reclaim
 static void *addresses[1 << 16]; //@distinct
 #define LOCK(name) while (__atomic_test_and_set(&(name)->lock, __ATOMIC_ACQUIRE)) yield_processor() //@parallel
@@ -64,6 +66,7 @@ static void check_all(void) {
     for (struct name **name = all_names; name < all_names + NAMES; name++)
         for (size_t i = (*name)->first; i != (*name)->end && !(*name)->lock; i++)
             check_block((*name)->ring[i % (*name)->room], SIZE_MAX);
+    for (size_t i = 0; i < COUNT(abandoned); i++) check_block(abandoned[i], SIZE_MAX); //@reclaim
 }
 
 static void free_all(void) {
@@ -72,5 +75,6 @@ static void free_all(void) {
 }
 
 static void abandon_all(void) {
-    for (struct name **name = all_names; name < all_names + NAMES; name++) (*name)->first = (*name)->end;
+    for (struct name **name = all_names; name < all_names + NAMES; name++)
+        while (take(*name, 0)) abandoned[abandoned_count++ % COUNT(abandoned)] = taken;
 }
