@@ -134,6 +134,9 @@ static void write_intruder(enum intruder intruder, enum victim victim, uint64_t 
     } else if (intruder == NEIGHBOURS_FREE) {
         release(NEIGHBOUR);
         obtain(OP_MALLOC, FIRST, size);
+        /* An emptied slab is only used again once the others are full. */
+        if (victim == FREE_OF_LAST_BUT_ONE)
+            obtain_many(OP_MALLOC, SECOND, size, MIN(spares_for(victim, size), 32));
     } else if (intruder == NEWCOMER) {
         obtain(OP_MALLOC, FIRST, size);
     } else {
@@ -142,12 +145,17 @@ static void write_intruder(enum intruder intruder, enum victim victim, uint64_t 
     end();
 }
 
-/* Damage to a list may lie silent until the list is used up, or a thread inherits it. */
+/* Damage to a list may lie silent until the list is used up, or a full slab comes back into use. */
 static void write_aftermath(uint64_t owner, uint64_t intruder, uint64_t size, uint64_t spares) {
     FOR_EACH (thread, VICTIM_THREAD, intruder)
         if (thread != owner)
             on_thread(thread, KEPT, size, MIN(cacheful(size), 8));
-    on_thread(owner, KEPT, size, MAX(cacheful(size), spares));
+    uint64_t count = MAX(cacheful(size), spares);
+    statement(OP_THREAD, owner);
+    obtain_many(OP_MALLOC, KEPT, size, count);
+    release_many(KEPT, count / 2 + 1);
+    obtain_many(OP_MALLOC, KEPT, size, count / 2 + 4);
+    end();
 }
 
 /* Writes all that comes before the intruder. Returns false if there is no such scenario. */

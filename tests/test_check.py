@@ -18,8 +18,9 @@ from support import (ALLOCVET, LIBPYTHON, ROOT, Report, allocvet, assert_reprodu
 @pytest.mark.parametrize("target, options, must_pass", [
     ("system", [], ["fork.child-allocates", "exhaustion.system-calls", "reuse.threads",
                     "mallopt.perturb", "mallopt.top-pad", "alloca.released", "heap.shared-break",
-                    "mallinfo.fields-agree"]),
+                    "mallinfo.fields-agree", "thread.schedule"]),
     ("ref:freelist", [], ["free.other-forms", "mallopt.trim-threshold", "malloc_trim.result"]),
+    ("ref:heaps", [], ["thread.schedule", "thread.parallel", "reuse.threads"]),
     ("ref:debug", [], ["mcheck.mprobe", "mcheck.handler", "malloc-check.aborts", "hooks.called",
                        "malloc_trim.result"]),
     ("libc_malloc_debug.so.0", ["--only", "m*,hooks.*"],
@@ -220,7 +221,7 @@ def test_explain_and_the_generated_rules_page():
     assert allocvet("list", "--format", "markdown").stdout == (ROOT / "docs/rules.md").read_text()
 
 
-@pytest.mark.parametrize("name", ["freelist", "debug"])
+@pytest.mark.parametrize("name", ["freelist", "debug", "heaps"])
 def test_reference_runs_real_programs(name):
     preload = {"LD_PRELOAD": str(reference(name))}
     script = """

@@ -14,24 +14,22 @@ CHECKED = {name: variant for name, variant in FAULTY.items() if variant.found_by
 def test_check_finds_the_fault_and_reproduces_it(name):
     variant = CHECKED[name]
     check = variant.check or variant.breaks
-    # Beside other tests a race may get only one processor, and then needs the longer runs.
-    patience = ["--deep", "--max-findings", "1"] if variant.racy else []
-    # Each scenario of a leak is a finding of its own, and takes seconds to confirm.
-    patience += ["--max-findings", "1"] if "leaks" in name else []
+    # Each scenario of a leak or a race is a finding of its own, and takes a while to confirm.
+    patience = ["--max-findings", "1"] if "leaks" in name or variant.racy else []
     report = Report("check", library(name), "--only", check, *variant.args, *patience)
     assert report.status == 1
     failure = report.failure(variant.breaks)
     assert failure["id"] == check
     assert_reproduces(failure, library(name), sound_twin(variant))
-    if not variant.racy:
-        Report("replay", library(name), failure["trace"], *variant.args).failure(variant.breaks)
+    Report("replay", library(name), failure["trace"], *variant.args).failure(variant.breaks)
 
 
 def test_every_check_has_a_faulty_variant():
     rules = json.loads(allocvet("list", "--format", "json").stdout)["rules"]
     checks = {rule["id"] for rule in rules if rule["check"]}
     failed = {variant.check or variant.breaks for variant in CHECKED.values()}
-    # These have tests of their own: below, and in test_debian.py.
+    # These have tests of their own: below, in test_debian.py and in test_schedules.py.
+    failed.add("thread.parallel")
     assert {check.split(".")[0] for check in checks - failed} == {"alloca", "misuse"}
 
 

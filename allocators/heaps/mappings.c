@@ -15,8 +15,8 @@ static void unmap(char *start, const char *end) {
 
 /* Maps `bytes`, so that the byte at `lead` has the alignment. */
 static struct header *map_aligned(size_t bytes, size_t alignment, size_t lead) {
-    char *mapping = mmap(NULL, bytes + alignment, PROT_READ | PROT_WRITE,
-                         MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    char *mapping =
+        mmap(NULL, bytes + alignment, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (mapping == MAP_FAILED)
         return NULL;
     char *start = mapping + (-((uintptr_t)mapping + lead) & (alignment - 1));

@@ -13,7 +13,7 @@ The TOML files beside this one describe them, a table for each:
     replace  pairs of old and new code; white space in the old does not matter
     top      declarations for the edited files
     found_by "check" or "fuzz" where only one of them is meant to find it, or "asan"
-    racy     true if it takes threads running at once
+    racy     true if one thread has to run in the middle of another's call
     deep     true if it takes several particular calls, or very many
 """
 

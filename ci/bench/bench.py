@@ -5,11 +5,13 @@ import sys
 import detection
 import mutants
 import places
+import races
 import speed
 from common import SCRATCH
 
 PARTS = {"speed": speed.run, "coverage": detection.coverage, "baseline": detection.baseline,
-         "guidance": detection.guidance, "mutants": mutants.run, "places": places.run}
+         "guidance": detection.guidance, "mutants": mutants.run, "places": places.run,
+         "races": races.run}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

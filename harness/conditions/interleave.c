@@ -61,7 +61,7 @@ static void begin_call(void) {
         member.stops[i] = (struct stop){(uintptr_t)member.first_preempt[i].arg[0],
                                         (long)member.first_preempt[i].arg[1]};
     if (count && executor.knows_offsets)
-        set_breakpoint(library_code.start + member.stops[0].offset);
+        set_breakpoint(code_at_offset(member.stops[0].offset));
     if (follow_call(member.thread, self.activity->position) || count)
         begin_stops(member.stops, count);
 }

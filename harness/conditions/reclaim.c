@@ -58,15 +58,16 @@ static void run_reclaim(const struct op *op) {
     if (loses && totals.refused == refused && model.evidence->schedule.count)
         report_violation(RULE_THREAD_REUSE,
                          "a freed block is lost: in %d such races, %zu were never served again, "
-"while they are when no thread is preempted",
-executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
+                         "while they are when no thread is preempted",
+                         executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
 }
 
 static void write_reclaim(struct writer *writer, const struct op *op) {
-    write_line(writer, "EXPECT(!race_loses_blocks(step_%u, &skips_stops, false));",
-               write_step(writer, op, "alarm(SCHEDULE_SECONDS);",
-                          "for (int each = 1; each < THREAD_NUMBERS; each++) thread_end(each, NULL);"
-                          "\n    abandon_all();"));
+    write_line(
+        writer, "EXPECT(!race_loses_blocks(step_%u, &skips_stops, false));",
+        write_step(writer, op, "alarm(SCHEDULE_SECONDS);",
+                   "for (int each = 1; each < THREAD_NUMBERS; each++) thread_end(each, NULL);"
+                   "\n    abandon_all();"));
 }
 
 DEFINE_STATEMENT(RECLAIM, "reclaim", .traits = HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,

@@ -110,8 +110,8 @@ static void go_round_again(struct campaign *campaign, const struct finding *find
     const struct finding *kept = findings_find(&campaign->section->findings, finding);
     /* Damage takes a block to damage as well, and a call to notice it. */
     size_t few = finding->violation.damage.seed ? 2 * FEW_CALLS : FEW_CALLS;
-    if (!finding->violation.fatal || finding->schedule.count || !kept || !kept->reproduced || kept->trace.count > few ||
-        rules[finding->violation.rule].traits & AVOIDABLE)
+    if (!finding->violation.fatal || finding->schedule.count || !kept || !kept->reproduced ||
+        kept->trace.count > few || rules[finding->violation.rule].traits & AVOIDABLE)
         return;
     if (!go_round_place(&campaign->request.detours, campaign->section->target, finding) &&
         kept->trace.count <= FEW_CALLS)
@@ -267,7 +267,8 @@ static void explore_next(struct campaign *campaign, struct scenarios *scenarios)
         run_free(found);
 }
 
-/* Schedules need fresh processes, so they are explored beside libFuzzer, for a share of the time. */
+/* Schedules need fresh processes, so they are explored beside libFuzzer, for a share of the time.
+ */
 static void keep_exploring(struct campaign *campaign, const struct check *check) {
     struct target *target = campaign->section->target;
     for (uint64_t seed = mix(target->choices->seed); watch(campaign); seed++) {
@@ -285,7 +286,8 @@ static const struct check *random_scenarios(const struct campaign *campaign) {
     const struct target *target = campaign->section->target;
     FOR_ITEMS (check, all_checks, target->subject.survey.threads ? check_count() : 0)
         if ((*check)->is_random && contract_has(&target->subject.contract, (*check)->rule) &&
-            (is_asked_for(campaign->policy, (*check)->rule) || is_asked_for(campaign->policy, RULE_PARALLEL)))
+            (is_asked_for(campaign->policy, (*check)->rule) ||
+             is_asked_for(campaign->policy, RULE_PARALLEL)))
             return *check;
     return NULL;
 }
@@ -300,7 +302,8 @@ static void fuzz_or_explore(void *context, size_t explores) {
     const struct check *check = random_scenarios(campaign);
     const char *obstacle = obstacle_to_exploring(campaign->section->target);
     if (!explores)
-        for_each_in_parallel(campaign->policy->jobs, campaign->policy->jobs, keep_fuzzing, campaign);
+        for_each_in_parallel(campaign->policy->jobs, campaign->policy->jobs, keep_fuzzing,
+                             campaign);
     else if (check && obstacle)
         section_add_result(campaign->section, check->rule, VERDICT_SKIP, NULL, obstacle);
     else if (check)

@@ -156,7 +156,9 @@ static void try_other_schedules(const struct policy *policy, struct section *sec
         warn("%s ran with no other schedule than its own: %s", file->path, obstacle);
         return;
     }
-    struct exploration exploration = {section->target, preemptions > 1, .deadline = now() + OTHER_SCHEDULES_SECONDS, .is_exhaustive = true};
+    struct exploration exploration = {section->target, preemptions > 1,
+                                      .deadline = now() + OTHER_SCHEDULES_SECONDS,
+                                      .is_exhaustive = true};
     struct run *found = explore_trace(&exploration, &trace);
     file->counts.schedules += exploration.counts.schedules;
     section->counts.schedules += exploration.counts.schedules;
@@ -166,7 +168,9 @@ static void try_other_schedules(const struct policy *policy, struct section *sec
         return;
     FOR_ITEMS (finding, found->findings, found->finding_count)
         if (finding->schedule.count)
-            file->verdict = MIN(file->verdict, verdict_for(policy, section, keep_finding(policy, section, file, found, finding)));
+            file->verdict = MIN(
+                file->verdict,
+                verdict_for(policy, section, keep_finding(policy, section, file, found, finding)));
     run_free(found);
 }
 

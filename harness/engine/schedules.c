@@ -4,7 +4,7 @@ struct scenarios scenarios_of(struct target *target, const struct check *check, 
                               unsigned effort, uint64_t seed) {
     struct scenarios scenarios = {check,
                                   {target, effort > 1, .random_state = seed + part},
-{check->rule, "", part, .effort = effort},
+                                  {check->rule, "", part, .effort = effort},
                                   seed,
                                   .count = 1};
     snprintf(scenarios.settings.name, sizeof scenarios.settings.name, "%s", check->name);
@@ -14,7 +14,8 @@ struct scenarios scenarios_of(struct target *target, const struct check *check, 
 struct run *next_scenario(struct scenarios *scenarios, struct run **found) {
     enum { MOST_SCENARIOS = 1000 };
     struct exploration *exploration = &scenarios->exploration;
-    if (scenarios->settings.scenario >= scenarios->count || exploration->is_cut_short || interrupted)
+    if (scenarios->settings.scenario >= scenarios->count || exploration->is_cut_short ||
+        interrupted)
         return NULL;
     struct run *run = run_new(exploration->target, MODE_CHECK);
     struct request *request = &run->mailbox->request;

@@ -78,7 +78,8 @@ static void plan(struct suite *suite) {
          i++) {
         struct job job = suite->jobs[i];
         job.in_second_build = true;
-        if (!job.reason && !job.check->source && !job.check->explores && !(rules[job.check->rule].traits & FAMILY_LEAK))
+        if (!job.reason && !job.check->source && !job.check->explores &&
+            !(rules[job.check->rule].traits & FAMILY_LEAK))
             APPEND(suite->jobs, suite->job_count, job);
     }
 }
@@ -220,8 +221,8 @@ static void look_behind(struct suite *suite, const struct job *job, struct detou
 static void explore_part(struct suite *suite, struct job *job) {
     struct target *target = suite->section->target;
     enum rule_id rule = job->check->rule;
-    struct scenarios scenarios = scenarios_of(target, job->check, job->part,
-                                              target->choices->effort, target->choices->seed);
+    struct scenarios scenarios =
+        scenarios_of(target, job->check, job->part, target->choices->effort, target->choices->seed);
     scenarios.exploration.deadline = now() + backstop_for(suite, job->check);
     bool goes_on = true;
     for (struct run *run, *found; goes_on && (run = next_scenario(&scenarios, &found));) {
@@ -231,7 +232,8 @@ static void explore_part(struct suite *suite, struct job *job) {
         if (found)
             record_run(suite, job, found);
         suite->settled[rule] |= (found ? found : run)->ending == ENDED_HUNG;
-        goes_on = run->mailbox->finished && !found && !suite->settled[rule] && !has_found_enough(suite);
+        goes_on =
+            run->mailbox->finished && !found && !suite->settled[rule] && !has_found_enough(suite);
         pthread_mutex_unlock(&suite->lock);
         run_free(run);
         if (found)

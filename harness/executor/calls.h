@@ -41,7 +41,8 @@ extern struct executor {
     bool hasty;
     void (*observe)(const struct behaviour *behaviour);
     /* Takes the place of backend_call while threads take turns. */
-    void (*make_call)(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome);
+    void (*make_call)(enum op_kind kind, void *block, const uint64_t arg[2],
+                      struct outcome *outcome);
     /* As in struct schedule_settings; and whether preempt statements are passed over for now. */
     bool knows_offsets, ignores_preempt;
 } executor;

@@ -3,7 +3,8 @@
 /* An endbr, or a jump through the table of addresses, which may have a prefix. */
 bool is_stub(const struct step *step) {
     const uint8_t *code = step->code + (step->code[0] == 0xf2);
-    return memcmp(code, "\xf3\x0f\x1e", 3) == 0 || (code[0] == 0xff && (code[1] == 0x25 || code[1] == 0xa3));
+    return memcmp(code, "\xf3\x0f\x1e", 3) == 0 ||
+           (code[0] == 0xff && (code[1] == 0x25 || code[1] == 0xa3));
 }
 
 #ifdef HAS_ZYDIS
@@ -52,7 +53,8 @@ static size_t add_operand(const struct decoded *decoded, const ZydisDecodedOpera
     bool writes = operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE,
          swaps = decoded->instruction.mnemonic == ZYDIS_MNEMONIC_XCHG,
          is_locked = decoded->instruction.attributes & ZYDIS_ATTRIB_HAS_LOCK;
-    *access = (struct access_range){start, start + operand->size / CHAR_BIT, writes, is_locked || swaps, is_locked && !swaps};
+    *access = (struct access_range){start, start + operand->size / CHAR_BIT, writes,
+                                    is_locked || swaps, is_locked && !swaps};
     return 1;
 }
 

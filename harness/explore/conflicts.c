@@ -92,7 +92,8 @@ static uint32_t guard_for(const struct call_state *call, size_t rival) {
     return call->lock_count ? call->guard : 0;
 }
 
-static void note_shared_access(struct call_state *call, const struct access_range *range, size_t rival) {
+static void note_shared_access(struct call_state *call, const struct access_range *range,
+                               size_t rival) {
     call->has_written |= range->writes;
     call->last_read = range->start;
     FOR_ITEMS (lock, call->locks, range->writes ? call->lock_count : 0)

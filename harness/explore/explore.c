@@ -29,9 +29,10 @@ struct search {
 
 const char *obstacle_to_exploring(const struct target *target) {
     const char *obstacle = obstacle_to_stepping(target->subject.binding.sanitized);
-    return obstacle || can_decode() ? obstacle
-                        : "this allocvet was built without the decoder Zydis 4 (on Debian: "
-                          "libzydis-dev)";
+    return obstacle || can_decode()
+               ? obstacle
+               : "this allocvet was built without the decoder Zydis 4 (on Debian: "
+                 "libzydis-dev)";
 }
 
 /* Lazy binding would have each first call of a function take a thousand steps more. A library that
@@ -69,9 +70,8 @@ static struct trace with_preemptions(const struct search *search, const size_t *
 
 static bool has_new_finding(const struct search *search, const struct run *run) {
     FOR_ITEMS (finding, run->findings, run->finding_count) {
-        bool is_new = finding->schedule.count &&
-                      (finding->verdict == VERDICT_FAIL || finding->violation.fatal ||
-                       is_leak(finding));
+        bool is_new = finding->schedule.count && (finding->verdict == VERDICT_FAIL ||
+                                                  finding->violation.fatal || is_leak(finding));
         FOR_ITEMS (known, search->followed->findings, search->followed->finding_count)
             is_new &= !same_symptom(finding, known);
         if (is_new)
@@ -149,7 +149,9 @@ static size_t within_bound(const struct search *search, size_t schedules, size_t
 
 /* Once the others have had to wait for a lock, a later stop under it would only show that again. */
 static struct run *try_single_preemptions(struct search *search) {
-    size_t count = conflicts_before_last_thread(search), left = within_bound(search, count, search->exploration->is_deep ? SINGLE_IF_DEEP : SINGLE_PREEMPTIONS);
+    size_t count = conflicts_before_last_thread(search),
+           left = within_bound(search, count,
+                               search->exploration->is_deep ? SINGLE_IF_DEEP : SINGLE_PREEMPTIONS);
     uint32_t waited_for = 0;
     struct run *found = NULL;
     for (size_t i = 0; i < count && left && !found && goes_on(search);) {
@@ -172,7 +174,10 @@ static struct run *try_tests_and_sets(struct search *search) {
     while (first < early && !search->conflicts.items[first].follows_test)
         first++;
     struct run *found = NULL;
-    for (size_t late = early; first < early && late < MIN(search->conflicts.count, early + RIVAL_STOPS) && !found && goes_on(search); late++)
+    for (size_t late = early;
+         first < early && late < MIN(search->conflicts.count, early + RIVAL_STOPS) && !found &&
+         goes_on(search);
+         late++)
         found = try_schedule(search, (size_t[]){first, late}, 2);
     return found;
 }
@@ -224,7 +229,8 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     }
     search.conflicts = conflicts_in(&followed->mailbox->steps, &search.serial,
                                     exploration->target->subject.binding.size_max);
-    search.suspicions_left = may_be_repeated(&search.serial) ? within_bound(&search, SIZE_MAX, SUSPECTED_LOSSES) : 0;
+    search.suspicions_left =
+        may_be_repeated(&search.serial) ? within_bound(&search, SIZE_MAX, SUSPECTED_LOSSES) : 0;
     exploration->has_stepped |= search.conflicts.has_steps;
     struct run *found = try_single_preemptions(&search);
     if (!found)
@@ -251,19 +257,29 @@ static struct run *follow_trace(struct exploration *exploration, const struct tr
 }
 
 struct run *explore_trace(struct exploration *exploration, const struct trace *trace) {
-    struct run *followed = follow_trace(exploration, trace), *found = explore(exploration, followed);
+    struct run *followed = follow_trace(exploration, trace),
+               *found = explore(exploration, followed);
     run_free(followed);
     return found;
 }
 
+static void add_racing_code(struct finding *finding, uint32_t offset) {
+    if (finding->racing_count < COUNT(finding->racing_code))
+        finding->racing_code[finding->racing_count++] = offset;
+}
+
 void find_racing_code(struct target *target, struct finding *finding) {
-    struct run *followed = follow_trace(&(struct exploration){target, .is_deep = true}, &finding->trace);
-    struct conflicts conflicts =
-        conflicts_in(&followed->mailbox->steps,
-                     &(struct trace){followed->journal, .count = followed->journal_capacity}, finding->size_max);
+    struct run *followed =
+        follow_trace(&(struct exploration){target, .is_deep = true}, &finding->trace);
+    struct conflicts conflicts = conflicts_in(
+        &followed->mailbox->steps,
+        &(struct trace){followed->journal, .count = followed->journal_capacity}, finding->size_max);
+    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+        if (op->kind == OP_PREEMPT)
+            add_racing_code(finding, (uint32_t)op->arg[0]);
     FOR_ITEMS (conflict, conflicts.items, conflicts.count)
-        if (!conflict->guard && !conflict->is_atomic && finding->racing_count < COUNT(finding->racing_code))
-            finding->racing_code[finding->racing_count++] = conflict->offset;
+        if (!conflict->guard && !conflict->is_atomic)
+            add_racing_code(finding, conflict->offset);
     free(conflicts.items);
     run_free(followed);
 }

@@ -161,7 +161,8 @@ static char *describe_circumstances(const struct finding *finding) {
     bool is_race = trace_has(&finding->trace, HAS_MEMBERS);
     bool needs_alignment = is_shrunk && !is_race && takes_over_aligned_block(finding);
     char *text = format("%s", needs_alignment ? " of an over-aligned block" : "");
-    for (enum op_kind kind = CALL_KINDS; is_shrunk && !finding->schedule.count && kind < OP_END; kind++)
+    for (enum op_kind kind = CALL_KINDS; is_shrunk && !finding->schedule.count && kind < OP_END;
+         kind++)
         if (!is_race || !op_is(kind, MEMBER))
             append_circumstance(&text, finding, kind);
     if (is_shrunk && finding->in_second_build && !is_from_sanitizer(finding))
@@ -196,9 +197,13 @@ char *finding_message(const struct finding *finding) {
     AUTO_FREE char *message = finding->doubtful ? format("%s: %s", call, describe_doubt(finding))
                                                 : format("%s%s: %s%s%s", call, circumstances,
                                                          finding->violation.message, inside, rate);
-    AUTO_FREE char *whole = !story ? format("%s", message)
-                            : is_leak(finding) ? format("%s; %s%s", story, finding->violation.message, rate)
-                            : format("%s; afterwards, %s", story, finding->violation.kind == OP_INTERLEAVE ? message + strlen(call) + 2 : message);
+    AUTO_FREE char *whole =
+        !story ? format("%s", message)
+        : is_leak(finding)
+            ? format("%s; %s%s", story, finding->violation.message, rate)
+            : format("%s; afterwards, %s", story,
+                     finding->violation.kind == OP_INTERLEAVE ? message + strlen(call) + 2
+                                                              : message);
     return printable(whole, false);
 }
 

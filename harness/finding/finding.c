@@ -25,7 +25,8 @@ struct finding identity_of(const struct finding *finding) {
                             finding->ending,
                             finding->signal,
                             .stack = finding->stack,
-                            .is_raced = finding->is_raced, .schedule = finding->schedule,
+                            .is_raced = finding->is_raced,
+                            .schedule = finding->schedule,
                             .has_no_store = finding->has_no_store};
 }
 

@@ -72,7 +72,8 @@ struct finding {
      * `died_at` the place of a crash or a hang. */
     struct schedule schedule;
     const struct frame *preempted_at[PREEMPTIONS_KEPT], *died_at;
-    /* The offsets of the plain accesses, under no lock, in which its calls conflict. */
+    /* The offsets of its stops, and of the plain accesses, under no lock, in which its calls
+     * conflict. */
     uint32_t racing_code[64];
     unsigned racing_count;
     /* The target's names for its calls. */

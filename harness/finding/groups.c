@@ -31,7 +31,8 @@ static bool may_be_one_race(const struct finding *a, const struct finding *b) {
 static bool is_overlap(const struct finding *finding) {
     enum rule_id rule = finding->violation.rule;
     return rule == RULE_OVERLAP ||
-           (rules[rule].traits & SITUATION && finding->other_call.role == CALL_THAT_OVERLAPS && !finding->schedule.count);
+           (rules[rule].traits & SITUATION && finding->other_call.role == CALL_THAT_OVERLAPS &&
+            !finding->schedule.count);
 }
 
 /* The C library gets a thread's tables from calloc, and frees what it finds in them. */
@@ -43,8 +44,8 @@ static bool is_death_by_dirty_calloc(const struct finding *death, const struct f
 static bool is_one_fault(const struct finding *a, const struct finding *b) {
     return same_place(&a->stack, &b->stack) || a->caused_by == b ||
            (is_misalignment(a) && is_misalignment(b)) || (is_overlap(a) && is_overlap(b)) ||
-           (is_done_by_failed_resize(a) && is_done_by_failed_resize(b)) ||
-           may_be_one_race(a, b) || is_death_by_dirty_calloc(a, b);
+           (is_done_by_failed_resize(a) && is_done_by_failed_resize(b)) || may_be_one_race(a, b) ||
+           is_death_by_dirty_calloc(a, b);
 }
 
 /* The allocator and the program both take some memory for their own. */
@@ -66,7 +67,8 @@ static bool fits_broken_heap(const struct finding *finding) {
     enum rule_id rule = finding->violation.rule;
     bool has_stray_pointer = kind && kind != FAULT_NULL && kind != FAULT_MINUS_ONE &&
                              kind != FAULT_STACK_END && !finding->has_fixed_address;
-    bool has_own_occasion = finding->is_raced || finding->schedule.count || rules[rule].traits & FAMILY_WRAP ||
+    bool has_own_occasion = finding->is_raced || finding->schedule.count ||
+                            rules[rule].traits & FAMILY_WRAP ||
                             (finding->reproduced && trace_has(&finding->trace, STARVES));
     bool is_unsteady = finding->violation.fatal && finding->reproduced < finding->attempts;
     /* As faults of their own, these need no more than two calls. */

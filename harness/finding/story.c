@@ -37,7 +37,8 @@ static char *deeds_of(const struct finding *finding, const struct op *member) {
         for (; op < end && op->kind == first->kind; op = next_in_thread(op))
             times++;
         const char *name = name_of(finding, first, buffer);
-        AUTO_FREE char *often = first[-1].kind == OP_REPEAT ? format(" in a loop") : times_text(times);
+        AUTO_FREE char *often =
+            first[-1].kind == OP_REPEAT ? format(" in a loop") : times_text(times);
         if (name && named++ < MOST_NAMED)
             append(&text, "%s%s%s", *text ? ", then " : "called ", name, often);
         else if (name && named == MOST_NAMED + 1)
@@ -54,8 +55,8 @@ static char *position_of(const struct finding *finding, const struct op *preempt
     char name[SYMBOL_SIZE];
     while (call->kind == OP_PREEMPT)
         call++;
-    char *text = call->kind < CALL_KINDS ? format("in %s", name_of(finding, call, name))
-                                         : format("ending");
+    char *text =
+        call->kind < CALL_KINDS ? format("in %s", name_of(finding, call, name)) : format("ending");
     AUTO_FREE char *place = frame ? frame_brief(frame) : NULL;
     if (place)
         append(&text, ", at %s", place);

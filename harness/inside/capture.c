@@ -75,7 +75,8 @@ static void list_modules(struct snapshot *snapshot) {
 }
 
 void take_snapshot(enum occasion occasion, const struct registers *registers) {
-    struct snapshot *snapshot = occasion == AT_A_PREEMPTION ? &inside->of_preemption : own_snapshot();
+    struct snapshot *snapshot =
+        occasion == AT_A_PREEMPTION ? &inside->of_preemption : own_snapshot();
     snapshot->occasion = NOT_TAKEN;
     snapshot->registers = *registers;
     copy_stack(snapshot, (uintptr_t)registers->sp);

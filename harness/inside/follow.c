@@ -61,8 +61,7 @@ void follow_lose_track(void) {
 static void add_instruction(const void *context) {
     struct registers registers = registers_of(context);
     uintptr_t pc = (uintptr_t)registers.pc, page = (uintptr_t)getpagesize();
-    struct step step = {STEP_INSTRUCTION,
-                        .offset = is_library_code(pc) ? (uint32_t)(pc - library_code.start) : 0};
+    struct step step = {STEP_INSTRUCTION, .offset = (uint32_t)offset_of_code(pc)};
     size_t bytes = MIN(sizeof step.code, page - pc % page);
     memcpy(step.code, (void *)pc,
            bytes < sizeof step.code && peek(pc + bytes) < 0 ? bytes : sizeof step.code);
@@ -77,7 +76,7 @@ void follow_step(void *context) {
     struct copy copy = finish_copy(context);
     add_access(STEP_READ, copy.from, copy.bytes);
     add_access(STEP_WRITE, copy.to, copy.bytes);
-    followed.has_entered |= is_library_code(next_instruction(context));
+    followed.has_entered |= offset_of_code(next_instruction(context)) != 0;
     if (followed.has_entered)
         add_instruction(context);
     if (followed.steps_left == 1)

@@ -20,7 +20,7 @@ enum { LONGEST_INSTRUCTION = 15, THREAD_POINTER = 17 };
 
 struct step {
     uint8_t kind, thread, code[LONGEST_INSTRUCTION];
-    /* The instruction's offset in the target, or 0 if it lies elsewhere. */
+    /* As offset_of_code gives it. */
     uint32_t offset;
     shared_u64 numbers[THREAD_POINTER + 1];
 };

@@ -89,6 +89,6 @@ void inside_trap_store(enum store_trap way, uintptr_t byte, uint8_t value, const
 void inside_skip(struct instruction instruction, const char *library) {
     find_library_code(library);
     inside->lacks_patching =
-        !library_code.end ||
-        !overwrite_code(library_code.start + (uintptr_t)instruction.offset, instruction.length, NOTHING_CODE);
+        !library_code.end || !overwrite_code(library_code.start + (uintptr_t)instruction.offset,
+                                             instruction.length, NOTHING_CODE);
 }

@@ -34,7 +34,8 @@ static struct sigaction step_action, earlier_trap_action;
 
 static void catch_steps(void) {
     struct sigaction found;
-    if (sigaction(SIGTRAP, &step_action, &found) == 0 && found.sa_sigaction != step_action.sa_sigaction)
+    if (sigaction(SIGTRAP, &step_action, &found) == 0 &&
+        found.sa_sigaction != step_action.sa_sigaction)
         earlier_trap_action = found;
 }
 
@@ -89,12 +90,12 @@ static void after_each_step(int number, siginfo_t *info, void *context) {
     }
     follow_step(context);
     finish_copy(context);
-    uintptr_t next = next_instruction(context);
-    if (is_bound_for_stop() && ++this_turn.steps && is_library_code(next))
-        stop_if_due(this_turn.stops, next - library_code.start, context);
+    uintptr_t next = next_instruction(context), offset = offset_of_code(next);
+    if (is_bound_for_stop() && ++this_turn.steps && offset)
+        stop_if_due(this_turn.stops, offset, context);
     if (this_turn.taker && this_turn.steps_to_look) {
         this_turn.steps_to_look--;
-        this_turn.laps += next == this_turn.looked_at && is_library_code(next);
+        this_turn.laps += next == this_turn.looked_at && offset;
         if (is_waiting(context))
             give_way(NULL, context);
     }
@@ -119,7 +120,8 @@ static void at_a_look(int number, siginfo_t *info, void *context) {
 }
 
 static void prepare_signals(void) {
-    struct sigaction action = {.sa_sigaction = at_a_look, .sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK};
+    struct sigaction action = {.sa_sigaction = at_a_look,
+                               .sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK};
     sigaddset(&action.sa_mask, SIGTRAP);
     sigaddset(&action.sa_mask, LOOK_SIGNAL);
     sigaction(LOOK_SIGNAL, &action, NULL);

@@ -22,7 +22,8 @@ struct turn_taker {
     bool has_started, is_ending, is_done;
 };
 
-/* They are called when a thread gives up its turn, at a stop or else to wait, and when it goes on. */
+/* They are called when a thread gives up its turn, at a stop or else to wait, and when it goes on.
+ */
 struct turn_hooks {
     void (*pausing)(const struct stop *stop, const void *context);
     void (*going_on)(void);

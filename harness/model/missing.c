@@ -1,8 +1,6 @@
 #include "model/missing.h"
 
-static struct {
-    uintptr_t start, end;
-} missing_blocks[4096];
+static struct { uintptr_t start, end; } missing_blocks[4096];
 size_t missing_count;
 
 void note_freed(const void *start, size_t bytes) {

@@ -128,7 +128,8 @@ struct counts {
 
 static inline void counts_add(struct counts *total, const struct counts *more) {
     *total = (struct counts){total->calls + more->calls, total->served + more->served,
-                             total->refused + more->refused, total->skipped + more->skipped, total->schedules + more->schedules};
+                             total->refused + more->refused, total->skipped + more->skipped,
+                             total->schedules + more->schedules};
 }
 
 struct mailbox {

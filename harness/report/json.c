@@ -23,9 +23,10 @@ void json_write(json_t *root, FILE *out) {
 
 static json_t *with_counts(json_t *object, const struct counts *counts) {
     json_object_update_new(object,
-                           json_pack("{sI sI sI sI sI}", "schedules", json_count(counts->schedules), "calls", json_count(counts->calls),
-                                     "requests", json_count(counts->served + counts->refused),
-                                     "refused", json_count(counts->refused), "skipped_calls",
+                           json_pack("{sI sI sI sI sI}", "schedules", json_count(counts->schedules),
+                                     "calls", json_count(counts->calls), "requests",
+                                     json_count(counts->served + counts->refused), "refused",
+                                     json_count(counts->refused), "skipped_calls",
                                      json_count(counts->skipped)));
     return object;
 }

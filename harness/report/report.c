@@ -131,7 +131,9 @@ char *section_summary(const struct section *section) {
     AUTO_FREE char *name = printable(section->target->name, false);
     AUTO_FREE char *counts = counts_text(&section->counts, section->file_count);
     uint64_t schedules = section->counts.schedules;
-    AUTO_FREE char *explored = schedules ? format("%" PRIu64 " schedule%s explored; ", schedules, schedules == 1 ? "" : "s") : format("%s", "");
+    AUTO_FREE char *explored = schedules ? format("%" PRIu64 " schedule%s explored; ", schedules,
+                                                  schedules == 1 ? "" : "s")
+                                         : format("%s", "");
     return format(
         "%s, profile %s: %u finding%s; %zu pass, %zu fail, %zu known, %zu note, %zu skip; %s%s%s",
         name, section_profile(section), defects, defects == 1 ? "" : "s",

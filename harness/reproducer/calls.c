@@ -72,9 +72,10 @@ static char *call_expression(struct writer *writer, const struct op *op) {
         write_line(writer, "%s;", block.text);
         block = (struct text){"taken.p"};
     }
-    return with_stops(writer, format("%s_(%s%s%s%s%s)", form->keyword, has_block ? block.text : "",
-                  has_block && form->arg[0] ? ", " : "", form->arg[0] ? first.text : "",
-                  form->arg[1] ? ", " : "", form->arg[1] ? second.text : ""));
+    return with_stops(writer,
+                      format("%s_(%s%s%s%s%s)", form->keyword, has_block ? block.text : "",
+                             has_block && form->arg[0] ? ", " : "", form->arg[0] ? first.text : "",
+                             form->arg[1] ? ", " : "", form->arg[1] ? second.text : ""));
 }
 
 /* Gives the name its block, which `value` yields. */

@@ -14,6 +14,7 @@ EMBED(probe_words_text, HARNESS_DIR "/reproducer/snippets/probe.inc");
 EMBED(probe_tools_text, HARNESS_DIR "/suite/probe_tools.h");
 SHARE_FILE(HARNESS_DIR "/base/base.h");
 SHARE_FILE(HARNESS_DIR "/machine/machine.h");
+SHARE_FILE(HARNESS_DIR "/inside/code.h");
 SHARE_FILE(HARNESS_DIR "/backend/outcome.h");
 SHARE_FILE(HARNESS_DIR "/model/pattern.h");
 #define HEADERS                                                                                    \
@@ -25,8 +26,11 @@ SHARE_FILE(HARNESS_DIR "/model/pattern.h");
 #define ONLY_32_BITS                                                                               \
     "\n#if SIZE_MAX > UINT32_MAX\n#error this is a 32-bit program: build it with -m32\n#endif\n"
 
-#define MACHINERY_HEADING "/* ---- Machinery, the same for every race. The calls are at the end. ---- */\n\n"
-#define CALLS_HEADING "\n/* ---- The calls. Threads take turns, and a turn ends inside a PREEMPTED call. ---- */\n\n"
+#define MACHINERY_HEADING                                                                          \
+    "/* ---- Machinery, the same for every race. The calls are at the end. ---- */\n\n"
+#define CALLS_HEADING                                                                              \
+    "\n/* ---- The calls. Threads take turns, and a turn ends inside a PREEMPTED call. ---- "      \
+    "*/\n\n"
 
 /* For each name, the most blocks that it can hold; entry 0 is the highest name. */
 static uint64_t *room_of_names(const struct trace *trace) {
@@ -248,8 +252,7 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     char *text = format("%s#define _GNU_SOURCE\n%s%s\n%s%s%s%s\n%s%s", heading, code.includes,
                         is_32_bit(subject->binding.size_max) ? ONLY_32_BITS : "",
                         writer.stops_written ? MACHINERY_HEADING : "", code.copied,
-                        writer.stops_written ? CALLS_HEADING : "",
-                        variables, steps, entry);
+                        writer.stops_written ? CALLS_HEADING : "", variables, steps, entry);
     replace_all(&text, "\n\n\n", "\n\n");
     code_free(&code);
     return text;

@@ -1,6 +1,7 @@
 #include "runner/frames.h"
 
 #include "base/util.h"
+#include "inside/code.h"
 #include "stack/unwind.h"
 
 static bool is_target(const struct target *target, const char *module) {
@@ -10,18 +11,12 @@ static bool is_target(const struct target *target, const char *module) {
 }
 
 enum code_owner owner_of(const struct target *target, const char *module) {
-    static const char *const system[] = {"libc.so",  "libm.so",   "libpthread.so", "libdl.so",
-                                         "librt.so", "libgcc_s.", "libstdc++.so",  "libc++",
-                                         "ld-linux", "linux-"};
     const char *name = basename(module);
     if (is_target(target, module))
         return OF_THE_ALLOCATOR;
     if (starts_with(name, "allocvet-") || strcmp(name, "fuzzer") == 0)
         return OF_THE_HARNESS;
-    FOR_ITEMS (each, system, COUNT(system))
-        if (starts_with(name, *each))
-            return OF_THE_SYSTEM;
-    return OF_THE_ALLOCATOR;
+    return is_system_library(module) ? OF_THE_SYSTEM : OF_THE_ALLOCATOR;
 }
 
 /* The worker may have loaded a library through a descriptor, which means nothing here. */

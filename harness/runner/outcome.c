@@ -3,6 +3,7 @@
 #include <sys/wait.h>
 
 #include "base/util.h"
+#include "inside/code.h"
 #include "runner/death.h"
 #include "runner/frames.h"
 #include "runner/sanitizer.h"
@@ -24,8 +25,9 @@ static void take_schedule(const struct run *run, struct finding *finding) {
                              finding->violation.position > schedule.preemptions[0].position))
         return;
     for (unsigned i = 0; i < schedule.count; i++) {
-        const struct op *op = &run->journal[schedule.preemptions[i].position % run->journal_capacity];
-        if (op->kind == OP_PREEMPT && op->arg[0])
+        const struct op *op =
+            &run->journal[schedule.preemptions[i].position % run->journal_capacity];
+        if (op->kind == OP_PREEMPT && op->arg[0] && op->arg[0] < OFFSETS_OF_A_LIBRARY)
             finding->preempted_at[i] = frame_at(target->path, target_module(target), op->arg[0]);
     }
     unsigned lock = finding->stack.lock;

@@ -111,7 +111,7 @@ void script_run(struct mailbox *shared) {
     const struct check *check = check_named(settings->rule, settings->name);
     mailbox = shared;
     random_state = mix(mailbox->request.seed) + settings->part + 64 * (uint64_t)check->rule +
- ((uint64_t)settings->scenario << 32);
+                   ((uint64_t)settings->scenario << 32);
     if (setjmp(wind_up) == 0) {
         if (settings->domain)
             statement(OP_DOMAIN, settings->domain);

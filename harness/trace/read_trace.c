@@ -63,10 +63,14 @@ static bool read_choice(struct statement *statement, const char *word, uint64_t 
 }
 
 static bool read_operand(struct statement *statement, enum operand operand, uint64_t *value) {
-    static const char *const nouns[] = {
-        [ARG_SIZE] = "a size",     [ARG_COUNT] = "a count",  [ARG_ALIGNMENT] = "an alignment",
-        [ARG_NUMBER] = "a number", [ARG_ROUNDS] = "a count", [ARG_THREAD] = "a thread number",
-        [ARG_RULE] = "a rule's id", [ARG_OFFSET] = "an instruction's offset"};
+    static const char *const nouns[] = {[ARG_SIZE] = "a size",
+                                        [ARG_COUNT] = "a count",
+                                        [ARG_ALIGNMENT] = "an alignment",
+                                        [ARG_NUMBER] = "a number",
+                                        [ARG_ROUNDS] = "a count",
+                                        [ARG_THREAD] = "a thread number",
+                                        [ARG_RULE] = "a rule's id",
+                                        [ARG_OFFSET] = "an instruction's offset"};
     const struct op_form *form = op_forms[statement->op.kind];
     struct lines *lines = statement->lines;
     const char *word = next_word(statement);

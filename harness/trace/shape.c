@@ -53,7 +53,7 @@ static const char *misplaced(const struct shape *shape, const struct op *op) {
     if (traits & TOP_LEVEL && shape->depth)
         return "this statement cannot stand inside another";
     return traits & ALONE && scope->within & HAS_MEMBERS ? "this statement cannot run in parallel"
-                                                        : NULL;
+                                                         : NULL;
 }
 
 static void give(struct shape *shape, uint32_t name, uint64_t count) {

@@ -230,6 +230,28 @@ static bool roll_into_loop(struct shrinker *shrinker) {
     return false;
 }
 
+/* Removing one preemption changes whose turn it is at all the later ones, so they may only go
+ * together. The smallest sets are tried first. */
+static void keep_fewest_preemptions(struct shrinker *shrinker) {
+    enum { MOST_PREEMPTIONS = 6 };
+    const struct trace *best = &shrinker->best;
+    int count = 0;
+    FOR_ITEMS (op, best->ops, best->count)
+        count += op->kind == OP_PREEMPT;
+    for (int size = 1; size < count && count <= MOST_PREEMPTIONS; size++)
+        for (unsigned set = 1; set < BIT(count); set++) {
+            if (__builtin_popcount(set) != size)
+                continue;
+            struct trace candidate = {0};
+            unsigned index = 0;
+            FOR_ITEMS (op, best->ops, best->count)
+                if (op->kind != OP_PREEMPT || set & BIT(index++))
+                    trace_add(&candidate, *op);
+            if (try(shrinker, candidate))
+                return;
+        }
+}
+
 /* Drops loops that run once or do nothing. That changes no call, so it needs no test. */
 static void tidy(struct trace *trace) {
     for (size_t at = trace->count; at-- > 0 && trace->count <= SHORT_TRACE;)
@@ -240,6 +262,7 @@ static void tidy(struct trace *trace) {
 
 void shrink(struct shrinker *shrinker) {
     tidy(&shrinker->best);
+    keep_fewest_preemptions(shrinker);
     /* A few coarse cuts show whether deleting gets anywhere, before paying for fine ones. */
     remove_chunks(shrinker, 24);
     if (shrinker->best.count > 16 && !shrinker->keep_numbers)

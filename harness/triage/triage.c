@@ -298,7 +298,8 @@ static struct finding try_finding(struct target *target, const struct finding *f
 void triage(struct target *target, struct finding *finding, double seconds) {
     struct finding scheduled = {0};
     bool has_schedule = find_schedule_for(target, finding, seconds, &scheduled);
-    struct finding result = try_finding(target, has_schedule ? &scheduled : finding, false, seconds);
+    struct finding result =
+        try_finding(target, has_schedule ? &scheduled : finding, false, seconds);
     finding_clear(&scheduled);
     if (finding->violation.damage.seed && !has_schedule && lie_apart(finding, &result)) {
         finding_clear(&result);

@@ -44,7 +44,8 @@ static bool is_wanted(const struct trial *trial, const struct run *run, struct f
 
 void keep_place_of(struct trial *trial, const struct finding *finding) {
     /* A race may do with fewer preemptions, and then has the place of another. */
-    trial->place = has_own_place(finding) && !finding->schedule.count ? finding->stack : (struct stack){0};
+    trial->place =
+        has_own_place(finding) && !finding->schedule.count ? finding->stack : (struct stack){0};
 }
 
 bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {

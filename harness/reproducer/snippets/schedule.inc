@@ -60,7 +60,6 @@ static void thread_end(int number, thread_step *last_step) {
 /* A thread stops before the library's instruction at `offset`, the `times`th time that it gets there. With the offset 0, any instruction counts. */
 static struct stop { uintptr_t offset; long times, steps, arrivals; } *schedule;
 
-static struct link_map *tested;
 static _Thread_local struct stop *volatile next_stop, *volatile end_of_stops;
 static bool skips_stops; //@reclaim
 enum { MOST_STEPS = 25000, TRAP_FLAG = 0x100, SCHEDULE_SECONDS = 5, SPIN_MICROSECONDS = 10000, STEP_MICROSECONDS = 100 };
@@ -83,9 +82,9 @@ static void give_way(int unused) {
 /* With the trap flag set, this runs after each instruction. A copy is one step, and a change to the signals ends the stepping. */
 static void after_each_step(int number, siginfo_t *info, void *context) {
     if (AT == (greg_t)memcpy || AT == (greg_t)memmove || AT == (greg_t)memset) RETURN_FROM(AT);
-    uintptr_t offset = AT - tested->l_addr;
+    uintptr_t offset = offset_of_code(AT);
     this_runner->steps++;
-    if (next_stop < end_of_stops && offset < (uintptr_t)tested->l_ld - tested->l_addr && ++next_stop->steps &&
+    if (next_stop < end_of_stops && offset && ++next_stop->steps &&
         (!next_stop->offset || next_stop->offset == offset) && ++next_stop->arrivals == next_stop->times) next_stop++, give_way(0);
     bool is_system_call = !memcmp((char *)AT, "\x0f\x05", 2) || !memcmp((char *)AT, "\x0f\x34", 2) || !memcmp((char *)AT, "\xcd\x80", 2);
     if (next_stop == end_of_stops || this_runner->steps > MOST_STEPS || (is_system_call && (RESULT == SYS_rt_sigprocmask || RESULT == SYS_rt_sigaction)))
@@ -151,7 +150,7 @@ static bool try_schedule(void) {
 /* The recorded stops come first. In another build of the library their offsets mean nothing, so the
  * program goes on to every instruction of the same calls, outwards from where the recorded ones lay. */
 static void run_under_schedules(int count, const struct stop *recorded, int seconds) {
-    EXPECT(dladdr1(dlsym(library ? library : RTLD_NEXT, ANCHOR), &(Dl_info){0}, (void **)&tested, RTLD_DL_LINKMAP));
+    EXPECT(dladdr1(dlsym(library ? library : RTLD_NEXT, ANCHOR), &(Dl_info){0}, (void **)&target_map, RTLD_DL_LINKMAP));
     schedule = mmap(NULL, count * sizeof *schedule, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     long length[count], farthest = 0;
     for (int i = 0; i < count; i++) schedule[i] = recorded[i], length[i] = MOST_STEPS;

@@ -1,0 +1,229 @@
+"""Races are found by choosing the schedule, told as a story, and replayed every time."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+import variants
+from support import (BUILD, VARIANTS, Report, allocvet, assert_reproduces, compile_c, library,
+                     reference, run, shared_library, statements, status_on)
+
+SCHEDULES = ("--only", "thread.schedule")
+ONE_PROCESSOR = {"preexec_fn": lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})}
+
+# A stack of blocks over the C library's malloc. Its pop has a window between two instructions.
+STACK = """#include <stddef.h>
+void *__libc_malloc(size_t), __libc_free(void *);
+static char pool[64][48] __attribute__((aligned(16)));
+static volatile int used;
+static volatile int stage, turn;
+void *NAME(malloc)(size_t size) {
+    if (size != 48 || used >= 64) return __libc_malloc(size);
+    BEFORE;
+    int mine = TAKE;
+    AFTER;
+    return pool[mine];
+}
+void NAME(free)(void *block) {
+    if ((size_t)((char *)block - *pool) >= sizeof pool) __libc_free(block);
+}"""
+PLAIN, ATOMIC = "used++", "__atomic_fetch_add(&used, 1, __ATOMIC_SEQ_CST)"
+TWO_MALLOCS = "interleave\nthread 1\n{}a = malloc 48\nend\nthread 2\n{}b = malloc 48\nend\nend\n"
+
+
+def stack(output, take=PLAIN, *flags, before="", after="", prefix="", top=""):
+    code = STACK.replace("BEFORE", before).replace("AFTER", after).replace("TAKE", take)
+    code = re.sub(r"NAME\((\w+)\)", prefix + r"\1", code)
+    return shared_library(top + code, output, "-O2", "-g", "-fno-builtin", *flags)
+
+
+def race_in(target, *options, preemptions=1, rule="thread.parallel"):
+    """Any stop will do, since a replay goes on to the others."""
+    stop = "preempt 0x1\n"
+    Path("t").write_text(TWO_MALLOCS.format(stop, stop * (preemptions > 1)))
+    return Report("replay", target, "t", *options).failure(rule)
+
+
+def preemptions_in(failure):
+    return sum(line.startswith("preempt") for line in statements(failure["trace"]))
+
+
+def test_a_finding_tells_the_story_and_counts_the_schedules():
+    report = Report("check", library("stack-has-aba"), *SCHEDULES, "--max-findings", "1",
+                    **ONE_PROCESSOR)
+    failure = report.failure("thread.parallel")
+    place = failure["stack"][failure["place"]]
+    assert (failure["id"], Path(place["file"]).name) == ("thread.schedule", "medium.c")
+    assert failure["message"].startswith(f"thread 1 was in malloc, at medium.c:{place['line']}, "
+                                         "when thread 2 called malloc twice, then free; ")
+    assert failure["reproduced"] == failure["attempts"] > 1 == preemptions_in(failure)
+    assert report.target["schedules"] > 1
+    program = compile_c(failure["reproducer"], "reproducer", "-Wall", "-Werror")
+    for options in ({}, ONE_PROCESSOR):
+        assert all(status_on(program, library("stack-has-aba"), **options) for _ in range(20))
+    replayed = allocvet("replay", library("stack-has-aba"), failure["trace"]).stdout
+    assert "; 1 schedule explored; " in replayed
+
+
+@pytest.mark.parametrize("flags", [[], ["-m32"]])
+def test_a_stripped_library_and_then_another_build_of_it(flags):
+    failure = race_in(stack("first.so", PLAIN, "-s", *flags))
+    assert re.match(r"thread 1 was in malloc, at first.so\+0x\w+, when thread 2 called malloc; ",
+                    failure["message"])
+    moved = stack("moved.so", PLAIN, "-O0", *flags, before="for (int i = 0; i < 9; i++) turn = i")
+    sound = stack("sound.so", ATOMIC, *flags)
+    assert_reproduces(failure, moved, sound, *flags)
+    Report("replay", moved, failure["trace"]).failure("thread.parallel")
+    Report("replay", sound, failure["trace"]).assert_clean()
+
+
+def test_the_race_may_lie_in_a_library_that_the_target_brings_along():
+    stack("libinner.so", prefix="inner_")
+    outer = shared_library("""void *inner_malloc(unsigned long), inner_free(void *);
+        void *malloc(unsigned long size) { return inner_malloc(size); }
+        void free(void *block) { inner_free(block); }""", "outer.so", Path("libinner.so").resolve())
+    failure = race_in(outer)
+    assert failure["stack"][0]["function"] == "inner_malloc"
+    assert_reproduces(failure, outer, reference("heaps"))
+
+
+def test_a_source_target_is_explored_in_its_plain_build():
+    stack("unused.so")
+    failure = race_in("source.c")
+    assert "thread 1 was in malloc, at source.c:9" in failure["message"]
+
+
+# Each goes wrong only if the two calls overlap in this order, and has no plain write to give it away.
+STAGE = "__atomic_fetch_add(&stage, 1, __ATOMIC_SEQ_CST)"
+CROSSING = f"int a = {STAGE}, b = {STAGE}; if (b == a + 2) __builtin_trap()"
+CROSSING_TWICE = f"int a = {STAGE}, b = {STAGE}, c = {STAGE}; " \
+                 "if (b == a + 2 && c == b + 3) __builtin_trap()"
+
+
+@pytest.mark.parametrize("code, needed", [(CROSSING, 2), (CROSSING_TWICE, 3)])
+def test_races_that_need_more_preemptions(code, needed):
+    faulty = stack("faulty.so", ATOMIC, before=code)
+    failure = race_in(faulty, preemptions=2)
+    assert preemptions_in(failure) == needed
+    assert "thread 2 ran until it was in malloc, at source.c:8" in failure["message"]
+    assert status_on(compile_c(failure["reproducer"], "reproducer"),
+                     stack("moved.so", ATOMIC, before=f"turn = 1; turn = 2; {code}")) != 0
+
+
+def test_deep_and_fuzz_go_on_to_two_preemptions():
+    every_size = variants.Variant("crossing", "", "heaps", top="static int stage;",
+                                  start={"core_allocate": CROSSING + ";"})
+    builder = variants.Builder(Path.cwd())
+    builder.prepare()
+    faulty = builder.build_variant(every_size)
+    Report("check", faulty, *SCHEDULES).assert_clean()
+    for command in (["check", "--deep"], ["fuzz", "--seed", "1", "--time", "200"]):
+        report = Report(command[0], faulty, *command[1:], *SCHEDULES, "--max-findings", "1")
+        assert preemptions_in(report.failure("thread.parallel")) == 2
+
+
+def test_a_schedule_is_shrunk_to_the_fewest_preemptions():
+    faulty = stack("faulty.so")
+    needed = next(line for line in statements(race_in(faulty)["trace"]) if "preempt" in line)
+    Path("t").write_text(TWO_MALLOCS.format(f"preempt 0 1\nc = malloc 1\n{needed}\n",
+                                            "preempt 0 1\nd = malloc 1\n"))
+    failure = Report("shrink", faulty, "t").failure("thread.parallel")
+    assert statements(failure["trace"]) == [
+        "interleave", "thread 1", needed, "a = malloc 48", "end", "thread 2", "b = malloc 48",
+        "end", "end"]
+
+
+def test_a_fault_that_needs_no_preemption_is_not_blamed_on_one():
+    Path("t").write_text(TWO_MALLOCS.format("preempt 0 1\n", ""))
+    failure = Report("replay", stack("faulty.so", "0"), "t").failure("block.overlap")
+    assert statements(failure["trace"]) == ["a = malloc 48", "b = malloc 48"]
+
+
+def test_threads_that_raced_by_luck_get_a_schedule():
+    report = Report("check", library("missing-lock"), "--only", "thread.parallel", "--deep",
+                    "--max-findings", "1", "--timeout", "1")
+    assert preemptions_in(report.failure("thread.parallel")) == 1
+
+
+def test_two_races_are_two_findings():
+    both = variants.Variant("both", "", "heaps", replace=VARIANTS["stack-has-aba"].replace,
+                            start=VARIANTS["remote-push-links-late"].start)
+    builder = variants.Builder(Path.cwd())
+    builder.prepare()
+    report = Report("check", builder.build_variant(both), *SCHEDULES)
+    files = {failure["defect"]: Path(failure["stack"][0]["file"]).name
+             for failure in report.failures}
+    assert sorted(files.values()) == ["medium.c", "small.c"]
+
+
+def test_a_baseline_for_races_covers_those_that_a_schedule_finds():
+    Path("known").write_text("thread.parallel *\n")
+    report = Report("check", stack("faulty.so"), *SCHEDULES, "--baseline", "known")
+    assert (report.status, report.verdicts("thread.schedule")) == (0, {"known"})
+
+
+RESTARTABLE = r"""
+#include <sys/rseq.h>
+static void restartable_sequence(void) {
+    struct rseq *area = (void *)((char *)__builtin_thread_pointer() + __rseq_offset);
+    __asm__ volatile(".pushsection .data; .balign 32; 3: .long 0, 0; .quad 1f, 2f - 1f, 4f; .popsection;"
+                     "5: lea 3b(%%rip), %%rax; mov %%rax, %0; 1: nop; nop; 2: jmp 6f;"
+                     ".long 0x53053053; 4: jmp 5b; 6:" : "=m"(area->rseq_cs) : : "rax");
+}
+"""
+MUTEX = "#include <pthread.h>\nstatic pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;\n"
+
+
+@pytest.mark.parametrize("take, code", [
+    (ATOMIC, {"top": RESTARTABLE, "after": "restartable_sequence()"}),
+    (ATOMIC, {"top": "#include <signal.h>\nstatic void ignore(int number) {}\n"
+                     "__attribute__((constructor)) static void start(void) {"
+                     " signal(SIGTRAP, ignore); }\n", "after": '__asm__("int3")'}),
+    (PLAIN, {"top": MUTEX, "before": "pthread_mutex_lock(&lock)",
+             "after": "pthread_mutex_unlock(&lock)"}),
+    (PLAIN, {"before": "while (__atomic_exchange_n(&turn, 1, __ATOMIC_SEQ_CST)) "
+                       "__builtin_ia32_pause()", "after": "turn = 0"}),
+], ids=["restartable", "own-trap", "mutex", "pause"])
+def test_waiting_and_signals_are_no_finding(take, code):
+    sound = stack("sound.so", take, **code)
+    Path("t").write_text(TWO_MALLOCS.format("preempt 0 3\n", "preempt 0 3\n"))
+    report = Report("replay", sound, "t")
+    report.assert_clean()
+    assert report.target["schedules"] > 1
+
+
+def test_an_instrumented_build_skips_with_the_reason():
+    stack("unused.so")
+    assert allocvet("build", "-o", "asan.so", "source.c", "--", "-w").returncode == 0
+    report = Report("check", "./asan.so", "--only", "thread.schedule,thread.destructor")
+    assert [skip["message"] for skip in report.with_verdict("skip")] == [
+        "allocvet cannot step through an instrumented build; check a plain one"]
+    Path("t").write_text(TWO_MALLOCS.format("preempt 0 3\n", ""))
+    done = allocvet("replay", "./asan.so", "t")
+    assert done.returncode == 2 and "cannot step" in done.stderr
+
+
+def test_a_schedule_is_printed_as_it_was_read():
+    text = ("reclaim\n  interleave\n    thread 1\n      preempt 0x1a2b 2\n      preempt 0x10\n"
+            "      a = malloc 1\n    end\n    thread 2\n      preempt 0 7\n      exit\n    end\n"
+            "  end\nend\n")
+    assert run(BUILD / "objects/tests/reprint", input=text).stdout == text
+
+
+@pytest.mark.parametrize("text, line, cause", [
+    ("preempt 1", 1, "directly inside a thread of an interleave"),
+    ("thread 1\nexit", 2, "directly inside a thread of an interleave"),
+    ("interleave\na = malloc 1", 2, "only thread statements"),
+    ("interleave\nthread 1\npreempt", 3, "needs an instruction's offset"),
+    ("interleave\nthread 1\npreempt 1\nend", 4, "a call or exit must follow"),
+    ("interleave\nthread 1\nexit\na = malloc 1", 4, "nothing can follow exit"),
+    ("interleave\nthread 1\nend\nthread 1", 4, "already running"),
+    ("interleave\nthread 1\n" + "preempt 1\n" * 5, 7, "4 times at most"),
+    ("fork\ninterleave", 2, "cannot stand inside"),
+])
+def test_a_malformed_schedule_names_its_line(text, line, cause):
+    Path("t").write_text(text)
+    done = allocvet("replay", "system", "t")
+    assert done.returncode == 2 and f"t:{line}: " in done.stderr and cause in done.stderr
