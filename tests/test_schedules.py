@@ -95,7 +95,7 @@ def test_a_source_target_is_explored_in_its_plain_build():
     assert "thread 1 was in malloc, at source.c:9" in failure["message"]
 
 
-# Each goes wrong only if the two calls overlap in this order, and has no plain write to give it away.
+# Each goes wrong only if the two calls overlap in this order. No plain write gives it away.
 STAGE = "__atomic_fetch_add(&stage, 1, __ATOMIC_SEQ_CST)"
 CROSSING = f"int a = {STAGE}, b = {STAGE}; if (b == a + 2) __builtin_trap()"
 CROSSING_TWICE = f"int a = {STAGE}, b = {STAGE}, c = {STAGE}; " \
@@ -168,7 +168,8 @@ RESTARTABLE = r"""
 #include <sys/rseq.h>
 static void restartable_sequence(void) {
     struct rseq *area = (void *)((char *)__builtin_thread_pointer() + __rseq_offset);
-    __asm__ volatile(".pushsection .data; .balign 32; 3: .long 0, 0; .quad 1f, 2f - 1f, 4f; .popsection;"
+    __asm__ volatile(".pushsection .data; .balign 32; 3: .long 0, 0; .quad 1f, 2f - 1f, 4f;"
+                     ".popsection;"
                      "5: lea 3b(%%rip), %%rax; mov %%rax, %0; 1: nop; nop; 2: jmp 6f;"
                      ".long 0x53053053; 4: jmp 5b; 6:" : "=m"(area->rseq_cs) : : "rax");
 }
@@ -185,10 +186,15 @@ MUTEX = "#include <pthread.h>\nstatic pthread_mutex_t lock = PTHREAD_MUTEX_INITI
              "after": "pthread_mutex_unlock(&lock)"}),
     (PLAIN, {"before": "while (__atomic_exchange_n(&turn, 1, __ATOMIC_SEQ_CST)) "
                        "__builtin_ia32_pause()", "after": "turn = 0"}),
-], ids=["restartable", "own-trap", "mutex", "pause"])
+    (PLAIN, {"top": MUTEX + "#include <signal.h>\n",
+             "before": "sigset_t all; sigfillset(&all);"
+                       "if (pthread_mutex_trylock(&lock)) pthread_sigmask(SIG_BLOCK, &all, 0),"
+                       " pthread_mutex_lock(&lock), pthread_sigmask(SIG_UNBLOCK, &all, 0)",
+             "after": "pthread_mutex_unlock(&lock)"}),
+], ids=["restartable", "own-trap", "mutex", "pause", "waits-with-signals-blocked"])
 def test_waiting_and_signals_are_no_finding(take, code):
     sound = stack("sound.so", take, **code)
-    Path("t").write_text(TWO_MALLOCS.format("preempt 0 3\n", "preempt 0 3\n"))
+    Path("t").write_text(TWO_MALLOCS.format("preempt 0 3\n", ""))
     report = Report("replay", sound, "t")
     report.assert_clean()
     assert report.target["schedules"] > 1

@@ -51,6 +51,14 @@ def test_faults_are_still_found_when_calls_are_refused():
            **refusing(*OPTIONAL_CALLS)).failure("size.impossible")
 
 
+@pytest.mark.parametrize("call", ["tgkill", "rt_sigaction"])
+def test_no_schedules_without_signals(call):
+    report = Report("check", "ref:heaps", "--only", "thread.schedule,thread.destructor",
+                    **refusing(call))
+    report.assert_clean()
+    assert "forbids the signals" in reason_for(report, "thread.schedule")
+
+
 def test_no_threads_and_no_fork():
     no_clones = refusing("clone", "clone3")
     report = Report("check", "ref:freelist", *SOME_CHECKS, **no_clones)

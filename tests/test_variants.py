@@ -21,7 +21,8 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     failure = report.failure(variant.breaks)
     assert failure["id"] == check
     assert_reproduces(failure, library(name), sound_twin(variant))
-    Report("replay", library(name), failure["trace"], *variant.args).failure(variant.breaks)
+    Report("replay", library(name), failure["trace"], "--shrink-time", "0.001",
+           *variant.args).failure(variant.breaks)
 
 
 def test_every_check_has_a_faulty_variant():

@@ -12,7 +12,7 @@ enum { OTHER_SCHEDULES_SECONDS = 20 };
 /* A file's operations on their way to a temporary file, so that its length costs no memory. */
 struct spool {
     FILE *file;
-    size_t count;
+    size_t count, preemptions;
     const char *environment;
     uint32_t bad_probe_line;
 };
@@ -22,6 +22,7 @@ static void spool_op(void *context, const struct op *op) {
     if (++spool->count % 65536 == 0)
         exit_if_interrupted();
     fwrite_unlocked(op, sizeof *op, 1, spool->file);
+    spool->preemptions += op->kind == OP_PREEMPT;
     if (op->kind == OP_PROBE && !probe_for(op))
         spool->bad_probe_line = op->line;
     if (!spool->environment)
@@ -49,6 +50,7 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
         die("cannot write %s: %s", name, strerror(errno));
     /* The report needs its tallies, and not its buffers. */
     file->loader = resized(loader, 1, offsetof(struct loader, lines));
+    file->preemptions = spool.preemptions;
     *environment = spool.environment;
     return run_of_file(target, fd, spool.count);
 }
@@ -146,17 +148,15 @@ static void take_totals(const struct policy *policy, struct section *section,
 static void try_other_schedules(const struct policy *policy, struct section *section,
                                 struct replayed_file *file, const struct run *source) {
     struct trace trace = {source->journal, .count = source->journal_capacity - 1};
-    size_t preemptions = 0;
-    FOR_ITEMS (op, trace.ops, trace.count)
-        preemptions += op->kind == OP_PREEMPT;
-    if (!preemptions || file->verdict != VERDICT_PASS || !section->target->subject.survey.threads)
+    if (!file->preemptions || file->verdict != VERDICT_PASS ||
+        !section->target->subject.survey.threads)
         return;
     const char *obstacle = obstacle_to_exploring(section->target);
     if (obstacle) {
         warn("%s ran with no other schedule than its own: %s", file->path, obstacle);
         return;
     }
-    struct exploration exploration = {section->target, preemptions > 1,
+    struct exploration exploration = {section->target, file->preemptions > 1,
                                       .deadline = now() + OTHER_SCHEDULES_SECONDS,
                                       .is_exhaustive = true};
     struct run *found = explore_trace(&exploration, &trace);

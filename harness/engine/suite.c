@@ -242,6 +242,7 @@ static void explore_part(struct suite *suite, struct job *job) {
     pthread_mutex_lock(&suite->lock);
     job->exercised = scenarios.exploration.has_stepped;
     job->cut_short |= scenarios.exploration.is_cut_short;
+    suite->cut_jobs += scenarios.exploration.is_cut_short;
     counts_add(&suite->section->counts, &scenarios.exploration.counts);
     show_progress("%zu/%zu %s", ++suite->jobs_done, suite->job_count, rules[rule].id);
     pthread_mutex_unlock(&suite->lock);

@@ -9,7 +9,7 @@
 /* A call's instructions beyond these are neither logged nor preempted. */
 enum { FOLLOWED_STEPS = 3000, FOLLOWED_STEPS_IF_DEEP = 20000 };
 /* The schedules of one trace. Few calls have more conflicts than the first figure. */
-enum { SINGLE_PREEMPTIONS = 64, SINGLE_IF_DEEP = 256, MULTIPLE_IF_DEEP = 48 };
+enum { SINGLE_PREEMPTIONS = 64, SINGLE_IF_DEEP = 128, MULTIPLE_IF_DEEP = 32 };
 /* The seconds that a call gets in the search. A hang is then confirmed at full length. */
 #define SEARCH_PATIENCE 0.25
 enum { CONFIRMING_RUNS = 3 };
@@ -159,7 +159,7 @@ static struct run *try_single_preemptions(struct search *search) {
         bool is_tried = !guard || guard != waited_for;
         if (is_tried)
             found = try_schedule(search, &i, 1);
-        if (is_tried && search->had_wait && !search->exploration->is_deep)
+        if (is_tried && search->had_wait && !search->exploration->is_exhaustive)
             waited_for = guard;
         i += is_tried ? MAX((count - i) / left, 1) : 1;
         left -= is_tried;

@@ -1,7 +1,5 @@
 #include "inside/turns.h"
 
-#include <semaphore.h>
-#include <signal.h>
 #include <time.h>
 
 #include "inside/breakpoint.h"
@@ -11,7 +9,7 @@
 /* A thread that is slow to finish gets a look now and then, to see if it waits. All but the first
  * looks follow it for some steps. If it is in a tight loop at several in a row, it is spinning. */
 enum { LOOK_NANOSECONDS = 100000, QUICK_LOOKS = 3, STEPS_OF_A_LOOK = 32 };
-enum { LOOKS_AT_A_SPIN = 4, MOST_LOOKS = 200 };
+enum { LOOKS_AT_A_SPIN = 4, MOST_LOOKS = 100, ROUNDS_WITH_NO_ANSWER = 32 };
 /* A longer call runs on without its stops, and after more turns all threads run freely. */
 enum { MOST_STEPS = 50000, MOST_TURNS = 200 };
 #define LOOK_SIGNAL (SIGRTMIN + 10)
@@ -19,7 +17,7 @@ enum { MOST_STEPS = 50000, MOST_TURNS = 200 };
 static struct turn_hooks hooks;
 static sem_t turn_is_over;
 static volatile bool turns_are_kept;
-static struct turn_taker *whose_turn;
+static struct turn_taker *takers_by_thread[THREAD_NUMBERS];
 
 static _Thread_local volatile struct {
     struct turn_taker *taker;
@@ -107,6 +105,7 @@ static void at_a_look(int number, siginfo_t *info, void *context) {
     int error = errno;
     if (!this_turn.taker)
         return;
+    this_turn.taker->has_look = false;
     this_turn.looks_in_loop = this_turn.laps > 1 ? this_turn.looks_in_loop + 1 : 0;
     this_turn.looked_at = next_instruction(context);
     this_turn.laps = 0;
@@ -153,7 +152,7 @@ void end_in_turn(void) {
 }
 
 static void run_in_turns(int thread) {
-    struct turn_taker *taker = this_turn.taker = whose_turn;
+    struct turn_taker *taker = this_turn.taker = takers_by_thread[thread];
     taker->id = thread_id();
     taker->step(thread);
     if (taker->is_ending)
@@ -163,58 +162,82 @@ static void run_in_turns(int thread) {
     sem_post(&turn_is_over);
 }
 
-/* Only another that has stopped can make it wait. A thread that has ended takes no signal. */
+static bool is_over_within(long nanoseconds) {
+    enum { OF_A_SECOND = 1000000000 };
+    struct timespec until;
+    clock_gettime(CLOCK_REALTIME, &until);
+    nanoseconds += until.tv_nsec;
+    until = (struct timespec){until.tv_sec + nanoseconds / OF_A_SECOND, nanoseconds % OF_A_SECOND};
+    return sem_timedwait(&turn_is_over, &until) == 0;
+}
+
+/* Only another that has stopped can make it wait. Looks must not pile up while it has no processor,
+ * and one that blocks them may be waiting unseen, so all then have to run freely. */
 static void await_turn(struct turn_taker *taker, bool may_wait) {
-    for (long looks = 0;; looks++) {
-        struct timespec until;
-        clock_gettime(CLOCK_REALTIME, &until);
-        until.tv_nsec += LOOK_NANOSECONDS * MIN(1 + looks / 4, 100);
-        until = (struct timespec){until.tv_sec + until.tv_nsec / 1000000000,
-                                  until.tv_nsec % 1000000000};
-        if (sem_timedwait(&turn_is_over, &until) == 0 ||
-            (taker->id && !signal_thread(getpid(), taker->id, may_wait ? LOOK_SIGNAL : 0) &&
-             (taker->is_done = errno == ESRCH)))
+    for (long round = 0; !is_over_within(LOOK_NANOSECONDS * MIN(1 + round / 4, MOST_LOOKS));
+         round++) {
+        bool looks = may_wait && taker->id && !taker->has_look;
+        if (looks)
+            taker->has_look = true;
+        if (taker->id && !signal_thread(getpid(), taker->id, looks ? LOOK_SIGNAL : 0)) {
+            taker->is_done = true;
             return;
+        }
+        /* The handlers here block the one signal, and a library that blocks it blocks all. */
+        if (may_wait && !looks && round >= ROUNDS_WITH_NO_ANSWER &&
+            blocks_signal(taker->id, LOOK_SIGNAL + 1)) {
+            turns_are_kept = false;
+            return;
+        }
     }
+}
+
+static void let_run(struct turn_taker *taker) {
+    if (taker->has_started)
+        sem_post(&taker->resume);
+    else
+        thread_assign(taker->thread, run_in_turns);
+    taker->has_started = true;
 }
 
 void take_turns(int count, struct turn_taker *takers, struct turn_hooks its_hooks) {
     hooks = its_hooks;
-    for (int i = 0; i < count; i++)
-        if (!thread_start(takers[i].thread) || sem_init(&takers[i].resume, 0, 0) != 0)
-            return;
+    FOR_ITEMS (taker, takers, count) {
+        takers_by_thread[taker->thread] = taker;
+        sem_init(&taker->resume, 0, 0);
+    }
     sem_init(&turn_is_over, 0, 0);
     prepare_signals();
     turns_are_kept = true;
-    for (int turn = 0, turns = 0, left = count, stopped = 0; left && turns < MOST_TURNS; turn++) {
-        struct turn_taker *taker = whose_turn = &takers[turn % count];
+    for (int next = 0, turns = 0, left = count, stopped = 0;
+         left && turns_are_kept && turns < MOST_TURNS; next++) {
+        struct turn_taker *taker = &takers[next % count];
         if (taker->is_done)
             continue;
         stopped -= taker->has_started;
-        if (taker->has_started)
-            sem_post(&taker->resume);
-        else
-            thread_assign(taker->thread, run_in_turns);
-        taker->has_started = true;
+        let_run(taker);
         await_turn(taker, stopped);
         left -= taker->is_done;
         stopped += !taker->is_done;
         turns++;
     }
     turns_are_kept = false;
-    for (int i = 0; i < count; i++)
-        sem_post(&takers[i].resume);
-    for (int i = 0; i < count; i++)
-        thread_await(takers[i].thread);
-    for (int i = 0; i < count; i++)
-        if (takers[i].is_ending)
-            thread_end(takers[i].thread, NULL);
+    FOR_ITEMS (taker, takers, count)
+        let_run(taker);
+    FOR_ITEMS (taker, takers, count)
+        thread_await(taker->thread);
+    FOR_ITEMS (taker, takers, count)
+        if (taker->is_ending)
+            thread_end(taker->thread, NULL);
     release_traps();
 }
 
 const char *obstacle_to_stepping(bool is_instrumented) {
     if (!can_step())
         return "allocvet cannot step through a call on this processor";
+    if (sigaction(LOOK_SIGNAL, NULL, &(struct sigaction){0}) != 0 ||
+        !signal_thread(getpid(), thread_id(), 0))
+        return "this machine forbids the signals that allocvet steps through a call with";
     if (is_emulated())
         return "allocvet cannot step through a call under an emulator";
     return is_instrumented ? "allocvet cannot step through an instrumented build; check a plain one"

@@ -17,7 +17,9 @@ struct stop {
 struct turn_taker {
     int thread;
     thread_step *step;
+    /* The rest belongs to take_turns. */
     volatile pid_t id;
+    volatile bool has_look;
     sem_t resume;
     bool has_started, is_ending, is_done;
 };
@@ -29,7 +31,8 @@ struct turn_hooks {
     void (*going_on)(void);
 };
 
-/* The first runs until it stops, waits or is done; then the next, and so on round. */
+/* The first runs until it stops, waits or is done; then the next, and so on round. Their threads
+ * must be alive. */
 void take_turns(int count, struct turn_taker *takers, struct turn_hooks hooks);
 /* The next call of this thread stops at each of these in turn. */
 void begin_stops(struct stop *first, int count);

@@ -128,6 +128,8 @@ bool overwrite_code(uintptr_t address, size_t bytes, uint8_t value);
 /* If the trap came from a breakpoint at `address`, puts the thread back there. */
 bool undo_breakpoint(const siginfo_t *info, void *context, uintptr_t address);
 bool signal_thread(pid_t process, pid_t thread, int number);
+/* For a thread of this process. */
+bool blocks_signal(pid_t thread, int number);
 /* Returns how many of the bytes could be read. */
 size_t copy_to_file(int fd, uint32_t offset, uintptr_t address, size_t bytes);
 bool set_page_writable(uintptr_t address, bool writable);

@@ -26,6 +26,8 @@ struct replayed_file {
     /* It did not run to its end. The line is 0 if it got as far as the frees after the last. */
     bool stopped;
     uint32_t stopped_at_line;
+    /* How many preempt statements it has. */
+    size_t preemptions;
     /* It holds the format, and for a log the callers. */
     struct loader *loader;
 };
