@@ -175,11 +175,14 @@ static bool write_victim(enum victim victim, uint64_t owner, uint64_t size, bool
     return true;
 }
 
-/* A thread that has made no call is a newcomer anyway, and has nothing to free or to hand over. */
+/* The costly victims meet only the intruders that they are about. And a thread that has made no
+ * call is a newcomer anyway, and has nothing to free or to hand over. */
 static bool is_redundant(enum victim victim, enum intruder intruder) {
     bool is_first = victim == FIRST_OF_PROCESS || victim == FIRST_OF_THREAD;
     if (victim == FREE_AT_COLLECTION)
         return intruder != TWO_MALLOCS_AND_A_FREE && intruder != END && intruder != INTRUDERS;
+    if (victim == TRIM)
+        return intruder != TWO_MALLOCS_AND_A_FREE && intruder != NEIGHBOURS_FREE;
     if (victim == FREE_OF_LAST_BUT_ONE)
         return intruder == TWO_MALLOCS_AND_A_FREE || intruder == NEWCOMER;
     return (is_first && (intruder == NEWCOMER || intruder == END)) ||

@@ -43,7 +43,7 @@ static const struct option_info {
      "only these checks or rules; commas separate globs"},
     {"require", "GLOB", TEXT_LIST, TESTING, FIELD(choices.required),
      "fail on the notes of these rules, and exit 2 on their skips"},
-    {"deep", NULL, FLAG, CHECK, FIELD(deep), "finer sweeps, and runs ten times as long"},
+    {"deep", NULL, FLAG, CHECK, FIELD(deep), "finer sweeps, longer runs and more schedules"},
     {"seed", "N", NUMBER, TESTING, FIELD(choices.seed),
      "the seed of all random choices (default: 1; fuzz: the clock)"},
     {"jobs", "N", POSITIVE, TESTING, FIELD(policy.jobs),

@@ -56,10 +56,11 @@ static void run_reclaim(const struct op *op) {
     mark_position(op);
     self.measured = OP_FREE;
     if (loses && totals.refused == refused && model.evidence->schedule.count)
-        report_violation(RULE_THREAD_REUSE,
-                         "a freed block is lost: in %d such races, %zu were never served again, "
-                         "while they are when no thread is preempted",
-                         executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
+        report_violation(
+            RULE_THREAD_REUSE,
+            "a freed block is lost: after %d such races %zu had never been served again, "
+            "though they come back when no thread is preempted",
+            executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
 }
 
 static void write_reclaim(struct writer *writer, const struct op *op) {

@@ -267,14 +267,17 @@ static void explore_next(struct campaign *campaign, struct scenarios *scenarios)
         run_free(found);
 }
 
-/* Schedules need fresh processes, so they are explored beside libFuzzer, for a share of the time.
- */
+/* Schedules need fresh processes, so they get a share of the time beside libFuzzer. */
 static void keep_exploring(struct campaign *campaign, const struct check *check) {
     struct target *target = campaign->section->target;
     for (uint64_t seed = mix(target->choices->seed); watch(campaign); seed++) {
         struct scenarios scenarios = scenarios_of(target, check, 0, DEEP_EFFORT, seed);
         scenarios.exploration.watch = watch;
         scenarios.exploration.context = campaign;
+        pthread_mutex_lock(&campaign->lock);
+        for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
+            scenarios.exploration.is_known[rule] = campaign->request.fuzz.known[rule];
+        pthread_mutex_unlock(&campaign->lock);
         double start = now();
         explore_next(campaign, &scenarios);
         for (double end = start + (now() - start) / SCHEDULE_SHARE; now() < end && watch(campaign);)

@@ -84,10 +84,11 @@ static void plan(struct suite *suite) {
     }
 }
 
-/* The plain build gives a better trace than the second, a script than a probe, and the rule's own
- * check than another. */
+/* The plain build gives a better trace than the second, a script than a probe, the rule's own
+ * check than another, and any check than the one whose threads run freely. */
 static unsigned merit_of(const struct job *job, enum rule_id rule) {
-    return 4 * !job->in_second_build + 2 * !job->check->source + (job->check->rule == rule);
+    return 8 * !job->in_second_build + 4 * !job->check->source + 2 * (job->check->rule == rule) +
+           (job->check->rule != RULE_PARALLEL);
 }
 
 /* Among equals the first in the list counts, so the report does not depend on which ended first. */
@@ -217,7 +218,7 @@ static void look_behind(struct suite *suite, const struct job *job, struct detou
     }
 }
 
-/* One race shows in many scenarios, so a part ends at its first finding. */
+/* One race shows in many scenarios, so a part ends at the first that breaks the heap. */
 static void explore_part(struct suite *suite, struct job *job) {
     struct target *target = suite->section->target;
     enum rule_id rule = job->check->rule;
@@ -232,8 +233,8 @@ static void explore_part(struct suite *suite, struct job *job) {
         if (found)
             record_run(suite, job, found);
         suite->settled[rule] |= (found ? found : run)->ending == ENDED_HUNG;
-        goes_on =
-            run->mailbox->finished && !found && !suite->settled[rule] && !has_found_enough(suite);
+        goes_on = run->mailbox->finished && !(found && run_fatal_finding(found)) &&
+                  !suite->settled[rule] && !has_found_enough(suite);
         pthread_mutex_unlock(&suite->lock);
         run_free(run);
         if (found)

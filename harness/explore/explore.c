@@ -70,8 +70,9 @@ static struct trace with_preemptions(const struct search *search, const size_t *
 
 static bool has_new_finding(const struct search *search, const struct run *run) {
     FOR_ITEMS (finding, run->findings, run->finding_count) {
-        bool is_new = finding->schedule.count && (finding->verdict == VERDICT_FAIL ||
-                                                  finding->violation.fatal || is_leak(finding));
+        bool matters = (finding->verdict == VERDICT_FAIL || is_leak(finding)) &&
+                       !search->exploration->is_known[finding->violation.rule];
+        bool is_new = finding->schedule.count && (finding->violation.fatal || matters);
         FOR_ITEMS (known, search->followed->findings, search->followed->finding_count)
             is_new &= !same_symptom(finding, known);
         if (is_new)
@@ -113,7 +114,8 @@ static struct run *try_trace(struct search *search, const struct trace *trace) {
 static struct run *try_schedule(struct search *search, const size_t *chosen, size_t count) {
     struct trace trace = with_preemptions(search, chosen, count);
     struct run *found = try_trace(search, &trace);
-    if (!found && search->may_lose && search->suspicions_left) {
+    if (!found && search->may_lose && search->suspicions_left &&
+        !search->exploration->is_known[RULE_THREAD_REUSE]) {
         search->suspicions_left--;
         trace_splice(&trace, 0, 0, &(struct op){.kind = OP_RECLAIM}, 1);
         if (trace_repair(&trace))
@@ -237,6 +239,8 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
         found = try_tests_and_sets(&search);
     if (!found && exploration->is_deep)
         found = try_multiple_preemptions(&search);
+    FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
+        exploration->is_known[finding->violation.rule] = true;
     free(search.conflicts.items);
     trace_free(&search.serial);
     return found;

@@ -16,6 +16,10 @@ struct exploration {
     bool (*watch)(void *context);
     void *context;
 
+    /* The rules whose wrong results and leaks need no second report. It adds those that it finds.
+     */
+    bool is_known[RULE_COUNT];
+
     /* Running totals. */
     struct counts counts;
     bool has_stepped, is_cut_short, binds_lazily;

@@ -14,7 +14,10 @@ static bool is_done_by_failed_resize(const struct finding *finding) {
 
 /* A lock that stays held is no such damage. */
 static bool is_damage_by_race(const struct finding *finding) {
-    return !finding->stack.lock && (finding->schedule.count || finding->is_raced);
+    bool ran_freely =
+        finding->is_raced || (finding->reproduced && trace_has(&finding->trace, CONCURRENT));
+    return !finding->stack.lock &&
+           (finding->schedule.count || (ran_freely && finding->violation.fatal));
 }
 
 /* Where a race breaks the heap says little. Two races differ only if their calls are known to

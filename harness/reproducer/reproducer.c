@@ -214,7 +214,7 @@ static struct code code_for(const struct writer *writer, const struct check *pro
     code_add(&code, probe ? probe_words_text : "");
     code_add(&code, probe ? probe_tools_text : "");
     code_add(&code, writer->tracked && !writer->interface->run_call ? blocks_text : "");
-    code_add(&code, writer->written & BIT(OP_INTERLEAVE) ? schedule_text : "");
+    code_add(&code, writer->written & (BIT(OP_INTERLEAVE) | BIT(OP_RECLAIM)) ? schedule_text : "");
     code_add(&code, words_text);
     code_add_shared(&code, writer->interface->source ? writer->interface->source : "");
     code_add_shared(&code, NULL);
