@@ -181,6 +181,8 @@ static bool is_redundant(enum victim victim, enum intruder intruder) {
     bool is_first = victim == FIRST_OF_PROCESS || victim == FIRST_OF_THREAD;
     if (victim == FREE_AT_COLLECTION)
         return intruder != TWO_MALLOCS_AND_A_FREE && intruder != END && intruder != INTRUDERS;
+    if (intruder == NEWCOMER && effort() == 1 && victim != ORPHAN_FREE && victim != THREAD_END)
+        return true;
     if (victim == TRIM)
         return intruder != TWO_MALLOCS_AND_A_FREE && intruder != NEIGHBOURS_FREE;
     if (victim == FREE_OF_LAST_BUT_ONE)

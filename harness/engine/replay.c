@@ -96,6 +96,7 @@ static struct run *run_round_faults(const struct policy *policy, struct section 
         struct run *run = run_of_file(build, fcntl(source->journal_fd, F_DUPFD_CLOEXEC, 0),
                                       source->journal_capacity);
         run->mailbox->request.detours = detours;
+        run->mailbox->request.schedule.takes_turns = file->preemptions;
         run_execute(run, &(struct run_options){.start.environment = environment});
         exit_if_interrupted();
         bool goes_on = go_round(&detours, build, run_fatal_finding(run));

@@ -74,6 +74,8 @@ void thread_end(int number, thread_step *last_step);
 void shorten_time_slice(void);
 void yield_processor(void);
 unsigned processor_count(void);
+/* Keeps this thread, and those that it starts, on the processor that it is running on. */
+void stay_on_processor(void);
 pid_t thread_id(void);
 
 /* Runs `step` in a forked child with no other threads. Each returns -1 on failure. */

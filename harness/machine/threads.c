@@ -109,6 +109,13 @@ void yield_processor(void) {
     sched_yield();
 }
 
+void stay_on_processor(void) {
+    cpu_set_t processors;
+    CPU_ZERO(&processors);
+    CPU_SET(MAX(sched_getcpu(), 0), &processors);
+    sched_setaffinity(0, sizeof processors, &processors);
+}
+
 pid_t start_child(thread_step *step) {
     pid_t child = fork();
     if (child == 0) {

@@ -63,8 +63,10 @@ struct replay_settings {
     struct instruction skipped;
 };
 
-/* For the runs that search for a schedule. What they find is confirmed without these. */
 struct schedule_settings {
+    /* The trace has an interleave. The rest is for the search, whose finds are confirmed without.
+     */
+    bool takes_turns;
     /* Logs up to this many instructions of each call in an interleave. */
     uint32_t followed_steps;
     /* Each offset was seen in this very library, so a breakpoint cannot split an instruction. */

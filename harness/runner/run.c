@@ -56,6 +56,7 @@ struct run *run_of_trace(struct target *target, const struct trace *trace) {
     if (trace->count)
         memcpy(run->journal, trace->ops, trace->count * sizeof(struct op));
     run->journal[trace->count].kind = OP_RESET;
+    run->mailbox->request.schedule.takes_turns = trace_has(trace, TAKES_TURNS);
     return run;
 }
 

@@ -49,6 +49,10 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     executor.knows_offsets = request->schedule.knows_offsets;
     executor.no_surplus |= explores;
     executor.checks_room &= !explores;
+    /* Where threads take turns, a second processor only adds delay, and luck for an allocator that
+     * keeps a cache for each. */
+    if (explores || request->schedule.takes_turns)
+        stay_on_processor();
     follow_start(&mailbox->steps, request->schedule.followed_steps);
     watch_ubsan(fuzzes ? request->fuzz.known_sites : NULL);
     /* What the target prints just before it dies must not be left in a buffer. */

@@ -152,6 +152,7 @@ static bool try_schedule(void) {
 static void run_under_schedules(int count, const struct stop *recorded, int seconds) {
     EXPECT(dladdr1(dlsym(library ? library : RTLD_NEXT, ANCHOR), &(Dl_info){0}, (void **)&target_map, RTLD_DL_LINKMAP));
     schedule = mmap(NULL, count * sizeof *schedule, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    stay_on_processor();
     long length[count], farthest = 0;
     for (int i = 0; i < count; i++) schedule[i] = recorded[i], length[i] = MOST_STEPS;
     if (try_schedule()) return;
