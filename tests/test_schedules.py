@@ -200,6 +200,13 @@ def test_waiting_and_signals_are_no_finding(take, code):
     assert report.target["schedules"] > 1
 
 
+def test_the_time_that_stepping_takes_is_no_hang():
+    slow = stack("slow.so", ATOMIC, before="for (int i = 0; i < 12000; i++) turn = i")
+    Path("t").write_text("interleave\nthread 1\npreempt 0x1\na = malloc 48\nend\nend\n")
+    report = Report("replay", slow, "t", "--timeout", "0.2")
+    assert (report.status, report.with_verdict("note")) == (0, [])
+
+
 def test_an_instrumented_build_skips_with_the_reason():
     stack("unused.so")
     assert allocvet("build", "-o", "asan.so", "source.c", "--", "-w").returncode == 0

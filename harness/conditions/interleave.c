@@ -50,6 +50,11 @@ static void going_on(void) {
     self.activity->phase = member.phase;
 }
 
+/* Stepping is slow, and that must not count towards a hang. */
+static void stepping(void) {
+    self.activity->ticks++;
+}
+
 static void begin_call(void) {
     const struct op *op = executor.journal + self.activity->position;
     int count = 0;
@@ -115,7 +120,7 @@ static void run_interleave(const struct op *op) {
     /* A spin that outlasts all looks ends a turn anywhere, so the model has to take its locks. */
     blocks.shared = executor.no_surplus = true;
     mark_position(op);
-    take_turns(count, takers, (struct turn_hooks){pausing, going_on});
+    take_turns(count, takers, (struct turn_hooks){pausing, going_on, stepping});
     blocks.shared = false;
     executor = outside;
     FOR_ITEMS (taker, takers, count)

@@ -29,10 +29,9 @@ struct search {
 
 const char *obstacle_to_exploring(const struct target *target) {
     const char *obstacle = obstacle_to_stepping(target->subject.binding.sanitized);
-    return obstacle || can_decode()
-               ? obstacle
-               : "this allocvet was built without the decoder Zydis 4 (on Debian: "
-                 "libzydis-dev)";
+    if (obstacle || can_decode())
+        return obstacle;
+    return "this allocvet was built without the decoder Zydis 4 (on Debian: libzydis-dev)";
 }
 
 /* Lazy binding would have each first call of a function take a thousand steps more. A library that

@@ -86,6 +86,8 @@ static void after_each_step(int number, siginfo_t *info, void *context) {
         raise(SIGTRAP);
         return;
     }
+    if (is_bound_for_stop() || is_following())
+        hooks.stepping();
     follow_step(context);
     finish_copy(context);
     uintptr_t next = next_instruction(context), offset = offset_of_code(next);

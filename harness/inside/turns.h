@@ -24,11 +24,12 @@ struct turn_taker {
     bool has_started, is_ending, is_done;
 };
 
-/* They are called when a thread gives up its turn, at a stop or else to wait, and when it goes on.
- */
+/* They are called when a thread gives up its turn, at a stop or else to wait; when it goes on; and
+ * at each of the bounded number of steps that lead to a stop or are logged. */
 struct turn_hooks {
     void (*pausing)(const struct stop *stop, const void *context);
     void (*going_on)(void);
+    void (*stepping)(void);
 };
 
 /* The first runs until it stops, waits or is done; then the next, and so on round. Their threads
