@@ -263,8 +263,7 @@ static void explore_next(struct campaign *campaign, struct scenarios *scenarios)
         if (finding->schedule.count)
             take_finding(campaign, found, finding, ended_at);
     run_free(run);
-    if (found)
-        run_free(found);
+    run_free(found);
 }
 
 /* Schedules need fresh processes, so they get a share of the time beside libFuzzer. */
@@ -300,17 +299,24 @@ static void keep_fuzzing(void *context, size_t job) {
         run_fuzzer(context, job);
 }
 
+static void explore_or_skip(struct campaign *campaign) {
+    const struct check *check = random_scenarios(campaign);
+    if (!check)
+        return;
+    const char *obstacle = obstacle_to_exploring(campaign->section->target);
+    if (obstacle)
+        section_add_result(campaign->section, check->rule, VERDICT_SKIP, NULL, obstacle);
+    else
+        keep_exploring(campaign, check);
+}
+
 static void fuzz_or_explore(void *context, size_t explores) {
     struct campaign *campaign = context;
-    const struct check *check = random_scenarios(campaign);
-    const char *obstacle = obstacle_to_exploring(campaign->section->target);
-    if (!explores)
+    if (explores)
+        explore_or_skip(campaign);
+    else
         for_each_in_parallel(campaign->policy->jobs, campaign->policy->jobs, keep_fuzzing,
                              campaign);
-    else if (check && obstacle)
-        section_add_result(campaign->section, check->rule, VERDICT_SKIP, NULL, obstacle);
-    else if (check)
-        keep_exploring(campaign, check);
 }
 
 void run_campaign(const struct policy *policy, const struct campaign_options *options,

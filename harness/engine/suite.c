@@ -31,8 +31,9 @@ static char *obstacle_to(const struct check *check, const struct target *target)
     }
     if (check->needs_threads && !subject->survey.threads)
         return format("the target is single-threaded");
-    if (check->explores && obstacle_to_exploring(target))
-        return format("%s", obstacle_to_exploring(target));
+    const char *obstacle = check->explores ? obstacle_to_exploring(target) : NULL;
+    if (obstacle)
+        return format("%s", obstacle);
     if (check->system_only && !subject->binding.is_libc)
         return format("it belongs to the compiler, and is checked under 'system'");
     return NULL;
@@ -237,8 +238,7 @@ static void explore_part(struct suite *suite, struct job *job) {
                   !suite->settled[rule] && !has_found_enough(suite);
         pthread_mutex_unlock(&suite->lock);
         run_free(run);
-        if (found)
-            run_free(found);
+        run_free(found);
     }
     pthread_mutex_lock(&suite->lock);
     job->exercised = scenarios.exploration.has_stepped;

@@ -5,8 +5,7 @@
 #include "inside/follow.h"
 #include "trace/trace.h"
 
-/* The `arrival`th time that the call of a statement gets to the target's instruction at `offset`.
- */
+/* The `arrival`th time that a statement's call gets to the target's instruction at `offset`. */
 struct conflict {
     uint64_t position;
     uint32_t offset, arrival;

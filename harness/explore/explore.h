@@ -16,8 +16,7 @@ struct exploration {
     bool (*watch)(void *context);
     void *context;
 
-    /* The rules whose wrong results and leaks need no second report. It adds those that it finds.
-     */
+    /* The rules whose wrong results and leaks need no second report. The search adds to them. */
     bool is_known[RULE_COUNT];
 
     /* Running totals. */

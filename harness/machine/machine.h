@@ -36,6 +36,8 @@ struct footprint {
 };
 /* Whether this program runs under the likes of qemu-user. */
 bool is_emulated(void);
+/* Reads a short file of /proc. The text is empty if it cannot be read. */
+void read_kernel_text(const char *path, char *text, size_t size);
 /* Process 0 is the caller. */
 struct footprint footprint_of(pid_t process);
 

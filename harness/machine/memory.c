@@ -29,19 +29,22 @@ bool is_emulated(void) {
     return ignores_limit;
 }
 
+void read_kernel_text(const char *path, char *text, size_t size) {
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    ssize_t length = fd < 0 ? 0 : read(fd, text, size - 1);
+    if (fd >= 0)
+        close(fd);
+    text[MAX(length, 0)] = '\0';
+}
+
 struct footprint footprint_of(pid_t process) {
     /* The figures would be the emulator's, with its own leaks. */
     if (!process && is_emulated())
         return (struct footprint){0};
-    char text[128] = "/proc/self/statm";
+    char path[32] = "/proc/self/statm", text[128];
     if (process)
-        snprintf(text, sizeof text, "/proc/%d/statm", process);
-    int fd = open(text, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return (struct footprint){0};
-    ssize_t length = read(fd, text, sizeof text - 1);
-    close(fd);
-    text[MAX(length, 0)] = '\0';
+        snprintf(path, sizeof path, "/proc/%d/statm", process);
+    read_kernel_text(path, text, sizeof text);
     char *cursor = text;
     uint64_t mapped = strtoull(cursor, &cursor, 10), resident = strtoull(cursor, &cursor, 10);
     uint64_t shared = strtoull(cursor, &cursor, 10), page = (uint64_t)getpagesize();

@@ -1,6 +1,5 @@
 /* What a signal handler needs in order to look at its own process. The system calls are made
  * directly, because ASan's wrappers would object to the memory that they read. */
-#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
@@ -12,12 +11,9 @@ bool signal_thread(pid_t process, pid_t thread, int number) {
 
 bool blocks_signal(pid_t thread, int number) {
     static const char label[] = "\nSigBlk:";
-    char text[4096];
-    snprintf(text, sizeof text, "/proc/self/task/%d/status", thread);
-    int fd = open(text, O_RDONLY | O_CLOEXEC);
-    ssize_t length = read(fd, text, sizeof text - 1);
-    close(fd);
-    text[MAX(length, 0)] = '\0';
+    char path[48], text[4096];
+    snprintf(path, sizeof path, "/proc/self/task/%d/status", thread);
+    read_kernel_text(path, text, sizeof text);
     const char *line = strstr(text, label);
     return line && strtoull(line + strlen(label), NULL, 16) & BIT(number - 1);
 }

@@ -48,8 +48,7 @@ bool may_step(const void *context) {
            !sigismember(&((const ucontext_t *)context)->uc_sigmask, SIGTRAP);
 }
 
-/* It is at a futex that it does not wake, at a yield or a pause, or a signal has ended its sleep.
- */
+/* It is at a futex that it does not wake, at a yield or a pause, or a signal ended its sleep. */
 bool is_waiting(const void *context) {
     const uint8_t *at = (const uint8_t *)next_instruction(context);
     long number = next_system_call(context);

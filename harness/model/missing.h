@@ -1,5 +1,4 @@
-/* The blocks that were freed while threads took turns, and whose memory has not been served since.
- */
+/* The blocks freed while threads took turns, whose memory has not been served since. */
 #pragma once
 
 #include "base/base.h"

@@ -64,9 +64,10 @@ struct replay_settings {
 };
 
 struct schedule_settings {
-    /* The trace has an interleave. The rest is for the search, whose finds are confirmed without.
-     */
+    /* The trace has an interleave. */
     bool takes_turns;
+    /* The rest is for the search for a schedule. What it finds is confirmed without these. */
+
     /* Logs up to this many instructions of each call in an interleave. */
     uint32_t followed_steps;
     /* Each offset was seen in this very library, so a breakpoint cannot split an instruction. */

@@ -61,6 +61,8 @@ struct run *run_of_trace(struct target *target, const struct trace *trace) {
 }
 
 void run_free(struct run *run) {
+    if (!run)
+        return;
     for (size_t i = 0; i < run->finding_count; i++)
         finding_clear(&run->findings[i]);
     free(run->findings);

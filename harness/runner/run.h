@@ -52,6 +52,7 @@ struct run *run_of_file(struct target *target, int fd, size_t count);
 struct run *run_of_trace(struct target *target, const struct trace *trace);
 void run_execute(struct run *run, const struct run_options *options);
 _Noreturn void run_in_foreground(struct run *run, const char *environment);
+/* It takes NULL too. */
 void run_free(struct run *run);
 
 /* Turns what the worker left behind into findings. */

@@ -43,8 +43,7 @@ static bool try_pair(struct exploration *exploration, const struct finding *find
         run_attach_trace(run, fatal);
         finding_replace(found, fatal);
     }
-    if (run)
-        run_free(run);
+    run_free(run);
     trace_free(&scenario);
     return is_alike;
 }
