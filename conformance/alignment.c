@@ -3,13 +3,13 @@
 
 /* Several blocks at once, since the first of a slab is aligned by luck. */
 static void every_size(unsigned kind) {
-    FOR_EACH_SIZE (size, EVERY_SIZE, 132 * KIB) {
+    FOR_EACH_SIZE (size, kind > OP_NEW ? EDGES : EVERY_SIZE, 132 * KIB) {
         uint64_t count = size <= 8 * KIB ? 5 : 2;
         obtain_many(kind, A, size, count);
         release_many(A, count);
     }
 }
-CHECK(RULE_ALIGNMENT, every_size, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_ALIGNMENT, every_size, EACH_FUNCTION(PLAIN_KINDS | (NEWS & ~ALIGNED_NEWS)));
 
 static void small_sizes(unsigned kind) {
     for (uint64_t size = 1; size < 16; size++)
@@ -30,7 +30,9 @@ static void every_alignment(unsigned kind) {
          alignment *= 2) {
         /* Shifts what is free, so that no alignment is met by luck. */
         obtain(OP_MALLOC, B, 24);
-        FOR_EACH_SIZE (size, alignment >= 16 && alignment <= 4 * KIB ? EDGES : COARSE,
+        FOR_EACH_SIZE (size,
+                       alignment >= 16 && alignment <= 4 * KIB && kind <= OP_NEW_ALIGNED ? EDGES
+                                                                                         : COARSE,
                        alignment > 64 * KIB ? 8 : 17 * KIB)
             aligned_batch(kind, alignment, size);
         FOR_EACH (size, alignment - 1, alignment, alignment + 1, 3 * alignment, 140 * KIB, 5 * MIB)
@@ -71,7 +73,7 @@ static void invalid_alignments(unsigned kind) {
     if (kind == OP_POSIX_MEMALIGN)
         ask_with_alignment(kind, BIT(32) + 16);
 }
-CHECK(RULE_ODD_ALIGNMENT, invalid_alignments, EACH_FUNCTION(ALIGNED_KINDS));
+CHECK(RULE_ODD_ALIGNMENT, invalid_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS));
 CHECK(RULE_BAD_ALIGNMENT, invalid_alignments, EACH_FUNCTION(BIT(OP_ALIGNED_ALLOC)));
 CHECK(RULE_BAD_ALIGNMENT_ERRNO, invalid_alignments, EACH_FUNCTION(BIT(OP_ALIGNED_ALLOC)));
 CHECK(RULE_MEMALIGN_EINVAL, invalid_alignments, EACH_FUNCTION(BIT(OP_POSIX_MEMALIGN)));

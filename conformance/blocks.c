@@ -54,6 +54,11 @@ static void random_churn(unsigned part) {
 }
 CHECK(RULE_CONTENTS, random_churn, FIRST_PARTS(4));
 
+static void churn_with_operators(unsigned part) {
+    random_churn(part);
+}
+CHECK(RULE_CONTENTS, churn_with_operators, .parts = BIT(1) | BIT(2), .in_cxx = true);
+
 static void large_blocks(unsigned kind) {
     FOR_EACH (size, 512 * KIB, MIB - 16, MIB + 1, 2 * MIB, 4 * MIB + 1, 8 * MIB, 16 * MIB - 8,
               32 * MIB + 1, 64 * MIB) {
@@ -61,7 +66,7 @@ static void large_blocks(unsigned kind) {
         release_many(A, 2);
     }
 }
-CHECK(RULE_ACCESSIBLE, large_blocks, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_ACCESSIBLE, large_blocks, EACH_FUNCTION(MOST_ALLOCATING));
 
 /* A size that is cut to fewer bits gives a small block, whose far end is not there. */
 static void giant_blocks(unsigned kind) {
@@ -79,7 +84,7 @@ static void giant_blocks(unsigned kind) {
         release(A);
     }
 }
-CHECK(RULE_ACCESSIBLE, giant_blocks, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_ACCESSIBLE, giant_blocks, EACH_FUNCTION(MOST_ALLOCATING));
 
 static void usable_sizes(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, 140 * KIB) {
@@ -90,7 +95,7 @@ static void usable_sizes(unsigned kind) {
         release_many(A, 2);
     }
 }
-CHECK(RULE_USABLE, usable_sizes, EACH_FUNCTION(ALLOCATING), .needs = BIT(OP_USABLE_SIZE));
+CHECK(RULE_USABLE, usable_sizes, EACH_FUNCTION(C_ALLOCATING), .needs = BIT(OP_USABLE_SIZE));
 
 static void usable_size_of_null(unsigned unused) {
     emit((struct op){.kind = OP_USABLE_SIZE});

@@ -20,7 +20,7 @@ static void under_a_limit(unsigned kind) {
         statement(OP_RESET, 0);
     }
 }
-CHECK(RULE_EXHAUSTION, under_a_limit, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_EXHAUSTION, under_a_limit, EACH_FUNCTION(MOST_ALLOCATING));
 
 static void with_no_memory_at_all(unsigned kind) {
     statement(OP_LIMIT, 0);
@@ -30,9 +30,9 @@ static void with_no_memory_at_all(unsigned kind) {
     obtain(kind, A, 64);
 }
 CHECK(RULE_EXHAUSTION_ERRNO, with_no_memory_at_all,
-      EACH_FUNCTION(ALLOCATING & ~BIT(OP_POSIX_MEMALIGN)));
+      EACH_FUNCTION(C_ALLOCATING & ~BIT(OP_POSIX_MEMALIGN)));
 CHECK(RULE_EXHAUSTION, with_no_memory_at_all,
-      EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_POSIX_MEMALIGN)));
+      EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_POSIX_MEMALIGN) | NEWS));
 
 /* A new thread needs memory for the allocator's own state, before any for the program. */
 static void new_thread_under_a_limit(unsigned kind) {
@@ -71,7 +71,7 @@ static void with_no_system_memory(unsigned kind) {
     FOR_EACH (size, 6 * MIB, scaled(200 * KIB, 3), scaled(3000, 8), scaled(40, 32))
         hit_the_wall(kind, size);
 }
-CHECK(RULE_SYSCALLS, with_no_system_memory, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_SYSCALLS, with_no_system_memory, EACH_FUNCTION(MOST_ALLOCATING));
 
 /* The allocator's fallbacks run: mmap for brk, and a copy for mremap. */
 static void with_one_call_failing(unsigned call) {

@@ -17,23 +17,23 @@ static void first_is_small(unsigned kind) {
     begin_with(kind, 64);
 }
 CHECK(RULE_FIRST_CALL, first_is_small,
-      EACH_FUNCTION(ALLOCATING | FREEING | BIT(OP_USABLE_SIZE) | BIT(OP_MALLOC_TRIM) |
+      EACH_FUNCTION(MOST_ALLOCATING | C_FREEING | BIT(OP_USABLE_SIZE) | BIT(OP_MALLOC_TRIM) |
                     BIT(OP_MALLINFO) | BIT(OP_MALLINFO2)));
 
 static void first_is_large(unsigned kind) {
     begin_with(kind, scaled(200 * KIB, 2));
 }
-CHECK(RULE_FIRST_CALL, first_is_large, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_FIRST_CALL, first_is_large, EACH_FUNCTION(MOST_ALLOCATING));
 
 static void first_is_huge(unsigned kind) {
     begin_with(kind, 100 * MIB);
 }
-CHECK(RULE_FIRST_CALL, first_is_huge, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_FIRST_CALL, first_is_huge, EACH_FUNCTION(C_ALLOCATING));
 
 static void first_is_impossible(unsigned kind) {
     begin_with(kind, ROUND_IMPOSSIBLE_SIZE);
 }
-CHECK(RULE_FIRST_CALL, first_is_impossible, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_FIRST_CALL, first_is_impossible, EACH_FUNCTION(C_ALLOCATING));
 
 static void first_is_empty(unsigned kind) {
     begin_with(kind, 0);
@@ -44,8 +44,7 @@ static void first_of_a_thread(unsigned kind) {
     FOR_EACH (size, 64, 5120, 200 * KIB, 5 * MIB, ROUND_IMPOSSIBLE_SIZE)
         FOR_EACH (block, A, NO_NAME)
             FOR_EACH (more_calls, 0, 1) {
-                obtain(kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC, A,
-                       MIN(size, 5 * MIB) / 2);
+                obtain(origin_for(kind), A, MIN(size, 5 * MIB) / 2);
                 statement(OP_THREAD, 1);
                 call_once(kind, size, (uint32_t)block);
                 if (more_calls)
@@ -55,4 +54,5 @@ static void first_of_a_thread(unsigned kind) {
             }
 }
 CHECK(RULE_THREAD_FIRST_CALL, first_of_a_thread,
-      EACH_FUNCTION(ALLOCATING | FREEING | BIT(OP_USABLE_SIZE)), .needs_threads = true);
+      EACH_FUNCTION(MOST_ALLOCATING | C_FREEING | SOME_DELETES | BIT(OP_USABLE_SIZE)),
+      .needs_threads = true);

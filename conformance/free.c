@@ -21,11 +21,11 @@ static void free_every_size(unsigned kind) {
             release(B);
         }
 }
-CHECK(RULE_FREE_SIZED, free_every_size, EACH_FUNCTION(FREEING & ~BIT(OP_FREE)));
+CHECK(RULE_FREE_SIZED, free_every_size, EACH_FUNCTION(C_FREEING & ~BIT(OP_FREE)));
 
 /* Frees enough to make the allocator give memory back, while it cannot. */
 static void free_with_failing_calls(unsigned kind) {
-    enum op_kind origin = kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC;
+    enum op_kind origin = origin_for(kind);
     release_with(kind, NO_NAME);
     FOR_EACH (size, 100, 5000, 100 * KIB, MIB, 5 * MIB, 70 * MIB)
         obtain_many(origin, A, size, size > MIB ? 2 : MIN(8 * MIB / size, 3000));
@@ -34,4 +34,4 @@ static void free_with_failing_calls(unsigned kind) {
     release_with(kind, A);
     end();
 }
-CHECK(RULE_FREE_ERRNO, free_with_failing_calls, EACH_FUNCTION(FREEING & ~BIT(OP_CFREE)));
+CHECK(RULE_FREE_ERRNO, free_with_failing_calls, EACH_FUNCTION(C_FREEING & ~BIT(OP_CFREE)));

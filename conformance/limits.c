@@ -94,7 +94,7 @@ static void refused_sizes(unsigned kind) {
     if (survey()->capacity < AMPLE_CAPACITY)
         ask_for(kind, 2 * survey()->capacity + 1);
 }
-CHECK(RULE_ENOMEM, refused_sizes, EACH_FUNCTION(ALLOCATING & ~BIT(OP_POSIX_MEMALIGN)));
+CHECK(RULE_ENOMEM, refused_sizes, EACH_FUNCTION(C_ALLOCATING & ~BIT(OP_POSIX_MEMALIGN)));
 CHECK(RULE_PY_EXCEPTION, refused_sizes, EACH_FUNCTION(PLAIN_KINDS));
 
 static void ordinary_calls(unsigned unused) {

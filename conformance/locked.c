@@ -14,15 +14,13 @@ static uint64_t obtain_locked(enum op_kind kind, uint64_t size) {
 
 static void free_locked_blocks(unsigned kind) {
     FOR_EACH (size, 70 * MIB, 5 * MIB, MIB, 100 * KIB, 5000, 100) {
-        statement(
-            OP_REPEAT,
-            obtain_locked(kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC, size));
+        statement(OP_REPEAT, obtain_locked(origin_for(kind), size));
         release_with(kind, A);
         end();
         statement(OP_RESET, 0);
     }
 }
-CHECK(RULE_FREE_ERRNO, free_locked_blocks, EACH_FUNCTION(FREEING & ~BIT(OP_CFREE)));
+CHECK(RULE_FREE_ERRNO, free_locked_blocks, EACH_FUNCTION(C_FREEING & ~BIT(OP_CFREE)));
 
 static void reuse_locked_blocks(unsigned unused) {
     FOR_EACH (size, 5 * MIB, 300 * KIB, 40 * KIB, 3000) {

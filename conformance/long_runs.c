@@ -19,13 +19,16 @@ static void each_way_of_allocating(unsigned kind) {
         release_many(A, 4);
     }
 }
-CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(ALLOCATING & ~RESIZING),
+CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(MOST_ALLOCATING & ~RESIZING),
       .patience = PATIENT);
 
 static void each_way_of_releasing(unsigned kind) {
     FOR_EACH (size, STEADY_SIZES) {
+        /* Only the sized forms of delete have a reason to treat the sizes differently. */
+        if (op_is_delete(kind) && !(form_of(kind) & FORM_SIZED) && size != scaled(20 * KIB, 16))
+            continue;
         statement(OP_STEADY, 0);
-        obtain(kind == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC, A, size);
+        obtain(origin_for(kind), A, size);
         if (op_resizes(kind))
             resize(kind, A, 0);
         release_with(op_resizes(kind) ? OP_FREE : kind, A);
@@ -55,7 +58,8 @@ static void wide_alignments(unsigned kind) {
         end();
     }
 }
-CHECK(RULE_REUSE, wide_alignments, EACH_FUNCTION(ALIGNED_KINDS), .patience = PATIENT);
+CHECK(RULE_REUSE, wide_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
+      .patience = PATIENT);
 
 static void every_class_and_whole_slabs(unsigned whole_slabs) {
     statement(OP_STEADY, 0);
@@ -114,7 +118,7 @@ static void counters_wrap(unsigned kind) {
     emit((struct op){OP_FREE, .oldest = true, .from = B});
     end();
 }
-CHECK(RULE_LONG_RUN, counters_wrap, EACH_FUNCTION(PLAIN_KINDS | ALIGNED_KINDS));
+CHECK(RULE_LONG_RUN, counters_wrap, EACH_FUNCTION(PLAIN_KINDS | ALIGNED_FUNCTIONS | SOME_NEWS));
 
 /* More live blocks than 16 bits count, in slabs that then go to other size classes. */
 static void slabs_recycle(unsigned unused) {

@@ -23,7 +23,7 @@ static void origins_and_changes(unsigned origin) {
                     release(B);
             }
 }
-CHECK(RULE_PREFIX, origins_and_changes, EACH_FUNCTION(ALLOCATING), .needs = BIT(OP_REALLOC));
+CHECK(RULE_PREFIX, origins_and_changes, EACH_FUNCTION(C_ALLOCATING), .needs = BIT(OP_REALLOC));
 
 /* The allocator must remember the product, not a factor. */
 static void blocks_of_many_elements(unsigned origin) {
@@ -85,7 +85,7 @@ static void refused_resizes(unsigned origin) {
             release(C);
         }
 }
-CHECK(RULE_KEEPS_BLOCK, refused_resizes, EACH_FUNCTION(ALLOCATING), .needs = BIT(OP_REALLOC));
+CHECK(RULE_KEEPS_BLOCK, refused_resizes, EACH_FUNCTION(C_ALLOCATING), .needs = BIT(OP_REALLOC));
 
 static void resizes_in_a_full_heap(unsigned kind) {
     FOR_EACH (size, scaled(24, 64), scaled(3000, 16), scaled(300 * KIB, 8)) {

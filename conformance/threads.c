@@ -24,7 +24,7 @@ static void hand_offs(unsigned kind) {
             statement(OP_RESET, 0);
         }
 }
-CHECK(RULE_HANDOFF, hand_offs, EACH_FUNCTION(ALLOCATING & ~BIT(OP_REALLOCARRAY)),
+CHECK(RULE_HANDOFF, hand_offs, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_REALLOCARRAY)),
       .needs_threads = true);
 
 static void many_threads(unsigned unused) {
@@ -91,7 +91,7 @@ static void racing_one_function(unsigned kind) {
     }
     end();
 }
-CHECK(RULE_PARALLEL, racing_one_function, EACH_FUNCTION(ALLOCATING & ~BIT(OP_REALLOCARRAY)),
+CHECK(RULE_PARALLEL, racing_one_function, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_REALLOCARRAY)),
       .needs_threads = true);
 
 /* All threads share one name, so each frees blocks that the others made. */

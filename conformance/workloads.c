@@ -45,7 +45,15 @@ uint64_t random_size(uint64_t limit) {
     return 1 + roll(MIN(BIT(3 + roll(MAX(floor_log2(limit), 2) - 1)), limit));
 }
 
+enum op_kind origin_for(enum op_kind release) {
+    if (op_is_delete(release))
+        return OP_NEW + (form_of(release) & (FORM_ARRAY | FORM_ALIGNED));
+    return release == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC;
+}
+
 enum op_kind random_kind(uint64_t kinds) {
+    if (!(kinds & model.functions))
+        return (enum op_kind)__builtin_ctzll(kinds);
     for (;;) {
         enum op_kind kind = (enum op_kind)roll(CALL_KINDS);
         if (BIT(kind) & kinds && has(kind))

@@ -7,6 +7,14 @@
  * name numbers that only 64 bits hold: a 32-bit worker leaves those calls out. */
 #define ROUND_IMPOSSIBLE_SIZE BY_WORD(BIT(62), IMPOSSIBLE_SIZE)
 
+/* The functions of C. The eight forms of new share their code two or four at a time, so the costly
+ * checks take one of each sort, and the others all. */
+#define C_ALLOCATING (ALLOCATING & ~NEWS)
+#define C_FREEING (FREEING & ~DELETES)
+#define SOME_NEWS (BIT(OP_NEW) | BIT(OP_NEW_ARRAY_ALIGNED_NOTHROW))
+#define SOME_DELETES (BIT(OP_DELETE_SIZED) | BIT(OP_DELETE_ARRAY_ALIGNED))
+#define MOST_ALLOCATING (C_ALLOCATING | SOME_NEWS)
+
 enum grain {
     /* Powers of two and the sizes just past them. */
     COARSE,
@@ -27,6 +35,8 @@ uint64_t scaled(uint64_t size, uint64_t share);
 uint64_t slabful(enum op_kind kind, uint64_t size);
 /* A size up to `limit`, each magnitude as likely as the next. */
 uint64_t random_size(uint64_t limit);
+/* A call whose blocks a call of this kind can release. */
+enum op_kind origin_for(enum op_kind release);
 /* One of the kinds in the set that the target has. */
 enum op_kind random_kind(uint64_t kinds);
 /* Allocates, resizes and frees at random over `names` names from `first`, then frees the rest. */

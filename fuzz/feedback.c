@@ -36,8 +36,10 @@ static uint64_t band_of(uint64_t size) {
 
 /* Calls that an allocator serves by the same path count as one. */
 static uint64_t family_of(enum op_kind kind) {
-    return op_frees(kind)                                   ? OP_FREE
-           : op_resizes(kind)                               ? OP_REALLOC
+    return op_is_delete(kind) ? OP_DELETE + (form_of(kind) & FORM_SIZED)
+           : op_is_new(kind)  ? (form_of(kind) & FORM_ALIGNED ? OP_MEMALIGN : OP_NEW)
+           : op_frees(kind)   ? OP_FREE
+           : op_resizes(kind) ? OP_REALLOC
            : kind >= OP_ALIGNED_ALLOC && kind <= OP_PVALLOC ? OP_MEMALIGN
                                                             : kind;
 }

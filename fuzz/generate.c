@@ -108,6 +108,9 @@ enum op_kind generate_kind(uint64_t kinds) {
     kinds &= model.functions;
     if (!kinds)
         return OP_MALLOC;
+    /* The operators outnumber the functions, and are not to crowd them out. */
+    if (kinds & OPERATORS && kinds & ~OPERATORS)
+        kinds &= pick(3) ? ~OPERATORS : OPERATORS;
     for (uint64_t skipped = pick((uint64_t)__builtin_popcountll(kinds)); skipped; skipped--)
         kinds &= kinds - 1;
     return (enum op_kind)__builtin_ctzll(kinds);

@@ -12,6 +12,8 @@ static void *usual[OP_USABLE_SIZE + 1];
 
 void connect_process_malloc(void) {
     for (enum op_kind kind = 0; kind < COUNT(usual); kind++) {
+        if (op_is_operator(kind))
+            continue;
         void *own = request->fuzz.target_is_malloc ? backend.entries[kind] : NULL;
         usual[kind] = own ? own : dlsym(RTLD_NEXT, op_forms[kind]->keyword);
     }

@@ -73,6 +73,10 @@ static void under_a_condition(struct episode *episode, enum op_kind kind) {
         trace_add(&episode->ops, op_request(OP_MALLOC, episode->birth.to + 1, USUAL_SIZE, 0));
     add_random(episode, kind);
     (form->traits & STARVES ? use_up_memory : add_calls)(episode);
+    /* A handler is called only when a new fails. */
+    if (kind == OP_NEW_HANDLER)
+        trace_add(&episode->ops,
+                  op_request(generate_kind(NEWS), episode->birth.to, BEYOND_ADDRESS_SPACE, 64));
     if (on_a_thread || form->traits & HAS_BODY || form->ended_by)
         add(episode, form->ended_by ? form->ended_by : OP_END, 0);
     if (recovers && pick(4) == 0) {
@@ -89,7 +93,8 @@ static enum op_kind pick_condition(void) {
         const struct op_form *form = op_forms[kind];
         bool suits =
             (request->subject.survey.threads || !(form->traits & (OFF_MAIN | PERMANENT))) &&
-            model.contract.weights[form->blames] != WEIGHT_UNDEFINED;
+            model.contract.weights[form->blames] != WEIGHT_UNDEFINED &&
+            (!op_needs_cxx(kind) || model.functions & NEWS);
         if (suits && form->share && pick(shares += form->share) < form->share)
             picked = kind;
     }

@@ -27,9 +27,10 @@ __attribute__((visibility("default"))) const char *__asan_default_options(void) 
 }
 
 static bool find_symbol(void *handle, const char *name, struct symbol *symbol) {
-    Dl_info owner, libc;
-    if (!dladdr(dlsym(handle, name), &owner) || !dladdr(stderr, &libc) ||
-        owner.dli_fbase == libc.dli_fbase)
+    Dl_info unused;
+    void *owner, *target;
+    if (!dladdr1(dlsym(handle, name), &unused, &owner, RTLD_DL_LINKMAP) ||
+        dlinfo(handle, RTLD_DI_LINKMAP, &target) != 0 || owner != target)
         return false;
     snprintf(symbol->name, sizeof symbol->name, "%s", name);
     return true;
@@ -66,11 +67,13 @@ struct mailbox *fuzz_attach(const char *program) {
         die("%s", dlerror());
     binding_resolve(binding, ALLOCVET_PREFIX, find_symbol, handle);
     worker_start(mailbox, pages_reserve(JOURNAL_OPS * sizeof(struct op)));
-    if (!(backend.functions & BIT(OP_MALLOC)) || !(backend.functions & BIT(OP_FREE)))
+    if (!(backend.functions & (BIT(OP_MALLOC) | BIT(OP_NEW))) ||
+        !(backend.functions & (BIT(OP_FREE) | BIT(OP_DELETE))))
         die("%s holds no allocator of the %s API", binding->path, ALLOCVET_API);
     survey_target(&subject->survey, &(struct survey_settings){.first_size = 16});
     if (must_learn_zero_resize(subject))
         survey_target(&subject->survey, &(struct survey_settings){.only_zero_resize = true});
     executor.zero_resize = subject->survey.zero_resize;
+    executor.capacity = subject->survey.capacity;
     return mailbox;
 }

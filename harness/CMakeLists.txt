@@ -31,6 +31,13 @@ target_link_options(allocvet-worker${WORD} PRIVATE -Wl,-z,now)
 set_target_properties(allocvet-worker${WORD} PROPERTIES OUTPUT_NAME allocvet-worker
                       RUNTIME_OUTPUT_DIRECTORY $<1:${PARTS}>)
 
+if(HAS_CXX)
+  add_library(allocvet-cxx${WORD} MODULE backend/cxx.cc)
+  set_target_properties(allocvet-cxx${WORD} PROPERTIES PREFIX "" OUTPUT_NAME allocvet-cxx
+                        LIBRARY_OUTPUT_DIRECTORY $<1:${PARTS}>)
+  add_dependencies(allocvet-worker${WORD} allocvet-cxx${WORD})
+endif()
+
 # The rest is built only for the machine's own word.
 if(WORD)
   add_dependencies(allocvet allocvet-worker${WORD})

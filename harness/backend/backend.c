@@ -7,7 +7,8 @@
 
 struct backend backend;
 
-void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
+static void call_entry(enum op_kind kind, void *block, const uint64_t arg[2],
+                       struct outcome *outcome) {
     static const int mallopt_parameters[TUNE_KINDS] = {M_TRIM_THRESHOLD, M_TOP_PAD,
                                                        M_MMAP_THRESHOLD, M_MMAP_MAX, M_PERTURB};
     switch ((int)kind) {
@@ -21,6 +22,24 @@ void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct 
 #include "trace/functions.def"
         // NOLINTEND(bugprone-macro-parentheses)
     }
+}
+
+struct call_of_new {
+    enum op_kind kind;
+    const uint64_t *arg;
+    struct outcome *outcome;
+};
+
+static void call_new(void *context) {
+    const struct call_of_new *call = context;
+    call_entry(call->kind, NULL, call->arg, call->outcome);
+}
+
+void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
+    if (op_is_new(kind))
+        outcome->code = backend.cxx->catching(call_new, &(struct call_of_new){kind, arg, outcome});
+    else
+        call_entry(kind, block, arg, outcome);
 }
 
 /* A function may not be the target's: dlsym falls through to libc, and a preload can fail. */
@@ -66,12 +85,14 @@ static void *open_library(const struct binding *binding) {
     return dlopen(binding->path, flags);
 }
 
-const char *backend_load(const struct binding *binding) {
+const char *backend_load(const struct binding *binding, bool uses_operators) {
     static char reason[SYMBOL_SIZE + 64];
     backend = (struct backend){binding, interface_of(binding), RTLD_DEFAULT};
     if (!binding->interposed && !(backend.handle = open_library(binding)))
         return dlerror();
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++) {
+        if (op_is_operator(kind) && !uses_operators)
+            continue;
         backend.entries[kind] = lookup(binding->calls[kind].name, binding->calls[kind].version);
         if (!backend.entries[kind] && binding->calls[kind].name[0]) {
             snprintf(reason, sizeof reason, "the %s that the process got is not this library's",
@@ -93,6 +114,8 @@ const char *backend_load(const struct binding *binding) {
         if (backend.entries[kind] ||
             (backend.interface->run_call && interface_call_name(backend.interface, kind)))
             backend.functions |= BIT(kind);
+    backend.cxx = uses_operators ? dlsym(RTLD_DEFAULT, CXX_SYMBOL) : NULL;
+    backend.functions &= backend.cxx ? UINT64_MAX : ~OPERATORS;
     backend.threads &= !binding->single_threaded;
     return problem;
 }

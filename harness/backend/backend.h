@@ -1,6 +1,7 @@
 /* The loaded target, behind one calling convention. A process has one. */
 #pragma once
 
+#include "backend/cxx.h"
 #include "backend/interface.h"
 #include "backend/outcome.h"
 
@@ -12,6 +13,8 @@ extern struct backend {
     void *entries[CALL_KINDS];
     /* The calls that it has, as a set of kinds. */
     uint64_t functions;
+    /* NULL in a process without the C++ library, where the operators are not among them. */
+    const struct cxx *cxx;
     /* Set where the target states these itself. */
     uint64_t alignment, capacity;
     bool threads;
@@ -24,7 +27,7 @@ static inline uint64_t largest_allowed(void) {
 }
 
 /* Returns NULL, or why the target cannot be used. */
-const char *backend_load(const struct binding *binding);
+const char *backend_load(const struct binding *binding, bool uses_operators);
 /* Makes one call. `block` is its pointer argument, and `arg` its numbers in trace order. */
 void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome);
 

@@ -3,7 +3,7 @@
 
 #include <limits.h>
 
-#include "trace/op.h"
+#include "trace/forms.h"
 
 /* What has become of a block when a resize of it to no bytes returns NULL. */
 enum zero_resize { ZERO_RESIZE_UNKNOWN, ZERO_RESIZE_FREES, ZERO_RESIZE_KEEPS };
@@ -100,6 +100,14 @@ struct binding {
 
 static inline const struct interface *interface_of(const struct binding *binding) {
     return interfaces[binding->interface];
+}
+
+/* The operators of C++ that the target defines, as a set. */
+uint64_t binding_operators(const struct binding *binding);
+
+/* A target with no malloc of its own. */
+static inline bool has_only_operators(const struct binding *binding) {
+    return binding->calls[OP_NEW].name[0] && !binding->calls[OP_MALLOC].name[0];
 }
 
 /* The index of the NULL that ends the list, if none has that name. */

@@ -5,10 +5,12 @@
 
 struct outcome {
     void *block;
-    /* The results of malloc_usable_size and of posix_memalign, and errno. */
+    /* The result of malloc_usable_size; that of posix_memalign, or what new threw; and errno. */
     size_t usable;
     int code, error;
 };
+
+enum thrown { THREW_NOTHING, THREW_BAD_ALLOC, THREW_ANOTHER_TYPE };
 
 /* What mallinfo2 returns. glibc declares that only from 2.33 on. */
 struct wide_mallinfo {

@@ -95,8 +95,9 @@ static int command_record(const struct options *options) {
 static int command_drive(const struct options *options) {
     struct target *target = keenest_build(open_target(options, options->operands[0]));
     const struct interface *interface = interface_of(&target->subject.binding);
-    if (interface->run_call)
-        die("drive makes calls on single blocks, which the %s API does not have", interface->name);
+    if (interface->run_call || has_only_operators(&target->subject.binding))
+        die("drive makes calls like malloc and free, which the %s API does not have",
+            interface->name);
     run_in_foreground(run_new(target, MODE_RAW), NULL);
 }
 

@@ -135,12 +135,14 @@ static void write_interleave(struct writer *writer, const struct op *op) {
     }
     char takers[MAX_THREAD * 32] = "", *out = takers;
     int count = 0;
-    bool notes_frees = writer->written & BIT(OP_RECLAIM);
+    bool notes_frees = has_written(writer, OP_RECLAIM);
     for (op++; op->kind != OP_END; op = op_skip(op), count++)
         out += sprintf(out, "%s{%" PRIu64 ", step_%u}", count ? ", " : "", op->arg[0],
                        write_step(writer, op, notes_frees ? "notes_frees = true;" : NULL,
                                   notes_frees ? "notes_frees = false;" : NULL));
-    write_line(writer, "take_turns(%d, (struct turn_taker[]){%s});", count, takers);
+    write_line(writer, "static const struct turn_taker takers_%u[] = {%s};", ++writer->list_count,
+               takers);
+    write_line(writer, "take_turns(%d, takers_%u);", count, writer->list_count);
 }
 
 static void end_race(const struct op *reset) {

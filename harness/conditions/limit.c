@@ -59,9 +59,11 @@ static void run_recover(const struct op *op) {
         return;
     if (__sanitizer_purge_allocator)
         __sanitizer_purge_allocator();
-    self.kind = OP_MALLOC;
-    for (int try = 0; try < TRIES && !blocks.count; try++)
-        run_call(&(struct op){OP_MALLOC, .to = 1, .arg = {size}});
+    struct op request = {OP_MALLOC, .to = 1, .arg = {size}};
+    let_new_stand_in(&request, model.functions);
+    self.kind = request.kind;
+    for (int tries = 0; tries < TRIES && !blocks.count; tries++)
+        run_call(&request);
     if (!blocks.count && totals.refused - refused < TRIES)
         return;
     exercise(rule);
@@ -76,9 +78,13 @@ static void run_recover(const struct op *op) {
 static void write_recover(struct writer *writer, const struct op *op) {
     if (writer->interface->run_call)
         return;
-    write_line(writer, "for (int tries = 0; !(p = malloc_(%s)) && tries < %d; tries++) {}",
-               c_number(writer, op->arg[0]).text, TRIES);
-    write_line(writer, op == finding_culprit(writer->finding) ? "EXPECT(p);" : "if (p) free_(p);");
+    bool by_new = has_only_operators(&writer->subject->binding);
+    write_line(writer, "for (int tries = 0; !(p = %s(%s)%s) && tries < %d; tries++) {}",
+               by_new ? "CATCHING(new_" : "malloc_", c_number(writer, op->arg[0]).text,
+               by_new ? ")" : "", TRIES);
+    write_line(writer, op == finding_culprit(writer->finding) ? "EXPECT(p);"
+                       : by_new                               ? "delete_(p);"
+                                                              : "if (p) free_(p);");
 }
 
 DEFINE_STATEMENT(RECOVER, "recover", .arg = {ARG_SIZE}, .traits = ALONE, .run = run_recover,

@@ -34,7 +34,7 @@ static void write_mlock(struct writer *writer, const struct op *op) {
     struct text name = c_name(op->from);
     write_line(writer, "if (take(&%s, %d)) lock_pages(taken.p, taken.size);", name.text,
                op->oldest);
-    write_line(writer, "keep(&%s, taken.p, taken.size);", name.text);
+    write_line(writer, "put_back(&%s);", name.text);
 }
 
 DEFINE_STATEMENT(MLOCK, "mlock", .takes = true, .traits = ALONE, .run = run_mlock, .undo = unlock,

@@ -173,7 +173,7 @@ static void write_parallel(struct writer *writer, const struct op *op) {
     for (op++; op->kind != OP_END; op = op_skip(op), count++) {
         out += sprintf(out, "%s{%" PRIu64 ", step_%u", count ? ", " : "", op->arg[0],
                        write_member(writer, op));
-        out += sprintf(out, op->kind == OP_BUSY ? ", .busy = true, %" PRIu64 "}" : "}", op->arg[1]);
+        out += sprintf(out, op->kind == OP_BUSY ? ", true, %" PRIu64 "}" : "}", op->arg[1]);
     }
     write_line(writer, "interrupt_often();");
     /* A shrunk race may be over in microseconds, so attempts go on for at least a second. */
@@ -182,7 +182,8 @@ static void write_parallel(struct writer *writer, const struct op *op) {
                "attempt++) {",
                RACE_ATTEMPTS);
     write_line(writer, "alarm(30);");
-    write_line(writer, "run_together(%d, (struct member[]){%s});", count, members);
+    write_line(writer, "static const struct member members[] = {%s};", members);
+    write_line(writer, "run_together(%d, members);", count);
     write_line(writer, "}");
 }
 

@@ -77,7 +77,7 @@ static bool learn(struct campaign *campaign, const struct finding *finding) {
     struct fuzz_settings *fuzz = &campaign->request.fuzz;
     const struct violation *violation = &finding->violation;
     fuzz->known[violation->rule] |=
-        rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(violation->kind);
+        rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : FUNCTION_BIT(violation->kind);
     if (violation->fatal)
         detours_add_rule(&campaign->request.detours, violation);
     /* A sighting that could not be located must not stand for every place. */
@@ -186,7 +186,7 @@ static void spare_memory(struct campaign *campaign, const struct run *run) {
 
 static void warn_of_refusals(struct campaign *campaign, const struct run *run) {
     for (enum op_kind kind = CALL_KINDS; kind < OP_END; kind++)
-        if (run->evidence->refused_statements & ~campaign->refused_statements & BIT(kind))
+        if (run->evidence->refused_statements & ~campaign->refused_statements & STATEMENT_BIT(kind))
             warn("the system refused what '%s' needs, so inputs run without it",
                  op_forms[kind]->keyword);
     campaign->refused_statements |= run->evidence->refused_statements;

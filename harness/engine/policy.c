@@ -26,7 +26,8 @@ static bool save_artifacts(const struct section *section, struct finding *findin
     AUTO_FREE char *calls = trace_text(&finding->trace, finding->size_max);
     AUTO_FREE char *message = finding_message(finding);
     AUTO_FREE char *stem = stem_of(section, finding, calls, folder);
-    AUTO_FREE char *program_path = format("%s.c", stem);
+    AUTO_FREE char *program_path =
+        format("%s%s", stem, reproducer_ending(section->target, finding));
     AUTO_FREE char *trace_path = format("%s.trace", stem);
     AUTO_FREE char *trace =
         format(TRACE_HEADER "# %s, profile %s\n# %s\n%s", rules[finding->violation.rule].id,

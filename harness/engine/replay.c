@@ -14,6 +14,8 @@ struct spool {
     FILE *file;
     size_t count, preemptions;
     const char *environment;
+    struct needs needs;
+    uint64_t functions;
     uint32_t bad_probe_line;
 };
 
@@ -21,7 +23,10 @@ static void spool_op(void *context, const struct op *op) {
     struct spool *spool = context;
     if (++spool->count % 65536 == 0)
         exit_if_interrupted();
-    fwrite_unlocked(op, sizeof *op, 1, spool->file);
+    struct op adapted = *op;
+    let_new_stand_in(&adapted, spool->functions);
+    fwrite_unlocked(&adapted, sizeof adapted, 1, spool->file);
+    note_needs(&spool->needs, op);
     spool->preemptions += op->kind == OP_PREEMPT;
     if (op->kind == OP_PROBE && !probe_for(op))
         spool->bad_probe_line = op->line;
@@ -34,7 +39,8 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
                            const char **environment) {
     AUTO_FREE char *name = temporary_template();
     int fd = mkostemp(name, O_CLOEXEC);
-    struct spool spool = {.file = fd < 0 ? NULL : fdopen(dup(fd), "w")};
+    struct spool spool = {.file = fd < 0 ? NULL : fdopen(dup(fd), "w"),
+                          .functions = target->subject.survey.functions};
     if (!spool.file)
         die("cannot create %s: %s", name, strerror(errno));
     unlink(name);
@@ -52,7 +58,9 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
     file->loader = resized(loader, 1, offsetof(struct loader, lines));
     file->preemptions = spool.preemptions;
     *environment = spool.environment;
-    return run_of_file(target, fd, spool.count);
+    struct run *run = run_of_file(target, fd, spool.count);
+    run->mailbox->request.needs = spool.needs;
+    return run;
 }
 
 static const struct finding *keep_finding(const struct policy *policy, struct section *section,
@@ -96,6 +104,7 @@ static struct run *run_round_faults(const struct policy *policy, struct section 
         struct run *run = run_of_file(build, fcntl(source->journal_fd, F_DUPFD_CLOEXEC, 0),
                                       source->journal_capacity);
         run->mailbox->request.detours = detours;
+        run->mailbox->request.needs = source->mailbox->request.needs;
         run->mailbox->request.schedule.takes_turns = file->preemptions;
         run_execute(run, &(struct run_options){.start.environment = environment});
         exit_if_interrupted();

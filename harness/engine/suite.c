@@ -22,6 +22,8 @@ static char *obstacle_to(const struct check *check, const struct target *target)
     uint64_t functions = subject->survey.functions, lacking = check->needs & ~functions;
     if (check->by_function && !(check->parts & functions))
         lacking = check->parts;
+    if (check->in_cxx && !(functions & NEWS))
+        lacking = NEWS;
     if (lacking) {
         enum op_kind kind = (enum op_kind)__builtin_ctzll(lacking);
         bool outside = op_forms[kind]->group &&
@@ -186,6 +188,7 @@ static struct run *run_part(const struct suite *suite, const struct job *job,
     const struct choices *choices = target->choices;
     struct run *run = run_new(job->in_second_build ? target->instrumented : target, MODE_CHECK);
     run->mailbox->request.detours = *detours;
+    run->mailbox->request.needs.cxx = calls_operators(check, job->part);
     struct check_settings *settings = &run->mailbox->request.check;
     *settings = (struct check_settings){check->rule, "", job->part, job->domain, choices->effort};
     snprintf(settings->name, sizeof settings->name, "%s", check->name);

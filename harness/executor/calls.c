@@ -36,10 +36,17 @@ static inline bool is_gone_round(enum rule_id at_risk, enum op_kind kind) {
     return (executor.detours.functions | executor.detours.by_rule[at_risk]) & BIT(kind);
 }
 
+static bool is_refusal_due(const struct demand *demand) {
+    return shortage_here() || executor.capacity < AMPLE_CAPACITY ||
+           MAX(demand->size, demand->alignment) > AMPLE_CAPACITY;
+}
+
 static bool would_be_fatal(const struct op *op, const struct demand *demand, bool has_block) {
     return op->left_out || is_gone_round(demand->at_risk, op->kind) ||
            is_gone_round(situation_here(), op->kind) ||
            (op_resizes(op->kind) && !has_block && is_gone_round(RULE_REALLOC_NULL, op->kind)) ||
+           (op_may_throw(op->kind) && is_refusal_due(demand) &&
+            is_gone_round(RULE_NEW_ABORTS, op->kind)) ||
            detours_cover_size(&executor.detours, op->kind, demand->size);
 }
 
@@ -49,15 +56,22 @@ static bool is_above_max(const struct demand *demand) {
             MAX(demand->size, demand->alignment) > executor.largest_size);
 }
 
-static bool may_allocate(const struct op *op, const struct demand *demand, bool has_block) {
+/* The functions of C know nothing of a block from new. */
+static bool is_from_new(const struct block *block) {
+    return block && op_is_new(block->origin);
+}
+
+static bool may_allocate(const struct op *op, const struct demand *demand,
+                         const struct block *old) {
     if (is_undefined(demand->at_risk ? demand->at_risk : situation_here()) ||
-        (demand->odd_size && is_undefined(RULE_ODD_SIZE)))
+        (demand->odd_size && is_undefined(RULE_ODD_SIZE)) || demand->is_undefined ||
+        is_from_new(old))
         leave_out(OMITTED_UNDEFINED);
     else if (demand->does_not_fit)
         leave_out(OMITTED_TOO_LARGE);
     else if (is_above_max(demand))
         leave_out_by_choice(op, OMITTED_ABOVE_MAX);
-    else if (executor.detours.any && would_be_fatal(op, demand, has_block))
+    else if (executor.detours.any && would_be_fatal(op, demand, old))
         leave_out_by_choice(op, OMITTED_FATAL);
     else
         return !out_of_time();
@@ -72,7 +86,7 @@ static inline void publish_arguments(const struct block *block, uint64_t size) {
 static void count_served(enum op_kind kind, uint64_t size) {
     totals.served++;
     totals.work += 1 + MIN(size, self.most_filled ? self.most_filled : 4 * MIB) / BYTES_PER_WORK;
-    if (kind == OP_MALLOC) {
+    if (kind == OP_MALLOC || kind == OP_NEW) {
         totals.last_size = size;
         totals.small_sizes |= size < 64 ? BIT(size) : 0;
     }
@@ -107,7 +121,8 @@ static uint64_t ask_usable_size(const struct block *block) {
 static uint64_t extent_of(const struct block *block) {
     if (self.most_filled)
         return MIN(block->size, self.most_filled);
-    bool has_surplus = model.functions & BIT(OP_USABLE_SIZE) && !executor.no_surplus && block->size;
+    bool has_surplus = model.functions & BIT(OP_USABLE_SIZE) && !executor.no_surplus &&
+                       block->size && !is_from_new(block);
     return has_surplus ? ask_usable_size(block) : block->size;
 }
 
@@ -210,6 +225,7 @@ static void allocate(const struct op *op) {
         /* Release it first, because another thread may get this memory before the call returns. */
         live_release(old);
     }
+    self.activity->refusal_is_due = op_may_throw(op->kind) && is_refusal_due(&demand);
     self.activity->calls++;
     struct outcome outcome = call(op->kind, old ? old->address : NULL, op->arg, demand.at_risk);
     judge_allocation(op->kind, &demand, &outcome);
@@ -242,21 +258,10 @@ static void allocate(const struct op *op) {
         keep_after_refusal(op, &demand, &outcome, old);
 }
 
-/* The sized forms are undefined on a block of the wrong origin, so free stands in for them. */
-static enum op_kind releasing_kind(enum op_kind kind, const struct block *block) {
-    bool fits = true;
-    if (block && kind == OP_FREE_SIZED)
-        fits =
-            block->origin == OP_MALLOC || block->origin == OP_CALLOC || block->origin == OP_REALLOC;
-    else if (block && kind == OP_FREE_ALIGNED_SIZED)
-        fits = block->origin == OP_ALIGNED_ALLOC;
-    return fits && model.functions & BIT(kind) ? kind : OP_FREE;
-}
-
 static void release(enum op_kind kind, struct block *block) {
     uint64_t arg[2] = {_Alignof(max_align_t), 0};
     void *address = block ? block->address : NULL;
-    self.kind = releasing_kind(kind, block);
+    self.kind = releasing_kind(kind, block ? block->origin : OP_END, model.functions);
     publish_arguments(block, block ? block->size : 0);
     if (block) {
         arg[0] = BIT(block->alignment_log2);
@@ -285,7 +290,8 @@ void release_all(void) {
 /* For a call that allocates nothing. Returns whether it is left out. */
 static bool goes_round(const struct op *op, enum rule_id at_risk) {
     bool frees = op_frees(op->kind);
-    if (!is_gone_round(at_risk, frees ? releasing_kind(op->kind, NULL) : op->kind))
+    if (!is_gone_round(at_risk,
+                       frees ? releasing_kind(op->kind, OP_END, model.functions) : op->kind))
         return false;
     /* The block must go all the same, so free stands in. */
     if (frees && op->from)
@@ -315,6 +321,11 @@ void run_call(const struct op *op) {
     /* The name is empty because its request was refused. */
     if (op->from && !block)
         return;
+    if (!frees && is_from_new(block)) {
+        name_put(op->from, block);
+        leave_out(OMITTED_UNDEFINED);
+        return;
+    }
     self.activity->calls++;
     if (frees) {
         release(op->kind, block);

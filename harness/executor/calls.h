@@ -22,6 +22,9 @@ extern struct executor {
     bool can_mark;
     struct detours detours;
     enum zero_resize zero_resize;
+    bool uses_operators;
+    /* As in the survey. */
+    uint64_t capacity;
     /* Proves that the memory of a block is there before it uses it, which takes system calls. */
     bool checks_room;
     /* If not 0, no larger block is asked for, unless the size is an impossible one. */

@@ -4,7 +4,7 @@
 #define GIANT (128 * MIB)
 /* Sizes below this are too few to go round one power of two at a time. */
 #define TINY 64
-#define EVERYDAY_FUNCTIONS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) | BIT(OP_FREE))
+#define EVERYDAY_FUNCTIONS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) | BIT(OP_NEW))
 
 bool detours_cover_size(const struct detours *detours, enum op_kind kind, uint64_t size) {
     FOR_ITEMS (range, detours->ranges[kind], detours->range_counts[kind])
@@ -29,7 +29,8 @@ bool detours_add_rule(struct detours *detours, const struct violation *violation
     }
     return rules[rule].traits & AVOIDABLE &&
            add_to_set(detours, &detours->by_rule[rule],
-                      rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(violation->kind));
+                      rules[rule].traits & ANY_FUNCTION ? UINT64_MAX
+                                                        : FUNCTION_BIT(violation->kind));
 }
 
 /* Each further death of a function leaves more out: the one size, then its power of two, then four
@@ -58,7 +59,7 @@ static bool add_size(struct detours *detours, enum op_kind kind, uint64_t size) 
 bool detours_add(struct detours *detours, const struct violation *violation) {
     enum op_kind kind = violation->kind, origin = violation->origin;
     bool has_block = op_allocates(origin);
-    if (kind >= CALL_KINDS || violation->rule == RULE_LOCKED)
+    if (kind >= CALL_KINDS || violation->rule == RULE_LOCKED || violation->rule == RULE_NEW_ABORTS)
         return detours_add_rule(detours, violation);
     /* The oddest thing about the call is the likeliest cause, and costs least to leave out. */
     if (op_resizes(kind) && !has_block &&
@@ -74,7 +75,7 @@ bool detours_add(struct detours *detours, const struct violation *violation) {
         return add_to_set(detours, &detours->functions, BIT(origin));
     if (op_allocates(kind))
         return add_size(detours, kind, violation->size);
-    if (kind == OP_FREE || kind == OP_USABLE_SIZE)
+    if (kind == OP_FREE || kind == OP_DELETE || kind == OP_USABLE_SIZE)
         return has_block && add_size(detours, origin, violation->size);
     return add_to_set(detours, &detours->functions, BIT(kind));
 }

@@ -5,7 +5,7 @@
 
 void executor_start(const struct binding *binding, uint64_t dense_limit) {
     take_activity(model.activities = model.evidence->activities);
-    const char *problem = backend_load(binding);
+    const char *problem = backend_load(binding, executor.uses_operators);
     if (problem)
         give_up("%s", problem);
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
@@ -29,7 +29,7 @@ void mark_position(const struct op *op) {
 void machine_refuses(const struct op *op, const char *reason) {
     if (!executor.many_traces)
         give_up("%s", reason);
-    model.evidence->refused_statements |= BIT(op->kind);
+    model.evidence->refused_statements |= STATEMENT_BIT(op->kind);
     leave_out_by_choice(op, OMITTED_MISSING);
 }
 

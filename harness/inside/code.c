@@ -7,7 +7,7 @@ static struct link_map *target_map;
 bool is_system_library(const char *path) {
     static const char *const names[] = {"libc.so",  "libm.so",   "libpthread.so", "libdl.so",
                                         "librt.so", "libgcc_s.", "libstdc++.so",  "libc++",
-                                        "ld-linux", "linux-"};
+                                        "ld-linux", "linux-",    "allocvet-"};
     for (size_t i = 0; i < COUNT(names); i++)
         if (strncmp(basename(path), names[i], strlen(names[i])) == 0)
             return true;

@@ -9,8 +9,8 @@
 
 void *pages_reserve(size_t bytes) {
     const size_t guard = 64 * KIB;
-    char *start = mmap(NULL, bytes + 2 * guard, PROT_NONE,
-                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    char *start = (char *)mmap(NULL, bytes + 2 * guard, PROT_NONE,
+                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (start == MAP_FAILED || mprotect(start + guard, bytes, PROT_READ | PROT_WRITE) != 0)
         return NULL;
     return start + guard;
@@ -20,9 +20,10 @@ void *pages_reserve(size_t bytes) {
 bool is_emulated(void) {
     static bool is_known, ignores_limit;
     struct rlimit usual, taken;
-    if (!is_known && getrlimit(RLIMIT_AS, &usual) == 0 &&
-        setrlimit(RLIMIT_AS, &(struct rlimit){usual.rlim_cur - 1, usual.rlim_max}) == 0) {
-        ignores_limit = getrlimit(RLIMIT_AS, &taken) == 0 && taken.rlim_cur == usual.rlim_cur;
+    if (!is_known && getrlimit(RLIMIT_AS, &usual) == 0) {
+        taken = (struct rlimit){usual.rlim_cur - 1, usual.rlim_max};
+        ignores_limit = setrlimit(RLIMIT_AS, &taken) == 0 && getrlimit(RLIMIT_AS, &taken) == 0 &&
+                        taken.rlim_cur == usual.rlim_cur;
         setrlimit(RLIMIT_AS, &usual);
     }
     is_known = true;

@@ -66,7 +66,7 @@ uint64_t room_at(const void *start, uint64_t size) {
         return room;
     /* Each object of ASan's has an end of its own, so nothing is known of the next block. */
     last_stretch = (struct stretch){0};
-    const char *poison = __asan_region_is_poisoned(start, MIN(room, GIB));
+    const char *poison = (const char *)__asan_region_is_poisoned(start, MIN(room, GIB));
     return poison ? (uint64_t)(poison - (const char *)start) : room;
 }
 

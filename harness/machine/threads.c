@@ -18,7 +18,7 @@ static pthread_key_t exit_key;
 
 /* The first round only sets the key again, so the step runs after the allocator's destructors. */
 static void on_thread_exit(void *argument) {
-    struct thread *thread = argument;
+    struct thread *thread = (struct thread *)argument;
     if (thread->key_was_set_again)
         thread->step((int)(thread - numbered_threads));
     else
@@ -31,7 +31,7 @@ static char *thread_stacks;
 /* Call this early, so that a thread can be had later, when memory cannot. */
 bool threads_prepare(void) {
     if (!thread_stacks && pthread_key_create(&exit_key, on_thread_exit) == 0)
-        thread_stacks = pages_reserve(COUNT(all_threads) * STACK_BYTES);
+        thread_stacks = (char *)pages_reserve(COUNT(all_threads) * STACK_BYTES);
     return thread_stacks;
 }
 
@@ -41,7 +41,7 @@ static void wait_for(sem_t *semaphore) {
 }
 
 static void *serve_steps(void *argument) {
-    struct thread *thread = argument;
+    struct thread *thread = (struct thread *)argument;
     for (wait_for(&thread->go); !thread->ending; wait_for(&thread->go)) {
         thread->step((int)(thread - numbered_threads));
         sem_post(&thread->done);

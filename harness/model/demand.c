@@ -22,6 +22,9 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
             demand->size = MIN(saturating_add(demand->size, page - 1), size_max) & ~(page - 1);
     } else {
         uint64_t fitting = MIN(BIT(floor_log2(demand->size)), _Alignof(max_align_t));
+        /* The block of a new that is not for an array holds one object of just that size. */
+        if (op_is_new(op->kind) && !(form_of(op->kind) & FORM_ARRAY) && demand->size)
+            fitting = MIN(fitting, demand->size & -demand->size);
         demand->alignment = stated && demand->size ? stated : fitting;
         demand->alignment_rule = RULE_ALIGNMENT;
     }
@@ -51,6 +54,7 @@ void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
     /* Where sizes are signed, a negative one is a checked error worth making. */
     demand->does_not_fit = !fits(op->arg[0], binding, demand->is_checked_error) ||
                            !fits(op->arg[1], binding, demand->is_checked_error);
+    demand->is_undefined = op_is_new(op->kind) && demand->at_risk == RULE_ODD_ALIGNMENT;
     if (demand->at_risk)
         return;
     if (demand->impossible)

@@ -17,6 +17,8 @@ struct demand {
     bool is_checked_error;
     /* A number is too large for the function's parameter, so the call cannot be made. */
     bool does_not_fit;
+    /* No profile defines the call: it is a new with an alignment that is no power of two. */
+    bool is_undefined;
     /* aligned_alloc of a size that is no multiple of the alignment. */
     bool odd_size;
     /* Which alignments it supports is the allocator's choice, so EINVAL may mean "not this one". */

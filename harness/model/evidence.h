@@ -22,6 +22,8 @@ struct activity {
     volatile uint8_t phase, function;
     /* As in struct violation. */
     uint8_t origin;
+    /* The request is one that an allocator has good reason to refuse. */
+    bool refusal_is_due;
     shared_u64 size;
     shared_u64 calls, served, refused, skipped;
     pid_t process, thread;

@@ -2,6 +2,7 @@
 
 #include "model/blocks.h"
 #include "model/model.h"
+#include "model/operators.h"
 #include "model/pattern.h"
 
 /* No allocator rounds a block up by a TiB, or by a GiB of its four, so a usable size beyond that is
@@ -73,7 +74,7 @@ static void judge_refusal(enum op_kind kind, const struct demand *demand,
                           const struct outcome *outcome) {
     enum rule_id shortage = demand->impossible ? RULE_NONE : shortage_here();
     exercise(shortage);
-    if (kind != OP_POSIX_MEMALIGN)
+    if (kind != OP_POSIX_MEMALIGN && !op_is_new(kind))
         REQUIRE(shortage ? RULE_EXHAUSTION_ERRNO : RULE_ENOMEM,
                 outcome->block || outcome->error == ENOMEM ||
                     (demand->may_be_temporary && outcome->error == EAGAIN) ||
@@ -97,7 +98,7 @@ static void judge_alignment(const struct demand *demand, const struct outcome *o
             "expected a multiple of %" PRIu64 ", but the address is %" PRIu64 " past one",
             demand->alignment, excess);
     if (demand->size < _Alignof(max_align_t) && demand->size && !excess &&
-        demand->alignment_rule == RULE_ALIGNMENT)
+        demand->alignment_rule == RULE_ALIGNMENT && !op_is_new(self.kind))
         REQUIRE(RULE_SMALL_ALIGNMENT, (uintptr_t)outcome->block % _Alignof(max_align_t) == 0,
                 "the address is not a multiple of %zu", _Alignof(max_align_t));
 }
@@ -112,7 +113,10 @@ void judge_allocation(enum op_kind kind, const struct demand *demand, struct out
         outcome->block = outcome->code || outcome->block == UNTOUCHED ? NULL : outcome->block;
     }
     exercise(demand->at_risk);
-    judge_errno_kept_nonzero(outcome);
+    if (op_is_new(kind))
+        judge_new(kind, demand, outcome);
+    else
+        judge_errno_kept_nonzero(outcome);
     if (backend.interface->judge)
         backend.interface->judge(demand, outcome);
     if (demand->is_checked_error && demand->impossible)
@@ -126,7 +130,7 @@ void judge_allocation(enum op_kind kind, const struct demand *demand, struct out
             "expected a refusal, as no block can be that large, but it returned a block");
     if (demand->at_risk == RULE_ODD_ALIGNMENT)
         judge_odd_alignment(kind, demand, outcome);
-    else if (!demand->size && !shortage_here())
+    else if (!demand->size && !shortage_here() && !op_is_new(kind))
         judge_zero_size(kind, demand, outcome);
     else if (demand->size && !outcome->block)
         judge_refusal(kind, demand, outcome);
@@ -154,6 +158,8 @@ void judge_room(const struct demand *demand, const struct outcome *outcome, bool
 }
 
 void judge_release(const struct outcome *outcome) {
+    if (op_is_delete(self.kind))
+        return;
     if (self.kind != OP_CFREE)
         REQUIRE(RULE_FREE_ERRNO, outcome->error == ERRNO_BEFORE, "it changed errno to %s",
                 error_name(outcome->error));

@@ -17,8 +17,8 @@ void take_activity(struct activity *activity) {
 static void print_violation(const struct violation *entry) {
     bool fails = model.contract.weights[entry->rule] == WEIGHT_FAIL && !entry->remark;
     dprintf(STDERR_FILENO, "allocvet: %s %s (%s): %s: %s\n", fails ? "FAIL" : "note",
-            rules[entry->rule].id, rule_source(&model.contract, entry->rule), entry->function,
-            entry->message);
+            rules[entry->rule].id, clause_for(&model.contract, entry->rule, entry->kind),
+            entry->function, entry->message);
     if (fails)
         abort();
 }
@@ -26,10 +26,11 @@ static void print_violation(const struct violation *entry) {
 struct violation *violate(enum gravity gravity, enum rule_id rule, const char *expectation,
                           const char *text, ...) {
     struct evidence *evidence = model.evidence;
-    if (gravity == ORDINARY && (!in_force(rule) || model.reported[rule] & BIT(self.kind)))
+    if (gravity == ORDINARY && (!in_force(rule) || model.reported[rule] & FUNCTION_BIT(self.kind)))
         return NULL;
     if (gravity == ORDINARY)
-        model.reported[rule] |= rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : BIT(self.kind);
+        model.reported[rule] |=
+            rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : FUNCTION_BIT(self.kind);
     if (gravity == FATAL && backend.interface->explain)
         backend.interface->explain(rule);
     if (gravity == FATAL && model.situation &&

@@ -7,7 +7,7 @@
 #include "model/watch.h"
 
 /* The descriptors that a worker inherits. The journal is an array of struct op. */
-enum { MAILBOX_FD = 200, JOURNAL_FD, LIBRARY_FD, LIBRARY_FOLDER_FD };
+enum { MAILBOX_FD = 200, JOURNAL_FD, LIBRARY_FD, LIBRARY_FOLDER_FD, PARTS_FOLDER_FD };
 enum { JOURNAL_OPS = 1 << 22, SANITIZER_EXIT = 86 };
 
 enum mode { MODE_SURVEY, MODE_CHECK, MODE_REPLAY, MODE_FUZZ, MODE_RAW };
@@ -30,8 +30,6 @@ struct survey {
     /* The largest request of each of its size classes. */
     uint32_t edges[256], edge_count;
 };
-/* A heap that serves a block of this size has room for every check as it is written. */
-#define AMPLE_CAPACITY (64 * MIB)
 
 struct survey_settings {
     /* The size of the first request. */
@@ -104,6 +102,16 @@ static inline bool must_learn_zero_resize(const struct subject *subject) {
 /* More than the quarantines in common use hold, and less than a worker's usual memory. */
 #define USUAL_LEAK_BYTES (720 * MIB)
 
+/* What a worker has to be started with, for the statements that it is going to run. */
+struct needs {
+    /* The C++ library, which a program that calls operators has from the start. */
+    bool cxx;
+};
+
+static inline void note_needs(struct needs *needs, const struct op *op) {
+    needs->cxx |= op_needs_cxx(op->kind);
+}
+
 struct request {
     struct subject subject;
     enum mode mode;
@@ -111,6 +119,7 @@ struct request {
     /* The resident memory that a search for a leak may add before it gives its verdict. */
     shared_u64 leak_bytes;
     struct detours detours;
+    struct needs needs;
     /* No command is watching: findings are printed, and a failure aborts. */
     bool foreground;
     struct schedule_settings schedule;
@@ -120,6 +129,12 @@ struct request {
     struct replay_settings replay;
     struct fuzz_settings fuzz;
 };
+
+static inline bool uses_operators(const struct request *request) {
+    const struct binding *binding = &request->subject.binding;
+    return has_only_operators(binding) ||
+           ((request->needs.cxx || request->mode == MODE_FUZZ) && binding_operators(binding));
+}
 
 /* The calls that were made, the requests among them that were served and refused, and the calls
  * that were left out. A request for no bytes that gives NULL is neither served nor refused. */

@@ -100,7 +100,8 @@ enum rule_id result_rule(const struct result *result) {
 }
 
 const char *result_source(const struct section *section, const struct result *result) {
-    return rule_source(&section->target->subject.contract, result_rule(result));
+    return clause_for(&section->target->subject.contract, result_rule(result),
+                      result->finding ? result->finding->violation.kind : OP_END);
 }
 
 const char *section_hint(const struct section *section) {

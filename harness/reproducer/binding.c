@@ -12,7 +12,7 @@ static const struct {
 
 /* The C library may not declare these, or have them. free stands in where they are missing. */
 static bool is_rare_free(enum op_kind kind) {
-    return op_frees(kind) && kind != OP_FREE;
+    return op_frees(kind) && kind != OP_FREE && !op_is_delete(kind);
 }
 
 static bool is_linked(const struct writer *writer, enum op_kind kind) {
@@ -28,17 +28,32 @@ static char *c_string(const char *text) {
     return string;
 }
 
+static void declare_operator(char **text, const struct writer *writer, enum op_kind kind) {
+    unsigned form = form_of(kind);
+    const char *name = op_is_new(kind) ? "new" : "delete";
+    append(text, "static void %s(*volatile %s_)(%s%s%s%s)", op_is_new(kind) ? "*" : "",
+           op_forms[kind]->keyword, op_is_new(kind) ? "size_t" : "void *",
+           form & FORM_SIZED ? ", size_t" : "", form & FORM_ALIGNED ? ", std::align_val_t" : "",
+           form & FORM_NOTHROW ? ", const std::nothrow_t &" : "");
+    if (is_linked(writer, kind))
+        append(text, " = ::operator %s%s", name, form & FORM_ARRAY ? "[]" : "");
+    append(text, ";\n");
+}
+
 char *binding_declarations(const struct writer *writer, const struct target *target) {
     const struct binding *binding = &writer->subject->binding;
-    const char *own_symbol = binding->calls[OP_FREE].name;
+    const char *own_symbol = binding->calls[has_only_operators(binding) ? OP_DELETE : OP_FREE].name;
     AUTO_FREE char *library = c_string(target->build_command ? "./" BUILT_LIBRARY : target->path),
                    *anchor = c_string(*own_symbol ? own_symbol : writer->interface->signature[0]);
     char *text = format("#define TESTED_LIBRARY %s\n#define ANCHOR %s\n", library, anchor);
     for (enum op_kind kind = 0; kind < COUNT(signatures); kind++)
-        append(&text, "static %s%s(*volatile %s_)%s%s%s;\n", signatures[kind].result,
-               strchr(signatures[kind].result, '*') ? "" : " ", op_forms[kind]->keyword,
-               signatures[kind].parameters, is_linked(writer, kind) ? " = " : "",
-               is_linked(writer, kind) ? op_forms[kind]->keyword : "");
+        if (op_is_operator(kind))
+            declare_operator(&text, writer, kind);
+        else
+            append(&text, "static %s%s(*volatile %s_)%s%s%s;\n", signatures[kind].result,
+                   strchr(signatures[kind].result, '*') ? "" : " ", op_forms[kind]->keyword,
+                   signatures[kind].parameters, is_linked(writer, kind) ? " = " : "",
+                   is_linked(writer, kind) ? op_forms[kind]->keyword : "");
     append(&text, "static const char *const symbol_versions[] = {");
     FOR_ITEMS (call, binding->calls, CALL_KINDS) {
         AUTO_FREE char *version = c_string(call->version);
@@ -55,7 +70,11 @@ void write_set_up(struct writer *writer, const char *code) {
     if (!binding->interposed)
         write_line(writer, "open_library(argv[argc > 1 ? 1 : argc]);");
     for (enum op_kind kind = 0; kind < COUNT(signatures) && !interface->finds_its_calls; kind++) {
-        const char *plain = interface_call_name(interface, kind), *name = binding->calls[kind].name;
+        enum op_kind made = op_is_delete(kind)
+                                ? releasing_kind(kind, OP_NEW + form_of(kind) % FORM_NOTHROW,
+                                                 writer->subject->survey.functions)
+                                : kind;
+        const char *plain = interface_call_name(interface, kind), *name = binding->calls[made].name;
         AUTO_FREE char *pointer = format("%s_", op_forms[kind]->keyword);
         /* An interface's own start may use any of its calls. */
         if (!plain || is_linked(writer, kind) ||
@@ -64,16 +83,19 @@ void write_set_up(struct writer *writer, const char *code) {
         AUTO_FREE char *symbol = c_string(*name ? name : plain);
         AUTO_FREE char *fallback =
             c_string(is_rare_free(kind) ? binding->calls[OP_FREE].name : plain);
-        bool falls_back = is_rare_free(kind) || strncmp(name, "_Z", 2) == 0;
-        write_line(writer, falls_back ? "%s = find(%s) ?: find(%s);" : "%s = find(%s);", pointer,
-                   symbol, fallback);
+        bool falls_back = is_rare_free(kind) || (starts_with(name, "_Z") && !op_is_operator(kind));
+        AUTO_FREE char *value =
+            format(falls_back ? "find(%s) ?: find(%s)" : "find(%s)", symbol, fallback);
+        write_line(writer, writer->in_cxx ? "%1$s = decltype(+%1$s)(%2$s);" : "%s = %s;", pointer,
+                   value);
     }
     /* The allocator that it is tried on later may lack one of them. */
     if (binding->init_count)
         write_line(writer, "void (*init)(size_t);");
     FOR_ITEMS (init, binding->inits, binding->init_count) {
         AUTO_FREE char *symbol = c_string(init->name);
-        write_line(writer, "if ((init = find(%s))) init(%" PRIu64 ");", symbol, binding->heap_size);
+        write_line(writer, "if ((init = (void (*)(size_t))find(%s))) init(%" PRIu64 ");", symbol,
+                   binding->heap_size);
     }
     write_form(writer, interface->start_in_c, &(struct op){0});
 }
@@ -84,8 +106,16 @@ void write_setting(struct writer *writer, const char *setting) {
     write_line(writer, "start_with(%s, %s, argv);", name, value);
 }
 
+static const char *compiler_for(const struct writer *writer) {
+    bool sanitized = writer->subject->binding.sanitized;
+    if (writer->in_cxx)
+        return sanitized ? "clang++ -std=c++17  -fsanitize=address,undefined" : "c++ -std=c++17";
+    return sanitized ? "clang -fsanitize=address,undefined" : "cc";
+}
+
 /* The shell command that builds and runs it. */
-static char *reproducer_command(const struct target *target, const char *path) {
+static char *reproducer_command(const struct writer *writer, const struct target *target,
+                                const char *path) {
     const struct binding *binding = &target->subject.binding;
     const char *build = target->build_command;
     /* The sources are found from any folder, so the program is too. */
@@ -94,8 +124,7 @@ static char *reproducer_command(const struct target *target, const char *path) {
     AUTO_FREE char *file = shell_word(build ? full_path : basename(path));
     AUTO_FREE char *library = shell_word(build ? "./" BUILT_LIBRARY : target->path);
     char *command = format("%s%s%s%s -pthread %s%s && ", build ? build : "", build ? " && " : "",
-                           binding->sanitized ? "clang -fsanitize=address,undefined" : "cc",
-                           is_32_bit(binding->size_max) ? " -m32" : "", file,
+                           compiler_for(writer), is_32_bit(binding->size_max) ? " -m32" : "", file,
                            __GLIBC_PREREQ(2, 34) ? "" : " -ldl");
     if (binding->sanitized)
         append(&command, "ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ");
@@ -124,9 +153,11 @@ static void add_comment_line(char **comment, const char *text) {
 
 char *heading_of(const struct writer *writer, const struct target *target, const char *path) {
     enum rule_id rule = writer->finding->violation.rule;
-    char *lines[] = {format("%s (%s): %s", rules[rule].id,
-                            rule_source(&writer->subject->contract, rule), rules[rule].text),
-                     finding_message(writer->finding), reproducer_command(target, path)};
+    char *lines[] = {
+        format("%s (%s): %s", rules[rule].id,
+               clause_for(&writer->subject->contract, rule, writer->finding->violation.kind),
+               rules[rule].text),
+        finding_message(writer->finding), reproducer_command(writer, target, path)};
     char *comment = format("/*");
     FOR_ITEMS (line, lines, COUNT(lines)) {
         append(&comment, " ");

@@ -57,7 +57,26 @@ static char *with_stops(struct writer *writer, char *call) {
     return text;
 }
 
+/* What an operator takes after its size or its block. */
+static char *last_arguments(const struct writer *writer, enum op_kind kind, uint64_t alignment) {
+    char *text = format("%s", "");
+    if (form_of(kind) & FORM_ALIGNED)
+        append(&text, ", std::align_val_t(%s)", c_number(writer, alignment).text);
+    if (form_of(kind) & FORM_NOTHROW)
+        append(&text, ", std::nothrow");
+    return text;
+}
+
+static char *new_expression(struct writer *writer, const struct op *op) {
+    AUTO_FREE char *rest = last_arguments(writer, op->kind, op->arg[0]);
+    AUTO_FREE char *call = with_stops(writer, format("%s_(%s%s)", op_forms[op->kind]->keyword,
+                                                     c_number(writer, op_size(op)).text, rest));
+    return format("CATCHING(%s)", call);
+}
+
 static char *call_expression(struct writer *writer, const struct op *op) {
+    if (op_is_new(op->kind))
+        return new_expression(writer, op);
     const struct op_form *form = op_forms[op->kind];
     struct text first = c_number(writer, op->arg[0]), second = c_number(writer, op->arg[1]),
                 block = {"&p"};
@@ -98,7 +117,12 @@ static void write_allocation(struct writer *writer, const struct op *op,
     AUTO_FREE char *call = call_expression(writer, op);
     const struct trace *trace = &writer->finding->trace;
     bool is_last = op == &trace->ops[trace->count - 1] && !writer->tracked;
-    if (op->kind == OP_POSIX_MEMALIGN) {
+    if (op_is_new(op->kind) && writer->tracked) {
+        write_line(writer, "p = %s;", call);
+        write_line(writer, "next_origin = {true, %s, %s};",
+                   form_of(op->kind) & FORM_ARRAY ? "true" : "false",
+                   c_number(writer, form_of(op->kind) & FORM_ALIGNED ? op->arg[0] : 0).text);
+    } else if (op->kind == OP_POSIX_MEMALIGN) {
         write_line(writer, "p = UNTOUCHED;");
         write_line(writer, "code = %s;", call);
         if (!strstr(expected, "code"))
@@ -108,32 +132,78 @@ static void write_allocation(struct writer *writer, const struct op *op,
     }
     if (*expected)
         write_line(writer, "EXPECT(%s);", expected);
-    const char *block = op->kind == OP_POSIX_MEMALIGN ? "code ? NULL : p" : *expected ? "p" : call;
+    const char *block = op->kind == OP_POSIX_MEMALIGN                           ? "code ? NULL : p"
+                        : *expected || (op_is_new(op->kind) && writer->tracked) ? "p"
+                                                                                : call;
     if (!is_last)
         write_result(writer, op, block, demand->size);
 }
 
-static void write_release(struct writer *writer, const struct op *op) {
-    struct text block = source_of(writer, op);
-    const char *keyword = op_forms[op->kind]->keyword;
-    const struct op *origin = op;
-    while (op->kind == OP_FREE_ALIGNED_SIZED && op->from && origin > writer->finding->trace.ops &&
-           origin->to != op->from)
-        origin--;
-    uint64_t alignment = origin->kind == OP_ALIGNED_ALLOC ? origin->arg[0] : _Alignof(max_align_t);
-    AUTO_FREE char *extra = op->kind == OP_FREE_ALIGNED_SIZED
-                                ? format(", %s, ", c_number(writer, alignment).text)
-                                : format("%s", op->kind == OP_FREE_SIZED ? ", " : "");
-    const char *size = !*extra ? "" : op->from ? "taken.size" : "0";
-    const char *pointer = op->from && writer->tracked ? "taken.p" : block.text;
-    AUTO_FREE char *call = with_stops(writer, format("%s_(%s%s%s)", keyword, pointer, extra, size));
-    if (op->from)
-        write_line(writer, "if (%s) %s;", block.text, call);
-    else
-        write_line(writer, "%s;", call);
+/* The calls that give blocks to a name: the last before `op`, whether all are alike, and whether
+ * any is a new. */
+struct origins {
+    const struct op *last;
+    bool are_alike, has_new;
+};
+
+static struct origins origins_of(const struct writer *writer, const struct op *op) {
+    const struct trace *trace = &writer->finding->trace;
+    struct origins origins = {NULL, true};
+    FOR_ITEMS (each, trace->ops, op->from ? trace->count : 0) {
+        if (each->to != op->from)
+            continue;
+        const struct op *last = origins.last;
+        origins.are_alike &=
+            !last || (last->kind == each->kind &&
+                      (!(form_of(each->kind) & FORM_ALIGNED) || last->arg[0] == each->arg[0]));
+        origins.has_new |= op_is_new(each->kind);
+        origins.last = each < op || !last ? each : last;
+    }
+    return origins;
 }
 
-void write_call(struct writer *writer, const struct op *op) {
+/* A call of `kind` on a block from `origin`, or on the null pointer. */
+static char *release_expression(const struct writer *writer, enum op_kind kind,
+                                const struct op *origin, const char *block) {
+    bool is_aligned = origin && op_forms[origin->kind]->arg[0] == ARG_ALIGNMENT;
+    uint64_t alignment = is_aligned ? origin->arg[0] : _Alignof(max_align_t);
+    char *text = format("%s_(%s", op_forms[kind]->keyword, block);
+    if (kind == OP_FREE_ALIGNED_SIZED)
+        append(&text, ", %s", c_number(writer, alignment).text);
+    if (kind == OP_FREE_SIZED || kind == OP_FREE_ALIGNED_SIZED || form_of(kind) & FORM_SIZED)
+        append(&text, ", %s", origin ? "taken.size" : "0");
+    AUTO_FREE char *rest = last_arguments(writer, kind, alignment);
+    append(&text, "%s)", rest);
+    return text;
+}
+
+static void write_release(struct writer *writer, const struct op *op) {
+    struct text block = source_of(writer, op);
+    bool needs_origin = writer->in_cxx || op->kind == OP_FREE_ALIGNED_SIZED ||
+                        op->kind == OP_FREE_SIZED || op_is_delete(op->kind);
+    struct origins origins = needs_origin ? origins_of(writer, op) : (struct origins){0};
+    enum op_kind kind = op->kind;
+    /* The program gets the forms that the target lacks from the C++ library. */
+    uint64_t functions = writer->subject->survey.functions | (writer->in_cxx ? DELETES : 0);
+    if (origins.has_new && !origins.are_alike)
+        kind = op_is_delete(kind) ? OP_FREE : kind;
+    else if (origins.has_new || op_is_delete(kind) || has_only_operators(&writer->subject->binding))
+        kind = releasing_kind(kind, origins.last ? origins.last->kind : OP_END, functions);
+    char *call = release_expression(writer, kind, origins.last,
+                                    op->from && writer->tracked ? "taken.p" : block.text);
+    if (origins.has_new && !origins.are_alike) {
+        AUTO_FREE char *for_c = call;
+        call = format("taken.origin.is_new ? delete_taken(%u) : %s",
+                      form_of(op->kind) / FORM_NOTHROW, for_c);
+    }
+    AUTO_FREE char *whole = with_stops(writer, call);
+    if (op->from)
+        write_line(writer, "if (%s) %s;", block.text, whole);
+    else
+        write_line(writer, "%s;", whole);
+}
+
+static void write_any_call(struct writer *writer, const struct op *op) {
     const struct survey *survey = &writer->subject->survey;
     if (!(survey->functions & BIT(op->kind)) && !op_frees(op->kind))
         return;
@@ -144,7 +214,7 @@ void write_call(struct writer *writer, const struct op *op) {
     }
     struct demand demand;
     work_out_demand(&demand, op, op->from, &writer->subject->binding, survey->stated_alignment);
-    if (op_allocates(op->kind) && demand.does_not_fit)
+    if (op_allocates(op->kind) && (demand.does_not_fit || demand.is_undefined))
         return;
     AUTO_FREE char *expected = op == finding_culprit(writer->finding)
                                    ? expectation_of(writer, op, &demand)
@@ -160,11 +230,20 @@ void write_call(struct writer *writer, const struct op *op) {
     } else if (op->kind == OP_USABLE_SIZE && op->from) {
         AUTO_FREE char *call = with_stops(writer, format("malloc_usable_size_(p)"));
         write_line(writer, "if ((p = %s)) %s;", source_of(writer, op).text, call);
-        write_line(writer, "keep(&%s, p, taken.size);", c_name(op->from).text);
+        write_line(writer, "put_back(&%s);", c_name(op->from).text);
     } else {
         AUTO_FREE char *call = call_expression(writer, op);
         write_line(writer, strstr(expected, "(p)") ? "p = NULL, %s;" : "%s;", call);
     }
     if (*expected)
         write_line(writer, "EXPECT(%s);", expected);
+}
+
+void write_call(struct writer *writer, const struct op *op) {
+    bool may_meet_new = writer->in_cxx && !op_frees(op->kind) && origins_of(writer, op).has_new;
+    if (may_meet_new)
+        write_line(writer, "if (!is_passed_over(&%s, %d)) {", c_name(op->from).text, op->oldest);
+    write_any_call(writer, op);
+    if (may_meet_new)
+        write_line(writer, "}");
 }

@@ -9,6 +9,7 @@
 
 EMBED(words_text, HARNESS_DIR "/reproducer/snippets/words.inc");
 EMBED(blocks_text, HARNESS_DIR "/reproducer/snippets/blocks.inc");
+EMBED(operators_text, HARNESS_DIR "/reproducer/snippets/operators.inc");
 EMBED(schedule_text, HARNESS_DIR "/reproducer/snippets/schedule.inc");
 EMBED(probe_words_text, HARNESS_DIR "/reproducer/snippets/probe.inc");
 EMBED(probe_tools_text, HARNESS_DIR "/suite/probe_tools.h");
@@ -17,10 +18,22 @@ SHARE_FILE(HARNESS_DIR "/machine/machine.h");
 SHARE_FILE(HARNESS_DIR "/inside/code.h");
 SHARE_FILE(HARNESS_DIR "/backend/outcome.h");
 SHARE_FILE(HARNESS_DIR "/model/pattern.h");
+SHARE_FILE(HARNESS_DIR "/model/operators.h");
 #define HEADERS                                                                                    \
     "#include <errno.h>\n#include <inttypes.h>\n#include <malloc.h>\n#include <stdbool.h>\n"       \
     "#include <stddef.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n"          \
     "#include <unistd.h>\n"
+
+/* The code that is shared with the worker is C. */
+#define C_IN_CXX                                                                                   \
+    "#include <new>\n\n#pragma GCC diagnostic ignored \"-Wnarrowing\"\n"                           \
+    "#define _Thread_local thread_local\n#define _Alignof alignof\n"
+/* Older releases of clang declare these only when a flag asks for them. */
+#define SIZED_DELETES                                                                              \
+    "#ifndef __cpp_sized_deallocation\n"                                                           \
+    "void operator delete(void *, size_t) noexcept, operator delete[](void *, size_t) noexcept,\n" \
+    "    operator delete(void *, size_t, std::align_val_t) noexcept,\n"                            \
+    "    operator delete[](void *, size_t, std::align_val_t) noexcept;\n#endif\n"
 
 /* The loader would only warn about a preloaded library of the wrong word, and the program pass. */
 #define ONLY_32_BITS                                                                               \
@@ -51,12 +64,13 @@ static uint64_t *room_of_names(const struct trace *trace) {
 }
 
 /* Plain pointers do where no name holds two blocks and no block's contents matter. */
-static bool needs_tracking(const struct finding *finding, const uint64_t *room) {
+static bool needs_tracking(const struct finding *finding, const uint64_t *room, bool in_cxx) {
     const struct trace *trace = &finding->trace;
     size_t calls = 0;
     FOR_ITEMS (op, trace->ops, trace->count) {
         bool needs_size = op->kind == OP_FREE_SIZED || op->kind == OP_FREE_ALIGNED_SIZED ||
-                          op->kind == OP_USABLE_SIZE || op->kind >= CALL_KINDS;
+                          op->kind == OP_USABLE_SIZE || op->kind >= CALL_KINDS ||
+                          (in_cxx && op->from);
         if (op_is(op->kind, UNCERTAIN_FREES) || op->kind == OP_RESET ||
             (op->from && (room[op->from] > 1 || needs_size || (op->to && op->to != op->from))))
             return true;
@@ -88,17 +102,18 @@ static void write_variables(const struct writer *writer, const uint64_t *room,
         struct text blocks = c_number(writer, MIN(room[name] * attempts + 1, 4 * MIB));
         if (writer->tracked)
             fprintf(writer->out,
-                    "static struct name %s = {.ring = (struct block[%s]){{0}}, .room = %s};\n",
-                    c_name(name).text, blocks.text, blocks.text);
+                    "static struct block %1$s_ring[%2$s];\nstatic struct name %1$s = {%1$s_ring, "
+                    "%2$s};\n",
+                    c_name(name).text, blocks.text);
         else if (names > 100 || code_mentions(statements, c_name(name).text))
             fprintf(writer->out, "static void *%s;\n", c_name(name).text);
     }
     for (uint32_t name = 1; name <= names && writer->tracked; name++)
-        fprintf(writer->out, "%s&%s%s", name == 1 ? "static struct name *all_names[] = {" : "",
+        fprintf(writer->out, "%s&%s%s", name == 1 ? "struct name *all_names[] = {" : "",
                 c_name(name).text, name < names ? ", " : "};\n");
     if (code_mentions(statements, "p"))
         fprintf(writer->out, "static %svoid *p;\n", writer->step_count ? "_Thread_local " : "");
-    if (code_mentions(statements, "code"))
+    if (code_mentions(statements, "code") || code_mentions(statements, "CATCHING"))
         fprintf(writer->out, "static %sint code;\n", writer->step_count ? "_Thread_local " : "");
 }
 
@@ -148,8 +163,9 @@ static void write_schedule(struct writer *writer) {
         if (op->kind == OP_PREEMPT)
             append(&stops, "%s{.offset = %#" PRIx64 ", .times = %" PRIu64 ", .steps = %" PRIu64 "}",
                    *stops ? ", " : "", op->arg[0], MAX(op->arg[1], 1), steps_to(finding, op));
-    write_line(writer, "run_under_schedules(%u, (struct stop[]){%s}, %d);", writer->stops_written,
-               stops, writer->stops_written > 1 ? SECONDS_FOR_MORE : SECONDS_FOR_ONE_STOP);
+    write_line(writer, "static const struct stop recorded[] = {%s};", stops);
+    write_line(writer, "run_under_schedules(%u, recorded, %d);", writer->stops_written,
+               writer->stops_written > 1 ? SECONDS_FOR_MORE : SECONDS_FOR_ONE_STOP);
 }
 
 static void write_main(struct writer *writer, const struct texts *settings, const char *body,
@@ -190,12 +206,14 @@ static struct code code_for(const struct writer *writer, const struct check *pro
         const char *word;
         bool holds;
     } facts[] = {
-        {"surplus", finding->needs_surplus},
+        {"cxx", writer->in_cxx},
+        {"c-surplus", finding->needs_surplus && !writer->in_cxx},
+        {"cxx-surplus", finding->needs_surplus && writer->in_cxx},
         {"distinct", needs_addresses(finding)},
         {"refusals", code_mentions(statements, "refusals")},
         {"parallel", trace_has(&finding->trace, CONCURRENT)},
-        {"reclaim", writer->written & BIT(OP_RECLAIM)},
-        {"destructor", writer->written & BIT(OP_DESTRUCTOR)},
+        {"reclaim", has_written(writer, OP_RECLAIM)},
+        {"destructor", has_written(writer, OP_DESTRUCTOR)},
         {"i386", is_32_bit(binding->size_max)},
         {"required", writer->subject->contract.required[finding->violation.rule]},
         {"flood", finding->ending == ENDED_FLOODING},
@@ -214,12 +232,26 @@ static struct code code_for(const struct writer *writer, const struct check *pro
     code_add(&code, probe ? probe_words_text : "");
     code_add(&code, probe ? probe_tools_text : "");
     code_add(&code, writer->tracked && !writer->interface->run_call ? blocks_text : "");
-    code_add(&code, writer->written & (BIT(OP_INTERLEAVE) | BIT(OP_RECLAIM)) ? schedule_text : "");
+    code_add(&code, has_written(writer, OP_INTERLEAVE) || has_written(writer, OP_RECLAIM)
+                        ? schedule_text
+                        : "");
+    code_add(&code, writer->in_cxx ? operators_text : "");
     code_add(&code, words_text);
     code_add_shared(&code, writer->interface->source ? writer->interface->source : "");
     code_add_shared(&code, NULL);
     code.needs = NULL;
     return code;
+}
+
+static bool needs_cxx(const struct subject *subject, const struct finding *finding) {
+    struct request request = {*subject};
+    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+        note_needs(&request.needs, op);
+    return uses_operators(&request);
+}
+
+const char *reproducer_ending(const struct target *target, const struct finding *finding) {
+    return needs_cxx(&target->subject, finding) ? ".cc" : ".c";
 }
 
 char *reproducer_text(const struct target *target, const struct finding *finding,
@@ -229,7 +261,9 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     uint64_t *room = room_of_names(&finding->trace);
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
     struct writer writer = {subject, interface_of(&subject->binding), finding, .depth = 1};
-    writer.tracked = !probe && (writer.interface->run_call || needs_tracking(finding, room));
+    writer.in_cxx = needs_cxx(subject, finding);
+    writer.tracked =
+        !probe && (writer.interface->run_call || needs_tracking(finding, room, writer.in_cxx));
     AUTO_FREE char *steps = NULL, *body = NULL, *variables = NULL, *entry = NULL;
     CAPTURE (steps, writer.steps)
         CAPTURE (body, writer.out)
@@ -249,7 +283,10 @@ char *reproducer_text(const struct target *target, const struct finding *finding
         write_main(&writer, &target->choices->environment, body, used, probe);
     code_copy(&code, entry);
     AUTO_FREE char *heading = heading_of(&writer, target, path);
-    char *text = format("%s#define _GNU_SOURCE\n%s%s\n%s%s%s%s\n%s%s", heading, code.includes,
+    char *text = format("%s%s%s%s%s%s\n%s%s%s%s\n%s%s", heading,
+                        writer.in_cxx ? "" : "#define _GNU_SOURCE\n", code.includes,
+                        writer.in_cxx ? C_IN_CXX : "",
+                        strstr(code.copied, "_sized_") && writer.in_cxx ? SIZED_DELETES : "",
                         is_32_bit(subject->binding.size_max) ? ONLY_32_BITS : "",
                         writer.stops_written ? MACHINERY_HEADING : "", code.copied,
                         writer.stops_written ? CALLS_HEADING : "", variables, steps, entry);

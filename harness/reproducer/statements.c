@@ -5,7 +5,9 @@
 void write_statements(struct writer *writer, const struct op *op, const struct op *limit) {
     for (; op < limit && op->kind != OP_END; op = op_skip(op)) {
         const struct op_form *form = op_forms[op->kind];
-        writer->written |= BIT(op->kind);
+        if (op->kind == OP_NEW_HANDLER && !writer->in_cxx)
+            continue;
+        writer->written |= op->kind < CALL_KINDS ? 0 : STATEMENT_BIT(op->kind);
         if (op->kind < CALL_KINDS) {
             write_call(writer, op);
             writer->stops_pending = 0;
@@ -30,7 +32,7 @@ unsigned write_step(struct writer *writer, const struct op *op, const char *firs
     AUTO_FREE char *body = NULL;
     const struct writer outer = *writer;
     writer->depth = 1;
-    writer->written |= BIT(op->kind);
+    writer->written |= STATEMENT_BIT(op->kind);
     CAPTURE (body, writer->out) {
         write_form(writer, first, op);
         write_body(writer, op);
@@ -48,7 +50,7 @@ static void write_for_each_kind(struct writer *writer, bool undoing) {
     const char *previous = "";
     for (enum op_kind kind = CALL_KINDS; kind < OP_END; kind++) {
         const char *line = undoing ? op_forms[kind]->undo_in_c : op_forms[kind]->prepare_in_c;
-        if (line && writer->written & BIT(kind) && strcmp(line, previous) != 0)
+        if (line && has_written(writer, kind) && strcmp(line, previous) != 0)
             write_line(writer, "%s", previous = line);
     }
 }

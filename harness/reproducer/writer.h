@@ -12,8 +12,12 @@ struct writer {
     /* The functions that hold the bodies of threads, and how many there are. */
     FILE *steps;
     unsigned step_count;
+    /* The arrays that have been given a name. */
+    unsigned list_count;
     /* Whether the program fills its blocks and checks them, rather than keep plain pointers. */
     bool tracked;
+    /* The trace has operators, so the program is C++. */
+    bool in_cxx;
     /* As in the executor at this point of the trace. */
     uint64_t domain;
     /* The kinds of statement that have been written, as a set. */
@@ -25,6 +29,10 @@ struct writer {
 /* One try may miss a race. It gets this many unless they are slow, and more if they are quick.
  * A name has room for the blocks of this many; later ones are filled but not kept. */
 enum { RACE_ATTEMPTS = 20 };
+
+static inline bool has_written(const struct writer *writer, enum op_kind statement) {
+    return writer->written & STATEMENT_BIT(statement);
+}
 
 static inline bool has_threads(const struct writer *writer) {
     return writer->subject->survey.threads && !writer->domain;

@@ -1,5 +1,6 @@
 #include "runner/bind.h"
 
+#include "backend/cxx.h"
 #include "base/util.h"
 #include "runner/hints.h"
 #include "runner/parts.h"
@@ -87,6 +88,16 @@ static void choose_contract(struct target *target) {
     }
 }
 
+static void drop_operators(struct target *target) {
+    struct binding *binding = &target->subject.binding;
+    (has_only_operators(binding) ? die : warn)(
+        "the operators of %s cannot be tested: this allocvet was built without a C++ compiler",
+        target->name);
+    for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
+        if (op_is_operator(kind))
+            binding->calls[kind] = (struct symbol){0};
+}
+
 static void bind(struct target *target, struct library *library) {
     const struct choices *choices = target->choices;
     struct binding *binding = &target->subject.binding;
@@ -112,10 +123,13 @@ static void bind(struct target *target, struct library *library) {
             die("--init %s: %s exports no such function", *name, target->name);
     }
     binding_resolve(binding, prefix, library_find, library);
-    FOR_EACH (kind, OP_MALLOC, OP_FREE)
+    bool has_malloc = interface_call_name(interface, OP_MALLOC) || interface->finds_its_calls;
+    FOR_EACH (kind, has_malloc ? OP_MALLOC : OP_NEW, has_malloc ? OP_FREE : OP_DELETE)
         if (!binding->calls[kind].name[0] && !interface->finds_its_calls)
             die("%s holds no allocator of the %s API: it does not export %s%s", target->name,
                 interface->name, prefix, interface_call_name(interface, kind));
+    if (binding_operators(binding) && !has_part(CXX_LIBRARY, binding->size_max))
+        drop_operators(target);
     /* The loader would split such a path or expand parts of it, so it gets a descriptor instead.
      * So does a build that has no name. */
     if (target->build_command || strpbrk(target->path, " :$") ||

@@ -58,6 +58,12 @@ static enum rule_id rule_to_blame(const struct run *run, const struct activity *
                                            [ENDED_HUNG] = RULE_HANG,
                                            [ENDED_FLOODING] = RULE_FLOOD};
     enum rule_id at_risk = activity->at_risk % RULE_COUNT;
+    bool is_on_purpose = run->ending == ENDED_BY_EXIT ||
+                         (run->ending == ENDED_BY_SIGNAL &&
+                          (WTERMSIG(run->status) == SIGABRT || WTERMSIG(run->status) == SIGILL));
+    if (is_on_purpose && activity->phase == PHASE_CALL && op_may_throw(activity->function) &&
+        activity->refusal_is_due)
+        return RULE_NEW_ABORTS;
     /* ASan also reports plain crashes, and what the harness does to a block that is not all there.
      * Neither is undefined behaviour in the allocator's own code. */
     bool is_inner_error = run->ending == ENDED_BY_SANITIZER && activity->phase != PHASE_TOUCH &&
@@ -187,8 +193,8 @@ struct finding finding_of_death(struct run *run) {
     else if ((finding.output = run_last_words(run)) && finding.signal == SIGABRT)
         take_assertion(&finding);
     if (run->ending == ENDED_HUNG && run->waited >= run->target->choices->timeout)
-        __atomic_fetch_or(&run->target->hangs[activity->at_risk % RULE_COUNT], BIT(violation->kind),
-                          __ATOMIC_RELAXED);
+        __atomic_fetch_or(&run->target->hangs[activity->at_risk % RULE_COUNT],
+                          FUNCTION_BIT(violation->kind), __ATOMIC_RELAXED);
     take_stack(run, &finding);
     return finding;
 }

@@ -16,7 +16,7 @@ char *part_path(const char *name, uint64_t size_max) {
 
 bool has_part(const char *name, uint64_t size_max) {
     AUTO_FREE char *path = part_path(name, size_max);
-    return access(path, X_OK) == 0;
+    return access(path, strstr(name, ".so") ? R_OK : X_OK) == 0;
 }
 
 void require_worker(uint64_t size_max) {

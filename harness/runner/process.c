@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <sys/wait.h>
 
+#include "backend/cxx.h"
 #include "base/util.h"
 #include "runner/parts.h"
 
@@ -68,6 +69,23 @@ static unsigned largest_megabytes_under_asan(const struct binding *binding) {
     return binding->init_count || interface_of(binding)->finds_its_calls ? 1100 : 256;
 }
 
+static char *libraries_to_preload(const struct request *request) {
+    const struct binding *binding = &request->subject.binding;
+    char *list = format("%s", "");
+    /* libFuzzer must not get the target's operator new, so the usual one comes first. */
+    if (binding->preloaded)
+        append(&list, "%s%s", request->mode == MODE_FUZZ ? "libstdc++.so.6 " : "", binding->path);
+    if (!uses_operators(request))
+        return list;
+    AUTO_FREE char *path = part_path(CXX_LIBRARY, binding->size_max);
+    /* The loader would split such a path, or expand parts of it. */
+    if (strpbrk(path, " :$"))
+        append(&list, " /proc/self/fd/%d/" CXX_LIBRARY, PARTS_FOLDER_FD);
+    else
+        append(&list, " %s", path);
+    return list;
+}
+
 static struct environment environment_for(const struct launch *launch) {
     const struct binding *binding = &launch->request->subject.binding;
     struct environment environment = {0};
@@ -78,10 +96,8 @@ static struct environment environment_for(const struct launch *launch) {
         environment.entries[i] = format("%s", environ[i]);
     FOR_ITEMS (setting, launch->settings, launch->setting_count)
         put_setting(&environment, *setting);
-    /* libFuzzer must not get the target's operator new, so the usual one comes first. */
-    AUTO_FREE char *preload =
-        format("%s%s", launch->request->mode == MODE_FUZZ ? "libstdc++.so.6 " : "", binding->path);
-    put(&environment, "LD_PRELOAD", binding->preloaded ? preload : NULL, NULL);
+    AUTO_FREE char *preload = libraries_to_preload(launch->request);
+    put(&environment, "LD_PRELOAD", *preload ? preload : NULL, NULL);
     /* Without this room, dlopen fails on allocators that use static thread-local storage. */
     if (!binding->interposed)
         put(&environment, "GLIBC_TUNABLES", "glibc.rtld.optional_static_tls=65536", ":");
@@ -117,14 +133,16 @@ static struct environment environment_for(const struct launch *launch) {
 
 /* Everything that needs memory is prepared beforehand, because the rest runs after vfork. */
 struct plan {
-    char *program, *library_folder;
+    char *program, *library_folder, *parts_folder;
     struct environment environment;
 };
 
 static struct plan plan_for(const struct launch *launch) {
     char *folder =
         format("%.*s", (int)(basename(launch->library) - launch->library), launch->library);
-    return (struct plan){worker_program(launch->request), folder, environment_for(launch)};
+    return (struct plan){worker_program(launch->request), folder,
+                         part_path("", launch->request->subject.binding.size_max),
+                         environment_for(launch)};
 }
 
 static void execute(const struct launch *launch, const struct plan *plan) {
@@ -132,6 +150,7 @@ static void execute(const struct launch *launch, const struct plan *plan) {
     dup2(launch->journal_fd, JOURNAL_FD);
     dup2(open(launch->library, O_RDONLY | O_CLOEXEC), LIBRARY_FD);
     dup2(open(plan->library_folder, O_PATH | O_CLOEXEC), LIBRARY_FOLDER_FD);
+    dup2(open(plan->parts_folder, O_PATH | O_CLOEXEC), PARTS_FOLDER_FD);
     forbid_core_files();
     /* Huge pages would make each probe of a large block cost 2 MiB. */
     forbid_huge_pages();
@@ -171,6 +190,7 @@ pid_t process_spawn(const struct launch *launch) {
     free(plan.environment.entries);
     free(plan.program);
     free(plan.library_folder);
+    free(plan.parts_folder);
     return child;
 }
 

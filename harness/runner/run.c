@@ -57,6 +57,8 @@ struct run *run_of_trace(struct target *target, const struct trace *trace) {
         memcpy(run->journal, trace->ops, trace->count * sizeof(struct op));
     run->journal[trace->count].kind = OP_RESET;
     run->mailbox->request.schedule.takes_turns = trace_has(trace, TAKES_TURNS);
+    FOR_ITEMS (op, trace->ops, trace->count)
+        note_needs(&run->mailbox->request.needs, op);
     return run;
 }
 
@@ -111,7 +113,7 @@ static double patience_for(const struct watch *watch, const struct activity *act
     if (watch->options->patience > 0)
         return watch->options->patience;
     bool hung_before =
-        target->hangs[activity->at_risk % RULE_COUNT] & BIT(activity->function % OP_KINDS);
+        target->hangs[activity->at_risk % RULE_COUNT] & FUNCTION_BIT(activity->function);
     return hung_before ? MIN(SHORT_PATIENCE, target->choices->timeout) : target->choices->timeout;
 }
 

@@ -56,6 +56,7 @@ void target_survey(struct target *target, const struct library *library) {
     struct survey *survey = &target->subject.survey;
     *survey = run->mailbox->request.subject.survey;
     survey->edge_count = MIN(survey->edge_count, COUNT(survey->edges));
+    survey->functions |= binding_operators(&target->subject.binding);
     if (hint && !survey->survived_first_call && dies_at_another_size(target))
         give_up_on(run, "fails in its very first call", hint);
     if (hint && !survey->capacity)

@@ -14,6 +14,8 @@ struct check {
     /* Calls that the target must have, as a set. */
     uint64_t needs;
     bool needs_threads;
+    /* It calls operators, beside any that `needs` or its part names. */
+    bool in_cxx;
     /* Each part has scenarios with an interleave, whose schedules the command explores; and every
      * seed gives other ones. */
     bool explores, is_random;
@@ -57,4 +59,9 @@ const char *environment_of(const struct op *ops, size_t count);
 
 static inline uint64_t check_parts(const struct check *check) {
     return check->parts ? check->parts : 1;
+}
+
+static inline bool calls_operators(const struct check *check, unsigned part) {
+    return check->in_cxx || check->needs & OPERATORS ||
+           (check->by_function && op_is_operator(part));
 }

@@ -12,6 +12,7 @@ static jmp_buf wind_up;
 static void add_to_journal(struct op op) {
     if (mailbox->journal_length == JOURNAL_OPS)
         give_up("the check outgrew its journal");
+    let_new_stand_in(&op, model.functions);
     executor.journal[mailbox->journal_length++] = op;
     depth += (unsigned)op_nesting(op.kind);
     if (depth)

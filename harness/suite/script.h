@@ -9,7 +9,11 @@
 /* Names for blocks. A name holds a stack of them, and any number above these is a name too. */
 enum { A = 1, B, C, D, FIRST_SPARE_NAME };
 
-#define ALIGNED_KINDS (BIT(OP_ALIGNED_ALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_MEMALIGN))
+#define ALIGNED_FUNCTIONS (BIT(OP_ALIGNED_ALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_MEMALIGN))
+#define ALIGNED_NEWS                                                                               \
+    (BIT(OP_NEW_ALIGNED) | BIT(OP_NEW_ARRAY_ALIGNED) | BIT(OP_NEW_ALIGNED_NOTHROW) |               \
+     BIT(OP_NEW_ARRAY_ALIGNED_NOTHROW))
+#define ALIGNED_KINDS (ALIGNED_FUNCTIONS | ALIGNED_NEWS)
 #define PAGE_KINDS (BIT(OP_VALLOC) | BIT(OP_PVALLOC))
 #define PLAIN_KINDS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | RESIZING)
 

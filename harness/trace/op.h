@@ -20,11 +20,17 @@ enum op_kind {
     ALLOCATING_KINDS = OP_FREE
 };
 
-/* Sets of kinds. */
-_Static_assert(OP_KINDS <= 64, "a set of kinds must fit a uint64_t");
+/* Sets of kinds hold either calls or statements. */
+_Static_assert(CALL_KINDS < 64 && OP_KINDS - CALL_KINDS <= 64, "a set must fit a uint64_t");
+#define STATEMENT_BIT(kind) BIT((kind)-CALL_KINDS)
+/* For a set of the functions that something is known of. One member stands for all statements. */
+#define FUNCTION_BIT(kind) BIT(MIN((unsigned)(kind), (unsigned)CALL_KINDS))
 #define ALLOCATING (BIT(ALLOCATING_KINDS) - 1)
 #define RESIZING (BIT(OP_REALLOC) | BIT(OP_REALLOCARRAY))
 #define FREEING (BIT(OP_USABLE_SIZE) - BIT(OP_FREE))
+#define NEWS (BIT(OP_FREE) - BIT(OP_NEW))
+#define DELETES (BIT(OP_USABLE_SIZE) - BIT(OP_DELETE))
+#define OPERATORS (NEWS | DELETES)
 
 struct op {
     uint8_t kind;
@@ -99,6 +105,8 @@ static inline uint64_t impossible_size(uint64_t size_max) {
 
 /* Any useful allocator serves a page while memory is plentiful. */
 #define SMALL_REQUEST (4 * KIB)
+/* A heap that serves a block of this size has room for every check as it is written. */
+#define AMPLE_CAPACITY (64 * MIB)
 
 /* Work is counted in small calls. These are the rates for everything else. */
 enum { BYTES_PER_WORK = 256, SYSTEM_CALL_WORK = 1000 };
@@ -169,7 +177,7 @@ static inline bool op_resizes(unsigned kind) {
 }
 
 static inline bool op_frees(unsigned kind) {
-    return kind >= OP_FREE && kind <= OP_FREE_ALIGNED_SIZED;
+    return kind >= OP_FREE && kind < OP_USABLE_SIZE;
 }
 
 static inline bool op_is(unsigned kind, unsigned traits) {

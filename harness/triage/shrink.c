@@ -1,5 +1,6 @@
 #include "triage/shrink.h"
 
+#include "trace/forms.h"
 #include "trace/shape.h"
 
 /* Passes that try every statement wait until the trace is this short. */
@@ -96,6 +97,9 @@ static bool try_op(struct shrinker *shrinker, size_t at, struct op op) {
 static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
     struct op op = shrinker->best.ops[at], plain = op;
     uint64_t size = MIN(op_size(&op), shrinker->size_max);
+    if (op_is_new(op.kind) && op.kind != OP_NEW &&
+        try_op(shrinker, at, op_request(OP_NEW, op.to, size, 0)))
+        return true;
     if (op_frees(op.kind)) {
         plain.kind = OP_FREE;
     } else if (op_allocates(op.kind)) {

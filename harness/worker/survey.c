@@ -4,6 +4,8 @@
 
 static struct outcome call(enum op_kind kind, void *block, uint64_t size) {
     struct outcome outcome = {0};
+    if (has_only_operators(backend.binding))
+        kind = kind == OP_MALLOC ? OP_NEW : OP_DELETE;
     self.kind = kind;
     enter(PHASE_CALL, RULE_NONE);
     backend_call(kind, block, (uint64_t[]){size, 0}, &outcome);

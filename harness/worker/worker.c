@@ -28,6 +28,8 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .can_mark = writes_journal(request),
                                  .detours = request->detours,
                                  .zero_resize = survey->zero_resize,
+                                 .uses_operators = uses_operators(request),
+                                 .capacity = survey->capacity,
                                  .leak_work = LEAK_WORK,
                                  .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {

@@ -1,7 +1,11 @@
+/* Where the next block to be kept comes from. */ //@cxx
+static _Thread_local struct origin { bool is_new, is_array; size_t alignment; } next_origin; //@cxx
+
 /* A name holds a stack of live blocks, each filled with a pattern of its own. */
-struct block { unsigned char *p; size_t size, filled; unsigned seed; };
-struct name { struct block *ring; size_t room, first, end; char lock; };
-static struct name *all_names[NAMES];
+struct block { unsigned char *p; size_t size, filled; unsigned seed; }; //@!cxx
+struct block { unsigned char *p; size_t size, filled; unsigned seed; struct origin origin; }; //@cxx
+struct name { struct block *ring; size_t room, first, end; char lock; }; extern struct name *all_names[NAMES];
+
 static _Thread_local struct block taken;
 static size_t refusals;
 static struct block abandoned[1 << 16]; //@reclaim
@@ -21,11 +25,15 @@ static void check_block(struct block block, size_t limit) {
 
 static void keep(struct name *name, void *p, size_t size) {
     static unsigned seeds;
+    struct origin origin = next_origin; //@cxx
+    next_origin = {}; //@cxx
     refusals += !p && size; //@refusals
     if (!p) return;
     note_served(p, size); //@reclaim
-    size = size ? malloc_usable_size_(p) : 0; //@surplus
-    struct block block = {p, size, size, __atomic_add_fetch(&seeds, 1, __ATOMIC_RELAXED)};
+    size = size ? malloc_usable_size_(p) : 0; //@c-surplus
+    size = size && !origin.is_new ? malloc_usable_size_(p) : size; //@cxx-surplus
+    struct block block = {(unsigned char *)p, size, size, __atomic_add_fetch(&seeds, 1, __ATOMIC_RELAXED)};
+    block.origin = origin; //@cxx
     if (most_filled && most_filled < size) block.filled = most_filled; //@parallel
     /* Slow is not hung. A busy thread does not count: it goes on while another hangs. */ //@parallel
     if (!most_filled && block.seed % 1024 == 0) alarm(30); //@parallel
@@ -47,9 +55,14 @@ static void *take(struct name *name, int oldest) {
     return taken.p;
 }
 
+static void put_back(struct name *name) {
+    next_origin = taken.origin; //@cxx
+    keep(name, taken.p, taken.size);
+}
+
 /* After a resize of the block that was taken: it moved with its contents, or it is still there. */
 static void resized(struct name *from, struct name *to, void *p, size_t size) {
-    if (p) check_block((struct block){p, taken.size, taken.filled, taken.seed}, size);
+    if (p) check_block((struct block){(unsigned char *)p, taken.size, taken.filled, taken.seed}, size);
     else if (size) check_block(taken, taken.size);
     if (!p && size && taken.p) keep(from, taken.p, taken.size);
     if (!p && !size && taken.p) keep(from, taken.p, taken.size); //@zero-keeps
@@ -57,8 +70,8 @@ static void resized(struct name *from, struct name *to, void *p, size_t size) {
 }
 
 #define INTACT SIZE_MAX
-static size_t first_nonzero(const unsigned char *p, size_t size) {
-    EACH_BYTE(i, size) if (p[i]) return i;
+static size_t first_nonzero(const void *p, size_t size) {
+    EACH_BYTE(i, size) if (((const char *)p)[i]) return i;
     return INTACT;
 }
 
@@ -71,7 +84,8 @@ static void check_all(void) {
 
 static void free_all(void) {
     for (struct name **name = all_names; name < all_names + NAMES; name++)
-        while (take(*name, 0)) free_(taken.p);
+        while (take(*name, 0)) free_(taken.p); //@!cxx
+        while (take(*name, 0)) taken.origin.is_new ? delete_taken(0) : free_(taken.p); //@cxx
 }
 
 static void abandon_all(void) {

@@ -23,10 +23,10 @@ static void run_last_step(void *step) { //@destructor
 } //@destructor
 
 static void *serve(void *runner) {
-    (this_runner = runner)->task = syscall(SYS_gettid);
+    (this_runner = (struct runner *)runner)->task = syscall(SYS_gettid);
     do {
         while (sem_wait(&this_runner->go)) continue;
-        if (this_runner->ends) pthread_setspecific(last_key, this_runner->step), this_runner->step = NULL; //@destructor
+        if (this_runner->ends) pthread_setspecific(last_key, (void *)this_runner->step), this_runner->step = NULL; //@destructor
         if (this_runner->step) this_runner->step(this_runner - runners);
     } while (!this_runner->ends && (this_runner->step = NULL, true));
     return NULL;
@@ -54,7 +54,7 @@ static void thread_end(int number, thread_step *last_step) {
     runners[number].ends = 1;
     thread_assign(number, last_step);
     pthread_join(runners[number].id, NULL);
-    runners[number] = (struct runner){0};
+    memset(&runners[number], 0, sizeof *runners);
 }
 
 /* A thread stops before the library's instruction at `offset`, the `times`th time that it gets there. With the offset 0, any instruction counts. */
@@ -71,7 +71,11 @@ enum { MOST_STEPS = 25000, TRAP_FLAG = 0x100, SCHEDULE_SECONDS = 5, SPIN_MICROSE
 #define RETURN_FROM(f) RESULT = ((greg_t (*)(greg_t, greg_t, greg_t))f)(SAVED(RDI), SAVED(RSI), SAVED(RDX)), AT = *(greg_t *)SAVED(RSP), SAVED(RSP) += 8 //@!i386
 #define RETURN_FROM(f) do { greg_t *top = (greg_t *)SAVED(ESP); RESULT = ((greg_t (*)(greg_t, greg_t, greg_t))f)(top[1], top[2], top[3]), AT = *top, SAVED(ESP) += 4; } while (0) //@i386
 
-#define catch_steps(handler) sigaction(SIGTRAP, &(struct sigaction){.sa_sigaction = handler, .sa_flags = SA_SIGINFO}, NULL)
+static void catch_steps(void (*handler)(int, siginfo_t *, void *)) {
+    struct sigaction action = {.sa_flags = SA_SIGINFO};
+    action.sa_sigaction = handler;
+    sigaction(SIGTRAP, &action, NULL);
+}
 
 static void give_way(int unused) {
     int error = errno;
@@ -122,8 +126,8 @@ static bool await_turn(const struct runner *runner) {
 }
 
 struct turn_taker { int thread; thread_step *step; };
-static void take_turns(int count, struct turn_taker *takers) {
-    sigaction(SIGRTMIN + 10, &(struct sigaction){.sa_handler = give_way, .sa_flags = SA_RESTART}, NULL);
+static void take_turns(int count, const struct turn_taker *takers) {
+    signal(SIGRTMIN + 10, give_way);
     for (int i = 0; i < count; i++) thread_start(takers[i].thread);
     for (int turn = 0, idle_turns = 0; idle_turns < count; turn++) {
         struct runner *runner = &runners[takers[turn % count].thread];
@@ -150,8 +154,9 @@ static bool try_schedule(void) {
 /* The recorded stops come first. In another build of the library their offsets mean nothing, so the
  * program goes on to every instruction of the same calls, outwards from where the recorded ones lay. */
 static void run_under_schedules(int count, const struct stop *recorded, int seconds) {
-    EXPECT(dladdr1(dlsym(library ? library : RTLD_NEXT, ANCHOR), &(Dl_info){0}, (void **)&target_map, RTLD_DL_LINKMAP));
-    schedule = mmap(NULL, count * sizeof *schedule, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    Dl_info unused;
+    EXPECT(dladdr1(dlsym(library ? library : RTLD_NEXT, ANCHOR), &unused, (void **)&target_map, RTLD_DL_LINKMAP));
+    schedule = (struct stop *)mmap(NULL, count * sizeof *schedule, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     stay_on_processor();
     long length[count], farthest = 0;
     for (int i = 0; i < count; i++) schedule[i] = recorded[i], length[i] = MOST_STEPS;

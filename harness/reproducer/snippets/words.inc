@@ -51,7 +51,8 @@ static void supervise(void) {
     if (fork() > 0) _exit(wait(&status) < 0 || status != 42 << 8);
     dup2(memfd_create("output", 0), STDOUT_FILENO); //@flood
     dup2(STDOUT_FILENO, STDERR_FILENO); //@flood
-    setrlimit(RLIMIT_FSIZE, &(struct rlimit){1 << 20, 1 << 20}); //@flood
+    struct rlimit most = {1 << 20, 1 << 20}; //@flood
+    setrlimit(RLIMIT_FSIZE, &most); //@flood
 }
 
 /* If not 0, a thread fills no more of a block than this, to spend its time inside the allocator. */

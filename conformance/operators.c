@@ -1,0 +1,80 @@
+/* What only the operators of C++ have: exceptions, handlers, and twelve forms of delete. They also
+ * take part in the other checks. */
+#include "model/operators.h"
+#include "workloads.h"
+
+#define NOTHROW_NEWS (BIT(OP_FREE) - BIT(OP_NEW_NOTHROW))
+
+/* Some of these are refused at once, and some only by the kernel. */
+static void ask_for_too_much(enum op_kind kind) {
+    FOR_EACH (size, BEYOND_ADDRESS_SPACE, ROUND_IMPOSSIBLE_SIZE, TOP_BIT, SIZE_MAX / 2)
+        obtain(kind, A, size);
+    if (BIT(kind) & ALIGNED_NEWS)
+        obtain_aligned(kind, A, TOP_BIT / 2, 64);
+}
+
+static void failing_requests(unsigned kind) {
+    obtain(kind, B, 100);
+    ask_for_too_much(kind);
+    statement(OP_LIMIT, MIB);
+    fill_up(kind, scaled(200 * KIB, 3));
+    /* With nothing left, the exception itself has to come from the C++ library's reserve. */
+    if (kind == OP_NEW || kind == OP_NEW_NOTHROW)
+        fill_up(kind, scaled(40, 32));
+}
+CHECK(RULE_NEW_THROWS, failing_requests, EACH_FUNCTION(NEWS & ~NOTHROW_NEWS));
+CHECK(RULE_NEW_NOTHROW, failing_requests, EACH_FUNCTION(NOTHROW_NEWS));
+
+static void impossible_requests(unsigned kind) {
+    ask_for_too_much(kind);
+}
+CHECK(RULE_NEW_ABORTS, impossible_requests, EACH_FUNCTION(NEWS & ~NOTHROW_NEWS));
+
+static void handler_throws(unsigned kind) {
+    statement(OP_NEW_HANDLER, HANDLER_THROWS);
+    ask_for_too_much(kind);
+}
+CHECK(RULE_NEW_NOTHROW, handler_throws, EACH_FUNCTION(NOTHROW_NEWS));
+
+static void each_handler(unsigned kind) {
+    FOR_EACH (way, HANDLER_THROWS, HANDLER_GIVES_UP, HANDLER_FREES) {
+        obtain_many(kind, B, scaled(1000, 8), 2);
+        statement(OP_NEW_HANDLER, way);
+        obtain(kind, A, BEYOND_ADDRESS_SPACE);
+        statement(OP_RESET, 0);
+        FOR_EACH (size, scaled(6 * MIB, 2), scaled(kind == OP_NEW ? 3000 : 100 * KIB, 8)) {
+            statement(OP_LIMIT, size + MIB);
+            fill_up(kind, size);
+            statement(OP_NEW_HANDLER, way);
+            obtain_many(kind, A, size, 3);
+            statement(OP_RESET, 0);
+        }
+    }
+}
+CHECK(RULE_NEW_HANDLER, each_handler, EACH_FUNCTION(NEWS));
+
+/* A delete that works out the wrong class from its size hands the block to requests of another. */
+static void delete_every_size(unsigned kind) {
+    FOR_EACH_SIZE (size, form_of(kind) & FORM_SIZED ? EDGES : COARSE, 300 * KIB)
+        FOR_EACH (alignment, 8, 64, 4 * KIB) {
+            enum op_kind origin = origin_for(kind);
+            if (roll(2) && has(origin + FORM_NOTHROW))
+                origin += FORM_NOTHROW;
+            if (alignment != 64 && !(BIT(origin) & ALIGNED_NEWS))
+                continue;
+            statement(OP_REPEAT, 3);
+            obtain_aligned(origin, A, alignment, size);
+            end();
+            release_with(kind, A);
+            release_with(kind, A);
+            FOR_EACH (other, size + 16, MAX(size, alignment), size / 2 + 1)
+                obtain(origin_for(OP_DELETE), B, other);
+            release_many(B, 3);
+            release_with(kind, A);
+        }
+    FOR_EACH (size, 0, 5 * MIB) {
+        obtain(origin_for(kind), A, scaled(size, 2));
+        release_with(kind, A);
+    }
+}
+CHECK(RULE_DELETE, delete_every_size, EACH_FUNCTION(DELETES));
