@@ -61,6 +61,46 @@ static void wide_alignments(unsigned kind) {
 CHECK(RULE_REUSE, wide_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
       .patience = PATIENT);
 
+/* The blocks that have a mapping of their own. A sparse one costs little more than its system
+ * calls. */
+static void largest_regimes(unsigned kind) {
+    statement(OP_SPARSE, 0);
+    FOR_EACH (size, scaled(2 * MIB, 4), scaled(40 * MIB, 4)) {
+        /* These have to clear or copy all of a block that is not in a fresh mapping. */
+        if ((kind == OP_CALLOC || op_resizes(kind)) && size > 2 * MIB)
+            continue;
+        statement(OP_STEADY, 0);
+        obtain(kind, A, size);
+        release(A);
+        end();
+    }
+}
+CHECK(RULE_REUSE, largest_regimes, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_REALLOCARRAY)),
+      .patience = PATIENT);
+
+static void each_alignment(unsigned kind) {
+    statement(OP_SPARSE, 0);
+    statement(OP_STEADY, 0);
+    for (uint64_t alignment = 16; alignment <= scaled(2 * MIB, 8); alignment *= 2) {
+        obtain_aligned(kind, A, alignment, scaled(40 * KIB, 8));
+        release(A);
+    }
+    end();
+}
+CHECK(RULE_REUSE, each_alignment, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
+      .patience = PATIENT);
+
+static void resized_from_each_origin(unsigned origin) {
+    statement(OP_STEADY, 0);
+    obtain(origin, A, scaled(20 * KIB, 16));
+    resize(OP_REALLOC, A, scaled(60 * KIB, 8));
+    release(A);
+    end();
+}
+CHECK(RULE_REUSE, resized_from_each_origin,
+      EACH_FUNCTION(C_ALLOCATING & ~RESIZING & ~BIT(OP_MALLOC)), .needs = BIT(OP_REALLOC),
+      .patience = PATIENT);
+
 static void every_class_and_whole_slabs(unsigned whole_slabs) {
     statement(OP_STEADY, 0);
     FOR_EACH_SIZE (size, whole_slabs ? COARSE : EDGES, scaled(whole_slabs ? 300 : 2 * KIB, 4)) {

@@ -27,6 +27,27 @@ static void hand_offs(unsigned kind) {
 CHECK(RULE_HANDOFF, hand_offs, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_REALLOCARRAY)),
       .needs_threads = true);
 
+/* The block of an ended thread may be adopted as it is freed, and go wrong only when it is served
+ * again. */
+static void after_the_owner_ended(unsigned freeing_thread) {
+    FOR_EACH_SIZE (size, COARSE, 64 * MIB) {
+        if (size < 8 || (size > 64 * KIB && is_power_of_two(size)))
+            continue;
+        statement(OP_THREAD, 1);
+        obtain_many(OP_MALLOC, A, scaled(size, 8), 2);
+        end();
+        statement(OP_JOIN, 1);
+        statement(freeing_thread ? OP_THREAD : OP_REPEAT, 1 + freeing_thread);
+        FOR_EACH (left, 1, 0) {
+            emit((struct op){OP_FREE, .oldest = true, .from = A});
+            obtain_many(OP_MALLOC, B, scaled(size, 8), 1 + left);
+        }
+        release_many(B, 3);
+        end();
+    }
+}
+CHECK(RULE_HANDOFF, after_the_owner_ended, FIRST_PARTS(2), .needs_threads = true);
+
 static void many_threads(unsigned unused) {
     for (uint64_t step = 0; step < 600 * effort(); step++) {
         uint64_t thread = 1 + roll(40);
@@ -42,23 +63,24 @@ CHECK(RULE_HANDOFF, many_threads, .needs_threads = true);
 
 static void in_destructors(unsigned kind) {
     FOR_EACH (size, 24, 5000, 300 * KIB)
-        FOR_EACH (used_before, true, false) {
-            obtain(OP_MALLOC, B, size);
-            statement(OP_THREAD, 1);
-            obtain_many(OP_MALLOC, A, size, used_before ? 3 : 0);
-            release(A);
-            end();
-            statement(OP_DESTRUCTOR, 1);
-            obtain_many(kind, C, size, 3);
-            release(A);
-            release(B);
-            release(C);
-            end();
-            statement(OP_THREAD, 2);
-            obtain_many(OP_MALLOC, D, size, 8);
-            end();
-            statement(OP_RESET, 0);
-        }
+        FOR_EACH (used_before, true, false)
+            FOR_EACH (round, 0, DESTRUCTOR_ROUNDS) {
+                obtain(OP_MALLOC, B, size);
+                statement(OP_THREAD, 1);
+                obtain_many(OP_MALLOC, A, size, used_before ? 3 : 0);
+                release(A);
+                end();
+                emit((struct op){OP_DESTRUCTOR, .arg = {1, round}});
+                obtain_many(kind, C, size, 3);
+                release(A);
+                release(B);
+                release(C);
+                end();
+                statement(OP_THREAD, 2);
+                obtain_many(OP_MALLOC, D, size, 8);
+                end();
+                statement(OP_RESET, 0);
+            }
 }
 CHECK(RULE_DESTRUCTOR, in_destructors, EACH_FUNCTION(PLAIN_KINDS | BIT(OP_POSIX_MEMALIGN)),
       .needs_threads = true);

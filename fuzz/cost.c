@@ -30,6 +30,7 @@ uint64_t cost_of(const struct trace *trace) {
     FOR_ITEMS (op, trace->ops, trace->count) {
         const struct op_form *form = op_forms[op->kind];
         uint64_t cost = op->kind < CALL_KINDS ? cost_of_call(op) : form->work;
+        cost *= op->kind == OP_CROWD ? op->arg[0] : 1;
         threads &= op->kind != OP_DOMAIN;
         /* What cannot be undone belongs on a thread or in a child that will end. */
         bool disposable = within[depth] & NEW_PROCESS || (threads && within[depth] & OFF_MAIN);

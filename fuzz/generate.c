@@ -84,7 +84,11 @@ uint64_t generate_operand(const struct trace *context, enum op_kind kind, int in
                : pick(2)          ? 0
                                   : up_to_power(22);
     case ARG_ROUNDS:
-        return up_to_power(pick(4) ? 5 : 12);
+        return up_to_power(kind == OP_CROWD ? 3 : pick(4) ? 5 : 12);
+    case ARG_ORDINAL:
+        return 1 + pick(1 + pick(6));
+    case ARG_SECONDS:
+        return pick(2) ? up_to_power(14) : 1000 * up_to_power(8);
     case ARG_THREAD:
         return 1 + pick(3);
     case ARG_SET:

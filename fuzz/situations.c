@@ -48,7 +48,11 @@ static void hand_off(struct episode *episode) {
     if (pick(3) == 0)
         add(episode, OP_JOIN, 1);
     if (pick(2))
-        add_within(episode, pick(2) ? OP_THREAD : OP_DESTRUCTOR, 1 + (pick(3) == 0));
+        return;
+    size_t at = episode->ops.count;
+    add_within(episode, pick(2) ? OP_THREAD : OP_DESTRUCTOR, 1 + (pick(3) == 0));
+    if (episode->ops.ops[at].kind == OP_DESTRUCTOR && pick(4) == 0)
+        episode->ops.ops[at].arg[1] = 1 + pick(DESTRUCTOR_ROUNDS);
 }
 
 static void use_up_memory(struct episode *episode) {
@@ -67,7 +71,7 @@ static void under_a_condition(struct episode *episode, enum op_kind kind) {
     bool on_a_thread = form->traits & PERMANENT, recovers = form->traits & STARVES && !on_a_thread;
     if (on_a_thread)
         add(episode, OP_THREAD, 1);
-    if (on_a_thread && pick(2))
+    if ((on_a_thread || kind == OP_WAIT) && pick(2))
         add_calls(episode);
     if (recovers)
         trace_add(&episode->ops, op_request(OP_MALLOC, episode->birth.to + 1, USUAL_SIZE, 0));
@@ -77,8 +81,10 @@ static void under_a_condition(struct episode *episode, enum op_kind kind) {
     if (kind == OP_NEW_HANDLER)
         trace_add(&episode->ops,
                   op_request(generate_kind(NEWS), episode->birth.to, BEYOND_ADDRESS_SPACE, 64));
-    if (on_a_thread || form->traits & HAS_BODY || form->ended_by)
-        add(episode, form->ended_by ? form->ended_by : OP_END, 0);
+    if (form->ended_by)
+        add(episode, form->ended_by, 0);
+    if (on_a_thread || form->traits & HAS_BODY)
+        add(episode, OP_END, 0);
     if (recovers && pick(4) == 0) {
         add(episode, OP_RESET, 0);
         add(episode, OP_RECOVER, USUAL_SIZE);
@@ -143,7 +149,7 @@ void generate_situation(struct trace *trace) {
     uint64_t size = pick(3) ? 1 + pick(BIT(5 + pick(12))) : MIB + pick(15 * MIB);
     struct episode episode = episode_for(trace, size);
     enum op_kind kind = pick_condition();
-    if (op_is(kind, OFF_MAIN))
+    if (op_is(kind, MEMBER))
         hand_off(&episode);
     else
         under_a_condition(&episode, kind);

@@ -1,6 +1,5 @@
 /* deny: some system calls fail on this thread until it ends. */
-#include <ctype.h>
-
+#include "base/util.h"
 #include "executor/executor.h"
 #include "reproducer/statements.h"
 
@@ -13,17 +12,11 @@ static void run_deny(const struct op *op) {
 }
 
 static void write_deny(struct writer *writer, const struct op *op) {
-    char calls[OP_TEXT_SIZE] = "", *out = calls;
-    for (const char *const *word = op_forms[op->kind]->words; *word; word++)
-        if (op->arg[0] & BIT(word - op_forms[op->kind]->words))
-            out += sprintf(out, "%sBIT(DENY_%s)", out > calls ? " | " : "", *word);
-    for (out = calls; *out; out++)
-        *out = (char)toupper(*out);
+    AUTO_FREE char *calls = c_set(op, 0, "DENY_");
     write_line(writer, "if (!deny_system_calls(%s)) perror(\"seccomp\");", calls);
 }
 
-DEFINE_STATEMENT(DENY, "deny", .arg = {ARG_SET}, .noun = "system calls",
-                 WORDS("mmap", "brk", "mremap", "mprotect", "madvise", "munmap"),
+DEFINE_STATEMENT(DENY, "deny", .arg = {ARG_SET}, .noun = "system calls", WORDS(MEMORY_CALL_NAMES),
                  .traits = ALONE | STARVES | PERMANENT, .run = run_deny, .write = write_deny,
                  .blames = RULE_SYSCALLS, .circumstance = "with %s refused",
                  .work = SYSTEM_CALL_WORK, .share = 25);

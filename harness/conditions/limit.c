@@ -55,7 +55,11 @@ static void run_recover(const struct op *op) {
     /* Only a request that was served before, with nothing in its way now, has to be served. */
     bool served_before =
         size && (size == totals.last_size || (size < 64 && totals.small_sizes & BIT(size)));
-    if (!heap_is_empty() || self.shortage || !refused || !served_before)
+    /* One failed system call may have kept it from serving anything, but a fresh process did. */
+    bool had_failure = kernel_log.failed && !model.shortage;
+    served_before |= had_failure && is_power_of_two(size) && size & executor.served_powers;
+    if (!heap_is_empty() || self.shortage || model.failing || !(refused || had_failure) ||
+        !served_before)
         return;
     if (__sanitizer_purge_allocator)
         __sanitizer_purge_allocator();

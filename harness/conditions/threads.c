@@ -97,7 +97,7 @@ void end_thread(int thread, thread_step *last_step) {
     self.kind = OP_JOIN;
     enter(PHASE_WAIT, model.situation     ? model.situation
                       : shortages[thread] ? shortages[thread]
-                                          : model.shortage);
+                                          : shortage_here());
     thread_end(thread, last_step);
     leave();
 }
@@ -107,6 +107,13 @@ static void end_all_threads(const struct op *reset) {
         end_thread(thread, NULL);
 }
 
+enum { USUAL_ROUND = 2 };
+
+static void end_in_round(const struct op *op) {
+    destructor_round = op->arg[1] ? (int)op->arg[1] : USUAL_ROUND;
+    end_thread((int)op->arg[0], run_assigned);
+}
+
 static void run_thread(const struct op *op) {
     enum place place = op->kind == OP_JOIN ? NOWHERE : assign_to_thread(op);
     if (op->kind == OP_JOIN)
@@ -114,12 +121,16 @@ static void run_thread(const struct op *op) {
     else if (place == ON_THE_MAIN_THREAD)
         run_body(op);
     else if (place == ON_ITS_THREAD && op->kind == OP_DESTRUCTOR)
-        end_thread((int)op->arg[0], run_assigned);
+        end_in_round(op);
     else if (place == ON_ITS_THREAD)
         thread_run((int)op->arg[0], run_assigned);
 }
 
 static void write_thread(struct writer *writer, const struct op *op) {
+    if (op->kind == OP_DESTRUCTOR && (op->arg[1] || writer->chose_round) && has_threads(writer)) {
+        write_line(writer, "destructor_round = %d;", op->arg[1] ? (int)op->arg[1] : USUAL_ROUND);
+        writer->chose_round = true;
+    }
     if (op->kind == OP_JOIN)
         write_form(writer, has_threads(writer) ? "thread_end(op->arg[0], NULL);" : NULL, op);
     else if (!has_threads(writer))
@@ -197,7 +208,7 @@ DEFINE_STATEMENT(THREAD, "thread", .arg = {ARG_THREAD},
                  .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN | MEMBER, .prepare = threads_prepare,
                  .undo = end_all_threads, .share = 40, .circumstance = "with a second thread",
                  ON_A_THREAD);
-DEFINE_STATEMENT(DESTRUCTOR, "destructor", .arg = {ARG_THREAD},
+DEFINE_STATEMENT(DESTRUCTOR, "destructor", .arg = {ARG_THREAD, ARG_QUOTA},
                  .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN,
                  .circumstance = "with calls from a key destructor", ON_A_THREAD);
 DEFINE_STATEMENT(JOIN, "join", .arg = {ARG_THREAD}, .traits = MAIN_ONLY,

@@ -3,6 +3,7 @@
 
 #include "base/util.h"
 #include "engine/corpus.h"
+#include "engine/plan.h"
 #include "engine/schedules.h"
 #include "locate/causes.h"
 
@@ -12,6 +13,8 @@ enum { SECOND_LOOKS = 4 };
 #define PLAIN_SHARE 0.25
 /* The part of one processor's time that goes to exploring schedules. */
 #define SCHEDULE_SHARE 0.25
+/* The same for the start and the end of a process. */
+#define LIFE_SHARE 0.05
 /* A heap that wears out within the inputs of the corpus would never get a new one. So most of the
  * processes after that draw theirs at random, and only one in this many starts from the corpus. */
 enum { STARTS_PER_CORPUS_RUN = 8 };
@@ -266,6 +269,12 @@ static void explore_next(struct campaign *campaign, struct scenarios *scenarios)
     run_free(found);
 }
 
+/* Waits until the work since `start` has taken only this share of the time. */
+static void rest_after(struct campaign *campaign, double start, double share) {
+    for (double end = start + (now() - start) / share; now() < end && watch(campaign);)
+        usleep(10000);
+}
+
 /* Schedules need fresh processes, so they get a share of the time beside libFuzzer. */
 static void keep_exploring(struct campaign *campaign, const struct check *check) {
     struct target *target = campaign->section->target;
@@ -279,8 +288,7 @@ static void keep_exploring(struct campaign *campaign, const struct check *check)
         pthread_mutex_unlock(&campaign->lock);
         double start = now();
         explore_next(campaign, &scenarios);
-        for (double end = start + (now() - start) / SCHEDULE_SHARE; now() < end && watch(campaign);)
-            usleep(10000);
+        rest_after(campaign, start, SCHEDULE_SHARE);
     }
 }
 
@@ -292,6 +300,47 @@ static const struct check *random_scenarios(const struct campaign *campaign) {
              is_asked_for(campaign->policy, RULE_PARALLEL)))
             return *check;
     return NULL;
+}
+
+static void live_once(struct campaign *campaign, const struct check *check, uint64_t seed) {
+    uint64_t parts = check_parts(check) &
+                     (check->by_function ? campaign->request.subject.survey.functions : UINT64_MAX);
+    unsigned part = (unsigned)(mix(seed) % 64);
+    while (!(parts & BIT(part)))
+        part = (part + 1) % 64;
+    struct run *run = run_of_part(campaign->section->target, check, part);
+    run->mailbox->request.seed = seed;
+    run_execute(run, &(struct run_options){.watch = watch, .context = campaign});
+    double ended_at = now();
+    pthread_mutex_lock(&campaign->lock);
+    campaign->section->exercised[check->rule] |= run->mailbox->finished && run->counts.served;
+    pthread_mutex_unlock(&campaign->lock);
+    FOR_ITEMS (finding, run->findings, run->finding_count)
+        if (finding->violation.rule == check->rule)
+            take_finding(campaign, run, finding, ended_at);
+    run_free(run);
+}
+
+/* The start and the end of a process need fresh ones too, each with other random calls. */
+static void keep_living(struct campaign *campaign) {
+    const struct target *target = campaign->section->target;
+    const struct check **lives = NULL;
+    size_t count = 0;
+    FOR_ITEMS (check, all_checks,
+               interface_of(&target->subject.binding)->run_call ? 0 : check_count()) {
+        AUTO_FREE char *obstacle =
+            (*check)->is_about_life ? obstacle_to_check(*check, target) : NULL;
+        if ((*check)->is_about_life && !obstacle &&
+            contract_has(&target->subject.contract, (*check)->rule) &&
+            is_asked_for(campaign->policy, (*check)->rule))
+            APPEND(lives, count, *check);
+    }
+    for (uint64_t turn = 0; count && watch(campaign); turn++) {
+        double start = now();
+        live_once(campaign, lives[turn % count], mix(target->choices->seed) + turn);
+        rest_after(campaign, start, LIFE_SHARE);
+    }
+    free(lives);
 }
 
 static void keep_fuzzing(void *context, size_t job) {
@@ -310,10 +359,14 @@ static void explore_or_skip(struct campaign *campaign) {
         keep_exploring(campaign, check);
 }
 
-static void fuzz_or_explore(void *context, size_t explores) {
+enum pursuit { FUZZING, EXPLORING, LIVING, PURSUITS };
+
+static void pursue(void *context, size_t pursuit) {
     struct campaign *campaign = context;
-    if (explores)
+    if (pursuit == EXPLORING)
         explore_or_skip(campaign);
+    else if (pursuit == LIVING)
+        keep_living(campaign);
     else
         for_each_in_parallel(campaign->policy->jobs, campaign->policy->jobs, keep_fuzzing,
                              campaign);
@@ -327,7 +380,7 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
     campaign.start = now();
     double usual_seconds = options->runs ? 1e9 : 60;
     campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds : usual_seconds);
-    for_each_in_parallel(2, 2, fuzz_or_explore, &campaign);
+    for_each_in_parallel(PURSUITS, PURSUITS, pursue, &campaign);
     section->campaign.seconds = now() - campaign.start;
     section->campaign.corpus = campaign.workspace.corpus;
     section->campaign.corpus_files = workspace_close(&campaign.workspace);

@@ -2,6 +2,7 @@
 #include "base/util.h"
 #include "engine/engine.h"
 #include "engine/locating.h"
+#include "engine/plan.h"
 #include "engine/schedules.h"
 
 /* A check's script fixes its work, and time is only a backstop. An allocator that runs into it a
@@ -11,81 +12,6 @@ enum { CUTS_OF_A_SLOW_ALLOCATOR = 3, SLOW_SHARE = 32 };
 
 /* Each further hang takes long, so only this many parts look for one behind the first. */
 enum { HANGS_GONE_ROUND = 4 };
-
-static bool is_selected(const struct suite *suite, enum rule_id rule) {
-    return contract_has(&suite->section->target->subject.contract, rule) &&
-           is_asked_for(suite->policy, rule);
-}
-
-static char *obstacle_to(const struct check *check, const struct target *target) {
-    const struct subject *subject = &target->subject;
-    uint64_t functions = subject->survey.functions, lacking = check->needs & ~functions;
-    if (check->by_function && !(check->parts & functions))
-        lacking = check->parts;
-    if (check->in_cxx && !(functions & NEWS))
-        lacking = NEWS;
-    if (lacking) {
-        enum op_kind kind = (enum op_kind)__builtin_ctzll(lacking);
-        bool outside = op_forms[kind]->group &&
-                       !(op_forms[kind]->group & profiles[subject->contract.profile]->functions);
-        return format(outside ? "the profile has no %s" : "the target has no %s",
-                      op_forms[kind]->keyword);
-    }
-    if (check->needs_threads && !subject->survey.threads)
-        return format("the target is single-threaded");
-    const char *obstacle = check->explores ? obstacle_to_exploring(target) : NULL;
-    if (obstacle)
-        return format("%s", obstacle);
-    if (check->system_only && !subject->binding.is_libc)
-        return format("it belongs to the compiler, and is checked under 'system'");
-    return NULL;
-}
-
-static void plan_check(struct suite *suite, const struct check *check) {
-    const struct subject *subject = &suite->section->target->subject;
-    char *obstacle = obstacle_to(check, suite->section->target);
-    if (obstacle) {
-        APPEND(suite->jobs, suite->job_count, (struct job){check, .reason = obstacle});
-        return;
-    }
-    uint64_t parts =
-        check_parts(check) & (check->by_function ? subject->survey.functions : UINT64_MAX);
-    bool each_domain =
-        interface_of(&subject->binding)->domains && !check->needs_threads && !check->source;
-    for (unsigned domain = 0; domain < (each_domain ? op_word_count(OP_DOMAIN) : 1); domain++)
-        for (unsigned part = 0; part < 64; part++)
-            if (parts & BIT(part))
-                APPEND(suite->jobs, suite->job_count, (struct job){check, part, .domain = domain});
-}
-
-static int in_rule_order(const void *first, const void *second) {
-    const struct job *a = first, *b = second;
-    if (a->check != b->check)
-        return a->check->rule != b->check->rule ? (int)a->check->rule - (int)b->check->rule
-                                                : strcmp(a->check->name, b->check->name);
-    return a->domain != b->domain ? (int)a->domain - (int)b->domain : (int)a->part - (int)b->part;
-}
-
-static void plan(struct suite *suite) {
-    const struct interface *interface = interface_of(&suite->section->target->subject.binding);
-    FOR_ITEMS (check, all_checks, check_count())
-        if (is_selected(suite, (*check)->rule) &&
-            (*check)->interface == (interface->run_call ? interface : NULL))
-            plan_check(suite, *check);
-    if (!suite->job_count)
-        die("--only '%s' matches no check of the profile %s", suite->policy->only,
-            section_profile(suite->section));
-    qsort(suite->jobs, suite->job_count, sizeof *suite->jobs, in_rule_order);
-    /* Probes and leak checks measure what the sanitizers would distort. */
-    for (size_t i = 0, count = suite->job_count; suite->section->target->instrumented && i < count;
-         i++) {
-        struct job job = suite->jobs[i];
-        job.in_second_build = true;
-        if (!job.reason && !job.check->source && !job.check->explores &&
-            !(rules[job.check->rule].traits & FAMILY_LEAK))
-            APPEND(suite->jobs, suite->job_count, job);
-    }
-}
 
 /* The plain build gives a better trace than the second, a script than a probe, the rule's own
  * check than another, and any check than the one whose threads run freely. */
@@ -149,6 +75,14 @@ static char *why_untested(const struct job *job, const struct run *run) {
                       : "no call of the check put the rule to the test");
 }
 
+/* Whether a finding of another rule fails this check, if it turns out to need its condition. */
+static bool is_failed_by_others(enum rule_id rule) {
+    FOR_ITEMS (form, op_forms, OP_KINDS)
+        if ((*form)->fails_check == rule)
+            return true;
+    return false;
+}
+
 static void record_run(struct suite *suite, struct job *job, struct run *run) {
     enum rule_id rule = job->check->rule;
     job->exercised =
@@ -163,7 +97,9 @@ static void record_run(struct suite *suite, struct job *job, struct run *run) {
     suite->cut_jobs += job->cut_short;
     FOR_ITEMS (finding, run->findings, run->finding_count) {
         bool fatal = finding->violation.fatal;
-        if (!is_worth_keeping(suite->policy, finding))
+        bool may_fail_check = finding->verdict == VERDICT_FAIL && !finding->in_second_build &&
+                              is_failed_by_others(rule);
+        if (!is_worth_keeping(suite->policy, finding) && !may_fail_check)
             continue;
         if (is_leak(finding) && !finding->schedule.count)
             snprintf(finding->violation.site, sizeof finding->violation.site, "%s %u",
@@ -186,12 +122,13 @@ static struct run *run_part(const struct suite *suite, const struct job *job,
     struct target *target = suite->section->target;
     const struct check *check = job->check;
     const struct choices *choices = target->choices;
-    struct run *run = run_new(job->in_second_build ? target->instrumented : target, MODE_CHECK);
-    run->mailbox->request.detours = *detours;
-    run->mailbox->request.needs.cxx = calls_operators(check, job->part);
-    struct check_settings *settings = &run->mailbox->request.check;
-    *settings = (struct check_settings){check->rule, "", job->part, job->domain, choices->effort};
-    snprintf(settings->name, sizeof settings->name, "%s", check->name);
+    struct run *run =
+        run_of_part(job->in_second_build ? target->instrumented : target, check, job->part);
+    struct request *request = &run->mailbox->request;
+    request->detours = *detours;
+    request->check.domain = job->domain;
+    request->check.scenario = job->scenario;
+    request->check.memo = job->memo;
     double backstop = backstop_for(suite, check);
     /* The worker winds up by itself, unless what is left to free takes it too long. */
     double deadline = now() + SLEEP_FACTOR * backstop + 4 * choices->timeout;
@@ -252,6 +189,34 @@ static void explore_part(struct suite *suite, struct job *job) {
     pthread_mutex_unlock(&suite->lock);
 }
 
+/* The next scenario is the way round a fault. Many may meet the same one, so a few end the part. */
+static void enumerate_part(struct suite *suite, struct job *job) {
+    enum { MOST_SCENARIOS = 1000, MOST_DEATHS = 8 };
+    enum rule_id rule = job->check->rule;
+    double deadline = now() + backstop_for(suite, job->check);
+    bool exercised = false, goes_on = true;
+    for (unsigned count = 1, deaths = 0; goes_on && job->scenario < count; job->scenario++) {
+        struct run *run = run_part(suite, job, &(struct detours){0});
+        const struct check_settings *settings = &run->mailbox->request.check;
+        count = job->scenario ? count : MIN(settings->scenario_count, MOST_SCENARIOS);
+        job->memo = settings->memo;
+        const struct finding *fatal = run_fatal_finding(run);
+        deaths += fatal && fatal->verdict == VERDICT_FAIL;
+        locate_in_time(suite, job, run);
+        pthread_mutex_lock(&suite->lock);
+        run->evidence->cut_short |= now() > deadline && job->scenario + 1 < count;
+        record_run(suite, job, run);
+        job->exercised = exercised |= job->exercised;
+        suite->settled[rule] |= run->ending == ENDED_HUNG;
+        goes_on = !suite->settled[rule] && !job->cut_short && deaths < MOST_DEATHS &&
+                  !has_found_enough(suite) && !interrupted;
+        suite->jobs_done += !job->scenario;
+        show_progress("%zu/%zu %s", suite->jobs_done, suite->job_count, rules[rule].id);
+        pthread_mutex_unlock(&suite->lock);
+        run_free(run);
+    }
+}
+
 /* A part that a fault ended runs again without the calls that met it. */
 static void run_job(void *context, size_t index) {
     struct suite *suite = context;
@@ -263,6 +228,10 @@ static void run_job(void *context, size_t index) {
     bool goes_on = !job->reason && !suite->settled[rule];
     if (goes_on && job->check->explores) {
         explore_part(suite, job);
+        return;
+    }
+    if (goes_on && job->check->enumerates) {
+        enumerate_part(suite, job);
         return;
     }
     bool may_hide_more = false;
@@ -298,7 +267,7 @@ static void triage_finding(void *context, size_t index) {
 
 void run_suite(const struct policy *policy, struct section *section) {
     struct suite suite = {policy, section, .lock = PTHREAD_MUTEX_INITIALIZER};
-    plan(&suite);
+    plan_suite(&suite);
     for_each_in_parallel(suite.job_count, policy->jobs, run_job, &suite);
     for_each_in_parallel(section->findings.count, policy->jobs, triage_finding, &suite);
     exit_if_interrupted();

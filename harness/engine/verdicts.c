@@ -49,9 +49,16 @@ static bool has_met(const struct job *job, const struct finding *finding) {
     return false;
 }
 
+static bool needs_condition_of(const struct finding *finding, enum rule_id check) {
+    FOR_ITEMS (op, finding->trace.ops, finding->reproduced ? finding->trace.count : 0)
+        if (op_forms[op->kind]->fails_check == check)
+            return true;
+    return false;
+}
+
 /* A finding is reported under its own rule if that has a check in this run, or if it ended no check
  * of the plain build. Otherwise it fails the first check that met it, and each that it stopped. A
- * race always fails the check that found its schedule too. */
+ * finding that needs a schedule or a condition fails the check that is about that too. */
 static bool is_reported_under(const struct suite *suite, const struct finding *finding,
                               enum rule_id rule, bool exercised) {
     const struct job *first = NULL;
@@ -60,13 +67,15 @@ static bool is_reported_under(const struct suite *suite, const struct finding *f
         has_own_check |= job->check->rule == finding->violation.rule;
         if (job->in_second_build || !has_met(job, finding))
             continue;
-        if (job->check->rule == rule && finding->schedule.count)
+        if (job->check->rule == rule &&
+            (finding->schedule.count || needs_condition_of(finding, rule)))
             return true;
         first = first ? first : job;
         stopped_it |= job->check->rule == rule && (job->impassable == finding || !exercised);
     }
     if (has_own_check || !first || !finding->violation.fatal)
-        return finding->violation.rule == rule;
+        return finding->violation.rule == rule &&
+               (finding->violation.fatal || is_worth_keeping(suite->policy, finding));
     return stopped_it || first->check->rule == rule;
 }
 

@@ -10,6 +10,9 @@ struct job {
     const struct check *check;
     unsigned part;
     unsigned domain;
+    /* For a check that enumerates, as in its settings. */
+    unsigned scenario;
+    uint64_t memo;
     /* It runs on the instrumented build, and adds only failures to what the plain one shows. */
     bool in_second_build;
     bool ran, exercised, cut_short;

@@ -119,8 +119,8 @@ static uint64_t ask_usable_size(const struct block *block) {
 }
 
 static uint64_t extent_of(const struct block *block) {
-    if (self.most_filled)
-        return MIN(block->size, self.most_filled);
+    if (self.most_filled || block->is_sparse)
+        return MIN(block->size, block->is_sparse ? SPARSE_BYTES : self.most_filled);
     bool has_surplus = model.functions & BIT(OP_USABLE_SIZE) && !executor.no_surplus &&
                        block->size && !is_from_new(block);
     return has_surplus ? ask_usable_size(block) : block->size;
@@ -161,9 +161,12 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
     block->alignment_log2 = (uint8_t)floor_log2(demand->alignment);
     block->survived_failure = false;
     block->made_at = (uint32_t)self.activity->position;
+    block->is_sparse = executor.is_sparse;
     block->extent = extent_of(block);
     live_claim(block);
     live_touch(block);
+    if (block->is_sparse && block->size)
+        (void)((volatile uint8_t *)address)[block->size - 1];
     if (kept)
         check_prefix(block, old_extent, MIN(kept, block->extent));
     if (op->kind == OP_CALLOC)

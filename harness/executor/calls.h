@@ -12,6 +12,8 @@ struct behaviour {
     bool refused, moved, reused, starved, off_main;
 };
 
+enum { SPARSE_BYTES = 64 };
+
 /* How operations are run. The worker fills this in from the settings of its mode. */
 extern struct executor {
     /* The shared array that every operation runs from. */
@@ -22,9 +24,15 @@ extern struct executor {
     bool can_mark;
     struct detours detours;
     enum zero_resize zero_resize;
-    bool uses_operators;
+    /* How the process was started, as in struct needs. */
+    bool uses_operators, starts_early;
+    int loader;
+    /* New blocks are filled only in their first SPARSE_BYTES. */
+    bool is_sparse;
+    /* Ends the process as one that has run its whole trace; NULL where many traces run. */
+    void (*finish)(void);
     /* As in the survey. */
-    uint64_t capacity;
+    uint64_t served_powers, capacity;
     /* Proves that the memory of a block is there before it uses it, which takes system calls. */
     bool checks_room;
     /* If not 0, no larger block is asked for, unless the size is an impossible one. */

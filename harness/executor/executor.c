@@ -3,11 +3,24 @@
 #include "model/occupancy.h"
 #include "model/pattern.h"
 
-void executor_start(const struct binding *binding, uint64_t dense_limit) {
-    take_activity(model.activities = model.evidence->activities);
-    const char *problem = backend_load(binding, executor.uses_operators);
+static const struct binding *binding_to_load;
+
+static void load_target(int thread) {
+    take_activity(&model.activities[thread]);
+    const char *problem = backend_load(binding_to_load, executor.uses_operators);
     if (problem)
         give_up("%s", problem);
+}
+
+void executor_start(const struct binding *binding, uint64_t dense_limit) {
+    take_activity(model.activities = model.evidence->activities);
+    binding_to_load = binding;
+    if (executor.loader && !thread_start(executor.loader))
+        give_up("a thread could not be started to load the library");
+    if (executor.loader)
+        thread_run(executor.loader, load_target);
+    else
+        load_target(0);
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
         if (!op_forms[kind]->group ||
             op_forms[kind]->group & profiles[model.contract.profile]->functions)

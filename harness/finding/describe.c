@@ -136,7 +136,8 @@ static void append_circumstance(char **text, const struct finding *finding, enum
         bool ends_it = op->kind == form->ended_by || op->kind == OP_RESET;
         has_ended = op->kind != kind && (has_ended || (form->ended_by && ends_it));
         occurs |= op->kind == kind;
-        operands |= op->kind == kind && form->arg[0] == ARG_SET ? op->arg[0] : 0;
+        for (int i = 0; i < 2; i++)
+            operands |= op->kind == kind && form->arg[i] == ARG_SET ? op->arg[i] : 0;
     }
     if (!occurs)
         return;

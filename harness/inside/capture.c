@@ -68,7 +68,8 @@ static void list_modules(struct snapshot *snapshot) {
                                 sizeof module->path - 1)] = '\0';
         /* The loader lists the program first, with no name. */
         if (map == _r_debug.r_map) {
-            ssize_t length = readlink("/proc/self/exe", module->path, sizeof module->path - 1);
+            ssize_t length =
+                readlink("/proc/thread-self/exe", module->path, sizeof module->path - 1);
             module->path[MAX(length, 0)] = '\0';
         }
     }

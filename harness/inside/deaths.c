@@ -37,9 +37,15 @@ static void on_deadly_signal(int number, siginfo_t *info, void *context) {
         raise(number);
 }
 
+static bool exit_is_expected;
+
+void inside_expect_exit(void) {
+    exit_is_expected = true;
+}
+
 __attribute__((destructor)) static void on_ordinary_exit(void) {
     ucontext_t context = {0};
-    if (!inside || !is_first_death() || getcontext(&context) != 0)
+    if (!inside || exit_is_expected || !is_first_death() || getcontext(&context) != 0)
         return;
     struct registers registers = registers_of(&context);
     take_snapshot(AT_EXIT, &registers);

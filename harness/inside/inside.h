@@ -14,6 +14,8 @@ void inside_start(struct inside *inside, int fd, uint32_t offset, bool precedes_
 void inside_prepare_thread(unsigned number);
 /* Drops the snapshot of an earlier child, before the next is forked. */
 void inside_forget_child(void);
+/* The harness itself is about to call exit, which is then no death. */
+void inside_expect_exit(void);
 /* Also catches _exit and the bare system call. It slows every other one a little. */
 void inside_catch_any_exit(void);
 

@@ -37,12 +37,14 @@ static bool install_filter(struct sock_filter *code, unsigned short length) {
            prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
 }
 
-bool deny_system_calls(uint64_t calls) {
-    static const uint32_t numbers[DENY_KINDS] = {MAPPING_CALL, SYS_brk,     SYS_mremap,
-                                                 SYS_mprotect, SYS_madvise, SYS_munmap};
+const uint32_t memory_call_numbers[DENY_KINDS] = {MAPPING_CALL, SYS_brk,     SYS_mremap,
+                                                  SYS_mprotect, SYS_madvise, SYS_munmap};
+
+/* Writes the start of a filter, which leaves the call's number loaded. Returns its length. */
+static unsigned short start_filter(struct sock_filter *code) {
     extern char __executable_start[], etext[];
     uint64_t start = (uintptr_t)__executable_start, end = (uintptr_t)etext;
-    struct sock_filter code[40] = {
+    const struct sock_filter steps[] = {
         /* A sanitizer's runtime is part of this program, and must keep working. */
         LOAD(HIGH(instruction_pointer)), JUMP(BPF_JEQ, start >> 32, 0, 4),
         LOAD(LOW(instruction_pointer)), JUMP(BPF_JGE, start, 0, 2), JUMP(BPF_JGE, end, 1, 0),
@@ -51,10 +53,16 @@ bool deny_system_calls(uint64_t calls) {
          * the truth, or libc would take that answer for the real break. */
         LOAD(LOW(nr)), JUMP(BPF_JEQ, SYS_brk, 0, 5), LOAD(LOW(args[0])), JUMP(BPF_JEQ, 0, 0, 3),
         LOAD(HIGH(args[0])), JUMP(BPF_JEQ, 0, 0, 1), RETURN(SECCOMP_RET_ALLOW), LOAD(LOW(nr))};
-    unsigned short length = 14;
+    memcpy(code, steps, sizeof steps);
+    return COUNT(steps);
+}
+
+bool deny_system_calls(uint64_t calls) {
+    struct sock_filter code[40];
+    unsigned short length = start_filter(code);
     for (unsigned call = 0; call < DENY_KINDS; call++)
         if (calls & BIT(call) && call != DENY_MADVISE) {
-            code[length++] = JUMP(BPF_JEQ, numbers[call], 0, 1);
+            code[length++] = JUMP(BPF_JEQ, memory_call_numbers[call], 0, 1);
             code[length++] = RETURN(SECCOMP_RET_ERRNO | (call == DENY_BRK ? 0 : ENOMEM));
         }
     const struct sock_filter advice[] = {JUMP(BPF_JEQ, SYS_madvise, 0, 9),
@@ -71,6 +79,32 @@ bool deny_system_calls(uint64_t calls) {
         code[length++] = *step;
     code[length++] = RETURN(SECCOMP_RET_ALLOW);
     return install_filter(code, length);
+}
+
+bool trap_memory_calls(void) {
+    struct sock_filter code[64];
+    unsigned short length = start_filter(code);
+    for (unsigned call = 0; call < DENY_KINDS; call++) {
+        code[length++] = JUMP(BPF_JEQ, memory_call_numbers[call], 0, 4);
+        code[length++] = call == DENY_MMAP ? LOAD(LOW(args[2])) : LOAD(LOW(args[5]));
+        code[length++] = JUMP(call == DENY_MMAP ? BPF_JSET : BPF_JEQ, PASSING_MARK, 0, 1);
+        code[length++] = RETURN(SECCOMP_RET_ALLOW);
+        code[length++] = RETURN(SECCOMP_RET_TRAP);
+    }
+    code[length++] = RETURN(SECCOMP_RET_ALLOW);
+    return install_filter(code, length);
+}
+
+unsigned memory_call_kind(long number) {
+    unsigned call = 0;
+    while (call < DENY_KINDS && memory_call_numbers[call] != (uint32_t)number)
+        call++;
+    return call;
+}
+
+int error_for_advice(long advice) {
+    uint64_t member = advice >= 0 && advice < 32 ? BIT(advice) : 0;
+    return member & FILLING_ADVICE ? ENOMEM : member & SPLITTING_ADVICE ? EAGAIN : 0;
 }
 
 END_OF_SHARED_CODE;

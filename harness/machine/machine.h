@@ -54,8 +54,42 @@ void unlock_pages(void);
 /* The system calls that can be made to fail, in the order of the bits of a set of them. */
 enum denied_call { DENY_MMAP, DENY_BRK, DENY_MREMAP, DENY_MPROTECT, DENY_MADVISE, DENY_MUNMAP };
 enum { DENY_KINDS = DENY_MUNMAP + 1 };
+#define MEMORY_CALL_NAMES "mmap", "brk", "mremap", "mprotect", "madvise", "munmap"
 /* Makes a set of them fail on this thread, for as long as it lives. */
 bool deny_system_calls(uint64_t calls);
+
+/* Turns those calls into SIGSYS, on this thread and those that it starts, unless they bear the
+ * mark: mmap among its protection bits, where the kernel ignores it, and the others as a sixth
+ * argument. */
+enum { PASSING_MARK = 0x40000000 };
+bool trap_memory_calls(void);
+/* Their numbers by kind; and the kind of a number, which is DENY_KINDS for any other call. */
+extern const uint32_t memory_call_numbers[DENY_KINDS];
+unsigned memory_call_kind(long number);
+/* The error that madvise(2) allows for this advice when memory is short, or 0. */
+int error_for_advice(long advice);
+
+/* Each of the next two stands between the process and the kernel, on this thread and those that it
+ * starts. The first fails call number `ordinal` from now of a set, and perhaps all after it. */
+bool fail_system_call(uint64_t calls, long ordinal, bool and_later_ones);
+void stop_failing(void);
+/* The second makes choices that a kernel may make, and this one seldom does. */
+enum kernel_way { KERNEL_PAGE_ALIGNED, KERNEL_IGNORES_HINTS, KERNEL_MOVES_REMAPS, KERNEL_WAYS };
+bool vary_kernel(uint64_t ways);
+struct kernel_log {
+    /* The calls that could have been failed, by kind; and how many were failed and were varied. */
+    long counted[DENY_KINDS], failed, varied;
+    /* If set, it is told when advice to give pages back is about to fail. */
+    void (*at_failed_discard)(void);
+};
+extern struct kernel_log kernel_log;
+/* No call fails while the harness itself needs memory. */
+extern bool harness_needs_memory;
+
+/* Puts forward the clocks that the libraries of this process read, but for those of processor time.
+ * With `spares_cxx`, the C++ library goes on reading the true ones. */
+bool advance_clocks(uint64_t milliseconds, bool spares_cxx);
+extern bool advanced_clock_was_read;
 
 /* Numbered threads that run the steps which they are handed. A step gets its thread's number. */
 enum { THREAD_NUMBERS = 64 };
@@ -72,6 +106,25 @@ void thread_run(int number, thread_step *step);
 void thread_dismiss(int number);
 /* Ends the thread. Unless `last_step` is NULL, it first runs that in a key destructor. */
 void thread_end(int number, thread_step *last_step);
+/* The round of key destructors in which that step runs, from 1. */
+extern int destructor_round;
+/* Starts so many threads, each of which runs the step before the next starts. Then they all end,
+ * one by one. `ending` is called before each does, unless it is NULL. */
+bool run_crowd(int count, thread_step *step, void (*ending)(void));
+/* Ends the main thread, and then runs the step on a new one. It returns only if it cannot. */
+void end_main_thread(thread_step *step);
+
+/* Names a function that runs before the constructors of all libraries. */
+#define BEFORE_CONSTRUCTORS(function)                                                              \
+    __attribute__((used, section(".preinit_array"))) static void (*const function##_entry)(        \
+        int, char **, char **) = function
+/* For such a function: does the part of the C library's own start-up that others may rely on, so
+ * that it stands where the constructor of another library would. */
+void start_c_library(char **arguments, char **environment);
+/* Also for such a function. It makes room for a step after the destructors. */
+void prepare_late_exit(void);
+/* Calls exit, which runs the step as its first handler, or after the libraries' destructors. */
+_Noreturn void exit_into(thread_step *step, bool after_destructors);
 /* Lets this thread interrupt others as soon as it wakes. */
 void shorten_time_slice(void);
 void yield_processor(void);

@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
@@ -42,7 +43,7 @@ struct footprint footprint_of(pid_t process) {
     /* The figures would be the emulator's, with its own leaks. */
     if (!process && is_emulated())
         return (struct footprint){0};
-    char path[32] = "/proc/self/statm", text[128];
+    char path[32] = "/proc/thread-self/statm", text[128];
     if (process)
         snprintf(path, sizeof path, "/proc/%d/statm", process);
     read_kernel_text(path, text, sizeof text);
@@ -75,14 +76,17 @@ bool limit_address_space(uint64_t slack) {
     return is_limited;
 }
 
+bool harness_needs_memory;
+
 void suspend_limit(bool suspended) {
+    harness_needs_memory = suspended;
     if (is_limited)
         setrlimit(RLIMIT_AS, suspended ? &original_limit : &lowered_limit);
 }
 
 void lift_limit(void) {
     suspend_limit(true);
-    is_limited = false;
+    is_limited = harness_needs_memory = false;
 }
 
 /* Locks a block without bringing its pages in. A user may lock only so much, and beyond that it is
@@ -94,6 +98,10 @@ bool lock_pages(void *start, size_t bytes) {
 
 void unlock_pages(void) {
     syscall(SYS_munlockall);
+}
+
+void forbid_huge_pages(void) {
+    prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
 }
 
 END_OF_SHARED_CODE;

@@ -23,10 +23,6 @@ void forbid_core_files(void) {
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
 }
 
-void forbid_huge_pages(void) {
-    prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
-}
-
 void fix_addresses(void) {
     personality(ADDR_NO_RANDOMIZE);
 }

@@ -25,7 +25,7 @@ static int cut_to_segment(struct dl_phdr_info *module, size_t unused, void *addr
 /* Writable mappings that touch count as one. Returns false if the kernel does not list them. */
 static bool find_stretch(uintptr_t address) {
     char chunk[4096], line[48];
-    int fd = open("/proc/self/maps", O_RDONLY | O_CLOEXEC);
+    int fd = open("/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
     struct stretch run = {0};
     size_t used = 0;
     ssize_t length;
@@ -52,8 +52,8 @@ static bool find_stretch(uintptr_t address) {
 }
 
 uint64_t room_at(const void *start, uint64_t size) {
-    extern void *__asan_region_is_poisoned(const void *, size_t)
-        __attribute__((weak, visibility("default")));
+    extern void *__asan_region_is_poisoned(const void *, size_t) __asm__(
+        "__asan_region_is_poisoned") __attribute__((weak, visibility("default")));
     /* An allocator with a handler of its own may supply each page when it is first touched. */
     struct sigaction action;
     sigaction(SIGSEGV, NULL, &action);

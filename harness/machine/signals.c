@@ -25,6 +25,6 @@ size_t copy_to_file(int fd, uint32_t offset, uintptr_t address, size_t bytes) {
 
 bool set_page_writable(uintptr_t address, bool writable) {
     uintptr_t page = (uintptr_t)getpagesize();
-    return syscall(SYS_mprotect, address & -page, page, PROT_READ | (writable ? PROT_WRITE : 0)) ==
-           0;
+    return syscall(SYS_mprotect, address & -page, page, PROT_READ | (writable ? PROT_WRITE : 0), 0L,
+                   0L, (long)PASSING_MARK) == 0;
 }

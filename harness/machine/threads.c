@@ -7,22 +7,25 @@
 
 #include "machine/machine.h"
 
-/* A forked child uses the second half, as it may be running on a stack of the first. */
+/* A forked child uses the second half. */
 static struct thread {
     pthread_t id;
     sem_t go, done;
     thread_step *step;
-    bool alive, ending, key_was_set_again;
+    bool alive, ending;
+    int rounds;
 } all_threads[2 * THREAD_NUMBERS], *numbered_threads = all_threads;
 static pthread_key_t exit_key;
 
-/* The first round only sets the key again, so the step runs after the allocator's destructors. */
+int destructor_round = 2;
+
+/* The earlier rounds only set the key again, so the step runs after the allocator's destructors. */
 static void on_thread_exit(void *argument) {
     struct thread *thread = (struct thread *)argument;
-    if (thread->key_was_set_again)
+    if (++thread->rounds >= destructor_round)
         thread->step((int)(thread - numbered_threads));
     else
-        thread->key_was_set_again = pthread_setspecific(exit_key, thread) == 0;
+        pthread_setspecific(exit_key, thread);
 }
 
 #define STACK_BYTES MIB
@@ -31,7 +34,7 @@ static char *thread_stacks;
 /* Call this early, so that a thread can be had later, when memory cannot. */
 bool threads_prepare(void) {
     if (!thread_stacks && pthread_key_create(&exit_key, on_thread_exit) == 0)
-        thread_stacks = (char *)pages_reserve(COUNT(all_threads) * STACK_BYTES);
+        thread_stacks = (char *)pages_reserve(THREAD_NUMBERS * STACK_BYTES);
     return thread_stacks;
 }
 
@@ -51,6 +54,15 @@ static void *serve_steps(void *argument) {
     return NULL;
 }
 
+/* In a forked child, the C library gives new threads the stacks of those that are gone, and so
+ * their ids. This does the same, but for the child's own stack. No thread has the number 0, so that
+ * is spare. */
+static char *stack_for_thread(int number) {
+    char *usual = thread_stacks + number * STACK_BYTES;
+    bool is_taken = (uintptr_t)pthread_self() - (uintptr_t)usual < STACK_BYTES;
+    return is_taken ? thread_stacks : usual;
+}
+
 bool thread_start(int number) {
     struct thread *thread = &numbered_threads[number];
     if (thread->alive || !threads_prepare())
@@ -60,8 +72,7 @@ bool thread_start(int number) {
     sem_init(&thread->done, 0, 0);
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
-    pthread_attr_setstack(&attributes, thread_stacks + (thread - all_threads) * STACK_BYTES,
-                          STACK_BYTES);
+    pthread_attr_setstack(&attributes, stack_for_thread(number), STACK_BYTES);
     suspend_limit(true);
     thread->alive = pthread_create(&thread->id, &attributes, serve_steps, thread) == 0;
     suspend_limit(false);

@@ -7,7 +7,7 @@
 
 /* A block of no bytes still needs an address of its own. */
 static uint64_t span_of(const struct block *block) {
-    return MAX(block->extent, 1);
+    return MAX(block->is_sparse ? block->size : block->extent, 1);
 }
 
 static bool overlaps(struct block *other, void *context) {

@@ -48,6 +48,8 @@ extern struct model {
     enum rule_id situation;
     /* As in `self`, for a condition that keeps memory from every thread. */
     enum rule_id shortage;
+    /* The same while single system calls are failed. */
+    enum rule_id failing;
     /* While the trace does what an allocator need not survive: the rule of any death in a call. */
     enum rule_id excuse;
     /* This process's part of the evidence's activities. */
@@ -66,7 +68,7 @@ static inline void exercise(enum rule_id rule) {
 
 /* The rule of the shortage that this thread is under, or RULE_NONE. */
 static inline enum rule_id shortage_here(void) {
-    return self.shortage ? self.shortage : model.shortage;
+    return self.shortage ? self.shortage : model.failing ? model.failing : model.shortage;
 }
 
 /* The rule that a crash in an otherwise ordinary call would break here, or RULE_NONE. */

@@ -24,6 +24,8 @@ struct survey {
     bool survived_first_call, is_complete;
     /* A malloc that serves nothing up to a page is of no use, whatever else it serves. */
     bool refuses_small;
+    /* The powers of two up to 8 MiB that it serves, as their sum. */
+    uint32_t served_powers;
     /* A small size that it serves, and how many such blocks a fresh heap holds, up to a few. */
     uint32_t small_size, small_count;
     enum zero_resize zero_resize;
@@ -106,10 +108,27 @@ static inline bool must_learn_zero_resize(const struct subject *subject) {
 struct needs {
     /* The C++ library, which a program that calls operators has from the start. */
     bool cxx;
+    /* The first statement runs before the constructors. */
+    bool early;
+    /* The target is opened with dlopen, by this thread; 0 is the main one. */
+    bool opens;
+    uint8_t loader;
 };
 
 static inline void note_needs(struct needs *needs, const struct op *op) {
     needs->cxx |= op_needs_cxx(op->kind);
+    needs->early |= op->kind == OP_EARLY;
+    needs->opens |= op->kind == OP_LOAD;
+    needs->loader = op->kind == OP_LOAD ? (uint8_t)op->arg[0] : needs->loader;
+}
+
+/* Changes how the target is loaded, where these needs ask for that. */
+static inline void meet_needs(struct subject *subject, struct needs *needs) {
+    struct binding *binding = &subject->binding;
+    if (needs->opens && binding->interposed && !binding->is_libc)
+        binding->interposed = binding->preloaded = false;
+    needs->early &= binding->interposed;
+    needs->loader = subject->survey.threads ? needs->loader : 0;
 }
 
 struct request {

@@ -64,11 +64,11 @@ char *binding_declarations(const struct writer *writer, const struct target *tar
     return text;
 }
 
-void write_set_up(struct writer *writer, const char *code) {
+void write_set_up(struct writer *writer, const char *code, const char *path) {
     const struct binding *binding = &writer->subject->binding;
     const struct interface *interface = writer->interface;
     if (!binding->interposed)
-        write_line(writer, "open_library(argv[argc > 1 ? 1 : argc]);");
+        write_line(writer, "open_library(%s);", path);
     for (enum op_kind kind = 0; kind < COUNT(signatures) && !interface->finds_its_calls; kind++) {
         enum op_kind made = op_is_delete(kind)
                                 ? releasing_kind(kind, OP_NEW + form_of(kind) % FORM_NOTHROW,

@@ -11,5 +11,6 @@ char *binding_declarations(const struct writer *writer, const struct target *tar
 char *heading_of(const struct writer *writer, const struct target *target, const char *path);
 /* Writes a line that starts the program anew with this NAME=VALUE, unless it has that already. */
 void write_setting(struct writer *writer, const char *setting);
-/* Writes the start of `main`, which binds the pointers that `code` uses. */
-void write_set_up(struct writer *writer, const char *code);
+/* Writes the lines that bind the pointers which `code` uses. `path` is an expression for the
+ * library to open, if one has to be. */
+void write_set_up(struct writer *writer, const char *code, const char *path);

@@ -3,6 +3,7 @@
 #include "base/util.h"
 #include "reproducer/binding.h"
 #include "reproducer/code.h"
+#include "reproducer/entry.h"
 #include "reproducer/statements.h"
 #include "suite/check.h"
 #include "trace/shape.h"
@@ -71,10 +72,10 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room, 
         bool needs_size = op->kind == OP_FREE_SIZED || op->kind == OP_FREE_ALIGNED_SIZED ||
                           op->kind == OP_USABLE_SIZE || op->kind >= CALL_KINDS ||
                           (in_cxx && op->from);
-        if (op_is(op->kind, UNCERTAIN_FREES) || op->kind == OP_RESET ||
+        if (op_is(op->kind, UNCERTAIN_FREES) || op->kind == OP_RESET || op->kind == OP_SPARSE ||
             (op->from && (room[op->from] > 1 || needs_size || (op->to && op->to != op->from))))
             return true;
-        calls += op->kind < CALL_KINDS || op->kind == OP_REPEAT;
+        calls += op->kind < CALL_KINDS || op->kind == OP_REPEAT || op->kind == OP_CROWD;
     }
     if (!finding_culprit(finding) || finding->while_touching)
         return true;
@@ -128,73 +129,6 @@ static void write_trace(struct writer *writer, const struct check *probe) {
         write_line(writer, "check_all();");
 }
 
-static bool have_one_name(const char *setting, const char *other) {
-    return strncmp(setting, other, strcspn(setting, "=") + 1) == 0;
-}
-
-/* Only the last value of each name is set. Two would make the program start anew for ever. */
-static void write_settings(struct writer *writer, const struct texts *settings, const char *last) {
-    FOR_ITEMS (setting, settings->items, settings->count) {
-        bool is_final = !last || !have_one_name(*setting, last);
-        for (const char **later = setting + 1; later < settings->items + settings->count; later++)
-            is_final &= !have_one_name(*setting, *later);
-        if (is_final)
-            write_setting(writer, *setting);
-    }
-    if (last)
-        write_setting(writer, last);
-}
-
-/* Trying every instruction of one call is quick, but not every pair. */
-enum { SECONDS_FOR_ONE_STOP = 60, SECONDS_FOR_MORE = 10 };
-
-/* How many instructions into its call a preempt statement took effect. */
-static uint64_t steps_to(const struct finding *finding, const struct op *preempt) {
-    FOR_ITEMS (each, finding->schedule.preemptions, finding->schedule.count)
-        if (each->position == (uint64_t)(preempt - finding->trace.ops))
-            return each->steps;
-    return 1;
-}
-
-static void write_schedule(struct writer *writer) {
-    const struct finding *finding = writer->finding;
-    AUTO_FREE char *stops = format("%s", "");
-    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
-        if (op->kind == OP_PREEMPT)
-            append(&stops, "%s{.offset = %#" PRIx64 ", .times = %" PRIu64 ", .steps = %" PRIu64 "}",
-                   *stops ? ", " : "", op->arg[0], MAX(op->arg[1], 1), steps_to(finding, op));
-    write_line(writer, "static const struct stop recorded[] = {%s};", stops);
-    write_line(writer, "run_under_schedules(%u, recorded, %d);", writer->stops_written,
-               writer->stops_written > 1 ? SECONDS_FOR_MORE : SECONDS_FOR_ONE_STOP);
-}
-
-static void write_main(struct writer *writer, const struct texts *settings, const char *body,
-                       const char *code, bool is_probe) {
-    const struct trace *trace = &writer->finding->trace;
-    const char *setting = environment_of(trace->ops, trace->count);
-    enum ending ending = writer->finding->ending;
-    bool supervised = !is_probe && (ending == ENDED_BY_EXIT || ending == ENDED_FLOODING);
-    bool uses_arguments = !writer->subject->binding.interposed || setting || settings->count;
-    if (writer->finding->violation.rule == RULE_SANITIZER)
-        fputs("const char *__ubsan_default_options(void) { return \"halt_on_error=1\"; }\n\n",
-              writer->out);
-    fprintf(writer->out, "int main(%s) {\n", uses_arguments ? "int argc, char **argv" : "void");
-    write_settings(writer, settings, setting);
-    if (writer->stops_written) {
-        write_set_up(writer, code);
-        write_schedule(writer);
-    }
-    if (supervised)
-        write_line(writer, "supervise();");
-    if (ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
-        write_line(writer, "alarm(5);");
-    if (!writer->stops_written)
-        write_set_up(writer, code);
-    write_preparing(writer);
-    /* It ends with _exit, because the allocator's exit handlers are not what it is about. */
-    fprintf(writer->out, "%s    _exit(%d);\n}\n", body, supervised ? 42 : 0);
-}
-
 /* Everything that the program may copy from, with the more specific definitions first. */
 static struct code code_for(const struct writer *writer, const struct check *probe,
                             const char *statements, const char *declarations) {
@@ -214,6 +148,7 @@ static struct code code_for(const struct writer *writer, const struct check *pro
         {"parallel", trace_has(&finding->trace, CONCURRENT)},
         {"reclaim", has_written(writer, OP_RECLAIM)},
         {"destructor", has_written(writer, OP_DESTRUCTOR)},
+        {"sparse", has_written(writer, OP_SPARSE)},
         {"i386", is_32_bit(binding->size_max)},
         {"required", writer->subject->contract.required[finding->violation.rule]},
         {"flood", finding->ending == ENDED_FLOODING},
@@ -243,25 +178,29 @@ static struct code code_for(const struct writer *writer, const struct check *pro
     return code;
 }
 
-static bool needs_cxx(const struct subject *subject, const struct finding *finding) {
-    struct request request = {*subject};
+/* The program starts as a worker would for the same trace. */
+static struct request request_for(const struct target *target, const struct finding *finding) {
+    struct request request = {target->subject};
     FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
         note_needs(&request.needs, op);
-    return uses_operators(&request);
+    meet_needs(&request.subject, &request.needs);
+    return request;
 }
 
 const char *reproducer_ending(const struct target *target, const struct finding *finding) {
-    return needs_cxx(&target->subject, finding) ? ".cc" : ".c";
+    const struct request request = request_for(target, finding);
+    return uses_operators(&request) ? ".cc" : ".c";
 }
 
 char *reproducer_text(const struct target *target, const struct finding *finding,
                       const char *path) {
-    const struct subject *subject = &target->subject;
+    const struct request request = request_for(target, finding);
+    const struct subject *subject = &request.subject;
     const struct op *culprit = finding_culprit(finding);
     uint64_t *room = room_of_names(&finding->trace);
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
     struct writer writer = {subject, interface_of(&subject->binding), finding, .depth = 1};
-    writer.in_cxx = needs_cxx(subject, finding);
+    writer.in_cxx = uses_operators(&request);
     writer.tracked =
         !probe && (writer.interface->run_call || needs_tracking(finding, room, writer.in_cxx));
     AUTO_FREE char *steps = NULL, *body = NULL, *variables = NULL, *entry = NULL;
@@ -270,7 +209,8 @@ char *reproducer_text(const struct target *target, const struct finding *finding
             write_trace(&writer, probe);
     AUTO_FREE char *used = format("%s%s", steps, body);
     AUTO_FREE char *declarations = binding_declarations(&writer, target);
-    append(&declarations, "#define NAMES %" PRIu64 "\n", room[0]);
+    append(&declarations, "#define NAMES %" PRIu64 "\n#define FINISHED %d\n", room[0],
+           finishing_status(finding));
     CAPTURE (variables, writer.out)
         write_variables(&writer, room, used);
     free(room);
@@ -280,7 +220,7 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     code_copy(&code, variables);
     append(&used, "%s", code.copied);
     CAPTURE (entry, writer.out)
-        write_main(&writer, &target->choices->environment, body, used, probe);
+        write_entry(&writer, &request.needs, &target->choices->environment, body, used);
     code_copy(&code, entry);
     AUTO_FREE char *heading = heading_of(&writer, target, path);
     char *text = format("%s%s%s%s%s%s\n%s%s%s%s\n%s%s", heading,

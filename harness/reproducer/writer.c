@@ -1,5 +1,6 @@
 #include "reproducer/writer.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 
 #include "base/util.h"
@@ -46,4 +47,15 @@ struct text c_name(uint32_t name) {
     else
         snprintf(result.text, sizeof result.text, "n%" PRIu32, name);
     return result;
+}
+
+char *c_set(const struct op *op, int index, const char *prefix) {
+    char *text = format("%s", "");
+    for (unsigned word = 0; word < op_word_count(op->kind); word++)
+        if (op->arg[index] & BIT(word))
+            append(&text, "%sBIT(%s%s)", *text ? " | " : "", prefix,
+                   op_forms[op->kind]->words[word]);
+    for (char *at = text; *at; at++)
+        *at = (char)toupper(*at);
+    return text;
 }

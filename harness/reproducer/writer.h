@@ -14,6 +14,10 @@ struct writer {
     unsigned step_count;
     /* The arrays that have been given a name. */
     unsigned list_count;
+    /* The step that runs before the constructors, or 0; whether one runs after the destructors; and
+     * whether a key destructor's round has been set. */
+    unsigned early_step;
+    bool exits_late, chose_round;
     /* Whether the program fills its blocks and checks them, rather than keep plain pointers. */
     bool tracked;
     /* The trace has operators, so the program is C++. */
@@ -54,3 +58,6 @@ struct text {
 };
 struct text c_number(const struct writer *writer, uint64_t number);
 struct text c_name(uint32_t name);
+/* The set in one of a statement's operands, as in BIT(DENY_MMAP) | BIT(DENY_BRK). The caller frees
+ * it. */
+char *c_set(const struct op *op, int index, const char *prefix);

@@ -159,8 +159,9 @@ static void execute(const struct launch *launch, const struct plan *plan) {
         fix_addresses();
     if (!launch->options.folder || chdir(launch->options.folder) == 0)
         execve(plan->program,
-               launch->options.arguments ? launch->options.arguments
-                                         : (char *[]){plan->program, NULL},
+               launch->options.arguments
+                   ? launch->options.arguments
+                   : (char *[]){plan->program, launch->request->needs.early ? "early" : NULL, NULL},
                plan->environment.entries);
 }
 

@@ -164,6 +164,13 @@ static bool must_stop(struct watch *watch, double time) {
     return mailbox->request.mode != MODE_FUZZ || time > watch->stop_asked + 1;
 }
 
+/* Once the main thread has ended, only another one can tell. */
+static uint64_t resident_memory(const struct watch *watch) {
+    struct footprint footprint = footprint_of(watch->process);
+    pid_t thread = watch->run->evidence->activities->thread;
+    return (footprint.mapped || thread <= 0 ? footprint : footprint_of(thread)).resident;
+}
+
 static enum ending look(struct watch *watch) {
     struct run *run = watch->run;
     double time = now(), elapsed = time - watch->last_look;
@@ -179,7 +186,7 @@ static enum ending look(struct watch *watch) {
         return ENDED_STOPPED;
     if (is_flooding(watch))
         return ENDED_FLOODING;
-    uint64_t resident = footprint_of(watch->process).resident;
+    uint64_t resident = resident_memory(watch);
     if (resident > run->target->choices->memory_limit)
         return ENDED_OVER_MEMORY;
     /* A call that is filling a large block is at work, however slowly the system supplies pages. */
@@ -196,6 +203,7 @@ static bool has_ended(pid_t process) {
 }
 
 static struct launch launch_of(const struct run *run, struct start_options options, int output_fd) {
+    meet_needs(&run->mailbox->request.subject, &run->mailbox->request.needs);
     return (struct launch){run->target->path,
                            &run->mailbox->request,
                            run->mailbox_fd,

@@ -1,7 +1,7 @@
 /* The register of checks. A check declares itself next to its code, with CHECK or PROBE. */
 #pragma once
 
-#include "backend/interface.h"
+#include "protocol/mailbox.h"
 
 struct check {
     enum rule_id rule;
@@ -19,6 +19,18 @@ struct check {
     /* Each part has scenarios with an interleave, whose schedules the command explores; and every
      * seed gives other ones. */
     bool explores, is_random;
+    /* Each part has scenarios, each of which gets a fresh process. */
+    bool enumerates;
+    /* The body of an `early` statement, for a target that is the process's own malloc. */
+    void (*early)(unsigned part);
+    /* If not 0, this thread opens the target with dlopen. */
+    unsigned loader;
+    /* The target must be the process's own malloc. */
+    bool needs_interposing;
+    /* It is about the start or the end of a process, so a campaign runs it beside libFuzzer. */
+    bool is_about_life;
+    /* It would take too long, or too much memory, under the sanitizers. */
+    bool plain_only;
     /* It is about this process's libc and compiler rather than about a library. */
     bool system_only;
     /* The interface that runs its own calls, if the check is for one. It then gets no others. */
@@ -61,7 +73,8 @@ static inline uint64_t check_parts(const struct check *check) {
     return check->parts ? check->parts : 1;
 }
 
-static inline bool calls_operators(const struct check *check, unsigned part) {
-    return check->in_cxx || check->needs & OPERATORS ||
-           (check->by_function && op_is_operator(part));
+static inline struct needs needs_of(const struct check *check, unsigned part) {
+    return (struct needs){check->in_cxx || check->needs & OPERATORS ||
+                              (check->by_function && op_is_operator(part)),
+                          check->early, check->loader, (uint8_t)check->loader};
 }

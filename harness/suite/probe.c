@@ -41,6 +41,7 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     self.activity->calls++;
     void **result = record(op, block);
     backend_call(kind, block, op.arg, &last);
+    last.block = last.code || last.block == UNTOUCHED ? NULL : last.block;
     self.activity->served += last.block != NULL;
     self.activity->refused += op_allocates(kind) && !last.block && op_size(&op);
     return *result = last.block;

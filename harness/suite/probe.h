@@ -11,6 +11,13 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
 #define malloc_(...) probe_call(OP_MALLOC, NULL, (__VA_ARGS__), 0)
 #define calloc_(count, size) probe_call(OP_CALLOC, NULL, count, size)
 #define realloc_(block, size) probe_call(OP_REALLOC, block, size, 0)
+#define reallocarray_(block, count, size) probe_call(OP_REALLOCARRAY, block, count, size)
+#define aligned_alloc_(alignment, size) probe_call(OP_ALIGNED_ALLOC, NULL, alignment, size)
+#define memalign_(alignment, size) probe_call(OP_MEMALIGN, NULL, alignment, size)
+#define valloc_(size) probe_call(OP_VALLOC, NULL, size, 0)
+#define pvalloc_(size) probe_call(OP_PVALLOC, NULL, size, 0)
+#define posix_memalign_(result, alignment, size)                                                   \
+    (!(*(result) = probe_call(OP_POSIX_MEMALIGN, NULL, alignment, size)))
 #define free_(block) probe_call(OP_FREE, block, 0, 0)
 
 /* Names the function that a finding from here on is about. */

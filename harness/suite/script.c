@@ -107,13 +107,28 @@ shared_u64 *memo(void) {
     return &mailbox->request.check.memo;
 }
 
-void script_run(struct mailbox *shared) {
+static const struct check *start_script(struct mailbox *shared) {
     const struct check_settings *settings = &shared->request.check;
     const struct check *check = check_named(settings->rule, settings->name);
     mailbox = shared;
     random_state = mix(mailbox->request.seed) + settings->part + 64 * (uint64_t)check->rule +
                    ((uint64_t)settings->scenario << 32);
+    return check;
+}
+
+void script_run_early(struct mailbox *shared) {
+    const struct check *check = start_script(shared);
+    statement(OP_EARLY, 0);
+    check->early(shared->request.check.part);
+    add_to_journal((struct op){.kind = OP_END});
+}
+
+void script_run(struct mailbox *shared) {
+    const struct check_settings *settings = &shared->request.check;
+    const struct check *check = start_script(shared);
     if (setjmp(wind_up) == 0) {
+        if (check->loader)
+            statement(OP_LOAD, check->loader);
         if (settings->domain)
             statement(OP_DOMAIN, settings->domain);
         if (check->source)

@@ -39,11 +39,14 @@ const struct survey *survey(void);
 uint64_t effort(void);
 uint64_t roll(uint64_t bound);
 
-/* A check that explores schedules runs one scenario in each process. It first says how many the
- * part has, and learns if this is one of them. The memo is kept from each to the next. */
+/* A check that explores schedules, or that enumerates, runs one scenario in each process. It first
+ * says how many the part has, and learns if this is one of them. The memo is kept from each to the
+ * next. */
 bool has_scenario(unsigned count);
 unsigned scenario(void);
 shared_u64 *memo(void);
 
 /* Runs the part of a check that the mailbox asks for, to the end of its trace. For the worker. */
 void script_run(struct mailbox *mailbox);
+/* Runs its `early` statement, before that. */
+void script_run_early(struct mailbox *mailbox);

@@ -43,13 +43,15 @@ uint64_t op_size(const struct op *op) {
 bool op_is_well_formed(const struct op *op) {
     if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES)
         return false;
-    const uint64_t bounds[ARG_QUOTA] = {[ARG_ROUNDS] = MAX_STEPS + 1,
-                                        [ARG_THREAD] = MAX_THREAD + 1,
-                                        [ARG_SET] = BIT(op_word_count(op->kind)),
-                                        [ARG_CHOICE] = op_word_count(op->kind),
-                                        [ARG_RULE] = RULE_COUNT};
+    const uint64_t bounds[ARG_QUOTA + 1] = {[ARG_ROUNDS] = MAX_STEPS + 1,
+                                            [ARG_THREAD] = MAX_THREAD + 1,
+                                            [ARG_SET] = BIT(op_word_count(op->kind)),
+                                            [ARG_CHOICE] = op_word_count(op->kind),
+                                            [ARG_RULE] = RULE_COUNT};
     uint64_t bound = bounds[op_forms[op->kind]->arg[0]];
-    return (!bound || op->arg[0] < bound) && op_forms[op->kind]->gives == (op->to != NO_NAME);
+    uint64_t second_bound = op_forms[op->kind]->arg[1] == ARG_SET ? bounds[ARG_SET] : 0;
+    return (!bound || op->arg[0] < bound) && (!second_bound || op->arg[1] < second_bound) &&
+           op_forms[op->kind]->gives == (op->to != NO_NAME);
 }
 
 const struct op *op_least_usual_call(const struct op *statement) {

@@ -60,6 +60,9 @@ enum operand {
     ARG_RULE,
     /* Of an instruction in the target. */
     ARG_OFFSET,
+    /* Which of several, from 1; and a time, which is held in milliseconds. */
+    ARG_ORDINAL,
+    ARG_SECONDS,
     /* A count of rounds that may be left out, and is then 0. */
     ARG_QUOTA
 };
@@ -89,6 +92,11 @@ enum op_trait {
     /* Its body is a list of members, which run one at a time; and it stands directly in one. */
     TAKES_TURNS = 1 << 13,
     IN_A_TURN = 1 << 14,
+    /* It says how the process starts, so it stands first. */
+    OPENING = 1 << 15,
+    /* The process ends with its body; and that body runs inside exit. */
+    FINAL = 1 << 16,
+    EXITS = 1 << 17,
     HAS_MEMBERS = CONCURRENT | TAKES_TURNS
 };
 
@@ -136,6 +144,8 @@ struct op_form {
     void (*write)(struct writer *writer, const struct op *op);
     /* The rule that is blamed for a crash under it. Triage tries such a trace without it. */
     enum rule_id blames;
+    /* The check that a finding fails, beside that of its rule, if it needs the statement. */
+    enum rule_id fails_check;
     /* What a finding's message says if its trace needs the statement, with any words of its operand
      * in the place of %s; and what it says once the statement has been ended. */
     const char *circumstance, *aftermath;
@@ -164,6 +174,8 @@ enum trace_limit {
     MAX_DEPTH = 64,
     MAX_THREAD = THREAD_NUMBERS - 1,
     MAX_STOPS_OF_A_CALL = 4,
+    DESTRUCTOR_ROUNDS = 4,
+    MAX_CROWD = 16384,
     MAX_NAMES = 1 << 23,
     MAX_STEPS = 1000000000
 };

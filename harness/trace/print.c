@@ -42,6 +42,10 @@ char *print_operand(char *out, const struct op *op, int index, uint64_t size_max
     if (operand == ARG_SET || (operand == ARG_QUOTA && !value))
         return out;
     *out++ = ' ';
+    if (operand == ARG_SECONDS && value % 1000)
+        return out + sprintf(out, "%" PRIu64 ".%03" PRIu64, value / 1000, value % 1000);
+    if (operand == ARG_SECONDS)
+        return print_decimal(out, value / 1000);
     if (operand == ARG_OFFSET)
         return out + sprintf(out, "%#" PRIx64, value);
     if (operand == ARG_RULE)

@@ -62,6 +62,17 @@ static bool read_choice(struct statement *statement, const char *word, uint64_t 
     return lines_fail(statement->lines, "'%.40s' is none of %s", word, list);
 }
 
+static bool read_seconds(struct lines *lines, const char *word, uint64_t *milliseconds) {
+    enum { MOST_SECONDS = 100000000 };
+    char *end;
+    double seconds = strtod(word, &end);
+    if (*end || !isdigit((unsigned char)*word) || seconds > MOST_SECONDS)
+        return lines_fail(lines, "'%.40s' is not a number of seconds from 0 to %d", word,
+                          MOST_SECONDS);
+    *milliseconds = (uint64_t)(seconds * 1000 + 0.5); // NOLINT(bugprone-incorrect-roundings)
+    return true;
+}
+
 static bool read_operand(struct statement *statement, enum operand operand, uint64_t *value) {
     static const char *const nouns[] = {[ARG_SIZE] = "a size",
                                         [ARG_COUNT] = "a count",
@@ -70,6 +81,8 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
                                         [ARG_ROUNDS] = "a count",
                                         [ARG_THREAD] = "a thread number",
                                         [ARG_RULE] = "a rule's id",
+                                        [ARG_ORDINAL] = "the number of a call",
+                                        [ARG_SECONDS] = "a number of seconds",
                                         [ARG_OFFSET] = "an instruction's offset"};
     const struct op_form *form = op_forms[statement->op.kind];
     struct lines *lines = statement->lines;
@@ -87,6 +100,8 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
     }
     if (operand == ARG_CHOICE)
         return read_choice(statement, word, value);
+    if (operand == ARG_SECONDS)
+        return read_seconds(lines, word, value);
     if (operand == ARG_RULE) {
         *value = rule_named(word);
         return *value || lines_fail(lines, "no rule has the id '%.60s'", word);
@@ -95,7 +110,10 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
         return lines_fail(lines, "'%.40s' is not a number from 0 to max", word);
     if (operand == ARG_THREAD && (*value < 1 || *value > MAX_THREAD))
         return lines_fail(lines, "threads are numbered from 1 to %d", MAX_THREAD);
-    if ((operand == ARG_ROUNDS || operand == ARG_QUOTA) && *value > MAX_STEPS)
+    if (operand == ARG_ORDINAL && !*value)
+        return lines_fail(lines, "calls are counted from 1");
+    if ((operand == ARG_ORDINAL || operand == ARG_ROUNDS || operand == ARG_QUOTA) &&
+        *value > MAX_STEPS)
         return lines_fail(lines, "the count exceeds the limit of %d", MAX_STEPS);
     return true;
 }

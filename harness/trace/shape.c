@@ -31,6 +31,23 @@ static const char *misplaced_in_turn(const struct shape *shape, const struct op 
                : NULL;
 }
 
+static const char *misplaced_in_life(const struct shape *shape, const struct op *op) {
+    const struct scope *scope = &shape->scopes[shape->depth];
+    if (op_is(op->kind, OPENING) && shape->steps)
+        return "this statement must be the first";
+    if (scope->has_ended && op->kind != OP_END)
+        return "nothing can follow the end of the process";
+    if (op_is(op->kind, EXITS) &&
+        scope->within & (EXITS | OPENING | NEW_PROCESS | TAKES_TURNS | ENDLESS | MEASURES))
+        return "the process cannot exit inside this statement";
+    if (op->kind == OP_LOAD && op->arg[0] > MAX_THREAD)
+        return "threads are numbered from 1 to 63";
+    if (op->kind == OP_DESTRUCTOR && op->arg[1] > DESTRUCTOR_ROUNDS)
+        return "key destructors run for 4 rounds at most";
+    return op->kind == OP_CROWD && op->arg[0] > MAX_CROWD ? "a crowd has 16384 threads at most"
+                                                          : NULL;
+}
+
 static const char *misplaced(const struct shape *shape, const struct op *op) {
     const struct scope *scope = &shape->scopes[shape->depth];
     unsigned traits = op_forms[op->kind]->traits;
@@ -83,7 +100,7 @@ static void open_scope(struct shape *shape, const struct op *op) {
 const char *shape_add(struct shape *shape, const struct op *op) {
     struct scope *scope = &shape->scopes[shape->depth];
     const char *problem = misplaced_in_turn(shape, op);
-    if (problem || (problem = misplaced(shape, op)))
+    if (problem || (problem = misplaced(shape, op)) || (problem = misplaced_in_life(shape, op)))
         return problem;
     if (op_is(op->kind, HAS_BODY) && shape->depth == MAX_DEPTH)
         return "statements nest deeper than the limit of 64";
@@ -97,6 +114,7 @@ const char *shape_add(struct shape *shape, const struct op *op) {
     shape->steps += scope->times;
     scope->stops = op->kind == OP_PREEMPT ? scope->stops + 1 : 0;
     scope->has_exited = op->kind == OP_EXIT;
+    scope->has_ended = op_is(op->kind, FINAL);
     if (op_is(op->kind, HAS_BODY))
         open_scope(shape, op);
     /* A realloc that fails leaves its block under the old name, so it never empties one. */

@@ -15,7 +15,8 @@ struct shape {
         int64_t surplus_at_start;
         /* The preempt statements that wait for their call. */
         unsigned stops;
-        bool has_exited;
+        /* Its thread, or the whole process, has ended. */
+        bool has_exited, has_ended;
     } scopes[MAX_DEPTH + 1];
     unsigned depth;
     uint64_t steps;

@@ -146,8 +146,9 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
         return false;
     }
     /* The count of an `exhaust` stays, as another process may need more rounds to fill its heap. */
-    bool counts_rounds = op.kind == OP_REPEAT;
-    if (operand != ARG_SIZE && operand != ARG_COUNT && operand != ARG_ALIGNMENT && !counts_rounds)
+    bool counts_rounds = operand == ARG_ROUNDS && op.kind != OP_EXHAUST;
+    if (operand != ARG_SIZE && operand != ARG_COUNT && operand != ARG_ALIGNMENT &&
+        operand != ARG_ORDINAL && !counts_rounds)
         return false;
     if (value >= impossible_size(shrinker->size_max) && value < shrinker->size_max &&
         operand != ARG_ALIGNMENT)
@@ -256,6 +257,29 @@ static void keep_fewest_preemptions(struct shrinker *shrinker) {
         }
 }
 
+/* Removing a call changes which system call has the number that is to fail. That stops once the
+ * statement stands just before the call in which it fails. */
+static bool count_from_later_call(struct shrinker *shrinker, size_t at) {
+    enum { MOST_IN_A_CALL = 4 };
+    const struct trace *best = &shrinker->best;
+    struct op op = best->ops[at];
+    size_t end = at + 1;
+    while (op_forms[op.kind]->arg[0] == ARG_ORDINAL && end < best->count &&
+           best->ops[end].kind != op_forms[op.kind]->ended_by)
+        end++;
+    for (size_t place = end; place-- > at + 2;)
+        for (op.arg[0] = 1; op.arg[0] <= MIN(best->ops[at].arg[0], MOST_IN_A_CALL) &&
+                            best->ops[place].kind != OP_END && in_time(shrinker);
+             op.arg[0]++) {
+            struct trace candidate = trace_copy(best->ops, best->count);
+            trace_splice(&candidate, place, 0, &op, 1);
+            trace_splice(&candidate, at, 1, NULL, 0);
+            if (try(shrinker, candidate))
+                return true;
+        }
+    return false;
+}
+
 /* Drops loops that run once or do nothing. That changes no call, so it needs no test. */
 static void tidy(struct trace *trace) {
     for (size_t at = trace->count; at-- > 0 && trace->count <= SHORT_TRACE;)
@@ -276,6 +300,7 @@ void shrink(struct shrinker *shrinker) {
         progress |= at_each_statement(shrinker, remove_statement);
         if (shrinker->best.count > SHORT_TRACE)
             continue;
+        progress |= at_each_statement(shrinker, count_from_later_call);
         progress |= at_each_statement(shrinker, use_plainer_call);
         progress |= at_each_statement(shrinker, lower_numbers);
     }

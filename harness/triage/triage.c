@@ -295,6 +295,24 @@ static struct finding try_finding(struct target *target, const struct finding *f
     return result;
 }
 
+/* No contract says that a malloc works when it is opened with dlopen at all. */
+static void excuse_plain_dlopen(struct target *target, struct finding *finding) {
+    if (finding->violation.rule != RULE_LOADER || !finding->trace.count ||
+        finding->trace.ops->kind != OP_LOAD)
+        return;
+    struct trial trial = {target, identity_of(finding), .accepts_any_fatal = true};
+    struct finding seen = {0};
+    struct trace plain = trace_copy(finding->trace.ops, finding->trace.count);
+    plain.ops->arg[0] = 0;
+    if (run_once(&trial, &plain, &seen)) {
+        finding->verdict = VERDICT_NOTE;
+        snprintf(finding->violation.message, sizeof finding->violation.message,
+                 "it also fails when the main thread opens it, so it may have to be preloaded");
+    }
+    finding_clear(&seen);
+    trace_free(&plain);
+}
+
 void triage(struct target *target, struct finding *finding, double seconds) {
     struct finding scheduled = {0};
     bool has_schedule = find_schedule_for(target, finding, seconds, &scheduled);
@@ -318,4 +336,5 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     if (is_leak(&result))
         memcpy(result.violation.site, finding->violation.site, sizeof result.violation.site);
     finding_replace(finding, &result);
+    excuse_plain_dlopen(target, finding);
 }

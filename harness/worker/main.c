@@ -3,8 +3,40 @@
 #include "suite/script.h"
 #include "worker/worker.h"
 
+static struct mailbox *mailbox;
+/* How much of a replay's journal has run before the constructors. */
+static uint64_t ran_early;
+
+static void finish_at_once(void) {
+    mailbox->finished = true;
+    _exit(0);
+}
+
+static void attach(const char *program) {
+    mailbox = worker_attach(program);
+    executor.finish = finish_at_once;
+}
+
+/* An argument asks for an early start. */
+static void start_early(int argc, char **argv, char **environment) {
+    prepare_late_exit();
+    if (argc < 2)
+        return;
+    start_c_library(argv, environment);
+    attach(argv[0]);
+    if (mailbox->request.mode == MODE_CHECK)
+        script_run_early(mailbox);
+    else
+        executor_run(0, ran_early = (uint64_t)(op_skip(executor.journal) - executor.journal));
+    enter(PHASE_WAIT, RULE_EARLY);
+}
+BEFORE_CONSTRUCTORS(start_early);
+
 int main(int argc, char **argv) {
-    struct mailbox *mailbox = worker_attach(argv[0]);
+    if (mailbox)
+        leave();
+    else
+        attach(argv[0]);
     struct request *request = &mailbox->request;
     if (request->mode == MODE_SURVEY)
         survey_target(&request->subject.survey, &request->survey);
@@ -13,9 +45,9 @@ int main(int argc, char **argv) {
     else if (request->mode == MODE_RAW)
         serve_raw_calls();
     else
-        executor_run(0, mailbox->journal_length);
+        executor_run(ran_early, mailbox->journal_length);
     mailbox->finished = true;
-    /* The allocator's exit handlers are not under test, but they are what writes coverage data. */
+    /* Only a trace that asks for it tests the exit handlers, but they write the coverage data. */
     if (getenv("LLVM_PROFILE_FILE"))
         exit(0);
     _exit(0);

@@ -139,5 +139,7 @@ void survey_target(struct survey *survey, const struct survey_settings *settings
     count_small_blocks(survey);
     find_edges(survey);
     find_capacity(survey);
+    for (uint32_t size = 1; size <= 8 * MIB && survey->capacity == AMPLE_CAPACITY; size *= 2)
+        survey->served_powers |= try_size(size) ? size : 0;
     survey->is_complete = true;
 }

@@ -30,6 +30,9 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .zero_resize = survey->zero_resize,
                                  .uses_operators = uses_operators(request),
                                  .capacity = survey->capacity,
+                                 .served_powers = survey->served_powers,
+                                 .starts_early = request->needs.early,
+                                 .loader = request->needs.loader,
                                  .leak_work = LEAK_WORK,
                                  .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {

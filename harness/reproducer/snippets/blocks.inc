@@ -8,6 +8,7 @@ struct name { struct block *ring; size_t room, first, end; char lock; }; extern 
 
 static _Thread_local struct block taken;
 static size_t refusals;
+static bool is_sparse; //@sparse
 static struct block abandoned[1 << 16]; //@reclaim
 static size_t abandoned_count; //@reclaim
 static _Thread_local bool notes_frees; //@reclaim
@@ -37,6 +38,12 @@ static void keep(struct name *name, void *p, size_t size) {
     if (most_filled && most_filled < size) block.filled = most_filled; //@parallel
     /* Slow is not hung. A busy thread does not count: it goes on while another hangs. */ //@parallel
     if (!most_filled && block.seed % 1024 == 0) alarm(30); //@parallel
+    if (is_sparse && size) block.filled = MIN(size, 64), (void)((volatile char *)p)[size - 1]; //@sparse
+    for (struct name **other = all_names; is_sparse && other < all_names + NAMES; other++) //@sparse
+        for (size_t i = (*other)->first; i != (*other)->end; i++) { //@sparse
+            const struct block *live = &(*other)->ring[i % (*other)->room]; //@sparse
+            EXPECT(live->p >= block.p + size || block.p >= live->p + live->size); //@sparse
+        } //@sparse
     EACH_BYTE(i, block.filled) block.p[i] = PATTERN(block, i);
     for (unsigned i = 0; i < seeds && i < 1 << 16; i++) EXPECT(addresses[i] != p); //@distinct
     addresses[block.seed % (1 << 16)] = p; //@distinct

@@ -18,7 +18,7 @@ static pthread_key_t last_key; //@destructor
 #define threads_prepare() ((void)0) //@!destructor
 #define threads_prepare() pthread_key_create(&last_key, run_last_step) //@destructor
 static void run_last_step(void *step) { //@destructor
-    if (this_runner->ends++ == 1) pthread_setspecific(last_key, step); //@destructor
+    if (this_runner->ends++ < destructor_round) pthread_setspecific(last_key, step); //@destructor
     else ((thread_step *)step)(this_runner - runners); //@destructor
 } //@destructor
 

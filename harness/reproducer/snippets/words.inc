@@ -36,6 +36,17 @@ static void open_library(const char *path) {
     }
 }
 
+/* This library must not be there from the start. If it is preloaded, the program starts anew with it as its argument. */
+static const char *library_to_open(int argc, char **argv, const char *otherwise) {
+    char *preloaded = getenv("LD_PRELOAD"), *arguments[] = {argv[0], argc > 1 ? argv[1] : preloaded && *preloaded ? preloaded : NULL, NULL};
+    if (preloaded || !getenv("GLIBC_TUNABLES")) {
+        unsetenv("LD_PRELOAD");
+        setenv("GLIBC_TUNABLES", "glibc.rtld.optional_static_tls=65536", 0);
+        execv("/proc/self/exe", arguments);
+    }
+    return argc > 1 ? argv[1] : otherwise;
+}
+
 /* An allocator may read its settings as it is loaded, so the program starts anew with them. */
 static void start_with(const char *name, const char *value, char **argv) {
     if ((!getenv(name) || strcmp(getenv(name), value) != 0) && setenv(name, value, 1) == 0)

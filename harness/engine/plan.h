@@ -1,0 +1,12 @@
+/* Which parts of which checks can run on a target, and what a worker is asked for one. */
+#pragma once
+
+#include "engine/verdicts.h"
+#include "runner/run.h"
+
+/* Why the check cannot run, as text that the caller frees; or NULL. */
+char *obstacle_to_check(const struct check *check, const struct target *target);
+/* Fills in the suite's jobs, in the order of their rules. */
+void plan_suite(struct suite *suite);
+/* A run that is ready to be executed. */
+struct run *run_of_part(struct target *target, const struct check *check, unsigned part);

@@ -1,0 +1,110 @@
+/* Clocks that run ahead. A library reaches the C library's clocks through the slots that the loader
+ * fills, so those are filled anew. That works however the library was loaded. */
+#include <link.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <sys/time.h>
+#include <time.h>
+
+#include "machine/machine.h"
+
+static uint64_t milliseconds_ahead;
+bool advanced_clock_was_read;
+
+static int later_clock_gettime(clockid_t which, struct timespec *reading) {
+    int result = clock_gettime(which, reading);
+    if (result || which < 0 || which == CLOCK_PROCESS_CPUTIME_ID ||
+        which == CLOCK_THREAD_CPUTIME_ID)
+        return result;
+    long nanoseconds = reading->tv_nsec + (long)(milliseconds_ahead % 1000) * 1000000;
+    reading->tv_sec += (time_t)(milliseconds_ahead / 1000) + nanoseconds / 1000000000;
+    reading->tv_nsec = nanoseconds % 1000000000;
+    advanced_clock_was_read = true;
+    return 0;
+}
+
+static int later_timespec_get(struct timespec *reading, int base) {
+    return base == TIME_UTC && !later_clock_gettime(CLOCK_REALTIME, reading)
+               ? base
+               : timespec_get(reading, base);
+}
+
+static int later_gettimeofday(struct timeval *result, void *zone) {
+    struct timespec reading;
+    later_clock_gettime(CLOCK_REALTIME, &reading);
+    int status = gettimeofday(result, (struct timezone *)zone);
+    result->tv_sec = reading.tv_sec;
+    result->tv_usec = reading.tv_nsec / 1000;
+    return status;
+}
+
+static time_t later_time(time_t *result) {
+    struct timespec reading;
+    later_clock_gettime(CLOCK_REALTIME_COARSE, &reading);
+    return result ? *result = reading.tv_sec : reading.tv_sec;
+}
+
+static long later_syscall(long number, long a, long b, long c, long d, long e, long f) {
+    return number == SYS_clock_gettime ? later_clock_gettime((clockid_t)a, (struct timespec *)b)
+                                       : syscall(number, a, b, c, d, e, f);
+}
+
+static void *later_function(const char *name) {
+    return !strcmp(name, "clock_gettime")  ? (void *)later_clock_gettime
+           : !strcmp(name, "timespec_get") ? (void *)later_timespec_get
+           : !strcmp(name, "gettimeofday") ? (void *)later_gettimeofday
+           : !strcmp(name, "time")         ? (void *)later_time
+           : !strcmp(name, "syscall")      ? (void *)later_syscall
+                                           : NULL;
+}
+
+static uintptr_t dynamic_value(const struct link_map *module, long tag) {
+    for (const ElfW(Dyn) *entry = module->l_ld; entry && entry->d_tag != DT_NULL; entry++)
+        if (entry->d_tag == tag)
+            return entry->d_un.d_ptr;
+    return 0;
+}
+
+/* Both kinds of relocation start with a place and a symbol. The loader has made the table's address
+ * absolute. */
+static bool refill_slots(const struct link_map *module, long table_tag, long size_tag) {
+    const bool is_wide = sizeof(void *) > 4;
+    const ElfW(Sym) *symbols = (const ElfW(Sym) *)dynamic_value(module, DT_SYMTAB);
+    uintptr_t table = dynamic_value(module, table_tag), page = (uintptr_t)getpagesize();
+    for (uintptr_t at = table;
+         table > module->l_addr && at < table + dynamic_value(module, size_tag);
+         at += is_wide ? sizeof(ElfW(Rela)) : sizeof(ElfW(Rel))) {
+        const ElfW(Rel) *relocation = (const ElfW(Rel) *)at;
+        const ElfW(Sym) *symbol = &symbols[(uint64_t)relocation->r_info >> (is_wide ? 32 : 8)];
+        uintptr_t slot = module->l_addr + relocation->r_offset;
+        void *later =
+            symbol == symbols || symbol->st_shndx != SHN_UNDEF
+                ? NULL
+                : later_function((char *)dynamic_value(module, DT_STRTAB) + symbol->st_name);
+        if (later && mprotect((void *)(slot & -page), page, PROT_READ | PROT_WRITE) != 0)
+            return false;
+        if (later)
+            *(void **)slot = later;
+    }
+    return true;
+}
+
+bool advance_clocks(uint64_t milliseconds, bool spares_cxx) {
+    static bool are_refilled;
+    const bool is_wide = sizeof(void *) > 4;
+    milliseconds_ahead += milliseconds;
+    if (are_refilled)
+        return true;
+    are_refilled = true;
+    suspend_limit(true);
+    /* The program comes first in the list, and keeps the true time. */
+    for (const struct link_map *module = _r_debug.r_map->l_next; module; module = module->l_next)
+        if (!spares_cxx || !strstr(module->l_name, "c++.so"))
+            are_refilled &=
+                refill_slots(module, DT_JMPREL, DT_PLTRELSZ) &&
+                refill_slots(module, is_wide ? DT_RELA : DT_REL, is_wide ? DT_RELASZ : DT_RELSZ);
+    suspend_limit(false);
+    return are_refilled;
+}
+
+END_OF_SHARED_CODE;

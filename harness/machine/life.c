@@ -1,0 +1,52 @@
+/* The moments before a process's constructors, after its destructors and after its main thread. */
+#include <execinfo.h>
+#include <pthread.h>
+
+#include "machine/machine.h"
+
+void start_c_library(char **arguments, char **environment) {
+    environ = environment;
+    program_invocation_name = arguments[0];
+    program_invocation_short_name =
+        strrchr(arguments[0], '/') ? strrchr(arguments[0], '/') + 1 : arguments[0];
+}
+
+static thread_step *exit_step;
+
+static void run_exit_step(int status, void *unused) {
+    if (exit_step)
+        exit_step(0);
+}
+
+/* Handlers run in reverse, and the one that runs the destructors has yet to be registered. Unlike
+ * atexit, on_exit does not tie a handler to the program's own destructors. */
+void prepare_late_exit(void) {
+    on_exit(run_exit_step, NULL);
+}
+
+void exit_into(thread_step *step, bool after_destructors) {
+    exit_step = step;
+    if (!after_destructors)
+        on_exit(run_exit_step, NULL);
+    exit(0);
+}
+
+static pthread_t ending_main_thread;
+
+static void *succeed_main_thread(void *step) {
+    pthread_join(ending_main_thread, NULL);
+    ((thread_step *)step)(0);
+    return NULL;
+}
+
+void end_main_thread(thread_step *step) {
+    pthread_t successor;
+    void *frame;
+    ending_main_thread = pthread_self();
+    /* pthread_exit aborts if it cannot load the unwinder. backtrace loads it, or says so. */
+    if (backtrace(&frame, 1) &&
+        pthread_create(&successor, NULL, succeed_main_thread, (void *)step) == 0)
+        pthread_exit(NULL);
+}
+
+END_OF_SHARED_CODE;

@@ -1,0 +1,125 @@
+#include "reproducer/entry.h"
+
+#include "base/util.h"
+#include "reproducer/binding.h"
+#include "reproducer/statements.h"
+#include "suite/check.h"
+
+static bool have_one_name(const char *setting, const char *other) {
+    return strncmp(setting, other, strcspn(setting, "=") + 1) == 0;
+}
+
+/* Only the last value of each name is set. Two would make the program start anew for ever. */
+static void write_settings(struct writer *writer, const struct texts *settings, const char *last) {
+    FOR_ITEMS (setting, settings->items, settings->count) {
+        bool is_final = !last || !have_one_name(*setting, last);
+        for (const char **later = setting + 1; later < settings->items + settings->count; later++)
+            is_final &= !have_one_name(*setting, *later);
+        if (is_final)
+            write_setting(writer, *setting);
+    }
+    if (last)
+        write_setting(writer, last);
+}
+
+/* Trying every instruction of one call is quick, but not every pair. */
+enum { SECONDS_FOR_ONE_STOP = 60, SECONDS_FOR_MORE = 10 };
+
+/* How many instructions into its call a preempt statement took effect. */
+static uint64_t steps_to(const struct finding *finding, const struct op *preempt) {
+    FOR_ITEMS (each, finding->schedule.preemptions, finding->schedule.count)
+        if (each->position == (uint64_t)(preempt - finding->trace.ops))
+            return each->steps;
+    return 1;
+}
+
+static void write_schedule(struct writer *writer) {
+    const struct finding *finding = writer->finding;
+    AUTO_FREE char *stops = format("%s", "");
+    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+        if (op->kind == OP_PREEMPT)
+            append(&stops, "%s{.offset = %#" PRIx64 ", .times = %" PRIu64 ", .steps = %" PRIu64 "}",
+                   *stops ? ", " : "", op->arg[0], MAX(op->arg[1], 1), steps_to(finding, op));
+    write_line(writer, "static const struct stop recorded[] = {%s};", stops);
+    write_line(writer, "run_under_schedules(%u, recorded, %d);", writer->stops_written,
+               writer->stops_written > 1 ? SECONDS_FOR_MORE : SECONDS_FOR_ONE_STOP);
+}
+
+/* The status of a supervised program that has got to its end. */
+enum { FINISHED_UNDER_SUPERVISION = 42 };
+
+int finishing_status(const struct finding *finding) {
+    bool is_supervised = finding->violation.kind != OP_PROBE &&
+                         (finding->ending == ENDED_BY_EXIT || finding->ending == ENDED_FLOODING);
+    return is_supervised ? FINISHED_UNDER_SUPERVISION : 0;
+}
+
+/* A thread opens the library, as the trace's first statement says. */
+static void write_loader(struct writer *writer, const char *code) {
+    fputs("static const char *library_path;\n\nstatic void load_library(int thread) {\n",
+          writer->out);
+    write_set_up(writer, code, "library_path");
+    fputs("}\n\n", writer->out);
+}
+
+static void write_loading(struct writer *writer, const struct needs *needs, const char *code) {
+    if (!needs->opens) {
+        write_set_up(writer, code, "argv[argc > 1 ? 1 : argc]");
+        return;
+    }
+    write_line(writer, "library_path = library_to_open(argc, argv, %s);",
+               writer->interface->replaces_malloc ? "\"libc.so.6\"" : "NULL");
+    if (needs->loader)
+        write_line(writer, "thread_run(%d, load_library);", needs->loader);
+    else
+        write_line(writer, "load_library(0);");
+}
+
+/* All that comes before the first statement. */
+static void write_prologue(struct writer *writer, const struct needs *needs,
+                           const struct texts *settings, const char *code) {
+    const struct finding *finding = writer->finding;
+    const struct trace *trace = &finding->trace;
+    write_settings(writer, settings, environment_of(trace->ops, trace->count));
+    if (writer->stops_written) {
+        write_loading(writer, needs, code);
+        write_schedule(writer);
+    }
+    if (finishing_status(finding))
+        write_line(writer, "supervise();");
+    if (finding->ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
+        write_line(writer, "alarm(5);");
+    if (!writer->stops_written)
+        write_loading(writer, needs, code);
+    write_preparing(writer);
+}
+
+void write_entry(struct writer *writer, const struct needs *needs, const struct texts *settings,
+                 const char *body, const char *code) {
+    const struct trace *trace = &writer->finding->trace;
+    bool uses_arguments = !writer->subject->binding.interposed || needs->opens || settings->count ||
+                          environment_of(trace->ops, trace->count);
+    if (writer->finding->violation.rule == RULE_SANITIZER)
+        fprintf(writer->out,
+                "%sconst char *__ubsan_default_options(void) { return \"halt_on_error=1\"; }\n\n",
+                writer->in_cxx ? "extern \"C\" " : "");
+    if (needs->opens)
+        write_loader(writer, code);
+    if (writer->early_step || writer->exits_late) {
+        fputs("static void start_early(int argc, char **argv, char **environment) {\n",
+              writer->out);
+        if (writer->exits_late)
+            write_line(writer, "prepare_late_exit();");
+        if (writer->early_step) {
+            write_line(writer, "start_c_library(argv, environment);");
+            write_prologue(writer, needs, settings, code);
+            write_line(writer, "step_%u(0);", writer->early_step);
+        }
+        fputs("}\nBEFORE_CONSTRUCTORS(start_early);\n\n", writer->out);
+    }
+    fprintf(writer->out, "int main(%s) {\n", uses_arguments ? "int argc, char **argv" : "void");
+    if (!writer->early_step)
+        write_prologue(writer, needs, settings, code);
+    /* It ends with _exit, because the allocator's exit handlers are not what it is about. */
+    fprintf(writer->out, "%s    _exit(%d);\n}\n", body, finishing_status(writer->finding));
+}
