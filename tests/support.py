@@ -95,7 +95,9 @@ def status_on(program, allocator, **options):
 
 
 def assert_reproduces(result, faulty, sound, *flags):
-    program = compile_c(result["reproducer"], "reproducer", "-O2", *flags,
-                        "-Werror=implicit-function-declaration")
+    compiler, strictness = (("c++", "-std=c++17") if result["reproducer"].endswith(".cc")
+                            else ("cc", "-Werror=implicit-function-declaration"))
+    program = compile_c(result["reproducer"], "reproducer", "-O2", *flags, strictness,
+                        compiler=compiler)
     assert status_on(program, faulty) != 0, Path(result["reproducer"]).read_text()
     assert status_on(program, sound) == 0, Path(result["reproducer"]).read_text()

@@ -19,7 +19,7 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     report = Report("check", library(name), "--only", check, *variant.args, *patience)
     assert report.status == 1
     failure = report.failure(variant.breaks)
-    assert failure["id"] == check
+    assert check in [each["id"] for each in report.failures if each["rule"] == variant.breaks]
     assert_reproduces(failure, library(name), sound_twin(variant))
     Report("replay", library(name), failure["trace"], "--shrink-time", "0.001",
            *variant.args).failure(variant.breaks)

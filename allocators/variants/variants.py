@@ -118,6 +118,8 @@ class Builder:
         command: list[str | Path] = [*COMPILE, "-shared", "-pthread", *inputs, "-o", library]
         if self.allocvet:
             command = [self.allocvet, "build", "-o", library, *inputs, "--", "-w", "-D_GNU_SOURCE"]
+        if any(path.suffix == ".cc" for path in reference_sources()[base]):
+            flags.append("-lstdc++")
         subprocess.run([*command, *flags], check=True, capture_output=True, text=True)
         shutil.rmtree(drafts)
         return library

@@ -24,6 +24,9 @@ struct options {
     /* The files that make one target together. The first of them stands for all in `operands`. */
     struct sources sources;
     struct choices choices;
+    /* Those choices for each combination of the values of --env. There is at least one. */
+    struct choices *combinations;
+    size_t combination_count;
     struct policy policy;
     struct campaign_options campaign;
     const char *format, *baseline_path, *new_baseline_path, *output;
@@ -40,6 +43,9 @@ extern const struct command_info {
 
 /* Ends the process after help, or on bad usage. */
 void parse_options(struct options *options, int argc, char **argv);
+
+/* Fills in the combinations, or ends the process. */
+void combine_settings(struct options *options);
 
 int command_list(const struct options *options);
 int command_explain(const struct options *options);

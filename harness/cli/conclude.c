@@ -69,7 +69,7 @@ static bool skips_a_required_check(const struct section *section) {
         if (result->verdict == VERDICT_SKIP &&
             section->target->subject.contract.required[result->id]) {
             warn("%s is required, and could not be tested on %s: %s", rules[result->id].id,
-                 section->target->name, result->message);
+                 section->target->title, result->message);
             skips = true;
         }
     return skips;
@@ -80,10 +80,10 @@ static int status_of(const struct section *section) {
         return EXIT_FINDINGS;
     const struct survey *survey = &section->target->subject.survey;
     if (!survey->capacity || survey->refuses_small)
-        warn("too little could be tested on %s: it refuses every request%s", section->target->name,
+        warn("too little could be tested on %s: it refuses every request%s", section->target->title,
              survey->capacity ? " of up to 4 KiB" : "");
     else if (section_count_of(section, VERDICT_SKIP) == section->result_count)
-        warn("nothing could be tested on %s", section->target->name);
+        warn("nothing could be tested on %s", section->target->title);
     else if (!skips_a_required_check(section))
         return EXIT_CLEAN;
     return EXIT_TROUBLE;

@@ -6,10 +6,11 @@
 
 static struct report report;
 
-static struct target *open_target(const struct options *options, const char *name) {
+static struct target *open_target(const struct options *options, const char *name,
+                                  const struct choices *choices) {
     if (!options->sources.file_count || name != options->sources.files[0])
-        return target_open(name, &options->choices);
-    return target_build(&options->sources, &options->choices,
+        return target_open(name, choices);
+    return target_build(&options->sources, choices,
                         options->foreground ? out_folder(&options->policy) : NULL);
 }
 
@@ -18,8 +19,9 @@ static struct section *open_targets(const struct options *options, size_t count)
     processes_start();
     report.command = commands[options->command].name;
     FOR_ITEMS (name, options->operands, count)
-        APPEND(report.sections, report.section_count,
-               (struct section){.target = open_target(options, *name)});
+        FOR_ITEMS (choices, options->combinations, options->combination_count)
+            APPEND(report.sections, report.section_count,
+                   (struct section){.target = open_target(options, *name, choices)});
     return report.sections;
 }
 
@@ -52,13 +54,16 @@ static int command_replay(const struct options *options) {
     if (count > 1 && (options->foreground || options->command == COMMAND_SHRINK))
         die("%s takes one file, and %zu were given",
             options->foreground ? "--foreground" : "shrink", count);
-    struct section *section = open_targets(options, 1);
+    open_targets(options, 1);
     if (options->foreground)
-        run_file_in_foreground(keenest_build(section->target), paths[0]);
-    FOR_ITEMS (path, paths, count)
-        APPEND(section->files, section->file_count, (struct replayed_file){.path = *path});
+        run_file_in_foreground(keenest_build(report.sections->target), paths[0]);
+    bool completed = true;
+    FOR_ITEMS (section, report.sections, report.section_count) {
+        FOR_ITEMS (path, paths, count)
+            APPEND(section->files, section->file_count, (struct replayed_file){.path = *path});
+        completed &= run_files(&options->policy, section);
+    }
     free(paths);
-    bool completed = run_files(&options->policy, section);
     int status = conclude(options, &report);
     return status == EXIT_CLEAN && !completed ? EXIT_TROUBLE : status;
 }
@@ -93,7 +98,8 @@ static int command_record(const struct options *options) {
 }
 
 static int command_drive(const struct options *options) {
-    struct target *target = keenest_build(open_target(options, options->operands[0]));
+    struct target *target =
+        keenest_build(open_target(options, options->operands[0], options->combinations));
     const struct interface *interface = interface_of(&target->subject.binding);
     if (interface->run_call || has_only_operators(&target->subject.binding))
         die("drive makes calls like malloc and free, which the %s API does not have",

@@ -38,7 +38,7 @@ static const struct option_info {
     {"heap-size", "BYTES", POSITIVE, LOADING, FIELD(choices.heap_size),
      "the size to pass to those functions (default: 1m)"},
     {"env", "NAME=VALUE", TEXT_LIST, LOADING, FIELD(choices.environment),
-     "set a variable for the target alone; repeat it for several"},
+     "set a variable for the target; several values give a matrix"},
     {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(policy.only),
      "only these checks or rules; commas separate globs"},
     {"require", "GLOB", TEXT_LIST, TESTING, FIELD(choices.required),
@@ -247,15 +247,6 @@ static void gather_sources(struct options *options) {
         die("'%s' is a flag for the compiler, but no source was named", sources->flags[0]);
 }
 
-static void validate_environment(const struct texts *settings) {
-    FOR_ITEMS (setting, settings->items, settings->count) {
-        if (**setting == '=' || !strchr(*setting, '='))
-            die("--env takes NAME=VALUE, not '%s'", *setting);
-        if (strncmp(*setting, "LD_PRELOAD=", strlen("LD_PRELOAD=")) == 0)
-            die("--env cannot set LD_PRELOAD, which allocvet uses to load the target");
-    }
-}
-
 void parse_options(struct options *options, int argc, char **argv) {
     options->command = command_named(argc, argv);
     const struct command_info *command = &commands[options->command];
@@ -283,6 +274,6 @@ void parse_options(struct options *options, int argc, char **argv) {
         die("--only '%s' matches no check; 'allocvet list' names them", options->policy.only);
     if (options->baseline_path)
         baseline_read(&options->policy.baseline, options->baseline_path);
-    validate_environment(&options->choices.environment);
+    combine_settings(options);
     validate_outputs(options);
 }

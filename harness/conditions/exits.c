@@ -69,8 +69,10 @@ static void write_final(struct writer *writer, const struct op *op) {
     .traits = HAS_BODY | FINAL | UNCERTAIN_FREES | (more), .run = run_final, .write = write_final
 
 DEFINE_STATEMENT(AT_EXIT, "at_exit", AT_THE_END(EXITS), .blames = RULE_AT_EXIT,
-                 .circumstance = "with calls from an atexit handler");
+                 .fails_check = RULE_AT_EXIT, .circumstance = "with calls from an atexit handler");
 DEFINE_STATEMENT(AFTER_DESTRUCTORS, "after_destructors", AT_THE_END(EXITS), .blames = RULE_LATE,
+                 .fails_check = RULE_LATE,
                  .circumstance = "with a process that has run its destructors");
 DEFINE_STATEMENT(MAIN_ENDS, "main_ends", AT_THE_END(TOP_LEVEL), .blames = RULE_MAIN_ENDS,
+                 .fails_check = RULE_MAIN_ENDS,
                  .circumstance = "with a main thread that ends first");

@@ -18,7 +18,7 @@ static void write_early(struct writer *writer, const struct op *op) {
 }
 
 DEFINE_STATEMENT(EARLY, "early", .traits = HAS_BODY | OPENING, .run = run_early,
-                 .write = write_early, .blames = RULE_EARLY,
+                 .write = write_early, .blames = RULE_EARLY, .fails_check = RULE_EARLY,
                  .circumstance = "with calls before its constructors");
 
 static void run_load(const struct op *op) {
@@ -27,4 +27,5 @@ static void run_load(const struct op *op) {
 }
 
 DEFINE_STATEMENT(LOAD, "load", .arg = {ARG_QUOTA}, .traits = OPENING, .run = run_load,
-                 .blames = RULE_LOADER, .circumstance = "with the library opened by dlopen");
+                 .blames = RULE_LOADER, .fails_check = RULE_LOADER,
+                 .circumstance = "with the library opened by dlopen");

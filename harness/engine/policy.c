@@ -14,9 +14,10 @@ static char *stem_of(const struct section *section, const struct finding *findin
     for (char *at = function; *at; at++)
         *at = (char)(isalnum((unsigned char)*at) ? *at : '_');
     const char *whence = target->build_command ? target->build_command : target->path;
-    const char *site = finding->violation.site;
+    const char *site = finding->violation.site, *varied = target->choices->varied;
     uint64_t hash = mix(hash_bytes(calls, strlen(calls)) + hash_bytes(whence, strlen(whence)) +
-                        hash_bytes(site, strlen(site)) + target->subject.contract.profile);
+                        hash_bytes(site, strlen(site)) + target->subject.contract.profile +
+                        (varied ? hash_bytes(varied, strlen(varied)) : 0));
     return format("%s/%s-%s-%.40s-%04" PRIx64, folder, target->label,
                   rules[finding->violation.rule].id, function, hash & 0xffff);
 }

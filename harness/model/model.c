@@ -28,13 +28,16 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     struct evidence *evidence = model.evidence;
     if (gravity == ORDINARY && (!in_force(rule) || model.reported[rule] & FUNCTION_BIT(self.kind)))
         return NULL;
+    if (gravity == ORDINARY && is_in_stage_of_life() &&
+        model.contract.weights[model.situation] != WEIGHT_FAIL)
+        return NULL;
     if (gravity == ORDINARY)
         model.reported[rule] |=
             rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : FUNCTION_BIT(self.kind);
     if (gravity == FATAL && backend.interface->explain)
         backend.interface->explain(rule);
     if (gravity == FATAL && model.situation &&
-        (rules[rule].traits & FAMILY_DAMAGE || rule == RULE_PREFIX))
+        (rules[rule].traits & FAMILY_DAMAGE || rule == RULE_PREFIX || is_in_stage_of_life()))
         rule = model.situation;
     uint32_t index = __atomic_fetch_add(&evidence->violation_count, 1, __ATOMIC_RELAXED);
     struct violation *entry = &evidence->violations[MIN(index, COUNT(evidence->violations) - 1)];

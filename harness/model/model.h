@@ -76,6 +76,10 @@ static inline enum rule_id situation_here(void) {
     return model.situation ? model.situation : shortage_here();
 }
 
+static inline bool is_in_stage_of_life(void) {
+    return model.situation && rules[model.situation].traits & STAGE_OF_LIFE;
+}
+
 /* Makes this the activity of the thread that is running. */
 void take_activity(struct activity *activity);
 

@@ -44,7 +44,8 @@ void baseline_read(struct baseline *baseline, const char *path) {
 }
 
 static bool concerns(const struct baseline_line *line, const struct target *target) {
-    return line->rule && (!line->target || strcasecmp(line->target, target->label) == 0);
+    return line->rule && (!line->target || strcasecmp(line->target, target->label) == 0 ||
+                          strcasecmp(line->target, target->full_label) == 0);
 }
 
 /* A block that is larger than its memory may have been listed by the damage that using it did. */
@@ -128,7 +129,7 @@ static void add_new_entries(const struct report *report, const struct baseline *
     FOR_ITEMS (section, report->sections, report->section_count)
         for (size_t i = 0; i < section->findings.count; i++) {
             const struct finding *finding = section->findings.items[i];
-            const char *label = report->section_count > 1 ? section->target->label : "";
+            const char *label = report->section_count > 1 ? section->target->full_label : "";
             bool any = rules[finding->violation.rule].traits & ANY_FUNCTION;
             if (finding->verdict <= VERDICT_KNOWN && !baseline_lists(old, section->target, finding))
                 APPEND(entries, count,

@@ -18,7 +18,7 @@ static void write_listing(FILE *out, const char *heading, const char *text) {
 }
 
 static void write_panel(const struct section *section, size_t column, enum rule_id id, FILE *out) {
-    AUTO_FREE char *title = format("%s: %s", section->target->name, rules[id].id);
+    AUTO_FREE char *title = format("%s: %s", section->target->title, rules[id].id);
     AUTO_FREE char *clause =
         format("%s: %s", rule_source(&section->target->subject.contract, id), rules[id].text);
     fprintf(
@@ -47,7 +47,7 @@ static void write_panel(const struct section *section, size_t column, enum rule_
 static void write_matrix(const struct report *report, FILE *out) {
     fputs("<table><thead><tr><th>rule</th>", out);
     for (size_t i = 0; i < report->section_count; i++)
-        write_element(out, "th", report->sections[i].target->name);
+        write_element(out, "th", report->sections[i].target->title);
     fputs("</tr></thead><tbody>\n", out);
     /* The rules that something fails come first. */
     FOR_EACH (failing_rows, true, false)

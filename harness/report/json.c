@@ -126,6 +126,14 @@ static json_t *file_json(const struct replayed_file *file) {
     return with_counts(object, &file->counts);
 }
 
+static json_t *settings_of(const struct target *target) {
+    const struct texts *settings = &target->choices->environment;
+    json_t *list = json_array();
+    FOR_ITEMS (setting, settings->items, settings->count)
+        json_array_append_new(list, json_text(*setting));
+    return list;
+}
+
 static json_t *section_json(const struct section *section) {
     json_t *results = json_array(), *stale = json_array(), *files = json_array();
     for (size_t i = 0; i < section->result_count; i++)
@@ -145,8 +153,9 @@ static json_t *section_json(const struct section *section) {
                            &section->counts);
     struct target *target = section->target;
     json_t *object = json_pack(
-        "{so ss ss sb so so so so so}", "target", json_text(target->name), "profile",
-        section_profile(section), "api", interface_of(&target->subject.binding)->name, "sanitizers",
+        "{so so ss ss sb so so so so so}", "target", json_text(target->title), "env",
+        settings_of(target), "profile", section_profile(section), "api",
+        interface_of(&target->subject.binding)->name, "sanitizers",
         keenest_build(target)->subject.binding.sanitized, "results", results, "stale_baseline",
         stale, "files", files, "fuzz", fuzz, "cut_short", json_text(section->cut_short));
     return with_counts(object, &section->counts);

@@ -15,7 +15,7 @@ static void write_case(const struct section *section, const struct result *resul
         finding ? format("%s [%s]", rules[result->id].id, finding->violation.function)
                 : format("%s", rules[result->id].id);
     fputs("    <testcase", out);
-    write_attribute(out, "classname", section->target->name);
+    write_attribute(out, "classname", section->target->title);
     write_attribute(out, "name", name);
     fputc('>', out);
     if (result->verdict == VERDICT_FAIL && finding) {
@@ -51,7 +51,7 @@ void write_junit(const struct report *report, FILE *out) {
             report->command);
     FOR_ITEMS (section, report->sections, report->section_count) {
         fputs("  <testsuite", out);
-        write_attribute(out, "name", section->target->name);
+        write_attribute(out, "name", section->target->title);
         fprintf(out, " tests=\"%zu\" failures=\"%zu\" errors=\"0\" skipped=\"%zu\">\n",
                 section->result_count, section_count_of(section, VERDICT_FAIL),
                 section_count_of(section, VERDICT_SKIP) + section_count_of(section, VERDICT_KNOWN));

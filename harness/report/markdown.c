@@ -90,7 +90,7 @@ void write_markdown(const struct report *report, FILE *out) {
         write_section(&report->sections[i], out);
     fputs("<details><summary>Every rule</summary>\n\n| rule |", out);
     for (size_t i = 0; i < report->section_count; i++)
-        write_words(out, " ", report->sections[i].target->name, " |");
+        write_words(out, " ", report->sections[i].target->title, " |");
     fputs("\n|---|", out);
     for (size_t i = 0; i < report->section_count; i++)
         fputs("---|", out);

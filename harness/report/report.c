@@ -129,7 +129,7 @@ char *section_summary(const struct section *section) {
     for (const struct result *lead;
          (lead = defect_lead(section, defects + 1)) && lead->verdict == VERDICT_FAIL;)
         defects++;
-    AUTO_FREE char *name = printable(section->target->name, false);
+    AUTO_FREE char *name = printable(section->target->title, false);
     AUTO_FREE char *counts = counts_text(&section->counts, section->file_count);
     uint64_t schedules = section->counts.schedules;
     AUTO_FREE char *explored = schedules ? format("%" PRIu64 " schedule%s explored; ", schedules,

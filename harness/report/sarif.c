@@ -137,7 +137,7 @@ static void add_defect(struct log *log, const struct section *section, const str
         "{ss sI ss so s[o] s{so so so}}", "ruleId", rules[result_rule(lead)].id, "ruleIndex",
         rule_index(log, section, lead), "level", lead->verdict == VERDICT_FAIL ? "error" : "note",
         "message", message_of(words), "locations", location_of(log, section->target, finding),
-        "properties", "target", json_text(section->target->name), "trace",
+        "properties", "target", json_text(section->target->title), "trace",
         json_text(finding->trace_path), "reproducer", json_text(finding->program_path));
     if (finding->stack.count)
         json_object_set_new(result, "stacks", stacks_of(log, &finding->stack));

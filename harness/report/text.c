@@ -224,7 +224,7 @@ static void write_matrix(const struct report *report, FILE *out) {
 void write_text(const struct report *report, FILE *out) {
     bool several = report->section_count > 1;
     for (size_t i = 0; i < report->section_count; i++) {
-        AUTO_FREE char *name = printable(report->sections[i].target->name, false);
+        AUTO_FREE char *name = printable(report->sections[i].target->title, false);
         if (several)
             fprintf(out, "== %zu: %s\n\n", i + 1, name);
         write_section(report, &report->sections[i], out);

@@ -5,21 +5,14 @@
 #include "reproducer/statements.h"
 #include "suite/check.h"
 
-static bool have_one_name(const char *setting, const char *other) {
-    return strncmp(setting, other, strcspn(setting, "=") + 1) == 0;
-}
-
-/* Only the last value of each name is set. Two would make the program start anew for ever. */
-static void write_settings(struct writer *writer, const struct texts *settings, const char *last) {
-    FOR_ITEMS (setting, settings->items, settings->count) {
-        bool is_final = !last || !have_one_name(*setting, last);
-        for (const char **later = setting + 1; later < settings->items + settings->count; later++)
-            is_final &= !have_one_name(*setting, *later);
-        if (is_final)
+/* A probe's own setting wins. Two values for one name would make the program start anew for ever.
+ */
+static void write_settings(struct writer *writer, const struct texts *settings, const char *own) {
+    FOR_ITEMS (setting, settings->items, settings->count)
+        if (!own || strncmp(*setting, own, strcspn(own, "=") + 1) != 0)
             write_setting(writer, *setting);
-    }
-    if (last)
-        write_setting(writer, last);
+    if (own)
+        write_setting(writer, own);
 }
 
 /* Trying every instruction of one call is quick, but not every pair. */

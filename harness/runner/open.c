@@ -40,14 +40,23 @@ static char *locate(const char *name) {
     return path ? path : format("%s", found);
 }
 
+static void make_safe(char *label, const char *signs) {
+    for (char *at = label; *at; at++)
+        if (!isalnum((unsigned char)*at) && (at == label || !strchr(signs, *at)))
+            *at = '_';
+}
+
 static struct target *target_new(const char *name, const char *file,
                                  const struct choices *choices) {
     symbols_stay_offline();
     struct target *target = zeroed(1, sizeof *target);
     *target = (struct target){name, .label = format("%.80s", basename(file)), .choices = choices};
-    for (char *at = target->label; *at; at++)
-        if (!isalnum((unsigned char)*at) && (at == target->label || !strchr("._-", *at)))
-            *at = '_';
+    const char *varied = choices->varied;
+    target->title = format("%s%s%s", name, varied ? " " : "", varied ? varied : "");
+    target->full_label = format("%s%s%s", target->label, varied ? "+" : "", varied ? varied : "");
+    make_safe(target->label, "._-");
+    make_safe(target->full_label, "._-+=:,");
+    memcpy(target->full_label, target->label, strlen(target->label));
     return target;
 }
 

@@ -19,6 +19,8 @@ struct choices {
     /* Functions to call first; NAME=VALUE for the target's processes; and patterns of rules whose
      * notes are to count as failures. */
     struct texts inits, environment, required;
+    /* Those of the settings that tell this target from others in a matrix, or NULL. */
+    char *varied;
     bool single_threaded;
     uint64_t heap_size, max_size, seed, memory_limit, leak_bytes;
     unsigned effort;
@@ -29,6 +31,8 @@ struct target {
     /* As the user wrote it, the file that this stands for, and a safe form of it for file names. */
     const char *name;
     char *path, *label;
+    /* What a report and a baseline call it: those two, with any settings that a matrix varies. */
+    char *title, *full_label;
     const struct choices *choices;
     struct subject subject;
     /* For a build of sources: the shell command that makes it again, and the first of them. */
