@@ -2,12 +2,11 @@
 #include "model/blocks.h"
 #include "workloads.h"
 
-/* Each of these stays on one processor, where threads that take turns are much faster. */
-#define WITH_CROWDS .needs_threads = true, .plain_only = true
+#define WITH_CROWDS .needs_threads = true, .plain_only = true, .has_crowds = true
 
 static void threads_at_once(unsigned unused) {
     enum { PAST_1024 = 1100 };
-    stay_on_processor();
+
     /* The second wave frees what the first has left. */
     for (uint64_t wave = 0; wave < 2; wave++) {
         statement(OP_CROWD, effort() > 1 ? 4 * PAST_1024 : wave ? PAST_1024 / 8 : PAST_1024);
@@ -20,7 +19,7 @@ CHECK(RULE_MANY_THREADS, threads_at_once, WITH_CROWDS);
 
 static void threads_in_turn(unsigned unused) {
     enum { PAST_15_BITS = 33000 };
-    stay_on_processor();
+
     obtain_many(OP_MALLOC, A, 40, 4);
     statement(OP_REPEAT, effort() > 1 ? 4 * PAST_15_BITS : PAST_15_BITS);
     statement(OP_CROWD, 1);
@@ -34,7 +33,7 @@ CHECK(RULE_MANY_THREADS, threads_in_turn, WITH_CROWDS, .patience = 2);
 /* An allocator may pass one thread's heap on to the next, and still lose those of several. */
 static void waves_of_threads(unsigned leaves_blocks) {
     enum { WAVE = 16, BLOCKS = 4 };
-    stay_on_processor();
+
     statement(OP_STEADY, 0);
     statement(OP_CROWD, WAVE);
     obtain_many(OP_MALLOC, A, scaled(16 * KIB, 128), BLOCKS);

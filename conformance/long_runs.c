@@ -80,12 +80,15 @@ CHECK(RULE_REUSE, largest_regimes, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_REALL
 
 static void each_alignment(unsigned kind) {
     statement(OP_SPARSE, 0);
-    statement(OP_STEADY, 0);
-    for (uint64_t alignment = 16; alignment <= scaled(2 * MIB, 8); alignment *= 2) {
-        obtain_aligned(kind, A, alignment, scaled(40 * KIB, 8));
-        release(A);
+    for (uint64_t alignment = 32; alignment <= scaled(2 * MIB, 8); alignment *= 2) {
+        statement(OP_STEADY, 0);
+        /* A plain block in between takes the place that an aligned one has left. */
+        FOR_EACH (each, OP_MALLOC, kind) {
+            obtain_aligned(each, A, alignment, scaled(100 * KIB, 8));
+            release(A);
+        }
+        end();
     }
-    end();
 }
 CHECK(RULE_REUSE, each_alignment, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
       .patience = PATIENT);

@@ -67,9 +67,9 @@ static void delete_every_size(unsigned kind) {
             end();
             release_with(kind, A);
             release_with(kind, A);
-            FOR_EACH (other, size + 16, MAX(size, alignment), size / 2 + 1)
+            FOR_EACH (other, size + 16, 2 * size, MAX(size, alignment), size / 2 + 1)
                 obtain(origin_for(OP_DELETE), B, other);
-            release_many(B, 3);
+            release_many(B, 4);
             release_with(kind, A);
         }
     FOR_EACH (size, 0, 5 * MIB) {

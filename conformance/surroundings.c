@@ -15,7 +15,9 @@ static void use_mappings(unsigned part) {
     choose_ways(part);
     FOR_EACH (size, 100, 3000, 40 * KIB, 300 * KIB, 5 * MIB, 70 * MIB) {
         obtain_many(OP_MALLOC, A, scaled(size, 8), size < MIB ? slabful(OP_MALLOC, size) : 2);
-        resize(OP_REALLOC, A, scaled(3 * size, 4));
+        /* The last of these has room to grow where it is. */
+        FOR_EACH (changed, 3 * size, size, 2 * size)
+            resize(OP_REALLOC, A, scaled(changed, 4));
         release(A);
         obtain(has(OP_CALLOC) ? OP_CALLOC : OP_MALLOC, B, scaled(size, 8));
     }
@@ -54,6 +56,7 @@ static void keep_ticking(uint64_t size) {
 static void purge_and_decay(unsigned part) {
     const uint64_t size = scaled((uint64_t[]){100, 3000, 40 * KIB, 300 * KIB, 5 * MIB}[part], 32);
     const uint64_t count = MIN(scaled(256 * KIB, 8) / size, 500) + 2;
+    bool refills = false;
     /* The last is past 2^32 milliseconds. */
     FOR_EACH (milliseconds, 150, 2000, 15000, 3600000, 50 * 86400000ULL) {
         statement(OP_REPEAT, count);
@@ -62,7 +65,7 @@ static void purge_and_decay(unsigned part) {
         end();
         obtain_many(OP_MALLOC, A, size, count);
         release_many(A, 2 * count);
-        obtain(OP_MALLOC, B, size);
+        obtain_many(OP_MALLOC, A, size, (refills = !refills) ? 2 * count : 1);
         statement(OP_WAIT, milliseconds);
         keep_ticking(size);
         statement(OP_WAIT, milliseconds);
@@ -70,6 +73,7 @@ static void purge_and_decay(unsigned part) {
         obtain_many(has(OP_CALLOC) ? OP_CALLOC : OP_MALLOC, C, size, 2 * count);
         release_many(C, 2 * count);
         release_many(B, count);
+        release_many(A, 2 * count);
     }
     if (advanced_clock_was_read)
         exercise(RULE_TIME);

@@ -130,8 +130,9 @@ static struct episode episode_for(const struct trace *trace, uint64_t size) {
                              NO_NAME)};
     uint64_t most = request->subject.binding.max_size ? request->subject.binding.max_size
                                                       : MAX(request->subject.survey.capacity, 1);
-    episode.birth = op_request(episode.birth.kind, episode.birth.to,
-                               size > most ? 1 + pick(most) : size, BIT(4 + pick(6)));
+    episode.birth =
+        op_request(episode.birth.kind, episode.birth.to, size > most ? 1 + pick(most) : size,
+                   BIT(4 + pick(size > 64 * KIB && size <= most ? 18 : 6)));
     trace_add(&episode.ops, episode.birth);
     return episode;
 }

@@ -80,7 +80,7 @@ def edited_sources(variant: Variant) -> dict[Path, str]:
         for old, new in variant.replace:
             edit_once(texts, r"\s*".join(map(re.escape, re.findall(r"\w+|\S", old))), new, False)
         for function, code in variant.start.items():
-            edit_once(texts, rf"^\w.*\b{function}\([^;{{]*\) \{{", f"\n{code}\n", True)
+            edit_once(texts, rf"^\w.*\b{function}\([^;{{]*\) (noexcept )?\{{", f"\n{code}\n", True)
     except ValueError as error:
         raise SystemExit(f"variant {variant.name}: {error}") from None
     prelude = "".join(f"#include <{header}.h>\n" for header in HEADERS) + variant.top + "\n"

@@ -37,9 +37,9 @@ static void run_final(const struct op *op) {
     }
     bool is_late = waits_for_destructors(op, backend.binding);
     last_statement = op;
-    model.situation = op->kind == OP_MAIN_ENDS ? RULE_MAIN_ENDS
-                      : is_late                ? RULE_LATE
-                                               : RULE_AT_EXIT;
+    enter_stage_of_life(op->kind == OP_MAIN_ENDS ? RULE_MAIN_ENDS
+                        : is_late                ? RULE_LATE
+                                                 : RULE_AT_EXIT);
     enter(PHASE_WAIT, model.situation);
     inside_expect_exit();
     if (op->kind != OP_MAIN_ENDS)

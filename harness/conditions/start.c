@@ -5,7 +5,7 @@
 
 static void run_early(const struct op *op) {
     if (executor.starts_early)
-        model.situation = RULE_EARLY;
+        enter_stage_of_life(RULE_EARLY);
     run_body(op);
     mark_position(op);
 }
@@ -23,7 +23,7 @@ DEFINE_STATEMENT(EARLY, "early", .traits = HAS_BODY | OPENING, .run = run_early,
 
 static void run_load(const struct op *op) {
     if (executor.loader)
-        model.situation = RULE_LOADER;
+        enter_stage_of_life(RULE_LOADER);
 }
 
 DEFINE_STATEMENT(LOAD, "load", .arg = {ARG_QUOTA}, .traits = OPENING, .run = run_load,

@@ -19,7 +19,6 @@ enum {
     THREADED = MALLOC | OTHER_THREADED,
     EVERY = HEAPS | OTHER_INTERFACES | MISUSE,
 };
-enum { LIFE = STAGE_OF_LIFE | SITUATION | ANY_FUNCTION };
 
 const struct rule rules[RULE_COUNT] = {
     [RULE_NONE] = {.id = "", .source = "", .text = ""},

@@ -55,10 +55,7 @@ enum rule_trait {
     /* It shows only in memory that the program has filled before. */
     NEEDS_USED_MEMORY = 512,
     /* No interface's own manual speaks of it, so every profile cites the same source. */
-    ONE_SOURCE = 1024,
-    /* A stage of a process's life. Any death in it counts against this rule until triage has shown
-     * that it needs no such stage, and the other rules bind there only if this one does. */
-    STAGE_OF_LIFE = 2048
+    ONE_SOURCE = 1024
 };
 
 struct rule {

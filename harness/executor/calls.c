@@ -10,7 +10,7 @@ struct totals totals;
 static inline struct outcome call(enum op_kind kind, void *block, const uint64_t arg[2],
                                   enum rule_id at_risk) {
     struct outcome outcome = {0};
-    enter(PHASE_CALL, in_force(at_risk) && !is_in_stage_of_life() ? at_risk : situation_here());
+    enter(PHASE_CALL, in_force(at_risk) ? at_risk : situation_here());
     self.activity->function = (uint8_t)kind;
     errno = ERRNO_BEFORE;
     if (__builtin_expect(executor.make_call != NULL, false))

@@ -75,8 +75,8 @@ bool deny_system_calls(uint64_t calls) {
                                          RETURN(SECCOMP_RET_ERRNO | ENOMEM),
                                          JUMP(BPF_JSET, SPLITTING_ADVICE, 0, 1),
                                          RETURN(SECCOMP_RET_ERRNO | EAGAIN)};
-    FOR_ITEMS (step, advice, calls & BIT(DENY_MADVISE) ? COUNT(advice) : 0)
-        code[length++] = *step;
+    for (size_t i = 0; i < COUNT(advice) && calls & BIT(DENY_MADVISE); i++)
+        code[length++] = advice[i];
     code[length++] = RETURN(SECCOMP_RET_ALLOW);
     return install_filter(code, length);
 }

@@ -114,6 +114,10 @@ struct evidence {
     volatile bool child_finished, child_died;
     /* Threads are running at once, so where one of them dies is a matter of luck. */
     volatile bool threads_overlap;
+    /* The rule of a start or an exit that the process has been through, or RULE_NONE. Any death
+     * counts against it until triage has shown otherwise, and the other rules bind only if it does.
+     */
+    volatile enum rule_id stage_of_life;
     struct schedule schedule;
     /* The blocks that were freed in an interleave, and whose memory has not been served since. */
     uint32_t missing_blocks;

@@ -28,8 +28,8 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     struct evidence *evidence = model.evidence;
     if (gravity == ORDINARY && (!in_force(rule) || model.reported[rule] & FUNCTION_BIT(self.kind)))
         return NULL;
-    if (gravity == ORDINARY && is_in_stage_of_life() &&
-        model.contract.weights[model.situation] != WEIGHT_FAIL)
+    enum rule_id stage = evidence->stage_of_life;
+    if (gravity == ORDINARY && stage && model.contract.weights[stage] != WEIGHT_FAIL)
         return NULL;
     if (gravity == ORDINARY)
         model.reported[rule] |=
@@ -37,8 +37,10 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     if (gravity == FATAL && backend.interface->explain)
         backend.interface->explain(rule);
     if (gravity == FATAL && model.situation &&
-        (rules[rule].traits & FAMILY_DAMAGE || rule == RULE_PREFIX || is_in_stage_of_life()))
+        (rules[rule].traits & FAMILY_DAMAGE || rule == RULE_PREFIX))
         rule = model.situation;
+    if (gravity == FATAL && stage)
+        rule = stage;
     uint32_t index = __atomic_fetch_add(&evidence->violation_count, 1, __ATOMIC_RELAXED);
     struct violation *entry = &evidence->violations[MIN(index, COUNT(evidence->violations) - 1)];
     *entry = (struct violation){.kind = self.kind,

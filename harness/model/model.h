@@ -76,8 +76,8 @@ static inline enum rule_id situation_here(void) {
     return model.situation ? model.situation : shortage_here();
 }
 
-static inline bool is_in_stage_of_life(void) {
-    return model.situation && rules[model.situation].traits & STAGE_OF_LIFE;
+static inline void enter_stage_of_life(enum rule_id stage) {
+    model.evidence->stage_of_life = model.situation = stage;
 }
 
 /* Makes this the activity of the thread that is running. */

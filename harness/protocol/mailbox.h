@@ -113,13 +113,22 @@ struct needs {
     /* The target is opened with dlopen, by this thread; 0 is the main one. */
     bool opens;
     uint8_t loader;
+    /* It has a crowd; and it has threads that run at once. */
+    bool crowds, races;
 };
 
 static inline void note_needs(struct needs *needs, const struct op *op) {
     needs->cxx |= op_needs_cxx(op->kind);
+    needs->crowds |= op->kind == OP_CROWD;
+    needs->races |= op_is(op->kind, CONCURRENT);
     needs->early |= op->kind == OP_EARLY;
     needs->opens |= op->kind == OP_LOAD;
     needs->loader = op->kind == OP_LOAD ? (uint8_t)op->arg[0] : needs->loader;
+}
+
+/* The threads of a crowd run one at a time, and much sooner after each other on one processor. */
+static inline bool wants_one_processor(const struct needs *needs) {
+    return needs->crowds && !needs->races;
 }
 
 /* Changes how the target is loaded, where these needs ask for that. */

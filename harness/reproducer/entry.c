@@ -78,6 +78,10 @@ static void write_prologue(struct writer *writer, const struct needs *needs,
         write_loading(writer, needs, code);
         write_schedule(writer);
     }
+    if (wants_one_processor(needs))
+        write_line(writer, "stay_on_processor();");
+    if (needs->races && trace_has(trace, EXITS))
+        write_line(writer, "live_many_times(%d);", RACE_ATTEMPTS);
     if (finishing_status(finding))
         write_line(writer, "supervise();");
     if (finding->ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))

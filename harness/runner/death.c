@@ -58,6 +58,10 @@ static enum rule_id rule_to_blame(const struct run *run, const struct activity *
                                            [ENDED_HUNG] = RULE_HANG,
                                            [ENDED_FLOODING] = RULE_FLOOD};
     enum rule_id at_risk = activity->at_risk % RULE_COUNT;
+    enum rule_id stage = (unsigned)run->evidence->stage_of_life % RULE_COUNT;
+    if (stage && run->target->subject.contract.weights[at_risk] != WEIGHT_NOTE &&
+        run->ending != ENDED_BY_SANITIZER && run->ending != ENDED_FLOODING)
+        return stage;
     bool is_on_purpose = run->ending == ENDED_BY_EXIT ||
                          (run->ending == ENDED_BY_SIGNAL &&
                           (WTERMSIG(run->status) == SIGABRT || WTERMSIG(run->status) == SIGILL));

@@ -31,6 +31,8 @@ struct check {
     bool is_about_life;
     /* It would take too long, or too much memory, under the sanitizers. */
     bool plain_only;
+    /* It has crowds, and no threads that run at once. */
+    bool has_crowds;
     /* It is about this process's libc and compiler rather than about a library. */
     bool system_only;
     /* The interface that runs its own calls, if the check is for one. It then gets no others. */
@@ -76,5 +78,5 @@ static inline uint64_t check_parts(const struct check *check) {
 static inline struct needs needs_of(const struct check *check, unsigned part) {
     return (struct needs){check->in_cxx || check->needs & OPERATORS ||
                               (check->by_function && op_is_operator(part)),
-                          check->early, check->loader, (uint8_t)check->loader};
+                          check->early, check->loader, (uint8_t)check->loader, check->has_crowds};
 }

@@ -56,7 +56,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     executor.checks_room &= !explores;
     /* Where threads take turns, a second processor only adds delay, and luck for an allocator that
      * keeps a cache for each. */
-    if (explores || request->schedule.takes_turns)
+    if (explores || request->schedule.takes_turns || wants_one_processor(&request->needs))
         stay_on_processor();
     follow_start(&mailbox->steps, request->schedule.followed_steps);
     watch_ubsan(fuzzes ? request->fuzz.known_sites : NULL);

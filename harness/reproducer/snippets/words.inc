@@ -66,6 +66,12 @@ static void supervise(void) {
     setrlimit(RLIMIT_FSIZE, &most); //@flood
 }
 
+/* A process exits only once, and one try may miss a race. So the rest runs in so many children. */
+static void live_many_times(int times) {
+    for (int status = 0; fork() > 0;)
+        if (wait(&status) < 0 || status || !--times) _exit(status != 0);
+}
+
 /* If not 0, a thread fills no more of a block than this, to spend its time inside the allocator. */
 static _Thread_local size_t most_filled;
 
