@@ -2,7 +2,7 @@
 #include "model/blocks.h"
 #include "workloads.h"
 
-#define WITH_CROWDS .needs_threads = true, .plain_only = true, .has_crowds = true
+#define WITH_CROWDS .needs_threads = true, .is_costly = true, .has_crowds = true
 
 static void threads_at_once(unsigned unused) {
     enum { PAST_1024 = 1100 };
@@ -48,7 +48,7 @@ CHECK(RULE_THREAD_REUSE, waves_of_threads, FIRST_PARTS(2), WITH_CROWDS, .patienc
 
 static void tens_of_gibibytes(unsigned part) {
     const uint64_t size = (uint64_t[]){GIB + 4 * KIB, 24 * MIB, 3 * MIB}[part];
-    const uint64_t total = (part == 0 ? 72 : 36) * GIB, count = total / size;
+    const uint64_t total = (uint64_t[]){72, 36, 20}[part] * GIB, count = total / size;
     if (is_32_bit(SIZE_MAX) || survey()->capacity < AMPLE_CAPACITY) {
         pass_over(RULE_LARGE_HEAP, "its heap, or its address space, is too small");
         return;
@@ -65,4 +65,4 @@ static void tens_of_gibibytes(unsigned part) {
     release_many(A, count / 8);
     obtain_many(OP_MALLOC, A, size, count / 8);
 }
-CHECK(RULE_LARGE_HEAP, tens_of_gibibytes, FIRST_PARTS(3), .plain_only = true);
+CHECK(RULE_LARGE_HEAP, tens_of_gibibytes, FIRST_PARTS(3), .is_costly = true);

@@ -101,4 +101,4 @@ static void each_call_in_turn(unsigned workload) {
     after_failures();
 }
 CHECK(RULE_SYSCALLS, each_call_in_turn, FIRST_PARTS(WORKLOADS), .enumerates = true,
-      .plain_only = true);
+      .is_costly = true);

@@ -5,6 +5,31 @@
 #define STEADY_SIZES scaled(300 * KIB, 16), scaled(20 * KIB, 16), scaled(1000, 16), scaled(72, 16)
 enum { PATIENT = 4 };
 
+/* A sparse block costs little more than its system calls, however large it is. */
+static void start_sparse_run(void) {
+    statement(OP_STEADY, 0);
+    statement(OP_SPARSE, 0);
+}
+
+static void resized_blocks(enum op_kind origin) {
+    start_sparse_run();
+    obtain(origin, A, scaled(100 * KIB, 16));
+    resize(OP_REALLOC, A, scaled(200 * KIB, 8));
+    release(A);
+    end();
+}
+
+/* calloc has to clear all of a block that is not in a fresh mapping, so it stays with the first. */
+static void largest_blocks(enum op_kind kind) {
+    FOR_EACH (size, 2 * MIB, 40 * MIB)
+        if (survey()->capacity == AMPLE_CAPACITY && (kind != OP_CALLOC || size == 2 * MIB)) {
+            start_sparse_run();
+            obtain(kind, A, size);
+            release(A);
+            end();
+        }
+}
+
 static void each_way_of_allocating(unsigned kind) {
     FOR_EACH (size, STEADY_SIZES) {
         /* Each of these would pin a page, so that even a modest quarantine would pass for a leak.
@@ -18,6 +43,9 @@ static void each_way_of_allocating(unsigned kind) {
         end();
         release_many(A, 4);
     }
+    if (kind != OP_MALLOC && !op_is_new(kind) && has(OP_REALLOC))
+        resized_blocks(kind);
+    largest_blocks(kind);
 }
 CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(MOST_ALLOCATING & ~RESIZING),
       .patience = PATIENT);
@@ -57,51 +85,18 @@ static void wide_alignments(unsigned kind) {
         release(A);
         end();
     }
-}
-CHECK(RULE_REUSE, wide_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
-      .patience = PATIENT);
-
-/* The blocks that have a mapping of their own. A sparse one costs little more than its system
- * calls. */
-static void largest_regimes(unsigned kind) {
-    statement(OP_SPARSE, 0);
-    FOR_EACH (size, scaled(2 * MIB, 4), scaled(40 * MIB, 4)) {
-        /* These have to clear or copy all of a block that is not in a fresh mapping. */
-        if ((kind == OP_CALLOC || op_resizes(kind)) && size > 2 * MIB)
-            continue;
-        statement(OP_STEADY, 0);
-        obtain(kind, A, size);
-        release(A);
-        end();
-    }
-}
-CHECK(RULE_REUSE, largest_regimes, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_REALLOCARRAY)),
-      .patience = PATIENT);
-
-static void each_alignment(unsigned kind) {
-    statement(OP_SPARSE, 0);
-    for (uint64_t alignment = 32; alignment <= scaled(2 * MIB, 8); alignment *= 2) {
-        statement(OP_STEADY, 0);
+    for (uint64_t alignment = 32; alignment <= 2 * MIB && survey()->capacity == AMPLE_CAPACITY;
+         alignment *= 2) {
+        start_sparse_run();
         /* A plain block in between takes the place that an aligned one has left. */
         FOR_EACH (each, OP_MALLOC, kind) {
-            obtain_aligned(each, A, alignment, scaled(100 * KIB, 8));
+            obtain_aligned(each, A, alignment, 200 * KIB);
             release(A);
         }
         end();
     }
 }
-CHECK(RULE_REUSE, each_alignment, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
-      .patience = PATIENT);
-
-static void resized_from_each_origin(unsigned origin) {
-    statement(OP_STEADY, 0);
-    obtain(origin, A, scaled(20 * KIB, 16));
-    resize(OP_REALLOC, A, scaled(60 * KIB, 8));
-    release(A);
-    end();
-}
-CHECK(RULE_REUSE, resized_from_each_origin,
-      EACH_FUNCTION(C_ALLOCATING & ~RESIZING & ~BIT(OP_MALLOC)), .needs = BIT(OP_REALLOC),
+CHECK(RULE_REUSE, wide_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
       .patience = PATIENT);
 
 static void every_class_and_whole_slabs(unsigned whole_slabs) {

@@ -17,7 +17,8 @@ static void use_mappings(unsigned part) {
         obtain_many(OP_MALLOC, A, scaled(size, 8), size < MIB ? slabful(OP_MALLOC, size) : 2);
         /* The last of these has room to grow where it is. */
         FOR_EACH (changed, 3 * size, size, 2 * size)
-            resize(OP_REALLOC, A, scaled(changed, 4));
+            if (size < 64 * MIB)
+                resize(OP_REALLOC, A, scaled(changed, 4));
         release(A);
         obtain(has(OP_CALLOC) ? OP_CALLOC : OP_MALLOC, B, scaled(size, 8));
     }

@@ -163,7 +163,7 @@ def test_crash_is_named_by_the_rule_that_its_trace_needs():
     assert {(failure["id"], failure["rule"]) for failure in report.failures} == {
         ("realloc.null", "realloc.null")}
     assert statements(report.failures[0]["trace"]) == ["a = realloc null 1"]
-    assert not report.with_verdict("skip")
+    assert [skip["id"] for skip in report.with_verdict("skip")] == ["time.passes"]
 
 
 def test_block_from_the_c_library_is_not_shown_as_null():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support import (Report, allocvet, assert_reproduces, library, reference, shared_library,
+from support import (FAULTY, Report, allocvet, assert_reproduces, library, reference, shared_library,
                      statements)
 
 WRAPPER = """#define _GNU_SOURCE
@@ -174,13 +174,26 @@ def test_a_bad_statement_is_refused_with_its_cause(text, complaint):
     assert done.returncode == 2 and complaint in done.stderr
 
 
-@pytest.mark.parametrize("name, rule", [("second-mapping-unchecked", "exhaustion.system-calls"),
-                                        ("purges-a-live-block", "block.contents"),
-                                        ("aligns-by-a-hint", "alignment.requested"),
-                                        ("cache-gone-at-exit", "exit.handlers"),
-                                        ("lives-with-its-loader", "start.loading-thread")])
-def test_the_fuzzer_makes_the_condition(name, rule):
-    failure = Report("fuzz", library(name), "--no-seeds", "--seed", "1", "--time", "100", "--only", rule,
+@pytest.mark.parametrize("statement, fault", [
+    ("fail", "void *p = MAP(0, 4096), *q = MAP(0, 4096), *r = MAP(0, 4096);"
+             "if (p != MAP_FAILED && q == MAP_FAILED && r != MAP_FAILED) abort();"
+             "munmap(p, 4096), munmap(q, 4096), munmap(r, 4096)"),
+    ("kernel", "char *at = (char *)(1UL << 44) + gettid() * 4096L, *p = MAP(at, 4096);"
+               "if (p != MAP_FAILED && (p < (char *)(1UL << 44) || p > at + (1UL << 36))) abort();"
+               "munmap(p, 4096)"),
+    ("wait", "struct timespec t; timespec_get(&t, TIME_UTC); static time_t first;"
+             "if (t.tv_sec > (first = first ?: t.tv_sec) + 200) abort()")])
+def test_the_fuzzer_makes_the_condition(statement, fault):
+    code = WRAPPER.replace("n == 777", "n > 64 && n < 1 << 20") % ("", fault)
+    report = Report("fuzz", shared_library(code, "lib.so"), "--no-seeds", "--seed", "1", "--time",
+                    "100", "--max-findings", "1", "--shrink-time", "1")
+    assert statement in [line.split()[0] for line in statements(report.failures[0]["trace"])]
+
+
+@pytest.mark.parametrize("name", ["cache-gone-at-exit", "lives-with-its-loader"])
+def test_a_campaign_starts_and_ends_processes(name):
+    rule = FAULTY[name].breaks
+    failure = Report("fuzz", library(name), "--seed", "1", "--time", "100", "--only", rule,
                      "--max-findings", "1").failure(rule)
     assert_reproduces(failure, library(name), reference("freelist"))
 
@@ -195,7 +208,7 @@ def test_several_values_of_a_variable_give_a_matrix():
     assert [column["env"] for column in columns] == [
         [a, b, "C=same"] for b in ("B=x", "B=y z") for a in ("A=1", "A=2")]
     assert f"== 2: {target} A=2 B=x" in done.stdout
-    assert Path("baseline").read_text().endswith("call.crash malloc lib.so+A=2_B=x\n")
+    assert Path("baseline").read_text().endswith("call.crash malloc lib.so+A_2_B_x\n")
     failure, = [result for column in columns for result in column["results"] if result["reproducer"]]
     assert_reproduces(failure, target, None)
     assert allocvet("replay", target, "t", *settings, "--baseline", "baseline").returncode == 0

@@ -29,6 +29,8 @@ char *obstacle_to_check(const struct check *check, const struct target *target) 
         return format("%s", obstacle);
     if (check->needs_interposing && !subject->binding.interposed)
         return format("the target is not the process's own malloc");
+    if (check->has_crowds && subject->binding.sanitized)
+        return format("so many threads are too slow under the sanitizers");
     if (check->loader && subject->binding.is_libc)
         return format("the C library is there from the start, so no thread can load it");
     if (check->system_only && !subject->binding.is_libc)
@@ -47,7 +49,9 @@ static void plan_check(struct suite *suite, const struct check *check) {
         check_parts(check) & (check->by_function ? subject->survey.functions : UINT64_MAX);
     bool each_domain =
         interface_of(&subject->binding)->domains && !check->needs_threads && !check->source;
-    for (unsigned domain = 0; domain < (each_domain ? op_word_count(OP_DOMAIN) : 1); domain++)
+    unsigned domains = each_domain ? op_word_count(OP_DOMAIN) : 1;
+    /* A costly check takes only the last, which has the most of its own. */
+    for (unsigned domain = check->is_costly ? domains - 1 : 0; domain < domains; domain++)
         for (unsigned part = 0; part < 64; part++)
             if (parts & BIT(part))
                 APPEND(suite->jobs, suite->job_count, (struct job){check, part, .domain = domain});
@@ -76,7 +80,7 @@ void plan_suite(struct suite *suite) {
          i++) {
         struct job job = suite->jobs[i];
         job.in_second_build = true;
-        if (!job.reason && !job.check->source && !job.check->explores && !job.check->plain_only &&
+        if (!job.reason && !job.check->source && !job.check->explores && !job.check->is_costly &&
             !job.check->needs_interposing && !(rules[job.check->rule].traits & FAMILY_LEAK))
             APPEND(suite->jobs, suite->job_count, job);
     }

@@ -136,6 +136,11 @@ static struct words words_for(const struct sources *sources, enum build_kind kin
     for (const char *const *flag = build_flags(kind); *flag; flag++)
         add_word(&words, *flag);
     add_word(&words, "-shared");
+    /* Before release 16, clang's default is a C++ with no aligned new. Beside C it takes no -std.
+     */
+    if (kind != BUILD_PLAIN && any_ends_in(sources, CPP_ENDINGS))
+        add_word(&words, any_ends_in(sources, " .c .s .S .o .a ") ? "-faligned-allocation"
+                                                                  : "-std=gnu++17");
     AUTO_FREE char *streams = support_path("streams.c"), *headers = support_path("../../include");
     if (add_files(&words, sources))
         add_word(&words, streams);

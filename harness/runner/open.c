@@ -40,23 +40,24 @@ static char *locate(const char *name) {
     return path ? path : format("%s", found);
 }
 
-static void make_safe(char *label, const char *signs) {
-    for (char *at = label; *at; at++)
-        if (!isalnum((unsigned char)*at) && (at == label || !strchr(signs, *at)))
+/* One word of a baseline, and part of a file's name. */
+static char *safe_word(const char *text, int most) {
+    char *word = format("%.*s", most, text);
+    for (char *at = word; *at; at++)
+        if (!isalnum((unsigned char)*at) && (at == word || !strchr("._-", *at)))
             *at = '_';
+    return word;
 }
 
 static struct target *target_new(const char *name, const char *file,
                                  const struct choices *choices) {
     symbols_stay_offline();
     struct target *target = zeroed(1, sizeof *target);
-    *target = (struct target){name, .label = format("%.80s", basename(file)), .choices = choices};
+    *target = (struct target){name, .label = safe_word(basename(file), 80), .choices = choices};
     const char *varied = choices->varied;
+    AUTO_FREE char *settings = safe_word(varied ? varied : "", 1000);
     target->title = format("%s%s%s", name, varied ? " " : "", varied ? varied : "");
-    target->full_label = format("%s%s%s", target->label, varied ? "+" : "", varied ? varied : "");
-    make_safe(target->label, "._-");
-    make_safe(target->full_label, "._-+=:,");
-    memcpy(target->full_label, target->label, strlen(target->label));
+    target->full_label = format("%s%s%s", target->label, varied ? "+" : "", settings);
     return target;
 }
 

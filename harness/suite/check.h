@@ -29,8 +29,8 @@ struct check {
     bool needs_interposing;
     /* It is about the start or the end of a process, so a campaign runs it beside libFuzzer. */
     bool is_about_life;
-    /* It would take too long, or too much memory, under the sanitizers. */
-    bool plain_only;
+    /* It takes too long to run again on a second build, or in each domain. */
+    bool is_costly;
     /* It has crowds, and no threads that run at once. */
     bool has_crowds;
     /* It is about this process's libc and compiler rather than about a library. */

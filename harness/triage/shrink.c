@@ -18,9 +18,22 @@ bool shrink_to(struct shrinker *shrinker, struct trace candidate) {
     return fails;
 }
 
+static bool is_sparse(const struct trace *trace) {
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op->kind == OP_SPARSE)
+            return true;
+    return false;
+}
+
+/* Filling large blocks through all the rounds of a leak would take a reproducer minutes. */
+static bool makes_long_run_dense(const struct shrinker *shrinker, const struct trace *candidate) {
+    return shrinker->keep_numbers && is_sparse(&shrinker->best) && !is_sparse(candidate);
+}
+
 /* The same while there is time, and only for a candidate that differs from the best. */
 static bool try(struct shrinker *shrinker, struct trace candidate) {
-    if (in_time(shrinker) && trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate))
+    if (in_time(shrinker) && !makes_long_run_dense(shrinker, &candidate) &&
+        trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate))
         return shrink_to(shrinker, candidate);
     trace_free(&candidate);
     return false;
