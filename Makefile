@@ -24,9 +24,10 @@ test-build:
 	@$(CONFIGURE) -DALLOCVET_TESTS=ON
 	@cmake --build build -j $(JOBS)
 
+# Many tests wait for a time-out, so one more runs than there are processors.
 test: test-build
 	build/objects/tests/unit-tests
-	$(PYTHON) -m pytest -q -n $(JOBS)
+	$(PYTHON) -m pytest -q -n $$(($(JOBS) + 1))
 
 lint: test-build
 	@ci/install-packages lint

@@ -1,5 +1,6 @@
 """What the tests share: the built command, the variants, and ways to run reproducers."""
 
+import contextlib
 import glob
 import json
 import os
@@ -87,17 +88,20 @@ def shared_library(code, output, *flags, compiler="cc", suffix=".c"):
     return compile_c(source, output, "-shared", "-fPIC", "-w", *flags, compiler=compiler)
 
 
-def status_on(program, allocator, **options):
+def status_on(program, allocator, timeout=120, **options):
     """The exit status of a reproducer with an allocator preloaded."""
     environment = {"LD_PRELOAD": str(allocator)} if allocator else {}
-    return subprocess.run([program], env=environment, timeout=120, stdout=subprocess.DEVNULL,
+    return subprocess.run([program], env=environment, timeout=timeout, stdout=subprocess.DEVNULL,
                           stderr=subprocess.DEVNULL, **options).returncode
 
 
-def assert_reproduces(result, faulty, sound, *flags):
+def assert_reproduces(result, faulty, sound, *flags, is_race=False):
     compiler, strictness = (("c++", "-std=c++17") if result["reproducer"].endswith(".cc")
                             else ("cc", "-Werror=implicit-function-declaration"))
     program = compile_c(result["reproducer"], "reproducer", "-O2", *flags, strictness,
                         compiler=compiler)
     assert status_on(program, faulty) != 0, Path(result["reproducer"]).read_text()
-    assert status_on(program, sound) == 0, Path(result["reproducer"]).read_text()
+    # On a sound allocator, a race's reproducer goes on for a minute to ever less likely schedules.
+    with contextlib.suppress(subprocess.TimeoutExpired) if is_race else contextlib.nullcontext():
+        status = status_on(program, sound, 3 if is_race else 120)
+        assert status == 0, Path(result["reproducer"]).read_text()

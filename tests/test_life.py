@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from support import (FAULTY, Report, allocvet, assert_reproduces, library, reference, shared_library,
-                     statements)
+from support import (FAULTY, Report, allocvet, assert_reproduces, library, reference,
+                     shared_library, statements)
 
 WRAPPER = """#define _GNU_SOURCE
     #include <errno.h>
@@ -21,7 +21,8 @@ WRAPPER = """#define _GNU_SOURCE
     #include <unistd.h>
     #include <fcntl.h>
     void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), __libc_free(void *);
-    #define LOG(...) do { char text[99]; int fd = open("log", O_WRONLY | O_CREAT | O_APPEND, 0600); \\
+    #define LOG(...) do { char text[99]; \\
+        int fd = open("log", O_WRONLY | O_CREAT | O_APPEND, 0600); \\
         write(fd, text, sprintf(text, __VA_ARGS__)); write(fd, "\\n", 1); close(fd); } while (0)
     #define MAP(at, bytes) mmap((void *)(at), bytes, 3, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
     %s
@@ -55,17 +56,19 @@ def test_calls_come_before_the_constructors_and_after_the_destructors(text, stag
 
 
 def test_a_thread_loads_the_library_and_the_main_thread_ends():
-    top = """static int loader; __attribute__((constructor)) static void up(void) { loader = gettid(); }"""
+    top = """static int loader;
+        __attribute__((constructor)) static void up(void) { loader = gettid(); }"""
     action = 'LOG("%d %d %d", loader == getpid(), loader == gettid(), gettid() == getpid())'
-    assert log_of(f"load 2\nthread 2\n{LOGGED}end\njoin 2\n{LOGGED}main_ends\n{LOGGED}end\n", action, top) == [
-        "0 1 0", "0 0 1", "0 0 0"]
+    text = f"load 2\nthread 2\n{LOGGED}end\njoin 2\n{LOGGED}main_ends\n{LOGGED}end\n"
+    assert log_of(text, action, top) == ["0 1 0", "0 0 1", "0 0 0"]
 
 
 def test_a_key_destructor_runs_in_the_round_that_is_named():
     top = """static pthread_key_t key; static __thread int rounds;
         static void count(void *unused) { rounds++; pthread_setspecific(key, &key); }
         __attribute__((constructor)) static void up(void) { pthread_key_create(&key, count); }"""
-    text = "".join(f"thread 1\n{LOGGED}end\ndestructor 1 {round}\n{LOGGED}end\n" for round in ("1", "", "4"))
+    text = "".join(f"thread 1\n{LOGGED}end\ndestructor 1 {round}\n{LOGGED}end\n"
+                   for round in ("1", "", "4"))
     log = log_of(text, 'pthread_setspecific(key, &key); LOG("%d", rounds)', top)
     assert log[1::2] == ["1", "2", "4"]
 
@@ -85,17 +88,21 @@ def test_the_numbered_system_call_fails(condition, results):
 
 def test_each_call_fails_as_its_manual_allows():
     action = """char *p = page; void *end = sbrk(0);
-        int protect = mprotect(p, 4096, 3) ? errno : 0, remap = mremap(p, 4096, 8192, 1) == MAP_FAILED ? errno : 0,
+        int protect = mprotect(p, 4096, 3) ? errno : 0,
+        remap = mremap(p, 4096, 8192, 1) == MAP_FAILED ? errno : 0,
         unmap = munmap(p, 4096) ? errno : 0, grow = sbrk(4096) == (void *)-1 ? errno : 0,
-        first = madvise(p, 4096, MADV_DONTNEED) ? errno : 0, again = madvise(p, 4096, MADV_DONTNEED) ? errno : 0;
+        first = madvise(p, 4096, MADV_DONTNEED) ? errno : 0,
+        again = madvise(p, 4096, MADV_DONTNEED) ? errno : 0;
         LOG("%d %d %d %d %d %d %d", protect, remap, unmap, grow, sbrk(0) == end, first, again)"""
-    top = "static char *page; __attribute__((constructor)) static void up(void) { page = MAP(0, 4096); }"
-    assert log_of(f"a = malloc 1\nfail_from 1 mprotect mremap munmap brk madvise\n{LOGGED}", action, top) == [
-        "12 12 12 12 1 11 0"]
+    top = """static char *page;
+        __attribute__((constructor)) static void up(void) { page = MAP(0, 4096); }"""
+    text = f"a = malloc 1\nfail_from 1 mprotect mremap munmap brk madvise\n{LOGGED}"
+    assert log_of(text, action, top) == ["12 12 12 12 1 11 0"]
 
 
 def test_the_kernel_makes_its_unusual_choices():
-    action = """char *p = MAP(0, 4 << 20), *q = MAP(1UL << 40, 8192); munmap(q + 4096, 4096); *q = 7;
+    action = """char *p = MAP(0, 4 << 20), *q = MAP(1UL << 40, 8192);
+        munmap(q + 4096, 4096); *q = 7;
         char *moved = mremap(q, 4096, 8192, MREMAP_MAYMOVE);
         LOG("%d %d %d %d", (long)p % 8192 == 4096, q == (char *)(1UL << 40), moved == q, *moved)"""
     log = log_of(f"{LOGGED}kernel page_aligned ignores_hints moves_remaps\n" + LOGGED * 3, action)
@@ -105,10 +112,13 @@ def test_the_kernel_makes_its_unusual_choices():
 @pytest.mark.parametrize("opening", ["", "load\n"])
 def test_wait_advances_each_clock_without_sleeping(opening):
     action = """struct timespec steady, raw, used; struct timeval day;
-        clock_gettime(CLOCK_MONOTONIC_COARSE, &steady); syscall(SYS_clock_gettime, CLOCK_BOOTTIME, &raw);
+        clock_gettime(CLOCK_MONOTONIC_COARSE, &steady);
+        syscall(SYS_clock_gettime, CLOCK_BOOTTIME, &raw);
         clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &used); gettimeofday(&day, NULL);
-        LOG("%ld %ld %ld %ld %ld", steady.tv_sec, raw.tv_sec, day.tv_sec, time(NULL), used.tv_sec)"""
-    before, after = (map(int, line.split()) for line in log_of(f"{opening}{LOGGED}wait 86399.5\nwait 0.5\n{LOGGED}", action))
+        LOG("%ld %ld %ld %ld %ld", steady.tv_sec, raw.tv_sec, day.tv_sec, time(NULL),
+            used.tv_sec)"""
+    log = log_of(f"{opening}{LOGGED}wait 86399.5\nwait 0.5\n{LOGGED}", action)
+    before, after = (map(int, line.split()) for line in log)
     assert [round((late - early) / 86400) for early, late in zip(before, after)] == [1, 1, 1, 1, 0]
 
 
@@ -137,13 +147,15 @@ def test_an_overlap_deep_in_a_sparse_block_is_seen_and_reproduced():
 
 
 def test_a_failing_call_shrinks_to_the_call_that_it_fails_in():
-    failure = Report("check", library("second-mapping-unchecked"), "--only", "exhaustion.system-calls").failure("exhaustion.system-calls", "malloc")
-    assert len(statements(failure["trace"])) == 2 and statements(failure["trace"])[0].endswith("2 mmap")
+    Path("t").write_text("fail 6 mmap\na = malloc 1m\nb = malloc 2m\nc = malloc 3m\nfree a\n")
+    failure, = Report("replay", library("second-mapping-unchecked"), "t").failures
+    assert statements(failure["trace"]) == ["fail 2 mmap", "a = malloc 262144"]
 
 
 @pytest.mark.parametrize("name, check, rule, profile", [
     ("only-works-preloaded", "start.loading-thread", "start.loading-thread", "linux"),
-    ("aborts-when-a-discard-fails", "exhaustion.system-calls", "exhaustion.failed-discard", "linux"),
+    ("aborts-when-a-discard-fails", "exhaustion.system-calls", "exhaustion.failed-discard",
+     "linux"),
     ("needs-its-constructor", "start.before-constructors", "start.before-constructors", "c17"),
     ("refuses-small-alignments", "block.always-refused", "block.always-refused", "linux"),
 ])
@@ -178,11 +190,12 @@ def test_a_bad_statement_is_refused_with_its_cause(text, complaint):
     ("fail", "void *p = MAP(0, 4096), *q = MAP(0, 4096), *r = MAP(0, 4096);"
              "if (p != MAP_FAILED && q == MAP_FAILED && r != MAP_FAILED) abort();"
              "munmap(p, 4096), munmap(q, 4096), munmap(r, 4096)"),
-    ("kernel", "char *at = (char *)(1UL << 44) + gettid() * 4096L, *p = MAP(at, 4096);"
-               "if (p != MAP_FAILED && (p < (char *)(1UL << 44) || p > at + (1UL << 36))) abort();"
-               "munmap(p, 4096)"),
+    ("kernel", "static long next;"
+               "char *at = (char *)(1UL << 44) + 4096 * __sync_fetch_and_add(&next, 1);"
+               "char *p = MAP(at, 4096); if (p != MAP_FAILED && p != at) abort(); munmap(p, 4096)"),
     ("wait", "struct timespec t; timespec_get(&t, TIME_UTC); static time_t first;"
-             "if (t.tv_sec > (first = first ?: t.tv_sec) + 200) abort()")])
+             "if (t.tv_sec > (first = first ?: t.tv_sec) + 200) abort()")],
+    ids=["fail", "kernel", "wait"])
 def test_the_fuzzer_makes_the_condition(statement, fault):
     code = WRAPPER.replace("n == 777", "n > 64 && n < 1 << 20") % ("", fault)
     report = Report("fuzz", shared_library(code, "lib.so"), "--no-seeds", "--seed", "1", "--time",
@@ -203,13 +216,15 @@ def test_several_values_of_a_variable_give_a_matrix():
     target = shared_library(WRAPPER % ("", action), "lib.so")
     Path("t").write_text(LOGGED)
     settings = [f"--env={setting}" for setting in ("A=1", "B=x", "C=same", "A=2", "B=y z", "A=1")]
-    done = allocvet("replay", target, "t", *settings, "--report", "json=report", "--write-baseline", "baseline")
+    done = allocvet("replay", target, "t", *settings, "--report", "json=report",
+                    "--write-baseline", "baseline")
     columns = json.loads(Path("report").read_text())["targets"]
     assert [column["env"] for column in columns] == [
         [a, b, "C=same"] for b in ("B=x", "B=y z") for a in ("A=1", "A=2")]
     assert f"== 2: {target} A=2 B=x" in done.stdout
     assert Path("baseline").read_text().endswith("call.crash malloc lib.so+A_2_B_x\n")
-    failure, = [result for column in columns for result in column["results"] if result["reproducer"]]
+    failure, = [result for column in columns for result in column["results"]
+                if result["reproducer"]]
     assert_reproduces(failure, target, None)
     assert allocvet("replay", target, "t", *settings, "--baseline", "baseline").returncode == 0
     assert allocvet("check", target, "--only", "alignment.fundamental", *settings).returncode == 1

@@ -1,6 +1,5 @@
 """Operator new and delete: which forms are called, in which processes, and their reproducers."""
 
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -25,6 +24,7 @@ def test_each_of_the_twenty_forms_gets_the_arguments_of_its_block():
         #include <cstdio>
         using A = std::align_val_t; using N = const std::nothrow_t &;
         static void *get(size_t n, size_t a, size_t array) {
+            if (n > 256) throw std::bad_alloc();
             size_t *p = (size_t *)aligned_alloc(256, 512) + 32;
             p[-1] = n, p[-2] = a, p[-3] = array;
             return p;
@@ -43,7 +43,6 @@ def test_each_of_the_twenty_forms_gets_the_arguments_of_its_block():
             for first, size, last in (("", "0", ""), (", size_t n", "n", ""), ("", "0", ", N")):
                 code += f"void operator delete{array}(void *p{first}{aligned}{last}) noexcept "
                 code += f"{{ if (p) put(p, {size}, {rest}, __PRETTY_FUNCTION__); }}"
-    code = code.replace("size_t *p = (size_t *)aligned", "if (n > 256) throw std::bad_alloc(); size_t *p = (size_t *)aligned")
     Path("t").write_text("".join(f"a = {new} {'128 ' * ('aligned' in new)}40\n{delete} a\n"
                                  for new in NEWS for delete in DELETES))
     report = Report("replay", cxx_library(code), "t")
@@ -90,7 +89,8 @@ def test_the_cxx_library_is_loaded_only_for_operators(operators, is_loaded):
 
 
 def test_the_reference_passes_with_all_its_operators():
-    report = Report("check", "ref:cxx", "--only", "new.*,delete.*,size.*,free.null,exhaustion.clean*")
+    report = Report("check", "ref:cxx", "--only",
+                    "new.*,delete.*,size.*,free.null,exhaustion.clean*")
     report.assert_clean()
     assert all(report.verdicts(check) == {"pass"} for check in (
         "new.throws-bad-alloc", "new.aborts", "new.nothrow", "new.handler", "delete.forms"))
@@ -101,7 +101,8 @@ def test_the_operators_of_the_cxx_library_pass():
     assert report.verdicts("new.handler") == report.verdicts("delete.forms") == {"pass"}
     # The aligned forms of some releases round a size near SIZE_MAX up to 0, and serve that.
     Path("wrap.cc").write_text("""#include <new>
-        int main() { volatile std::size_t n = -1; return !!operator new(n, std::align_val_t(16), std::nothrow); }""")
+        int main() { volatile std::size_t n = -1;
+            return !!operator new(n, std::align_val_t(16), std::nothrow); }""")
     wraps = run(compile_c("wrap.cc", "wrap", "-std=c++17", compiler="c++")).returncode
     assert {(failure["rule"], "aligned" in failure["function"]) for failure in report.failures} == (
         {("size.impossible", True)} if wraps else set())
@@ -146,7 +147,8 @@ EVERY_CONDITION = """repeat 1
 def test_every_statement_is_valid_cxx(text):
     Path("t").write_text(text)
     faulty = library("new-returns-null")
-    failure = Report("replay", faulty, "t", "--shrink-time", "0.000001").failure("new.throws-bad-alloc")
+    report = Report("replay", faulty, "t", "--shrink-time", "0.000001")
+    failure = report.failure("new.throws-bad-alloc")
     assert Path(failure["trace"]).read_text().count("\n") > text.count("\n") - 2
     for compiler in ("c++", "clang++"):
         program = compile_c(failure["reproducer"], "program", "-std=c++17", compiler=compiler)
@@ -159,7 +161,8 @@ RACY = """#include <new>
     static void *volatile spare;
     void *operator new(size_t n) {
         if (void *p = n <= 64 ? spare : nullptr) return spare = nullptr, p;
-        if (size_t *p = (size_t *)(n < 1 << 30 ? malloc((n < 64 ? 64 : n) + 16) : nullptr)) return *p = n, p + 2;
+        if (size_t *p = (size_t *)(n < 1 << 30 ? malloc((n < 64 ? 64 : n) + 16) : nullptr))
+            return *p = n, p + 2;
         throw std::bad_alloc();
     }
     void operator delete(void *p) noexcept {
@@ -170,7 +173,8 @@ RACY = """#include <new>
 
 def test_a_race_in_new_has_a_reproducer_in_cxx():
     faulty = cxx_library(RACY, "lib.so", "-O1")
-    failure = Report("check", faulty, "--only", "thread.schedule", "--max-findings", "1").failure("thread.parallel")
+    report = Report("check", faulty, "--only", "thread.schedule", "--max-findings", "1")
+    failure = report.failure("thread.parallel")
     assert "was in new" in failure["message"]
     assert_reproduces(failure, faulty, reference("cxx"))
     compile_c(failure["reproducer"], "program", "-std=c++17", compiler="clang++")
@@ -179,14 +183,18 @@ def test_a_race_in_new_has_a_reproducer_in_cxx():
 def test_operators_in_a_source_are_checked_with_the_sanitizers():
     Path("mine.cc").write_text("""#include <new>
         #include <cstdlib>
-        void *operator new(size_t n) { if (void *p = malloc(n == 33 ? 32 : n)) return p; throw std::bad_alloc(); }
+        void *operator new(size_t n) {
+            if (void *p = malloc(n == 33 ? 32 : n)) return p;
+            throw std::bad_alloc();
+        }
+        void *operator new(size_t n, std::align_val_t) { throw std::bad_alloc(); }
         void operator delete(void *p) noexcept { free(p); }""")
     report = Report("check", "mine.cc", "--only", "alignment.fundamental,new.throws-bad-alloc")
     assert report.verdicts("new.throws-bad-alloc") == {"pass"}
     program = Path(report.failure("block.accessible")["reproducer"])
     command = program.read_text().split("\n * ")[2].split("\n")[0]
-    assert "clang++" in command
-    assert "heap-buffer-overflow" in subprocess.run(command, shell=True, capture_output=True, text=True).stderr or "expected" in subprocess.run(command, shell=True, capture_output=True, text=True).stderr
+    done = run("sh", "-c", command)
+    assert "clang++" in command and done.returncode and "expected" in done.stderr, done.stderr
 
 
 @pytest.mark.parametrize("name, rule", [("handler-called-once", "new.handler"),

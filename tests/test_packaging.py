@@ -231,7 +231,7 @@ def test_clusterfuzzlite_build_of_the_references():
     Path("allocvet").symlink_to(ROOT)
     build_for_the_service(ROOT / ".clusterfuzzlite/build.sh", Path.cwd())
     targets = [path.stem for path in Path("moved").glob("*.options")]
-    assert len(targets) == 9
+    assert len(targets) == 10
     for name, runs in [(name, 1000) for name in targets] + [("parser", 60000)]:
         done = run_target(name, runs)
         assert done.returncode == 0 and f"Done {runs} runs" in done.stderr, done.stderr[-3000:]

@@ -16,11 +16,12 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     check = variant.check or variant.breaks
     # Each scenario of a leak or a race is a finding of its own, and takes a while to confirm.
     patience = ["--max-findings", "1"] if "leaks" in name or variant.racy else []
+    patience += ["--shrink-time", "0.001"] if "leaks" in name else []
     report = Report("check", library(name), "--only", check, *variant.args, *patience)
     assert report.status == 1
     failure = report.failure(variant.breaks)
     assert check in [each["id"] for each in report.failures if each["rule"] == variant.breaks]
-    assert_reproduces(failure, library(name), sound_twin(variant))
+    assert_reproduces(failure, library(name), sound_twin(variant), is_race=variant.racy)
     # The check has replayed these already, and each further time takes seconds.
     if "leaks" not in name and check != "thread.many":
         Report("replay", library(name), failure["trace"], "--shrink-time", "0.001",
@@ -54,4 +55,8 @@ def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
 @pytest.mark.parametrize("name", LEGAL)
 def test_legal_variant_passes(name):
     variant = LEGAL[name]
-    Report("check", library(name), "--only", variant.check or "*", *variant.args).assert_clean()
+    # These cost half of a check, and see only the locks, which such a variant has from its base.
+    rules = json.loads(allocvet("list", "--format", "json").stdout)["rules"]
+    others = {rule["id"] for rule in rules} - {"thread.schedule", "thread.many"}
+    Report("check", library(name), "--only", variant.check or ",".join(others),
+           *variant.args).assert_clean()

@@ -226,6 +226,13 @@ static const char *judge_run(const struct op *op, struct watch *watch, bool firs
     return NULL;
 }
 
+static bool has_last_round(const struct trace *body) {
+    FOR_ITEMS (op, body->ops, body->count)
+        if (op->kind == OP_DESTRUCTOR && op->arg[1] == DESTRUCTOR_ROUNDS)
+            return true;
+    return false;
+}
+
 static void run_steady(const struct op *op) {
     struct trace body = {(struct op *)op, (size_t)(op_skip(op) - op)};
     bool threaded = trace_has(&body, OFF_MAIN) && backend.threads;
@@ -243,6 +250,11 @@ static void run_steady(const struct op *op) {
     if (!bytes_per_round || !in_force(watch.rule) || shortage_here() || model.excuse ||
         model.reported[watch.rule])
         return;
+    if (has_last_round(&body)) {
+        pass_over(watch.rule,
+                  "no key destructor can follow a call in their last round, to clean up after it");
+        return;
+    }
     watch.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
     watch.live = blocks.count;
     watch.backstop = processor_seconds_of(0) + executor.leak_seconds;

@@ -44,7 +44,8 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
     }
     run_attach_trace(run, finding);
     APPEND(suite->sources, suite->source_count, job);
-    suite->new_failures += is_new_defect(suite->policy, section, finding);
+    suite->new_failures +=
+        is_worth_keeping(suite->policy, finding) && is_new_defect(suite->policy, section, finding);
     return findings_add(&section->findings, finding);
 }
 

@@ -116,9 +116,24 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
                            message);
 }
 
+/* A finding of a rule that was not asked for was kept in case it needed a check's condition. */
+static void drop_unreported(const struct suite *suite) {
+    struct section *section = suite->section;
+    size_t kept = 0;
+    FOR_ITEMS (finding, section->findings.items, section->findings.count) {
+        bool stays = is_worth_keeping(suite->policy, *finding);
+        FOR_ITEMS (result, section->results, section->result_count)
+            stays |= result->finding == *finding;
+        if (stays)
+            section->findings.items[kept++] = *finding;
+    }
+    section->findings.count = kept;
+}
+
 void suite_give_verdicts(struct suite *suite) {
     merge_findings(suite);
     find_causes(suite->section->target, &suite->section->findings);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         add_results(suite, rule);
+    drop_unreported(suite);
 }

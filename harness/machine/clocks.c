@@ -77,8 +77,12 @@ static bool refill_slots(const struct link_map *module, long table_tag, long siz
         const ElfW(Rel) *relocation = (const ElfW(Rel) *)at;
         const ElfW(Sym) *symbol = &symbols[(uint64_t)relocation->r_info >> (is_wide ? 32 : 8)];
         uintptr_t slot = module->l_addr + relocation->r_offset;
+        unsigned type = relocation->r_info & (is_wide ? UINT32_MAX : UINT8_MAX);
+        /* i386 has the same numbers as x86-64. */
+        bool is_slot = type == R_X86_64_GLOB_DAT || type == R_X86_64_JUMP_SLOT ||
+                       type == R_AARCH64_GLOB_DAT || type == R_AARCH64_JUMP_SLOT;
         void *later =
-            symbol == symbols || symbol->st_shndx != SHN_UNDEF
+            !is_slot || symbol->st_shndx != SHN_UNDEF
                 ? NULL
                 : later_function((char *)dynamic_value(module, DT_STRTAB) + symbol->st_name);
         if (later && mprotect((void *)(slot & -page), page, PROT_READ | PROT_WRITE) != 0)
