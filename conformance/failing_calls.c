@@ -7,8 +7,8 @@ enum workload { GROWING, RESIZING_BLOCKS, ALIGNING, SHRINKING, ON_A_THREAD, WORK
 
 /* Enough of each size to need more memory from the system. */
 static void obtain_regimes(enum op_kind kind, uint32_t name) {
-    FOR_EACH (size, 128, 32 * KIB, 512 * KIB, 8 * MIB)
-        obtain_many(kind, name, scaled(size, 8), size == 32 * KIB ? 9 : 2);
+    FOR_EACH (size, 128, 32 * KIB, 256 * KIB, 8 * MIB)
+        obtain_many(kind, name, scaled(size, 8), size == 32 * KIB ? 9 : size < MIB ? 2 : 1);
 }
 
 static void before_failures(enum workload workload) {
@@ -31,7 +31,7 @@ static void under_failures(enum workload workload) {
         release_many(A, 3);
         return;
     case SHRINKING:
-        release_many(A, 14);
+        release_many(A, 13);
         /* Memory that was only marked as free is given back now. */
         statement(OP_WAIT, 60000);
         if (has(OP_MALLOC_TRIM))
@@ -53,9 +53,10 @@ static void under_failures(enum workload workload) {
 
 static void after_failures(void) {
     statement(OP_RELENT, 0);
-    FOR_EACH (size, 128, 32 * KIB, 512 * KIB)
+    FOR_EACH (size, 128, 32 * KIB, 256 * KIB)
         obtain(has(OP_CALLOC) ? OP_CALLOC : OP_MALLOC, C, scaled(size, 8));
     statement(OP_RESET, 0);
+    statement(OP_SPARSE, 0);
     FOR_EACH (size, 128, 32 * KIB, 8 * MIB)
         statement(OP_RECOVER, size);
 }

@@ -72,9 +72,23 @@ static void delete_every_size(unsigned kind) {
             release_many(B, 4);
             release_with(kind, A);
         }
-    FOR_EACH (size, 0, 5 * MIB) {
-        obtain(origin_for(kind), A, scaled(size, 2));
-        release_with(kind, A);
-    }
+    obtain(origin_for(kind), A, scaled(5 * MIB, 2));
+    release_with(kind, A);
 }
 CHECK(RULE_DELETE, delete_every_size, EACH_FUNCTION(DELETES));
+
+/* A cache may hold a block of the wrong class without harm, until it passes that on. */
+static void delete_in_bulk(unsigned kind) {
+    enum { MORE_THAN_A_CACHE = 600 };
+    FOR_EACH (size, 0, 1, 24, 100, 1000)
+        FOR_EACH (releasing, kind, OP_FREE) {
+            obtain_many(origin_for(kind), A, size, MORE_THAN_A_CACHE);
+            FOR_EACH (other, 1, 64)
+                obtain_many(origin_for(OP_DELETE), B, other, MORE_THAN_A_CACHE / 4);
+            statement(OP_REPEAT, MORE_THAN_A_CACHE);
+            release_with(releasing, A);
+            end();
+            release_many(B, MORE_THAN_A_CACHE / 4);
+        }
+}
+CHECK(RULE_DELETE, delete_in_bulk, EACH_FUNCTION(BIT(OP_USABLE_SIZE) - BIT(OP_DELETE_SIZED)));

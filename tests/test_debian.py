@@ -21,6 +21,8 @@ debian_12 = pytest.mark.skipif("bookworm" not in Path("/etc/os-release").read_te
     (JEMALLOC, "linux", "errno.enomem", "realloc"),
     (JEMALLOC, "linux", "free.keeps-errno", "free"),
     (JEMALLOC, "linux", "symbols.one-owner", "pvalloc"),
+    (MIMALLOC, "linux", "new.aborts", "new"),
+    (TBB, "linux", "new.handler", "new_nothrow"),
     ("libdmalloc.so.5", "linux", "size.product-overflow", "calloc"),
     ("libefence.so.0", "linux", "size.zero", "malloc"),
     ("system", "c17", "aligned_alloc.bad-alignment", "aligned_alloc"),
@@ -30,6 +32,15 @@ debian_12 = pytest.mark.skipif("bookworm" not in Path("/etc/os-release").read_te
 def test_known_fault(target, profile, rule, function):
     failure = Report("check", target, "--profile", profile, "--only", rule).failure(rule, function)
     assert_reproduces(failure, None if target == "system" else target, reference("freelist"))
+
+
+@debian_12
+@pytest.mark.parametrize("target, check, rule", [
+    (JEMALLOC, "delete.forms", "block.overlap"),
+    (TCMALLOC, "start.before-constructors", "usable-size.covers-request")])
+def test_known_fault_under_a_condition(target, check, rule):
+    failure = Report("check", target, "--only", check, "--shrink-time", "0.5").failure(rule)
+    assert_reproduces(failure, target, reference("cxx"))
 
 
 @debian_12

@@ -61,7 +61,7 @@ static inline uint32_t leaf_of(uint64_t position) {
     return node;
 }
 
-static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t last,
+static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t last, bool shared,
                        bool claiming) {
     for (uint64_t at = first, end; at <= last; at = end + 1) {
         end = MIN(last, at | (BIT(shift) - 1));
@@ -83,8 +83,8 @@ static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t l
         if (child == FULL && !claiming)
             __atomic_store_n(slot, 0, __ATOMIC_RELEASE);
         else if (child != FULL && shift > LEAF_BITS)
-            result = walk(child, shift - LEVEL_BITS, at, end, claiming);
-        else if (child == FULL || (flip(&nodes[child], at, end, true) && claiming))
+            result = walk(child, shift - LEVEL_BITS, at, end, shared, claiming);
+        else if (child == FULL || (flip(&nodes[child], at, end, shared) && claiming))
             result = CLAIM_OVERLAPS;
         if (result != CLAIMED)
             return result;
@@ -100,7 +100,7 @@ static inline enum claim change(uint64_t address, uint64_t size, bool shared, bo
         return CLAIMED;
     uint32_t leaf = first >> LEAF_BITS == last >> LEAF_BITS ? leaf_of(first) : 0;
     if (!leaf)
-        return walk(0, ROOT_SHIFT, first, last, claiming);
+        return walk(0, ROOT_SHIFT, first, last, shared, claiming);
     return flip(&nodes[leaf], first, last, shared) ? CLAIM_OVERLAPS : CLAIMED;
 }
 
