@@ -8,6 +8,8 @@
 
 #include "machine/machine.h"
 
+#define IS_WIDE (sizeof(void *) > 4)
+
 static uint64_t milliseconds_ahead;
 bool advanced_clock_was_read;
 
@@ -65,26 +67,29 @@ static uintptr_t dynamic_value(const struct link_map *module, long tag) {
     return 0;
 }
 
-/* Both kinds of relocation start with a place and a symbol. The loader has made the table's address
- * absolute. */
-static bool refill_slots(const struct link_map *module, long table_tag, long size_tag) {
-    const bool is_wide = sizeof(void *) > 4;
+/* The name of the function that a relocation imports into a slot, or "". */
+static const char *imported_name(const struct link_map *module, const ElfW(Rel) * relocation) {
     const ElfW(Sym) *symbols = (const ElfW(Sym) *)dynamic_value(module, DT_SYMTAB);
+    const char *names = (const char *)dynamic_value(module, DT_STRTAB);
+    unsigned type_bits = IS_WIDE ? 32 : 8;
+    uint64_t type = relocation->r_info % BIT(type_bits),
+             index = (uint64_t)relocation->r_info >> type_bits;
+    /* i386 has the same numbers as x86-64. */
+    bool is_slot = type == R_X86_64_GLOB_DAT || type == R_X86_64_JUMP_SLOT ||
+                   type == R_AARCH64_GLOB_DAT || type == R_AARCH64_JUMP_SLOT;
+    return is_slot && symbols && names && symbols[index].st_shndx == SHN_UNDEF
+               ? names + symbols[index].st_name
+               : "";
+}
+
+/* Both kinds of relocation start alike. The loader has made the table's address absolute. */
+static bool refill_slots(const struct link_map *module, long table_tag, long size_tag) {
     uintptr_t table = dynamic_value(module, table_tag), page = (uintptr_t)getpagesize();
-    for (uintptr_t at = table;
-         table > module->l_addr && at < table + dynamic_value(module, size_tag);
-         at += is_wide ? sizeof(ElfW(Rela)) : sizeof(ElfW(Rel))) {
+    uintptr_t end = table > module->l_addr ? table + dynamic_value(module, size_tag) : 0;
+    for (uintptr_t at = table; at < end; at += IS_WIDE ? sizeof(ElfW(Rela)) : sizeof(ElfW(Rel))) {
         const ElfW(Rel) *relocation = (const ElfW(Rel) *)at;
-        const ElfW(Sym) *symbol = &symbols[(uint64_t)relocation->r_info >> (is_wide ? 32 : 8)];
         uintptr_t slot = module->l_addr + relocation->r_offset;
-        unsigned type = relocation->r_info & (is_wide ? UINT32_MAX : UINT8_MAX);
-        /* i386 has the same numbers as x86-64. */
-        bool is_slot = type == R_X86_64_GLOB_DAT || type == R_X86_64_JUMP_SLOT ||
-                       type == R_AARCH64_GLOB_DAT || type == R_AARCH64_JUMP_SLOT;
-        void *later =
-            !is_slot || symbol->st_shndx != SHN_UNDEF
-                ? NULL
-                : later_function((char *)dynamic_value(module, DT_STRTAB) + symbol->st_name);
+        void *later = later_function(imported_name(module, relocation));
         if (later && mprotect((void *)(slot & -page), page, PROT_READ | PROT_WRITE) != 0)
             return false;
         if (later)
@@ -95,7 +100,6 @@ static bool refill_slots(const struct link_map *module, long table_tag, long siz
 
 bool advance_clocks(uint64_t milliseconds, bool spares_cxx) {
     static bool are_refilled;
-    const bool is_wide = sizeof(void *) > 4;
     milliseconds_ahead += milliseconds;
     if (are_refilled)
         return true;
@@ -106,7 +110,7 @@ bool advance_clocks(uint64_t milliseconds, bool spares_cxx) {
         if (!spares_cxx || !strstr(module->l_name, "c++.so"))
             are_refilled &=
                 refill_slots(module, DT_JMPREL, DT_PLTRELSZ) &&
-                refill_slots(module, is_wide ? DT_RELA : DT_REL, is_wide ? DT_RELASZ : DT_RELSZ);
+                refill_slots(module, IS_WIDE ? DT_RELA : DT_REL, IS_WIDE ? DT_RELASZ : DT_RELSZ);
     suspend_limit(false);
     return are_refilled;
 }
