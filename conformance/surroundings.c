@@ -28,6 +28,10 @@ static void use_mappings(unsigned part) {
             if (size == 300 * KIB)
                 resize(OP_REALLOC, C, 5 * MIB);
         }
+    if (kernel_log.varied)
+        exercise(RULE_ANY_ADDRESS);
+    else
+        pass_over(RULE_ANY_ADDRESS, "it made no mapping whose place the kernel could choose");
     if (!survey()->threads)
         return;
     statement(OP_THREAD, 1);

@@ -44,11 +44,17 @@ static bool is_death_by_dirty_calloc(const struct finding *death, const struct f
            death->violation.kind >= CALL_KINDS;
 }
 
+/* How new fails is one decision, though each form may have a copy of its code. */
+static bool is_one_way_of_failing(const struct finding *a, const struct finding *b) {
+    enum rule_id rule = a->violation.rule;
+    return rule == b->violation.rule && (rule == RULE_NEW_ABORTS || rule == RULE_NEW_NOTHROW);
+}
+
 static bool is_one_fault(const struct finding *a, const struct finding *b) {
     return same_place(&a->stack, &b->stack) || a->caused_by == b ||
            (is_misalignment(a) && is_misalignment(b)) || (is_overlap(a) && is_overlap(b)) ||
            (is_done_by_failed_resize(a) && is_done_by_failed_resize(b)) || may_be_one_race(a, b) ||
-           is_death_by_dirty_calloc(a, b);
+           is_death_by_dirty_calloc(a, b) || is_one_way_of_failing(a, b);
 }
 
 /* The allocator and the program both take some memory for their own. */

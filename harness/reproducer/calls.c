@@ -139,27 +139,18 @@ static void write_allocation(struct writer *writer, const struct op *op,
         write_result(writer, op, block, demand->size);
 }
 
-/* The calls that give blocks to a name: the last before `op`, whether all are alike, and whether
- * any is a new. */
-struct origins {
-    const struct op *last;
-    bool are_alike, has_new;
-};
-
-static struct origins origins_of(const struct writer *writer, const struct op *op) {
-    const struct trace *trace = &writer->finding->trace;
-    struct origins origins = {NULL, true};
-    FOR_ITEMS (each, trace->ops, op->from ? trace->count : 0) {
-        if (each->to != op->from)
+struct origins *origins_of_names(const struct trace *trace, uint32_t highest_name) {
+    struct origins *all = zeroed((size_t)highest_name + 1, sizeof *all);
+    FOR_ITEMS (op, trace->ops, trace->count) {
+        if (!op->to)
             continue;
-        const struct op *last = origins.last;
-        origins.are_alike &=
-            !last || (last->kind == each->kind &&
-                      (!(form_of(each->kind) & FORM_ALIGNED) || last->arg[0] == each->arg[0]));
-        origins.has_new |= op_is_new(each->kind);
-        origins.last = each < op || !last ? each : last;
+        struct origins *origins = &all[op->to];
+        const struct op *first = origins->last = origins->last ? origins->last : op;
+        origins->differ |= first->kind != op->kind ||
+                           (form_of(op->kind) & FORM_ALIGNED && first->arg[0] != op->arg[0]);
+        origins->has_new |= op_is_new(op->kind);
     }
-    return origins;
+    return all;
 }
 
 /* A call of `kind` on a block from `origin`, or on the null pointer. */
@@ -179,19 +170,18 @@ static char *release_expression(const struct writer *writer, enum op_kind kind,
 
 static void write_release(struct writer *writer, const struct op *op) {
     struct text block = source_of(writer, op);
-    bool needs_origin = writer->in_cxx || op->kind == OP_FREE_ALIGNED_SIZED ||
-                        op->kind == OP_FREE_SIZED || op_is_delete(op->kind);
-    struct origins origins = needs_origin ? origins_of(writer, op) : (struct origins){0};
+    const struct origins origins = writer->origins[op->from];
+    bool is_mixed = origins.has_new && origins.differ;
     enum op_kind kind = op->kind;
     /* The program gets the forms that the target lacks from the C++ library. */
     uint64_t functions = writer->subject->survey.functions | (writer->in_cxx ? DELETES : 0);
-    if (origins.has_new && !origins.are_alike)
+    if (is_mixed)
         kind = op_is_delete(kind) ? OP_FREE : kind;
     else if (origins.has_new || op_is_delete(kind) || has_only_operators(&writer->subject->binding))
         kind = releasing_kind(kind, origins.last ? origins.last->kind : OP_END, functions);
     char *call = release_expression(writer, kind, origins.last,
                                     op->from && writer->tracked ? "taken.p" : block.text);
-    if (origins.has_new && !origins.are_alike) {
+    if (is_mixed) {
         AUTO_FREE char *for_c = call;
         call = format("taken.origin.is_new ? delete_taken(%u) : %s",
                       form_of(op->kind) / FORM_NOTHROW, for_c);
@@ -240,10 +230,12 @@ static void write_any_call(struct writer *writer, const struct op *op) {
 }
 
 void write_call(struct writer *writer, const struct op *op) {
-    bool may_meet_new = writer->in_cxx && !op_frees(op->kind) && origins_of(writer, op).has_new;
+    bool may_meet_new = writer->in_cxx && !op_frees(op->kind) && writer->origins[op->from].has_new;
     if (may_meet_new)
         write_line(writer, "if (!is_passed_over(&%s, %d)) {", c_name(op->from).text, op->oldest);
     write_any_call(writer, op);
+    if (op->to)
+        writer->origins[op->to].last = op;
     if (may_meet_new)
         write_line(writer, "}");
 }

@@ -201,6 +201,7 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
     struct writer writer = {subject, interface_of(&subject->binding), finding, .depth = 1};
     writer.in_cxx = uses_operators(&request);
+    writer.origins = origins_of_names(&finding->trace, (uint32_t)room[0]);
     writer.tracked =
         !probe && (writer.interface->run_call || needs_tracking(finding, room, writer.in_cxx));
     AUTO_FREE char *steps = NULL, *body = NULL, *variables = NULL, *entry = NULL;
@@ -214,6 +215,7 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     CAPTURE (variables, writer.out)
         write_variables(&writer, room, used);
     free(room);
+    free(writer.origins);
     struct code code = code_for(&writer, probe, used, declarations);
     /* `main` must also bind the functions that the copied code calls, so that is copied first. */
     code_copy(&code, used);

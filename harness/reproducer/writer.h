@@ -3,6 +3,13 @@
 
 #include "finding/finding.h"
 
+/* The calls that give blocks to one name: the last that has been written, or else the first;
+ * whether they differ in kind or alignment; and whether any is a new. */
+struct origins {
+    const struct op *last;
+    bool differ, has_new;
+};
+
 struct writer {
     const struct subject *subject;
     const struct interface *interface;
@@ -22,6 +29,8 @@ struct writer {
     bool tracked;
     /* The trace has operators, so the program is C++. */
     bool in_cxx;
+    /* By name. */
+    struct origins *origins;
     /* As in the executor at this point of the trace. */
     uint64_t domain;
     /* The kinds of statement that have been written, as a set. */

@@ -297,10 +297,11 @@ static struct finding try_finding(struct target *target, const struct finding *f
 
 /* No contract says that a malloc works when it is opened with dlopen at all. */
 static void excuse_plain_dlopen(struct target *target, struct finding *finding) {
-    if (finding->violation.rule != RULE_LOADER || !finding->trace.count ||
-        finding->trace.ops->kind != OP_LOAD)
+    if (!finding->trace.count || finding->trace.ops->kind != OP_LOAD ||
+        !target->subject.binding.interposed)
         return;
-    struct trial trial = {target, identity_of(finding), .accepts_any_fatal = true};
+    struct trial trial = {target, identity_of(finding),
+                          .accepts_any_fatal = finding->violation.fatal};
     struct finding seen = {0};
     struct trace plain = trace_copy(finding->trace.ops, finding->trace.count);
     plain.ops->arg[0] = 0;
