@@ -88,7 +88,9 @@ uint64_t generate_operand(const struct trace *context, enum op_kind kind, int in
     case ARG_ORDINAL:
         return 1 + pick(1 + pick(6));
     case ARG_SECONDS:
-        return pick(2) ? up_to_power(14) : 1000 * up_to_power(8);
+        /* Half are long enough for most timers, so that a finding seldom needs many inputs' waits.
+         */
+        return pick(2) ? up_to_power(14) : 1000 * (1 + pick(4000));
     case ARG_THREAD:
         return 1 + pick(3);
     case ARG_SET:

@@ -126,3 +126,25 @@ def test_missing_worker_names_the_package():
         done = run(Path(command).resolve(), *words)
         assert done.returncode == 2 and "gcc-multilib" in done.stderr
     assert not Path("built.so").exists()
+
+
+def test_operators_and_conditions_follow_the_word():
+    report = Report("check", "ref32:cxx", "--only", "new.*,delete.*,start.*,exit.*,kernel.*")
+    assert {result["verdict"] for result in report.results} == {"pass"}
+    Path("late.cc").write_text("""#include <cstdlib>
+        #include <ctime>
+        #include <new>
+        #include <sys/mman.h>
+        static const time_t start = time(nullptr);
+        void *operator new(size_t size) {
+            if (time(nullptr) > start + 999 && mmap(nullptr, 1, 0, 0x22, -1, 0) == MAP_FAILED)
+                return nullptr;
+            if (void *block = malloc(size)) return block;
+            throw std::bad_alloc();
+        }
+        void operator delete(void *block) noexcept { free(block); }""")
+    faulty = compile_c("late.cc", "late.so", "-m32", "-shared", "-fPIC", compiler="c++")
+    calls = trace("a = new 8; wait 2000; fail 1 mmap; b = new 8")
+    failure = Report("replay", faulty, calls).failure("new.throws-bad-alloc")
+    assert statements(failure["trace"]) == ["wait 2000", "fail 1 mmap", "a = new 1"]
+    assert_reproduces(failure, faulty, PARTS / "i386/ref/cxx.so", "-m32")

@@ -193,8 +193,8 @@ def test_a_bad_statement_is_refused_with_its_cause(text, complaint):
     ("kernel", "static long next;"
                "char *at = (char *)(1UL << 44) + 4096 * __sync_fetch_and_add(&next, 1);"
                "char *p = MAP(at, 4096); if (p != MAP_FAILED && p != at) abort(); munmap(p, 4096)"),
-    ("wait", "struct timespec t; timespec_get(&t, TIME_UTC); static time_t first;"
-             "if (t.tv_sec > (first = first ?: t.tv_sec) + 200) abort()")],
+    ("wait", "struct timespec t; timespec_get(&t, TIME_UTC); static time_t last;"
+             "if (last && t.tv_sec > last + 200) abort(); last = t.tv_sec")],
     ids=["fail", "kernel", "wait"])
 def test_the_fuzzer_makes_the_condition(statement, fault):
     code = WRAPPER.replace("n == 777", "n > 64 && n < 1 << 20") % ("", fault)
