@@ -1,8 +1,10 @@
 /* What an allocator cannot choose: where the kernel puts its mappings, and what time it is. */
 #include "workloads.h"
 
-/* Each way alone, and then all together. */
+/* Each way alone, and then all together. What an ignored hint gives must not be aligned by luck. */
 static uint64_t ways_of(unsigned part) {
+    if (part == KERNEL_IGNORES_HINTS)
+        return BIT(part) | BIT(KERNEL_PAGE_ALIGNED);
     return part < KERNEL_WAYS ? BIT(part) : BIT(KERNEL_WAYS) - 1;
 }
 

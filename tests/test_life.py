@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from support import (FAULTY, Report, allocvet, assert_reproduces, library, reference,
-                     shared_library, statements)
+from support import (FAULTY, Report, allocvet, assert_reproduces, compile_c, library, reference,
+                     shared_library, statements, status_on)
 
 WRAPPER = """#define _GNU_SOURCE
     #include <errno.h>
@@ -229,3 +229,10 @@ def test_several_values_of_a_variable_give_a_matrix():
     assert allocvet("replay", target, "t", *settings, "--baseline", "baseline").returncode == 0
     assert allocvet("check", target, "--only", "alignment.fundamental", *settings).returncode == 1
     assert "only check and replay" in allocvet("fuzz", target, *settings).stderr
+
+
+def test_a_misaligned_mapping_is_not_left_to_luck_in_the_reproducer():
+    faulty = library("aligns-by-a-hint")
+    failure = Report("check", faulty, "--only", "kernel.any-address").failure("alignment.requested")
+    program = compile_c(failure["reproducer"], "reproducer")
+    assert all(status_on(program, faulty) for _ in range(20))

@@ -30,10 +30,23 @@ static bool makes_long_run_dense(const struct shrinker *shrinker, const struct t
     return shrinker->keep_numbers && is_sparse(&shrinker->best) && !is_sparse(candidate);
 }
 
+static bool asks_for_odd_pages(const struct trace *trace) {
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op->kind == OP_KERNEL && op->arg[0] & BIT(KERNEL_PAGE_ALIGNED))
+            return true;
+    return false;
+}
+
+static bool leaves_place_to_luck(const struct shrinker *shrinker, const struct trace *candidate) {
+    return shrinker->keep_odd_pages && asks_for_odd_pages(&shrinker->best) &&
+           !asks_for_odd_pages(candidate);
+}
+
 /* The same while there is time, and only for a candidate that differs from the best. */
 static bool try(struct shrinker *shrinker, struct trace candidate) {
     if (in_time(shrinker) && !makes_long_run_dense(shrinker, &candidate) &&
-        trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate))
+        !leaves_place_to_luck(shrinker, &candidate) && trace_repair(&candidate) &&
+        !trace_equals(&shrinker->best, &candidate))
         return shrink_to(shrinker, candidate);
     trace_free(&candidate);
     return false;

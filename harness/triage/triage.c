@@ -160,6 +160,8 @@ static void reduce(struct trial *trial, struct shrinker *shrinker, double second
     /* Where threads run freely, each call that goes makes the race less likely. */
     trial->deadline = shrinker->deadline = now() + (is_left_to_luck(shrinker) ? 0 : seconds);
     shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
+    /* Only an alignment above a page depends on where a mapping falls. */
+    shrinker->keep_odd_pages = trial->wanted.violation.rule == RULE_REQUESTED_ALIGNMENT;
     /* The first bytes of a reused block hold the allocator's links, and any one of those bytes is
      * zero in some processes. */
     shrinker->least_size = rules[trial->wanted.violation.rule].traits & NEEDS_USED_MEMORY ? 32 : 1;
