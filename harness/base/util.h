@@ -58,3 +58,8 @@ bool write_file(const char *path, const char *text);
 char *temporary_template(void);
 /* A file that is installed with the command, found relative to it. */
 char *support_path(const char *name);
+
+/* Whether two NAME=VALUE settings are of one variable. */
+static inline bool have_one_name(const char *setting, const char *other) {
+    return strncmp(setting, other, strcspn(setting, "=") + 1) == 0;
+}

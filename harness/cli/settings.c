@@ -4,10 +4,6 @@
 
 enum { MOST_COMBINATIONS = 64 };
 
-static bool have_one_name(const char *setting, const char *other) {
-    return strncmp(setting, other, strcspn(setting, "=") + 1) == 0;
-}
-
 static void validate(const char *setting) {
     if (*setting == '=' || !strchr(setting, '='))
         die("--env takes NAME=VALUE, not '%s'", setting);

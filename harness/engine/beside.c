@@ -59,8 +59,7 @@ static const struct check *random_scenarios(const struct campaign *campaign) {
 }
 
 static void live_once(struct campaign *campaign, const struct check *check, uint64_t seed) {
-    uint64_t parts = check_parts(check) &
-                     (check->by_function ? campaign->request.subject.survey.functions : UINT64_MAX);
+    uint64_t parts = parts_on(check, &campaign->request.subject);
     unsigned part = (unsigned)(mix(seed) % 64);
     while (!(parts & BIT(part)))
         part = (part + 1) % 64;

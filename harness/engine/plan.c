@@ -38,6 +38,10 @@ char *obstacle_to_check(const struct check *check, const struct target *target) 
     return NULL;
 }
 
+uint64_t parts_on(const struct check *check, const struct subject *subject) {
+    return check_parts(check) & (check->by_function ? subject->survey.functions : UINT64_MAX);
+}
+
 static void plan_check(struct suite *suite, const struct check *check) {
     const struct subject *subject = &suite->section->target->subject;
     char *obstacle = obstacle_to_check(check, suite->section->target);
@@ -45,8 +49,7 @@ static void plan_check(struct suite *suite, const struct check *check) {
         APPEND(suite->jobs, suite->job_count, (struct job){check, .reason = obstacle});
         return;
     }
-    uint64_t parts =
-        check_parts(check) & (check->by_function ? subject->survey.functions : UINT64_MAX);
+    uint64_t parts = parts_on(check, subject);
     bool each_domain =
         interface_of(&subject->binding)->domains && !check->needs_threads && !check->source;
     unsigned domains = each_domain ? op_word_count(OP_DOMAIN) : 1;

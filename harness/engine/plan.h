@@ -6,6 +6,8 @@
 
 /* Why the check cannot run, as text that the caller frees; or NULL. */
 char *obstacle_to_check(const struct check *check, const struct target *target);
+/* The set of its parts that the target has the functions for. */
+uint64_t parts_on(const struct check *check, const struct subject *subject);
 /* Fills in the suite's jobs, in the order of their rules. */
 void plan_suite(struct suite *suite);
 /* A run that is ready to be executed. */

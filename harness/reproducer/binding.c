@@ -109,7 +109,7 @@ void write_setting(struct writer *writer, const char *setting) {
 static const char *compiler_for(const struct writer *writer) {
     bool sanitized = writer->subject->binding.sanitized;
     if (writer->in_cxx)
-        return sanitized ? "clang++ -std=c++17  -fsanitize=address,undefined" : "c++ -std=c++17";
+        return sanitized ? "clang++ -std=c++17 -fsanitize=address,undefined" : "c++ -std=c++17";
     return sanitized ? "clang -fsanitize=address,undefined" : "cc";
 }
 

@@ -9,7 +9,7 @@
  */
 static void write_settings(struct writer *writer, const struct texts *settings, const char *own) {
     FOR_ITEMS (setting, settings->items, settings->count)
-        if (!own || strncmp(*setting, own, strcspn(own, "=") + 1) != 0)
+        if (!own || !have_one_name(own, *setting))
             write_setting(writer, *setting);
     if (own)
         write_setting(writer, own);
