@@ -85,11 +85,13 @@ static void *open_library(const struct binding *binding) {
     return dlopen(binding->path, flags);
 }
 
-const char *backend_load(const struct binding *binding, bool uses_operators) {
+const char *backend_load(const struct binding *binding, bool uses_operators, void (*opened)(void)) {
     static char reason[SYMBOL_SIZE + 64];
     backend = (struct backend){binding, interface_of(binding), RTLD_DEFAULT};
     if (!binding->interposed && !(backend.handle = open_library(binding)))
         return dlerror();
+    if (!binding->interposed)
+        opened();
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++) {
         if (op_is_operator(kind) && !uses_operators)
             continue;

@@ -26,8 +26,9 @@ static inline uint64_t largest_allowed(void) {
     return backend.binding->max_size ? backend.binding->max_size : UINT64_MAX;
 }
 
-/* Returns NULL, or why the target cannot be used. */
-const char *backend_load(const struct binding *binding, bool uses_operators);
+/* Returns NULL, or why the target cannot be used. If it has to open the library, it calls `opened`
+ * before any of the library's functions. */
+const char *backend_load(const struct binding *binding, bool uses_operators, void (*opened)(void));
 /* Makes one call. `block` is its pointer argument, and `arg` its numbers in trace order. */
 void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome);
 

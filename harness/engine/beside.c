@@ -63,8 +63,7 @@ static void live_once(struct campaign *campaign, const struct check *check, uint
     unsigned part = (unsigned)(mix(seed) % 64);
     while (!(parts & BIT(part)))
         part = (part + 1) % 64;
-    struct run *run = run_of_part(campaign->section->target, check, part);
-    run->mailbox->request.seed = seed;
+    struct run *run = run_of_part(campaign->section->target, check, part, seed);
     run_execute(run, &(struct run_options){.watch = goes_on, .context = campaign});
     double ended_at = now();
     pthread_mutex_lock(&campaign->lock);

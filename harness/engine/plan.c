@@ -89,10 +89,16 @@ void plan_suite(struct suite *suite) {
     }
 }
 
-struct run *run_of_part(struct target *target, const struct check *check, unsigned part) {
+struct run *run_of_part(struct target *target, const struct check *check, unsigned part,
+                        uint64_t seed) {
     struct run *run = run_new(target, MODE_CHECK);
     struct request *request = &run->mailbox->request;
+    request->seed = seed;
     request->needs = needs_of(check, part);
+    /* Each part has a layout of its own, so that a fault which needs a certain one is still met. */
+    if (!check->source)
+        request->needs.layout =
+            mix(mix(seed) + hash_bytes(check->name, strlen(check->name)) + part) % LAYOUTS;
     request->check =
         (struct check_settings){check->rule, "", part, .effort = target->choices->effort};
     snprintf(request->check.name, sizeof request->check.name, "%s", check->name);

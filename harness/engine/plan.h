@@ -11,4 +11,5 @@ uint64_t parts_on(const struct check *check, const struct subject *subject);
 /* Fills in the suite's jobs, in the order of their rules. */
 void plan_suite(struct suite *suite);
 /* A run that is ready to be executed. */
-struct run *run_of_part(struct target *target, const struct check *check, unsigned part);
+struct run *run_of_part(struct target *target, const struct check *check, unsigned part,
+                        uint64_t seed);

@@ -123,8 +123,8 @@ static struct run *run_part(const struct suite *suite, const struct job *job,
     struct target *target = suite->section->target;
     const struct check *check = job->check;
     const struct choices *choices = target->choices;
-    struct run *run =
-        run_of_part(job->in_second_build ? target->instrumented : target, check, job->part);
+    struct run *run = run_of_part(job->in_second_build ? target->instrumented : target, check,
+                                  job->part, choices->seed);
     struct request *request = &run->mailbox->request;
     request->detours = *detours;
     request->check.domain = job->domain;

@@ -27,6 +27,8 @@ extern struct executor {
     /* How the process was started, as in struct needs. */
     bool uses_operators, starts_early;
     int loader;
+    /* As backend_load takes it. */
+    void (*opened)(void);
     /* New blocks are filled only in their first SPARSE_BYTES. */
     bool is_sparse;
     /* Ends the process as one that has run its whole trace; NULL where many traces run. */

@@ -8,7 +8,8 @@
 
 #include "base/base.h"
 
-/* Zeroed address space between guard pages, backed only where it is touched. */
+/* Zeroed address space between guard pages, backed only where it is touched. It lies apart from the
+ * target's mappings, so that it does not move them. */
 void *pages_reserve(size_t bytes);
 /* Gives the memory behind these pages back. Private pages read as zeros afterwards. */
 bool pages_discard(void *start, size_t bytes);
@@ -17,8 +18,9 @@ bool pages_discard(void *start, size_t bytes);
 int shared_file_create(size_t bytes);
 /* The same with the contents of a file. */
 int shared_file_copy(const char *path);
-/* Maps the whole file. */
+/* Maps the whole file. The second is for a worker, and maps it apart from the target's mappings. */
 void *shared_file_map(int fd, bool writable);
+void *shared_file_map_apart(int fd, bool writable);
 void shared_file_unmap(void *start, size_t bytes);
 
 /* How many of the bytes at `start` can be written before its mapping, a library's data or an object
@@ -145,6 +147,12 @@ void forbid_core_files(void);
 void forbid_huge_pages(void);
 /* Turns address randomisation off for the next program that this process runs, if it may. */
 void fix_addresses(void);
+void restart_with_fixed_addresses(char **arguments, char **environment);
+/* Has the break and the next mapping start `layout` + 1 pages from a round address. Call the first
+ * before the target has any memory, and the second again after opening a library. */
+enum { LAYOUTS = 1024 };
+void fix_layout(uintptr_t layout);
+void fix_mappings(uintptr_t layout);
 /* A descriptor that becomes readable when the process ends, or -1. */
 int process_descriptor(pid_t process);
 /* The processor's number in the header of the ELF files that run here with this SIZE_MAX. It is one

@@ -8,9 +8,17 @@
 
 #include "machine/machine.h"
 
+/* A hint at room below the program, which the kernel by itself would give out last; or NULL. */
+static void *place_apart(uint64_t bytes) {
+    static uint64_t next = sizeof(void *) > 4 ? BIT(46) : BIT(29);
+    uint64_t place = next;
+    next += (bytes + MIB - 1) / MIB * MIB;
+    return sizeof(void *) > 4 || next < GIB + GIB / 4 ? (void *)(uintptr_t)place : NULL;
+}
+
 void *pages_reserve(size_t bytes) {
     const size_t guard = 64 * KIB;
-    char *start = (char *)mmap(NULL, bytes + 2 * guard, PROT_NONE,
+    char *start = (char *)mmap(place_apart(bytes + 2 * guard), bytes + 2 * guard, PROT_NONE,
                                MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (start == MAP_FAILED || mprotect(start + guard, bytes, PROT_READ | PROT_WRITE) != 0)
         return NULL;
@@ -137,13 +145,22 @@ int shared_file_copy(const char *path) {
     return length < 0 ? -1 : copy;
 }
 
-void *shared_file_map(int fd, bool writable) {
+static void *map_whole_file(int fd, bool writable, bool apart) {
     off_t bytes = lseek(fd, 0, SEEK_END);
     int access = PROT_READ | (writable ? PROT_WRITE : 0);
     void *start = bytes > 0 && (uint64_t)bytes <= SIZE_MAX
-                      ? mmap(NULL, (size_t)bytes, access, MAP_SHARED, fd, 0)
+                      ? mmap(apart ? place_apart((uint64_t)bytes) : NULL, (size_t)bytes, access,
+                             MAP_SHARED, fd, 0)
                       : MAP_FAILED;
     return start == MAP_FAILED ? NULL : start;
+}
+
+void *shared_file_map(int fd, bool writable) {
+    return map_whole_file(fd, writable, false);
+}
+
+void *shared_file_map_apart(int fd, bool writable) {
+    return map_whole_file(fd, writable, true);
 }
 
 void shared_file_unmap(void *start, size_t bytes) {

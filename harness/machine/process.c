@@ -3,7 +3,6 @@
 #include <link.h>
 #include <signal.h>
 #include <sys/auxv.h>
-#include <sys/personality.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -21,10 +20,6 @@ void adopt_orphans(void) {
 
 void forbid_core_files(void) {
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
-}
-
-void fix_addresses(void) {
-    personality(ADDR_NO_RANDOMIZE);
 }
 
 /* Older headers lack the number, which is the same on all common processors. */

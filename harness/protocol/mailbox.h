@@ -115,6 +115,8 @@ struct needs {
     uint8_t loader;
     /* It has a crowd; and it has threads that run at once. */
     bool crowds, races;
+    /* Where the target's memory starts, as fix_layout takes it. */
+    uint16_t layout;
 };
 
 static inline void note_needs(struct needs *needs, const struct op *op) {
@@ -124,6 +126,7 @@ static inline void note_needs(struct needs *needs, const struct op *op) {
     needs->early |= op->kind == OP_EARLY;
     needs->opens |= op->kind == OP_LOAD;
     needs->loader = op->kind == OP_LOAD ? (uint8_t)op->arg[0] : needs->loader;
+    needs->layout = op->kind == OP_LAYOUT ? (uint16_t)(op->arg[0] % LAYOUTS) : needs->layout;
 }
 
 /* The threads of a crowd run one at a time, and much sooner after each other on one processor. */

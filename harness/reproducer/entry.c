@@ -102,18 +102,17 @@ void write_entry(struct writer *writer, const struct needs *needs, const struct 
                 writer->in_cxx ? "extern \"C\" " : "");
     if (needs->opens)
         write_loader(writer, code);
-    if (writer->early_step || writer->exits_late) {
-        fputs("static void start_early(int argc, char **argv, char **environment) {\n",
-              writer->out);
-        if (writer->exits_late)
-            write_line(writer, "prepare_late_exit();");
-        if (writer->early_step) {
-            write_line(writer, "start_c_library(argv, environment);");
-            write_prologue(writer, needs, settings, code);
-            write_line(writer, "step_%u(0);", writer->early_step);
-        }
-        fputs("}\nBEFORE_CONSTRUCTORS(start_early);\n\n", writer->out);
+    fputs("static void start_early(int argc, char **argv, char **environment) {\n", writer->out);
+    write_line(writer, "restart_with_fixed_addresses(argv, environment);");
+    write_line(writer, "fix_layout(LAYOUT);");
+    if (writer->exits_late)
+        write_line(writer, "prepare_late_exit();");
+    if (writer->early_step) {
+        write_line(writer, "start_c_library(argv, environment);");
+        write_prologue(writer, needs, settings, code);
+        write_line(writer, "step_%u(0);", writer->early_step);
     }
+    fputs("}\nBEFORE_CONSTRUCTORS(start_early);\n\n", writer->out);
     fprintf(writer->out, "int main(%s) {\n", uses_arguments ? "int argc, char **argv" : "void");
     if (!writer->early_step)
         write_prologue(writer, needs, settings, code);

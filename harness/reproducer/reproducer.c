@@ -210,8 +210,8 @@ char *reproducer_text(const struct target *target, const struct finding *finding
             write_trace(&writer, probe);
     AUTO_FREE char *used = format("%s%s", steps, body);
     AUTO_FREE char *declarations = binding_declarations(&writer, target);
-    append(&declarations, "#define NAMES %" PRIu64 "\n#define FINISHED %d\n", room[0],
-           finishing_status(finding));
+    append(&declarations, "#define NAMES %" PRIu64 "\n#define FINISHED %d\n#define LAYOUT %u\n",
+           room[0], finishing_status(finding), request.needs.layout);
     CAPTURE (variables, writer.out)
         write_variables(&writer, room, used);
     free(room);

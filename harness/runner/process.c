@@ -154,9 +154,7 @@ static void execute(const struct launch *launch, const struct plan *plan) {
     forbid_core_files();
     /* Huge pages would make each probe of a large block cost 2 MiB. */
     forbid_huge_pages();
-    /* Older ASan runtimes crash at random under the wider address randomisation of new kernels. */
-    if (launch->request->subject.binding.sanitized)
-        fix_addresses();
+    fix_addresses();
     if (!launch->options.folder || chdir(launch->options.folder) == 0)
         execve(plan->program,
                launch->options.arguments

@@ -129,6 +129,8 @@ void script_run(struct mailbox *shared) {
     if (setjmp(wind_up) == 0) {
         if (check->loader)
             statement(OP_LOAD, check->loader);
+        if (shared->request.needs.layout)
+            statement(OP_LAYOUT, shared->request.needs.layout);
         if (settings->domain)
             statement(OP_DOMAIN, settings->domain);
         if (check->source)

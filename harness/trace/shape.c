@@ -42,6 +42,8 @@ static const char *misplaced_in_life(const struct shape *shape, const struct op 
         return "the process cannot exit inside this statement";
     if (op->kind == OP_LOAD && op->arg[0] > MAX_THREAD)
         return "threads are numbered from 1 to 63";
+    if (op->kind == OP_LAYOUT && op->arg[0] >= LAYOUTS)
+        return "layouts are numbered from 0 to 1023";
     if (op->kind == OP_DESTRUCTOR && op->arg[1] > DESTRUCTOR_ROUNDS)
         return "key destructors run for 4 rounds at most";
     return op->kind == OP_CROWD && op->arg[0] > MAX_CROWD ? "a crowd has 16384 threads at most"

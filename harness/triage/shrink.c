@@ -30,23 +30,10 @@ static bool makes_long_run_dense(const struct shrinker *shrinker, const struct t
     return shrinker->keep_numbers && is_sparse(&shrinker->best) && !is_sparse(candidate);
 }
 
-static bool asks_for_odd_pages(const struct trace *trace) {
-    FOR_ITEMS (op, trace->ops, trace->count)
-        if (op->kind == OP_KERNEL && op->arg[0] & BIT(KERNEL_PAGE_ALIGNED))
-            return true;
-    return false;
-}
-
-static bool leaves_place_to_luck(const struct shrinker *shrinker, const struct trace *candidate) {
-    return shrinker->keep_odd_pages && asks_for_odd_pages(&shrinker->best) &&
-           !asks_for_odd_pages(candidate);
-}
-
 /* The same while there is time, and only for a candidate that differs from the best. */
 static bool try(struct shrinker *shrinker, struct trace candidate) {
     if (in_time(shrinker) && !makes_long_run_dense(shrinker, &candidate) &&
-        !leaves_place_to_luck(shrinker, &candidate) && trace_repair(&candidate) &&
-        !trace_equals(&shrinker->best, &candidate))
+        trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate))
         return shrink_to(shrinker, candidate);
     trace_free(&candidate);
     return false;
@@ -181,8 +168,8 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
         return try_number(shrinker, at, index, shrinker->size_max, everywhere);
     /* Round numbers are tried first, because they read best. */
     uint64_t failing = value, passing = 0;
-    uint64_t least = operand == ARG_ALIGNMENT ? 16 : operand == ARG_SIZE ? shrinker->least_size : 1;
-    for (uint64_t round = MAX(least, 1); round < MIN(value, BIT(40)) && failing == value;
+    uint64_t least = operand == ARG_ALIGNMENT ? 16 : 1;
+    for (uint64_t round = least; round < MIN(value, BIT(40)) && failing == value;
          round *= round < 4 * KIB || operand == ARG_ALIGNMENT ? 2 : 4)
         if (try_number(shrinker, at, index, round, everywhere))
             failing = round;

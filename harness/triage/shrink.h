@@ -10,11 +10,6 @@ struct shrinker {
     double deadline;
     /* Leaves all numbers alone: a leak is only told from a cache at the sizes it was judged at. */
     bool keep_numbers;
-    /* Keeps `kernel page_aligned`. Workers have fixed addresses, so without it a mapping may be
-     * misaligned in every one of them, but only now and then in a reproducer. */
-    bool keep_odd_pages;
-    /* No size is lowered below this. */
-    uint64_t least_size;
     /* The smallest failing trace so far. */
     struct trace best;
     /* The target's SIZE_MAX. */

@@ -160,17 +160,26 @@ static void reduce(struct trial *trial, struct shrinker *shrinker, double second
     /* Where threads run freely, each call that goes makes the race less likely. */
     trial->deadline = shrinker->deadline = now() + (is_left_to_luck(shrinker) ? 0 : seconds);
     shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
-    /* Only an alignment above a page depends on where a mapping falls. */
-    shrinker->keep_odd_pages = trial->wanted.violation.rule == RULE_REQUESTED_ALIGNMENT;
-    /* The first bytes of a reused block hold the allocator's links, and any one of those bytes is
-     * zero in some processes. */
-    shrinker->least_size = rules[trial->wanted.violation.rule].traits & NEEDS_USED_MEMORY ? 32 : 1;
     shrink_around_free(trial, shrinker);
     /* Any call may notice damage, so shrinking can end with the last frees doing and noticing it.
      */
     if (trial->wanted.violation.damage.seed && is_among_last_frees(trial, shrinker))
         shrink_around_free(trial, shrinker);
     trace_rename(&shrinker->best);
+}
+
+/* The fuzzer's process opens a library that a replay preloads, so their layouts may differ. */
+static bool find_layout(struct trial *trial, struct shrinker *shrinker) {
+    enum { LAYOUTS_TRIED = 16 };
+    const struct trace *best = &shrinker->best;
+    trial->tries = 1;
+    for (uint64_t layout = 0; layout < LAYOUTS_TRIED && best->ops->kind == OP_LAYOUT; layout++) {
+        struct trace candidate = trace_copy(best->ops, best->count);
+        candidate.ops->arg[0] = layout;
+        if (shrink_to(shrinker, candidate))
+            return true;
+    }
+    return false;
 }
 
 static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *attempts) {
@@ -187,7 +196,7 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
     /* In a damaged heap, the place may depend on the process that the calls were first made in. */
     bool had_place = trial->place.count;
     trial->place.count = 0;
-    return had_place && still_fails(trial, &shrinker->best);
+    return (had_place && still_fails(trial, &shrinker->best)) || find_layout(trial, shrinker);
 }
 
 /* A leak or a hang is inferred from memory use or from time, which an accident can also explain. */
@@ -219,7 +228,7 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
     if (result->reproduced < result->attempts && !is_left_to_luck(shrinker)) {
         start_over(shrinker, &confirmed);
         /* Hasty shrinking may have left of a leak only what fills a quarantine. Anything else
-         * depends on luck, such as an address, so each step now has to show it more often. */
+         * depends on luck, such as a random key, so each step now has to show it more often. */
         if (!is_leak(&trial->wanted)) {
             trial->needed = trial->tries = RUNS_AGAINST_LUCK;
             reduce(trial, shrinker, seconds);

@@ -19,6 +19,7 @@ static void attach(const char *program) {
 
 /* An argument asks for an early start. */
 static void start_early(int argc, char **argv, char **environment) {
+    worker_prepare();
     prepare_late_exit();
     if (argc < 2)
         return;

@@ -15,8 +15,14 @@ static bool writes_journal(const struct request *request) {
     return request->mode != MODE_REPLAY || request->detours.any;
 }
 
+static struct mailbox *own_mailbox;
+
+static void after_opening(void) {
+    fix_mappings(own_mailbox->request.needs.layout);
+}
+
 void worker_start(struct mailbox *mailbox, struct op *journal) {
-    const struct request *request = &mailbox->request;
+    const struct request *request = &(own_mailbox = mailbox)->request;
     bool fuzzes = request->mode == MODE_FUZZ;
     model = (struct model){request->subject.contract, &mailbox->evidence, request->foreground};
     const struct interface *interface = interface_of(&request->subject.binding);
@@ -33,6 +39,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .served_powers = survey->served_powers,
                                  .starts_early = request->needs.early,
                                  .loader = request->needs.loader,
+                                 .opened = after_opening,
                                  .leak_work = LEAK_WORK,
                                  .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {
@@ -70,10 +77,16 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     mailbox->loaded = true;
 }
 
+void worker_prepare(void) {
+    if (!own_mailbox && (own_mailbox = shared_file_map_apart(MAILBOX_FD, true)))
+        fix_layout(own_mailbox->request.needs.layout);
+}
+
 struct mailbox *worker_attach(const char *program) {
-    struct mailbox *mailbox = shared_file_map(MAILBOX_FD, true);
+    worker_prepare();
+    struct mailbox *mailbox = own_mailbox;
     struct op *journal =
-        mailbox ? shared_file_map(JOURNAL_FD, writes_journal(&mailbox->request)) : NULL;
+        mailbox ? shared_file_map_apart(JOURNAL_FD, writes_journal(&mailbox->request)) : NULL;
     if (!journal) {
         fprintf(stderr,
                 mailbox ? "%s has no address space for so long a trace\n"

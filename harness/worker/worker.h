@@ -3,6 +3,8 @@
 
 #include "protocol/mailbox.h"
 
+/* Does what has to precede the constructors of a preloaded target. */
+void worker_prepare(void);
 /* Sets the model and the executor up for the mailbox's mode, and loads the target. */
 void worker_start(struct mailbox *mailbox, struct op *journal);
 /* The same with what the command passed. It ends the process if no command started it. */

@@ -28,12 +28,14 @@ static void open_library(const char *path) {
     Dl_info owner; //@fallback
     int present = dladdr(dlsym(RTLD_DEFAULT, ANCHOR), &owner) && !strstr(owner.dli_fname, "libc.so"); //@fallback
     if (!path && !present) path = TESTED_LIBRARY; //@fallback
-    dlopen("libm.so.6", RTLD_NOW | RTLD_GLOBAL);
-    if (path && !(library = dlopen(path, RTLD_NOW | RTLD_GLOBAL))) { //@!deep
-    if (path && !(library = dlopen(path, RTLD_NOW | RTLD_DEEPBIND))) { //@deep
+    int flags = RTLD_NOW | RTLD_GLOBAL; //@!deep
+    int flags = RTLD_NOW | RTLD_DEEPBIND; //@deep
+    if (!path || !dlopen(path, flags)) dlopen("libm.so.6", RTLD_NOW | RTLD_GLOBAL);
+    if (path && !(library = dlopen(path, flags))) {
         fprintf(stderr, "%s\n", dlerror());
         exit(2);
     }
+    fix_mappings(LAYOUT);
 }
 
 /* This library must not be there from the start. If it is preloaded, the program starts anew with it as its argument. */
