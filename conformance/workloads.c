@@ -8,6 +8,9 @@ static uint64_t next_edge(uint64_t previous) {
         for (size_t i = 0; i < COUNT(offsets); i++)
             if ((int64_t) class + offsets[i] > (int64_t)previous)
                 best = MIN(best, class + (uint64_t)offsets[i]);
+    FOR_ITEMS (constant, constants()->items, constants()->count)
+        if (constant->value >= previous + constant->is_exact)
+            best = MIN(best, MAX(constant->value, previous + 1));
     for (uint32_t i = 0; i < survey()->edge_count; i++)
         if (survey()->edges[i] >= previous)
             return MIN(best, MAX(survey()->edges[i], previous + 1));

@@ -18,7 +18,8 @@
 enum grain {
     /* Powers of two and the sizes just past them. */
     COARSE,
-    /* Both sides of the target's own size classes, and of the classes and headers in common use. */
+    /* Both sides of the target's own size classes and constants, and of the classes and headers in
+     * common use. */
     EDGES,
     /* Those, every size up to 1100, and close steps above. */
     EVERY_SIZE

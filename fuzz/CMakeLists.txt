@@ -12,7 +12,7 @@ if(no_runtime)
 endif()
 
 add_library(allocvet-fuzz${WORD} OBJECT target.c mutate.c generate.c situations.c cost.c
-            schedule.c feedback.c novelty.c comparisons.c wear.c)
+            schedule.c constants.c feedback.c novelty.c comparisons.c wear.c)
 add_library(allocvet-private-heap${WORD} OBJECT private_heap.c process_malloc.c)
 target_compile_options(allocvet-private-heap${WORD} PRIVATE -fno-builtin)
 target_link_libraries(allocvet-fuzz${WORD} PRIVATE allocvet-core${WORD})

@@ -15,7 +15,7 @@ static inline void notice(const void *site, uint64_t constant, uint64_t value) {
     bool *outcome =
         &seen[((uintptr_t)site * 3 + (value > constant) + (value >= constant)) % COUNT(seen)];
     if (!*outcome)
-        note_novelty();
+        note_novelty((struct constant_group){0});
     *outcome = true;
     const struct op *op = &executor.journal[model.activities->position];
     /* A small size is near too many other numbers, so it shows nothing. */

@@ -1,10 +1,10 @@
 /* Guides libFuzzer by what calls do, which needs no access to the allocator's code. */
 #include "fuzz.h"
 
-enum { COUNTERS = 1 << 14 };
+enum { COUNTERS = 1 << 14, BLOCK_COUNTERS = 1 << 11 };
 
 __attribute__((used, section("__libfuzzer_extra_counters"),
-               aligned(64))) static uint8_t counters[COUNTERS];
+               aligned(64))) static uint8_t counters[COUNTERS + BLOCK_COUNTERS];
 static uint64_t previous;
 
 /* Behaviour is a novelty only in a plain library. In an instrumented one, comparisons are. */
@@ -12,7 +12,7 @@ static size_t note_if_new(uint64_t family, uint64_t first, uint64_t second, uint
     static bool seen[COUNTERS];
     size_t index = mix(family << 60 ^ first << 40 ^ second << 20 ^ third) % COUNTERS;
     if (!seen[index] && !request->subject.binding.sanitized)
-        note_novelty();
+        note_novelty((struct constant_group){0});
     seen[index] = true;
     return index;
 }
@@ -42,6 +42,17 @@ static uint64_t family_of(enum op_kind kind) {
            : op_resizes(kind) ? OP_REALLOC
            : kind >= OP_ALIGNED_ALLOC && kind <= OP_PVALLOC ? OP_MEMALIGN
                                                             : kind;
+}
+
+/* A breakpoint is met only once in a process, so its feature needs no fixed counter. Each counter
+ * gives eight, as libFuzzer tells its values apart. */
+void feedback_note_block(uint32_t offset) {
+    static unsigned blocks_noted;
+    static const uint8_t values[] = {1, 2, 3, 4, 8, 16, 32, 128};
+    unsigned number = blocks_noted++;
+    counters[COUNTERS + number % BLOCK_COUNTERS] = values[number / BLOCK_COUNTERS % COUNT(values)];
+    if (self.activity == model.activities && self.activity->phase == PHASE_CALL)
+        note_novelty(constants_near(offset));
 }
 
 void feedback_start_input(void) {

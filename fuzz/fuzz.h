@@ -33,10 +33,25 @@ void insert(struct trace *trace, size_t at, struct op op);
 /* Remembers a size at which the allocator does something else, one for each key. */
 void learn_size(uint64_t size, uint64_t key);
 
+/* constants.c. A group is the constants of one function, or all of them; it may be empty. */
+extern const struct constants *target_constants;
+struct constant_group {
+    const struct constant *first;
+    size_t count;
+};
+struct constant_group all_constants(void);
+struct constant_group constants_near(uint32_t offset);
+/* The others need a group that has some. */
+uint64_t pick_constant(struct constant_group group);
+void use_constants(struct op *op, struct constant_group group);
+/* Inserts calls that ask for the constants of one function, in order. */
+void generate_constants_in_order(struct trace *trace, size_t at);
+
 /* situations.c. Adds an episode with threads, a fork or a shortage of memory. */
 void generate_situation(struct trace *trace);
 void generate_race(struct trace *trace);
 void generate_long_run(struct trace *trace);
+void generate_leak_search(struct trace *trace);
 /* Puts a stretch of whole statements into a loop or onto a thread. */
 void generate_enclosure(struct trace *trace, size_t first, size_t end);
 
@@ -45,15 +60,18 @@ void generate_enclosure(struct trace *trace, size_t first, size_t end);
 enum { LIGHT_INPUT = 1000, HEAVIEST_INPUT = 1000000, MOST_OPS = 256 };
 uint64_t cost_of(const struct trace *trace);
 
-/* schedule.c. The sort of input that is due. The time until the next call is charged to it. */
-enum sort { SORT_LIGHT, SORT_SITUATION, SORT_LONG_RUN, SORT_RACE, SORT_COUNT };
+/* schedule.c. The sort of input that is due; and the cost of the one that was then made. */
+enum sort { SORT_LIGHT, SORT_SITUATION, SORT_LONG_RUN, SORT_RACE, SORT_LEAK, SORT_COUNT };
 enum sort next_sort(void);
+void charge(enum sort sort, uint64_t cost);
 
 /* mutate.c. An input made from nothing, for runs without feedback. */
 void generate_blindly(struct trace *trace);
+/* Fills in the trace of these bytes, with no parsing, if they are what the mutator made last. */
+bool take_derived(struct trace *trace, const uint8_t *data, size_t size);
 
 /* novelty.c. A novelty is a call that made the allocator do something new. */
-void note_novelty(void);
+void note_novelty(struct constant_group constants);
 /* Replaces the trace with one that follows up such a call. False if there is none. */
 bool follow_a_novelty(struct trace *trace);
 
@@ -64,6 +82,7 @@ bool is_worn_out(uint64_t refusals);
 
 /* feedback.c */
 void feedback_start_input(void);
+void feedback_note_block(uint32_t offset);
 void feedback_observe(const struct behaviour *behaviour);
 
 size_t LLVMFuzzerMutate(uint8_t *data, size_t size, size_t max_size);

@@ -35,6 +35,8 @@ static uint64_t any_size(const struct trace *context) {
         return pick(2) ? earlier : pick(2) ? near(earlier) : pick(2) ? earlier * 2 : earlier / 2;
     if (choice < 240 && learned_count && !request->fuzz.blind)
         return near(learned[pick(MIN(learned_count, COUNT(learned)))].size);
+    if (choice >= 240 && choice < 300 && all_constants().count)
+        return pick_constant(all_constants());
     if (choice < 620)
         return pick(3) ? up_to_power(11) : 1 + pick(BIT(10 + pick(3)));
     if (choice < 720 && survey->edge_count)
@@ -135,6 +137,9 @@ struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t n
         op.to = name ? name : 1 + (uint32_t)pick(NAMES);
     if (kind == OP_MALLOPT)
         op.arg[1] = generate_setting(op.arg[0]);
+    if (op_allocates(kind) && op_forms[kind]->arg[1] && all_constants().count && pick(16) == 0)
+        use_constants(&op,
+                      constants_near(all_constants().first[pick(all_constants().count)].function));
     if (op_forms[kind]->arg[0] == ARG_ALIGNMENT && pick(6) == 0 &&
         (!request->subject.binding.max_size || op.arg[0] <= request->subject.binding.max_size))
         op.arg[1] = op.arg[0];
@@ -150,6 +155,12 @@ struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t n
 void generate_calls(struct trace *trace, size_t at) {
     uint64_t choice = pick(100);
     uint32_t name = generate_live_name(trace, at);
+    if (choice < 1 && all_constants().count) {
+        size_t before = trace->count;
+        generate_constants_in_order(trace, at);
+        if (trace->count > before)
+            return;
+    }
     if (choice < 45) {
         /* A block's life: made, perhaps resized a few times, perhaps freed. */
         struct op birth = generate_op(

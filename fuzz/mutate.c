@@ -77,6 +77,8 @@ static bool complete(struct trace *trace, enum sort sort) {
                                                : HEAVIEST_INPUT;
     if (sort == SORT_RACE)
         generate_race(trace);
+    else if (sort == SORT_LEAK)
+        generate_leak_search(trace);
     else if (sort == SORT_LONG_RUN)
         generate_long_run(trace);
     else if (sort == SORT_SITUATION && pick(4))
@@ -119,51 +121,70 @@ static bool edit(struct trace *edited, const struct trace *original, const struc
     return false;
 }
 
-/* Prints the next input, and returns its length: 0 if there is no room for it. */
-static size_t derive(const struct trace *original, const struct trace *partner, uint8_t *out,
-                     size_t room) {
-    static struct trace next;
-    static char text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
-    enum sort sort = next_sort();
-    /* Edits of the corpus alone try far fewer new runs of calls a second than fresh inputs do. */
-    bool follows = sort == SORT_LIGHT && pick(5) < 2 && follow_a_novelty(&next);
-    if (!follows && (pick(2) || !edit(&next, original, partner, sort)))
-        draw_afresh(&next, sort);
-    char *end = text;
-    unsigned depth = 0;
-    for (size_t i = 0; i < next.count; i++)
-        end = print_op(end, &next.ops[i], &depth, SIZE_MAX);
-    size_t length = (size_t)(end - text) <= room ? (size_t)(end - text) : 0;
-    memcpy(out, text, length);
-    return length;
+struct bytes {
+    const uint8_t *data;
+    size_t size;
+};
+
+static bool edit_parents(struct trace *edited, struct bytes parent, struct bytes partner,
+                         enum sort sort) {
+    static struct trace original, donor;
+    if (!load_bytes(&original, parent.data, parent.size))
+        original.count = 0;
+    bool crosses = partner.size && load_bytes(&donor, partner.data, partner.size);
+    return edit(edited, &original, crosses ? &donor : NULL, sort);
 }
 
-static void load_or_clear(struct trace *trace, const uint8_t *data, size_t size) {
-    if (!load_bytes(trace, data, size))
-        trace->count = 0;
+static struct trace derived;
+static char derived_text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
+static size_t derived_length;
+
+/* Prints the next input, and returns its length: 0 if there is no room for it. */
+static size_t derive(struct bytes parent, struct bytes partner, uint8_t *out, size_t room,
+                     unsigned seed) {
+    fuzz_random += seed;
+    enum sort sort = next_sort();
+    /* Edits of the corpus alone try far fewer new runs of calls a second than fresh inputs do. */
+    bool follows = sort == SORT_LIGHT && pick(5) < 2 && follow_a_novelty(&derived);
+    if (!follows && (pick(2) || !edit_parents(&derived, parent, partner, sort)))
+        draw_afresh(&derived, sort);
+    charge(sort, MIN(cost_of(&derived), HEAVIEST_INPUT));
+    char *end = derived_text;
+    unsigned depth = 0;
+    FOR_ITEMS (op, derived.ops, derived.count)
+        end = print_op(end, op, &depth, SIZE_MAX);
+    derived_length = (size_t)(end - derived_text) <= room ? (size_t)(end - derived_text) : 0;
+    memcpy(out, derived_text, derived_length);
+    return derived_length;
+}
+
+bool take_derived(struct trace *trace, const uint8_t *data, size_t size) {
+    if (!size || size != derived_length || memcmp(data, derived_text, size) != 0)
+        return false;
+    struct trace spare = *trace;
+    *trace = derived;
+    derived = spare;
+    derived_length = 0;
+    return true;
 }
 
 size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second,
                                  size_t second_size, uint8_t *out, size_t room, unsigned seed) {
-    static struct trace parents[2];
-    if (request->fuzz.blind)
-        return 0;
-    fuzz_random += seed;
-    load_or_clear(&parents[0], first, first_size);
-    load_or_clear(&parents[1], second, second_size);
-    return derive(&parents[0], &parents[1], out, room);
+    note_mutation();
+    return request->fuzz.blind ? 0
+                               : derive((struct bytes){first, first_size},
+                                        (struct bytes){second, second_size}, out, room, seed);
 }
 
 size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned seed) {
-    static struct trace parent;
     note_mutation();
-    if (request->fuzz.blind)
-        return MAX(size, 1);
-    fuzz_random += seed;
-    load_or_clear(&parent, data, size);
-    return derive(&parent, NULL, data, room);
+    return request->fuzz.blind
+               ? MAX(size, 1)
+               : derive((struct bytes){data, size}, (struct bytes){0}, data, room, seed);
 }
 
 void generate_blindly(struct trace *trace) {
-    draw_afresh(trace, next_sort());
+    enum sort sort = next_sort();
+    draw_afresh(trace, sort);
+    charge(sort, cost_of(trace));
 }

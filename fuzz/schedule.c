@@ -1,25 +1,43 @@
-/* Shares out the time among the sorts of input. The heavy ones take a hundred to ten thousand times
- * as long as the rest, so a share of the inputs would starve one side or the other. */
+/* Shares out the work among the sorts of input. The heavy ones take a hundred to ten thousand times
+ * as long as the rest, so a share of the inputs would starve one side or the other. The work is
+ * counted and not timed, so that a seed gives the same inputs every time. */
 #include "fuzz.h"
 
-static const double shares[SORT_COUNT] = {
-    [SORT_LIGHT] = 0.6, [SORT_SITUATION] = 0.17, [SORT_LONG_RUN] = 0.17, [SORT_RACE] = 0.06};
-static double seconds_spent[SORT_COUNT];
-/* Light inputs find most faults at once. These first ones do not depend on the clock. */
-static unsigned head_start = 2000;
+/* Each row has the percentages of one kind of process. */
+static const unsigned shares[][SORT_COUNT] = {
+    [ALL_SORTS] = {[SORT_LIGHT] = 60,
+                   [SORT_SITUATION] = 17,
+                   [SORT_LONG_RUN] = 12,
+                   [SORT_RACE] = 6,
+                   [SORT_LEAK] = 5},
+    [REPEATABLE_SORTS] = {[SORT_LIGHT] = 65, [SORT_SITUATION] = 17, [SORT_LONG_RUN] = 18},
+    [UNREPEATABLE_SORTS] = {[SORT_RACE] = 70, [SORT_LEAK] = 30}};
+static uint64_t work_spent[SORT_COUNT];
 
+static unsigned share_of(enum sort sort) {
+    bool suits = sort == SORT_RACE   ? request->subject.survey.threads
+                 : sort == SORT_LEAK ? in_force(RULE_REUSE)
+                                     : true;
+    return suits ? shares[request->fuzz.sorts][sort] : 0;
+}
+
+/* Among equals the last comes first, since a leak shows best in a young heap. */
 enum sort next_sort(void) {
-    static enum sort current;
-    static double since;
-    if (head_start) {
+    /* Light inputs find most faults at once. */
+    static unsigned head_start = 200;
+    if (head_start && share_of(SORT_LIGHT)) {
         head_start--;
         return SORT_LIGHT;
     }
-    double time = now();
-    seconds_spent[current] += since > 0 ? time - since : 0;
-    since = time;
+    enum sort due = SORT_LIGHT;
     for (enum sort sort = 0; sort < SORT_COUNT; sort++)
-        if (seconds_spent[sort] / shares[sort] < seconds_spent[current] / shares[current])
-            current = sort;
-    return current;
+        if (share_of(sort) && work_spent[sort] * share_of(due) <= work_spent[due] * share_of(sort))
+            due = sort;
+    return due;
+}
+
+void charge(enum sort sort, uint64_t cost) {
+    /* What it takes to make an input, and for libFuzzer to weigh it. */
+    enum { COST_OF_AN_INPUT = 50 };
+    work_spent[sort] += COST_OF_AN_INPUT + cost;
 }

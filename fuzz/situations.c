@@ -165,19 +165,30 @@ void generate_race(struct trace *trace) {
     splice_into(trace, &episode);
 }
 
+/* The longer a run, the rarer, so that each length gets a like share of the work. */
+static uint64_t pick_rounds(void) {
+    enum { MOST_ROUNDS = 70000 };
+    uint64_t constant = all_constants().count && pick(4) == 0 ? pick_constant(all_constants()) : 0;
+    return constant && constant <= MOST_ROUNDS ? constant
+                                               : BIT(pick(6) ? 10 + pick(3) : 16) + pick(1000);
+}
+
 void generate_long_run(struct trace *trace) {
-    static unsigned runs;
-    /* The longer a run, the rarer, so that each length gets a like share of the time. But a leak
-     * shows best in a young heap, which has little free memory to hide it in. */
-    bool steady = (runs++ < 2 || pick(24) == 0) && in_force(RULE_REUSE);
-    uint64_t small_size = pick(2) ? 1 + pick(BIT(4 + pick(4))) : 8 + 8 * pick(BIT(2 + pick(4)));
-    struct episode episode = episode_for(trace, steady ? KIB + pick(32 * KIB) : small_size);
-    add(&episode, steady ? OP_STEADY : OP_REPEAT,
-        steady ? 0 : BIT(pick(6) ? 10 + pick(3) : 16) + pick(1000));
-    if (!steady && pick(2))
+    uint64_t size = pick(2) ? 1 + pick(BIT(4 + pick(4))) : 8 + 8 * pick(BIT(2 + pick(4)));
+    struct episode episode = episode_for(trace, size);
+    add(&episode, OP_REPEAT, pick_rounds());
+    if (pick(2))
         trace_add(&episode.ops, episode.birth);
     else
         add_cycle(&episode);
+    add(&episode, OP_END, 0);
+    splice_into(trace, &episode);
+}
+
+void generate_leak_search(struct trace *trace) {
+    struct episode episode = episode_for(trace, KIB + pick(32 * KIB));
+    add(&episode, OP_STEADY, 0);
+    add_cycle(&episode);
     add(&episode, OP_END, 0);
     splice_into(trace, &episode);
 }

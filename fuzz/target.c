@@ -17,18 +17,28 @@ int LLVMFuzzerInitialize(int *argc, char ***argv) {
     if (connect_process_malloc)
         connect_process_malloc();
     fuzz_random = request->seed;
+    target_constants = &mailbox->constants;
+    if (request->needs.layout)
+        executor.journal[mailbox->journal_length++] =
+            (struct op){OP_LAYOUT, .arg = {request->needs.layout}};
+    if (request->fuzz.sorts == REPEATABLE_SORTS)
+        count_time_in_readings();
     if (!request->fuzz.blind)
         executor.observe = feedback_observe;
+    if (request->coverage.watches_all)
+        on_new_block = feedback_note_block;
     return 0;
-}
-
-void note_mutation(void) {
-    mailbox->mutated = true;
 }
 
 static _Noreturn void hand_back(void) {
     mailbox->finished = true;
     _exit(0);
+}
+
+void note_mutation(void) {
+    if (request->fuzz.only_stored)
+        hand_back();
+    mailbox->mutated = true;
 }
 
 /* Settings would otherwise leak into every later input, and some make each of them slow. */
@@ -90,7 +100,7 @@ static void leave_a_worn_heap(struct trace *input) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     static struct trace input;
-    if (mailbox->stop)
+    if (mailbox->stop || (mailbox->inputs && mailbox->inputs == request->fuzz.most_inputs))
         hand_back();
     leave_a_worn_heap(&input);
     mailbox->inputs++;
@@ -105,7 +115,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     for (size_t i = 0; i < COUNT(request->fuzz.fatal_inputs); i++)
         if (request->fuzz.fatal_inputs[i] == mailbox->input_hash)
             return 0;
-    if (load_bytes(&input, data, size))
+    if (take_derived(&input, data, size) || load_bytes(&input, data, size))
         run(&input);
     return 0;
 }

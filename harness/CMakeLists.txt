@@ -57,22 +57,22 @@ foreach(library JANSSON ELF DW)
   endif()
 endforeach()
 
-allocvet_layer(allocvet-tools stack/*.c finding/*.c runner/*.c explore/*.c locate/*.c triage/*.c reproducer/reproducer.c
+allocvet_layer(allocvet-tools stack/*.c scan/*.c finding/*.c runner/*.c explore/*.c locate/*.c triage/*.c reproducer/reproducer.c
                reproducer/binding.c reproducer/entry.c reproducer/code.c report/*.c record/transcribe.c
                record/record.c engine/*.c)
 target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE} ${DW_INCLUDE})
 target_compile_definitions(allocvet-tools PUBLIC ALLOCVET_VERSION="${PROJECT_VERSION}")
 target_link_libraries(allocvet-tools PUBLIC allocvet-core ${JANSSON_LIBRARY} ${ELF_LIBRARY}
                       ${DW_LIBRARY})
-# Without the decoder no schedule is explored, and that check says so. Only version 4 has this header.
+# Without the decoder no schedule is explored and no code is scanned. Only version 4 has this header.
 find_path(ZYDIS_INCLUDE Zydis/Disassembler.h)
 find_library(ZYDIS_LIBRARY Zydis)
 if(ZYDIS_INCLUDE AND ZYDIS_LIBRARY)
-  set_source_files_properties(explore/accesses.c PROPERTIES COMPILE_DEFINITIONS HAS_ZYDIS)
+  set_source_files_properties(explore/accesses.c scan/decode.c PROPERTIES COMPILE_DEFINITIONS HAS_ZYDIS)
   target_include_directories(allocvet-tools SYSTEM PRIVATE ${ZYDIS_INCLUDE})
   target_link_libraries(allocvet-tools PUBLIC ${ZYDIS_LIBRARY})
 else()
-  message(STATUS "allocvet: no Zydis 4 (libzydis-dev), so no schedules will be explored")
+  message(STATUS "allocvet: no Zydis 4 (libzydis-dev), so there will be no schedules, and no coverage of binaries")
 endif()
 file(GLOB embedded CONFIGURE_DEPENDS reproducer/snippets/* report/page.css suite/probe_tools.h)
 set_source_files_properties(reproducer/reproducer.c report/html.c PROPERTIES OBJECT_DEPENDS "${embedded}")

@@ -39,6 +39,8 @@ void validate_outputs(const struct options *options) {
     if (options->policy.out && !make_directories(options->policy.out))
         die("cannot use %s for --out: %s", options->policy.out,
             errno == EEXIST ? "it is not a directory" : strerror(errno));
+    if (options->choices.coverage)
+        require_writable(options->choices.coverage);
     if (!options->new_baseline_path)
         return;
     require_writable(options->new_baseline_path);
@@ -48,19 +50,24 @@ void validate_outputs(const struct options *options) {
         baseline_read(&existing, options->new_baseline_path);
 }
 
+static void write_to_file(report_writer *write, const struct report *report, const char *path) {
+    FILE *file = fopen(path, "we");
+    if (file)
+        write(report, file);
+    if (!file || fclose(file) != 0)
+        die("cannot write %s: %s", path, strerror(errno));
+}
+
 static void write_reports(const struct options *options, const struct report *report) {
     const char *name = options->format ? options->format : "text";
     writer_named(name, strlen(name))(report, stdout);
     fflush(stdout);
-    for (size_t i = 0; i < options->reports.count; i++) {
-        const char *path = strchr(options->reports.items[i], '=') + 1;
-        FILE *file = fopen(path, "we");
-        if (file)
-            writer_named(options->reports.items[i],
-                         (size_t)(path - 1 - options->reports.items[i]))(report, file);
-        if (!file || fclose(file) != 0)
-            die("cannot write %s: %s", path, strerror(errno));
+    FOR_ITEMS (wish, options->reports.items, options->reports.count) {
+        const char *path = strchr(*wish, '=') + 1;
+        write_to_file(writer_named(*wish, (size_t)(path - 1 - *wish)), report, path);
     }
+    if (options->choices.coverage)
+        write_to_file(write_lcov, report, options->choices.coverage);
 }
 
 static bool skips_a_required_check(const struct section *section) {

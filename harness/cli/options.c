@@ -60,6 +60,8 @@ static const struct option_info {
      "also write the report to a file"},
     {"out", "DIR", TEXT, TESTING, FIELD(policy.out),
      "where traces and reproducers go (default: allocvet-out)"},
+    {"coverage", "FILE", TEXT, CHECK | FUZZ, FIELD(choices.coverage),
+     "write the lines that were reached there, for lcov"},
     {"baseline", "FILE", TEXT, TESTING, FIELD(baseline_path),
      "show the failures listed there as known"},
     {"write-baseline", "FILE", TEXT, TESTING, FIELD(new_baseline_path),
@@ -190,11 +192,25 @@ static _Noreturn void reject_option(enum command command, bool lacks_value, char
         name, argv[0]);
 }
 
+/* Two commands may each have an option of one name. This finds the command's own, or the first. */
+static const struct option_info *option_named(const char *name, enum command command) {
+    const struct option_info *found = NULL;
+    FOR_ITEMS (option, table, COUNT(table))
+        if (strcmp(option->name, name) == 0 && (!found || option->commands & BIT(command)))
+            found = option;
+    return found;
+}
+
+static int code_of(const struct option_info *option) {
+    return option->letter ? option->letter : FIRST_INDEX + (int)(option - table);
+}
+
 static void read_arguments(struct options *options, int argc, char **argv) {
-    struct option known[COUNT(table) + 2] = {[COUNT(table)] = {"help", no_argument, NULL, 'h'}};
-    for (size_t i = 0; i < COUNT(table); i++)
-        known[i] = (struct option){table[i].name, table[i].value ? required_argument : no_argument,
-                                   NULL, table[i].letter ? table[i].letter : FIRST_INDEX + (int)i};
+    struct option known[COUNT(table) + 2] = {{"help", no_argument, NULL, 'h'}}, *last = known;
+    FOR_ITEMS (option, table, COUNT(table))
+        if (option == option_named(option->name, options->command))
+            *++last = (struct option){option->name, option->value ? required_argument : no_argument,
+                                      NULL, code_of(option)};
     /* The options of a recorded program are its own. */
     const char *letters = options->command == COMMAND_RECORD ? "+:hj:o:" : "-:hj:o:";
     for (int code; (code = getopt_long(argc, argv, letters, known, NULL)) != -1;) {
@@ -204,9 +220,9 @@ static void read_arguments(struct options *options, int argc, char **argv) {
             reject_option(options->command, code == ':', argv);
         if (code == 1)
             APPEND(options->operands, options->operand_count, optarg);
-        for (size_t i = 0; i < COUNT(table); i++)
-            if (known[i].val == code)
-                set_option(options, &table[i], optarg);
+        FOR_ITEMS (option, table, COUNT(table))
+            if (code_of(option) == code)
+                set_option(options, option, optarg);
     }
     options->rest = argv + optind;
     options->rest_count = (size_t)(argc - optind);
@@ -265,6 +281,8 @@ void parse_options(struct options *options, int argc, char **argv) {
         die("usage: allocvet %s [OPTION...] %s", command->name, command->operands);
     if (options->policy.jobs > MAX_JOBS)
         die("--jobs is at most %d", MAX_JOBS);
+    if (options->minimize && options->choices.coverage)
+        die("--minimize runs no campaign, so it has no use for --coverage");
     settle_memory(options);
     options->choices.effort = options->deep ? DEEP_EFFORT : 1;
     bool selects_some = false;

@@ -1,13 +1,32 @@
 #include "engine/beside.h"
 
 #include "base/util.h"
+#include "engine/fuzzer.h"
 #include "engine/plan.h"
 #include "engine/schedules.h"
 
-/* The part of one processor's time that goes to exploring schedules. */
-#define SCHEDULE_SHARE 0.25
-/* The same for the start and the end of a process. */
-#define LIFE_SHARE 0.05
+/* The fuzzer's inputs that pay for one of each. That gives schedules about a quarter of a processor
+ * on a fast allocator, and the others a twentieth each, and reads no clock. */
+enum { INPUTS_PER_SCHEDULE = 500, INPUTS_PER_LIFE = 8000, INPUTS_PER_SIDE_RUN = 80000 };
+/* The first few of the latter two come sooner, since most faults show in them. */
+enum { SOON = 8 };
+
+static uint64_t due_at(uint64_t turn, uint64_t inputs_per_turn) {
+    return turn < SOON ? inputs_per_turn * turn * turn / SOON / SOON
+                       : inputs_per_turn * (turn - SOON + 1);
+}
+
+struct pace {
+    struct campaign *campaign;
+    const struct exploration *exploration;
+    uint64_t earlier_runs;
+};
+
+static bool awaits_next_schedule(void *context) {
+    const struct pace *pace = context;
+    return await_inputs(pace->campaign, (pace->earlier_runs + pace->exploration->counts.schedules) *
+                                            INPUTS_PER_SCHEDULE);
+}
 
 static void explore_next(struct campaign *campaign, struct scenarios *scenarios) {
     struct run *found = NULL, *run = next_scenario(scenarios, &found);
@@ -20,31 +39,29 @@ static void explore_next(struct campaign *campaign, struct scenarios *scenarios)
     pthread_mutex_unlock(&campaign->lock);
     FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
         if (finding->schedule.count)
-            take_finding(campaign, found, finding, ended_at);
+            take_finding(campaign, BESIDE, found, finding, ended_at);
     run_free(run);
     run_free(found);
 }
 
-/* Waits until the work since `start` has taken only this share of the time. */
-static void rest_after(struct campaign *campaign, double start, double share) {
-    for (double end = start + (now() - start) / share; now() < end && goes_on(campaign);)
-        usleep(10000);
-}
-
-/* Schedules need fresh processes, so they get a share of the time beside libFuzzer. */
 static void keep_exploring(struct campaign *campaign, const struct check *check) {
+    /* The first run of a scenario steps through its calls. */
+    enum { RUNS_OF_FOLLOWING = 8 };
     struct target *target = campaign->section->target;
-    for (uint64_t seed = mix(target->choices->seed); goes_on(campaign); seed++) {
+    struct pace pace = {campaign};
+    for (uint64_t seed = mix(target->choices->seed);
+         await_inputs(campaign, pace.earlier_runs * INPUTS_PER_SCHEDULE); seed++) {
         struct scenarios scenarios = scenarios_of(target, check, 0, DEEP_EFFORT, seed);
-        scenarios.exploration.watch = goes_on;
-        scenarios.exploration.context = campaign;
+        pace.exploration = &scenarios.exploration;
+        scenarios.exploration.watch = awaits_next_schedule;
+        scenarios.exploration.context = &pace;
         pthread_mutex_lock(&campaign->lock);
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-            scenarios.exploration.is_known[rule] = campaign->request.fuzz.known[rule];
+            scenarios.exploration.is_known[rule] =
+                campaign->lessons[BESIDE].request.fuzz.known[rule];
         pthread_mutex_unlock(&campaign->lock);
-        double start = now();
         explore_next(campaign, &scenarios);
-        rest_after(campaign, start, SCHEDULE_SHARE);
+        pace.earlier_runs += RUNS_OF_FOLLOWING + scenarios.exploration.counts.schedules;
     }
 }
 
@@ -59,19 +76,20 @@ static const struct check *random_scenarios(const struct campaign *campaign) {
 }
 
 static void live_once(struct campaign *campaign, const struct check *check, uint64_t seed) {
-    uint64_t parts = parts_on(check, &campaign->request.subject);
+    struct target *target = campaign->section->target;
+    uint64_t parts = parts_on(check, &target->subject);
     unsigned part = (unsigned)(mix(seed) % 64);
     while (!(parts & BIT(part)))
         part = (part + 1) % 64;
-    struct run *run = run_of_part(campaign->section->target, check, part, seed);
-    run_execute(run, &(struct run_options){.watch = goes_on, .context = campaign});
+    struct run *run = run_of_part(target, check, part, seed);
+    run = run_measured(run, &(struct run_options){.watch = goes_on, .context = campaign});
     double ended_at = now();
     pthread_mutex_lock(&campaign->lock);
     campaign->section->exercised[check->rule] |= run->mailbox->finished && run->counts.served;
     pthread_mutex_unlock(&campaign->lock);
     FOR_ITEMS (finding, run->findings, run->finding_count)
         if (finding->violation.rule == check->rule)
-            take_finding(campaign, run, finding, ended_at);
+            take_finding(campaign, BESIDE, run, finding, ended_at);
     run_free(run);
 }
 
@@ -88,11 +106,8 @@ void keep_living(struct campaign *campaign) {
             is_asked_for(campaign->policy, (*check)->rule))
             APPEND(lives, count, *check);
     }
-    for (uint64_t turn = 0; count && goes_on(campaign); turn++) {
-        double start = now();
+    for (uint64_t turn = 0; count && await_inputs(campaign, due_at(turn, INPUTS_PER_LIFE)); turn++)
         live_once(campaign, lives[turn % count], mix(target->choices->seed) + turn);
-        rest_after(campaign, start, LIFE_SHARE);
-    }
     free(lives);
 }
 
@@ -105,4 +120,14 @@ void explore_or_skip(struct campaign *campaign) {
         section_add_result(campaign->section, check->rule, VERDICT_SKIP, NULL, obstacle);
     else
         keep_exploring(campaign, check);
+}
+
+void keep_racing(struct campaign *campaign) {
+    enum { INPUTS_OF_A_RUN = 12 };
+    struct target *target = campaign->section->target;
+    if (campaign->workspace.has_unrepeatable)
+        run_fuzzer(campaign, &(struct turn){BESIDE, keenest_build(target), .only_stored = true});
+    for (uint64_t turn = 0; await_inputs(campaign, due_at(turn, INPUTS_PER_SIDE_RUN)); turn++)
+        run_fuzzer(campaign, &(struct turn){BESIDE, turn % 2 ? keenest_build(target) : target,
+                                            target->subject.survey.threads ? INPUTS_OF_A_RUN : 1});
 }

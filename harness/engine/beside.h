@@ -1,9 +1,12 @@
-/* The work that needs fresh processes, and so runs beside libFuzzer until the campaign ends. */
+/* What a campaign does beside libFuzzer, in fresh processes. Each is paced by the fuzzer's inputs,
+ * returns when the campaign ends, and changes nothing that the fuzzer does. */
 #pragma once
 
 #include "engine/sightings.h"
 
-/* Explores the schedules of random scenarios, or adds a result that says why it cannot. */
+/* Explores the schedules of random scenarios, or says why it cannot. */
 void explore_or_skip(struct campaign *campaign);
-/* Runs the checks of a process's start and end, each time with other random calls. */
+/* Runs the checks of a process's start and end, with ever new seeds. */
 void keep_living(struct campaign *campaign);
+/* Runs the inputs that never go the same way twice: threads that race, and searches for leaks. */
+void keep_racing(struct campaign *campaign);

@@ -10,15 +10,19 @@
 enum { PIECE_OPS = 128, MOST_PIECES = 64, LONGEST_INPUT = 16384 };
 
 struct cutter {
-    const char *folder;
+    struct workspace *workspace;
     uint64_t size_max;
     struct trace piece;
+    size_t piece_ops;
     unsigned pieces, total;
 };
 
 static void write_piece(struct cutter *cutter) {
     if (cutter->piece.count && cutter->pieces++ < MOST_PIECES && trace_repair(&cutter->piece)) {
-        AUTO_FREE char *path = format("%s/seeds/piece-%u", cutter->folder, cutter->total++);
+        bool is_unrepeatable = trace_has(&cutter->piece, UNREPEATABLE);
+        cutter->workspace->has_unrepeatable |= is_unrepeatable;
+        AUTO_FREE char *path = format("%s/%s/piece-%u", cutter->workspace->folder,
+                                      is_unrepeatable ? "unrepeatable" : "seeds", cutter->total++);
         AUTO_FREE char *text = trace_text(&cutter->piece, cutter->size_max);
         if (!write_file(path, text))
             die("cannot write %s: %s", path, strerror(errno));
@@ -30,28 +34,32 @@ static void write_piece(struct cutter *cutter) {
 static void cut(void *context, const struct op *op) {
     struct cutter *cutter = context;
     trace_add(&cutter->piece, *op);
-    if (cutter->piece.count >= PIECE_OPS)
+    if (cutter->piece.count >= cutter->piece_ops)
         write_piece(cutter);
 }
 
-static void ignore(void *context, const struct op *op) {
+static void gather_traits(void *traits, const struct op *op) {
+    *(unsigned *)traits |= op_forms[op->kind]->traits;
 }
 
-static void import_corpus(const struct workspace *workspace, uint64_t size_max) {
+static void import_corpus(struct workspace *workspace, uint64_t size_max) {
     static struct loader loader;
-    struct cutter cutter = {workspace->folder, size_max};
+    struct cutter cutter = {workspace, size_max};
     char **paths = NULL;
     size_t count = 0;
     list_files(workspace->corpus, &paths, &count);
     for (size_t i = 0; i < count; i++) {
         struct stat status = {0};
         stat(paths[i], &status);
-        AUTO_FREE char *problem = load_file(&loader, paths[i], size_max, ignore, NULL);
+        unsigned traits = 0;
+        AUTO_FREE char *problem = load_file(&loader, paths[i], size_max, gather_traits, &traits);
         loader_free(&loader);
         /* This is no error, because a fuzzer that was killed may have left half a file. */
         if (problem)
             warn("%s; the fuzzer leaves this file out", problem);
-        if (!problem && (loader.format != FORMAT_TRACE || status.st_size > LONGEST_INPUT)) {
+        bool is_cut = loader.format != FORMAT_TRACE || status.st_size > LONGEST_INPUT;
+        if (!problem && (is_cut || traits & UNREPEATABLE)) {
+            cutter.piece_ops = is_cut ? PIECE_OPS : SIZE_MAX;
             cutter.pieces = 0;
             free(load_file(&loader, paths[i], size_max, cut, &cutter));
             loader_free(&loader);
@@ -103,6 +111,7 @@ struct request fuzz_request(const struct target *target, const struct campaign_o
 
 void workspace_open(struct workspace *workspace, const struct policy *policy,
                     const struct campaign_options *options, struct target *target) {
+    target_scan(target);
     try_dlopen(target);
     struct request request = fuzz_request(keenest_build(target), options);
     AUTO_FREE char *fuzzer = worker_program(&request);
@@ -116,11 +125,29 @@ void workspace_open(struct workspace *workspace, const struct policy *policy,
         die("cannot create %s: %s", workspace->folder, strerror(errno));
     AUTO_FREE char *seeds = format("%s/seeds", workspace->folder);
     AUTO_FREE char *shipped = support_path("seeds");
+    AUTO_FREE char *unrepeatable = format("%s/unrepeatable", workspace->folder);
     make_directories(seeds);
+    make_directories(unrepeatable);
+    workspace->has_shipped = !options->no_seeds && !options->blind;
+    workspace->has_unrepeatable = false;
     link_into(workspace, "fuzzer", fuzzer);
     link_into(workspace, "corpus", workspace->corpus);
-    link_into(workspace, "shipped", options->no_seeds || options->blind ? seeds : shipped);
+    if (workspace->has_shipped)
+        link_into(workspace, "shipped", shipped);
     import_corpus(workspace, target->subject.binding.size_max);
+}
+
+void measure_corpus(const struct workspace *workspace, struct target *target,
+                    const struct request *request) {
+    struct run *run = run_new(target, MODE_FUZZ);
+    struct request *own = &run->mailbox->request;
+    *own = *request;
+    own->fuzz.only_stored = own->fuzz.merging = true;
+    own->coverage = coverage_of(target, false);
+    char *arguments[] = {FUZZER_ARGUMENTS, "corpus", NULL};
+    run_execute(run, &(struct run_options){.start.arguments = arguments,
+                                           .start.folder = workspace->folder});
+    run_free(run);
 }
 
 /* libFuzzer names a file by the SHA-1 of its contents. */
@@ -161,6 +188,8 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
     run->mailbox->request =
         fuzz_request(target, &(struct campaign_options){.blind = options->blind});
     run->mailbox->request.fuzz.merging = run->mailbox->request.fuzz.no_giants = true;
+    if (!target->subject.binding.sanitized)
+        run->mailbox->request.coverage = coverage_of(target, true);
     char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control",
                          "kept",           "corpus",   NULL};
     run_execute(

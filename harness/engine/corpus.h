@@ -6,14 +6,19 @@
 
 struct workspace {
     char *folder, *corpus;
+    bool has_shipped, has_unrepeatable;
 };
 
-/* Prepares the links "fuzzer" and "corpus", and the folder "seeds": the shipped seeds, and the logs
- * and long traces of the corpus cut into pieces that the fuzzer can take. */
+/* Prepares the links "fuzzer", "corpus" and "shipped", and two folders. "seeds" has the logs and
+ * long traces of the corpus, cut into pieces that the fuzzer can take. "unrepeatable" has copies of
+ * the inputs that only the processes beside the main ones run. */
 void workspace_open(struct workspace *workspace, const struct policy *policy,
                     const struct campaign_options *options, struct target *target);
 /* Returns the number of files in the corpus. */
 uint64_t workspace_close(struct workspace *workspace);
+/* Runs the corpus once more on the plain build, for what only the other one has reached. */
+void measure_corpus(const struct workspace *workspace, struct target *target,
+                    const struct request *request);
 /* What the first fuzzer process is asked to do. */
 struct request fuzz_request(const struct target *target, const struct campaign_options *options);
 

@@ -5,74 +5,98 @@
 /* This many findings that do not reproduce get another chance. Each costs seconds of triage. */
 enum { SECOND_LOOKS = 4 };
 
-bool goes_on_within(struct campaign *campaign, double share) {
-    pthread_mutex_lock(&campaign->lock);
-    uint64_t inputs = campaign->section->campaign.inputs, calls = campaign->section->counts.calls;
-    for (size_t i = 0; i < MAX_JOBS; i++)
-        if (campaign->running[i]) {
-            inputs += campaign->running[i]->mailbox->inputs;
-            calls += campaign->running[i]->counts.calls;
+/* The caller holds the lock. */
+static uint64_t inputs_so_far(const struct campaign *campaign, uint64_t *calls) {
+    uint64_t inputs = campaign->section->campaign.inputs;
+    *calls = campaign->section->counts.calls;
+    FOR_ITEMS (run, campaign->running, MAX_JOBS)
+        if (*run) {
+            inputs += (*run)->mailbox->inputs;
+            *calls += (*run)->counts.calls;
         }
+    return inputs;
+}
+
+bool goes_on(void *context) {
+    struct campaign *campaign = context;
+    pthread_mutex_lock(&campaign->lock);
     double time = now(), elapsed = time - campaign->start;
     if (time > campaign->last_shown + 0.25) {
+        uint64_t calls, inputs = inputs_so_far(campaign, &calls);
         campaign->last_shown = time;
         show_progress("%.0f s: %" PRIu64 " inputs, %.1f M calls/s, %" PRIu64 " failures", elapsed,
                       inputs, (double)calls / elapsed / 1e6, campaign->new_failures);
     }
-    uint64_t runs = campaign->options->runs, most = campaign->policy->max_findings;
-    bool go_on = !interrupted && !campaign->trouble &&
-                 elapsed < share * (campaign->deadline - campaign->start) &&
-                 (!runs || (double)inputs < share * (double)runs) &&
+    uint64_t most = campaign->policy->max_findings;
+    bool go_on = !interrupted && !campaign->trouble && time < campaign->deadline &&
                  (!most || campaign->new_failures < most);
     pthread_mutex_unlock(&campaign->lock);
     return go_on;
 }
 
-bool goes_on(void *context) {
-    return goes_on_within(context, 1);
+bool await_inputs(struct campaign *campaign, uint64_t inputs) {
+    for (; goes_on(campaign); usleep(4000)) {
+        uint64_t calls;
+        pthread_mutex_lock(&campaign->lock);
+        bool is_due = inputs_so_far(campaign, &calls) >= inputs, is_over = campaign->has_run_all;
+        pthread_mutex_unlock(&campaign->lock);
+        if (is_due || is_over)
+            return is_due;
+    }
+    return false;
 }
 
 /* An input that ended a process may be in the corpus, and would end each later one as it starts. */
-void avoid_input(struct campaign *campaign, const struct run *run) {
-    struct fuzz_settings *fuzz = &campaign->request.fuzz;
-    fuzz->fatal_inputs[campaign->fatal_inputs++ % COUNT(fuzz->fatal_inputs)] =
+void avoid_input(struct lessons *lessons, const struct run *run) {
+    struct fuzz_settings *fuzz = &lessons->request.fuzz;
+    fuzz->fatal_inputs[lessons->fatal_inputs++ % COUNT(fuzz->fatal_inputs)] =
         run->mailbox->input_hash;
 }
 
-/* Tells later processes about a finding, and returns whether it is new. */
-static bool learn(struct campaign *campaign, const struct finding *finding) {
-    struct fuzz_settings *fuzz = &campaign->request.fuzz;
-    const struct violation *violation = &finding->violation;
+static void teach(struct lessons *lessons, const struct violation *violation) {
+    struct fuzz_settings *fuzz = &lessons->request.fuzz;
     fuzz->known[violation->rule] |=
         rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : FUNCTION_BIT(violation->kind);
     if (violation->fatal)
-        detours_add_rule(&campaign->request.detours, violation);
+        detours_add_rule(&lessons->request.detours, violation);
+    uint64_t site = hash_bytes(violation->site, strlen(violation->site));
+    bool is_new_site = violation->rule == RULE_SANITIZER;
+    FOR_ITEMS (known, fuzz->known_sites, KNOWN_SITES)
+        is_new_site &= *known != site;
+    if (is_new_site)
+        fuzz->known_sites[lessons->known_sites++ % KNOWN_SITES] = site;
+}
+
+/* Tells later processes about a finding, and returns whether it is new. */
+static bool learn(struct campaign *campaign, enum side side, const struct finding *finding) {
+    const struct violation *violation = &finding->violation;
+    FOR_LESSONS(lessons, campaign, side)
+    teach(lessons, violation);
     /* A sighting that could not be located must not stand for every place. */
     struct finding *seen = findings_find(&campaign->sightings, finding);
     if (seen && (has_own_place(seen) || !has_own_place(finding)))
         return false;
     if (seen)
         seen->violation.rule = RULE_NONE;
-    if (violation->rule == RULE_SANITIZER)
-        fuzz->known_sites[campaign->known_sites++ % KNOWN_SITES] =
-            hash_bytes(violation->site, strlen(violation->site));
     struct finding sighting = identity_of(finding);
     findings_add(&campaign->sightings, &sighting);
     return finding->schedule.count || is_asked_for(campaign->policy, violation->rule);
 }
 
-static void unlearn(struct campaign *campaign, const struct finding *finding) {
+static void unlearn(struct campaign *campaign, enum side side, const struct finding *finding) {
     const struct violation *violation = &finding->violation;
     struct finding *sighting = findings_find(&campaign->sightings, finding);
-    campaign->request.fuzz.known[violation->rule] =
-        campaign->request.detours.by_rule[violation->rule] = 0;
+    FOR_LESSONS(lessons, campaign, side)
+    lessons->request.fuzz.known[violation->rule] =
+        lessons->request.detours.by_rule[violation->rule] = 0;
     if (sighting)
         sighting->violation.rule = RULE_NONE;
 }
 
 /* A fault that one or two calls bring about would end every process early, so those are left out
  * once it comes again. One that needs a history is rare, and its last call is an ordinary one. */
-static void go_round_again(struct campaign *campaign, const struct finding *finding) {
+static void go_round_again(struct campaign *campaign, enum side side,
+                           const struct finding *finding) {
     enum { FEW_CALLS = 2 };
     const struct finding *kept = findings_find(&campaign->section->findings, finding);
     /* Damage takes a block to damage as well, and a call to notice it. */
@@ -80,9 +104,10 @@ static void go_round_again(struct campaign *campaign, const struct finding *find
     if (!finding->violation.fatal || finding->schedule.count || !kept || !kept->reproduced ||
         kept->trace.count > few || rules[finding->violation.rule].traits & AVOIDABLE)
         return;
-    if (!go_round_place(&campaign->request.detours, campaign->section->target, finding) &&
+    FOR_LESSONS(lessons, campaign, side)
+    if (!go_round_place(&lessons->request.detours, campaign->section->target, finding) &&
         kept->trace.count <= FEW_CALLS)
-        go_round(&campaign->request.detours, campaign->section->target, finding);
+        go_round(&lessons->request.detours, campaign->section->target, finding);
 }
 
 static void keep(struct campaign *campaign, struct finding *finding, bool is_final) {
@@ -106,16 +131,17 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
     }
 }
 
-void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding,
-                  double found_at) {
+void take_finding(struct campaign *campaign, enum side side, const struct run *run,
+                  struct finding *finding, double found_at) {
     locate_sighting(run, finding, MIN(LOCATING_SECONDS, MAX(campaign->deadline - now(), 0.1)));
     const struct finding first_seen = identity_of(finding);
     pthread_mutex_lock(&campaign->lock);
     if (first_seen.violation.fatal && !first_seen.schedule.count)
-        avoid_input(campaign, run);
-    bool is_new = learn(campaign, finding) && is_worth_keeping(campaign->policy, finding);
+        FOR_LESSONS(lessons, campaign, side)
+    avoid_input(lessons, run);
+    bool is_new = learn(campaign, side, finding) && is_worth_keeping(campaign->policy, finding);
     if (!is_new)
-        go_round_again(campaign, finding);
+        go_round_again(campaign, side, finding);
     pthread_mutex_unlock(&campaign->lock);
     if (!is_new)
         return;
@@ -132,9 +158,9 @@ void take_finding(struct campaign *campaign, const struct run *run, struct findi
         finding->violation.rule != first_seen.violation.rule || lie_apart(finding, &first_seen);
     bool look_again = (is_accident || is_another) && campaign->second_looks++ < SECOND_LOOKS;
     if (look_again)
-        unlearn(campaign, &first_seen);
+        unlearn(campaign, side, &first_seen);
     if (is_another)
-        learn(campaign, finding);
+        learn(campaign, side, finding);
     keep(campaign, finding, !look_again || !is_accident);
     pthread_mutex_unlock(&campaign->lock);
 }

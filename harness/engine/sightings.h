@@ -7,6 +7,16 @@
 #include "engine/engine.h"
 #include "runner/run.h"
 
+/* The processes of the main side make the corpus. Those beside them run at no fixed moment. */
+enum side { MAIN, BESIDE, SIDES };
+
+/* What the next process of a side is asked: it learns what is known, and what to avoid. */
+struct lessons {
+    struct request request;
+    uint64_t starts, fatal_inputs, known_sites;
+    bool shuns_breakpoints;
+};
+
 struct campaign {
     const struct policy *policy;
     const struct campaign_options *options;
@@ -14,22 +24,28 @@ struct campaign {
     struct workspace workspace;
     double start, deadline, last_shown;
     pthread_mutex_t lock;
-    /* The request for the next process: it learns what is known and what to avoid. */
-    struct request request;
+    struct lessons lessons[SIDES];
     /* Findings as first seen, since triage may turn one into another. */
     struct findings sightings;
     const struct run *running[MAX_JOBS];
-    uint64_t starts, fatal_inputs, known_sites, new_failures, second_looks, refused_statements;
-    bool wears_out_early;
+    /* The inputs that the main side has run, or that its running processes may yet run. */
+    uint64_t granted;
+    uint64_t new_failures, second_looks, refused_statements;
+    bool wears_out_early, has_run_all;
     char *trouble;
 };
 
-/* Whether the campaign goes on, and has used less than this share of its time and inputs. */
-bool goes_on_within(struct campaign *campaign, double share);
-/* The same for all of them, as a run's `watch`. */
+/* Those that learn from a process of this side. The main side learns only from itself, so that it
+ * does the same every time. */
+#define FOR_LESSONS(name, campaign, side)                                                          \
+    FOR_ITEMS (name, (campaign)->lessons + (side), SIDES - (side))
+
+/* Whether the campaign has time left, and no reason to stop. It serves as a run's `watch`. */
 bool goes_on(void *campaign);
+/* Waits until the main side has run so many inputs. False if the campaign ends before that. */
+bool await_inputs(struct campaign *campaign, uint64_t inputs);
 /* Keeps later processes from running the input that this run was at. The caller holds the lock. */
-void avoid_input(struct campaign *campaign, const struct run *run);
+void avoid_input(struct lessons *lessons, const struct run *run);
 /* Learns from a finding, and if it is new, confirms, shrinks and saves it. */
-void take_finding(struct campaign *campaign, const struct run *run, struct finding *finding,
-                  double found_at);
+void take_finding(struct campaign *campaign, enum side side, const struct run *run,
+                  struct finding *finding, double found_at);

@@ -133,10 +133,9 @@ static struct run *run_part(const struct suite *suite, const struct job *job,
     double backstop = backstop_for(suite, check);
     /* The worker winds up by itself, unless what is left to free takes it too long. */
     double deadline = now() + SLEEP_FACTOR * backstop + 4 * choices->timeout;
-    run_execute(run, &(struct run_options){.start.environment = check->environment,
-                                           .backstop = backstop,
-                                           .deadline = deadline});
-    return run;
+    return run_measured(run, &(struct run_options){.start.environment = check->environment,
+                                                   .backstop = backstop,
+                                                   .deadline = deadline});
 }
 
 static bool has_found_enough(const struct suite *suite) {
@@ -269,9 +268,11 @@ static void triage_finding(void *context, size_t index) {
 void run_suite(const struct policy *policy, struct section *section) {
     struct suite suite = {policy, section, .lock = PTHREAD_MUTEX_INITIALIZER};
     plan_suite(&suite);
+    target_scan(section->target);
     for_each_in_parallel(suite.job_count, policy->jobs, run_job, &suite);
     for_each_in_parallel(section->findings.count, policy->jobs, triage_finding, &suite);
     exit_if_interrupted();
+    section->blocks_reached = blocks_reached(section->target->scan);
     suite_give_verdicts(&suite);
     for (size_t i = 0; i < suite.job_count; i++) {
         free(suite.jobs[i].reason);

@@ -85,10 +85,6 @@ static size_t add_system_call(const struct decoded *decoded, struct access_range
     return count;
 }
 
-bool can_decode(void) {
-    return true;
-}
-
 size_t accesses_of(const struct step *step, bool is_32_bit, struct access_range *accesses) {
     struct decoded decoded = {step, is_32_bit};
     ZydisDecodedOperand operands[ZYDIS_MAX_OPERAND_COUNT];
@@ -111,10 +107,6 @@ size_t accesses_of(const struct step *step, bool is_32_bit, struct access_range 
 }
 
 #else
-
-bool can_decode(void) {
-    return false;
-}
 
 size_t accesses_of(const struct step *step, bool is_32_bit, struct access_range *accesses) {
     return 0;

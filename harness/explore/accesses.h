@@ -12,8 +12,6 @@ struct access_range {
 
 enum { MOST_ACCESSES = 4 };
 
-/* False if allocvet was built without a decoder. */
-bool can_decode(void);
 /* Whether the instruction is one of those that the linker puts between a call and its function. */
 bool is_stub(const struct step *step);
 /* Returns how many there are. The stack, which no other thread uses, is left out. */

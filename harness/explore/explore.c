@@ -4,6 +4,7 @@
 #include "explore/accesses.h"
 #include "explore/conflicts.h"
 #include "inside/turns.h"
+#include "scan/decode.h"
 #include "trace/shape.h"
 
 /* A call's instructions beyond these are neither logged nor preempted. */
@@ -31,7 +32,7 @@ const char *obstacle_to_exploring(const struct target *target) {
     const char *obstacle = obstacle_to_stepping(target->subject.binding.sanitized);
     if (obstacle || can_decode())
         return obstacle;
-    return "this allocvet was built without the decoder Zydis 4 (on Debian: libzydis-dev)";
+    return LACKS_DECODER;
 }
 
 /* Lazy binding would have each first call of a function take a thousand steps more. A library that
@@ -85,6 +86,8 @@ static struct run *run_schedule(const struct search *search, const struct trace 
     struct run *run = run_of_trace(search->exploration->target, trace);
     run->mailbox->request.schedule.knows_offsets = is_searching;
     run->mailbox->request.replay.hasty = is_searching;
+    if (is_searching && run->target->choices->coverage)
+        run->mailbox->request.coverage = coverage_of(run->target, false);
     run_execute(run, &(struct run_options){is_searching ? SEARCH_PATIENCE : 0});
     return run;
 }

@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include "inside/coverage.h"
+
 static volatile struct {
     uint8_t *at, code;
     bool is_set;
@@ -16,6 +18,7 @@ static void remove_breakpoint(void) {
 
 void set_breakpoint(uintptr_t address) {
     remove_breakpoint();
+    coverage_give_way(address);
     breakpoint.at = (uint8_t *)address;
     breakpoint.code = *breakpoint.at;
     breakpoint.owner = pthread_self();

@@ -4,6 +4,7 @@
 
 #include "inside/breakpoint.h"
 #include "inside/code.h"
+#include "inside/coverage.h"
 #include "inside/follow.h"
 
 /* A thread that is slow to finish gets a look now and then, to see if it waits. All but the first
@@ -81,6 +82,8 @@ static void step_on(void *context) {
 static void after_each_step(int number, siginfo_t *info, void *context) {
     int error = errno;
     if (info->si_code != TRAP_TRACE && !take_breakpoint(info, context)) {
+        if (coverage_take_hit(info, context))
+            return;
         release_traps();
         set_stepping(context, false);
         raise(SIGTRAP);

@@ -12,9 +12,10 @@
 
 static uint64_t milliseconds_ahead;
 bool advanced_clock_was_read;
+static int (*read_clock)(clockid_t which, struct timespec *reading) = clock_gettime;
 
 static int later_clock_gettime(clockid_t which, struct timespec *reading) {
-    int result = clock_gettime(which, reading);
+    int result = read_clock(which, reading);
     if (result || which < 0 || which == CLOCK_PROCESS_CPUTIME_ID ||
         which == CLOCK_THREAD_CPUTIME_ID)
         return result;
@@ -116,3 +117,24 @@ bool advance_clocks(uint64_t milliseconds, bool spares_cxx) {
 }
 
 END_OF_SHARED_CODE;
+
+/* Each clock starts at a whole second. It must move, for code that spins until it has. */
+static int read_counted_clock(clockid_t which, struct timespec *reading) {
+    enum { NANOSECONDS_PER_READING = 10000, OF_A_SECOND = 1000000000 };
+    static time_t starts[CLOCK_BOOTTIME + 1];
+    static uint64_t readings;
+    if (which < 0 || which > CLOCK_BOOTTIME || which == CLOCK_PROCESS_CPUTIME_ID ||
+        which == CLOCK_THREAD_CPUTIME_ID)
+        return clock_gettime(which, reading);
+    if (!starts[which] && clock_gettime(which, reading) == 0)
+        starts[which] = reading->tv_sec + 2;
+    uint64_t passed = ++readings * NANOSECONDS_PER_READING;
+    *reading = (struct timespec){starts[which] + (time_t)(passed / OF_A_SECOND),
+                                 (long)(passed % OF_A_SECOND)};
+    return 0;
+}
+
+void count_time_in_readings(void) {
+    read_clock = read_counted_clock;
+    advance_clocks(0, true);
+}

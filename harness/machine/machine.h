@@ -92,6 +92,8 @@ extern bool harness_needs_memory;
  * With `spares_cxx`, the C++ library goes on reading the true ones. */
 bool advance_clocks(uint64_t milliseconds, bool spares_cxx);
 extern bool advanced_clock_was_read;
+/* From now on those clocks move only as they are read or put forward, and so alike in every run. */
+void count_time_in_readings(void);
 
 /* Numbered threads that run the steps which they are handed. A step gets its thread's number. */
 enum { THREAD_NUMBERS = 64 };
@@ -189,6 +191,7 @@ struct copy {
 struct copy finish_copy(void *context);
 /* Only where the processor can step. The code stays writable. */
 enum { NOTHING_CODE = 0x90, BREAKPOINT_CODE = 0xcc };
+bool make_code_writable(uintptr_t address, size_t bytes);
 bool overwrite_code(uintptr_t address, size_t bytes, uint8_t value);
 /* If the trap came from a breakpoint at `address`, puts the thread back there. */
 bool undo_breakpoint(const siginfo_t *info, void *context, uintptr_t address);

@@ -61,10 +61,14 @@ enum access access_of(const void *context) {
 
 #endif
 
-bool overwrite_code(uintptr_t address, size_t bytes, uint8_t value) {
+bool make_code_writable(uintptr_t address, size_t bytes) {
     uintptr_t start = address & -(uintptr_t)getpagesize();
-    if (!can_step() ||
-        mprotect((void *)start, address + bytes - start, PROT_READ | PROT_WRITE | PROT_EXEC) != 0)
+    return can_step() && mprotect((void *)start, address + bytes - start,
+                                  PROT_READ | PROT_WRITE | PROT_EXEC) == 0;
+}
+
+bool overwrite_code(uintptr_t address, size_t bytes, uint8_t value) {
+    if (!make_code_writable(address, bytes))
         return false;
     memset((void *)address, value, bytes);
     return true;

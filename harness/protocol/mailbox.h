@@ -2,12 +2,14 @@
 #pragma once
 
 #include "executor/detours.h"
+#include "inside/coverage.h"
 #include "inside/follow.h"
 #include "model/pattern.h"
 #include "model/watch.h"
+#include "protocol/constants.h"
 
 /* The descriptors that a worker inherits. The journal is an array of struct op. */
-enum { MAILBOX_FD = 200, JOURNAL_FD, LIBRARY_FD, LIBRARY_FOLDER_FD, PARTS_FOLDER_FD };
+enum { MAILBOX_FD = 200, JOURNAL_FD, LIBRARY_FD, LIBRARY_FOLDER_FD, PARTS_FOLDER_FD, COVERAGE_FD };
 enum { JOURNAL_OPS = 1 << 22, SANITIZER_EXIT = 86 };
 
 enum mode { MODE_SURVEY, MODE_CHECK, MODE_REPLAY, MODE_FUZZ, MODE_RAW };
@@ -87,6 +89,11 @@ struct fuzz_settings {
     bool target_is_malloc;
     /* The inputs only have to be weighed, so the process goes on past a finding. */
     bool merging;
+    /* The process ends after so many inputs, unless that is 0; or before its first mutation. */
+    shared_u64 most_inputs;
+    bool only_stored;
+    /* Which inputs it makes and runs. The others are for another process. */
+    enum { ALL_SORTS, REPEATABLE_SORTS, UNREPEATABLE_SORTS } sorts;
 };
 
 /* What every mode needs to know of a target. */
@@ -154,6 +161,7 @@ struct request {
     /* No command is watching: findings are printed, and a failure aborts. */
     bool foreground;
     struct schedule_settings schedule;
+    struct coverage_settings coverage;
     /* Only the one that belongs to the mode is read. */
     struct survey_settings survey;
     struct check_settings check;
@@ -186,6 +194,7 @@ struct mailbox {
     struct evidence evidence;
     /* The worker got to its own code; it loaded the target; it did all that was asked. */
     volatile bool attached, loaded, finished;
+    volatile bool has_breakpoints;
     volatile shared_u64 journal_length;
     /* The fuzzer's inputs so far, and the hash of the current one. */
     volatile shared_u64 inputs, input_hash;
@@ -193,6 +202,8 @@ struct mailbox {
     volatile bool mutated, worn_out;
     /* The command asks the fuzzer to end after its current input. */
     volatile bool stop;
+    /* For a check and for the fuzzer. */
+    struct constants constants;
     struct inside inside;
     struct step_log steps;
 };

@@ -158,6 +158,11 @@ static json_t *section_json(const struct section *section) {
         interface_of(&target->subject.binding)->name, "sanitizers",
         keenest_build(target)->subject.binding.sanitized, "results", results, "stale_baseline",
         stale, "files", files, "fuzz", fuzz, "cut_short", json_text(section->cut_short));
+    json_object_set_new(object, "coverage",
+                        section->blocks_reached
+                            ? json_pack("{sI sI}", "blocks", json_count(target->scan->block_count),
+                                        "reached", json_count(section->blocks_reached))
+                            : json_null());
     return with_counts(object, &section->counts);
 }
 

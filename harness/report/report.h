@@ -46,6 +46,8 @@ struct section {
     size_t result_count;
     bool exercised[RULE_COUNT];
     struct counts counts;
+    /* Of the basic blocks in its target's scan. It is 0 if that was not measured. */
+    uint32_t blocks_reached;
     /* What the time limit cut short: a sentence or NULL, and by check the number of parts. */
     char *cut_short;
     unsigned parts_cut_short[RULE_COUNT];
@@ -100,5 +102,6 @@ void write_sarif(const struct report *report, FILE *out);
 void write_junit(const struct report *report, FILE *out);
 void write_markdown(const struct report *report, FILE *out);
 void write_html(const struct report *report, FILE *out);
+void write_lcov(const struct report *report, FILE *out);
 /* Any bytes as character data of XML or HTML, in an element or an attribute. */
 void write_markup(FILE *out, const char *text);

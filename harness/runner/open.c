@@ -185,3 +185,15 @@ struct target *target_build(const struct sources *given, const struct choices *c
     free(sources.flags);
     return target;
 }
+
+void target_scan(struct target *target) {
+    if (!target->scan)
+        target->scan = scan_library(target->path, &target->subject.binding);
+    if (target->instrumented)
+        target->instrumented->scan = target->scan;
+}
+
+struct coverage_settings coverage_of(const struct target *target, bool watches_all) {
+    bool has_blocks = target->scan && !target->subject.binding.is_second_build;
+    return (struct coverage_settings){has_blocks ? target->scan->block_count : 0, watches_all};
+}

@@ -148,6 +148,8 @@ static struct plan plan_for(const struct launch *launch) {
 static void execute(const struct launch *launch, const struct plan *plan) {
     dup2(launch->mailbox_fd, MAILBOX_FD);
     dup2(launch->journal_fd, JOURNAL_FD);
+    if (launch->request->coverage.block_count)
+        dup2(launch->coverage_fd, COVERAGE_FD);
     dup2(open(launch->library, O_RDONLY | O_CLOEXEC), LIBRARY_FD);
     dup2(open(plan->library_folder, O_PATH | O_CLOEXEC), LIBRARY_FOLDER_FD);
     dup2(open(plan->parts_folder, O_PATH | O_CLOEXEC), PARTS_FOLDER_FD);

@@ -17,7 +17,7 @@ struct start_options {
 struct launch {
     const char *library;
     const struct request *request;
-    int mailbox_fd, journal_fd, output_fd;
+    int mailbox_fd, journal_fd, coverage_fd, output_fd;
     struct start_options options;
     /* The user's NAME=VALUE. */
     const char *const *settings;

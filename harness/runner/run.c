@@ -41,7 +41,13 @@ static struct run *run_on(struct target *target, enum mode mode, int fd, size_t 
 }
 
 struct run *run_new(struct target *target, enum mode mode) {
-    return run_on(target, mode, shared_file_create(JOURNAL_OPS * sizeof(struct op)), JOURNAL_OPS);
+    struct run *run =
+        run_on(target, mode, shared_file_create(JOURNAL_OPS * sizeof(struct op)), JOURNAL_OPS);
+    if (target->scan)
+        memcpy(&run->mailbox->constants, &target->scan->constants,
+               offsetof(struct constants, items) +
+                   target->scan->constants.count * sizeof(struct constant));
+    return run;
 }
 
 struct run *run_of_file(struct target *target, int fd, size_t count) {
@@ -208,6 +214,7 @@ static struct launch launch_of(const struct run *run, struct start_options optio
                            &run->mailbox->request,
                            run->mailbox_fd,
                            run->journal_fd,
+                           run->target->scan ? run->target->scan->fd : -1,
                            output_fd,
                            options,
                            run->target->choices->environment.items,
@@ -273,6 +280,20 @@ void run_execute(struct run *run, const struct run_options *options) {
         execute_once(run, options);
     }
     run_collect(run);
+}
+
+struct run *run_measured(struct run *run, const struct run_options *options) {
+    struct request request = run->mailbox->request;
+    if (run->target->choices->coverage)
+        run->mailbox->request.coverage = coverage_of(run->target, false);
+    run_execute(run, options);
+    if (!run->mailbox->has_breakpoints || run->mailbox->finished || run->ending == ENDED_STOPPED)
+        return run;
+    struct run *plain = run_new(run->target, request.mode);
+    plain->mailbox->request = request;
+    run_free(run);
+    run_execute(plain, options);
+    return plain;
 }
 
 void run_in_foreground(struct run *run, const char *environment) {

@@ -51,6 +51,9 @@ struct run *run_new(struct target *target, enum mode mode);
 struct run *run_of_file(struct target *target, int fd, size_t count);
 struct run *run_of_trace(struct target *target, const struct trace *trace);
 void run_execute(struct run *run, const struct run_options *options);
+/* Executes a check's run, with breakpoints if the user asked for coverage. These may be what ends
+ * it early, so it is then freed, and one that ran without them is returned in its place. */
+struct run *run_measured(struct run *run, const struct run_options *options);
 _Noreturn void run_in_foreground(struct run *run, const char *environment);
 /* It takes NULL too. */
 void run_free(struct run *run);

@@ -3,6 +3,7 @@
 
 #include "protocol/mailbox.h"
 #include "runner/compile.h"
+#include "scan/scan.h"
 
 /* The values of an option that may be repeated. */
 struct texts {
@@ -21,6 +22,8 @@ struct choices {
     struct texts inits, environment, required;
     /* Those of the settings that tell this target from others in a matrix, or NULL. */
     char *varied;
+    /* The file for lcov. With one, every worker that can be spared measures what it reaches. */
+    const char *coverage;
     bool single_threaded;
     uint64_t heap_size, max_size, seed, memory_limit, leak_bytes;
     unsigned effort;
@@ -40,6 +43,8 @@ struct target {
     const char *first_source;
     /* The same sources under the sanitizers, or NULL. */
     struct target *instrumented;
+    /* NULL until target_scan. A second build has that of the plain one, for its constants. */
+    struct scan *scan;
     /* It is a malloc that works when it is preloaded, and that dlopen cannot load. */
     bool only_preloads;
     /* By rule, the functions that have hung already. They get less patience the next time. */
@@ -57,6 +62,11 @@ extern const struct reference references[];
 struct target *target_open(const char *name, const struct choices *choices);
 struct target *target_build(const struct sources *sources, const struct choices *choices,
                             const char *folder);
+
+/* Reads its code. */
+void target_scan(struct target *target);
+/* What a worker needs in order to set breakpoints in this build. */
+struct coverage_settings coverage_of(const struct target *target, bool watches_all);
 
 /* Only builds, into a file that is kept. Ends the command if no other could load the result. */
 void build_library(const struct sources *sources, enum build_kind kind, const char *output);

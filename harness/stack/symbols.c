@@ -197,3 +197,33 @@ const struct frame *frame_of_function(const char *path, const char *module, cons
         frame = frame->outer;
     return frame;
 }
+
+void for_each_line(const char *path, const char *module,
+                   void (*visit)(void *context, uint64_t offset, const char *file, unsigned line),
+                   void *context) {
+    pthread_mutex_lock(&lock);
+    Dwfl_Module *opened = file_at(path, module)->module;
+    Dwarf_Addr bias;
+    for (Dwarf_Die *unit = NULL; opened && (unit = dwfl_module_nextcu(opened, unit, &bias));) {
+        Dwarf_Lines *lines;
+        size_t count;
+        const char *last_name = NULL;
+        struct frame named = {0};
+        for (size_t i = 0; dwarf_getsrclines(unit, &lines, &count) == 0 && i < count; i++) {
+            Dwarf_Line *line = dwarf_onesrcline(lines, i);
+            const char *name = dwarf_linesrc(line, NULL, NULL);
+            Dwarf_Addr address;
+            int number;
+            bool is_statement, is_past_end;
+            if (!name || dwarf_lineaddr(line, &address) != 0 || dwarf_lineno(line, &number) != 0 ||
+                dwarf_linebeginstatement(line, &is_statement) != 0 ||
+                dwarf_lineendsequence(line, &is_past_end) != 0 || !is_statement || is_past_end ||
+                number <= 0)
+                continue;
+            if (name != last_name)
+                set_file(&named, unit, last_name = name);
+            visit(context, address + bias, named.file, (unsigned)number);
+        }
+    }
+    pthread_mutex_unlock(&lock);
+}

@@ -87,6 +87,10 @@ const struct survey *survey(void) {
     return &mailbox->request.subject.survey;
 }
 
+const struct constants *constants(void) {
+    return &mailbox->constants;
+}
+
 uint64_t effort(void) {
     return mailbox->request.check.effort;
 }

@@ -35,6 +35,7 @@ void release_many(uint32_t name, uint64_t count);
 
 bool has(enum op_kind kind);
 const struct survey *survey(void);
+const struct constants *constants(void);
 /* 1 by default, and more under --deep. */
 uint64_t effort(void);
 uint64_t roll(uint64_t bound);

@@ -97,7 +97,9 @@ enum op_trait {
     /* The process ends with its body; and that body runs inside exit. */
     FINAL = 1 << 16,
     EXITS = 1 << 17,
-    HAS_MEMBERS = CONCURRENT | TAKES_TURNS
+    HAS_MEMBERS = CONCURRENT | TAKES_TURNS,
+    /* Two runs of it do not make the same calls in the same order. */
+    UNREPEATABLE = CONCURRENT | MEASURES
 };
 
 /* The width of a target's word is passed around as its SIZE_MAX. */

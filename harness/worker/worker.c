@@ -17,7 +17,14 @@ static bool writes_journal(const struct request *request) {
 
 static struct mailbox *own_mailbox;
 
+static void set_breakpoints(void) {
+    const struct request *request = &own_mailbox->request;
+    own_mailbox->has_breakpoints =
+        coverage_start(request->coverage, COVERAGE_FD, request->subject.binding.path);
+}
+
 static void after_opening(void) {
+    set_breakpoints();
     fix_mappings(own_mailbox->request.needs.layout);
 }
 
@@ -80,6 +87,8 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
 void worker_prepare(void) {
     if (!own_mailbox && (own_mailbox = shared_file_map_apart(MAILBOX_FD, true)))
         fix_layout(own_mailbox->request.needs.layout);
+    if (own_mailbox && own_mailbox->request.subject.binding.interposed)
+        set_breakpoints();
 }
 
 struct mailbox *worker_attach(const char *program) {
