@@ -18,26 +18,47 @@ target_compile_options(allocvet-private-heap${WORD} PRIVATE -fno-builtin)
 target_link_libraries(allocvet-fuzz${WORD} PRIVATE allocvet-core${WORD})
 target_link_libraries(allocvet-private-heap${WORD} PRIVATE allocvet-core${WORD})
 
+# clang cannot finish GCC's link-time optimisation, so GCC first joins the fuzzer and the executor.
+set(fuzzer_objects $<TARGET_OBJECTS:allocvet-fuzz${WORD}>)
+if(CMAKE_C_COMPILER_ID STREQUAL GNU AND CMAKE_C_COMPILER_VERSION VERSION_GREATER_EQUAL 10)
+  target_compile_options(allocvet-fuzz${WORD} PRIVATE -O3 -flto -fno-semantic-interposition)
+  set(joined ${CMAKE_CURRENT_BINARY_DIR}/joined.o)
+  add_custom_command(OUTPUT ${joined}
+                     COMMAND ${CMAKE_C_COMPILER} ${WORD_FLAGS} -r -O3 -g -fPIC -flto=auto
+                             -flinker-output=nolto-rel ${fuzzer_objects}
+                             $<TARGET_FILE:allocvet-core${WORD}> -o ${joined}
+                     DEPENDS allocvet-fuzz${WORD} ${fuzzer_objects} allocvet-core${WORD}
+                     COMMAND_EXPAND_LISTS VERBATIM)
+  add_custom_target(allocvet-joined${WORD} DEPENDS ${joined})
+  set(fuzzer_objects ${joined})
+else()
+  add_custom_target(allocvet-joined${WORD})
+  add_dependencies(allocvet-joined${WORD} allocvet-fuzz${WORD})
+endif()
+
 if(WORD)
   list(APPEND WORD_FLAGS -Wl,--wrap=syscall,--undefined=__wrap_syscall)
 endif()
 
-function(allocvet_link_with_clang name flags)
+# The further arguments are libraries of objects.
+function(allocvet_link_with_clang name flags first_objects)
   list(TRANSFORM ARGN APPEND "${WORD}")
   list(TRANSFORM ARGN REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
+  list(PREPEND objects ${first_objects})
   add_custom_command(OUTPUT ${PARTS}/${name}
                      COMMAND ${ALLOCVET_CLANGXX} ${WORD_FLAGS} ${flags} ${objects}
                              $<TARGET_FILE:allocvet-core${WORD}> -Wl,-z,now -Wl,--export-dynamic
                              -ldl -pthread -o ${PARTS}/${name}
                      DEPENDS ${ARGN} ${objects} allocvet-core${WORD} COMMAND_EXPAND_LISTS VERBATIM)
   add_custom_target(link-${name}${WORD} DEPENDS ${PARTS}/${name})
+  add_dependencies(link-${name}${WORD} allocvet-joined${WORD})
   add_dependencies(allocvet link-${name}${WORD})
 endfunction()
 
 set(own_comparison_hooks -Wl,--defsym=__sanitizer_cov_trace_const_cmp4=compare_32_bits
                          -Wl,--defsym=__sanitizer_cov_trace_const_cmp8=compare_64_bits)
-allocvet_link_with_clang(allocvet-fuzzer -fsanitize=fuzzer allocvet-fuzz allocvet-private-heap)
+allocvet_link_with_clang(allocvet-fuzzer -fsanitize=fuzzer "${fuzzer_objects}" allocvet-private-heap)
 allocvet_link_with_clang(allocvet-fuzzer-asan "-fsanitize=fuzzer,address,undefined;${own_comparison_hooks}"
-                         allocvet-fuzz)
-allocvet_link_with_clang(allocvet-worker-asan -fsanitize=address,undefined allocvet-worker-main
+                         "${fuzzer_objects}")
+allocvet_link_with_clang(allocvet-worker-asan -fsanitize=address,undefined "" allocvet-worker-main
                          allocvet-checks)

@@ -77,3 +77,21 @@ void generate_constants_in_order(struct trace *trace, size_t at) {
         calls++;
     }
 }
+
+void generate_around_constant(struct trace *trace, size_t at) {
+    struct constant_group all = all_constants();
+    const struct constant *constant = pick_from(all);
+    constant = constant->is_exact ? constant : pick_from(all);
+    enum op_kind kind =
+        generate_kind(pick(3) ? BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) : ALLOCATING);
+    struct op op = generate_op(trace, kind, generate_live_name(trace, at));
+    bool as_count = op_forms[kind]->arg[0] == ARG_COUNT && pick(2);
+    FOR_EACH (distance, NEIGHBOURS) {
+        uint64_t number = (constant->value + distance) & SIZE_MAX;
+        struct op call = op_request(kind, op.to, as_count ? 1 : number, op.arg[0]);
+        call.arg[0] = as_count ? number : call.arg[0];
+        call.from = op.from;
+        if (may_ask_for(number) && (!distance || pick(2)))
+            insert(trace, at++, call);
+    }
+}

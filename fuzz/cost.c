@@ -1,13 +1,42 @@
 /* Keeps inputs short enough to be worth running, and free of what would spoil the process. */
 #include "fuzz.h"
 
-static uint64_t cost_of_call(const struct op *op, uint64_t size) {
+/* A block that is not small is likely to be in fresh pages, and each costs a fault. */
+#define MOST_LIGHT_SIZE (64 * KIB)
+enum {
+    WARM_BYTES_PER_WORK = 512,
+    PAGE_FAULT_WORK = 40,
+    MAPPING_WORK = 500,
+    REFUSED_MAPPING_WORK = 40,
+    PILING_FACTOR = 6
+};
+
+static uint64_t alignment_of(const struct op *op) {
+    if (op->kind == OP_VALLOC || op->kind == OP_PVALLOC)
+        return 4 * KIB;
+    return op_forms[op->kind]->arg[0] == ARG_ALIGNMENT ? op->arg[0] : 0;
+}
+
+static bool is_giant(uint64_t bytes) {
+    return bytes > AMPLE_CAPACITY && bytes < BEYOND_ADDRESS_SPACE;
+}
+
+static inline uint64_t cost_of_request(const struct op *op) {
+    uint64_t size = op_size(op), alignment = alignment_of(op);
+    uint64_t span = MAX(size, alignment);
     if (request->subject.binding.max_size && size > request->subject.binding.max_size)
         return UNFIT;
-    /* Impossible sizes are refused at once, and large blocks are only probed. */
-    return size >= BEYOND_ADDRESS_SPACE                 ? 2
-           : size > 256 * KIB || op->kind == OP_MALLOPT ? SYSTEM_CALL_WORK
-                                                        : 1 + size / BYTES_PER_WORK;
+    if (span <= FUZZ_DENSE_LIMIT)
+        return 1 + (size + alignment) / WARM_BYTES_PER_WORK;
+    return span >= BEYOND_ADDRESS_SPACE ? (span > SIZE_MAX / 2 ? 2 : REFUSED_MAPPING_WORK)
+           : span <= MOST_LIGHT_SIZE    ? 4 * PAGE_FAULT_WORK
+                                        : MAPPING_WORK + MIN(span, 4 * MIB) / (4 * KIB);
+}
+
+uint64_t cost_of_call(const struct op *op) {
+    if (BIT(op->kind) & HOUSEKEEPING)
+        return MAPPING_WORK;
+    return op_frees(op->kind) ? 1 : cost_of_request(op);
 }
 
 /* A giant block is harmless only while nothing makes the allocator fill, clear or poison all of it.
@@ -29,9 +58,12 @@ uint64_t cost_of(const struct trace *trace) {
         const struct op_form *form = op_forms[op->kind];
         fills |= fills_giants(op);
         if (op->kind < CALL_KINDS) {
-            uint64_t size = op_size(op);
-            has_giant |= size > AMPLE_CAPACITY && size < BEYOND_ADDRESS_SPACE;
-            total = saturating_add(total, saturating_mul(cost_of_call(op, size), times[depth]));
+            uint64_t cost = cost_of_call(op);
+            has_giant |= cost > LIGHT_CALL && (is_giant(op_size(op)) || is_giant(alignment_of(op)));
+            /* A loop that frees nothing at once is likely to take fresh pages in each round. */
+            bool piles_up = times[depth] > 1 && op->to && !op->from && !op_frees(op[1].kind);
+            cost = saturating_mul(cost, piles_up ? PILING_FACTOR : 1);
+            total = saturating_add(total, saturating_mul(cost, times[depth]));
             continue;
         }
         uint64_t cost = form->work * (op->kind == OP_CROWD ? op->arg[0] : 1);

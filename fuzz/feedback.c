@@ -1,25 +1,15 @@
 /* Guides libFuzzer by what calls do, which needs no access to the allocator's code. */
 #include "fuzz.h"
 
-enum { COUNTERS = 1 << 14, BLOCK_COUNTERS = 1 << 11 };
+enum { COUNTER_BITS = 12, COUNTERS = 1 << COUNTER_BITS, BLOCK_COUNTERS = 1 << 11 };
 
 __attribute__((used, section("__libfuzzer_extra_counters"),
                aligned(64))) static uint8_t counters[COUNTERS + BLOCK_COUNTERS];
-static uint64_t previous;
-
-/* Behaviour is a novelty only in a plain library. In an instrumented one, comparisons are. */
-static size_t note_if_new(uint64_t family, uint64_t first, uint64_t second, uint64_t third) {
-    static bool seen[COUNTERS];
-    size_t index = mix(family << 60 ^ first << 40 ^ second << 20 ^ third) % COUNTERS;
-    if (!seen[index] && !request->subject.binding.sanitized)
-        note_novelty((struct constant_group){0});
-    seen[index] = true;
-    return index;
-}
 
 /* A counter is set rather than counted, so that a longer loop of the same calls is nothing new. */
 static void feature(uint64_t family, uint64_t first, uint64_t second, uint64_t third) {
-    counters[note_if_new(family, first, second, third)] = 1;
+    uint64_t key = family << 48 | first << 32 | second << 16 | third;
+    counters[key * 0x9e3779b97f4a7c15U >> (64 - COUNTER_BITS)] = 1;
 }
 
 /* Sorts sizes into none, each power of two up to 8 MiB, those from 1 GiB, and impossible ones. */
@@ -56,7 +46,6 @@ void feedback_note_block(uint32_t offset) {
 }
 
 void feedback_start_input(void) {
-    previous = 0;
     /* libFuzzer gives up on an empty corpus unless its first input shows some feature. */
     counters[0] = 1;
 }
@@ -67,6 +56,8 @@ void feedback_observe(const struct behaviour *call) {
     uint64_t family = family_of(call->kind), band = band_of(call->size);
     uint64_t outcome = call->refused ? 1 : call->moved ? 2 : call->reused ? 3 : 0;
     feature(0, call->kind, band, call->refused);
+    if (X('f'))
+        return;
     feature(1, family, magnitude_of(call->size), outcome);
     if (family == OP_MEMALIGN)
         feature(2, magnitude_of(call->alignment), band, call->size == call->alignment);
@@ -77,8 +68,4 @@ void feedback_observe(const struct behaviour *call) {
         feature(4, family, band,
                 (uint64_t)call->starved << 2 | (uint64_t)call->off_main << 1 | call->refused);
     feature(5, floor_log2(blocks.count) / 2, 0, 0);
-    /* A new pair of calls is worth following up, but as a feature it only doubles the corpus. */
-    uint64_t current = 1 + (family << 3 | band);
-    note_if_new(6, previous, current, 0);
-    previous = current;
 }

@@ -5,6 +5,13 @@
 #include "protocol/mailbox.h"
 #include "trace/trace.h"
 
+#define X(n)                                                                                       \
+    ({                                                                                             \
+        static int v = -1;                                                                         \
+        if (v < 0)                                                                                 \
+            v = getenv("X") && strchr(getenv("X"), n);                                             \
+        v;                                                                                         \
+    })
 /* target.c */
 extern const struct request *request;
 /* Loads the target and starts the executor. standalone.c replaces the one in target.c. */
@@ -14,6 +21,8 @@ void note_mutation(void);
 
 /* process_malloc.c, which only the plain fuzzer has. Call it once the target is loaded. */
 void connect_process_malloc(void) __attribute__((weak));
+
+#define HOUSEKEEPING (BIT(OP_MALLOPT) | BIT(OP_MALLOC_TRIM) | BIT(OP_MALLINFO) | BIT(OP_MALLINFO2))
 
 /* generate.c: new operations, all of them valid calls for the target. */
 extern uint64_t fuzz_random;
@@ -46,6 +55,8 @@ uint64_t pick_constant(struct constant_group group);
 void use_constants(struct op *op, struct constant_group group);
 /* Inserts calls that ask for the constants of one function, in order. */
 void generate_constants_in_order(struct trace *trace, size_t at);
+/* Inserts calls that ask for one constant and its neighbours. */
+void generate_around_constant(struct trace *trace, size_t at);
 
 /* situations.c. Adds an episode with threads, a fork or a shortage of memory. */
 void generate_situation(struct trace *trace);
@@ -58,12 +69,23 @@ void generate_enclosure(struct trace *trace, size_t first, size_t end);
 /* cost.c. A rough running time in small calls, or UNFIT for what the fuzzer must not run. */
 #define UNFIT UINT64_MAX
 enum { LIGHT_INPUT = 1000, HEAVIEST_INPUT = 1000000, MOST_OPS = 256 };
+/* A light input has no call that costs more than this. */
+enum { LIGHT_CALL = 300 };
+uint64_t cost_of_call(const struct op *op);
 uint64_t cost_of(const struct trace *trace);
 
 /* schedule.c. The sort of input that is due; and the cost of the one that was then made. */
-enum sort { SORT_LIGHT, SORT_SITUATION, SORT_LONG_RUN, SORT_RACE, SORT_LEAK, SORT_COUNT };
+enum sort {
+    SORT_LIGHT,
+    SORT_LARGE,
+    SORT_SITUATION,
+    SORT_LONG_RUN,
+    SORT_RACE,
+    SORT_LEAK,
+    SORT_COUNT
+};
 enum sort next_sort(void);
-void charge(enum sort sort, uint64_t cost);
+void charge(enum sort sort, const struct trace *input, uint64_t cost);
 
 /* mutate.c. An input made from nothing, for runs without feedback. */
 void generate_blindly(struct trace *trace);

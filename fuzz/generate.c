@@ -155,9 +155,9 @@ struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t n
 void generate_calls(struct trace *trace, size_t at) {
     uint64_t choice = pick(100);
     uint32_t name = generate_live_name(trace, at);
-    if (choice < 1 && all_constants().count) {
+    if (choice < 2 && all_constants().count) {
         size_t before = trace->count;
-        generate_constants_in_order(trace, at);
+        (choice ? generate_around_constant : generate_constants_in_order)(trace, at);
         if (trace->count > before)
             return;
     }
@@ -177,7 +177,8 @@ void generate_calls(struct trace *trace, size_t at) {
     } else if (choice < 85 && model.functions & RESIZING) {
         insert(trace, at, generate_op(trace, generate_kind(RESIZING), pick(12) ? name : NO_NAME));
     } else {
-        enum op_kind kind = generate_kind(UINT64_MAX);
+        /* The functions that tune, trim or count may walk the whole heap. */
+        enum op_kind kind = generate_kind(pick(4) ? ~HOUSEKEEPING : UINT64_MAX);
         insert(trace, at,
                generate_op(trace, kind, op_forms[kind]->takes && pick(12) ? name : NO_NAME));
     }

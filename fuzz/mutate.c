@@ -70,11 +70,22 @@ static void mutate_once(struct trace *trace) {
         copy_stretch(trace, trace);
 }
 
+static void drop_what_is_costly(struct trace *trace) {
+    size_t kept = 0;
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if ((op->kind < CALL_KINDS ? cost_of_call(op) : op_forms[op->kind]->work) <= LIGHT_CALL)
+            trace->ops[kept++] = *op;
+    trace->count = kept;
+}
+
 /* Makes an input of the sort that is due, and shortens its loops to fit the budget of that sort. */
 static bool complete(struct trace *trace, enum sort sort) {
     uint64_t budget = sort == SORT_LIGHT       ? LIGHT_INPUT
-                      : sort == SORT_SITUATION ? 12 * LIGHT_INPUT
+                      : sort == SORT_LARGE     ? 8 * LIGHT_INPUT
+                      : sort == SORT_SITUATION ? 48 * LIGHT_INPUT
                                                : HEAVIEST_INPUT;
+    if (sort == SORT_LIGHT)
+        drop_what_is_costly(trace);
     if (sort == SORT_RACE)
         generate_race(trace);
     else if (sort == SORT_LEAK)
@@ -85,7 +96,8 @@ static bool complete(struct trace *trace, enum sort sort) {
         generate_situation(trace);
     if (trace->count > MOST_OPS || !trace_repair(trace) || !trace->count)
         return false;
-    for (uint64_t cost; (cost = cost_of(trace)) > budget;) {
+    uint64_t cost;
+    while ((cost = cost_of(trace)) > budget) {
         struct op *longest = NULL;
         FOR_ITEMS (op, trace->ops, trace->count)
             if (op_forms[op->kind]->arg[0] == ARG_ROUNDS &&
@@ -95,6 +107,7 @@ static bool complete(struct trace *trace, enum sort sort) {
             return false;
         longest->arg[0] /= 4;
     }
+    charge(sort, trace, cost);
     return true;
 }
 
@@ -146,9 +159,8 @@ static size_t derive(struct bytes parent, struct bytes partner, uint8_t *out, si
     enum sort sort = next_sort();
     /* Edits of the corpus alone try far fewer new runs of calls a second than fresh inputs do. */
     bool follows = sort == SORT_LIGHT && pick(5) < 2 && follow_a_novelty(&derived);
-    if (!follows && (pick(2) || !edit_parents(&derived, parent, partner, sort)))
+    if (!follows && (pick(X('e') ? 6 : 2) || !edit_parents(&derived, parent, partner, sort)))
         draw_afresh(&derived, sort);
-    charge(sort, MIN(cost_of(&derived), HEAVIEST_INPUT));
     char *end = derived_text;
     unsigned depth = 0;
     FOR_ITEMS (op, derived.ops, derived.count)
@@ -184,7 +196,5 @@ size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned
 }
 
 void generate_blindly(struct trace *trace) {
-    enum sort sort = next_sort();
-    draw_afresh(trace, sort);
-    charge(sort, cost_of(trace));
+    draw_afresh(trace, next_sort());
 }

@@ -70,7 +70,7 @@ static void add_round(struct trace *trace, const struct novelty *novelty) {
 }
 
 bool follow_a_novelty(struct trace *trace) {
-    enum { MOST_ROUNDS = 40, BUDGET = 3 * LIGHT_INPUT };
+    enum { MOST_ROUNDS = 40, BUDGET = 2 * LIGHT_INPUT };
     if (!novelty_count)
         return false;
     const struct novelty *novelty = freshest_novelty();
@@ -85,5 +85,6 @@ bool follow_a_novelty(struct trace *trace) {
         else
             cost += more;
     }
+    charge(SORT_LIGHT, trace, cost);
     return trace_repair(trace) && trace->count;
 }

@@ -5,12 +5,14 @@
 
 /* Each row has the percentages of one kind of process. */
 static const unsigned shares[][SORT_COUNT] = {
-    [ALL_SORTS] = {[SORT_LIGHT] = 60,
+    [ALL_SORTS] = {[SORT_LIGHT] = 45,
+                   [SORT_LARGE] = 15,
                    [SORT_SITUATION] = 17,
                    [SORT_LONG_RUN] = 12,
                    [SORT_RACE] = 6,
                    [SORT_LEAK] = 5},
-    [REPEATABLE_SORTS] = {[SORT_LIGHT] = 65, [SORT_SITUATION] = 17, [SORT_LONG_RUN] = 18},
+    [REPEATABLE_SORTS] =
+        {[SORT_LIGHT] = 50, [SORT_LARGE] = 15, [SORT_SITUATION] = 17, [SORT_LONG_RUN] = 18},
     [UNREPEATABLE_SORTS] = {[SORT_RACE] = 70, [SORT_LEAK] = 30}};
 static uint64_t work_spent[SORT_COUNT];
 
@@ -23,11 +25,10 @@ static unsigned share_of(enum sort sort) {
 
 /* Among equals the last comes first, since a leak shows best in a young heap. */
 enum sort next_sort(void) {
-    /* Light inputs find most faults at once. */
+    /* Plain calls find most faults at once. */
     static unsigned head_start = 200;
     if (head_start && share_of(SORT_LIGHT)) {
-        head_start--;
-        return SORT_LIGHT;
+        return head_start-- % 4 ? SORT_LIGHT : SORT_LARGE;
     }
     enum sort due = SORT_LIGHT;
     for (enum sort sort = 0; sort < SORT_COUNT; sort++)
@@ -36,8 +37,8 @@ enum sort next_sort(void) {
     return due;
 }
 
-void charge(enum sort sort, uint64_t cost) {
+void charge(enum sort sort, const struct trace *input, uint64_t cost) {
     /* What it takes to make an input, and for libFuzzer to weigh it. */
-    enum { COST_OF_AN_INPUT = 50 };
-    work_spent[sort] += COST_OF_AN_INPUT + cost;
+    enum { COST_OF_AN_INPUT = 60, COST_OF_A_STATEMENT = 3 };
+    work_spent[sort] += COST_OF_AN_INPUT + COST_OF_A_STATEMENT * input->count + cost;
 }

@@ -186,7 +186,9 @@ void generate_long_run(struct trace *trace) {
 }
 
 void generate_leak_search(struct trace *trace) {
-    struct episode episode = episode_for(trace, KIB + pick(32 * KIB));
+    uint64_t size = KIB + pick(32 * KIB), most = request->subject.binding.max_size;
+    /* The larger the blocks, the sooner enough of them have been freed. */
+    struct episode episode = episode_for(trace, most && size > most ? most - pick(most) / 4 : size);
     add(&episode, OP_STEADY, 0);
     add_cycle(&episode);
     add(&episode, OP_END, 0);

@@ -17,13 +17,14 @@ int LLVMFuzzerInitialize(int *argc, char ***argv) {
     if (connect_process_malloc)
         connect_process_malloc();
     fuzz_random = request->seed;
+    use_any_processor();
     target_constants = &mailbox->constants;
     if (request->needs.layout)
         executor.journal[mailbox->journal_length++] =
             (struct op){OP_LAYOUT, .arg = {request->needs.layout}};
     if (request->fuzz.sorts == REPEATABLE_SORTS)
         count_time_in_readings();
-    if (!request->fuzz.blind)
+    if (!request->fuzz.blind && !X('b'))
         executor.observe = feedback_observe;
     if (request->coverage.watches_all)
         on_new_block = feedback_note_block;
@@ -70,7 +71,13 @@ static void run(struct trace *input) {
     uint32_t violations = model.evidence->violation_count;
     memcpy(executor.journal + first, input->ops, input->count * sizeof *input->ops);
     mailbox->journal_length += input->count;
+    /* Threads that run one at a time hand over several times sooner on one processor. */
+    bool stays = trace_has(input, OFF_MAIN | NEW_PROCESS) && !trace_has(input, CONCURRENT);
+    if (stays)
+        stay_on_processor();
     executor_run(first, mailbox->journal_length);
+    if (stays)
+        use_any_processor();
     model.activities->ticks++;
     for (; violations < MIN(model.evidence->violation_count, COUNT(model.evidence->violations)) &&
            !request->fuzz.merging;

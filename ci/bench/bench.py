@@ -10,8 +10,8 @@ import speed
 from common import SCRATCH
 
 PARTS = {"speed": speed.run, "coverage": detection.coverage, "baseline": detection.baseline,
-         "guidance": detection.guidance, "mutants": mutants.run, "places": places.run,
-         "races": races.run}
+         "guidance": detection.guidance, "variants": detection.all_variants,
+         "mutants": mutants.run, "places": places.run, "races": races.run}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

@@ -12,6 +12,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / "build"
 ALLOCVET = BUILD / "allocvet"
 SCRATCH = BUILD / "bench"
+FIRST_RELEASE = "0b64f4f"
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -22,23 +23,35 @@ def on_every_core(work: Callable[[Item], Result], items: Iterable[Item]) -> list
         return list(pool.map(work, items))
 
 
-def allocvet(*arguments: object) -> dict[str, Any] | None:
+def allocvet(*arguments: object, program: Path = ALLOCVET) -> dict[str, Any] | None:
     """The report on the target, or None if the command could not load it."""
     with tempfile.TemporaryDirectory() as folder:
-        done = subprocess.run([ALLOCVET, *map(str, arguments), "--format", "json"], cwd=folder,
+        done = subprocess.run([program, *map(str, arguments), "--format", "json"], cwd=folder,
                               capture_output=True, text=True, timeout=900)
     if not done.stdout:
         return None
     return dict(json.loads(done.stdout)["targets"][0], status=done.returncode)
 
 
-def first_failure(*arguments: object) -> dict[str, Any] | None:
+def first_failure(*arguments: object, program: Path = ALLOCVET) -> dict[str, Any] | None:
     """Runs check or fuzz only until the allocator fails. A library that cannot start has failed."""
     report = allocvet(*arguments, "--max-findings", 1, "--shrink-time", 0.001, "--timeout", 1,
-                      "-j", 1)
+                      "-j", 1, program=program)
     if report is None or report["status"] == 2:
         return {"id": "unusable", "seconds": 0.0}
     return next((result for result in report["results"] if result["verdict"] == "fail"), None)
+
+
+def first_release() -> Path:
+    """Builds the first release from the history, once, and returns its tree."""
+    tree = SCRATCH / FIRST_RELEASE
+    if not (tree / "build/allocvet").exists():
+        tree.mkdir(exist_ok=True)
+        archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], check=True,
+                                 capture_output=True).stdout
+        subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+        subprocess.run(["make", "-C", tree], check=True, stdout=subprocess.DEVNULL)
+    return tree
 
 
 def stress_ng_fails(library: Path, seconds: int) -> bool:

@@ -7,13 +7,15 @@
 
 /* The fuzzer's inputs that pay for one of each. That gives schedules about a quarter of a processor
  * on a fast allocator, and the others a twentieth each, and reads no clock. */
-enum { INPUTS_PER_SCHEDULE = 500, INPUTS_PER_LIFE = 8000, INPUTS_PER_SIDE_RUN = 80000 };
+enum { INPUTS_PER_SCHEDULE = 100, INPUTS_PER_LIFE = 2000, INPUTS_PER_SIDE_RUN = 60000 };
 /* The first few of the latter two come sooner, since most faults show in them. */
 enum { SOON = 8 };
+/* The fuzzer finds most faults within its first inputs, and has the machine to itself for those. */
+enum { HEAD_START = 500 };
 
 static uint64_t due_at(uint64_t turn, uint64_t inputs_per_turn) {
-    return turn < SOON ? inputs_per_turn * turn * turn / SOON / SOON
-                       : inputs_per_turn * (turn - SOON + 1);
+    return HEAD_START + (turn < SOON ? inputs_per_turn * turn * turn / SOON / SOON
+                                     : inputs_per_turn * (turn - SOON + 1));
 }
 
 struct pace {
@@ -48,7 +50,7 @@ static void keep_exploring(struct campaign *campaign, const struct check *check)
     /* The first run of a scenario steps through its calls. */
     enum { RUNS_OF_FOLLOWING = 8 };
     struct target *target = campaign->section->target;
-    struct pace pace = {campaign};
+    struct pace pace = {campaign, .earlier_runs = HEAD_START / INPUTS_PER_SCHEDULE};
     for (uint64_t seed = mix(target->choices->seed);
          await_inputs(campaign, pace.earlier_runs * INPUTS_PER_SCHEDULE); seed++) {
         struct scenarios scenarios = scenarios_of(target, check, 0, DEEP_EFFORT, seed);

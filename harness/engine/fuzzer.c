@@ -102,54 +102,23 @@ static void execute(struct campaign *campaign, const struct turn *turn, struct r
                                            .start.folder = campaign->workspace.folder});
 }
 
-static bool replay_dies(const struct run *run, const struct finding *fatal, bool with_breakpoints) {
-    struct run *replay = run_of_trace(run->target, &fatal->trace);
-    struct request *request = &replay->mailbox->request;
-    request->subject = run->mailbox->request.subject;
-    request->coverage = with_breakpoints ? coverage_of(run->target, true) : request->coverage;
-    run_execute(replay, &(struct run_options){.patience = MIN(1, run->target->choices->timeout)});
-    bool dies = run_fatal_finding(replay);
-    run_free(replay);
-    return dies;
-}
-
-/* A library may block the signal of a breakpoint, catch it, or read its own code. The same calls
- * then end a process that has breakpoints, and not one without. */
-static bool died_of_breakpoints(struct campaign *campaign, struct run *run) {
-    struct finding *fatal = run_fatal_finding(run);
-    if (!run->mailbox->has_breakpoints || run->ending == ENDED_STOPPED)
-        return false;
-    if (!run->mailbox->loaded || !fatal)
-        return !run->mailbox->loaded;
-    pthread_mutex_lock(&campaign->lock);
-    bool is_known = findings_find(&campaign->section->findings, fatal);
-    pthread_mutex_unlock(&campaign->lock);
-    if (is_known)
-        return false;
-    run_attach_trace(run, fatal);
-    return !replay_dies(run, fatal, false) &&
-           (fatal->signal == SIGTRAP || (!fatal->is_raced && replay_dies(run, fatal, true)));
-}
-
 uint64_t run_fuzzer(struct campaign *campaign, const struct turn *turn) {
     struct run *run = prepare(campaign, turn);
     execute(campaign, turn, run);
     double ended_at = now();
-    bool is_spoilt = died_of_breakpoints(campaign, run);
+    bool died_at_start =
+        run->mailbox->has_breakpoints && !run->mailbox->loaded && run->ending != ENDED_STOPPED;
     pthread_mutex_lock(&campaign->lock);
     if (turn->side == MAIN) {
         campaign->running[turn->job] = NULL;
         add_to_totals(campaign, run);
     }
-    if (is_spoilt && !campaign->lessons[BESIDE].shuns_breakpoints)
-        warn("breakpoints disturb %s, so the fuzzer goes on without its coverage",
-             turn->build->name);
-    FOR_LESSONS(lessons, campaign, turn->side)
-    lessons->shuns_breakpoints |= is_spoilt;
-    if (!is_spoilt)
+    if (died_at_start)
+        shun_breakpoints(campaign, turn->side);
+    else
         account_for(campaign, turn->side, run);
     pthread_mutex_unlock(&campaign->lock);
-    FOR_ITEMS (finding, run->findings, is_spoilt ? 0 : run->finding_count)
+    FOR_ITEMS (finding, run->findings, run->finding_count)
         take_finding(campaign, turn->side, run, finding, ended_at);
     uint64_t inputs = run->mailbox->inputs;
     run_free(run);

@@ -131,6 +131,28 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
     }
 }
 
+void shun_breakpoints(struct campaign *campaign, enum side side) {
+    if (!campaign->lessons[BESIDE].shuns_breakpoints)
+        warn("breakpoints disturb %s, so the fuzzer goes on without them",
+             campaign->section->target->name);
+    FOR_LESSONS(lessons, campaign, side)
+    lessons->shuns_breakpoints = true;
+}
+
+/* A library may block the signal of a breakpoint, catch it, or read its own code. For a death that
+ * no plain replay shows, this tries one with breakpoints. */
+static bool is_due_to_breakpoints(const struct run *run, const struct finding *finding) {
+    if (!run->mailbox->has_breakpoints || !finding->violation.fatal || finding->signal == SIGTRAP)
+        return run->mailbox->has_breakpoints && finding->signal == SIGTRAP;
+    struct run *replay = run_of_trace(run->target, &finding->trace);
+    replay->mailbox->request.subject = run->mailbox->request.subject;
+    replay->mailbox->request.coverage = coverage_of(run->target, true);
+    run_execute(replay, &(struct run_options){0});
+    bool dies = !finding->is_raced && run_fatal_finding(replay);
+    run_free(replay);
+    return dies;
+}
+
 void take_finding(struct campaign *campaign, enum side side, const struct run *run,
                   struct finding *finding, double found_at) {
     locate_sighting(run, finding, MIN(LOCATING_SECONDS, MAX(campaign->deadline - now(), 0.1)));
@@ -149,11 +171,18 @@ void take_finding(struct campaign *campaign, enum side side, const struct run *r
     finding->seconds = found_at - campaign->start;
     triage_if_due(campaign->policy, campaign->section->target, finding,
                   campaign->policy->shrink_seconds);
+    bool is_accident = finding->attempts && !finding->reproduced,
+         is_false = is_accident && is_due_to_breakpoints(run, finding);
     pthread_mutex_lock(&campaign->lock);
+    if (is_false) {
+        unlearn(campaign, side, &first_seen);
+        shun_breakpoints(campaign, side);
+        pthread_mutex_unlock(&campaign->lock);
+        return;
+    }
     /* A finding that does not reproduce may have needed an accident of the fuzzer's process. If it
      * is forgotten, the fuzzer may find it again without one. And if it turned out to be another,
      * the calls that were first blamed have yet to be tested. */
-    bool is_accident = finding->attempts && !finding->reproduced;
     bool is_another =
         finding->violation.rule != first_seen.violation.rule || lie_apart(finding, &first_seen);
     bool look_again = (is_accident || is_another) && campaign->second_looks++ < SECOND_LOOKS;

@@ -46,6 +46,8 @@ bool goes_on(void *campaign);
 bool await_inputs(struct campaign *campaign, uint64_t inputs);
 /* Keeps later processes from running the input that this run was at. The caller holds the lock. */
 void avoid_input(struct lessons *lessons, const struct run *run);
+/* Has later processes run without breakpoints. The caller holds the lock. */
+void shun_breakpoints(struct campaign *campaign, enum side side);
 /* Learns from a finding, and if it is new, confirms, shrinks and saves it. */
 void take_finding(struct campaign *campaign, enum side side, const struct run *run,
                   struct finding *finding, double found_at);

@@ -7,19 +7,19 @@
 struct executor executor;
 struct totals totals;
 
-static inline struct outcome call(enum op_kind kind, void *block, const uint64_t arg[2],
-                                  enum rule_id at_risk) {
-    struct outcome outcome = {0};
-    enter(PHASE_CALL, in_force(at_risk) ? at_risk : situation_here());
+/* Copying an outcome just after its members were stored would stall the processor. */
+static inline void call(enum op_kind kind, void *block, const uint64_t arg[2], enum rule_id at_risk,
+                        struct outcome *outcome) {
+    *outcome = (struct outcome){0};
+    enter(PHASE_CALL, at_risk && in_force(at_risk) ? at_risk : situation_here());
     self.activity->function = (uint8_t)kind;
     errno = ERRNO_BEFORE;
     if (__builtin_expect(executor.make_call != NULL, false))
-        executor.make_call(kind, block, arg, &outcome);
+        executor.make_call(kind, block, arg, outcome);
     else
-        backend_call(kind, block, arg, &outcome);
-    outcome.error = errno;
+        backend_call(kind, block, arg, outcome);
+    outcome->error = errno;
     leave();
-    return outcome;
 }
 
 void leave_out_by_choice(const struct op *op, enum omission why) {
@@ -41,7 +41,8 @@ static bool is_refusal_due(const struct demand *demand) {
            MAX(demand->size, demand->alignment) > AMPLE_CAPACITY;
 }
 
-static bool would_be_fatal(const struct op *op, const struct demand *demand, bool has_block) {
+__attribute__((noinline)) static bool would_be_fatal(const struct op *op,
+                                                     const struct demand *demand, bool has_block) {
     return op->left_out || is_gone_round(demand->at_risk, op->kind) ||
            is_gone_round(situation_here(), op->kind) ||
            (op_resizes(op->kind) && !has_block && is_gone_round(RULE_REALLOC_NULL, op->kind)) ||
@@ -111,8 +112,8 @@ static void observe(struct behaviour behaviour) {
 
 static uint64_t ask_usable_size(const struct block *block) {
     void *address = block ? block->address : NULL;
-    struct outcome outcome =
-        call(OP_USABLE_SIZE, address, NULL, block ? RULE_NONE : RULE_USABLE_NULL);
+    struct outcome outcome;
+    call(OP_USABLE_SIZE, address, NULL, block ? RULE_NONE : RULE_USABLE_NULL, &outcome);
     outcome.block = address;
     return judge_usable_size(block ? block->origin : OP_END,
                              &(struct demand){.size = block ? block->size : 0}, &outcome);
@@ -172,7 +173,7 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
     if (op->kind == OP_CALLOC)
         judge_zeros(&(struct demand){.size = MIN(block->size, block->extent)},
                     &(struct outcome){address});
-    if (pattern_is_dense(old_extent) && pattern_is_dense(block->extent))
+    if (kept && pattern_is_dense(old_extent) && pattern_is_dense(block->extent))
         pattern_write(address, block->seed, kept, block->extent);
     else
         pattern_fill(address, block->seed, block->extent);
@@ -210,11 +211,12 @@ static void keep_after_refusal(const struct op *op, const struct demand *demand,
     name_put(op->from, block);
 }
 
-static void allocate(const struct op *op) {
+/* `op` may be a copy of `statement`, which is in the journal. */
+static void allocate(const struct op *op, const struct op *statement) {
     struct block *old = op->from ? name_take(op->from, op->oldest) : NULL;
     struct demand demand;
     work_out_demand(&demand, op, old, backend.binding, backend.alignment);
-    if (!may_allocate(op, &demand, old)) {
+    if (!may_allocate(statement, &demand, old)) {
         if (old)
             name_put(op->from, old);
         return;
@@ -230,7 +232,8 @@ static void allocate(const struct op *op) {
     }
     self.activity->refusal_is_due = op_may_throw(op->kind) && is_refusal_due(&demand);
     self.activity->calls++;
-    struct outcome outcome = call(op->kind, old ? old->address : NULL, op->arg, demand.at_risk);
+    struct outcome outcome;
+    call(op->kind, old ? old->address : NULL, statement->arg, demand.at_risk, &outcome);
     judge_allocation(op->kind, &demand, &outcome);
     if (is_watching && old && demand.size)
         watch_after_resize(old->seed, outcome.block ? outcome.block : old->address,
@@ -264,7 +267,7 @@ static void allocate(const struct op *op) {
 static void release(enum op_kind kind, struct block *block) {
     uint64_t arg[2] = {_Alignof(max_align_t), 0};
     void *address = block ? block->address : NULL;
-    self.kind = releasing_kind(kind, block ? block->origin : OP_END, model.functions);
+    self.kind = kind = releasing_kind(kind, block ? block->origin : OP_END, model.functions);
     publish_arguments(block, block ? block->size : 0);
     if (block) {
         arg[0] = BIT(block->alignment_log2);
@@ -278,7 +281,8 @@ static void release(enum op_kind kind, struct block *block) {
         self.last_freed = address;
     }
     enum rule_id at_risk = !address ? RULE_FREE_NULL : !arg[1] ? RULE_ZERO : RULE_NONE;
-    struct outcome outcome = call(self.kind, address, arg, at_risk);
+    struct outcome outcome;
+    call(kind, address, arg, at_risk, &outcome);
     exercise(at_risk);
     judge_release(&outcome);
 }
@@ -304,7 +308,7 @@ static bool goes_round(const struct op *op, enum rule_id at_risk) {
     return !frees || !op->from;
 }
 
-void run_call(const struct op *op) {
+__attribute__((noinline)) static void run_any_call(const struct op *op) {
     bool frees = op_frees(op->kind);
     enum rule_id null_rule = frees                        ? RULE_FREE_NULL
                              : op->kind == OP_USABLE_SIZE ? RULE_USABLE_NULL
@@ -315,7 +319,7 @@ void run_call(const struct op *op) {
         return;
     }
     if (op_allocates(op->kind)) {
-        allocate(op);
+        allocate(op, op);
         return;
     }
     if (executor.detours.any && goes_round(op, op->from ? RULE_NONE : null_rule))
@@ -338,9 +342,32 @@ void run_call(const struct op *op) {
         if (block)
             name_put(op->from, block);
     } else {
-        call(op->kind, NULL, op->arg, RULE_NONE);
+        call(op->kind, NULL, op->arg, RULE_NONE, &(struct outcome){0});
         if (executor.observe)
             observe((struct behaviour){
                 .origin = OP_END, .size = op->arg[1], .alignment = BIT(op->arg[0] % 8)});
     }
+}
+
+/* Most calls are these two. With all that they use inlined, the compiler leaves out every test that
+ * only another kind needs, and the rules are still written once. */
+__attribute__((flatten, noinline)) static void run_malloc(const struct op *op) {
+    allocate(&(const struct op){OP_MALLOC, .to = op->to, .arg = {op->arg[0]}}, op);
+}
+
+__attribute__((flatten, noinline)) static void run_free(const struct op *op) {
+    struct block *block = name_take(op->from, op->oldest);
+    if (!block)
+        return;
+    self.activity->calls++;
+    release(OP_FREE, block);
+}
+
+void run_call(const struct op *op) {
+    if (op->kind == OP_MALLOC && model.functions & BIT(OP_MALLOC))
+        run_malloc(op);
+    else if (op->kind == OP_FREE && op->from && !executor.detours.any)
+        run_free(op);
+    else
+        run_any_call(op);
 }

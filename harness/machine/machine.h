@@ -135,6 +135,8 @@ void yield_processor(void);
 unsigned processor_count(void);
 /* Keeps this thread, and those that it starts, on the processor that it is running on. */
 void stay_on_processor(void);
+/* Undoes that for this thread. Call it once beforehand too. */
+void use_any_processor(void);
 pid_t thread_id(void);
 
 /* Runs `step` in a forked child with no other threads. Each returns -1 on failure. */

@@ -155,6 +155,15 @@ unsigned processor_count(void) {
     return sched_getaffinity(0, sizeof processors, &processors) ? 1 : CPU_COUNT(&processors);
 }
 
+/* The first call learns which processors those are, so it has to come before any stay. */
+void use_any_processor(void) {
+    static cpu_set_t allowed;
+    if (CPU_COUNT(&allowed))
+        sched_setaffinity(0, sizeof allowed, &allowed);
+    else
+        sched_getaffinity(0, sizeof allowed, &allowed);
+}
+
 void thread_dismiss(int number) {
     numbered_threads[number].ending = true;
     thread_assign(number, NULL);

@@ -10,7 +10,7 @@
 #define MOST_SURPLUS ((uint64_t)1 << (sizeof(size_t) > 4 ? 40 : 30))
 END_OF_SHARED_CODE;
 
-static const char *error_name(int error) {
+__attribute__((cold, noinline)) static const char *error_name(int error) {
     static _Thread_local char number[16];
     snprintf(number, sizeof number, "%d", error);
     const char *name = error == ERRNO_BEFORE ? "untouched" : name_of_error(error);
@@ -93,6 +93,12 @@ static void judge_refusal(enum op_kind kind, const struct demand *demand,
 }
 
 static void judge_alignment(const struct demand *demand, const struct outcome *outcome) {
+    /* The usual case needs no division, which is slow. */
+    if (!((uintptr_t)outcome->block & (demand->alignment - 1)) &&
+        is_power_of_two(demand->alignment) && demand->size >= _Alignof(max_align_t)) {
+        exercise(demand->alignment_rule);
+        return;
+    }
     uint64_t excess = (uintptr_t)outcome->block % demand->alignment;
     REQUIRE(demand->alignment_rule, (uintptr_t)outcome->block % demand->alignment == 0,
             "expected a multiple of %" PRIu64 ", but the address is %" PRIu64 " past one",

@@ -16,11 +16,13 @@ static bool overlaps(struct block *other, void *context) {
     return other != block && a < b + span_of(other) && b < a + span_of(block);
 }
 
-static const struct block *neighbour_within(const struct block *block) {
+__attribute__((cold, noinline)) static const struct block *
+neighbour_within(const struct block *block) {
     return blocks.shared ? NULL : blocks_find(overlaps, (void *)block);
 }
 
-static _Noreturn void report_overlap(const struct block *block, const struct block *other) {
+__attribute__((cold, noinline)) static _Noreturn void report_overlap(const struct block *block,
+                                                                     const struct block *other) {
     const struct block *named = other ? other : blocks_scan(overlaps, (void *)block);
     self.other_made_at = named ? (uint64_t)named->made_at + 1 : 0;
     if (!other)

@@ -73,6 +73,8 @@ static inline enum rule_id shortage_here(void) {
 
 /* The rule that a crash in an otherwise ordinary call would break here, or RULE_NONE. */
 static inline enum rule_id situation_here(void) {
+    if (__builtin_expect(!(model.situation | self.shortage | model.failing | model.shortage), true))
+        return RULE_NONE;
     return model.situation ? model.situation : shortage_here();
 }
 
@@ -127,7 +129,7 @@ enum gravity {
 
 /* Records that the current call broke a rule. Returns NULL if that needed no record. */
 struct violation *violate(enum gravity gravity, enum rule_id rule, const char *expectation,
-                          const char *text, ...) PRINTF_LIKE(4, 5);
+                          const char *text, ...) PRINTF_LIKE(4, 5) __attribute__((cold));
 #define report_violation(rule, ...) violate(ORDINARY, rule, "", __VA_ARGS__)
 #define report_fatal(rule, ...) (violate(FATAL, rule, "", __VA_ARGS__), __builtin_unreachable())
 

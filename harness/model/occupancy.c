@@ -15,6 +15,11 @@ static union node {
     uint64_t bits[1 << (LEAF_BITS - 6)];
 } * nodes;
 static uint32_t nodes_used = 1;
+/* The leaves that were used last, by their positions. Only a thread that runs alone uses these. */
+static struct recent {
+    uint64_t number;
+    union node *leaf;
+} recent[64];
 
 bool occupancy_start(void) {
     nodes = pages_reserve(NODES * sizeof *nodes);
@@ -29,6 +34,7 @@ void occupancy_clear(void) {
     if (!pages_discard(nodes, occupancy_bytes()))
         memset(nodes, 0, occupancy_bytes());
     nodes_used = 1;
+    memset(recent, 0, sizeof recent);
 }
 
 /* Flips the bits from `first` to `last`, and returns whether any of them was set. */
@@ -43,6 +49,27 @@ static inline bool flip(union node *leaf, uint64_t first, uint64_t last, bool sh
         if (!shared)
             *word ^= mask;
     }
+    return were_set;
+}
+
+/* The same for a short stretch, with no branch: a loop's end would be mispredicted for most sizes.
+ * The words after the stretch have to lie in the leaf too. */
+enum { SHORT_WORDS = 5, SHORT_BITS = 64 * (SHORT_WORDS - 1) };
+static inline bool flip_short(union node *leaf, uint64_t first, uint64_t last) {
+    static const uint64_t inner_masks[] = {UINT64_MAX, UINT64_MAX, UINT64_MAX, 0, 0, 0, 0};
+    uint64_t *words = &leaf->bits[first % BIT(LEAF_BITS) / 64], last_word = last / 64 - first / 64;
+    uint64_t head = UINT64_MAX << first % 64, tail = UINT64_MAX >> (63 - last % 64),
+             is_one_word = -(uint64_t)!last_word;
+    head &= tail | ~is_one_word;
+    tail &= ~is_one_word;
+    uint64_t were_set = (words[0] & head) | (words[last_word] & tail);
+    for (uint64_t i = 1; i < SHORT_WORDS - 1; i++) {
+        uint64_t mask = inner_masks[SHORT_WORDS - 2 - last_word + i];
+        were_set |= words[i] & mask;
+        words[i] ^= mask;
+    }
+    words[0] ^= head;
+    words[last_word] ^= tail;
     return were_set;
 }
 
@@ -61,8 +88,8 @@ static inline uint32_t leaf_of(uint64_t position) {
     return node;
 }
 
-static enum claim walk(uint32_t node, unsigned shift, uint64_t first, uint64_t last, bool shared,
-                       bool claiming) {
+__attribute__((noinline)) static enum claim walk(uint32_t node, unsigned shift, uint64_t first,
+                                                 uint64_t last, bool shared, bool claiming) {
     for (uint64_t at = first, end; at <= last; at = end + 1) {
         end = MIN(last, at | (BIT(shift) - 1));
         uint32_t *slot = slot_of(node, shift, at), child = __atomic_load_n(slot, __ATOMIC_ACQUIRE);
@@ -98,9 +125,15 @@ static inline enum claim change(uint64_t address, uint64_t size, bool shared, bo
     uint64_t first = (address + 7) / 8, last = MIN((address + size - 1) / 8, POSITIONS - 1);
     if (first > last)
         return CLAIMED;
+    struct recent *known = &recent[(first >> LEAF_BITS) % COUNT(recent)];
+    if (!shared && known->number == 1 + (first >> LEAF_BITS) && last - first <= SHORT_BITS &&
+        first % BIT(LEAF_BITS) < BIT(LEAF_BITS) - 64 * (uint64_t)SHORT_WORDS)
+        return flip_short(known->leaf, first, last) ? CLAIM_OVERLAPS : CLAIMED;
     uint32_t leaf = first >> LEAF_BITS == last >> LEAF_BITS ? leaf_of(first) : 0;
     if (!leaf)
         return walk(0, ROOT_SHIFT, first, last, shared, claiming);
+    if (!shared)
+        *known = (struct recent){1 + (first >> LEAF_BITS), &nodes[leaf]};
     return flip(&nodes[leaf], first, last, shared) ? CLAIM_OVERLAPS : CLAIMED;
 }
 

@@ -54,8 +54,9 @@ uint64_t pattern_compare(const uint8_t *block, uint32_t seed, uint64_t from, uin
 
 END_OF_SHARED_CODE;
 
-/* A size that was cut short shows at the far end, so a few samples between the ends are enough. */
-enum { PROBES = 32, PROBES_IF_LIGHT = 2, LIGHT_LIMIT = 64 << 10, PROBE_BYTES = 512 };
+/* A size that was cut short shows at the far end, so a few samples between the ends are enough.
+ * Each costs a page fault, so their number goes with the dense limit. */
+enum { MOST_PROBES = 32, DENSE_BYTES_PER_PROBE = 8 << 10, PROBE_BYTES = 512 };
 /* The dense limit, and how much of each end of a larger block is covered. */
 static uint64_t dense, end_bytes;
 static unsigned probes;
@@ -63,7 +64,7 @@ static unsigned probes;
 void pattern_start(uint64_t dense_limit) {
     dense = dense_limit;
     end_bytes = dense / 64;
-    probes = dense < LIGHT_LIMIT ? PROBES_IF_LIGHT : PROBES;
+    probes = MIN(dense / DENSE_BYTES_PER_PROBE, MOST_PROBES);
     pattern_prepare();
 }
 
@@ -85,6 +86,10 @@ static uint64_t probe_end(uint64_t extent, unsigned probe) {
 }
 
 void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent) {
+    if (extent <= STRETCH) {
+        memcpy(block, pattern_at(seed, 0), stretch_length(0, extent));
+        return;
+    }
     if (extent <= dense) {
         pattern_write(block, seed, 0, extent);
         return;
@@ -94,6 +99,9 @@ void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent) {
 }
 
 uint64_t pattern_check(const uint8_t *block, uint32_t seed, uint64_t extent, uint64_t limit) {
+    if (limit <= STRETCH && extent <= dense &&
+        memcmp(block, pattern_at(seed, 0), stretch_length(0, limit)) == 0)
+        return INTACT;
     if (extent <= dense)
         return pattern_compare(block, seed, 0, limit);
     uint64_t wrong = INTACT;

@@ -76,7 +76,7 @@ struct schedule_settings {
     bool knows_offsets;
 };
 
-enum { KNOWN_SITES = 256 };
+enum { KNOWN_SITES = 256, FUZZ_DENSE_LIMIT = 32 << 10 };
 struct fuzz_settings {
     /* The findings that need no second report: by rule as sets of functions, and UBSan's by the
      * hashes of their sites. */

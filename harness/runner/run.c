@@ -167,7 +167,8 @@ static bool must_stop(struct watch *watch, double time) {
     /* The fuzzer gets a moment, so that it is never cut off while it writes to the corpus. */
     watch->stop_asked = mailbox->stop ? watch->stop_asked : time;
     mailbox->stop = true;
-    return mailbox->request.mode != MODE_FUZZ || time > watch->stop_asked + 1;
+    return mailbox->request.mode != MODE_FUZZ ||
+           mailbox->request.fuzz.sorts == UNREPEATABLE_SORTS || time > watch->stop_asked + 1;
 }
 
 /* Once the main thread has ended, only another one can tell. */

@@ -20,6 +20,8 @@ static enum op_kind forwarded_delete(unsigned form, uint64_t functions) {
 }
 
 enum op_kind releasing_kind(enum op_kind wanted, enum op_kind origin, uint64_t functions) {
+    if (wanted == OP_FREE && functions & BIT(OP_FREE) && !op_is_new(origin))
+        return OP_FREE;
     if (op_is_new(origin))
         return forwarded_delete((form_of(origin) & (FORM_ARRAY | FORM_ALIGNED)) |
                                     (form_of(wanted) & (FORM_NOTHROW | FORM_SIZED)),

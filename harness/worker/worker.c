@@ -77,7 +77,9 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     /* What the target prints just before it dies must not be left in a buffer. */
     setvbuf(stdout, NULL, _IONBF, 0);
     /* A search gains more from further runs than from filling large blocks whole. */
-    executor_start(&request->subject.binding, explores ? 16 * KIB : fuzzes ? 256 * KIB : 4 * MIB);
+    executor_start(&request->subject.binding, explores ? 16 * KIB
+                                              : fuzzes ? FUZZ_DENSE_LIMIT
+                                                       : 4 * MIB);
     pattern_flatten(request->replay.filling);
     if (request->replay.skipped.length)
         inside_skip(request->replay.skipped, request->subject.binding.path);
