@@ -97,8 +97,9 @@ def test_coverage_of_the_c_library_is_that_of_its_allocator():
 
 
 def test_a_file_that_cannot_be_written_is_refused_before_the_work():
-    done = allocvet("fuzz", "system", "--time", "200", "--coverage", "no folder/out.info")
-    assert done.returncode == 2 and "no folder/out.info" in done.stderr
+    Path("a file").write_text("")
+    done = allocvet("fuzz", "system", "--runs", "100", "--coverage", "a file/out.info")
+    assert (done.returncode, done.stdout) == (2, "") and "a file" in done.stderr
 
 
 ODDITIES = {

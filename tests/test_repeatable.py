@@ -74,9 +74,7 @@ def test_a_fault_that_needs_a_layout_replays_every_time(memory, flags):
     assert all(status_on(program, faulty) for _ in range(20))
 
 
-@pytest.mark.parametrize("text, cause", [
-    ("layout 1024\n", "t:1:"), ("a = malloc 1\nlayout 3\n", "t:2:")])
-def test_a_layout_out_of_range_or_place_is_an_error(text, cause):
-    Path("t").write_text(text)
+def test_a_layout_out_of_range_is_an_error():
+    Path("t").write_text("a = malloc 1\nlayout 1024\n")
     done = allocvet("replay", "system", "t")
-    assert done.returncode == 2 and cause in done.stderr and "layout" in done.stderr
+    assert done.returncode == 2 and "t:2: layouts are numbered" in done.stderr

@@ -133,7 +133,9 @@ static inline void note_needs(struct needs *needs, const struct op *op) {
     needs->early |= op->kind == OP_EARLY;
     needs->opens |= op->kind == OP_LOAD;
     needs->loader = op->kind == OP_LOAD ? (uint8_t)op->arg[0] : needs->loader;
-    needs->layout = op->kind == OP_LAYOUT ? (uint16_t)(op->arg[0] % LAYOUTS) : needs->layout;
+    /* The first counts: in a fuzzer's history, later ones come from files of the corpus. */
+    if (op->kind == OP_LAYOUT && !needs->layout)
+        needs->layout = (uint16_t)(op->arg[0] % LAYOUTS);
 }
 
 /* The threads of a crowd run one at a time, and much sooner after each other on one processor. */
