@@ -7,7 +7,7 @@
 
 /* The fuzzer's inputs that pay for one of each. That gives schedules about a quarter of a processor
  * on a fast allocator, and the others a twentieth each, and reads no clock. */
-enum { INPUTS_PER_SCHEDULE = 100, INPUTS_PER_LIFE = 2000, INPUTS_PER_SIDE_RUN = 60000 };
+enum { INPUTS_PER_SCHEDULE = 150, INPUTS_PER_LIFE = 2000, INPUTS_PER_SIDE_RUN = 60000 };
 /* The first few of the latter two come sooner, since most faults show in them. */
 enum { SOON = 8 };
 /* The fuzzer finds most faults within its first inputs, and has the machine to itself for those. */

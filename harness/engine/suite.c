@@ -10,6 +10,10 @@
  * get a small share of the time, so that it has an answer within a minute or two. */
 enum { CUTS_OF_A_SLOW_ALLOCATOR = 3, SLOW_SHARE = 32 };
 
+/* A usual allocator does a hundred times this work in a processor second, and several times as much
+ * under an emulator. One cut at such a crawl says enough. */
+enum { CRAWLING_WORK = 100000 };
+
 /* Each further hang takes long, so only this many parts look for one behind the first. */
 enum { HANGS_GONE_ROUND = 4 };
 
@@ -84,6 +88,12 @@ static bool is_failed_by_others(enum rule_id rule) {
     return false;
 }
 
+static bool has_crawled(const struct suite *suite, const struct job *job, const struct run *run) {
+    uint64_t work = MAX(run->evidence->work, run->counts.calls);
+    return run->evidence->time_is_up && run->evidence->work && !job->in_second_build &&
+           (double)work < CRAWLING_WORK * suite->policy->part_seconds;
+}
+
 static void record_run(struct suite *suite, struct job *job, struct run *run) {
     enum rule_id rule = job->check->rule;
     job->exercised =
@@ -95,7 +105,7 @@ static void record_run(struct suite *suite, struct job *job, struct run *run) {
     job->reason = why_untested(job, run);
     job->impassable = NULL;
     counts_add(&suite->section->counts, &run->counts);
-    suite->cut_jobs += job->cut_short;
+    suite->cut_jobs += has_crawled(suite, job, run) ? CUTS_OF_A_SLOW_ALLOCATOR : job->cut_short;
     FOR_ITEMS (finding, run->findings, run->finding_count) {
         bool fatal = finding->violation.fatal;
         bool may_fail_check = finding->verdict == VERDICT_FAIL && !finding->in_second_build &&

@@ -109,6 +109,8 @@ struct evidence {
     /* The command sets the first when time has run out, and the worker the second if that, or its
      * own clock, made it leave work undone. */
     volatile bool time_is_up, cut_short;
+    /* What a check's script had done when it ended, or 0. */
+    shared_u64 work;
     /* The wait status of a forked child that did not finish. */
     volatile int child_status;
     volatile bool child_finished, child_died;

@@ -150,14 +150,29 @@ static void copy_declaration(struct code *code, struct declaration *declaration)
             append(&code->includes, "%s\n", line);
 }
 
+/* A trace that would not shrink has millions of tokens, but few different names. */
+static bool is_fresh_name(struct code *code, const char *token) {
+    uint64_t hash = hash_bytes(token, strlen(token));
+    uint64_t *slot = &code->seen[hash % COUNT(code->seen)];
+    if (isdigit((unsigned char)*token) || *slot == hash)
+        return false;
+    *slot = hash;
+    return true;
+}
+
+static void copy_definition_of(struct code *code, const char *name) {
+    FOR_ITEMS (declaration, code->declarations, code->count)
+        if (is_among(name, declaration->names)) {
+            if (!declaration->copied)
+                copy_declaration(code, declaration);
+            return;
+        }
+}
+
 void code_copy(struct code *code, const char *user) {
     for (struct scanner scanner = {.end = user}; scan(&scanner);)
-        FOR_ITEMS (declaration, code->declarations, code->count)
-            if (is_among(scanner.token, declaration->names)) {
-                if (!declaration->copied)
-                    copy_declaration(code, declaration);
-                break;
-            }
+        if (is_fresh_name(code, scanner.token))
+            copy_definition_of(code, scanner.token);
 }
 
 void code_free(struct code *code) {

@@ -7,6 +7,8 @@
 struct code {
     struct declaration *declarations;
     size_t count;
+    /* Hashes of some of the names that have been looked up. */
+    uint64_t seen[1024];
     /* Words between spaces. A line that ends in //@WORD is kept only if the word is among them, and
      * one that ends in //@!WORD only if it is not. */
     const char *needs;

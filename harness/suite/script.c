@@ -142,5 +142,6 @@ void script_run(struct mailbox *shared) {
         else
             check->run(settings->part);
     }
+    model.evidence->work = totals.work;
     add_to_journal((struct op){.kind = OP_RESET});
 }
