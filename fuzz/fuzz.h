@@ -5,13 +5,6 @@
 #include "protocol/mailbox.h"
 #include "trace/trace.h"
 
-#define X(n)                                                                                       \
-    ({                                                                                             \
-        static int v = -1;                                                                         \
-        if (v < 0)                                                                                 \
-            v = getenv("X") && strchr(getenv("X"), n);                                             \
-        v;                                                                                         \
-    })
 /* target.c */
 extern const struct request *request;
 /* Loads the target and starts the executor. standalone.c replaces the one in target.c. */
@@ -105,6 +98,6 @@ bool is_worn_out(uint64_t refusals);
 /* feedback.c */
 void feedback_start_input(void);
 void feedback_note_block(uint32_t offset);
-void feedback_observe(const struct behaviour *behaviour);
+void feedback_observe(enum op_kind kind, uint64_t size, bool refused);
 
 size_t LLVMFuzzerMutate(uint8_t *data, size_t size, size_t max_size);

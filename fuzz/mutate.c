@@ -159,7 +159,7 @@ static size_t derive(struct bytes parent, struct bytes partner, uint8_t *out, si
     enum sort sort = next_sort();
     /* Edits of the corpus alone try far fewer new runs of calls a second than fresh inputs do. */
     bool follows = sort == SORT_LIGHT && pick(5) < 2 && follow_a_novelty(&derived);
-    if (!follows && (pick(X('e') ? 6 : 2) || !edit_parents(&derived, parent, partner, sort)))
+    if (!follows && (pick(2) || !edit_parents(&derived, parent, partner, sort)))
         draw_afresh(&derived, sort);
     char *end = derived_text;
     unsigned depth = 0;

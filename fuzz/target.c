@@ -24,7 +24,7 @@ int LLVMFuzzerInitialize(int *argc, char ***argv) {
             (struct op){OP_LAYOUT, .arg = {request->needs.layout}};
     if (request->fuzz.sorts == REPEATABLE_SORTS)
         count_time_in_readings();
-    if (!request->fuzz.blind && !X('b'))
+    if (!request->fuzz.blind)
         executor.observe = feedback_observe;
     if (request->coverage.watches_all)
         on_new_block = feedback_note_block;
@@ -90,7 +90,7 @@ static void run(struct trace *input) {
 static void leave_a_worn_heap(struct trace *input) {
     if (mailbox->worn_out || !wear_test_is_due())
         return;
-    void (*observe)(const struct behaviour *) = executor.observe;
+    __auto_type observe = executor.observe;
     uint64_t refused = totals.refused;
     write_wear_test(input);
     executor.observe = NULL;

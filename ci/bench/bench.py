@@ -11,7 +11,9 @@ from common import SCRATCH
 
 PARTS = {"speed": speed.run, "coverage": detection.coverage, "baseline": detection.baseline,
          "guidance": detection.guidance, "variants": detection.all_variants,
-         "mutants": mutants.run, "places": places.run, "races": races.run}
+         "mutants": lambda: mutants.run(mutants.fresh_mutants()),
+         "familiar-mutants": lambda: mutants.run(mutants.familiar_mutants()),
+         "places": places.run, "races": races.run}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

@@ -22,6 +22,8 @@ FILES = {
     "mem": ["mem/mem.c"], "pymem": ["pymem/domains.c", "pymem/debug.c"],
     "obstack": ["obstack/obstack.c"],
 }
+THREADED_FILES = {"heaps": ["heaps/sizes.c", "heaps/small.c", "heaps/medium.c", "heaps/mappings.c",
+                            "heaps/lock.c"]}
 OPTIONS = {"cii-checked": ["--profile", "cii-checked"]}
 
 
@@ -47,6 +49,14 @@ CHANGES = ([(rf"(?<= ){re.escape(old)}(?= )", new) for old, new in OPERATORS.ite
            + [(rf"\b{old}\b", new) for old, new in CONSTANTS.items()]
            + [(r"!(?=[\w(])", ""),
               (r"(?<=    )(?!return|else)[\w*>.-]+(\(| [-+|]?= |\+\+|--).*;$", ";")])
+# Checks were added for the holes that CHANGES showed in FILES. None was added for these.
+FRESH_CHANGES = [
+    (r"(?<=\bif )\((.*)\)(?= \{$|$)", "(0)"), (r"(?<=\bif )\((.*)\)(?= \{$|$)", "(1)"),
+    (r"(?<= )[<>]=?(?= )", "=="), (r"(?<= )(<<|>>) ", r"\1 1 \1 "),
+    (r"\b([2-9]|[1-9]\d+)\b", r"(\1 + 1)"), (r"~(?=[\w(])", ""),
+    (r"(?<=[ (])(\w*(?:size|bytes|length|count))(?=[,;)])", r"\1 - 1"),
+    (r"(?<=[ (])(\w*(?:size|bytes|length|count))(?=[,;)])", r"(unsigned)\1"),
+    (r"(?<= \? )([^:]+) : ([^;,)]+)", r"\2 : \1")]
 LOG = SCRATCH / "mutants.log"
 SURVIVORS = Path(__file__).with_name("survivors.toml")
 
@@ -65,7 +75,7 @@ class Mutant:
         return hashlib.sha1(self.description.encode()).hexdigest()[:8]
 
 
-def mutants_of(base: str, source: Path) -> Iterator[Mutant]:
+def mutants_of(base: str, source: Path, changes: list[tuple[str, str]]) -> Iterator[Mutant]:
     lines, function = source.read_text().splitlines(), None
     seen: Counter[str] = Counter()
     for number, line in enumerate(lines):
@@ -74,9 +84,9 @@ def mutants_of(base: str, source: Path) -> Iterator[Mutant]:
         elif line.startswith("}"):
             function = None
         elif function and not re.match(r"\s*(/\*|\* |(UN)?POISON)", line):
-            for pattern, new in CHANGES:
+            for pattern, new in changes:
                 for match in re.finditer(pattern, line):
-                    changed = line[:match.start()] + new + line[match.end():]
+                    changed = line[:match.start()] + match.expand(new) + line[match.end():]
                     text = "\n".join([*lines[:number], changed, *lines[number + 1:]])
                     change = f"{source.name} {function}: {line.strip()}  =>  {changed.strip()}"
                     seen[change] += 1
@@ -124,8 +134,10 @@ def report(sample: list[Mutant], fuzz_seconds: float) -> None:
         row(f"caught by {label}", sum(mutant.caught_by == way for mutant in caught))
     row("survivors that keep the contract", len(survivors) - len(holes))
     row("survivors that break it, or are unread", len(holes))
+    by_check = sum(mutant.caught_by == "check" for mutant in caught)
     row("share of the contract-breaking ones caught",
         f"{len(caught) / (len(caught) + len(holes)):.1%}")
+    row("by the default `check` alone", f"{by_check / (len(caught) + len(holes)):.1%}")
     for mutant in holes:
         print(mutant.key, mutant.description, "#", why_missed.get(mutant.key, "unread"))
     for mutant in caught:
@@ -133,18 +145,25 @@ def report(sample: list[Mutant], fuzz_seconds: float) -> None:
             print(mutant.key, mutant.description, "# caught, though listed as keeping the contract")
 
 
-def sample_of_mutants() -> list[Mutant]:
+def shuffled(files: dict[str, list[str]], changes: list[tuple[str, str]]) -> list[Mutant]:
     """MUTANTS in the environment is a slice of the shuffled list, such as `400:`."""
-    everything = [mutant for base, names in FILES.items() for name in names
-                  for mutant in mutants_of(base, variants.ALLOCATORS / name)]
+    everything = [mutant for base, names in files.items() for name in names
+                  for mutant in mutants_of(base, variants.ALLOCATORS / name, changes)]
     random.Random(1).shuffle(everything)
     bounds = os.environ.get("MUTANTS", ":").split(":")
     return everything[slice(*(int(bound) if bound else None for bound in bounds))]
 
 
-def run() -> None:
+def familiar_mutants() -> list[Mutant]:
+    return shuffled(FILES, CHANGES)
+
+
+def fresh_mutants() -> list[Mutant]:
+    return shuffled(FILES, FRESH_CHANGES) + shuffled(THREADED_FILES, CHANGES + FRESH_CHANGES)
+
+
+def run(sample: list[Mutant]) -> None:
     """With RESUME set, the mutants that the last run caught are not tried again."""
-    sample = sample_of_mutants()
     builder = variants.Builder(SCRATCH / "mutants")
     builder.prepare()
     earlier = LOG.read_text().splitlines() if os.environ.get("RESUME") else []
@@ -154,9 +173,12 @@ def run() -> None:
         mutant.caught_by = kept[mutant.key].split()[1] if mutant.key in kept else ""
     fuzz_seconds = float(os.environ.get("FUZZ_SECONDS", 30))
     controls = on_every_core(
-        lambda base: first_catch(builder.build(base, base, {}), base, fuzz_seconds), FILES)
+        lambda base: first_catch(builder.build(base, base, {}), base, fuzz_seconds),
+        {mutant.base for mutant in sample})
     assert set(controls) == {("", "")}, f"an unchanged reference fails: {controls}"
     on_every_core(lambda mutant: judge(mutant, builder, fuzz_seconds),
                   [mutant for mutant in sample if not mutant.caught_by])
-
-    report(sample, fuzz_seconds)
+    for is_threaded in (False, True):
+        if part := [mutant for mutant in sample if (mutant.base in THREADED_FILES) == is_threaded]:
+            print("\nThe threaded reference:" if is_threaded else "The plain references:")
+            report(part, fuzz_seconds)

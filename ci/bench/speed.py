@@ -55,12 +55,12 @@ def floor(steps: Steps, rounds: int) -> tuple[float, int]:
     return measure(BUILD / "objects/tests/floor", rounds, stdin=listing)
 
 
-def fuzzer_rate(jobs: int) -> float:
-    """Calls a second. One seed can run ten times as fast as another, so take the median of many."""
+def fuzzer_rate(*options: object) -> float:
+    """Calls a second, as the median of five seeds."""
     rates: list[float] = []
-    for seed in range(1, 16):
+    for seed in range(1, 6):
         report = allocvet("fuzz", "system", "--max-size", 2048, "--time", 10, "--seed", seed,
-                          "-j", jobs)
+                          *options)
         assert report
         rates.append(report["fuzz"]["calls"] / report["fuzz"]["seconds"])
     return statistics.median(rates)
@@ -74,9 +74,16 @@ def executor_and_fuzzer() -> None:
     floor_rate = len(steps) * rounds / bare
     row("floor", f"{floor_rate / 1e6:.1f} M calls/s")
     row("executor and model, time over the floor's", f"{modelled / bare:.2f}")
-    rates = [fuzzer_rate(jobs) for jobs in (1, 2)]
-    row("fuzzer, calls a second over the floor's", f"1/{floor_rate / rates[0]:.1f}")
-    row("fuzzer, `-j 2` over `-j 1`", f"{rates[1] / rates[0]:.2f}")
+    row("fuzzer, calls a second over the floor's", f"1/{floor_rate / fuzzer_rate('-j', 1):.1f}")
+    one, two = [fuzzer_rate("--single-threaded", "-j", jobs) for jobs in (1, 2)]
+    row("fuzzer, `-j 2` over `-j 1`, single-threaded inputs", f"{two / one:.2f}")
+
+
+def slow_allocator() -> None:
+    usual = measure(ALLOCVET, "check", "system", runs=2)[0]
+    slow = measure(ALLOCVET, "check", "libefence.so.0", runs=1)[0]
+    row("check of glibc", f"{usual:.1f} s")
+    row("check of Electric Fence, time over glibc's", f"{slow / usual:.1f}")
 
 
 def scaling() -> None:
@@ -106,5 +113,6 @@ def shrinking() -> None:
 def run() -> None:
     row("figure", "measured")
     executor_and_fuzzer()
+    slow_allocator()
     scaling()
     shrinking()

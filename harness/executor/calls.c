@@ -103,13 +103,6 @@ static void count_release(const struct block *block) {
     totals.smallest_released = MIN(totals.smallest_released, block->size);
 }
 
-static void observe(struct behaviour behaviour) {
-    behaviour.kind = self.kind;
-    behaviour.starved = shortage_here();
-    behaviour.off_main = self.activity != model.activities;
-    executor.observe(&behaviour);
-}
-
 static uint64_t ask_usable_size(const struct block *block) {
     void *address = block ? block->address : NULL;
     struct outcome outcome;
@@ -240,14 +233,7 @@ static void allocate(const struct op *op, const struct op *statement) {
                            outcome.block ? MIN(old->size, demand.size) : old->extent);
     void *address = outcome.block;
     if (executor.observe)
-        observe((struct behaviour){.origin = old ? old->origin : OP_END,
-                                   .size = demand.size,
-                                   .old_size = old ? old->size : 0,
-                                   .alignment =
-                                       demand.at_risk == RULE_ODD_ALIGNMENT ? 0 : demand.alignment,
-                                   .refused = !address,
-                                   .moved = old && old->address != address,
-                                   .reused = address && address == self.last_freed});
+        executor.observe(op->kind, demand.size, !address);
     if (address) {
         self.activity->served++;
         if (backend.interface->heap_bytes || executor.checks_room)
@@ -276,9 +262,8 @@ static void release(enum op_kind kind, struct block *block) {
         live_release(block);
         count_release(block);
         if (executor.observe)
-            observe((struct behaviour){.origin = block->origin, .size = block->size});
+            executor.observe(kind, block->size, false);
         block_delete(block);
-        self.last_freed = address;
     }
     enum rule_id at_risk = !address ? RULE_FREE_NULL : !arg[1] ? RULE_ZERO : RULE_NONE;
     struct outcome outcome;
@@ -344,8 +329,7 @@ __attribute__((noinline)) static void run_any_call(const struct op *op) {
     } else {
         call(op->kind, NULL, op->arg, RULE_NONE, &(struct outcome){0});
         if (executor.observe)
-            observe((struct behaviour){
-                .origin = OP_END, .size = op->arg[1], .alignment = BIT(op->arg[0] % 8)});
+            executor.observe(op->kind, op->arg[1], false);
     }
 }
 

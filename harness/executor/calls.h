@@ -5,13 +5,6 @@
 #include "model/blocks.h"
 #include "model/model.h"
 
-/* What one call did, for the fuzzer to steer by. */
-struct behaviour {
-    enum op_kind kind, origin;
-    uint64_t size, old_size, alignment;
-    bool refused, moved, reused, starved, off_main;
-};
-
 enum { SPARSE_BYTES = 64 };
 
 /* How operations are run. The worker fills this in from the settings of its mode. */
@@ -52,7 +45,8 @@ extern struct executor {
     /* As in the request and its settings. */
     uint64_t leak_bytes;
     bool hasty;
-    void (*observe)(const struct behaviour *behaviour);
+    /* Is told what each call did, for the fuzzer to steer by. */
+    void (*observe)(enum op_kind kind, uint64_t size, bool refused);
     /* Takes the place of backend_call while threads take turns. */
     void (*make_call)(enum op_kind kind, void *block, const uint64_t arg[2],
                       struct outcome *outcome);

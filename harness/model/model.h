@@ -23,7 +23,6 @@ extern _Thread_local struct thread_state {
     enum rule_id shortage;
     /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
     uint64_t most_filled;
-    const void *last_freed;
     /* What it frees counts as missing, until that memory is served again. */
     bool notes_frees;
     /* In a statement that measures: the function that its finding is about. */

@@ -350,7 +350,7 @@ static void run_obstack_call(const struct op *op) {
     }
     if (out_of_time())
         return;
-    const uint64_t chunks_before = chunk_count, refusals_before = refusals;
+    const uint64_t refusals_before = refusals;
     /* A probe needs the target's own handler. */
     void (*const own_handler)(void) = *target.failure_handler;
     self.activity->calls++;
@@ -370,9 +370,7 @@ static void run_obstack_call(const struct op *op) {
     totals.refused += refusals - refusals_before;
     count_blocks();
     if (executor.observe)
-        executor.observe(&(struct behaviour){
-            op->kind, OP_END, op->arg[0], growing->size, object_alignment, .refused = chunk_refused,
-            .moved = chunk_count != chunks_before, .starved = model.shortage});
+        executor.observe(op->kind, op->arg[0], chunk_refused);
 }
 
 static void explain(enum rule_id rule) {
