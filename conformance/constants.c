@@ -62,7 +62,12 @@ static void try_as_size(enum op_kind kind, uint64_t number) {
 static void constants_as_sizes(unsigned kind) {
     for_each_constant(try_as_size, kind);
 }
-CHECK(RULE_OVERLAP, constants_as_sizes, EACH_FUNCTION(MOST_ALLOCATING));
+CHECK(RULE_OVERLAP, constants_as_sizes, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_CALLOC)));
+
+static void constants_as_cleared_sizes(unsigned kind) {
+    for_each_constant(try_as_size, kind);
+}
+CHECK(RULE_CALLOC_ZERO, constants_as_cleared_sizes, EACH_FUNCTION(BIT(OP_CALLOC)));
 
 static void try_as_giant(enum op_kind kind, uint64_t number) {
     FOR_EACH (size, number, number + 1, number - 1, number - 16)

@@ -85,7 +85,7 @@ def test_a_finding_that_will_not_reproduce_says_so():
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_corpus_survives_and_resumes(stop):
     corpus = Path("my corpus; $(x)")
-    with subprocess.Popen([ALLOCVET, "fuzz", "ref:mem", "--time", "200", "--corpus", corpus,
+    with subprocess.Popen([ALLOCVET, "fuzz", "ref:debug", "--time", "200", "--corpus", corpus,
                            "--no-seeds"], stdout=subprocess.DEVNULL,
                           env={"TMPDIR": str(Path.cwd())}) as command:
         while len(list(corpus.glob("*"))) < 20 and command.poll() is None:
@@ -94,10 +94,10 @@ def test_corpus_survives_and_resumes(stop):
     assert command.returncode == (0 if stop == signal.SIGINT else -stop)
     (corpus / "mine.trace").write_text("a = malloc 1\n")
     before = set(corpus.glob("*"))
-    Report("fuzz", "ref:mem", "--runs", "3000", "--corpus", corpus).assert_clean()
+    Report("fuzz", "ref:debug", "--runs", "3000", "--corpus", corpus).assert_clean()
     grown = set(corpus.glob("*"))
     assert before <= grown
-    assert allocvet("fuzz", "ref:mem", "--minimize", "--corpus", corpus).returncode == 0
+    assert allocvet("fuzz", "ref:debug", "--minimize", "--corpus", corpus).returncode == 0
     assert corpus / "mine.trace" in set(corpus.glob("*")) < grown
 
 

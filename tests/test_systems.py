@@ -160,7 +160,9 @@ FAULT = "if (size == SIZE_MAX) size = 1"
     ids=["nodlopen", "much thread-local storage", "undefined function"])
 def test_whatever_can_be_checked_can_be_fuzzed(flags, top):
     target = over_glibc(*flags, top=top, malloc=FAULT)
-    report = Report("fuzz", target, "--seed", "1", "--max-findings", "1", "--only", "size.*")
+    # The profile has no operator new, so only libFuzzer itself could meet the one that aborts.
+    report = Report("fuzz", target, "--seed", "1", "--max-findings", "1", "--only", "size.*",
+                    "--profile", "c23")
     assert [failure["rule"] for failure in report.failures] == ["size.impossible"]
 
 

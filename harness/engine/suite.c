@@ -100,6 +100,8 @@ static void record_run(struct suite *suite, struct job *job, struct run *run) {
         run->mailbox->finished &&
         (rules[rule].traits & SITUATION ? run->counts.served > 0 : run->evidence->exercised[rule]);
     job->ran = true;
+    job->was_idle = run->mailbox->finished && !run->counts.calls && !run->counts.skipped &&
+                    !job->check->source && !run->evidence->untested[rule][0];
     job->cut_short = run->evidence->cut_short || run->ending == ENDED_STOPPED;
     free(job->reason);
     job->reason = why_untested(job, run);

@@ -35,8 +35,10 @@ static struct outcome_of_check outcome_of(const struct suite *suite, enum rule_i
         outcome.exercised |= job->exercised;
         outcome.fatal = outcome.fatal ? outcome.fatal : job->fatal;
         outcome.impassable = outcome.impassable ? outcome.impassable : job->impassable;
-        /* A part that ran has a more telling reason than one that the target ruled out at once. */
-        if (job->reason && (!outcome.telling || job->ran > outcome.telling->ran))
+        /* A part that ran has a more telling reason than one that the target ruled out at once, or
+         * than one that found nothing to try. */
+        if (job->reason && (!outcome.telling || job->ran > outcome.telling->ran ||
+                            (job->ran && job->was_idle < outcome.telling->was_idle)))
             outcome.telling = job;
     }
     return outcome;

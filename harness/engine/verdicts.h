@@ -16,6 +16,8 @@ struct job {
     /* It runs on the instrumented build, and adds only failures to what the plain one shows. */
     bool in_second_build;
     bool ran, exercised, cut_short;
+    /* It had no call to make, as where the target's code has no constants. */
+    bool was_idle;
     /* Why it was not exercised. */
     char *reason;
     /* The findings that it met; the first that ended a run of it; and the one that it could not go
