@@ -57,9 +57,9 @@ void use_constants(struct op *op, struct constant_group group) {
 }
 
 /* A state machine is often written with its last step first, so half of the runs go backwards. */
-void generate_constants_in_order(struct trace *trace, size_t at) {
+void generate_constants_in_order(struct trace *trace, size_t at, struct constant_group all) {
     enum { MOST_CALLS = 8 };
-    const struct constant *member = pick_from(all_constants());
+    const struct constant *member = pick_from(all);
     struct constant_group group = group_of(member);
     bool only_exact = member->is_exact && pick(4), backwards = pick(2), frees = pick(3) == 0;
     enum op_kind kind = pick(2) ? OP_MALLOC : generate_kind(ALLOCATING);
@@ -78,8 +78,7 @@ void generate_constants_in_order(struct trace *trace, size_t at) {
     }
 }
 
-void generate_around_constant(struct trace *trace, size_t at) {
-    struct constant_group all = all_constants();
+void generate_around_constant(struct trace *trace, size_t at, struct constant_group all) {
     const struct constant *constant = pick_from(all);
     constant = constant->is_exact ? constant : pick_from(all);
     enum op_kind kind =

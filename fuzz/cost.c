@@ -83,7 +83,7 @@ uint64_t cost_of(const struct trace *trace) {
             within[depth + 1] = within[depth] | form->traits;
             depth++;
         }
-        depth -= op->kind == OP_END;
+        depth -= depth && op->kind == OP_END;
     }
     return trace->count > 4 * (size_t)MOST_OPS || (has_giant && fills) ? UNFIT : total;
 }

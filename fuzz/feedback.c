@@ -15,11 +15,18 @@ static unsigned band_of(uint64_t size) {
 
 /* A breakpoint is met only once in a process, so its feature needs no fixed counter. Each counter
  * gives eight, as libFuzzer tells its values apart. */
-void feedback_note_block(uint32_t offset) {
-    static unsigned blocks_noted;
+static void add_feature(void) {
+    static unsigned count;
     static const uint8_t values[] = {1, 2, 3, 4, 8, 16, 32, 128};
-    unsigned number = blocks_noted++;
-    counters.blocks[number % BLOCK_COUNTERS] = values[number / BLOCK_COUNTERS % COUNT(values)];
+    counters.blocks[count % BLOCK_COUNTERS] = values[count / BLOCK_COUNTERS % COUNT(values)];
+    count++;
+}
+
+/* The corpus cannot bring back a block that needed a heap's history. If each process kept another
+ * input for it, the corpus would grow without end. */
+void feedback_note_block(uint32_t offset, bool was_noted) {
+    if (!was_noted || is_running_corpus())
+        add_feature();
     if (self.activity == model.activities && self.activity->phase == PHASE_CALL)
         note_novelty(constants_near(offset));
 }

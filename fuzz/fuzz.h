@@ -11,6 +11,7 @@ extern const struct request *request;
 struct mailbox *fuzz_attach(const char *program);
 /* libFuzzer asks for the first mutation once it has run the whole corpus. */
 void note_mutation(void);
+bool is_running_corpus(void);
 
 /* process_malloc.c, which only the plain fuzzer has. Call it once the target is loaded. */
 void connect_process_malloc(void) __attribute__((weak));
@@ -47,9 +48,9 @@ struct constant_group constants_near(uint32_t offset);
 uint64_t pick_constant(struct constant_group group);
 void use_constants(struct op *op, struct constant_group group);
 /* Inserts calls that ask for the constants of one function, in order. */
-void generate_constants_in_order(struct trace *trace, size_t at);
+void generate_constants_in_order(struct trace *trace, size_t at, struct constant_group all);
 /* Inserts calls that ask for one constant and its neighbours. */
-void generate_around_constant(struct trace *trace, size_t at);
+void generate_around_constant(struct trace *trace, size_t at, struct constant_group all);
 
 /* situations.c. Adds an episode with threads, a fork or a shortage of memory. */
 void generate_situation(struct trace *trace);
@@ -97,7 +98,7 @@ bool is_worn_out(uint64_t refusals);
 
 /* feedback.c */
 void feedback_start_input(void);
-void feedback_note_block(uint32_t offset);
+void feedback_note_block(uint32_t offset, bool was_noted);
 void feedback_observe(enum op_kind kind, uint64_t size, bool refused);
 
 size_t LLVMFuzzerMutate(uint8_t *data, size_t size, size_t max_size);

@@ -157,7 +157,8 @@ void generate_calls(struct trace *trace, size_t at) {
     uint32_t name = generate_live_name(trace, at);
     if (choice < 2 && all_constants().count) {
         size_t before = trace->count;
-        (choice ? generate_around_constant : generate_constants_in_order)(trace, at);
+        (choice ? generate_around_constant : generate_constants_in_order)(trace, at,
+                                                                          all_constants());
         if (trace->count > before)
             return;
     }

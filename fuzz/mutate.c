@@ -106,6 +106,9 @@ static bool complete(struct trace *trace, enum sort sort) {
         if (!longest || cost == UNFIT)
             return false;
         longest->arg[0] /= 4;
+        /* A later call may have taken a block that the loop no longer makes. */
+        if (!trace_repair(trace))
+            return false;
     }
     charge(sort, trace, cost);
     return true;

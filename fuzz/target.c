@@ -42,6 +42,10 @@ void note_mutation(void) {
     mailbox->mutated = true;
 }
 
+bool is_running_corpus(void) {
+    return !mailbox->mutated;
+}
+
 /* Settings would otherwise leak into every later input, and some make each of them slow. */
 static void append_default_settings(struct trace *input) {
     static const uint64_t defaults[TUNE_KINDS] = {[TUNE_TRIM_THRESHOLD] = 4 * MIB,

@@ -22,7 +22,14 @@ def campaign(target, seed, folder, runs, **options):
 def test_a_seed_gives_the_same_inputs_and_corpus(target, runs):
     totals, corpus = campaign(target, 7, "first", runs)
     assert totals[0] == runs and len(corpus) > 10
-    assert campaign(target, 7, "a longer name", runs, env={"PADDING": "x" * 5000}) == (totals, corpus)
+    again = campaign(target, 7, "a longer name", runs, env={"PADDING": "x" * 5000})
+    assert again == (totals, corpus)
+
+
+def test_a_campaign_can_read_all_that_it_kept():
+    campaign(["ref:freelist"], 1, "corpus", 20000)
+    report = Report("fuzz", "ref:freelist", "--runs", "1", "--corpus", "corpus")
+    assert (report.status, report.process.stderr) == (0, "")
 
 
 def test_another_seed_gives_other_inputs():

@@ -44,8 +44,8 @@ def guidance() -> None:
     for variant in FUZZED:
         if not ("all" in chosen or variant.name in chosen or ("deep" in chosen and variant.deep)):
             continue
-        guided, blind = [median_seconds(stripped(variant), variant.args + more)
-                         for more in ([], ["--blind"])]
+        guided = median_seconds(stripped(variant), variant.args)
+        blind = median_seconds(stripped(variant), [*variant.args, "--blind"])
         row(variant.name, shown(guided), shown(blind),
             f"{'< ' if blind >= SECONDS else ''}{guided / blind:.2g}",
             shown(median_seconds(instrumenter.build_variant(variant), variant.args)))

@@ -2,7 +2,7 @@
 
 #include "inside/code.h"
 
-void (*on_new_block)(uint32_t offset);
+void (*on_new_block)(uint32_t offset, bool was_noted);
 static struct basic_block *basic_blocks;
 static uint32_t block_count;
 static uintptr_t base;
@@ -37,8 +37,10 @@ bool coverage_take_hit(const siginfo_t *info, void *context) {
         return false;
     *(volatile uint8_t *)address = block->code;
     block->is_reached = true;
-    if (on_new_block)
-        on_new_block(block->offset);
+    if (on_new_block) {
+        on_new_block(block->offset, block->is_noted);
+        block->is_noted = true;
+    }
     return true;
 }
 

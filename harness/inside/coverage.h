@@ -10,7 +10,8 @@ struct basic_block {
     /* The byte that the breakpoint takes the place of. */
     uint8_t code;
     bool starts_function;
-    volatile bool is_reached;
+    /* Some process has run it; and one that had `on_new_block` has. */
+    volatile bool is_reached, is_noted;
 };
 
 struct coverage_settings {
@@ -22,8 +23,8 @@ struct coverage_settings {
 
 /* Sets the breakpoints, once the library at `path` is loaded. Returns whether they are set. */
 bool coverage_start(struct coverage_settings settings, int fd, const char *path);
-/* If set, a signal handler calls this with the offset of each block that is reached. */
-extern void (*on_new_block)(uint32_t offset);
+/* If set, a signal handler calls this for each block that this process reaches. */
+extern void (*on_new_block)(uint32_t offset, bool was_noted);
 
 /* For other handlers of SIGTRAP. After a hit, the thread is about to run the block. */
 bool coverage_take_hit(const siginfo_t *info, void *context);
