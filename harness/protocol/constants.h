@@ -20,7 +20,7 @@ struct constants {
 
 /* How many stand together with `first`, which is the first of its function. */
 static inline size_t group_length(const struct constants *constants, const struct constant *first) {
-    const struct constant *end = first;
+    const struct constant *end = first + 1;
     while (end < constants->items + constants->count && end->function == first->function)
         end++;
     return (size_t)(end - first);
