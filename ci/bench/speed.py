@@ -5,11 +5,13 @@ import random
 import statistics
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from common import ALLOCVET, BUILD, SCRATCH, allocvet, row
 
 Steps = list[tuple[int, int]]
+FLOOR = BUILD / "objects/tests/floor"
 
 
 def measure(*command: object, stdin: Path = Path(os.devnull), runs: int = 5) -> tuple[float, int]:
@@ -52,7 +54,7 @@ def replay(lines: list[str]) -> tuple[float, int]:
 
 def floor(steps: Steps, rounds: int) -> tuple[float, int]:
     listing = written("floor.txt", [f"{slot} {size}" for slot, size in steps])
-    return measure(BUILD / "objects/tests/floor", rounds, stdin=listing)
+    return measure(FLOOR, rounds, stdin=listing)
 
 
 def fuzzer_rate(*options: object) -> float:
@@ -77,6 +79,11 @@ def executor_and_fuzzer() -> None:
     row("fuzzer, calls a second over the floor's", f"1/{floor_rate / fuzzer_rate('-j', 1):.1f}")
     one, two = [fuzzer_rate("--single-threaded", "-j", jobs) for jobs in (1, 2)]
     row("fuzzer, `-j 2` over `-j 1`, single-threaded inputs", f"{two / one:.2f}")
+    alone = floor(steps, rounds)[0]
+    with ThreadPoolExecutor(2) as pool:
+        together = max(pool.map(lambda _: measure(FLOOR, rounds, stdin=SCRATCH / "floor.txt")[0],
+                                range(2)))
+    row("two floors at once over one, which bounds that", f"{2 * alone / together:.2f}")
 
 
 def slow_allocator() -> None:

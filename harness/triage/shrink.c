@@ -305,9 +305,11 @@ void shrink(struct shrinker *shrinker) {
     tidy(&shrinker->best);
     keep_fewest_preemptions(shrinker);
     /* A few coarse cuts show whether deleting gets anywhere, before paying for fine ones. Each run
-     * of a fuzzer's whole history takes so long that there is time for only a few. */
-    enum { LONG_HISTORY = 10000 };
-    remove_chunks(shrinker, shrinker->best.count > LONG_HISTORY ? 3 : 24);
+     * of a fuzzer's whole history is slow, so they must leave time to try a loop. */
+    double deadline = shrinker->deadline;
+    shrinker->deadline = MIN(deadline, (now() + deadline) / 2);
+    remove_chunks(shrinker, 24);
+    shrinker->deadline = deadline;
     if (shrinker->best.count > 16 && !shrinker->keep_numbers)
         roll_into_loop(shrinker);
     for (bool progress = true; progress && in_time(shrinker);) {
