@@ -7,6 +7,8 @@ enum {
     WARM_BYTES_PER_WORK = 512,
     PAGE_FAULT_WORK = 40,
     MAPPING_WORK = 500,
+    /* What is trimmed has to be faulted in again. */
+    TRIMMING_WORK = 4000,
     REFUSED_MAPPING_WORK = 40,
     PILING_FACTOR = 6
 };
@@ -35,7 +37,7 @@ static inline uint64_t cost_of_request(const struct op *op) {
 
 uint64_t cost_of_call(const struct op *op) {
     if (BIT(op->kind) & HOUSEKEEPING)
-        return MAPPING_WORK;
+        return op->kind == OP_MALLOC_TRIM ? TRIMMING_WORK : MAPPING_WORK;
     return op_frees(op->kind) ? 1 : cost_of_request(op);
 }
 
