@@ -83,7 +83,7 @@ def executor_and_fuzzer() -> None:
     with ThreadPoolExecutor(2) as pool:
         together = max(pool.map(lambda _: measure(FLOOR, rounds, stdin=SCRATCH / "floor.txt")[0],
                                 range(2)))
-    row("two floors at once over one, which bounds that", f"{2 * alone / together:.2f}")
+    row("two floors at once over one, for comparison", f"{2 * alone / together:.2f}")
 
 
 def slow_allocator() -> None:
