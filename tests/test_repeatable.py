@@ -28,7 +28,7 @@ def test_a_seed_gives_the_same_inputs_and_corpus(target, runs):
 
 def test_a_campaign_can_read_all_that_it_kept():
     campaign(["ref:freelist"], 1, "corpus", 20000)
-    report = Report("fuzz", "ref:freelist", "--runs", "1", "--corpus", "corpus")
+    report = Report("fuzz", "ref:freelist", "--runs", "500", "--corpus", "corpus")
     assert (report.status, report.process.stderr) == (0, "")
 
 
