@@ -15,7 +15,8 @@ from support import ALLOCVET, BUILD, FAULTY, ROOT, Report, library, run, stateme
     "realloc-frees-on-failure", "realloc-shrinks-at-max", "zero-aborts", "zero-shares-address",
     "no-errno-when-early", "mem-rounding-wraps", "cii-lower-dirty-calloc"])
 def test_models_agree_on_a_faulty_variant(name):
-    broken = machine.search([ALLOCVET, "drive", library(name)], examples=300, random_seed=1)
+    broken = machine.search([ALLOCVET, "drive", library(name)], examples=300, random_seed=1,
+                            shrinks=False)
     assert broken and broken.rule == FAULTY[name].breaks
     Path("found.trace").write_text("\n".join(broken.trace))
     Report("replay", library(name), "found.trace").failure(broken.rule)

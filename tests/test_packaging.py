@@ -71,7 +71,7 @@ def test_debian_package():
     with tempfile.TemporaryDirectory() as folder:
         # Naming Ninja keeps CPack from running a build of its own beside the other tests.
         succeed("cpack", "-G", "DEB", "--config", BUILD / "CPackConfig.cmake", "-B", Path.cwd(),
-                "-D", "CPACK_CMAKE_GENERATOR=Ninja")
+                "-D", "CPACK_CMAKE_GENERATOR=Ninja", "-D", "CPACK_DEBIAN_COMPRESSION_TYPE=none")
         package = next(Path().glob("allocvet_*.deb"))
         assert "libjansson4" in succeed("dpkg-deb", "--field", package, "Depends")
         succeed("dpkg-deb", "--extract", package, folder)
@@ -108,7 +108,10 @@ def test_fetch_content(project):
         include(FetchContent)
         FetchContent_Declare(allocvet SOURCE_DIR "{ROOT}")
         FetchContent_MakeAvailable(allocvet)""").replace("--single", "--only calloc.zero --single"))
-    succeed("cmake", "-S", project, "-B", "build", "-DALLOCVET_FUZZER=OFF", "-DALLOCVET_I386=OFF")
+    # Optimising would take most of the time, and is not what is tested.
+    Path("quickly").write_text('exec "$@" -O0 -g0 -fno-lto\n')
+    succeed("cmake", "-S", project, "-B", "build", "-DALLOCVET_FUZZER=OFF", "-DALLOCVET_I386=OFF",
+            f"-DCMAKE_C_COMPILER_LAUNCHER=sh;{Path('quickly').resolve()}")
     succeed("cmake", "--build", "build", "-j", "2")
     assert "0 tests failed out of 1" in succeed("ctest", "--test-dir", "build", "-E", "fuzz")
 
@@ -227,7 +230,7 @@ def run_target(name, runs):
                "-malloc_limit_mb=1000000", name, cwd="elsewhere")
 
 
-def test_clusterfuzzlite_build_of_the_references():
+def fuzz_the_references():
     Path("allocvet").symlink_to(ROOT)
     build_for_the_service(ROOT / ".clusterfuzzlite/build.sh", Path.cwd())
     targets = [path.stem for path in Path("moved").glob("*.options")]
@@ -237,10 +240,16 @@ def test_clusterfuzzlite_build_of_the_references():
         assert done.returncode == 0 and f"Done {runs} runs" in done.stderr, done.stderr[-3000:]
 
 
-def test_clusterfuzzlite_template_finds_a_planted_bug(project):
+def find_a_planted_bug(project):
     (project / "allocvet").symlink_to(ROOT)
     plant_bug(project)
     build_for_the_service(project / ".clusterfuzzlite/build.sh", project.parent)
     done = run_target("bins", 100000)
     assert done.returncode and "FAIL calloc.zero" in done.stderr
     assert " = calloc " in next(Path("elsewhere").glob("crash-*")).read_text()
+
+
+# One test, so that the harness is built once.
+def test_clusterfuzzlite_template_and_references(project):
+    find_a_planted_bug(project)
+    fuzz_the_references()

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 from typing import Callable
 
-from hypothesis import HealthCheck, Verbosity, seed, settings
+from hypothesis import HealthCheck, Phase, Verbosity, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
@@ -70,11 +70,13 @@ class AllocatorMachine(RuleBasedStateMachine):
 
 
 def search(command: list[str], examples: int, random_seed: int,
-           on_pass: Callable[[list[str]], None] = lambda trace: None) -> Broken | None:
+           on_pass: Callable[[list[str]], None] = lambda trace: None,
+           shrinks: bool = True) -> Broken | None:
     """`command` starts `allocvet drive`. `on_pass` gets each trace that broke no rule."""
     limits = settings(max_examples=examples, deadline=None, database=None, derandomize=False,
                       report_multiple_bugs=False, verbosity=Verbosity.quiet,
-                      suppress_health_check=list(HealthCheck))
+                      suppress_health_check=list(HealthCheck),
+                      phases=list(Phase) if shrinks else [Phase.generate])
 
     @seed(random_seed)
     def machine() -> AllocatorMachine:
