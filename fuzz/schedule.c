@@ -40,5 +40,10 @@ enum sort next_sort(void) {
 void charge(enum sort sort, const struct trace *input, uint64_t cost) {
     /* What it takes to make an input, and for libFuzzer to weigh it. */
     enum { COST_OF_AN_INPUT = 60, COST_OF_A_STATEMENT = 3 };
+    /* Situations have few forms, so most of their faults show early. They come cheaper then. */
+    enum { EARLY_INPUTS = 10000, EARLY_DISCOUNT = 3 };
+    static uint64_t inputs;
+    if (request->fuzz.earlier_inputs + inputs++ < EARLY_INPUTS && sort == SORT_SITUATION)
+        cost /= EARLY_DISCOUNT;
     work_spent[sort] += COST_OF_AN_INPUT + COST_OF_A_STATEMENT * input->count + cost;
 }

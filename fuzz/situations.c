@@ -8,6 +8,12 @@ struct episode {
     struct op birth;
 };
 
+static uint64_t within_reach(uint64_t size) {
+    uint64_t most = request->subject.binding.max_size ? request->subject.binding.max_size
+                                                      : MAX(request->subject.survey.capacity, 1);
+    return size > most ? 1 + pick(most) : size;
+}
+
 static void add(struct episode *episode, enum op_kind kind, uint64_t number) {
     trace_add(&episode->ops, (struct op){kind, .arg = {number}});
 }
@@ -29,7 +35,7 @@ static void add_calls(struct episode *episode) {
                                   : generate_op(&episode->ops, choice < 5 ? OP_FREE : OP_REALLOC,
                                                 episode->birth.to);
         if (choice == 5)
-            op.arg[0] = op_size(&episode->birth) * (2 + pick(2));
+            op.arg[0] = op_size(&episode->birth) * BIT(pick(2) ? 0 : 2 + pick(2)) / 2;
         if (choice == 7)
             generate_calls(&episode->ops, episode->ops.count);
         else
@@ -43,7 +49,28 @@ static void add_within(struct episode *episode, enum op_kind kind, uint64_t numb
     add(episode, OP_END, 0);
 }
 
+/* A thread costs more than many calls, so it is given blocks of several sizes. Each size is then
+ * asked for again on both sides, which shows a block that went to two places. */
+static void hand_off_several(struct episode *episode) {
+    enum { BLOCKS = 8 };
+    struct op births[BLOCKS];
+    for (uint32_t i = 0; i < BLOCKS; i++) {
+        births[i] = op_request(OP_MALLOC, episode->birth.to + 1 + i,
+                               within_reach(1 + pick(BIT(5 + pick(8)))), 0);
+        trace_add(&episode->ops, births[i]);
+    }
+    add(episode, OP_THREAD, 1);
+    FOR_ITEMS (birth, births, BLOCKS) {
+        trace_add(&episode->ops, (struct op){OP_FREE, .from = birth->to});
+        trace_add(&episode->ops, *birth);
+    }
+    add(episode, OP_END, 0);
+    trace_splice(&episode->ops, episode->ops.count, 0, births, BLOCKS);
+}
+
 static void hand_off(struct episode *episode) {
+    if (pick(4) == 0)
+        hand_off_several(episode);
     add_within(episode, OP_THREAD, 1);
     if (pick(3) == 0)
         add(episode, OP_JOIN, 1);
@@ -85,7 +112,7 @@ static void under_a_condition(struct episode *episode, enum op_kind kind) {
         add(episode, form->ended_by, 0);
     if (on_a_thread || form->traits & HAS_BODY)
         add(episode, OP_END, 0);
-    if (recovers && pick(4) == 0) {
+    if (recovers && pick(2)) {
         add(episode, OP_RESET, 0);
         add(episode, OP_RECOVER, USUAL_SIZE);
     }
@@ -128,11 +155,9 @@ static struct episode episode_for(const struct trace *trace, uint64_t size) {
     struct episode episode = {
         .birth = generate_op(trace, pick(2) ? OP_MALLOC : generate_kind(ALLOCATING & ~RESIZING),
                              NO_NAME)};
-    uint64_t most = request->subject.binding.max_size ? request->subject.binding.max_size
-                                                      : MAX(request->subject.survey.capacity, 1);
-    episode.birth =
-        op_request(episode.birth.kind, episode.birth.to, size > most ? 1 + pick(most) : size,
-                   BIT(4 + pick(size > 64 * KIB && size <= most ? 18 : 6)));
+    uint64_t reached = within_reach(size);
+    episode.birth = op_request(episode.birth.kind, episode.birth.to, reached,
+                               BIT(4 + pick(size > 64 * KIB && reached == size ? 18 : 6)));
     trace_add(&episode.ops, episode.birth);
     return episode;
 }
@@ -147,9 +172,11 @@ static void splice_into(struct trace *trace, struct episode *episode) {
 }
 
 void generate_situation(struct trace *trace) {
-    uint64_t size = pick(3) ? 1 + pick(BIT(5 + pick(12))) : MIB + pick(15 * MIB);
-    struct episode episode = episode_for(trace, size);
     enum op_kind kind = pick_condition();
+    /* Only a large block is sure to need the system. */
+    bool is_large = pick(3) < (op_is(kind, STARVES) ? 2 : 1);
+    struct episode episode =
+        episode_for(trace, is_large ? MIB + pick(15 * MIB) : 1 + pick(BIT(5 + pick(12))));
     if (op_is(kind, MEMBER))
         hand_off(&episode);
     else

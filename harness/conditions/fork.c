@@ -59,4 +59,4 @@ static void write_fork(struct writer *writer, const struct op *op) {
 
 DEFINE_STATEMENT(FORK, "fork", .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES, .run = run_fork,
                  .write = write_fork, .blames = RULE_FORK, .circumstance = "with a fork",
-                 .work = 30 * SYSTEM_CALL_WORK, .share = 5);
+                 .work = 30 * SYSTEM_CALL_WORK, .share = 10);

@@ -64,6 +64,7 @@ static struct run *prepare(struct campaign *campaign, const struct turn *turn) {
     request->seed = mix(fresh.seed + turn->side * BIT(32)) + lessons->starts++;
     request->needs.layout = mix(request->seed) % LAYOUTS;
     request->fuzz.most_inputs = turn->inputs;
+    request->fuzz.earlier_inputs = turn->side == MAIN ? campaign->section->campaign.inputs : 0;
     request->fuzz.only_stored = turn->only_stored;
     request->fuzz.sorts = turn->side == MAIN ? REPEATABLE_SORTS : UNREPEATABLE_SORTS;
     request->fuzz.blind |=

@@ -92,6 +92,8 @@ struct fuzz_settings {
     /* The process ends after so many inputs, unless that is 0; or before its first mutation. */
     shared_u64 most_inputs;
     bool only_stored;
+    /* How many inputs the campaign ran before this process. */
+    shared_u64 earlier_inputs;
     /* Which inputs it makes and runs. The others are for another process. */
     enum { ALL_SORTS, REPEATABLE_SORTS, UNREPEATABLE_SORTS } sorts;
 };
