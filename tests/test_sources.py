@@ -104,8 +104,7 @@ def test_two_dashes_still_precede_a_library():
 #define realloc mm_realloc
 #endif"""], ids=["plain", "renamed"])
 def test_malloc_lab_needs_no_option(renames):
-    report = Report("check", *lab(renames=renames),
-                    *(["--only", "alignment.*,block.contents"] if renames else []))
+    report = Report("check", *lab(renames=renames))
     report.assert_clean()
     assert report.target["api"] == "csapp"
     assert report.verdicts("alignment.fundamental") == report.verdicts("block.contents") == {"pass"}
