@@ -71,8 +71,17 @@ def test_fuzzer_goes_on_without_what_is_refused():
     report = Report("fuzz", "ref:freelist", *FUZZ, **refusing(*OPTIONAL_CALLS, "clone", "clone3"))
     report.assert_clean()
     assert report.target["calls"] > 100000
-    for statement in ("limit", "mlock", "thread"):
+    for statement in ("limit", "mlock", "thread", "fork"):
         assert report.process.stderr.count(f"what '{statement}' needs") == 1
+
+
+def test_fork_that_one_input_is_too_large_for_is_not_the_systems_refusal():
+    Path("corpus").mkdir()
+    Path("corpus/small").write_text("fork\nb = malloc 1\nend\n")
+    # By default the kernel will not copy one mapping that is larger than its memory.
+    Path("corpus/giant").write_text("repeat 100\na = malloc 4g\nend\nfork\nb = malloc 1\nend\n")
+    report = Report("fuzz", "ref:freelist", "--no-seeds", "--runs", "50", "--corpus", "corpus")
+    assert (report.status, report.process.stderr) == (0, "")
 
 
 def test_filter_that_kills_is_no_finding():

@@ -35,8 +35,9 @@ static void run_fork(const struct op *op) {
     forked_at = op;
     enter(PHASE_CALL, RULE_FORK);
     pid_t child = start_child(run_child);
-    if (child < 0)
-        machine_refuses(op, "the system refused to fork");
+    machine_gives(op, child > 0,
+                  errno == ENOMEM ? "the system refused to fork a process that has so much memory"
+                                  : "the system refused to fork");
     enter(PHASE_WAIT, RULE_FORK);
     int status = await_child(child);
     if (child > 0 && !model.evidence->child_finished) {

@@ -16,10 +16,11 @@ static void run_mlock(const struct op *op) {
     if (!block->size)
         return;
     /* Whoever has locked some pages may have reached the limit on that. */
-    if (lock_pages(block->address, block->size))
+    bool is_locked = lock_pages(block->address, block->size);
+    if (is_locked || !model.excuse)
+        machine_gives(op, is_locked, "memory cannot be locked here");
+    if (is_locked)
         exercise(model.excuse = RULE_LOCKED);
-    else if (!model.excuse)
-        machine_refuses(op, "memory cannot be locked here");
 }
 
 static void unlock(const struct op *reset) {

@@ -85,9 +85,9 @@ enum place assign_to_thread(const struct op *op) {
     enter(PHASE_WAIT, model.situation);
     bool has_started = thread_start(thread);
     leave();
-    if (!has_started)
-        machine_refuses(
-            op, "a thread could not be started: the system or the allocator refused the resources");
+    machine_gives(
+        op, has_started,
+        "a thread could not be started: the system or the allocator refused the resources");
     return has_started ? ON_ITS_THREAD : NOWHERE;
 }
 

@@ -60,6 +60,13 @@ static void pursue(void *campaign, size_t pursuit) {
     pursuits[pursuit](campaign);
 }
 
+static void warn_of_refusals(const struct campaign *campaign) {
+    for (enum op_kind kind = CALL_KINDS; kind < OP_END; kind++)
+        if (campaign->refused_statements & ~campaign->granted_statements & STATEMENT_BIT(kind))
+            warn("the system refused what '%s' needs, so inputs ran without it",
+                 op_forms[kind]->keyword);
+}
+
 void run_campaign(const struct policy *policy, const struct campaign_options *options,
                   struct section *section) {
     struct target *target = section->target;
@@ -72,6 +79,7 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
     campaign.deadline = campaign.start + (options->seconds > 0 ? options->seconds : usual_seconds);
     for_each_in_parallel(COUNT(pursuits), COUNT(pursuits), pursue, &campaign);
     section->campaign.seconds = now() - campaign.start;
+    warn_of_refusals(&campaign);
     if (target->instrumented && target->choices->coverage && !campaign.trouble)
         measure_corpus(&campaign.workspace, target, &campaign.lessons[MAIN].request);
     section->blocks_reached = blocks_reached(target->scan);

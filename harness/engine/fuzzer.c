@@ -18,14 +18,6 @@ static void spare_memory(struct lessons *lessons, const struct run *run) {
                              &(struct violation){(enum rule_id)rule, call->function});
 }
 
-static void warn_of_refusals(struct campaign *campaign, const struct run *run) {
-    for (enum op_kind kind = CALL_KINDS; kind < OP_END; kind++)
-        if (run->evidence->refused_statements & ~campaign->refused_statements & STATEMENT_BIT(kind))
-            warn("the system refused what '%s' needs, so inputs run without it",
-                 op_forms[kind]->keyword);
-    campaign->refused_statements |= run->evidence->refused_statements;
-}
-
 /* How many calls a race makes is a matter of luck, so only the main side's are counted. */
 static void add_to_totals(struct campaign *campaign, const struct run *run) {
     campaign->section->campaign.inputs += run->mailbox->inputs;
@@ -40,7 +32,8 @@ static void account_for(struct campaign *campaign, enum side side, const struct 
         campaign->section->exercised[rule] |= run->evidence->exercised[rule];
     if (run->evidence->cut_short && !campaign->section->cut_short)
         section_add_cut(campaign->section, "a search for a leak");
-    warn_of_refusals(campaign, run);
+    campaign->refused_statements |= run->evidence->refused_statements;
+    campaign->granted_statements |= run->evidence->granted_statements;
     FOR_LESSONS(lessons, campaign, side)
     if (run->ending == ENDED_RUNTIME_STARVED || run->ending == ENDED_BY_FILTER)
         avoid_input(lessons, run);

@@ -30,7 +30,7 @@ struct campaign {
     const struct run *running[MAX_JOBS];
     /* The inputs that the main side has run, or that its running processes may yet run. */
     uint64_t granted;
-    uint64_t new_failures, second_looks, refused_statements;
+    uint64_t new_failures, second_looks, refused_statements, granted_statements;
     bool wears_out_early, has_run_all;
     char *trouble;
 };

@@ -46,6 +46,13 @@ void machine_refuses(const struct op *op, const char *reason) {
     leave_out_by_choice(op, OMITTED_MISSING);
 }
 
+void machine_gives(const struct op *op, bool is_given, const char *reason) {
+    if (is_given)
+        model.evidence->granted_statements |= STATEMENT_BIT(op->kind);
+    else
+        machine_refuses(op, reason);
+}
+
 static void forget_behind(const struct op *op) {
     enum { STRIDE = 1 << 16 };
     static uint64_t forgotten;

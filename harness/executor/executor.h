@@ -13,5 +13,8 @@ void run_body(const struct op *op);
 /* The machine refuses what a statement needs. That ends a single trace, with this reason; among the
  * fuzzer's many, the statement is only left out. */
 void machine_refuses(const struct op *op, const char *reason);
+/* The same, for what a machine may refuse one trace and give the next, such as a fork while giant
+ * blocks are held. */
+void machine_gives(const struct op *op, bool is_given, const char *reason);
 /* Publishes that this thread is at `op`. */
 void mark_position(const struct op *op);

@@ -135,8 +135,8 @@ struct evidence {
     struct op probe_ops[64];
     shared_u64 probe_op_count;
     bool exercised[RULE_COUNT], omitted[OMISSIONS];
-    /* The kinds of statement that the machine would not run, as a set. */
-    shared_u64 refused_statements;
+    /* The kinds of statement that the machine has refused, and that it has run, as sets. */
+    shared_u64 refused_statements, granted_statements;
     uint32_t violation_count;
     struct violation violations[96];
     shared_u64 peak_bytes, blocks_left, bytes_left;
