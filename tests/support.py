@@ -28,6 +28,9 @@ def run(*command, timeout=240, env=None, **options):
 
 
 def allocvet(*arguments, **options):
+    # Left alone, fuzz takes its seed from the clock.
+    if arguments[:1] == ("fuzz",) and "--seed" not in arguments:
+        arguments = ("fuzz", "--seed", "1", *arguments[1:])
     return run(ALLOCVET, *arguments, **options)
 
 

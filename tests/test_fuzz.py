@@ -86,7 +86,7 @@ def test_a_finding_that_will_not_reproduce_says_so():
 def test_corpus_survives_and_resumes(stop):
     corpus = Path("my corpus; $(x)")
     with subprocess.Popen([ALLOCVET, "fuzz", "ref:debug", "--time", "200", "--corpus", corpus,
-                           "--no-seeds"], stdout=subprocess.DEVNULL,
+                           "--no-seeds", "--seed", "2"], stdout=subprocess.DEVNULL,
                           env={"TMPDIR": str(Path.cwd())}) as command:
         while len(list(corpus.glob("*"))) < 20 and command.poll() is None:
             time.sleep(0.02)

@@ -92,6 +92,8 @@ def plant_bug(project):
 
 
 def test_sample_project_goes_green_then_red(prefix, project):
+    lists = project / "CMakeLists.txt"
+    lists.write_text(lists.read_text().replace("OPTIONS", "OPTIONS --seed 1"))
     succeed("cmake", "-S", project, "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}")
     succeed("cmake", "--build", "build")
     assert "0 tests failed out of 2" in succeed("ctest", "--test-dir", "build")
@@ -122,6 +124,7 @@ ACTION = yaml.safe_load((ROOT / "action.yml").read_text())
 def run_action(folder, **inputs):
     """Runs the action's main step."""
     assert set(inputs) <= set(ACTION["inputs"])
+    inputs["options"] += " --seed 1"
     step = next(step for step in ACTION["runs"]["steps"] if "env" in step)
     environment = {name: str(inputs.get(re.search(r"inputs\.(\w+)", value)[1], ""))
                    for name, value in step["env"].items()}
