@@ -145,6 +145,7 @@ static struct code code_for(const struct writer *writer, const struct check *pro
         {"cxx-surplus", finding->needs_surplus && writer->in_cxx},
         {"distinct", needs_addresses(finding)},
         {"refusals", code_mentions(statements, "refusals")},
+        {"leak", finding->violation.leak.rounds > 0},
         {"parallel", trace_has(&finding->trace, CONCURRENT)},
         {"reclaim", has_written(writer, OP_RECLAIM)},
         {"destructor", has_written(writer, OP_DESTRUCTOR)},

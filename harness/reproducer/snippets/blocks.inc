@@ -44,6 +44,8 @@ static void keep(struct name *name, void *p, size_t size) {
             const struct block *live = &(*other)->ring[i % (*other)->room]; //@sparse
             EXPECT(live->p >= block.p + size || block.p >= live->p + live->size); //@sparse
         } //@sparse
+    /* A leak needs its pages touched, but no pattern in them. */ //@leak
+    if (block.filled <= 4 << 20) memset(p, 1, block.filled), block.filled = 0; //@leak
     EACH_BYTE(i, block.filled) block.p[i] = PATTERN(block, i);
     for (unsigned i = 0; i < seeds && i < 1 << 16; i++) EXPECT(addresses[i] != p); //@distinct
     addresses[block.seed % (1 << 16)] = p; //@distinct
