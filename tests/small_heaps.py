@@ -66,11 +66,11 @@ def slots(top="", alloc="", resize="", release="", offset=0):
         """)
 
 
-def lab(guard="size > 1 << 20", renames=""):
-    """A malloc lab: a break that only grows, in 1 GiB from malloc, with 8-byte alignment."""
-    save("memlib.c", """
+def lab(guard="size > 1 << 20", renames="", megabytes=20):
+    """A malloc lab: a break that only grows, in one block from malloc, with 8-byte alignment."""
+    save("memlib.c", f"enum {{ BLOCK = {megabytes} << 20 }};" + """
         static char *start, *end;
-        void mem_init(void) { end = start = malloc(1 << 30); }
+        void mem_init(void) { end = start = malloc(BLOCK); }
         void mem_reset_brk(void) { end = start; }
         size_t mem_heapsize(void) { return end - start; }
         void *mem_sbrk(int bytes) {

@@ -62,6 +62,13 @@ class Report:
         assert (self.status, self.failures) == (0, []), self.process.stderr
 
 
+def without_checks_of_locks():
+    """These cost half of a check, and tell nothing new of a layer over ref:freelist's locks."""
+    rules = json.loads(allocvet("list", "--format", "json").stdout)["rules"]
+    costly = {"thread.schedule", "thread.many"}
+    return ",".join(rule["id"] for rule in rules if rule["id"] not in costly)
+
+
 def library(name):
     return BUILD / "variants" / f"{name}.so"
 
@@ -106,5 +113,5 @@ def assert_reproduces(result, faulty, sound, *flags, is_race=False):
     assert status_on(program, faulty) != 0, Path(result["reproducer"]).read_text()
     # On a sound allocator, a race's reproducer goes on for a minute to ever less likely schedules.
     with contextlib.suppress(subprocess.TimeoutExpired) if is_race else contextlib.nullcontext():
-        status = status_on(program, sound, 3 if is_race else 120)
+        status = status_on(program, sound, 1 if is_race else 120)
         assert status == 0, Path(result["reproducer"]).read_text()

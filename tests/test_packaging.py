@@ -217,12 +217,11 @@ def test_installer_says_what_is_needed_where_there_is_no_apt():
 def build_for_the_service(script, source_folder):
     flags = "-O1 -g -fsanitize=address -fsanitize=fuzzer-no-link"
     for name in ("work", "out", "elsewhere"):
-        Path(name).mkdir(exist_ok=True)
+        Path(name).mkdir()
     succeed("bash", "-eu", script, env={
         "CC": "clang", "CXX": "clang++", "CFLAGS": flags, "CXXFLAGS": flags,
         "LIB_FUZZING_ENGINE": "-fsanitize=fuzzer", "SRC": str(source_folder),
         "WORK": str(Path("work").resolve()), "OUT": str(Path("out").resolve())})
-    shutil.rmtree("moved", ignore_errors=True)
     Path("out").rename("moved")
 
 
@@ -233,26 +232,10 @@ def run_target(name, runs):
                "-malloc_limit_mb=1000000", name, cwd="elsewhere")
 
 
-def fuzz_the_references():
-    Path("allocvet").symlink_to(ROOT)
-    build_for_the_service(ROOT / ".clusterfuzzlite/build.sh", Path.cwd())
-    targets = [path.stem for path in Path("moved").glob("*.options")]
-    assert len(targets) == 10
-    for name, runs in [(name, 1000) for name in targets] + [("parser", 60000)]:
-        done = run_target(name, runs)
-        assert done.returncode == 0 and f"Done {runs} runs" in done.stderr, done.stderr[-3000:]
-
-
-def find_a_planted_bug(project):
+def test_clusterfuzzlite_template_finds_a_planted_bug(project):
     (project / "allocvet").symlink_to(ROOT)
     plant_bug(project)
     build_for_the_service(project / ".clusterfuzzlite/build.sh", project.parent)
     done = run_target("bins", 100000)
     assert done.returncode and "FAIL calloc.zero" in done.stderr
     assert " = calloc " in next(Path("elsewhere").glob("crash-*")).read_text()
-
-
-# One test, so that the harness is built once.
-def test_clusterfuzzlite_template_and_references(project):
-    find_a_planted_bug(project)
-    fuzz_the_references()

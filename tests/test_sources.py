@@ -111,11 +111,11 @@ def test_malloc_lab_needs_no_option(renames):
 
 
 def test_malloc_lab_with_a_fault():
-    sources = lab(guard="(unsigned)size > 1 << 20")
+    sources = lab(guard="(unsigned)size > 1 << 20", megabytes=1024)
     failure = Report("check", *sources, "--only", "block.accessible").failure("block.accessible")
     assert re.search(r"a block of \d+ bytes from a heap of \d+", failure["message"])
     assert run_reproducer(failure) != 0
-    lab()
+    lab(megabytes=1024)
     assert run_reproducer(failure) == 0
 
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from support import (FAULTY, LEGAL, ROOT, Report, allocvet, assert_reproduces, compile_c, library,
-                     run, sound_twin)
+                     run, sound_twin, without_checks_of_locks)
 
 CHECKED = {name: variant for name, variant in FAULTY.items() if variant.found_by in (None, "check")}
 
@@ -15,7 +15,7 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     variant = CHECKED[name]
     check = variant.check or variant.breaks
     # Each scenario of a leak or a race is a finding of its own, and takes a while to confirm.
-    patience = ["--max-findings", "1"] if "leaks" in name or variant.racy else []
+    patience = ["--max-findings", "1", "-j", "1"] if "leaks" in name or variant.racy else []
     patience += ["--shrink-time", "0.001"] if "leaks" in name else []
     report = Report("check", library(name), "--only", check, *variant.args, *patience)
     assert report.status == 1
@@ -55,8 +55,5 @@ def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
 @pytest.mark.parametrize("name", LEGAL)
 def test_legal_variant_passes(name):
     variant = LEGAL[name]
-    # These cost half of a check, and see only the locks, which such a variant has from its base.
-    rules = json.loads(allocvet("list", "--format", "json").stdout)["rules"]
-    others = {rule["id"] for rule in rules} - {"thread.schedule", "thread.many"}
-    Report("check", library(name), "--only", variant.check or ",".join(others),
+    Report("check", library(name), "--only", variant.check or without_checks_of_locks(),
            *variant.args).assert_clean()
