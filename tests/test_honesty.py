@@ -66,6 +66,29 @@ def test_replay_that_stops_early_is_no_pass():
     assert file["skipped_calls"] == 1 and "did not run to its end" in report.process.stderr
 
 
+def fills_a_gibibyte(sharing):
+    """Code that then waits, so that a missing bound shows as a hang and costs no more memory."""
+    flags = f"{sharing} | MAP_ANONYMOUS"
+    return f"{{ memset(mmap(0, 1 << 30, PROT_WRITE, {flags}, -1, 0), 1, 1 << 30); pause(); }}"
+
+
+@pytest.mark.parametrize("sharing, calls", [
+    ("MAP_PRIVATE", "fork; a = malloc 7; end"), ("MAP_SHARED", "a = malloc 7"),
+    ("MAP_SHARED", "fork; a = malloc 7; end")], ids=["child", "shared", "shared-in-child"])
+def test_memory_bound_covers_children_and_shared_mappings(sharing, calls):
+    target = over_glibc(malloc=f"if (size == 7) {fills_a_gibibyte(sharing)}")
+    report = Report("replay", target, trace(calls), "--memory", "100m")
+    assert report.status == 2 and "outgrew its 100 MiB" in report.process.stderr
+
+
+def test_memory_bound_covers_the_child_of_a_probe():
+    target = over_glibc(top="static int first; int mcheck(void *f) { return !(first = getpid()); }",
+                        malloc=f"if (first && getpid() != first) {fills_a_gibibyte('MAP_PRIVATE')}")
+    report = Report("check", target, "--only", "mcheck.*", "--memory", "100m")
+    assert not report.failures
+    assert [skip for skip in report.with_verdict("skip") if "outgrew" in skip["message"]]
+
+
 def test_replay_goes_on_after_a_crash_that_is_only_a_note():
     source = wrapper(release="if (!block) abort()", resize="if (size == 9) abort()")
     calls = trace("free null; a = malloc 8; a = realloc a 9")

@@ -34,7 +34,7 @@ static void run_fork(const struct op *op) {
     model.evidence->child_finished = false;
     forked_at = op;
     enter(PHASE_CALL, RULE_FORK);
-    pid_t child = start_child(run_child);
+    pid_t child = model.evidence->child = start_child(run_child);
     machine_gives(op, child > 0,
                   errno == ENOMEM ? "the system refused to fork a process that has so much memory"
                                   : "the system refused to fork");

@@ -111,6 +111,8 @@ struct evidence {
     volatile bool time_is_up, cut_short;
     /* What a check's script had done when it ended, or 0. */
     shared_u64 work;
+    /* The latest forked child, whose memory the command watches too; or 0. */
+    volatile pid_t child;
     /* The wait status of a forked child that did not finish. */
     volatile int child_status;
     volatile bool child_finished, child_died;

@@ -171,11 +171,23 @@ static bool must_stop(struct watch *watch, double time) {
            mailbox->request.fuzz.sorts == UNREPEATABLE_SORTS || time > watch->stop_asked + 1;
 }
 
-/* Once the main thread has ended, only another one can tell. */
+/* A heap may be in shared mappings. The journal is too, and is not the allocator's. */
+static uint64_t held_in(struct footprint footprint, const struct run *run) {
+    uint64_t journal = (uint64_t)run->journal_capacity * sizeof *run->journal;
+    return MAX(footprint.resident, footprint.shared - MIN(journal, footprint.shared));
+}
+
+/* That of the worker or of its child. They start with the same pages, so a sum would mislead. */
 static uint64_t resident_memory(const struct watch *watch) {
-    struct footprint footprint = footprint_of(watch->process);
-    pid_t thread = watch->run->evidence->activities->thread;
-    return (footprint.mapped || thread <= 0 ? footprint : footprint_of(thread)).resident;
+    const struct run *run = watch->run;
+    pid_t thread = run->evidence->activities->thread, child = run->evidence->child;
+    struct footprint worker = footprint_of(watch->process);
+    /* Once the main thread has ended, only another one can tell. */
+    uint64_t held = held_in(worker.mapped || thread <= 0 ? worker : footprint_of(thread), run);
+    /* The child may have ended, and its number may be another process's by now. */
+    bool has_child = child > 0 && getpgid(child) == watch->process;
+    uint64_t held_by_child = has_child ? held_in(footprint_of(child), run) : 0;
+    return MAX(held, held_by_child);
 }
 
 static enum ending look(struct watch *watch) {

@@ -51,6 +51,10 @@ void forking(void) {
     inside_forget_child();
 }
 
+void forked(pid_t child) {
+    model.evidence->child = child;
+}
+
 void calling(const char *name) {
     inside_forget_child();
     char *published = model.evidence->probe_call;

@@ -25,6 +25,8 @@ void calling(const char *name);
 
 /* Comes before a fork, so that a failure afterwards gets the stack of this child if it dies. */
 void forking(void);
+/* Comes after it in the parent, so that the child is held to --memory. */
+void forked(pid_t child);
 
 /* Each of these ends the probe. A note tells of a shortfall, and fails only under --require. An
  * observation never fails. */

@@ -18,6 +18,7 @@ static inline int status_of(void (*act)(unsigned), unsigned argument) {
         act(argument);
         _exit(0);
     }
+    forked(child);
     if (child < 0 || waitpid(child, &status, 0) < 0)
         probe_skip("the system refused to fork");
     return status;
