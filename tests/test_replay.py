@@ -253,6 +253,31 @@ def test_reproducer_of_a_busy_thread_frees_with_the_true_size():
         assert status_on(program, strict) == status
 
 
+def test_child_of_a_reproducer_does_not_wait_for_a_name_that_a_lost_thread_locked():
+    # A fork waits until another thread is inside the call, so the fault needs no luck.
+    faulty = shared_library("""
+        #include <pthread.h>
+        #include <stdlib.h>
+        #include <unistd.h>
+        void *__libc_malloc(size_t), __libc_free(void *);
+        static _Atomic int inside;
+        void *malloc(size_t size) { return __libc_malloc(size); }
+        void free(void *block) { __libc_free(block); }
+        void free_sized(void *block, size_t size) {
+            if (size == 3000 && inside++) abort();
+            if (size == 3000) usleep(100000), inside--;
+            __libc_free(block);
+        }
+        static void wait(void) { for (int i = 0; i < 100 && !inside; i++) usleep(1000); }
+        __attribute__((constructor)) static void start(void) { pthread_atfork(wait, 0, 0); }""",
+                            "faulty.so")
+    calls = "a = malloc 3000\nfree_sized a\n"
+    Path("t").write_text(f"parallel\nthread 1\nrepeat 8\nfork\n{calls}end\nend\nend\n"
+                         f"busy 2\n{calls}end\nend\n")
+    failure = Report("replay", faulty, "t", "--shrink-time", "0.1").failure("fork.child-allocates")
+    assert_reproduces(failure, faulty, None)
+
+
 def test_reproducer_sees_an_empty_block_handed_out_again():
     Path("t").write_text("a = malloc 0\na = realloc a max\nb = malloc 0\n")
     faulty = library("realloc-frees-on-failure")

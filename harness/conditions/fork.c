@@ -53,9 +53,12 @@ static void run_fork(const struct op *op) {
 
 /* The alarm ends a child that waits for a lock which no thread of its own will release. */
 static void write_fork(struct writer *writer, const struct op *op) {
+    bool locks_names =
+        trace_has(&writer->finding->trace, CONCURRENT) && !writer->interface->run_call;
+    const char *first = locks_names ? "forget_locked_names();\n    alarm(3);" : "alarm(3);";
     if (contract_has(&writer->subject->contract, RULE_FORK))
         write_line(writer, "EXPECT(await_child(start_child(step_%u)) == CHILD_FINISHED);",
-                   write_step(writer, op, "alarm(3);", "check_all();"));
+                   write_step(writer, op, first, "check_all();"));
 }
 
 DEFINE_STATEMENT(FORK, "fork", .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES, .run = run_fork,

@@ -84,9 +84,15 @@ static size_t first_nonzero(const void *p, size_t size) {
     return INTACT;
 }
 
+/* In a forked child, the thread that was changing a name is gone and will never unlock it. */
+static void forget_locked_names(void) {
+    for (struct name **name = all_names; name < all_names + NAMES; name++)
+        if ((*name)->lock) (*name)->first = (*name)->end, (*name)->lock = 0;
+}
+
 static void check_all(void) {
     for (struct name **name = all_names; name < all_names + NAMES; name++)
-        for (size_t i = (*name)->first; i != (*name)->end && !(*name)->lock; i++)
+        for (size_t i = (*name)->first; i != (*name)->end; i++)
             check_block((*name)->ring[i % (*name)->room], SIZE_MAX);
     for (size_t i = 0; i < COUNT(abandoned); i++) check_block(abandoned[i], SIZE_MAX); //@reclaim
 }
