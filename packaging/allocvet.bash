@@ -13,7 +13,7 @@ _allocvet() {
         words=$(_allocvet_section "$program" APIs)
     elif [ "$previous" = --format ]; then
         words="text json sarif junit markdown html"
-    elif [[ $previous == --only || $previous == --require || $command == explain ]]; then
+    elif [[ $previous == --only || $previous == --skip || $previous == --require || $command == explain ]]; then
         words=$(_allocvet_section "$program" 'Checks|Rules')
     elif [[ $current == -* ]]; then
         words=$("$program" "$command" --help 2>/dev/null | grep -oE '^ +(-., )?--[a-z-]+' | grep -oE -- '--.*')

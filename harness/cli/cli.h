@@ -32,6 +32,7 @@ struct options {
     const char *format, *baseline_path, *new_baseline_path, *output;
     /* FORMAT=FILE, for reports beside the one on standard output. */
     struct texts reports;
+    struct texts skipped;
     bool deep, foreground, minimize, coverage, print_flags;
 };
 
@@ -43,6 +44,11 @@ extern const struct command_info {
 
 /* Ends the process after help, or on bad usage. */
 void parse_options(struct options *options, int argc, char **argv);
+
+/* Works out which rules the policy leaves out, or ends the process. */
+void select_rules(struct options *options);
+/* Names the globs of --only that match only rules of other profiles than the target's. */
+void warn_of_idle_globs(const struct policy *policy, const struct target *target);
 
 /* Fills in the combinations, or ends the process. */
 void combine_settings(struct options *options);

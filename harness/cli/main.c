@@ -22,6 +22,8 @@ static struct section *open_targets(const struct options *options, size_t count)
         FOR_ITEMS (choices, options->combinations, options->combination_count)
             APPEND(report.sections, report.section_count,
                    (struct section){.target = open_target(options, *name, choices)});
+    FOR_ITEMS (section, report.sections, report.section_count)
+        warn_of_idle_globs(&options->policy, section->target);
     return report.sections;
 }
 

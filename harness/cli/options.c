@@ -39,10 +39,12 @@ static const struct option_info {
      "the size to pass to those functions (default: 1m)"},
     {"env", "NAME=VALUE", TEXT_LIST, LOADING, FIELD(choices.environment),
      "set a variable for the target; several values give a matrix"},
-    {"only", "GLOB", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(policy.only),
-     "only these checks or rules; commas separate globs"},
+    {"only", "GLOB", TEXT_LIST, TESTING | BIT(COMMAND_LIST), FIELD(policy.only),
+     "only these checks or rules; repeat it, or put commas between"},
+    {"skip", "GLOB", TEXT_LIST, TESTING | BIT(COMMAND_LIST), FIELD(skipped),
+     "leave these checks or rules out"},
     {"require", "GLOB", TEXT_LIST, TESTING, FIELD(choices.required),
-     "fail on the notes of these rules, and exit 2 on their skips"},
+     "fail on the notes of these rules, and exit 2 unless they ran"},
     {"deep", NULL, FLAG, CHECK, FIELD(deep), "finer sweeps, longer runs and more schedules"},
     {"seed", "N", NUMBER, TESTING, FIELD(choices.seed),
      "the seed of all random choices (default: 1; fuzz: the clock)"},
@@ -285,11 +287,7 @@ void parse_options(struct options *options, int argc, char **argv) {
         die("--minimize runs no campaign, so it has no use for --coverage");
     settle_memory(options);
     options->choices.effort = options->deep ? DEEP_EFFORT : 1;
-    bool selects_some = false;
-    for (enum rule_id rule = 1; rule < RULE_COUNT && !selects_some; rule++)
-        selects_some = is_asked_for(&options->policy, rule);
-    if (!selects_some)
-        die("--only '%s' matches no check; 'allocvet list' names them", options->policy.only);
+    select_rules(options);
     if (options->baseline_path)
         baseline_read(&options->policy.baseline, options->baseline_path);
     combine_settings(options);

@@ -3,8 +3,6 @@
 #include <fnmatch.h>
 #include <strings.h>
 
-#include "base/util.h"
-
 const struct profile *const profiles[] = {
 #define PROFILE(name) &(name),
 #include "contract/register.def"
@@ -33,12 +31,8 @@ enum rule_id rule_named(const char *id) {
     return RULE_NONE;
 }
 
-bool rule_matches(const char *pattern, enum rule_id rule) {
-    AUTO_FREE char *globs = format("%s", pattern);
-    for (char *rest = globs; rest;)
-        if (fnmatch(strsep(&rest, ","), rules[rule].id, 0) == 0)
-            return true;
-    return false;
+bool rule_matches(const char *glob, enum rule_id rule) {
+    return fnmatch(glob, rules[rule].id, FNM_CASEFOLD) == 0;
 }
 
 const struct profile *profile_named(const char *name) {

@@ -101,8 +101,7 @@ struct contract {
 /* RULE_NONE and NULL stand for an unknown name. */
 enum rule_id rule_named(const char *id);
 const struct profile *profile_named(const char *name);
-/* Whether `pattern`, a list of globs separated by commas, matches a rule's id. */
-bool rule_matches(const char *pattern, enum rule_id rule);
+bool rule_matches(const char *glob, enum rule_id rule);
 enum weight rule_weight(enum rule_id rule, const struct profile *profile);
 struct contract contract_of(const struct profile *profile);
 const char *rule_source(const struct contract *contract, enum rule_id rule);

@@ -75,7 +75,7 @@ void plan_suite(struct suite *suite) {
             (*check)->interface == (interface->run_call ? interface : NULL))
             plan_check(suite, *check);
     if (!suite->job_count)
-        die("--only '%s' matches no check of the profile %s", suite->policy->only,
+        die("what --only and --skip select matches no check of the profile %s",
             section_profile(suite->section));
     qsort(suite->jobs, suite->job_count, sizeof *suite->jobs, in_rule_order);
     /* Probes and leak checks measure what the sanitizers would distort. */

@@ -45,7 +45,11 @@ static bool save_artifacts(const struct section *section, struct finding *findin
 }
 
 bool is_asked_for(const struct policy *policy, enum rule_id rule) {
-    return !policy->only || rule_matches(policy->only, rule);
+    return !policy->left_out[rule];
+}
+
+bool asks_for_all(const struct policy *policy) {
+    return !memchr(policy->left_out, true, sizeof policy->left_out);
 }
 
 const char *out_folder(const struct policy *policy) {

@@ -5,8 +5,9 @@
 #include "report/baseline.h"
 
 struct policy {
-    /* Globs of the rules to report, or NULL for all. */
-    const char *only;
+    /* The globs of --only; and the rules that those and --skip leave out. */
+    struct texts only;
+    bool left_out[RULE_COUNT];
     /* The folder for traces and reproducers. */
     const char *out;
     struct baseline baseline;
@@ -17,6 +18,7 @@ struct policy {
 };
 
 bool is_asked_for(const struct policy *policy, enum rule_id rule);
+bool asks_for_all(const struct policy *policy);
 const char *out_folder(const struct policy *policy);
 /* A failure that no baseline lists. */
 bool is_new_failure(const struct policy *policy, const struct target *target,

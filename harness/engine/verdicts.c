@@ -106,7 +106,7 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
             section_add_result(section, rule, (*finding)->verdict, *finding, NULL);
     bool has_results = section->result_count > before;
     section->exercised[rule] =
-        outcome.parts ? outcome.exercised || has_results : !suite->policy->only;
+        outcome.parts ? outcome.exercised || has_results : asks_for_all(suite->policy);
     section->parts_cut_short[rule] = outcome.cut;
     AUTO_FREE char *cut_parts =
         format("%s (%u of %u parts)", rules[rule].id, outcome.cut, outcome.parts);
