@@ -47,7 +47,7 @@ static void each_way_of_allocating(unsigned kind) {
         resized_blocks(kind);
     largest_blocks(kind);
 }
-CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(MOST_ALLOCATING & ~RESIZING),
+CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(MOST_ALLOCATING & ~RESIZING), .urgency = 2,
       .patience = PATIENT);
 
 static void each_way_of_releasing(unsigned kind) {
@@ -108,7 +108,7 @@ static void every_class_and_whole_slabs(unsigned whole_slabs) {
     }
     end();
 }
-CHECK(RULE_REUSE, every_class_and_whole_slabs, FIRST_PARTS(2), .patience = PATIENT);
+CHECK(RULE_REUSE, every_class_and_whole_slabs, FIRST_PARTS(2), .urgency = 1, .patience = PATIENT);
 
 enum thread_life {
     FREES_ITS_OWN,

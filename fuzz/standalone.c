@@ -46,6 +46,7 @@ struct mailbox *fuzz_attach(const char *program) {
     struct binding *binding = &subject->binding;
     mailbox->request = (struct request){.mode = MODE_FUZZ,
                                         .leak_bytes = USUAL_LEAK_BYTES,
+                                        .leak_milliseconds = 3000,
                                         .foreground = true,
                                         .fuzz = {.no_giants = true}};
     *binding = (struct binding){.interface = interface_named(ALLOCVET_API),

@@ -58,7 +58,7 @@ foreach(library JANSSON ELF DW)
 endforeach()
 
 allocvet_layer(allocvet-tools stack/*.c scan/*.c finding/*.c runner/*.c explore/*.c locate/*.c triage/*.c reproducer/reproducer.c
-               reproducer/binding.c reproducer/entry.c reproducer/code.c report/*.c record/transcribe.c
+               reproducer/binding.c reproducer/entry.c reproducer/code.c report/*.c baseline/*.c record/transcribe.c
                record/record.c engine/*.c)
 target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE} ${DW_INCLUDE})
 target_compile_definitions(allocvet-tools PUBLIC ALLOCVET_VERSION="${PROJECT_VERSION}")

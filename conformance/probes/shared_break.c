@@ -32,4 +32,4 @@ static void shares_the_break(unsigned unused) {
 }
 
 END_OF_SHARED_CODE;
-PROBE(RULE_SHARED_BREAK, shares_the_break);
+PROBE(RULE_SHARED_BREAK, shares_the_break, .goes_beyond_contract = true);

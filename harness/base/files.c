@@ -17,6 +17,18 @@ bool is_regular_file(const char *path) {
     return stat(path, &status) == 0 && S_ISREG(status.st_mode);
 }
 
+bool is_same_file(const char *path, const char *other) {
+    struct stat first, second;
+    return stat(path, &first) == 0 && stat(other, &second) == 0 && first.st_dev == second.st_dev &&
+           first.st_ino == second.st_ino;
+}
+
+bool has_ending(const char *path, const char *endings) {
+    const char *dot = strrchr(basename(path), '.');
+    AUTO_FREE char *word = format(" %s ", dot ? dot : "/");
+    return strstr(endings, word);
+}
+
 bool make_directories(const char *path) {
     AUTO_FREE char *partial = format("%s/", path);
     for (char *slash = strchr(partial + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
@@ -56,16 +68,20 @@ void list_files(const char *path, char ***files, size_t *count) {
     fts_close(walk);
 }
 
-bool write_file(const char *path, const char *text) {
+bool write_file(const char *name, const char *text) {
     /* Renaming over a link or a device would replace it rather than write to it. */
+    AUTO_FREE char *linked = is_regular_file(name) ? realpath(name, NULL) : NULL;
+    const char *path = linked ? linked : name;
     struct stat status;
-    bool in_place = lstat(path, &status) == 0 && !S_ISREG(status.st_mode);
+    bool exists = lstat(path, &status) == 0, in_place = exists && !S_ISREG(status.st_mode);
     AUTO_FREE char *draft =
         in_place ? format("%s", path)
                  : format("%s.%d-%lx.tmp", path, getpid(), (unsigned long)pthread_self());
     FILE *file = fopen(draft, "we");
     if (!file)
         return false;
+    if (exists && !in_place)
+        fchmod(fileno(file), status.st_mode & ACCESSPERMS);
     bool written = fputs(text, file) >= 0;
     if (fclose(file) == 0 && written && (in_place || rename(draft, path) == 0))
         return true;
@@ -74,6 +90,19 @@ bool write_file(const char *path, const char *text) {
         unlink(draft);
     errno = cause;
     return false;
+}
+
+const char *error_text(int error) {
+    switch (error) {
+    case EMFILE:
+        return "too many open files; raise ulimit -n";
+    case EFBIG:
+        return "the file is too large; raise ulimit -f";
+    case EAGAIN:
+        return "too many processes or threads; raise ulimit -u";
+    default:
+        return strerror(error);
+    }
 }
 
 char *temporary_template(void) {

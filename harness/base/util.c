@@ -1,5 +1,6 @@
 #include "base/util.h"
 
+#include <ctype.h>
 #include <stdarg.h>
 
 static void say(const char *text, va_list arguments) {
@@ -112,5 +113,26 @@ char *shell_word(const char *text) {
     for (; *text; text++)
         out = *text == '\'' ? stpcpy(out, "'\\''") : mempcpy(out, text, 1);
     *out = '\'';
+    return result;
+}
+
+char *percent_encoded(const char *text, const char *reserved) {
+    char *result = zeroed(strlen(text) + 1, 3), *out = result;
+    for (const unsigned char *at = (const unsigned char *)text; *at; at++)
+        out += sprintf(
+            out, *at <= ' ' || *at > '~' || *at == '%' || strchr(reserved, *at) ? "%%%02X" : "%c",
+            *at);
+    return result;
+}
+
+char *percent_decoded(const char *text) {
+    char *result = zeroed(strlen(text) + 1, 1), *out = result;
+    for (const unsigned char *at = (const unsigned char *)text; *at; at++)
+        if (*at == '%' && isxdigit(at[1]) && isxdigit(at[2])) {
+            *out++ = (char)strtol((char[]){(char)at[1], (char)at[2], '\0'}, NULL, 16);
+            at += 2;
+        } else {
+            *out++ = (char)*at;
+        }
     return result;
 }

@@ -39,21 +39,34 @@ static inline void free_text(char **text) {
     for (size_t text##_length, text##_open = !!((file) = open_memstream(&(text), &text##_length)); \
          text##_open; text##_open = 0, fclose(file))
 
+/* Runs the next statement with `line` set to each line of a string, which it cuts up. */
+#define FOR_LINES(line, text)                                                                      \
+    for (char *line##_rest = (text), *(line); ((line) = strsep(&line##_rest, "\n")) && *(line);)
+
 /* A copy that is valid UTF-8 and moves no terminal: other bytes become \xNN. */
 char *printable(const char *text, bool keep_lines);
 /* The text as one word of a shell command. */
 char *shell_word(const char *text);
+/* The text as one word of ASCII that has none of the reserved characters, and back again. */
+char *percent_encoded(const char *text, const char *reserved);
+char *percent_decoded(const char *text);
 
 bool make_directories(const char *path);
 void remove_tree(const char *path);
 bool is_directory(const char *path);
 bool is_regular_file(const char *path);
+/* Whether both exist and are one file, under whatever names and links. */
+bool is_same_file(const char *path, const char *other);
+/* `endings` is a list such as " .c .h ", with each between spaces. */
+bool has_ending(const char *path, const char *endings);
 /* The path as seen from a folder that it lies in, or else NULL. Both may lead through links. */
 char *path_below(const char *folder, const char *path);
 /* The file itself, or every visible file below a folder in name order. */
 void list_files(const char *path, char ***files, size_t *count);
 /* Replaces a file whole or not at all. */
 bool write_file(const char *path, const char *text);
+/* As strerror, but it names the resource limit that an error may stand for. */
+const char *error_text(int error);
 /* A template for mkstemp or mkdtemp under $TMPDIR. */
 char *temporary_template(void);
 /* A file that is installed with the command, found relative to it. */

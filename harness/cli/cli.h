@@ -56,7 +56,15 @@ void combine_settings(struct options *options);
 int command_list(const struct options *options);
 int command_explain(const struct options *options);
 
-/* Refuses formats and paths that would only fail once the work is done. */
+/* Removes the reports that this command is going to write, so that it leaves none of an earlier run
+ * behind if it fails. It spares what validate_outputs will refuse. */
+void discard_earlier_reports(const struct options *options);
+void discard_report(const char *path);
+/* Each refuses what would only fail, or do harm, once the work is done. */
 void validate_outputs(const struct options *options);
+void validate_formats(const struct options *options);
+/* Ends the command if a limit of the shell is too low for a worker. */
+void require_resources(const struct options *options);
+
 /* Applies the baseline, writes the files and the reports, and returns the exit status. */
 int conclude(const struct options *options, struct report *report);

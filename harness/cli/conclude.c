@@ -1,5 +1,6 @@
 /* The end of every command that tests: baseline, files, reports and exit status. */
 #include "base/util.h"
+#include "baseline/rewrite.h"
 #include "cli/cli.h"
 
 typedef void report_writer(const struct report *, FILE *);
@@ -17,103 +18,137 @@ static report_writer *writer_named(const char *name, size_t length) {
         name);
 }
 
-static void require_writable(const char *path) {
-    const char *slash = strrchr(path, '/');
-    AUTO_FREE char *folder = slash ? format("%.*s/", (int)(slash - path), path) : format(".");
-    if (is_directory(path))
-        die("cannot write %s: it is a directory", path);
-    if (access(path, W_OK) != 0 && (errno != ENOENT || !make_directories(folder)))
-        die("cannot write %s: %s", path, strerror(errno));
-}
-
-void validate_outputs(const struct options *options) {
+void validate_formats(const struct options *options) {
     if (options->format)
         writer_named(options->format, strlen(options->format));
-    for (size_t i = 0; i < options->reports.count; i++) {
-        const char *path = strchr(options->reports.items[i], '=');
+    FOR_ITEMS (wish, options->reports.items, options->reports.count) {
+        const char *path = strchr(*wish, '=');
         if (!path || !path[1])
-            die("--report takes FORMAT=FILE, not '%s'", options->reports.items[i]);
-        writer_named(options->reports.items[i], (size_t)(path - options->reports.items[i]));
-        require_writable(path + 1);
+            die("--report takes FORMAT=FILE, not '%s'", *wish);
+        writer_named(*wish, (size_t)(path - *wish));
     }
-    if (options->policy.out && !make_directories(options->policy.out))
-        die("cannot use %s for --out: %s", options->policy.out,
-            errno == EEXIST ? "it is not a directory" : strerror(errno));
-    if (options->choices.coverage)
-        require_writable(options->choices.coverage);
-    if (!options->new_baseline_path)
-        return;
-    require_writable(options->new_baseline_path);
-    /* It will be rewritten, so it had better be a baseline. */
-    static struct baseline existing;
-    if (is_regular_file(options->new_baseline_path))
-        baseline_read(&existing, options->new_baseline_path);
 }
 
-static void write_to_file(report_writer *write, const struct report *report, const char *path) {
+/* Returns false, and leaves no part of the report, if it could not be written. */
+static bool write_to_file(report_writer *write, const struct report *report, const char *path) {
     FILE *file = fopen(path, "we");
     if (file)
         write(report, file);
-    if (!file || fclose(file) != 0)
-        die("cannot write %s: %s", path, strerror(errno));
+    if (file && !(ferror(file) | fclose(file)))
+        return true;
+    warn("cannot write %s: %s", path, error_text(errno));
+    discard_report(path);
+    return false;
 }
 
-static void write_reports(const struct options *options, const struct report *report) {
+static bool write_reports(const struct options *options, const struct report *report) {
+    bool are_written = true;
+    FOR_ITEMS (wish, options->reports.items, options->reports.count) {
+        const char *path = strchr(*wish, '=') + 1;
+        are_written &= write_to_file(writer_named(*wish, (size_t)(path - 1 - *wish)), report, path);
+    }
+    if (options->choices.coverage)
+        are_written &= write_to_file(write_lcov, report, options->choices.coverage);
+    /* Standard output comes last, since a reader that has gone ends this process. */
     const char *name = options->format ? options->format : "text";
     writer_named(name, strlen(name))(report, stdout);
     fflush(stdout);
-    FOR_ITEMS (wish, options->reports.items, options->reports.count) {
-        const char *path = strchr(*wish, '=') + 1;
-        write_to_file(writer_named(*wish, (size_t)(path - 1 - *wish)), report, path);
-    }
-    if (options->choices.coverage)
-        write_to_file(write_lcov, report, options->choices.coverage);
+    return are_written;
 }
 
-static bool skips_a_required_check(const struct section *section) {
-    bool skips = false;
-    FOR_ITEMS (result, section->results, section->result_count)
-        if (result->verdict == VERDICT_SKIP &&
-            section->target->subject.contract.required[result->id]) {
-            warn("%s is required, and could not be tested on %s: %s", rules[result->id].id,
-                 section->target->title, result->message);
-            skips = true;
-        }
-    return skips;
+/* The files of a replay may ask for different settings, and then one target has several sections.
+ */
+static bool are_of_one_target(const struct section *section, const struct section *other) {
+    return section->column == other->column;
+}
+
+static bool has_tested(const struct report *report, const struct section *section,
+                       enum rule_id rule) {
+    FOR_ITEMS (other, report->sections, report->section_count)
+        if (are_of_one_target(section, other) && other->exercised[rule])
+            return true;
+    return false;
+}
+
+static bool has_tested_anything(const struct report *report, const struct section *section) {
+    FOR_ITEMS (other, report->sections, report->section_count)
+        if (are_of_one_target(section, other) &&
+            section_count_of(other, VERDICT_SKIP) < other->result_count)
+            return true;
+    return false;
+}
+
+static void note_untested_requirements(const struct options *options, const struct report *report,
+                                       struct section *section) {
+    const struct texts *globs = &options->choices.required;
+    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
+        bool is_required = false;
+        FOR_ITEMS (glob, globs->items, globs->count)
+            is_required |= rule_matches(*glob, rule);
+        if (!is_required || !contract_has(&section->target->subject.contract, rule) ||
+            has_tested(report, section, rule))
+            continue;
+        const struct result *skip = section_result_of(section, rule);
+        section_add_undecided(section, "%s is required, and could not be tested: %s",
+                              rules[rule].id,
+                              skip ? skip->message : "no call of this run put it to the test");
+    }
+}
+
+/* Adds the reasons why a section with no failure is no pass either. */
+static void note_what_is_undecided(const struct options *options, const struct report *report,
+                                   struct section *section) {
+    const struct survey *survey = &section->target->subject.survey;
+    if (section_count_of(section, VERDICT_FAIL))
+        return;
+    if (!survey->capacity || survey->refuses_small)
+        section_add_undecided(section, "too little could be tested: it refuses every request%s",
+                              survey->capacity ? " of up to 4 KiB" : "");
+    else if (!has_tested_anything(report, section))
+        section_add_undecided(section, "nothing could be tested");
+    if (section->target->has_enough_findings)
+        section_add_undecided(section, "it stopped at a finding that turned out to be no new "
+                                       "failure; raise --max-findings");
+    note_untested_requirements(options, report, section);
 }
 
 static int status_of(const struct section *section) {
     if (section_count_of(section, VERDICT_FAIL))
         return EXIT_FINDINGS;
-    const struct survey *survey = &section->target->subject.survey;
-    if (!survey->capacity || survey->refuses_small)
-        warn("too little could be tested on %s: it refuses every request%s", section->target->title,
-             survey->capacity ? " of up to 4 KiB" : "");
-    else if (section_count_of(section, VERDICT_SKIP) == section->result_count)
-        warn("nothing could be tested on %s", section->target->title);
-    else if (!skips_a_required_check(section))
-        return EXIT_CLEAN;
-    return EXIT_TROUBLE;
+    FOR_ITEMS (reason, section->undecided, section->undecided_count)
+        warn("%s: %s", section->target->title, *reason);
+    return section->undecided_count ? EXIT_TROUBLE : EXIT_CLEAN;
+}
+
+/* Ctrl-C is the usual end of a campaign, which has no fixed amount of work to finish. */
+static void end_if_interrupted(const struct options *options) {
+    if (options->command != COMMAND_FUZZ || interrupted != SIGINT)
+        exit_if_interrupted();
 }
 
 int conclude(const struct options *options, struct report *report) {
-    static struct baseline written;
+    const struct policy *policy = &options->policy;
+    bool is_whole = true;
     show_progress("%s", "");
-    if (options->new_baseline_path) {
-        baseline_write(report, options->new_baseline_path, options->command == COMMAND_CHECK);
-        if (is_regular_file(options->new_baseline_path))
-            baseline_read(&written, options->new_baseline_path);
-    }
     FOR_ITEMS (section, report->sections, report->section_count) {
-        for (size_t i = 0; i < section->findings.count; i++)
-            save_finding(&options->policy, section, section->findings.items[i]);
-        baseline_apply(options->new_baseline_path ? &written : &options->policy.baseline, section);
-        section_settle(section);
+        section->is_interrupted = interrupted;
+        baseline_apply(section, policy->rewrites_baseline);
+        FOR_ITEMS (finding, section->findings.items, section->findings.count)
+            is_whole &= save_finding(policy, section, *finding);
     }
-    write_reports(options, report);
-    int status = EXIT_CLEAN;
-    for (size_t i = 0; i < report->section_count; i++) {
-        int own = status_of(&report->sections[i]);
+    if (policy->rewrites_baseline && interrupted && options->command != COMMAND_FUZZ)
+        warn("%s stays as it was, since the run did not finish", options->new_baseline_path);
+    else if (policy->rewrites_baseline)
+        is_whole &= baseline_rewrite(&policy->baseline, report, options->new_baseline_path);
+    FOR_ITEMS (section, report->sections, report->section_count)
+        section_settle(section);
+    FOR_ITEMS (section, report->sections, report->section_count)
+        note_what_is_undecided(options, report, section);
+    is_whole &= write_reports(options, report);
+    end_if_interrupted(options);
+    int status = is_whole ? EXIT_CLEAN : EXIT_TROUBLE;
+    FOR_ITEMS (section, report->sections, report->section_count) {
+        int own = status_of(section);
         status = MAX(status, own);
     }
     return status;

@@ -1,6 +1,8 @@
 /* allocvet: a conformance and fuzzing harness for memory allocators. */
 #include "base/util.h"
 #include "cli/cli.h"
+#include "cli/contents.h"
+#include "engine/trace_settings.h"
 #include "record/record.h"
 #include "runner/run.h"
 
@@ -14,16 +16,28 @@ static struct target *open_target(const struct options *options, const char *nam
                         options->foreground ? out_folder(&options->policy) : NULL);
 }
 
+static struct section *add_section(const struct options *options, struct target *target,
+                                   size_t column) {
+    warn_of_idle_globs(&options->policy, target);
+    APPEND(report.sections, report.section_count, (struct section){target, column});
+    return &report.sections[report.section_count - 1];
+}
+
+static void bind_baseline(const struct options *options) {
+    const struct policy *policy = &options->policy;
+    report.command = commands[options->command].name;
+    FOR_ITEMS (section, report.sections, report.section_count)
+        baseline_bind(&policy->baseline, section->target,
+                      (struct scope){report.command, policy->left_out});
+}
+
 /* Every target is opened first, so that a bad one is refused before any work is done. */
 static struct section *open_targets(const struct options *options, size_t count) {
     processes_start();
-    report.command = commands[options->command].name;
     FOR_ITEMS (name, options->operands, count)
         FOR_ITEMS (choices, options->combinations, options->combination_count)
-            APPEND(report.sections, report.section_count,
-                   (struct section){.target = open_target(options, *name, choices)});
-    FOR_ITEMS (section, report.sections, report.section_count)
-        warn_of_idle_globs(&options->policy, section->target);
+            add_section(options, open_target(options, *name, choices), report.section_count);
+    bind_baseline(options);
     return report.sections;
 }
 
@@ -42,32 +56,68 @@ static int command_fuzz(const struct options *options) {
     }
     uint64_t before, kept = minimize_corpus(&options->policy, &options->campaign,
                                             keenest_build(section->target), &before);
+    exit_if_interrupted();
     printf("kept %" PRIu64 " of %" PRIu64 " files\n", kept, before);
     return EXIT_CLEAN;
+}
+
+/* A folder such as --out also holds reproducers, builds and reports. */
+static void add_files_in(const char *operand, char ***paths, size_t *count) {
+    char **all = NULL;
+    size_t total = 0;
+    list_files(operand, &all, &total);
+    FOR_ITEMS (path, all, total)
+        if (!is_directory(operand) || contents_of(*path) == HOLDS_OTHER)
+            APPEND(*paths, *count, *path);
+        else
+            free(*path);
+    free(all);
+}
+
+/* `plain` is the target as the command line asks for it. A file may need it with more settings. */
+static void add_file(const struct options *options, struct target *plain, size_t column,
+                     const char *path) {
+    struct trace_settings settings = settings_in_file(path);
+    struct choices choices = *plain->choices;
+    add_settings(&choices, &settings, plain, path);
+    struct section *section = NULL;
+    FOR_ITEMS (each, report.sections, report.section_count)
+        if (each->column == column && are_same_settings(each->target->choices, &choices))
+            section = each;
+    if (!section && are_same_settings(plain->choices, &choices))
+        section = add_section(options, plain, column);
+    if (!section) {
+        struct choices *own = memcpy(zeroed(1, sizeof *own), &choices, sizeof *own);
+        section = add_section(options, open_target(options, options->operands[0], own), column);
+    }
+    APPEND(section->files, section->file_count,
+           (struct replayed_file){.path = path, .is_of_a_finding = settings.rule});
 }
 
 static int command_replay(const struct options *options) {
     char **paths = NULL;
     size_t count = 0;
     for (size_t i = 1; i < options->operand_count; i++)
-        list_files(options->operands[i], &paths, &count);
+        add_files_in(options->operands[i], &paths, &count);
     if (!count)
         die("there are no files to replay in %s", options->operands[1]);
     if (count > 1 && (options->foreground || options->command == COMMAND_SHRINK))
         die("%s takes one file, and %zu were given",
             options->foreground ? "--foreground" : "shrink", count);
-    open_targets(options, 1);
+    processes_start();
+    for (size_t column = 0; column < options->combination_count; column++) {
+        struct target *plain =
+            open_target(options, options->operands[0], &options->combinations[column]);
+        FOR_ITEMS (path, paths, count)
+            add_file(options, plain, column, *path);
+    }
     if (options->foreground)
         run_file_in_foreground(keenest_build(report.sections->target), paths[0]);
-    bool completed = true;
-    FOR_ITEMS (section, report.sections, report.section_count) {
-        FOR_ITEMS (path, paths, count)
-            APPEND(section->files, section->file_count, (struct replayed_file){.path = *path});
-        completed &= run_files(&options->policy, section);
-    }
     free(paths);
-    int status = conclude(options, &report);
-    return status == EXIT_CLEAN && !completed ? EXIT_TROUBLE : status;
+    bind_baseline(options);
+    FOR_ITEMS (section, report.sections, report.section_count)
+        run_files(&options->policy, section);
+    return conclude(options, &report);
 }
 
 static int command_shrink(const struct options *options) {
@@ -89,6 +139,7 @@ static int command_build(const struct options *options) {
         die("usage: allocvet build %s", commands[COMMAND_BUILD].operands);
     struct sources sources = {options->operands, options->operand_count, options->rest,
                               options->rest_count};
+    processes_start();
     build_library(&sources, kind, options->output);
     return EXIT_CLEAN;
 }
@@ -131,6 +182,6 @@ int main(int argc, char **argv) {
     parse_options(&options, argc, argv);
     int status = commands[options.command].run(&options);
     if (fflush(stdout) != 0 || ferror(stdout))
-        die("cannot write the report: %s", strerror(errno));
+        die("cannot write the report: %s", error_text(errno));
     return status;
 }

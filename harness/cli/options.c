@@ -4,6 +4,7 @@
 
 #include "base/util.h"
 #include "cli/cli.h"
+#include "machine/resources.h"
 #include "runner/process.h"
 
 enum {
@@ -49,13 +50,13 @@ static const struct option_info {
     {"seed", "N", NUMBER, TESTING, FIELD(choices.seed),
      "the seed of all random choices (default: 1; fuzz: the clock)"},
     {"jobs", "N", POSITIVE, TESTING, FIELD(policy.jobs),
-     "workers at once (default: the processors, up to 8; fuzz: 1)", 'j'},
+     "workers at once (default: what processors and memory allow, up to 8; fuzz: 1)", 'j'},
     {"timeout", "SECONDS", SECONDS, TESTING, FIELD(choices.timeout),
      "how long one call may take (default: 5)"},
-    {"part-time", "SECONDS", SECONDS, CHECK, FIELD(policy.part_seconds),
-     "processor time after which a part is cut short (default: 5)"},
+    {"part-time", "SECONDS", SECONDS, TESTING, FIELD(choices.part_seconds),
+     "processor time for a part of a check, and the unit for longer searches (default: 5)"},
     {"memory", "BYTES", POSITIVE, TESTING, FIELD(choices.memory_limit),
-     "a worker's resident memory (default: 900m; replay, shrink: 4g)"},
+     "resident memory of all workers together (default: 900m; replay, shrink: 4g)"},
     {"format", "NAME", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(format),
      "text, json, sarif, junit, markdown or html"},
     {"report", "FORMAT=FILE", TEXT_LIST, TESTING, FIELD(reports),
@@ -117,20 +118,22 @@ static _Noreturn void show_help(enum command command) {
     exit(EXIT_CLEAN);
 }
 
-static void set_option(struct options *options, const struct option_info *option,
-                       const char *value) {
+/* Returns what is wrong with it, or NULL. */
+static char *set_option(struct options *options, const struct option_info *option,
+                        const char *value) {
     void *field = (char *)options + option->field;
     char *end;
     if (!(option->commands & BIT(options->command)))
-        die("%s has no option --%s; see 'allocvet %s --help'", commands[options->command].name,
-            option->name, commands[options->command].name);
+        return format("%s has no option --%s; see 'allocvet %s --help'",
+                      commands[options->command].name, option->name,
+                      commands[options->command].name);
     switch (option->type) {
     case FLAG:
         *(bool *)field = true;
         break;
     case TEXT:
         if (!*value && option->field != FIELD(choices.prefix))
-            die("--%s needs a value", option->name);
+            return format("--%s needs a value", option->name);
         *(const char **)field = value;
         break;
     case TEXT_LIST:
@@ -139,14 +142,15 @@ static void set_option(struct options *options, const struct option_info *option
     case SECONDS:
         *(double *)field = strtod(value, &end);
         if (*end || !(*(double *)field > 0 && *(double *)field < 1e9))
-            die("--%s takes a number of seconds above 0, not '%s'", option->name, value);
+            return format("--%s takes a number of seconds above 0, not '%s'", option->name, value);
         break;
     default:
         if (!read_number(value, UINT64_MAX, field) ||
             (option->type == POSITIVE && !*(uint64_t *)field))
-            die("--%s takes a whole number%s, not '%s'", option->name,
-                option->type == POSITIVE ? " above 0" : "", value);
+            return format("--%s takes a whole number%s, not '%s'", option->name,
+                          option->type == POSITIVE ? " above 0" : "", value);
     }
+    return NULL;
 }
 
 static enum command command_named(int argc, char **argv) {
@@ -168,30 +172,40 @@ static enum command command_named(int argc, char **argv) {
 
 static void set_defaults(struct options *options) {
     bool fuzzes = options->command == COMMAND_FUZZ;
-    options->policy.jobs = fuzzes ? 1 : MIN(processor_count(), 8);
     options->policy.shrink_seconds = 3;
-    options->policy.part_seconds = 5;
-    options->choices =
-        (struct choices){.heap_size = MIB, .seed = fuzzes ? (uint64_t)time(NULL) : 1, .timeout = 5};
+    options->choices = (struct choices){
+        .seed = fuzzes ? (uint64_t)time(NULL) : 1, .timeout = 5, .part_seconds = 5};
 }
 
 /* A replay may need much memory for its live blocks. A leak is judged alike in every command. */
 static void settle_memory(struct options *options) {
     struct choices *choices = &options->choices;
     choices->leak_bytes = choices->memory_limit ? choices->memory_limit / 5 * 4 : USUAL_LEAK_BYTES;
+    uint64_t usual = BIT(options->command) & (REPLAY | SHRINK) ? 4 * GIB : 900 * MIB;
+    uint64_t available = memory_of_machine() / 4 * 3;
     if (!choices->memory_limit)
-        choices->memory_limit = BIT(options->command) & (REPLAY | SHRINK) ? 4 * GIB : 900 * MIB;
+        choices->memory_limit = MIN(usual, available);
 }
 
-static _Noreturn void reject_option(enum command command, bool lacks_value, char **argv) {
+static void choose_jobs(struct options *options) {
+    /* Most parts of a check need less than this. A larger one makes the others wait. */
+    const uint64_t memory_of_a_job = 100 * MIB, most = 8;
+    uint64_t fitting = MAX(options->choices.memory_limit / memory_of_a_job, 1);
+    if (!options->policy.jobs)
+        options->policy.jobs =
+            options->command == COMMAND_FUZZ ? 1 : MIN(MIN(processor_count(), most), fitting);
+}
+
+static char *complaint_about_option(enum command command, bool lacks_value, char **argv) {
     bool is_letter = optopt > ' ' && optopt < FIRST_INDEX;
     const char *name = is_letter ? (char[]){'-', (char)optopt, '\0'} : argv[optind - 1];
     if (is_letter && !lacks_value && BIT(command) & (LOADING | BIT(COMMAND_BUILD)))
-        die("unknown option '%s'; flags for the compiler follow --, and 'allocvet %s --help' lists "
+        return format(
+            "unknown option '%s'; flags for the compiler follow --, and 'allocvet %s --help' lists "
             "the options",
             name, argv[0]);
-    die("%s '%s'; see 'allocvet %s --help'", lacks_value ? "a value must follow" : "unknown option",
-        name, argv[0]);
+    return format("%s '%s'; see 'allocvet %s --help'",
+                  lacks_value ? "a value must follow" : "unknown option", name, argv[0]);
 }
 
 /* Two commands may each have an option of one name. This finds the command's own, or the first. */
@@ -207,7 +221,16 @@ static int code_of(const struct option_info *option) {
     return option->letter ? option->letter : FIRST_INDEX + (int)(option - table);
 }
 
-static void read_arguments(struct options *options, int argc, char **argv) {
+static const struct option_info *option_with_code(int code) {
+    FOR_ITEMS (option, table, COUNT(table))
+        if (code_of(option) == code)
+            return option;
+    return NULL;
+}
+
+/* Reads on past a mistake, and returns the first one, or NULL. */
+static char *read_arguments(struct options *options, int argc, char **argv) {
+    char *first_mistake = NULL;
     struct option known[COUNT(table) + 2] = {{"help", no_argument, NULL, 'h'}}, *last = known;
     FOR_ITEMS (option, table, COUNT(table))
         if (option == option_named(option->name, options->command))
@@ -216,18 +239,23 @@ static void read_arguments(struct options *options, int argc, char **argv) {
     /* The options of a recorded program are its own. */
     const char *letters = options->command == COMMAND_RECORD ? "+:hj:o:" : "-:hj:o:";
     for (int code; (code = getopt_long(argc, argv, letters, known, NULL)) != -1;) {
-        if (code == 'h')
+        char *mistake = NULL;
+        if (code == 'h' && !first_mistake)
             show_help(options->command);
         if (code == '?' || code == ':')
-            reject_option(options->command, code == ':', argv);
-        if (code == 1)
+            mistake = complaint_about_option(options->command, code == ':', argv);
+        else if (code == 1)
             APPEND(options->operands, options->operand_count, optarg);
-        FOR_ITEMS (option, table, COUNT(table))
-            if (code_of(option) == code)
-                set_option(options, option, optarg);
+        else if (option_with_code(code))
+            mistake = set_option(options, option_with_code(code), optarg);
+        if (first_mistake)
+            free(mistake);
+        else
+            first_mistake = mistake;
     }
     options->rest = argv + optind;
     options->rest_count = (size_t)(argc - optind);
+    return first_mistake;
 }
 
 /* After "--" come the flags for the sources before it. With no such sources they are operands, up
@@ -265,11 +293,29 @@ static void gather_sources(struct options *options) {
         die("'%s' is a flag for the compiler, but no source was named", sources->flags[0]);
 }
 
+/* A baseline that is being written is the one that counts. */
+static void read_baseline(struct options *options) {
+    struct policy *policy = &options->policy;
+    if (options->baseline_path)
+        baseline_read(&policy->baseline, options->baseline_path);
+    if (!options->new_baseline_path)
+        return;
+    policy->rewrites_baseline = true;
+    baseline_free(&policy->baseline);
+    if (is_regular_file(options->new_baseline_path))
+        baseline_read(&policy->baseline, options->new_baseline_path);
+}
+
 void parse_options(struct options *options, int argc, char **argv) {
     options->command = command_named(argc, argv);
     const struct command_info *command = &commands[options->command];
     set_defaults(options);
-    read_arguments(options, argc - 1, argv + 1);
+    char *mistake = read_arguments(options, argc - 1, argv + 1);
+    discard_earlier_reports(options);
+    if (mistake)
+        die("%s", mistake);
+    validate_formats(options);
+    validate_outputs(options);
     if (options->command != COMMAND_BUILD && options->command != COMMAND_RECORD)
         take_operands_from_rest(options);
     if (BIT(options->command) & LOADING)
@@ -286,10 +332,11 @@ void parse_options(struct options *options, int argc, char **argv) {
     if (options->minimize && options->choices.coverage)
         die("--minimize runs no campaign, so it has no use for --coverage");
     settle_memory(options);
+    choose_jobs(options);
     options->choices.effort = options->deep ? DEEP_EFFORT : 1;
     select_rules(options);
-    if (options->baseline_path)
-        baseline_read(&options->policy.baseline, options->baseline_path);
+    read_baseline(options);
     combine_settings(options);
-    validate_outputs(options);
+    if (BIT(options->command) & LOADING)
+        require_resources(options);
 }

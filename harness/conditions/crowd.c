@@ -32,9 +32,9 @@ static void run_in_a_crowd(const struct op *op) {
     bool is_complete = run_crowd((int)op->arg[0], run_member, begin_waiting);
     self.activity->thread = own_thread;
     leave();
-    machine_gives(
-        op, is_complete,
-        "not all threads could be started: the system or the allocator refused the resources");
+    machine_gives(op, is_complete,
+                  "not all threads could be started: the system (ulimit -u) or the allocator "
+                  "refused the resources");
 }
 
 static void write_crowd(struct writer *writer, const struct op *op) {

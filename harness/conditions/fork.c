@@ -19,6 +19,7 @@ static void run_child(int unused) {
     run_body(forked_at);
     mark_position(forked_at);
     live_verify_all();
+    exercise(RULE_FORK);
     model.evidence->child_finished = true;
 }
 
@@ -37,7 +38,7 @@ static void run_fork(const struct op *op) {
     pid_t child = model.evidence->child = start_child(run_child);
     machine_gives(op, child > 0,
                   errno == ENOMEM ? "the system refused to fork a process that has so much memory"
-                                  : "the system refused to fork");
+                                  : "the system refused to fork (ulimit -u)");
     enter(PHASE_WAIT, RULE_FORK);
     int status = await_child(child);
     if (child > 0 && !model.evidence->child_finished) {

@@ -126,6 +126,9 @@ static void run_interleave(const struct op *op) {
     FOR_ITEMS (taker, takers, count)
         model.activities[taker->thread].phase = PHASE_IDLE;
     live_verify_all();
+    if (model.evidence->schedule.count)
+        FOR_EACH (rule, RULE_PARALLEL, RULE_SCHEDULE)
+            exercise((enum rule_id)rule);
 }
 
 static void write_interleave(struct writer *writer, const struct op *op) {

@@ -55,10 +55,13 @@ static void run_reclaim(const struct op *op) {
     executor.forgets = forgets;
     mark_position(op);
     self.measured = OP_FREE;
+    /* The rounds after the end of the time make no calls, so only the earlier ones can tell. */
+    if (model.evidence->cut_short)
+        loses = executor.confirms_leak && missing_count >= FIRST_ROUNDS / 4;
     if (loses && totals.refused == refused && model.evidence->schedule.count)
         report_violation(
             RULE_THREAD_REUSE,
-            "a freed block is lost: after %d such races %zu had never been served again, "
+            "a freed block is lost: after up to %d such races %zu had never been served again, "
             "though they come back when no thread is preempted",
             executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
 }

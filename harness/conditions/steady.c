@@ -3,7 +3,11 @@
  * A quarantine grows just as a leak does until it is full. So the body runs until 1 GiB has been
  * freed, and passes as soon as the second half of the run so far shows no growth, which for most
  * allocators is at once. Growth that is fast enough to be a quarantine's is then followed for as
- * long as the worker can afford. */
+ * long as the worker can afford.
+ *
+ * On a slow allocator the usual time runs out first. The run then hurries: it ends after a glance
+ * if memory use is level, and otherwise goes on in overtime, to the same verdict as on a fast one.
+ */
 #include "executor/executor.h"
 #include "model/occupancy.h"
 #include "reproducer/statements.h"
@@ -34,13 +38,20 @@ enum { SLOWDOWN = 4 };
 #define SLOW_SECONDS 0.5
 /* A block's size counts as within these, so that the rounds are neither too many nor too few. */
 enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
+/* A glance frees this much, in at least so many rounds. A leak of one byte in 16 then shows. */
+#define GLANCE_BYTES MIB
+enum { GLANCE_ROUNDS = 16 };
 
 struct watch {
     enum rule_id rule;
     uint64_t rounds, rounds_per_window;
-    /* The live blocks at the start, and where its processor time ends. */
-    uint64_t live;
+    /* The live blocks at the start; and the work and the processor time at which it has to hurry.
+     */
+    uint64_t live, last_work;
     double backstop;
+    bool is_late;
+    /* The sum of the two figures after 2^N rounds, at its highest so far. */
+    uint64_t after_power[64];
     /* The highest figures up to the end of each window. Window 0 is the first round. */
     uint64_t peaks[2][WINDOWS + 1];
 };
@@ -60,6 +71,16 @@ static void sample(struct watch *watch, unsigned window) {
     }
 }
 
+/* A slow allocator may never finish a window, so this goes by rounds: it compares with the power of
+ * two that lies between a quarter and a half of them. */
+static void note_growth(struct watch *watch, unsigned window) {
+    uint64_t sum = watch->peaks[RESIDENT][window] + watch->peaks[MAPPED][window];
+    unsigned power = floor_log2(watch->rounds);
+    if (is_power_of_two(watch->rounds))
+        watch->after_power[power] = sum;
+    model.evidence->is_growing = power && sum > watch->after_power[power - 1] + NOISE;
+}
+
 static bool has_levelled(const struct watch *watch, unsigned window) {
     for (int measure = 0; measure < 2; measure++)
         if (watch->peaks[measure][window] - watch->peaks[measure][window / 2] > NOISE)
@@ -76,21 +97,36 @@ static bool grows_steadily(const uint64_t *peaks) {
     return growth >= LEAST_LEAK;
 }
 
+static const char time_ran_out[] = "time ran out", still_growing[] = "memory use was still growing";
+
+static void look_at_clock(struct watch *watch) {
+    watch->is_late |= executor.leak_seconds > 0 && processor_seconds_of(0) > watch->backstop;
+}
+
 /* Each of these returns NULL, or why the run cannot be judged. */
+static const char *end_in_a_hurry(const struct watch *watch) {
+    struct evidence *evidence = model.evidence;
+    bool is_late = watch->is_late || evidence->must_hurry;
+    if (!is_late && totals.work <= watch->last_work)
+        return NULL;
+    evidence->is_in_overtime = evidence->is_growing;
+    bool has_glanced = watch->rounds >= GLANCE_ROUNDS &&
+                       watch->rounds >= watch->rounds_per_window / (WINDOW_BYTES / GLANCE_BYTES);
+    if (evidence->is_growing ? !evidence->overtime_is_up : !has_glanced)
+        return NULL;
+    evidence->cut_short |= is_late;
+    if (evidence->is_growing)
+        return still_growing;
+    return is_late ? time_ran_out : "its budget of work was spent, with memory use level so far";
+}
+
 static const char *run_round(const struct op *op, const struct watch *watch) {
     run_body(op);
     if (blocks.count > watch->live)
         return "the set of live blocks did not stay steady";
     if (totals.uncertain)
         return "it is not known whether a resize to no bytes frees its block";
-    return out_of_time() ? "time ran out" : NULL;
-}
-
-static const char *look_at_clock(const struct watch *watch) {
-    if (executor.leak_seconds <= 0 || processor_seconds_of(0) <= watch->backstop)
-        return NULL;
-    model.evidence->cut_short = true;
-    return "time ran out";
+    return out_of_time() ? time_ran_out : end_in_a_hurry(watch);
 }
 
 static uint64_t rounds_per_sample(const struct watch *watch) {
@@ -119,17 +155,19 @@ static bool has_slowed_down(struct pace *pace, const struct watch *watch, uint64
 
 /* Follows fast growth until a quarter as many rounds again have added nothing, and then leaves 0 in
  * `growth`. A leak instead reaches a bound, and `growth` says how far each figure got. */
-static const char *outlast_quarantine(const struct op *op, const struct watch *watch,
+static const char *outlast_quarantine(const struct op *op, struct watch *watch,
                                       uint64_t growth[2]) {
     struct totals at_last_rise = totals;
     struct pace pace = {processor_seconds_of(0)};
     uint64_t last_work = totals.work + QUARANTINE_WORK, last_rise = watch->rounds, figures[2];
+    model.evidence->is_growing = true;
     for (uint64_t round = watch->rounds + 1;; round++) {
         const char *obstacle = run_round(op, watch);
-        if (!obstacle && round % rounds_per_sample(watch))
-            continue;
-        if (obstacle || (obstacle = look_at_clock(watch)))
+        if (obstacle)
             return obstacle;
+        if (round % rounds_per_sample(watch))
+            continue;
+        look_at_clock(watch);
         read_figures(figures);
         for (int measure = 0; measure < 2; measure++)
             if (figures[measure] > watch->peaks[measure][0] + growth[measure] + NOISE) {
@@ -149,24 +187,32 @@ static const char *outlast_quarantine(const struct op *op, const struct watch *w
     }
 }
 
-static const char *judge_growth(const struct op *op, const struct watch *watch, int measure,
-                                unsigned window) {
+static void report_undecided(const struct watch *watch, uint64_t growth) {
+    struct violation *entry =
+        violate(REMARK, watch->rule, "",
+                "with a steady set of live blocks, memory use grew by %" PRIu64
+                " KiB and had not levelled off when time ran out",
+                growth / KIB);
+    entry->leak.is_undecided = true;
+}
+
+/* `obstacle` is NULL, or `still_growing` if the time ended before the windows did. */
+static const char *judge_growth(const struct op *op, struct watch *watch, int measure,
+                                unsigned window, const char *obstacle) {
     const uint64_t *peaks = watch->peaks[measure];
     uint64_t so_far = peaks[window] - peaks[0], growth[2] = {0};
     for (int each = 0; each < 2; each++)
         growth[each] = watch->peaks[each][window] - watch->peaks[each][0];
-    const char *obstacle = NULL;
-    if (so_far >= FAST_GROWTH && !executor.hasty) {
+    if (!obstacle && so_far >= FAST_GROWTH && !executor.hasty) {
         self.most_filled = LIGHT_FILL;
         obstacle = outlast_quarantine(op, watch, growth);
         self.most_filled = 0;
     }
     mark_position(op);
-    if (obstacle && model.evidence->cut_short)
-        violate(REMARK, watch->rule, "",
-                "with a steady set of live blocks, memory use grew by %" PRIu64
-                " MiB and had not levelled off when time ran out",
-                MAX(growth[RESIDENT], growth[MAPPED]) / MIB);
+    if (obstacle == still_growing && executor.confirms_leak)
+        obstacle = NULL;
+    if (obstacle == still_growing)
+        report_undecided(watch, MAX(growth[RESIDENT], growth[MAPPED]));
     if (obstacle)
         return obstacle;
     exercise(watch->rule);
@@ -189,21 +235,25 @@ static const char *judge_growth(const struct op *op, const struct watch *watch, 
 }
 
 static const char *judge_run(const struct op *op, struct watch *watch, bool first_round_served) {
-    uint64_t last_work = totals.work + executor.leak_work;
     for (unsigned window = 1; window <= WINDOWS; window++) {
         struct totals before = totals;
-        for (uint64_t round = 1; round <= watch->rounds_per_window; round++, watch->rounds++) {
+        for (uint64_t round = 1; round <= watch->rounds_per_window; round++) {
             const char *obstacle = run_round(op, watch);
-            if (!obstacle && totals.work > last_work)
-                return "memory use had not levelled off when the budget of work was spent";
-            if (!obstacle && round % rounds_per_sample(watch) && round < watch->rounds_per_window)
-                continue;
-            if (obstacle || (obstacle = look_at_clock(watch)))
+            if (obstacle && obstacle != still_growing)
                 return obstacle;
+            bool is_due = is_power_of_two(++watch->rounds) ||
+                          round % rounds_per_sample(watch) == 0 ||
+                          round == watch->rounds_per_window;
+            if (!obstacle && !is_due)
+                continue;
             sample(watch, window);
+            note_growth(watch, window);
+            look_at_clock(watch);
             mark_position(op);
-            if (watch->peaks[RESIDENT][window] - watch->peaks[RESIDENT][0] > FAST_GROWTH)
-                return judge_growth(op, watch, RESIDENT, window);
+            uint64_t in_memory = watch->peaks[RESIDENT][window] - watch->peaks[RESIDENT][0];
+            if (obstacle || in_memory > FAST_GROWTH)
+                return judge_growth(op, watch, in_memory > NOISE ? RESIDENT : MAPPED, window,
+                                    obstacle);
         }
         /* A heap of fixed size cannot grow. It shows a leak by running dry. */
         if (totals.refused - before.refused > totals.served - before.served) {
@@ -221,7 +271,7 @@ static const char *judge_run(const struct op *op, struct watch *watch, bool firs
     }
     for (int measure = 0; measure < 2; measure++)
         if (watch->peaks[measure][WINDOWS] && grows_steadily(watch->peaks[measure]))
-            return judge_growth(op, watch, measure, WINDOWS);
+            return judge_growth(op, watch, measure, WINDOWS, NULL);
     exercise(watch->rule);
     return NULL;
 }
@@ -257,10 +307,13 @@ static void run_steady(const struct op *op) {
     }
     watch.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
     watch.live = blocks.count;
+    watch.last_work = totals.work + executor.leak_work;
+    note_growth(&watch, 0);
     watch.backstop = processor_seconds_of(0) + executor.leak_seconds;
     const char *obstacle = watch.peaks[MAPPED][0]
                                ? judge_run(op, &watch, totals.refused == before.refused)
                                : "this machine does not tell how much memory a process uses";
+    model.evidence->is_growing = model.evidence->is_in_overtime = false;
     if (obstacle)
         pass_over(watch.rule, obstacle);
 }

@@ -85,9 +85,9 @@ enum place assign_to_thread(const struct op *op) {
     enter(PHASE_WAIT, model.situation);
     bool has_started = thread_start(thread);
     leave();
-    machine_gives(
-        op, has_started,
-        "a thread could not be started: the system or the allocator refused the resources");
+    machine_gives(op, has_started,
+                  "a thread could not be started: the system (ulimit -u) or the allocator refused "
+                  "the resources");
     return has_started ? ON_ITS_THREAD : NOWHERE;
 }
 
@@ -164,6 +164,7 @@ static void run_parallel(const struct op *op) {
     live_verify_all();
     model.situation = outer;
     model.evidence->threads_overlap = false;
+    exercise(RULE_PARALLEL);
 }
 
 static unsigned write_member(struct writer *writer, const struct op *op) {

@@ -96,6 +96,9 @@ struct contract {
     uint8_t weights[RULE_COUNT];
     /* The user wants these rules exercised and held in full. */
     bool required[RULE_COUNT];
+    /* By rule, the sizes at which a wrong result is not the one that the baseline accepts. Bit N
+     * stands for those from 2^N to below 2^(N+1). */
+    shared_u64 new_sizes[RULE_COUNT];
 };
 
 /* RULE_NONE and NULL stand for an unknown name. */

@@ -38,7 +38,10 @@ static void explore_next(struct campaign *campaign, struct scenarios *scenarios)
     pthread_mutex_lock(&campaign->lock);
     campaign->section->counts.schedules += scenarios->exploration.counts.schedules;
     campaign->section->exercised[scenarios->check->rule] |= scenarios->exploration.has_stepped;
+    note_exploration(campaign->section, &scenarios->exploration, rules[scenarios->check->rule].id);
     pthread_mutex_unlock(&campaign->lock);
+    if (run_fatal_finding(run))
+        take_finding(campaign, BESIDE, run, run_fatal_finding(run), ended_at);
     FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
         if (finding->schedule.count)
             take_finding(campaign, BESIDE, found, finding, ended_at);
@@ -77,40 +80,77 @@ static const struct check *random_scenarios(const struct campaign *campaign) {
     return NULL;
 }
 
-static void live_once(struct campaign *campaign, const struct check *check, uint64_t seed) {
+static void run_part(struct campaign *campaign, const struct check *check, unsigned part,
+                     uint64_t seed) {
     struct target *target = campaign->section->target;
-    uint64_t parts = parts_on(check, &target->subject);
-    unsigned part = (unsigned)(mix(seed) % 64);
-    while (!(parts & BIT(part)))
-        part = (part + 1) % 64;
-    struct run *run = run_of_part(target, check, part, seed);
-    run = run_measured(run, &(struct run_options){.watch = goes_on, .context = campaign});
+    struct run_options options = options_of_part(target, check, time_beside_fuzzer(target));
+    options.watch = goes_on;
+    options.context = campaign;
+    struct run *run = run_measured(run_of_part(target, check, part, seed), &options);
     double ended_at = now();
+    bool is_situation = rules[check->rule].traits & SITUATION;
     pthread_mutex_lock(&campaign->lock);
-    campaign->section->exercised[check->rule] |= run->mailbox->finished && run->counts.served;
+    campaign->section->exercised[check->rule] |=
+        run->mailbox->finished &&
+        (is_situation ? run->counts.served > 0 : run->evidence->exercised[check->rule]);
+    note_run(campaign->policy, campaign->section, run, rules[check->rule].id);
     pthread_mutex_unlock(&campaign->lock);
     FOR_ITEMS (finding, run->findings, run->finding_count)
-        if (finding->violation.rule == check->rule)
+        if (finding->violation.rule == check->rule || finding->violation.fatal)
             take_finding(campaign, BESIDE, run, finding, ended_at);
     run_free(run);
+}
+
+static bool can_run_beside(const struct campaign *campaign, const struct check *check) {
+    const struct target *target = campaign->section->target;
+    AUTO_FREE char *obstacle = obstacle_to_check(check, target);
+    return !obstacle && !check->interface && !interface_of(&target->subject.binding)->run_call &&
+           contract_has(&target->subject.contract, check->rule) &&
+           is_asked_for(campaign->policy, check->rule);
 }
 
 void keep_living(struct campaign *campaign) {
     const struct target *target = campaign->section->target;
     const struct check **lives = NULL;
     size_t count = 0;
-    FOR_ITEMS (check, all_checks,
-               interface_of(&target->subject.binding)->run_call ? 0 : check_count()) {
-        AUTO_FREE char *obstacle =
-            (*check)->is_about_life ? obstacle_to_check(*check, target) : NULL;
-        if ((*check)->is_about_life && !obstacle &&
-            contract_has(&target->subject.contract, (*check)->rule) &&
-            is_asked_for(campaign->policy, (*check)->rule))
+    FOR_ITEMS (check, all_checks, check_count())
+        if ((*check)->is_about_life && can_run_beside(campaign, *check))
             APPEND(lives, count, *check);
+    for (uint64_t turn = 0; count && await_inputs(campaign, due_at(turn, INPUTS_PER_LIFE));
+         turn++) {
+        const struct check *check = lives[turn % count];
+        uint64_t seed = mix(target->choices->seed) + turn,
+                 parts = parts_on(check, &target->subject);
+        unsigned part = (unsigned)(mix(seed) % 64);
+        while (!(parts & BIT(part)))
+            part = (part + 1) % 64;
+        run_part(campaign, check, part, seed);
     }
-    for (uint64_t turn = 0; count && await_inputs(campaign, due_at(turn, INPUTS_PER_LIFE)); turn++)
-        live_once(campaign, lives[turn % count], mix(target->choices->seed) + turn);
     free(lives);
+}
+
+static bool is_due_for_leaks(const struct campaign *campaign, const struct check *check,
+                             unsigned part) {
+    const struct target *target = campaign->section->target;
+    return rules[check->rule].traits & FAMILY_LEAK &&
+           target->subject.contract.weights[check->rule] == WEIGHT_FAIL &&
+           parts_on(check, &target->subject) & BIT(part) && can_run_beside(campaign, check);
+}
+
+void search_for_leaks(struct campaign *campaign) {
+    const struct target *target = campaign->section->target;
+    uint64_t turn = 0;
+    /* Every check has its first part before any has its second. */
+    for (unsigned part = 0; part < 64; part++)
+        FOR_EACH (urgency, 2, 1, 0)
+            FOR_ITEMS (check, all_checks, check_count()) {
+                if ((*check)->urgency != urgency || !is_due_for_leaks(campaign, *check, part))
+                    continue;
+                if (target->needs_no_overtime ||
+                    !await_inputs(campaign, due_at(turn++, INPUTS_PER_SIDE_RUN)))
+                    return;
+                run_part(campaign, *check, part, target->choices->seed);
+            }
 }
 
 void explore_or_skip(struct campaign *campaign) {

@@ -2,8 +2,8 @@
  * one job a seed always gives the same inputs. */
 #include "base/util.h"
 #include "engine/beside.h"
+#include "engine/corpus_files.h"
 #include "engine/fuzzer.h"
-#include "locate/causes.h"
 
 /* The two builds of a source take turns of so many inputs. They start short, so that both get one
  * on a slow allocator, and grow, so that running the corpus again takes little of each. */
@@ -54,7 +54,7 @@ static void fuzz_on_all_jobs(struct campaign *campaign) {
 }
 
 static void (*const pursuits[])(struct campaign *) = {fuzz_on_all_jobs, explore_or_skip,
-                                                      keep_living, keep_racing};
+                                                      keep_living, search_for_leaks, keep_racing};
 
 static void pursue(void *campaign, size_t pursuit) {
     pursuits[pursuit](campaign);
@@ -80,13 +80,17 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
     for_each_in_parallel(COUNT(pursuits), COUNT(pursuits), pursue, &campaign);
     section->campaign.seconds = now() - campaign.start;
     warn_of_refusals(&campaign);
-    if (target->instrumented && target->choices->coverage && !campaign.trouble)
+    if (target->instrumented && target->choices->coverage && !campaign.trouble && !interrupted)
         measure_corpus(&campaign.workspace, target, &campaign.lessons[MAIN].request);
     section->blocks_reached = blocks_reached(target->scan);
     section->campaign.corpus = campaign.workspace.corpus;
+    if (!campaign.trouble)
+        campaign.trouble = lack_of_room(campaign.workspace.corpus);
     section->campaign.corpus_files = workspace_close(&campaign.workspace);
-    if (campaign.trouble)
+    if (campaign.trouble && !section->findings.count)
         die("%s", campaign.trouble);
-    find_causes(target, &section->findings);
+    if (campaign.trouble)
+        section_add_undecided(section, "the campaign ended early: %s", campaign.trouble);
+    explain_findings(policy, section);
     section_results_by_rule(section);
 }

@@ -1,13 +1,15 @@
 #include "engine/corpus.h"
 
+#include <ctype.h>
 #include <sys/stat.h>
 
 #include "base/util.h"
+#include "engine/corpus_files.h"
 #include "runner/parts.h"
 #include "runner/run.h"
 
 /* libFuzzer takes no input above its -max_len, so longer files are cut into pieces for it. */
-enum { PIECE_OPS = 128, MOST_PIECES = 64, LONGEST_INPUT = 16384 };
+enum { PIECE_OPS = 128, MOST_PIECES = 64 };
 
 struct cutter {
     struct workspace *workspace;
@@ -25,7 +27,7 @@ static void write_piece(struct cutter *cutter) {
                                       is_unrepeatable ? "unrepeatable" : "seeds", cutter->total++);
         AUTO_FREE char *text = trace_text(&cutter->piece, cutter->size_max);
         if (!write_file(path, text))
-            die("cannot write %s: %s", path, strerror(errno));
+            die("cannot write %s: %s", path, error_text(errno));
     }
     cutter->piece.count = 0;
 }
@@ -48,7 +50,7 @@ static void import_corpus(struct workspace *workspace, uint64_t size_max) {
     char **paths = NULL;
     size_t count = 0;
     list_files(workspace->corpus, &paths, &count);
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && !interrupted; i++) {
         struct stat status = {0};
         stat(paths[i], &status);
         unsigned traits = 0;
@@ -76,7 +78,7 @@ static void link_into(const struct workspace *workspace, const char *name,
     AUTO_FREE char *path = format("%s/%s", workspace->folder, name);
     AUTO_FREE char *absolute = realpath(destination, NULL);
     if (!absolute || symlink(absolute, path) != 0)
-        die("cannot link to %s: %s", destination, strerror(errno));
+        die("cannot link to %s: %s", destination, error_text(errno));
 }
 
 /* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
@@ -94,7 +96,7 @@ static void try_dlopen(struct target *target) {
         return;
     struct run *run = run_of_trace(target, &(struct trace){0});
     run->mailbox->request.subject.binding = binding_for_fuzzer(target);
-    run_execute(run, &(struct run_options){0});
+    run_execute(run, &(struct run_options){.deadline = now() + longest_run(target)});
     target->only_preloads = !run->mailbox->loaded;
     run_free(run);
 }
@@ -103,7 +105,11 @@ struct request fuzz_request(const struct target *target, const struct campaign_o
     if (profiles[target->subject.contract.profile]->standards & MISUSE)
         die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
     struct request request = {
-        target->subject, MODE_FUZZ, target->choices->seed, target->choices->leak_bytes,
+        target->subject,
+        MODE_FUZZ,
+        target->choices->seed,
+        target->choices->leak_bytes,
+        (uint64_t)(time_beside_fuzzer(target) * 1000) + 1,
         .fuzz = {.blind = options->blind, .target_is_malloc = target->subject.binding.interposed}};
     request.subject.binding = binding_for_fuzzer(target);
     return request;
@@ -119,10 +125,12 @@ void workspace_open(struct workspace *workspace, const struct policy *policy,
                                         : format("%s/corpus/%s", out_folder(policy), target->label);
     if (!make_directories(workspace->corpus))
         die("cannot use %s for the corpus: %s", workspace->corpus,
-            errno == EEXIST ? "it is not a directory" : strerror(errno));
+            errno == EEXIST ? "it is not a directory" : error_text(errno));
+    workspace->first_files = (struct map){0};
+    note_files(workspace->corpus, &workspace->first_files);
     workspace->folder = temporary_template();
     if (!mkdtemp(workspace->folder))
-        die("cannot create %s: %s", workspace->folder, strerror(errno));
+        die("cannot create %s: %s", workspace->folder, error_text(errno));
     AUTO_FREE char *seeds = format("%s/seeds", workspace->folder);
     AUTO_FREE char *shipped = support_path("seeds");
     AUTO_FREE char *unrepeatable = format("%s/unrepeatable", workspace->folder);
@@ -150,38 +158,29 @@ void measure_corpus(const struct workspace *workspace, struct target *target,
     run_free(run);
 }
 
-/* libFuzzer names a file by the SHA-1 of its contents. */
-static bool is_the_fuzzers_own(const char *name) {
-    return strlen(name) == 40 && strspn(name, "0123456789abcdef") == 40;
-}
-
-/* Counts the corpus. With `kept`, it first removes the fuzzer's files that this folder lacks. */
-static uint64_t sweep(const struct workspace *workspace, const char *kept) {
-    char **paths = NULL;
-    size_t count = 0, left = 0;
-    list_files(workspace->corpus, &paths, &count);
-    for (size_t i = 0; i < count; i++) {
-        const char *name = strrchr(paths[i], '/') + 1;
-        AUTO_FREE char *twin =
-            kept && is_the_fuzzers_own(name) ? format("%s/%s", kept, name) : NULL;
-        left += !twin || access(twin, F_OK) == 0 || unlink(paths[i]) != 0;
-        free(paths[i]);
-    }
-    free(paths);
-    return left;
-}
-
 uint64_t workspace_close(struct workspace *workspace) {
     remove_tree(workspace->folder);
     free(workspace->folder);
-    return sweep(workspace, NULL);
+    remove_broken_inputs(workspace->corpus, &workspace->first_files);
+    map_clear(&workspace->first_files);
+    return count_files(workspace->corpus);
+}
+
+/* libFuzzer ends with "MERGE-OUTER: N new files with ...", even if it could not write them. */
+static bool has_weighed_all(const struct run *run, const char *kept) {
+    const char *words = strstr(run->output, " new files with"), *number = words;
+    while (number && number > run->output && isdigit((unsigned char)number[-1]))
+        number--;
+    AUTO_FREE char *lack = lack_of_room(kept);
+    return !interrupted && run->status == 0 && words && !lack &&
+           strtoull(number, NULL, 10) <= count_files(kept);
 }
 
 uint64_t minimize_corpus(const struct policy *policy, const struct campaign_options *options,
                          struct target *target, uint64_t *files_before) {
     struct workspace workspace;
     workspace_open(&workspace, policy, options, target);
-    *files_before = sweep(&workspace, NULL);
+    *files_before = count_files(workspace.corpus);
     AUTO_FREE char *kept = format("%s/kept", workspace.folder);
     make_directories(kept);
     struct run *run = run_new(target, MODE_FUZZ);
@@ -194,10 +193,12 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
                          "kept",           "corpus",   NULL};
     run_execute(
         run, &(struct run_options){.start.arguments = arguments, .start.folder = workspace.folder});
-    if (!interrupted && run->status == 0 && strstr(run->output, "new files with"))
-        sweep(&workspace, kept);
-    else if (*files_before)
-        warn("the corpus stays as it was, because libFuzzer could not finish weighing it");
+    bool is_weighed = has_weighed_all(run, kept);
+    if (is_weighed)
+        remove_inputs_not_in(workspace.corpus, kept);
     run_free(run);
-    return workspace_close(&workspace);
+    uint64_t files = workspace_close(&workspace);
+    if (!is_weighed && *files_before && !interrupted)
+        die("the corpus stays as it was, because libFuzzer could not finish weighing it");
+    return files;
 }

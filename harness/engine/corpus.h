@@ -7,7 +7,14 @@
 struct workspace {
     char *folder, *corpus;
     bool has_shipped, has_unrepeatable;
+    /* The inputs that the corpus had at the start. */
+    struct map first_files;
 };
+
+/* The processor seconds after which a search for a leak, or a part of a check, has to hurry. */
+static inline double time_beside_fuzzer(const struct target *target) {
+    return 0.6 * target->choices->part_seconds;
+}
 
 /* Prepares the links "fuzzer", "corpus" and "shipped", and two folders. "seeds" has the logs and
  * long traces of the corpus, cut into pieces that the fuzzer can take. "unrepeatable" has copies of

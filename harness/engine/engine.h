@@ -20,7 +20,7 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
 uint64_t minimize_corpus(const struct policy *policy, const struct campaign_options *options,
                          struct target *target, uint64_t *files_before);
 
-/* Runs each of the section's files in a fresh worker. False if one could not run to its end. */
-bool run_files(const struct policy *policy, struct section *section);
+/* Runs each of the section's files in a fresh worker. */
+void run_files(const struct policy *policy, struct section *section);
 /* Makes this process the worker that runs the file, so that a debugger can follow it. */
 _Noreturn void run_file_in_foreground(struct target *target, const char *path);

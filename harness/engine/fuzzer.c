@@ -29,7 +29,9 @@ static void add_to_totals(struct campaign *campaign, const struct run *run) {
 
 static void account_for(struct campaign *campaign, enum side side, const struct run *run) {
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        campaign->section->exercised[rule] |= run->evidence->exercised[rule];
+        campaign->section->exercised[rule] |=
+            run_has_exercised(run, rule) && is_asked_for(campaign->policy, rule);
+    note_run(campaign->policy, campaign->section, run, "an input of the fuzzer");
     if (run->evidence->cut_short && !campaign->section->cut_short)
         section_add_cut(campaign->section, "a search for a leak");
     campaign->refused_statements |= run->evidence->refused_statements;
@@ -92,6 +94,7 @@ static void execute(struct campaign *campaign, const struct turn *turn, struct r
                          folders[2],       NULL};
     run_execute(run, &(struct run_options){.watch = goes_on,
                                            .context = campaign,
+                                           .settles_doubts = true,
                                            .start.arguments = arguments,
                                            .start.folder = campaign->workspace.folder});
 }

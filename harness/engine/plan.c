@@ -104,3 +104,16 @@ struct run *run_of_part(struct target *target, const struct check *check, unsign
     snprintf(request->check.name, sizeof request->check.name, "%s", check->name);
     return run;
 }
+
+struct run_options options_of_part(const struct target *target, const struct check *check,
+                                   double backstop) {
+    const struct choices *choices = target->choices;
+    double glance = rules[check->rule].traits & FAMILY_LEAK ? choices->part_seconds / 5 : 0;
+    /* The worker winds up by itself, unless what is left to free takes it too long. */
+    double deadline = now() + SLEEP_FACTOR * (backstop + glance) + 4 * choices->timeout;
+    return (struct run_options){.backstop = backstop,
+                                .glance = glance,
+                                .deadline = deadline,
+                                .settles_doubts = true,
+                                .start.environment = check->environment};
+}

@@ -13,3 +13,6 @@ void plan_suite(struct suite *suite);
 /* A run that is ready to be executed. */
 struct run *run_of_part(struct target *target, const struct check *check, unsigned part,
                         uint64_t seed);
+/* The bounds of such a run. */
+struct run_options options_of_part(const struct target *target, const struct check *check,
+                                   double backstop);

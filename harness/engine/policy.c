@@ -3,6 +3,7 @@
 #include <ctype.h>
 
 #include "base/util.h"
+#include "engine/trace_settings.h"
 #include "reproducer/reproducer.h"
 #include "triage/triage.h"
 
@@ -14,10 +15,10 @@ static char *stem_of(const struct section *section, const struct finding *findin
     for (char *at = function; *at; at++)
         *at = (char)(isalnum((unsigned char)*at) ? *at : '_');
     const char *whence = target->build_command ? target->build_command : target->path;
-    const char *site = finding->violation.site, *varied = target->choices->varied;
+    const char *site = finding->violation.site;
+    AUTO_FREE char *settings = settings_text(target, finding->violation.rule);
     uint64_t hash = mix(hash_bytes(calls, strlen(calls)) + hash_bytes(whence, strlen(whence)) +
-                        hash_bytes(site, strlen(site)) + target->subject.contract.profile +
-                        (varied ? hash_bytes(varied, strlen(varied)) : 0));
+                        hash_bytes(site, strlen(site)) + hash_bytes(settings, strlen(settings)));
     return format("%s/%s-%s-%.40s-%04" PRIx64, folder, target->label,
                   rules[finding->violation.rule].id, function, hash & 0xffff);
 }
@@ -30,10 +31,9 @@ static bool save_artifacts(const struct section *section, struct finding *findin
     AUTO_FREE char *program_path =
         format("%s%s", stem, reproducer_ending(section->target, finding));
     AUTO_FREE char *trace_path = format("%s.trace", stem);
-    AUTO_FREE char *trace =
-        format(TRACE_HEADER "# %s, profile %s\n# %s\n%s", rules[finding->violation.rule].id,
-               section_profile(section), message, calls);
-    if (finding->reproduced)
+    AUTO_FREE char *settings = settings_text(section->target, finding->violation.rule);
+    AUTO_FREE char *trace = format(TRACE_HEADER "%s# %s\n%s", settings, message, calls);
+    if (finding->reproduced && !finding->program)
         finding->program =
             reproducer_text(build_of(section->target, finding), finding, program_path);
     if (!make_directories(folder) || !write_file(trace_path, trace) ||
@@ -56,18 +56,16 @@ const char *out_folder(const struct policy *policy) {
     return policy->out ? policy->out : "allocvet-out";
 }
 
-bool is_new_failure(const struct policy *policy, const struct target *target,
-                    const struct finding *finding) {
-    return finding->verdict == VERDICT_FAIL && !baseline_lists(&policy->baseline, target, finding);
+bool is_new_failure(const struct target *target, const struct finding *finding) {
+    return finding->verdict == VERDICT_FAIL && !baseline_covers(target, finding);
 }
 
-bool is_new_defect(const struct policy *policy, const struct section *section,
-                   const struct finding *finding) {
+bool is_new_defect(const struct section *section, const struct finding *finding) {
     FOR_ITEMS (other, section->findings.items, section->findings.count)
         if (*other != finding && same_place(&(*other)->stack, &finding->stack) &&
-            is_new_failure(policy, section->target, *other))
+            is_new_failure(section->target, *other))
             return false;
-    return is_new_failure(policy, section->target, finding);
+    return is_new_failure(section->target, finding);
 }
 
 bool is_worth_keeping(const struct policy *policy, const struct finding *finding) {
@@ -88,12 +86,14 @@ void locate_sighting(const struct run *run, struct finding *finding, double seco
 
 void triage_if_due(const struct policy *policy, struct target *target, struct finding *finding,
                    double seconds) {
-    if (!is_new_failure(policy, target, finding) &&
-        (finding->verdict != VERDICT_NOTE || !needs_second_look(finding)))
+    bool is_due = finding->verdict == VERDICT_FAIL ? !baseline_surely_covers(target, finding)
+                                                   : needs_second_look(finding);
+    if (!is_due || interrupted)
         return;
     if (finding->in_second_build && !is_from_sanitizer(finding) && move_to_build(target, finding))
         finding->in_second_build = false;
     triage(build_of(target, finding), finding, seconds);
+    baseline_examine(target, finding);
 }
 
 bool go_round(struct detours *detours, const struct target *target, const struct finding *fatal) {
@@ -128,11 +128,14 @@ bool go_round_place(struct detours *detours, const struct target *target,
            detours_add(detours, &call);
 }
 
-void save_finding(const struct policy *policy, const struct section *section,
+bool save_finding(const struct policy *policy, const struct section *section,
                   struct finding *finding) {
-    bool worth_keeping = finding->attempts || is_new_failure(policy, section->target, finding);
-    if (worth_keeping && !finding->trace_path && !finding->program &&
-        !save_artifacts(section, finding, out_folder(policy)))
-        warn("cannot save a finding in %s: %s; choose another folder with --out",
-             out_folder(policy), strerror(errno));
+    bool is_worth_saving =
+        finding->verdict == VERDICT_FAIL || (finding->verdict == VERDICT_NOTE && finding->attempts);
+    if (!is_worth_saving || finding->trace_path ||
+        save_artifacts(section, finding, out_folder(policy)))
+        return true;
+    warn("cannot save a finding in %s: %s; choose another folder with --out", out_folder(policy),
+         error_text(errno));
+    return false;
 }

@@ -1,8 +1,9 @@
 /* What the user asks of every kind of run: which rules matter, and what becomes of a finding. */
 #pragma once
 
+#include "baseline/known.h"
+#include "explore/explore.h"
 #include "locate/locate.h"
-#include "report/baseline.h"
 
 struct policy {
     /* The globs of --only; and the rules that those and --skip leave out. */
@@ -11,21 +12,29 @@ struct policy {
     /* The folder for traces and reproducers. */
     const char *out;
     struct baseline baseline;
+    bool rewrites_baseline;
     uint64_t jobs, max_findings;
     double shrink_seconds;
-    /* The backstop for a part of a check, in processor seconds. */
-    double part_seconds;
 };
 
 bool is_asked_for(const struct policy *policy, enum rule_id rule);
 bool asks_for_all(const struct policy *policy);
 const char *out_folder(const struct policy *policy);
 /* A failure that no baseline lists. */
-bool is_new_failure(const struct policy *policy, const struct target *target,
-                    const struct finding *finding);
+bool is_new_failure(const struct target *target, const struct finding *finding);
 /* The same, and no other such failure of the section has its place. --max-findings counts these. */
-bool is_new_defect(const struct policy *policy, const struct section *section,
-                   const struct finding *finding);
+bool is_new_defect(const struct section *section, const struct finding *finding);
+bool run_has_exercised(const struct run *run, enum rule_id rule);
+/* Adds to the section the sizes that a run found broken, and any sign of trouble that it left
+ * undecided. `where` names the work for that. A campaign's and a suite's caller holds its lock. */
+void note_run(const struct policy *policy, struct section *section, const struct run *run,
+              const char *where);
+void note_exploration(struct section *section, const struct exploration *exploration,
+                      const char *where);
+/* Has no further search for a leak take overtime, if this finding has settled the exit status. */
+void note_leak(const struct policy *policy, struct target *target, const struct finding *finding);
+/* The last step before the results: finds out which findings are due to others. */
+void explain_findings(const struct policy *policy, struct section *section);
 /* Whether a finding of a run is reported at all. */
 bool is_worth_keeping(const struct policy *policy, const struct finding *finding);
 /* Gives a run's finding the place that tells whether it is a new one. */
@@ -41,6 +50,6 @@ bool go_round_place(struct detours *detours, const struct target *target,
                     const struct finding *fatal);
 /* A check's part or a file runs at most this often. */
 enum { MOST_ATTEMPTS = 10 };
-/* Writes the trace and the C program of a failure, once. */
-void save_finding(const struct policy *policy, const struct section *section,
+/* Writes the trace and the C program of a failure, once. Returns false if it could not. */
+bool save_finding(const struct policy *policy, const struct section *section,
                   struct finding *finding);

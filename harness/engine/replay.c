@@ -4,10 +4,11 @@
 #include "base/util.h"
 #include "engine/engine.h"
 #include "explore/explore.h"
-#include "locate/causes.h"
 #include "suite/check.h"
 
-enum { OTHER_SCHEDULES_SECONDS = 20 };
+/* In units of --part-time: for the other schedules of a trace, and until a search for a leak
+ * hurries. */
+enum { TIME_FOR_SCHEDULES = 4, TIME_FOR_A_LEAK = 4 };
 
 /* A file's operations on their way to a temporary file, so that its length costs no memory. */
 struct spool {
@@ -21,8 +22,9 @@ struct spool {
 
 static void spool_op(void *context, const struct op *op) {
     struct spool *spool = context;
-    if (++spool->count % 65536 == 0)
-        exit_if_interrupted();
+    if (interrupted)
+        return;
+    spool->count++;
     struct op adapted = *op;
     let_new_stand_in(&adapted, spool->functions);
     fwrite_unlocked(&adapted, sizeof adapted, 1, spool->file);
@@ -42,18 +44,21 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
     struct spool spool = {.file = fd < 0 ? NULL : fdopen(dup(fd), "w"),
                           .functions = target->subject.survey.functions};
     if (!spool.file)
-        die("cannot create %s: %s", name, strerror(errno));
+        die("cannot create %s: %s", name, error_text(errno));
     unlink(name);
     struct loader *loader = zeroed(1, sizeof *loader);
     char *problem =
         load_file(loader, file->path, target->subject.binding.size_max, spool_op, &spool);
     if (problem)
         die("%s", problem);
+    if (loader->has_settings && !is_regular_file(file->path))
+        die("%s has settings, which cannot be read from a pipe; name the file itself", file->path);
     if (spool.bad_probe_line)
         die("%s:%u: that rule has no such probe", file->path, spool.bad_probe_line);
-    spool_op(&spool, &(struct op){.kind = OP_RESET});
+    fwrite_unlocked(&(struct op){.kind = OP_RESET}, sizeof(struct op), 1, spool.file);
+    spool.count++;
     if (ferror(spool.file) | fclose(spool.file))
-        die("cannot write %s: %s", name, strerror(errno));
+        die("cannot write %s: %s", name, error_text(errno));
     /* The report needs its tallies, and not its buffers. */
     file->loader = resized(loader, 1, offsetof(struct loader, lines));
     file->preemptions = spool.preemptions;
@@ -78,12 +83,11 @@ static const struct finding *keep_finding(const struct policy *policy, struct se
     return kept ? kept : findings_add(&section->findings, finding);
 }
 
-/* What a finding makes of its file. A skip, the mildest verdict, changes nothing. */
-static enum verdict verdict_for(const struct policy *policy, const struct section *section,
-                                const struct finding *kept) {
-    if (kept->verdict != VERDICT_FAIL)
-        return kept->violation.fatal ? VERDICT_NOTE : VERDICT_SKIP;
-    return is_new_failure(policy, section->target, kept) ? VERDICT_FAIL : VERDICT_KNOWN;
+static void add_to_file(struct replayed_file *file, const struct finding *kept) {
+    if (kept->verdict == VERDICT_FAIL)
+        APPEND(file->failures, file->failure_count, kept);
+    if (kept->verdict == VERDICT_FAIL || kept->violation.fatal)
+        file->verdict = MIN(file->verdict, kept->verdict);
 }
 
 /* Then the call that met it is an ordinary one, and the next would meet it in its place. */
@@ -106,18 +110,21 @@ static struct run *run_round_faults(const struct policy *policy, struct section 
         run->mailbox->request.detours = detours;
         run->mailbox->request.needs = source->mailbox->request.needs;
         run->mailbox->request.schedule.takes_turns = file->preemptions;
-        run_execute(run, &(struct run_options){.start.environment = environment});
-        exit_if_interrupted();
+        run->mailbox->request.leak_milliseconds =
+            (uint64_t)(TIME_FOR_A_LEAK * build->choices->part_seconds * 1000) + 1;
+        run_execute(
+            run, &(struct run_options){.settles_doubts = true, .start.environment = environment});
+        note_run(policy, section, run, file->path);
         bool goes_on = go_round(&detours, build, run_fatal_finding(run));
         FOR_ITEMS (finding, run->findings, run->finding_count) {
             if (!is_worth_keeping(policy, finding))
                 continue;
             bool is_fatal = finding->violation.fatal;
             const struct finding *kept = keep_finding(policy, section, file, run, finding);
-            file->verdict = MIN(file->verdict, verdict_for(policy, section, kept));
+            add_to_file(file, kept);
             goes_on &= !is_fatal || !needs_long_history(kept);
         }
-        if (!goes_on || attempt == MOST_ATTEMPTS)
+        if (!goes_on || attempt == MOST_ATTEMPTS || interrupted)
             return run;
         run_free(run);
     }
@@ -138,7 +145,9 @@ static void take_totals(const struct policy *policy, struct section *section,
     const struct evidence *evidence = run->evidence;
     const struct counts *counts = &run->counts;
     bool is_log = file->loader->format != FORMAT_TRACE, finished = run->mailbox->finished;
-    bool tested = finished && counts->calls && (counts->served || !counts->refused);
+    bool tested =
+        finished && counts->calls &&
+        (counts->served || !counts->refused || evidence->has_due_refusal || file->is_of_a_finding);
     file->verdict = MIN(file->verdict, tested ? VERDICT_PASS : VERDICT_SKIP);
     file->counts = *counts;
     if (!finished)
@@ -150,7 +159,41 @@ static void take_totals(const struct policy *policy, struct section *section,
     file->blocks_left = is_log ? file->loader->never_freed.blocks : evidence->blocks_left;
     file->bytes_left = is_log ? file->loader->never_freed.bytes : evidence->bytes_left;
     for (enum rule_id rule = 1; tested && rule < RULE_COUNT; rule++)
-        section->exercised[rule] |= evidence->exercised[rule] && is_asked_for(policy, rule);
+        section->exercised[rule] |= run_has_exercised(run, rule) && is_asked_for(policy, rule);
+}
+
+/* The threads that have a preempt statement, as a set. It is empty if no other could race. */
+static uint64_t preempted_threads(const struct trace *trace) {
+    uint64_t threads = 0, all = 0, thread = 0;
+    FOR_ITEMS (op, trace->ops, trace->count) {
+        thread = op->kind == OP_THREAD ? op->arg[0] : thread;
+        all |= op->kind == OP_THREAD ? BIT(thread % THREAD_NUMBERS) : 0;
+        threads |= op->kind == OP_PREEMPT ? BIT(thread % THREAD_NUMBERS) : 0;
+    }
+    return is_power_of_two(all) ? 0 : threads;
+}
+
+/* The trace was saved for a race, so a search that has not looked everywhere is no pass. */
+static void note_unfinished_search(struct section *section, struct replayed_file *file,
+                                   const struct exploration *exploration,
+                                   const struct trace *trace) {
+    bool lacked_time =
+        exploration->has_unconfirmed ||
+        (exploration->is_cut_short && exploration->preemptions_covered < file->preemptions);
+    bool is_too_long = exploration->long_calls & preempted_threads(trace);
+    if (lacked_time)
+        section_add_undecided(section,
+                              "time ran out before the schedules of %s were all tried; "
+                              "raise --part-time",
+                              file->path);
+    else if (is_too_long)
+        section_add_undecided(
+            section,
+            "a call that %s preempts is longer than the %u instructions "
+            "that schedules look at; replay it on a build with fewer debug checks",
+            file->path, followed_steps(exploration));
+    if (lacked_time || is_too_long || interrupted)
+        file->verdict = VERDICT_SKIP;
 }
 
 /* The offsets of a schedule hold for one build. So that no other passes merely because its code has
@@ -166,26 +209,36 @@ static void try_other_schedules(const struct policy *policy, struct section *sec
         warn("%s ran with no other schedule than its own: %s", file->path, obstacle);
         return;
     }
-    struct exploration exploration = {section->target, file->preemptions > 1,
-                                      .deadline = now() + OTHER_SCHEDULES_SECONDS,
-                                      .is_exhaustive = true};
+    struct exploration exploration = {
+        section->target, file->preemptions > 1,
+        .deadline = now() + TIME_FOR_SCHEDULES * section->target->choices->part_seconds,
+        .is_exhaustive = true};
     struct run *found = explore_trace(&exploration, &trace);
     file->counts.schedules += exploration.counts.schedules;
     section->counts.schedules += exploration.counts.schedules;
     if (exploration.is_cut_short)
         section_add_cut(section, file->path);
-    if (!found)
+    if (!found) {
+        note_unfinished_search(section, file, &exploration, &trace);
         return;
+    }
     FOR_ITEMS (finding, found->findings, found->finding_count)
         if (finding->schedule.count)
-            file->verdict = MIN(
-                file->verdict,
-                verdict_for(policy, section, keep_finding(policy, section, file, found, finding)));
+            add_to_file(file, keep_finding(policy, section, file, found, finding));
     run_free(found);
 }
 
-/* Returns false if the file stopped early, and no failure accounts for that. */
-static bool replay_file(const struct policy *policy, struct section *section,
+static void replay_on_second_build(const struct policy *policy, struct section *section,
+                                   struct replayed_file *file, const struct run *source,
+                                   const char *environment) {
+    struct run *run =
+        run_round_faults(policy, section, file, section->target->instrumented, source, environment);
+    section->exercised[RULE_SANITIZER] |= file->verdict == VERDICT_PASS && run->mailbox->finished &&
+                                          is_asked_for(policy, RULE_SANITIZER);
+    run_free(run);
+}
+
+static void replay_file(const struct policy *policy, struct section *section,
                         struct replayed_file *file) {
     const char *environment;
     struct target *target = section->target;
@@ -195,35 +248,34 @@ static bool replay_file(const struct policy *policy, struct section *section,
     struct run *run = run_round_faults(policy, section, file, target, source, environment);
     take_totals(policy, section, file, run);
     try_other_schedules(policy, section, file, source);
-    if (target->instrumented) {
+    if (target->instrumented && !interrupted) {
         /* The marks of the plain build's runs do not hold for this one. */
         FOR_ITEMS (op, source->journal,
                    run->mailbox->request.detours.any ? source->journal_capacity : 0)
             op->left_out = false;
-        run_free(
-            run_round_faults(policy, section, file, target->instrumented, source, environment));
+        replay_on_second_build(policy, section, file, source, environment);
     }
-    bool is_answered = !file->stopped || file->verdict <= VERDICT_KNOWN;
-    if (!is_answered) {
+    if (file->stopped && !file->failure_count && !interrupted) {
         AUTO_FREE char *cause = run_describe(run);
-        warn("%s did not run to its end: %s", file->path, *cause ? cause : "the heap was damaged");
+        section_add_undecided(section, "%s did not run to its end: %s", file->path,
+                              *cause ? cause : "the heap was damaged");
     }
     run_free(run);
     run_free(source);
-    return is_answered;
 }
 
-bool run_files(const struct policy *policy, struct section *section) {
-    bool completed = true;
-    FOR_ITEMS (file, section->files, section->file_count)
-        completed &= replay_file(policy, section, file);
-    find_causes(section->target, &section->findings);
+void run_files(const struct policy *policy, struct section *section) {
+    size_t replayed = 0;
+    while (replayed < section->file_count && !interrupted)
+        replay_file(policy, section, &section->files[replayed++]);
+    section->file_count = replayed;
+    explain_findings(policy, section);
     section_results_by_rule(section);
-    return completed;
 }
 
 void run_file_in_foreground(struct target *target, const char *path) {
     const char *environment;
     struct run *run = prepare(target, &(struct replayed_file){.path = path}, &environment);
+    exit_if_interrupted();
     run_in_foreground(run, environment);
 }

@@ -1,6 +1,7 @@
 #include "engine/sightings.h"
 
 #include "base/util.h"
+#include "engine/corpus_files.h"
 
 /* This many findings that do not reproduce get another chance. Each costs seconds of triage. */
 enum { SECOND_LOOKS = 4 };
@@ -24,12 +25,13 @@ bool goes_on(void *context) {
     if (time > campaign->last_shown + 0.25) {
         uint64_t calls, inputs = inputs_so_far(campaign, &calls);
         campaign->last_shown = time;
+        if (!campaign->trouble)
+            campaign->trouble = lack_of_room(campaign->workspace.corpus);
         show_progress("%.0f s: %" PRIu64 " inputs, %.1f M calls/s, %" PRIu64 " failures", elapsed,
                       inputs, (double)calls / elapsed / 1e6, campaign->new_failures);
     }
-    uint64_t most = campaign->policy->max_findings;
     bool go_on = !interrupted && !campaign->trouble && time < campaign->deadline &&
-                 (!most || campaign->new_failures < most);
+                 !campaign->section->target->has_enough_findings;
     pthread_mutex_unlock(&campaign->lock);
     return go_on;
 }
@@ -80,7 +82,14 @@ static bool learn(struct campaign *campaign, enum side side, const struct findin
         seen->violation.rule = RULE_NONE;
     struct finding sighting = identity_of(finding);
     findings_add(&campaign->sightings, &sighting);
-    return finding->schedule.count || is_asked_for(campaign->policy, violation->rule);
+    if (finding->schedule.count || is_asked_for(campaign->policy, violation->rule))
+        return true;
+    if (violation->fatal && finding->verdict == VERDICT_FAIL &&
+        !campaign->has_told_of[violation->rule])
+        warn("met %s in %s, which --only or --skip leaves out", rules[violation->rule].id,
+             violation->function);
+    campaign->has_told_of[violation->rule] |= violation->fatal;
+    return false;
 }
 
 static void unlearn(struct campaign *campaign, enum side side, const struct finding *finding) {
@@ -123,9 +132,13 @@ static void keep(struct campaign *campaign, struct finding *finding, bool is_fin
     if (!is_final)
         return;
     /* It is saved at once, so that a kill loses nothing. */
-    save_finding(campaign->policy, section, kept);
-    if (!ends_luck && is_new_defect(campaign->policy, section, kept)) {
+    if (is_new_failure(section->target, kept))
+        save_finding(campaign->policy, section, kept);
+    note_leak(campaign->policy, section->target, kept);
+    if (!ends_luck && is_new_defect(section, kept)) {
         campaign->new_failures++;
+        uint64_t most = campaign->policy->max_findings;
+        section->target->has_enough_findings = most && campaign->new_failures >= most;
         warn("found %s in %s after %.1f s", rules[kept->violation.rule].id,
              kept->violation.function, kept->seconds);
     }
@@ -147,7 +160,7 @@ static bool is_due_to_breakpoints(const struct run *run, const struct finding *f
     struct run *replay = run_of_trace(run->target, &finding->trace);
     replay->mailbox->request.subject = run->mailbox->request.subject;
     replay->mailbox->request.coverage = coverage_of(run->target, true);
-    run_execute(replay, &(struct run_options){0});
+    run_execute(replay, &(struct run_options){.deadline = now() + longest_run(run->target)});
     bool dies = !finding->is_raced && run_fatal_finding(replay);
     run_free(replay);
     return dies;

@@ -31,6 +31,8 @@ struct campaign {
     /* The inputs that the main side has run, or that its running processes may yet run. */
     uint64_t granted;
     uint64_t new_failures, second_looks, refused_statements, granted_statements;
+    /* The rules that were not asked for, and that the user has been told are broken. */
+    bool has_told_of[RULE_COUNT];
     bool wears_out_early, has_run_all;
     char *trouble;
 };

@@ -37,6 +37,7 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
         struct finding *kept = section->findings.items[i];
         if (!same_defect(kept, finding))
             continue;
+        kept->is_proven_hang = finding->is_proven_hang |= kept->is_proven_hang;
         if (has_own_place(finding) != has_own_place(kept)
                 ? has_own_place(finding)
                 : is_better_source(job, suite->sources[i], finding->violation.rule)) {
@@ -49,9 +50,14 @@ static struct finding *keep_finding(struct suite *suite, const struct job *job,
     run_attach_trace(run, finding);
     APPEND(suite->sources, suite->source_count, job);
     suite->new_failures +=
-        is_worth_keeping(suite->policy, finding) && is_new_defect(suite->policy, section, finding);
+        is_worth_keeping(suite->policy, finding) && is_new_defect(section, finding);
+    uint64_t most = suite->policy->max_findings;
+    section->target->has_enough_findings = most && suite->new_failures >= most;
     return findings_add(&section->findings, finding);
 }
+
+#define TIME_LIMIT "the time limit cut it short"
+#define INTERRUPTED "the command was interrupted"
 
 static char *why_untested(const struct job *job, const struct run *run) {
     static const char *const omissions[] = {
@@ -63,7 +69,7 @@ static char *why_untested(const struct job *job, const struct run *run) {
     const struct evidence *evidence = run->evidence;
     enum rule_id rule = job->check->rule;
     if (job->cut_short)
-        return format("the time limit cut it short");
+        return format(interrupted ? INTERRUPTED : TIME_LIMIT);
     if (run->ending != ENDED_NORMALLY || evidence->reason[0])
         return run_describe(run);
     if (evidence->untested[rule][0])
@@ -91,7 +97,25 @@ static bool is_failed_by_others(enum rule_id rule) {
 static bool has_crawled(const struct suite *suite, const struct job *job, const struct run *run) {
     uint64_t work = MAX(run->evidence->work, run->counts.calls);
     return run->evidence->time_is_up && run->evidence->work && !job->in_second_build &&
-           (double)work < CRAWLING_WORK * suite->policy->part_seconds;
+           (double)work < CRAWLING_WORK * run->target->choices->part_seconds;
+}
+
+/* The first reason stays. */
+static void note_gap(struct job *job, const char *reason) {
+    if (!job->gap)
+        job->gap = format("%s", reason);
+}
+
+/* Why a run that no finding ended has left work undone, or NULL. */
+static const char *gap_of(const struct job *job, const struct run *run) {
+    const char *untested = run->evidence->untested[job->check->rule];
+    if (run_fatal_finding(run))
+        return NULL;
+    if (job->cut_short || !run->mailbox->finished)
+        return job->reason;
+    if (run->mailbox->journal_is_full)
+        return "it made more calls than a trace can hold";
+    return *untested && memchr(untested, '\0', sizeof *run->evidence->untested) ? untested : NULL;
 }
 
 static void record_run(struct suite *suite, struct job *job, struct run *run) {
@@ -106,6 +130,12 @@ static void record_run(struct suite *suite, struct job *job, struct run *run) {
     free(job->reason);
     job->reason = why_untested(job, run);
     job->impassable = NULL;
+    job->is_finished = run->mailbox->finished && !job->cut_short;
+    if (gap_of(job, run))
+        note_gap(job, gap_of(job, run));
+    note_run(suite->policy, suite->section, run, rules[rule].id);
+    for (enum rule_id each = 1; each < RULE_COUNT; each++)
+        suite->exercised[each] |= run_has_exercised(run, each);
     counts_add(&suite->section->counts, &run->counts);
     suite->cut_jobs += has_crawled(suite, job, run) ? CUTS_OF_A_SLOW_ALLOCATOR : job->cut_short;
     FOR_ITEMS (finding, run->findings, run->finding_count) {
@@ -117,6 +147,7 @@ static void record_run(struct suite *suite, struct job *job, struct run *run) {
         if (is_leak(finding) && !finding->schedule.count)
             snprintf(finding->violation.site, sizeof finding->violation.site, "%s %u",
                      job->check->name, job->part);
+        note_leak(suite->policy, suite->section->target, finding);
         struct finding *kept = keep_finding(suite, job, run, finding);
         APPEND(job->met, job->met_count, kept);
         job->fatal = fatal && !job->fatal ? kept : job->fatal;
@@ -127,7 +158,8 @@ static void record_run(struct suite *suite, struct job *job, struct run *run) {
 static double backstop_for(const struct suite *suite, const struct check *check) {
     double patience =
         suite->cut_jobs < CUTS_OF_A_SLOW_ALLOCATOR ? MAX(check->patience, 1) : 1.0 / SLOW_SHARE;
-    return suite->policy->part_seconds * patience * suite->section->target->choices->effort;
+    const struct choices *choices = suite->section->target->choices;
+    return choices->part_seconds * patience * choices->effort;
 }
 
 static struct run *run_part(const struct suite *suite, const struct job *job,
@@ -142,16 +174,12 @@ static struct run *run_part(const struct suite *suite, const struct job *job,
     request->check.domain = job->domain;
     request->check.scenario = job->scenario;
     request->check.memo = job->memo;
-    double backstop = backstop_for(suite, check);
-    /* The worker winds up by itself, unless what is left to free takes it too long. */
-    double deadline = now() + SLEEP_FACTOR * backstop + 4 * choices->timeout;
-    return run_measured(run, &(struct run_options){.start.environment = check->environment,
-                                                   .backstop = backstop,
-                                                   .deadline = deadline});
+    struct run_options options = options_of_part(target, check, backstop_for(suite, check));
+    return run_measured(run, &options);
 }
 
 static bool has_found_enough(const struct suite *suite) {
-    return suite->policy->max_findings && suite->new_failures >= suite->policy->max_findings;
+    return suite->section->target->has_enough_findings;
 }
 
 /* Locating is bounded by time, so the runs that go round a place only look for other places, and
@@ -171,6 +199,33 @@ static void look_behind(struct suite *suite, const struct job *job, struct detou
     }
 }
 
+/* Why a part of several scenarios ends before the last, if no finding of its own is the reason. */
+static const char *reason_to_stop(const struct suite *suite, enum rule_id rule) {
+    if (interrupted)
+        return INTERRUPTED;
+    if (has_found_enough(suite))
+        return "not run, because of --max-findings";
+    return suite->settled[rule] ? "another part of the check has hung" : NULL;
+}
+
+static void record_exploration(struct suite *suite, struct job *job,
+                               const struct exploration *exploration) {
+    job->exercised = exploration->has_stepped;
+    job->cut_short |= exploration->is_cut_short;
+    job->is_finished &=
+        !job->cut_short && (exploration->has_seen_whole || !exploration->long_calls);
+    if (job->cut_short)
+        note_gap(job, interrupted ? INTERRUPTED : TIME_LIMIT);
+    AUTO_FREE char *too_long =
+        format("a call was longer than the %u instructions that schedules look at%s",
+               followed_steps(exploration), exploration->is_deep ? "" : "; --deep looks at more");
+    if (exploration->long_calls)
+        note_gap(job, too_long);
+    note_exploration(suite->section, exploration, rules[job->check->rule].id);
+    suite->cut_jobs += exploration->is_cut_short;
+    counts_add(&suite->section->counts, &exploration->counts);
+}
+
 /* One race shows in many scenarios, so a part ends at the first that breaks the heap. */
 static void explore_part(struct suite *suite, struct job *job) {
     struct target *target = suite->section->target;
@@ -183,20 +238,22 @@ static void explore_part(struct suite *suite, struct job *job) {
         locate_in_time(suite, job, run);
         pthread_mutex_lock(&suite->lock);
         record_run(suite, job, run);
+        /* Keeping a finding takes it out of its run. */
+        bool is_broken = found && run_fatal_finding(found);
         if (found)
             record_run(suite, job, found);
         suite->settled[rule] |= (found ? found : run)->ending == ENDED_HUNG;
-        goes_on = run->mailbox->finished && !(found && run_fatal_finding(found)) &&
-                  !suite->settled[rule] && !has_found_enough(suite);
+        goes_on = run->mailbox->finished && !is_broken;
+        if (goes_on && reason_to_stop(suite, rule)) {
+            note_gap(job, reason_to_stop(suite, rule));
+            goes_on = job->is_finished = false;
+        }
         pthread_mutex_unlock(&suite->lock);
         run_free(run);
         run_free(found);
     }
     pthread_mutex_lock(&suite->lock);
-    job->exercised = scenarios.exploration.has_stepped;
-    job->cut_short |= scenarios.exploration.is_cut_short;
-    suite->cut_jobs += scenarios.exploration.is_cut_short;
-    counts_add(&suite->section->counts, &scenarios.exploration.counts);
+    record_exploration(suite, job, &scenarios.exploration);
     show_progress("%zu/%zu %s", ++suite->jobs_done, suite->job_count, rules[rule].id);
     pthread_mutex_unlock(&suite->lock);
 }
@@ -220,8 +277,11 @@ static void enumerate_part(struct suite *suite, struct job *job) {
         record_run(suite, job, run);
         job->exercised = exercised |= job->exercised;
         suite->settled[rule] |= run->ending == ENDED_HUNG;
-        goes_on = !suite->settled[rule] && !job->cut_short && deaths < MOST_DEATHS &&
-                  !has_found_enough(suite) && !interrupted;
+        goes_on = !reason_to_stop(suite, rule) && !job->cut_short && deaths < MOST_DEATHS;
+        job->is_finished =
+            job->scenario + 1 >= count && !job->cut_short && (job->scenario || job->is_finished);
+        if (!job->is_finished && reason_to_stop(suite, rule))
+            note_gap(job, reason_to_stop(suite, rule));
         suite->jobs_done += !job->scenario;
         show_progress("%zu/%zu %s", suite->jobs_done, suite->job_count, rules[rule].id);
         pthread_mutex_unlock(&suite->lock);
@@ -234,10 +294,8 @@ static void run_job(void *context, size_t index) {
     struct suite *suite = context;
     struct job *job = &suite->jobs[index];
     enum rule_id rule = job->check->rule;
-    if (!job->reason && has_found_enough(suite))
-        job->reason = format("not run, because of --max-findings");
     struct detours detours = {0};
-    bool goes_on = !job->reason && !suite->settled[rule];
+    bool goes_on = !job->reason && !reason_to_stop(suite, rule);
     if (goes_on && job->check->explores) {
         explore_part(suite, job);
         return;
@@ -270,7 +328,7 @@ static void triage_finding(void *context, size_t index) {
     const struct suite *suite = context;
     struct section *section = suite->section;
     struct finding *finding = section->findings.items[index];
-    if (is_new_failure(suite->policy, section->target, finding))
+    if (is_new_failure(section->target, finding))
         show_progress("shrinking %s", rules[finding->violation.rule].id);
     /* More than eight findings share the time, so that a broken allocator gets its answer soon. */
     triage_if_due(suite->policy, section->target, finding,
@@ -280,14 +338,18 @@ static void triage_finding(void *context, size_t index) {
 void run_suite(const struct policy *policy, struct section *section) {
     struct suite suite = {policy, section, .lock = PTHREAD_MUTEX_INITIALIZER};
     plan_suite(&suite);
-    target_scan(section->target);
+    if (!interrupted)
+        target_scan(section->target);
     for_each_in_parallel(suite.job_count, policy->jobs, run_job, &suite);
+    FOR_ITEMS (job, suite.jobs, suite.job_count)
+        if (!job->ran && !job->reason)
+            note_gap(job, reason_to_stop(&suite, job->check->rule));
     for_each_in_parallel(section->findings.count, policy->jobs, triage_finding, &suite);
-    exit_if_interrupted();
-    section->blocks_reached = blocks_reached(section->target->scan);
+    section->blocks_reached = section->target->scan ? blocks_reached(section->target->scan) : 0;
     suite_give_verdicts(&suite);
     for (size_t i = 0; i < suite.job_count; i++) {
         free(suite.jobs[i].reason);
+        free(suite.jobs[i].gap);
         free(suite.jobs[i].met);
     }
     free(suite.jobs);

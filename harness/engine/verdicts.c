@@ -1,7 +1,6 @@
 /* Turns what the jobs of a suite met into the results of its checks. */
 #include "engine/verdicts.h"
 #include "base/util.h"
-#include "locate/causes.h"
 
 /* Triage can show two findings to be one. The jobs must then point to the one that stays. */
 static void merge_findings(struct suite *suite) {
@@ -18,8 +17,11 @@ static void merge_findings(struct suite *suite) {
 /* What the jobs of one check came to on the plain build. */
 struct outcome_of_check {
     unsigned parts, cut;
-    bool exercised;
+    /* Some part put the rule to the test; and some such part ran to its end. */
+    bool exercised, held;
     const struct job *telling;
+    /* Why the first part that was stopped did not finish. */
+    const char *gap;
     const struct finding *fatal, *impassable;
 };
 
@@ -29,10 +31,13 @@ static struct outcome_of_check outcome_of(const struct suite *suite, enum rule_i
         if (job->check->rule != rule)
             continue;
         outcome.parts++;
-        outcome.cut += job->cut_short;
+        outcome.cut += job->cut_short && !interrupted;
         if (job->in_second_build)
             continue;
         outcome.exercised |= job->exercised;
+        outcome.held |= job->exercised && job->is_finished;
+        if (!outcome.gap && !job->is_finished)
+            outcome.gap = job->gap;
         outcome.fatal = outcome.fatal ? outcome.fatal : job->fatal;
         outcome.impassable = outcome.impassable ? outcome.impassable : job->impassable;
         /* A part that ran has a more telling reason than one that the target ruled out at once, or
@@ -82,9 +87,11 @@ static bool is_reported_under(const struct suite *suite, const struct finding *f
 }
 
 static char *message_for(const struct outcome_of_check *outcome) {
-    if (!outcome->exercised && outcome->fatal)
+    if (!outcome->held && outcome->fatal)
         return format("cut short by %s", rules[outcome->fatal->violation.rule].id);
-    if (!outcome->exercised)
+    if (!outcome->held && outcome->gap)
+        return format("%s", outcome->gap);
+    if (!outcome->held)
         return format("%s", outcome->telling ? outcome->telling->reason : "");
     if (outcome->impassable)
         return format("held, though parts were cut short by %s",
@@ -97,6 +104,37 @@ static char *message_for(const struct outcome_of_check *outcome) {
                           : format("%s", "");
 }
 
+static char *name_of_part(const struct job *job) {
+    const struct check *check = job->check;
+    char *name = format("%s", check->name);
+    /* A check that is ruled out as a whole has one job, for none of its parts. */
+    bool is_a_part = job->ran || job->gap;
+    if (is_a_part && check->by_function)
+        append(&name, " %s", op_forms[job->part]->keyword);
+    else if (is_a_part && !is_power_of_two(check_parts(check)))
+        append(&name, " %u", job->part);
+    if (job->domain)
+        append(&name, " in the domain %s", op_forms[OP_DOMAIN]->words[job->domain]);
+    if (job->in_second_build)
+        append(&name, " with sanitizers");
+    return name;
+}
+
+static void add_gap(struct section *section, const struct job *job) {
+    enum rule_id rule = job->check->rule;
+    const struct finding *fatal = job->is_finished ? NULL : job->impassable;
+    AUTO_FREE char *name = name_of_part(job),
+                   *fault =
+                       fatal ? format("cut short by %s", rules[fatal->violation.rule].id) : NULL;
+    bool is_ruled_out = !job->ran && !job->gap;
+    if (fault || job->gap)
+        section_add_gap(section, rule, name, fault ? fault : job->gap,
+                        job->is_finished ? GAP_PASSED_OVER : GAP_STOPPED);
+    else if (is_ruled_out || (job->ran && !job->is_finished))
+        section_add_gap(section, rule, name, job->reason,
+                        is_ruled_out ? GAP_RULED_OUT : GAP_STOPPED);
+}
+
 static void add_results(const struct suite *suite, enum rule_id rule) {
     struct section *section = suite->section;
     size_t before = section->result_count;
@@ -106,7 +144,11 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
             section_add_result(section, rule, (*finding)->verdict, *finding, NULL);
     bool has_results = section->result_count > before;
     section->exercised[rule] =
-        outcome.parts ? outcome.exercised || has_results : asks_for_all(suite->policy);
+        has_results || (outcome.parts ? outcome.held : suite->exercised[rule]);
+    section->parts[rule] = outcome.parts;
+    FOR_ITEMS (job, suite->jobs, suite->job_count)
+        if (job->check->rule == rule)
+            add_gap(section, job);
     section->parts_cut_short[rule] = outcome.cut;
     AUTO_FREE char *cut_parts =
         format("%s (%u of %u parts)", rules[rule].id, outcome.cut, outcome.parts);
@@ -114,7 +156,7 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
         section_add_cut(section, cut_parts);
     AUTO_FREE char *message = message_for(&outcome);
     if (outcome.parts && !has_results)
-        section_add_result(section, rule, outcome.exercised ? VERDICT_PASS : VERDICT_SKIP, NULL,
+        section_add_result(section, rule, outcome.held ? VERDICT_PASS : VERDICT_SKIP, NULL,
                            message);
 }
 
@@ -134,7 +176,7 @@ static void drop_unreported(const struct suite *suite) {
 
 void suite_give_verdicts(struct suite *suite) {
     merge_findings(suite);
-    find_causes(suite->section->target, &suite->section->findings);
+    explain_findings(suite->policy, suite->section);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         add_results(suite, rule);
     drop_unreported(suite);

@@ -20,6 +20,9 @@ struct job {
     bool was_idle;
     /* Why it was not exercised. */
     char *reason;
+    /* Why some of its work was not done, or NULL; and whether what was done counts all the same. */
+    char *gap;
+    bool is_finished;
     /* The findings that it met; the first that ended a run of it; and the one that it could not go
      * round, if any. */
     struct finding **met;
@@ -38,6 +41,8 @@ struct suite {
     size_t source_count;
     /* Checks that have met a hang. Their other parts would only say so again, slowly. */
     bool settled[RULE_COUNT];
+    /* The rules that any run has put to the test, for those that have no check of their own. */
+    bool exercised[RULE_COUNT];
     unsigned cut_jobs, hangs_gone_round, new_failures;
     /* What went into locating short runs and long ones, and the checks that have had a turn. */
     unsigned short_runs_located;

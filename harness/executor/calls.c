@@ -36,9 +36,12 @@ static inline bool is_gone_round(enum rule_id at_risk, enum op_kind kind) {
     return (executor.detours.functions | executor.detours.by_rule[at_risk]) & BIT(kind);
 }
 
+static bool is_beyond_any_heap(const struct demand *demand) {
+    return shortage_here() || MAX(demand->size, demand->alignment) > AMPLE_CAPACITY;
+}
+
 static bool is_refusal_due(const struct demand *demand) {
-    return shortage_here() || executor.capacity < AMPLE_CAPACITY ||
-           MAX(demand->size, demand->alignment) > AMPLE_CAPACITY;
+    return executor.capacity < AMPLE_CAPACITY || is_beyond_any_heap(demand);
 }
 
 __attribute__((noinline)) static bool would_be_fatal(const struct op *op,
@@ -246,6 +249,8 @@ static void allocate(const struct op *op, const struct op *statement) {
     totals.refused += demand.size > 0;
     totals.small_refusals += demand.size > 0 && demand.size <= SMALL_REQUEST && !shortage_here();
     self.activity->refused += demand.size > 0;
+    if (demand.at_risk == RULE_ODD_ALIGNMENT || is_beyond_any_heap(&demand))
+        model.evidence->has_due_refusal = true;
     if (old)
         keep_after_refusal(op, &demand, &outcome, old);
 }

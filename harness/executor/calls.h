@@ -39,12 +39,12 @@ extern struct executor {
     /* Many traces run in this process, so a condition that the machine refuses is passed over, and
      * a leak first has to use up the free memory that the earlier ones left. */
     bool many_traces;
-    /* The work that a search for a leak may take, and its backstop in processor seconds, or 0. */
+    /* The work after which a search for a leak hurries; and the processor seconds, or 0. */
     uint64_t leak_work;
     double leak_seconds;
     /* As in the request and its settings. */
     uint64_t leak_bytes;
-    bool hasty;
+    bool hasty, confirms_leak;
     /* Is told what each call did, for the fuzzer to steer by. */
     void (*observe)(enum op_kind kind, uint64_t size, bool refused);
     /* Takes the place of backend_call while threads take turns. */

@@ -16,7 +16,7 @@ void executor_start(const struct binding *binding, uint64_t dense_limit) {
     take_activity(model.activities = model.evidence->activities);
     binding_to_load = binding;
     if (executor.loader && !thread_start(executor.loader))
-        give_up("a thread could not be started to load the library");
+        give_up("a thread could not be started to load the library (ulimit -u)");
     if (executor.loader)
         thread_run(executor.loader, load_target);
     else

@@ -23,7 +23,9 @@ struct search {
     const struct run *followed;
     struct trace serial;
     struct conflicts conflicts;
-    size_t suspicions_left;
+    /* The schedules that may lose a block. They are slow to try, so they come after all others. */
+    struct trace *losses;
+    size_t loss_count, most_losses;
     /* What the last schedule showed: a thread had to wait, and a freed block did not come back. */
     bool had_wait, may_lose;
 };
@@ -35,19 +37,40 @@ const char *obstacle_to_exploring(const struct target *target) {
     return LACKS_DECODER;
 }
 
+unsigned followed_steps(const struct exploration *exploration) {
+    return exploration->is_deep || exploration->is_exhaustive ? FOLLOWED_STEPS_IF_DEEP
+                                                              : FOLLOWED_STEPS;
+}
+
+static struct run_options options_for(const struct exploration *exploration, double patience) {
+    return (struct run_options){patience, .deadline = now() + longest_run(exploration->target),
+                                .settles_doubts = true};
+}
+
 /* Lazy binding would have each first call of a function take a thousand steps more. A library that
  * needs it gets it from the second run on. */
 void run_followed(struct exploration *exploration, struct run *run) {
-    run->mailbox->request.schedule.followed_steps =
-        exploration->is_deep ? FOLLOWED_STEPS_IF_DEEP : FOLLOWED_STEPS;
+    struct run_options options = options_for(exploration, 0);
+    run->mailbox->request.schedule.followed_steps = followed_steps(exploration);
+    options.start.environment = "LD_BIND_NOW=1";
     if (!exploration->binds_lazily)
-        run_execute(run, &(struct run_options){.start.environment = "LD_BIND_NOW=1"});
-    exploration->binds_lazily |= !run->mailbox->attached;
+        run_execute(run, &options);
+    exploration->binds_lazily |= !run->mailbox->attached && run->ending != ENDED_STOPPED;
     if (!exploration->binds_lazily)
         return;
     run->ending = ENDED_NORMALLY;
     run->output[run->output_length = 0] = '\0';
-    run_execute(run, &(struct run_options){0});
+    options.start.environment = NULL;
+    run_execute(run, &options);
+}
+
+/* The threads with a call that did not fit in the log, as a set. */
+static uint64_t threads_with_long_calls(const struct step_log *log) {
+    uint64_t threads = log->count > COUNT(log->steps) ? UINT64_MAX : 0;
+    FOR_ITEMS (step, log->steps, MIN(log->count, COUNT(log->steps)))
+        if (step->kind == STEP_LOST && step->numbers[0])
+            threads |= BIT(step->thread % THREAD_NUMBERS);
+    return threads;
 }
 
 /* Within one call, a statement counts its arrivals from the stop before it. */
@@ -81,21 +104,44 @@ static bool has_new_finding(const struct search *search, const struct run *run) 
     return false;
 }
 
+/* How a schedule is run. Breakpoints are fast, and only stepping shows what a replay would. */
+enum pace { SEARCHING, BY_BREAKPOINTS_IN_FULL, STEP_BY_STEP };
+
 static struct run *run_schedule(const struct search *search, const struct trace *trace,
-                                bool is_searching) {
+                                enum pace pace) {
     struct run *run = run_of_trace(search->exploration->target, trace);
-    run->mailbox->request.schedule.knows_offsets = is_searching;
-    run->mailbox->request.replay.hasty = is_searching;
-    if (is_searching && run->target->choices->coverage)
+    run->mailbox->request.schedule.knows_offsets = pace != STEP_BY_STEP;
+    run->mailbox->request.replay.hasty = pace != BY_BREAKPOINTS_IN_FULL;
+    if (pace == SEARCHING && run->target->choices->coverage)
         run->mailbox->request.coverage = coverage_of(run->target, false);
-    run_execute(run, &(struct run_options){is_searching ? SEARCH_PATIENCE : 0});
+    struct run_options options =
+        options_for(search->exploration, pace == SEARCHING ? SEARCH_PATIENCE : 0);
+    /* The rounds of a loss keep their blocks, and so slow down an allocator that walks over those.
+     */
+    options.backstop = run->target->choices->part_seconds * run->target->choices->effort;
+    run_execute(run, &options);
+    if (run->evidence->cut_short || run->ending == ENDED_STOPPED ||
+        run->ending == ENDED_UNSCHEDULED) {
+        search->exploration->is_cut_short = true;
+        search->exploration->has_unconfirmed |= pace != SEARCHING && !interrupted;
+    }
     return run;
+}
+
+/* Whether a block stays lost through all the rounds, which would take minutes to step through. */
+static bool stays_lost(const struct search *search, const struct trace *trace) {
+    struct run *run = run_schedule(search, trace, BY_BREAKPOINTS_IN_FULL);
+    bool is_lost = has_new_finding(search, run);
+    run_free(run);
+    return is_lost;
 }
 
 /* Only an ordinary replay counts, as a breakpoint or a short patience may be all that was wrong. */
 static struct run *confirm(const struct search *search, const struct trace *trace) {
-    for (int runs = 0; runs < CONFIRMING_RUNS && !interrupted; runs++) {
-        struct run *run = run_schedule(search, trace, false);
+    if (trace_has(trace, MEASURES) && !stays_lost(search, trace))
+        return NULL;
+    for (int runs = 0; runs < CONFIRMING_RUNS && !search->exploration->has_unconfirmed; runs++) {
+        struct run *run = run_schedule(search, trace, STEP_BY_STEP);
         if (has_new_finding(search, run))
             return run;
         run_free(run);
@@ -104,7 +150,7 @@ static struct run *confirm(const struct search *search, const struct trace *trac
 }
 
 static struct run *try_trace(struct search *search, const struct trace *trace) {
-    struct run *run = run_schedule(search, trace, true);
+    struct run *run = run_schedule(search, trace, SEARCHING);
     counts_add(&search->exploration->counts, &run->counts);
     bool is_suspect = has_new_finding(search, run);
     search->had_wait = run->evidence->schedule.has_wait;
@@ -116,14 +162,10 @@ static struct run *try_trace(struct search *search, const struct trace *trace) {
 static struct run *try_schedule(struct search *search, const size_t *chosen, size_t count) {
     struct trace trace = with_preemptions(search, chosen, count);
     struct run *found = try_trace(search, &trace);
-    if (!found && search->may_lose && search->suspicions_left &&
-        !search->exploration->is_known[RULE_THREAD_REUSE]) {
-        search->suspicions_left--;
-        trace_splice(&trace, 0, 0, &(struct op){.kind = OP_RECLAIM}, 1);
-        if (trace_repair(&trace))
-            found = try_trace(search, &trace);
-    }
-    trace_free(&trace);
+    if (search->may_lose && search->loss_count < search->most_losses)
+        APPEND(search->losses, search->loss_count, trace);
+    else
+        trace_free(&trace);
     return found;
 }
 
@@ -197,12 +239,26 @@ static struct run *try_multiple_preemptions(struct search *search) {
     struct run *found = NULL;
     for (uint64_t i = 0; i < 2 * triples && left && !found && goes_on(search); i++) {
         uint64_t choice = (start + i / 2 * STRIDE) % triples;
+        if (i / 2 >= pairs)
+            search->exploration->preemptions_covered = 2;
         size_t first = choice % early, last = early + choice / early % late, again = choice / pairs;
         if (i % 2 ? again <= first : i / 2 >= pairs)
             continue;
         found = i % 2 ? try_schedule(search, (size_t[]){first, again, last}, 3)
                       : try_schedule(search, (size_t[]){first, last}, 2);
         left--;
+    }
+    return found;
+}
+
+static struct run *try_losses(struct search *search) {
+    struct run *found = NULL;
+    FOR_ITEMS (trace, search->losses, search->loss_count) {
+        if (found || !goes_on(search))
+            break;
+        trace_splice(trace, 0, 0, &(struct op){.kind = OP_RECLAIM}, 1);
+        if (trace_repair(trace))
+            found = try_trace(search, trace);
     }
     return found;
 }
@@ -233,16 +289,25 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     }
     search.conflicts = conflicts_in(&followed->mailbox->steps, &search.serial,
                                     exploration->target->subject.binding.size_max);
-    search.suspicions_left =
-        may_be_repeated(&search.serial) ? within_bound(&search, SIZE_MAX, SUSPECTED_LOSSES) : 0;
+    if (may_be_repeated(&search.serial) && !exploration->is_known[RULE_THREAD_REUSE])
+        search.most_losses = within_bound(&search, SIZE_MAX, SUSPECTED_LOSSES);
     exploration->has_stepped |= search.conflicts.has_steps;
+    uint64_t long_calls = threads_with_long_calls(&followed->mailbox->steps);
+    exploration->long_calls |= long_calls;
+    exploration->has_seen_whole |= search.conflicts.has_steps && !long_calls;
     struct run *found = try_single_preemptions(&search);
     if (!found)
         found = try_tests_and_sets(&search);
+    if (!found)
+        found = try_losses(&search);
+    exploration->preemptions_covered = !exploration->is_cut_short;
     if (!found && exploration->is_deep)
         found = try_multiple_preemptions(&search);
     FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
         exploration->is_known[finding->violation.rule] = true;
+    FOR_ITEMS (trace, search.losses, search.loss_count)
+        trace_free(trace);
+    free(search.losses);
     free(search.conflicts.items);
     trace_free(&search.serial);
     return found;
@@ -275,6 +340,8 @@ static void add_racing_code(struct finding *finding, uint32_t offset) {
 }
 
 void find_racing_code(struct target *target, struct finding *finding) {
+    if (!finding->schedule.count || finding->racing_count || interrupted)
+        return;
     struct run *followed =
         follow_trace(&(struct exploration){target, .is_deep = true}, &finding->trace);
     struct conflicts conflicts = conflicts_in(

@@ -22,8 +22,18 @@ struct exploration {
     /* Running totals. */
     struct counts counts;
     bool has_stepped, is_cut_short, binds_lazily;
+    /* A schedule seemed to break a rule, and time ran out before a replay could tell. */
+    bool has_unconfirmed;
+    /* The threads, as a set, with a call that was longer than is followed; and whether some trace
+     * had no such call. */
+    uint64_t long_calls;
+    bool has_seen_whole;
+    /* If it was cut short: it had tried the last trace's schedules with so many preemptions. */
+    unsigned preemptions_covered;
 };
 
+/* How many instructions of a call it looks at. */
+unsigned followed_steps(const struct exploration *exploration);
 /* Why no schedule can be explored on this build, or NULL. */
 const char *obstacle_to_exploring(const struct target *target);
 /* Executes a run, and has it log the calls in its interleave. */
@@ -33,5 +43,5 @@ void run_followed(struct exploration *exploration, struct run *run);
 struct run *explore(struct exploration *exploration, const struct run *followed);
 /* The same for the calls of a trace, whatever preemptions it has itself. */
 struct run *explore_trace(struct exploration *exploration, const struct trace *trace);
-/* Fills in the racing code of a finding that has a schedule. */
+/* Fills in the racing code of a finding that has a schedule, once. */
 void find_racing_code(struct target *target, struct finding *finding);

@@ -87,6 +87,8 @@ static char *describe_inside(const struct finding *finding) {
     AUTO_FREE char *death = finding->died_at ? frame_brief(finding->died_at) : NULL;
     if (death)
         append(&text, ", at %s", death);
+    if (finding->violation.has_new_size)
+        append(&text, "; the baseline accepts this only at other sizes");
     if (finding->depends_on_contents)
         append(&text, "; it changes with what the program stores in its blocks");
     if (finding->caused_by)
@@ -159,12 +161,12 @@ static char *describe_circumstances(const struct finding *finding) {
     bool is_shrunk = finding->reproduced;
     /* Shrinking leaves calls in a race that it does not need. And threads that run at once are
      * second threads too, which need not be said. */
-    bool is_race = trace_has(&finding->trace, HAS_MEMBERS);
-    bool needs_alignment = is_shrunk && !is_race && takes_over_aligned_block(finding);
+    bool has_members = trace_has(&finding->trace, HAS_MEMBERS);
+    bool needs_alignment = is_shrunk && !has_members && takes_over_aligned_block(finding);
     char *text = format("%s", needs_alignment ? " of an over-aligned block" : "");
     for (enum op_kind kind = CALL_KINDS; is_shrunk && !finding->schedule.count && kind < OP_END;
          kind++)
-        if (!is_race || !op_is(kind, MEMBER))
+        if (!has_members || !op_is(kind, MEMBER))
             append_circumstance(&text, finding, kind);
     if (is_shrunk && finding->in_second_build && !is_from_sanitizer(finding))
         append(&text, "%s in the build with sanitizers", *text ? "," : "");

@@ -24,6 +24,8 @@ struct finding identity_of(const struct finding *finding) {
                             finding->verdict,
                             finding->ending,
                             finding->signal,
+                            .is_runaway = finding->is_runaway,
+                            .run_seconds = finding->run_seconds,
                             .stack = finding->stack,
                             .is_raced = finding->is_raced,
                             .schedule = finding->schedule,
@@ -47,7 +49,8 @@ bool shrank_alike(const struct finding *a, const struct finding *b) {
 }
 
 bool same_symptom(const struct finding *a, const struct finding *b) {
-    if (a->violation.rule != b->violation.rule || a->violation.remark != b->violation.remark)
+    if (a->violation.rule != b->violation.rule || a->violation.remark != b->violation.remark ||
+        a->violation.has_new_size != b->violation.has_new_size)
         return false;
     bool same_site = strcmp(a->violation.site, b->violation.site) == 0;
     if (a->violation.rule == RULE_SANITIZER && a->violation.site[0] && b->violation.site[0])

@@ -18,6 +18,7 @@ enum ending {
     ENDED_OVER_MEMORY,
     ENDED_RUNTIME_STARVED,
     ENDED_BY_FILTER,
+    ENDED_UNSCHEDULED,
     ENDED_STOPPED
 };
 
@@ -57,6 +58,10 @@ struct finding {
     int signal;
     /* The process died while the harness was using a block, not inside a call. */
     bool while_touching;
+    /* For a hang: the call had the whole time-out, or took all of --memory. */
+    bool is_proven_hang, is_runaway;
+    /* The time of the run that showed it, as in struct run. */
+    double run_seconds;
     /* What the process printed last, or a sanitizer's report; may be NULL. */
     char *output;
     /* It was met in the instrumented build of a target's sources. */
@@ -88,9 +93,11 @@ struct finding {
     const struct finding *caused_by;
     bool depends_on_contents, has_fixed_address;
     unsigned group;
-    /* A plainer call dies in the same way at another place, under this rule. A baseline names no
-     * place, so its entry for that one covers this one too. */
+    /* A plainer call dies in the same way at another place, under this rule. A baseline's entry
+     * that names no place covers this one too if it covers that. */
     struct plainer_death plainer;
+    /* Its calls break the rule in the same way with a function that the baseline lists. */
+    bool fails_as_listed;
 
     /* The calls that led to it. `violation.position` indexes this, or is its count for the release
      * of the blocks that are left at the end. */
@@ -99,7 +106,8 @@ struct finding {
     uint64_t size_max;
     /* If it was met in a probe: the first calls of that, which a report shows in its place. */
     struct trace probe_calls;
-    /* A leak or a hang that a fresh process did not show again. It is only a note. */
+    /* A leak, or a hang after a shortened time-out, that a fresh process did not show again. It is
+     * only a note. */
     bool doubtful;
     /* How often that trace showed it in a fresh process. */
     unsigned reproduced, attempts;
@@ -130,13 +138,22 @@ static inline bool is_oversized(const struct finding *finding) {
     return finding->violation.rule == RULE_ACCESSIBLE && finding->ending == ENDED_NORMALLY;
 }
 
+/* Threads were preempted for it, or had to run at once. */
+static inline bool is_race(const struct finding *finding) {
+    /* Any wrong result may be met among racing threads, but only a race's comes and goes. */
+    bool needs_them = finding->violation.fatal ? finding->reproduced > 0
+                                               : finding->reproduced < finding->attempts;
+    return finding->schedule.count || finding->is_raced ||
+           (needs_them && trace_has(&finding->trace, CONCURRENT));
+}
+
 static inline bool died_in_call(const struct finding *finding) {
     return finding->ending != ENDED_NORMALLY && !finding->while_touching;
 }
 
 /* Whether even a note is replayed: it may be an accident, or need no more than a plainer call. */
 static inline bool needs_second_look(const struct finding *finding) {
-    return finding->ending != ENDED_NORMALLY || (is_leak(finding) && !finding->violation.remark);
+    return finding->violation.fatal || (is_leak(finding) && !finding->violation.remark);
 }
 
 /* The allocator's function that it is about, or NULL if it showed between calls. */

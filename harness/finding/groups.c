@@ -14,10 +14,7 @@ static bool is_done_by_failed_resize(const struct finding *finding) {
 
 /* A lock that stays held is no such damage. */
 static bool is_damage_by_race(const struct finding *finding) {
-    bool ran_freely =
-        finding->is_raced || (finding->reproduced && trace_has(&finding->trace, CONCURRENT));
-    return !finding->stack.lock &&
-           (finding->schedule.count || (ran_freely && finding->violation.fatal));
+    return !finding->stack.lock && is_race(finding);
 }
 
 /* Where a race breaks the heap says little. Two races differ only if their calls are known to
@@ -89,6 +86,10 @@ static bool fits_broken_heap(const struct finding *finding) {
 
 static bool is_one_broken_heap(const struct finding *a, const struct finding *b) {
     return proves_broken_heap(a) && fits_broken_heap(b);
+}
+
+bool findings_follow_from(const struct finding *effect, const struct finding *cause) {
+    return is_one_fault(effect, cause) || is_one_broken_heap(cause, effect);
 }
 
 /* For an `a` that has no place to go by. */

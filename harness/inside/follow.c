@@ -70,7 +70,17 @@ static void add_instruction(const void *context) {
     add(step);
 }
 
+/* A step aborts a restartable sequence, which then starts again for ever. The handler of such an
+ * abort has this signature before it. */
+static bool has_aborted_sequence(uintptr_t pc) {
+    const uint32_t signature = 0x53053053;
+    return pc % (uintptr_t)getpagesize() >= sizeof signature &&
+           memcmp((char *)pc - sizeof signature, &signature, sizeof signature) == 0;
+}
+
 void follow_step(void *context) {
+    if (is_following() && has_aborted_sequence(next_instruction(context)))
+        follow_lose_track();
     if (!is_following())
         return;
     struct copy copy = finish_copy(context);
@@ -80,7 +90,7 @@ void follow_step(void *context) {
     if (followed.has_entered)
         add_instruction(context);
     if (followed.steps_left == 1)
-        follow_lose_track();
-    else if (followed.steps_left)
+        add((struct step){STEP_LOST, .numbers = {1}});
+    if (followed.steps_left)
         followed.steps_left--;
 }

@@ -12,7 +12,7 @@ enum step_kind {
     /* An access without its instructions, as by memcpy. `numbers` are the start and the length. */
     STEP_READ,
     STEP_WRITE,
-    /* The rest of the call is not in the log. */
+    /* The rest of the call is not in the log. `numbers[0]` is 1 if it was too long for that. */
     STEP_LOST
 };
 

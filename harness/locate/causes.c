@@ -51,12 +51,11 @@ static bool is_steady(const struct finding *finding) {
 }
 
 void find_causes(struct target *target, const struct findings *findings) {
-    FOR_ITEMS (each, findings->items, findings->count > 1 ? findings->count : 0) {
+    FOR_ITEMS (each, findings->items, findings->count) {
         struct finding *finding = *each;
         double deadline = now() + EXPERIMENT_SECONDS;
-        if (finding->schedule.count && !interrupted)
-            find_racing_code(target, finding);
-        if (!is_steady(finding) || interrupted)
+        find_racing_code(target, finding);
+        if (findings->count == 1 || !is_steady(finding) || interrupted)
             continue;
         if (died_in_call(finding))
             try_other_contents(target, finding, deadline);

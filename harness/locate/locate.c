@@ -120,7 +120,7 @@ bool needs_locating(const struct finding *finding) {
 
 void locate(struct target *target, struct finding *finding, double seconds) {
     struct search search = {target, finding, now() + seconds};
-    if (!needs_locating(finding))
+    if (!needs_locating(finding) || interrupted)
         return;
     if (finding->ending == ENDED_BY_EXIT)
         locate_exit(&search);

@@ -32,9 +32,10 @@ bool had_room_lately(const void *start, uint64_t size);
 /* Tells `room_at` that this handler of SIGSEGV is the harness's, and supplies no pages. */
 void overlook_fault_handler(void (*handler)(int, siginfo_t *, void *));
 
-/* A process's address space, and its resident private and shared memory, in bytes. */
+/* A process's address space, its resident private and shared memory, and the part of its address
+ * space that is private and writable, in bytes. */
 struct footprint {
-    uint64_t mapped, resident, shared;
+    uint64_t mapped, resident, shared, writable;
 };
 /* Whether this program runs under the likes of qemu-user. */
 bool is_emulated(void);

@@ -58,8 +58,11 @@ struct footprint footprint_of(pid_t process) {
     char *cursor = text;
     uint64_t mapped = strtoull(cursor, &cursor, 10), resident = strtoull(cursor, &cursor, 10);
     uint64_t shared = strtoull(cursor, &cursor, 10), page = (uint64_t)getpagesize();
+    uint64_t writable = 0;
+    for (int field = 4; field <= 6; field++)
+        writable = strtoull(cursor, &cursor, 10);
     return (struct footprint){mapped * page, (resident - MIN(shared, resident)) * page,
-                              shared * page};
+                              shared * page, writable * page};
 }
 
 static struct rlimit original_limit, lowered_limit;

@@ -56,6 +56,8 @@ struct violation {
     bool fatal;
     /* An observation that is a note under every profile. */
     bool remark;
+    /* The call's size is among the contract's `new_sizes`. */
+    bool has_new_size;
     /* The index in the journal of the statement that was running. */
     shared_u64 position;
     /* The call that made the block which this one took, or OP_END; and the size that it asked for,
@@ -69,6 +71,8 @@ struct violation {
     struct leak {
         shared_u64 rounds, late_growth;
         bool in_memory, in_address_space;
+        /* Time ran out while memory use was still growing, so it may or may not be a leak. */
+        bool is_undecided;
     } leak;
     char function[SYMBOL_SIZE], message[256];
     /* What tells it from others of its rule and function, or empty: the kind and place of a
@@ -109,6 +113,11 @@ struct evidence {
     /* The command sets the first when time has run out, and the worker the second if that, or its
      * own clock, made it leave work undone. */
     volatile bool time_is_up, cut_short;
+    /* Before that, the command asks searches for leaks to hurry. One in which memory use is growing
+     * goes on in overtime, until the command says that this is used up too. */
+    volatile bool must_hurry, overtime_is_up, is_growing, is_in_overtime;
+    /* A request was refused that any allocator has good reason to refuse. */
+    bool has_due_refusal;
     /* What a check's script had done when it ended, or 0. */
     shared_u64 work;
     /* The latest forked child, whose memory the command watches too; or 0. */
@@ -133,12 +142,14 @@ struct evidence {
     char reason[1024];
     /* The function that a probe is calling. */
     char probe_call[SYMBOL_SIZE];
-    /* Its first general calls, and how many it has made. */
+    /* A run of its general calls that starts with no block live, and how many those are. */
     struct op probe_ops[64];
     shared_u64 probe_op_count;
     bool exercised[RULE_COUNT], omitted[OMISSIONS];
     /* The kinds of statement that the machine has refused, and that it has run, as sets. */
     shared_u64 refused_statements, granted_statements;
+    /* By rule, the sizes of the requests that got a wrong result, as a set of powers of two. */
+    shared_u64 broken_sizes[RULE_COUNT];
     uint32_t violation_count;
     struct violation violations[96];
     shared_u64 peak_bytes, blocks_left, bytes_left;

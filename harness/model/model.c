@@ -23,17 +23,34 @@ static void print_violation(const struct violation *entry) {
         abort();
 }
 
+/* The power of two of the running request's size, as a set; 0 in any other statement. */
+static uint64_t size_band(void) {
+    return op_allocates(self.kind) ? BIT(floor_log2(self.activity->size)) : 0;
+}
+
+static bool has_new_size(enum rule_id rule) {
+    return model.contract.new_sizes[rule] & size_band();
+}
+
+/* Takes note of an ordinary violation, and returns whether it needs a record of its own. */
+static bool is_first_of_its_kind(enum rule_id rule) {
+    enum rule_id stage = model.evidence->stage_of_life;
+    if (!in_force(rule) || (stage && model.contract.weights[stage] != WEIGHT_FAIL))
+        return false;
+    model.evidence->broken_sizes[rule] |= size_band();
+    uint64_t *reported = has_new_size(rule) ? model.reported_at_new_size : model.reported;
+    if (reported[rule] & FUNCTION_BIT(self.kind))
+        return false;
+    reported[rule] |= rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : FUNCTION_BIT(self.kind);
+    return true;
+}
+
 struct violation *violate(enum gravity gravity, enum rule_id rule, const char *expectation,
                           const char *text, ...) {
     struct evidence *evidence = model.evidence;
-    if (gravity == ORDINARY && (!in_force(rule) || model.reported[rule] & FUNCTION_BIT(self.kind)))
-        return NULL;
     enum rule_id stage = evidence->stage_of_life;
-    if (gravity == ORDINARY && stage && model.contract.weights[stage] != WEIGHT_FAIL)
+    if (gravity == ORDINARY && !is_first_of_its_kind(rule))
         return NULL;
-    if (gravity == ORDINARY)
-        model.reported[rule] |=
-            rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : FUNCTION_BIT(self.kind);
     if (gravity == FATAL && backend.interface->explain)
         backend.interface->explain(rule);
     if (gravity == FATAL && model.situation &&
@@ -47,6 +64,7 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
                                 .domain = evidence->domain,
                                 .fatal = gravity == FATAL,
                                 .remark = gravity == REMARK,
+                                .has_new_size = gravity == ORDINARY && has_new_size(rule),
                                 .position = self.activity->position,
                                 .origin = self.activity->origin,
                                 .size = self.activity->size,

@@ -38,7 +38,7 @@ extern struct model {
     /* No command is watching: violations are printed, and a failure aborts. */
     bool foreground;
     /* By rule, the functions whose violations need no further report. */
-    uint64_t reported[RULE_COUNT];
+    uint64_t reported[RULE_COUNT], reported_at_new_size[RULE_COUNT];
     /* The calls that the target has and the profile speaks of. */
     uint64_t functions;
     /* A refusal of up to this many bytes is worth a note. */

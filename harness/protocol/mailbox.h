@@ -57,6 +57,8 @@ struct replay_settings {
     bool no_surplus;
     /* Takes growth for a leak without waiting for a large quarantine to fill. */
     bool hasty;
+    /* Another run has found a leak, so growth that outlasts the time shows it again. */
+    bool confirms_leak;
     /* Finds out where the process exits, even by _exit. */
     bool catches_any_exit;
     struct watch_settings watch;
@@ -160,6 +162,8 @@ struct request {
     shared_u64 seed;
     /* The resident memory that a search for a leak may add before it gives its verdict. */
     shared_u64 leak_bytes;
+    /* The processor time after which a search for a leak hurries, or 0. */
+    shared_u64 leak_milliseconds;
     struct detours detours;
     struct needs needs;
     /* No command is watching: findings are printed, and a failure aborts. */
@@ -199,6 +203,8 @@ struct mailbox {
     /* The worker got to its own code; it loaded the target; it did all that was asked. */
     volatile bool attached, loaded, finished;
     volatile bool has_breakpoints;
+    /* A check's script was ended early, for lack of room in the journal. */
+    volatile bool journal_is_full;
     volatile shared_u64 journal_length;
     /* The fuzzer's inputs so far, and the hash of the current one. */
     volatile shared_u64 inputs, input_hash;

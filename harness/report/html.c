@@ -86,10 +86,11 @@ void write_html(const struct report *report, FILE *out) {
     FOR_ITEMS (section, report->sections, report->section_count) {
         AUTO_FREE char *summary = section_summary(section);
         write_element(out, "li", summary);
-        if (section_hint(section))
-            write_element(out, "li", section_hint(section));
-        if (section->cut_short)
-            write_element(out, "li", section->cut_short);
+        AUTO_FREE char *hints = section_hints(section), *remarks = section_remarks(section);
+        FOR_LINES (line, hints)
+            write_element(out, "li", line);
+        FOR_LINES (line, remarks)
+            write_element(out, "li", line);
         for (size_t i = 0; i < section->stale_count; i++) {
             AUTO_FREE char *remark =
                 format("In the baseline, and did not fail: %s", section->stale[i]);

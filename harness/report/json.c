@@ -82,6 +82,15 @@ static json_t *inside_json(const struct finding *finding) {
                      fault_json(finding), "other_call", other_call_json(finding));
 }
 
+static json_t *gaps_json(const struct section *section, enum rule_id check) {
+    json_t *gaps = json_array();
+    FOR_ITEMS (gap, section->gaps, section->gap_count)
+        if (gap->check == check)
+            json_array_append_new(gaps, json_pack("{so so}", "part", json_text(gap->part), "reason",
+                                                  json_text(gap->reason)));
+    return json_pack("{si so}", "parts", section->parts[check], "parts_not_run", gaps);
+}
+
 static json_t *result_json(const struct section *section, const struct result *result) {
     const struct finding none = {0}, *finding = result->finding ? result->finding : &none;
     json_t *object = json_pack(
@@ -92,6 +101,7 @@ static json_t *result_json(const struct section *section, const struct result *r
         json_text(*result->message ? result->message : rules[result->id].text), "trace",
         json_text(finding->trace_path), "reproducer", json_text(finding->program_path), "rule",
         rules[result_rule(result)].id, "parts_cut_short", section->parts_cut_short[result->id]);
+    json_object_update_new(object, gaps_json(section, result->id));
     json_object_update_new(object, inside_json(finding));
     if (result->defect)
         json_object_update_new(
@@ -158,6 +168,11 @@ static json_t *section_json(const struct section *section) {
         interface_of(&target->subject.binding)->name, "sanitizers",
         keenest_build(target)->subject.binding.sanitized, "results", results, "stale_baseline",
         stale, "files", files, "fuzz", fuzz, "cut_short", json_text(section->cut_short));
+    json_t *undecided = json_array();
+    FOR_ITEMS (reason, section->undecided, section->undecided_count)
+        json_array_append_new(undecided, json_text(*reason));
+    json_object_update_new(object, json_pack("{so sb}", "undecided", undecided, "interrupted",
+                                             section->is_interrupted));
     json_object_set_new(object, "coverage",
                         section->blocks_reached
                             ? json_pack("{sI sI}", "blocks", json_count(target->scan->block_count),

@@ -114,7 +114,7 @@ void write_lcov(const struct report *report, FILE *out) {
         const struct scan *scan = section->target->scan;
         if (section->blocks_reached)
             write_target(section->target, out);
-        else
+        else if (scan)
             warn("the coverage of %s could not be measured: %s", section->target->title,
                  scan->obstacle ? scan->obstacle
                                 : "no breakpoint in it was reached, or could be set");

@@ -67,18 +67,22 @@ static void write_defect(const struct section *section, const struct result *lea
 static void write_section(const struct section *section, FILE *out) {
     AUTO_FREE char *summary = section_summary(section);
     write_words(out, "## ", summary, "\n\n");
-    if (section->cut_short)
-        write_words(out, "", section->cut_short, "\n\n");
+    AUTO_FREE char *remarks = section_remarks(section), *hints = section_hints(section),
+                   *skips = section_skips(section);
+    FOR_LINES (line, remarks)
+        write_words(out, "", line, "\n\n");
     const struct result *lead;
     for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
         write_defect(section, lead, out);
-    if (section_hint(section))
-        write_words(out, "Hint: ", section_hint(section), "\n\n");
+    FOR_LINES (line, hints)
+        write_words(out, "Hint: ", line, "\n\n");
     FOR_ITEMS (result, section->results, section->result_count)
         if (result->verdict == VERDICT_NOTE) {
             fprintf(out, "- note `%s`", rules[result->id].id);
             write_words(out, ": ", result->message, "\n");
         }
+    FOR_LINES (line, skips)
+        write_words(out, "- skip ", line, "\n");
     for (size_t i = 0; i < section->stale_count; i++)
         write_words(out, "- in the baseline, and did not fail: ", section->stale[i], "\n");
     fputc('\n', out);

@@ -13,12 +13,6 @@ void section_add_result(struct section *section, enum rule_id id, enum verdict v
            (struct result){id, verdict, finding, text, 0, repeats});
 }
 
-void section_add_cut(struct section *section, const char *what) {
-    AUTO_FREE char *earlier = section->cut_short, *safe = printable(what, false);
-    section->cut_short = format("%s%s %s", earlier ? earlier : "* cut short by the time limit",
-                                earlier ? "," : ":", safe);
-}
-
 void section_results_by_rule(struct section *section) {
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
         size_t before = section->result_count;
@@ -32,8 +26,17 @@ void section_results_by_rule(struct section *section) {
     }
 }
 
+static void settle_file(struct replayed_file *file) {
+    if (file->failure_count)
+        file->verdict = VERDICT_KNOWN;
+    FOR_ITEMS (failure, file->failures, file->failure_count)
+        file->verdict = MIN(file->verdict, (*failure)->verdict);
+}
+
 void section_settle(struct section *section) {
     unsigned defects = 0;
+    FOR_ITEMS (file, section->files, section->file_count)
+        settle_file(file);
     findings_group(&section->findings);
     for (enum verdict verdict = VERDICT_FAIL; verdict <= VERDICT_KNOWN; verdict++)
         FOR_ITEMS (result, section->results, section->result_count) {
@@ -104,11 +107,17 @@ const char *result_source(const struct section *section, const struct result *re
                       result->finding ? result->finding->violation.kind : OP_END);
 }
 
-const char *section_hint(const struct section *section) {
-    FOR_ITEMS (result, section->results, section->result_count)
-        if (result->defect && stack_hint(&result->finding->stack))
-            return stack_hint(&result->finding->stack);
-    return NULL;
+char *section_hints(const struct section *section) {
+    const char *about_lines = NULL;
+    bool has_race = false;
+    FOR_ITEMS (result, section->results, section->result_count) {
+        if (result->defect && !about_lines)
+            about_lines = stack_hint(&result->finding->stack);
+        has_race |= result->verdict == VERDICT_FAIL && is_race(result->finding);
+    }
+    return format("%s%s%s", about_lines ? about_lines : "", about_lines ? "\n" : "",
+                  has_race ? "if the allocator is not meant for threads, give --single-threaded\n"
+                           : "");
 }
 
 const char *section_profile(const struct section *section) {
@@ -146,7 +155,10 @@ char *section_summary(const struct section *section) {
         section_count_of(section, VERDICT_PASS), section_count_of(section, VERDICT_FAIL),
         section_count_of(section, VERDICT_KNOWN), section_count_of(section, VERDICT_NOTE),
         section_count_of(section, VERDICT_SKIP), explored, counts,
-        section->cut_short ? "; cut short in places" : "");
+        section->is_interrupted    ? "; interrupted"
+        : section->undecided_count ? "; undecided"
+        : section->cut_short       ? "; cut short in places"
+                                   : "");
 }
 
 void write_markup(FILE *out, const char *text) {

@@ -21,6 +21,9 @@ struct result {
 struct replayed_file {
     const char *path;
     enum verdict verdict;
+    /* Its verdict is `known` once all of these have turned out to be. */
+    const struct finding **failures;
+    size_t failure_count;
     struct counts counts;
     uint64_t peak_bytes, blocks_left, bytes_left;
     /* It did not run to its end. The line is 0 if it got as far as the frees after the last. */
@@ -28,6 +31,8 @@ struct replayed_file {
     uint32_t stopped_at_line;
     /* How many preempt statements it has. */
     size_t preemptions;
+    /* allocvet saved it for a finding, so to get through it is a pass, whatever was refused. */
+    bool is_of_a_finding;
     /* It holds the format, and for a log the callers. */
     struct loader *loader;
 };
@@ -39,8 +44,21 @@ struct campaign_totals {
     char *corpus;
 };
 
+/* The target lacks what the part needs; it finished, but passed over some of its work; or a bound
+ * or a fault stopped it. */
+enum gap_kind { GAP_RULED_OUT, GAP_PASSED_OVER, GAP_STOPPED };
+
+/* A part of a check that did not run, or not in full. */
+struct gap {
+    enum rule_id check;
+    char *part, *reason;
+    enum gap_kind kind;
+};
+
 struct section {
     struct target *target;
+    /* Which of the targets and combinations of the command line it belongs to. */
+    size_t column;
     struct findings findings;
     struct result *results;
     size_t result_count;
@@ -51,6 +69,16 @@ struct section {
     /* What the time limit cut short: a sentence or NULL, and by check the number of parts. */
     char *cut_short;
     unsigned parts_cut_short[RULE_COUNT];
+    /* For the checks: how many parts each has, and those that did not run in full. */
+    unsigned parts[RULE_COUNT];
+    struct gap *gaps;
+    size_t gap_count;
+    /* The signs of trouble that it could not follow to a verdict. With any, it is no pass. */
+    char **undecided;
+    size_t undecided_count;
+    bool is_interrupted;
+    /* As in struct evidence, over all runs. */
+    uint64_t broken_sizes[RULE_COUNT];
     struct replayed_file *files;
     size_t file_count;
     /* For a fuzz campaign; otherwise its corpus is NULL. */
@@ -70,6 +98,10 @@ void section_add_result(struct section *section, enum rule_id id, enum verdict v
                         const struct finding *finding, const char *message);
 /* Names a check or a file that the time limit cut short. */
 void section_add_cut(struct section *section, const char *what);
+void section_add_gap(struct section *section, enum rule_id check, const char *part,
+                     const char *reason, enum gap_kind kind);
+#define section_add_undecided(section, ...) section_take_undecided(section, format(__VA_ARGS__))
+void section_take_undecided(struct section *section, char *reason);
 /* A result for each finding, and a pass for each other rule that was exercised. */
 void section_results_by_rule(struct section *section);
 /* Brings verdicts up to date with the findings, and numbers the defects. */
@@ -89,8 +121,14 @@ bool has_other_words(const struct finding *finding, const struct finding *lead);
 bool lies_elsewhere(const struct finding *finding, const struct finding *lead);
 enum rule_id result_rule(const struct result *result);
 const char *result_source(const struct section *section, const struct result *result);
-/* What would give its failures files and lines, or NULL. */
-const char *section_hint(const struct section *section);
+/* What the user could do next about its failures, as lines of text. */
+char *section_hints(const struct section *section);
+/* What every format has to say of the work that was not done, as lines of printable text. */
+char *section_remarks(const struct section *section);
+/* The lines among those that are about the parts of one check. */
+char *section_gaps_of(const struct section *section, enum rule_id check);
+/* A line for each reason for a skip, with the checks that it holds for. */
+char *section_skips(const struct section *section);
 const char *section_profile(const struct section *section);
 /* "N of M requests refused", and the calls that were left out, if any were. */
 char *counts_text(const struct counts *counts, bool with_left_out);

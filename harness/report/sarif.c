@@ -148,6 +148,29 @@ static void add_defect(struct log *log, const struct section *section, const str
     json_array_append_new(log->results, result);
 }
 
+static void add_notifications(json_t *notifications, const struct section *section,
+                              const char *label, char *lines) {
+    FOR_LINES (line, lines) {
+        AUTO_FREE char *text = format("%s: %s%s", section->target->title, label, line);
+        json_array_append_new(notifications,
+                              json_pack("{ss so}", "level", *label ? "note" : "warning", "message",
+                                        message_of(text)));
+    }
+    free(lines);
+}
+
+static json_t *invocation_of(const struct report *report) {
+    json_t *notifications = json_array();
+    bool is_successful = true;
+    FOR_ITEMS (section, report->sections, report->section_count) {
+        add_notifications(notifications, section, "", section_remarks(section));
+        add_notifications(notifications, section, "skip ", section_skips(section));
+        is_successful &= !section->is_interrupted && !section->undecided_count;
+    }
+    return json_pack("{sb so}", "executionSuccessful", is_successful, "toolExecutionNotifications",
+                     notifications);
+}
+
 void write_sarif(const struct report *report, FILE *out) {
     AUTO_FREE char *root = repository_root();
     struct log log = {root, json_array(), json_array()};
@@ -157,10 +180,11 @@ void write_sarif(const struct report *report, FILE *out) {
             add_defect(&log, section, lead);
     }
     AUTO_FREE char *folder = format("%s/", strcmp(root, "/") == 0 ? "" : root);
-    json_write(json_pack("{ss ss s[{s{s{ss ss so}} s{s{so}} s{so} so}]}", "$schema", SCHEMA,
+    json_write(json_pack("{ss ss s[{s{s{ss ss so}} s{s{so}} s{so} s[o] so}]}", "$schema", SCHEMA,
                          "version", "2.1.0", "runs", "tool", "driver", "name", "allocvet",
                          "version", ALLOCVET_VERSION, "rules", log.rules, "originalUriBaseIds",
                          ROOT_ID, "uri", uri_of(folder), "properties", "command",
-                         json_text(report->command), "results", log.results),
+                         json_text(report->command), "invocations", invocation_of(report),
+                         "results", log.results),
                out);
 }

@@ -106,24 +106,11 @@ static void write_notes(const struct section *section, FILE *out) {
     end_note(first, out);
 }
 
-/* One line for each reason. */
 static void write_skips(const struct section *section, FILE *out) {
-    const struct result *end = section->results + section->result_count;
-    for (const struct result *result = section->results; result < end; result++) {
-        bool first = true;
-        for (const struct result *other = section->results;
-             other < end && result->verdict == VERDICT_SKIP; other++) {
-            if (other->verdict != VERDICT_SKIP || strcmp(other->message, result->message) != 0)
-                continue;
-            if (other < result)
-                break;
-            if (first)
-                write_coloured(out, VERDICT_SKIP, 0, "skip");
-            fprintf(out, "%s %s", first ? "" : ",", rules[other->id].id);
-            first = false;
-        }
-        if (!first)
-            fprintf(out, ": %s\n", result->message);
+    AUTO_FREE char *skips = section_skips(section);
+    FOR_LINES (line, skips) {
+        write_coloured(out, VERDICT_SKIP, 0, "skip");
+        fprintf(out, " %s\n", line);
     }
 }
 
@@ -154,7 +141,8 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
     const struct counts *counts = &file->counts;
     if (counts->refused)
         fprintf(out, "  %" PRIu64 " of its %" PRIu64 " requests were refused%s\n", counts->refused,
-                counts->served + counts->refused, counts->served ? "" : ", so nothing was tested");
+                counts->served + counts->refused,
+                counts->served || file->verdict != VERDICT_SKIP ? "" : ", so nothing was tested");
     if (file->stopped && file->stopped_at_line)
         fprintf(out, "  it stopped at line %u\n", file->stopped_at_line);
     if (counts->skipped)
@@ -171,24 +159,19 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
     write_tallies(out, "unknown frees", &loader->unknown_frees);
 }
 
-static void write_section(const struct report *report, const struct section *section, FILE *out) {
+static void write_section(const struct section *section, FILE *out) {
     const struct result *lead;
     for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
         write_defect(section, lead, out);
-    if (section_hint(section))
-        fprintf(out, "hint: %s\n", section_hint(section));
+    AUTO_FREE char *hints = section_hints(section), *remarks = section_remarks(section);
+    write_indented(out, "hint: ", hints, UINT_MAX);
     write_notes(section, out);
     write_skips(section, out);
-    if (section->cut_short)
-        fprintf(out, "%s\n", section->cut_short);
     for (size_t i = 0; i < section->file_count; i++)
         write_file_summary(&section->files[i], out);
+    fputs(remarks, out);
     for (size_t i = 0; i < section->stale_count; i++)
-        fprintf(out,
-                strcmp(report->command, "check") == 0
-                    ? "baseline: '%s' no longer fails; remove it\n"
-                    : "baseline: '%s' did not fail in this run\n",
-                section->stale[i]);
+        fprintf(out, "baseline: '%s' did not fail in this run\n", section->stale[i]);
     const struct campaign_totals *campaign = &section->campaign;
     if (!campaign->corpus)
         return;
@@ -227,7 +210,7 @@ void write_text(const struct report *report, FILE *out) {
         AUTO_FREE char *name = printable(report->sections[i].target->title, false);
         if (several)
             fprintf(out, "== %zu: %s\n\n", i + 1, name);
-        write_section(report, &report->sections[i], out);
+        write_section(&report->sections[i], out);
         fputs(several ? "\n" : "", out);
     }
     if (several)

@@ -86,6 +86,8 @@ static void write_prologue(struct writer *writer, const struct needs *needs,
         write_line(writer, "supervise();");
     if (finding->ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
         write_line(writer, "alarm(5);");
+    if (finding->is_runaway)
+        write_line(writer, "watch_memory();");
     if (!writer->stops_written)
         write_loading(writer, needs, code);
     write_preparing(writer);

@@ -213,6 +213,8 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     AUTO_FREE char *declarations = binding_declarations(&writer, target);
     append(&declarations, "#define NAMES %" PRIu64 "\n#define FINISHED %d\n#define LAYOUT %u\n",
            room[0], finishing_status(finding), request.needs.layout);
+    append(&declarations, "#define MEMORY_MEGABYTES %" PRIu64 "\n",
+           target->choices->memory_limit / MIB);
     CAPTURE (variables, writer.out)
         write_variables(&writer, room, used);
     free(room);

@@ -113,7 +113,7 @@ static void bind(struct target *target, struct library *library) {
                           (!choices->inits.count || binding->is_libc);
     binding->preloaded = (binding->interposed && !binding->is_libc) || library->refuses_dlopen;
     binding->single_threaded = choices->single_threaded;
-    binding->heap_size = choices->heap_size;
+    binding->heap_size = choices->heap_size ? choices->heap_size : MIB;
     binding->max_size = choices->max_size;
     if (choices->inits.count > MOST_INITS)
         die("--init may be given at most %d times", MOST_INITS);

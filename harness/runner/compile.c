@@ -1,5 +1,6 @@
 #include "runner/compile.h"
 
+#include <poll.h>
 #include <spawn.h>
 #include <sys/wait.h>
 
@@ -25,26 +26,19 @@ const char *const *build_flags(enum build_kind kind) {
     return flags[kind];
 }
 
-/* Each list has its endings between spaces. */
 #define CPP_ENDINGS " .cc .cpp .cxx .c++ .C "
 #define TEXT_ENDINGS " .c .s .S" CPP_ENDINGS
 #define HEADER_ENDINGS " .h .hh .hpp .hxx "
 
-static bool ends_in(const char *path, const char *endings) {
-    const char *dot = strrchr(basename(path), '.');
-    AUTO_FREE char *word = format(" %s ", dot ? dot : "/");
-    return strstr(endings, word);
-}
-
 bool is_source(const char *path) {
     enum file_kind kind = file_kind_of(path);
-    return kind == FILE_OTHER ? ends_in(path, TEXT_ENDINGS HEADER_ENDINGS ".o .a ")
+    return kind == FILE_OTHER ? has_ending(path, TEXT_ENDINGS HEADER_ENDINGS ".o .a ")
                               : kind != FILE_LIBRARY;
 }
 
 static bool any_ends_in(const struct sources *sources, const char *endings) {
     FOR_ITEMS (file, sources->files, sources->file_count)
-        if (ends_in(*file, endings))
+        if (has_ending(*file, endings))
             return true;
     return false;
 }
@@ -109,9 +103,9 @@ static bool add_files(struct words *words, const struct sources *sources) {
     size_t before = words->count;
     FOR_ITEMS (file, sources->files, sources->file_count) {
         if (access(*file, R_OK) != 0)
-            die("cannot read %s: %s", *file, strerror(errno));
+            die("cannot read %s: %s", *file, error_text(errno));
         /* A pattern such as mm.* also names headers, which the sources include by themselves. */
-        if (ends_in(*file, HEADER_ENDINGS))
+        if (has_ending(*file, HEADER_ENDINGS))
             continue;
         enum file_kind kind = file_kind_of(*file);
         has_objects |= kind == FILE_OBJECT || kind == FILE_ARCHIVE;
@@ -159,25 +153,45 @@ static struct words words_for(const struct sources *sources, enum build_kind kin
     return words;
 }
 
+/* The compiler starts programs of its own, so an interrupt has to end its whole process group. */
+static int await_compiler(pid_t compiler) {
+    enum { POLL_MILLISECONDS = 10 };
+    struct pollfd end = {process_descriptor(compiler), POLLIN, 0};
+    while (!interrupted && !process_has_ended(compiler))
+        poll(&end, 1, POLL_MILLISECONDS);
+    if (end.fd >= 0)
+        close(end.fd);
+    /* On this signal it removes its temporary files. */
+    if (interrupted && kill(-compiler, SIGTERM) == 0)
+        usleep(10 * POLL_MILLISECONDS * 1000);
+    int status = 0;
+    if (interrupted)
+        return process_reap(compiler);
+    return waitpid(compiler, &status, 0) == compiler ? status : -1;
+}
+
 static bool run_compiler(char **words, enum build_kind kind) {
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_adddup2(&actions, STDERR_FILENO, STDOUT_FILENO);
+    posix_spawnattr_t own_group;
+    posix_spawnattr_init(&own_group);
+    posix_spawnattr_setflags(&own_group, POSIX_SPAWN_SETPGROUP);
     pid_t compiler;
-    int status = 0, error = posix_spawnp(&compiler, words[0], &actions, NULL, words, environ);
+    int error = posix_spawnp(&compiler, words[0], &actions, &own_group, words, environ);
     posix_spawn_file_actions_destroy(&actions);
-    if (error)
+    posix_spawnattr_destroy(&own_group);
+    if (error == EAGAIN || error == EMFILE)
+        warn("cannot run %s: %s", words[0], error_text(error));
+    else if (error)
         warn("cannot run %s: %s. Install %s", words[0], strerror(error),
              kind == BUILD_PLAIN ? "a C compiler (on Debian: apt-get install build-essential)"
                                  : "clang and its runtime (on Debian: apt-get install clang "
                                    "libclang-rt-dev llvm)");
-    return !error && waitpid(compiler, &status, 0) == compiler && !status;
+    return !error && await_compiler(compiler) == 0;
 }
 
 bool compile(const struct sources *sources, enum build_kind kind, const char *output, bool quiet) {
-    FOR_ITEMS (file, sources->files, sources->file_count)
-        if (strcmp(*file, output) == 0)
-            die("%s is both a source and the output", *file);
     struct words words = words_for(sources, kind);
     if (quiet)
         add_word(&words, "-w");
@@ -199,7 +213,7 @@ char *compile_in_memory(const struct sources *sources, enum build_kind kind, boo
     words_free(&checked);
     AUTO_FREE char *folder = temporary_template();
     if (!mkdtemp(folder))
-        die("cannot create %s: %s", folder, strerror(errno));
+        die("cannot create %s: %s", folder, error_text(errno));
     AUTO_FREE char *output = format("%s/" BUILT_LIBRARY, folder);
     int fd = compile(sources, kind, output, quiet) ? shared_file_copy(output) : -1;
     remove_tree(folder);

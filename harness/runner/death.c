@@ -134,6 +134,7 @@ static void choose_place(struct finding *finding) {
     } else if (kind == FAULT_STACK_END) {
         stack_blame_recursion(stack);
     } else if (!kind && finding->ending != ENDED_HUNG && finding->ending != ENDED_BY_SANITIZER) {
+        stack->pointer = NO_POINTER;
         stack_blame_caller_of_exit(stack);
         stack->last_words = finding->output ? hash_of_last_line(finding->output) : 0;
     }
@@ -196,9 +197,16 @@ struct finding finding_of_death(struct run *run) {
         take_report(run, &finding, sanitizer_last_report(run));
     else if ((finding.output = run_last_words(run)) && finding.signal == SIGABRT)
         take_assertion(&finding);
-    if (run->ending == ENDED_HUNG && run->waited >= run->target->choices->timeout)
+    bool waited_in_full = run->ending == ENDED_HUNG && !run->is_runaway &&
+                          run->waited >= run->target->choices->timeout;
+    if (waited_in_full)
         __atomic_fetch_or(&run->target->hangs[activity->at_risk % RULE_COUNT],
                           FUNCTION_BIT(violation->kind), __ATOMIC_RELAXED);
     take_stack(run, &finding);
+    finding.is_runaway = run->is_runaway;
+    /* Outside a call, only the allocator's frames show that it was the one to stand still. */
+    finding.is_proven_hang =
+        run->is_runaway ||
+        (waited_in_full && (activity->phase == PHASE_CALL || finding.stack.count));
     return finding;
 }

@@ -30,15 +30,22 @@ static bool walk(struct inside *inside, const struct activity *activity,
     return snapshot->occasion == AT_A_SAMPLE;
 }
 
+/* NULL if the thread did not answer. */
+static struct snapshot *first_sample(struct inside *inside, const struct activity *activity,
+                                     pid_t worker) {
+    struct snapshot *snapshot =
+        activity->process == worker ? &inside->of_worker : &inside->of_child;
+    /* The numbers come from the worker's memory, so only its own group is ever signalled. */
+    bool is_of_worker = activity->process > 0 && getpgid(activity->process) == worker;
+    return is_of_worker && take_sample(activity, snapshot) ? snapshot : NULL;
+}
+
 /* It has no frames if the thread is not in the allocator. */
 static struct stack sample_thread(const struct target *target, struct inside *inside,
                                   const struct activity *activity, pid_t worker) {
-    struct snapshot *snapshot =
-        activity->process == worker ? &inside->of_worker : &inside->of_child;
     const struct activity before = *activity;
-    /* The numbers come from the worker's memory, so only its own group is ever signalled. */
-    if (activity->process <= 0 || getpgid(activity->process) != worker ||
-        !take_sample(activity, snapshot))
+    struct snapshot *snapshot = first_sample(inside, activity, worker);
+    if (!snapshot)
         return (struct stack){0};
     struct stack stack = stack_in(target, snapshot);
     if (!stack.count)
@@ -63,5 +70,17 @@ struct stack stack_of_hang(const struct target *target, struct mailbox *mailbox,
     struct stack stack = {0};
     for (size_t i = ALL_THREADS; i-- > 0 && !stack.count;)
         stack = sample_thread(target, &mailbox->inside, &mailbox->evidence.activities[i], worker);
+    return stack;
+}
+
+struct stack stack_of_runaway(const struct target *target, struct mailbox *mailbox,
+                              const struct activity *suspect, pid_t worker) {
+    const struct snapshot *snapshot = first_sample(&mailbox->inside, suspect, worker);
+    kill(-worker, SIGKILL);
+    struct stack stack = snapshot ? stack_in(target, snapshot) : (struct stack){0};
+    /* The sample lands anywhere in the loop, so only the outermost function is the same each time.
+     */
+    stack.place = stack.count ? stack.count - 1 : 0;
+    stack.is_rough = true;
     return stack;
 }

@@ -8,3 +8,6 @@
  * there, and so change its evidence. */
 struct stack stack_of_hang(const struct target *target, struct mailbox *mailbox,
                            const struct activity *suspect, pid_t worker);
+/* The same for a call that takes ever more memory. It kills the worker as soon as it can. */
+struct stack stack_of_runaway(const struct target *target, struct mailbox *mailbox,
+                              const struct activity *suspect, pid_t worker);

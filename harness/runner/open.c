@@ -5,6 +5,7 @@
 #include "base/util.h"
 #include "runner/bind.h"
 #include "runner/parts.h"
+#include "runner/process.h"
 #include "runner/survey.h"
 #include "stack/symbols.h"
 
@@ -40,8 +41,7 @@ static char *locate(const char *name) {
     return path ? path : format("%s", found);
 }
 
-/* One word of a baseline, and part of a file's name. */
-static char *safe_word(const char *text, int most) {
+char *safe_word(const char *text, int most) {
     char *word = format("%.*s", most, text);
     for (char *at = word; *at; at++)
         if (!isalnum((unsigned char)*at) && (at == word || !strchr("._-", *at)))
@@ -55,7 +55,7 @@ static struct target *target_new(const char *name, const char *file,
     struct target *target = zeroed(1, sizeof *target);
     *target = (struct target){name, .label = safe_word(basename(file), 80), .choices = choices};
     const char *varied = choices->varied;
-    AUTO_FREE char *settings = safe_word(varied ? varied : "", 1000);
+    AUTO_FREE char *settings = safe_word(varied ? varied : "", LONGEST_SETTINGS);
     target->title = format("%s%s%s", name, varied ? " " : "", varied ? varied : "");
     target->full_label = format("%s%s%s", target->label, varied ? "+" : "", settings);
     return target;
@@ -99,7 +99,7 @@ static bool build(struct target *target, const struct sources *sources, enum bui
     AUTO_FREE char *output =
         format("%s/%s%s.so", folder, target->label, kind == BUILD_PLAIN ? "" : "-asan");
     if (!make_directories(folder))
-        die("cannot create %s: %s", folder, strerror(errno));
+        die("cannot create %s: %s", folder, error_text(errno));
     return (target->path = compile(sources, kind, output, quiet) ? realpath(output, NULL) : NULL);
 }
 
@@ -143,9 +143,16 @@ static struct sources with_naming_flag(const struct sources *given, struct libra
     return sources;
 }
 
-void build_library(const struct sources *given, enum build_kind kind, const char *output) {
-    if (!compile(given, kind, output, false))
+static void compile_or_end(const struct sources *sources, enum build_kind kind, const char *output,
+                           bool quiet) {
+    bool is_built = compile(sources, kind, output, quiet);
+    exit_if_interrupted();
+    if (!is_built)
         die("the compiler failed");
+}
+
+void build_library(const struct sources *given, enum build_kind kind, const char *output) {
+    compile_or_end(given, kind, output, false);
     if (!is_regular_file(output))
         return;
     struct library library;
@@ -157,8 +164,8 @@ void build_library(const struct sources *given, enum build_kind kind, const char
         die("no command could load what these flags make: %s", problem);
     }
     struct sources sources = with_naming_flag(given, &library, &(struct choices){0});
-    if (sources.flag_count > given->flag_count && !compile(&sources, kind, output, true))
-        die("the compiler failed");
+    if (sources.flag_count > given->flag_count)
+        compile_or_end(&sources, kind, output, true);
     library_free(&library);
     free(sources.flags);
 }

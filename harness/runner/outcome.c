@@ -60,6 +60,8 @@ static void add_finding(struct run *run, struct finding finding) {
     bool fails =
         run->target->subject.contract.weights[violation->rule] == WEIGHT_FAIL && !violation->remark;
     finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
+    has_work_to_save = true;
+    finding.run_seconds = run->seconds;
     finding.size_max = run->target->subject.binding.size_max;
     finding.in_second_build = run->target->subject.binding.is_second_build;
     finding.is_raced = run->evidence->threads_overlap && violation->fatal;
@@ -113,6 +115,9 @@ char *run_describe(const struct run *run) {
     case ENDED_BY_SANITIZER:
         return sanitizer_complaint(sanitizer_last_report(run));
     case ENDED_HUNG:
+        if (run->is_runaway)
+            return format(
+                "it does not return, and takes ever more memory, until --memory is used up");
         return format("it hangs: no progress within the time-out");
     case ENDED_FLOODING:
         return format("it floods the output");
@@ -123,8 +128,11 @@ char *run_describe(const struct run *run) {
         return format("the sanitizer's runtime ran out of memory under the limit");
     case ENDED_BY_FILTER:
         return format("this machine's seccomp filter ended the worker for a system call");
+    case ENDED_UNSCHEDULED:
+        return format("a call did not return, but the worker was stopped or got too little of the "
+                      "processor to call it a hang");
     case ENDED_STOPPED:
-        return format("it was stopped");
+        return format(interrupted ? "it was interrupted" : "it was stopped");
     default:
         return format("%.*s", (int)sizeof run->evidence->reason, run->evidence->reason);
     }

@@ -6,18 +6,43 @@
 
 #include "backend/cxx.h"
 #include "base/util.h"
+#include "machine/resources.h"
 #include "runner/parts.h"
 
 volatile sig_atomic_t interrupted;
 
-static void note_signal(int signal) {
-    interrupted = signal;
+volatile sig_atomic_t has_work_to_save;
+
+static void end_by_signal(int number) {
+    signal(number, SIG_DFL);
+    raise(number);
+}
+
+/* A read from a pipe, say, may never return to see that the command was interrupted. */
+static void end_unless_saving(int unused) {
+    if (!has_work_to_save)
+        end_by_signal(interrupted);
+}
+
+static void note_signal(int number) {
+    enum { MILLISECONDS_TO_WIND_UP = 1500 };
+    if (interrupted)
+        return;
+    interrupted = number;
+    signal(SIGALRM, end_unless_saving);
+    start_alarm(MILLISECONDS_TO_WIND_UP);
+}
+
+/* A write beyond ulimit -f then fails with an error. Unlike SIG_IGN, workers do not inherit this.
+ */
+static void do_nothing(int unused) {
 }
 
 void processes_start(void) {
     /* Orphans of a worker come to this process, so that it can reap them. */
     adopt_orphans();
     signal(SIGCHLD, SIG_DFL);
+    signal(SIGXFSZ, do_nothing);
     FOR_EACH (number, SIGINT, SIGTERM, SIGHUP)
         if (signal((int)number, note_signal) == SIG_IGN && number == SIGHUP)
             signal(SIGHUP, SIG_IGN);
@@ -27,8 +52,7 @@ void exit_if_interrupted(void) {
     if (!interrupted)
         return;
     warn("interrupted");
-    signal(interrupted, SIG_DFL);
-    raise(interrupted);
+    end_by_signal(interrupted);
 }
 
 struct environment {
@@ -185,7 +209,7 @@ pid_t process_spawn(const struct launch *launch) {
     if (child == 0)
         run_child(launch, &plan, parent); // NOLINT(clang-analyzer-unix.Vfork)
     if (child < 0)
-        die("cannot start a worker: %s", strerror(errno));
+        die("cannot start a worker: %s", error_text(errno));
     for (size_t i = 0; i < plan.environment.count; i++)
         free(plan.environment.entries[i]);
     free(plan.environment.entries);
@@ -199,7 +223,12 @@ void process_become(const struct launch *launch) {
     struct plan plan = plan_for(launch);
     fflush(NULL);
     execute(launch, &plan);
-    die("cannot run %s: %s", plan.program, strerror(errno));
+    die("cannot run %s: %s", plan.program, error_text(errno));
+}
+
+bool process_has_ended(pid_t process) {
+    siginfo_t info = {0};
+    return waitid(P_PID, (id_t)process, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid;
 }
 
 int process_reap(pid_t process) {

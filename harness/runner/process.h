@@ -26,6 +26,8 @@ struct launch {
 
 /* The signal that asked the command to stop, or 0. */
 extern volatile sig_atomic_t interrupted;
+/* Set once there are results to report. Until then an interrupt may end the command anywhere. */
+extern volatile sig_atomic_t has_work_to_save;
 
 void processes_start(void);
 void exit_if_interrupted(void);
@@ -33,6 +35,8 @@ void exit_if_interrupted(void);
 pid_t process_spawn(const struct launch *launch);
 /* Becomes the worker, which is what a debugger can follow. */
 _Noreturn void process_become(const struct launch *launch);
+/* It leaves the process to be reaped. */
+bool process_has_ended(pid_t process);
 /* Ends whatever is left of the group, and returns the wait status of its leader. */
 int process_reap(pid_t process);
 

@@ -2,27 +2,24 @@
 
 #include <fcntl.h>
 #include <poll.h>
-#include <sys/wait.h>
 
 #include "base/util.h"
 #include "runner/hang.h"
+#include "runner/memory_bound.h"
+#include "runner/stall.h"
 
 enum { POLL_MILLISECONDS = 10 };
 /* Output counts as a flood beyond this much, which allows a banner and a log line for each call. */
 #define FREE_OUTPUT MIB
 #define OUTPUT_PER_CALL 256
-/* A call that has already hung once gets this many seconds, or every part would wait in full. */
-#define SHORT_PATIENCE 0.3
-/* Loading a library, or starting an interpreter, may take this long whatever the time-out is. */
-#define START_SECONDS 5
-/* A longer gap between two looks means that this process was not running, and so the worker may not
- * have been either. */
-#define LONGEST_GAP 0.05
+/* In units of --part-time: the overtime of one worker, and of all those of a target. The first is
+ * enough to tell a leak from a quarantine where a call takes two microseconds. */
+enum { OVERTIME_OF_A_RUN = 36, OVERTIME_OF_A_TARGET = 72 };
 
 static void *map_file(int fd) {
     void *memory = fd < 0 ? NULL : shared_file_map(fd, true);
     if (!memory)
-        die("cannot share memory with a worker: %s", strerror(errno));
+        die("cannot share memory with a worker: %s", error_text(errno));
     return memory;
 }
 
@@ -40,13 +37,17 @@ static struct run *run_on(struct target *target, enum mode mode, int fd, size_t 
     return run;
 }
 
+static void give_constants(const struct run *run) {
+    const struct scan *scan = run->target->scan;
+    if (scan)
+        memcpy(&run->mailbox->constants, &scan->constants,
+               offsetof(struct constants, items) + scan->constants.count * sizeof(struct constant));
+}
+
 struct run *run_new(struct target *target, enum mode mode) {
     struct run *run =
         run_on(target, mode, shared_file_create(JOURNAL_OPS * sizeof(struct op)), JOURNAL_OPS);
-    if (target->scan)
-        memcpy(&run->mailbox->constants, &target->scan->constants,
-               offsetof(struct constants, items) +
-                   target->scan->constants.count * sizeof(struct constant));
+    give_constants(run);
     return run;
 }
 
@@ -84,13 +85,14 @@ void run_free(struct run *run) {
 struct watch {
     struct run *run;
     const struct run_options *options;
-    pid_t process;
+    struct memory_share *memory;
+    struct group group;
+    struct stall_watch stall;
     int output_fd;
-    uint64_t printed, most_resident;
-    double began, last_look, stop_asked;
-    /* How long each thread has stood still in a call, and how long all of them have stood still. */
-    uint64_t ticks[ALL_THREADS];
-    double still[ALL_THREADS], all_still;
+    uint64_t printed;
+    double began, last_look, deadline, stop_asked;
+    /* The time that counts against the backstop, and that which was overtime instead. */
+    double spent, overtime;
 };
 
 static bool read_output(struct watch *watch) {
@@ -114,36 +116,6 @@ static bool read_output(struct watch *watch) {
     return length > 0;
 }
 
-static double patience_for(const struct watch *watch, const struct activity *activity) {
-    const struct target *target = watch->run->target;
-    if (watch->options->patience > 0)
-        return watch->options->patience;
-    bool hung_before =
-        target->hangs[activity->at_risk % RULE_COUNT] & FUNCTION_BIT(activity->function);
-    return hung_before ? MIN(SHORT_PATIENCE, target->choices->timeout) : target->choices->timeout;
-}
-
-static bool has_hung(struct watch *watch, double elapsed) {
-    struct run *run = watch->run;
-    const struct activity *activities = run->evidence->activities;
-    watch->all_still += elapsed;
-    for (size_t i = 0; i < ALL_THREADS; i++) {
-        uint64_t ticks = activities[i].ticks;
-        bool moved = ticks != watch->ticks[i];
-        watch->ticks[i] = ticks;
-        watch->all_still = moved ? 0 : watch->all_still;
-        watch->still[i] =
-            moved || activities[i].phase != PHASE_CALL ? 0 : watch->still[i] + elapsed;
-        if (watch->still[i] > patience_for(watch, &activities[i])) {
-            run->suspect = &activities[i];
-            run->waited = patience_for(watch, &activities[i]);
-            return true;
-        }
-    }
-    run->waited = MAX(run->target->choices->timeout, run->mailbox->loaded ? 0 : START_SECONDS);
-    return watch->all_still > run->waited;
-}
-
 static bool is_flooding(const struct watch *watch) {
     return watch->printed > FREE_OUTPUT + OUTPUT_PER_CALL * watch->run->counts.calls;
 }
@@ -158,36 +130,65 @@ static void add_up_calls(struct run *run) {
     }
 }
 
-static bool must_stop(struct watch *watch, double time) {
+static bool is_wanted(const struct run_options *options) {
+    return !interrupted && (!options->watch || options->watch(options->context));
+}
+
+static bool settles_doubts(const struct run *run, const struct run_options *options) {
+    return options->settles_doubts && !interrupted && !run->target->has_enough_findings;
+}
+
+/* Returns whether the target had that much left. */
+static bool take_overtime(struct watch *watch, double seconds) {
+    struct target *target = watch->run->target;
+    double unit = target->choices->part_seconds;
+    uint64_t taken = __atomic_add_fetch(&target->overtime_microseconds, (uint64_t)(seconds * 1e6),
+                                        __ATOMIC_RELAXED);
+    watch->overtime += seconds;
+    return settles_doubts(watch->run, watch->options) && !target->needs_no_overtime &&
+           watch->overtime < OVERTIME_OF_A_RUN * unit &&
+           (double)taken / 1e6 < OVERTIME_OF_A_TARGET * unit;
+}
+
+static void keep_time(struct watch *watch, double time, double elapsed) {
+    struct run *run = watch->run;
     const struct run_options *options = watch->options;
+    struct evidence *evidence = run->evidence;
+    double used = processor_seconds_of(watch->group.members[0]), before = run->seconds;
+    run->seconds = MAX(before, MAX(used, (time - watch->began) / SLEEP_FACTOR));
+    if (evidence->is_in_overtime) {
+        evidence->overtime_is_up |= !take_overtime(watch, run->seconds - before);
+        watch->deadline += watch->deadline > 0 && !evidence->overtime_is_up ? elapsed : 0;
+        return;
+    }
+    watch->spent += run->seconds - before;
+    if (options->backstop > 0 && watch->spent > options->backstop)
+        evidence->must_hurry = true;
+    if (options->backstop > 0 && watch->spent > options->backstop + options->glance)
+        evidence->time_is_up = true;
+}
+
+static bool must_stop(struct watch *watch, double time) {
     struct mailbox *mailbox = watch->run->mailbox;
-    if (!interrupted && (options->deadline <= 0 || time < options->deadline) &&
-        (!options->watch || options->watch(options->context)))
+    if ((watch->deadline <= 0 || time < watch->deadline) && is_wanted(watch->options))
         return false;
-    /* The fuzzer gets a moment, so that it is never cut off while it writes to the corpus. */
     watch->stop_asked = mailbox->stop ? watch->stop_asked : time;
-    mailbox->stop = true;
+    mailbox->stop = mailbox->evidence.must_hurry = true;
+    if (settles_doubts(watch->run, watch->options) &&
+        (mailbox->evidence.is_growing || stall_is_suspected(&watch->stall)))
+        return false;
+    /* The fuzzer gets a moment, so that it is not cut off while it writes to the corpus. */
     return mailbox->request.mode != MODE_FUZZ ||
-           mailbox->request.fuzz.sorts == UNREPEATABLE_SORTS || time > watch->stop_asked + 1;
+           mailbox->request.fuzz.sorts == UNREPEATABLE_SORTS || time > watch->stop_asked + 0.5;
 }
 
-/* A heap may be in shared mappings. The journal is too, and is not the allocator's. */
-static uint64_t held_in(struct footprint footprint, const struct run *run) {
-    uint64_t journal = (uint64_t)run->journal_capacity * sizeof *run->journal;
-    return MAX(footprint.resident, footprint.shared - MIN(journal, footprint.shared));
-}
-
-/* That of the worker or of its child. They start with the same pages, so a sum would mislead. */
-static uint64_t resident_memory(const struct watch *watch) {
+static struct footprint footprint_of_worker(const struct watch *watch) {
     const struct run *run = watch->run;
-    pid_t thread = run->evidence->activities->thread, child = run->evidence->child;
-    struct footprint worker = footprint_of(watch->process);
-    /* Once the main thread has ended, only another one can tell. */
-    uint64_t held = held_in(worker.mapped || thread <= 0 ? worker : footprint_of(thread), run);
-    /* The child may have ended, and its number may be another process's by now. */
-    bool has_child = child > 0 && getpgid(child) == watch->process;
-    uint64_t held_by_child = has_child ? held_in(footprint_of(child), run) : 0;
-    return MAX(held, held_by_child);
+    /* The journal of a replay is a file, whose pages the kernel can take back. */
+    uint64_t exempt = run->mailbox->request.mode == MODE_REPLAY
+                          ? (uint64_t)run->journal_capacity * sizeof *run->journal
+                          : 0;
+    return group_footprint(&watch->group, run->evidence, exempt, watch->memory->limit / 4);
 }
 
 static enum ending look(struct watch *watch) {
@@ -197,28 +198,16 @@ static enum ending look(struct watch *watch) {
         return ENDED_NORMALLY;
     watch->last_look = time;
     add_up_calls(run);
-    if (watch->options->backstop > 0 &&
-        (processor_seconds_of(watch->process) > watch->options->backstop ||
-         time > watch->began + SLEEP_FACTOR * watch->options->backstop))
-        run->evidence->time_is_up = true;
-    if (must_stop(watch, time))
-        return ENDED_STOPPED;
+    group_update(&watch->group, run->evidence, time);
+    keep_time(watch, time, elapsed);
+    struct footprint footprint = footprint_of_worker(watch);
+    enum ending stall =
+        stall_look(&watch->stall, run, &watch->group, footprint, elapsed, watch->options->patience);
     if (is_flooding(watch))
         return ENDED_FLOODING;
-    uint64_t resident = resident_memory(watch);
-    if (resident > run->target->choices->memory_limit)
-        return ENDED_OVER_MEMORY;
-    /* A call that is filling a large block is at work, however slowly the system supplies pages. */
-    if (resident > watch->most_resident)
-        elapsed = 0;
-    /* Each call gets a peak of its own, because an earlier, higher one would hide this growth. */
-    watch->most_resident = watch->all_still > 0 ? MAX(watch->most_resident, resident) : resident;
-    return has_hung(watch, MIN(elapsed, LONGEST_GAP)) ? ENDED_HUNG : ENDED_NORMALLY;
-}
-
-static bool has_ended(pid_t process) {
-    siginfo_t info = {0};
-    return waitid(P_PID, (id_t)process, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid;
+    if (!memory_update(watch->memory, watch->group.members[0], footprint.resident))
+        return stall_explain_memory(&watch->stall, run);
+    return stall == ENDED_NORMALLY && must_stop(watch, time) ? ENDED_STOPPED : stall;
 }
 
 static struct launch launch_of(const struct run *run, struct start_options options, int output_fd) {
@@ -239,7 +228,9 @@ static int end_hang(struct run *run, pid_t process) {
     struct evidence *evidence =
         memcpy(zeroed(1, sizeof *evidence), run->evidence, sizeof *evidence);
     bool loaded = run->mailbox->loaded;
-    run->hanging = stack_of_hang(run->target, run->mailbox, run->suspect, process);
+    run->hanging = run->is_runaway
+                       ? stack_of_runaway(run->target, run->mailbox, run->suspect, process)
+                       : stack_of_hang(run->target, run->mailbox, run->suspect, process);
     int status = process_reap(process);
     memcpy(run->evidence, evidence, sizeof *evidence);
     run->mailbox->loaded = loaded;
@@ -248,24 +239,37 @@ static int end_hang(struct run *run, pid_t process) {
     return status;
 }
 
-static void execute_once(struct run *run, const struct run_options *options) {
+static void execute_once(struct run *run, const struct run_options *options,
+                         struct memory_share *memory, double deadline) {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0)
-        die("cannot create a pipe: %s", strerror(errno));
+        die("cannot create a pipe: %s", error_text(errno));
     fcntl(ends[0], F_SETFL, O_NONBLOCK);
     struct launch launch = launch_of(run, options->start, ends[1]);
-    struct watch watch = {run,     options,        process_spawn(&launch),
-                          ends[0], .began = now(), .last_look = now()};
+    pid_t process = process_spawn(&launch);
+    double start = now();
+    struct watch watch = {run,
+                          options,
+                          memory,
+                          {{process}, 1, start},
+                          .output_fd = ends[0],
+                          .began = start,
+                          .last_look = start,
+                          .deadline = deadline};
     close(ends[1]);
     /* Where the kernel has no such descriptors, the end is noticed at the next time-out. */
-    int process_fd = process_descriptor(watch.process);
-    while (!has_ended(watch.process) && (run->ending = look(&watch)) == ENDED_NORMALLY) {
+    int process_fd = process_descriptor(process);
+    while (!process_has_ended(process) && (run->ending = look(&watch)) == ENDED_NORMALLY) {
         struct pollfd sources[] = {{watch.output_fd, POLLIN, 0}, {process_fd, POLLIN, 0}};
         if (poll(sources, COUNT(sources), POLL_MILLISECONDS) > 0 && sources[0].revents)
             read_output(&watch);
     }
-    run->status =
-        run->ending == ENDED_HUNG ? end_hang(run, watch.process) : process_reap(watch.process);
+    if (run->ending != ENDED_NORMALLY && run->ending != ENDED_HUNG)
+        kill(-process, SIGKILL);
+    memory_leave(memory);
+    if (memory->is_evicted)
+        run->ending = ENDED_STOPPED;
+    run->status = run->ending == ENDED_HUNG ? end_hang(run, process) : process_reap(process);
     for (int reads = 0; reads < 64 && watch.output_fd >= 0 && read_output(&watch); reads++)
         continue;
     if (watch.output_fd >= 0)
@@ -284,29 +288,82 @@ static bool had_a_false_start(const struct run *run) {
            run->ending != ENDED_STOPPED && run->ending != ENDED_HUNG;
 }
 
+/* Puts the run back as it was before its worker started. */
+static void start_afresh(struct run *run, const struct request *request, uint64_t journal_length) {
+    if (ftruncate(run->mailbox_fd, 0) != 0 || ftruncate(run->mailbox_fd, sizeof *run->mailbox) != 0)
+        die("cannot share memory with a worker: %s", error_text(errno));
+    run->mailbox->request = *request;
+    run->mailbox->journal_length = journal_length;
+    give_constants(run);
+    *run = (struct run){run->target,           run->mailbox,    run->evidence,  run->journal,
+                        run->journal_capacity, run->mailbox_fd, run->journal_fd};
+}
+
+struct waiting {
+    const struct run *run;
+    const struct run_options *options;
+};
+
+/* A search that was evicted while its memory use was growing still has to be decided. */
+static bool keeps_waiting(void *context) {
+    const struct waiting *waiting = context;
+    return is_wanted(waiting->options) ||
+           (waiting->run->evidence->is_growing && settles_doubts(waiting->run, waiting->options));
+}
+
 void run_execute(struct run *run, const struct run_options *options) {
     enum { MOST_STARTS = 20 };
-    execute_once(run, options);
-    for (int starts = 1; starts < MOST_STARTS && had_a_false_start(run); starts++) {
-        run->output[run->output_length = 0] = '\0';
-        run->ending = ENDED_NORMALLY;
-        execute_once(run, options);
+    const struct request request = run->mailbox->request;
+    uint64_t journal_length = run->mailbox->journal_length;
+    bool fuzzes = request.mode == MODE_FUZZ;
+    struct memory_share memory = {run->target->choices->memory_limit, (fuzzes ? 64 : 8) * MIB};
+    double asked_at = now();
+    for (int starts = 1;; starts++) {
+        if (!memory_enter(&memory, keeps_waiting, &(struct waiting){run, options})) {
+            run->ending = ENDED_STOPPED;
+            break;
+        }
+        if (starts > 1)
+            start_afresh(run, &request, journal_length);
+        /* Time that was lost to other workers does not count against the deadline. */
+        execute_once(run, options, &memory,
+                     options->deadline > 0 ? options->deadline + now() - asked_at : 0);
+        /* A campaign's main side keeps what its process has done, and starts another by itself. */
+        bool runs_again = memory.is_evicted ? !fuzzes || request.fuzz.sorts != REPEATABLE_SORTS
+                                            : starts < MOST_STARTS && had_a_false_start(run);
+        if (!runs_again)
+            break;
     }
     run_collect(run);
 }
 
+static struct run *run_again(const struct run *run, const struct request *request,
+                             const struct run_options *options) {
+    struct run *again = run_new(run->target, request->mode);
+    again->mailbox->request = *request;
+    run_execute(again, options);
+    return again;
+}
+
 struct run *run_measured(struct run *run, const struct run_options *options) {
     struct request request = run->mailbox->request;
+    struct coverage_settings coverage = {0};
     if (run->target->choices->coverage)
-        run->mailbox->request.coverage = coverage_of(run->target, false);
+        coverage = run->mailbox->request.coverage = coverage_of(run->target, false);
     run_execute(run, options);
     if (!run->mailbox->has_breakpoints || run->mailbox->finished || run->ending == ENDED_STOPPED)
         return run;
-    struct run *plain = run_new(run->target, request.mode);
-    plain->mailbox->request = request;
-    run_free(run);
-    run_execute(plain, options);
-    return plain;
+    struct run *plain = run_again(run, &request, options);
+    /* Breakpoints disturb a library every time. What happens only once is the library's own. */
+    bool is_its_own = false;
+    if (plain->mailbox->finished && run->ending == ENDED_HUNG) {
+        request.coverage = coverage;
+        struct run *measured = run_again(run, &request, options);
+        is_its_own = measured->mailbox->finished;
+        run_free(measured);
+    }
+    run_free(is_its_own ? plain : run);
+    return is_its_own ? run : plain;
 }
 
 void run_in_foreground(struct run *run, const char *environment) {

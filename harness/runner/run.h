@@ -8,16 +8,25 @@
 /* A sleeping worker uses no processor time, so it gets this many backstops by the clock. */
 enum { SLEEP_FACTOR = 10 };
 
+/* The seconds by the clock for a worker whose work has no other bound. */
+static inline double longest_run(const struct target *target) {
+    return SLEEP_FACTOR * target->choices->part_seconds * target->choices->effort;
+}
+
 struct run_options {
     /* Seconds that one call may take; 0 for the user's time-out. */
     double patience;
     /* Processor seconds after which the worker is asked to wind up; 0 for never. */
     double backstop;
+    /* Searches for leaks get this much more, for a glance at each that is left. */
+    double glance;
     /* When to stop the worker, on the clock of now(); 0 for never. */
     double deadline;
     /* Called every few milliseconds; it returns whether to go on. */
     bool (*watch)(void *context);
     void *context;
+    /* Neither the time nor `watch` ends it while a call stands still or memory use is growing. */
+    bool settles_doubts;
     struct start_options start;
 };
 
@@ -32,6 +41,10 @@ struct run {
     enum ending ending;
     int status;
     double waited;
+    /* Its processor time, or a share of the time by the clock if it slept. */
+    double seconds;
+    /* One small request took a large part of --memory; and it was not going to stop. */
+    bool fills_memory, is_runaway;
     /* The thread that was at work when the process ended abnormally. */
     const struct activity *suspect;
     /* Where it was, if it hung. */

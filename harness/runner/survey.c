@@ -7,10 +7,13 @@
 
 enum { FIRST_SIZE = 16, OTHER_FIRST_SIZE = 100 };
 
-static struct run *run_survey(struct target *target, struct survey_settings settings) {
+/* `patience` is as in struct run_options. */
+static struct run *run_survey(struct target *target, struct survey_settings settings,
+                              double patience) {
     struct run *run = run_new(target, MODE_SURVEY);
     run->mailbox->request.survey = settings;
-    run_execute(run, &(struct run_options){0});
+    run_execute(run, &(struct run_options){patience, .deadline = now() + longest_run(target),
+                                           .settles_doubts = true});
     exit_if_interrupted();
     return run;
 }
@@ -42,17 +45,36 @@ static _Noreturn void give_up_on(struct run *run, const char *what, const char *
 
 /* One size may crash it through a fault. A second, unlike the first, suggests that any would. */
 static bool dies_at_another_size(struct target *target) {
-    struct run *run = run_survey(target, (struct survey_settings){.first_size = OTHER_FIRST_SIZE});
+    struct run *run =
+        run_survey(target, (struct survey_settings){.first_size = OTHER_FIRST_SIZE}, 0);
     bool dies = !run->mailbox->request.subject.survey.survived_first_call;
     run_free(run);
     return dies;
 }
 
+/* Keeps what ended the run, since no check may meet it again. Returns the run to go on with. */
+static struct run *keep_death(struct target *target, struct run *run) {
+    const double patience_with_a_hang = 0.3;
+    struct finding *death = run_fatal_finding(run);
+    if (!death || !run_died(run))
+        return run;
+    struct violation *call = &death->violation;
+    if (op_allocates(call->kind))
+        trace_add(&death->trace, op_request(call->kind, 1, call->size, 0));
+    finding_replace(target->survey_death = zeroed(1, sizeof *death), death);
+    struct run *again = run_survey(target, run->mailbox->request.survey,
+                                   run->ending == ENDED_HUNG ? patience_with_a_hang : 0);
+    target->survey_death_repeats = !again->mailbox->finished;
+    run_free(target->survey_death_repeats ? again : run);
+    return target->survey_death_repeats ? run : again;
+}
+
 void target_survey(struct target *target, const struct library *library) {
-    struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE});
+    struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
     AUTO_FREE char *hint = hint_at_init(library, &target->subject.binding);
     if (!run->mailbox->loaded)
         give_up_on(run, "cannot start", run->ending == ENDED_NORMALLY ? NULL : hint);
+    run = keep_death(target, run);
     struct survey *survey = &target->subject.survey;
     *survey = run->mailbox->request.subject.survey;
     survey->edge_count = MIN(survey->edge_count, COUNT(survey->edges));
@@ -64,14 +86,14 @@ void target_survey(struct target *target, const struct library *library) {
     run_free(run);
     if (!must_learn_zero_resize(&target->subject))
         return;
-    run = run_survey(target, (struct survey_settings){.only_zero_resize = true});
+    run = run_survey(target, (struct survey_settings){.only_zero_resize = true}, 0);
     survey->zero_resize = run->mailbox->request.subject.survey.zero_resize;
     run_free(run);
 }
 
 /* An allocator may rely on an address that ASan has taken. All that it did then would mislead. */
 bool target_works_alike(struct target *second) {
-    struct run *run = run_survey(second, (struct survey_settings){.first_size = FIRST_SIZE});
+    struct run *run = run_survey(second, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
     bool has_report = run->ending == ENDED_BY_SANITIZER;
     if (!run->mailbox->loaded && has_report)
         give_up_on(run, "has a fault in its start-up", NULL);

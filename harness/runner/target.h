@@ -27,7 +27,8 @@ struct choices {
     bool single_threaded;
     uint64_t heap_size, max_size, seed, memory_limit, leak_bytes;
     unsigned effort;
-    double timeout;
+    /* For one call; and the backstop for a part of a check, in processor seconds. */
+    double timeout, part_seconds;
 };
 
 struct target {
@@ -49,6 +50,15 @@ struct target {
     bool only_preloads;
     /* By rule, the functions that have hung already. They get less patience the next time. */
     uint64_t hangs[RULE_COUNT];
+    /* What its searches for leaks have taken beyond their usual time. */
+    uint64_t overtime_microseconds;
+    /* More overtime could not make it pass; and --max-findings has been reached. */
+    volatile bool needs_no_overtime, has_enough_findings;
+    /* What ended its survey, or NULL; and whether that happened again. */
+    struct finding *survey_death;
+    bool survey_death_repeats;
+    /* What the baseline's entries stand for in this build, or NULL. */
+    struct known_defects *known;
 };
 
 struct reference {
@@ -62,6 +72,10 @@ extern const struct reference references[];
 struct target *target_open(const char *name, const struct choices *choices);
 struct target *target_build(const struct sources *sources, const struct choices *choices,
                             const char *folder);
+
+/* At most so many bytes of the text, as one word of a baseline or a part of a file's name. */
+enum { LONGEST_SETTINGS = 1000 };
+char *safe_word(const char *text, int most);
 
 /* Reads its code. */
 void target_scan(struct target *target);

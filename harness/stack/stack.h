@@ -16,8 +16,8 @@ struct stack {
     const char *remark;
     /* Only the place's function is sure, and not its line. */
     bool is_rough;
-    /* A line may use a null pointer at one time, and overrun a good one at another. */
-    enum bad_pointer { ANY_POINTER, NULL_POINTER, OVERRUN_POINTER } pointer;
+    /* One line may use a null pointer, overrun a good one, and end the process on purpose. */
+    enum bad_pointer { ANY_POINTER, NULL_POINTER, OVERRUN_POINTER, NO_POINTER } pointer;
     /* For a thread that waits: what tells its lock from others in any process, or else 0. */
     unsigned lock;
     /* For an abort or an exit: a hash of the last line that it printed, or else 0. */

@@ -198,6 +198,18 @@ const struct frame *frame_of_function(const char *path, const char *module, cons
     return frame;
 }
 
+unsigned first_bytes_at(const char *path, const struct frame *frame) {
+    pthread_mutex_lock(&lock);
+    Dwfl_Module *module = file_at(path, frame->module)->module;
+    Dwarf_Addr within = frame->offset, bias;
+    Elf_Scn *section = module ? dwfl_module_address_section(module, &within, &bias) : NULL;
+    const Elf_Data *data = section ? elf_getdata(section, NULL) : NULL;
+    const uint8_t *code = data && within + 2 <= data->d_size ? data->d_buf : NULL;
+    unsigned bytes = code ? code[within] << 8 | code[within + 1] : 0;
+    pthread_mutex_unlock(&lock);
+    return bytes;
+}
+
 void for_each_line(const char *path, const char *module,
                    void (*visit)(void *context, uint64_t offset, const char *file, unsigned line),
                    void *context) {

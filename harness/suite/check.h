@@ -29,6 +29,8 @@ struct check {
     bool needs_interposing;
     /* It is about the start or the end of a process, so a campaign runs it beside libFuzzer. */
     bool is_about_life;
+    /* For a check of leaks: a campaign starts with those that have 2 here, and then 1. */
+    unsigned urgency;
     /* It takes too long to run again on a second build, or in each domain. */
     bool is_costly;
     /* It has crowds, and no threads that run at once. */
@@ -42,6 +44,9 @@ struct check {
 
     /* A probe is plain C that judges for itself. Its text becomes the reproducer. */
     const char *source;
+    /* It does what no contract obliges an allocator to survive, so a death is its rule's to weigh.
+     */
+    bool goes_beyond_contract;
     /* NAME=VALUE that its process must start with. */
     const char *environment;
 };

@@ -10,10 +10,15 @@ static jmp_buf done;
 
 /* The block that each of the recorded calls gave. Its index gives it a name. */
 static void *given[COUNT(model.evidence->probe_ops)];
+static long blocks_held;
 
 /* A report shows these calls in the place of the probe. Returns where the call's block goes. */
 static void **record(struct op op, void *block) {
     static void *unrecorded;
+    /* The latest calls tell most about a crash, so the record starts anew if that loses no block.
+     */
+    if (model.evidence->probe_op_count >= COUNT(given) && !blocks_held && !block)
+        model.evidence->probe_op_count = 0;
     uint64_t index = model.evidence->probe_op_count;
     if (index >= COUNT(given))
         return &unrecorded;
@@ -37,6 +42,7 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     if (op_size(&op) > largest_allowed())
         probe_skip("its sizes are above --max-size");
     inside_forget_child();
+    self.activity->size = MAX(op_size(&op), op_forms[kind]->arg[0] == ARG_ALIGNMENT ? first : 0);
     self.activity->ticks++;
     self.activity->calls++;
     void **result = record(op, block);
@@ -44,6 +50,7 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     last.block = last.code || last.block == UNTOUCHED ? NULL : last.block;
     self.activity->served += last.block != NULL;
     self.activity->refused += op_allocates(kind) && !last.block && op_size(&op);
+    blocks_held += (last.block != NULL) - (block && (last.block || op_frees(kind)));
     return *result = last.block;
 }
 
@@ -86,8 +93,11 @@ static void run_probe(const struct op *op) {
         return;
     }
     model.evidence->probe_op_count = 0;
+    blocks_held = 0;
     calling("malloc");
-    enter(PHASE_CALL, rule);
+    /* A rule that only gives notes leaves a choice of results, and a crash is not one of them. */
+    bool blames_rule = model.contract.weights[rule] == WEIGHT_FAIL || probe->goes_beyond_contract;
+    enter(PHASE_CALL, blames_rule ? rule : RULE_NONE);
     if (setjmp(done) == 0) {
         probe->run((unsigned)op->arg[1]);
         self.activity->calls++;

@@ -20,7 +20,7 @@ static inline int status_of(void (*act)(unsigned), unsigned argument) {
     }
     forked(child);
     if (child < 0 || waitpid(child, &status, 0) < 0)
-        probe_skip("the system refused to fork");
+        probe_skip("the system refused to fork (ulimit -u)");
     return status;
 }
 

@@ -23,7 +23,10 @@ static void add_to_journal(struct op op) {
 
 void emit(struct op op) {
     add_to_journal(op);
-    if (!depth && (out_of_time() || executed > JOURNAL_OPS - JOURNAL_OPS / 8))
+    bool is_full = executed > JOURNAL_OPS - JOURNAL_OPS / 8;
+    if (is_full)
+        mailbox->journal_is_full = true;
+    if (!depth && (out_of_time() || is_full))
         longjmp(wind_up, 1);
 }
 

@@ -19,10 +19,11 @@ bool load_stream(struct loader *loader, uint64_t size_max, void (*sink)(void *, 
     loader->size_max = size_max;
     loader->sink = sink;
     loader->context = context;
-    do
+    do {
         if (!lines_next(lines))
             return !lines->error[0];
-    while (lines->text[0] == '#');
+        loader->has_settings |= is_setting(lines->text);
+    } while (lines->text[0] == '#');
     lines->repeat_line = true;
     loader->format = format_of(lines->text);
     if (loader->format == FORMAT_TRACE)

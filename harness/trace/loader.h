@@ -1,6 +1,8 @@
 /* What the readers of all formats build: a stream of operations, and the tallies of a log. */
 #pragma once
 
+#include <strings.h>
+
 #include "trace/ledger.h"
 #include "trace/lines.h"
 
@@ -30,10 +32,17 @@ struct loader {
     enum file_format format;
     struct ledger ledger;
     struct tallies never_freed, unknown_frees;
+    bool has_settings;
     /* An oddity of the file that did not stop it from being read, or empty. */
     char remark[160];
     struct lines lines;
 };
+
+/* A comment of a trace that starts with this, and then an option, is a setting for its replay. */
+#define SETTING_MARK "# allocvet:"
+static inline bool is_setting(const char *line) {
+    return strncasecmp(line, SETTING_MARK " --", strlen(SETTING_MARK " --")) == 0;
+}
 
 void loader_emit(struct loader *loader, struct op op);
 /* What a log says happened to the block it knows as `key`. */

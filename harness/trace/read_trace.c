@@ -162,8 +162,11 @@ static bool read_statement(struct statement *statement) {
 
 static bool read_statements(struct loader *loader, struct shape *shape) {
     struct lines *lines = &loader->lines;
-    while (lines_next(lines)) {
+    for (bool has_begun = false; lines_next(lines);) {
         struct statement statement = {loader, lines, .op.line = lines->number};
+        if (is_setting(lines->text) && has_begun)
+            return lines_fail(lines, "a setting must stand before the first statement");
+        loader->has_settings |= is_setting(lines->text);
         statement.count = split_words(lines->text, statement.words, MAX_WORDS);
         if (statement.count > MAX_WORDS)
             return lines_fail(lines, "too many words for one statement");
@@ -174,6 +177,7 @@ static bool read_statements(struct loader *loader, struct shape *shape) {
                 return lines_fail(lines, "unknown format version: this allocvet reads version 1");
             continue;
         }
+        has_begun = true;
         if (!read_statement(&statement))
             return false;
         const char *problem = shape_add(shape, &statement.op);

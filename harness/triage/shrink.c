@@ -1,5 +1,6 @@
 #include "triage/shrink.h"
 
+#include "runner/process.h"
 #include "trace/forms.h"
 #include "trace/shape.h"
 
@@ -7,11 +8,12 @@
 enum { SHORT_TRACE = 200 };
 
 static bool in_time(const struct shrinker *shrinker) {
-    return now() < shrinker->deadline;
+    return !interrupted && now() < shrinker->deadline;
 }
 
 bool shrink_to(struct shrinker *shrinker, struct trace candidate) {
-    bool fails = trace_repair(&candidate) && shrinker->fails(shrinker->context, &candidate);
+    bool fails =
+        !interrupted && trace_repair(&candidate) && shrinker->fails(shrinker->context, &candidate);
     trace_free(fails ? &shrinker->best : &candidate);
     if (fails)
         shrinker->best = candidate;
@@ -75,7 +77,8 @@ static struct trace without(const struct trace *trace, size_t first, size_t end)
 
 static bool remove_chunks(struct shrinker *shrinker, size_t most_chunks) {
     bool progress = false;
-    for (size_t size = BIT(floor_log2(shrinker->best.count)); size > 1; size /= 2) {
+    for (size_t size = BIT(floor_log2(shrinker->best.count)); size > 1 && in_time(shrinker);
+         size /= 2) {
         if (shrinker->best.count / size > most_chunks)
             break;
         for (size_t first = 0; first < shrinker->best.count && in_time(shrinker);)
@@ -225,7 +228,7 @@ static bool roll_into_loop(struct shrinker *shrinker) {
         shape_add(&shape, op);
     }
     shape_free(&shape);
-    for (enum op_kind kind = 0; total > 16 && kind < ALLOCATING_KINDS; kind++)
+    for (enum op_kind kind = 0; total > 16 && in_time(shrinker) && kind < ALLOCATING_KINDS; kind++)
         FOR_EACH (keeps_blocks, false, true) {
             if (!calls[kind] || (keeps_blocks && total * op_size(&sample[kind]) > 256 * MIB))
                 continue;

@@ -12,6 +12,8 @@ enum { TRIES = 4, TRIES_LEFT_TO_LUCK = 20, MEASURED = 6 };
 /* A shrunk trace that showed the finding only by luck is shrunk again, and then each step has to
  * show it this many times running. */
 enum { RUNS_AGAINST_LUCK = 8 };
+/* A leak is slow to show if it took this many times --part-time. */
+enum { SLOW_LEAK = 4 };
 
 /* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
  * calls fail without them, that plainer finding is the defect. A long trace may hold any other
@@ -128,7 +130,7 @@ static void measure(struct trial *trial, const struct trace *trace, struct findi
     trial->deadline = 0;
     for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough);
          made++) {
-        trial->is_thorough = !reproduced;
+        trial->is_thorough = !reproduced && !trial->is_slow_leak;
         reproduced += run_once(trial, trace, reproduced ? &seen : result);
     }
     trial->is_thorough = false;
@@ -199,9 +201,10 @@ static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *at
     return (had_place && still_fails(trial, &shrinker->best)) || find_layout(trial, shrinker);
 }
 
-/* A leak or a hang is inferred from memory use or from time, which an accident can also explain. */
+/* Memory use may grow by accident, and a call may be slower than a shortened time-out allows. */
 static void doubt(struct finding *finding) {
-    if (is_leak(finding) || finding->ending == ENDED_HUNG) {
+    if (!interrupted &&
+        (is_leak(finding) || (finding->ending == ENDED_HUNG && !finding->is_proven_hang))) {
         finding->verdict = VERDICT_NOTE;
         finding->doubtful = true;
     }
@@ -225,7 +228,7 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
         reduce(trial, shrinker, seconds);
     }
     measure(trial, &shrinker->best, result);
-    if (result->reproduced < result->attempts && !is_left_to_luck(shrinker)) {
+    if (result->reproduced < result->attempts && !is_left_to_luck(shrinker) && !interrupted) {
         start_over(shrinker, &confirmed);
         /* Hasty shrinking may have left of a leak only what fills a quarantine. Anything else
          * depends on luck, such as a random key, so each step now has to show it more often. */
@@ -243,7 +246,7 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
     finding_replace(result, &trial->wanted);
     trial->wanted = identity_of(result);
     result->reproduced = 1;
-    result->attempts = failed + 1;
+    result->attempts = interrupted ? 1 : failed + 1;
     /* That run waited only briefly, for the call or for the growth to end. */
     if (!is_left_to_luck(shrinker))
         doubt(result);
@@ -252,7 +255,7 @@ static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, d
 static bool needs_surplus(struct trial *trial, const struct shrinker *shrinker) {
     struct finding bare = {0};
     trial->no_surplus = true;
-    bool needs = trial->wanted.violation.fatal && !is_left_to_luck(shrinker) &&
+    bool needs = !interrupted && trial->wanted.violation.fatal && !is_left_to_luck(shrinker) &&
                  trial->target->subject.survey.functions & BIT(OP_USABLE_SIZE) &&
                  !run_once(trial, &shrinker->best, &bare);
     finding_clear(&bare);
@@ -271,7 +274,7 @@ static struct finding conclude(struct trial *trial, struct shrinker *shrinker, d
 }
 
 bool move_to_build(struct target *target, struct finding *finding) {
-    struct trial trial = {target, identity_of(finding)};
+    struct trial trial = trial_of(target, finding);
     struct finding seen = {0};
     bool shows = run_once(&trial, &finding->trace, &seen);
     if (shows) {
@@ -286,7 +289,13 @@ bool move_to_build(struct target *target, struct finding *finding) {
  * `attempts` is 0 unless the finding did not show at all. */
 static struct finding try_finding(struct target *target, const struct finding *finding,
                                   bool follows_store, double seconds) {
-    struct trial trial = {target, identity_of(finding), .follows_store = follows_store};
+    struct trial trial = trial_of(target, finding);
+    trial.follows_store = follows_store;
+    /* Only another such run could tell a shrunk trace's leak from a quarantine, so the statement
+     * that leaked stays as it is. */
+    trial.is_slow_leak =
+        is_leak(finding) && finding->run_seconds > SLOW_LEAK * target->choices->part_seconds;
+    seconds = trial.is_slow_leak ? 0 : seconds;
     keep_place_of(&trial, finding);
     /* A replay does not know which scenario a leak came from. */
     if (is_leak(finding))
@@ -298,6 +307,9 @@ static struct finding try_finding(struct target *target, const struct finding *f
     if (confirm(&trial, &shrinker, &result.attempts)) {
         while (strip_oddity(&trial, &shrinker))
             continue;
+        /* The rule that made it a note may be about a condition that it does not even need. */
+        if (trial.wanted.verdict == VERDICT_NOTE && trial.wanted.violation.fatal)
+            strip_situation(&trial, &shrinker, false);
         result = trial.wanted.verdict == VERDICT_FAIL ? conclude(&trial, &shrinker, seconds)
                                                       : (struct finding){0};
     }
@@ -311,8 +323,8 @@ static void excuse_plain_dlopen(struct target *target, struct finding *finding) 
     if (!finding->trace.count || finding->trace.ops->kind != OP_LOAD ||
         !target->subject.binding.interposed)
         return;
-    struct trial trial = {target, identity_of(finding),
-                          .accepts_any_fatal = finding->violation.fatal};
+    struct trial trial = trial_of(target, finding);
+    trial.accepts_any_fatal = finding->violation.fatal;
     struct finding seen = {0};
     struct trace plain = trace_copy(finding->trace.ops, finding->trace.count);
     plain.ops->arg[0] = 0;
@@ -334,6 +346,12 @@ void triage(struct target *target, struct finding *finding, double seconds) {
     if (finding->violation.damage.seed && !has_schedule && lie_apart(finding, &result)) {
         finding_clear(&result);
         result = try_finding(target, finding, true, seconds);
+    }
+    /* What a shorter trace seemed to show does not undo what the first run has proved. */
+    if (result.doubtful && finding->is_proven_hang) {
+        unsigned attempts = result.attempts;
+        finding_clear(&result);
+        result.attempts = attempts;
     }
     if (!result.violation.rule) {
         if (result.attempts && !interrupted) {

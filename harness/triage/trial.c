@@ -6,6 +6,9 @@
 /* Seconds that a call gets during shrinking, where waiting out every hang would take too long. */
 #define PATIENCE 2
 #define PATIENCE_WITH_A_HANG 0.2
+/* A usual allocator frees the GiB of a search for a leak in less. On a slower one, growth that
+ * lasts this long has to do. */
+enum { HASTY_LEAK_MILLISECONDS = 3000 };
 
 static bool is_like_wanted(const struct trial *trial, const struct finding *finding,
                            const struct trace *candidate) {
@@ -48,17 +51,29 @@ void keep_place_of(struct trial *trial, const struct finding *finding) {
         has_own_place(finding) && !finding->schedule.count ? finding->stack : (struct stack){0};
 }
 
+struct trial trial_of(struct target *target, const struct finding *finding) {
+    /* A replay that passes goes on to the end of its last loop, which the first run did not. */
+    double backstop = 2 * finding->run_seconds + target->choices->part_seconds;
+    return (struct trial){target, identity_of(finding), .backstop = backstop};
+}
+
+static double patience_of(const struct trial *trial) {
+    double timeout = trial->target->choices->timeout;
+    if (trial->is_thorough || trial->wanted.is_runaway)
+        return timeout;
+    return MIN(timeout, trial->wanted.ending == ENDED_HUNG ? PATIENCE_WITH_A_HANG : PATIENCE);
+}
+
 bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen) {
     struct run *run = run_of_trace(trial->target, candidate);
     run->mailbox->request.replay.no_surplus = trial->no_surplus;
     run->mailbox->request.replay.hasty = !trial->is_thorough;
     run->mailbox->request.replay.catches_any_exit = trial->wanted.ending == ENDED_BY_EXIT;
-    double timeout = trial->target->choices->timeout;
-    double patience =
-        trial->is_thorough
-            ? timeout
-            : MIN(timeout, trial->wanted.ending == ENDED_HUNG ? PATIENCE_WITH_A_HANG : PATIENCE);
-    run_execute(run, &(struct run_options){.patience = patience,
+    run->mailbox->request.replay.confirms_leak = is_leak(&trial->wanted);
+    run->mailbox->request.leak_milliseconds = trial->is_thorough ? 0 : HASTY_LEAK_MILLISECONDS;
+    run_execute(run, &(struct run_options){.patience = patience_of(trial),
+                                           .backstop = trial->backstop,
+                                           .glance = trial->target->choices->part_seconds,
                                            .deadline = trial->deadline,
                                            .start.environment =
                                                environment_of(candidate->ops, candidate->count)});

@@ -20,11 +20,15 @@ struct trial {
     bool no_surplus;
     /* It takes as long over a hang or a leak as a check would. */
     bool is_thorough;
+    /* It never does, because the first run took too long to repeat. */
+    bool is_slow_leak;
     /* Keep the free at fault in the trace: among the frees at its end it would not stand out. */
     bool stays_in_trace;
-    double deadline;
+    /* As in struct run_options. */
+    double backstop, deadline;
 };
 
+struct trial trial_of(struct target *target, const struct finding *finding);
 void keep_place_of(struct trial *trial, const struct finding *finding);
 /* Runs one fresh process. If it shows the finding, that goes to `seen` with the trace up to it. */
 bool run_once(struct trial *trial, const struct trace *candidate, struct finding *seen);

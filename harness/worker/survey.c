@@ -7,6 +7,7 @@ static struct outcome call(enum op_kind kind, void *block, uint64_t size) {
     if (has_only_operators(backend.binding))
         kind = kind == OP_MALLOC ? OP_NEW : OP_DELETE;
     self.kind = kind;
+    self.activity->size = size;
     enter(PHASE_CALL, RULE_NONE);
     backend_call(kind, block, (uint64_t[]){size, 0}, &outcome);
     return outcome;

@@ -48,12 +48,13 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .loader = request->needs.loader,
                                  .opened = after_opening,
                                  .leak_work = LEAK_WORK,
+                                 .leak_seconds = (double)request->leak_milliseconds / 1000,
                                  .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {
         executor.forgets = executor.checks_room = true;
         executor.hasty = request->replay.hasty;
         executor.no_surplus = request->replay.no_surplus;
-        executor.leak_seconds = 60;
+        executor.confirms_leak = request->replay.confirms_leak;
         if (request->replay.watch.damage.seed)
             watch_start(&request->replay.watch, model.evidence, request->subject.binding.path);
     } else if (fuzzes) {
@@ -62,7 +63,6 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
         executor.deaths_are_final = request->foreground;
         executor.many_traces = true;
         executor.leak_work = FUZZ_LEAK_WORK;
-        executor.leak_seconds = 3;
     }
     bool explores = request->schedule.followed_steps || request->schedule.knows_offsets;
     executor.knows_offsets = request->schedule.knows_offsets;

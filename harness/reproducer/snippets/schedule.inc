@@ -62,7 +62,7 @@ static struct stop { uintptr_t offset; long times, steps, arrivals; } *schedule;
 
 static _Thread_local struct stop *volatile next_stop, *volatile end_of_stops;
 static bool skips_stops; //@reclaim
-enum { MOST_STEPS = 25000, TRAP_FLAG = 0x100, SCHEDULE_SECONDS = 5, SPIN_MICROSECONDS = 10000, STEP_MICROSECONDS = 100 };
+enum { UNDECIDED = 3, MOST_STEPS = 25000, TRAP_FLAG = 0x100, SCHEDULE_SECONDS = 5, SPIN_MICROSECONDS = 10000, STEP_MICROSECONDS = 100 };
 #define SAVED(name) ((ucontext_t *)context)->uc_mcontext.gregs[REG_##name]
 #define AT SAVED(RIP) //@!i386
 #define AT SAVED(EIP) //@i386
@@ -171,7 +171,7 @@ static void run_under_schedules(int count, const struct stop *recorded, int seco
                 is_new |= labs(shift) == distance, fits &= schedule[i].times > 0 && schedule[i].times <= length[i];
                 farthest = MAX(farthest, MAX(recorded[i].steps, length[i] - recorded[i].steps));
             }
-            if (time(NULL) > end) fputs("time ran out before every schedule was tried\n", stderr), _exit(0);
+            if (time(NULL) > end) fputs("time ran out before every schedule was tried\n", stderr), _exit(UNDECIDED);
             if (rest || !is_new || !fits) continue;
             if (try_schedule()) return;
             for (int i = 0; i < count; i++) if (schedule[i].steps < schedule[i].times) length[i] = schedule[i].steps;

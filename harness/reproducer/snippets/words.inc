@@ -68,6 +68,19 @@ static void supervise(void) {
     setrlimit(RLIMIT_FSIZE, &most); //@flood
 }
 
+#include <signal.h>
+#include <sys/time.h>
+static void end_if_too_large(int unused) {
+    if (footprint_of(0).resident > (uint64_t)MEMORY_MEGABYTES << 20) fputs("a call takes ever more memory\n", stderr), _exit(1);
+}
+
+/* A call that never returns must not take the machine's memory with it. */
+static void watch_memory(void) {
+    struct itimerval often = {{0, 10000}, {0, 10000}};
+    signal(SIGPROF, end_if_too_large);
+    setitimer(ITIMER_PROF, &often, NULL);
+}
+
 /* A process exits only once, and one try may miss a race. So the rest runs in so many children. */
 static void live_many_times(int times) {
     for (int status = 0; fork() > 0;)
