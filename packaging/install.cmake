@@ -13,7 +13,7 @@ install(DIRECTORY include/allocvet DESTINATION include)
 install(DIRECTORY corpus/regressions conformance/hypothesis examples DESTINATION share/allocvet
         USE_SOURCE_PERMISSIONS PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY docs DESTINATION share/doc/allocvet)
-install(FILES README.md DESTINATION share/doc/allocvet)
+install(FILES README.md CHANGELOG.md DESTINATION share/doc/allocvet)
 install(FILES packaging/allocvet.1 DESTINATION share/man/man1)
 install(FILES packaging/allocvet.bash DESTINATION share/bash-completion/completions RENAME allocvet)
 install(FILES ${PROJECT_BINARY_DIR}/allocvet.pc DESTINATION share/pkgconfig)

@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import variants
@@ -16,6 +17,8 @@ ALLOCVET = BUILD / "allocvet"
 VARIANTS = variants.load()
 FAULTY = {name: variant for name, variant in VARIANTS.items() if variant.breaks}
 LEGAL = {name: variant for name, variant in VARIANTS.items() if not variant.breaks}
+# These cost half of a check, and tell nothing new of a layer over ref:freelist's locks.
+WITHOUT_CHECKS_OF_LOCKS = ("--skip", "thread.schedule,thread.many")
 LIBPYTHON = f"libpython3.{sys.version_info.minor}.so.1.0"
 SCUDO = next(iter(glob.glob("/usr/lib/llvm-*/lib/clang/*/lib/linux/"
                             f"libclang_rt.scudo_standalone-{os.uname().machine}.so")), None)
@@ -62,13 +65,6 @@ class Report:
         assert (self.status, self.failures) == (0, []), self.process.stderr
 
 
-def without_checks_of_locks():
-    """These cost half of a check, and tell nothing new of a layer over ref:freelist's locks."""
-    rules = json.loads(allocvet("list", "--format", "json").stdout)["rules"]
-    costly = {"thread.schedule", "thread.many"}
-    return ",".join(rule["id"] for rule in rules if rule["id"] not in costly)
-
-
 def library(name):
     return BUILD / "variants" / f"{name}.so"
 
@@ -84,6 +80,17 @@ def sound_twin(variant):
 def statements(path):
     lines = [line.split("#")[0].strip() for line in Path(path).read_text().splitlines()]
     return [line for line in lines if line and not line.startswith("allocvet-trace")]
+
+
+def entries(path):
+    return [line for line in Path(path).read_text().splitlines()[1:] if not line.startswith("#")]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def compile_c(source, output, *flags, compiler="cc"):

@@ -6,13 +6,12 @@ import pty
 import shutil
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 
-from support import (ALLOCVET, LIBPYTHON, ROOT, Report, allocvet, assert_reproduces, library,
-                     reference, run, shared_library, without_checks_of_locks)
+from support import (ALLOCVET, LIBPYTHON, ROOT, WITHOUT_CHECKS_OF_LOCKS, Report, allocvet,
+                     assert_reproduces, library, reference, run, shared_library, wait_until)
 
 
 @pytest.mark.parametrize("target, options, must_pass", [
@@ -37,7 +36,7 @@ from support import (ALLOCVET, LIBPYTHON, ROOT, Report, allocvet, assert_reprodu
     ("system", ["--api", "obstack"], ["obstack.growth", "obstack.free-back", "obstack.defaults"]),
 ])
 def test_sound_allocator_passes(target, options, must_pass):
-    chosen = ["--only", without_checks_of_locks()] if target == "ref:debug" else []
+    chosen = WITHOUT_CHECKS_OF_LOCKS if target == "ref:debug" else []
     report = Report("check", target, *options, *chosen)
     report.assert_clean()
     assert {check: report.verdicts(check) for check in must_pass} == dict.fromkeys(must_pass,
@@ -185,13 +184,6 @@ def workers_of(marker):
         except OSError:
             pass
     return found
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])

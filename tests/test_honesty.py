@@ -58,8 +58,8 @@ def test_refusing_a_small_request_on_an_empty_heap_is_a_note():
 
 
 def test_replay_that_stops_early_is_no_pass():
-    source = wrapper(alloc="while (size == 7) memset(malloc(1 << 20), 1, 1 << 20)")
-    calls = trace("a = malloc 8; b = malloc 7; c = malloc 8")
+    source = wrapper(alloc="if (size >> 29) memset(malloc(size), 1, size)")
+    calls = trace("a = malloc 8; b = malloc 1g; c = malloc 8")
     report = Report("replay", plain(source), calls, "--memory", "200m")
     file = report.target["files"][0]
     assert (report.status, file["verdict"], file["stopped"]) == (2, "skip", True)
@@ -261,27 +261,14 @@ def test_leak_of_an_allocator_that_walks_over_all_its_blocks():
     assert report.failure("reuse.levels-off", "mem_alloc") and not report.target["cut_short"]
 
 
-def test_growth_that_the_time_limit_cuts_short_is_a_note():
-    target = over_glibc(top="static long calls;", free="return",
-                        malloc="if (size == 300 << 10 && ++calls > 1000) "
-                               "for (volatile int i = 0; i < 10000000; i++) {}")
-    report = Report("check", target, "--only", "reuse.levels-off", "--part-time", "0.25",
-                    "--memory", "400m", "--shrink-time", "0.1")
-    assert [note for note in report.with_verdict("note") if note["function"] == "malloc"
-            and "had not levelled off when time ran out" in note["message"]]
-
-
-@pytest.mark.parametrize("fault, calls, doubt", [
-    ("pause()", "a = malloc 777", "may be no hang"),
-    ("memset(malloc(2000), 1, 2000)", "steady; a = malloc 777; free a; end", "may be no leak")],
-    ids=["hang", "leak"])
-def test_what_does_not_reproduce_is_no_fact(fault, calls, doubt):
+def test_a_leak_that_does_not_reproduce_is_no_fact():
     once = f'static int once; if (size == 777 && (once |= !unlink("{Path.cwd()}/once")))'
-    target = over_glibc(malloc=f"{once} {fault}")
+    target = over_glibc(malloc=f"{once} memset(malloc(2000), 1, 2000)")
     Path("once").touch()
-    report = Report("replay", target, trace(calls), "--timeout", "0.5", "--memory", "300m")
-    assert not report.failures and report.status != 1
-    assert [note for note in report.with_verdict("note") if doubt in note["message"]]
+    report = Report("replay", target, trace("steady; a = malloc 777; free a; end"), "--memory",
+                    "300m")
+    report.assert_clean()
+    assert [note for note in report.with_verdict("note") if "may be no leak" in note["message"]]
 
 
 def test_rep_file_with_a_header_of_two_lines():

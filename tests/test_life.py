@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from support import (FAULTY, Report, allocvet, assert_reproduces, compile_c, library, reference,
-                     shared_library, statements, status_on)
+from support import (FAULTY, Report, allocvet, assert_reproduces, compile_c, entries, library,
+                     reference, shared_library, statements, status_on)
 
 WRAPPER = """#define _GNU_SOURCE
     #include <errno.h>
@@ -222,11 +222,14 @@ def test_several_values_of_a_variable_give_a_matrix():
     assert [column["env"] for column in columns] == [
         [a, b, "C=same"] for b in ("B=x", "B=y z") for a in ("A=1", "A=2")]
     assert f"== 2: {target} A=2 B=x" in done.stdout
-    assert Path("baseline").read_text().endswith("call.crash malloc lib.so+A_2_B_x\n")
+    assert [entry.split()[:3] for entry in entries("baseline")] == [
+        ["call.crash", "malloc", "lib.so+A_2_B_x"]]
     failure, = [result for column in columns for result in column["results"]
                 if result["reproducer"]]
     assert_reproduces(failure, target, None)
     assert allocvet("replay", target, "t", *settings, "--baseline", "baseline").returncode == 0
+    assert allocvet("replay", target, failure["trace"]).returncode == 1
+    assert allocvet("replay", target, failure["trace"], "--baseline", "baseline").returncode == 0
     assert allocvet("check", target, "--only", "alignment.fundamental", *settings).returncode == 1
     assert "only check and replay" in allocvet("fuzz", target, *settings).stderr
 

@@ -1,4 +1,4 @@
-"""Baselines, and the report formats, with a library whose name and output are hostile."""
+"""The report formats, with a library whose name and output are hostile."""
 
 import json
 import os
@@ -13,50 +13,10 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
-from support import Report, allocvet, library
+from support import allocvet, library
 
-ERRNO = (library("no-errno-when-early"), "--only", "errno.*")
 HOSTILE = "<img src=x>&\"'`|[a](b)*\033[31m\n\udcff.so"
 SHOWN = "<img src=x>&\"'`|[a](b)*\\x1b[31m"
-
-
-def test_baseline_makes_known_failures_pass_everywhere():
-    assert allocvet("check", *ERRNO, "--write-baseline", "known").returncode == 0
-    assert Path("known").read_text().splitlines()[2:] == ["errno.enomem malloc"]
-    Path("t").write_text("a = malloc max\n")
-    for command in (["check", *ERRNO], ["replay", ERRNO[0], "t"],
-                    ["fuzz", ERRNO[0], "--runs", "5000", "--seed", "1"]):
-        report = Report(*command, "--baseline", "known")
-        assert (report.status, report.verdicts("errno.enomem")) == (0, {"known"})
-
-
-def test_new_failure_still_fails_and_stale_entry_is_pointed_out():
-    Path("known").write_bytes("errno.enomem\tcalloc # why\r\n".encode("utf-16"))
-    report = Report("check", *ERRNO, "--baseline", "known")
-    assert (report.status, report.target["stale_baseline"]) == (1, ["errno.enomem calloc"])
-
-
-def test_rewriting_keeps_comments_and_entries_that_were_not_tested():
-    kept = "# ours\nerrno.enomem malloc # see upstream\nsize.zero malloc\n"
-    Path("known").write_text(kept + "errno.enomem calloc\n")
-    for _ in range(2):
-        allocvet("check", *ERRNO, "--write-baseline", "known")
-        assert Path("known").read_text() == "allocvet-baseline 1\n" + kept
-
-
-def test_baseline_of_several_targets_keeps_them_apart():
-    shutil.copy(ERRNO[0], "twin.so")
-    allocvet("check", "system", *ERRNO, "--write-baseline", "known")
-    assert allocvet("check", *ERRNO, "--baseline", "known").returncode == 0
-    assert allocvet("check", "twin.so", *ERRNO[1:], "--baseline", "known").returncode == 1
-
-
-@pytest.mark.parametrize("option", ["--baseline", "--write-baseline"])
-def test_malformed_baseline_is_refused_and_left_alone(option):
-    Path("known").write_text("\nerrno.enomen malloc\n")
-    done = allocvet("check", *ERRNO, option, "known")
-    assert done.returncode == 2 and "known:2: no rule" in done.stderr
-    assert Path("known").read_text() == "\nerrno.enomen malloc\n"
 
 
 @pytest.fixture

@@ -79,6 +79,27 @@ def test_a_stripped_library_and_then_another_build_of_it(flags):
     Report("replay", sound, failure["trace"]).assert_clean()
 
 
+def test_a_race_behind_a_long_way_is_never_a_pass():
+    failure = race_in(stack("first.so"))
+    far, farther = (stack(f"{rounds}.so", before=f"for (int i = 0; i < {rounds}; i++) turn = i")
+                    for rounds in (1500, 9000))
+    Report("replay", far, failure["trace"], "--shrink-time", "0.001").failure("thread.parallel")
+    for target, options, cause in ((farther, [], "longer than the 20000 instructions"),
+                                   (stack("sound.so", ATOMIC), ["--part-time", "0.0001"],
+                                    "raise --part-time")):
+        done = allocvet("replay", target, failure["trace"], *options)
+        assert done.returncode == 2 and cause in done.stderr
+    program = Path(failure["reproducer"])
+    program.write_text(program.read_text().replace("recorded, 60)", "recorded, 0)"))
+    assert status_on(compile_c(program, "reproducer"), far) == 3
+
+
+def test_a_check_says_when_a_call_was_too_long_for_its_schedules():
+    slow = stack("slow.so", ATOMIC, before="for (int i = 0; i < 1500; i++) turn = i")
+    result, = Report("check", slow, *SCHEDULES).results
+    assert [gap for gap in result["parts_not_run"] if "3000 instructions" in gap["reason"]]
+
+
 def test_the_race_may_lie_in_a_library_that_the_target_brings_along():
     stack("libinner.so", prefix="inner_")
     outer = shared_library("""void *inner_malloc(unsigned long), inner_free(void *);
@@ -156,6 +177,16 @@ def test_two_races_are_two_findings():
     files = {failure["defect"]: Path(failure["stack"][0]["file"]).name
              for failure in report.failures}
     assert sorted(files.values()) == ["medium.c", "small.c"]
+
+
+def test_an_entry_for_a_race_outlasts_a_rebuild_and_covers_no_other_race():
+    race_in(stack("faulty.so"))
+    assert allocvet("replay", "faulty.so", "t", "--write-baseline", "known").returncode == 0
+    moved = stack("faulty.so", top="\n\nint more(void) { return 1; }\n")
+    Report("replay", moved, "t", "--baseline", "known").assert_clean()
+    other = stack("faulty.so", "next_slot()", top="static volatile int slot;\n"
+                  "__attribute__((noinline)) static int next_slot(void) { return slot++; }\n")
+    race_in(other, "--baseline", "known")
 
 
 def test_a_baseline_for_races_covers_those_that_a_schedule_finds():

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from small_heaps import lab, save, slots, trace, wrapper
-from support import ROOT, Report, allocvet, compile_c, run, statements
+from support import BUILD, ROOT, Report, allocvet, compile_c, run, statements
 
 QUICK = ("--only", "block.overlap,size.impossible")
 WRAPS = "if (size > SIZE_MAX - 8) size = 8"
@@ -152,6 +152,13 @@ def test_first_example_of_the_readme():
     shown = re.search(r"```text\n(.*?)```", readme, re.S)[1]
     assert done.returncode == 1 and "1 finding;" in done.stdout
     assert set(shown.splitlines()) <= set(done.stdout.splitlines())
+    assert allocvet("fuzz", ROOT / source, "--runs", "2000").returncode == 1
+    assert allocvet("replay", ROOT / source, "allocvet-out").returncode == 1
+    fix = re.search(r"```sh\n(sed .*?)```", readme, re.S)[1]
+    for name, folder in (("examples", ROOT / "examples"), ("build", BUILD)):
+        Path(name).symlink_to(folder)
+    fixed = run("bash", "-ec", fix)
+    assert fixed.returncode == 0 and " 0 findings;" in fixed.stdout, fixed.stderr
 
 
 TWO_STEPS = """

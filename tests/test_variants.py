@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from support import (FAULTY, LEGAL, ROOT, Report, allocvet, assert_reproduces, compile_c, library,
-                     run, sound_twin, without_checks_of_locks)
+from support import (FAULTY, LEGAL, ROOT, WITHOUT_CHECKS_OF_LOCKS, Report, allocvet,
+                     assert_reproduces, compile_c, library, run, sound_twin)
 
 CHECKED = {name: variant for name, variant in FAULTY.items() if variant.found_by in (None, "check")}
 
@@ -55,5 +55,5 @@ def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
 @pytest.mark.parametrize("name", LEGAL)
 def test_legal_variant_passes(name):
     variant = LEGAL[name]
-    Report("check", library(name), "--only", variant.check or without_checks_of_locks(),
-           *variant.args).assert_clean()
+    chosen = ("--only", variant.check) if variant.check else WITHOUT_CHECKS_OF_LOCKS
+    Report("check", library(name), *chosen, *variant.args).assert_clean()

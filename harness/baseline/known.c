@@ -89,6 +89,9 @@ static bool symptom_covers(const struct known_defect *known, const struct sympto
                strcasecmp(symptom->kind, "store") == 0;
     if (!are_kinds_alike(kind, symptom->kind))
         return false;
+    /* A lock that is not released across a fork stops the child in whichever call takes it. */
+    if (finding->stack.lock && finding->violation.rule == RULE_FORK && !known->lists_all)
+        return known->entry->title.rule == RULE_FORK;
     bool is_nameless = !*symptom->function && !*symptom->fingerprint;
     if (!count || (is_nameless && !symptom->calls))
         return is_race(finding) || (is_nameless && title_covers(&known->entry->title, finding));

@@ -9,7 +9,7 @@
 
 const char *symptom_kind(const struct finding *finding) {
     if (is_race(finding))
-        return finding->stack.lock ? "deadlock" : "race";
+        return finding->ending == ENDED_HUNG ? "deadlock" : "race";
     if (is_from_sanitizer(finding) && !finding->while_touching)
         return "sanitizer";
     if (!died_in_call(finding))
@@ -40,6 +40,9 @@ size_t places_of(const struct target *target, const struct finding *finding,
     size_t count = 0;
     if (!is_race(finding) && finding->stack.count)
         places[count++] = place_of(&finding->stack);
+    /* A thread can be stopped anywhere under a lock, and the other still waits at one place. */
+    if (finding->ending == ENDED_HUNG && finding->died_at)
+        places[count++] = finding->died_at;
     FOR_ITEMS (frame, finding->preempted_at, finding->schedule.count)
         if (*frame)
             places[count++] = *frame;

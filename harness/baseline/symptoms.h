@@ -14,7 +14,7 @@ const char *symptom_kind(const struct finding *finding);
 bool are_kinds_alike(const char *kind, const char *other);
 
 /* The frames that stand for it: its place, or the code that races. There may be none. */
-enum { MOST_PLACES = PREEMPTIONS_KEPT + 64 };
+enum { MOST_PLACES = 1 + PREEMPTIONS_KEPT + MOST_RACING_CODE };
 size_t places_of(const struct target *target, const struct finding *finding,
                  const struct frame *places[MOST_PLACES]);
 /* Each is a word for an entry, and empty if the library does not tell. `frame` may be NULL. */

@@ -37,9 +37,8 @@ static void require_threads(size_t count) {
 }
 
 void require_resources(const struct options *options) {
-    enum { USUAL_OPEN_FILES = 256, THREADS_OF_A_JOB = 8, AMPLE_PROCESSES = 2048 };
-    _Static_assert((int)COVERAGE_FD < USUAL_OPEN_FILES, "a worker's descriptors must fit");
-    require_limit(LIMIT_OPEN_FILES, 'n', "open files", USUAL_OPEN_FILES, 1);
+    enum { THREADS_OF_A_JOB = 8, AMPLE_PROCESSES = 2048 };
+    require_limit(LIMIT_OPEN_FILES, 'n', "open files", COVERAGE_FD + 1, 1);
     require_limit(LIMIT_STACK, 's', "the stack", MIB, KIB);
     /* It also holds for the files in memory that a worker shares with the command. */
     require_limit(LIMIT_FILE_SIZE, 'f', "the size of a file, in KiB,",

@@ -5,7 +5,7 @@
 
 static void excuse_this_call(void) {
     if (self.activity && self.activity->phase != PHASE_IDLE)
-        self.activity->at_risk = RULE_FAILED_DISCARD;
+        self.activity->excuse = RULE_FAILED_DISCARD;
 }
 
 static void run_fail(const struct op *op) {

@@ -33,7 +33,10 @@ static bool save_artifacts(const struct section *section, struct finding *findin
     AUTO_FREE char *trace_path = format("%s.trace", stem);
     AUTO_FREE char *settings = settings_text(section->target, finding->violation.rule);
     AUTO_FREE char *trace = format(TRACE_HEADER "%s# %s\n%s", settings, message, calls);
-    if (finding->reproduced && !finding->program)
+    /* The C for a trace of this length takes about half a second to write. */
+    enum { LONGEST_AFTER_INTERRUPT = 10000 };
+    bool has_time = !interrupted || finding->trace.count <= LONGEST_AFTER_INTERRUPT;
+    if (finding->reproduced && !finding->program && has_time)
         finding->program =
             reproducer_text(build_of(section->target, finding), finding, program_path);
     if (!make_directories(folder) || !write_file(trace_path, trace) ||

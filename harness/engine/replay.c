@@ -13,6 +13,7 @@ enum { TIME_FOR_SCHEDULES = 4, TIME_FOR_A_LEAK = 4 };
 /* A file's operations on their way to a temporary file, so that its length costs no memory. */
 struct spool {
     FILE *file;
+    struct lines *lines;
     size_t count, preemptions;
     const char *environment;
     struct needs needs;
@@ -23,7 +24,7 @@ struct spool {
 static void spool_op(void *context, const struct op *op) {
     struct spool *spool = context;
     if (interrupted)
-        return;
+        lines_fail(spool->lines, "interrupted");
     spool->count++;
     struct op adapted = *op;
     let_new_stand_in(&adapted, spool->functions);
@@ -47,9 +48,11 @@ static struct run *prepare(struct target *target, struct replayed_file *file,
         die("cannot create %s: %s", name, error_text(errno));
     unlink(name);
     struct loader *loader = zeroed(1, sizeof *loader);
-    char *problem =
+    spool.lines = &loader->lines;
+    AUTO_FREE char *problem =
         load_file(loader, file->path, target->subject.binding.size_max, spool_op, &spool);
-    if (problem)
+    /* No worker starts after an interrupt, so it does not matter where the reading stopped. */
+    if (problem && !interrupted)
         die("%s", problem);
     if (loader->has_settings && !is_regular_file(file->path))
         die("%s has settings, which cannot be read from a pipe; name the file itself", file->path);
@@ -206,7 +209,8 @@ static void try_other_schedules(const struct policy *policy, struct section *sec
         return;
     const char *obstacle = obstacle_to_exploring(section->target);
     if (obstacle) {
-        warn("%s ran with no other schedule than its own: %s", file->path, obstacle);
+        section_add_undecided(section, "%s ran with no other schedule than its own: %s", file->path,
+                              obstacle);
         return;
     }
     struct exploration exploration = {

@@ -50,6 +50,8 @@ struct plainer_death {
     char function[SYMBOL_SIZE];
 };
 
+enum { MOST_RACING_CODE = 64 };
+
 struct finding {
     struct violation violation;
     enum verdict verdict;
@@ -79,7 +81,7 @@ struct finding {
     const struct frame *preempted_at[PREEMPTIONS_KEPT], *died_at;
     /* The offsets of its stops, and of the plain accesses, under no lock, in which its calls
      * conflict. */
-    uint32_t racing_code[64];
+    uint32_t racing_code[MOST_RACING_CODE];
     unsigned racing_count;
     /* The target's names for its calls. */
     const struct binding *binding;

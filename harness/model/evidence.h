@@ -19,6 +19,8 @@ struct activity {
     volatile shared_u64 position;
     /* The rule that a crash or a hang would break now; RULE_NONE for the general ones. */
     volatile uint16_t at_risk;
+    /* The rule that lets the allocator end the process on purpose now, or RULE_NONE. */
+    volatile uint16_t excuse;
     volatile uint8_t phase, function;
     /* As in struct violation. */
     uint8_t origin;

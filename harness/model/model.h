@@ -49,7 +49,7 @@ extern struct model {
     enum rule_id shortage;
     /* The same while single system calls are failed. */
     enum rule_id failing;
-    /* While the trace does what an allocator need not survive: the rule of any death in a call. */
+    /* While the trace does what an allocator may abort on: the rule of such an end. */
     enum rule_id excuse;
     /* This process's part of the evidence's activities. */
     struct activity *activities;
@@ -89,8 +89,8 @@ static inline void enter(enum phase phase, enum rule_id at_risk) {
     if (__builtin_expect(is_watching, false))
         watch_end_span(self.activity);
     self.activity->function = (uint8_t)self.kind;
-    self.activity->at_risk =
-        (uint16_t)(model.excuse && phase != PHASE_TOUCH ? model.excuse : at_risk);
+    self.activity->at_risk = (uint16_t)at_risk;
+    self.activity->excuse = (uint16_t)(phase == PHASE_TOUCH ? RULE_NONE : model.excuse);
     self.activity->phase = (uint8_t)phase;
     self.activity->ticks++;
 }

@@ -37,19 +37,21 @@ static bool scan(struct scanner *scanner) {
         at += strncmp(at, "->", 2) == 0 ? 2 : 1;
     bool is_tag = !strcmp(previous, "struct") || !strcmp(previous, "enum");
     bool is_member = !strcmp(previous, ".") || !strcmp(previous, "->");
-    snprintf(scanner->token, sizeof scanner->token, "%s%.*s",
-             is_word && is_tag      ? ":"
-             : is_word && is_member ? "."
-                                    : "",
-             (int)(at - start), start);
+    char *token = scanner->token;
+    if (is_word && (is_tag || is_member))
+        *token++ = is_tag ? ':' : '.';
+    *(char *)mempcpy(token, start, MIN((size_t)(at - start), sizeof scanner->token - 2)) = '\0';
     scanner->end = at;
     return *(scanner->start = start);
 }
 
+/* Each of the words stands between spaces. */
 static bool is_among(const char *word, const char *words) {
-    char spaced[96];
-    snprintf(spaced, sizeof spaced, " %s ", word);
-    return strstr(words, spaced);
+    size_t length = strlen(word);
+    for (const char *at = words; *at && (at = strstr(at + 1, word));)
+        if (at[-1] == ' ' && at[length] == ' ')
+            return true;
+    return false;
 }
 
 /* Reads one declaration that is no directive, and returns the names that it defines. */
@@ -187,7 +189,7 @@ void code_free(struct code *code) {
 }
 
 bool code_mentions(const char *text, const char *name) {
-    struct scanner scanner = {.end = text};
+    struct scanner scanner = {.end = strstr(text, name) ? text : ""};
     while (scan(&scanner) && strcmp(scanner.token, name) != 0)
         continue;
     return *scanner.start;

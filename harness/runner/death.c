@@ -51,20 +51,25 @@ static void take_report(const struct run *run, struct finding *finding, const ch
                  (int)MIN(strcspn(complaint, "0123456789"), 60), complaint, function);
 }
 
+static bool ended_on_purpose(const struct run *run) {
+    int signal = run->ending == ENDED_BY_SIGNAL ? WTERMSIG(run->status) : 0;
+    return run->ending == ENDED_BY_EXIT || signal == SIGABRT || signal == SIGILL ||
+           signal == SIGTRAP;
+}
+
 static enum rule_id rule_to_blame(const struct run *run, const struct activity *activity) {
     static const enum rule_id general[] = {[ENDED_BY_SIGNAL] = RULE_CRASH,
                                            [ENDED_BY_EXIT] = RULE_EXIT,
                                            [ENDED_BY_SANITIZER] = RULE_SANITIZER,
                                            [ENDED_HUNG] = RULE_HANG,
                                            [ENDED_FLOODING] = RULE_FLOOD};
-    enum rule_id at_risk = activity->at_risk % RULE_COUNT;
+    bool is_on_purpose = ended_on_purpose(run);
+    enum rule_id at_risk =
+        (activity->excuse && is_on_purpose ? activity->excuse : activity->at_risk) % RULE_COUNT;
     enum rule_id stage = (unsigned)run->evidence->stage_of_life % RULE_COUNT;
     if (stage && run->target->subject.contract.weights[at_risk] != WEIGHT_NOTE &&
         run->ending != ENDED_BY_SANITIZER && run->ending != ENDED_FLOODING)
         return stage;
-    bool is_on_purpose = run->ending == ENDED_BY_EXIT ||
-                         (run->ending == ENDED_BY_SIGNAL &&
-                          (WTERMSIG(run->status) == SIGABRT || WTERMSIG(run->status) == SIGILL));
     if (is_on_purpose && activity->phase == PHASE_CALL && op_may_throw(activity->function) &&
         activity->refusal_is_due)
         return RULE_NEW_ABORTS;

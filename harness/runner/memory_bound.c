@@ -73,6 +73,12 @@ bool memory_update(struct memory_share *share, pid_t process, uint64_t held) {
     return held <= share->limit - MIN(own, share->limit / 8);
 }
 
+void memory_spare(struct memory_share *share) {
+    pthread_mutex_lock(&lock);
+    share->process = 0;
+    pthread_mutex_unlock(&lock);
+}
+
 void memory_leave(struct memory_share *share) {
     pthread_mutex_lock(&lock);
     struct memory_share **link = &shares;

@@ -22,5 +22,7 @@ bool memory_enter(struct memory_share *share, bool (*goes_on)(void *context), vo
 /* Says what the worker holds now, which may evict it or others. Returns false if it would be too
  * large even if it ran alone. */
 bool memory_update(struct memory_share *share, pid_t process, uint64_t held);
-/* Call it before the worker is reaped, since its number may then become another's. */
+/* Call the first before the worker is reaped, since its number may then become another's; and the
+ * second afterwards, when its memory is free. */
+void memory_spare(struct memory_share *share);
 void memory_leave(struct memory_share *share);

@@ -264,12 +264,11 @@ static void execute_once(struct run *run, const struct run_options *options,
         if (poll(sources, COUNT(sources), POLL_MILLISECONDS) > 0 && sources[0].revents)
             read_output(&watch);
     }
-    if (run->ending != ENDED_NORMALLY && run->ending != ENDED_HUNG)
-        kill(-process, SIGKILL);
-    memory_leave(memory);
+    memory_spare(memory);
     if (memory->is_evicted)
         run->ending = ENDED_STOPPED;
     run->status = run->ending == ENDED_HUNG ? end_hang(run, process) : process_reap(process);
+    memory_leave(memory);
     for (int reads = 0; reads < 64 && watch.output_fd >= 0 && read_output(&watch); reads++)
         continue;
     if (watch.output_fd >= 0)
@@ -319,7 +318,7 @@ void run_execute(struct run *run, const struct run_options *options) {
     struct memory_share memory = {run->target->choices->memory_limit, (fuzzes ? 64 : 8) * MIB};
     double asked_at = now();
     for (int starts = 1;; starts++) {
-        if (!memory_enter(&memory, keeps_waiting, &(struct waiting){run, options})) {
+        if (interrupted || !memory_enter(&memory, keeps_waiting, &(struct waiting){run, options})) {
             run->ending = ENDED_STOPPED;
             break;
         }

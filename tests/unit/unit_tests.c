@@ -9,7 +9,9 @@
 #include <cmocka.h>
 
 #include "base/map.h"
+#include "base/sha1.h"
 #include "base/util.h"
+#include "engine/trace_settings.h"
 #include "model/occupancy.h"
 #include "model/pattern.h"
 #include "trace/load.h"
@@ -121,6 +123,46 @@ static void names_are_reused_once_freed(void **state) {
     trace_free(&trace);
 }
 
+/* The examples of FIPS 180. The padding of the last takes a block of its own. */
+static void sha1_matches_known_digests(void **state) {
+    static const struct {
+        const char *text, *digits;
+    } cases[] = {{"", "da39a3ee5e6b4b0d3255bfef95601890afd80709"},
+                 {"abc", "a9993e364706816aba3e25717850c26c9cd0d89d"},
+                 {"abcdbcdecdefdefgefghfghighijhijkijkljklmklmnlmnomnopnopq",
+                  "84983e441c3bd26ebaae4aa1f95129e5e54670f1"}};
+    FOR_ITEMS (each, cases, COUNT(cases)) {
+        char digits[SHA1_DIGITS + 1];
+        sha1((const uint8_t *)each->text, strlen(each->text), digits);
+        assert_string_equal(digits, each->digits);
+    }
+}
+
+static void only_the_targets_variables_come_from_a_file(void **state) {
+    static const char *const allowed[] = {
+        "MIMALLOC_PAGE_RESET=1", "MALLOC_CONF=junk:true", "MALLOC_PERTURB_=7", "PYTHONMALLOC=debug",
+        "GLIBC_TUNABLES=glibc.malloc.tcache_count=0:glibc.malloc.mxfast=0"};
+    static const char *const refused[] = {
+        "LD_PRELOAD=x.so",
+        "LD_AUDIT=x.so",
+        "LD_LIBRARY_PATH=.",
+        "GCONV_PATH=.",
+        "PATH=.",
+        "GLIBC_TUNABLES=glibc.malloc.check=1:glibc.cpu.hwcaps=-AVX2",
+        "PYTHONSTARTUP=x.py",
+        "ASAN_OPTIONS=external_symbolizer_path=x",
+        "MALLOC_TRACE=mm.c",
+        "LLVM_PROFILE_FILE=mm.c",
+        "ALLOCVET_CLANG=x",
+        "BASH_FUNC_cc%%=() { x; }",
+        " LD_PRELOAD=x.so",
+        "=1"};
+    FOR_ITEMS (setting, allowed, COUNT(allowed))
+        assert_true(may_come_from_file(*setting));
+    FOR_ITEMS (setting, refused, COUNT(refused))
+        assert_false(may_come_from_file(*setting));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(map_matches_an_array),
@@ -129,6 +171,8 @@ int main(void) {
         cmocka_unit_test(pattern_shows_shifted_and_foreign_copies),
         cmocka_unit_test(text_from_outside_stays_text),
         cmocka_unit_test(shrinker_reaches_three_calls_with_linear_work),
-        cmocka_unit_test(names_are_reused_once_freed)};
+        cmocka_unit_test(names_are_reused_once_freed),
+        cmocka_unit_test(sha1_matches_known_digests),
+        cmocka_unit_test(only_the_targets_variables_come_from_a_file)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
