@@ -66,9 +66,9 @@ static const struct option_info {
     {"coverage", "FILE", TEXT, CHECK | FUZZ, FIELD(choices.coverage),
      "write the lines that were reached there, for lcov"},
     {"baseline", "FILE", TEXT, TESTING, FIELD(baseline_path),
-     "show the failures listed there as known"},
+     "show the defects listed there as known"},
     {"write-baseline", "FILE", TEXT, TESTING, FIELD(new_baseline_path),
-     "list today's failures there"},
+     "list today's defects there"},
     {"time", "SECONDS", SECONDS, FUZZ | SHRINK, FIELD(campaign.seconds),
      "how long to go on (default: 60)"},
     {"runs", "N", POSITIVE, FUZZ, FIELD(campaign.runs), "stop after this many inputs"},
@@ -100,7 +100,7 @@ static void write_overview(FILE *out) {
         fprintf(out, "  %-8s%-33s %s\n", command->name, command->operands, command->summary);
     fputs("\nA TARGET is system, a shared library, ref:NAME, or sources, objects and archives,\n"
           "whose flags for the compiler follow --. system32 and ref32:NAME are 32-bit.\n"
-          "Exit status: 0 no failure; 1 the allocator failed; 2 allocvet could not do the job.\n"
+          "Exit status: 0 tested, and nothing found; 1 the allocator failed; 2 could not tell.\n"
           "'allocvet COMMAND --help' lists the options of a command.\n",
           out);
 }
