@@ -88,8 +88,10 @@ def test_one_entry_lists_all_the_functions_of_a_defect():
     lose = "if (size > PTRDIFF_MAX) return NULL"
     options = ("--only", "errno.enomem")
     accept("check", over_glibc(malloc=lose, memalign=lose), *options)
-    assert [entry.split()[:2] for entry in entries("known")] == [["errno.enomem", "malloc,memalign"]]
-    status, found = verdicts("check", over_glibc(malloc=lose, memalign=lose, pvalloc=lose), *options)
+    assert [entry.split()[:2] for entry in entries("known")] == [
+        ["errno.enomem", "malloc,memalign"]]
+    wider = over_glibc(malloc=lose, memalign=lose, pvalloc=lose)
+    status, found = verdicts("check", wider, *options)
     assert (status, [call[:7] for call in found if found[call] == "fail"]) == (1, ["pvalloc"])
 
 

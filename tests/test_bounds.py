@@ -58,7 +58,8 @@ def test_a_campaign_finds_a_leak_of_small_blocks():
     target = over_glibc(top="static unsigned n;",
                         free="if (block && ((size_t *)block)[-1] < 128 && n++ % 2) return")
     failure = Report("fuzz", target, "--only", "reuse.levels-off", "--max-findings", "1", "--time",
-                     "200", "--memory", "300m", "--shrink-time", "0.001").failure("reuse.levels-off")
+                     "200", "--memory", "300m", "--shrink-time", "0.001"
+                     ).failure("reuse.levels-off")
     assert "a = malloc 72" in statements(failure["trace"])
 
 
@@ -79,7 +80,8 @@ def test_a_small_request_that_eats_memory_is_a_failure(way):
 
 def test_a_pool_that_outgrows_the_memory_is_undecided():
     fill = "memset(mmap(0, 300 << 20, 3, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), 1, 300 << 20)"
-    target = over_glibc(top="static int has_pool;", malloc=f"if (size == 777 && !has_pool++) {fill}")
+    target = over_glibc(top="static int has_pool;",
+                        malloc=f"if (size == 777 && !has_pool++) {fill}")
     arguments = ("replay", target, trace("a = malloc 777"))
     report = Report(*arguments, "--memory", "200m")
     assert (report.status, report.failures) == (2, []) and "raise --memory" in report.process.stderr

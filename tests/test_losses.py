@@ -44,7 +44,8 @@ def test_no_output_replaces_the_users_files(arguments, cause):
 
 
 @pytest.mark.parametrize("mistake", [["./absent.so"], ["system", "--bogus"],
-                                     ["system", "--skip", "typo"], ["system", "--baseline", "none"]])
+                                     ["system", "--skip", "typo"],
+                                     ["system", "--baseline", "none"]])
 def test_a_green_report_does_not_outlive_a_failed_run(mistake):
     reports = [f"--report={form}={form}" for form in ("text", "json", "junit", "markdown", "sarif")]
     for _ in range(2):
@@ -162,7 +163,8 @@ def test_an_interrupted_check_keeps_its_findings_and_reports(stop):
         "junit").read_text()
     assert [verdicts[check] for check in ("size.impossible", "free.null", "reuse.levels-off")] == [
         "fail", "skip", "skip"]
-    assert statements(report["results"][0]["trace"]) and Path("known").read_text() == "# as it was\n"
+    assert statements(report["results"][0]["trace"])
+    assert Path("known").read_text() == "# as it was\n"
 
 
 def test_an_interrupted_shrink_writes_its_best_trace():

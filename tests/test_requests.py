@@ -60,7 +60,8 @@ def test_a_refusal_that_is_due_is_a_pass(calls):
 
 def test_after_a_fix_the_folder_of_findings_passes():
     only = ("--only", "block.overlap", "--report", "html=allocvet-out/page")
-    assert allocvet("check", plain(wrapper(alloc="if (size > 5000) abort()")), *only).returncode == 1
+    aborts = plain(wrapper(alloc="if (size > 5000) abort()"))
+    assert allocvet("check", aborts, *only).returncode == 1
     fixed = plain(wrapper(alloc="if (size > 5000) return NULL"))
     Path("allocvet-out/a.out").write_bytes(fixed.read_bytes())
     report = Report("replay", fixed, "allocvet-out")

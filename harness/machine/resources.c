@@ -3,7 +3,6 @@
 #include <dirent.h>
 #include <limits.h>
 #include <sys/resource.h>
-#include <sys/time.h>
 
 uint64_t shell_limit(enum shell_limit limit) {
     static const int resources[] = {RLIMIT_NOFILE, RLIMIT_STACK, RLIMIT_FSIZE, RLIMIT_NPROC};
@@ -93,9 +92,4 @@ enum run_state run_state_of(pid_t process) {
     if (threads)
         closedir(threads);
     return state;
-}
-
-void start_alarm(long milliseconds) {
-    struct itimerval once = {.it_value = {milliseconds / 1000, milliseconds % 1000 * 1000}};
-    setitimer(ITIMER_REAL, &once, NULL);
 }

@@ -22,6 +22,3 @@ size_t members_of_group(pid_t leader, pid_t *members, size_t most);
 enum run_state { STATE_ASLEEP, STATE_RUNNABLE, STATE_HELD };
 /* The latest state that any of its threads is in. */
 enum run_state run_state_of(pid_t process);
-
-/* Sends SIGALRM once, after that time. A signal handler may call it. */
-void start_alarm(long milliseconds);

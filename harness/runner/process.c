@@ -25,16 +25,15 @@ static void end_unless_saving(int unused) {
 }
 
 static void note_signal(int number) {
-    enum { MILLISECONDS_TO_WIND_UP = 1500 };
+    enum { SECONDS_TO_WIND_UP = 1 };
     if (interrupted)
         return;
     interrupted = number;
     signal(SIGALRM, end_unless_saving);
-    start_alarm(MILLISECONDS_TO_WIND_UP);
+    alarm(SECONDS_TO_WIND_UP);
 }
 
-/* A write beyond ulimit -f then fails with an error. Unlike SIG_IGN, workers do not inherit this.
- */
+/* A write beyond ulimit -f then returns an error. Workers would inherit SIG_IGN, but not this. */
 static void do_nothing(int unused) {
 }
 

@@ -63,6 +63,8 @@ struct run *run_new(struct target *target, enum mode mode);
 /* A replay of `count` operations that end in a reset, from a file that the run takes over. */
 struct run *run_of_file(struct target *target, int fd, size_t count);
 struct run *run_of_trace(struct target *target, const struct trace *trace);
+/* Puts the run back as it was before its worker started. */
+void run_rewind(struct run *run, const struct request *request, uint64_t journal_length);
 void run_execute(struct run *run, const struct run_options *options);
 /* Executes a check's run, with breakpoints if the user asked for coverage. These may be what ends
  * it early, so it is then freed, and one that ran without them is returned in its place. */
