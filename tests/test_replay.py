@@ -222,6 +222,20 @@ def reproducer_of_race(member):
     return compile_c(failure["reproducer"], "reproducer", "-O2")
 
 
+def test_reproducer_makes_every_attempt_at_a_race_however_long_it_has_run():
+    reproducer_of_race("busy {thread} 10\n{calls}end\n")
+    source, = Path("allocvet-out").glob("*.c")
+    Path("late.c").write_text("long clock(void) { return 2000000000; }\n")
+    program = compile_c(source, "late", "late.c")
+    # Each attempt starts with an alarm.
+    watch = shared_library("""
+        #include <unistd.h>
+        unsigned alarm(unsigned seconds) { static int n; if (++n == 20) _exit(7); return 0; }""",
+                           "watch.so")
+    assert status_on(program, watch) == 7
+    assert status_on(program, reference("freelist")) == 0
+
+
 def test_reproducer_races_on_one_processor():
     program = reproducer_of_race("thread {thread}\nrepeat 15000\n{calls}end\nend\n")
     one = {min(os.sched_getaffinity(0))}

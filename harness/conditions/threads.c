@@ -188,10 +188,10 @@ static void write_parallel(struct writer *writer, const struct op *op) {
         out += sprintf(out, op->kind == OP_BUSY ? ", true, %" PRIu64 "}" : "}", op->arg[1]);
     }
     write_line(writer, "interrupt_often();");
-    /* A shrunk race may be over in microseconds, so attempts go on for at least a second. */
+    /* Time never cuts the attempts short, since exit 0 must mean that all of them passed. A shrunk
+     * race may be over in microseconds, so they also go on for at least a second. */
     write_line(writer,
-               "for (int attempt = 0; clock() < (attempt < %d ? 5 : 1) * CLOCKS_PER_SEC; "
-               "attempt++) {",
+               "for (int attempt = 0; attempt < %d || clock() < CLOCKS_PER_SEC; attempt++) {",
                RACE_ATTEMPTS);
     write_line(writer, "alarm(30);");
     write_line(writer, "static const struct member members[] = {%s};", members);

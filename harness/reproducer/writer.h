@@ -39,7 +39,7 @@ struct writer {
     unsigned stops_written, stops_pending;
 };
 
-/* One try may miss a race. It gets this many unless they are slow, and more if they are quick.
+/* One try may miss a race. It gets this many, and more if they are quick.
  * A name has room for the blocks of this many; later ones are filled but not kept. */
 enum { RACE_ATTEMPTS = 20 };
 
