@@ -83,12 +83,11 @@ static bool has_any_function(const struct target *target, const struct wrong_res
 
 /* Whether the checks that break this rule, if any can, have all run. */
 static bool was_checked(const struct section *section, enum rule_id rule) {
-    const struct scope *scope = &section->target->known->scope;
     if (rule == RULE_PARALLEL || rule == RULE_THREAD_REUSE)
         return ran_in_full(section, rule) && ran_in_full(section, RULE_SCHEDULE);
     if (check_named(rule, NULL))
         return ran_in_full(section, rule);
-    return section->exercised[rule] && !memchr(scope->left_out, true, RULE_COUNT) &&
+    return section->exercised[rule] && has_all_rules(section->target->known->scope) &&
            ran_in_full(section, RULE_NONE);
 }
 

@@ -92,16 +92,22 @@ static char *settings_word(const struct target *target) {
 
 /* Stands for the checks that were left out, with a colon before it; empty if none was. */
 static char *selection_word(struct scope scope) {
+    if (has_all_rules(scope))
+        return format("%s", "");
     AUTO_FREE char *ids = format("%s", "");
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         if (!scope.left_out[rule])
             append(&ids, "%s,", rules[rule].id);
     AUTO_FREE char *hash = short_hash(ids, strlen(ids));
-    return memchr(scope.left_out, true, RULE_COUNT) ? format(":%s", hash) : format("%s", "");
+    return format(":%s", hash);
 }
 
 bool is_check(struct scope scope) {
     return strcmp(scope.command, "check") == 0;
+}
+
+bool has_all_rules(struct scope scope) {
+    return !memchr(scope.left_out, true, RULE_COUNT);
 }
 
 char *origin_fields(const struct report *report, const struct section *section, struct scope scope,

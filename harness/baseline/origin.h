@@ -12,6 +12,7 @@ struct scope {
 };
 
 bool is_check(struct scope scope);
+bool has_all_rules(struct scope scope);
 
 /* The word that names a section's target in an entry, or NULL where the report has no other. */
 char *target_word(const struct report *report, const struct section *section);

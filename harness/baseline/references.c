@@ -33,7 +33,6 @@ static bool shows(const struct target *target, const struct entry *entry,
 /* Returns whether the calls ran to their end with none left out. */
 static bool replay_symptom(struct target *build, struct known_defect *known,
                            const struct symptom *symptom) {
-    const double patience_with_a_hang = 0.3;
     struct finding recorded = {0};
     AUTO_FREE char *problem =
         symptom_trace(symptom, build->subject.binding.size_max, &recorded.trace);
@@ -44,8 +43,7 @@ static bool replay_symptom(struct target *build, struct known_defect *known,
                                  (struct replay_settings){.catches_any_exit =
                                                               symptom->kind &&
                                                               !strcasecmp(symptom->kind, "exit")},
-                                 hangs ? MIN(patience_with_a_hang, build->choices->timeout) : 0,
-                                 now() + longest_run(build));
+                                 hangs ? short_patience(build) : 0, now() + longest_run(build));
     trace_free(&recorded.trace);
     if (!run)
         return false;

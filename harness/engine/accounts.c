@@ -65,6 +65,12 @@ bool run_has_exercised(const struct run *run, enum rule_id rule) {
     return is_about_any_call ? run->counts.calls > 0 : run->evidence->exercised[rule];
 }
 
+bool part_has_exercised(const struct run *run, enum rule_id check) {
+    return run->mailbox->finished &&
+           (rules[check].traits & SITUATION ? run->counts.served > 0
+                                            : run->evidence->exercised[check]);
+}
+
 void note_leak(const struct policy *policy, struct target *target, const struct finding *finding) {
     if (is_leak(finding) && !policy->rewrites_baseline &&
         is_asked_for(policy, finding->violation.rule) && is_new_failure(target, finding))
@@ -73,10 +79,11 @@ void note_leak(const struct policy *policy, struct target *target, const struct 
 
 /* What ended the survey is a finding if it never came again, or if all checks together missed it.
  */
-static void add_survey_death(const struct policy *policy, struct section *section) {
+static void add_survey_death(struct section *section) {
     struct target *target = section->target;
-    bool is_missed = asks_for_all(policy) && is_check(target->known->scope) && !interrupted &&
-                     !target->has_enough_findings;
+    struct scope scope = target->known->scope;
+    bool is_missed =
+        has_all_rules(scope) && is_check(scope) && !interrupted && !target->has_enough_findings;
     FOR_ITEMS (finding, section->findings.items, section->findings.count)
         is_missed &= !(*finding)->violation.fatal;
     if (!target->survey_death || (target->survey_death_repeats && !is_missed))
@@ -86,9 +93,9 @@ static void add_survey_death(const struct policy *policy, struct section *sectio
         findings_add(&section->findings, target->survey_death);
 }
 
-void explain_findings(const struct policy *policy, struct section *section) {
+void explain_findings(struct section *section) {
     struct findings all = {0};
-    add_survey_death(policy, section);
+    add_survey_death(section);
     FOR_ITEMS (finding, section->findings.items, section->findings.count)
         APPEND(all.items, all.count, *finding);
     baseline_add_references(section->target, &all);

@@ -88,11 +88,8 @@ static void run_part(struct campaign *campaign, const struct check *check, unsig
     options.context = campaign;
     struct run *run = run_measured(run_of_part(target, check, part, seed), &options);
     double ended_at = now();
-    bool is_situation = rules[check->rule].traits & SITUATION;
     pthread_mutex_lock(&campaign->lock);
-    campaign->section->exercised[check->rule] |=
-        run->mailbox->finished &&
-        (is_situation ? run->counts.served > 0 : run->evidence->exercised[check->rule]);
+    campaign->section->exercised[check->rule] |= part_has_exercised(run, check->rule);
     note_run(campaign->policy, campaign->section, run, rules[check->rule].id);
     pthread_mutex_unlock(&campaign->lock);
     FOR_ITEMS (finding, run->findings, run->finding_count)

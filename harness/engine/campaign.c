@@ -91,6 +91,6 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
         die("%s", campaign.trouble);
     if (campaign.trouble)
         section_add_undecided(section, "the campaign ended early: %s", campaign.trouble);
-    explain_findings(policy, section);
+    explain_findings(section);
     section_results_by_rule(section);
 }

@@ -51,10 +51,6 @@ bool is_asked_for(const struct policy *policy, enum rule_id rule) {
     return !policy->left_out[rule];
 }
 
-bool asks_for_all(const struct policy *policy) {
-    return !memchr(policy->left_out, true, sizeof policy->left_out);
-}
-
 const char *out_folder(const struct policy *policy) {
     return policy->out ? policy->out : "allocvet-out";
 }

@@ -18,13 +18,14 @@ struct policy {
 };
 
 bool is_asked_for(const struct policy *policy, enum rule_id rule);
-bool asks_for_all(const struct policy *policy);
 const char *out_folder(const struct policy *policy);
 /* A failure that no baseline lists. */
 bool is_new_failure(const struct target *target, const struct finding *finding);
 /* The same, and no other such failure of the section has its place. --max-findings counts these. */
 bool is_new_defect(const struct section *section, const struct finding *finding);
 bool run_has_exercised(const struct run *run, enum rule_id rule);
+/* Whether the run of a part has finished, and has put its own check's rule to the test. */
+bool part_has_exercised(const struct run *run, enum rule_id check);
 /* Adds to the section the sizes that a run found broken, and any sign of trouble that it left
  * undecided. `where` names the work for that. A campaign's and a suite's caller holds its lock. */
 void note_run(const struct policy *policy, struct section *section, const struct run *run,
@@ -34,7 +35,7 @@ void note_exploration(struct section *section, const struct exploration *explora
 /* Has no further search for a leak take overtime, if this finding has settled the exit status. */
 void note_leak(const struct policy *policy, struct target *target, const struct finding *finding);
 /* The last step before the results: finds out which findings are due to others. */
-void explain_findings(const struct policy *policy, struct section *section);
+void explain_findings(struct section *section);
 /* Whether a finding of a run is reported at all. */
 bool is_worth_keeping(const struct policy *policy, const struct finding *finding);
 /* Gives a run's finding the place that tells whether it is a new one. */

@@ -83,7 +83,7 @@ static bool is_failed_by_others(enum rule_id rule) {
     return false;
 }
 
-static bool has_crawled(const struct suite *suite, const struct job *job, const struct run *run) {
+static bool has_crawled(const struct job *job, const struct run *run) {
     uint64_t work = MAX(run->evidence->work, run->counts.calls);
     return run->evidence->time_is_up && run->evidence->work && !job->in_second_build &&
            (double)work < CRAWLING_WORK * run->target->choices->part_seconds;
@@ -108,9 +108,7 @@ static const char *gap_of(const struct job *job, const struct run *run) {
 
 void record_run(struct suite *suite, struct job *job, struct run *run) {
     enum rule_id rule = job->check->rule;
-    job->exercised =
-        run->mailbox->finished &&
-        (rules[rule].traits & SITUATION ? run->counts.served > 0 : run->evidence->exercised[rule]);
+    job->exercised = part_has_exercised(run, rule);
     job->ran = true;
     job->was_idle = run->mailbox->finished && !run->counts.calls && !run->counts.skipped &&
                     !job->check->source && !run->evidence->untested[rule][0];
@@ -119,13 +117,14 @@ void record_run(struct suite *suite, struct job *job, struct run *run) {
     job->reason = why_untested(job, run);
     job->impassable = NULL;
     job->is_finished = run->mailbox->finished && !job->cut_short;
-    if (gap_of(job, run))
-        note_gap(job, gap_of(job, run));
+    const char *gap = gap_of(job, run);
+    if (gap)
+        note_gap(job, gap);
     note_run(suite->policy, suite->section, run, rules[rule].id);
     for (enum rule_id each = 1; each < RULE_COUNT; each++)
         suite->exercised[each] |= run_has_exercised(run, each);
     counts_add(&suite->section->counts, &run->counts);
-    suite->cut_jobs += has_crawled(suite, job, run) ? CUTS_OF_A_SLOW_ALLOCATOR : job->cut_short;
+    suite->cut_jobs += has_crawled(job, run) ? CUTS_OF_A_SLOW_ALLOCATOR : job->cut_short;
     FOR_ITEMS (finding, run->findings, run->finding_count) {
         bool fatal = finding->violation.fatal;
         bool may_fail_check = finding->verdict == VERDICT_FAIL && !finding->in_second_build &&

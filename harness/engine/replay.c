@@ -273,7 +273,7 @@ void run_files(const struct policy *policy, struct section *section) {
     while (replayed < section->file_count && !interrupted)
         replay_file(policy, section, &section->files[replayed++]);
     section->file_count = replayed;
-    explain_findings(policy, section);
+    explain_findings(section);
     section_results_by_rule(section);
 }
 

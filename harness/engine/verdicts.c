@@ -176,7 +176,7 @@ static void drop_unreported(const struct suite *suite) {
 
 void suite_give_verdicts(struct suite *suite) {
     merge_findings(suite);
-    explain_findings(suite->policy, suite->section);
+    explain_findings(suite->section);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         add_results(suite, rule);
     drop_unreported(suite);

@@ -1,12 +1,12 @@
 /* SARIF 2.1.0, as GitHub's code scanning reads it: one run, with a result for each defect. */
-#include <ctype.h>
-
 #include "base/util.h"
 #include "report/json.h"
 
 #define SCHEMA                                                                                     \
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
 #define ROOT_ID "%SRCROOT%"
+/* All punctuation but the slash and what RFC 3986 calls unreserved. */
+#define RESERVED_IN_URI "!\"#$&'()*+,:;<=>?@[\\]^`{|}"
 
 struct log {
     char *root;
@@ -31,9 +31,8 @@ static char *repository_root(void) {
 }
 
 static json_t *uri_of(const char *path) {
-    AUTO_FREE char *uri = format("%s", *path == '/' ? "file://" : "");
-    for (const unsigned char *at = (const unsigned char *)path; *at; at++)
-        append(&uri, isalnum(*at) || strchr("/-._~", *at) ? "%c" : "%%%02X", *at);
+    AUTO_FREE char *encoded = percent_encoded(path, RESERVED_IN_URI),
+                   *uri = format("%s%s", *path == '/' ? "file://" : "", encoded);
     return json_string(uri);
 }
 

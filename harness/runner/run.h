@@ -13,6 +13,11 @@ static inline double longest_run(const struct target *target) {
     return SLEEP_FACTOR * target->choices->part_seconds * target->choices->effort;
 }
 
+/* The seconds for a call that is known to hang, or every run would wait for it in full. */
+static inline double short_patience(const struct target *target) {
+    return MIN(0.3, target->choices->timeout);
+}
+
 struct run_options {
     /* Seconds that one call may take; 0 for the user's time-out. */
     double patience;

@@ -1,7 +1,5 @@
 #include "runner/stall.h"
 
-/* A call that has already hung once gets this many seconds, or every part would wait in full. */
-#define SHORT_PATIENCE 0.3
 /* Loading a library, or starting an interpreter, may take this long whatever the time-out is. */
 #define START_SECONDS 5
 /* A longer gap between two looks means that this process was not running, and so the worker may not
@@ -38,11 +36,9 @@ static double seconds_of_its_own(struct stall_watch *watch, const struct group *
     return used > 0 ? MIN(MAX(used, elapsed / 4), elapsed) : 0;
 }
 
-/* The most that the statement says about how much memory it may touch. */
+/* A fault may have written over the journal. */
 static uint64_t span_of(const struct op *op) {
-    if (!op_is_well_formed(op))
-        return 0;
-    return MAX(op_size(op), op_forms[op->kind]->arg[0] == ARG_ALIGNMENT ? op->arg[0] : 0);
+    return op_is_well_formed(op) ? op_span(op) : 0;
 }
 
 /* The thread that is in a call, a forked child's before its parent's; or NULL. */
@@ -84,7 +80,7 @@ static double patience_for(const struct run *run, const struct activity *activit
     const struct target *target = run->target;
     bool hung_before =
         target->hangs[activity->at_risk % RULE_COUNT] & FUNCTION_BIT(activity->function);
-    return hung_before ? MIN(SHORT_PATIENCE, target->choices->timeout) : target->choices->timeout;
+    return hung_before ? short_patience(target) : target->choices->timeout;
 }
 
 /* Returns whether any thread has moved. */

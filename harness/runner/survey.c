@@ -54,7 +54,6 @@ static bool dies_at_another_size(struct target *target) {
 
 /* Keeps what ended the run, since no check may meet it again. Returns the run to go on with. */
 static struct run *keep_death(struct target *target, struct run *run) {
-    const double patience_with_a_hang = 0.3;
     struct finding *death = run_fatal_finding(run);
     if (!death || !run_died(run))
         return run;
@@ -63,7 +62,7 @@ static struct run *keep_death(struct target *target, struct run *run) {
         trace_add(&death->trace, op_request(call->kind, 1, call->size, 0));
     finding_replace(target->survey_death = zeroed(1, sizeof *death), death);
     struct run *again = run_survey(target, run->mailbox->request.survey,
-                                   run->ending == ENDED_HUNG ? patience_with_a_hang : 0);
+                                   run->ending == ENDED_HUNG ? short_patience(target) : 0);
     target->survey_death_repeats = !again->mailbox->finished;
     run_free(target->survey_death_repeats ? again : run);
     return target->survey_death_repeats ? run : again;

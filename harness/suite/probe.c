@@ -42,7 +42,7 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     if (op_size(&op) > largest_allowed())
         probe_skip("its sizes are above --max-size");
     inside_forget_child();
-    self.activity->size = MAX(op_size(&op), op_forms[kind]->arg[0] == ARG_ALIGNMENT ? first : 0);
+    self.activity->size = op_span(&op);
     self.activity->ticks++;
     self.activity->calls++;
     void **result = record(op, block);

@@ -40,6 +40,10 @@ uint64_t op_size(const struct op *op) {
     return operands[0] == ARG_SIZE ? op->arg[0] : operands[1] == ARG_SIZE ? op->arg[1] : 0;
 }
 
+uint64_t op_span(const struct op *op) {
+    return MAX(op_size(op), op_forms[op->kind]->arg[0] == ARG_ALIGNMENT ? op->arg[0] : 0);
+}
+
 bool op_is_well_formed(const struct op *op) {
     if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES)
         return false;

@@ -209,6 +209,8 @@ unsigned op_word_count(enum op_kind kind);
 struct op op_request(enum op_kind kind, uint32_t to, uint64_t size, uint64_t alignment);
 /* The bytes that a statement asks for, saturating; 0 if it has no size. */
 uint64_t op_size(const struct op *op);
+/* The larger of its size and its alignment: how much memory it gives reason to touch. */
+uint64_t op_span(const struct op *op);
 /* Whether every field is in range, for an operation from memory that a fault could reach. */
 bool op_is_well_formed(const struct op *op);
 /* The last call in its body that is neither malloc nor free; or else the last malloc, or NULL. */
