@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from small_heaps import over_glibc, plain, save, trace, wrapper
-from support import ALLOCVET, Report, allocvet, assert_reproduces, statements, wait_until
+from support import ALLOCVET, ROOT, Report, allocvet, assert_reproduces, statements, wait_until
 
 FORMATS = ("json", "junit", "markdown", "html", "sarif")
 SPIN = """#include <time.h>
@@ -178,3 +178,26 @@ def test_exploring_ends_on_an_unlocked_list_and_mentions_the_option():
                     "--part-time", "1", "--max-findings", "1", "--shrink-time", "0.1")
     assert done.returncode == 1
     assert "FAIL thread.parallel" in done.stdout and "--single-threaded" in done.stdout
+
+
+def test_what_a_sanitizer_keeps_of_ended_threads_is_no_leak():
+    sources = [ROOT / "allocators/freelist" / f"{name}.c"
+               for name in ("malloc", "direct", "core", "heap", "mapped")]
+    assert allocvet("build", "-o", "built.so", *sources, "--", "-D_GNU_SOURCE").returncode == 0
+    report = Report("check", "built.so", "--only", "reuse.threads")
+    report.assert_clean()
+    result, = report.results
+    assert result["verdict"] == "pass"
+    assert [gap for gap in result["parts_not_run"] if "thread that has ended" in gap["reason"]]
+
+
+def test_a_leak_on_a_lasting_thread_is_found_under_the_sanitizers():
+    source = save("heap.c", """
+        void *malloc(size_t size) {
+            void *block = mmap(0, size, 3, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            return block == MAP_FAILED ? NULL : block;
+        }
+        void free(void *block) {}""")
+    assert allocvet("build", "-o", "built.so", source).returncode == 0
+    Report("replay", "built.so", trace("steady; thread 1; a = malloc 65536; end; free a; end"),
+           "--memory", "300m", "--shrink-time", "0.001").failure("reuse.threads")

@@ -28,6 +28,7 @@ static void run_in_a_crowd(const struct op *op) {
     }
     pid_t own_thread = self.activity->thread;
     crowded = op;
+    totals.threads_started += op->arg[0];
     begin_waiting();
     bool is_complete = run_crowd((int)op->arg[0], run_member, begin_waiting);
     self.activity->thread = own_thread;

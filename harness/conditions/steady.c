@@ -121,7 +121,10 @@ static const char *end_in_a_hurry(const struct watch *watch) {
 }
 
 static const char *run_round(const struct op *op, const struct watch *watch) {
+    uint64_t threads_started = totals.threads_started;
     run_body(op);
+    if (backend.binding->sanitized && totals.threads_started > threads_started)
+        return "the sanitizers keep memory for each thread that has ended; check a plain build";
     if (blocks.count > watch->live)
         return "the set of live blocks did not stay steady";
     if (totals.uncertain)

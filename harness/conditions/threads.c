@@ -84,6 +84,7 @@ enum place assign_to_thread(const struct op *op) {
     shortages[thread] = RULE_NONE;
     enter(PHASE_WAIT, model.situation);
     bool has_started = thread_start(thread);
+    totals.threads_started += has_started;
     leave();
     machine_gives(op, has_started,
                   "a thread could not be started: the system (ulimit -u) or the allocator refused "

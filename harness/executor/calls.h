@@ -56,7 +56,7 @@ extern struct executor {
 
 /* Running totals of the part of a trace in which one thread runs at a time. */
 extern struct totals {
-    uint64_t work, served, refused, released, smallest_released;
+    uint64_t work, served, refused, released, smallest_released, threads_started;
     /* The refusals of up to SMALL_REQUEST bytes that no condition explains. */
     uint64_t small_refusals;
     /* The size of the last malloc that was served, and the set of those below 64 that ever were. */
