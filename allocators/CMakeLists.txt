@@ -10,7 +10,10 @@ foreach(line IN LISTS lines)
   set(target allocvet-ref-${name}${WORD})
   add_library(${target} MODULE ${sources})
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/include)
-  target_compile_options(${target} PRIVATE -fno-builtin-malloc -fno-builtin-calloc)
+  # On i386, GCC remarks that older releases laid out an atomic member differently. No such structure
+  # leaves its library.
+  target_compile_options(${target} PRIVATE -fno-builtin-malloc -fno-builtin-calloc
+                         $<$<C_COMPILER_ID:GNU>:-Wno-psabi>)
   target_link_libraries(${target} PRIVATE -pthread)
   set_target_properties(${target} PROPERTIES PREFIX "" OUTPUT_NAME ${name}
                         LIBRARY_OUTPUT_DIRECTORY $<1:${PARTS}/ref>)

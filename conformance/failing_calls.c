@@ -1,8 +1,6 @@
 /* Each system call of a workload fails in its turn: alone, and with all that follow it. */
 #include "workloads.h"
 
-#define ALL_CALLS (BIT(DENY_KINDS) - 1)
-
 enum workload { GROWING, RESIZING_BLOCKS, ALIGNING, SHRINKING, ON_A_THREAD, WORKLOADS };
 
 /* Enough of each size to need more memory from the system. */
@@ -70,11 +68,11 @@ static uint64_t calls_of(unsigned call) {
 static struct op failure_of_scenario(void) {
     uint64_t ordinal = scenario();
     if (!ordinal)
-        return (struct op){OP_FAIL, .arg = {MAX_STEPS, ALL_CALLS}};
+        return (struct op){OP_FAIL, .arg = {MAX_STEPS, ALL_MEMORY_CALLS}};
     for (unsigned call = 0; call < DENY_KINDS; ordinal -= calls_of(call++))
         if (ordinal <= calls_of(call))
             return (struct op){OP_FAIL, .arg = {ordinal, BIT(call)}};
-    return (struct op){OP_FAIL_FROM, .arg = {ordinal, ALL_CALLS}};
+    return (struct op){OP_FAIL_FROM, .arg = {ordinal, ALL_MEMORY_CALLS}};
 }
 
 static void count_scenarios(void) {

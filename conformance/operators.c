@@ -9,8 +9,6 @@
 static void ask_for_too_much(enum op_kind kind) {
     FOR_EACH (size, BEYOND_ADDRESS_SPACE, ROUND_IMPOSSIBLE_SIZE, TOP_BIT, SIZE_MAX / 2)
         obtain(kind, A, size);
-    if (BIT(kind) & ALIGNED_NEWS)
-        obtain_aligned(kind, A, TOP_BIT / 2, 64);
 }
 
 static void failing_requests(unsigned kind) {

@@ -38,3 +38,9 @@ static void trim_at_every_offset(unsigned unused) {
     }
 }
 CHECK(RULE_TUNED, trim_at_every_offset, .needs = BIT(OP_MALLOC_TRIM));
+
+static void ask_for_statistics(unsigned kind) {
+    obtain(OP_MALLOC, A, 100);
+    statement(kind, 0);
+}
+CHECK(RULE_MALLINFO_SIZE, ask_for_statistics, EACH_FUNCTION(BIT(OP_MALLINFO) | BIT(OP_MALLINFO2)));

@@ -11,6 +11,11 @@ if(no_runtime)
   return()
 endif()
 
+# The command names this release if a library needs a newer one. A new release links all anew.
+execute_process(COMMAND ${ALLOCVET_CLANGXX} -dumpversion OUTPUT_VARIABLE clang_version)
+file(GENERATE OUTPUT ${PARTS}/clang-version CONTENT "${clang_version}")
+
+add_library(allocvet-asan${WORD} OBJECT ../harness/worker/asan.c)
 add_library(allocvet-fuzz${WORD} OBJECT target.c mutate.c generate.c situations.c cost.c
             schedule.c constants.c feedback.c novelty.c comparisons.c wear.c)
 add_library(allocvet-private-heap${WORD} OBJECT private_heap.c process_malloc.c)
@@ -49,7 +54,8 @@ function(allocvet_link_with_clang name flags first_objects)
                      COMMAND ${ALLOCVET_CLANGXX} ${WORD_FLAGS} ${flags} ${objects}
                              $<TARGET_FILE:allocvet-core${WORD}> -Wl,-z,now -Wl,--export-dynamic
                              -ldl -pthread -o ${PARTS}/${name}
-                     DEPENDS ${ARGN} ${objects} allocvet-core${WORD} COMMAND_EXPAND_LISTS VERBATIM)
+                     DEPENDS ${ARGN} ${objects} allocvet-core${WORD} ${PARTS}/clang-version
+                     COMMAND_EXPAND_LISTS VERBATIM)
   add_custom_target(link-${name}${WORD} DEPENDS ${PARTS}/${name})
   add_dependencies(link-${name}${WORD} allocvet-joined${WORD})
   add_dependencies(allocvet link-${name}${WORD})
@@ -59,6 +65,6 @@ set(own_comparison_hooks -Wl,--defsym=__sanitizer_cov_trace_const_cmp4=compare_3
                          -Wl,--defsym=__sanitizer_cov_trace_const_cmp8=compare_64_bits)
 allocvet_link_with_clang(allocvet-fuzzer -fsanitize=fuzzer "${fuzzer_objects}" allocvet-private-heap)
 allocvet_link_with_clang(allocvet-fuzzer-asan "-fsanitize=fuzzer,address,undefined;${own_comparison_hooks}"
-                         "${fuzzer_objects}")
+                         "${fuzzer_objects}" allocvet-asan)
 allocvet_link_with_clang(allocvet-worker-asan -fsanitize=address,undefined "" allocvet-worker-main
-                         allocvet-checks)
+                         allocvet-checks allocvet-asan)

@@ -5,6 +5,11 @@ target_link_libraries(unit-tests PRIVATE allocvet-tools ${CMOCKA_LIBRARY})
 add_executable(reprint unit/reprint.c)
 target_link_libraries(reprint PRIVATE allocvet-core)
 
+# It stands beside the command, because it finds the workers in the same way.
+add_executable(random-traces unit/random_traces.c)
+target_link_libraries(random-traces PRIVATE allocvet-checks allocvet-tools)
+set_target_properties(random-traces PROPERTIES RUNTIME_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}>)
+
 # The faulty and the unusual allocators, in build/variants.
 file(GLOB_RECURSE variant_inputs CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/allocators/*.[ch]
      ${PROJECT_SOURCE_DIR}/allocators/*.toml ${PROJECT_SOURCE_DIR}/allocators/*.py

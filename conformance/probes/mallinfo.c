@@ -5,7 +5,6 @@ enum { BLOCKS = 8000, SIZE = 5000, TOTAL = BLOCKS * SIZE };
 
 static void tracks_use(unsigned unused) {
     static void *blocks[BLOCKS];
-    struct mallinfo (*narrow)(void) = find("mallinfo");
     calling(find("mallinfo2") ? "mallinfo2" : "mallinfo");
     size_t before = statistics().uordblks;
     for (int i = 0; i < BLOCKS; i++)
@@ -15,7 +14,7 @@ static void tracks_use(unsigned unused) {
         probe_note("it is defined, and its count of bytes in use never moves");
     EXPECT(during > before + TOTAL / 4 * 3, "after %d more bytes, uordblks went from %zu to %zu",
            TOTAL, before, during);
-    EXPECT(!narrow || (size_t)narrow().uordblks == during,
+    EXPECT(!find("mallinfo") || statistics_from("mallinfo").uordblks == during,
            "mallinfo and mallinfo2 disagree on uordblks");
     for (int i = 0; i < BLOCKS; i++)
         free_(blocks[i]);

@@ -4,7 +4,7 @@
 static size_t mappings_under(int most) {
     tune(M_MMAP_MAX, most);
     for (int i = 0; i < 5; i++)
-        served(malloc_(1 << 20));
+        needs_own_mapping(1 << 20);
     return statistics().hblks;
 }
 

@@ -3,12 +3,12 @@
 
 static int gets_a_mapping(int threshold, size_t size) {
     tune(M_MMAP_THRESHOLD, threshold);
-    size_t before = statistics().hblks;
-    served(malloc_(size));
-    return statistics().hblks > before;
+    return needs_own_mapping(size);
 }
 
 static void mmap_threshold(unsigned unused) {
+    /* An allocator may start its heap with the first request, whatever its size. */
+    served(malloc_(1));
     int far_above = gets_a_mapping(64 << 10, 2 << 20), above = gets_a_mapping(1 << 20, 1100 << 10);
     int below = gets_a_mapping(1 << 20, 900 << 10), far_below = gets_a_mapping(16 << 20, 2 << 20);
     if (far_above == far_below)

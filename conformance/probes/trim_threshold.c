@@ -1,14 +1,17 @@
 /* M_TRIM_THRESHOLD, seen by freeing 8 MiB at the top of the heap. */
 #include "suite/probe_tools.h"
 
+/* An allocator may read the setting only as its heap grows, so each round makes that happen. */
 static int heap_shrinks(int threshold) {
-    void *blocks[128];
+    void *blocks[512];
+    int count = 0;
     tune(M_TRIM_THRESHOLD, threshold);
-    for (int i = 0; i < 128; i++)
-        blocks[i] = served(malloc_(64 << 10));
+    for (size_t start = statistics().arena;
+         count < 128 || (count < 512 && statistics().arena <= start); count++)
+        blocks[count] = served(malloc_(64 << 10));
     size_t before = statistics().arena;
-    for (int i = 128; i-- > 0;)
-        free_(blocks[i]);
+    while (count)
+        free_(blocks[--count]);
     return statistics().arena + (1 << 20) < before;
 }
 

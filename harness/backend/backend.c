@@ -90,8 +90,10 @@ const char *backend_load(const struct binding *binding, bool uses_operators, voi
     backend = (struct backend){binding, interface_of(binding), RTLD_DEFAULT};
     if (!binding->interposed && !(backend.handle = open_library(binding)))
         return dlerror();
-    if (!binding->interposed)
+    if (!binding->interposed) {
+        provide_thread_storage();
         opened();
+    }
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++) {
         if (op_is_operator(kind) && !uses_operators)
             continue;

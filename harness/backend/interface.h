@@ -30,6 +30,13 @@ struct interface {
     enum zero_resize zero_resize;
     /* The usual names of the functions that set up the heap, in order. Each may take its size. */
     const char *inits[2];
+    /* A header beside its sources, and the macro in that which sets the alignment of blocks. */
+    const char *settings_header, *alignment_macro;
+    /* It is written for a processor on which no type needs more than the alignment that it states.
+     */
+    bool has_port_alignment;
+    /* The interface to use in its place if the target turns out to forbid its free. */
+    const struct interface *without_free;
     /* A flag without which its sources give their calls the C library's names. */
     const char *naming_flag;
     /* Where it has several heaps with the same calls: what their names start with, ending in NULL.
@@ -38,8 +45,8 @@ struct interface {
 
     /* The file whose shared code a reproducer may use, and optional functions, each with its C
      * text. `start` runs once the calls are bound and may bind them anew; it returns NULL or a
-     * complaint. `reset` runs once no block is live. `limit` is told of each limit, or UINT64_MAX
-     * for none. */
+     * complaint. In its text, op->arg[0] stands for `own_heap_size`. `reset` runs once no block is
+     * live. `limit` is told of each limit, or UINT64_MAX for none. */
     const char *source, *start_in_c, *select_domain_in_c, *reset_in_c, *limit_in_c, *alignment_in_c;
     const char *(*start)(void);
     void (*select_domain)(unsigned domain);
@@ -75,6 +82,8 @@ struct symbol {
     /* Set only where dlsym would not find the symbol without it. */
     char version[32];
     bool is_function;
+    /* By its debug data: the bits of its first integer parameters and of its result, or 0. */
+    uint8_t operand_bits[2], result_bits;
 };
 
 /* Everything a worker needs in order to load a target. Plain data, as it crosses processes. */
@@ -94,12 +103,34 @@ struct binding {
     bool is_second_build;
     /* The argument of the init functions; and the largest size to ask for, or 0. */
     shared_u64 heap_size, max_size;
+    /* What its header of settings asks of every block, or 0. */
+    shared_u64 alignment;
     struct symbol calls[CALL_KINDS], inits[MOST_INITS];
     unsigned init_count;
 };
 
 static inline const struct interface *interface_of(const struct binding *binding) {
     return interfaces[binding->interface];
+}
+
+/* The size of the heap that the interface is to set up; 0 if init functions have done that. */
+static inline uint64_t own_heap_size(const struct binding *binding) {
+    return binding->init_count ? 0 : binding->heap_size;
+}
+
+/* A constant of type size_t, by which a build states the alignment that its symbols do not show. */
+#define ALIGNMENT_SYMBOL "allocvet_alignment"
+
+/* The largest number that so many bits hold in the target, where 0 stands for those of size_t. */
+static inline uint64_t largest_of_width(const struct binding *binding, unsigned bits) {
+    return bits && bits < 64 ? MIN(BIT(bits) - 1, binding->size_max) : binding->size_max;
+}
+
+/* The largest number that a caller can pass as one of a call's operands. */
+static inline uint64_t largest_operand(const struct binding *binding, enum op_kind kind,
+                                       int index) {
+    return MIN(largest_of_width(binding, binding->size_bits),
+               largest_of_width(binding, binding->calls[kind].operand_bits[index]));
 }
 
 /* The operators of C++ that the target defines, as a set. */

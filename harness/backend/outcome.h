@@ -5,7 +5,8 @@
 
 struct outcome {
     void *block;
-    /* The result of malloc_usable_size; that of posix_memalign, or what new threw; and errno. */
+    /* The result of malloc_usable_size; that of posix_memalign, what new threw, or the bytes that
+     * mallinfo wrote; and errno. */
     size_t usable;
     int code, error;
 };

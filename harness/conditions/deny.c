@@ -4,16 +4,24 @@
 #include "reproducer/statements.h"
 
 static void run_deny(const struct op *op) {
-    if (deny_system_calls(op->arg[0]))
+    /* These become signals, and one that the allocator has blocked ends the process. */
+    uint64_t with_state = executor.deaths_are_final ? 0 : op->arg[0] & CALLS_WITH_STATE;
+    if (deny_system_calls(op->arg[0] & ~CALLS_WITH_STATE) && deny_calls_with_state(with_state))
         self.shortage = RULE_SYSCALLS;
     /* The kernel caps how many filters a thread can pile up. The earlier ones then still hold. */
     else if (!self.shortage)
         machine_refuses(op, "seccomp filters are not available here");
 }
 
+static void write_denial(struct writer *writer, const char *function, uint64_t set) {
+    AUTO_FREE char *calls = c_set(&(struct op){OP_DENY, .arg = {set}}, 0, "DENY_");
+    if (set)
+        write_line(writer, "if (!%s(%s)) perror(\"seccomp\");", function, calls);
+}
+
 static void write_deny(struct writer *writer, const struct op *op) {
-    AUTO_FREE char *calls = c_set(op, 0, "DENY_");
-    write_line(writer, "if (!deny_system_calls(%s)) perror(\"seccomp\");", calls);
+    write_denial(writer, "deny_system_calls", op->arg[0] & ~CALLS_WITH_STATE);
+    write_denial(writer, "deny_calls_with_state", op->arg[0] & CALLS_WITH_STATE);
 }
 
 DEFINE_STATEMENT(DENY, "deny", .arg = {ARG_SET}, .noun = "system calls", WORDS(MEMORY_CALL_NAMES),

@@ -3,17 +3,18 @@
 #include "executor/executor.h"
 #include "reproducer/statements.h"
 
-static void excuse_this_call(void) {
-    if (self.activity && self.activity->phase != PHASE_IDLE)
-        self.activity->excuse = RULE_FAILED_DISCARD;
+static void note_failed_discard(void) {
+    model.evidence->has_failed_discard = in_force(RULE_FAILED_DISCARD);
 }
 
 static void run_fail(const struct op *op) {
-    /* Some of these deaths are only notes. */
+    /* Each call becomes a signal, and one that the allocator has blocked ends the process. */
     if (executor.deaths_are_final)
         return;
-    kernel_log.at_failed_discard = excuse_this_call;
-    if (op->arg[1] & BIT(DENY_MADVISE) && executor.detours.by_rule[RULE_FAILED_DISCARD])
+    kernel_log.at_failed_discard = note_failed_discard;
+    /* All that follows a failed discard is only a note, so a process with many traces has none. */
+    if (op->arg[1] == BIT(DENY_MADVISE) &&
+        (executor.many_traces || executor.detours.by_rule[RULE_FAILED_DISCARD]))
         leave_out_by_choice(op, OMITTED_FATAL);
     else if (fail_system_call(op->arg[1], (long)op->arg[0], op->kind == OP_FAIL_FROM))
         model.failing = RULE_SYSCALLS;

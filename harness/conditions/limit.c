@@ -46,9 +46,6 @@ DEFINE_STATEMENT(UNLIMIT, "unlimit", .traits = ALONE, .run = run_unlimit, .write
 /* Any one request may be refused. So many in a row, on an empty heap, are not chance. */
 enum { TRIES = 100 };
 
-/* A target that gets its memory from ASan's malloc is not to blame for that one's quarantine. */
-void __sanitizer_purge_allocator(void) __attribute__((weak, visibility("default")));
-
 static void run_recover(const struct op *op) {
     enum rule_id rule = model.shortage ? RULE_RECOVERS_LIMITED : RULE_RECOVERS;
     uint64_t size = op->arg[0], refused = totals.refused;
@@ -61,8 +58,7 @@ static void run_recover(const struct op *op) {
     if (!heap_is_empty() || self.shortage || model.failing || !(refused || had_failure) ||
         !served_before)
         return;
-    if (__sanitizer_purge_allocator)
-        __sanitizer_purge_allocator();
+    empty_sanitizer_quarantine();
     struct op request = {OP_MALLOC, .to = 1, .arg = {size}};
     let_new_stand_in(&request, model.functions);
     self.kind = request.kind;

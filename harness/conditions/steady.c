@@ -57,6 +57,7 @@ struct watch {
 };
 
 static void read_figures(uint64_t figures[2]) {
+    empty_sanitizer_quarantine();
     struct footprint footprint = footprint_of(0);
     figures[RESIDENT] = footprint.resident - MIN(footprint.resident, occupancy_bytes());
     figures[MAPPED] = footprint.mapped;

@@ -1,6 +1,7 @@
 #include "engine/corpus.h"
 
 #include <ctype.h>
+#include <fcntl.h>
 #include <sys/stat.h>
 
 #include "base/util.h"
@@ -129,7 +130,8 @@ void workspace_open(struct workspace *workspace, const struct policy *policy,
     workspace->first_files = (struct map){0};
     note_files(workspace->corpus, &workspace->first_files);
     workspace->folder = temporary_template();
-    if (!mkdtemp(workspace->folder))
+    if (!mkdtemp(workspace->folder) ||
+        (workspace->descriptor = open(workspace->folder, O_PATH | O_CLOEXEC)) < 0)
         die("cannot create %s: %s", workspace->folder, error_text(errno));
     AUTO_FREE char *seeds = format("%s/seeds", workspace->folder);
     AUTO_FREE char *shipped = support_path("seeds");
@@ -145,6 +147,14 @@ void workspace_open(struct workspace *workspace, const struct policy *policy,
     import_corpus(workspace, target->subject.binding.size_max);
 }
 
+struct argument in_workspace(const struct workspace *workspace, const char *before,
+                             const char *name) {
+    struct argument argument;
+    snprintf(argument.text, sizeof argument.text, "%s/proc/%d/fd/%d/%s", before, getpid(),
+             workspace->descriptor, name);
+    return argument;
+}
+
 void measure_corpus(const struct workspace *workspace, struct target *target,
                     const struct request *request) {
     struct run *run = run_new(target, MODE_FUZZ);
@@ -152,13 +162,15 @@ void measure_corpus(const struct workspace *workspace, struct target *target,
     *own = *request;
     own->fuzz.only_stored = own->fuzz.merging = true;
     own->coverage = coverage_of(target, false);
-    char *arguments[] = {FUZZER_ARGUMENTS, "corpus", NULL};
+    struct argument corpus = in_workspace(workspace, "", "corpus");
+    char *arguments[] = {"./fuzzer", FUZZER_ARGUMENTS, corpus.text, NULL};
     run_execute(run, &(struct run_options){.start.arguments = arguments,
                                            .start.folder = workspace->folder});
     run_free(run);
 }
 
 uint64_t workspace_close(struct workspace *workspace) {
+    close(workspace->descriptor);
     remove_tree(workspace->folder);
     free(workspace->folder);
     remove_broken_inputs(workspace->corpus, &workspace->first_files);
@@ -189,8 +201,12 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
     run->mailbox->request.fuzz.merging = run->mailbox->request.fuzz.no_giants = true;
     if (!target->subject.binding.sanitized)
         run->mailbox->request.coverage = coverage_of(target, true);
-    char *arguments[] = {FUZZER_ARGUMENTS, "-merge=1", "-merge_control_file=control",
-                         "kept",           "corpus",   NULL};
+    struct argument program = in_workspace(&workspace, "", "fuzzer"),
+                    control = in_workspace(&workspace, "-merge_control_file=", "control"),
+                    into = in_workspace(&workspace, "", "kept"),
+                    from = in_workspace(&workspace, "", "corpus");
+    char *arguments[] = {program.text, FUZZER_ARGUMENTS, "-merge=1", control.text,
+                         into.text,    from.text,        NULL};
     run_execute(
         run, &(struct run_options){.start.arguments = arguments, .start.folder = workspace.folder});
     bool is_weighed = has_weighed_all(run, kept);

@@ -37,7 +37,7 @@ static void account_for(struct campaign *campaign, enum side side, const struct 
     campaign->refused_statements |= run->evidence->refused_statements;
     campaign->granted_statements |= run->evidence->granted_statements;
     FOR_LESSONS(lessons, campaign, side)
-    if (run->ending == ENDED_RUNTIME_STARVED || run->ending == ENDED_BY_FILTER)
+    if (run->ending == ENDED_RUNTIME_FAILED || run->ending == ENDED_BY_FILTER)
         avoid_input(lessons, run);
     else if (run->ending == ENDED_OVER_MEMORY)
         spare_memory(lessons, run);
@@ -87,11 +87,21 @@ static void execute(struct campaign *campaign, const struct turn *turn, struct r
         folders[1] = "seeds";
         folders[2] = campaign->workspace.has_shipped ? "shipped" : NULL;
     }
+    struct argument paths[COUNT(folders)];
+    for (size_t i = 0; i < COUNT(folders) && folders[i]; i++) {
+        paths[i] = in_workspace(&campaign->workspace, "", folders[i]);
+        folders[i] = paths[i].text;
+    }
     /* Reading the corpus anew goes by the clock, and only another job can have added to it. */
-    char *arguments[] = {FUZZER_ARGUMENTS, seed,
-                         "-len_control=0", campaign->policy->jobs > 1 ? "-reload=1" : "-reload=0",
-                         folders[0],       folders[1],
-                         folders[2],       NULL};
+    char *arguments[] = {"./fuzzer",
+                         FUZZER_ARGUMENTS,
+                         seed,
+                         "-len_control=0",
+                         campaign->policy->jobs > 1 ? "-reload=1" : "-reload=0",
+                         folders[0],
+                         folders[1],
+                         folders[2],
+                         NULL};
     run_execute(run, &(struct run_options){.watch = goes_on,
                                            .context = campaign,
                                            .settles_doubts = true,

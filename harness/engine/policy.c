@@ -102,7 +102,7 @@ bool go_round(struct detours *detours, const struct target *target, const struct
     /* Each further hang takes long. And damage that the model found was done by an earlier call. */
     unsigned traits = rules[fatal->violation.rule].traits;
     bool is_old_damage = fatal->ending == ENDED_NORMALLY && !is_oversized(fatal) &&
-                         traits & (FAMILY_DAMAGE | ANY_FUNCTION);
+                         traits & (FAMILY_DAMAGE | ANY_FUNCTION) && !(traits & AVOIDABLE);
     if (traits & SITUATION || is_old_damage)
         return false;
     return fatal->ending == ENDED_HUNG ? detours_add_rule(detours, &fatal->violation)

@@ -332,7 +332,10 @@ __attribute__((noinline)) static void run_any_call(const struct op *op) {
         if (block)
             name_put(op->from, block);
     } else {
-        call(op->kind, NULL, op->arg, RULE_NONE, &(struct outcome){0});
+        struct outcome outcome;
+        call(op->kind, NULL, op->arg, RULE_NONE, &outcome);
+        if (op_gives_statistics(op->kind))
+            judge_statistics(op->kind, &outcome);
         if (executor.observe)
             executor.observe(op->kind, op->arg[1], false);
     }

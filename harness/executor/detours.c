@@ -59,7 +59,8 @@ static bool add_size(struct detours *detours, enum op_kind kind, uint64_t size) 
 bool detours_add(struct detours *detours, const struct violation *violation) {
     enum op_kind kind = violation->kind, origin = violation->origin;
     bool has_block = op_allocates(origin);
-    if (kind >= CALL_KINDS || violation->rule == RULE_LOCKED || violation->rule == RULE_NEW_ABORTS)
+    if (kind >= CALL_KINDS || violation->rule == RULE_LOCKED ||
+        violation->rule == RULE_FAILED_DISCARD || violation->rule == RULE_NEW_ABORTS)
         return detours_add_rule(detours, violation);
     /* The oddest thing about the call is the likeliest cause, and costs least to leave out. */
     if (op_resizes(kind) && !has_block &&

@@ -21,6 +21,8 @@ void executor_start(const struct binding *binding, uint64_t dense_limit) {
         thread_run(executor.loader, load_target);
     else
         load_target(0);
+    if (executor.loader)
+        provide_thread_storage();
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
         if (!op_forms[kind]->group ||
             op_forms[kind]->group & profiles[model.contract.profile]->functions)

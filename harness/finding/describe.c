@@ -87,6 +87,9 @@ static char *describe_inside(const struct finding *finding) {
     AUTO_FREE char *death = finding->died_at ? frame_brief(finding->died_at) : NULL;
     if (death)
         append(&text, ", at %s", death);
+    if (finding->violation.rule == RULE_FAILED_DISCARD)
+        append(&text,
+               "; it takes a failed discard of unlocked pages, which Linux is not known to give");
     if (finding->violation.has_new_size)
         append(&text, "; the baseline accepts this only at other sizes");
     if (finding->depends_on_contents)

@@ -16,7 +16,7 @@ enum ending {
     ENDED_FLOODING,
     /* It ended through no fault that a rule names. */
     ENDED_OVER_MEMORY,
-    ENDED_RUNTIME_STARVED,
+    ENDED_RUNTIME_FAILED,
     ENDED_BY_FILTER,
     ENDED_UNSCHEDULED,
     ENDED_STOPPED
@@ -94,6 +94,9 @@ struct finding {
      * same address in every process. */
     const struct finding *caused_by;
     bool depends_on_contents, has_fixed_address;
+    /* If not 0, a hash of what it has in common with findings at other places: a function that no
+     * library defines, or a macro in which UBSan objects to something. */
+    uint64_t shared_cause;
     unsigned group;
     /* A plainer call dies in the same way at another place, under this rule. A baseline's entry
      * that names no place covers this one too if it covers that. */

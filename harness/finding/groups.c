@@ -49,6 +49,7 @@ static bool is_one_way_of_failing(const struct finding *a, const struct finding 
 
 static bool is_one_fault(const struct finding *a, const struct finding *b) {
     return same_place(&a->stack, &b->stack) || a->caused_by == b ||
+           (a->shared_cause && a->shared_cause == b->shared_cause) ||
            (is_misalignment(a) && is_misalignment(b)) || (is_overlap(a) && is_overlap(b)) ||
            (is_done_by_failed_resize(a) && is_done_by_failed_resize(b)) || may_be_one_race(a, b) ||
            is_death_by_dirty_calloc(a, b) || is_one_way_of_failing(a, b);

@@ -86,6 +86,9 @@ void follow_step(void *context) {
     struct copy copy = finish_copy(context);
     add_access(STEP_READ, copy.from, copy.bytes);
     add_access(STEP_WRITE, copy.to, copy.bytes);
+    /* The next step is a return that the harness supplies. */
+    if (copy.to)
+        return;
     followed.has_entered |= offset_of_code(next_instruction(context)) != 0;
     if (followed.has_entered)
         add_instruction(context);

@@ -14,3 +14,9 @@
 #define free_ backend.entries[OP_FREE]
 #define memalign_ backend.entries[OP_MEMALIGN]
 #define malloc_usable_size_ backend.entries[OP_USABLE_SIZE]
+
+/* 0 if the target states none. */
+static inline uint64_t exported_alignment(void) {
+    const size_t *alignment = find(ALIGNMENT_SYMBOL);
+    return alignment && is_power_of_two(*alignment) ? *alignment : 0;
+}

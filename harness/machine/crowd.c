@@ -16,6 +16,8 @@ static sem_t member_has_run;
 
 static void *join_crowd(void *argument) {
     struct crowd_member *member = (struct crowd_member *)argument;
+    if (thread_prologue)
+        thread_prologue();
     member->step(0);
     if (member->is_last)
         return NULL;
@@ -43,6 +45,9 @@ static bool start_member(struct crowd_member *member) {
 bool run_crowd(int count, thread_step *step, void (*ending)(void)) {
     static char *stacks;
     static int room;
+    /* In a child that a member has forked, this thread is running on one of those stacks. */
+    if ((uintptr_t)pthread_self() - (uintptr_t)stacks < room * CROWD_STACK_BYTES)
+        room = 0;
     if (count > room && (stacks = (char *)pages_reserve(count * CROWD_STACK_BYTES)))
         room = count;
     room = stacks ? room : 0;

@@ -30,10 +30,46 @@ static long pass_to_kernel(long number, const long *arg) {
     return result == -1 ? -errno : result;
 }
 
+/* The advice that madvise(2) lets fail when memory is short, as sets of its numbers: that which
+ * brings pages in, such as MADV_WILLNEED, and that which may split a mapping, such as
+ * MADV_HUGEPAGE. Guard pages need memory for their page tables. */
+#define FILLING_ADVICE (BIT(3) | BIT(22) | BIT(23) | BIT(25))
+#define SPLITTING_ADVICE ((BIT(3) - 1) | (BIT(20) - BIT(10)))
+#define DISCARDING_ADVICE (BIT(MADV_DONTNEED) | BIT(MADV_FREE))
+enum { GUARD_INSTALL_ADVICE = 102, NO_SHORTAGE_FAILS_IT = 0, IS_A_DISCARD = -1 };
+
+/* The error that Linux gives this call when memory is short, or one of those last two. */
+static int error_in_shortage(long number, const long *arg) {
+    /* process_madvise needs memory for a copy of any longer list. */
+    enum { RANGES_ON_KERNEL_STACK = 8 };
+    const long no_arguments[6] = {0};
+    if (number == SYS_brk)
+        return (unsigned long)arg[0] > (unsigned long)pass_to_kernel(SYS_brk, no_arguments)
+                   ? ENOMEM
+                   : NO_SHORTAGE_FAILS_IT;
+    if (memory_call_kind(number) != DENY_MADVISE ||
+        (number != SYS_madvise && arg[2] > RANGES_ON_KERNEL_STACK))
+        return ENOMEM;
+    unsigned advice = (unsigned)arg[number == SYS_madvise ? 2 : 3];
+    uint64_t member = advice < 64 ? BIT(advice) : 0;
+    if (member & FILLING_ADVICE || advice == GUARD_INSTALL_ADVICE)
+        return ENOMEM;
+    if (member & SPLITTING_ADVICE)
+        return EAGAIN;
+    return member & DISCARDING_ADVICE ? IS_A_DISCARD : NO_SHORTAGE_FAILS_IT;
+}
+
+/* EAGAIN means that the shortage passes, so a caller may try again until it has. */
+static int unless_tried_again(int error) {
+    static _Thread_local bool has_said_again;
+    return error == EAGAIN && !(has_said_again = !has_said_again) ? 0 : error;
+}
+
 struct kernel_log kernel_log;
+static _Thread_local uint64_t denied_calls;
 /* What gives a call its error, or 0, if any is to fail; and what makes a call that gets none. They
  * are pointers so that a reproducer copies only the half that it uses. */
-static int (*choose_error)(unsigned call, const long *arg);
+static int (*choose_error)(unsigned call, int error);
 static long (*make_memory_call)(long number, const long *arg) = pass_to_kernel;
 
 static struct sigaction earlier_trap_action;
@@ -52,7 +88,10 @@ static void on_memory_call(int number, siginfo_t *info, void *context) {
     long arg[6];
     for (int i = 0; i < 6; i++)
         arg[i] = *register_of_call((ucontext_t *)context, i);
-    int saved_errno = errno, error = choose_error ? choose_error(call, arg) : 0;
+    int saved_errno = errno, possible = error_in_shortage(info->si_syscall, arg);
+    int error = choose_error && possible ? choose_error(call, possible) : 0;
+    if (!error && denied_calls & BIT(call) && possible > 0)
+        error = unless_tried_again(possible);
     /* brk fails by telling where the break still is. */
     if (error && call == DENY_BRK)
         arg[0] = error = 0;
@@ -61,38 +100,48 @@ static void on_memory_call(int number, siginfo_t *info, void *context) {
     errno = saved_errno;
 }
 
-static bool stand_before_kernel(void) {
+static bool catch_memory_calls(void) {
     static bool has_handler;
-    static _Thread_local bool has_filter;
     ucontext_t unused;
     struct sigaction action = {.sa_flags = SA_SIGINFO};
     action.sa_sigaction = on_memory_call;
-    has_handler = has_handler || (register_of_call(&unused, 0) &&
-                                  sigaction(SIGSYS, &action, &earlier_trap_action) == 0);
-    return has_filter = has_filter || (has_handler && trap_memory_calls());
+    return has_handler = has_handler || (register_of_call(&unused, 0) &&
+                                         sigaction(SIGSYS, &action, &earlier_trap_action) == 0);
+}
+
+/* A thread that ends discards its stack with all signals blocked, where a trap would kill it. */
+bool deny_calls_with_state(uint64_t calls) {
+    if (calls & ~denied_calls && !(catch_memory_calls() && trap_memory_calls(calls, true)))
+        return false;
+    denied_calls |= calls;
+    return true;
+}
+
+static bool stand_before_kernel(void) {
+    static _Thread_local bool has_filter;
+    return has_filter =
+               has_filter || (catch_memory_calls() && trap_memory_calls(ALL_MEMORY_CALLS, false));
 }
 
 static uint64_t failing_calls;
 static long calls_until_failure;
 static bool later_calls_fail;
 
-/* The error that this call is to get, or 0. */
-static int error_for_call(unsigned call, const long *arg) {
-    static bool has_just_said_again;
-    bool discards = call == DENY_MADVISE && (arg[2] == MADV_DONTNEED || arg[2] == MADV_FREE);
-    int error = discards ? EAGAIN : call == DENY_MADVISE ? error_for_advice(arg[2]) : ENOMEM;
-    if (!error || !(failing_calls & BIT(call)) || harness_needs_memory)
+/* Returns the error that this call is to get, or 0. `possible` is as from error_in_shortage. */
+static int error_for_call(unsigned call, int possible) {
+    if (!(failing_calls & BIT(call)) || harness_needs_memory)
         return 0;
     kernel_log.counted[call]++;
     long left = __atomic_sub_fetch(&calls_until_failure, 1, __ATOMIC_RELAXED);
-    /* EAGAIN means that the shortage passes, so a caller may try again until it has. */
-    bool fails =
-        (left == 0 || (left < 0 && later_calls_fail)) && !(error == EAGAIN && has_just_said_again);
-    has_just_said_again = fails && error == EAGAIN;
-    kernel_log.failed += fails;
-    if (fails && discards && kernel_log.at_failed_discard)
+    bool discards = possible == IS_A_DISCARD;
+    if (left > 0 || (left < 0 && !later_calls_fail) || (discards && failing_calls != BIT(call)))
+        return 0;
+    int error = discards ? EAGAIN : possible;
+    error = later_calls_fail ? unless_tried_again(error) : error;
+    kernel_log.failed += error != 0;
+    if (error && discards && kernel_log.at_failed_discard)
         kernel_log.at_failed_discard();
-    return fails ? error : 0;
+    return error;
 }
 
 bool fail_system_call(uint64_t calls, long ordinal, bool and_later_ones) {
@@ -118,7 +167,7 @@ static bool is_kernel_error(long result) {
 static long reserve_place(unsigned long bytes, long flags) {
     const long arg[6] = {
         0, (long)bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | flags, -1, 0};
-    return pass_to_kernel(memory_call_numbers[DENY_MMAP], arg);
+    return pass_to_kernel(MAPPING_CALL, arg);
 }
 
 static void release_place(long place, unsigned long bytes) {

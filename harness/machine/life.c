@@ -1,6 +1,8 @@
 /* The moments before a process's constructors, after its destructors and after its main thread. */
 #include <execinfo.h>
+#include <linux/futex.h>
 #include <pthread.h>
+#include <sys/syscall.h>
 
 #include "machine/machine.h"
 
@@ -31,10 +33,17 @@ void exit_into(thread_step *step, bool after_destructors) {
     exit(0);
 }
 
-static pthread_t ending_main_thread;
+/* The kernel clears this, and wakes its waiter, once the main thread is gone. pthread_join would
+ * wait in the same way, but ASan aborts on a join of a thread that it did not start. */
+static volatile int main_thread_lives = 1;
 
 static void *succeed_main_thread(void *step) {
-    pthread_join(ending_main_thread, NULL);
+    while (main_thread_lives)
+        syscall(SYS_futex, &main_thread_lives, FUTEX_WAIT, 1, NULL);
+    suspend_limit(true);
+    if (thread_prologue)
+        thread_prologue();
+    suspend_limit(false);
     ((thread_step *)step)(0);
     return NULL;
 }
@@ -42,7 +51,7 @@ static void *succeed_main_thread(void *step) {
 void end_main_thread(thread_step *step) {
     pthread_t successor;
     void *frame;
-    ending_main_thread = pthread_self();
+    syscall(SYS_set_tid_address, &main_thread_lives);
     /* pthread_exit aborts if it cannot load the unwinder. backtrace loads it, or says so. */
     if (backtrace(&frame, 1) &&
         pthread_create(&successor, NULL, succeed_main_thread, (void *)step) == 0)

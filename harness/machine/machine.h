@@ -4,6 +4,7 @@
 #pragma once
 
 #include <signal.h>
+#include <sys/syscall.h>
 #include <sys/types.h>
 
 #include "base/base.h"
@@ -44,6 +45,9 @@ void read_kernel_text(const char *path, char *text, size_t size);
 /* Process 0 is the caller. */
 struct footprint footprint_of(pid_t process);
 
+/* A target that gets memory from ASan's malloc is not to blame for what that one holds back. */
+void empty_sanitizer_quarantine(void);
+
 /* Allows `slack` bytes of address space beyond what is mapped now. */
 bool limit_address_space(uint64_t slack);
 /* Lifts the limit while the harness itself needs memory, and puts it back. */
@@ -58,22 +62,34 @@ void unlock_pages(void);
 enum denied_call { DENY_MMAP, DENY_BRK, DENY_MREMAP, DENY_MPROTECT, DENY_MADVISE, DENY_MUNMAP };
 enum { DENY_KINDS = DENY_MUNMAP + 1 };
 #define MEMORY_CALL_NAMES "mmap", "brk", "mremap", "mprotect", "madvise", "munmap"
-/* Makes a set of them fail on this thread, for as long as it lives. */
-bool deny_system_calls(uint64_t calls);
-
-/* Turns those calls into SIGSYS, on this thread and those that it starts, unless they bear the
- * mark: mmap among its protection bits, where the kernel ignores it, and the others as a sixth
- * argument. */
-enum { PASSING_MARK = 0x40000000 };
-bool trap_memory_calls(void);
-/* Their numbers by kind; and the kind of a number, which is DENY_KINDS for any other call. */
-extern const uint32_t memory_call_numbers[DENY_KINDS];
+#define ALL_MEMORY_CALLS (BIT(DENY_KINDS) - 1)
+/* On a 32-bit processor, the C library's mmap is a second system call. */
+enum {
+    MAPPING_CALL =
+#ifdef SYS_mmap2
+        SYS_mmap2
+#else
+        SYS_mmap
+#endif
+};
+/* The kind of a system call's number, which is DENY_KINDS for any other call. */
 unsigned memory_call_kind(long number);
-/* The error that madvise(2) allows for this advice when memory is short, or 0. */
-int error_for_advice(long advice);
+
+/* Each makes a set of them fail on this thread, for as long as it lives. A filter can only return
+ * one fixed error, so the calls whose answer depends on what came before need the second. */
+#define CALLS_WITH_STATE (BIT(DENY_BRK) | BIT(DENY_MADVISE))
+bool deny_system_calls(uint64_t calls);
+bool deny_calls_with_state(uint64_t calls);
+
+/* Turns a set of them into SIGSYS, on this thread and those that it starts, unless they bear the
+ * mark: mmap among its protection bits, where the kernel ignores it, and the others as a sixth
+ * argument. A discard is a madvise that only gives pages back. */
+enum { PASSING_MARK = 0x40000000 };
+bool trap_memory_calls(uint64_t calls, bool spares_discards);
 
 /* Each of the next two stands between the process and the kernel, on this thread and those that it
- * starts. The first fails call number `ordinal` from now of a set, and perhaps all after it. */
+ * starts. The first fails call number `ordinal` from now of a set, and perhaps all after it. Linux
+ * never refuses a discard of unlocked pages, so one fails only if the set is madvise alone. */
 bool fail_system_call(uint64_t calls, long ordinal, bool and_later_ones);
 void stop_failing(void);
 /* The second makes choices that a kernel may make, and this one seldom does. */
@@ -82,7 +98,7 @@ bool vary_kernel(uint64_t ways);
 struct kernel_log {
     /* The calls that could have been failed, by kind; and how many were failed and were varied. */
     long counted[DENY_KINDS], failed, varied;
-    /* If set, it is told when advice to give pages back is about to fail. */
+    /* If set, it is told when a discard is about to fail. */
     void (*at_failed_discard)(void);
 };
 extern struct kernel_log kernel_log;
@@ -100,6 +116,10 @@ void count_time_in_readings(void);
 enum { THREAD_NUMBERS = 64 };
 typedef void thread_step(int number);
 bool threads_prepare(void);
+/* If set, each thread that starts here runs this first, while memory can still be had. */
+extern void (*thread_prologue)(void);
+/* After dlopen: gives this thread, and each that starts later, the new thread-local variables. */
+void provide_thread_storage(void);
 bool thread_is_alive(int number);
 /* Does nothing if the thread is alive. */
 bool thread_start(int number);
@@ -208,6 +228,10 @@ bool set_page_writable(uintptr_t address, bool writable);
 bool trap_exit(void);
 bool is_trapped_exit(const siginfo_t *info);
 _Noreturn void exit_untrapped(int status);
+
+/* Calls a function that returns a structure, such as mallinfo, and copies so many bytes of that
+ * unless `result` is NULL. Returns how many bytes the function wrote. */
+size_t call_for_statistics(void *function, void *result, size_t bytes);
 
 /* Whether this code belongs to the dynamic loader. */
 bool is_in_loader(const void *code);

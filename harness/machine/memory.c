@@ -117,6 +117,13 @@ void forbid_huge_pages(void) {
 
 END_OF_SHARED_CODE;
 
+void __sanitizer_purge_allocator(void) __attribute__((weak, visibility("default")));
+
+void empty_sanitizer_quarantine(void) {
+    if (__sanitizer_purge_allocator)
+        __sanitizer_purge_allocator();
+}
+
 bool pages_discard(void *start, size_t bytes) {
     return madvise(start, bytes, MADV_DONTNEED) == 0;
 }

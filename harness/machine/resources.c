@@ -1,6 +1,5 @@
 #include "machine/resources.h"
 
-#include <dirent.h>
 #include <limits.h>
 #include <sys/resource.h>
 
@@ -52,8 +51,7 @@ uint64_t proportional_memory_of(pid_t process) {
     return line ? strtoull(line + strlen(label), NULL, 10) * KIB : 0;
 }
 
-/* The next entry whose name is a number, or 0 after the last. */
-static pid_t next_task(DIR *folder) {
+pid_t next_task(DIR *folder) {
     for (const struct dirent *entry; folder && (entry = readdir(folder));) {
         pid_t task = (pid_t)strtol(entry->d_name, NULL, 10);
         if (task > 0)

@@ -1,6 +1,8 @@
 /* What the command asks of the kernel in order to bound and watch its workers. */
 #pragma once
 
+#include <dirent.h>
+
 #include "machine/machine.h"
 
 enum shell_limit { LIMIT_OPEN_FILES, LIMIT_STACK, LIMIT_FILE_SIZE, LIMIT_PROCESSES };
@@ -14,6 +16,8 @@ uint64_t memory_of_machine(void);
  * milliseconds for a large process, and is 0 if the kernel does not tell. */
 uint64_t proportional_memory_of(pid_t process);
 
+/* The next entry of a folder of /proc whose name is a number, or 0 after the last. */
+pid_t next_task(DIR *folder);
 /* Lists the leader of a process group first, and then its other members. Returns how many fit. */
 size_t members_of_group(pid_t leader, pid_t *members, size_t most);
 

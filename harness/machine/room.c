@@ -54,19 +54,21 @@ static bool find_stretch(uintptr_t address) {
 uint64_t room_at(const void *start, uint64_t size) {
     extern void *__asan_region_is_poisoned(const void *, size_t) __asm__(
         "__asan_region_is_poisoned") __attribute__((weak, visibility("default")));
+    /* OSS-Fuzz takes a program that calls this by name for one built with ASan. */
+    void *(*volatile first_poisoned)(const void *, size_t) = __asan_region_is_poisoned;
     /* An allocator with a handler of its own may supply each page when it is first touched. */
     struct sigaction action;
     sigaction(SIGSEGV, NULL, &action);
     bool has_handler = action.sa_handler != SIG_DFL && action.sa_sigaction != harmless_handler;
-    if ((has_handler && !__asan_region_is_poisoned) || !find_stretch((uintptr_t)start))
+    if ((has_handler && !first_poisoned) || !find_stretch((uintptr_t)start))
         return size;
     dl_iterate_phdr(cut_to_segment, (void *)start);
     uint64_t room = MIN(size, last_stretch.end - (uintptr_t)start);
-    if (!__asan_region_is_poisoned)
+    if (!first_poisoned)
         return room;
     /* Each object of ASan's has an end of its own, so nothing is known of the next block. */
     last_stretch = (struct stretch){0};
-    const char *poison = (const char *)__asan_region_is_poisoned(start, MIN(room, GIB));
+    const char *poison = (const char *)first_poisoned(start, MIN(room, GIB));
     return poison ? (uint64_t)(poison - (const char *)start) : room;
 }
 

@@ -8,6 +8,14 @@
 
 #if defined(__x86_64__) || defined(__i386__)
 
+/* Where a thread goes on once a handler has made its call for it. The processor may keep a second
+ * stack of return addresses, which only a real return pops. */
+__attribute__((naked)) static void only_return(void) {
+    __asm__("ret");
+}
+
+END_OF_SHARED_CODE;
+
 #define SAVED(context, name) (((ucontext_t *)(context))->uc_mcontext.gregs[name])
 #ifdef __x86_64__
 enum { NEXT_CODE = REG_RIP, STACK_TOP = REG_RSP, RESULT = REG_RAX, FUTEX_OP = REG_RSI };
@@ -67,8 +75,7 @@ struct copy finish_copy(void *context) {
                         (size_t)ARGUMENT(context, 2)};
     SAVED(context, RESULT) = (greg_t)(fills ? memset(made.to, (int)ARGUMENT(context, 1), made.bytes)
                                             : memmove(made.to, made.from, made.bytes));
-    SAVED(context, NEXT_CODE) = *(greg_t *)SAVED(context, STACK_TOP);
-    SAVED(context, STACK_TOP) += sizeof(greg_t);
+    SAVED(context, NEXT_CODE) = (greg_t)only_return;
     return made;
 }
 

@@ -12,7 +12,7 @@ static struct thread {
     pthread_t id;
     sem_t go, done;
     thread_step *step;
-    bool alive, ending;
+    bool alive, ending, has_prologue;
     int rounds;
 } all_threads[2 * THREAD_NUMBERS], *numbered_threads = all_threads;
 static pthread_key_t exit_key;
@@ -43,8 +43,14 @@ static void wait_for(sem_t *semaphore) {
         continue;
 }
 
+void (*thread_prologue)(void);
+
 static void *serve_steps(void *argument) {
     struct thread *thread = (struct thread *)argument;
+    if (thread->has_prologue) {
+        thread_prologue();
+        sem_post(&thread->done);
+    }
     for (wait_for(&thread->go); !thread->ending; wait_for(&thread->go)) {
         thread->step((int)(thread - numbered_threads));
         sem_post(&thread->done);
@@ -68,6 +74,7 @@ bool thread_start(int number) {
     if (thread->alive || !threads_prepare())
         return thread->alive;
     *thread = (struct thread){0};
+    thread->has_prologue = thread_prologue;
     sem_init(&thread->go, 0, 0);
     sem_init(&thread->done, 0, 0);
     pthread_attr_t attributes;
@@ -75,6 +82,8 @@ bool thread_start(int number) {
     pthread_attr_setstack(&attributes, stack_for_thread(number), STACK_BYTES);
     suspend_limit(true);
     thread->alive = pthread_create(&thread->id, &attributes, serve_steps, thread) == 0;
+    if (thread->alive && thread->has_prologue)
+        wait_for(&thread->done);
     suspend_limit(false);
     return thread->alive;
 }

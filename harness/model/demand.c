@@ -30,11 +30,11 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
     }
 }
 
-static bool fits(uint64_t number, const struct binding *binding, bool may_be_negative) {
-    unsigned bits = binding->size_bits;
-    return number <= binding->size_max &&
-           (!bits || !(number >> bits) ||
-            (may_be_negative && !((binding->size_max - number) >> bits)));
+static bool fits(const struct op *op, int index, const struct binding *binding,
+                 bool may_be_negative) {
+    uint64_t number = op->arg[index], largest = largest_operand(binding, op->kind, index);
+    return number <= largest || (may_be_negative && number <= binding->size_max &&
+                                 binding->size_max - number <= largest);
 }
 
 void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
@@ -52,9 +52,10 @@ void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
         demand->is_checked_error =
             (demand->at_risk = interface->checked_error(op, has_block, size_max));
     /* Where sizes are signed, a negative one is a checked error worth making. */
-    demand->does_not_fit = !fits(op->arg[0], binding, demand->is_checked_error) ||
-                           !fits(op->arg[1], binding, demand->is_checked_error);
-    demand->is_undefined = op_is_new(op->kind) && demand->at_risk == RULE_ODD_ALIGNMENT;
+    demand->does_not_fit = !fits(op, 0, binding, demand->is_checked_error) ||
+                           !fits(op, 1, binding, demand->is_checked_error);
+    demand->is_undefined = op_is_new(op->kind) && (demand->at_risk == RULE_ODD_ALIGNMENT ||
+                                                   demand->alignment > LARGEST_TYPE_ALIGNMENT);
     if (demand->at_risk)
         return;
     if (demand->impossible)

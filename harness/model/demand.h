@@ -3,6 +3,9 @@
 
 #include "backend/interface.h"
 
+/* The most that any compiler accepts in alignas. That is clang's limit, and GCC's is 2^28. */
+#define LARGEST_TYPE_ALIGNMENT BIT(32)
+
 struct demand {
     /* The bytes that a block must have. */
     uint64_t size;
@@ -17,7 +20,7 @@ struct demand {
     bool is_checked_error;
     /* A number is too large for the function's parameter, so the call cannot be made. */
     bool does_not_fit;
-    /* No profile defines the call: it is a new with an alignment that is no power of two. */
+    /* No profile defines the call: it is a new with an alignment that no type can have. */
     bool is_undefined;
     /* aligned_alloc of a size that is no multiple of the alignment. */
     bool odd_size;

@@ -69,6 +69,8 @@ struct violation {
     struct damage damage;
     /* For an overlap: 1 + the position of the call that returned the other block, or else 0. */
     shared_u64 other_made_at;
+    /* The rule that it would break if no discard had failed. A death has none. */
+    enum rule_id own_rule;
     /* For a leak: how long a reproducer has to run, and what grew in the second half of that. */
     struct leak {
         shared_u64 rounds, late_growth;
@@ -133,6 +135,9 @@ struct evidence {
      * counts against it until triage has shown otherwise, and the other rules bind only if it does.
      */
     volatile enum rule_id stage_of_life;
+    /* A madvise has failed as it never does on Linux. Whatever goes wrong from then on counts
+     * against RULE_FAILED_DISCARD, until triage has shown that it does not need that. */
+    volatile bool has_failed_discard;
     struct schedule schedule;
     /* The blocks that were freed in an interleave, and whose memory has not been served since. */
     uint32_t missing_blocks;

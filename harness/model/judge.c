@@ -1,5 +1,7 @@
 #include "model/judge.h"
 
+#include <malloc.h>
+
 #include "model/blocks.h"
 #include "model/model.h"
 #include "model/operators.h"
@@ -193,6 +195,18 @@ uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
     /* Writing past a block that may really be short would only add a second, vaguer finding. */
     return outcome->usable - demand->size < MOST_SURPLUS ? outcome->usable
                                                          : MIN(outcome->usable, demand->size);
+}
+
+void judge_statistics(enum op_kind kind, const struct outcome *outcome) {
+#define PAST_ITS_RESULT "it wrote past its result: %d bytes, where <malloc.h> declares %zu"
+    if (strcmp(backend.binding->calls[kind].name, op_forms[kind]->keyword) != 0)
+        pass_over(RULE_MALLINFO_SIZE, "under another name, it may return a structure of its own");
+    else if (kind == OP_MALLINFO)
+        REQUIRE(RULE_MALLINFO_SIZE, outcome->code <= (int)sizeof(struct mallinfo), PAST_ITS_RESULT,
+                outcome->code, sizeof(struct mallinfo));
+    else
+        REQUIRE(RULE_MALLINFO_SIZE, outcome->code <= (int)sizeof(struct wide_mallinfo),
+                PAST_ITS_RESULT, outcome->code, sizeof(struct wide_mallinfo));
 }
 
 void judge_zeros(const struct demand *demand, const struct outcome *outcome) {

@@ -13,5 +13,6 @@ void judge_release(const struct outcome *outcome);
 /* Returns how many bytes of the block may be used. `origin` is the kind of call that made it. */
 uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
                            const struct outcome *outcome);
+void judge_statistics(enum op_kind kind, const struct outcome *outcome);
 /* For a block from calloc, before anything is written to it. */
 void judge_zeros(const struct demand *demand, const struct outcome *outcome);

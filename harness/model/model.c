@@ -58,9 +58,16 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
         rule = model.situation;
     if (gravity == FATAL && stage)
         rule = stage;
+    enum rule_id own_rule = rule;
+    if (evidence->has_failed_discard && gravity != REMARK &&
+        model.contract.weights[rule] == WEIGHT_FAIL) {
+        rule = RULE_FAILED_DISCARD;
+        gravity = FATAL;
+    }
     uint32_t index = __atomic_fetch_add(&evidence->violation_count, 1, __ATOMIC_RELAXED);
     struct violation *entry = &evidence->violations[MIN(index, COUNT(evidence->violations) - 1)];
     *entry = (struct violation){.kind = self.kind,
+                                .own_rule = own_rule,
                                 .domain = evidence->domain,
                                 .fatal = gravity == FATAL,
                                 .remark = gravity == REMARK,

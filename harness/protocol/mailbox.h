@@ -26,6 +26,8 @@ struct survey {
     bool survived_first_call, is_complete;
     /* A malloc that serves nothing up to a page is of no use, whatever else it serves. */
     bool refuses_small;
+    /* Its first blocks lie back to back, whatever their sizes. */
+    bool packs_blocks;
     /* The powers of two up to 8 MiB that it serves, as their sum. */
     uint32_t served_powers;
     /* A small size that it serves, and how many such blocks a fresh heap holds, up to a few. */
@@ -40,6 +42,8 @@ struct survey_settings {
     shared_u64 first_size;
     /* It adds `zero_resize` to a survey that has been made. That call may well end the process. */
     bool only_zero_resize;
+    /* It only finds out `packs_blocks`, and frees nothing. */
+    bool only_packing;
 };
 
 struct check_settings {

@@ -16,8 +16,7 @@ static bool is_rare_free(enum op_kind kind) {
 }
 
 static bool is_linked(const struct writer *writer, enum op_kind kind) {
-    return writer->subject->binding.interposed && !is_rare_free(kind) && kind != OP_MALLINFO &&
-           kind != OP_MALLINFO2;
+    return writer->subject->binding.interposed && !is_rare_free(kind) && !op_gives_statistics(kind);
 }
 
 static char *c_string(const char *text) {
@@ -40,6 +39,14 @@ static void declare_operator(char **text, const struct writer *writer, enum op_k
     append(text, ";\n");
 }
 
+/* The bits of a register above a narrow result hold anything. */
+static const char *result_type(const struct binding *binding, enum op_kind kind) {
+    unsigned bits = kind == OP_USABLE_SIZE ? binding->calls[kind].result_bits : 0;
+    if (!bits || bits > 32)
+        return signatures[kind].result;
+    return bits > 16 ? "uint32_t" : bits > 8 ? "uint16_t" : "uint8_t";
+}
+
 char *binding_declarations(const struct writer *writer, const struct target *target) {
     const struct binding *binding = &writer->subject->binding;
     const char *own_symbol = binding->calls[has_only_operators(binding) ? OP_DELETE : OP_FREE].name;
@@ -50,7 +57,7 @@ char *binding_declarations(const struct writer *writer, const struct target *tar
         if (op_is_operator(kind))
             declare_operator(&text, writer, kind);
         else
-            append(&text, "static %s%s(*volatile %s_)%s%s%s;\n", signatures[kind].result,
+            append(&text, "static %s%s(*volatile %s_)%s%s%s;\n", result_type(binding, kind),
                    strchr(signatures[kind].result, '*') ? "" : " ", op_forms[kind]->keyword,
                    signatures[kind].parameters, is_linked(writer, kind) ? " = " : "",
                    is_linked(writer, kind) ? op_forms[kind]->keyword : "");
@@ -97,7 +104,7 @@ void write_set_up(struct writer *writer, const char *code, const char *path) {
         write_line(writer, "if ((init = (void (*)(size_t))find(%s))) init(%" PRIu64 ");", symbol,
                    binding->heap_size);
     }
-    write_form(writer, interface->start_in_c, &(struct op){0});
+    write_form(writer, interface->start_in_c, &(struct op){.arg = {own_heap_size(binding)}});
 }
 
 void write_setting(struct writer *writer, const char *setting) {

@@ -78,6 +78,9 @@ static char *call_expression(struct writer *writer, const struct op *op) {
     if (op_is_new(op->kind))
         return new_expression(writer, op);
     const struct op_form *form = op_forms[op->kind];
+    if (op_gives_statistics(op->kind))
+        return with_stops(
+            writer, format("code = (int)call_for_statistics((void *)%s_, NULL, 0)", form->keyword));
     struct text first = c_number(writer, op->arg[0]), second = c_number(writer, op->arg[1]),
                 block = {"&p"};
     if (op->kind == OP_MALLOPT) {

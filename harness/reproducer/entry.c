@@ -66,6 +66,8 @@ static void write_loading(struct writer *writer, const struct needs *needs, cons
         write_line(writer, "thread_run(%d, load_library);", needs->loader);
     else
         write_line(writer, "load_library(0);");
+    if (needs->loader && trace_has(&writer->finding->trace, STARVES))
+        write_line(writer, "provide_thread_storage();");
 }
 
 /* All that comes before the first statement. */

@@ -40,6 +40,13 @@ SHARE_FILE(HARNESS_DIR "/model/operators.h");
 #define ONLY_32_BITS                                                                               \
     "\n#if SIZE_MAX > UINT32_MAX\n#error this is a 32-bit program: build it with -m32\n#endif\n"
 
+/* As worker/asan.c. */
+#define GLIBC_MEMALIGN                                                                             \
+    "\n/* Of glibc's inner names, ASan takes over this one alone. */\n"                            \
+    "%svoid *__libc_memalign(size_t alignment, size_t size) {\n"                                   \
+    "    void *own = dlsym(RTLD_NEXT, \"__libc_memalign\");\n"                                     \
+    "    return ((void *(*)(size_t, size_t))own)(alignment, size);\n}\n"
+
 #define MACHINERY_HEADING                                                                          \
     "/* ---- Machinery, the same for every race. The calls are at the end. ---- */\n\n"
 #define CALLS_HEADING                                                                              \
@@ -147,6 +154,7 @@ static struct code code_for(const struct writer *writer, const struct check *pro
         {"refusals", code_mentions(statements, "refusals")},
         {"leak", finding->violation.leak.rounds > 0},
         {"parallel", trace_has(&finding->trace, CONCURRENT)},
+        {"starves", trace_has(&finding->trace, STARVES)},
         {"reclaim", has_written(writer, OP_RECLAIM)},
         {"destructor", has_written(writer, OP_DESTRUCTOR)},
         {"sparse", has_written(writer, OP_SPARSE)},
@@ -227,6 +235,8 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     CAPTURE (entry, writer.out)
         write_entry(&writer, &request.needs, &target->choices->environment, body, used);
     code_copy(&code, entry);
+    if (subject->binding.sanitized && target->wraps_glibc_memalign)
+        append(&code.copied, GLIBC_MEMALIGN, writer.in_cxx ? "extern \"C\" " : "");
     AUTO_FREE char *heading = heading_of(&writer, target, path);
     char *text = format("%s%s%s%s%s%s\n%s%s%s%s\n%s%s", heading,
                         writer.in_cxx ? "" : "#define _GNU_SOURCE\n", code.includes,

@@ -4,6 +4,8 @@
 #include "base/util.h"
 #include "runner/hints.h"
 #include "runner/parts.h"
+#include "runner/stated_alignment.h"
+#include "stack/widths.h"
 
 static bool has_symbol(struct library *library, const char *name) {
     AUTO_FREE char *full = format("%s%s", library->prefix, name);
@@ -64,18 +66,22 @@ static unsigned choose_interface(const struct target *target, struct library *li
     return named;
 }
 
-static void choose_contract(struct target *target) {
+static void choose_contract(struct target *target, struct library *library) {
     const struct choices *choices = target->choices;
     const struct interface *interface = interface_of(&target->subject.binding);
     const struct profile *profile =
         choices->profile ? profile_named(choices->profile) : interface->profile;
     if (!profile)
         die("unknown profile '%s'; 'allocvet list' names them", choices->profile);
+    if (target->forbids_free && profile == interface->profile->extends)
+        profile = interface->profile;
     if (strcmp(profile->api, interface->profile->api) != 0)
         die("the profile %s is for the %s API, but %s has the %s API", choices->profile,
             profile->api, target->name, interface->name);
     struct contract *contract = &target->subject.contract;
     *contract = contract_of(profile);
+    if (interface->has_port_alignment && library_find(library, ALIGNMENT_SYMBOL, NULL))
+        contract->weights[RULE_ALIGNMENT] = WEIGHT_FAIL;
     FOR_ITEMS (pattern, choices->required.items, choices->required.count) {
         bool matched = false;
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
@@ -103,8 +109,10 @@ static void bind(struct target *target, struct library *library) {
     struct binding *binding = &target->subject.binding;
     const char *prefix = library->prefix = choices->prefix ? choices->prefix : "";
     AUTO_FREE char *libc = libc_path(library->size_max);
-    binding->size_max = library->size_max;
-    binding->interface = choose_interface(target, library);
+    *binding = (struct binding){.interface = choose_interface(target, library),
+                                .size_max = library->size_max};
+    if (target->forbids_free)
+        binding->interface = interface_named(interface_of(binding)->without_free->name);
     const struct interface *interface = interface_of(binding);
     binding->is_libc = strcmp(libc, target->path) == 0;
     binding->sanitized = library->sanitized;
@@ -139,9 +147,26 @@ static void bind(struct target *target, struct library *library) {
         snprintf(binding->path, sizeof binding->path, "%s", target->path);
 }
 
+/* Programs call a function with one of the C library's names as its headers declare it, so a
+ * narrower parameter there is a fault like any other. */
+static void bind_widths(struct target *target) {
+    struct binding *binding = &target->subject.binding;
+    for (enum op_kind kind = 0; kind <= OP_USABLE_SIZE && !interface_of(binding)->run_call;
+         kind++) {
+        struct symbol *call = &binding->calls[kind];
+        if (*call->name && !op_is_operator(kind) &&
+            strcmp(call->name, op_forms[kind]->keyword) != 0)
+            read_widths(target->path, target_module(target), call);
+    }
+}
+
 void target_bind(struct target *target, struct library *library) {
+    target->clang_release = library->clang_release;
+    target->wraps_glibc_memalign = library->wraps_glibc_memalign;
     bind(target, library);
-    choose_contract(target);
+    bind_widths(target);
+    target->subject.binding.alignment = alignment_in_settings(target);
+    choose_contract(target, library);
 }
 
 const char *flag_for_interface(struct library *library, const struct choices *choices) {

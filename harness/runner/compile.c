@@ -14,8 +14,10 @@
 #define COMMON_FLAGS                                                                               \
     "-g", "-O1", "-fPIC", "-fno-omit-frame-pointer", "-fno-builtin-malloc", "-fno-builtin-calloc", \
         "-fno-builtin-realloc", "-fno-builtin-free", "-Wl,-Bsymbolic"
-/* UBSan's checks return after a report, so that one of them does not hide the other faults. */
-#define SANITIZERS "-fsanitize=address,undefined,fuzzer-no-link"
+/* UBSan's checks return after a report, so that one of them does not hide the other faults. Its
+ * check of objects' sizes is left to ASan, because it reports null pointers too, and so would
+ * defeat a user's -fno-sanitize=null. */
+#define SANITIZERS "-fsanitize=address,undefined,fuzzer-no-link", "-fno-sanitize=object-size"
 
 const char *const *build_flags(enum build_kind kind) {
     static const char *const flags[][16] = {[BUILD_PLAIN] = {COMMON_FLAGS},
@@ -135,6 +137,10 @@ static struct words words_for(const struct sources *sources, enum build_kind kin
     if (kind != BUILD_PLAIN && any_ends_in(sources, CPP_ENDINGS))
         add_word(&words, any_ends_in(sources, " .c .s .S .o .a ") ? "-faligned-allocation"
                                                                   : "-std=gnu++17");
+    /* Assembly that says nothing of the stack asks for an executable one, which dlopen may refuse.
+     */
+    if (any_ends_in(sources, " .s .S "))
+        add_word(&words, "-Wa,--noexecstack");
     AUTO_FREE char *streams = support_path("streams.c"), *headers = support_path("../../include");
     if (add_files(&words, sources))
         add_word(&words, streams);

@@ -63,6 +63,8 @@ static enum rule_id rule_to_blame(const struct run *run, const struct activity *
                                            [ENDED_BY_SANITIZER] = RULE_SANITIZER,
                                            [ENDED_HUNG] = RULE_HANG,
                                            [ENDED_FLOODING] = RULE_FLOOD};
+    if (run->evidence->has_failed_discard)
+        return RULE_FAILED_DISCARD;
     bool is_on_purpose = ended_on_purpose(run);
     enum rule_id at_risk =
         (activity->excuse && is_on_purpose ? activity->excuse : activity->at_risk) % RULE_COUNT;
@@ -202,6 +204,12 @@ struct finding finding_of_death(struct run *run) {
         take_report(run, &finding, sanitizer_last_report(run));
     else if ((finding.output = run_last_words(run)) && finding.signal == SIGABRT)
         take_assertion(&finding);
+    /* Such a call fails whatever its arguments are, and whenever it is made. */
+    AUTO_FREE char *symbol = run_undefined_symbol(run);
+    if (symbol) {
+        violation->rule = RULE_EXIT;
+        finding.shared_cause = hash_bytes(symbol, strlen(symbol));
+    }
     bool waited_in_full = run->ending == ENDED_HUNG && !run->is_runaway &&
                           run->waited >= run->target->choices->timeout;
     if (waited_in_full)

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <gelf.h>
+#include <gnu/libc-version.h>
 #include <sys/stat.h>
 
 #include "base/util.h"
@@ -47,6 +48,7 @@ static const char *read_symbols(struct library *library, Elf *elf) {
             bool from_runtime = starts_with(name, "__asan_") || starts_with(name, "__ubsan_") ||
                                 starts_with(name, "__sanitizer_cov_");
             library->sanitized |= from_runtime && GELF_ST_BIND(entry.st_info) != STB_WEAK;
+            library->wraps_glibc_memalign |= strcmp(name, "__libc_memalign") == 0;
         } else if (strlen(name) < SYMBOL_SIZE) {
             struct symbol symbol = {.is_function = GELF_ST_TYPE(entry.st_info) == STT_FUNC};
             GElf_Versym version = 0;
@@ -66,10 +68,47 @@ static void read_dependencies(struct library *library, Elf *elf) {
     Elf_Data *data = section_of_type(elf, SHT_DYNAMIC, &header);
     for (int i = 0; data && gelf_getdyn(data, i, &entry); i++) {
         library->refuses_dlopen |= entry.d_tag == DT_FLAGS_1 && entry.d_un.d_val & DF_1_NOOPEN;
-        library->needs_gcc_asan |=
-            entry.d_tag == DT_NEEDED &&
-            starts_with(string_at(elf, &header, entry.d_un.d_val), "libasan.so");
+        const char *needed =
+            entry.d_tag == DT_NEEDED ? string_at(elf, &header, entry.d_un.d_val) : "";
+        library->needs_gcc_asan |= starts_with(needed, "libasan.so");
+        library->is_for_musl |= strcmp(needed, "libc.so") == 0 || starts_with(needed, "libc.musl-");
     }
+    /* musl's C library is also its loader, and exports this stage of that. */
+    library->is_for_musl |= library_find(library, "__dls3", NULL);
+}
+
+/* From glibc 2.41 on, only a library that is there from the start can make the stack executable.
+ * One that has assembly without a GNU-stack note asks for that, mostly by oversight. */
+static bool dlopen_refuses_its_stack(Elf *elf) {
+    GElf_Phdr segment;
+    bool is_executable = true;
+    for (int i = 0; gelf_getphdr(elf, i, &segment); i++)
+        is_executable &= segment.p_type != PT_GNU_STACK || segment.p_flags & PF_X;
+    return is_executable && strverscmp(gnu_get_libc_version(), "2.41") >= 0;
+}
+
+/* Each compiler leaves its name and version in the section .comment. */
+static unsigned clang_release_of(Elf *elf) {
+    static const char label[] = "clang version ";
+    unsigned newest = 0;
+    size_t names;
+    GElf_Shdr header;
+    for (Elf_Scn *section = NULL;
+         elf_getshdrstrndx(elf, &names) == 0 && (section = elf_nextscn(elf, section));) {
+        const char *name =
+            gelf_getshdr(section, &header) ? elf_strptr(elf, names, header.sh_name) : NULL;
+        const Elf_Data *data =
+            name && !strcmp(name, ".comment") ? elf_getdata(section, NULL) : NULL;
+        for (size_t at = 0; data && data->d_buf && at < data->d_size;) {
+            AUTO_FREE char *comment =
+                format("%.*s", (int)MIN(data->d_size - at, KIB), (char *)data->d_buf + at);
+            const char *version = strstr(comment, label);
+            if (version)
+                newest = MAX(newest, (unsigned)strtoul(version + strlen(label), NULL, 10));
+            at += strlen(comment) + 1;
+        }
+    }
+    return newest;
 }
 
 static const char *read_header(struct library *library, int fd, Elf *elf, uint64_t file_size) {
@@ -118,8 +157,11 @@ const char *library_read(struct library *library, const char *path) {
         elf_version(EV_CURRENT);
         Elf *elf = elf_begin(fd, ELF_C_READ, NULL);
         problem = read_header(library, fd, elf, (uint64_t)status.st_size);
-        if (!problem && !(problem = read_symbols(library, elf)))
+        if (!problem && !(problem = read_symbols(library, elf))) {
             read_dependencies(library, elf);
+            library->refuses_dlopen |= dlopen_refuses_its_stack(elf);
+            library->clang_release = clang_release_of(elf);
+        }
         elf_end(elf);
     }
     close(fd);

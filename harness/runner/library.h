@@ -14,8 +14,14 @@ struct library {
     bool sanitized;
     /* Linked to GCC's shared ASan runtime, which cannot share a process with clang's. */
     bool needs_gcc_asan;
-    /* Linked with -z nodlopen. */
+    /* Linked with -z nodlopen, or in some other way that this machine's dlopen rejects. */
     bool refuses_dlopen;
+    /* It is musl's C library, or needs that. */
+    bool is_for_musl;
+    /* It calls glibc's memalign under the inner name. */
+    bool wraps_glibc_memalign;
+    /* The release of the newest clang that compiled a part of it, or 0. */
+    unsigned clang_release;
 };
 
 /* A library stands for any other ELF file too, since `library_read` says what is wrong with it. */

@@ -3,6 +3,7 @@
 #include <ctype.h>
 
 #include "base/util.h"
+#include "finding/finding.h"
 #include "runner/bind.h"
 #include "runner/parts.h"
 #include "runner/process.h"
@@ -65,6 +66,12 @@ static void read_library(const struct target *target, struct library *library) {
     const char *problem = library_read(library, target->path);
     if (problem)
         die("cannot load %s: %s", target->name, problem);
+    if (library->is_for_musl)
+        die("%s is built for musl, and allocvet runs on glibc. Name the allocator's sources "
+            "instead, "
+            "so that they are built for glibc. For musl's own malloc, name src/malloc/mallocng/*.c "
+            "with a glue.h of your own; docs/sources.md shows how",
+            target->name);
     if (library->needs_gcc_asan)
         die("%s uses GCC's ASan runtime; name its sources with no -fsanitize flag, or build it "
             "with clang and 'allocvet build --print-flags'",
@@ -76,6 +83,17 @@ static void open_library(struct target *target) {
     read_library(target, &library);
     target_bind(target, &library);
     target_survey(target, &library);
+    if (survey_shows_no_free(target)) {
+        target->forbids_free = true;
+        finding_clear(target->survey_death);
+        free(target->survey_death);
+        target->survey_death = NULL;
+        target->survey_death_repeats = false;
+        target_bind(target, &library);
+        warn("%s forbids its free, so it is tested with --api %s", target->name,
+             interface_of(&target->subject.binding)->name);
+        target_survey(target, &library);
+    }
     library_free(&library);
 }
 
@@ -109,26 +127,26 @@ static void build_plainly(struct target *target, const struct sources *sources,
         die("%s could not be compiled; flags for the compiler follow --", target->name);
 }
 
-/* Returns NULL, or why there is no such build. */
-static const char *add_instrumented(struct target *plain, const struct sources *sources,
-                                    const char *folder) {
+/* Returns NULL, or why there is no such build. The caller frees that. */
+static char *add_instrumented(struct target *plain, const struct sources *sources,
+                              const char *folder) {
     if (!clang_is_present() || !has_part("allocvet-worker-asan", plain->subject.binding.size_max))
-        return "they need clang, now and when allocvet is built";
+        return format("they need clang, now and when allocvet is built");
     struct target *target = target_new(plain->name, sources->files[0], plain->choices);
+    target->forbids_free = plain->forbids_free;
     if (!build(target, sources, BUILD_INSTRUMENTED, folder))
-        return "clang could not compile it";
+        return format("clang could not compile it");
     struct library library;
     read_library(target, &library);
     target_bind(target, &library);
     library_free(&library);
     if (target->subject.binding.size_max != plain->subject.binding.size_max)
-        return "clang builds for another word than $CC does; give -m32 after --";
+        return format("clang builds for another word than $CC does; give -m32 after --");
     target->subject.survey = plain->subject.survey;
     target->subject.binding.is_second_build = true;
-    if (!target_works_alike(target))
-        return "it does not work in a process that has them, as when it relies on a fixed address";
-    plain->instrumented = target;
-    return NULL;
+    char *obstacle = obstacle_to_second_build(target);
+    plain->instrumented = obstacle ? NULL : target;
+    return obstacle;
 }
 
 /* A copy of the sources with the flag that they need to show their interface, if there is one. */
@@ -184,9 +202,9 @@ struct target *target_build(const struct sources *given, const struct choices *c
     if (sources.flag_count > given->flag_count)
         build_plainly(target, &sources, folder);
     open_library(target);
-    const char *obstacle = has_source_text(&sources) && !target->subject.binding.sanitized
-                               ? add_instrumented(target, &sources, folder)
-                               : NULL;
+    AUTO_FREE char *obstacle = has_source_text(&sources) && !target->subject.binding.sanitized
+                                   ? add_instrumented(target, &sources, folder)
+                                   : NULL;
     if (obstacle)
         warn("%s is tested without the sanitizers: %s", name, obstacle);
     free(sources.flags);

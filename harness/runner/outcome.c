@@ -94,13 +94,22 @@ static enum ending ending_of(struct run *run) {
     if (run_fatal_finding(run) || run->mailbox->finished ||
         (run->evidence->reason[0] && WIFEXITED(run->status) && WEXITSTATUS(run->status) == 2))
         return ENDED_NORMALLY;
-    if (sanitizer_is_starved(run))
-        return ENDED_RUNTIME_STARVED;
+    if (sanitizer_has_failed(run))
+        return ENDED_RUNTIME_FAILED;
     if (WIFSIGNALED(run->status))
         return WTERMSIG(run->status) == SIGSYS ? ENDED_BY_FILTER : ENDED_BY_SIGNAL;
     return WEXITSTATUS(run->status) == SANITIZER_EXIT && sanitizer_last_report(run)
                ? ENDED_BY_SANITIZER
                : ENDED_BY_EXIT;
+}
+
+char *run_undefined_symbol(const struct run *run) {
+    enum { LOADER_EXIT = 127 };
+    const char *line = strstr(run->output, "symbol lookup error: "),
+               *words = line ? strstr(line, UNDEFINED_SYMBOL) : NULL;
+    return words && run->ending == ENDED_BY_EXIT && WEXITSTATUS(run->status) == LOADER_EXIT
+               ? format("%.*s", (int)strcspn(words, ",\n"), words)
+               : NULL;
 }
 
 char *run_describe(const struct run *run) {
@@ -110,8 +119,11 @@ char *run_describe(const struct run *run) {
         return name ? format("the process was killed by %s", name)
                     : format("the process was killed by signal %d", WTERMSIG(run->status));
     }
-    case ENDED_BY_EXIT:
-        return format("the process exited with status %d", WEXITSTATUS(run->status));
+    case ENDED_BY_EXIT: {
+        AUTO_FREE char *symbol = run_undefined_symbol(run);
+        return symbol ? format("the loader ended the process: %s", symbol)
+                      : format("the process exited with status %d", WEXITSTATUS(run->status));
+    }
     case ENDED_BY_SANITIZER:
         return sanitizer_complaint(sanitizer_last_report(run));
     case ENDED_HUNG:
@@ -124,8 +136,8 @@ char *run_describe(const struct run *run) {
     case ENDED_OVER_MEMORY:
         return format("the worker outgrew its %llu MiB of memory (--memory)",
                       (unsigned long long)(run->target->choices->memory_limit / MIB));
-    case ENDED_RUNTIME_STARVED:
-        return format("the sanitizer's runtime ran out of memory under the limit");
+    case ENDED_RUNTIME_FAILED:
+        return sanitizer_failure(run);
     case ENDED_BY_FILTER:
         return format("this machine's seccomp filter ended the worker for a system call");
     case ENDED_UNSCHEDULED:
@@ -170,6 +182,10 @@ static bool add_ubsan_reports(struct run *run) {
         finding->output = report ? sanitizer_text(run, report, NULL) : NULL;
         if (report)
             finding->stack = sanitizer_stack(run, report);
+        AUTO_FREE char *macro = report ? macro_in_report(report) : NULL;
+        if (macro)
+            finding->shared_cause =
+                mix(hash_bytes(site, strcspn(site, " "))) + hash_bytes(macro, strlen(macro));
         if (report && report == fatal) {
             finding->ending = ENDED_BY_SANITIZER;
             found = finding->violation.fatal = true;

@@ -28,6 +28,13 @@ void require_worker(uint64_t size_max) {
     die("cannot run %s", path);
 }
 
+unsigned clang_release_of_workers(void) {
+    AUTO_FREE char *path = support_path("clang-version");
+    char text[16];
+    read_kernel_text(path, text, sizeof text);
+    return (unsigned)strtoul(text, NULL, 10);
+}
+
 char *worker_program(const struct request *request) {
     const struct binding *binding = &request->subject.binding;
     bool fuzzes = request->mode == MODE_FUZZ;

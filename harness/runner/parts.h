@@ -14,6 +14,8 @@ bool has_part(const char *name, uint64_t size_max);
 /* These end the command if the plain worker, or the program that a request needs, was not built. */
 void require_worker(uint64_t size_max);
 char *worker_program(const struct request *request);
+/* The release of the clang whose sanitizers are linked into them, or 0. */
+unsigned clang_release_of_workers(void);
 
 /* Where that worker's loader finds a library of this name, or NULL. It runs none of its code. */
 char *ask_loader_for(const char *name, uint64_t size_max);

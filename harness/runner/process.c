@@ -7,6 +7,7 @@
 #include "backend/cxx.h"
 #include "base/util.h"
 #include "machine/resources.h"
+#include "runner/leftovers.h"
 #include "runner/parts.h"
 
 volatile sig_atomic_t interrupted;
@@ -40,6 +41,7 @@ static void do_nothing(int unused) {
 void processes_start(void) {
     /* Orphans of a worker come to this process, so that it can reap them. */
     adopt_orphans();
+    atexit(end_leftovers);
     signal(SIGCHLD, SIG_DFL);
     signal(SIGXFSZ, do_nothing);
     FOR_EACH (number, SIGINT, SIGTERM, SIGHUP)
@@ -51,6 +53,7 @@ void exit_if_interrupted(void) {
     if (!interrupted)
         return;
     warn("interrupted");
+    end_leftovers();
     end_by_signal(interrupted);
 }
 
@@ -135,10 +138,13 @@ static struct environment environment_for(const struct launch *launch) {
     /* A crash of a second build is to read just as that of the plain one, whose finding it repeats.
      */
     bool reports_crashes = binding->sanitized && !(binding->is_second_build && is_watched);
-    AUTO_FREE char *common = format("exitcode=%d:symbolize=%d:print_stacktrace=1:abort_on_error=%d:"
-                                    "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d",
-                                    SANITIZER_EXIT, !is_watched, !is_watched, reports_crashes,
-                                    reports_crashes, reports_crashes);
+    /* To choose its colours, UBSan would ask whether it prints to a terminal, which changes errno.
+     */
+    AUTO_FREE char *common =
+        format("exitcode=%d:symbolize=%d:print_stacktrace=1:abort_on_error=%d:"
+               "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d%s",
+               SANITIZER_EXIT, !is_watched, !is_watched, reports_crashes, reports_crashes,
+               reports_crashes, is_watched ? ":color=never" : "");
     AUTO_FREE char *undefined = format("%s:halt_on_error=%d", common, !is_watched);
     AUTO_FREE char *address =
         format("%s:allocator_may_return_null=1:detect_leaks=0:print_legend=0:quarantine_size_mb=16:"
@@ -191,6 +197,7 @@ static void execute(const struct launch *launch, const struct plan *plan) {
 __attribute__((noinline)) static _Noreturn void run_child(const struct launch *launch,
                                                           const struct plan *plan, pid_t parent) {
     setpgid(0, 0);
+    mark_descendants();
     die_with_parent();
     dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
     dup2(launch->output_fd, STDOUT_FILENO);
@@ -237,6 +244,7 @@ int process_reap(pid_t process) {
     waitpid(process, &status, 0);
     while (waitpid(-process, NULL, 0) > 0)
         continue;
+    end_leftovers_soon();
     return status;
 }
 

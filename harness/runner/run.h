@@ -80,6 +80,10 @@ void run_free(struct run *run);
 
 /* Turns what the worker left behind into findings. */
 void run_collect(struct run *run);
+/* What the loader says before the name of a function that no library defines. */
+#define UNDEFINED_SYMBOL "undefined symbol: "
+/* Those words with the name, if that is what ended the worker; or else NULL. */
+char *run_undefined_symbol(const struct run *run);
 /* Why the worker ended as it did. */
 char *run_describe(const struct run *run);
 /* The end of what it printed, or a sanitizer's report; NULL if it printed nothing. */

@@ -1,10 +1,14 @@
 #include "runner/sanitizer.h"
 
+#include <ctype.h>
+
 #include "base/util.h"
 #include "runner/frames.h"
+#include "stack/text.h"
 
 #define UBSAN_MARK "runtime error: "
 #define ASAN_MARK "ERROR: AddressSanitizer: "
+#define SELF_CHECK_MARK "Sanitizer: CHECK failed: "
 enum { MOST_TEXT = 6000 };
 
 static const char *line_of(const struct run *run, const char *mark) {
@@ -32,13 +36,23 @@ const char *sanitizer_report_at(const struct run *run, const char *site) {
     return NULL;
 }
 
-/* Under a memory limit, the sanitizer's own needs can be the ones that are refused. */
-bool sanitizer_is_starved(const struct run *run) {
+/* Under a memory limit, the sanitizer's own needs can be the ones that are refused. And its malloc
+ * fails an assertion on some requests that the C library's would refuse. */
+bool sanitizer_has_failed(const struct run *run) {
     return run->target->subject.binding.sanitized &&
-           (strstr(run->output, "Sanitizer failed to ") ||
+           (strstr(run->output, SELF_CHECK_MARK) || strstr(run->output, "Sanitizer failed to ") ||
             strstr(run->output, "ERROR: Failed to mmap") ||
             strstr(run->output, "Sanitizer: out of memory") ||
             strstr(run->output, "allocator is out of memory"));
+}
+
+char *sanitizer_failure(const struct run *run) {
+    const char *check = strstr(run->output, SELF_CHECK_MARK);
+    if (!check)
+        return format("the sanitizer's runtime ran out of memory under the limit");
+    check += strlen(SELF_CHECK_MARK);
+    return format("the sanitizer's runtime failed an assertion of its own, at %.*s",
+                  (int)MIN(strcspn(check, " \n"), 80), check);
 }
 
 bool is_from_ubsan(const char *report) {
@@ -50,6 +64,30 @@ char *sanitizer_complaint(const char *report) {
     const char *words = strstr(report, mark) + strlen(mark);
     return is_from_ubsan(report) ? format("UBSan: %.*s", (int)strcspn(words, "\n"), words)
                                  : format("ASan: %.*s", (int)strcspn(words, " :\n"), words);
+}
+
+/* UBSan points at the operator or the member at fault, and for code in a macro at the macro's name.
+ * Only the latter is a word in capitals, or one with arguments. */
+char *macro_in_report(const char *report) {
+    const char *end = strstr(report, ": " UBSAN_MARK);
+    AUTO_FREE char *path =
+        format("%.*s", is_from_ubsan(report) && end ? (int)(end - report) : 0, report);
+    unsigned line_and_column[2];
+    for (int i = 1; i >= 0; i--) {
+        char *colon = strrchr(path, ':');
+        if (!colon)
+            return NULL;
+        line_and_column[i] = (unsigned)strtoul(colon + 1, NULL, 10);
+        *colon = '\0';
+    }
+    AUTO_FREE char *code = source_line(path, line_and_column[0], line_and_column[1]);
+    int length = 0;
+    bool has_small_letter = false;
+    for (; code && (isalnum((unsigned char)code[length]) || code[length] == '_'); length++)
+        has_small_letter |= islower((unsigned char)code[length]);
+    bool is_macro = length && !isdigit((unsigned char)*code) &&
+                    (!has_small_letter || code[length + strspn(code + length, " ")] == '(');
+    return is_macro ? format("%.*s", length, code) : NULL;
 }
 
 /* A frame reads "    #1 0x7f12  (/path/module+0x12)". Returns the module, or NULL. */

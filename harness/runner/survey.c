@@ -3,6 +3,7 @@
 #include "base/util.h"
 #include "runner/death.h"
 #include "runner/hints.h"
+#include "runner/parts.h"
 #include "stack/text.h"
 
 enum { FIRST_SIZE = 16, OTHER_FIRST_SIZE = 100 };
@@ -30,13 +31,38 @@ static char *place_of_death(struct run *run) {
     return text;
 }
 
-static _Noreturn void give_up_on(struct run *run, const char *what, const char *hint) {
-    AUTO_FREE char *cause = run_describe(run), *words = run_last_words(run);
+static char *cause_of_end(const struct run *run) {
+    char *cause = run_describe(run);
     AUTO_FREE char *own_path = format("%s: ", run->target->subject.binding.path);
     replace_all(&cause, own_path, "");
-    bool lacks_symbol =
-        strstr(cause, "undefined symbol") || strstr(run->output, "undefined symbol");
-    if (lacks_symbol && run->target->build_command)
+    return cause;
+}
+
+static bool lacks_symbol(const struct run *run) {
+    AUTO_FREE char *cause = run_describe(run);
+    return strstr(cause, UNDEFINED_SYMBOL);
+}
+
+/* Instrumented code calls the sanitizers' runtime, which is linked into the workers, and each
+ * release adds functions to that. Returns the advice if one of those is missing, or else NULL. */
+static char *advice_on_newer_clang(const struct run *run) {
+    AUTO_FREE char *cause = run_describe(run);
+    unsigned now = run->target->clang_release, then = clang_release_of_workers();
+    if (!run->target->subject.binding.sanitized || !strstr(cause, UNDEFINED_SYMBOL "__") ||
+        now <= then)
+        return NULL;
+    return format(
+        "clang %u is newer than the clang %u that allocvet was built with. Build allocvet "
+        "again with the newer one, or set ALLOCVET_CLANG=clang-%u",
+        now, then, then);
+}
+
+static _Noreturn void give_up_on(struct run *run, const char *what, const char *hint) {
+    AUTO_FREE char *cause = cause_of_end(run), *words = run_last_words(run);
+    AUTO_FREE char *about_clang = advice_on_newer_clang(run);
+    if (about_clang)
+        hint = about_clang;
+    else if (lacks_symbol(run) && run->target->build_command)
         hint = "Name the source that defines it too, or its library after --";
     AUTO_FREE char *place = place_of_death(run);
     die("%s %s: %s%s%s%s%s%s", run->target->name, what, cause, hint ? ". " : "", hint ? hint : "",
@@ -90,14 +116,42 @@ void target_survey(struct target *target, const struct library *library) {
     run_free(run);
 }
 
-/* An allocator may rely on an address that ASan has taken. All that it did then would mislead. */
-bool target_works_alike(struct target *second) {
+static bool asserts_null_argument(const struct finding *death) {
+    const char *words = death->output ? strstr(death->output, "Assertion `") : NULL;
+    int length = 0;
+    if (words)
+        sscanf(words, "Assertion `%*[A-Za-z_0-9] == NULL' failed%n", &length);
+    return length && death->violation.kind == OP_FREE;
+}
+
+/* Such an assertion might be a slip in a heap that should free. But that heap would keep a record
+ * beside each block, or give all blocks one size. */
+bool survey_shows_no_free(struct target *target) {
+    if (!interface_of(&target->subject.binding)->without_free || !target->survey_death ||
+        !asserts_null_argument(target->survey_death))
+        return false;
+    struct run *run = run_survey(target, (struct survey_settings){.only_packing = true}, 0);
+    bool packs_blocks = run->mailbox->request.subject.survey.packs_blocks;
+    run_free(run);
+    return packs_blocks;
+}
+
+char *obstacle_to_second_build(struct target *second) {
     struct run *run = run_survey(second, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
     bool has_report = run->ending == ENDED_BY_SANITIZER;
     if (!run->mailbox->loaded && has_report)
         give_up_on(run, "has a fault in its start-up", NULL);
     bool works = run->mailbox->finished ||
                  (run->mailbox->loaded && (has_report || !second->subject.survey.is_complete));
+    char *obstacle = works ? NULL : advice_on_newer_clang(run);
+    AUTO_FREE char *cause = cause_of_end(run);
+    /* An allocator may rely on an address that ASan has taken. All that it did then would mislead.
+     */
+    if (!works && !obstacle)
+        obstacle = format(lacks_symbol(run) ? "that build cannot be loaded: %s"
+                                            : "it does not work in a process that has them, as "
+                                              "when it relies on a fixed address: %s",
+                          cause);
     run_free(run);
-    return works;
+    return obstacle;
 }

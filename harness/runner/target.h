@@ -44,8 +44,13 @@ struct target {
     const char *first_source;
     /* The same sources under the sanitizers, or NULL. */
     struct target *instrumented;
+    /* As in struct library. */
+    unsigned clang_release;
+    bool wraps_glibc_memalign;
     /* NULL until target_scan. A second build has that of the plain one, for its constants. */
     struct scan *scan;
+    /* Its free takes no block, so it is bound to its interface's variant without one. */
+    bool forbids_free;
     /* It is a malloc that works when it is preloaded, and that dlopen cannot load. */
     bool only_preloads;
     /* By rule, the functions that have hung already. They get less patience the next time. */

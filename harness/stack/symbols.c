@@ -7,6 +7,7 @@
 
 #include "base/map.h"
 #include "base/util.h"
+#include "stack/debug_data.h"
 
 /* Debug data is slow to open, and the same few instructions are asked about again and again. */
 static struct library_file {
@@ -138,25 +139,35 @@ static struct frame *add_inlined(struct frame *frame, Dwarf_Die *unit, Dwarf_Add
     return frame;
 }
 
+/* clang writes no table of address ranges, so each unit is asked in turn. */
+static Dwarf_Die *unit_at(Dwfl_Module *module, uint64_t offset, Dwarf_Addr *address) {
+    Dwarf_Addr bias;
+    for (Dwarf_Die *unit = NULL; (unit = dwfl_module_nextcu(module, unit, &bias));)
+        if (dwarf_haspc(unit, *address = offset - bias) == 1 && dwarf_getsrc_die(unit, *address))
+            return unit;
+    return NULL;
+}
+
+/* With -gsplit-dwarf, the functions are described in a file of their own. */
+static Dwarf_Die functions_of(Dwarf_Die *unit) {
+    Dwarf_Die split = {0};
+    uint8_t type = 0;
+    dwarf_cu_info(unit->cu, NULL, &type, NULL, &split, NULL, NULL, NULL);
+    return type == DW_UT_skeleton && split.addr ? split : *unit;
+}
+
 static struct frame *read_frames(struct frame *frame, Dwfl_Module *module) {
     frame->function = symbol_at(module, frame->offset);
-    /* clang writes no table of address ranges, so each unit is asked in turn. */
-    Dwarf_Addr bias;
-    for (Dwarf_Die *unit = NULL; (unit = dwfl_module_nextcu(module, unit, &bias));) {
-        Dwarf_Addr address = frame->offset - bias;
-        Dwarf_Line *line = dwarf_haspc(unit, address) == 1 ? dwarf_getsrc_die(unit, address) : NULL;
-        int number = 0;
-        if (!line || dwarf_lineno(line, &number) != 0)
-            continue;
-        set_file(frame, unit, dwarf_linesrc(line, NULL, NULL));
-        frame->line = (unsigned)MAX(number, 0);
-        /* With -gsplit-dwarf, the functions are described in a file of their own. */
-        Dwarf_Die split = {0};
-        uint8_t type = 0;
-        dwarf_cu_info(unit->cu, NULL, &type, NULL, &split, NULL, NULL, NULL);
-        return add_inlined(frame, type == DW_UT_skeleton && split.addr ? &split : unit, address);
-    }
-    return frame;
+    Dwarf_Addr address;
+    Dwarf_Die *unit = unit_at(module, frame->offset, &address);
+    Dwarf_Line *line = unit ? dwarf_getsrc_die(unit, address) : NULL;
+    int number = 0;
+    if (!line || dwarf_lineno(line, &number) != 0)
+        return frame;
+    set_file(frame, unit, dwarf_linesrc(line, NULL, NULL));
+    frame->line = (unsigned)MAX(number, 0);
+    Dwarf_Die functions = functions_of(unit);
+    return add_inlined(frame, &functions, address);
 }
 
 static const struct frame *frame_in(struct library_file *file, uint64_t offset) {
@@ -196,6 +207,17 @@ const struct frame *frame_of_function(const char *path, const char *module, cons
     while (frame && frame->outer)
         frame = frame->outer;
     return frame;
+}
+
+bool function_entry(const char *path, const char *module, const char *function, Dwarf_Die *found) {
+    const struct frame *frame = frame_of_function(path, module, function);
+    Dwarf_Addr address;
+    Dwarf_Die *unit =
+        frame ? unit_at(file_at(path, module)->module, frame->offset, &address) : NULL;
+    if (!unit)
+        return false;
+    Dwarf_Die functions = functions_of(unit);
+    return find_scope(&functions, address, found, 0) && dwarf_tag(found) == DW_TAG_subprogram;
 }
 
 unsigned first_bytes_at(const char *path, const struct frame *frame) {

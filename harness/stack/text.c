@@ -7,8 +7,7 @@
 enum { FRAMES_SHOWN = 10, LONGEST_LINE = 200 };
 #define LARGEST_SOURCE (64 * MIB)
 
-/* Without its indent and its end; NULL if the file has no such line. */
-static char *source_line(const char *path, unsigned number) {
+char *source_line(const char *path, unsigned number, unsigned column) {
     FILE *file = path && number && is_regular_file(path) ? fopen(path, "re") : NULL;
     if (!file)
         return NULL;
@@ -18,6 +17,8 @@ static char *source_line(const char *path, unsigned number) {
          previous = byte) {
         if (byte == '\r' || byte == '\n')
             number -= byte == '\r' || previous != '\r';
+        else if (number == 1 && column > 1)
+            column--;
         else if (number == 1 && length < LONGEST_LINE && (length || !isspace(byte)))
             line[length++] = (char)(byte == '\t' || !byte ? ' ' : byte);
     }
@@ -51,7 +52,7 @@ static void append_frame(char **text, const struct stack *stack, unsigned index)
     const struct frame *frame = stack->frames[index];
     AUTO_FREE char *words = frame_text(frame);
     append(text, "%s%s\n", words, index > stack->place ? " (caller)" : "");
-    AUTO_FREE char *line = index <= stack->place ? source_line(frame->file, frame->line) : NULL;
+    AUTO_FREE char *line = index <= stack->place ? source_line(frame->file, frame->line, 1) : NULL;
     AUTO_FREE char *safe = line ? printable(line, false) : NULL;
     if (safe)
         append(text, "%7u | %s\n", frame->line, safe);

@@ -3,6 +3,8 @@
 
 #include "stack/stack.h"
 
+/* A line of a file from a column on, without its indent and its end; NULL if there is none. */
+char *source_line(const char *path, unsigned number, unsigned column);
 /* "FILE:LINE: FUNCTION", or else "MODULE+OFFSET: FUNCTION". */
 char *frame_text(const struct frame *frame);
 /* The same for a sentence: with no folder and no function, and not yet printable. */

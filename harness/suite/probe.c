@@ -41,6 +41,9 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     struct op op = {(uint8_t)kind, .arg = {first, second}};
     if (op_size(&op) > largest_allowed())
         probe_skip("its sizes are above --max-size");
+    if (first > largest_operand(backend.binding, kind, 0) ||
+        second > largest_operand(backend.binding, kind, 1))
+        probe_skip("its sizes do not fit the parameters of %s", op_forms[kind]->keyword);
     inside_forget_child();
     self.activity->size = op_span(&op);
     self.activity->ticks++;

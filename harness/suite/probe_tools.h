@@ -67,15 +67,41 @@ static inline void tune_all_but(int parameter) {
             set(usual[i][0], usual[i][1]);
 }
 
-static inline struct wide_mallinfo statistics(void) {
-    struct wide_mallinfo (*wide)(void) = find("mallinfo2");
-    if (wide)
-        return wide();
-    struct mallinfo narrow = ((struct mallinfo(*)(void))needed("mallinfo"))();
+/* A mallinfo whose ten fields are as wide as those of mallinfo2 breaks another rule, and is read as
+ * it was meant. */
+static inline struct wide_mallinfo statistics_from(const char *name) {
+    struct wide_mallinfo wide;
+    struct mallinfo narrow;
+    size_t written = call_for_statistics(needed(name), &wide, sizeof wide);
+    bool is_wide = strcmp(name, "mallinfo2") == 0 || written > sizeof wide - sizeof(size_t);
+    if (written > (is_wide ? sizeof wide : sizeof narrow))
+        probe_skip("%s returns a structure that is not known", name);
+    if (is_wide)
+        return wide;
+    memcpy(&narrow, &wide, sizeof narrow);
     return (struct wide_mallinfo){.arena = (unsigned)narrow.arena,
                                   .ordblks = (unsigned)narrow.ordblks,
                                   .hblks = (unsigned)narrow.hblks,
                                   .hblkhd = (unsigned)narrow.hblkhd,
                                   .uordblks = (unsigned)narrow.uordblks,
                                   .fordblks = (unsigned)narrow.fordblks};
+}
+
+static inline struct wide_mallinfo statistics(void) {
+    return statistics_from(find("mallinfo2") ? "mallinfo2" : "mallinfo");
+}
+
+/* Free space may serve a request of any size. So this asks until one needs new memory, and returns
+ * whether that got a mapping of its own. Some allocators count only the bytes of such mappings. */
+static inline bool needs_own_mapping(size_t size) {
+    struct wide_mallinfo before = statistics();
+    for (size_t left = before.fordblks / size + 1; left > 0; left--) {
+        served(malloc_(size));
+        struct wide_mallinfo after = statistics();
+        if (after.hblks > before.hblks || after.hblkhd > before.hblkhd + size / 2)
+            return true;
+        if (after.arena > before.arena)
+            break;
+    }
+    return false;
 }

@@ -194,6 +194,10 @@ static inline bool op_frees(unsigned kind) {
     return kind >= OP_FREE && kind < OP_USABLE_SIZE;
 }
 
+static inline bool op_gives_statistics(unsigned kind) {
+    return kind == OP_MALLINFO || kind == OP_MALLINFO2;
+}
+
 static inline bool op_is(unsigned kind, unsigned traits) {
     return op_forms[kind]->traits & traits;
 }

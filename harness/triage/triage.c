@@ -19,7 +19,7 @@ enum { SLOW_LEAK = 4 };
  * calls fail without them, that plainer finding is the defect. A long trace may hold any other
  * fault too, so only a shrunk one may fail at another place. */
 static bool strip_situation(struct trial *trial, struct shrinker *shrinker, bool is_shrunk) {
-    bool is_blamed = false;
+    bool is_blamed = trial->wanted.violation.rule == RULE_FAILED_DISCARD;
     FOR_ITEMS (form, op_forms, OP_KINDS)
         is_blamed |= (*form)->blames == trial->wanted.violation.rule;
     if (!is_blamed)

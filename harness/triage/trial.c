@@ -12,9 +12,10 @@ enum { HASTY_LEAK_MILLISECONDS = 3000 };
 
 static bool is_like_wanted(const struct trial *trial, const struct finding *finding,
                            const struct trace *candidate) {
-    if (trial->accepts_any_fatal)
-        return finding->violation.fatal && finding->verdict == VERDICT_FAIL;
     const struct finding *wanted = &trial->wanted;
+    if (trial->accepts_any_fatal)
+        return finding->verdict == VERDICT_FAIL &&
+               (finding->violation.fatal || finding->violation.rule == wanted->violation.own_rule);
     if (trial->accepts_same_death)
         return finding->verdict == VERDICT_FAIL && finding->ending == wanted->ending &&
                finding->signal == wanted->signal &&

@@ -36,7 +36,7 @@ static void describe_target(void) {
                            model.contract.weights[rule] == WEIGHT_FAIL ? "fail" : "undefined",
                            rules[rule].id);
     sprintf(out, " word=%u bits=%u\n", WORD_BITS,
-            backend.binding->size_bits ? backend.binding->size_bits : WORD_BITS);
+            floor_log2(largest_operand(backend.binding, OP_MALLOC, 0)) + 1);
 }
 
 static void make_call(enum op_kind kind, void *block, char *rest) {

@@ -13,8 +13,12 @@ static struct outcome call(enum op_kind kind, void *block, uint64_t size) {
     return outcome;
 }
 
+static uint64_t largest_request(void) {
+    return MIN(largest_allowed(), largest_operand(backend.binding, OP_MALLOC, 0));
+}
+
 static void *obtain(uint64_t size) {
-    return size <= largest_allowed() ? call(OP_MALLOC, NULL, size).block : NULL;
+    return size <= largest_request() ? call(OP_MALLOC, NULL, size).block : NULL;
 }
 
 /* The usable size of a block of `size` bytes, or just `size`; 0 if it is refused. */
@@ -30,7 +34,7 @@ static uint64_t try_size(uint64_t size) {
 
 /* An allocator that was never set up may return a wild pointer, so the block is used as well. */
 static void make_first_call(struct survey *survey, uint64_t size) {
-    volatile char *block = obtain(MIN(size, largest_allowed()));
+    volatile char *block = obtain(MIN(size, largest_request()));
     if (block)
         *block = 0;
     survey->survived_first_call = true;
@@ -122,7 +126,17 @@ static void learn_zero_resize(struct survey *survey) {
     survey->zero_resize = fate;
 }
 
+static bool packs_blocks(void) {
+    enum { UNIT = 64 };
+    char *first = obtain(UNIT), *second = obtain(2 * (uint64_t)UNIT), *third = obtain(UNIT);
+    return first && second == first + UNIT && third == second + 2 * (size_t)UNIT;
+}
+
 void survey_target(struct survey *survey, const struct survey_settings *settings) {
+    if (settings->only_packing) {
+        survey->packs_blocks = packs_blocks();
+        return;
+    }
     if (settings->only_zero_resize) {
         learn_zero_resize(survey);
         return;
@@ -131,7 +145,7 @@ void survey_target(struct survey *survey, const struct survey_settings *settings
     *survey = (struct survey){.functions = model.functions,
                               .threads = backend.threads,
                               .stated_alignment = backend.alignment,
-                              .capacity = MIN(most, largest_allowed()),
+                              .capacity = MIN(most, largest_request()),
                               .survived_first_call = backend.interface->run_call,
                               .zero_resize = backend.interface->zero_resize};
     if (backend.interface->run_call)

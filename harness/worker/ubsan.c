@@ -18,6 +18,14 @@ void watch_ubsan(const uint64_t *known_sites) {
     known = known_sites;
 }
 
+/* A port whose pointers and sizes need less alignment than this machine's gets no such report. */
+static bool is_aligned_for_port(const char *message) {
+    static const char label[] = "misaligned address ";
+    const char *words = strcasestr(message, label);
+    return words && backend.interface && backend.interface->has_port_alignment &&
+           backend.alignment && strtoull(words + strlen(label), NULL, 16) % backend.alignment == 0;
+}
+
 __attribute__((visibility("default"), used)) void __ubsan_on_report(void) {
     static unsigned reports;
     const char *kind, *message, *file;
@@ -27,6 +35,8 @@ __attribute__((visibility("default"), used)) void __ubsan_on_report(void) {
     if (!model.evidence || model.foreground || !__ubsan_get_current_report_data)
         return;
     __ubsan_get_current_report_data(&kind, &message, &file, &line, &column, &address);
+    if (is_aligned_for_port(message))
+        return;
     snprintf(site, sizeof site, "%s %s:%u", kind, basename(file), line);
     FOR_ITEMS (hash, known, known ? KNOWN_SITES : 0)
         if (*hash == hash_bytes(site, strlen(site)))

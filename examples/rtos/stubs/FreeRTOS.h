@@ -17,6 +17,12 @@
 #define portMAX_DELAY SIZE_MAX
 #define configSUPPORT_DYNAMIC_ALLOCATION 1
 
+/* Tells allocvet the alignment to hold each block to. */
+#ifdef __cplusplus
+extern "C"
+#endif
+    __attribute__((weak)) const size_t allocvet_alignment = portBYTE_ALIGNMENT;
+
 /* A report shows the text of an assertion that fails. */
 #define configASSERT(condition) assert(condition)
 
@@ -35,6 +41,11 @@ typedef struct {
     size_t xSizeOfLargestFreeBlockInBytes, xSizeOfSmallestFreeBlockInBytes;
     size_t xNumberOfSuccessfulAllocations, xNumberOfSuccessfulFrees;
 } HeapStats_t;
+
+typedef struct HeapRegion {
+    uint8_t *pucStartAddress;
+    size_t xSizeInBytes;
+} HeapRegion_t;
 
 void *pvPortMalloc(size_t size);
 void vPortFree(void *block);

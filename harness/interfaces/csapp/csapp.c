@@ -28,7 +28,8 @@ END_OF_SHARED_CODE;
 
 static const char *start(void) {
     find_memlib();
-    backend.alignment = 8;
+    /* The 32-bit edition asks for 8 bytes and the 64-bit one for 16, but a course may differ. */
+    backend.alignment = exported_alignment() ?: backend.binding->alignment ?: BY_WORD(16, 8);
     return NULL;
 }
 
@@ -45,7 +46,8 @@ DEFINE_INTERFACE(csapp, "csapp", "mm_malloc and its relatives, as in the CS:APP 
                            [OP_REALLOC] = "mm_realloc",
                            [OP_FREE] = "mm_free"},
                  .signature = {"mm_malloc", "mm_free"}, .rank = -1,
-                 .inits = {"mem_init", "mm_init"}, .naming_flag = "-DDRIVER", .source = __FILE__,
+                 .inits = {"mem_init", "mm_init"}, .settings_header = "config.h",
+                 .alignment_macro = "ALIGNMENT", .naming_flag = "-DDRIVER", .source = __FILE__,
                  .start = start, .start_in_c = "find_memlib();", .reset = restart_heap,
                  .reset_in_c = "restart_heap();", .heap_bytes = lab_heap_bytes,
                  .heap_bytes_in_c = "lab_heap_bytes()");

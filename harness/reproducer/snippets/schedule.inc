@@ -23,6 +23,7 @@ static void run_last_step(void *step) { //@destructor
 } //@destructor
 
 static void *serve(void *runner) {
+    if (thread_prologue) thread_prologue(); //@starves
     (this_runner = (struct runner *)runner)->task = syscall(SYS_gettid);
     do {
         while (sem_wait(&this_runner->go)) continue;
@@ -68,8 +69,8 @@ enum { UNDECIDED = 3, MOST_STEPS = 25000, TRAP_FLAG = 0x100, SCHEDULE_SECONDS = 
 #define AT SAVED(EIP) //@i386
 #define RESULT SAVED(RAX) //@!i386
 #define RESULT SAVED(EAX) //@i386
-#define RETURN_FROM(f) RESULT = ((greg_t (*)(greg_t, greg_t, greg_t))f)(SAVED(RDI), SAVED(RSI), SAVED(RDX)), AT = *(greg_t *)SAVED(RSP), SAVED(RSP) += 8 //@!i386
-#define RETURN_FROM(f) do { greg_t *top = (greg_t *)SAVED(ESP); RESULT = ((greg_t (*)(greg_t, greg_t, greg_t))f)(top[1], top[2], top[3]), AT = *top, SAVED(ESP) += 4; } while (0) //@i386
+#define CALL_OF(f) ((greg_t (*)(greg_t, greg_t, greg_t))f)(SAVED(RDI), SAVED(RSI), SAVED(RDX)) //@!i386
+#define CALL_OF(f) ((greg_t (*)(greg_t, greg_t, greg_t))f)(((greg_t *)SAVED(ESP))[1], ((greg_t *)SAVED(ESP))[2], ((greg_t *)SAVED(ESP))[3]) //@i386
 
 static void catch_steps(void (*handler)(int, siginfo_t *, void *)) {
     struct sigaction action = {.sa_flags = SA_SIGINFO};
@@ -85,7 +86,7 @@ static void give_way(int unused) {
 
 /* With the trap flag set, this runs after each instruction. A copy is one step, and a change to the signals ends the stepping. */
 static void after_each_step(int number, siginfo_t *info, void *context) {
-    if (AT == (greg_t)memcpy || AT == (greg_t)memmove || AT == (greg_t)memset) RETURN_FROM(AT);
+    if (AT == (greg_t)memcpy || AT == (greg_t)memmove || AT == (greg_t)memset) RESULT = CALL_OF(AT), AT = (greg_t)only_return;
     uintptr_t offset = offset_of_code(AT);
     this_runner->steps++;
     if (next_stop < end_of_stops && offset && ++next_stop->steps &&

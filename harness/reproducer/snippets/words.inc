@@ -35,6 +35,7 @@ static void open_library(const char *path) {
         fprintf(stderr, "%s\n", dlerror());
         exit(2);
     }
+    provide_thread_storage(); //@starves
     fix_mappings(LAYOUT);
 }
 
