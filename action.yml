@@ -24,7 +24,8 @@ inputs:
   sarif:
     description: >-
       'true' uploads the findings to code scanning, which shows each on its line. The job then needs
-      the permission security-events: write.
+      the permission security-events: write, and in a private repository actions: read and
+      contents: read too.
     default: 'false'
 runs:
   using: composite
@@ -40,11 +41,11 @@ runs:
         "$GITHUB_ACTION_PATH/ci/action-names" '${{ strategy.job-index }}' >>"$GITHUB_OUTPUT"
     - uses: actions/cache/restore@v5
       with:
-        path: allocvet-state/corpus
+        path: ${{ steps.names.outputs.state }}/corpus
         key: ${{ steps.names.outputs.run }}
         restore-keys: |
           ${{ steps.names.outputs.job }}-
-          allocvet-${{ github.job }}-
+          ${{ steps.names.outputs.family }}-
     - name: Check and fuzz
       shell: bash
       # Inputs pass through the environment, so that the shell never reads them as code.
@@ -54,34 +55,41 @@ runs:
         FLAGS: ${{ inputs.flags }}
         OPTIONS: ${{ inputs.options }}
         FUZZ_SECONDS: ${{ inputs.time }}
+        STATE: ${{ steps.names.outputs.state }}
       run: '"$GITHUB_ACTION_PATH/ci/action"'
     - if: always() && steps.names.outcome == 'success'
       uses: actions/cache/save@v5
       with:
-        path: allocvet-state/corpus
+        path: ${{ steps.names.outputs.state }}/corpus
         key: ${{ steps.names.outputs.run }}
     # Code scanning takes one run of a tool for each category.
-    - if: always() && inputs.sarif == 'true' && hashFiles('allocvet-state/check.sarif') != ''
+    - if: >-
+        always() && inputs.sarif == 'true' &&
+        hashFiles(format('{0}/check.sarif', steps.names.outputs.state)) != ''
       uses: github/codeql-action/upload-sarif@v4
       with:
-        sarif_file: allocvet-state/check.sarif
+        sarif_file: ${{ steps.names.outputs.state }}/check.sarif
         category: ${{ steps.names.outputs.job }}-check
-    - if: always() && inputs.sarif == 'true' && hashFiles('allocvet-state/replay.sarif') != ''
+    - if: >-
+        always() && inputs.sarif == 'true' &&
+        hashFiles(format('{0}/replay.sarif', steps.names.outputs.state)) != ''
       uses: github/codeql-action/upload-sarif@v4
       with:
-        sarif_file: allocvet-state/replay.sarif
+        sarif_file: ${{ steps.names.outputs.state }}/replay.sarif
         category: ${{ steps.names.outputs.job }}-replay
-    - if: always() && inputs.sarif == 'true' && hashFiles('allocvet-state/fuzz.sarif') != ''
+    - if: >-
+        always() && inputs.sarif == 'true' &&
+        hashFiles(format('{0}/fuzz.sarif', steps.names.outputs.state)) != ''
       uses: github/codeql-action/upload-sarif@v4
       with:
-        sarif_file: allocvet-state/fuzz.sarif
+        sarif_file: ${{ steps.names.outputs.state }}/fuzz.sarif
         category: ${{ steps.names.outputs.job }}-fuzz
     - if: failure() && steps.names.outcome == 'success'
       uses: actions/upload-artifact@v7
       with:
         name: ${{ steps.names.outputs.run }}
         path: |
-          allocvet-state/findings
-          allocvet-state/*.html
-          allocvet-state/*.xml
-          allocvet-state/*.sarif
+          ${{ steps.names.outputs.state }}/findings
+          ${{ steps.names.outputs.state }}/*.html
+          ${{ steps.names.outputs.state }}/*.xml
+          ${{ steps.names.outputs.state }}/*.sarif

@@ -11,7 +11,9 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -19,6 +21,7 @@ BUILD = ROOT / "build"
 FAILED = BUILD / "random-traces-failed"
 BATCH = 10
 SECONDS = 120
+MEMORY = 4 << 30
 
 
 def targets() -> list[tuple[str, str]]:
@@ -29,15 +32,26 @@ def targets() -> list[tuple[str, str]]:
     return every + [target for target in every if target[1] == "malloc"]
 
 
+def resident_bytes(session: int) -> int:
+    pages = 0
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            fields = path.read_text(errors="replace").rpartition(")")[2].split()
+            pages += int(fields[21]) if int(fields[3]) == session else 0
+    return pages * os.sysconf("SC_PAGE_SIZE")
+
+
 def run(command: list[str], folder: Path) -> tuple[int, str, str]:
+    """A program has no bounds of its own, and a limit on its address space would change it."""
+    deadline = time.monotonic() + SECONDS
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
                           text=True, errors="replace", start_new_session=True) as process:
-        try:
-            output, errors = process.communicate(timeout=SECONDS)
-        except subprocess.TimeoutExpired:
-            os.killpg(process.pid, signal.SIGKILL)
-            return -1, "", f"no end within {SECONDS} s"
-        return process.returncode, output, errors
+        while time.monotonic() < deadline and resident_bytes(process.pid) < MEMORY:
+            with suppress(subprocess.TimeoutExpired):
+                output, errors = process.communicate(timeout=0.2)
+                return process.returncode, output, errors
+        os.killpg(process.pid, signal.SIGKILL)
+    return -1, "", f"it outgrew {MEMORY >> 20} MiB" if time.monotonic() < deadline else "no end"
 
 
 def replay_problem(target: str, api: str, trace: Path) -> str:

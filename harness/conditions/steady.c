@@ -322,29 +322,45 @@ static void run_steady(const struct op *op) {
         pass_over(watch.rule, obstacle);
 }
 
+/* A fault in the body may come in any round. For a later one, memory use has levelled off. */
+static void write_unjudged_rounds(struct writer *writer, const struct op *op) {
+    const struct op *end = op_skip(op), *culprit = finding_culprit(writer->finding);
+    uint64_t bytes = 0;
+    for (const struct op *each = op; each < end; each++)
+        bytes += op_allocates(each->kind) ? MIN(MAX(op_size(each), LEAST_BLOCK), MOST_BLOCK) : 0;
+    uint64_t rounds = culprit >= op && culprit < end ? MIB
+                      : bytes                        ? FEWEST_WINDOWS * WINDOW_BYTES / bytes
+                                                     : 1;
+    write_line(writer, "for (long round = 0; round < %" PRIu64 " && is_steady(round); round++) {",
+               MAX(rounds, 1));
+    write_body(writer, op);
+    write_line(writer, "}");
+}
+
 static void write_steady(struct writer *writer, const struct op *op) {
-    struct leak leak =
-        op == finding_culprit(writer->finding) ? writer->finding->violation.leak : (struct leak){0};
+    struct leak leak = writer->finding->violation.leak;
+    if (op != finding_culprit(writer->finding) || !leak.rounds) {
+        /* The calls of such an interface release no blocks, so the worker ran a single round. */
+        (writer->interface->run_call ? write_body : write_unjudged_rounds)(writer, op);
+        return;
+    }
     /* Whether a leaked page was ever touched may depend on where the process's mappings fall. */
     const char *figure = !leak.late_growth ? "refusals"
                          : leak.in_memory && leak.in_address_space
                              ? "footprint_of(0).mapped + footprint_of(0).resident"
                          : leak.in_address_space ? "footprint_of(0).mapped"
                                                  : "footprint_of(0).resident";
-    if (leak.rounds)
-        write_line(writer, "uint64_t earlier = 0;");
-    write_line(writer, "for (long round = 0; round < %" PRIu64 "; round++) {",
-               leak.rounds ? leak.rounds : MIB);
-    if (leak.rounds)
-        write_line(writer, "if (round == %" PRIu64 ") earlier = %s;",
-                   leak.late_growth ? leak.rounds / 2 : 1, figure);
+    write_line(writer, "uint64_t earlier = 0;");
+    write_line(writer, "for (long round = 0; round < %" PRIu64 "; round++) {", leak.rounds);
+    write_line(writer, "if (round == %" PRIu64 ") earlier = %s;",
+               leak.late_growth ? leak.rounds / 2 : 1, figure);
     write_body(writer, op);
     write_line(writer, "}");
     /* The bar is low, because how fast it leaks may depend on where the process's mappings fall. */
     if (leak.late_growth)
         write_line(writer, "EXPECT(%s < earlier + %" PRIu64 ");", figure,
                    MIN(leak.late_growth / 2, 4 * MIB));
-    else if (leak.rounds)
+    else
         write_line(writer, "EXPECT(earlier || !refusals);");
 }
 

@@ -15,6 +15,12 @@ json_int_t json_count(uint64_t number) {
     return (json_int_t)MIN(number, INT64_MAX);
 }
 
+unsigned json_tally(json_t *counts, const char *key) {
+    json_int_t count = json_integer_value(json_object_get(counts, key)) + 1;
+    json_object_set_new_nocheck(counts, key, json_integer(count));
+    return (unsigned)count;
+}
+
 void json_write(json_t *root, FILE *out) {
     json_dumpf(root, out, JSON_INDENT(2) | JSON_REAL_PRECISION(6));
     fputc('\n', out);

@@ -1,6 +1,6 @@
 /* JUnit XML: a suite for each target and a case for each result. A known failure is skipped. */
 #include "base/util.h"
-#include "report/report.h"
+#include "report/json.h"
 
 static void write_attribute(FILE *out, const char *name, const char *value) {
     AUTO_FREE char *one_line = printable(value, false);
@@ -9,15 +9,35 @@ static void write_attribute(FILE *out, const char *name, const char *value) {
     fputc('"', out);
 }
 
-static void write_case(const struct section *section, const struct result *result, FILE *out) {
+struct cases {
+    const char *command;
+    /* How many cases have had each name so far. */
+    json_t *names;
+};
+
+/* Of the cases with one class and name, GitLab keeps only the first, across all files of a job. */
+static void open_case(struct cases *cases, const struct section *section, const char *name,
+                      FILE *out) {
+    AUTO_FREE char *class = format("%s", section->target->title), *unique = format("%s", name);
+    if (strcmp(cases->command, "check") != 0)
+        append(&class, " (%s)", cases->command);
+    AUTO_FREE char *whole = format("%s %s", class, name);
+    unsigned ordinal = json_tally(cases->names, whole);
+    if (ordinal > 1)
+        append(&unique, " (%u)", ordinal);
+    fputs("    <testcase", out);
+    write_attribute(out, "classname", class);
+    write_attribute(out, "name", unique);
+    fputc('>', out);
+}
+
+static void write_case(struct cases *cases, const struct section *section,
+                       const struct result *result, FILE *out) {
     const struct finding *finding = result->finding;
     AUTO_FREE char *name =
         finding ? format("%s [%s]", rules[result->id].id, finding->violation.function)
                 : format("%s", rules[result->id].id);
-    fputs("    <testcase", out);
-    write_attribute(out, "classname", section->target->title);
-    write_attribute(out, "name", name);
-    fputc('>', out);
+    open_case(cases, section, name, out);
     if (result->verdict == VERDICT_FAIL && finding) {
         AUTO_FREE char *calls = finding_calls(finding), *stack = finding_stack(finding);
         AUTO_FREE char *details =
@@ -50,11 +70,10 @@ static void write_case(const struct section *section, const struct result *resul
 }
 
 /* A CI service sees only the cases, so a run that is no pass needs one that says so. */
-static void write_error(const struct section *section, FILE *out) {
+static void write_error(struct cases *cases, const struct section *section, FILE *out) {
     AUTO_FREE char *remarks = section_remarks(section);
-    fputs("    <testcase", out);
-    write_attribute(out, "classname", section->target->title);
-    fputs(" name=\"the run as a whole\"><error", out);
+    open_case(cases, section, "the run as a whole", out);
+    fputs("<error", out);
     write_attribute(out, "message",
                     section->is_interrupted ? "interrupted" : section->undecided[0]);
     fputc('>', out);
@@ -65,6 +84,7 @@ static void write_error(const struct section *section, FILE *out) {
 void write_junit(const struct report *report, FILE *out) {
     fprintf(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"allocvet %s\">\n",
             report->command);
+    struct cases cases = {report->command, json_object()};
     FOR_ITEMS (section, report->sections, report->section_count) {
         fputs("  <testsuite", out);
         write_attribute(out, "name", section->target->title);
@@ -74,9 +94,9 @@ void write_junit(const struct report *report, FILE *out) {
                 has_error,
                 section_count_of(section, VERDICT_SKIP) + section_count_of(section, VERDICT_KNOWN));
         for (size_t i = 0; i < section->result_count; i++)
-            write_case(section, &section->results[i], out);
+            write_case(&cases, section, &section->results[i], out);
         if (has_error)
-            write_error(section, out);
+            write_error(&cases, section, out);
         AUTO_FREE char *remarks = counts_text(&section->counts, section->file_count);
         if (section->cut_short)
             append(&remarks, "\n%s", section->cut_short);
@@ -86,4 +106,5 @@ void write_junit(const struct report *report, FILE *out) {
         fputs("  </testsuite>\n", out);
     }
     fputs("</testsuites>\n", out);
+    json_decref(cases.names);
 }

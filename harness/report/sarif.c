@@ -1,4 +1,5 @@
 /* SARIF 2.1.0, as GitHub's code scanning reads it: one run, with a result for each defect. */
+#include "base/sha1.h"
 #include "base/util.h"
 #include "report/json.h"
 
@@ -11,6 +12,8 @@
 struct log {
     char *root;
     json_t *rules, *results;
+    /* How many results have had each fingerprint so far. */
+    json_t *fingerprints;
     /* By rule: 1 + its index in `rules`, or 0. */
     size_t listed[RULE_COUNT];
 };
@@ -100,6 +103,39 @@ static json_t *stacks_of(const struct log *log, const struct stack *stack) {
     return json_pack("[{so}]", "frames", frames);
 }
 
+/* GitHub shows no stacks, so the callers are a path too, which leads from the outermost. */
+static json_t *code_flows_of(const struct log *log, const struct stack *stack) {
+    json_t *steps = json_array();
+    FOR_ITEMS (frame, stack->frames, stack->count) {
+        json_t *location = frame_location(log, *frame);
+        json_object_set_new(location, "message",
+                            message_of((*frame)->function ? (*frame)->function : (*frame)->module));
+        json_array_insert_new(steps, 0, json_pack("{so}", "location", location));
+    }
+    return json_pack("[{s[{so}]}]", "threadFlows", "locations", steps);
+}
+
+static bool is_source_in_repository(const json_t *location) {
+    const json_t *place = json_object_get(location, "physicalLocation");
+    return json_object_get(json_object_get(place, "artifactLocation"), "uriBaseId") &&
+           !json_object_get(place, "address");
+}
+
+/* By these an alert is known again in the next run, so no line or address goes into them. GitHub
+ * reads only the second, which its uploader takes from the text of a line wherever it has that. */
+static json_t *fingerprints_of(struct log *log, const struct section *section,
+                               const struct result *lead, const json_t *location) {
+    const struct frame *place = place_of(&lead->finding->stack);
+    AUTO_FREE char *identity =
+        format("%s %s %s %s", section->target->full_label, rules[result_rule(lead)].id,
+               lead->finding->violation.function, place && place->function ? place->function : "");
+    char digits[SHA1_DIGITS + 1];
+    sha1((const uint8_t *)identity, strlen(identity), digits);
+    AUTO_FREE char *fingerprint = format("%.16s:%u", digits, json_tally(log->fingerprints, digits));
+    return json_pack("{ss ss*}", "allocvet/v1", fingerprint, "primaryLocationLineHash",
+                     is_source_in_repository(location) ? NULL : fingerprint);
+}
+
 static json_int_t rule_index(struct log *log, const struct section *section,
                              const struct result *lead) {
     enum rule_id rule = result_rule(lead);
@@ -132,18 +168,17 @@ static char *words_of(const struct section *section, const struct result *lead) 
 static void add_defect(struct log *log, const struct section *section, const struct result *lead) {
     const struct finding *finding = lead->finding;
     AUTO_FREE char *words = words_of(section, lead);
+    json_t *location = location_of(log, section->target, finding);
     json_t *result = json_pack(
-        "{ss sI ss so s[o] s{so so so}}", "ruleId", rules[result_rule(lead)].id, "ruleIndex",
-        rule_index(log, section, lead), "level", lead->verdict == VERDICT_FAIL ? "error" : "note",
-        "message", message_of(words), "locations", location_of(log, section->target, finding),
+        "{ss sI ss so s[o] so s{so so so}}", "ruleId", rules[result_rule(lead)].id, "ruleIndex",
+        rule_index(log, section, lead), "level", "error", "message", message_of(words), "locations",
+        location, "partialFingerprints", fingerprints_of(log, section, lead, location),
         "properties", "target", json_text(section->target->title), "trace",
         json_text(finding->trace_path), "reproducer", json_text(finding->program_path));
-    if (finding->stack.count)
+    if (finding->stack.count) {
         json_object_set_new(result, "stacks", stacks_of(log, &finding->stack));
-    if (lead->verdict == VERDICT_KNOWN)
-        json_object_set_new(
-            result, "suppressions",
-            json_pack("[{ss ss}]", "kind", "external", "justification", "The baseline lists it."));
+        json_object_set_new(result, "codeFlows", code_flows_of(log, &finding->stack));
+    }
     json_array_append_new(log->results, result);
 }
 
@@ -158,11 +193,23 @@ static void add_notifications(json_t *notifications, const struct section *secti
     free(lines);
 }
 
+/* GitHub would open an alert for a result even if that is marked as suppressed. */
+static char *known_failures(const struct section *section) {
+    char *lines = format("%s", "");
+    FOR_ITEMS (result, section->results, section->result_count)
+        if (result->verdict == VERDICT_KNOWN && !result->repeats) {
+            AUTO_FREE char *message = printable(result->message, false);
+            append(&lines, "%s: %s\n", rules[result_rule(result)].id, message);
+        }
+    return lines;
+}
+
 static json_t *invocation_of(const struct report *report) {
     json_t *notifications = json_array();
     bool is_successful = true;
     FOR_ITEMS (section, report->sections, report->section_count) {
         add_notifications(notifications, section, "", section_remarks(section));
+        add_notifications(notifications, section, "known ", known_failures(section));
         add_notifications(notifications, section, "skip ", section_skips(section));
         is_successful &= !section->is_interrupted && !section->undecided_count;
     }
@@ -172,12 +219,14 @@ static json_t *invocation_of(const struct report *report) {
 
 void write_sarif(const struct report *report, FILE *out) {
     AUTO_FREE char *root = repository_root();
-    struct log log = {root, json_array(), json_array()};
+    struct log log = {root, json_array(), json_array(), json_object()};
     FOR_ITEMS (section, report->sections, report->section_count) {
         const struct result *lead;
         for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
-            add_defect(&log, section, lead);
+            if (lead->verdict == VERDICT_FAIL)
+                add_defect(&log, section, lead);
     }
+    json_decref(log.fingerprints);
     AUTO_FREE char *folder = format("%s/", strcmp(root, "/") == 0 ? "" : root);
     json_write(json_pack("{ss ss s[{s{s{ss ss so}} s{s{so}} s{so} s[o] so}]}", "$schema", SCHEMA,
                          "version", "2.1.0", "runs", "tool", "driver", "name", "allocvet",

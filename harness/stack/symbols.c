@@ -261,3 +261,39 @@ void for_each_line(const char *path, const char *module,
     }
     pthread_mutex_unlock(&lock);
 }
+
+struct definition_visit {
+    definition_visitor *visit;
+    void *context;
+};
+
+/* dwarf_decl_file takes file 0 for none, though clang gives that number to the main source. */
+static int visit_definition(Dwarf_Die *function, void *argument) {
+    const struct definition_visit *visit = argument;
+    const char *name = dwarf_diename(function);
+    Dwarf_Attribute file;
+    Dwarf_Word index;
+    Dwarf_Die unit;
+    Dwarf_Files *sources;
+    struct frame named = {0};
+    int line = 0;
+    if (dwarf_formudata(dwarf_attr_integrate(function, DW_AT_decl_file, &file), &index) == 0 &&
+        dwarf_cu_die(file.cu, &unit, NULL, NULL, NULL, NULL, NULL, NULL) &&
+        dwarf_getsrcfiles(&unit, &sources, NULL) == 0)
+        set_file(&named, &unit, dwarf_filesrc(sources, index, NULL, NULL));
+    if (name && named.file && dwarf_decl_line(function, &line) == 0 && line > 0)
+        visit->visit(visit->context, name, named.file, (unsigned)line);
+    return DWARF_CB_OK;
+}
+
+void for_each_definition(const char *path, const char *module, definition_visitor *visit,
+                         void *context) {
+    pthread_mutex_lock(&lock);
+    Dwfl_Module *opened = file_at(path, module)->module;
+    Dwarf_Addr bias;
+    for (Dwarf_Die *unit = NULL; opened && (unit = dwfl_module_nextcu(opened, unit, &bias));) {
+        Dwarf_Die functions = functions_of(unit);
+        dwarf_getfuncs(&functions, visit_definition, &(struct definition_visit){visit, context}, 0);
+    }
+    pthread_mutex_unlock(&lock);
+}

@@ -31,3 +31,8 @@ unsigned first_bytes_at(const char *path, const struct frame *frame);
 void for_each_line(const char *path, const char *module,
                    void (*visit)(void *context, uint64_t offset, const char *file, unsigned line),
                    void *context);
+/* Visits the line that defines a function, for each that has code: inlined or not, in any copy. */
+typedef void definition_visitor(void *context, const char *function, const char *file,
+                                unsigned line);
+void for_each_definition(const char *path, const char *module, definition_visitor *visit,
+                         void *context);

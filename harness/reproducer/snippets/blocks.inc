@@ -90,6 +90,14 @@ static void forget_locked_names(void) {
         if ((*name)->lock) (*name)->first = (*name)->end, (*name)->lock = 0;
 }
 
+/* Rounds that leave ever more blocks live would take all memory. */
+static bool is_steady(long round) {
+    static size_t after_first;
+    size_t live = 0;
+    for (struct name **name = all_names; name < all_names + NAMES; name++) live += (*name)->end - (*name)->first;
+    return round < 2 ? after_first = live, true : live <= after_first;
+}
+
 static void check_all(void) {
     for (struct name **name = all_names; name < all_names + NAMES; name++)
         for (size_t i = (*name)->first; i != (*name)->end; i++)

@@ -3,6 +3,9 @@ name: allocvet
 on: [push, pull_request]
 permissions:
   contents: read
+  # With `sarif: true`, add these. Only a private repository needs the second.
+  # security-events: write
+  # actions: read
 jobs:
   allocvet:
     runs-on: ubuntu-latest
