@@ -70,7 +70,9 @@ def program_problem(program: Path) -> str:
     """Runs the command in its first comment."""
     command = program.read_text().splitlines()[2].removeprefix(" * ")
     status, _, errors = run(["sh", "-c", command], program.parent)
-    return f"its program exits {status}: {errors.strip()[-500:]}" if status else ""
+    lines = errors.splitlines() or [""]
+    cause = next((line for line in lines if "error" in line), lines[-1])
+    return f"its program exits {status}: {cause}" if status else ""
 
 
 def failures_in_batch(numbers: range) -> int:

@@ -29,7 +29,7 @@ typedef uint64_t shared_u64 __attribute__((aligned(8)));
 
 /* Runs the next statement with `item` pointing to each of the first `count` elements in turn. */
 #define FOR_ITEMS(item, items, count)                                                              \
-    for (__typeof__ (*(items))(*(item)) = (items); (item) < (items) + (count); (item)++)
+    for (__typeof__(*(items)) *(item) = (items); (item) < (items) + (count); (item)++)
 
 /* Declares `name` as the text of a file, read when this one is compiled. */
 #define EMBED(name, path)                                                                          \

@@ -35,6 +35,7 @@ static void write_limit(struct writer *writer, const struct op *op) {
 }
 
 DEFINE_STATEMENT(LIMIT, "limit", .arg = {ARG_NUMBER}, .traits = ALONE | STARVES, .run = run_limit,
+                 .prepare = grow_main_stack, .prepare_in_c = "grow_main_stack();",
                  .undo = run_unlimit, .undo_in_c = "lift_limit();", .write = write_limit,
                  .blames = RULE_EXHAUSTION, .circumstance = "under a memory limit",
                  .aftermath = "after a memory limit", .work = SYSTEM_CALL_WORK, .share = 30,

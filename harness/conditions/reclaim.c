@@ -67,6 +67,10 @@ static void run_reclaim(const struct op *op) {
 }
 
 static void write_reclaim(struct writer *writer, const struct op *op) {
+    if (!has_threads(writer)) {
+        write_body(writer, op);
+        return;
+    }
     write_line(
         writer, "EXPECT(!race_loses_blocks(step_%u, &skips_stops, false));",
         write_step(writer, op, "alarm(SCHEDULE_SECONDS);",

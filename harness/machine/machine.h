@@ -50,6 +50,8 @@ void empty_sanitizer_quarantine(void);
 
 /* Allows `slack` bytes of address space beyond what is mapped now. */
 bool limit_address_space(uint64_t slack);
+/* Call this on the main thread, before any limit. */
+bool grow_main_stack(void);
 /* Lifts the limit while the harness itself needs memory, and puts it back. */
 void suspend_limit(bool suspended);
 void lift_limit(void);

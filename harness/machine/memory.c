@@ -68,18 +68,17 @@ struct footprint footprint_of(pid_t process) {
 static struct rlimit original_limit, lowered_limit;
 static bool is_limited;
 
-/* The stack grows on demand, and under a limit that would be a crash. So grow it beforehand. */
-__attribute__((noinline)) static void grow_stack(void) {
+/* The main thread's stack grows on demand, and under a limit that would be a crash. */
+__attribute__((noinline)) bool grow_main_stack(void) {
     volatile char room[256 * KIB];
-    for (size_t at = sizeof room; at > 0; at -= 4 * KIB)
-        room[at - 1] = 0;
+    room[0] = 1;
+    return room[0];
 }
 
 /* The limit is relative, because some allocators reserve hundreds of GiB when they start. */
 bool limit_address_space(uint64_t slack) {
     if (!is_limited && getrlimit(RLIMIT_AS, &original_limit) != 0)
         return false;
-    grow_stack();
     uint64_t mapped = footprint_of(0).mapped;
     lowered_limit = original_limit;
     lowered_limit.rlim_cur = MIN(saturating_add(mapped, slack), original_limit.rlim_cur);

@@ -142,10 +142,15 @@ static void write_allocation(struct writer *writer, const struct op *op,
         write_result(writer, op, block, demand->size);
 }
 
-struct origins *origins_of_names(const struct trace *trace, uint32_t highest_name) {
+static bool target_has(const struct writer *writer, const struct op *call) {
+    return writer->subject->survey.functions & BIT(call->kind);
+}
+
+struct origins *origins_of_names(const struct writer *writer, uint32_t highest_name) {
+    const struct trace *trace = &writer->finding->trace;
     struct origins *all = zeroed((size_t)highest_name + 1, sizeof *all);
     FOR_ITEMS (op, trace->ops, trace->count) {
-        if (!op->to)
+        if (!op->to || !target_has(writer, op))
             continue;
         struct origins *origins = &all[op->to];
         const struct op *first = origins->last = origins->last ? origins->last : op;
@@ -198,7 +203,7 @@ static void write_release(struct writer *writer, const struct op *op) {
 
 static void write_any_call(struct writer *writer, const struct op *op) {
     const struct survey *survey = &writer->subject->survey;
-    if (!(survey->functions & BIT(op->kind)) && !op_frees(op->kind))
+    if (!target_has(writer, op) && !op_frees(op->kind))
         return;
     if (writer->interface->run_call) {
         if (!(op->arg[0] >> writer->subject->binding.size_bits))
@@ -237,7 +242,7 @@ void write_call(struct writer *writer, const struct op *op) {
     if (may_meet_new)
         write_line(writer, "if (!is_passed_over(&%s, %d)) {", c_name(op->from).text, op->oldest);
     write_any_call(writer, op);
-    if (op->to)
+    if (op->to && target_has(writer, op))
         writer->origins[op->to].last = op;
     if (may_meet_new)
         write_line(writer, "}");

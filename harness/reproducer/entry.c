@@ -70,6 +70,14 @@ static void write_loading(struct writer *writer, const struct needs *needs, cons
         write_line(writer, "provide_thread_storage();");
 }
 
+static bool exits_in_a_race(const struct trace *trace) {
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op_is(op->kind, CONCURRENT) &&
+            trace_has(&(struct trace){op, (size_t)(op_skip(op) - op)}, EXITS))
+            return true;
+    return false;
+}
+
 /* All that comes before the first statement. */
 static void write_prologue(struct writer *writer, const struct needs *needs,
                            const struct texts *settings, const char *code) {
@@ -82,7 +90,7 @@ static void write_prologue(struct writer *writer, const struct needs *needs,
     }
     if (wants_one_processor(needs))
         write_line(writer, "stay_on_processor();");
-    if (needs->races && trace_has(trace, EXITS))
+    if (exits_in_a_race(trace))
         write_line(writer, "live_many_times(%d);", RACE_ATTEMPTS);
     if (finishing_status(finding))
         write_line(writer, "supervise();");

@@ -210,7 +210,7 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
     struct writer writer = {subject, interface_of(&subject->binding), finding, .depth = 1};
     writer.in_cxx = uses_operators(&request);
-    writer.origins = origins_of_names(&finding->trace, (uint32_t)room[0]);
+    writer.origins = origins_of_names(&writer, (uint32_t)room[0]);
     writer.tracked =
         !probe && (writer.interface->run_call || needs_tracking(finding, room, writer.in_cxx));
     AUTO_FREE char *steps = NULL, *body = NULL, *variables = NULL, *entry = NULL;

@@ -7,7 +7,7 @@
 void write_statements(struct writer *writer, const struct op *op, const struct op *limit);
 void write_body(struct writer *writer, const struct op *op);
 /* For `origins` in a writer. The caller frees it. */
-struct origins *origins_of_names(const struct trace *trace, uint32_t highest_name);
+struct origins *origins_of_names(const struct writer *writer, uint32_t highest_name);
 void write_call(struct writer *writer, const struct op *op);
 /* Writes a body as the function step_N, between two optional lines, and returns N. */
 unsigned write_step(struct writer *writer, const struct op *op, const char *first,

@@ -30,8 +30,13 @@ static unsigned traits_around(const struct draft *draft) {
     return draft->shape.scopes[draft->shape.depth].within;
 }
 
+/* A search for a leak takes as many rounds as it needs to free some megabytes, so its blocks are
+ * large, and have names of their own. */
+static uint32_t some_name(const struct draft *draft) {
+    return 1 + (uint32_t)pick(NAMES) + (traits_around(draft) & MEASURES ? NAMES : 0);
+}
+
 static uint64_t size_for(const struct draft *draft) {
-    /* A search for a leak takes as many rounds as it needs to free some megabytes. */
     if (traits_around(draft) & MEASURES)
         return 256 * KIB;
     return pick(8) ? pick(BIT(pick(19))) : ONE_OF(0, 3 * MIB, BIT(62), SIZE_MAX - 20, SIZE_MAX);
@@ -83,11 +88,11 @@ static struct op some_probe(void) {
 
 static struct op some_op(const struct draft *draft, enum op_kind kind) {
     const struct op_form *form = op_forms[kind];
-    struct op op = {(uint8_t)kind, .to = form->gives ? 1 + (uint32_t)pick(NAMES) : NO_NAME};
+    struct op op = {(uint8_t)kind, .to = form->gives ? some_name(draft) : NO_NAME};
     if (kind == OP_PROBE)
         return some_probe();
     for (int tries = 0; form->takes && tries < 4 && !shape_holds(&draft->shape, op.from); tries++)
-        op.from = 1 + (uint32_t)pick(NAMES);
+        op.from = some_name(draft);
     op.from = shape_holds(&draft->shape, op.from) ? op.from : NO_NAME;
     op.oldest = op.from && !pick(4);
     for (int i = 0; i < 2; i++)

@@ -8,7 +8,6 @@ struct name { struct block *ring; size_t room, first, end; char lock; }; extern 
 
 static _Thread_local struct block taken;
 static size_t refusals;
-static bool is_sparse; //@sparse
 static struct block abandoned[1 << 16]; //@reclaim
 static size_t abandoned_count; //@reclaim
 static _Thread_local bool notes_frees; //@reclaim

@@ -90,6 +90,8 @@ static void live_many_times(int times) {
 
 /* If not 0, a thread fills no more of a block than this, to spend its time inside the allocator. */
 static _Thread_local size_t most_filled;
+/* Blocks take address space and hardly any memory. */
+static bool is_sparse;
 
 static void *nap_for_ever(void *unused) {
     for (shorten_time_slice();;) usleep(1);
