@@ -39,7 +39,7 @@ static void run_in_a_crowd(const struct op *op) {
 }
 
 static void write_crowd(struct writer *writer, const struct op *op) {
-    if (has_threads(writer)) {
+    if (can_start_threads(writer)) {
         write_line(writer, "run_crowd(%" PRIu64 ", step_%u, NULL);", op->arg[0],
                    write_step(writer, op, NULL, NULL));
         return;

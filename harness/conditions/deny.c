@@ -20,6 +20,7 @@ static void write_denial(struct writer *writer, const char *function, uint64_t s
 }
 
 static void write_deny(struct writer *writer, const struct op *op) {
+    writer->is_denied = true;
     write_denial(writer, "deny_system_calls", op->arg[0] & ~CALLS_WITH_STATE);
     write_denial(writer, "deny_calls_with_state", op->arg[0] & CALLS_WITH_STATE);
 }

@@ -132,17 +132,19 @@ static void run_interleave(const struct op *op) {
 }
 
 static void write_interleave(struct writer *writer, const struct op *op) {
-    if (!has_threads(writer)) {
+    if (!can_start_threads(writer)) {
         write_body(writer, op);
         return;
     }
     char takers[MAX_THREAD * 32] = "", *out = takers;
     int count = 0;
     bool notes_frees = has_written(writer, OP_RECLAIM);
+    writer->takes_turns = true;
     for (op++; op->kind != OP_END; op = op_skip(op), count++)
         out += sprintf(out, "%s{%" PRIu64 ", step_%u}", count ? ", " : "", op->arg[0],
                        write_step(writer, op, notes_frees ? "notes_frees = true;" : NULL,
                                   notes_frees ? "notes_frees = false;" : NULL));
+    writer->takes_turns = false;
     write_line(writer, "static const struct turn_taker takers_%u[] = {%s};", ++writer->list_count,
                takers);
     write_line(writer, "take_turns(%d, takers_%u);", count, writer->list_count);
@@ -163,7 +165,7 @@ static void run_preempt(const struct op *op) {
 
 static void write_preempt(struct writer *writer, const struct op *op) {
     writer->stops_written++;
-    writer->stops_pending += has_threads(writer);
+    writer->stops_pending += writer->takes_turns;
 }
 
 DEFINE_STATEMENT(PREEMPT, "preempt", .arg = {ARG_OFFSET, ARG_QUOTA}, .traits = IN_A_TURN,
@@ -180,7 +182,7 @@ static void run_exit(const struct op *op) {
 }
 
 static void write_exit(struct writer *writer, const struct op *op) {
-    if (has_threads(writer))
+    if (writer->takes_turns)
         write_line(writer, "end_in_turn();");
     if (writer->stops_pending)
         write_line(writer, "begin_stops(schedule + %u, %u);",

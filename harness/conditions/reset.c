@@ -45,6 +45,7 @@ void run_reset(const struct op *op) {
 
 void write_reset(struct writer *writer, const struct op *op) {
     write_undoing(writer);
+    writer->threads = 0;
     if (writer->tracked && op != writer->finding->trace.ops) {
         write_line(writer, "check_all();");
         write_line(writer, "free_all();");

@@ -134,12 +134,14 @@ static void write_thread(struct writer *writer, const struct op *op) {
     }
     if (op->kind == OP_JOIN)
         write_form(writer, has_threads(writer) ? "thread_end(op->arg[0], NULL);" : NULL, op);
-    else if (!has_threads(writer))
+    else if (!can_start_threads(writer) && !(writer->threads & BIT(op->arg[0])))
         write_body(writer, op);
     else
         write_line(writer, "thread_%s(%" PRIu64 ", step_%u);",
                    op->kind == OP_DESTRUCTOR ? "end" : "run", op->arg[0],
                    write_step(writer, op, NULL, NULL));
+    if (!op_is(op->kind, MEMBER))
+        writer->threads &= ~BIT(op->arg[0]);
 }
 
 static void run_parallel(const struct op *op) {
@@ -177,8 +179,9 @@ static unsigned write_member(struct writer *writer, const struct op *op) {
 }
 
 static void write_parallel(struct writer *writer, const struct op *op) {
-    if (!has_threads(writer)) {
-        write_body(writer, op);
+    if (!can_start_threads(writer)) {
+        for (op++; op->kind != OP_END; op = op_skip(op))
+            write_body(writer, op);
         return;
     }
     char members[MAX_THREAD * 64] = "", *out = members;

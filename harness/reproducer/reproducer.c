@@ -158,6 +158,8 @@ static struct code code_for(const struct writer *writer, const struct check *pro
         {"reclaim", has_written(writer, OP_RECLAIM)},
         {"destructor", has_written(writer, OP_DESTRUCTOR)},
         {"sparse", has_written(writer, OP_SPARSE)},
+        {"sparse-parallel",
+         has_written(writer, OP_SPARSE) && trace_has(&finding->trace, CONCURRENT)},
         {"i386", is_32_bit(binding->size_max)},
         {"required", writer->subject->contract.required[finding->violation.rule]},
         {"flood", finding->ending == ENDED_FLOODING},

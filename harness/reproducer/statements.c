@@ -32,6 +32,7 @@ unsigned write_step(struct writer *writer, const struct op *op, const char *firs
     AUTO_FREE char *body = NULL;
     const struct writer outer = *writer;
     writer->depth = 1;
+    writer->threads = op_is(op->kind, NEW_PROCESS) ? 0 : writer->threads;
     writer->written |= STATEMENT_BIT(op->kind);
     CAPTURE (body, writer->out) {
         write_form(writer, first, op);
@@ -40,6 +41,10 @@ unsigned write_step(struct writer *writer, const struct op *op, const char *firs
     }
     writer->out = outer.out;
     writer->depth = outer.depth;
+    if (op_is(op->kind, OFF_MAIN | NEW_PROCESS)) {
+        writer->is_denied = outer.is_denied;
+        writer->threads = outer.threads | (op_is(op->kind, MEMBER) ? BIT(op->arg[0]) : 0);
+    }
     fprintf(writer->steps, "static void step_%u(int thread) {\n%s}\n\n", ++writer->step_count,
             body);
     return writer->step_count;

@@ -31,8 +31,10 @@ struct writer {
     bool in_cxx;
     /* By name. */
     struct origins *origins;
-    /* As in the executor at this point of the trace. */
-    uint64_t domain;
+    /* As in the executor at this point of the trace. The second is the set of threads that are
+     * alive. */
+    uint64_t domain, threads;
+    bool is_denied, takes_turns;
     /* The kinds of statement that have been written, as a set. */
     uint64_t written;
     /* The preempt statements so far, and the last of them that are for the next call. */
@@ -49,6 +51,11 @@ static inline bool has_written(const struct writer *writer, enum op_kind stateme
 
 static inline bool has_threads(const struct writer *writer) {
     return writer->subject->survey.threads && !writer->domain;
+}
+
+/* A new thread would inherit what is denied to this one, so a worker then starts none. */
+static inline bool can_start_threads(const struct writer *writer) {
+    return has_threads(writer) && !writer->is_denied;
 }
 
 /* Under glibc's rules the model takes such a block for freed, whatever the survey saw. */

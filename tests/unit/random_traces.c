@@ -54,7 +54,7 @@ static uint64_t operand_for(const struct draft *draft, enum op_kind kind, enum o
         return ONE_OF(0, 1, 1000, 100 * KIB, 2 * MIB);
     case ARG_ROUNDS:
     case ARG_QUOTA:
-        return pick(4);
+        return pick(kind == OP_PREEMPT ? 60 : 4);
     case ARG_THREAD:
     case ARG_ORDINAL:
         return 1 + pick(3);
@@ -129,6 +129,8 @@ static void add_statement(struct draft *draft) {
     for (int tries = 0; tries < 200; tries++) {
         bool has_room = draft->shape.depth < DEEPEST && draft->trace.count < LONGEST;
         enum op_kind kind = pick(5) < 2 ? some_call(draft) : CALL_KINDS + pick(OP_END - CALL_KINDS);
+        /* It may stand in so few places that it would hardly ever be drawn there. */
+        kind = traits_around(draft) & TAKES_TURNS && !pick(6) ? OP_PREEMPT : kind;
         if ((!has_room && op_is(kind, HAS_BODY)) || !try_to_add(draft, some_op(draft, kind)))
             continue;
         if (op_is(kind, HAS_BODY))

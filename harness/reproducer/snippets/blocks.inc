@@ -38,11 +38,14 @@ static void keep(struct name *name, void *p, size_t size) {
     /* Slow is not hung. A busy thread does not count: it goes on while another hangs. */ //@parallel
     if (!most_filled && block.seed % 1024 == 0) alarm(30); //@parallel
     if (is_sparse && size) block.filled = MIN(size, 64), (void)((volatile char *)p)[size - 1]; //@sparse
-    for (struct name **other = all_names; is_sparse && other < all_names + NAMES; other++) //@sparse
+    for (struct name **other = all_names; is_sparse && other < all_names + NAMES; other++) { //@sparse
+        LOCK(*other); //@sparse-parallel
         for (size_t i = (*other)->first; i != (*other)->end; i++) { //@sparse
             const struct block *live = &(*other)->ring[i % (*other)->room]; //@sparse
             EXPECT(live->p >= block.p + size || block.p >= live->p + live->size); //@sparse
         } //@sparse
+        UNLOCK(*other); //@sparse-parallel
+    } //@sparse
     /* A leak needs its pages touched, but no pattern in them. */ //@leak
     if (block.filled <= 4 << 20) memset(p, 1, block.filled), block.filled = 0; //@leak
     EACH_BYTE(i, block.filled) block.p[i] = PATTERN(block, i);

@@ -39,8 +39,11 @@ static bool thread_start(int number) {
     pthread_attr_t place;
     pthread_attr_init(&place);
     pthread_attr_setstack(&place, stacks[this_runner != NULL][number], sizeof **stacks);
-    if (!runner->task) EXPECT(!sem_init(&runner->go, 0, 0) && !pthread_create(&runner->id, &place, serve, runner));
+    if (runner->task) return true;
+    suspend_limit(true); //@starves
+    if (sem_init(&runner->go, 0, 0) || pthread_create(&runner->id, &place, serve, runner)) fputs("a thread could not be started\n", stderr), _exit(UNDECIDED);
     while (!runner->task) usleep(10);
+    suspend_limit(false); //@starves
     return true;
 }
 
@@ -148,6 +151,7 @@ static bool try_schedule(void) {
     if (child == 0) return alarm(SCHEDULE_SECONDS), true;
     int status = await_child(child);
     if (WIFSIGNALED(status)) fprintf(stderr, "%s\n", WTERMSIG(status) == SIGALRM ? "it hangs" : strsignal(WTERMSIG(status)));
+    if (status == UNDECIDED << 8) _exit(UNDECIDED);
     if (status) fprintf(stderr, "it failed with a stop at instruction %ld of a call\n", schedule->steps), _exit(1);
     return false;
 }
