@@ -68,9 +68,8 @@ static void read_library(const struct target *target, struct library *library) {
         die("cannot load %s: %s", target->name, problem);
     if (library->is_for_musl)
         die("%s is built for musl, and allocvet runs on glibc. Name the allocator's sources "
-            "instead, "
-            "so that they are built for glibc. For musl's own malloc, name src/malloc/mallocng/*.c "
-            "with a glue.h of your own; docs/sources.md shows how",
+            "instead, so that they are built for glibc. For musl's own malloc, name those of "
+            "src/malloc/mallocng with a glue.h of your own; docs/sources.md shows how",
             target->name);
     if (library->needs_gcc_asan)
         die("%s uses GCC's ASan runtime; name its sources with no -fsanitize flag, or build it "

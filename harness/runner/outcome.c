@@ -89,6 +89,9 @@ struct finding *run_fatal_finding(const struct run *run) {
 static enum ending ending_of(struct run *run) {
     if (run->evidence->child_died)
         run->status = run->evidence->child_status;
+    /* A runtime that gives up in the middle of a report waits for its own lock. */
+    if (run->ending == ENDED_HUNG && sanitizer_has_failed(run))
+        return ENDED_RUNTIME_FAILED;
     if (run->ending != ENDED_NORMALLY)
         return run->ending;
     if (run_fatal_finding(run) || run->mailbox->finished ||

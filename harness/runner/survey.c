@@ -116,12 +116,18 @@ void target_survey(struct target *target, const struct library *library) {
     run_free(run);
 }
 
+/* The text of an assertion has its macros expanded if another macro passed it on. */
 static bool asserts_null_argument(const struct finding *death) {
+    static const char *const nulls[] = {"NULL", "((void *)0)", "((void*)0)", "__null"};
     const char *words = death->output ? strstr(death->output, "Assertion `") : NULL;
-    int length = 0;
-    if (words)
-        sscanf(words, "Assertion `%*[A-Za-z_0-9] == NULL' failed%n", &length);
-    return length && death->violation.kind == OP_FREE;
+    char operand[16];
+    if (death->violation.kind != OP_FREE || !words ||
+        sscanf(words, "Assertion `%*[A-Za-z_0-9] == %15[^']", operand) != 1)
+        return false;
+    FOR_ITEMS (null, nulls, COUNT(nulls))
+        if (strcmp(operand, *null) == 0)
+            return true;
+    return false;
 }
 
 /* Such an assertion might be a slip in a heap that should free. But that heap would keep a record
