@@ -70,6 +70,9 @@ def program_problem(program: Path) -> str:
     """Runs the command in its first comment."""
     command = program.read_text().splitlines()[2].removeprefix(" * ")
     status, _, errors = run(["sh", "-c", command], program.parent)
+    # That of a race goes on to ever less likely schedules, as long as none fails.
+    if status == 3 and errors.endswith("time ran out before every schedule was tried\n"):
+        return ""
     lines = errors.splitlines() or [""]
     cause = next((line for line in lines if "error" in line), lines[-1])
     return f"its program exits {status}: {cause}" if status else ""

@@ -31,7 +31,8 @@ static bool waits_for_destructors(const struct op *op, const struct binding *bin
 }
 
 static void run_final(const struct op *op) {
-    if (!executor.finish || (op->kind == OP_MAIN_ENDS && !backend.threads)) {
+    /* A new thread would inherit what is denied to this one. */
+    if (!executor.finish || (op->kind == OP_MAIN_ENDS && (!backend.threads || self.shortage))) {
         run_body(op);
         return;
     }
@@ -49,7 +50,7 @@ static void run_final(const struct op *op) {
 }
 
 static void write_final(struct writer *writer, const struct op *op) {
-    if (op->kind == OP_MAIN_ENDS && !has_threads(writer)) {
+    if (op->kind == OP_MAIN_ENDS && !can_start_threads(writer)) {
         write_body(writer, op);
         return;
     }

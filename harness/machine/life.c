@@ -40,7 +40,6 @@ static volatile int main_thread_lives = 1;
 static void *succeed_main_thread(void *step) {
     while (main_thread_lives)
         syscall(SYS_futex, &main_thread_lives, FUTEX_WAIT, 1, NULL);
-    suspend_limit(true);
     if (thread_prologue)
         thread_prologue();
     suspend_limit(false);
@@ -52,10 +51,12 @@ void end_main_thread(thread_step *step) {
     pthread_t successor;
     void *frame;
     syscall(SYS_set_tid_address, &main_thread_lives);
+    suspend_limit(true);
     /* pthread_exit aborts if it cannot load the unwinder. backtrace loads it, or says so. */
     if (backtrace(&frame, 1) &&
         pthread_create(&successor, NULL, succeed_main_thread, (void *)step) == 0)
         pthread_exit(NULL);
+    suspend_limit(false);
 }
 
 END_OF_SHARED_CODE;

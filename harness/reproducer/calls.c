@@ -187,6 +187,8 @@ static void write_release(struct writer *writer, const struct op *op) {
         kind = op_is_delete(kind) ? OP_FREE : kind;
     else if (origins.has_new || op_is_delete(kind) || has_only_operators(&writer->subject->binding))
         kind = releasing_kind(kind, origins.last ? origins.last->kind : OP_END, functions);
+    if (!interface_call_name(writer->interface, kind))
+        kind = OP_FREE;
     char *call = release_expression(writer, kind, origins.last,
                                     op->from && writer->tracked ? "taken.p" : block.text);
     if (is_mixed) {

@@ -84,10 +84,9 @@ static void write_prologue(struct writer *writer, const struct needs *needs,
     const struct finding *finding = writer->finding;
     const struct trace *trace = &finding->trace;
     write_settings(writer, settings, environment_of(trace->ops, trace->count));
-    if (writer->stops_written) {
-        write_loading(writer, needs, code);
+    /* Each schedule runs in a child, which would lack any thread that was started before. */
+    if (writer->stops_written)
         write_schedule(writer);
-    }
     if (wants_one_processor(needs))
         write_line(writer, "stay_on_processor();");
     if (exits_in_a_race(trace))
@@ -98,8 +97,9 @@ static void write_prologue(struct writer *writer, const struct needs *needs,
         write_line(writer, "alarm(5);");
     if (finding->is_runaway)
         write_line(writer, "watch_memory();");
-    if (!writer->stops_written)
-        write_loading(writer, needs, code);
+    write_loading(writer, needs, code);
+    if (writer->stops_written)
+        write_line(writer, "find_code_to_stop_in();");
     write_preparing(writer);
 }
 

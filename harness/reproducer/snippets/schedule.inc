@@ -145,6 +145,11 @@ static void take_turns(int count, const struct turn_taker *takers) {
     for (int i = 0; i < count; i++) if (runners[takers[i].thread].ends) thread_end(takers[i].thread, NULL);
 }
 
+static void find_code_to_stop_in(void) {
+    Dl_info unused;
+    EXPECT(dladdr1(dlsym(library ? library : RTLD_NEXT, ANCHOR), &unused, (void **)&target_map, RTLD_DL_LINKMAP));
+}
+
 /* Returns true in a child, which is to run the calls. If that fails, so does the program. */
 static bool try_schedule(void) {
     pid_t child = fork();
@@ -159,8 +164,6 @@ static bool try_schedule(void) {
 /* The recorded stops come first. In another build of the library their offsets mean nothing, so the
  * program goes on to every instruction of the same calls, outwards from where the recorded ones lay. */
 static void run_under_schedules(int count, const struct stop *recorded, int seconds) {
-    Dl_info unused;
-    EXPECT(dladdr1(dlsym(library ? library : RTLD_NEXT, ANCHOR), &unused, (void **)&target_map, RTLD_DL_LINKMAP));
     schedule = (struct stop *)mmap(NULL, count * sizeof *schedule, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     stay_on_processor();
     long length[count], farthest = 0;
