@@ -66,8 +66,8 @@ def slots(top="", alloc="", resize="", release="", offset=0):
         """)
 
 
-def lab(guard="size > 1 << 20", renames="", megabytes=20):
-    """A malloc lab: a break that only grows, in one block from malloc, with 8-byte alignment."""
+def lab(guard="size > 1 << 20", renames="", megabytes=20, alignment=16):
+    """A malloc lab: a break that only grows, in one block from malloc."""
     save("memlib.c", f"enum {{ BLOCK = {megabytes} << 20 }};" + """
         static char *start, *end;
         void mem_init(void) { end = start = malloc(BLOCK); }
@@ -83,13 +83,15 @@ def lab(guard="size > 1 << 20", renames="", megabytes=20):
     names = ("malloc", "free", "realloc") if renames else ("mm_malloc", "mm_free", "mm_realloc")
     save("mm.c", f"""{renames}
         void *mem_sbrk(int bytes);
+        enum {{ UNIT = {alignment} }};
         static size_t *first;
         int mm_init(void) {{ first = mem_sbrk(16); *first = 0; return 0; }}
         void *{names[0]}(size_t size) {{
             if (!size || {guard} || *first)
                 return NULL;
-            size_t *header = mem_sbrk((size + 15) / 8 * 8);
-            return header == (void *)-1 ? NULL : (*header = size, header + 1);
+            char *start = mem_sbrk((size + 2 * UNIT - 1) / UNIT * UNIT);
+            size_t *block = (size_t *)((uintptr_t)start + UNIT);
+            return start == (void *)-1 ? NULL : (block[-1] = size, block);
         }}
         void {names[1]}(void *block) {{}}
         void *{names[2]}(void *block, size_t size) {{

@@ -80,6 +80,23 @@ def test_lcov_file_tells_reached_lines_from_dead_ones(command, form):
     assert 0 < report.target["coverage"]["reached"] < report.target["coverage"]["blocks"]
 
 
+def test_each_function_agrees_with_its_lines_as_genhtml_demands():
+    built = layer("-g", "-O2", in_malloc="inlined(size);", top="""
+        void inlined(size_t size) {
+            seen = size > 9 ? 6 : 7;
+        }
+        static void optimised_away(void) {}""")
+    Report("check", built, *PLAINLY, *BRIEFLY["check"], "--coverage", "out.info").assert_clean()
+    lcov = Path("out.info").read_text()
+    lines = {int(line): int(count) for line, count in re.findall(r"^DA:(\d+),(\d)", lcov, re.M)}
+    counts = {name: int(count) for count, name in re.findall(r"^FNDA:(\d),(.*)", lcov, re.M)}
+    starts = {name: int(line) for line, name in re.findall(r"^FN:(\d+),(.*)", lcov, re.M)}
+    assert counts == {"inlined": 1, "never_called": 0, "malloc": 1, "free": 1}
+    for name, start in starts.items():
+        end = min((line for line in starts.values() if line > start), default=max(lines) + 1)
+        assert lines[start] == counts[name] == max(lines.get(at, 0) for at in range(start, end))
+
+
 def test_without_debug_data_the_summary_still_gives_the_share():
     done = allocvet("check", layer("-s"), *PLAINLY, *BRIEFLY["check"], "--coverage", "out.info")
     reached, blocks, percent = map(int, re.search(

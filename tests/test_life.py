@@ -86,18 +86,50 @@ def test_the_numbered_system_call_fails(condition, results):
     assert log_of(f"a = malloc 1\n{condition}\n{LOGGED}", action) == [results]
 
 
-def test_each_call_fails_as_its_manual_allows():
+PAGE = """static char *page;
+    __attribute__((constructor)) static void up(void) { page = MAP(0, 4096); sbrk(8192); }"""
+EACH_WAY = pytest.mark.parametrize("way", ["fail_from 1", "deny"])
+
+
+@EACH_WAY
+def test_each_call_fails_as_its_manual_allows(way):
     action = """char *p = page; void *end = sbrk(0);
         int protect = mprotect(p, 4096, 3) ? errno : 0,
+        with_key = syscall(SYS_pkey_mprotect, p, 4096, 3, -1) ? errno : 0,
         remap = mremap(p, 4096, 8192, 1) == MAP_FAILED ? errno : 0,
         unmap = munmap(p, 4096) ? errno : 0, grow = sbrk(4096) == (void *)-1 ? errno : 0,
-        first = madvise(p, 4096, MADV_DONTNEED) ? errno : 0,
-        again = madvise(p, 4096, MADV_DONTNEED) ? errno : 0;
-        LOG("%d %d %d %d %d %d %d", protect, remap, unmap, grow, sbrk(0) == end, first, again)"""
-    top = """static char *page;
-        __attribute__((constructor)) static void up(void) { page = MAP(0, 4096); }"""
-    text = f"a = malloc 1\nfail_from 1 mprotect mremap munmap brk madvise\n{LOGGED}"
-    assert log_of(text, action, top) == ["12 12 12 12 1 11 0"]
+        guard = madvise(p, 4096, 102) ? errno : 0;
+        LOG("%d %d %d %d %d %d %d", protect, with_key, remap, unmap, grow, guard, sbrk(0) == end)"""
+    text = f"a = malloc 1\n{way} mprotect mremap munmap brk madvise\n{LOGGED}"
+    assert log_of(text, action, PAGE) == ["12 12 12 12 12 12 1"]
+
+
+@pytest.mark.parametrize("condition", ["limit 0", "fail_from 1 brk", "deny brk"])
+def test_the_break_is_refused_as_the_kernel_refuses_it(condition):
+    """Under the limit it is the kernel that answers."""
+    action = """long end = syscall(SYS_brk, 0), grown = syscall(SYS_brk, end + (1 << 20));
+        long shrunk = syscall(SYS_brk, end - 4096);
+        LOG("%ld %ld", grown - end, shrunk - end)"""
+    assert log_of(f"{condition}\n{LOGGED}", action, PAGE) == ["0 -4096"]
+
+
+@EACH_WAY
+def test_advice_that_is_tried_again_succeeds_and_discards_do_at_once(way):
+    action = """int e[4], advice[] = {MADV_DONTNEED, MADV_FREE, MADV_RANDOM, MADV_RANDOM};
+        for (int i = 0; i < 4; i++) e[i] = madvise(page, 4096, advice[i]) ? errno : 0;
+        LOG("%d %d %d %d", e[0], e[1], e[2], e[3])"""
+    assert log_of(f"a = malloc 1\n{way} madvise munmap\n{LOGGED}", action, PAGE) == ["0 0 11 0"]
+
+
+@pytest.mark.parametrize("advice, verdict, rule", [
+    ("MADV_DONTNEED", "note", "exhaustion.failed-discard"),
+    ("MADV_RANDOM", "fail", "alignment.fundamental")])
+def test_whatever_needs_a_failed_discard_is_a_note(advice, verdict, rule):
+    action = f"if (madvise(page, 4096, {advice})) return page + 1"
+    Path("t").write_text(f"a = malloc 1\nfail 1 madvise\n{LOGGED}")
+    report = Report("replay", shared_library(WRAPPER % (PAGE, action), "lib.so"), "t")
+    assert rule in [result["rule"] for result in report.with_verdict(verdict)]
+    assert report.status == (verdict == "fail")
 
 
 def test_the_kernel_makes_its_unusual_choices():
@@ -157,6 +189,7 @@ def test_a_failing_call_shrinks_to_the_call_that_it_fails_in():
     ("aborts-when-a-discard-fails", "exhaustion.system-calls", "exhaustion.failed-discard",
      "linux"),
     ("needs-its-constructor", "start.before-constructors", "start.before-constructors", "c17"),
+    ("destructor-unmaps-blocks", "exit.after-destructors", "exit.after-destructors", "posix2024"),
     ("refuses-small-alignments", "block.always-refused", "block.always-refused", "linux"),
 ])
 def test_what_no_contract_covers_is_a_note(name, check, rule, profile):

@@ -126,7 +126,8 @@ def run_action(folder, **inputs):
     assert set(inputs) <= set(ACTION["inputs"])
     inputs["options"] += " --seed 1"
     step = next(step for step in ACTION["runs"]["steps"] if "env" in step)
-    environment = {name: str(inputs.get(re.search(r"inputs\.(\w+)", value)[1], ""))
+    inputs["state"] = "state"
+    environment = {name: str(inputs.get(re.search(r"puts\.(\w+)", value)[1], ""))
                    for name, value in step["env"].items()}
     environment |= {"GITHUB_ACTION_PATH": str(ROOT), "GITHUB_STEP_SUMMARY": "summary.md"}
     return run("bash", "-c", step["run"], cwd=folder, env=environment)
@@ -139,13 +140,14 @@ def test_action_keeps_findings_and_reports_coverage(project):
     done = run_action(project, **inputs)
     assert done.returncode == 0, done.stdout + done.stderr
     assert re.search(r"TOTAL.* \d+\.\d+%", (project / "summary.md").read_text())
-    assert "calloc.zero" in (project / "allocvet-state/check.xml").read_text()
+    assert "calloc.zero" in (project / "state/check.xml").read_text()
     plant_bug(project)
     assert run_action(project, **inputs).returncode == 1
-    assert list(project.glob("allocvet-state/findings/*calloc.zero*.c"))
+    assert list(project.glob("state/findings/*calloc.zero*.c"))
     uploads = [step["with"]["sarif_file"] for step in ACTION["runs"]["steps"]
                if "upload-sarif" in step.get("uses", "")]
-    logs = [(project / name).read_text() for name in uploads]
+    logs = [(project / name.replace("${{ steps.names.outputs.state }}", "state")).read_text()
+            for name in uploads]
     assert len(logs) == 3 and '"uri": "bins.c"' in logs[0]
 
 
@@ -171,14 +173,19 @@ def test_action_takes_a_malloc_lab():
 def test_action_names_do_not_collide():
     step = next(step for step in ACTION["runs"]["steps"] if step.get("id") == "names")
 
-    def names(index):
+    def names(index, job):
+        Path(job).mkdir(exist_ok=True)
         Path("output").write_text("")
         succeed("bash", "-c", step["run"].replace("${{ strategy.job-index }}", index), env={
             "GITHUB_ACTION_PATH": str(ROOT), "GITHUB_JOB": "test", "GITHUB_RUN_ID": "7",
-            "GITHUB_OUTPUT": "output"})
+            "GITHUB_OUTPUT": "output", "RUNNER_TEMP": job})
         return dict(line.split("=") for line in Path("output").read_text().split())
 
-    first, again, other = names("1"), names("1"), names("10")
+    first, again, other = names("1", "first"), names("1", "again"), names("10", "other")
+    second_use = names("1", "first")
+    assert first["state"] == again["state"] == "allocvet-state"
+    assert not [key for key in first if second_use[key].startswith(first["family"] + "-")]
+    assert second_use["state"] != first["state"]
     assert len({first["run"], again["run"], other["run"]}) == 3
     assert again["run"].startswith(first["job"] + "-")
     assert not other["run"].startswith(first["job"] + "-")
@@ -214,8 +221,8 @@ def test_installer_says_what_is_needed_where_there_is_no_apt():
     assert "libjansson-dev" in install_with()
 
 
-def build_for_the_service(script, source_folder):
-    flags = "-O1 -g -fsanitize=address -fsanitize=fuzzer-no-link"
+def build_for_the_service(script, source_folder, sanitizer="address"):
+    flags = f"-O1 -g -fsanitize={sanitizer} -fsanitize=fuzzer-no-link"
     for name in ("work", "out", "elsewhere"):
         Path(name).mkdir()
     succeed("bash", "-eu", script, env={
@@ -239,3 +246,13 @@ def test_clusterfuzzlite_template_finds_a_planted_bug(project):
     done = run_target("bins", 100000)
     assert done.returncode and "FAIL calloc.zero" in done.stderr
     assert " = calloc " in next(Path("elsewhere").glob("crash-*")).read_text()
+
+
+def test_the_undefined_build_has_no_call_of_asan(project):
+    """OSS-Fuzz counts such calls, to see that a target has the sanitizer that it was built for."""
+    (project / "allocvet").symlink_to(ROOT)
+    build_for_the_service(project / ".clusterfuzzlite/build.sh", project.parent, "undefined")
+    code = succeed("objdump", "-dC", "--no-show-raw-insn", "moved/bins")
+    assert not re.search(r"(call|jmp).*<__asan", code)
+    assert len(re.findall(r"call.*<__ubsan", code)) >= 169
+    assert run_target("bins", 500).returncode == 0

@@ -13,7 +13,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
-from support import allocvet, library
+from support import allocvet, library, shared_library
 
 HOSTILE = "<img src=x>&\"'`|[a](b)*\033[31m\n\udcff.so"
 SHOWN = "<img src=x>&\"'`|[a](b)*\\x1b[31m"
@@ -106,12 +106,42 @@ def test_sarif_puts_each_defect_on_its_line(located):
     if "SARIF_SCHEMA" in os.environ:
         jsonschema.validate(log, json.loads(Path(os.environ["SARIF_SCHEMA"]).read_text()))
     (run,) = log["runs"]
-    crash, known = run["results"]
+    (crash,) = run["results"]
     assert log["version"] == "2.1.0"
-    for result, rule, line in ((crash, "call.crash", 3), (known, "size.impossible", 2)):
-        assert result["ruleId"] == run["tool"]["driver"]["rules"][result["ruleIndex"]]["id"] == rule
-        assert result["locations"][0]["physicalLocation"] == {
-            "artifactLocation": {"uri": "src/a%20%5B1%5D%3Cimg%3E.c", "uriBaseId": "%SRCROOT%"},
-            "region": {"startLine": line}}
+    rule = run["tool"]["driver"]["rules"][crash["ruleIndex"]]
+    assert crash["ruleId"] == rule["id"] == "call.crash"
+    place = {"artifactLocation": {"uri": "src/a%20%5B1%5D%3Cimg%3E.c", "uriBaseId": "%SRCROOT%"},
+             "region": {"startLine": 3}}
+    (step,) = crash["codeFlows"][0]["threadFlows"][0]["locations"]
+    for location in crash["locations"][0], step["location"]:
+        assert location["physicalLocation"] == place
     assert crash["level"] == "error" and len(crash["stacks"][0]["frames"]) == 1
-    assert known["suppressions"][0]["kind"] == "external"
+    assert "primaryLocationLineHash" not in crash["partialFingerprints"]
+    assert "known size.impossible: " in json.dumps(run["invocations"])
+
+
+def test_sarif_knows_a_finding_outside_the_checkout_again():
+    def fingerprints(padding):
+        target = shared_library(padding + CRASHING, "lib.so")
+        done = allocvet("replay", target, "crash", "wrong", "--format", "sarif")
+        return [result["partialFingerprints"]["primaryLocationLineHash"]
+                for result in json.loads(done.stdout)["runs"][0]["results"]]
+
+    Path("crash").write_text("a = malloc 100\n")
+    Path("wrong").write_text("a = malloc max\n")
+    before = fingerprints("")
+    assert len(set(before)) == 2
+    assert fingerprints("int moves_the_code(void) { return 1; }\n") == before
+
+
+def test_junit_names_are_unique_across_the_files_of_a_job():
+    target = shared_library(CRASHING.replace("== 100)", "== 100) abort();\nif (size == 99)"),
+                            "lib.so", "-g", "-O0")
+    Path("one").write_text("a = malloc 100\n")
+    Path("other").write_text("a = malloc 99\n")
+    names = [(case.get("classname"), case.get("name"))
+             for command in (("replay", target, "one", "other"),
+                             ("check", target, "--only", "block.overlap"))
+             for case in ElementTree.fromstring(
+                 allocvet(*command, "--format", "junit").stdout.encode()).iter("testcase")]
+    assert len(set(names)) == len(names) and sum("call.crash" in name for _, name in names) >= 2

@@ -146,27 +146,26 @@ static struct code code_for(const struct writer *writer, const struct check *pro
     const struct {
         const char *word;
         bool holds;
-    } facts[] = {
-        {"cxx", writer->in_cxx},
-        {"c-surplus", finding->needs_surplus && !writer->in_cxx},
-        {"cxx-surplus", finding->needs_surplus && writer->in_cxx},
-        {"distinct", needs_addresses(finding)},
-        {"refusals", code_mentions(statements, "refusals")},
-        {"leak", finding->violation.leak.rounds > 0},
-        {"parallel", trace_has(&finding->trace, CONCURRENT)},
-        {"starves", trace_has(&finding->trace, STARVES)},
-        {"reclaim", has_written(writer, OP_RECLAIM)},
-        {"destructor", has_written(writer, OP_DESTRUCTOR)},
-        {"sparse", has_written(writer, OP_SPARSE)},
-        {"sparse-parallel",
-         has_written(writer, OP_SPARSE) && trace_has(&finding->trace, CONCURRENT)},
-        {"i386", is_32_bit(binding->size_max)},
-        {"required", writer->subject->contract.required[finding->violation.rule]},
-        {"flood", finding->ending == ENDED_FLOODING},
-        {"fallback", fallback},
-        {"zero-keeps", zero_resize_keeps_block(writer)},
-        /* A malloc that is not preloaded must not have its inner calls go to the C library's. */
-        {"deep", !binding->sanitized && strcmp(binding->calls[OP_MALLOC].name, "malloc") == 0}};
+    } facts[] = {{"cxx", writer->in_cxx},
+                 {"c-surplus", finding->needs_surplus && !writer->in_cxx},
+                 {"cxx-surplus", finding->needs_surplus && writer->in_cxx},
+                 {"distinct", needs_addresses(finding)},
+                 {"refusals", code_mentions(statements, "refusals")},
+                 {"leak", finding->violation.leak.rounds > 0},
+                 {"parallel", trace_has(&finding->trace, CONCURRENT)},
+                 {"starves", trace_has(&finding->trace, STARVES)},
+                 {"reclaim", has_written(writer, OP_RECLAIM)},
+                 {"destructor", has_written(writer, OP_DESTRUCTOR)},
+                 {"sparse", has_written(writer, OP_SPARSE)},
+                 {"sparse-parallel",
+                  has_written(writer, OP_SPARSE) && trace_has(&finding->trace, CONCURRENT)},
+                 {"i386", is_32_bit(binding->size_max)},
+                 {"required", writer->subject->contract.required[finding->violation.rule]},
+                 {"flood", finding->ending == ENDED_FLOODING},
+                 {"fallback", fallback},
+                 {"zero-keeps", zero_resize_keeps_block(writer)},
+                 /* A target's uses of its own names must not go to those of the C library. */
+                 {"deep", !binding->sanitized && !writer->interface->needs_global_symbols}};
     AUTO_FREE char *needs = format(" ");
     FOR_ITEMS (fact, facts, COUNT(facts))
         if (fact->holds)

@@ -265,7 +265,27 @@ void for_each_line(const char *path, const char *module,
 struct definition_visit {
     definition_visitor *visit;
     void *context;
+    Dwarf_Die *unit;
 };
+
+/* The first statement at a function's entry, which is the line that opens it; or NULL. */
+static Dwarf_Line *opening_row(Dwarf_Die *unit, Dwarf_Die *function) {
+    Dwarf_Addr base, entry, end, address;
+    Dwarf_Lines *rows;
+    size_t count;
+    if (dwarf_ranges(function, 0, &base, &entry, &end) <= 0 ||
+        dwarf_getsrclines(unit, &rows, &count) != 0)
+        return NULL;
+    for (size_t i = 0; i < count; i++) {
+        Dwarf_Line *row = dwarf_onesrcline(rows, i);
+        bool is_statement, is_end;
+        if (dwarf_lineaddr(row, &address) == 0 && address == entry &&
+            dwarf_linebeginstatement(row, &is_statement) == 0 && is_statement &&
+            dwarf_lineendsequence(row, &is_end) == 0 && !is_end)
+            return row;
+    }
+    return NULL;
+}
 
 /* dwarf_decl_file takes file 0 for none, though clang gives that number to the main source. */
 static int visit_definition(Dwarf_Die *function, void *argument) {
@@ -281,7 +301,17 @@ static int visit_definition(Dwarf_Die *function, void *argument) {
         dwarf_cu_die(file.cu, &unit, NULL, NULL, NULL, NULL, NULL, NULL) &&
         dwarf_getsrcfiles(&unit, &sources, NULL) == 0)
         set_file(&named, &unit, dwarf_filesrc(sources, index, NULL, NULL));
-    if (name && named.file && dwarf_decl_line(function, &line) == 0 && line > 0)
+    dwarf_decl_line(function, &line);
+    /* GCC may place a function such as malloc where a system header declares it. */
+    struct frame opening = {0};
+    Dwarf_Line *row = opening_row(visit->unit, function);
+    if (row)
+        set_file(&opening, visit->unit, dwarf_linesrc(row, NULL, NULL));
+    if (opening.file && named.file && strcmp(opening.file, named.file) != 0) {
+        named = opening;
+        dwarf_lineno(row, &line);
+    }
+    if (name && named.file && line > 0)
         visit->visit(visit->context, name, named.file, (unsigned)line);
     return DWARF_CB_OK;
 }
@@ -293,7 +323,8 @@ void for_each_definition(const char *path, const char *module, definition_visito
     Dwarf_Addr bias;
     for (Dwarf_Die *unit = NULL; opened && (unit = dwfl_module_nextcu(opened, unit, &bias));) {
         Dwarf_Die functions = functions_of(unit);
-        dwarf_getfuncs(&functions, visit_definition, &(struct definition_visit){visit, context}, 0);
+        struct definition_visit own = {visit, context, unit};
+        dwarf_getfuncs(&functions, visit_definition, &own, 0);
     }
     pthread_mutex_unlock(&lock);
 }

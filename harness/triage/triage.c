@@ -327,14 +327,16 @@ static void excuse_plain_dlopen(struct target *target, struct finding *finding) 
     trial.accepts_any_fatal = finding->violation.fatal;
     struct finding seen = {0};
     struct trace plain = trace_copy(finding->trace.ops, finding->trace.count);
+    struct trace preloaded = trace_copy(plain.ops + 1, plain.count - 1);
     plain.ops->arg[0] = 0;
-    if (run_once(&trial, &plain, &seen)) {
+    if (!run_once(&trial, &preloaded, &seen) && run_once(&trial, &plain, &seen)) {
         finding->verdict = VERDICT_NOTE;
         snprintf(finding->violation.message, sizeof finding->violation.message,
                  "it also fails when the main thread opens it, so it may have to be preloaded");
     }
     finding_clear(&seen);
     trace_free(&plain);
+    trace_free(&preloaded);
 }
 
 void triage(struct target *target, struct finding *finding, double seconds) {
