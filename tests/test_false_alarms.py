@@ -118,6 +118,12 @@ def test_a_target_that_changes_folder_is_fuzzed_like_any():
     assert os.listdir("corpus")
 
 
+def test_a_target_may_close_every_descriptor_as_it_starts():
+    target = over_glibc(top="""__attribute__((constructor)) static void go(void) {
+        for (int fd = 3; fd < 1024; fd++) close(fd); }""")
+    assert Report("check", target, "--only", "free.null").verdicts("free.null") == {"pass"}
+
+
 def test_a_daemon_of_the_target_is_ended_and_no_other_child():
     target = over_glibc(top=f"""__attribute__((constructor)) static void go(void) {{
         pid_t child = fork();

@@ -60,8 +60,6 @@ static void write_loading(struct writer *writer, const struct needs *needs, cons
         write_set_up(writer, code, "argv[argc > 1 ? 1 : argc]");
         return;
     }
-    write_line(writer, "library_path = library_to_open(argc, argv, %s);",
-               writer->interface->replaces_malloc ? "\"libc.so.6\"" : "NULL");
     if (needs->loader)
         write_line(writer, "thread_run(%d, load_library);", needs->loader);
     else
@@ -84,6 +82,10 @@ static void write_prologue(struct writer *writer, const struct needs *needs,
     const struct finding *finding = writer->finding;
     const struct trace *trace = &finding->trace;
     write_settings(writer, settings, environment_of(trace->ops, trace->count));
+    /* This may start the program anew, so it comes before any fork. */
+    if (needs->opens)
+        write_line(writer, "library_path = library_to_open(argc, argv, %s);",
+                   writer->interface->replaces_malloc ? "\"libc.so.6\"" : "NULL");
     /* Each schedule runs in a child, which would lack any thread that was started before. */
     if (writer->stops_written)
         write_schedule(writer);

@@ -86,9 +86,14 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     mailbox->loaded = true;
 }
 
+static struct op *own_journal;
+
+/* Both files are mapped before a target's constructor can close their descriptors. */
 void worker_prepare(void) {
-    if (!own_mailbox && (own_mailbox = shared_file_map_apart(MAILBOX_FD, true)))
+    if (!own_mailbox && (own_mailbox = shared_file_map_apart(MAILBOX_FD, true))) {
         fix_layout(own_mailbox->request.needs.layout);
+        own_journal = shared_file_map_apart(JOURNAL_FD, writes_journal(&own_mailbox->request));
+    }
     if (own_mailbox && own_mailbox->request.subject.binding.interposed)
         set_breakpoints();
 }
@@ -96,9 +101,7 @@ void worker_prepare(void) {
 struct mailbox *worker_attach(const char *program) {
     worker_prepare();
     struct mailbox *mailbox = own_mailbox;
-    struct op *journal =
-        mailbox ? shared_file_map_apart(JOURNAL_FD, writes_journal(&mailbox->request)) : NULL;
-    if (!journal) {
+    if (!own_journal) {
         fprintf(stderr,
                 mailbox ? "%s has no address space for so long a trace\n"
                         : "%s is started by allocvet, not by hand\n",
@@ -113,6 +116,6 @@ struct mailbox *worker_attach(const char *program) {
                      request->subject.binding.sanitized, live_explain_fault);
     if (request->replay.catches_any_exit)
         inside_catch_any_exit();
-    worker_start(mailbox, journal);
+    worker_start(mailbox, own_journal);
     return mailbox;
 }
