@@ -29,6 +29,14 @@ def test_nested_conditions_pass_on_glibc(calls):
     Report("replay", "system", trace(calls)).assert_clean()
 
 
+@pytest.mark.parametrize("stage, left_out", [("after_destructors", 1), ("at_exit", 0)])
+def test_no_fork_races_once_the_handlers_are_gone(stage, left_out):
+    calls = f"{stage}; parallel; thread 1; fork; a = malloc 1; end; end; thread 2; end; end; end"
+    report = Report("replay", "ref:freelist", trace(calls))
+    report.assert_clean()
+    assert report.target["skipped_calls"] == left_out
+
+
 def test_program_of_a_race_can_load_on_a_thread():
     target = over_glibc(top="static volatile int inside, rounds;", malloc="""if (size == 77) {
         if (inside++) abort();

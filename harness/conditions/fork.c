@@ -23,10 +23,31 @@ static void run_child(int unused) {
     model.evidence->child_finished = true;
 }
 
+/* An allocator guards its locks with fork handlers. Its constructor may be what sets these, and the
+ * C library removes them as it runs the destructors. So no fork races with a thread at those times.
+ */
+static bool may_lack_fork_handlers(enum rule_id stage) {
+    return stage == RULE_EARLY || stage == RULE_LATE;
+}
+
+static bool races_without_handlers(const struct writer *writer, const struct op *fork) {
+    const struct trace *trace = &writer->finding->trace;
+    bool races = false, may_lack = false;
+    FOR_ITEMS (op, trace->ops, trace->count) {
+        races |= op_is(op->kind, CONCURRENT | TAKES_TURNS) && op < fork && fork < op_skip(op);
+        may_lack |= may_lack_fork_handlers(op_forms[op->kind]->blames);
+    }
+    return races && may_lack && writer->subject->binding.interposed;
+}
+
 static void run_fork(const struct op *op) {
     static pthread_mutex_t one_child = PTHREAD_MUTEX_INITIALIZER;
     if (!in_force(RULE_FORK) || out_of_time())
         return;
+    if (blocks.shared && may_lack_fork_handlers(model.evidence->stage_of_life)) {
+        leave_out_by_choice(op, OMITTED_UNDEFINED);
+        return;
+    }
     if (executor.detours.by_rule[RULE_FORK]) {
         leave_out_by_choice(op, OMITTED_FATAL);
         return;
@@ -57,7 +78,7 @@ static void write_fork(struct writer *writer, const struct op *op) {
     bool locks_names =
         trace_has(&writer->finding->trace, CONCURRENT) && !writer->interface->run_call;
     const char *first = locks_names ? "forget_locked_names();\n    alarm(3);" : "alarm(3);";
-    if (contract_has(&writer->subject->contract, RULE_FORK))
+    if (contract_has(&writer->subject->contract, RULE_FORK) && !races_without_handlers(writer, op))
         write_line(writer, "EXPECT(await_child(start_child(step_%u)) == CHILD_FINISHED);",
                    write_step(writer, op, first, "check_all();"));
 }

@@ -8,6 +8,7 @@ void write_statements(struct writer *writer, const struct op *op, const struct o
         if (op->kind == OP_NEW_HANDLER && !writer->in_cxx)
             continue;
         writer->written |= op->kind < CALL_KINDS ? 0 : STATEMENT_BIT(op->kind);
+        const struct writer before = *writer;
         if (op->kind < CALL_KINDS) {
             write_call(writer, op);
             writer->stops_pending = 0;
@@ -19,6 +20,11 @@ void write_statements(struct writer *writer, const struct op *op, const struct o
                 write_body(writer, op);
                 write_line(writer, "}");
             }
+        }
+        /* A body that never runs starts no thread, and denies nothing. */
+        if (form->arg[0] == ARG_ROUNDS && !op->arg[0]) {
+            writer->threads = before.threads;
+            writer->is_denied = before.is_denied;
         }
     }
 }
