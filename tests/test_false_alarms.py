@@ -31,7 +31,8 @@ def test_nested_conditions_pass_on_glibc(calls):
 
 @pytest.mark.parametrize("stage, left_out", [("after_destructors", 1), ("at_exit", 0)])
 def test_no_fork_races_once_the_handlers_are_gone(stage, left_out):
-    calls = f"{stage}; parallel; thread 1; fork; a = malloc 1; end; end; thread 2; end; end; end"
+    calls = (f"{stage}; parallel; thread 1; fork; a = malloc 1; end; end; "
+             "thread 2; b = malloc 1; end; end; end")
     report = Report("replay", "ref:freelist", trace(calls))
     report.assert_clean()
     assert report.target["skipped_calls"] == left_out
