@@ -24,6 +24,7 @@ def backend(code, more=""):
     "crowd 1; fork; crowd 1; a = malloc 8; end; end; end",
     "crowd 2; limit 1m; a = malloc 8; unlimit; end",
     "limit 1000; main_ends; a = malloc 8; end",
+    "deny mprotect; wait 1; a = malloc 8",
     "deny mmap; main_ends; a = malloc 8; end"])
 def test_nested_conditions_pass_on_glibc(calls):
     Report("replay", "system", trace(calls)).assert_clean()

@@ -4,6 +4,9 @@
 #include "reproducer/statements.h"
 
 static void run_deny(const struct op *op) {
+    /* A later wait would need mprotect to replace the clocks. */
+    if (op->arg[0] & BIT(DENY_MPROTECT))
+        advance_clocks(0, executor.many_traces);
     /* These become signals, and one that the allocator has blocked ends the process. */
     uint64_t with_state = executor.deaths_are_final ? 0 : op->arg[0] & CALLS_WITH_STATE;
     if (deny_system_calls(op->arg[0] & ~CALLS_WITH_STATE) && deny_calls_with_state(with_state))
@@ -21,6 +24,11 @@ static void write_denial(struct writer *writer, const char *function, uint64_t s
 
 static void write_deny(struct writer *writer, const struct op *op) {
     writer->is_denied = true;
+    FOR_ITEMS (later, op, (size_t)(writer->finding->trace.ops + writer->finding->trace.count - op))
+        if (later->kind == OP_WAIT && op->arg[0] & BIT(DENY_MPROTECT)) {
+            write_line(writer, "advance_clocks(0, false);");
+            break;
+        }
     write_denial(writer, "deny_system_calls", op->arg[0] & ~CALLS_WITH_STATE);
     write_denial(writer, "deny_calls_with_state", op->arg[0] & CALLS_WITH_STATE);
 }

@@ -339,7 +339,8 @@ static void write_unjudged_rounds(struct writer *writer, const struct op *op) {
 
 static void write_steady(struct writer *writer, const struct op *op) {
     struct leak leak = writer->finding->violation.leak;
-    if (op != finding_culprit(writer->finding) || !leak.rounds) {
+    bool is_culprit = op - writer->finding->trace.ops == (long)writer->finding->violation.position;
+    if (!is_culprit || !leak.rounds) {
         /* The calls of such an interface release no blocks, so the worker ran a single round. */
         (writer->interface->run_call ? write_body : write_unjudged_rounds)(writer, op);
         return;

@@ -91,3 +91,19 @@ enum run_state run_state_of(pid_t process) {
         closedir(threads);
     return state;
 }
+
+/* Linux has long ceased to enforce this limit, and hands it on through any fork, exec or setsid. */
+#define MARK RLIMIT_LOCKS
+
+void mark_descendants(void) {
+    struct rlimit limit;
+    if (getrlimit(MARK, &limit) == 0)
+        setrlimit(MARK, &(struct rlimit){(rlim_t)getpid(), limit.rlim_max});
+}
+
+pid_t marking_ancestor(pid_t process) {
+    struct rlimit own, mark;
+    bool has_mark = getrlimit(MARK, &own) == 0 && prlimit(process, MARK, NULL, &mark) == 0 &&
+                    mark.rlim_cur != own.rlim_cur && mark.rlim_cur <= INT32_MAX;
+    return has_mark ? (pid_t)mark.rlim_cur : 0;
+}

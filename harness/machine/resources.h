@@ -26,3 +26,8 @@ size_t members_of_group(pid_t leader, pid_t *members, size_t most);
 enum run_state { STATE_ASLEEP, STATE_RUNNABLE, STATE_HELD };
 /* The latest state that any of its threads is in. */
 enum run_state run_state_of(pid_t process);
+
+/* Leaves this process's id on it and on all that it starts. It takes no memory. */
+void mark_descendants(void);
+/* That id, or 0 if the process has no other mark than the caller's own. */
+pid_t marking_ancestor(pid_t process);

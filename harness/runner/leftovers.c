@@ -2,31 +2,19 @@
 
 #include <dirent.h>
 #include <pthread.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 
 #include "machine/resources.h"
-
-/* The command may have other children, such as those of a shell that it has replaced, and must not
- * end these. So each worker puts its own id into a limit that Linux has long ceased to enforce.
- * Whatever the worker starts inherits that, through any fork, exec or new session. */
-#define MARK RLIMIT_LOCKS
-
-void mark_descendants(void) {
-    struct rlimit limit;
-    if (getrlimit(MARK, &limit) == 0)
-        setrlimit(MARK, &(struct rlimit){(rlim_t)getpid(), limit.rlim_max});
-}
 
 static bool is_own_child(pid_t process) {
     return waitid(P_PID, (id_t)process, &(siginfo_t){0}, WEXITED | WNOHANG | WNOWAIT) == 0;
 }
 
+/* The command may have other children, such as those of a shell that it has replaced, and must not
+ * end these. So each worker marks whatever it starts. */
 static bool is_leftover(pid_t process) {
-    struct rlimit own, mark;
-    return is_own_child(process) && getrlimit(MARK, &own) == 0 &&
-           prlimit(process, MARK, NULL, &mark) == 0 && mark.rlim_cur != own.rlim_cur &&
-           mark.rlim_cur <= INT32_MAX && !is_own_child((pid_t)mark.rlim_cur);
+    pid_t worker = is_own_child(process) ? marking_ancestor(process) : 0;
+    return worker && !is_own_child(worker);
 }
 
 static bool end_one_generation(void) {

@@ -2,8 +2,6 @@
  * does. They become the command's children when the worker ends. */
 #pragma once
 
-/* For a new worker, before it runs its program. It takes no memory. */
-void mark_descendants(void);
 /* Ends those whose worker has been reaped. The first may put that off until a later call. */
 void end_leftovers_soon(void);
 void end_leftovers(void);
