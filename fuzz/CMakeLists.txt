@@ -1,13 +1,10 @@
 # Any compiler builds the objects. clang links them, for libFuzzer and the sanitizer runtimes.
-find_program(ALLOCVET_CLANGXX clang++)
-set(no_runtime 1)
-if(ALLOCVET_CLANGXX)
-  file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/probe.c "int LLVMFuzzerTestOneInput() { return 0; }\n")
-  execute_process(COMMAND ${ALLOCVET_CLANGXX} ${WORD_FLAGS} -x c -fsanitize=fuzzer,address probe.c -o probe
-                  WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} RESULT_VARIABLE no_runtime ERROR_QUIET)
-endif()
+set(ALLOCVET_CLANGXX clang++ CACHE STRING "The clang++ whose libFuzzer and sanitizers are linked")
+file(WRITE ${CMAKE_CURRENT_BINARY_DIR}/probe.c "int LLVMFuzzerTestOneInput() { return 0; }\n")
+execute_process(COMMAND ${ALLOCVET_CLANGXX} ${WORD_FLAGS} -x c -fsanitize=fuzzer,address probe.c -o probe
+                WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} RESULT_VARIABLE no_runtime ERROR_QUIET)
 if(no_runtime)
-  message(STATUS "allocvet: no clang with libFuzzer, so allocvet-fuzzer${WORD} is left out")
+  message(STATUS "allocvet: no ${ALLOCVET_CLANGXX} with libFuzzer, so allocvet-fuzzer${WORD} is left out")
   return()
 endif()
 
