@@ -6,8 +6,9 @@
 static void say(const char *text, va_list arguments) {
     char line[8192];
     vsnprintf(line, sizeof line, text, arguments);
-    AUTO_FREE char *safe = printable(line, true);
+    char *safe = printable(line, true);
     fprintf(stderr, "%sallocvet: %s\n", isatty(STDERR_FILENO) ? "\r\033[K" : "", safe);
+    free(safe);
 }
 
 void warn(const char *text, ...) {
