@@ -221,10 +221,10 @@ def test_installer_says_what_is_needed_where_there_is_no_apt():
     assert "libjansson-dev" in install_with()
 
 
-def build_for_the_service(script, source_folder, sanitizer="address"):
+def build_for_the_service(script, source_folder, sanitizer):
     flags = f"-O1 -g -fsanitize={sanitizer} -fsanitize=fuzzer-no-link"
     for name in ("work", "out", "elsewhere"):
-        Path(name).mkdir()
+        Path(name).mkdir(exist_ok=True)
     succeed("bash", "-eu", script, env={
         "CC": "clang", "CXX": "clang++", "CFLAGS": flags, "CXXFLAGS": flags,
         "LIB_FUZZING_ENGINE": "-fsanitize=fuzzer", "SRC": str(source_folder),
@@ -239,20 +239,19 @@ def run_target(name, runs):
                "-malloc_limit_mb=1000000", name, cwd="elsewhere")
 
 
-def test_clusterfuzzlite_template_finds_a_planted_bug(project):
-    (project / "allocvet").symlink_to(ROOT)
-    plant_bug(project)
-    build_for_the_service(project / ".clusterfuzzlite/build.sh", project.parent)
-    done = run_target("bins", 100000)
-    assert done.returncode and "FAIL calloc.zero" in done.stderr
-    assert " = calloc " in next(Path("elsewhere").glob("crash-*")).read_text()
-
-
-def test_the_undefined_build_has_no_call_of_asan(project):
-    """OSS-Fuzz counts such calls, to see that a target has the sanitizer that it was built for."""
+def test_clusterfuzzlite_template_builds_under_each_sanitizer_and_finds_a_planted_bug(project):
+    """Both builds are in one test, so that they share the harness, which is not instrumented."""
     (project / "allocvet").symlink_to(ROOT)
     build_for_the_service(project / ".clusterfuzzlite/build.sh", project.parent, "undefined")
+    # OSS-Fuzz counts these calls, to see that a target has the sanitizer that it was built for.
     code = succeed("objdump", "-dC", "--no-show-raw-insn", "moved/bins")
     assert not re.search(r"(call|jmp).*<__asan", code)
     assert len(re.findall(r"call.*<__ubsan", code)) >= 169
     assert run_target("bins", 500).returncode == 0
+
+    shutil.rmtree("moved")
+    plant_bug(project)
+    build_for_the_service(project / ".clusterfuzzlite/build.sh", project.parent, "address")
+    done = run_target("bins", 100000)
+    assert done.returncode and "FAIL calloc.zero" in done.stderr
+    assert " = calloc " in next(Path("elsewhere").glob("crash-*")).read_text()
