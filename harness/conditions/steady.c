@@ -339,8 +339,8 @@ static void write_unjudged_rounds(struct writer *writer, const struct op *op) {
 
 static void write_steady(struct writer *writer, const struct op *op) {
     struct leak leak = writer->finding->violation.leak;
-    bool is_culprit = op - writer->finding->trace.ops == (long)writer->finding->violation.position;
-    if (!is_culprit || !leak.rounds) {
+    const struct op *culprit = finding_culprit(writer->finding);
+    if (!culprit || op != culprit || !leak.rounds) {
         /* The calls of such an interface release no blocks, so the worker ran a single round. */
         (writer->interface->run_call ? write_body : write_unjudged_rounds)(writer, op);
         return;
