@@ -10,7 +10,7 @@ while read -r name api sources; do
 done < <(grep -v '^#' allocators/references.txt)
 
 mkdir -p "$WORK/parser"
-for source in fuzz/parsers/traces.c harness/{base,contract,trace}/*.c; do
+for source in fuzz/parsers/traces.c harness/core/{base,contract,trace}/*.c; do
     $CC $CFLAGS -D_GNU_SOURCE -I harness -c "$source" -o "$WORK/parser/${source##*/}.o"
 done
 $CXX $CXXFLAGS "$WORK"/parser/*.o "$WORK/allocvet-engine/harness.a" -ldl -pthread $LIB_FUZZING_ENGINE -o "$OUT/parser"

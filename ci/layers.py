@@ -1,5 +1,5 @@
-"""Fails on an include that goes against the order of layers in docs/architecture.md, on a cycle of
-includes within a layer, and on a header of the kernel outside machine/."""
+"""Fails on an include that crosses the boundary between processes, on a cycle of includes, and on
+a header of the kernel or of a library outside the one folder that deals with it."""
 
 import graphlib
 import re
@@ -7,33 +7,52 @@ import sys
 from pathlib import Path
 from typing import Iterator
 
-KERNEL = re.compile(r"(linux|asm)/|(sched|sys/(mman|personality|prctl|resource|syscall))\.h")
+# The folders that each may include, beside itself.
+MAY_INCLUDE = {
+    "harness/core": (),
+    "harness/worker": ("harness/core",),
+    "harness/catalog": ("harness/core", "harness/worker"),
+    "harness/command": ("harness/core",),
+    "harness/recorder": ("harness/core",),
+    "conformance": ("harness/core", "harness/worker", "harness/catalog"),
+    "fuzz/parsers": ("harness/core", "harness/command"),
+    "fuzz": ("harness/core", "harness/worker"),
+}
+CONFINED = {
+    r"(linux|asm)/|(sched|sys/(mman|personality|prctl|resource|syscall))\.h":
+        "harness/core/machine",
+    r"elfutils/|Zydis/|(gelf|libelf|dwarf)\.h": "harness/command/binary",
+}
+
+
+def part_of(name: Path) -> str | None:
+    return next((part for part in MAY_INCLUDE if name.is_relative_to(part)), None)
 
 
 def problems(root: Path) -> Iterator[str]:
-    manual = (root / "docs/architecture.md").read_text()
-    layers = [root / name for name in re.findall(r"^\| `([\w/]+)/` \|", manual, re.MULTILINE)]
     uses: dict[Path, set[Path]] = {}
-
-    def rank_of(path: Path) -> int:
-        return next((rank for rank, layer in enumerate(layers) if layer in path.parents), -1)
-
-    for path in sorted([*root.glob("harness/*/**/*.*"), *root.glob("fuzz/**/*.[ch]")]):
+    for path in sorted([*root.glob("harness/*/**/*.[cdh]*"), *root.glob("fuzz/**/*.[ch]"),
+                        *root.glob("conformance/**/*.[ch]")]):
         name = path.relative_to(root)
-        if rank_of(path) < 0:
-            yield f"{name}: its folder is not among the layers"
+        if not (part := part_of(name)):
+            yield f"{name}: its folder belongs to no program"
+            continue
         for header in re.findall(r'^ *# *include *["<](.*?)[">]', path.read_text(), re.MULTILINE):
-            if KERNEL.match(header) and path.parent.name not in ("machine", "snippets"):
-                yield f"{name}: {header} belongs in harness/machine/"
-            for used in {(folder / header).resolve() for folder in (path.parent, root / "harness")}:
-                if used.is_file() and rank_of(used) > rank_of(path):
-                    yield f"{name}: {header} is in a later layer"
-                elif used.is_file() and used.with_suffix("") != path.with_suffix(""):
-                    uses.setdefault(path.with_suffix(""), set()).add(used.with_suffix(""))
+            for pattern, home in CONFINED.items():
+                # A probe is also its own reproducer, and makes its system calls itself.
+                is_allowed = name.is_relative_to(home) or name.parent.name == "probes"
+                if re.match(pattern, header) and not is_allowed:
+                    yield f"{name}: {header} belongs in {home}/"
+            found = ((folder / header).resolve() for folder in (path.parent, root / "harness", root))
+            for used in {file.relative_to(root) for file in found if file.is_file()}:
+                if part_of(used) not in (part, *MAY_INCLUDE[part]):
+                    yield f"{name}: {part}/ may not include {header}"
+                elif used.with_suffix("") != name.with_suffix(""):
+                    uses.setdefault(name.with_suffix(""), set()).add(used.with_suffix(""))
     try:
         graphlib.TopologicalSorter(uses).prepare()
     except graphlib.CycleError as error:
-        yield "a cycle: " + ", ".join(str(part.relative_to(root)) for part in error.args[1])
+        yield "a cycle: " + ", ".join(map(str, error.args[1]))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 /* The numbers that the target's own code compares with. A fault that hides behind one of them is
  * met by no sweep of usual sizes. */
-#include "executor/calls.h"
+#include "worker/executor/calls.h"
 #include "workloads.h"
 
 /* A large library has more constants than there is time for, and the likeliest come first. */

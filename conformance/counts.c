@@ -1,5 +1,5 @@
 /* More threads, and more memory, than a table or a field may have room for. */
-#include "model/blocks.h"
+#include "worker/model/blocks.h"
 #include "workloads.h"
 
 #define WITH_CROWDS .needs_threads = true, .is_costly = true, .has_crowds = true

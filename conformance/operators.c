@@ -1,6 +1,6 @@
 /* What only the operators of C++ have: exceptions, handlers, and twelve forms of delete. They also
  * take part in the other checks. */
-#include "model/operators.h"
+#include "worker/model/operators.h"
 #include "workloads.h"
 
 #define NOTHROW_NEWS (BIT(OP_FREE) - BIT(OP_NEW_NOTHROW))

@@ -1,6 +1,6 @@
 /* Scenarios whose schedules the command explores. In each, the *victim* on thread 1 is stopped at
  * every access that conflicts with the calls of the *intruder*, which then runs. */
-#include "model/missing.h"
+#include "worker/model/missing.h"
 #include "workloads.h"
 
 enum victim {

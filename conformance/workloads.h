@@ -1,7 +1,7 @@
 /* Sweeps and workloads that several families of checks share. */
 #pragma once
 
-#include "suite/script.h"
+#include "worker/script/script.h"
 
 /* An impossible size that is far from any limit, so that no rounding of it wraps. A check may also
  * name numbers that only 64 bits hold: a 32-bit worker leaves those calls out. */

@@ -12,10 +12,14 @@ endif()
 execute_process(COMMAND ${ALLOCVET_CLANGXX} -dumpversion OUTPUT_VARIABLE clang_version)
 file(GENERATE OUTPUT ${PARTS}/clang-version CONTENT "${clang_version}")
 
-add_library(allocvet-asan${WORD} OBJECT ../harness/worker/asan.c)
-add_library(allocvet-fuzz${WORD} OBJECT target.c mutate.c generate.c situations.c cost.c
-            schedule.c constants.c feedback.c novelty.c comparisons.c wear.c)
-add_library(allocvet-private-heap${WORD} OBJECT private_heap.c process_malloc.c)
+allocvet_library(allocvet-asan${WORD} OBJECT ../harness/worker/start/asan)
+allocvet_library(allocvet-fuzz${WORD} OBJECT driver generate feedback)
+allocvet_library(allocvet-private-heap${WORD} OBJECT driver/heap)
+# libFuzzer and the sanitizers find their hooks by name.
+foreach(part fuzz private-heap)
+  target_compile_options(allocvet-${part}${WORD} PRIVATE -fvisibility=default)
+  target_include_directories(allocvet-${part}${WORD} PRIVATE ${PROJECT_SOURCE_DIR})
+endforeach()
 target_compile_options(allocvet-private-heap${WORD} PRIVATE -fno-builtin)
 target_link_libraries(allocvet-fuzz${WORD} PRIVATE allocvet-core${WORD})
 target_link_libraries(allocvet-private-heap${WORD} PRIVATE allocvet-core${WORD})

@@ -1,9 +1,9 @@
 /* What the parts of the libFuzzer target share. */
 #pragma once
 
-#include "executor/executor.h"
-#include "protocol/mailbox.h"
-#include "trace/trace.h"
+#include "core/protocol/mailbox.h"
+#include "core/trace/trace.h"
+#include "worker/executor/executor.h"
 
 /* target.c */
 extern const struct request *request;

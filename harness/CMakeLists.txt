@@ -1,17 +1,15 @@
-function(allocvet_layer name)
-  list(TRANSFORM ARGN PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+# allocvet_library(NAME KIND FOLDER...) has every source in those folders.
+function(allocvet_library name kind)
+  list(TRANSFORM ARGN APPEND /*.c)
   file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
-  add_library(${name} STATIC ${sources})
-  target_include_directories(${name} PUBLIC ${CMAKE_CURRENT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+  add_library(${name} ${kind} ${sources})
+  target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR}/harness ${PROJECT_SOURCE_DIR}/include)
   target_compile_options(${name} PRIVATE -fvisibility=hidden)
 endfunction()
 
-# What a worker runs. It links no library but libc. The descriptors of conditions and interfaces also
-# say how they are written as C, so the reproducer's writer comes along.
-allocvet_layer(allocvet-core${WORD} base/*.c machine/*.c inside/*.c contract/*.c trace/*.c backend/*.c
-               model/*.c executor/*.c suite/*.c worker/worker.c worker/survey.c worker/raw.c
-               worker/ubsan.c conditions/*.c
-               interfaces/*/*.c reproducer/writer.c reproducer/calls.c reproducer/statements.c)
+# What every worker has. It needs no library but libc. The command links it too, for the descriptors
+# of the catalog and for the text of the code that reproducers copy.
+allocvet_library(allocvet-core${WORD} STATIC core/* worker/* catalog/*)
 target_compile_definitions(allocvet-core${WORD} PUBLIC HARNESS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 target_link_libraries(allocvet-core${WORD} PUBLIC ${CMAKE_DL_LIBS} -pthread)
 # A call passes through several files, which link-time optimisation joins. The objects also hold
@@ -22,7 +20,7 @@ if(CMAKE_C_COMPILER_ID STREQUAL GNU)
                       $<IF:$<VERSION_LESS:${CMAKE_C_COMPILER_VERSION},10>,-flto,-flto=auto>)
 endif()
 
-add_library(allocvet-worker-main${WORD} OBJECT worker/main.c)
+allocvet_library(allocvet-worker-main${WORD} OBJECT worker/start/main)
 target_link_libraries(allocvet-worker-main${WORD} PUBLIC allocvet-core${WORD})
 add_executable(allocvet-worker${WORD})
 target_link_libraries(allocvet-worker${WORD} PRIVATE allocvet-worker-main${WORD} allocvet-checks${WORD})
@@ -32,7 +30,8 @@ set_target_properties(allocvet-worker${WORD} PROPERTIES OUTPUT_NAME allocvet-wor
                       RUNTIME_OUTPUT_DIRECTORY $<1:${PARTS}>)
 
 if(HAS_CXX)
-  add_library(allocvet-cxx${WORD} MODULE backend/cxx.cc)
+  add_library(allocvet-cxx${WORD} MODULE worker/target/cxx.cc)
+  target_include_directories(allocvet-cxx${WORD} PRIVATE .)
   set_target_properties(allocvet-cxx${WORD} PROPERTIES PREFIX "" OUTPUT_NAME allocvet-cxx
                         LIBRARY_OUTPUT_DIRECTORY $<1:${PARTS}>)
   add_dependencies(allocvet-worker${WORD} allocvet-cxx${WORD})
@@ -57,9 +56,7 @@ foreach(library JANSSON ELF DW)
   endif()
 endforeach()
 
-allocvet_layer(allocvet-tools stack/*.c scan/*.c finding/*.c runner/*.c explore/*.c locate/*.c triage/*.c reproducer/reproducer.c
-               reproducer/binding.c reproducer/entry.c reproducer/code.c report/*.c baseline/*.c record/transcribe.c
-               record/record.c engine/*.c)
+allocvet_library(allocvet-tools STATIC command/*)
 target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE} ${DW_INCLUDE})
 target_compile_definitions(allocvet-tools PUBLIC ALLOCVET_VERSION="${PROJECT_VERSION}")
 target_link_libraries(allocvet-tools PUBLIC allocvet-core ${JANSSON_LIBRARY} ${ELF_LIBRARY}
@@ -68,25 +65,25 @@ target_link_libraries(allocvet-tools PUBLIC allocvet-core ${JANSSON_LIBRARY} ${E
 find_path(ZYDIS_INCLUDE Zydis/Disassembler.h)
 find_library(ZYDIS_LIBRARY Zydis)
 if(ZYDIS_INCLUDE AND ZYDIS_LIBRARY)
-  set_source_files_properties(explore/accesses.c scan/decode.c PROPERTIES COMPILE_DEFINITIONS HAS_ZYDIS)
+  target_compile_definitions(allocvet-tools PRIVATE HAS_ZYDIS)
   target_include_directories(allocvet-tools SYSTEM PRIVATE ${ZYDIS_INCLUDE})
   target_link_libraries(allocvet-tools PUBLIC ${ZYDIS_LIBRARY})
 else()
   message(STATUS "allocvet: no Zydis 4 (libzydis-dev), so there will be no schedules, and no coverage of binaries")
 endif()
-file(GLOB embedded CONFIGURE_DEPENDS reproducer/snippets/* report/page.css suite/probe_tools.h)
-set_source_files_properties(reproducer/reproducer.c report/html.c PROPERTIES OBJECT_DEPENDS "${embedded}")
+# The compiler lists the files that a source includes, but not those that it embeds.
+file(GLOB embedded CONFIGURE_DEPENDS command/reproducer/snippets/* command/report/*.css
+     worker/script/probe_tools.h)
+file(GLOB embedders command/reproducer/*.c command/report/*.c)
+set_source_files_properties(${embedders} PROPERTIES OBJECT_DEPENDS "${embedded}")
 
-file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
-add_executable(allocvet ${cli_sources})
+add_executable(allocvet)
 target_link_libraries(allocvet PRIVATE allocvet-checks allocvet-tools)
 set_target_properties(allocvet PROPERTIES RUNTIME_OUTPUT_DIRECTORY $<1:${PROJECT_BINARY_DIR}>)
 
-add_library(allocvet-record MODULE record/shim.c machine/memory.c machine/threads.c)
-target_include_directories(allocvet-record PRIVATE .)
-target_compile_options(allocvet-record PRIVATE -fvisibility=hidden -fno-builtin)
-target_link_libraries(allocvet-record PRIVATE ${CMAKE_DL_LIBS} -pthread)
-
+allocvet_library(allocvet-record MODULE recorder)
+target_compile_options(allocvet-record PRIVATE -fno-builtin)
+target_link_libraries(allocvet-record PRIVATE allocvet-core)
 set_target_properties(allocvet-record PROPERTIES PREFIX ""
                       LIBRARY_OUTPUT_DIRECTORY $<1:${ALLOCVET_SUPPORT}>)
 add_dependencies(allocvet allocvet-worker allocvet-record)

@@ -42,11 +42,11 @@ def test_every_check_has_a_faulty_variant():
     ("storage_is_released", "malloc(n)"),
 ])
 def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
-    prelude = (ROOT / "harness/reproducer/snippets/probe.inc").read_text()
+    prelude = (ROOT / "harness/command/reproducer/snippets/probe.inc").read_text()
     probe = (ROOT / "conformance/probes/alloca.c").read_text().split("END_OF_SHARED_CODE")[0]
     headers = "".join(f"#include <{name}.h>\n" for name in ("stddef", "stdio", "stdlib", "unistd"))
     for definition, status in ((faulty_alloca, 1), ("__builtin_alloca(n)", 0)):
-        code = probe.replace('#include "suite/probe.h"',
+        code = probe.replace('#include "worker/script/probe.h"',
                              f"#undef alloca\n#define alloca(n) {definition}")
         (tmp_path / "probe.c").write_text(f"{headers}{prelude}{code}int main() {{ {entry}(0); }}")
         assert run(compile_c("probe.c", "probe", "-O2")).returncode == status

@@ -4,7 +4,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "suite/probe.h"
+#include "worker/script/probe.h"
 
 static volatile size_t unit = 1;
 static volatile uintptr_t last;

@@ -1,6 +1,6 @@
 /* A request that is refused again and again, while malloc serves a larger one, is not refused for
  * lack of memory. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 typedef void *request_maker(size_t alignment, size_t size);
 

@@ -1,8 +1,8 @@
 /* The errors that a checking implementation of Hanson's Mem interface must catch. */
 #include <string.h>
 
-#include "interfaces/cii/cii.h"
-#include "suite/probe_tools.h"
+#include "catalog/interfaces/cii.h"
+#include "worker/script/probe_tools.h"
 
 static void invalid_pointers(unsigned part) {
     static const char *const kinds[] = {"a freed block", "a foreign pointer", "an interior pointer",

@@ -1,7 +1,7 @@
 /* The four allocation hooks. Each test hook only records its arguments. */
 #include <string.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static _Alignas(64) unsigned char stand_in[64];
 static size_t seen[2];

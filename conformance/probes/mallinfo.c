@@ -1,5 +1,5 @@
 /* The statistics. The margins are wide, because a cache may count as in use. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 enum { BLOCKS = 8000, SIZE = 5000, TOTAL = BLOCKS * SIZE };
 

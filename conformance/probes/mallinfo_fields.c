@@ -1,6 +1,6 @@
 /* The other fields of the statistics. Allocators fill them in as they see fit, so a field is held
  * to glibc's meaning only once it has been seen to follow it. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 enum { MEGA = 1 << 20, BLOCKS = 200, LARGE = 40 * MEGA };
 

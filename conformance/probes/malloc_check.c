@@ -1,7 +1,7 @@
 /* MALLOC_CHECK_, which must be set when the process starts. */
 #include <string.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static void use_soundly(unsigned size) {
     free_(memset(realloc_(memset(malloc_(size), 1, size), 2 * (size_t)size), 2, 2 * (size_t)size));

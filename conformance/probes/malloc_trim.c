@@ -1,7 +1,7 @@
 /* malloc_trim's result, held against the memory that really went back. */
 #include <string.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static void trim_result(unsigned unused) {
     int (*trim)(size_t) = needed("malloc_trim"), (*set)(int, int) = find("mallopt");

@@ -1,7 +1,7 @@
 /* mcheck's handler. It ends its process, since the heap is not to be used after the damage. */
 #include <mcheck.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 enum { SOUND, OVERRUN, UNDERRUN, DOUBLE_FREE, HANDLED = 40 };
 

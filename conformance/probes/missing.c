@@ -1,5 +1,5 @@
 /* The functions that glibc's manual asks of a general-purpose replacement. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static void is_defined(unsigned part) {
     static const char *const names[] = {"aligned_alloc", "posix_memalign", "memalign",

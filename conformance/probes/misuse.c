@@ -2,7 +2,7 @@
 #include <signal.h>
 #include <string.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 enum { DOUBLE_FREE, FOREIGN_FREE, INTERIOR_FREE, OVERRUN, UNDERRUN, STALE_WRITE };
 

@@ -1,5 +1,5 @@
 /* M_MMAP_MAX is a count of blocks, and 0 turns separate mappings off. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static size_t mappings_under(int most) {
     tune(M_MMAP_MAX, most);

@@ -1,5 +1,5 @@
 /* M_MMAP_THRESHOLD. Blocks stay live, because free space would be used before a mapping. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static int gets_a_mapping(int threshold, size_t size) {
     tune(M_MMAP_THRESHOLD, threshold);

@@ -1,7 +1,7 @@
 /* mprobe on sound and on damaged blocks. */
 #include <mcheck.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static void carry_on(enum mcheck_status status) {
     (void)status;

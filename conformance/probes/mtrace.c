@@ -3,7 +3,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static char log_text[8192];
 

@@ -1,7 +1,7 @@
 /* What a program gets that only starts an obstack: a result of 1, and the default handler. */
 #include <obstack.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static void *no_chunk(long size) {
     return NULL;

@@ -1,7 +1,7 @@
 /* A program that calls a function which the target lacks gets libc's, and frees with the target. */
 #include <dlfcn.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static void gap_is_harmless(unsigned part) {
     static const char *const names[] = {"calloc",   "realloc", "aligned_alloc", "posix_memalign",

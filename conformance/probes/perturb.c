@@ -1,5 +1,5 @@
 /* M_PERTURB. The blocks are too large for glibc's thread cache, which skips the fills. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 enum { SIZE = 5000 };
 

@@ -2,7 +2,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static struct allocator {
     void *context;

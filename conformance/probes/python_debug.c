@@ -1,5 +1,5 @@
 /* CPython's debug hooks, which PYTHONMALLOC=debug turns on when the interpreter starts. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static const char *const allocators[] = {"PyMem_RawMalloc", "PyMem_Malloc", "PyObject_Malloc"};
 static const char *const releasers[] = {"PyMem_RawFree", "PyMem_Free", "PyObject_Free"};

@@ -1,5 +1,5 @@
 /* One refusal is legal. Refusing every time, while malloc never does, is not acting as malloc. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static void realloc_null_serves(unsigned unused) {
     int served_by_realloc = 0;

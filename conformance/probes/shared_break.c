@@ -2,7 +2,7 @@
 #include <stdint.h>
 #include <string.h>
 
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 enum { ROUNDS = 24, BLOCKS = 16, SIZE = 50000 };
 static const char refusal[] = "the allocator refused the memory";

@@ -1,5 +1,5 @@
 /* M_TOP_PAD, seen in the steps by which the heap grows. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 static size_t next_growth(void) {
     size_t before = statistics().arena;

@@ -1,5 +1,5 @@
 /* M_TRIM_THRESHOLD, seen by freeing 8 MiB at the top of the heap. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 /* An allocator may read the setting only as its heap grows, so each round makes that happen. */
 static int heap_shrinks(int threshold) {

@@ -1,5 +1,5 @@
 /* A call that is defined by another should answer as that one does. */
-#include "suite/probe_tools.h"
+#include "worker/script/probe_tools.h"
 
 struct answer {
     bool is_served;

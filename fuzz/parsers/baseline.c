@@ -1,6 +1,6 @@
 /* A libFuzzer target for the reader of baselines. A rewrite must keep every line. */
-#include "base/util.h"
-#include "baseline/file.h"
+#include "command/baseline/file.h"
+#include "core/base/util.h"
 
 static bool is_same_text(const char *a, const char *b) {
     return a && b ? strcmp(a, b) == 0 : a == b;

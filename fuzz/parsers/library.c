@@ -1,8 +1,8 @@
 /* A libFuzzer target for the reader of ELF files, and the hints that are made of their names. */
-#include "runner/library.h"
+#include "command/binary/library.h"
 
-#include "base/util.h"
-#include "runner/hints.h"
+#include "command/target/hints.h"
+#include "core/base/util.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     int fd = shared_file_create(0);

@@ -3,9 +3,9 @@
 #include <signal.h>
 #include <sys/wait.h>
 
-#include "base/util.h"
-#include "runner/run.h"
-#include "stack/symbols.h"
+#include "command/binary/symbols.h"
+#include "command/process/run.h"
+#include "core/base/util.h"
 
 /* The real ones would open whichever files the input names. */
 const struct frame *frame_at(const char *path, const char *module, uint64_t offset) {

@@ -1,7 +1,7 @@
 /* A libFuzzer target for the readers of traces, mtrace logs and .rep files. Whatever they accept
  * must be a valid trace, and must print as text that reads back the same. */
-#include "base/util.h"
-#include "trace/load.h"
+#include "core/base/util.h"
+#include "core/trace/load.h"
 
 static char *canonical_text(const void *bytes, size_t length, uint64_t size_max) {
     static struct loader loader;

@@ -2,11 +2,11 @@
  *
  * It draws from the descriptors and asks the parser's own rules what may stand where, so a new
  * statement is covered as soon as it is registered. The number of a trace is its seed. */
-#include "base/util.h"
-#include "reproducer/reproducer.h"
-#include "runner/process.h"
-#include "suite/check.h"
-#include "trace/shape.h"
+#include "command/process/process.h"
+#include "command/reproducer/reproducer.h"
+#include "core/base/util.h"
+#include "core/protocol/check.h"
+#include "core/trace/shape.h"
 
 enum { NAMES = 3, DEEPEST = 4, LONGEST = 40 };
 #define ONE_OF(...)                                                                                \

@@ -1,6 +1,6 @@
 /* Reads a trace from standard input and prints it again, for the property tests. */
-#include "base/util.h"
-#include "trace/load.h"
+#include "core/base/util.h"
+#include "core/trace/load.h"
 
 int main(void) {
     static struct loader loader;

@@ -8,14 +8,14 @@
 
 #include <cmocka.h>
 
-#include "base/map.h"
-#include "base/sha1.h"
-#include "base/util.h"
-#include "engine/trace_settings.h"
-#include "model/occupancy.h"
-#include "model/pattern.h"
-#include "trace/load.h"
-#include "triage/shrink.h"
+#include "command/replay/trace_settings.h"
+#include "command/triage/shrink.h"
+#include "core/base/map.h"
+#include "core/base/sha1.h"
+#include "core/base/util.h"
+#include "core/trace/load.h"
+#include "worker/model/occupancy.h"
+#include "worker/model/pattern.h"
 
 static void map_matches_an_array(void **state) {
     uint32_t expected[500] = {0};

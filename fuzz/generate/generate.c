@@ -1,0 +1,186 @@
+/* New operations for the mutator, aimed at where allocators change their behaviour. */
+#include "fuzz/fuzz.h"
+
+uint64_t fuzz_random;
+
+enum { NAMES = 8 };
+
+static struct { uint64_t size, key; } learned[256];
+static unsigned learned_count;
+
+void learn_size(uint64_t size, uint64_t key) {
+    static uint8_t place_of[4096];
+    uint8_t *place = &place_of[mix(key) % COUNT(place_of)];
+    if (learned[*place].key != key) {
+        *place = (uint8_t)(learned_count++ % COUNT(learned));
+        learned[*place].key = key;
+    }
+    learned[*place].size = size;
+}
+
+static uint64_t up_to_power(unsigned bits) {
+    return 1 + pick(BIT(1 + pick(bits)));
+}
+
+static uint64_t near(uint64_t number) {
+    static const int offsets[] = {0, 0, 0, 1, 1, -1, -8, -16, -24, 8, 16};
+    return number + (uint64_t)offsets[pick(COUNT(offsets))];
+}
+
+static uint64_t any_size(const struct trace *context) {
+    const struct survey *survey = &request->subject.survey;
+    uint64_t choice = pick(1000),
+             earlier = context->count ? op_size(&context->ops[pick(context->count)]) : 0;
+    if (choice < 200 && earlier)
+        return pick(2) ? earlier : pick(2) ? near(earlier) : pick(2) ? earlier * 2 : earlier / 2;
+    if (choice < 240 && learned_count && !request->fuzz.blind)
+        return near(learned[pick(MIN(learned_count, COUNT(learned)))].size);
+    if (choice >= 240 && choice < 300 && all_constants().count)
+        return pick_constant(all_constants());
+    if (choice < 620)
+        return pick(3) ? up_to_power(11) : 1 + pick(BIT(10 + pick(3)));
+    if (choice < 720 && survey->edge_count)
+        return survey->edges[pick(pick(survey->edge_count) + 1)] + pick(2);
+    if (choice < 840)
+        return near((4 + pick(pick(2) ? 1 : 4)) << (3 + pick(pick(8) ? 9 : 17)));
+    if (choice < 900)
+        return up_to_power(18);
+    if (choice < 915)
+        return survey->capacity < AMPLE_CAPACITY ? near(survey->capacity >> pick(4))
+                                                 : up_to_power(23);
+    if (choice < 917)
+        return BIT(BY_WORD(31, 29) + pick(3)) + up_to_power(18) - 8;
+    if (choice < 945)
+        return 0;
+    if (choice < 955)
+        return BY_WORD(BEYOND_ADDRESS_SPACE << pick(17), BEYOND_ADDRESS_SPACE) + up_to_power(12) -
+               1;
+    return (pick(BY_WORD(3, 16)) ? SIZE_MAX : SIZE_MAX / 2) - (up_to_power(pick(4) ? 8 : 22) - 1);
+}
+
+static uint64_t generate_size(const struct trace *context) {
+    uint64_t size = any_size(context) & SIZE_MAX, most = request->subject.binding.max_size;
+    return most && size > most ? 1 + pick(most) : size;
+}
+
+static uint64_t generate_setting(enum tunable tunable) {
+    return tunable == TUNE_PERTURB    ? pick(256)
+           : tunable == TUNE_MMAP_MAX ? pick(4)
+           : pick(4)                  ? up_to_power(22)
+                                      : 0;
+}
+
+uint64_t generate_operand(const struct trace *context, enum op_kind kind, int index) {
+    switch (op_forms[kind]->arg[index]) {
+    case ARG_SIZE:
+        return generate_size(context);
+    case ARG_COUNT:
+        return pick(3) || request->subject.binding.max_size ? 1
+               : pick(4)                                    ? up_to_power(5)
+                                                            : generate_size(context);
+    case ARG_ALIGNMENT:
+        return pick(16) ? BIT(pick(8) ? 3 + pick(10) : pick(pick(8) ? 22 : WORD_BITS))
+                        : pick(pick(2) ? 8 : 100);
+    case ARG_NUMBER:
+        return kind == OP_MALLOPT ? generate_setting(pick(TUNE_KINDS))
+               : pick(2)          ? 0
+                                  : up_to_power(22);
+    case ARG_ROUNDS:
+        return up_to_power(kind == OP_CROWD ? 3 : pick(4) ? 5 : 12);
+    case ARG_ORDINAL:
+        return 1 + pick(1 + pick(6));
+    case ARG_SECONDS:
+        /* Half are long enough for most timers, so that a finding seldom needs many inputs' waits.
+         */
+        return pick(2) ? up_to_power(14) : 1000 * (1 + pick(4000));
+    case ARG_THREAD:
+        return 1 + pick(3);
+    case ARG_SET:
+        return pick(2) ? BIT(op_word_count(kind)) - 1 : 1 + pick(BIT(op_word_count(kind)) - 1);
+    case ARG_CHOICE:
+        return pick(op_word_count(kind));
+    default:
+        return 0;
+    }
+}
+
+uint32_t generate_live_name(const struct trace *context, size_t at) {
+    /* Mostly the block that was made last, as a fault tends to need calls on one block. */
+    while (at-- > 0)
+        if (context->ops[at].to && pick(3))
+            return context->ops[at].to;
+    return NO_NAME;
+}
+
+enum op_kind generate_kind(uint64_t kinds) {
+    kinds &= model.functions;
+    if (!kinds)
+        return OP_MALLOC;
+    /* The operators outnumber the functions, and are not to crowd them out. */
+    if (kinds & OPERATORS && kinds & ~OPERATORS)
+        kinds &= pick(3) ? ~OPERATORS : OPERATORS;
+    for (uint64_t skipped = pick((uint64_t)__builtin_popcountll(kinds)); skipped; skipped--)
+        kinds &= kinds - 1;
+    return (enum op_kind)__builtin_ctzll(kinds);
+}
+
+void insert(struct trace *trace, size_t at, struct op op) {
+    trace_splice(trace, at, 0, &op, 1);
+}
+
+struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t name) {
+    struct op op = {
+        kind, .from = op_forms[kind]->takes ? name : NO_NAME,
+        .arg = {generate_operand(context, kind, 0), generate_operand(context, kind, 1)}};
+    op.oldest = op.from && pick(6) == 0;
+    if (op_forms[kind]->gives)
+        op.to = name ? name : 1 + (uint32_t)pick(NAMES);
+    if (kind == OP_MALLOPT)
+        op.arg[1] = generate_setting(op.arg[0]);
+    if (op_allocates(kind) && op_forms[kind]->arg[1] && all_constants().count && pick(16) == 0)
+        use_constants(&op,
+                      constants_near(all_constants().first[pick(all_constants().count)].function));
+    if (op_forms[kind]->arg[0] == ARG_ALIGNMENT && pick(6) == 0 &&
+        (!request->subject.binding.max_size || op.arg[0] <= request->subject.binding.max_size))
+        op.arg[1] = op.arg[0];
+    /* A product that wraps to a small number. */
+    if (op_forms[kind]->arg[0] == ARG_COUNT && pick(16) == 0 &&
+        !request->subject.binding.max_size) {
+        op.arg[1] = 1 + up_to_power(WORD_BITS * 3 / 4);
+        op.arg[0] = SIZE_MAX / op.arg[1] + 1 + (pick(2) ? pick(4) : up_to_power(WORD_BITS * 5 / 8));
+    }
+    return op;
+}
+
+void generate_calls(struct trace *trace, size_t at) {
+    uint64_t choice = pick(100);
+    uint32_t name = generate_live_name(trace, at);
+    if (choice < 2 && all_constants().count) {
+        size_t before = trace->count;
+        (choice ? generate_around_constant : generate_constants_in_order)(trace, at,
+                                                                          all_constants());
+        if (trace->count > before)
+            return;
+    }
+    if (choice < 45) {
+        /* A block's life: made, perhaps resized a few times, perhaps freed. */
+        struct op birth = generate_op(
+            trace, pick(3) ? generate_kind(ALLOCATING & ~RESIZING) : OP_MALLOC, NO_NAME);
+        insert(trace, at++, birth);
+        while (pick(4) == 0 && model.functions & RESIZING)
+            insert(trace, at++, generate_op(trace, generate_kind(RESIZING), birth.to));
+        if (pick(3) == 0)
+            insert(trace, at, generate_op(trace, OP_FREE, birth.to));
+    } else if (choice < 65) {
+        insert(trace, at,
+               generate_op(trace, pick(3) ? OP_FREE : generate_kind(FREEING),
+                           pick(30) ? name : NO_NAME));
+    } else if (choice < 85 && model.functions & RESIZING) {
+        insert(trace, at, generate_op(trace, generate_kind(RESIZING), pick(12) ? name : NO_NAME));
+    } else {
+        /* The functions that tune, trim or count may walk the whole heap. */
+        enum op_kind kind = generate_kind(pick(4) ? ~HOUSEKEEPING : UINT64_MAX);
+        insert(trace, at,
+               generate_op(trace, kind, op_forms[kind]->takes && pick(12) ? name : NO_NAME));
+    }
+}

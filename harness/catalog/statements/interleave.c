@@ -1,0 +1,193 @@
+/* interleave runs its threads one at a time. preempt ends a thread's turn in the middle of its next
+ * call, and exit ends the thread. */
+#include "catalog/statements/threads.h"
+#include "core/csource/statements.h"
+#include "core/machine/code.h"
+#include "worker/executor/executor.h"
+#include "worker/model/live.h"
+#include "worker/model/missing.h"
+#include "worker/traps/breakpoint.h"
+#include "worker/traps/follow.h"
+#include "worker/traps/scheduler.h"
+
+/* This thread's number while it takes turns, and the stops of its call, with their statements. */
+static _Thread_local struct {
+    int thread;
+    struct stop stops[MAX_STOPS_OF_A_CALL];
+    const struct op *first_preempt;
+    uint8_t phase;
+} member __attribute__((tls_model("initial-exec")));
+static enum rule_id situation_outside;
+
+static void note_preemption(const struct stop *stop, const void *context) {
+    struct schedule *schedule = &model.evidence->schedule;
+    uint64_t position = (uint64_t)(member.first_preempt + (stop - member.stops) - executor.journal);
+    /* Whatever goes wrong from here to the end of the trace belongs to the race. */
+    model.situation = situation_outside ? situation_outside : RULE_PARALLEL;
+    if (!self.activity->at_risk)
+        self.activity->at_risk = (uint16_t)model.situation;
+    FOR_ITEMS (earlier, schedule->preemptions, MIN(schedule->count, COUNT(schedule->preemptions)))
+        if (earlier->position == position)
+            return;
+    if (!schedule->count && !executor.knows_offsets)
+        inside_note_preemption(context);
+    if (schedule->count < COUNT(schedule->preemptions))
+        schedule->preemptions[schedule->count++] =
+            (struct preemption){position, (uint64_t)stop->steps};
+}
+
+/* A thread that has to wait for its turn is neither hanging nor to blame for a crash. */
+static void pausing(const struct stop *stop, const void *context) {
+    if (stop)
+        note_preemption(stop, context);
+    else
+        model.evidence->schedule.has_wait = true;
+    member.phase = self.activity->phase;
+    self.activity->phase = PHASE_IDLE;
+}
+
+static void going_on(void) {
+    self.activity->phase = member.phase;
+}
+
+/* Stepping is slow, and that must not count towards a hang. */
+static void stepping(void) {
+    self.activity->ticks++;
+}
+
+static void begin_call(void) {
+    const struct op *op = executor.journal + self.activity->position;
+    int count = 0;
+    while (count < MAX_STOPS_OF_A_CALL && op[-1 - count].kind == OP_PREEMPT &&
+           !executor.ignores_preempt)
+        count++;
+    member.first_preempt = op - count;
+    for (int i = 0; i < count; i++)
+        member.stops[i] = (struct stop){(uintptr_t)member.first_preempt[i].arg[0],
+                                        (long)member.first_preempt[i].arg[1]};
+    if (count && executor.knows_offsets)
+        set_breakpoint(code_at_offset(member.stops[0].offset));
+    if (follow_call(member.thread, self.activity->position) || count)
+        begin_stops(member.stops, count);
+}
+
+static void call_in_turn(enum op_kind kind, void *block, const uint64_t arg[2],
+                         struct outcome *outcome) {
+    begin_call();
+    backend_call(kind, block, arg, outcome);
+    end_stops();
+    /* The signal that ended a sleep was the harness's, so it is no fault to leave this behind. */
+    errno = errno == EINTR ? ERRNO_BEFORE : errno;
+    follow_return(outcome->block, self.activity->size);
+    drop_breakpoint();
+}
+
+static void run_member(int thread) {
+    member.thread = thread;
+    self.notes_frees = true;
+    run_assigned(thread);
+    self.notes_frees = false;
+    member.thread = 0;
+}
+
+static const char *obstacle_to_turns(void) {
+    if (obstacle_to_stepping(backend.binding->sanitized))
+        return obstacle_to_stepping(backend.binding->sanitized);
+    if (!library_code.end)
+        find_library_code(backend.binding->path);
+    return library_code.end ? NULL : "the library's code was not found in the process";
+}
+
+static void run_interleave(const struct op *op) {
+    const char *obstacle = obstacle_to_turns();
+    /* A campaign explores schedules in processes of their own, and so does a plain build. */
+    bool is_wanted = !executor.many_traces && !backend.binding->is_second_build;
+    if (obstacle && is_wanted && backend.threads)
+        give_up("%s", obstacle);
+    bool takes_turns = is_wanted && backend.threads && !shortage_here();
+    struct turn_taker takers[MAX_THREAD];
+    int count = 0;
+    for (const struct op *each = op + 1; each->kind != OP_END; each = op_skip(each))
+        if (!takes_turns)
+            op_forms[each->kind]->run(each);
+        else if (assign_to_thread(each) == ON_ITS_THREAD)
+            takers[count++] = (struct turn_taker){(int)each->arg[0], run_member};
+    if (!count)
+        return;
+    struct executor outside = executor;
+    situation_outside = model.situation;
+    executor.make_call = call_in_turn;
+    /* A spin that outlasts all looks ends a turn anywhere, so the model has to take its locks. */
+    blocks.shared = executor.no_surplus = true;
+    mark_position(op);
+    take_turns(count, takers, (struct turn_hooks){pausing, going_on, stepping});
+    blocks.shared = false;
+    executor = outside;
+    FOR_ITEMS (taker, takers, count)
+        model.activities[taker->thread].phase = PHASE_IDLE;
+    live_verify_all();
+    if (model.evidence->schedule.count)
+        FOR_EACH (rule, RULE_PARALLEL, RULE_SCHEDULE)
+            exercise((enum rule_id)rule);
+}
+
+static void write_interleave(struct writer *writer, const struct op *op) {
+    if (!can_start_threads(writer)) {
+        write_body(writer, op);
+        return;
+    }
+    char takers[MAX_THREAD * 32] = "", *out = takers;
+    int count = 0;
+    bool notes_frees = has_written(writer, OP_RECLAIM);
+    writer->takes_turns = true;
+    for (op++; op->kind != OP_END; op = op_skip(op), count++)
+        out += sprintf(out, "%s{%" PRIu64 ", step_%u}", count ? ", " : "", op->arg[0],
+                       write_step(writer, op, notes_frees ? "notes_frees = true;" : NULL,
+                                  notes_frees ? "notes_frees = false;" : NULL));
+    writer->takes_turns = false;
+    write_line(writer, "static const struct turn_taker takers_%u[] = {%s};", ++writer->list_count,
+               takers);
+    write_line(writer, "take_turns(%d, takers_%u);", count, writer->list_count);
+}
+
+static void end_race(const struct op *reset) {
+    model.evidence->missing_blocks = (uint32_t)missing_count;
+}
+
+DEFINE_STATEMENT(INTERLEAVE, "interleave",
+                 .traits = HAS_BODY | MAIN_ONLY | TAKES_TURNS | UNCERTAIN_FREES,
+                 .run = run_interleave, .undo = end_race, .write = write_interleave,
+                 .blames = RULE_PARALLEL, .work = SYSTEM_CALL_WORK);
+
+/* The call that follows looks back for it. */
+static void run_preempt(const struct op *op) {
+}
+
+static void write_preempt(struct writer *writer, const struct op *op) {
+    writer->stops_written++;
+    writer->stops_pending += writer->takes_turns;
+}
+
+DEFINE_STATEMENT(PREEMPT, "preempt", .arg = {ARG_OFFSET, ARG_QUOTA}, .traits = IN_A_TURN,
+                 .run = run_preempt, .write = write_preempt, .blames = RULE_PARALLEL);
+
+/* Where threads take no turns, this one just stays. */
+static void run_exit(const struct op *op) {
+    if (!member.thread)
+        return;
+    self.kind = OP_JOIN;
+    enter(PHASE_WAIT, model.situation);
+    end_in_turn();
+    begin_call();
+}
+
+static void write_exit(struct writer *writer, const struct op *op) {
+    if (writer->takes_turns)
+        write_line(writer, "end_in_turn();");
+    if (writer->stops_pending)
+        write_line(writer, "begin_stops(schedule + %u, %u);",
+                   writer->stops_written - writer->stops_pending, writer->stops_pending);
+    writer->stops_pending = 0;
+}
+
+DEFINE_STATEMENT(EXIT, "exit", .traits = IN_A_TURN, .run = run_exit, .write = write_exit);

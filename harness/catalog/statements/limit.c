@@ -1,0 +1,92 @@
+/* limit and unlimit: real exhaustion of the address space. recover: service after exhaustion. */
+#include "core/csource/statements.h"
+#include "worker/executor/executor.h"
+
+static void run_limit(const struct op *op) {
+    /* A limit can end a sanitizer's runtime. */
+    if (executor.deaths_are_final)
+        return;
+    if (backend.interface->limit)
+        backend.interface->limit(op->arg[0]);
+    if (backend.interface->limit || limit_address_space(op->arg[0]))
+        model.shortage = RULE_EXHAUSTION;
+    else
+        machine_refuses(op, "the address space cannot be limited here");
+}
+
+static void run_unlimit(const struct op *op) {
+    if (backend.interface->limit)
+        backend.interface->limit(UINT64_MAX);
+    lift_limit();
+    model.shortage = RULE_NONE;
+}
+
+/* ASan calls this before it prints a report, for which it needs memory. */
+__attribute__((visibility("default"))) void __asan_on_error(void) {
+    lift_limit();
+}
+
+static void write_limit(struct writer *writer, const struct op *op) {
+    const char *own = writer->interface->limit_in_c;
+    if (op->kind == OP_LIMIT)
+        write_form(writer, own ? own : "limit_address_space(op->arg[0]);", op);
+    else
+        write_form(writer, own ? own : "lift_limit();", &(struct op){.arg = {UINT64_MAX}});
+}
+
+DEFINE_STATEMENT(LIMIT, "limit", .arg = {ARG_NUMBER}, .traits = ALONE | STARVES, .run = run_limit,
+                 .prepare = grow_main_stack, .prepare_in_c = "grow_main_stack();",
+                 .undo = run_unlimit, .undo_in_c = "lift_limit();", .write = write_limit,
+                 .blames = RULE_EXHAUSTION, .circumstance = "under a memory limit",
+                 .aftermath = "after a memory limit", .work = SYSTEM_CALL_WORK, .share = 30,
+                 .ended_by = OP_UNLIMIT);
+
+DEFINE_STATEMENT(UNLIMIT, "unlimit", .traits = ALONE, .run = run_unlimit, .write = write_limit,
+                 .work = SYSTEM_CALL_WORK);
+
+/* Any one request may be refused. So many in a row, on an empty heap, are not chance. */
+enum { TRIES = 100 };
+
+static void run_recover(const struct op *op) {
+    enum rule_id rule = model.shortage ? RULE_RECOVERS_LIMITED : RULE_RECOVERS;
+    uint64_t size = op->arg[0], refused = totals.refused;
+    /* Only a request that was served before, with nothing in its way now, has to be served. */
+    bool served_before =
+        size && (size == totals.last_size || (size < 64 && totals.small_sizes & BIT(size)));
+    /* One failed system call may have kept it from serving anything, but a fresh process did. */
+    bool had_failure = kernel_log.failed && !model.shortage;
+    served_before |= had_failure && is_power_of_two(size) && size & executor.served_powers;
+    if (!heap_is_empty() || self.shortage || model.failing || !(refused || had_failure) ||
+        !served_before)
+        return;
+    empty_sanitizer_quarantine();
+    struct op request = {OP_MALLOC, .to = 1, .arg = {size}};
+    let_new_stand_in(&request, model.functions);
+    self.kind = request.kind;
+    for (int tries = 0; tries < TRIES && !blocks.count; tries++)
+        run_call(&request);
+    if (!blocks.count && totals.refused - refused < TRIES)
+        return;
+    exercise(rule);
+    if (!blocks.count)
+        report_violation(rule,
+                         "with every block freed%s, it refused %" PRIu64
+                         " bytes %d times, a size that it served before",
+                         model.shortage ? " under a memory limit" : "", size, TRIES);
+    run_call(&(struct op){OP_FREE, .from = 1});
+}
+
+static void write_recover(struct writer *writer, const struct op *op) {
+    if (writer->interface->run_call)
+        return;
+    bool by_new = has_only_operators(&writer->subject->binding);
+    write_line(writer, "for (int tries = 0; !(p = %s(%s)%s) && tries < %d; tries++) {}",
+               by_new ? "CATCHING(new_" : "malloc_", c_number(writer, op->arg[0]).text,
+               by_new ? ")" : "", TRIES);
+    write_line(writer, op == culprit_of(writer) ? "EXPECT(p);"
+                       : by_new                 ? "delete_(p);"
+                                                : "if (p) free_(p);");
+}
+
+DEFINE_STATEMENT(RECOVER, "recover", .arg = {ARG_SIZE}, .traits = ALONE, .run = run_recover,
+                 .write = write_recover, .work = SYSTEM_CALL_WORK);

@@ -1,0 +1,43 @@
+/* mlock: a block's pages stay in memory, so the kernel refuses the allocator's madvise on them. */
+#include "core/csource/statements.h"
+#include "worker/executor/executor.h"
+
+static void run_mlock(const struct op *op) {
+    if (!in_force(RULE_LOCKED) || executor.deaths_are_final)
+        return;
+    if (executor.detours.by_rule[RULE_LOCKED]) {
+        leave_out_by_choice(op, OMITTED_FATAL);
+        return;
+    }
+    struct block *block = name_take(op->from, op->oldest);
+    if (!block)
+        return;
+    name_put(op->from, block);
+    if (!block->size)
+        return;
+    /* Whoever has locked some pages may have reached the limit on that. */
+    bool is_locked = lock_pages(block->address, block->size);
+    if (is_locked || !model.excuse)
+        machine_gives(op, is_locked, "memory cannot be locked here");
+    if (is_locked)
+        exercise(model.excuse = RULE_LOCKED);
+}
+
+static void unlock(const struct op *reset) {
+    if (model.excuse)
+        unlock_pages();
+    model.excuse = RULE_NONE;
+}
+
+static void write_mlock(struct writer *writer, const struct op *op) {
+    if (!op->from || !contract_has(&writer->subject->contract, RULE_LOCKED))
+        return;
+    struct text name = c_name(op->from);
+    write_line(writer, "if (take(&%s, %d)) lock_pages(taken.p, taken.size);", name.text,
+               op->oldest);
+    write_line(writer, "put_back(&%s);", name.text);
+}
+
+DEFINE_STATEMENT(MLOCK, "mlock", .takes = true, .traits = ALONE, .run = run_mlock, .undo = unlock,
+                 .undo_in_c = "unlock_pages();", .write = write_mlock, .blames = RULE_LOCKED,
+                 .circumstance = "with a locked block", .work = SYSTEM_CALL_WORK, .share = 15);

@@ -1,0 +1,82 @@
+/* new_handler: installs one of the handlers that C++ allows, for operator new to call. */
+#include "core/csource/statements.h"
+#include "worker/executor/executor.h"
+#include "worker/model/operators.h"
+
+/* A reproducer has words of its own for these. */
+#define install_handler backend.cxx->set_new_handler
+static void throw_from_handler(void);
+static void free_from_handler(void);
+
+/* More than an allocator that calls the handler once, or twice, gets to. */
+enum { CALLS_TO_GIVE_UP = 3 };
+static int handler_calls;
+
+/* One that frees releases every live block, and has nothing left to offer the next time. */
+static void handle_failed_new(void) {
+    handler_was_stale = !handler_way;
+    if (handler_way == HANDLER_THROWS || handler_was_stale) {
+        handler_threw = true;
+        throw_from_handler();
+    }
+    int calls = __atomic_add_fetch(&handler_calls, 1, __ATOMIC_RELAXED);
+    if (handler_way == HANDLER_FREES && calls == 1) {
+        free_from_handler();
+    } else if (handler_way == HANDLER_FREES || calls >= CALLS_TO_GIVE_UP) {
+        install_handler(NULL);
+        handler_way = NO_HANDLER;
+    }
+}
+
+static void choose_handler(enum handler_way way) {
+    handler_way = way;
+    handler_calls = 0;
+    install_handler(way ? handle_failed_new : NULL);
+}
+
+END_OF_SHARED_CODE;
+
+static void throw_from_handler(void) {
+    if (!op_may_throw(self.kind))
+        self.activity->at_risk = RULE_NEW_NOTHROW;
+    backend.cxx->throw_bad_alloc();
+}
+
+/* These calls are made inside another, whose account must be as it was afterwards. */
+static void free_from_handler(void) {
+    if (blocks.shared)
+        return;
+    const struct activity outer = *self.activity;
+    enum rule_id situation = model.situation;
+    model.situation = RULE_NEW_HANDLER;
+    release_all();
+    model.situation = situation;
+    self.kind = outer.function;
+    enter(PHASE_CALL, outer.at_risk);
+    self.activity->origin = outer.origin;
+    self.activity->size = outer.size;
+}
+
+static void run_new_handler(const struct op *op) {
+    if (backend.cxx)
+        choose_handler((enum handler_way)op->arg[0]);
+    else
+        leave_out(OMITTED_MISSING);
+}
+
+static void remove_handler(const struct op *reset) {
+    if (handler_way)
+        choose_handler(NO_HANDLER);
+}
+
+static void write_new_handler(struct writer *writer, const struct op *op) {
+    static const char *const ways[] = {"NO_HANDLER", "HANDLER_FREES", "HANDLER_GIVES_UP",
+                                       "HANDLER_THROWS"};
+    write_line(writer, "choose_handler(%s);", ways[op->arg[0]]);
+}
+
+DEFINE_STATEMENT(NEW_HANDLER, "new_handler", .arg = {ARG_CHOICE}, .noun = "what the handler does",
+                 WORDS("none", "frees", "gives_up", "throws"), .traits = ALONE | UNCERTAIN_FREES,
+                 .run = run_new_handler, .undo = remove_handler,
+                 .undo_in_c = "choose_handler(NO_HANDLER);", .write = write_new_handler,
+                 .circumstance = "with a new-handler", .share = 20);

@@ -1,0 +1,82 @@
+/* reclaim: runs a race again and again, and judges whether it loses a block each time.
+ *
+ * An allocator may keep any freed block from the program for long. So a race is only blamed if such
+ * blocks keep piling up, while the same calls get them back when no thread is preempted. No
+ * round frees what it has left over, so that each finds the free lists as short as the first. */
+#include "catalog/statements/threads.h"
+#include "core/csource/statements.h"
+#include "worker/executor/executor.h"
+#include "worker/model/missing.h"
+
+/* The last is more rounds than the caches in common use hold blocks of one size. */
+enum { FIRST_ROUNDS = 32, CONTROL_ROUNDS = 128, ALL_ROUNDS = 1024 };
+
+/* Later rounds may take other paths and miss the stop, so a loss in one of four is enough. */
+static bool loses_blocks_in(int rounds, thread_step *run_round) {
+    missing_count = 0;
+    for (int round = 0; round < rounds; round++)
+        run_round(0);
+    return missing_count >= (size_t)rounds / 4;
+}
+
+static bool race_loses_blocks(thread_step *run_round, bool *skips, bool is_hasty) {
+    if (!loses_blocks_in(FIRST_ROUNDS, run_round))
+        return false;
+    *skips = true;
+    loses_blocks_in(CONTROL_ROUNDS, run_round);
+    *skips = false;
+    return missing_count < FIRST_ROUNDS / 4 && (is_hasty || loses_blocks_in(ALL_ROUNDS, run_round));
+}
+
+END_OF_SHARED_CODE;
+
+static const struct op *reclaiming;
+
+static void run_one_round(int unused) {
+    run_body(reclaiming);
+    for (int thread = 1; thread <= MAX_THREAD; thread++)
+        end_thread(thread, NULL);
+    for (uint32_t name = 1; name <= blocks.highest_name; name++)
+        for (struct block *block; (block = name_take(name, false));)
+            block_delete(block);
+    blocks.some_abandoned = true;
+}
+
+static void run_reclaim(const struct op *op) {
+    if (executor.many_traces || !in_force(RULE_THREAD_REUSE)) {
+        run_body(op);
+        return;
+    }
+    uint64_t refused = totals.refused;
+    bool forgets = executor.forgets;
+    executor.forgets = false;
+    reclaiming = op;
+    bool loses = race_loses_blocks(run_one_round, &executor.ignores_preempt, executor.hasty);
+    executor.forgets = forgets;
+    mark_position(op);
+    self.measured = OP_FREE;
+    /* The rounds after the end of the time make no calls, so only the earlier ones can tell. */
+    if (model.evidence->cut_short)
+        loses = executor.confirms_leak && missing_count >= FIRST_ROUNDS / 4;
+    if (loses && totals.refused == refused && model.evidence->schedule.count)
+        report_violation(
+            RULE_THREAD_REUSE,
+            "a freed block is lost: after up to %d such races %zu had never been served again, "
+            "though they come back when no thread is preempted",
+            executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
+}
+
+static void write_reclaim(struct writer *writer, const struct op *op) {
+    if (!has_threads(writer)) {
+        write_body(writer, op);
+        return;
+    }
+    write_line(
+        writer, "EXPECT(!race_loses_blocks(step_%u, &skips_stops, false));",
+        write_step(writer, op, "alarm(SCHEDULE_SECONDS);",
+                   "for (int each = 1; each < THREAD_NUMBERS; each++) thread_end(each, NULL);"
+                   "\n    abandon_all();"));
+}
+
+DEFINE_STATEMENT(RECLAIM, "reclaim", .traits = HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,
+                 .run = run_reclaim, .write = write_reclaim, .work = SYSTEM_CALL_WORK);

@@ -1,0 +1,61 @@
+#include "catalog/statements/reset.h"
+
+#include "core/csource/statements.h"
+#include "worker/executor/executor.h"
+#include "worker/model/live.h"
+#include "worker/model/occupancy.h"
+
+static void run_verify(const struct op *op) {
+    live_verify_all();
+}
+
+static void write_verify(struct writer *writer, const struct op *op) {
+    if (writer->tracked)
+        write_line(writer, "check_all();");
+}
+
+DEFINE_STATEMENT(VERIFY, "verify", .traits = ALONE, .run = run_verify, .write = write_verify,
+                 .work = SYSTEM_CALL_WORK);
+
+void run_reset(const struct op *op) {
+    const struct interface *interface = backend.interface;
+    model.evidence->blocks_left = blocks.count;
+    model.evidence->bytes_left = blocks.bytes;
+    model.evidence->peak_bytes = blocks.peak_bytes;
+    FOR_ITEMS (form, op_forms, OP_KINDS)
+        if ((*form)->undo)
+            (*form)->undo(op);
+    self.kind = OP_RESET;
+    live_verify_all();
+    release_all();
+    if (interface->reset) {
+        self.kind = OP_RESET;
+        enter(PHASE_CALL, RULE_NONE);
+        interface->reset();
+        leave();
+    }
+    if (interface->domains) {
+        interface->select_domain(model.evidence->domain = (uint8_t)op->arg[0]);
+        backend.threads = interface->threads && !backend.binding->single_threaded && !op->arg[0];
+    }
+    /* The map of addresses only grows, so it is cleared before it takes too much memory. */
+    if (occupancy_bytes() > 64 * MIB && !blocks.count)
+        occupancy_clear();
+}
+
+void write_reset(struct writer *writer, const struct op *op) {
+    write_undoing(writer);
+    writer->threads = 0;
+    if (writer->tracked && op != writer->trace->ops) {
+        write_line(writer, "check_all();");
+        write_line(writer, "free_all();");
+        write_form(writer, writer->interface->reset_in_c, op);
+    }
+    if (writer->interface->domains && op->arg[0] != writer->domain) {
+        write_form(writer, writer->interface->select_domain_in_c, op);
+        writer->domain = op->arg[0];
+    }
+}
+
+DEFINE_STATEMENT(RESET, "reset", .traits = TOP_LEVEL, .run = run_reset, .write = write_reset,
+                 .work = SYSTEM_CALL_WORK);

@@ -1,0 +1,116 @@
+/* Replays the calls of each entry, to see what its defect looks like in this build. */
+#include <strings.h>
+
+#include "command/baseline/known.h"
+#include "command/baseline/symptoms.h"
+#include "command/triage/locate.h"
+#include "core/base/util.h"
+
+/* A new fault may come before the old one, on the very same calls. The old line is then still in
+ * the source, while an edit of it would have taken it away. */
+static bool is_at_old_place(const struct target *target, const struct symptom *symptom,
+                            const struct finding *seen) {
+    const struct frame *place = place_of(&seen->stack);
+    AUTO_FREE char *function = function_word(place), *own = fingerprint_of(target, seen, place);
+    if (*function && *symptom->function && strcasecmp(function, symptom->function) != 0)
+        return false;
+    return !*own || !*symptom->fingerprint || strcasecmp(own, symptom->fingerprint) == 0 ||
+           !source_has(target, place, symptom->fingerprint);
+}
+
+static bool shows(const struct target *target, const struct entry *entry,
+                  const struct symptom *symptom, const struct finding *seen) {
+    const char *kind = symptom_kind(seen);
+    if (symptom->kind)
+        return kind && are_kinds_alike(kind, symptom->kind) &&
+               is_at_old_place(target, symptom, seen);
+    FOR_ITEMS (result, entry->results, entry->result_count)
+        if (result->rule == seen->violation.rule && !died_in_call(seen))
+            return true;
+    return false;
+}
+
+/* Returns whether the calls ran to their end with none left out. */
+static bool replay_symptom(struct target *build, struct known_defect *known,
+                           const struct symptom *symptom) {
+    struct finding recorded = {0};
+    AUTO_FREE char *problem =
+        symptom_trace(symptom, build->subject.binding.size_max, &recorded.trace);
+    bool hangs = symptom->kind && strcasecmp(symptom->kind, "hang") == 0;
+    struct run *run =
+        problem ? NULL
+                : replay_finding(build, &recorded,
+                                 (struct replay_settings){.catches_any_exit =
+                                                              symptom->kind &&
+                                                              !strcasecmp(symptom->kind, "exit")},
+                                 hangs ? short_patience(build) : 0, now() + longest_run(build));
+    trace_free(&recorded.trace);
+    if (!run)
+        return false;
+    bool is_through = run->mailbox->finished && !run->counts.skipped;
+    FOR_ITEMS (seen, run->findings, run->finding_count) {
+        run_attach_trace(run, seen);
+        locate(build, seen, 4 * LOCATING_SECONDS);
+        if (seen->verdict != VERDICT_FAIL || !shows(build, known->entry, symptom, seen))
+            continue;
+        seen->reproduced = seen->attempts = 1;
+        findings_add(&known->references, seen);
+        known->is_shown[symptom - known->entry->symptoms] = true;
+    }
+    run_free(run);
+    return is_through;
+}
+
+static void find_references(struct target *target, struct known_defect *known) {
+    const struct entry *entry = known->entry;
+    known->is_shown = zeroed(entry->symptom_count, sizeof *known->is_shown);
+    known->calls_pass = entry->symptom_count;
+    FOR_ITEMS (symptom, entry->symptoms, entry->symptom_count) {
+        bool can_show = !symptom->kind || strcasecmp(symptom->kind, "sanitizer") != 0 ||
+                        keenest_build(target)->subject.binding.sanitized;
+        bool is_through = symptom->calls && replay_symptom(target, known, symptom);
+        if (symptom->calls && target->instrumented)
+            is_through &= replay_symptom(target->instrumented, known, symptom);
+        known->calls_pass &= is_through && can_show && !known->references.count;
+    }
+}
+
+/* A defect's sizes at the edges of its range may be met with one seed and not with another. */
+static uint64_t with_margin(uint64_t sizes) {
+    return sizes | sizes << 1 | sizes << 2 | sizes >> 1 | sizes >> 2;
+}
+
+/* Has workers report a wrong result anew at sizes that are far from all that the baseline accepts.
+ */
+static void set_new_sizes(struct target *target) {
+    uint64_t accepted[RULE_COUNT] = {0};
+    FOR_ITEMS (known, target->known->items, target->known->count) {
+        uint64_t sizes = known->lists_all ? known->entry->sizes : 0;
+        FOR_ITEMS (result, known->entry->results, known->entry->result_count)
+            accepted[result->rule] |= sizes ? with_margin(sizes) : UINT64_MAX;
+    }
+    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
+        target->subject.contract.new_sizes[rule] =
+            keenest_build(target)->subject.contract.new_sizes[rule] =
+                accepted[rule] ? ~accepted[rule] : 0;
+}
+
+void baseline_bind(const struct baseline *baseline, struct target *target, struct scope scope) {
+    struct known_defects *defects = target->known = zeroed(1, sizeof *defects);
+    defects->scope = scope;
+    FOR_ITEMS (entry, baseline->entries, baseline->count) {
+        if (!entry_is_for(entry, target))
+            continue;
+        struct known_defect known = {entry, .lists_all = has_seen_scope(entry, target, scope)};
+        find_references(target, &known);
+        APPEND(defects->items, defects->count, known);
+    }
+    exit_if_interrupted();
+    set_new_sizes(target);
+}
+
+void baseline_add_references(const struct target *target, struct findings *findings) {
+    FOR_ITEMS (known, target->known->items, target->known->count)
+        FOR_ITEMS (reference, known->references.items, known->references.count)
+            APPEND(findings->items, findings->count, *reference);
+}

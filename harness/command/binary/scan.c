@@ -1,0 +1,69 @@
+#include "command/binary/scan.h"
+
+#include "command/binary/comparisons.h"
+#include "command/binary/decode.h"
+#include "core/base/util.h"
+
+/* Some code jumps into the middle of an instruction, to pass over its prefix. And a breakpoint of
+ * the library's own has to stay its own. */
+static bool may_hold_breakpoint(uint8_t mark, uint8_t code) {
+    return (mark & (STARTS_BLOCK | STARTS_INSTRUCTION | WITHIN_INSTRUCTION)) ==
+               (STARTS_BLOCK | STARTS_INSTRUCTION) &&
+           code != BREAKPOINT_CODE;
+}
+
+static void list_blocks(struct scan *scan, const struct image *image, const uint8_t *marks) {
+    uint32_t length = image->end - image->start, count = 0;
+    for (uint32_t at = 0; at < length; at++)
+        count += may_hold_breakpoint(marks[at], image->bytes[at]);
+    scan->fd = count ? shared_file_create(count * sizeof *scan->blocks) : -1;
+    scan->blocks = scan->fd < 0 ? NULL : shared_file_map(scan->fd, true);
+    for (uint32_t at = 0; scan->blocks && at < length; at++) {
+        if (!may_hold_breakpoint(marks[at], image->bytes[at]))
+            continue;
+        uint32_t offset = image->start + at, end = at + 1;
+        while (end < length && marks[end] && !may_hold_breakpoint(marks[end], image->bytes[end]))
+            end++;
+        const struct function *function = function_at(image, offset);
+        scan->blocks[scan->block_count++] = (struct basic_block){
+            offset, end - at, image->bytes[at], function && function->start == offset};
+    }
+}
+
+struct scan *scan_library(const char *path, const struct binding *binding) {
+    struct scan *scan = zeroed(1, sizeof *scan);
+    struct image image = {0};
+    if (!can_step()) {
+        scan->obstacle = "allocvet cannot read the code of this processor";
+    } else if (!can_decode()) {
+        scan->obstacle = LACKS_DECODER;
+    } else if (image_read(&image, path, binding)) {
+        struct flow_map map = follow_flow(&image, binding->is_libc);
+        list_blocks(scan, &image, map.marks);
+        find_constants(&scan->constants, &image, &map);
+        flow_map_free(&map);
+    }
+    image_free(&image);
+    if (!scan->obstacle && !scan->block_count)
+        scan->obstacle = "its file does not tell where its functions are";
+    return scan;
+}
+
+uint32_t blocks_reached(const struct scan *scan) {
+    uint32_t reached = 0;
+    FOR_ITEMS (block, scan->blocks, scan->block_count)
+        reached += block->is_reached;
+    return reached;
+}
+
+static int by_range(const void *key, const void *item) {
+    const struct basic_block *block = item;
+    uint64_t offset = *(const uint64_t *)key;
+    return offset < block->offset ? -1 : offset - block->offset >= block->bytes;
+}
+
+const struct basic_block *block_holding(const struct scan *scan, uint64_t offset) {
+    return scan->block_count
+               ? bsearch(&offset, scan->blocks, scan->block_count, sizeof *scan->blocks, by_range)
+               : NULL;
+}

@@ -1,0 +1,162 @@
+#include "command/process/stall.h"
+
+/* Loading a library, or starting an interpreter, may take this long whatever the time-out is. */
+#define START_SECONDS 5
+/* A longer gap between two looks means that this process was not running, and so the worker may not
+ * have been either. */
+#define LONGEST_GAP 0.05
+/* No ordinary call takes this long, so from here on the kernel is asked whether it could run. */
+#define SUSPICIOUS_SECONDS 0.05
+/* Even a slow virtual machine supplies a MiB of fresh pages in this time. */
+#define SECONDS_PER_MIB 0.02
+/* A worker that could not run gets this many time-outs by the clock, and at least a minute. */
+enum { TIMEOUTS_BY_CLOCK = 12, SECONDS_BY_CLOCK = 60 };
+
+static double longest_by_clock(const struct stall_watch *watch) {
+    double longest = watch->all_by_clock;
+    FOR_ITEMS (seconds, watch->by_clock, ALL_THREADS)
+        longest = MAX(longest, *seconds);
+    return longest;
+}
+
+bool stall_is_suspected(const struct stall_watch *watch) {
+    return longest_by_clock(watch) > SUSPICIOUS_SECONDS;
+}
+
+/* The part of the elapsed time in which the worker ran, or slept by its own choice. */
+static double seconds_of_its_own(struct stall_watch *watch, const struct group *group,
+                                 double elapsed) {
+    double before = watch->processor_seconds;
+    watch->processor_seconds = stall_is_suspected(watch) ? group_processor_seconds(group) : 0;
+    if (before <= 0 || group_state(group) == STATE_ASLEEP)
+        return elapsed;
+    /* A loop that yields gets little of a busy processor, though it is scheduled again and again.
+     */
+    double used = watch->processor_seconds - before;
+    return used > 0 ? MIN(MAX(used, elapsed / 4), elapsed) : 0;
+}
+
+/* A fault may have written over the journal. */
+static uint64_t span_of(const struct op *op) {
+    return op_is_well_formed(op) ? op_span(op) : 0;
+}
+
+/* The thread that is in a call, a forked child's before its parent's; or NULL. */
+static const struct activity *thread_in_call(const struct run *run) {
+    for (size_t i = ALL_THREADS; i-- > 0;) {
+        const struct activity *activity = &run->evidence->activities[i];
+        if (activity->phase == PHASE_CALL &&
+            (activity->function < CALL_KINDS || activity->function == OP_PROBE))
+            return activity;
+    }
+    return NULL;
+}
+
+static uint64_t span_of_call(const struct run *run, const struct activity *call) {
+    return MAX(call->size, span_of(&run->journal[call->position % run->journal_capacity]));
+}
+
+static uint64_t growth_of(const struct stall_watch *watch) {
+    return watch->peak.resident - watch->start.resident;
+}
+
+/* A call that is filling a large block is at work, however slowly the system supplies pages. Any
+ * other gets only the usual time for them. */
+static double seconds_for_pages(struct stall_watch *watch, const struct run *run,
+                                struct footprint footprint, double elapsed) {
+    uint64_t fresh = footprint.resident - MIN(footprint.resident, watch->peak.resident);
+    watch->new_mappings +=
+        footprint.mapped > watch->peak.mapped || footprint.writable > watch->peak.writable;
+    watch->peak.resident += fresh;
+    watch->peak.mapped = MAX(watch->peak.mapped, footprint.mapped);
+    watch->peak.writable = MAX(watch->peak.writable, footprint.writable);
+    const struct activity *call = fresh ? thread_in_call(run) : NULL;
+    if (call && growth_of(watch) / 2 <= span_of_call(run, call))
+        return elapsed;
+    return (double)fresh / MIB * SECONDS_PER_MIB;
+}
+
+static double patience_for(const struct run *run, const struct activity *activity) {
+    const struct target *target = run->target;
+    bool hung_before =
+        target->hangs[activity->at_risk % RULE_COUNT] & FUNCTION_BIT(activity->function);
+    return hung_before ? short_patience(target) : target->choices->timeout;
+}
+
+/* Returns whether any thread has moved. */
+static bool note_movement(struct stall_watch *watch, const struct run *run, double elapsed) {
+    bool has_moved = false;
+    for (size_t i = 0; i < ALL_THREADS; i++) {
+        const struct activity *activity = &run->evidence->activities[i];
+        uint64_t ticks = activity->ticks;
+        bool is_stalled = ticks == watch->ticks[i] && activity->phase == PHASE_CALL;
+        has_moved |= ticks != watch->ticks[i];
+        watch->ticks[i] = ticks;
+        watch->by_clock[i] = is_stalled ? watch->by_clock[i] + elapsed : 0;
+    }
+    watch->all_by_clock = has_moved ? 0 : watch->all_by_clock + elapsed;
+    return has_moved;
+}
+
+enum ending stall_look(struct stall_watch *watch, struct run *run, const struct group *group,
+                       struct footprint footprint, double elapsed, double patience) {
+    double timeout = run->target->choices->timeout;
+    elapsed = MIN(elapsed, LONGEST_GAP);
+    bool has_moved = note_movement(watch, run, elapsed);
+    if (has_moved || !watch->start.mapped) {
+        watch->start = watch->peak = footprint;
+        watch->new_mappings = 0;
+    }
+    double counted = seconds_of_its_own(watch, group, elapsed);
+    double excused = seconds_for_pages(watch, run, footprint, elapsed);
+    counted -= MIN(counted, excused);
+    for (size_t i = 0; i < ALL_THREADS; i++) {
+        const struct activity *activity = &run->evidence->activities[i];
+        watch->still[i] = watch->by_clock[i] > 0 ? watch->still[i] + counted : 0;
+        run->waited = patience > 0 ? patience : patience_for(run, activity);
+        if (watch->still[i] > run->waited) {
+            run->suspect = activity;
+            return ENDED_HUNG;
+        }
+    }
+    watch->all_still = has_moved ? 0 : watch->all_still + counted;
+    run->waited = MAX(timeout, run->mailbox->loaded ? 0 : START_SECONDS);
+    if (watch->all_still > run->waited)
+        return ENDED_HUNG;
+    return longest_by_clock(watch) > MAX(TIMEOUTS_BY_CLOCK * timeout, SECONDS_BY_CLOCK)
+               ? ENDED_UNSCHEDULED
+               : ENDED_NORMALLY;
+}
+
+/* An allocator may fill a block long after the call that asked for it, as it is freed or resized.
+ */
+static bool follows_large_request(const struct run *run, const struct activity *call,
+                                  uint64_t large) {
+    for (size_t at = call->position % run->journal_capacity;
+         at-- > 0 && run->journal[at].kind != OP_RESET;)
+        if (span_of(&run->journal[at]) > large &&
+            span_of(&run->journal[at]) < impossible_size(run->target->subject.binding.size_max))
+            return true;
+    return false;
+}
+
+enum ending stall_explain_memory(const struct stall_watch *watch, struct run *run) {
+    /* An allocator may fill a whole pool for one small request. That has an end, unless the call
+     * keeps mapping more, or has more left to fill than the worker and any pool would reserve. */
+    const uint64_t least_growth = 32 * MIB, largest_pool = 8 * GIB, times_the_request = 16;
+    const struct activity *call = thread_in_call(run);
+    uint64_t growth = growth_of(watch);
+    if (!call || growth < MAX(run->target->choices->memory_limit / 3, least_growth) ||
+        growth / times_the_request < span_of_call(run, call))
+        return ENDED_OVER_MEMORY;
+    bool keeps_mapping = watch->new_mappings > 1;
+    run->fills_memory = !follows_large_request(run, call, growth / times_the_request);
+    bool fills_reserve = run->fills_memory && growth > 256 * MIB &&
+                         !run->target->subject.binding.sanitized &&
+                         watch->peak.writable > watch->peak.resident + largest_pool;
+    if (!keeps_mapping && !fills_reserve)
+        return ENDED_OVER_MEMORY;
+    run->suspect = call;
+    run->is_runaway = true;
+    return ENDED_HUNG;
+}

@@ -1,0 +1,27 @@
+/* Notices a call that does not return: one that stands still, or that takes ever more memory. */
+#pragma once
+
+#include "command/process/group.h"
+#include "command/process/run.h"
+
+struct stall_watch {
+    uint64_t ticks[ALL_THREADS];
+    /* How long each thread has stood still in a call, and how long all of them have stood still.
+     * Time in which the worker could not run does not count. */
+    double still[ALL_THREADS], all_still;
+    /* By the clock: since the earliest call that is still running began, or nothing moved. */
+    double by_clock[ALL_THREADS], all_by_clock;
+    double processor_seconds;
+    /* Since all have stood still: the memory then, its peak, and how often it has mapped more. */
+    struct footprint start, peak;
+    unsigned new_mappings;
+};
+
+/* Takes one look, `elapsed` seconds after the last. `patience` is as in struct run_options. Returns
+ * ENDED_NORMALLY while all is well, and otherwise fills in the run's suspect. */
+enum ending stall_look(struct stall_watch *watch, struct run *run, const struct group *group,
+                       struct footprint footprint, double elapsed, double patience);
+/* Whether something has stood still for so long that it may turn out to hang. */
+bool stall_is_suspected(const struct stall_watch *watch);
+/* For a worker that has outgrown --memory: ENDED_HUNG if one small request ran away with it. */
+enum ending stall_explain_memory(const struct stall_watch *watch, struct run *run);

@@ -1,0 +1,12 @@
+/* Holds a running worker to its bounds of time, memory and output. */
+#pragma once
+
+#include "command/process/memory_bound.h"
+#include "command/process/run.h"
+
+/* Returns whether the run is still wanted when there is room for it. */
+bool wait_for_memory(const struct run *run, const struct run_options *options,
+                     struct memory_share *memory);
+/* Starts the worker, and returns when it has ended and has given up its share of the memory. */
+void watch_worker(struct run *run, const struct run_options *options, struct launch launch,
+                  struct memory_share *memory, double deadline);

@@ -1,0 +1,357 @@
+#include "command/races/explore.h"
+
+#include "command/binary/accesses.h"
+#include "command/binary/decode.h"
+#include "command/races/conflicts.h"
+#include "core/base/util.h"
+#include "core/trace/shape.h"
+
+/* A call's instructions beyond these are neither logged nor preempted. */
+enum { FOLLOWED_STEPS = 3000, FOLLOWED_STEPS_IF_DEEP = 20000 };
+/* The schedules of one trace. Few calls have more conflicts than the first figure. */
+enum { SINGLE_PREEMPTIONS = 64, SINGLE_IF_DEEP = 128, MULTIPLE_IF_DEEP = 32 };
+/* The seconds that a call gets in the search. A hang is then confirmed at full length. */
+#define SEARCH_PATIENCE 0.25
+enum { CONFIRMING_RUNS = 3 };
+/* So many schedules of a trace may be repeated to see if they lose a block. Each of the thousand
+ * rounds keeps its blocks, so the trace may ask for only so many bytes. */
+enum { SUSPECTED_LOSSES = 3, BYTES_OF_A_ROUND = 192 << 10 };
+
+struct search {
+    struct exploration *exploration;
+    const struct run *followed;
+    struct trace serial;
+    struct conflicts conflicts;
+    /* The schedules that may lose a block. They are slow to try, so they come after all others. */
+    struct trace *losses;
+    size_t loss_count, most_losses;
+    /* What the last schedule showed: a thread had to wait, and a freed block did not come back. */
+    bool had_wait, may_lose;
+};
+
+const char *obstacle_to_exploring(const struct target *target) {
+    const char *obstacle = obstacle_to_stepping(target->subject.binding.sanitized);
+    if (obstacle || can_decode())
+        return obstacle;
+    return LACKS_DECODER;
+}
+
+unsigned followed_steps(const struct exploration *exploration) {
+    return exploration->is_deep || exploration->is_exhaustive ? FOLLOWED_STEPS_IF_DEEP
+                                                              : FOLLOWED_STEPS;
+}
+
+static struct run_options options_for(const struct exploration *exploration, double patience) {
+    return (struct run_options){patience, .deadline = now() + longest_run(exploration->target),
+                                .settles_doubts = true};
+}
+
+/* Lazy binding would have each first call of a function take a thousand steps more. A library that
+ * needs it gets it from the second run on. */
+void run_followed(struct exploration *exploration, struct run *run) {
+    struct run_options options = options_for(exploration, 0);
+    run->mailbox->request.schedule.followed_steps = followed_steps(exploration);
+    options.start.environment = "LD_BIND_NOW=1";
+    if (!exploration->binds_lazily)
+        run_execute(run, &options);
+    exploration->binds_lazily |= !run->mailbox->attached && run->ending != ENDED_STOPPED;
+    if (!exploration->binds_lazily)
+        return;
+    run->ending = ENDED_NORMALLY;
+    run->output[run->output_length = 0] = '\0';
+    options.start.environment = NULL;
+    run_execute(run, &options);
+}
+
+/* The threads with a call that did not fit in the log, as a set. */
+static uint64_t threads_with_long_calls(const struct step_log *log) {
+    uint64_t threads = log->count > COUNT(log->steps) ? UINT64_MAX : 0;
+    FOR_ITEMS (step, log->steps, MIN(log->count, COUNT(log->steps)))
+        if (step->kind == STEP_LOST && step->numbers[0])
+            threads |= BIT(step->thread % THREAD_NUMBERS);
+    return threads;
+}
+
+/* Within one call, a statement counts its arrivals from the stop before it. */
+static struct trace with_preemptions(const struct search *search, const size_t *chosen,
+                                     size_t count) {
+    struct trace trace = trace_copy(search->serial.ops, search->serial.count);
+    for (size_t i = count; i-- > 0;) {
+        const struct conflict *place = &search->conflicts.items[chosen[i]];
+        uint32_t earlier = 0;
+        FOR_ITEMS (other, search->conflicts.items, i ? chosen[i - 1] + 1 : 0)
+            if (other->position == place->position && other->offset == place->offset &&
+                search->conflicts.items[chosen[i - 1]].position == place->position)
+                earlier = other->arrival;
+        uint32_t times = place->arrival - earlier;
+        trace_splice(&trace, place->position, 0,
+                     &(struct op){OP_PREEMPT, .arg = {place->offset, times > 1 ? times : 0}}, 1);
+    }
+    return trace;
+}
+
+static bool has_new_finding(const struct search *search, const struct run *run) {
+    FOR_ITEMS (finding, run->findings, run->finding_count) {
+        bool matters = (finding->verdict == VERDICT_FAIL || is_leak(finding)) &&
+                       !search->exploration->is_known[finding->violation.rule];
+        bool is_new = finding->schedule.count && (finding->violation.fatal || matters);
+        FOR_ITEMS (known, search->followed->findings, search->followed->finding_count)
+            is_new &= !same_symptom(finding, known);
+        if (is_new)
+            return true;
+    }
+    return false;
+}
+
+/* How a schedule is run. Breakpoints are fast, and only stepping shows what a replay would. */
+enum pace { SEARCHING, BY_BREAKPOINTS_IN_FULL, STEP_BY_STEP };
+
+static struct run *run_schedule(const struct search *search, const struct trace *trace,
+                                enum pace pace) {
+    struct run *run = run_of_trace(search->exploration->target, trace);
+    run->mailbox->request.schedule.knows_offsets = pace != STEP_BY_STEP;
+    run->mailbox->request.replay.hasty = pace != BY_BREAKPOINTS_IN_FULL;
+    if (pace == SEARCHING && run->target->choices->coverage)
+        run->mailbox->request.coverage = coverage_of(run->target, false);
+    struct run_options options =
+        options_for(search->exploration, pace == SEARCHING ? SEARCH_PATIENCE : 0);
+    /* The rounds of a loss keep their blocks, and so slow down an allocator that walks over those.
+     */
+    options.backstop = run->target->choices->part_seconds * run->target->choices->effort;
+    run_execute(run, &options);
+    if (run->evidence->cut_short || run->ending == ENDED_STOPPED ||
+        run->ending == ENDED_UNSCHEDULED) {
+        search->exploration->is_cut_short = true;
+        search->exploration->has_unconfirmed |= pace != SEARCHING && !interrupted;
+    }
+    return run;
+}
+
+/* Whether a block stays lost through all the rounds, which would take minutes to step through. */
+static bool stays_lost(const struct search *search, const struct trace *trace) {
+    struct run *run = run_schedule(search, trace, BY_BREAKPOINTS_IN_FULL);
+    bool is_lost = has_new_finding(search, run);
+    run_free(run);
+    return is_lost;
+}
+
+/* Only an ordinary replay counts, as a breakpoint or a short patience may be all that was wrong. */
+static struct run *confirm(const struct search *search, const struct trace *trace) {
+    if (trace_has(trace, MEASURES) && !stays_lost(search, trace))
+        return NULL;
+    for (int runs = 0; runs < CONFIRMING_RUNS && !search->exploration->has_unconfirmed; runs++) {
+        struct run *run = run_schedule(search, trace, STEP_BY_STEP);
+        if (has_new_finding(search, run))
+            return run;
+        run_free(run);
+    }
+    return NULL;
+}
+
+static struct run *try_trace(struct search *search, const struct trace *trace) {
+    struct run *run = run_schedule(search, trace, SEARCHING);
+    counts_add(&search->exploration->counts, &run->counts);
+    bool is_suspect = has_new_finding(search, run);
+    search->had_wait = run->evidence->schedule.has_wait;
+    search->may_lose = run->evidence->missing_blocks > search->followed->evidence->missing_blocks;
+    run_free(run);
+    return is_suspect ? confirm(search, trace) : NULL;
+}
+
+static struct run *try_schedule(struct search *search, const size_t *chosen, size_t count) {
+    struct trace trace = with_preemptions(search, chosen, count);
+    struct run *found = try_trace(search, &trace);
+    if (search->may_lose && search->loss_count < search->most_losses)
+        APPEND(search->losses, search->loss_count, trace);
+    else
+        trace_free(&trace);
+    return found;
+}
+
+static bool goes_on(const struct search *search) {
+    struct exploration *exploration = search->exploration;
+    exploration->is_cut_short |= exploration->deadline > 0 && now() > exploration->deadline;
+    return !interrupted && !exploration->is_cut_short &&
+           (!exploration->watch || exploration->watch(exploration->context));
+}
+
+/* The conflicts of the first thread come first in the list. Stopping the last would do nothing. */
+static size_t conflicts_before_last_thread(const struct search *search) {
+    const struct conflicts *conflicts = &search->conflicts;
+    size_t count = conflicts->count, last_member = 0;
+    FOR_ITEMS (op, search->serial.ops, search->serial.count)
+        if (op_is(op->kind, TAKES_TURNS))
+            for (const struct op *each = op + 1; each->kind != OP_END; each = op_skip(each))
+                last_member = (size_t)(each - search->serial.ops);
+    while (count && conflicts->items[count - 1].position > last_member)
+        count--;
+    return count;
+}
+
+static size_t within_bound(const struct search *search, size_t schedules, size_t bound) {
+    return search->exploration->is_exhaustive ? schedules : MIN(schedules, bound);
+}
+
+/* Once the others have had to wait for a lock, a later stop under it would only show that again. */
+static struct run *try_single_preemptions(struct search *search) {
+    size_t count = conflicts_before_last_thread(search),
+           left = within_bound(search, count,
+                               search->exploration->is_deep ? SINGLE_IF_DEEP : SINGLE_PREEMPTIONS);
+    uint32_t waited_for = 0;
+    struct run *found = NULL;
+    for (size_t i = 0; i < count && left && !found && goes_on(search);) {
+        uint32_t guard = search->conflicts.items[i].guard;
+        bool is_tried = !guard || guard != waited_for;
+        if (is_tried)
+            found = try_schedule(search, &i, 1);
+        if (is_tried && search->had_wait && !search->exploration->is_exhaustive)
+            waited_for = guard;
+        i += is_tried ? MAX((count - i) / left, 1) : 1;
+        left -= is_tried;
+    }
+    return found;
+}
+
+/* The first thread stops between a test and a set, and the last at each of its first conflicts. */
+static struct run *try_tests_and_sets(struct search *search) {
+    enum { RIVAL_STOPS = 8 };
+    size_t early = conflicts_before_last_thread(search), first = 0;
+    while (first < early && !search->conflicts.items[first].follows_test)
+        first++;
+    struct run *found = NULL;
+    for (size_t late = early;
+         first < early && late < MIN(search->conflicts.count, early + RIVAL_STOPS) && !found &&
+         goes_on(search);
+         late++)
+        found = try_schedule(search, (size_t[]){first, late}, 2);
+    return found;
+}
+
+/* An early thread stops and then the last; in every other schedule an early one stops once more.
+ * Steps of a large prime visit every choice before any comes again. */
+static struct run *try_multiple_preemptions(struct search *search) {
+    enum { STRIDE = 1000003 };
+    size_t early = conflicts_before_last_thread(search), late = search->conflicts.count - early;
+    uint64_t pairs = early * late, triples = pairs * early,
+             start = random_below(&search->exploration->random_state, triples + 1);
+    size_t left = within_bound(search, pairs + triples, MULTIPLE_IF_DEEP);
+    struct run *found = NULL;
+    for (uint64_t i = 0; i < 2 * triples && left && !found && goes_on(search); i++) {
+        uint64_t choice = (start + i / 2 * STRIDE) % triples;
+        if (i / 2 >= pairs)
+            search->exploration->preemptions_covered = 2;
+        size_t first = choice % early, last = early + choice / early % late, again = choice / pairs;
+        if (i % 2 ? again <= first : i / 2 >= pairs)
+            continue;
+        found = i % 2 ? try_schedule(search, (size_t[]){first, again, last}, 3)
+                      : try_schedule(search, (size_t[]){first, last}, 2);
+        left--;
+    }
+    return found;
+}
+
+static struct run *try_losses(struct search *search) {
+    struct run *found = NULL;
+    FOR_ITEMS (trace, search->losses, search->loss_count) {
+        if (found || !goes_on(search))
+            break;
+        trace_splice(trace, 0, 0, &(struct op){.kind = OP_RECLAIM}, 1);
+        if (trace_repair(trace))
+            found = try_trace(search, trace);
+    }
+    return found;
+}
+
+static bool may_be_repeated(const struct trace *trace) {
+    struct shape shape;
+    uint64_t bytes = 0;
+    shape_start(&shape);
+    FOR_ITEMS (op, trace->ops, trace->count) {
+        bytes = saturating_add(bytes, saturating_mul(op_size(op), shape.scopes[shape.depth].times));
+        shape_add(&shape, op);
+    }
+    shape_free(&shape);
+    return bytes <= BYTES_OF_A_ROUND && !trace_has(trace, TOP_LEVEL | NEW_PROCESS | STARVES);
+}
+
+struct run *explore(struct exploration *exploration, const struct run *followed) {
+    struct search search = {exploration, followed};
+    size_t length = MIN(followed->mailbox->journal_length, followed->journal_capacity);
+    if (!followed->mailbox->finished)
+        return NULL;
+    /* The last is the reset that ends every run. */
+    FOR_ITEMS (op, followed->journal, length - 1) {
+        if (!op_is_well_formed(op))
+            break;
+        trace_add(&search.serial, *op);
+        search.serial.ops[search.serial.count - 1].left_out = false;
+    }
+    search.conflicts = conflicts_in(&followed->mailbox->steps, &search.serial,
+                                    exploration->target->subject.binding.size_max);
+    if (may_be_repeated(&search.serial) && !exploration->is_known[RULE_THREAD_REUSE])
+        search.most_losses = within_bound(&search, SIZE_MAX, SUSPECTED_LOSSES);
+    exploration->has_stepped |= search.conflicts.has_steps;
+    uint64_t long_calls = threads_with_long_calls(&followed->mailbox->steps);
+    exploration->long_calls |= long_calls;
+    exploration->has_seen_whole |= search.conflicts.has_steps && !long_calls;
+    struct run *found = try_single_preemptions(&search);
+    if (!found)
+        found = try_tests_and_sets(&search);
+    if (!found)
+        found = try_losses(&search);
+    exploration->preemptions_covered = !exploration->is_cut_short;
+    if (!found && exploration->is_deep)
+        found = try_multiple_preemptions(&search);
+    FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
+        exploration->is_known[finding->violation.rule] = true;
+    FOR_ITEMS (trace, search.losses, search.loss_count)
+        trace_free(trace);
+    free(search.losses);
+    free(search.conflicts.items);
+    trace_free(&search.serial);
+    return found;
+}
+
+static struct run *follow_trace(struct exploration *exploration, const struct trace *trace) {
+    struct trace serial = {0};
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op->kind != OP_PREEMPT)
+            trace_add(&serial, *op);
+    for (size_t at = serial.count; at-- > 0;)
+        if (serial.ops[at].kind == OP_RECLAIM)
+            trace_unwrap(&serial, at);
+    struct run *followed = run_of_trace(exploration->target, &serial);
+    trace_free(&serial);
+    run_followed(exploration, followed);
+    return followed;
+}
+
+struct run *explore_trace(struct exploration *exploration, const struct trace *trace) {
+    struct run *followed = follow_trace(exploration, trace),
+               *found = explore(exploration, followed);
+    run_free(followed);
+    return found;
+}
+
+static void add_racing_code(struct finding *finding, uint32_t offset) {
+    if (finding->racing_count < COUNT(finding->racing_code))
+        finding->racing_code[finding->racing_count++] = offset;
+}
+
+void find_racing_code(struct target *target, struct finding *finding) {
+    if (!finding->schedule.count || finding->racing_count || interrupted)
+        return;
+    struct run *followed =
+        follow_trace(&(struct exploration){target, .is_deep = true}, &finding->trace);
+    struct conflicts conflicts = conflicts_in(
+        &followed->mailbox->steps,
+        &(struct trace){followed->journal, .count = followed->journal_capacity}, finding->size_max);
+    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+        if (op->kind == OP_PREEMPT)
+            add_racing_code(finding, (uint32_t)op->arg[0]);
+    FOR_ITEMS (conflict, conflicts.items, conflicts.count)
+        if (!conflict->guard && !conflict->is_atomic)
+            add_racing_code(finding, conflict->offset);
+    free(conflicts.items);
+    run_free(followed);
+}

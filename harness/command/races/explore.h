@@ -1,0 +1,47 @@
+/* Searches the schedules of a trace's interleave for one that breaks a rule. */
+#pragma once
+
+#include "command/process/run.h"
+
+struct exploration {
+    struct target *target;
+    /* Goes on to two and three preemptions, which it draws at random. */
+    bool is_deep;
+    /* Puts no bound on the number of schedules, so only the deadline ends it early. */
+    bool is_exhaustive;
+    uint64_t random_state;
+    /* On the clock of now(); 0 for never. */
+    double deadline;
+    /* Unless it is NULL, the search ends when this returns false. */
+    bool (*watch)(void *context);
+    void *context;
+
+    /* The rules whose wrong results and leaks need no second report. The search adds to them. */
+    bool is_known[RULE_COUNT];
+
+    /* Running totals. */
+    struct counts counts;
+    bool has_stepped, is_cut_short, binds_lazily;
+    /* A schedule seemed to break a rule, and time ran out before a replay could tell. */
+    bool has_unconfirmed;
+    /* The threads, as a set, with a call that was longer than is followed; and whether some trace
+     * had no such call. */
+    uint64_t long_calls;
+    bool has_seen_whole;
+    /* If it was cut short: it had tried the last trace's schedules with so many preemptions. */
+    unsigned preemptions_covered;
+};
+
+/* How many instructions of a call it looks at. */
+unsigned followed_steps(const struct exploration *exploration);
+/* Why no schedule can be explored on this build, or NULL. */
+const char *obstacle_to_exploring(const struct target *target);
+/* Executes a run, and has it log the calls in its interleave. */
+void run_followed(struct exploration *exploration, struct run *run);
+/* `followed` is such a run, which had no preemption. Returns a run that has a finding which that
+ * one lacks, or NULL. */
+struct run *explore(struct exploration *exploration, const struct run *followed);
+/* The same for the calls of a trace, whatever preemptions it has itself. */
+struct run *explore_trace(struct exploration *exploration, const struct trace *trace);
+/* Fills in the racing code of a finding that has a schedule, once. */
+void find_racing_code(struct target *target, struct finding *finding);

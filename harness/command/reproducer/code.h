@@ -1,0 +1,27 @@
+/* The code that a reproducer has in common with the worker. From the text of shared files, it
+ * copies just the declarations that a program uses, each after those that it uses itself. */
+#pragma once
+
+#include "core/base/base.h"
+
+struct code {
+    struct declaration *declarations;
+    size_t count;
+    /* Hashes of some of the names that have been looked up. */
+    uint64_t seen[1024];
+    /* Words between spaces. A line that ends in //@WORD is kept only if the word is among them, and
+     * one that ends in //@!WORD only if it is not. */
+    const char *needs;
+    /* What has been copied so far, and the #include lines of the files that it came from. */
+    char *copied, *includes;
+};
+
+/* Adds a file. Where several define a name, the one that was added first counts. */
+void code_add(struct code *code, const char *text);
+/* Adds the shared file of this path, or with NULL all that belong to no interface. */
+void code_add_shared(struct code *code, const char *path);
+/* Copies what `user` needs, as far as that has not been copied yet. */
+void code_copy(struct code *code, const char *user);
+void code_free(struct code *code);
+/* Whether a text has this name, outside its comments and strings. */
+bool code_mentions(const char *text, const char *name);

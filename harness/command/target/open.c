@@ -1,0 +1,223 @@
+/* Finds or builds the library that a target stands for. */
+
+#include <ctype.h>
+
+#include "command/binary/symbols.h"
+#include "command/finding/finding.h"
+#include "command/process/process.h"
+#include "command/target/bind.h"
+#include "command/target/parts.h"
+#include "command/target/survey.h"
+#include "core/base/util.h"
+
+const struct reference references[] = {
+#define REFERENCE(...) {__VA_ARGS__},
+#include "core/contract/register.def"
+    {NULL}};
+
+static char *locate_reference(const char *name, uint64_t size_max) {
+    const char *own_name = strchr(name, ':') + 1;
+    require_worker(size_max);
+    AUTO_FREE char *file = format("ref/%s.so", own_name);
+    for (size_t i = 0; references[i].name; i++)
+        if (strcmp(references[i].name, own_name) == 0)
+            return part_path(file, size_max);
+    die("%s: no such reference allocator; 'allocvet list' names them", name);
+}
+
+static char *locate(const char *name) {
+    if (strcmp(name, "system") == 0)
+        return libc_path(SIZE_MAX);
+    bool exists = access(name, F_OK) == 0, is_file = exists || strchr(name, '/');
+    if (!exists && strcmp(name, "system32") == 0)
+        return libc_path(UINT32_MAX);
+    if (!exists && (strncmp(name, "ref:", 4) == 0 || strncmp(name, "ref32:", 6) == 0))
+        return locate_reference(name, name[3] == ':' ? SIZE_MAX : UINT32_MAX);
+    AUTO_FREE char *found = is_file ? format("%s", name) : ask_loader_for(name, SIZE_MAX);
+    if (!found && has_part("allocvet-worker", UINT32_MAX))
+        found = ask_loader_for(name, UINT32_MAX);
+    if (!found)
+        die("%s: no such file here, and the loader finds no library of that name", name);
+    char *path = realpath(found, NULL);
+    return path ? path : format("%s", found);
+}
+
+char *safe_word(const char *text, int most) {
+    char *word = format("%.*s", most, text);
+    for (char *at = word; *at; at++)
+        if (!isalnum((unsigned char)*at) && (at == word || !strchr("._-", *at)))
+            *at = '_';
+    return word;
+}
+
+static struct target *target_new(const char *name, const char *file,
+                                 const struct choices *choices) {
+    symbols_stay_offline();
+    struct target *target = zeroed(1, sizeof *target);
+    *target = (struct target){name, .label = safe_word(basename(file), 80), .choices = choices};
+    const char *varied = choices->varied;
+    AUTO_FREE char *settings = safe_word(varied ? varied : "", LONGEST_SETTINGS);
+    target->title = format("%s%s%s", name, varied ? " " : "", varied ? varied : "");
+    target->full_label = format("%s%s%s", target->label, varied ? "+" : "", settings);
+    return target;
+}
+
+static void read_library(const struct target *target, struct library *library) {
+    const char *problem = library_read(library, target->path);
+    if (problem)
+        die("cannot load %s: %s", target->name, problem);
+    if (library->is_for_musl)
+        die("%s is built for musl, and allocvet runs on glibc. Name the allocator's sources "
+            "instead, so that they are built for glibc. For musl's own malloc, name those of "
+            "src/malloc/mallocng with a glue.h of your own; docs/sources.md shows how",
+            target->name);
+    if (library->needs_gcc_asan)
+        die("%s uses GCC's ASan runtime; name its sources with no -fsanitize flag, or build it "
+            "with clang and 'allocvet build --print-flags'",
+            target->name);
+}
+
+static void open_library(struct target *target) {
+    struct library library;
+    read_library(target, &library);
+    target_bind(target, &library);
+    target_survey(target, &library);
+    if (survey_shows_no_free(target)) {
+        target->forbids_free = true;
+        finding_clear(target->survey_death);
+        free(target->survey_death);
+        target->survey_death = NULL;
+        target->survey_death_repeats = false;
+        target_bind(target, &library);
+        warn("%s forbids its free, so it is tested with --api %s", target->name,
+             interface_of(&target->subject.binding)->name);
+        target_survey(target, &library);
+    }
+    library_free(&library);
+}
+
+struct target *target_open(const char *name, const struct choices *choices) {
+    struct target *target = target_new(name, name, choices);
+    target->path = locate(name);
+    open_library(target);
+    return target;
+}
+
+/* Only the first build shows its warnings. */
+static bool build(struct target *target, const struct sources *sources, enum build_kind kind,
+                  const char *folder) {
+    bool quiet = target->path || kind != BUILD_PLAIN;
+    free(target->path);
+    free(target->build_command);
+    target->build_command = compile_command(sources, kind);
+    target->first_source = sources->files[0];
+    if (!folder)
+        return (target->path = compile_in_memory(sources, kind, quiet));
+    AUTO_FREE char *output =
+        format("%s/%s%s.so", folder, target->label, kind == BUILD_PLAIN ? "" : "-asan");
+    if (!make_directories(folder))
+        die("cannot create %s: %s", folder, error_text(errno));
+    return (target->path = compile(sources, kind, output, quiet) ? realpath(output, NULL) : NULL);
+}
+
+static void build_plainly(struct target *target, const struct sources *sources,
+                          const char *folder) {
+    if (!build(target, sources, BUILD_PLAIN, folder))
+        die("%s could not be compiled; flags for the compiler follow --", target->name);
+}
+
+/* Returns NULL, or why there is no such build. The caller frees that. */
+static char *add_instrumented(struct target *plain, const struct sources *sources,
+                              const char *folder) {
+    if (!clang_is_present() || !has_part("allocvet-worker-asan", plain->subject.binding.size_max))
+        return format("they need clang, now and when allocvet is built");
+    struct target *target = target_new(plain->name, sources->files[0], plain->choices);
+    target->forbids_free = plain->forbids_free;
+    if (!build(target, sources, BUILD_INSTRUMENTED, folder))
+        return format("clang could not compile it");
+    struct library library;
+    read_library(target, &library);
+    target_bind(target, &library);
+    library_free(&library);
+    if (target->subject.binding.size_max != plain->subject.binding.size_max)
+        return format("clang builds for another word than $CC does; give -m32 after --");
+    target->subject.survey = plain->subject.survey;
+    target->subject.binding.is_second_build = true;
+    char *obstacle = obstacle_to_second_build(target);
+    plain->instrumented = obstacle ? NULL : target;
+    return obstacle;
+}
+
+/* A copy of the sources with the flag that they need to show their interface, if there is one. */
+static struct sources with_naming_flag(const struct sources *given, struct library *built,
+                                       const struct choices *choices) {
+    struct sources sources = {given->files, given->file_count};
+    FOR_ITEMS (flag, given->flags, given->flag_count)
+        APPEND(sources.flags, sources.flag_count, *flag);
+    const char *flag = has_source_text(given) ? flag_for_interface(built, choices) : NULL;
+    if (flag)
+        APPEND(sources.flags, sources.flag_count, (char *)flag);
+    return sources;
+}
+
+static void compile_or_end(const struct sources *sources, enum build_kind kind, const char *output,
+                           bool quiet) {
+    bool is_built = compile(sources, kind, output, quiet);
+    exit_if_interrupted();
+    if (!is_built)
+        die("the compiler failed");
+}
+
+void build_library(const struct sources *given, enum build_kind kind, const char *output) {
+    compile_or_end(given, kind, output, false);
+    if (!is_regular_file(output))
+        return;
+    struct library library;
+    const char *problem = library_read(&library, output);
+    if (!problem && !has_part("allocvet-worker", library.size_max))
+        problem = LACKS_32_BITS;
+    if (problem) {
+        unlink(output);
+        die("no command could load what these flags make: %s", problem);
+    }
+    struct sources sources = with_naming_flag(given, &library, &(struct choices){0});
+    if (sources.flag_count > given->flag_count)
+        compile_or_end(&sources, kind, output, true);
+    library_free(&library);
+    free(sources.flags);
+}
+
+struct target *target_build(const struct sources *given, const struct choices *choices,
+                            const char *folder) {
+    char *name = format("%s", given->files[0]);
+    FOR_ITEMS (file, given->files + 1, given->file_count - 1)
+        append(&name, " %s", *file);
+    struct target *target = target_new(name, given->files[0], choices);
+    build_plainly(target, given, folder);
+    struct library library;
+    read_library(target, &library);
+    struct sources sources = with_naming_flag(given, &library, choices);
+    library_free(&library);
+    if (sources.flag_count > given->flag_count)
+        build_plainly(target, &sources, folder);
+    open_library(target);
+    AUTO_FREE char *obstacle = has_source_text(&sources) && !target->subject.binding.sanitized
+                                   ? add_instrumented(target, &sources, folder)
+                                   : NULL;
+    if (obstacle)
+        warn("%s is tested without the sanitizers: %s", name, obstacle);
+    free(sources.flags);
+    return target;
+}
+
+void target_scan(struct target *target) {
+    if (!target->scan)
+        target->scan = scan_library(target->path, &target->subject.binding);
+    if (target->instrumented)
+        target->instrumented->scan = target->scan;
+}
+
+struct coverage_settings coverage_of(const struct target *target, bool watches_all) {
+    bool has_blocks = target->scan && !target->subject.binding.is_second_build;
+    return (struct coverage_settings){has_blocks ? target->scan->block_count : 0, watches_all};
+}

@@ -1,0 +1,163 @@
+#include "command/target/survey.h"
+
+#include "command/finding/death.h"
+#include "command/finding/stack_text.h"
+#include "command/target/hints.h"
+#include "command/target/parts.h"
+#include "core/base/util.h"
+
+enum { FIRST_SIZE = 16, OTHER_FIRST_SIZE = 100 };
+
+/* `patience` is as in struct run_options. */
+static struct run *run_survey(struct target *target, struct survey_settings settings,
+                              double patience) {
+    struct run *run = run_new(target, MODE_SURVEY);
+    run->mailbox->request.survey = settings;
+    run_execute(run, &(struct run_options){patience, .deadline = now() + longest_run(target),
+                                           .settles_doubts = true});
+    exit_if_interrupted();
+    return run;
+}
+
+/* Where the worker died, for the end of a message. */
+static char *place_of_death(struct run *run) {
+    if (!run_died(run))
+        return format("%s", "");
+    struct finding death = finding_of_death(run);
+    AUTO_FREE char *frames = stack_text(&death.stack);
+    char *text =
+        death.stack.count ? format("\n%.*s", (int)strlen(frames) - 1, frames) : format("%s", "");
+    finding_clear(&death);
+    return text;
+}
+
+static char *cause_of_end(const struct run *run) {
+    char *cause = run_describe(run);
+    AUTO_FREE char *own_path = format("%s: ", run->target->subject.binding.path);
+    replace_all(&cause, own_path, "");
+    return cause;
+}
+
+static bool lacks_symbol(const struct run *run) {
+    AUTO_FREE char *cause = run_describe(run);
+    return strstr(cause, UNDEFINED_SYMBOL);
+}
+
+/* Instrumented code calls the sanitizers' runtime, which is linked into the workers, and each
+ * release adds functions to that. Returns the advice if one of those is missing, or else NULL. */
+static char *advice_on_newer_clang(const struct run *run) {
+    AUTO_FREE char *cause = run_describe(run);
+    unsigned now = run->target->clang_release, then = clang_release_of_workers();
+    if (!run->target->subject.binding.sanitized || !strstr(cause, UNDEFINED_SYMBOL "__") ||
+        now <= then)
+        return NULL;
+    return format(
+        "clang %u is newer than the clang %u that allocvet was built with. Build allocvet "
+        "again with the newer one, or set ALLOCVET_CLANG=clang-%u",
+        now, then, then);
+}
+
+static _Noreturn void give_up_on(struct run *run, const char *what, const char *hint) {
+    AUTO_FREE char *cause = cause_of_end(run), *words = run_last_words(run);
+    AUTO_FREE char *about_clang = advice_on_newer_clang(run);
+    if (about_clang)
+        hint = about_clang;
+    else if (lacks_symbol(run) && run->target->build_command)
+        hint = "Name the source that defines it too, or its library after --";
+    AUTO_FREE char *place = place_of_death(run);
+    die("%s %s: %s%s%s%s%s%s", run->target->name, what, cause, hint ? ". " : "", hint ? hint : "",
+        place, words ? "\nIt printed:\n" : "", words ? words : "");
+}
+
+/* One size may crash it through a fault. A second, unlike the first, suggests that any would. */
+static bool dies_at_another_size(struct target *target) {
+    struct run *run =
+        run_survey(target, (struct survey_settings){.first_size = OTHER_FIRST_SIZE}, 0);
+    bool dies = !run->mailbox->request.subject.survey.survived_first_call;
+    run_free(run);
+    return dies;
+}
+
+/* Keeps what ended the run, since no check may meet it again. Returns the run to go on with. */
+static struct run *keep_death(struct target *target, struct run *run) {
+    struct finding *death = run_fatal_finding(run);
+    if (!death || !run_died(run))
+        return run;
+    struct violation *call = &death->violation;
+    if (op_allocates(call->kind))
+        trace_add(&death->trace, op_request(call->kind, 1, call->size, 0));
+    finding_replace(target->survey_death = zeroed(1, sizeof *death), death);
+    struct run *again = run_survey(target, run->mailbox->request.survey,
+                                   run->ending == ENDED_HUNG ? short_patience(target) : 0);
+    target->survey_death_repeats = !again->mailbox->finished;
+    run_free(target->survey_death_repeats ? again : run);
+    return target->survey_death_repeats ? run : again;
+}
+
+void target_survey(struct target *target, const struct library *library) {
+    struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
+    AUTO_FREE char *hint = hint_at_init(library, &target->subject.binding);
+    if (!run->mailbox->loaded)
+        give_up_on(run, "cannot start", run->ending == ENDED_NORMALLY ? NULL : hint);
+    run = keep_death(target, run);
+    struct survey *survey = &target->subject.survey;
+    *survey = run->mailbox->request.subject.survey;
+    survey->edge_count = MIN(survey->edge_count, COUNT(survey->edges));
+    survey->functions |= binding_operators(&target->subject.binding);
+    if (hint && !survey->survived_first_call && dies_at_another_size(target))
+        give_up_on(run, "fails in its very first call", hint);
+    if (hint && !survey->capacity)
+        die("%s refuses every request. %s", target->name, hint);
+    run_free(run);
+    if (!must_learn_zero_resize(&target->subject))
+        return;
+    run = run_survey(target, (struct survey_settings){.only_zero_resize = true}, 0);
+    survey->zero_resize = run->mailbox->request.subject.survey.zero_resize;
+    run_free(run);
+}
+
+/* The text of an assertion has its macros expanded if another macro passed it on. */
+static bool asserts_null_argument(const struct finding *death) {
+    static const char *const nulls[] = {"NULL", "((void *)0)", "((void*)0)", "__null"};
+    const char *words = death->output ? strstr(death->output, "Assertion `") : NULL;
+    char operand[16];
+    if (death->violation.kind != OP_FREE || !words ||
+        sscanf(words, "Assertion `%*[A-Za-z_0-9] == %15[^']", operand) != 1)
+        return false;
+    FOR_ITEMS (null, nulls, COUNT(nulls))
+        if (strcmp(operand, *null) == 0)
+            return true;
+    return false;
+}
+
+/* Such an assertion might be a slip in a heap that should free. But that heap would keep a record
+ * beside each block, or give all blocks one size. */
+bool survey_shows_no_free(struct target *target) {
+    if (!interface_of(&target->subject.binding)->without_free || !target->survey_death ||
+        !asserts_null_argument(target->survey_death))
+        return false;
+    struct run *run = run_survey(target, (struct survey_settings){.only_packing = true}, 0);
+    bool packs_blocks = run->mailbox->request.subject.survey.packs_blocks;
+    run_free(run);
+    return packs_blocks;
+}
+
+char *obstacle_to_second_build(struct target *second) {
+    struct run *run = run_survey(second, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
+    bool has_report = run->ending == ENDED_BY_SANITIZER;
+    if (!run->mailbox->loaded && has_report)
+        give_up_on(run, "has a fault in its start-up", NULL);
+    bool works = run->mailbox->finished ||
+                 (run->mailbox->loaded && (has_report || !second->subject.survey.is_complete));
+    char *obstacle = works ? NULL : advice_on_newer_clang(run);
+    AUTO_FREE char *cause = cause_of_end(run);
+    /* An allocator may rely on an address that ASan has taken. All that it did then would mislead.
+     */
+    if (!works && !obstacle)
+        obstacle = format(lacks_symbol(run) ? "that build cannot be loaded: %s"
+                                            : "it does not work in a process that has them, as "
+                                              "when it relies on a fixed address: %s",
+                          cause);
+    run_free(run);
+    return obstacle;
+}

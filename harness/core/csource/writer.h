@@ -1,0 +1,87 @@
+/* The state of a reproducer that is being written, and its lines. */
+#pragma once
+
+#include "core/protocol/mailbox.h"
+#include "core/trace/trace.h"
+
+/* The calls that give blocks to one name: the last that has been written, or else the first;
+ * whether they differ in kind or alignment; and whether any is a new. */
+struct origins {
+    const struct op *last;
+    bool differ, has_new;
+};
+
+struct writer {
+    const struct subject *subject;
+    const struct interface *interface;
+    /* What the program runs, and the broken rule that it has to detect. */
+    const struct trace *trace;
+    const struct violation *violation;
+    FILE *out;
+    int depth;
+    /* The functions that hold the bodies of threads, and how many there are. */
+    FILE *steps;
+    unsigned step_count;
+    /* The arrays that have been given a name. */
+    unsigned list_count;
+    /* The step that runs before the constructors, or 0; whether one runs after the destructors; and
+     * whether a key destructor's round has been set. */
+    unsigned early_step;
+    bool exits_late, chose_round;
+    /* Whether the program fills its blocks and checks them, rather than keep plain pointers. */
+    bool tracked;
+    /* The trace has operators, so the program is C++. */
+    bool in_cxx;
+    /* By name. */
+    struct origins *origins;
+    /* As in the executor at this point of the trace. The second is the set of threads that are
+     * alive. */
+    uint64_t domain, threads;
+    bool is_denied, takes_turns;
+    /* The kinds of statement that have been written, as a set. */
+    uint64_t written;
+    /* The preempt statements so far, and the last of them that are for the next call. */
+    unsigned stops_written, stops_pending;
+};
+
+/* One try may miss a race. It gets this many, and more if they are quick.
+ * A name has room for the blocks of this many; later ones are filled but not kept. */
+enum { RACE_ATTEMPTS = 20 };
+
+/* The statement that broke the rule, or NULL if that was among the frees after the last. */
+static inline const struct op *culprit_of(const struct writer *writer) {
+    return trace_at(writer->trace, writer->violation->position);
+}
+
+static inline bool has_written(const struct writer *writer, enum op_kind statement) {
+    return writer->written & STATEMENT_BIT(statement);
+}
+
+static inline bool has_threads(const struct writer *writer) {
+    return writer->subject->survey.threads && !writer->domain;
+}
+
+/* A new thread would inherit what is denied to this one, so a worker then starts none. */
+static inline bool can_start_threads(const struct writer *writer) {
+    return has_threads(writer) && !writer->is_denied;
+}
+
+/* Under glibc's rules the model takes such a block for freed, whatever the survey saw. */
+static inline bool zero_resize_keeps_block(const struct writer *writer) {
+    return writer->subject->survey.zero_resize == ZERO_RESIZE_KEEPS &&
+           !contract_has(&writer->subject->contract, RULE_USABLE_NULL);
+}
+
+/* One line. It indents what stands between a line that ends in { and one that starts with }. */
+void write_line(struct writer *writer, const char *text, ...) PRINTF_LIKE(2, 3);
+/* One line, with values in the place of op->arg[0] and the like. Nothing, if `text` is NULL. */
+void write_form(struct writer *writer, const char *text, const struct op *op);
+
+struct text {
+    char text[48];
+};
+struct text c_number(const struct writer *writer, uint64_t number);
+struct text c_name(uint32_t name);
+/* The set in one of a statement's operands, as in BIT(DENY_MMAP) | BIT(DENY_BRK). The caller frees
+ * it. */
+char *c_set(const struct op *op, int index, const char *prefix);

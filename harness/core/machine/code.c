@@ -1,0 +1,58 @@
+#include "core/machine/code.h"
+
+#include <link.h>
+
+static struct link_map *target_map;
+
+bool is_system_library(const char *path) {
+    static const char *const names[] = {"libc.so",  "libm.so",   "libpthread.so", "libdl.so",
+                                        "librt.so", "libgcc_s.", "libstdc++.so",  "libc++",
+                                        "ld-linux", "linux-",    "allocvet-"};
+    for (size_t i = 0; i < COUNT(names); i++)
+        if (strncmp(basename(path), names[i], strlen(names[i])) == 0)
+            return true;
+    return false;
+}
+
+/* A library's dynamic section follows its code. */
+uintptr_t offset_of_code(uintptr_t address) {
+    uintptr_t libraries = 0;
+    for (const struct link_map *map = target_map; map; map = map->l_next)
+        if (map == target_map || !is_system_library(map->l_name)) {
+            if (address >= map->l_addr && address < (uintptr_t)map->l_ld)
+                return libraries * OFFSETS_OF_A_LIBRARY + address - map->l_addr;
+            libraries++;
+        }
+    return 0;
+}
+
+END_OF_SHARED_CODE;
+SHARE_FILE(HARNESS_DIR "/core/machine/code.h");
+
+#include <sys/stat.h>
+
+struct code_range library_code;
+
+uintptr_t code_at_offset(uintptr_t offset) {
+    uintptr_t libraries = offset / OFFSETS_OF_A_LIBRARY;
+    for (const struct link_map *map = target_map; map; map = map->l_next)
+        if ((map == target_map || !is_system_library(map->l_name)) && libraries-- == 0)
+            return map->l_addr + offset % OFFSETS_OF_A_LIBRARY;
+    return 0;
+}
+
+bool is_library_code(uintptr_t address) {
+    return address >= library_code.start && address < library_code.end;
+}
+
+/* The C library may have been loaded by another of its names. */
+void find_library_code(const char *path) {
+    struct stat wanted, loaded;
+    for (struct link_map *map = stat(path, &wanted) == 0 ? _r_debug.r_map : NULL; map;
+         map = map->l_next)
+        if (stat(map->l_name, &loaded) == 0 && loaded.st_dev == wanted.st_dev &&
+            loaded.st_ino == wanted.st_ino) {
+            target_map = map;
+            library_code = (struct code_range){map->l_addr, (uintptr_t)map->l_ld};
+        }
+}

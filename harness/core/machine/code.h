@@ -1,0 +1,20 @@
+/* Where the allocator's code lies in this process. */
+#pragma once
+
+#include "core/base/base.h"
+
+/* The target's own. */
+extern struct code_range { uintptr_t start, end; } library_code;
+
+/* For the library at this path. The range stays empty if it is not loaded. */
+void find_library_code(const char *path);
+bool is_library_code(uintptr_t address);
+
+/* The C library and its like, by the name of its file. */
+bool is_system_library(const char *path);
+
+enum { OFFSETS_OF_A_LIBRARY = 1 << 28 };
+/* An offset is one into the target, or else into the nth further library that it brought along,
+ * plus n times OFFSETS_OF_A_LIBRARY. It is 0 for an address in none of them. */
+uintptr_t offset_of_code(uintptr_t address);
+uintptr_t code_at_offset(uintptr_t offset);

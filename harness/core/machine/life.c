@@ -1,0 +1,62 @@
+/* The moments before a process's constructors, after its destructors and after its main thread. */
+#include <execinfo.h>
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sys/syscall.h>
+
+#include "core/machine/machine.h"
+
+void start_c_library(char **arguments, char **environment) {
+    environ = environment;
+    program_invocation_name = arguments[0];
+    program_invocation_short_name =
+        strrchr(arguments[0], '/') ? strrchr(arguments[0], '/') + 1 : arguments[0];
+}
+
+static thread_step *exit_step;
+
+static void run_exit_step(int status, void *unused) {
+    if (exit_step)
+        exit_step(0);
+}
+
+/* Handlers run in reverse, and the one that runs the destructors has yet to be registered. Unlike
+ * atexit, on_exit does not tie a handler to the program's own destructors. */
+void prepare_late_exit(void) {
+    on_exit(run_exit_step, NULL);
+}
+
+void exit_into(thread_step *step, bool after_destructors) {
+    exit_step = step;
+    if (!after_destructors)
+        on_exit(run_exit_step, NULL);
+    exit(0);
+}
+
+/* The kernel clears this, and wakes its waiter, once the main thread is gone. pthread_join would
+ * wait in the same way, but ASan aborts on a join of a thread that it did not start. */
+static volatile int main_thread_lives = 1;
+
+static void *succeed_main_thread(void *step) {
+    while (main_thread_lives)
+        syscall(SYS_futex, &main_thread_lives, FUTEX_WAIT, 1, NULL);
+    if (thread_prologue)
+        thread_prologue();
+    suspend_limit(false);
+    ((thread_step *)step)(0);
+    return NULL;
+}
+
+void end_main_thread(thread_step *step) {
+    pthread_t successor;
+    void *frame;
+    syscall(SYS_set_tid_address, &main_thread_lives);
+    suspend_limit(true);
+    /* pthread_exit aborts if it cannot load the unwinder. backtrace loads it, or says so. */
+    if (backtrace(&frame, 1) &&
+        pthread_create(&successor, NULL, succeed_main_thread, (void *)step) == 0)
+        pthread_exit(NULL);
+    suspend_limit(false);
+}
+
+END_OF_SHARED_CODE;

@@ -1,0 +1,82 @@
+#include "core/protocol/detours.h"
+
+/* A fault that needs a block this large rarely needs one size in particular. */
+#define GIANT (128 * MIB)
+/* Sizes below this are too few to go round one power of two at a time. */
+#define TINY 64
+#define EVERYDAY_FUNCTIONS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) | BIT(OP_NEW))
+
+bool detours_cover_size(const struct detours *detours, enum op_kind kind, uint64_t size) {
+    FOR_ITEMS (range, detours->ranges[kind], detours->range_counts[kind])
+        if (size >= range->least && size <= range->most)
+            return true;
+    return false;
+}
+
+static bool add_to_set(struct detours *detours, uint64_t *set, uint64_t functions) {
+    bool is_new = functions & ~*set;
+    *set |= functions;
+    detours->any |= is_new;
+    return is_new;
+}
+
+bool detours_add_rule(struct detours *detours, const struct violation *violation) {
+    enum rule_id rule = violation->rule;
+    /* Such a call may be any that meets a block of no bytes, so none of those is made. */
+    if (rule == RULE_ZERO_DISTINCT || (rule == RULE_ZERO && op_frees(violation->kind))) {
+        add_to_set(detours, &detours->by_rule[RULE_REALLOC_ZERO], UINT64_MAX);
+        return add_to_set(detours, &detours->by_rule[RULE_ZERO], UINT64_MAX);
+    }
+    return rules[rule].traits & AVOIDABLE &&
+           add_to_set(detours, &detours->by_rule[rule],
+                      rules[rule].traits & ANY_FUNCTION ? UINT64_MAX
+                                                        : FUNCTION_BIT(violation->kind));
+}
+
+/* Each further death of a function leaves more out: the one size, then its power of two, then four
+ * of those, then all that lie beyond it, and at last the function itself. A second fault is often
+ * at other sizes, so the steps start small. */
+static bool add_size(struct detours *detours, enum op_kind kind, uint64_t size) {
+    unsigned *count = &detours->range_counts[kind];
+    if (*count == (BIT(kind) & EVERYDAY_FUNCTIONS ? RANGES_OF_A_FUNCTION : 1))
+        return kind != OP_MALLOC && add_to_set(detours, &detours->functions, BIT(kind));
+    struct size_range range = {size, size};
+    uint64_t power = BIT(floor_log2(size));
+    if (size >= GIANT)
+        range = (struct size_range){GIANT, UINT64_MAX};
+    else if (*count == 1)
+        range = (struct size_range){power, MAX(2 * power, TINY) - 1};
+    else if (*count == 2 && size > detours->ranges[kind][1].most)
+        range = (struct size_range){power, 16 * power - 1};
+    else if (*count && size > detours->ranges[kind][*count - 1].most)
+        range.most = UINT64_MAX;
+    else if (*count)
+        range.least = size > SMALL_REQUEST ? SMALL_REQUEST : 0;
+    detours->ranges[kind][(*count)++] = range;
+    return detours->any = true;
+}
+
+bool detours_add(struct detours *detours, const struct violation *violation) {
+    enum op_kind kind = violation->kind, origin = violation->origin;
+    bool has_block = op_allocates(origin);
+    if (kind >= CALL_KINDS || violation->rule == RULE_LOCKED ||
+        violation->rule == RULE_FAILED_DISCARD || violation->rule == RULE_NEW_ABORTS)
+        return detours_add_rule(detours, violation);
+    /* The oddest thing about the call is the likeliest cause, and costs least to leave out. */
+    if (op_resizes(kind) && !has_block &&
+        add_to_set(detours, &detours->by_rule[RULE_REALLOC_NULL], BIT(kind)))
+        return true;
+    if (op_frees(kind) && !has_block)
+        return add_to_set(detours, &detours->by_rule[RULE_FREE_NULL], BIT(kind));
+    /* A free cannot be left out, so under a condition it is the block that has to be. */
+    if (violation->rule == RULE_ZERO || violation->rule == RULE_ZERO_DISTINCT ||
+        (rules[violation->rule].traits & AVOIDABLE && !op_frees(kind)))
+        return detours_add_rule(detours, violation);
+    if (has_block && !(BIT(origin) & EVERYDAY_FUNCTIONS))
+        return add_to_set(detours, &detours->functions, BIT(origin));
+    if (op_allocates(kind))
+        return add_size(detours, kind, violation->size);
+    if (kind == OP_FREE || kind == OP_DELETE || kind == OP_USABLE_SIZE)
+        return has_block && add_size(detours, origin, violation->size);
+    return add_to_set(detours, &detours->functions, BIT(kind));
+}

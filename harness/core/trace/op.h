@@ -1,0 +1,223 @@
+/* The operations that traces are made of. docs/traces.md describes each. */
+#pragma once
+
+#include "core/contract/contract.h"
+#include "core/machine/machine.h"
+
+enum op_kind {
+/* Calls into the allocator. Their kinds also identify its functions. */
+#define FUNCTION(kind, ...) OP_##kind,
+#include "core/trace/functions.def"
+#define CALL(name, ...) OP_##name,
+#include "core/contract/register.def"
+    CALL_KINDS,
+    /* The other statements follow without a gap, and then the end of a body. */
+    LAST_CALL = CALL_KINDS - 1,
+#define STATEMENT(name) OP_##name,
+#include "core/contract/register.def"
+    OP_END,
+    OP_KINDS,
+    ALLOCATING_KINDS = OP_FREE
+};
+
+/* Sets of kinds hold either calls or statements. */
+_Static_assert(CALL_KINDS < 64 && OP_KINDS - CALL_KINDS <= 64, "a set must fit a uint64_t");
+#define STATEMENT_BIT(kind) BIT((kind)-CALL_KINDS)
+/* For a set of the functions that something is known of. One member stands for all statements. */
+#define FUNCTION_BIT(kind) BIT(MIN((unsigned)(kind), (unsigned)CALL_KINDS))
+#define ALLOCATING (BIT(ALLOCATING_KINDS) - 1)
+#define RESIZING (BIT(OP_REALLOC) | BIT(OP_REALLOCARRAY))
+#define FREEING (BIT(OP_USABLE_SIZE) - BIT(OP_FREE))
+#define NEWS (BIT(OP_FREE) - BIT(OP_NEW))
+#define DELETES (BIT(OP_USABLE_SIZE) - BIT(OP_DELETE))
+#define OPERATORS (NEWS | DELETES)
+
+struct op {
+    uint8_t kind;
+    /* A name holds a stack of blocks; take the oldest of `from` rather than the newest. */
+    bool oldest;
+    /* A run marks what it left out of its journal by choice, so that a finding's trace lacks it. */
+    bool left_out;
+    /* Names are numbered from 1. NO_NAME as `from` is the null pointer. */
+    uint32_t to, from;
+    uint32_t line;
+    shared_u64 arg[2];
+};
+
+enum { NO_NAME = 0 };
+
+enum operand {
+    ARG_NONE,
+    ARG_SIZE,
+    ARG_COUNT,
+    ARG_ALIGNMENT,
+    ARG_NUMBER,
+    ARG_ROUNDS,
+    ARG_THREAD,
+    /* One of the form's words, and one or more of them. */
+    ARG_CHOICE,
+    ARG_SET,
+    ARG_RULE,
+    /* Of an instruction in the target. */
+    ARG_OFFSET,
+    /* Which of several, from 1; and a time, which is held in milliseconds. */
+    ARG_ORDINAL,
+    ARG_SECONDS,
+    /* A count of rounds that may be left out, and is then 0. */
+    ARG_QUOTA
+};
+
+enum op_trait {
+    /* Statements follow it, up to an `end`. */
+    HAS_BODY = 1 << 0,
+    /* Where it may stand: outside any body, on the main thread, or while no other thread runs. */
+    TOP_LEVEL = 1 << 1,
+    MAIN_ONLY = 1 << 2,
+    ALONE = 1 << 3,
+    /* Its body runs on another thread, or in a child process. */
+    OFF_MAIN = 1 << 4,
+    NEW_PROCESS = 1 << 5,
+    /* Its body is a list of members, which all run at once. */
+    CONCURRENT = 1 << 6,
+    MEMBER = 1 << 7,
+    /* A member that runs again and again, so it must free what it allocates. */
+    ENDLESS = 1 << 8,
+    /* The frees in its body may not happen, or not in this process. */
+    UNCERTAIN_FREES = 1 << 9,
+    /* It makes memory hard to get; nothing but the end of its thread undoes it. */
+    STARVES = 1 << 10,
+    PERMANENT = 1 << 11,
+    /* It judges how memory use grows, which takes long and depends on the exact sizes. */
+    MEASURES = 1 << 12,
+    /* Its body is a list of members, which run one at a time; and it stands directly in one. */
+    TAKES_TURNS = 1 << 13,
+    IN_A_TURN = 1 << 14,
+    /* It says how the process starts, so it stands first. */
+    OPENING = 1 << 15,
+    /* The process ends with its body; and that body runs inside exit. */
+    FINAL = 1 << 16,
+    EXITS = 1 << 17,
+    HAS_MEMBERS = CONCURRENT | TAKES_TURNS,
+    /* Two runs of it do not make the same calls in the same order. */
+    UNREPEATABLE = CONCURRENT | MEASURES
+};
+
+/* The width of a target's word is passed around as its SIZE_MAX. */
+static inline bool is_32_bit(uint64_t size_max) {
+    return size_max == UINT32_MAX;
+}
+
+/* No processor gives a 64-bit process this much address space. A 32-bit one has nearly all of its
+ * 4 GiB, but Linux keeps 128 MiB at the top for the stack and puts the libraries below that. */
+static inline uint64_t impossible_size(uint64_t size_max) {
+    return is_32_bit(size_max) ? 4 * GIB - 64 * MIB : BIT(56);
+}
+
+/* Any useful allocator serves a page while memory is plentiful. */
+#define SMALL_REQUEST (4 * KIB)
+/* A heap that serves a block of this size has room for every check as it is written. */
+#define AMPLE_CAPACITY (64 * MIB)
+
+/* Work is counted in small calls. These are the rates for everything else. */
+enum { BYTES_PER_WORK = 256, SYSTEM_CALL_WORK = 1000 };
+
+struct writer;
+/* All that any layer knows of one kind of operation. */
+struct op_form {
+    const char *keyword;
+    /* Whether it gives a name a block, and whether it takes a name before its operands. */
+    bool gives, takes;
+    enum operand arg[2];
+    /* The enum function_group that a profile needs in order to make this call, or 0. */
+    unsigned group;
+    /* For ARG_CHOICE and ARG_SET: what an error calls the operand, and its words. */
+    const char *noun;
+    const char *const *words;
+    unsigned traits;
+
+    /* The rest is for statements that are not calls. First, the executor's part. `prepare` runs
+     * when a worker starts, and `undo` at every reset. */
+    void (*run)(const struct op *op);
+    bool (*prepare)(void);
+    void (*undo)(const struct op *reset);
+    /* The reproducer's part: a line of C in which op->arg[0] stands for its value, or a function
+     * that writes more. A line that opens a brace is followed by the body. */
+    const char *in_c, *prepare_in_c, *undo_in_c;
+    void (*write)(struct writer *writer, const struct op *op);
+    /* The rule that is blamed for a crash under it. Triage tries such a trace without it. */
+    enum rule_id blames;
+    /* The check that a finding fails, beside that of its rule, if it needs the statement. */
+    enum rule_id fails_check;
+    /* What a finding's message says if its trace needs the statement, with any words of its operand
+     * in the place of %s; and what it says once the statement has been ended. */
+    const char *circumstance, *aftermath;
+    /* The fuzzer's part: its work, the usual rounds of its body if no operand says, and its share
+     * of the inputs that have a condition. */
+    unsigned work, rounds, share;
+    /* The statement that ends it, if there is one. */
+    enum op_kind ended_by;
+};
+#define DEFINE_STATEMENT(name, ...) const struct op_form name##_STATEMENT = {__VA_ARGS__}
+#define WORDS(...) .words = ((const char *const[]){__VA_ARGS__, NULL})
+
+extern const struct op_form *const op_forms[OP_KINDS];
+
+enum tunable {
+    TUNE_TRIM_THRESHOLD,
+    TUNE_TOP_PAD,
+    TUNE_MMAP_THRESHOLD,
+    TUNE_MMAP_MAX,
+    TUNE_PERTURB,
+    TUNE_KINDS
+};
+
+enum trace_limit {
+    MAX_LINE = 65536,
+    MAX_DEPTH = 64,
+    MAX_THREAD = THREAD_NUMBERS - 1,
+    MAX_STOPS_OF_A_CALL = 4,
+    DESTRUCTOR_ROUNDS = 4,
+    MAX_CROWD = 16384,
+    MAX_NAMES = 1 << 23,
+    MAX_STEPS = 1000000000
+};
+
+static inline bool op_allocates(unsigned kind) {
+    return kind < ALLOCATING_KINDS;
+}
+
+static inline bool op_resizes(unsigned kind) {
+    return kind == OP_REALLOC || kind == OP_REALLOCARRAY;
+}
+
+static inline bool op_frees(unsigned kind) {
+    return kind >= OP_FREE && kind < OP_USABLE_SIZE;
+}
+
+static inline bool op_gives_statistics(unsigned kind) {
+    return kind == OP_MALLINFO || kind == OP_MALLINFO2;
+}
+
+static inline bool op_is(unsigned kind, unsigned traits) {
+    return op_forms[kind]->traits & traits;
+}
+
+/* How the depth of nesting changes after an operation: 1, 0 or -1. */
+static inline int op_nesting(unsigned kind) {
+    return op_is(kind, HAS_BODY) - (kind == OP_END);
+}
+
+unsigned op_word_count(enum op_kind kind);
+
+/* A request for `size` bytes, laid out as `kind` takes it. Only some kinds use `alignment`. */
+struct op op_request(enum op_kind kind, uint32_t to, uint64_t size, uint64_t alignment);
+/* The bytes that a statement asks for, saturating; 0 if it has no size. */
+uint64_t op_size(const struct op *op);
+/* The larger of its size and its alignment: how much memory it gives reason to touch. */
+uint64_t op_span(const struct op *op);
+/* Whether every field is in range, for an operation from memory that a fault could reach. */
+bool op_is_well_formed(const struct op *op);
+/* The last call in its body that is neither malloc nor free; or else the last malloc, or NULL. */
+const struct op *op_least_usual_call(const struct op *statement);
+/* Just past the statement at `op`, with its body. */
+const struct op *op_skip(const struct op *op);

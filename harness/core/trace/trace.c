@@ -1,0 +1,114 @@
+#include "core/trace/trace.h"
+
+#include "core/base/map.h"
+#include "core/base/util.h"
+#include "core/trace/shape.h"
+
+void trace_splice(struct trace *trace, size_t at, size_t removed, const struct op *ops,
+                  size_t count) {
+    size_t total = trace->count - removed + count;
+    if (total > trace->capacity || !trace->ops) {
+        trace->capacity = MAX(total + total / 2, 64);
+        trace->ops = resized(trace->ops, trace->capacity, sizeof *ops);
+    }
+    memmove(trace->ops + at + count, trace->ops + at + removed,
+            (trace->count - at - removed) * sizeof *ops);
+    if (count)
+        memcpy(trace->ops + at, ops, count * sizeof *ops);
+    trace->count = total;
+}
+
+void trace_add(struct trace *trace, struct op op) {
+    if (trace->count < trace->capacity)
+        trace->ops[trace->count++] = op;
+    else
+        trace_splice(trace, trace->count, 0, &op, 1);
+}
+
+struct trace trace_copy(const struct op *ops, size_t count) {
+    struct trace copy = {0};
+    trace_splice(&copy, 0, 0, ops, count);
+    return copy;
+}
+
+void trace_free(struct trace *trace) {
+    free(trace->ops);
+    *trace = (struct trace){0};
+}
+
+bool trace_equals(const struct trace *first, const struct trace *second) {
+    if (first->count != second->count)
+        return false;
+    for (size_t i = 0; i < first->count; i++) {
+        const struct op *a = &first->ops[i], *b = &second->ops[i];
+        if (a->kind != b->kind || a->oldest != b->oldest || a->to != b->to || a->from != b->from ||
+            a->arg[0] != b->arg[0] || a->arg[1] != b->arg[1])
+            return false;
+    }
+    return true;
+}
+
+bool trace_has(const struct trace *trace, unsigned traits) {
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op_is(op->kind, traits))
+            return true;
+    return false;
+}
+
+size_t trace_skip(const struct trace *trace, size_t at) {
+    return (size_t)(op_skip(trace->ops + at) - trace->ops);
+}
+
+void trace_unwrap(struct trace *trace, size_t at) {
+    size_t end = trace_skip(trace, at) - 1;
+    for (size_t member = at + 1; op_is(trace->ops[at].kind, CONCURRENT) && member < end;
+         member = trace_skip(trace, member))
+        trace->ops[member] = (struct op){OP_THREAD, .arg = {trace->ops[member].arg[0]}};
+    trace_splice(trace, end, 1, NULL, 0);
+    trace_splice(trace, at, 1, NULL, 0);
+}
+
+bool trace_repair(struct trace *trace) {
+    struct shape shape;
+    shape_start(&shape);
+    size_t kept = 0;
+    bool valid = true;
+    for (size_t i = 0; valid && i < trace->count; i++) {
+        struct op op = trace->ops[i];
+        if (op.from && !shape_holds(&shape, op.from)) {
+            if (!op_resizes(op.kind))
+                continue;
+            op.from = NO_NAME;
+        }
+        op.oldest &= op.from != NO_NAME;
+        if (!shape_add(&shape, &op))
+            trace->ops[kept++] = op;
+        else
+            valid = !op_is(op.kind, HAS_BODY) && (op.kind != OP_END || !shape.depth);
+    }
+    trace->count = kept;
+    while (valid && shape.depth) {
+        struct op end = {.kind = OP_END};
+        valid = !shape_add(&shape, &end);
+        trace_add(trace, end);
+    }
+    shape_free(&shape);
+    return valid;
+}
+
+static uint32_t renamed(struct map *names, uint32_t name) {
+    if (name && !map_get(names, name))
+        map_put(names, name, (uint32_t)names->count + 1);
+    return map_get(names, name);
+}
+
+uint32_t trace_rename(struct trace *trace) {
+    struct map names = {0};
+    for (size_t i = 0; i < trace->count; i++) {
+        trace->ops[i].from = renamed(&names, trace->ops[i].from);
+        trace->ops[i].to = renamed(&names, trace->ops[i].to);
+    }
+    uint32_t count = (uint32_t)names.count;
+    map_clear(&names);
+    return count;
+}

@@ -1,9 +1,0 @@
-/* Looks for a schedule behind a finding that threads met as they ran freely. */
-#pragma once
-
-#include "finding/finding.h"
-#include "runner/target.h"
-
-/* If one is found within about `seconds`, `found` gets that finding and its trace. */
-bool find_schedule_for(struct target *target, const struct finding *finding, double seconds,
-                       struct finding *found);

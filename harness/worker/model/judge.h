@@ -1,0 +1,18 @@
+/* The rules about what a call returns: refusals, errno, return codes, alignment and sizes. Each is
+ * written here once, and a reproducer prints the expression that did not hold. */
+#pragma once
+
+#include "core/protocol/demand.h"
+#include "core/protocol/outcome.h"
+
+/* Afterwards `outcome->block` is the block that was served, or NULL. */
+void judge_allocation(enum op_kind kind, const struct demand *demand, struct outcome *outcome);
+/* Before a block that was served is used. The size of its heap is asked in any case. */
+void judge_room(const struct demand *demand, const struct outcome *outcome, bool asks_machine);
+void judge_release(const struct outcome *outcome);
+/* Returns how many bytes of the block may be used. `origin` is the kind of call that made it. */
+uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
+                           const struct outcome *outcome);
+void judge_statistics(enum op_kind kind, const struct outcome *outcome);
+/* For a block from calloc, before anything is written to it. */
+void judge_zeros(const struct demand *demand, const struct outcome *outcome);

@@ -1,0 +1,9 @@
+/* The blocks freed while threads took turns, whose memory has not been served since. */
+#pragma once
+
+#include "core/base/base.h"
+
+extern size_t missing_count;
+
+void note_freed(const void *start, size_t bytes);
+void note_served(const void *start, size_t bytes);

@@ -1,0 +1,146 @@
+/* The shadow model's state, and how a broken rule is reported. It knows a contract, and nothing of
+ * why the calls are made. */
+#pragma once
+
+#include "worker/model/watch.h"
+#include "worker/target/backend.h"
+
+/* A worker has the word of its target, so these are for code that runs in one. */
+#define BY_WORD(for_64_bits, for_32_bits)                                                          \
+    ((uint64_t)(is_32_bit(SIZE_MAX) ? (for_32_bits) : (for_64_bits)))
+#define WORD_BITS (CHAR_BIT * (unsigned)sizeof(size_t))
+#define TOP_BIT BIT(WORD_BITS - 1)
+#define IMPOSSIBLE_SIZE impossible_size(SIZE_MAX)
+/* The kernel refuses a worker a mapping of this size at once, on common processors. */
+#define BEYOND_ADDRESS_SPACE BY_WORD(BIT(47), 4 * GIB - 256 * MIB)
+
+/* The thread that is running. */
+extern _Thread_local struct thread_state {
+    struct activity *activity;
+    /* The call that is running, or ran last. */
+    enum op_kind kind;
+    /* While a condition keeps memory from this thread alone: the rule that a crash would break. */
+    enum rule_id shortage;
+    /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
+    uint64_t most_filled;
+    /* What it frees counts as missing, until that memory is served again. */
+    bool notes_frees;
+    /* In a statement that measures: the function that its finding is about. */
+    enum op_kind measured;
+    /* For the fatal violation that it is about to report, as in struct violation. */
+    struct damage damage;
+    uint64_t other_made_at;
+} self __attribute__((tls_model("initial-exec")));
+
+extern struct model {
+    struct contract contract;
+    struct evidence *evidence;
+    /* No command is watching: violations are printed, and a failure aborts. */
+    bool foreground;
+    /* By rule, the functions whose violations need no further report. */
+    uint64_t reported[RULE_COUNT], reported_at_new_size[RULE_COUNT];
+    /* The calls that the target has and the profile speaks of. */
+    uint64_t functions;
+    /* A refusal of up to this many bytes is worth a note. */
+    uint64_t small_request;
+    /* While the trace is in a child or a race: the rule that takes the blame for any damage. */
+    enum rule_id situation;
+    /* As in `self`, for a condition that keeps memory from every thread. */
+    enum rule_id shortage;
+    /* The same while single system calls are failed. */
+    enum rule_id failing;
+    /* While the trace does what an allocator may abort on: the rule of such an end. */
+    enum rule_id excuse;
+    /* This process's part of the evidence's activities. */
+    struct activity *activities;
+} model;
+
+static inline bool in_force(enum rule_id rule) {
+    return contract_has(&model.contract, rule);
+}
+
+static inline void exercise(enum rule_id rule) {
+    /* Reading first keeps parallel threads from fighting over the cache line. */
+    if (!model.evidence->exercised[rule])
+        model.evidence->exercised[rule] = true;
+}
+
+/* The rule of the shortage that this thread is under, or RULE_NONE. */
+static inline enum rule_id shortage_here(void) {
+    return self.shortage ? self.shortage : model.failing ? model.failing : model.shortage;
+}
+
+/* The rule that a crash in an otherwise ordinary call would break here, or RULE_NONE. */
+static inline enum rule_id situation_here(void) {
+    if (__builtin_expect(!(model.situation | self.shortage | model.failing | model.shortage), true))
+        return RULE_NONE;
+    return model.situation ? model.situation : shortage_here();
+}
+
+static inline void enter_stage_of_life(enum rule_id stage) {
+    model.evidence->stage_of_life = model.situation = stage;
+}
+
+/* Makes this the activity of the thread that is running. */
+void take_activity(struct activity *activity);
+
+/* Publishes what the thread is about to do, in case it never comes back. */
+static inline void enter(enum phase phase, enum rule_id at_risk) {
+    if (__builtin_expect(is_watching, false))
+        watch_end_span(self.activity);
+    self.activity->function = (uint8_t)self.kind;
+    self.activity->at_risk = (uint16_t)at_risk;
+    self.activity->excuse = (uint16_t)(phase == PHASE_TOUCH ? RULE_NONE : model.excuse);
+    self.activity->phase = (uint8_t)phase;
+    self.activity->ticks++;
+}
+
+static inline void leave(void) {
+    if (__builtin_expect(is_watching, false))
+        watch_end_span(self.activity);
+    self.activity->phase = PHASE_IDLE;
+}
+
+/* Runs a call that the harness makes on the way, under its own name. */
+#define ON_THE_WAY(kind_, call)                                                                    \
+    do {                                                                                           \
+        enum op_kind outer = self.kind;                                                            \
+        self.kind = kind_;                                                                         \
+        enter(PHASE_CALL, RULE_NONE);                                                              \
+        call;                                                                                      \
+        self.kind = outer;                                                                         \
+        enter(PHASE_CALL, RULE_NONE);                                                              \
+    } while (0)
+
+static inline void leave_out(enum omission why) {
+    self.activity->skipped++;
+    model.evidence->omitted[why] = true;
+}
+
+enum gravity {
+    /* A note under every profile. */
+    REMARK,
+    /* Recorded once for each function, if the rule is in force. */
+    ORDINARY,
+    /* The heap cannot be trusted afterwards, so the process ends. */
+    FATAL
+};
+
+/* Records that the current call broke a rule. Returns NULL if that needed no record. */
+struct violation *violate(enum gravity gravity, enum rule_id rule, const char *expectation,
+                          const char *text, ...) PRINTF_LIKE(4, 5) __attribute__((cold));
+#define report_violation(rule, ...) violate(ORDINARY, rule, "", __VA_ARGS__)
+#define report_fatal(rule, ...) (violate(FATAL, rule, "", __VA_ARGS__), __builtin_unreachable())
+
+/* Each exercises a rule, and reports a violation unless `holds`. A reproducer tests that very text,
+ * so it must hold for any legal result of the call. It may use C's own names, shared code, and the
+ * members of `demand` and `outcome` that core/csource/calls.c lists. */
+#define REQUIRE(rule, holds, ...)                                                                  \
+    (exercise(rule), (holds) ? (void)0 : (void)violate(ORDINARY, rule, #holds, __VA_ARGS__))
+#define REQUIRE_OR_STOP(rule, holds, ...)                                                          \
+    (exercise(rule), (holds) ? (void)0 : (void)violate(FATAL, rule, #holds, __VA_ARGS__))
+
+/* Says why a rule could not be judged this time. A skip shows the first such reason. */
+void pass_over(enum rule_id rule, const char *reason);
+/* Ends the process without a verdict, for a reason that is not the allocator's fault. */
+_Noreturn void give_up(const char *text, ...) PRINTF_LIKE(1, 2);

@@ -1,0 +1,53 @@
+/* The words that checks are written in. Each adds an operation to the journal, and a statement
+ * runs as soon as it is complete. The model does the judging. */
+#pragma once
+
+#include "core/protocol/check.h"
+#include "core/protocol/mailbox.h"
+#include "worker/model/model.h"
+
+/* Names for blocks. A name holds a stack of them, and any number above these is a name too. */
+enum { A = 1, B, C, D, FIRST_SPARE_NAME };
+
+#define ALIGNED_FUNCTIONS (BIT(OP_ALIGNED_ALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_MEMALIGN))
+#define ALIGNED_NEWS                                                                               \
+    (BIT(OP_NEW_ALIGNED) | BIT(OP_NEW_ARRAY_ALIGNED) | BIT(OP_NEW_ALIGNED_NOTHROW) |               \
+     BIT(OP_NEW_ARRAY_ALIGNED_NOTHROW))
+#define ALIGNED_KINDS (ALIGNED_FUNCTIONS | ALIGNED_NEWS)
+#define PAGE_KINDS (BIT(OP_VALLOC) | BIT(OP_PVALLOC))
+#define PLAIN_KINDS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | RESIZING)
+
+void emit(struct op op);
+/* A statement with at most one number; for one with a body, `end` must follow. */
+void statement(enum op_kind kind, uint64_t number);
+void end(void);
+
+/* Gets a block of `size` bytes in the way of `kind`, with an alignment of 64 where it takes one.
+ * A resize starts from a block of one byte. */
+void obtain(enum op_kind kind, uint32_t name, uint64_t size);
+void obtain_aligned(enum op_kind kind, uint32_t name, uint64_t alignment, uint64_t size);
+void obtain_many(enum op_kind kind, uint32_t name, uint64_t size, uint64_t count);
+void resize(enum op_kind kind, uint32_t name, uint64_t size);
+void release(uint32_t name);
+void release_with(enum op_kind kind, uint32_t name);
+/* Oldest first. */
+void release_many(uint32_t name, uint64_t count);
+
+bool has(enum op_kind kind);
+const struct survey *survey(void);
+const struct constants *constants(void);
+/* 1 by default, and more under --deep. */
+uint64_t effort(void);
+uint64_t roll(uint64_t bound);
+
+/* A check that explores schedules, or that enumerates, runs one scenario in each process. It first
+ * says how many the part has, and learns if this is one of them. The memo is kept from each to the
+ * next. */
+bool has_scenario(unsigned count);
+unsigned scenario(void);
+shared_u64 *memo(void);
+
+/* Runs the part of a check that the mailbox asks for, to the end of its trace. For the worker. */
+void script_run(struct mailbox *mailbox);
+/* Runs its `early` statement, before that. */
+void script_run_early(struct mailbox *mailbox);

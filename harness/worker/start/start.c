@@ -1,0 +1,124 @@
+#include "worker/start/start.h"
+
+#include "worker/executor/executor.h"
+#include "worker/model/live.h"
+#include "worker/model/pattern.h"
+#include "worker/traps/coverage.h"
+#include "worker/traps/follow.h"
+
+/* The work of a search for a leak. A check's is enough to free 1 GiB in blocks of any size, and the
+ * fuzzer's is enough with blocks of 1 KiB and more. */
+enum { LEAK_WORK = 300000000, FUZZ_LEAK_WORK = 12000000 };
+
+/* A request counts as small if it is no more than this, or than half of the largest block. */
+enum { SMALL_FOR_ANY_HEAP = 128 };
+
+/* A replay only reads it if it can, so that a block at a wild address cannot rewrite the trace. */
+static bool writes_journal(const struct request *request) {
+    return request->mode != MODE_REPLAY || request->detours.any;
+}
+
+static struct mailbox *own_mailbox;
+
+static void set_breakpoints(void) {
+    const struct request *request = &own_mailbox->request;
+    own_mailbox->has_breakpoints =
+        coverage_start(request->coverage, COVERAGE_FD, request->subject.binding.path);
+}
+
+static void after_opening(void) {
+    set_breakpoints();
+    fix_mappings(own_mailbox->request.needs.layout);
+}
+
+void worker_start(struct mailbox *mailbox, struct op *journal) {
+    const struct request *request = &(own_mailbox = mailbox)->request;
+    bool fuzzes = request->mode == MODE_FUZZ;
+    model = (struct model){request->subject.contract, &mailbox->evidence, request->foreground};
+    const struct interface *interface = interface_of(&request->subject.binding);
+    const struct survey *survey = &request->subject.survey;
+    model.small_request = interface->replaces_malloc
+                              ? SMALL_REQUEST
+                              : MIN(MAX(survey->capacity / 2, SMALL_FOR_ANY_HEAP), SMALL_REQUEST);
+    executor = (struct executor){journal,
+                                 .can_mark = writes_journal(request),
+                                 .detours = request->detours,
+                                 .zero_resize = survey->zero_resize,
+                                 .uses_operators = uses_operators(request),
+                                 .capacity = survey->capacity,
+                                 .served_powers = survey->served_powers,
+                                 .starts_early = request->needs.early,
+                                 .loader = request->needs.loader,
+                                 .opened = after_opening,
+                                 .leak_work = LEAK_WORK,
+                                 .leak_seconds = (double)request->leak_milliseconds / 1000,
+                                 .leak_bytes = request->leak_bytes};
+    if (request->mode == MODE_REPLAY) {
+        executor.forgets = executor.checks_room = true;
+        executor.hasty = request->replay.hasty;
+        executor.no_surplus = request->replay.no_surplus;
+        executor.confirms_leak = request->replay.confirms_leak;
+        if (request->replay.watch.damage.seed)
+            watch_start(&request->replay.watch, model.evidence, request->subject.binding.path);
+    } else if (fuzzes) {
+        memcpy(model.reported, request->fuzz.known, sizeof model.reported);
+        executor.largest_size = request->fuzz.no_giants ? AMPLE_CAPACITY : 0;
+        executor.deaths_are_final = request->foreground;
+        executor.many_traces = true;
+        executor.leak_work = FUZZ_LEAK_WORK;
+    }
+    bool explores = request->schedule.followed_steps || request->schedule.knows_offsets;
+    executor.knows_offsets = request->schedule.knows_offsets;
+    executor.no_surplus |= explores;
+    executor.checks_room &= !explores;
+    /* Where threads take turns, a second processor only adds delay, and luck for an allocator that
+     * keeps a cache for each. */
+    if (explores || request->schedule.takes_turns || wants_one_processor(&request->needs))
+        stay_on_processor();
+    follow_start(&mailbox->steps, request->schedule.followed_steps);
+    watch_ubsan(fuzzes ? request->fuzz.known_sites : NULL);
+    /* What the target prints just before it dies must not be left in a buffer. */
+    setvbuf(stdout, NULL, _IONBF, 0);
+    /* A search gains more from further runs than from filling large blocks whole. */
+    executor_start(&request->subject.binding, explores ? 16 * KIB
+                                              : fuzzes ? FUZZ_DENSE_LIMIT
+                                                       : 4 * MIB);
+    pattern_flatten(request->replay.filling);
+    if (request->replay.skipped.length)
+        inside_skip(request->replay.skipped, request->subject.binding.path);
+    mailbox->loaded = true;
+}
+
+static struct op *own_journal;
+
+/* Both files are mapped before a target's constructor can close their descriptors. */
+void worker_prepare(void) {
+    if (!own_mailbox && (own_mailbox = shared_file_map_apart(MAILBOX_FD, true))) {
+        fix_layout(own_mailbox->request.needs.layout);
+        own_journal = shared_file_map_apart(JOURNAL_FD, writes_journal(&own_mailbox->request));
+    }
+    if (own_mailbox && own_mailbox->request.subject.binding.interposed)
+        set_breakpoints();
+}
+
+struct mailbox *worker_attach(const char *program) {
+    worker_prepare();
+    struct mailbox *mailbox = own_mailbox;
+    if (!own_journal) {
+        fprintf(stderr,
+                mailbox ? "%s has no address space for so long a trace\n"
+                        : "%s is started by allocvet, not by hand\n",
+                program);
+        _exit(2);
+    }
+    mailbox->attached = true;
+    const struct request *request = &mailbox->request;
+    /* In the foreground, deaths are for the user's debugger or sanitizer to see. */
+    if (!request->foreground)
+        inside_start(&mailbox->inside, MAILBOX_FD, offsetof(struct mailbox, inside),
+                     request->subject.binding.sanitized, live_explain_fault);
+    if (request->replay.catches_any_exit)
+        inside_catch_any_exit();
+    worker_start(mailbox, own_journal);
+    return mailbox;
+}

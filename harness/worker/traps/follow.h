@@ -1,0 +1,16 @@
+/* Logs each instruction of a call with its registers. The command decodes the log, and so learns
+ * which memory the call read and wrote. */
+#pragma once
+
+#include "core/protocol/steps.h"
+
+/* From now on a call that is followed leaves up to `most_steps` in the log. With 0, none is. */
+void follow_start(struct step_log *log, uint32_t most_steps);
+/* Returns whether calls are followed. The caller then has to start stepping. */
+bool follow_call(int thread, uint64_t position);
+/* The call has returned this block, which the program is going to fill; or NULL. */
+void follow_return(void *block, uint64_t size);
+bool is_following(void);
+/* For the handler of SIGTRAP. */
+void follow_step(void *context);
+void follow_lose_track(void);
