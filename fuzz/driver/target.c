@@ -1,18 +1,24 @@
 /* The libFuzzer target. Every input that runs is appended to the journal, so that a finding which
  * needs the heap's history comes with it. */
+#include "core/base/util.h"
 #include "core/trace/load.h"
-#include "fuzz/fuzz.h"
+#include "fuzz/driver/driver.h"
+#include "fuzz/driver/wear.h"
+#include "fuzz/feedback/feedback.h"
+#include "fuzz/generate/generate.h"
 #include "worker/start/start.h"
 #include "worker/traps/coverage.h"
 
 static struct mailbox *mailbox;
-const struct request *request;
 
 __attribute__((weak)) struct mailbox *fuzz_attach(const char *program) {
     return worker_attach(program);
 }
 
 int LLVMFuzzerInitialize(int *argc, char ***argv) {
+    const char *problem = weights_start(getenv("ALLOCVET_FUZZ_WITHOUT"));
+    if (problem)
+        die("ALLOCVET_FUZZ_WITHOUT: %s", problem);
     mailbox = fuzz_attach((*argv)[0]);
     request = &mailbox->request;
     if (connect_process_malloc)
@@ -37,14 +43,51 @@ static _Noreturn void hand_back(void) {
     _exit(0);
 }
 
-void note_mutation(void) {
+/* The last input that was derived, as operations and as the text that libFuzzer got. */
+static struct trace derived;
+static char derived_text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
+static size_t derived_length;
+
+/* Prints the next input, and returns its length: 0 if there is no room for it. */
+static size_t derive(struct bytes parent, struct bytes partner, uint8_t *out, size_t room,
+                     unsigned seed) {
+    /* libFuzzer asks for the first mutation once it has run the whole corpus. */
     if (request->fuzz.only_stored)
         hand_back();
     mailbox->mutated = true;
+    if (request->fuzz.blind)
+        return 0;
+    fuzz_random += seed;
+    derive_input(&derived, parent, partner);
+    char *end = derived_text;
+    unsigned depth = 0;
+    FOR_ITEMS (op, derived.ops, derived.count)
+        end = print_op(end, op, &depth, SIZE_MAX);
+    derived_length = (size_t)(end - derived_text) <= room ? (size_t)(end - derived_text) : 0;
+    memcpy(out, derived_text, derived_length);
+    return derived_length;
 }
 
-bool is_running_corpus(void) {
-    return !mailbox->mutated;
+size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second,
+                                 size_t second_size, uint8_t *out, size_t room, unsigned seed) {
+    return derive((struct bytes){first, first_size}, (struct bytes){second, second_size}, out, room,
+                  seed);
+}
+
+size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned seed) {
+    size_t length = derive((struct bytes){data, size}, (struct bytes){0}, data, room, seed);
+    return request->fuzz.blind ? MAX(size, 1) : length;
+}
+
+/* libFuzzer mostly runs the input that it has just been given, which then needs no parsing. */
+static bool take_derived(struct trace *trace, const uint8_t *data, size_t size) {
+    if (!size || size != derived_length || memcmp(data, derived_text, size) != 0)
+        return false;
+    struct trace spare = *trace;
+    *trace = derived;
+    derived = spare;
+    derived_length = 0;
+    return true;
 }
 
 /* Settings would otherwise leak into every later input, and some make each of them slow. */
@@ -118,7 +161,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     mailbox->inputs++;
     model.activities->ticks++;
     mailbox->input_hash = hash_bytes(data, size) + 1;
-    feedback_start_input();
+    feedback_start_input(!mailbox->mutated);
     if (request->fuzz.blind && !request->fuzz.merging) {
         generate_blindly(&input);
         run(&input);

@@ -1,5 +1,6 @@
-/* Notices a heap that no longer serves, whatever wore it out. Fuzzing it would test nothing. */
-#include "fuzz/fuzz.h"
+#include "fuzz/driver/wear.h"
+
+#include "fuzz/generate/generate.h"
 
 /* A small heap refuses something in most inputs. Those in which it served more than it refused are
  * only now and then followed by a test. */

@@ -3,7 +3,7 @@
  *
  * The link puts these hooks in the place of libFuzzer's, whose table holds only the latest
  * comparisons, which an allocator's loops overwrite at once. */
-#include "fuzz/fuzz.h"
+#include "fuzz/generate/generate.h"
 
 /* How much an allocator may have added to the size before it compares. */
 enum { MOST_OVERHEAD = 64 };

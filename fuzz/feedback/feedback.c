@@ -1,5 +1,6 @@
-/* Guides libFuzzer by the basic blocks that are reached, and by what calls do. */
-#include "fuzz/fuzz.h"
+#include "fuzz/feedback/feedback.h"
+
+#include "fuzz/generate/generate.h"
 
 enum { BANDS = 5, BLOCK_COUNTERS = 1 << 11 };
 
@@ -8,6 +9,8 @@ __attribute__((used, section("__libfuzzer_extra_counters"))) static struct {
     _Alignas(64) uint8_t input;
     uint8_t calls[CALL_KINDS][BANDS][2], blocks[BLOCK_COUNTERS];
 } counters;
+
+static bool is_running_corpus = true;
 
 static unsigned band_of(uint64_t size) {
     return !size ? 0 : size <= KIB ? 1 : size <= 64 * KIB ? 2 : size < BEYOND_ADDRESS_SPACE ? 3 : 4;
@@ -22,16 +25,18 @@ static void add_feature(void) {
     count++;
 }
 
-/* The corpus cannot bring back a block that needed a heap's history. If each process kept another
- * input for it, the corpus would grow without end. */
+/* Some code runs only after a long history, which no stored input brings back. If every process
+ * took such a basic block for new and stored another input for it, the corpus would grow without
+ * end. So one that any process has noted counts only while the corpus is being run. */
 void feedback_note_block(uint32_t offset, bool was_noted) {
-    if (!was_noted || is_running_corpus())
+    if (!was_noted || is_running_corpus)
         add_feature();
     if (self.activity == model.activities && self.activity->phase == PHASE_CALL)
         note_novelty(constants_near(offset));
 }
 
-void feedback_start_input(void) {
+void feedback_start_input(bool is_stored) {
+    is_running_corpus = is_stored;
     /* libFuzzer gives up on an empty corpus unless its first input shows some feature. */
     counters.input = 1;
 }

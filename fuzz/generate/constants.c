@@ -1,5 +1,5 @@
 /* Puts the numbers that the target's code compares with into calls. */
-#include "fuzz/fuzz.h"
+#include "fuzz/generate/generate.h"
 
 const struct constants *target_constants;
 
@@ -21,7 +21,8 @@ struct constant_group all_constants(void) {
                                    request->fuzz.blind ? 0 : target_constants->count};
 }
 
-/* Chance finds a side of a threshold by itself, so the exact ones get a second draw. */
+/* Random sizes land on both sides of a threshold anyway, but hardly ever on a number that the code
+ * tests for equality. So those numbers get a second chance to be drawn. */
 static const struct constant *pick_from(struct constant_group group) {
     const struct constant *constant = &group.first[pick(group.count)];
     return constant->is_exact ? constant : &group.first[pick(group.count)];

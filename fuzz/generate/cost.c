@@ -1,5 +1,5 @@
 /* Keeps inputs short enough to be worth running, and free of what would spoil the process. */
-#include "fuzz/fuzz.h"
+#include "fuzz/generate/generate.h"
 
 /* A block that is not small is likely to be in fresh pages, and each costs a fault. */
 #define MOST_LIGHT_SIZE (64 * KIB)
@@ -41,8 +41,8 @@ uint64_t cost_of_call(const struct op *op) {
     return op_frees(op->kind) ? 1 : cost_of_request(op);
 }
 
-/* A giant block is harmless only while nothing makes the allocator fill, clear or poison all of it.
- * It has to clear one that it does not get from a fresh mapping. */
+/* A block of several GiB takes no memory until something fills, clears or poisons it. Some settings
+ * do that: M_PERTURB fills every block, and calloc has to clear one that is no fresh mapping. */
 static bool fills_giants(const struct op *op) {
     if (op->kind != OP_MALLOPT)
         return op_is(op->kind, PERMANENT) && request->subject.binding.sanitized;

@@ -1,7 +1,7 @@
 /* New operations for the mutator, aimed at where allocators change their behaviour. */
-#include "fuzz/fuzz.h"
+#include "fuzz/generate/generate.h"
 
-uint64_t fuzz_random;
+const struct request *request;
 
 enum { NAMES = 8 };
 
@@ -27,35 +27,55 @@ static uint64_t near(uint64_t number) {
     return number + (uint64_t)offsets[pick(COUNT(offsets))];
 }
 
+static uint64_t small_size(void) {
+    return pick(3) ? up_to_power(11) : 1 + pick(BIT(10 + pick(3)));
+}
+
+static uint64_t round_size(void) {
+    return near((4 + pick(pick(2) ? 1 : 4)) << (3 + pick(pick(8) ? 9 : 17)));
+}
+
+static uint64_t size_like_earlier(const struct trace *context) {
+    uint64_t earlier = context->count ? op_size(&context->ops[pick(context->count)]) : 0;
+    if (!earlier)
+        return small_size();
+    return pick(2) ? earlier : pick(2) ? near(earlier) : pick(2) ? earlier * 2 : earlier / 2;
+}
+
 static uint64_t any_size(const struct trace *context) {
     const struct survey *survey = &request->subject.survey;
-    uint64_t choice = pick(1000),
-             earlier = context->count ? op_size(&context->ops[pick(context->count)]) : 0;
-    if (choice < 200 && earlier)
-        return pick(2) ? earlier : pick(2) ? near(earlier) : pick(2) ? earlier * 2 : earlier / 2;
-    if (choice < 240 && learned_count && !request->fuzz.blind)
-        return near(learned[pick(MIN(learned_count, COUNT(learned)))].size);
-    if (choice >= 240 && choice < 300 && all_constants().count)
-        return pick_constant(all_constants());
-    if (choice < 620)
-        return pick(3) ? up_to_power(11) : 1 + pick(BIT(10 + pick(3)));
-    if (choice < 720 && survey->edge_count)
-        return survey->edges[pick(pick(survey->edge_count) + 1)] + pick(2);
-    if (choice < 840)
-        return near((4 + pick(pick(2) ? 1 : 4)) << (3 + pick(pick(8) ? 9 : 17)));
-    if (choice < 900)
+    switch (draw_row(TABLE_SIZE)) {
+    case SIZE_EARLIER:
+        return size_like_earlier(context);
+    case SIZE_LEARNED:
+        return learned_count && !request->fuzz.blind
+                   ? near(learned[pick(MIN(learned_count, COUNT(learned)))].size)
+                   : small_size();
+    case SIZE_CONSTANT:
+        return all_constants().count ? pick_constant(all_constants()) : small_size();
+    case SIZE_CLASS_EDGE:
+        return survey->edge_count ? survey->edges[pick(pick(survey->edge_count) + 1)] + pick(2)
+                                  : round_size();
+    case SIZE_ROUND:
+        return round_size();
+    case SIZE_MEDIUM:
         return up_to_power(18);
-    if (choice < 915)
+    case SIZE_LARGE:
         return survey->capacity < AMPLE_CAPACITY ? near(survey->capacity >> pick(4))
                                                  : up_to_power(23);
-    if (choice < 917)
+    case SIZE_GIANT:
         return BIT(BY_WORD(31, 29) + pick(3)) + up_to_power(18) - 8;
-    if (choice < 945)
+    case SIZE_ZERO:
         return 0;
-    if (choice < 955)
+    case SIZE_UNMAPPABLE:
         return BY_WORD(BEYOND_ADDRESS_SPACE << pick(17), BEYOND_ADDRESS_SPACE) + up_to_power(12) -
                1;
-    return (pick(BY_WORD(3, 16)) ? SIZE_MAX : SIZE_MAX / 2) - (up_to_power(pick(4) ? 8 : 22) - 1);
+    case SIZE_WRAPPING:
+        return (pick(BY_WORD(3, 16)) ? SIZE_MAX : SIZE_MAX / 2) -
+               (up_to_power(pick(4) ? 8 : 22) - 1);
+    default:
+        return small_size();
+    }
 }
 
 static uint64_t generate_size(const struct trace *context) {
@@ -152,35 +172,36 @@ struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t n
     return op;
 }
 
+/* A block is made, perhaps resized a few times, and perhaps freed. */
+static void generate_life_of_a_block(struct trace *trace, size_t at) {
+    struct op birth =
+        generate_op(trace, pick(3) ? generate_kind(ALLOCATING & ~RESIZING) : OP_MALLOC, NO_NAME);
+    insert(trace, at++, birth);
+    while (pick(4) == 0 && model.functions & RESIZING)
+        insert(trace, at++, generate_op(trace, generate_kind(RESIZING), birth.to));
+    if (pick(3) == 0)
+        insert(trace, at, generate_op(trace, OP_FREE, birth.to));
+}
+
 void generate_calls(struct trace *trace, size_t at) {
-    uint64_t choice = pick(100);
+    enum row calls = draw_row(TABLE_CALLS);
     uint32_t name = generate_live_name(trace, at);
-    if (choice < 2 && all_constants().count) {
-        size_t before = trace->count;
-        (choice ? generate_around_constant : generate_constants_in_order)(trace, at,
-                                                                          all_constants());
-        if (trace->count > before)
-            return;
-    }
-    if (choice < 45) {
-        /* A block's life: made, perhaps resized a few times, perhaps freed. */
-        struct op birth = generate_op(
-            trace, pick(3) ? generate_kind(ALLOCATING & ~RESIZING) : OP_MALLOC, NO_NAME);
-        insert(trace, at++, birth);
-        while (pick(4) == 0 && model.functions & RESIZING)
-            insert(trace, at++, generate_op(trace, generate_kind(RESIZING), birth.to));
-        if (pick(3) == 0)
-            insert(trace, at, generate_op(trace, OP_FREE, birth.to));
-    } else if (choice < 65) {
+    size_t before = trace->count;
+    if (calls == CALLS_CONSTANTS_IN_ORDER && all_constants().count) {
+        generate_constants_in_order(trace, at, all_constants());
+    } else if (calls == CALLS_AROUND_CONSTANT && all_constants().count) {
+        generate_around_constant(trace, at, all_constants());
+    } else if (calls == CALLS_FREE) {
         insert(trace, at,
                generate_op(trace, pick(3) ? OP_FREE : generate_kind(FREEING),
                            pick(30) ? name : NO_NAME));
-    } else if (choice < 85 && model.functions & RESIZING) {
+    } else if (calls == CALLS_RESIZE && model.functions & RESIZING) {
         insert(trace, at, generate_op(trace, generate_kind(RESIZING), pick(12) ? name : NO_NAME));
-    } else {
-        /* The functions that tune, trim or count may walk the whole heap. */
+    } else if (calls == CALLS_RESIZE || calls == CALLS_ANY) {
         enum op_kind kind = generate_kind(pick(4) ? ~HOUSEKEEPING : UINT64_MAX);
         insert(trace, at,
                generate_op(trace, kind, op_forms[kind]->takes && pick(12) ? name : NO_NAME));
     }
+    if (trace->count == before)
+        generate_life_of_a_block(trace, at);
 }

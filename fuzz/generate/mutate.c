@@ -1,6 +1,6 @@
-/* libFuzzer's mutator and crossover. They edit operations, and write the trace format. */
+/* Edits inputs statement by statement, so that each is still a valid trace. */
 #include "core/trace/load.h"
-#include "fuzz/fuzz.h"
+#include "fuzz/generate/generate.h"
 
 /* The end of a few whole statements from `first`, within the body that holds them. */
 static size_t stretch_from(const struct trace *trace, size_t first) {
@@ -26,7 +26,8 @@ static void change_number(struct trace *trace, struct op *op) {
     uint64_t *number = &op->arg[index];
     bool is_free_form = operand == ARG_SIZE || operand == ARG_COUNT;
     if (is_free_form && request->subject.binding.sanitized && !request->fuzz.blind && pick(2)) {
-        /* This is how the numbers that the allocator compares with get into a trace. */
+        /* libFuzzer's mutator puts in the numbers that it saw an instrumented build compare with.
+         */
         LLVMFuzzerMutate((uint8_t *)number, sizeof(size_t), sizeof(size_t));
         *number -= pick(2) ? 0 : 8 * pick(4);
     } else if (is_free_form && pick(3) == 0) {
@@ -53,18 +54,18 @@ static void change_call(struct trace *trace, size_t at) {
 
 static void mutate_once(struct trace *trace) {
     size_t at = pick(trace->count + 1), end = stretch_from(trace, at);
-    uint64_t choice = pick(100);
-    if (choice < 4)
+    enum row edit = draw_row(TABLE_EDIT);
+    if (edit == EDIT_ENCLOSE)
         generate_enclosure(trace, at, end);
-    else if (choice < 46 || at == trace->count)
+    else if (edit == EDIT_INSERT || at == trace->count)
         generate_calls(trace, at);
-    else if (choice < 56 && op_is(trace->ops[at].kind, HAS_BODY))
+    else if (edit == EDIT_REMOVE && op_is(trace->ops[at].kind, HAS_BODY))
         trace_unwrap(trace, at);
-    else if (choice < 56)
+    else if (edit == EDIT_REMOVE)
         trace_splice(trace, at, end - at, NULL, 0);
-    else if (choice < 82)
+    else if (edit == EDIT_NUMBER)
         change_number(trace, &trace->ops[at]);
-    else if (choice < 93)
+    else if (edit == EDIT_CALL)
         change_call(trace, at);
     else
         copy_stretch(trace, trace);
@@ -78,26 +79,25 @@ static void drop_what_is_costly(struct trace *trace) {
     trace->count = kept;
 }
 
-/* Makes an input of the sort that is due, and shortens its loops to fit the budget of that sort. */
-static bool complete(struct trace *trace, enum sort sort) {
-    uint64_t budget = sort == SORT_LIGHT       ? LIGHT_INPUT
-                      : sort == SORT_LARGE     ? 8 * LIGHT_INPUT
-                      : sort == SORT_SITUATION ? 48 * LIGHT_INPUT
-                                               : HEAVIEST_INPUT;
-    if (sort == SORT_LIGHT)
-        drop_what_is_costly(trace);
-    if (sort == SORT_RACE)
-        generate_race(trace);
-    else if (sort == SORT_LEAK)
-        generate_leak_search(trace);
-    else if (sort == SORT_LONG_RUN)
-        generate_long_run(trace);
-    else if (sort == SORT_SITUATION && pick(4))
-        generate_situation(trace);
+/* What makes an edited trace an input of each sort, and the most that this may cost. */
+static const struct {
+    void (*finish)(struct trace *trace);
+    uint64_t budget;
+} sorts[] = {[SORT_LIGHT] = {drop_what_is_costly, LIGHT_INPUT},
+             [SORT_LARGE] = {NULL, 8 * LIGHT_INPUT},
+             [SORT_CONDITION] = {generate_condition, 48 * LIGHT_INPUT},
+             [SORT_LONG_RUN] = {generate_long_run, HEAVIEST_INPUT},
+             [SORT_RACE] = {generate_race, HEAVIEST_INPUT},
+             [SORT_LEAK] = {generate_leak_search, HEAVIEST_INPUT}};
+
+/* Shortens the input's loops to fit its budget. False if it cannot be made fit to run. */
+static bool complete(struct trace *trace, enum row sort) {
+    if (sorts[sort].finish)
+        sorts[sort].finish(trace);
     if (trace->count > MOST_OPS || !trace_repair(trace) || !trace->count)
         return false;
     uint64_t cost;
-    while ((cost = cost_of(trace)) > budget) {
+    while ((cost = cost_of(trace)) > sorts[sort].budget) {
         struct op *longest = NULL;
         FOR_ITEMS (op, trace->ops, trace->count)
             if (op_forms[op->kind]->arg[0] == ARG_ROUNDS &&
@@ -114,7 +114,7 @@ static bool complete(struct trace *trace, enum sort sort) {
     return true;
 }
 
-static void draw_afresh(struct trace *trace, enum sort sort) {
+static void draw_afresh(struct trace *trace, enum row sort) {
     do {
         trace->count = 0;
         for (uint64_t edits = 1 + pick(48); edits; edits--)
@@ -124,7 +124,7 @@ static void draw_afresh(struct trace *trace, enum sort sort) {
 
 /* Edits a copy of `original` until the result is fit to run. False if it resists that. */
 static bool edit(struct trace *edited, const struct trace *original, const struct trace *partner,
-                 enum sort sort) {
+                 enum row sort) {
     for (int tries = 0; tries < 3; tries++) {
         trace_splice(edited, 0, edited->count, original->ops, original->count);
         if (partner)
@@ -137,13 +137,8 @@ static bool edit(struct trace *edited, const struct trace *original, const struc
     return false;
 }
 
-struct bytes {
-    const uint8_t *data;
-    size_t size;
-};
-
 static bool edit_parents(struct trace *edited, struct bytes parent, struct bytes partner,
-                         enum sort sort) {
+                         enum row sort) {
     static struct trace original, donor;
     if (!load_bytes(&original, parent.data, parent.size))
         original.count = 0;
@@ -151,51 +146,15 @@ static bool edit_parents(struct trace *edited, struct bytes parent, struct bytes
     return edit(edited, &original, crosses ? &donor : NULL, sort);
 }
 
-static struct trace derived;
-static char derived_text[(MOST_OPS + MAX_DEPTH) * OP_TEXT_SIZE];
-static size_t derived_length;
-
-/* Prints the next input, and returns its length: 0 if there is no room for it. */
-static size_t derive(struct bytes parent, struct bytes partner, uint8_t *out, size_t room,
-                     unsigned seed) {
-    fuzz_random += seed;
-    enum sort sort = next_sort();
-    /* Edits of the corpus alone try far fewer new runs of calls a second than fresh inputs do. */
-    bool follows = sort == SORT_LIGHT && pick(5) < 2 && follow_a_novelty(&derived);
-    if (!follows && (pick(2) || !edit_parents(&derived, parent, partner, sort)))
-        draw_afresh(&derived, sort);
-    char *end = derived_text;
-    unsigned depth = 0;
-    FOR_ITEMS (op, derived.ops, derived.count)
-        end = print_op(end, op, &depth, SIZE_MAX);
-    derived_length = (size_t)(end - derived_text) <= room ? (size_t)(end - derived_text) : 0;
-    memcpy(out, derived_text, derived_length);
-    return derived_length;
-}
-
-bool take_derived(struct trace *trace, const uint8_t *data, size_t size) {
-    if (!size || size != derived_length || memcmp(data, derived_text, size) != 0)
-        return false;
-    struct trace spare = *trace;
-    *trace = derived;
-    derived = spare;
-    derived_length = 0;
-    return true;
-}
-
-size_t LLVMFuzzerCustomCrossOver(const uint8_t *first, size_t first_size, const uint8_t *second,
-                                 size_t second_size, uint8_t *out, size_t room, unsigned seed) {
-    note_mutation();
-    return request->fuzz.blind ? 0
-                               : derive((struct bytes){first, first_size},
-                                        (struct bytes){second, second_size}, out, room, seed);
-}
-
-size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned seed) {
-    note_mutation();
-    return request->fuzz.blind
-               ? MAX(size, 1)
-               : derive((struct bytes){data, size}, (struct bytes){0}, data, room, seed);
+void derive_input(struct trace *input, struct bytes parent, struct bytes partner) {
+    enum row sort = next_sort(), way = draw_row(TABLE_INPUT);
+    if (way == INPUT_FOLLOWS_NOVELTY) {
+        if (sort == SORT_LIGHT && follow_a_novelty(input))
+            return;
+        way = pick(2) && weight_of(INPUT_EDITED) ? INPUT_EDITED : INPUT_FRESH;
+    }
+    if (way == INPUT_FRESH || !edit_parents(input, parent, partner, sort))
+        draw_afresh(input, sort);
 }
 
 void generate_blindly(struct trace *trace) {

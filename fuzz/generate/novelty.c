@@ -1,6 +1,6 @@
 /* Follows up the calls that made an allocator do something new, by trying many next calls after
  * them. libFuzzer knows only that some call of an input did, and soon turns to other inputs. */
-#include "fuzz/fuzz.h"
+#include "fuzz/generate/generate.h"
 
 enum { NOVELTIES = 256, KEPT_CALLS = 8, MOST_INPUT_OPS = 120 };
 
@@ -55,8 +55,9 @@ static const struct novelty *freshest_novelty(void) {
     return &novelties[best];
 }
 
-/* It is not known how many of the calls matter. And the last may only have shown the state that the
- * others left, which another call would take further. */
+/* Repeats some of the calls that led to the novelty, and adds a new one. Nobody knows how many of
+ * them matter, so the first is drawn at random. Half of the time the last is left out: it may only
+ * have revealed a state that the others built up, and that a different call would take further. */
 static void add_round(struct trace *trace, const struct novelty *novelty) {
     unsigned end = novelty->count - (novelty->count > 1 && pick(2)), first = (unsigned)pick(end);
     for (unsigned i = first; i < end; i++)

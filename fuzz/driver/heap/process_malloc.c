@@ -5,7 +5,8 @@
  * allocator that any other worker would have, and so does every block that is not private. */
 #include <dlfcn.h>
 
-#include "fuzz/fuzz.h"
+#include "fuzz/driver/driver.h"
+#include "fuzz/generate/generate.h"
 #include "private_heap.h"
 
 static void *usual[OP_USABLE_SIZE + 1];

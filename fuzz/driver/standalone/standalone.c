@@ -4,7 +4,8 @@
 
 #include "core/base/util.h"
 #include "core/machine/machine.h"
-#include "fuzz/fuzz.h"
+#include "fuzz/driver/driver.h"
+#include "worker/executor/executor.h"
 #include "worker/start/start.h"
 
 #ifndef ALLOCVET_API

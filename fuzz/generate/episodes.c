@@ -1,6 +1,6 @@
 /* Threads, forks, shortages and long runs for the mutator. Each comes with calls of its own around
  * one block, since chance alone would seldom line those up. */
-#include "fuzz/fuzz.h"
+#include "fuzz/generate/generate.h"
 
 struct episode {
     struct trace ops;
@@ -27,19 +27,18 @@ static void add_cycle(struct episode *episode) {
     trace_add(&episode->ops, generate_op(&episode->ops, OP_FREE, episode->birth.to));
 }
 
-/* Frees the block, resizes it, makes another like it, or does anything else. */
 static void add_calls(struct episode *episode) {
     for (uint64_t calls = 1 + pick(3); calls; calls--) {
-        uint64_t choice = pick(8);
-        struct op op = choice < 3 ? episode->birth
-                                  : generate_op(&episode->ops, choice < 5 ? OP_FREE : OP_REALLOC,
-                                                episode->birth.to);
-        if (choice == 5)
-            op.arg[0] = op_size(&episode->birth) * BIT(pick(2) ? 0 : 2 + pick(2)) / 2;
-        if (choice == 7)
+        enum row row = draw_row(TABLE_EPISODE);
+        if (row == EPISODE_ALLOCATE_AGAIN)
+            trace_add(&episode->ops, episode->birth);
+        else if (row == EPISODE_ANY)
             generate_calls(&episode->ops, episode->ops.count);
         else
-            trace_add(&episode->ops, op);
+            add_random(episode, row == EPISODE_FREE ? OP_FREE : OP_REALLOC);
+        if (row == EPISODE_SCALE)
+            episode->ops.ops[episode->ops.count - 1].arg[0] =
+                op_size(&episode->birth) * BIT(pick(2) ? 0 : 2 + pick(2)) / 2;
     }
 }
 
@@ -82,15 +81,6 @@ static void hand_off(struct episode *episode) {
         episode->ops.ops[at].arg[1] = 1 + pick(DESTRUCTOR_ROUNDS);
 }
 
-static void use_up_memory(struct episode *episode) {
-    if (pick(2) == 0) {
-        add_random(episode, OP_EXHAUST);
-        trace_add(&episode->ops, episode->birth);
-        add(episode, OP_END, 0);
-    }
-    add_calls(episode);
-}
-
 /* Calls under a condition that a statement starts, and then its end. */
 static void under_a_condition(struct episode *episode, enum op_kind kind) {
     enum { USUAL_SIZE = 8 };
@@ -103,7 +93,12 @@ static void under_a_condition(struct episode *episode, enum op_kind kind) {
     if (recovers)
         trace_add(&episode->ops, op_request(OP_MALLOC, episode->birth.to + 1, USUAL_SIZE, 0));
     add_random(episode, kind);
-    (form->traits & STARVES ? use_up_memory : add_calls)(episode);
+    if (form->traits & STARVES && pick(2)) {
+        add_random(episode, OP_EXHAUST);
+        trace_add(&episode->ops, episode->birth);
+        add(episode, OP_END, 0);
+    }
+    add_calls(episode);
     /* A handler is called only when a new fails. */
     if (kind == OP_NEW_HANDLER)
         trace_add(&episode->ops,
@@ -171,9 +166,12 @@ static void splice_into(struct trace *trace, struct episode *episode) {
     trace_free(&episode->ops);
 }
 
-void generate_situation(struct trace *trace) {
+void generate_condition(struct trace *trace) {
+    /* The input may have a condition from its parent already, and some are to have only that. */
+    if (pick(4) == 0)
+        return;
     enum op_kind kind = pick_condition();
-    /* Only a large block is sure to need the system. */
+    /* A small block may come from a free list, and then makes no system call that could fail. */
     bool is_large = pick(3) < (op_is(kind, STARVES) ? 2 : 1);
     struct episode episode =
         episode_for(trace, is_large ? MIB + pick(15 * MIB) : 1 + pick(BIT(5 + pick(12))));

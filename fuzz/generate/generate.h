@@ -1,29 +1,20 @@
-/* What the parts of the libFuzzer target share. */
+/* Makes and edits the fuzzer's inputs. Nothing here calls the allocator. */
 #pragma once
 
 #include "core/protocol/mailbox.h"
 #include "core/trace/trace.h"
+#include "fuzz/generate/weights.h"
 #include "worker/executor/executor.h"
 
-/* target.c */
+/* The driver sets these two. */
 extern const struct request *request;
-/* Loads the target and starts the executor. standalone.c replaces the one in target.c. */
-struct mailbox *fuzz_attach(const char *program);
-/* libFuzzer asks for the first mutation once it has run the whole corpus. */
-void note_mutation(void);
-bool is_running_corpus(void);
+extern const struct constants *target_constants;
 
-/* process_malloc.c, which only the plain fuzzer has. Call it once the target is loaded. */
-void connect_process_malloc(void) __attribute__((weak));
-
+/* The functions that tune, trim or count. They may walk the whole heap. */
 #define HOUSEKEEPING (BIT(OP_MALLOPT) | BIT(OP_MALLOC_TRIM) | BIT(OP_MALLINFO) | BIT(OP_MALLINFO2))
 
-/* generate.c: new operations, all of them valid calls for the target. */
-extern uint64_t fuzz_random;
-static inline uint64_t pick(uint64_t bound) {
-    return random_below(&fuzz_random, bound);
-}
-/* `context` is the trace that the result is for: its sizes and names are worth using again. */
+/* generate.c: valid calls for the target. `context` is the trace that the result is for, whose
+ * sizes and names are worth using again. */
 uint64_t generate_operand(const struct trace *context, enum op_kind kind, int index);
 /* A name that has a block before position `at`, or NO_NAME. */
 uint32_t generate_live_name(const struct trace *context, size_t at);
@@ -37,7 +28,6 @@ void insert(struct trace *trace, size_t at, struct op op);
 void learn_size(uint64_t size, uint64_t key);
 
 /* constants.c. A group is the constants of one function, or all of them; it may be empty. */
-extern const struct constants *target_constants;
 struct constant_group {
     const struct constant *first;
     size_t count;
@@ -52,8 +42,8 @@ void generate_constants_in_order(struct trace *trace, size_t at, struct constant
 /* Inserts calls that ask for one constant and its neighbours. */
 void generate_around_constant(struct trace *trace, size_t at, struct constant_group all);
 
-/* situations.c. Adds an episode with threads, a fork or a shortage of memory. */
-void generate_situation(struct trace *trace);
+/* episodes.c. Each adds some statements around the calls on one block. */
+void generate_condition(struct trace *trace);
 void generate_race(struct trace *trace);
 void generate_long_run(struct trace *trace);
 void generate_leak_search(struct trace *trace);
@@ -68,37 +58,23 @@ enum { LIGHT_CALL = 300 };
 uint64_t cost_of_call(const struct op *op);
 uint64_t cost_of(const struct trace *trace);
 
-/* schedule.c. The sort of input that is due; and the cost of the one that was then made. */
-enum sort {
-    SORT_LIGHT,
-    SORT_LARGE,
-    SORT_SITUATION,
-    SORT_LONG_RUN,
-    SORT_RACE,
-    SORT_LEAK,
-    SORT_COUNT
+/* shares.c. The row of TABLE_SORT that is due; and the cost of the input that was then made. */
+enum row next_sort(void);
+void charge(enum row sort, const struct trace *input, uint64_t cost);
+
+/* mutate.c. The first makes an input from nothing. The second edits a parent, or crosses it with a
+ * partner; either may be empty, or no trace at all. */
+struct bytes {
+    const uint8_t *data;
+    size_t size;
 };
-enum sort next_sort(void);
-void charge(enum sort sort, const struct trace *input, uint64_t cost);
+void generate_blindly(struct trace *input);
+void derive_input(struct trace *input, struct bytes parent, struct bytes partner);
 
-/* mutate.c. An input made from nothing, for runs without feedback. */
-void generate_blindly(struct trace *trace);
-/* Fills in the trace of these bytes, with no parsing, if they are what the mutator made last. */
-bool take_derived(struct trace *trace, const uint8_t *data, size_t size);
-
-/* novelty.c. A novelty is a call that made the allocator do something new. */
+/* novelty.c. A novelty is a call that made the allocator run new code. */
 void note_novelty(struct constant_group constants);
 /* Replaces the trace with one that follows up such a call. False if there is none. */
 bool follow_a_novelty(struct trace *trace);
 
-/* wear.c. The test asks an empty heap for as many small blocks as a fresh one served. */
-bool wear_test_is_due(void);
-void write_wear_test(struct trace *trace);
-bool is_worn_out(uint64_t refusals);
-
-/* feedback.c */
-void feedback_start_input(void);
-void feedback_note_block(uint32_t offset, bool was_noted);
-void feedback_observe(enum op_kind kind, uint64_t size, bool refused);
-
+/* libFuzzer's own mutator. */
 size_t LLVMFuzzerMutate(uint8_t *data, size_t size, size_t max_size);
