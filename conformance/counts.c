@@ -28,7 +28,7 @@ static void threads_in_turn(unsigned unused) {
     end();
     end();
 }
-CHECK(RULE_MANY_THREADS, threads_in_turn, WITH_CROWDS, .patience = 2);
+CHECK(RULE_MANY_THREADS, threads_in_turn, WITH_CROWDS, .time_factor = 2);
 
 /* An allocator may pass one thread's heap on to the next, and still lose those of several. */
 static void waves_of_threads(unsigned leaves_blocks) {
@@ -44,7 +44,7 @@ static void waves_of_threads(unsigned leaves_blocks) {
         release_many(A, WAVE * BLOCKS);
     end();
 }
-CHECK(RULE_THREAD_REUSE, waves_of_threads, FIRST_PARTS(2), WITH_CROWDS, .patience = 4);
+CHECK(RULE_THREAD_REUSE, waves_of_threads, FIRST_PARTS(2), WITH_CROWDS, .time_factor = 4);
 
 static void tens_of_gibibytes(unsigned part) {
     const uint64_t size = (uint64_t[]){GIB + 4 * KIB, 24 * MIB, 3 * MIB}[part];

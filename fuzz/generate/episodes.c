@@ -122,7 +122,7 @@ static enum op_kind pick_condition(void) {
         bool suits =
             (request->subject.survey.threads || !(form->traits & (OFF_MAIN | PERMANENT))) &&
             model.contract.weights[form->blames] != WEIGHT_UNDEFINED &&
-            (!op_needs_cxx(kind) || model.functions & NEWS);
+            (kind != OP_NEW_HANDLER || model.functions & NEWS);
         if (suits && form->share && pick(shares += form->share) < form->share)
             picked = kind;
     }
@@ -130,7 +130,7 @@ static enum op_kind pick_condition(void) {
 }
 
 static void beside_busy_threads(struct episode *episode) {
-    bool forks = pick(2) && in_force(RULE_FORK);
+    bool forks = pick(2) && rule_applies(RULE_FORK);
     add(episode, OP_PARALLEL, 0);
     add(episode, OP_THREAD, 1);
     add(episode, OP_REPEAT, forks ? 8 : 1000);

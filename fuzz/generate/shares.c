@@ -9,7 +9,7 @@ static unsigned share_of(enum row sort) {
     bool is_repeatable = sort != SORT_RACE && sort != SORT_LEAK;
     if (request->fuzz.sorts == (is_repeatable ? UNREPEATABLE_SORTS : REPEATABLE_SORTS) ||
         (sort == SORT_RACE && !request->subject.survey.threads) ||
-        (sort == SORT_LEAK && !in_force(RULE_REUSE)))
+        (sort == SORT_LEAK && !rule_applies(RULE_REUSE)))
         return 0;
     return weight_of(sort);
 }

@@ -2,8 +2,9 @@
  *
  * It draws from the descriptors and asks the parser's own rules what may stand where, so a new
  * statement is covered as soon as it is registered. The number of a trace is its seed. */
-#include "command/process/process.h"
+#include "command/process/interrupts.h"
 #include "command/reproducer/reproducer.h"
+#include "command/target/open.h"
 #include "core/base/util.h"
 #include "core/protocol/check.h"
 #include "core/trace/shape.h"
@@ -156,15 +157,14 @@ static struct trace random_trace(const struct subject *subject) {
 static void write_pair(const struct target *target, uint64_t number) {
     state = mix(number);
     /* As a fault among the frees at its end, so that the program makes every call. */
-    struct finding finding = {{RULE_CONTENTS, OP_FREE, .fatal = true},
-                              .trace = random_trace(&target->subject),
-                              .size_max = target->subject.binding.size_max,
-                              .binding = &target->subject.binding};
-    finding.violation.position = finding.trace.count;
+    struct finding finding = {{{RULE_CONTENTS, OP_FREE, .fatal = true},
+                               &target->subject.binding,
+                               .trace = random_trace(&target->subject)}};
+    finding.seen.violation.position = finding.seen.trace.count;
     AUTO_FREE char *trace_path = format("%" PRIu64 ".trace", number),
                    *program_path =
                        format("%" PRIu64 "%s", number, reproducer_ending(target, &finding)),
-                   *text = trace_text(&finding.trace, finding.size_max),
+                   *text = trace_text(&finding.seen.trace, target->subject.binding.size_max),
                    *program = reproducer_text(target, &finding, program_path);
     if (!write_file(trace_path, text) || !write_file(program_path, program))
         die("cannot write %s: %s", trace_path, error_text(errno));

@@ -98,7 +98,7 @@ static bool has_three_calls(void *examined, struct trace *trace) {
 static void shrinker_reaches_three_calls_with_linear_work(void **state) {
     enum { CALLS = 100000 };
     size_t examined = 0;
-    struct shrinker shrinker = {has_three_calls, &examined, .deadline = now() + 1e6};
+    struct shrinker shrinker = {.context = &examined, .budget = 1};
     for (uint32_t i = 0; i < CALLS; i++) {
         enum op_kind kind = i == 1234    ? OP_CALLOC
                             : i == 55555 ? OP_MEMALIGN
@@ -106,7 +106,7 @@ static void shrinker_reaches_three_calls_with_linear_work(void **state) {
                                          : OP_MALLOC;
         trace_add(&shrinker.best, op_request(kind, 1 + i % 50, 5000, 4096));
     }
-    shrink(&shrinker);
+    shrink(&shrinker, has_three_calls);
     trace_rename(&shrinker.best);
     AUTO_FREE char *text = trace_text(&shrinker.best, SIZE_MAX);
     assert_string_equal(text, "a = calloc 1 1\nb = memalign 16 128\nc = valloc 1\n");

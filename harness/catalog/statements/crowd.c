@@ -7,7 +7,7 @@ static const struct op *crowded;
 static void begin_waiting(void) {
     mark_position(crowded);
     self.kind = OP_JOIN;
-    enter(PHASE_WAIT, situation_here());
+    enter(PHASE_WAIT, RULE_NONE);
 }
 
 /* Only one thread runs at a time, so they can all give their account in the main thread's place. */
@@ -49,8 +49,12 @@ static void write_crowd(struct writer *writer, const struct op *op) {
     write_line(writer, "}");
 }
 
+static void needs_crowd(struct needs *needs, const struct op *op) {
+    needs->crowds = true;
+}
+
 DEFINE_STATEMENT(CROWD, "crowd", .arg = {ARG_ROUNDS},
                  .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN | ALONE, .run = run_in_a_crowd,
-                 .write = write_crowd, .prepare_in_c = "forbid_huge_pages();",
+                 .write = write_crowd, .prepare_in_c = "forbid_huge_pages();", .needs = needs_crowd,
                  .fails_check = RULE_MANY_THREADS, .circumstance = "with threads that come and go",
                  .work = SYSTEM_CALL_WORK, .share = 5);

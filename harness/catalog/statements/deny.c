@@ -10,9 +10,9 @@ static void run_deny(const struct op *op) {
     /* These become signals, and one that the allocator has blocked ends the process. */
     uint64_t with_state = executor.deaths_are_final ? 0 : op->arg[0] & CALLS_WITH_STATE;
     if (deny_system_calls(op->arg[0] & ~CALLS_WITH_STATE) && deny_calls_with_state(with_state))
-        self.shortage = RULE_SYSCALLS;
+        self.statements |= STATEMENT_BIT(OP_DENY);
     /* The kernel caps how many filters a thread can pile up. The earlier ones then still hold. */
-    else if (!self.shortage)
+    else if (!is_under(OP_DENY))
         machine_refuses(op, "seccomp filters are not available here");
 }
 
@@ -35,5 +35,5 @@ static void write_deny(struct writer *writer, const struct op *op) {
 
 DEFINE_STATEMENT(DENY, "deny", .arg = {ARG_SET}, .noun = "system calls", WORDS(MEMORY_CALL_NAMES),
                  .traits = ALONE | STARVES | PERMANENT, .run = run_deny, .write = write_deny,
-                 .blames = RULE_SYSCALLS, .circumstance = "with %s refused",
+                 .blames = RULE_SYSCALLS, .rank = RANK_SHORTAGE, .circumstance = "with %s refused",
                  .work = SYSTEM_CALL_WORK, .share = 25);

@@ -32,16 +32,14 @@ static bool waits_for_destructors(const struct op *op, const struct binding *bin
 
 static void run_final(const struct op *op) {
     /* A new thread would inherit what is denied to this one. */
-    if (!executor.finish || (op->kind == OP_MAIN_ENDS && (!backend.threads || self.shortage))) {
+    if (!executor.finish || (op->kind == OP_MAIN_ENDS && (!backend.threads || is_under(OP_DENY)))) {
         run_body(op);
         return;
     }
     bool is_late = waits_for_destructors(op, backend.binding);
     last_statement = op;
-    enter_stage_of_life(op->kind == OP_MAIN_ENDS ? RULE_MAIN_ENDS
-                        : is_late                ? RULE_LATE
-                                                 : RULE_AT_EXIT);
-    enter(PHASE_WAIT, model.situation);
+    put_in_force(op->kind == OP_AFTER_DESTRUCTORS && !is_late ? OP_AT_EXIT : op->kind);
+    enter(PHASE_WAIT, RULE_NONE);
     inside_expect_exit();
     if (op->kind != OP_MAIN_ENDS)
         exit_into(run_last_body, is_late);
@@ -67,7 +65,8 @@ static void write_final(struct writer *writer, const struct op *op) {
 }
 
 #define AT_THE_END(more)                                                                           \
-    .traits = HAS_BODY | FINAL | UNCERTAIN_FREES | (more), .run = run_final, .write = write_final
+    .traits = HAS_BODY | FINAL | UNCERTAIN_FREES | (more), .rank = RANK_STAGE, .run = run_final,   \
+    .write = write_final
 
 DEFINE_STATEMENT(AT_EXIT, "at_exit", AT_THE_END(EXITS), .blames = RULE_AT_EXIT,
                  .fails_check = RULE_AT_EXIT, .circumstance = "with calls from an atexit handler");

@@ -4,7 +4,7 @@
 #include "worker/executor/executor.h"
 
 static void note_failed_discard(void) {
-    model.evidence->has_failed_discard = in_force(RULE_FAILED_DISCARD);
+    model.evidence->has_failed_discard = rule_applies(RULE_FAILED_DISCARD);
 }
 
 static void run_fail(const struct op *op) {
@@ -17,14 +17,14 @@ static void run_fail(const struct op *op) {
         (executor.many_traces || executor.detours.by_rule[RULE_FAILED_DISCARD]))
         leave_out_by_choice(op, OMITTED_FATAL);
     else if (fail_system_call(op->arg[1], (long)op->arg[0], op->kind == OP_FAIL_FROM))
-        model.failing = RULE_SYSCALLS;
+        put_in_force(OP_FAIL);
     else
         machine_refuses(op, "seccomp filters are not available here");
 }
 
 static void run_relent(const struct op *op) {
     stop_failing();
-    model.failing = RULE_NONE;
+    take_out_of_force(OP_FAIL);
 }
 
 static void write_fail(struct writer *writer, const struct op *op) {
@@ -36,8 +36,8 @@ static void write_fail(struct writer *writer, const struct op *op) {
 #define FAILING                                                                                    \
     .arg = {ARG_ORDINAL, ARG_SET}, .noun = "system calls", WORDS(MEMORY_CALL_NAMES),               \
     .traits = ALONE | STARVES | PERMANENT, .run = run_fail, .write = write_fail,                   \
-    .undo_in_c = "stop_failing();", .blames = RULE_SYSCALLS, .fails_check = RULE_SYSCALLS,         \
-    .work = SYSTEM_CALL_WORK, .ended_by = OP_RELENT
+    .undo_in_c = "stop_failing();", .blames = RULE_SYSCALLS, .rank = RANK_SHORTAGE,                \
+    .fails_check = RULE_SYSCALLS, .work = SYSTEM_CALL_WORK, .ended_by = OP_RELENT
 
 DEFINE_STATEMENT(FAIL, "fail", FAILING, .undo = run_relent, .circumstance = "with one %s refused",
                  .aftermath = "after one %s was refused", .share = 20);

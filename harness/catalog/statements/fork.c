@@ -13,9 +13,10 @@ static void run_child(int unused) {
     die_with_parent();
     blocks_after_fork();
     model.activities = model.evidence->activities + THREAD_NUMBERS;
-    self = (struct thread_state){.shortage = self.shortage};
+    self = (struct thread_state){.statements = self.statements};
     take_activity(model.activities);
-    model.situation = RULE_FORK;
+    model.statements = &model.evidence->statements[1];
+    *model.statements = model.evidence->statements[0] | STATEMENT_BIT(OP_FORK);
     run_body(forked_at);
     mark_position(forked_at);
     live_verify_all();
@@ -42,9 +43,10 @@ static bool races_without_handlers(const struct writer *writer, const struct op 
 
 static void run_fork(const struct op *op) {
     static pthread_mutex_t one_child = PTHREAD_MUTEX_INITIALIZER;
-    if (!in_force(RULE_FORK) || out_of_time())
+    if (!rule_applies(RULE_FORK) || out_of_time())
         return;
-    if (blocks.shared && may_lack_fork_handlers(model.evidence->stage_of_life)) {
+    if (blocks.shared &&
+        may_lack_fork_handlers(rule_of_statements(statements_in_force(), RANK_STAGE, RANK_STAGE))) {
         leave_out_by_choice(op, OMITTED_UNDEFINED);
         return;
     }
@@ -69,6 +71,7 @@ static void run_fork(const struct op *op) {
             raise(WIFSIGNALED(status) ? WTERMSIG(status) : SIGABRT);
         _exit(0);
     }
+    model.evidence->statements[1] = 0;
     leave();
     pthread_mutex_unlock(&one_child);
 }
@@ -83,5 +86,5 @@ static void write_fork(struct writer *writer, const struct op *op) {
 }
 
 DEFINE_STATEMENT(FORK, "fork", .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES, .run = run_fork,
-                 .write = write_fork, .blames = RULE_FORK, .circumstance = "with a fork",
-                 .work = 30 * SYSTEM_CALL_WORK, .share = 10);
+                 .write = write_fork, .blames = RULE_FORK, .rank = RANK_NESTED,
+                 .circumstance = "with a fork", .work = 30 * SYSTEM_CALL_WORK, .share = 10);

@@ -17,15 +17,12 @@ static _Thread_local struct {
     const struct op *first_preempt;
     uint8_t phase;
 } member __attribute__((tls_model("initial-exec")));
-static enum rule_id situation_outside;
 
 static void note_preemption(const struct stop *stop, const void *context) {
     struct schedule *schedule = &model.evidence->schedule;
     uint64_t position = (uint64_t)(member.first_preempt + (stop - member.stops) - executor.journal);
     /* Whatever goes wrong from here to the end of the trace belongs to the race. */
-    model.situation = situation_outside ? situation_outside : RULE_PARALLEL;
-    if (!self.activity->at_risk)
-        self.activity->at_risk = (uint16_t)model.situation;
+    put_in_force(OP_PREEMPT);
     FOR_ITEMS (earlier, schedule->preemptions, MIN(schedule->count, COUNT(schedule->preemptions)))
         if (earlier->position == position)
             return;
@@ -101,7 +98,7 @@ static const char *obstacle_to_turns(void) {
 static void run_interleave(const struct op *op) {
     const char *obstacle = obstacle_to_turns();
     /* A campaign explores schedules in processes of their own, and so does a plain build. */
-    bool is_wanted = !executor.many_traces && !backend.binding->is_second_build;
+    bool is_wanted = !executor.many_traces && !backend.binding->is_sanitizer_build;
     if (obstacle && is_wanted && backend.threads)
         give_up("%s", obstacle);
     bool takes_turns = is_wanted && backend.threads && !shortage_here();
@@ -115,7 +112,6 @@ static void run_interleave(const struct op *op) {
     if (!count)
         return;
     struct executor outside = executor;
-    situation_outside = model.situation;
     executor.make_call = call_in_turn;
     /* A spin that outlasts all looks ends a turn anywhere, so the model has to take its locks. */
     blocks.shared = executor.no_surplus = true;
@@ -154,10 +150,14 @@ static void end_race(const struct op *reset) {
     model.evidence->missing_blocks = (uint32_t)missing_count;
 }
 
+static void needs_scheduler(struct needs *needs, const struct op *op) {
+    needs->interleaves = true;
+}
+
 DEFINE_STATEMENT(INTERLEAVE, "interleave",
                  .traits = HAS_BODY | MAIN_ONLY | TAKES_TURNS | UNCERTAIN_FREES,
-                 .run = run_interleave, .undo = end_race, .write = write_interleave,
-                 .blames = RULE_PARALLEL, .work = SYSTEM_CALL_WORK);
+                 .run = run_interleave, .undo = end_race, .needs = needs_scheduler,
+                 .write = write_interleave, .blames = RULE_PARALLEL, .work = SYSTEM_CALL_WORK);
 
 /* The call that follows looks back for it. */
 static void run_preempt(const struct op *op) {
@@ -169,14 +169,15 @@ static void write_preempt(struct writer *writer, const struct op *op) {
 }
 
 DEFINE_STATEMENT(PREEMPT, "preempt", .arg = {ARG_OFFSET, ARG_QUOTA}, .traits = IN_A_TURN,
-                 .run = run_preempt, .write = write_preempt, .blames = RULE_PARALLEL);
+                 .run = run_preempt, .write = write_preempt, .blames = RULE_PARALLEL,
+                 .rank = RANK_RACE);
 
 /* Where threads take no turns, this one just stays. */
 static void run_exit(const struct op *op) {
     if (!member.thread)
         return;
     self.kind = OP_JOIN;
-    enter(PHASE_WAIT, model.situation);
+    enter(PHASE_WAIT, RULE_NONE);
     end_in_turn();
     begin_call();
 }

@@ -1,7 +1,13 @@
 /* layout: where the target's mappings and the break start. The process is started that way. */
-#include "core/trace/op.h"
+#include "core/protocol/needs.h"
 
 static void run_layout(const struct op *op) {
 }
 
-DEFINE_STATEMENT(LAYOUT, "layout", .arg = {ARG_NUMBER}, .run = run_layout);
+/* The first counts. In a fuzzer's history, later ones come from files of the corpus. */
+static void needs_layout(struct needs *needs, const struct op *op) {
+    if (!needs->layout)
+        needs->layout = (uint16_t)(op->arg[0] % LAYOUTS);
+}
+
+DEFINE_STATEMENT(LAYOUT, "layout", .arg = {ARG_NUMBER}, .run = run_layout, .needs = needs_layout);

@@ -6,10 +6,11 @@ static void run_limit(const struct op *op) {
     /* A limit can end a sanitizer's runtime. */
     if (executor.deaths_are_final)
         return;
+    /* An interface with a limit of its own has rules of its own about reaching it. */
     if (backend.interface->limit)
         backend.interface->limit(op->arg[0]);
-    if (backend.interface->limit || limit_address_space(op->arg[0]))
-        model.shortage = RULE_EXHAUSTION;
+    else if (limit_address_space(op->arg[0]))
+        put_in_force(OP_LIMIT);
     else
         machine_refuses(op, "the address space cannot be limited here");
 }
@@ -18,7 +19,7 @@ static void run_unlimit(const struct op *op) {
     if (backend.interface->limit)
         backend.interface->limit(UINT64_MAX);
     lift_limit();
-    model.shortage = RULE_NONE;
+    take_out_of_force(OP_LIMIT);
 }
 
 /* ASan calls this before it prints a report, for which it needs memory. */
@@ -37,9 +38,9 @@ static void write_limit(struct writer *writer, const struct op *op) {
 DEFINE_STATEMENT(LIMIT, "limit", .arg = {ARG_NUMBER}, .traits = ALONE | STARVES, .run = run_limit,
                  .prepare = grow_main_stack, .prepare_in_c = "grow_main_stack();",
                  .undo = run_unlimit, .undo_in_c = "lift_limit();", .write = write_limit,
-                 .blames = RULE_EXHAUSTION, .circumstance = "under a memory limit",
-                 .aftermath = "after a memory limit", .work = SYSTEM_CALL_WORK, .share = 30,
-                 .ended_by = OP_UNLIMIT);
+                 .blames = RULE_EXHAUSTION, .rank = RANK_SHORTAGE,
+                 .circumstance = "under a memory limit", .aftermath = "after a memory limit",
+                 .work = SYSTEM_CALL_WORK, .share = 30, .ended_by = OP_UNLIMIT);
 
 DEFINE_STATEMENT(UNLIMIT, "unlimit", .traits = ALONE, .run = run_unlimit, .write = write_limit,
                  .work = SYSTEM_CALL_WORK);
@@ -48,15 +49,15 @@ DEFINE_STATEMENT(UNLIMIT, "unlimit", .traits = ALONE, .run = run_unlimit, .write
 enum { TRIES = 100 };
 
 static void run_recover(const struct op *op) {
-    enum rule_id rule = model.shortage ? RULE_RECOVERS_LIMITED : RULE_RECOVERS;
+    enum rule_id rule = is_under(OP_LIMIT) ? RULE_RECOVERS_LIMITED : RULE_RECOVERS;
     uint64_t size = op->arg[0], refused = totals.refused;
     /* Only a request that was served before, with nothing in its way now, has to be served. */
     bool served_before =
         size && (size == totals.last_size || (size < 64 && totals.small_sizes & BIT(size)));
     /* One failed system call may have kept it from serving anything, but a fresh process did. */
-    bool had_failure = kernel_log.failed && !model.shortage;
+    bool had_failure = kernel_log.failed && !is_under(OP_LIMIT);
     served_before |= had_failure && is_power_of_two(size) && size & executor.served_powers;
-    if (!heap_is_empty() || self.shortage || model.failing || !(refused || had_failure) ||
+    if (!heap_is_empty() || is_under(OP_DENY) || is_under(OP_FAIL) || !(refused || had_failure) ||
         !served_before)
         return;
     empty_sanitizer_quarantine();
@@ -72,7 +73,7 @@ static void run_recover(const struct op *op) {
         report_violation(rule,
                          "with every block freed%s, it refused %" PRIu64
                          " bytes %d times, a size that it served before",
-                         model.shortage ? " under a memory limit" : "", size, TRIES);
+                         is_under(OP_LIMIT) ? " under a memory limit" : "", size, TRIES);
     run_call(&(struct op){OP_FREE, .from = 1});
 }
 

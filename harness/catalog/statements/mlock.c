@@ -3,7 +3,7 @@
 #include "worker/executor/executor.h"
 
 static void run_mlock(const struct op *op) {
-    if (!in_force(RULE_LOCKED) || executor.deaths_are_final)
+    if (!rule_applies(RULE_LOCKED) || executor.deaths_are_final)
         return;
     if (executor.detours.by_rule[RULE_LOCKED]) {
         leave_out_by_choice(op, OMITTED_FATAL);
@@ -17,16 +17,18 @@ static void run_mlock(const struct op *op) {
         return;
     /* Whoever has locked some pages may have reached the limit on that. */
     bool is_locked = lock_pages(block->address, block->size);
-    if (is_locked || !model.excuse)
+    if (is_locked || !is_under(OP_MLOCK))
         machine_gives(op, is_locked, "memory cannot be locked here");
-    if (is_locked)
-        exercise(model.excuse = RULE_LOCKED);
+    if (!is_locked)
+        return;
+    put_in_force(OP_MLOCK);
+    exercise(RULE_LOCKED);
 }
 
 static void unlock(const struct op *reset) {
-    if (model.excuse)
+    if (is_under(OP_MLOCK))
         unlock_pages();
-    model.excuse = RULE_NONE;
+    take_out_of_force(OP_MLOCK);
 }
 
 static void write_mlock(struct writer *writer, const struct op *op) {
@@ -40,4 +42,5 @@ static void write_mlock(struct writer *writer, const struct op *op) {
 
 DEFINE_STATEMENT(MLOCK, "mlock", .takes = true, .traits = ALONE, .run = run_mlock, .undo = unlock,
                  .undo_in_c = "unlock_pages();", .write = write_mlock, .blames = RULE_LOCKED,
-                 .circumstance = "with a locked block", .work = SYSTEM_CALL_WORK, .share = 15);
+                 .rank = RANK_EXCUSE, .circumstance = "with a locked block",
+                 .work = SYSTEM_CALL_WORK, .share = 15);

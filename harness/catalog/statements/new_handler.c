@@ -47,10 +47,9 @@ static void free_from_handler(void) {
     if (blocks.shared)
         return;
     const struct activity outer = *self.activity;
-    enum rule_id situation = model.situation;
-    model.situation = RULE_NEW_HANDLER;
+    put_in_force(OP_NEW_HANDLER);
     release_all();
-    model.situation = situation;
+    take_out_of_force(OP_NEW_HANDLER);
     self.kind = outer.function;
     enter(PHASE_CALL, outer.at_risk);
     self.activity->origin = outer.origin;
@@ -75,8 +74,13 @@ static void write_new_handler(struct writer *writer, const struct op *op) {
     write_line(writer, "choose_handler(%s);", ways[op->arg[0]]);
 }
 
+static void needs_cxx(struct needs *needs, const struct op *op) {
+    needs->cxx = true;
+}
+
 DEFINE_STATEMENT(NEW_HANDLER, "new_handler", .arg = {ARG_CHOICE}, .noun = "what the handler does",
                  WORDS("none", "frees", "gives_up", "throws"), .traits = ALONE | UNCERTAIN_FREES,
                  .run = run_new_handler, .undo = remove_handler,
                  .undo_in_c = "choose_handler(NO_HANDLER);", .write = write_new_handler,
+                 .needs = needs_cxx, .blames = RULE_NEW_HANDLER, .rank = RANK_NESTED,
                  .circumstance = "with a new-handler", .share = 20);

@@ -5,7 +5,7 @@
 
 static void run_early(const struct op *op) {
     if (executor.starts_early)
-        enter_stage_of_life(RULE_EARLY);
+        put_in_force(OP_EARLY);
     run_body(op);
     mark_position(op);
 }
@@ -17,15 +17,25 @@ static void write_early(struct writer *writer, const struct op *op) {
         write_body(writer, op);
 }
 
+static void needs_early_start(struct needs *needs, const struct op *op) {
+    needs->early = true;
+}
+
 DEFINE_STATEMENT(EARLY, "early", .traits = HAS_BODY | OPENING, .run = run_early,
-                 .write = write_early, .blames = RULE_EARLY, .fails_check = RULE_EARLY,
+                 .write = write_early, .needs = needs_early_start, .blames = RULE_EARLY,
+                 .rank = RANK_STAGE, .fails_check = RULE_EARLY,
                  .circumstance = "with calls before its constructors");
 
 static void run_load(const struct op *op) {
     if (executor.loader)
-        enter_stage_of_life(RULE_LOADER);
+        put_in_force(OP_LOAD);
+}
+
+static void needs_dlopen(struct needs *needs, const struct op *op) {
+    needs->opens = true;
+    needs->loader = (uint8_t)op->arg[0];
 }
 
 DEFINE_STATEMENT(LOAD, "load", .arg = {ARG_QUOTA}, .traits = OPENING, .run = run_load,
-                 .blames = RULE_LOADER, .fails_check = RULE_LOADER,
-                 .circumstance = "with the library opened by dlopen");
+                 .needs = needs_dlopen, .blames = RULE_LOADER, .rank = RANK_STAGE,
+                 .fails_check = RULE_LOADER, .circumstance = "with the library opened by dlopen");

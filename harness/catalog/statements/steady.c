@@ -301,7 +301,7 @@ static void run_steady(const struct op *op) {
     /* Every block counts as the smallest, in case only small ones are quarantined. */
     uint64_t bytes_per_round =
         (totals.released - before.released) * MAX(totals.smallest_released, LEAST_BLOCK);
-    if (!bytes_per_round || !in_force(watch.rule) || shortage_here() || model.excuse ||
+    if (!bytes_per_round || !rule_applies(watch.rule) || shortage_here() || is_under(OP_MLOCK) ||
         model.reported[watch.rule])
         return;
     if (has_last_round(&body)) {

@@ -59,15 +59,15 @@ END_OF_SHARED_CODE;
 /* A busy thread fills only this much of each block, so that its time is spent in the allocator. */
 enum { BUSY_BYTES = 32 };
 
-/* By thread: the statement that it runs next, and the shortage that it was last under. */
+/* By thread: the statement that it runs next, and those that were in force on it alone. */
 static const struct op *assigned[THREAD_NUMBERS];
-static enum rule_id shortages[THREAD_NUMBERS];
+static uint64_t own_statements[THREAD_NUMBERS];
 
 void run_assigned(int thread) {
     take_activity(&model.activities[thread]);
     self.most_filled = assigned[thread]->kind == OP_BUSY ? BUSY_BYTES : 0;
     run_body(assigned[thread]);
-    shortages[thread] = self.shortage;
+    own_statements[thread] = self.statements;
 }
 
 enum place assign_to_thread(const struct op *op) {
@@ -76,13 +76,13 @@ enum place assign_to_thread(const struct op *op) {
     if (thread_is_alive(thread))
         return ON_ITS_THREAD;
     /* A new thread would inherit this one's shortage. */
-    if (!backend.threads || self.shortage)
+    if (!backend.threads || is_under(OP_DENY))
         return ON_THE_MAIN_THREAD;
     /* qemu-user fails an assertion of its own when a forked child starts a thread. */
     if (model.activities != model.evidence->activities && is_emulated())
         return ON_THE_MAIN_THREAD;
-    shortages[thread] = RULE_NONE;
-    enter(PHASE_WAIT, model.situation);
+    own_statements[thread] = 0;
+    enter(PHASE_WAIT, RULE_NONE);
     bool has_started = thread_start(thread);
     totals.threads_started += has_started;
     leave();
@@ -96,9 +96,8 @@ void end_thread(int thread, thread_step *last_step) {
     if (!thread_is_alive(thread))
         return;
     self.kind = OP_JOIN;
-    enter(PHASE_WAIT, model.situation     ? model.situation
-                      : shortages[thread] ? shortages[thread]
-                                          : shortage_here());
+    enter(PHASE_WAIT, RULE_NONE);
+    self.activity->statements |= own_statements[thread];
     thread_end(thread, last_step);
     leave();
 }
@@ -158,15 +157,13 @@ static void run_parallel(const struct op *op) {
     }
     if (!possible)
         return;
-    enum rule_id outer = model.situation;
-    model.situation = outer ? outer : RULE_PARALLEL;
-    blocks.shared = model.evidence->threads_overlap = true;
+    put_in_force(OP_PARALLEL);
+    blocks.shared = true;
     run_together(count, members);
     blocks.shared = false;
     /* Damage that a race left behind belongs to the race. */
     live_verify_all();
-    model.situation = outer;
-    model.evidence->threads_overlap = false;
+    take_out_of_force(OP_PARALLEL);
     exercise(RULE_PARALLEL);
 }
 
@@ -203,6 +200,10 @@ static void write_parallel(struct writer *writer, const struct op *op) {
     write_line(writer, "}");
 }
 
+static void needs_processors(struct needs *needs, const struct op *op) {
+    needs->races = true;
+}
+
 #define ON_A_THREAD                                                                                \
     .run = run_thread, .write = write_thread, .work = SYSTEM_CALL_WORK,                            \
     .prepare_in_c = "threads_prepare();",                                                          \
@@ -222,5 +223,6 @@ DEFINE_STATEMENT(BUSY, "busy", .arg = {ARG_THREAD, ARG_QUOTA},
                  .traits = HAS_BODY | OFF_MAIN | MEMBER | ENDLESS, .rounds = 20, ON_A_THREAD);
 DEFINE_STATEMENT(PARALLEL, "parallel",
                  .traits = HAS_BODY | MAIN_ONLY | CONCURRENT | UNCERTAIN_FREES, .run = run_parallel,
-                 .write = write_parallel, .blames = RULE_PARALLEL,
-                 .circumstance = "with threads that run at once", .work = SYSTEM_CALL_WORK);
+                 .write = write_parallel, .needs = needs_processors, .blames = RULE_PARALLEL,
+                 .rank = RANK_RACE, .circumstance = "with threads that run at once",
+                 .work = SYSTEM_CALL_WORK);

@@ -28,8 +28,9 @@ static unsigned count_defects(const struct known_defect *known, const struct sec
     bool *is_counted = zeroed(findings->count, sizeof *is_counted);
     unsigned defects = 0;
     FOR_ITEMS (finding, findings->items, findings->count)
-        if (counts_for(known, section->target, *finding) && !is_counted[(*finding)->group]) {
-            is_counted[(*finding)->group] = true;
+        if (counts_for(known, section->target, *finding) &&
+            !is_counted[(*finding)->diagnosis.group]) {
+            is_counted[(*finding)->diagnosis.group] = true;
             defects++;
         }
     free(is_counted);
@@ -51,7 +52,7 @@ static void accept_effects(struct section *section) {
     for (bool has_grown = true; has_grown;) {
         has_grown = false;
         FOR_ITEMS (finding, section->findings.items, section->findings.count)
-            if ((*finding)->verdict == VERDICT_FAIL && !(*finding)->violation.has_new_size &&
+            if ((*finding)->verdict == VERDICT_FAIL && !(*finding)->seen.violation.has_new_size &&
                 (follows_from_any(*finding, &replayed, VERDICT_FAIL) ||
                  follows_from_any(*finding, &section->findings, VERDICT_KNOWN))) {
                 (*finding)->verdict = VERDICT_KNOWN;

@@ -17,22 +17,23 @@ bool lists_function(const struct wrong_result *result, const char *function) {
 
 /* A block that is larger than its memory may have been listed by the damage that using it did. */
 static bool names_rule(enum rule_id listed, const struct finding *finding) {
-    bool is_unusable =
-        is_oversized(finding) || (finding->while_touching && finding->ending == ENDED_BY_SANITIZER);
-    return listed == finding->violation.rule ||
+    bool is_unusable = is_oversized(finding) ||
+                       (finding->seen.while_touching && finding->seen.ending == ENDED_BY_SANITIZER);
+    return listed == rule_of(finding) ||
            (is_unusable && (listed == RULE_SANITIZER || rules[listed].traits & FAMILY_DAMAGE));
 }
 
 /* The statement that measures leaks stands for all the functions that leak. */
 static bool names_function(const struct wrong_result *result, const struct finding *finding) {
-    return lists_function(result, finding->violation.function) ||
-           (is_leak(finding) && lists_function(result, op_forms[finding->violation.kind]->keyword));
+    return lists_function(result, finding->seen.violation.function) ||
+           (is_leak(finding) &&
+            lists_function(result, op_forms[finding->seen.violation.kind]->keyword));
 }
 
 static bool title_covers(const struct wrong_result *title, const struct finding *finding) {
     return (names_rule(title->rule, finding) && names_function(title, finding)) ||
-           (title->rule == finding->plainer.rule &&
-            lists_function(title, finding->plainer.function));
+           (title->rule == finding->diagnosis.plainer.rule &&
+            lists_function(title, finding->diagnosis.plainer.function));
 }
 
 /* One mistake, such as a rounding that wraps, tends to break several rules of a family. */
@@ -42,7 +43,7 @@ static bool are_related(enum rule_id rule, enum rule_id other) {
 
 static bool result_covers(const struct known_defect *known, const struct wrong_result *result,
                           const struct finding *finding) {
-    const struct violation *violation = &finding->violation;
+    const struct violation *violation = &finding->seen.violation;
     if (is_race(finding) || violation->has_new_size)
         return false;
     /* A size that wraps may give a short block at one time, and a crash at another. */
@@ -56,7 +57,7 @@ static bool result_covers(const struct known_defect *known, const struct wrong_r
         return result->rule == violation->rule;
     return !known->lists_all && are_related(result->rule, violation->rule) &&
            (names_function(result, finding) || !op_allocates(violation->kind) ||
-            finding->fails_as_listed) &&
+            finding->diagnosis.fails_as_listed) &&
            violation->kind != OP_PROBE;
 }
 
@@ -85,12 +86,12 @@ static bool symptom_covers(const struct known_defect *known, const struct sympto
     size_t count = places_of(target, finding, places);
     /* The search for its store ran out of time. */
     if (!kind)
-        return finding->violation.damage.seed && !finding->has_no_store &&
+        return finding->seen.violation.damage.seed && !finding->diagnosis.has_no_store &&
                strcasecmp(symptom->kind, "store") == 0;
     if (!are_kinds_alike(kind, symptom->kind))
         return false;
     /* A lock that is not released across a fork stops the child in whichever call takes it. */
-    if (finding->stack.lock && finding->violation.rule == RULE_FORK && !known->lists_all)
+    if (finding->diagnosis.stack.lock && rule_of(finding) == RULE_FORK && !known->lists_all)
         return known->entry->title.rule == RULE_FORK;
     bool is_nameless = !*symptom->function && !*symptom->fingerprint;
     if (!count || (is_nameless && !symptom->calls))
@@ -104,7 +105,7 @@ static bool symptom_covers(const struct known_defect *known, const struct sympto
 static bool is_at_a_reference(const struct known_defect *known, const struct finding *finding) {
     FOR_ITEMS (reference, known->references.items, known->references.count)
         if (has_own_place(finding) && !is_race(finding) &&
-            same_place(&finding->stack, &(*reference)->stack))
+            same_place(&finding->diagnosis.stack, &(*reference)->diagnosis.stack))
             return true;
     return false;
 }
@@ -131,7 +132,7 @@ bool baseline_covers(const struct target *target, const struct finding *finding)
 }
 
 bool baseline_surely_covers(const struct target *target, const struct finding *finding) {
-    bool is_plain_result = !symptom_kind(finding) && !finding->violation.damage.seed;
+    bool is_plain_result = !symptom_kind(finding) && !finding->seen.violation.damage.seed;
     FOR_ITEMS (known, target->known->items, target->known->count)
         if (is_at_a_reference(known, finding) ||
             (is_plain_result && entry_covers(known, target, finding)))
@@ -142,20 +143,19 @@ bool baseline_surely_covers(const struct target *target, const struct finding *f
 /* Whether its trace breaks a listed rule when another function makes the call at fault. */
 static bool fails_with(struct target *build, const struct finding *finding, enum op_kind kind,
                        enum rule_id listed) {
-    struct finding changed = {.trace = trace_copy(finding->trace.ops, finding->trace.count)};
-    struct op *op = &changed.trace.ops[finding->violation.position];
+    struct trace changed = trace_copy(finding->seen.trace.ops, finding->seen.trace.count);
+    struct op *op = &changed.ops[finding->seen.violation.position];
     struct demand demand;
     work_out_demand(&demand, op, false, &build->subject.binding, 0);
     *op = op_request(kind, op->to, demand.size, MAX(demand.alignment, sizeof(void *)));
-    struct run *run = trace_repair(&changed.trace)
-                          ? replay_finding(build, &changed, (struct replay_settings){0}, 0,
-                                           now() + longest_run(build))
-                          : NULL;
+    struct run_spec spec = {build, &changed, .request.replay.hasty = true,
+                            .limits.deadline = latest_end(build)};
+    struct run *run = trace_repair(&changed) ? run_worker(&spec) : NULL;
     bool fails = false;
     FOR_ITEMS (seen, run ? run->findings : NULL, run ? run->finding_count : 0)
-        fails |= seen->violation.kind == kind && are_related(seen->violation.rule, listed);
+        fails |= seen->seen.violation.kind == kind && are_related(rule_of(seen), listed);
     run_free(run);
-    trace_free(&changed.trace);
+    trace_free(&changed);
     return fails;
 }
 
@@ -163,7 +163,7 @@ static bool fails_as(struct target *build, const struct finding *finding,
                      const struct wrong_result *result) {
     for (enum op_kind kind = 0; kind < ALLOCATING_KINDS; kind++) {
         char name[SYMBOL_SIZE];
-        binding_call_name(&build->subject.binding, kind, finding->violation.domain, name);
+        binding_call_name(&build->subject.binding, kind, finding->seen.violation.domain, name);
         if (build->subject.survey.functions & BIT(kind) && lists_function(result, name) &&
             fails_with(build, finding, kind, result->rule))
             return true;
@@ -180,6 +180,7 @@ void baseline_examine(struct target *target, struct finding *finding) {
     FOR_ITEMS (known, target->known->items, target->known->count)
         FOR_ITEMS (result, known->entry->results, known->entry->result_count)
             if (!known->lists_all && !known->entry->is_bare && !baseline_covers(target, finding) &&
-                are_related(result->rule, finding->violation.rule))
-                finding->fails_as_listed = fails_as(build_of(target, finding), finding, result);
+                are_related(result->rule, rule_of(finding)))
+                finding->diagnosis.fails_as_listed =
+                    fails_as(build_of(target, finding), finding, result);
 }

@@ -3,6 +3,7 @@
 
 #include "command/baseline/known.h"
 #include "command/baseline/symptoms.h"
+#include "command/process/run.h"
 #include "command/triage/locate.h"
 #include "core/base/util.h"
 
@@ -10,7 +11,7 @@
  * the source, while an edit of it would have taken it away. */
 static bool is_at_old_place(const struct target *target, const struct symptom *symptom,
                             const struct finding *seen) {
-    const struct frame *place = place_of(&seen->stack);
+    const struct frame *place = place_of(&seen->diagnosis.stack);
     AUTO_FREE char *function = function_word(place), *own = fingerprint_of(target, seen, place);
     if (*function && *symptom->function && strcasecmp(function, symptom->function) != 0)
         return false;
@@ -25,7 +26,7 @@ static bool shows(const struct target *target, const struct entry *entry,
         return kind && are_kinds_alike(kind, symptom->kind) &&
                is_at_old_place(target, symptom, seen);
     FOR_ITEMS (result, entry->results, entry->result_count)
-        if (result->rule == seen->violation.rule && !died_in_call(seen))
+        if (result->rule == rule_of(seen) && !died_in_call(seen))
             return true;
     return false;
 }
@@ -33,27 +34,25 @@ static bool shows(const struct target *target, const struct entry *entry,
 /* Returns whether the calls ran to their end with none left out. */
 static bool replay_symptom(struct target *build, struct known_defect *known,
                            const struct symptom *symptom) {
-    struct finding recorded = {0};
-    AUTO_FREE char *problem =
-        symptom_trace(symptom, build->subject.binding.size_max, &recorded.trace);
-    bool hangs = symptom->kind && strcasecmp(symptom->kind, "hang") == 0;
-    struct run *run =
-        problem ? NULL
-                : replay_finding(build, &recorded,
-                                 (struct replay_settings){.catches_any_exit =
-                                                              symptom->kind &&
-                                                              !strcasecmp(symptom->kind, "exit")},
-                                 hangs ? short_patience(build) : 0, now() + longest_run(build));
-    trace_free(&recorded.trace);
+    struct trace calls = {0};
+    AUTO_FREE char *problem = symptom_trace(symptom, build->subject.binding.size_max, &calls);
+    const char *kind = symptom->kind ?: "";
+    struct run_spec spec = {
+        build, &calls,
+        .request.replay = {.hasty = true, .catches_any_exit = !strcasecmp(kind, "exit")},
+        .limits = {strcasecmp(kind, "hang") ? 0 : short_timeout(build),
+                   .deadline = latest_end(build)}};
+    struct run *run = problem ? NULL : run_worker(&spec);
+    trace_free(&calls);
     if (!run)
         return false;
     bool is_through = run->mailbox->finished && !run->counts.skipped;
     FOR_ITEMS (seen, run->findings, run->finding_count) {
         run_attach_trace(run, seen);
-        locate(build, seen, 4 * LOCATING_SECONDS);
+        locate(build, seen, &seen->seen.trace, ALL_STEPS);
         if (seen->verdict != VERDICT_FAIL || !shows(build, known->entry, symptom, seen))
             continue;
-        seen->reproduced = seen->attempts = 1;
+        seen->diagnosis.reproduced = seen->diagnosis.attempts = 1;
         findings_add(&known->references, seen);
         known->is_shown[symptom - known->entry->symptoms] = true;
     }
@@ -67,10 +66,10 @@ static void find_references(struct target *target, struct known_defect *known) {
     known->calls_pass = entry->symptom_count;
     FOR_ITEMS (symptom, entry->symptoms, entry->symptom_count) {
         bool can_show = !symptom->kind || strcasecmp(symptom->kind, "sanitizer") != 0 ||
-                        keenest_build(target)->subject.binding.sanitized;
+                        strictest_build(target)->subject.binding.sanitized;
         bool is_through = symptom->calls && replay_symptom(target, known, symptom);
-        if (symptom->calls && target->instrumented)
-            is_through &= replay_symptom(target->instrumented, known, symptom);
+        if (symptom->calls && target->sanitizer_build)
+            is_through &= replay_symptom(target->sanitizer_build, known, symptom);
         known->calls_pass &= is_through && can_show && !known->references.count;
     }
 }
@@ -91,7 +90,7 @@ static void set_new_sizes(struct target *target) {
     }
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         target->subject.contract.new_sizes[rule] =
-            keenest_build(target)->subject.contract.new_sizes[rule] =
+            strictest_build(target)->subject.contract.new_sizes[rule] =
                 accepted[rule] ? ~accepted[rule] : 0;
 }
 

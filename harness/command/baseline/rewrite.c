@@ -16,10 +16,11 @@ struct defect {
 
 /* Its trace on one line; NULL if that would not show the defect quickly, and in any build. */
 static char *calls_of(const struct finding *finding) {
-    if (!finding->reproduced || finding->reproduced < finding->attempts || is_race(finding) ||
-        is_leak(finding) || finding->trace.count > MOST_STATEMENTS)
+    if (!finding->diagnosis.reproduced ||
+        finding->diagnosis.reproduced < finding->diagnosis.attempts || is_race(finding) ||
+        is_leak(finding) || finding->seen.trace.count > MOST_STATEMENTS)
         return NULL;
-    AUTO_FREE char *text = trace_text(&finding->trace, finding->size_max);
+    AUTO_FREE char *text = trace_text(&finding->seen.trace, finding->seen.binding->size_max);
     char *calls = format("%s", "");
     FOR_LINES (line, text)
         append(&calls, "%s%s", *calls ? "; " : "", line + strspn(line, " "));
@@ -42,7 +43,8 @@ static char *place_field(const struct target *target, const struct finding *find
 
 static bool repeats_place(const struct defect *defect, struct finding *const *member) {
     FOR_ITEMS (earlier, defect->members.items, member - defect->members.items)
-        if (!is_race(*earlier) && same_place(&(*earlier)->stack, &(*member)->stack))
+        if (!is_race(*earlier) &&
+            same_place(&(*earlier)->diagnosis.stack, &(*member)->diagnosis.stack))
             return true;
     return false;
 }
@@ -86,8 +88,8 @@ static char *functions_of(const struct defect *defect, enum rule_id rule, bool b
     struct wrong_result listed = {rule, format("%s", "")};
     FOR_ITEMS (member, defect->members.items, defect->members.count) {
         const char *function =
-            rules[rule].traits & ANY_FUNCTION ? "*" : (*member)->violation.function;
-        if ((*member)->violation.rule != rule || by_result == (symptom_kind(*member) != NULL) ||
+            rules[rule].traits & ANY_FUNCTION ? "*" : (*member)->seen.violation.function;
+        if (rule_of(*member) != rule || by_result == (symptom_kind(*member) != NULL) ||
             lists_function(&listed, function))
             continue;
         AUTO_FREE char *word = percent_encoded(*function ? function : "*", RESERVED_IN_ENTRY);
@@ -109,7 +111,7 @@ static void append_results(char **line, const struct defect *defect, enum rule_i
     FOR_ITEMS (member, defect->members.items, defect->members.count)
         if (!symptom_kind(*member)) {
             plainest = plainest ? plainest : *member;
-            sizes |= defect->section->broken_sizes[(*member)->violation.rule];
+            sizes |= defect->section->broken_sizes[rule_of(*member)];
         }
     if (plainest)
         append_calls(line, plainest);
@@ -152,14 +154,15 @@ static char *target_of(const struct report *report, const struct defect *defect)
 
 static char *entry_for(const struct report *report, const struct defect *defect) {
     struct scope scope = defect->section->target->known->scope;
-    enum rule_id rule = defect->members.items[0]->violation.rule;
+    enum rule_id rule = defect->members.items[0]->seen.violation.rule;
     bool has_place = false, is_sure = false;
     FOR_ITEMS (member, defect->members.items, defect->members.count) {
         if (symptom_kind(*member) && !has_place)
-            rule = (*member)->violation.rule;
+            rule = rule_of(*member);
         has_place |= symptom_kind(*member) != NULL;
-        is_sure |= (*member)->reproduced && (*member)->reproduced == (*member)->attempts &&
-                   !trace_has(&(*member)->trace, CONCURRENT);
+        is_sure |= (*member)->diagnosis.reproduced &&
+                   (*member)->diagnosis.reproduced == (*member)->diagnosis.attempts &&
+                   !trace_has(&(*member)->seen.trace, CONCURRENT);
     }
     AUTO_FREE char *functions = functions_of(defect, rule, !has_place),
                    *target = target_of(report, defect);
@@ -177,7 +180,7 @@ static struct defect defect_of(const struct section *section, unsigned group) {
     struct defect defect = {section};
     struct findings *members = &defect.members;
     FOR_ITEMS (finding, section->findings.items, section->findings.count) {
-        if ((*finding)->verdict != VERDICT_FAIL || (*finding)->group != group)
+        if ((*finding)->verdict != VERDICT_FAIL || (*finding)->diagnosis.group != group)
             continue;
         APPEND(members->items, members->count, *finding);
         if (is_plainer(*finding, members->items[0])) {

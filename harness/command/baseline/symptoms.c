@@ -9,18 +9,19 @@
 
 const char *symptom_kind(const struct finding *finding) {
     if (is_race(finding))
-        return finding->ending == ENDED_HUNG ? "deadlock" : "race";
-    if (is_from_sanitizer(finding) && !finding->while_touching)
+        return finding->seen.ending == ENDED_HUNG ? "deadlock" : "race";
+    if (is_from_sanitizer(finding) && !finding->seen.while_touching)
         return "sanitizer";
     if (!died_in_call(finding))
-        return finding->stack.count ? "store" : NULL;
-    if (finding->fault.kind)
-        return finding->fault.kind == FAULT_NULL ? "null" : "fault";
-    if (finding->ending == ENDED_BY_SIGNAL)
-        return name_of_signal(finding->signal) ? name_of_signal(finding->signal) : "signal";
-    if (finding->ending == ENDED_HUNG)
-        return finding->is_runaway ? "runaway" : "hang";
-    return finding->ending == ENDED_FLOODING ? "flood" : "exit";
+        return finding->diagnosis.stack.count ? "store" : NULL;
+    if (finding->seen.fault.kind)
+        return finding->seen.fault.kind == FAULT_NULL ? "null" : "fault";
+    if (finding->seen.ending == ENDED_BY_SIGNAL)
+        return name_of_signal(finding->seen.signal) ? name_of_signal(finding->seen.signal)
+                                                    : "signal";
+    if (finding->seen.ending == ENDED_HUNG)
+        return finding->seen.is_runaway ? "runaway" : "hang";
+    return finding->seen.ending == ENDED_FLOODING ? "flood" : "exit";
 }
 
 bool are_kinds_alike(const char *kind, const char *other) {
@@ -38,15 +39,15 @@ bool are_kinds_alike(const char *kind, const char *other) {
 size_t places_of(const struct target *target, const struct finding *finding,
                  const struct frame *places[MOST_PLACES]) {
     size_t count = 0;
-    if (!is_race(finding) && finding->stack.count)
-        places[count++] = place_of(&finding->stack);
+    if (!is_race(finding) && finding->diagnosis.stack.count)
+        places[count++] = place_of(&finding->diagnosis.stack);
     /* A thread can be stopped anywhere under a lock, and the other still waits at one place. */
-    if (finding->ending == ENDED_HUNG && finding->died_at)
-        places[count++] = finding->died_at;
-    FOR_ITEMS (frame, finding->preempted_at, finding->schedule.count)
+    if (finding->seen.ending == ENDED_HUNG && finding->diagnosis.died_at)
+        places[count++] = finding->diagnosis.died_at;
+    FOR_ITEMS (frame, finding->diagnosis.preempted_at, finding->seen.schedule.count)
         if (*frame)
             places[count++] = *frame;
-    FOR_ITEMS (offset, finding->racing_code, finding->racing_count)
+    FOR_ITEMS (offset, finding->diagnosis.racing_code, finding->diagnosis.racing_count)
         if (*offset && *offset < OFFSETS_OF_A_LIBRARY)
             places[count++] = frame_at(target->path, target_module(target), *offset);
     return count;
@@ -106,7 +107,7 @@ static char *find_in_source(FILE *source, unsigned number, const char *wanted) {
 
 char *fingerprint_of(const struct target *target, const struct finding *finding,
                      const struct frame *frame) {
-    char *of_source = frame && !finding->stack.is_rough
+    char *of_source = frame && !finding->diagnosis.stack.is_rough
                           ? find_in_source(open_source(target, frame), frame->line, NULL)
                           : NULL;
     if (of_source)

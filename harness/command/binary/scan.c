@@ -49,6 +49,24 @@ struct scan *scan_library(const char *path, const struct binding *binding) {
     return scan;
 }
 
+struct scan *scan_copy(const struct scan *scan) {
+    struct scan *copy = zeroed(1, sizeof *copy);
+    copy->fd = shared_file_create(scan->block_count * sizeof *scan->blocks);
+    copy->blocks = copy->fd < 0 ? NULL : shared_file_map(copy->fd, true);
+    if (!copy->blocks)
+        die("cannot share memory with a worker: %s", error_text(errno));
+    FOR_ITEMS (block, scan->blocks, scan->block_count)
+        copy->blocks[copy->block_count++] =
+            (struct basic_block){block->offset, block->bytes, block->code};
+    return copy;
+}
+
+void scan_free(struct scan *scan) {
+    shared_file_unmap(scan->blocks, scan->block_count * sizeof *scan->blocks);
+    close(scan->fd);
+    free(scan);
+}
+
 uint32_t blocks_reached(const struct scan *scan) {
     uint32_t reached = 0;
     FOR_ITEMS (block, scan->blocks, scan->block_count)

@@ -17,6 +17,9 @@ struct scan {
 
 /* The result lasts as long as the command. */
 struct scan *scan_library(const char *path, const struct binding *binding);
+/* A copy in which no block has been reached. Free it with scan_free. */
+struct scan *scan_copy(const struct scan *scan);
+void scan_free(struct scan *scan);
 uint32_t blocks_reached(const struct scan *scan);
 /* The block that holds an offset, or NULL. */
 const struct basic_block *block_holding(const struct scan *scan, uint64_t offset);

@@ -1,11 +1,10 @@
 #include "command/check/plan.h"
 
-#include "command/races/explore.h"
 #include "core/base/util.h"
 
 static bool is_selected(const struct suite *suite, enum rule_id rule) {
-    return contract_has(&suite->section->target->subject.contract, rule) &&
-           is_asked_for(suite->policy, rule);
+    return contract_has(&suite->collector.section->target->subject.contract, rule) &&
+           is_asked_for(suite->collector.policy, rule);
 }
 
 char *obstacle_to_check(const struct check *check, const struct target *target) {
@@ -43,77 +42,72 @@ uint64_t parts_on(const struct check *check, const struct subject *subject) {
 }
 
 static void plan_check(struct suite *suite, const struct check *check) {
-    const struct subject *subject = &suite->section->target->subject;
-    char *obstacle = obstacle_to_check(check, suite->section->target);
+    const struct subject *subject = &suite->collector.section->target->subject;
+    char *obstacle = obstacle_to_check(check, suite->collector.section->target);
     if (obstacle) {
-        APPEND(suite->jobs, suite->job_count, (struct job){check, .reason = obstacle});
+        APPEND(suite->parts, suite->part_count, (struct part){check, .reason = obstacle});
         return;
     }
     uint64_t parts = parts_on(check, subject);
     bool each_domain =
         interface_of(&subject->binding)->domains && !check->needs_threads && !check->source;
     unsigned domains = each_domain ? op_word_count(OP_DOMAIN) : 1;
-    /* A costly check takes only the last, which has the most of its own. */
+    /* A costly check runs only in the last domain. In CPython that one has an allocator of its own,
+     * and the first only passes calls on to malloc. */
     for (unsigned domain = check->is_costly ? domains - 1 : 0; domain < domains; domain++)
-        for (unsigned part = 0; part < 64; part++)
-            if (parts & BIT(part))
-                APPEND(suite->jobs, suite->job_count, (struct job){check, part, .domain = domain});
+        for (unsigned number = 0; number < 64; number++)
+            if (parts & BIT(number))
+                APPEND(suite->parts, suite->part_count, (struct part){check, number, domain});
 }
 
 static int in_rule_order(const void *first, const void *second) {
-    const struct job *a = first, *b = second;
+    const struct part *a = first, *b = second;
     if (a->check != b->check)
         return a->check->rule != b->check->rule ? (int)a->check->rule - (int)b->check->rule
                                                 : strcmp(a->check->name, b->check->name);
-    return a->domain != b->domain ? (int)a->domain - (int)b->domain : (int)a->part - (int)b->part;
+    return a->domain != b->domain ? (int)a->domain - (int)b->domain
+                                  : (int)a->number - (int)b->number;
 }
 
 void plan_suite(struct suite *suite) {
-    const struct interface *interface = interface_of(&suite->section->target->subject.binding);
+    const struct interface *interface =
+        interface_of(&suite->collector.section->target->subject.binding);
     FOR_ITEMS (check, all_checks, check_count())
         if (is_selected(suite, (*check)->rule) &&
             (*check)->interface == (interface->run_call ? interface : NULL))
             plan_check(suite, *check);
-    if (!suite->job_count)
+    if (!suite->part_count)
         die("what --only and --skip select matches no check of the profile %s",
-            section_profile(suite->section));
-    qsort(suite->jobs, suite->job_count, sizeof *suite->jobs, in_rule_order);
-    /* Probes and leak checks measure what the sanitizers would distort. */
-    for (size_t i = 0, count = suite->job_count; suite->section->target->instrumented && i < count;
-         i++) {
-        struct job job = suite->jobs[i];
-        job.in_second_build = true;
-        if (!job.reason && !job.check->source && !job.check->explores && !job.check->is_costly &&
-            !job.check->needs_interposing && !(rules[job.check->rule].traits & FAMILY_LEAK))
-            APPEND(suite->jobs, suite->job_count, job);
+            section_profile(suite->collector.section));
+    qsort(suite->parts, suite->part_count, sizeof *suite->parts, in_rule_order);
+    if (!suite->collector.section->target->sanitizer_build)
+        return;
+    for (size_t i = 0, count = suite->part_count; i < count; i++) {
+        struct part part = suite->parts[i];
+        part.in_sanitizer_build = true;
+        /* Probes and leak checks measure what the sanitizers would distort. */
+        if (!part.reason && !part.check->source && !part.check->explores &&
+            !part.check->is_costly && !part.check->needs_interposing &&
+            !(rules[part.check->rule].traits & FAMILY_LEAK))
+            APPEND(suite->parts, suite->part_count, part);
     }
 }
 
-struct run *run_of_part(struct target *target, const struct check *check, unsigned part,
-                        uint64_t seed) {
-    struct run *run = run_new(target, MODE_CHECK);
-    struct request *request = &run->mailbox->request;
-    request->seed = seed;
-    request->needs = needs_of(check, part);
-    /* Each part has a layout of its own, so that a fault which needs a certain one is still met. */
-    if (!check->source)
-        request->needs.layout =
-            mix(mix(seed) + hash_bytes(check->name, strlen(check->name)) + part) % LAYOUTS;
-    request->check =
-        (struct check_settings){check->rule, "", part, .effort = target->choices->effort};
-    snprintf(request->check.name, sizeof request->check.name, "%s", check->name);
-    return run;
+struct series series_of_part(struct target *build, const struct check *check, unsigned number,
+                             uint64_t seed, unsigned effort) {
+    return (struct series){{build, .check = check,
+                            .request = {.seed = seed, .check = {.part = number, .effort = effort}}},
+                           {build, effort > 1, .random_state = seed + number}};
 }
 
-struct run_options options_of_part(const struct target *target, const struct check *check,
-                                   double backstop) {
+struct run_limits limits_of_part(const struct target *target, const struct check *check,
+                                 double cpu_limit) {
     const struct choices *choices = target->choices;
-    double glance = rules[check->rule].traits & FAMILY_LEAK ? choices->part_seconds / 5 : 0;
+    double leak_grace = rules[check->rule].traits & FAMILY_LEAK ? choices->part_seconds / 5 : 0;
     /* The worker winds up by itself, unless what is left to free takes it too long. */
-    double deadline = now() + SLEEP_FACTOR * (backstop + glance) + 4 * choices->timeout;
-    return (struct run_options){.backstop = backstop,
-                                .glance = glance,
-                                .deadline = deadline,
-                                .settles_doubts = true,
-                                .start.environment = check->environment};
+    double deadline = now() + SLEEP_FACTOR * (cpu_limit + leak_grace) + 4 * choices->timeout;
+    return (struct run_limits){.cpu_limit = cpu_limit,
+                               .leak_grace = leak_grace,
+                               .deadline = deadline,
+                               .settles_doubts = true};
 }

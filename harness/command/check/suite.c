@@ -1,196 +1,159 @@
-/* Runs each part of each check in a fresh worker. */
-#include "command/check/engine.h"
-#include "command/check/locating.h"
-#include "command/check/plan.h"
+/* Runs the parts of a suite, several at once. */
+#include "command/check/suite.h"
+
 #include "command/check/records.h"
+#include "command/check/verdicts.h"
 #include "core/base/util.h"
 
 /* The parts of a slow allocator get this share of their time, so that it has an answer within a
  * minute or two. */
 enum { SLOW_SHARE = 32 };
-
-/* Each further hang takes long, so only this many parts look for one behind the first. */
+/* Each further hang takes a time-out, so only the parts that meet the first few look behind them.
+ */
 enum { HANGS_GONE_ROUND = 4 };
+/* One stray store may end every part, and any of those might be another store. This locates about
+ * the first eight of each check. */
+enum { LOCATING_REPLAYS = 16 };
 
-static double backstop_for(const struct suite *suite, const struct check *check) {
-    double patience =
-        suite->cut_jobs < CUTS_OF_A_SLOW_ALLOCATOR ? MAX(check->patience, 1) : 1.0 / SLOW_SHARE;
-    const struct choices *choices = suite->section->target->choices;
-    return choices->part_seconds * patience * choices->effort;
+static double cpu_limit_of(const struct suite *suite, const struct check *check) {
+    const struct choices *choices = suite->collector.section->target->choices;
+    bool is_slow = suite->parts_cut_short >= CUTS_OF_A_SLOW_ALLOCATOR;
+    return choices->part_seconds * choices->effort *
+           (is_slow ? 1.0 / SLOW_SHARE : MAX(check->time_factor, 1));
 }
 
-static struct run *run_part(const struct suite *suite, const struct job *job,
-                            const struct detours *detours) {
-    struct target *target = suite->section->target;
-    const struct check *check = job->check;
-    const struct choices *choices = target->choices;
-    struct run *run = run_of_part(job->in_second_build ? target->instrumented : target, check,
-                                  job->part, choices->seed);
-    struct request *request = &run->mailbox->request;
-    request->detours = *detours;
-    request->check.domain = job->domain;
-    request->check.scenario = job->scenario;
-    request->check.memo = job->memo;
-    struct run_options options = options_of_part(target, check, backstop_for(suite, check));
-    return run_measured(run, &options);
+static bool has_scenarios(const struct part *part) {
+    return part->check->explores || part->check->enumerates;
 }
 
-static bool has_found_enough(const struct suite *suite) {
-    return suite->section->target->has_enough_findings;
-}
-
-/* Locating is bounded by time, so the runs that go round a place only look for other places, and
- * leave the verdict on their part as it is. */
-static void look_behind(struct suite *suite, const struct job *job, struct detours *detours) {
-    for (bool goes_on = true; goes_on && !interrupted && !has_found_enough(suite);) {
-        struct run *run = run_part(suite, job, detours);
-        struct finding *fatal = run_fatal_finding(run);
-        locate_in_time(suite, job, run);
-        goes_on = go_round_place(detours, run->target, fatal);
-        pthread_mutex_lock(&suite->lock);
-        if (fatal && has_own_place(fatal) && is_worth_keeping(suite->policy, fatal) &&
-            !findings_find(&suite->section->findings, fatal))
-            keep_finding(suite, job, run, fatal);
-        pthread_mutex_unlock(&suite->lock);
-        run_free(run);
-    }
-}
-
-/* Why a part of several scenarios ends before the last, if no finding of its own is the reason. */
-static const char *reason_to_stop(const struct suite *suite, enum rule_id rule) {
+/* Why the part makes no further run, if no finding of its own is the reason; or NULL. */
+static const char *reason_to_stop(const struct suite *suite, const struct part *part) {
+    const struct part *hung = suite->hung[part->check->rule];
     if (interrupted)
         return INTERRUPTED;
-    if (has_found_enough(suite))
+    if (suite->collector.section->target->has_enough_findings)
         return "not run, because of --max-findings";
-    return suite->settled[rule] ? "another part of the check has hung" : NULL;
+    return hung && (hung < part || (hung == part && has_scenarios(part)))
+               ? "another part of the check has hung"
+               : NULL;
 }
 
-/* One race shows in many scenarios, so a part ends at the first that breaks the heap. */
-static void explore_part(struct suite *suite, struct job *job) {
-    struct target *target = suite->section->target;
-    enum rule_id rule = job->check->rule;
-    struct scenarios scenarios =
-        scenarios_of(target, job->check, job->part, target->choices->effort, target->choices->seed);
-    scenarios.exploration.deadline = now() + backstop_for(suite, job->check);
-    bool goes_on = true;
-    for (struct run *run, *found; goes_on && (run = next_scenario(&scenarios, &found));) {
-        locate_in_time(suite, job, run);
-        pthread_mutex_lock(&suite->lock);
-        record_run(suite, job, run);
-        /* Keeping a finding takes it out of its run. */
-        bool is_broken = found && run_fatal_finding(found);
-        if (found)
-            record_run(suite, job, found);
-        suite->settled[rule] |= (found ? found : run)->ending == ENDED_HUNG;
-        goes_on = run->mailbox->finished && !is_broken;
-        if (goes_on && reason_to_stop(suite, rule)) {
-            note_gap(job, reason_to_stop(suite, rule));
-            goes_on = job->is_finished = false;
-        }
-        pthread_mutex_unlock(&suite->lock);
-        run_free(run);
-        run_free(found);
+/* What becomes of a fatal finding depends on what earlier parts have met. So it waits for those,
+ * and the report is that of a single job, however the machine shares its processors out. Parts
+ * start in their order, so the first that is running never waits. */
+static void await_earlier_parts(const struct suite *suite, const struct part *part,
+                                bool of_all_checks) {
+    FOR_ITEMS (earlier, suite->parts, part - suite->parts)
+        while ((of_all_checks || earlier->check->rule == part->check->rule) && !earlier->is_over)
+            usleep(500);
+}
+
+/* The caller holds the lock. */
+static void record(struct suite *suite, struct part *part, struct series *series, double deadline) {
+    struct run *run = series->run;
+    struct finding *fatal = run_fatal_finding(run);
+    if (series->is_behind_place) {
+        if (fatal && has_own_place(fatal) && is_worth_keeping(suite->collector.policy, fatal))
+            collector_count(&suite->collector, collector_keep(&suite->collector, run, fatal));
+        return;
     }
-    pthread_mutex_lock(&suite->lock);
-    record_exploration(suite, job, &scenarios.exploration);
-    show_progress("%zu/%zu %s", ++suite->jobs_done, suite->job_count, rules[rule].id);
-    pthread_mutex_unlock(&suite->lock);
-}
-
-/* The next scenario is the way round a fault. Many may meet the same one, so a few end the part. */
-static void enumerate_part(struct suite *suite, struct job *job) {
-    enum { MOST_SCENARIOS = 1000, MOST_DEATHS = 8 };
-    enum rule_id rule = job->check->rule;
-    double deadline = now() + backstop_for(suite, job->check);
-    bool exercised = false, goes_on = true;
-    for (unsigned count = 1, deaths = 0; goes_on && job->scenario < count; job->scenario++) {
-        struct run *run = run_part(suite, job, &(struct detours){0});
-        const struct check_settings *settings = &run->mailbox->request.check;
-        count = job->scenario ? count : MIN(settings->scenario_count, MOST_SCENARIOS);
-        job->memo = settings->memo;
-        const struct finding *fatal = run_fatal_finding(run);
-        deaths += fatal && fatal->verdict == VERDICT_FAIL;
-        locate_in_time(suite, job, run);
-        pthread_mutex_lock(&suite->lock);
-        run->evidence->cut_short |= now() > deadline && job->scenario + 1 < count;
-        record_run(suite, job, run);
-        job->exercised = exercised |= job->exercised;
-        suite->settled[rule] |= run->ending == ENDED_HUNG;
-        goes_on = !reason_to_stop(suite, rule) && !job->cut_short && deaths < MOST_DEATHS;
-        job->is_finished =
-            job->scenario + 1 >= count && !job->cut_short && (job->scenario || job->is_finished);
-        if (!job->is_finished && reason_to_stop(suite, rule))
-            note_gap(job, reason_to_stop(suite, rule));
-        suite->jobs_done += !job->scenario;
-        show_progress("%zu/%zu %s", suite->jobs_done, suite->job_count, rules[rule].id);
-        pthread_mutex_unlock(&suite->lock);
-        run_free(run);
+    bool was_exercised = part->exercised;
+    run->evidence->cut_short |=
+        part->check->enumerates && now() > deadline && series_has_scenario(series);
+    record_run(suite, part, run);
+    if (series->schedule)
+        record_run(suite, part, series->schedule);
+    if (part->check->enumerates) {
+        part->exercised |= was_exercised;
+        /* Its deaths are findings, and leave nothing undone, unless the first scenario dies. */
+        part->is_finished = !series_has_scenario(series) && !part->cut_short &&
+                            (series->runs > 1 || part->is_finished);
+    }
+    if ((series->schedule ?: run)->ending == ENDED_HUNG) {
+        suite->hung[part->check->rule] = part;
+        series->goes_round_places &= suite->hangs++ < HANGS_GONE_ROUND;
     }
 }
 
-/* A part that a fault ended runs again without the calls that met it. */
-static void run_job(void *context, size_t index) {
+/* Returns why it ended early, as reason_to_stop does. */
+static const char *run_series(struct suite *suite, struct part *part, struct series *series) {
+    enum rule_id rule = part->check->rule;
+    double deadline = series->exploration.deadline = now() + cpu_limit_of(suite, part->check);
+    for (;;) {
+        series->spec.limits =
+            limits_of_part(series->spec.build, part->check, cpu_limit_of(suite, part->check));
+        if ((part->check->enumerates && part->cut_short) || !series_next(series))
+            return NULL;
+        struct finding *fatal = run_fatal_finding(series->schedule ?: series->run);
+        if (fatal)
+            await_earlier_parts(suite, part, fatal->seen.ending == ENDED_HUNG);
+        if (fatal && suite->hung[rule] && suite->hung[rule] < part)
+            return reason_to_stop(suite, part);
+        if (fatal && suite->locating_replays[rule] < LOCATING_REPLAYS)
+            suite->locating_replays[rule] +=
+                locate_sighting(series->schedule ?: series->run, fatal);
+        pthread_mutex_lock(&suite->collector.lock);
+        record(suite, part, series, deadline);
+        pthread_mutex_unlock(&suite->collector.lock);
+        if (reason_to_stop(suite, part))
+            return series_has_scenario(series) ? reason_to_stop(suite, part) : NULL;
+    }
+}
+
+static void run_part(void *context, size_t index) {
     struct suite *suite = context;
-    struct job *job = &suite->jobs[index];
-    enum rule_id rule = job->check->rule;
-    struct detours detours = {0};
-    bool goes_on = !job->reason && !reason_to_stop(suite, rule);
-    if (goes_on && job->check->explores) {
-        explore_part(suite, job);
-        return;
-    }
-    if (goes_on && job->check->enumerates) {
-        enumerate_part(suite, job);
-        return;
-    }
-    bool may_hide_more = false;
-    for (int attempt = 0; goes_on && attempt < MOST_ATTEMPTS && !interrupted; attempt++) {
-        struct run *run = run_part(suite, job, &detours);
-        locate_in_time(suite, job, run);
-        goes_on = go_round(&detours, run->target, run_fatal_finding(run));
-        may_hide_more = !goes_on && go_round_place(&detours, run->target, run_fatal_finding(run));
-        pthread_mutex_lock(&suite->lock);
-        record_run(suite, job, run);
-        may_hide_more &= run->ending != ENDED_HUNG || suite->hangs_gone_round++ < HANGS_GONE_ROUND;
-        suite->settled[rule] |= run->ending == ENDED_HUNG;
-        goes_on &= !has_found_enough(suite);
-        suite->jobs_done += !attempt;
-        show_progress("%zu/%zu %s", suite->jobs_done, suite->job_count, rules[rule].id);
-        pthread_mutex_unlock(&suite->lock);
-        run_free(run);
-    }
-    if (may_hide_more)
-        look_behind(suite, job, &detours);
+    struct part *part = &suite->parts[index];
+    struct target *target = suite->collector.section->target;
+    struct series series =
+        series_of_part(part->in_sanitizer_build ? target->sanitizer_build : target, part->check,
+                       part->number, target->choices->seed, target->choices->effort);
+    series.spec.request.check.domain = part->domain;
+    series.goes_round_places = true;
+    show_progress("%zu/%zu %s", index + 1, suite->part_count, rules[part->check->rule].id);
+    const char *stop = NULL;
+    if (!part->reason)
+        stop = reason_to_stop(suite, part) ?: run_series(suite, part, &series);
+    pthread_mutex_lock(&suite->collector.lock);
+    if (stop)
+        note_gap(part, stop);
+    part->is_finished &= !stop;
+    if (part->ran && part->check->explores)
+        record_exploration(suite, part, &series.exploration);
+    pthread_mutex_unlock(&suite->collector.lock);
+    series_end(&series);
+    part->is_over = true;
 }
 
 static void triage_finding(void *context, size_t index) {
-    const struct suite *suite = context;
-    struct section *section = suite->section;
+    const struct collector *collector = context;
+    const struct section *section = collector->section;
     struct finding *finding = section->findings.items[index];
     if (is_new_failure(section->target, finding))
-        show_progress("shrinking %s", rules[finding->violation.rule].id);
+        show_progress("shrinking %s", rules[rule_of(finding)].id);
     /* More than eight findings share the time, so that a broken allocator gets its answer soon. */
-    triage_if_due(suite->policy, section->target, finding,
-                  suite->policy->shrink_seconds * MIN(1, 8.0 / (double)section->findings.count));
+    collector_triage(collector, finding,
+                     collector->policy->shrink_seconds *
+                         MIN(1, 8.0 / (double)section->findings.count));
 }
 
 void run_suite(const struct policy *policy, struct section *section) {
-    struct suite suite = {policy, section, .lock = PTHREAD_MUTEX_INITIALIZER};
+    struct suite suite = {COLLECTOR(policy, section)};
     plan_suite(&suite);
     if (!interrupted)
         target_scan(section->target);
-    for_each_in_parallel(suite.job_count, policy->jobs, run_job, &suite);
-    FOR_ITEMS (job, suite.jobs, suite.job_count)
-        if (!job->ran && !job->reason)
-            note_gap(job, reason_to_stop(&suite, job->check->rule));
-    for_each_in_parallel(section->findings.count, policy->jobs, triage_finding, &suite);
+    for_each_in_parallel(suite.part_count, policy->jobs, run_part, &suite);
+    FOR_ITEMS (part, suite.parts, suite.part_count)
+        if (!part->is_over && !part->reason)
+            note_gap(part, INTERRUPTED);
+    for_each_in_parallel(section->findings.count, policy->jobs, triage_finding, &suite.collector);
     section->blocks_reached = section->target->scan ? blocks_reached(section->target->scan) : 0;
-    suite_give_verdicts(&suite);
-    for (size_t i = 0; i < suite.job_count; i++) {
-        free(suite.jobs[i].reason);
-        free(suite.jobs[i].gap);
-        free(suite.jobs[i].met);
+    merge_findings(&suite);
+    collector_finish(&suite.collector);
+    give_verdicts(&suite);
+    FOR_ITEMS (part, suite.parts, suite.part_count) {
+        free(part->reason);
+        free(part->gap);
+        free(part->met);
     }
-    free(suite.jobs);
-    free(suite.sources);
+    free(suite.parts);
 }

@@ -1,7 +1,8 @@
 /* The command line, and what the commands share. */
 #pragma once
 
-#include "command/check/engine.h"
+#include "command/fuzz/corpus.h"
+#include "command/target/open.h"
 
 enum command {
     COMMAND_CHECK,

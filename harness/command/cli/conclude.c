@@ -1,6 +1,7 @@
 /* The end of every command that tests: baseline, files, reports and exit status. */
 #include "command/baseline/rewrite.h"
 #include "command/cli/cli.h"
+#include "command/finding/saving.h"
 #include "core/base/util.h"
 
 typedef void report_writer(const struct report *, FILE *);

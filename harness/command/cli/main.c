@@ -1,8 +1,11 @@
 /* allocvet: a conformance and fuzzing harness for memory allocators. */
+#include "command/check/suite.h"
 #include "command/cli/cli.h"
 #include "command/cli/contents.h"
-#include "command/process/run.h"
+#include "command/fuzz/campaign.h"
+#include "command/process/launch.h"
 #include "command/record/record.h"
+#include "command/replay/replay.h"
 #include "command/replay/trace_settings.h"
 #include "core/base/util.h"
 
@@ -55,7 +58,7 @@ static int command_fuzz(const struct options *options) {
         return conclude(options, &report);
     }
     uint64_t before, kept = minimize_corpus(&options->policy, &options->campaign,
-                                            keenest_build(section->target), &before);
+                                            strictest_build(section->target), &before);
     exit_if_interrupted();
     printf("kept %" PRIu64 " of %" PRIu64 " files\n", kept, before);
     return EXIT_CLEAN;
@@ -112,7 +115,7 @@ static int command_replay(const struct options *options) {
             add_file(options, plain, column, *path);
     }
     if (options->foreground)
-        run_file_in_foreground(keenest_build(report.sections->target), paths[0]);
+        run_file_in_foreground(strictest_build(report.sections->target), paths[0]);
     free(paths);
     bind_baseline(options);
     FOR_ITEMS (section, report.sections, report.section_count)
@@ -152,12 +155,13 @@ static int command_record(const struct options *options) {
 
 static int command_drive(const struct options *options) {
     struct target *target =
-        keenest_build(open_target(options, options->operands[0], options->combinations));
+        strictest_build(open_target(options, options->operands[0], options->combinations));
     const struct interface *interface = interface_of(&target->subject.binding);
     if (interface->run_call || has_only_operators(&target->subject.binding))
         die("drive makes calls like malloc and free, which the %s API does not have",
             interface->name);
-    run_in_foreground(run_new(target, MODE_RAW), NULL);
+    run_in_foreground(
+        run_prepare(&(struct run_spec){target, .request = {.mode = MODE_RAW, .foreground = true}}));
 }
 
 const struct command_info commands[COMMAND_COUNT] = {

@@ -3,7 +3,7 @@
 #include <time.h>
 
 #include "command/cli/cli.h"
-#include "command/process/process.h"
+#include "command/process/interrupts.h"
 #include "core/base/util.h"
 #include "core/machine/resources.h"
 

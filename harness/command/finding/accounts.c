@@ -1,6 +1,5 @@
-/* What every kind of run adds to its section, beside its findings. */
-#include "command/finding/policy.h"
-#include "command/triage/causes.h"
+#include "command/finding/accounts.h"
+
 #include "core/base/util.h"
 
 static bool could_fail(const struct policy *policy, const struct target *target,
@@ -17,8 +16,8 @@ static void note_undecided(const struct policy *policy, struct section *section,
     bool ran_out_of_time =
         was_growing && run->ending == ENDED_STOPPED && !interrupted && !target->has_enough_findings;
     FOR_ITEMS (finding, run->findings, run->finding_count)
-        ran_out_of_time |= finding->violation.leak.is_undecided &&
-                           could_fail(policy, target, finding->violation.rule);
+        ran_out_of_time |= finding->seen.violation.leak.is_undecided &&
+                           could_fail(policy, target, rule_of(finding));
     if (ran_out_of_time && !target->needs_no_overtime) {
         section_add_undecided(section,
                               "in %s, memory use was still growing when time ran out, which "
@@ -39,14 +38,14 @@ static void note_undecided(const struct policy *policy, struct section *section,
     }
 }
 
-void note_run(const struct policy *policy, struct section *section, const struct run *run,
-              const char *where) {
+void note_run(const struct collector *collector, const struct run *run, const char *where) {
+    struct section *section = collector->section;
     has_work_to_save = true;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         section->broken_sizes[rule] |= run->evidence->broken_sizes[rule];
     /* The sanitizers' own use of memory and time would be a sign of nothing. */
-    if (!run->target->subject.binding.is_second_build)
-        note_undecided(policy, section, run, where);
+    if (!run->target->subject.binding.is_sanitizer_build)
+        note_undecided(collector->policy, section, run, where);
 }
 
 void note_exploration(struct section *section, const struct exploration *exploration,
@@ -69,37 +68,4 @@ bool part_has_exercised(const struct run *run, enum rule_id check) {
     return run->mailbox->finished &&
            (rules[check].traits & SITUATION ? run->counts.served > 0
                                             : run->evidence->exercised[check]);
-}
-
-void note_leak(const struct policy *policy, struct target *target, const struct finding *finding) {
-    if (is_leak(finding) && !policy->rewrites_baseline &&
-        is_asked_for(policy, finding->violation.rule) && is_new_failure(target, finding))
-        target->needs_no_overtime = true;
-}
-
-/* What ended the survey is a finding if it never came again, or if all checks together missed it.
- */
-static void add_survey_death(struct section *section) {
-    struct target *target = section->target;
-    struct scope scope = target->known->scope;
-    bool is_missed =
-        has_all_rules(scope) && is_check(scope) && !interrupted && !target->has_enough_findings;
-    FOR_ITEMS (finding, section->findings.items, section->findings.count)
-        is_missed &= !(*finding)->violation.fatal;
-    if (!target->survey_death || (target->survey_death_repeats && !is_missed))
-        return;
-    target->survey_death->attempts = !target->survey_death_repeats;
-    if (target->survey_death->ending != ENDED_HUNG || target->survey_death->is_proven_hang)
-        findings_add(&section->findings, target->survey_death);
-}
-
-void explain_findings(struct section *section) {
-    struct findings all = {0};
-    add_survey_death(section);
-    FOR_ITEMS (finding, section->findings.items, section->findings.count)
-        APPEND(all.items, all.count, *finding);
-    baseline_add_references(section->target, &all);
-    if (section->findings.count)
-        find_causes(section->target, &all);
-    free(all.items);
 }

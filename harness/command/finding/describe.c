@@ -26,24 +26,25 @@ static char *describe_any_call(const struct op *op, enum op_kind kind, const cha
 
 static char *describe_call(const struct finding *finding) {
     const struct op *op = finding_culprit(finding);
-    const struct violation *violation = &finding->violation;
+    const struct violation *violation = &finding->seen.violation;
     op = op && op->kind == violation->kind ? op : NULL;
     return describe_any_call(op && is_leak(finding) ? op_least_usual_call(op) : op, violation->kind,
-                             violation->function, finding->size_max);
+                             violation->function, finding->seen.binding->size_max);
 }
 
 char *finding_other_call(const struct finding *finding) {
-    const struct other_call *other = &finding->other_call;
-    return other->role ? describe_any_call(other->op.kind == other->kind ? &other->op : NULL,
-                                           other->kind, other->function, finding->size_max)
-                       : NULL;
+    const struct other_call *other = &finding->diagnosis.other_call;
+    return other->role
+               ? describe_any_call(other->op.kind == other->kind ? &other->op : NULL, other->kind,
+                                   other->function, finding->seen.binding->size_max)
+               : NULL;
 }
 
 uint64_t finding_other_statement(const struct finding *finding) {
-    const struct other_call *other = &finding->other_call;
-    bool is_in_trace = other->role && finding->reproduced &&
-                       other->position < finding->trace.count &&
-                       finding->trace.ops[other->position].kind == other->op.kind;
+    const struct other_call *other = &finding->diagnosis.other_call;
+    bool is_in_trace = other->role && finding->diagnosis.reproduced &&
+                       other->position < finding->seen.trace.count &&
+                       finding->seen.trace.ops[other->position].kind == other->op.kind;
     return is_in_trace ? other->position + 1 : 0;
 }
 
@@ -55,7 +56,7 @@ static char *describe_fault(const struct finding *finding) {
         [FAULT_READ_ONLY] = "read-only memory",
         [FAULT_PROTECTED] = "protected memory",
         [FAULT_UNMAPPED] = "an address where nothing is mapped"};
-    const struct fault *fault = &finding->fault;
+    const struct fault *fault = &finding->seen.fault;
     uint64_t distance = fault->distance, size = fault->block_size;
     switch (fault->kind) {
     case FAULT_NULL:
@@ -77,31 +78,33 @@ static char *describe_fault(const struct finding *finding) {
 }
 
 /* What the command learnt from looking inside, to follow the worker's own words. */
-static char *describe_inside(const struct finding *finding) {
+static char *describe_diagnosis(const struct finding *finding) {
     static const char *const accesses[ACCESS_KINDS] = {"an access to", "a read of", "a write to",
                                                        "a jump to"};
     AUTO_FREE char *fault = describe_fault(finding), *call = finding_other_call(finding);
-    char *text = format("%s", finding->stack.lock ? ", as it waits for a lock" : "");
+    char *text = format("%s", finding->diagnosis.stack.lock ? ", as it waits for a lock" : "");
     if (fault)
-        append(&text, ", on %s %s", accesses[finding->fault.access], fault);
-    AUTO_FREE char *death = finding->died_at ? frame_brief(finding->died_at) : NULL;
+        append(&text, ", on %s %s", accesses[finding->seen.fault.access], fault);
+    AUTO_FREE char *death =
+        finding->diagnosis.died_at ? frame_brief(finding->diagnosis.died_at) : NULL;
     if (death)
         append(&text, ", at %s", death);
-    if (finding->violation.rule == RULE_FAILED_DISCARD)
+    if (rule_of(finding) == RULE_FAILED_DISCARD)
         append(&text,
                "; it takes a failed discard of unlocked pages, which Linux is not known to give");
-    if (finding->violation.has_new_size)
+    if (finding->seen.violation.has_new_size)
         append(&text, "; the baseline accepts this only at other sizes");
-    if (finding->depends_on_contents)
+    if (finding->diagnosis.depends_on_contents)
         append(&text, "; it changes with what the program stores in its blocks");
-    if (finding->caused_by)
+    if (finding->diagnosis.caused_by)
         append(&text, "; it goes away without the store that damages a block");
     if (!call)
         return text;
     append(&text,
-           finding->other_call.role == CALL_THAT_DAMAGED ? "; the damage was done during %s"
-                                                         : "; the other block came from %s",
-           finding->other_call.kind == OP_RESET ? "the reset" : call);
+           finding->diagnosis.other_call.role == CALL_THAT_DAMAGED
+               ? "; the damage was done during %s"
+               : "; the other block came from %s",
+           finding->diagnosis.other_call.kind == OP_RESET ? "the reset" : call);
     if (finding_other_statement(finding))
         append(&text, ", in statement %" PRIu64, finding_other_statement(finding));
     return text;
@@ -109,10 +112,10 @@ static char *describe_inside(const struct finding *finding) {
 
 static bool takes_over_aligned_block(const struct finding *finding) {
     const struct op *culprit = finding_culprit(finding);
-    if (!culprit || !culprit->from || culprit->kind != finding->violation.kind)
+    if (!culprit || !culprit->from || culprit->kind != finding->seen.violation.kind)
         return false;
-    for (const struct op *op = culprit; op-- > finding->trace.ops;)
-        if (op->to == culprit->from && op->kind == finding->violation.origin)
+    for (const struct op *op = culprit; op-- > finding->seen.trace.ops;)
+        if (op->to == culprit->from && op->kind == finding->seen.violation.origin)
             return op->kind == OP_VALLOC || op->kind == OP_PVALLOC ||
                    (op_forms[op->kind]->arg[0] == ARG_ALIGNMENT &&
                     op->arg[0] > _Alignof(max_align_t));
@@ -137,7 +140,7 @@ static void append_circumstance(char **text, const struct finding *finding, enum
     const struct op_form *form = op_forms[kind];
     uint64_t operands = 0;
     bool occurs = false, has_ended = false;
-    FOR_ITEMS (op, finding->trace.ops, form->circumstance ? finding->trace.count : 0) {
+    FOR_ITEMS (op, finding->seen.trace.ops, form->circumstance ? finding->seen.trace.count : 0) {
         bool ends_it = op->kind == form->ended_by || op->kind == OP_RESET;
         has_ended = op->kind != kind && (has_ended || (form->ended_by && ends_it));
         occurs |= op->kind == kind;
@@ -161,32 +164,33 @@ static void append_circumstance(char **text, const struct finding *finding, enum
 
 /* What it takes beside the call. Only a shrunk trace tells that. */
 static char *describe_circumstances(const struct finding *finding) {
-    bool is_shrunk = finding->reproduced;
+    bool is_shrunk = finding->diagnosis.reproduced;
     /* Shrinking leaves calls in a race that it does not need. And threads that run at once are
      * second threads too, which need not be said. */
-    bool has_members = trace_has(&finding->trace, HAS_MEMBERS);
+    bool has_members = trace_has(&finding->seen.trace, HAS_MEMBERS);
     bool needs_alignment = is_shrunk && !has_members && takes_over_aligned_block(finding);
     char *text = format("%s", needs_alignment ? " of an over-aligned block" : "");
-    for (enum op_kind kind = CALL_KINDS; is_shrunk && !finding->schedule.count && kind < OP_END;
-         kind++)
+    for (enum op_kind kind = CALL_KINDS;
+         is_shrunk && !finding->seen.schedule.count && kind < OP_END; kind++)
         if (!has_members || !op_is(kind, MEMBER))
             append_circumstance(&text, finding, kind);
-    if (is_shrunk && finding->in_second_build && !is_from_sanitizer(finding))
+    if (is_shrunk && is_of_sanitizer_build(finding) && !is_from_sanitizer(finding))
         append(&text, "%s in the build with sanitizers", *text ? "," : "");
     return text;
 }
 
 /* How reliably it shows, for a race and for whatever did not show every time. */
 static char *describe_rate(const struct finding *finding) {
-    bool is_certain =
-        finding->reproduced == finding->attempts && !trace_has(&finding->trace, CONCURRENT);
-    if (is_certain || !finding->attempts)
+    bool is_certain = finding->diagnosis.reproduced == finding->diagnosis.attempts &&
+                      !trace_has(&finding->seen.trace, CONCURRENT);
+    if (is_certain || !finding->diagnosis.attempts)
         return format("%s", "");
-    if (finding->reproduced)
-        return format(" (reproduces in %u of %u runs)", finding->reproduced, finding->attempts);
+    if (finding->diagnosis.reproduced)
+        return format(" (reproduces in %u of %u runs)", finding->diagnosis.reproduced,
+                      finding->diagnosis.attempts);
     return format(
         " (did not reproduce in %u fresh processes; the trace keeps all %zu statements before it)",
-        finding->attempts, finding->trace.count);
+        finding->diagnosis.attempts, finding->seen.trace.count);
 }
 
 static const char *describe_doubt(const struct finding *finding) {
@@ -198,40 +202,42 @@ static const char *describe_doubt(const struct finding *finding) {
 
 char *finding_message(const struct finding *finding) {
     AUTO_FREE char *call = describe_call(finding), *circumstances = describe_circumstances(finding),
-                   *inside = describe_inside(finding), *rate = describe_rate(finding);
+                   *inside = describe_diagnosis(finding), *rate = describe_rate(finding);
     AUTO_FREE char *story = finding_story(finding);
-    AUTO_FREE char *message = finding->doubtful ? format("%s: %s", call, describe_doubt(finding))
-                                                : format("%s%s: %s%s%s", call, circumstances,
-                                                         finding->violation.message, inside, rate);
+    AUTO_FREE char *message = finding->diagnosis.doubtful
+                                  ? format("%s: %s", call, describe_doubt(finding))
+                                  : format("%s%s: %s%s%s", call, circumstances,
+                                           finding->seen.violation.message, inside, rate);
     AUTO_FREE char *whole =
         !story ? format("%s", message)
         : is_leak(finding)
-            ? format("%s; %s%s", story, finding->violation.message, rate)
+            ? format("%s; %s%s", story, finding->seen.violation.message, rate)
             : format("%s; afterwards, %s", story,
-                     finding->violation.kind == OP_INTERLEAVE ? message + strlen(call) + 2
-                                                              : message);
+                     finding->seen.violation.kind == OP_INTERLEAVE ? message + strlen(call) + 2
+                                                                   : message);
     return printable(whole, false);
 }
 
 char *finding_stack(const struct finding *finding) {
-    if (!finding->stack.count && !finding->stack.remark && finding->fault.kind <= FAULT_NAMELESS)
+    if (!finding->diagnosis.stack.count && !finding->diagnosis.stack.remark &&
+        finding->seen.fault.kind <= FAULT_NAMELESS)
         return NULL;
-    char *text = stack_text(&finding->stack);
-    if (finding->fault.kind > FAULT_NAMELESS)
-        append(&text, "  %-11s 0x%" PRIx64 "\n", "address", (uint64_t)finding->fault.address);
+    char *text = stack_text(&finding->diagnosis.stack);
+    if (finding->seen.fault.kind > FAULT_NAMELESS)
+        append(&text, "  %-11s 0x%" PRIx64 "\n", "address", (uint64_t)finding->seen.fault.address);
     return text;
 }
 
 char *finding_calls(const struct finding *finding) {
     enum { SHOWN = 24, SHOWN_OF_A_PROBE = 8 };
-    if (!finding || !finding->reproduced)
+    if (!finding || !finding->diagnosis.reproduced)
         return NULL;
-    bool is_probe = finding->violation.kind == OP_PROBE;
-    const struct trace *trace = is_probe ? &finding->probe_calls : &finding->trace;
+    bool is_probe = finding->seen.violation.kind == OP_PROBE;
+    const struct trace *trace = is_probe ? &finding->seen.probe_calls : &finding->seen.trace;
     char *text =
         trace_text(&(struct trace){trace->ops,
                                    .count = MIN(trace->count, is_probe ? SHOWN_OF_A_PROBE : SHOWN)},
-                   finding->size_max);
+                   finding->seen.binding->size_max);
     if (is_probe)
         append(&text, "# the reproducer has %s\n",
                trace->count ? "these calls and the rest" : "the calls");

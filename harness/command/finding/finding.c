@@ -5,65 +5,65 @@
 const char *const verdict_names[VERDICT_COUNT] = {"fail", "known", "note", "pass", "skip"};
 
 const char *finding_function(const struct finding *finding) {
-    enum op_kind kind = finding->violation.kind;
-    return kind < CALL_KINDS || kind == OP_PROBE || is_leak(finding) ? finding->violation.function
-                                                                     : NULL;
+    enum op_kind kind = finding->seen.violation.kind;
+    return kind < CALL_KINDS || kind == OP_PROBE || is_leak(finding)
+               ? finding->seen.violation.function
+               : NULL;
 }
 
 void finding_set_other_call(struct finding *finding, enum other_role role,
                             const struct binding *binding, enum op_kind kind, uint64_t position,
                             const struct trace *trace) {
     bool is_statement = position < trace->count && op_is_well_formed(&trace->ops[position]);
-    finding->other_call = (struct other_call){
+    finding->diagnosis.other_call = (struct other_call){
         role, "", kind, is_statement ? trace->ops[position] : (struct op){OP_RESET}, position};
-    binding_call_name(binding, kind, finding->violation.domain, finding->other_call.function);
+    binding_call_name(binding, kind, finding->seen.violation.domain,
+                      finding->diagnosis.other_call.function);
 }
 
 struct finding identity_of(const struct finding *finding) {
-    return (struct finding){finding->violation,
-                            finding->verdict,
-                            finding->ending,
-                            finding->signal,
-                            .is_runaway = finding->is_runaway,
-                            .run_seconds = finding->run_seconds,
-                            .stack = finding->stack,
-                            .is_raced = finding->is_raced,
-                            .schedule = finding->schedule,
-                            .has_no_store = finding->has_no_store};
+    struct finding identity = *finding;
+    identity.seen.trace = identity.seen.probe_calls = (struct trace){0};
+    identity.seen.output = identity.seen.origin = NULL;
+    identity.written = (__typeof__(identity.written)){0};
+    return identity;
 }
 
 bool has_own_place(const struct finding *finding) {
     /* A wrong result is the same whichever preemption made its call wait. */
-    bool is_result = finding->schedule.count && !finding->violation.fatal && !is_leak(finding);
-    return finding->stack.count && !finding->is_raced && !is_result;
+    bool is_result =
+        finding->seen.schedule.count && !finding->seen.violation.fatal && !is_leak(finding);
+    return finding->diagnosis.stack.count && !finding->seen.is_raced && !is_result;
 }
 
 bool lie_apart(const struct finding *a, const struct finding *b) {
     if (has_own_place(a) && has_own_place(b))
-        return !same_place(&a->stack, &b->stack);
-    return (has_own_place(a) && b->has_no_store) || (has_own_place(b) && a->has_no_store);
+        return !same_place(&a->diagnosis.stack, &b->diagnosis.stack);
+    return (has_own_place(a) && b->diagnosis.has_no_store) ||
+           (has_own_place(b) && a->diagnosis.has_no_store);
 }
 
 bool shrank_alike(const struct finding *a, const struct finding *b) {
-    return a->reproduced && b->reproduced && trace_equals(&a->trace, &b->trace);
+    return a->diagnosis.reproduced && b->diagnosis.reproduced &&
+           trace_equals(&a->seen.trace, &b->seen.trace);
 }
 
 bool same_symptom(const struct finding *a, const struct finding *b) {
-    if (a->violation.rule != b->violation.rule || a->violation.remark != b->violation.remark ||
-        a->violation.has_new_size != b->violation.has_new_size)
+    if (rule_of(a) != rule_of(b) || a->seen.violation.remark != b->seen.violation.remark ||
+        a->seen.violation.has_new_size != b->seen.violation.has_new_size)
         return false;
-    bool same_site = strcmp(a->violation.site, b->violation.site) == 0;
-    if (a->violation.rule == RULE_SANITIZER && a->violation.site[0] && b->violation.site[0])
+    bool same_site = strcmp(a->seen.violation.site, b->seen.violation.site) == 0;
+    if (rule_of(a) == RULE_SANITIZER && a->seen.violation.site[0] && b->seen.violation.site[0])
         return same_site;
     return (same_site || (is_leak(a) && shrank_alike(a, b))) &&
-           (rules[a->violation.rule].traits & ANY_FUNCTION ||
-            strcmp(a->violation.function, b->violation.function) == 0);
+           (rules[rule_of(a)].traits & ANY_FUNCTION ||
+            strcmp(a->seen.violation.function, b->seen.violation.function) == 0);
 }
 
 /* A wrong result has no place, and yet is not the crash that its function has for other calls. */
 static bool is_death_beside_result(const struct finding *death, const struct finding *result) {
     return has_own_place(death) && died_in_call(death) && !died_in_call(result) &&
-           !result->stack.count;
+           !result->diagnosis.stack.count;
 }
 
 bool same_defect(const struct finding *a, const struct finding *b) {
@@ -74,30 +74,32 @@ bool same_defect(const struct finding *a, const struct finding *b) {
 /* A crash says less than a wrong result does, so it weighs as much as a few more statements. */
 static size_t obscurity_of(const struct finding *finding) {
     enum { CRASH_WEIGHT = 4 };
-    return finding->reproduced ? finding->trace.count + (finding->ending ? CRASH_WEIGHT : 0)
-                               : SIZE_MAX;
+    return finding->diagnosis.reproduced
+               ? finding->seen.trace.count + (finding->seen.ending ? CRASH_WEIGHT : 0)
+               : SIZE_MAX;
 }
 
 static bool names_store(const struct finding *finding) {
-    return finding->violation.damage.seed && finding->stack.count;
+    return finding->seen.violation.damage.seed && finding->diagnosis.stack.count;
 }
 
 bool is_plainer(const struct finding *a, const struct finding *b) {
     if (names_store(a) != names_store(b))
         return names_store(a);
-    if (a->in_second_build != b->in_second_build && a->reproduced && b->reproduced)
-        return b->in_second_build;
+    if (is_of_sanitizer_build(a) != is_of_sanitizer_build(b) && a->diagnosis.reproduced &&
+        b->diagnosis.reproduced)
+        return is_of_sanitizer_build(b);
     return obscurity_of(a) < obscurity_of(b);
 }
 
 void finding_clear(struct finding *finding) {
-    trace_free(&finding->trace);
-    trace_free(&finding->probe_calls);
-    free(finding->output);
-    free(finding->origin);
-    free(finding->program);
-    free(finding->trace_path);
-    free(finding->program_path);
+    trace_free(&finding->seen.trace);
+    trace_free(&finding->seen.probe_calls);
+    free(finding->seen.output);
+    free(finding->seen.origin);
+    free(finding->written.program);
+    free(finding->written.trace_path);
+    free(finding->written.program_path);
     *finding = (struct finding){0};
 }
 
@@ -105,6 +107,11 @@ void finding_replace(struct finding *finding, struct finding *successor) {
     finding_clear(finding);
     *finding = *successor;
     *successor = (struct finding){0};
+}
+
+void finding_take(struct finding *finding, struct finding *source) {
+    finding_replace(finding, source);
+    *source = identity_of(finding);
 }
 
 struct finding *findings_find(const struct findings *findings, const struct finding *like) {
@@ -116,15 +123,15 @@ struct finding *findings_find(const struct findings *findings, const struct find
 
 struct finding *findings_add(struct findings *findings, struct finding *finding) {
     struct finding *home = zeroed(1, sizeof *home);
-    finding_replace(home, finding);
+    finding_take(home, finding);
     APPEND(findings->items, findings->count, home);
     return home;
 }
 
-static int in_report_order(const void *first, const void *second) {
+int in_report_order(const void *first, const void *second) {
     const struct finding *one = *(struct finding *const *)first,
                          *other = *(struct finding *const *)second;
-    const struct violation *a = &one->violation, *b = &other->violation;
+    const struct violation *a = &one->seen.violation, *b = &other->seen.violation;
     if (a->rule != b->rule)
         return (int)a->rule - (int)b->rule;
     if (a->kind != b->kind && !(rules[a->rule].traits & ANY_FUNCTION))
@@ -133,12 +140,13 @@ static int in_report_order(const void *first, const void *second) {
     if (has_own_place(one) != has_own_place(other))
         return has_own_place(other) - has_own_place(one);
     int by_name = strcmp(a->function, b->function);
-    if (by_name || one->in_second_build != other->in_second_build)
-        return by_name ? by_name : one->in_second_build - other->in_second_build;
-    int by_length = (int)one->trace.count - (int)other->trace.count;
+    if (by_name || is_of_sanitizer_build(one) != is_of_sanitizer_build(other))
+        return by_name ? by_name : is_of_sanitizer_build(one) - is_of_sanitizer_build(other);
+    int by_length = (int)one->seen.trace.count - (int)other->seen.trace.count;
     if (by_length || !has_own_place(one))
         return by_length ? by_length : strcmp(a->site, b->site);
-    uint64_t here = place_of(&one->stack)->offset, there = place_of(&other->stack)->offset;
+    uint64_t here = place_of(&one->diagnosis.stack)->offset,
+             there = place_of(&other->diagnosis.stack)->offset;
     return here != there ? (here > there) - (here < there) : strcmp(a->site, b->site);
 }
 

@@ -1,5 +1,5 @@
-/* A broken rule as the command knows it. A finding flows one way: a run makes it, triage confirms
- * and shrinks it, the reproducer writes it as C, and a report shows it. */
+/* A broken rule as the command knows it. A run sees it, triage diagnoses it, and the reproducer
+ * writes it down. Each fills in its own part of the finding. */
 #pragma once
 
 #include "command/finding/stack.h"
@@ -52,113 +52,137 @@ struct plainer_death {
 
 enum { MOST_RACING_CODE = 64 };
 
-struct finding {
+/* What a run showed. Triage replaces it with what the shrunk trace shows. */
+struct observation {
     struct violation violation;
-    enum verdict verdict;
+    /* The build of the target that showed it. */
+    const struct binding *binding;
     enum ending ending;
     /* The signal that killed the process, or 0. */
     int signal;
+    struct fault fault;
     /* The process died while the harness was using a block, not inside a call. */
     bool while_touching;
     /* For a hang: the call had the whole time-out, or took all of --memory. */
     bool is_proven_hang, is_runaway;
-    /* The time of the run that showed it, as in struct run. */
-    double run_seconds;
+    /* Threads were running freely, so where it showed is a matter of chance. */
+    bool is_raced;
+    /* The preemptions that led to it. */
+    struct schedule schedule;
     /* What the process printed last, or a sanitizer's report; may be NULL. */
     char *output;
-    /* It was met in the instrumented build of a target's sources. */
-    bool in_second_build;
+    /* The calls that led to it. `violation.position` indexes this, or is its count for the release
+     * of the blocks that are left at the end. */
+    struct trace trace;
+    /* If it was met in a probe: the first calls of that, which a report shows in its place. */
+    struct trace probe_calls;
+    /* As in struct run. */
+    double run_seconds;
+    /* Where it was met: a file and line, or the seconds into a campaign. */
+    char *origin;
+    double seconds;
+    /* Of two sightings of one finding, that of the higher merit is kept. */
+    uint64_t merit;
+};
 
-    /* For a death, where the thread was; for damage to a block, the store that did it. */
+/* What the command has worked out about it. */
+struct diagnosis {
+    /* For a death, where the thread was; for damage to a block, the store that did it; for a
+     * schedule, its first preemption. */
     struct stack stack;
-    struct fault fault;
     struct other_call other_call;
-    /* Threads were running at once, so its place is a matter of luck. */
-    bool is_raced;
-    /* The preemptions that led to it, with their places. Its stack is then that of the first, and
-     * `died_at` the place of a crash or a hang. */
-    struct schedule schedule;
+    /* For damage: the instruction that did it, if that is the target's own. */
+    struct instruction store;
+    /* The byte was never right, so no store damaged it. */
+    bool has_no_store;
+    /* For a schedule: the places of its preemptions, and that of a crash or a hang. */
     const struct frame *preempted_at[PREEMPTIONS_KEPT], *died_at;
-    /* The offsets of its stops, and of the plain accesses, under no lock, in which its calls
+    /* The offsets of its preemptions, and of the plain accesses, under no lock, in which its calls
      * conflict. */
     uint32_t racing_code[MOST_RACING_CODE];
     unsigned racing_count;
-    /* The target's names for its calls. */
-    const struct binding *binding;
-    /* For damage: the instruction that did it, if that is the target's own. */
-    struct instruction store;
-    /* The byte was never right, so this is no damage by a store, whatever else is. */
-    bool has_no_store;
-    /* What replays with one thing changed have shown: that it goes away without the store of
-     * another finding; that it changes with the contents of the blocks; and that its fault has the
-     * same address in every process. */
-    const struct finding *caused_by;
-    bool depends_on_contents, has_fixed_address;
-    /* If not 0, a hash of what it has in common with findings at other places: a function that no
-     * library defines, or a macro in which UBSan objects to something. */
-    uint64_t shared_cause;
-    unsigned group;
+
+    /* How often its trace showed it in a fresh process. */
+    unsigned reproduced, attempts;
+    /* A leak, or a hang after a shortened time-out, that did not show again. It is only a note. */
+    bool doubtful;
+    /* It needs the program to use the bytes that the usable size adds. */
+    bool needs_surplus;
     /* A plainer call dies in the same way at another place, under this rule. A baseline's entry
      * that names no place covers this one too if it covers that. */
     struct plainer_death plainer;
     /* Its calls break the rule in the same way with a function that the baseline lists. */
     bool fails_as_listed;
 
-    /* The calls that led to it. `violation.position` indexes this, or is its count for the release
-     * of the blocks that are left at the end. */
-    struct trace trace;
-    /* The target's SIZE_MAX, by which the numbers of that trace are written. */
-    uint64_t size_max;
-    /* If it was met in a probe: the first calls of that, which a report shows in its place. */
-    struct trace probe_calls;
-    /* A leak, or a hang after a shortened time-out, that a fresh process did not show again. It is
-     * only a note. */
-    bool doubtful;
-    /* How often that trace showed it in a fresh process. */
-    unsigned reproduced, attempts;
-    bool needs_surplus;
-
-    /* Where it was met: a file and line, or the seconds into a campaign. */
-    char *origin;
-    double seconds;
-    char *program, *trace_path, *program_path;
+    /* What replays with one thing changed have shown: that it goes away without the store of
+     * another finding; that it changes with the contents of the blocks; and that its fault has the
+     * same address whatever they hold. */
+    const struct finding *caused_by;
+    bool depends_on_contents, has_fixed_address;
+    /* If not 0, a hash of what it has in common with findings at other places: a function that no
+     * library defines, or what UBSan objects to. */
+    uint64_t shared_name;
+    /* The suspect code that it runs, as a set: see triage/suspects.h. */
+    uint64_t suspects;
+    /* The findings of one defect have the same number, and the same set of what has joined them. */
+    unsigned group, joined_by;
 };
+
+struct finding {
+    struct observation seen;
+    enum verdict verdict;
+    /* It has been counted towards --max-findings. */
+    bool is_counted;
+    struct diagnosis diagnosis;
+    /* Its reproducer, and where that and its trace were saved. Each may be NULL. */
+    struct {
+        char *program, *trace_path, *program_path;
+    } written;
+};
+
+static inline enum rule_id rule_of(const struct finding *finding) {
+    return finding->seen.violation.rule;
+}
+
+static inline bool is_of_sanitizer_build(const struct finding *finding) {
+    return finding->seen.binding->is_sanitizer_build;
+}
 
 /* The statement that was running, or NULL at the end of the trace. */
 static inline const struct op *finding_culprit(const struct finding *finding) {
-    uint64_t position = finding->violation.position;
-    return position < finding->trace.count ? &finding->trace.ops[position] : NULL;
+    return trace_at(&finding->seen.trace, finding->seen.violation.position);
 }
 
 static inline bool is_leak(const struct finding *finding) {
-    return op_is(finding->violation.kind, MEASURES);
+    return op_is(finding->seen.violation.kind, MEASURES);
 }
 
 static inline bool is_from_sanitizer(const struct finding *finding) {
-    return finding->violation.rule == RULE_SANITIZER || finding->ending == ENDED_BY_SANITIZER;
+    return rule_of(finding) == RULE_SANITIZER || finding->seen.ending == ENDED_BY_SANITIZER;
 }
 
 /* The model found the block to be larger than its heap or mapping, before anything used it. */
 static inline bool is_oversized(const struct finding *finding) {
-    return finding->violation.rule == RULE_ACCESSIBLE && finding->ending == ENDED_NORMALLY;
+    return rule_of(finding) == RULE_ACCESSIBLE && finding->seen.ending == ENDED_NORMALLY;
 }
 
 /* Threads were preempted for it, or had to run at once. */
 static inline bool is_race(const struct finding *finding) {
     /* Any wrong result may be met among racing threads, but only a race's comes and goes. */
-    bool needs_them = finding->violation.fatal ? finding->reproduced > 0
-                                               : finding->reproduced < finding->attempts;
-    return finding->schedule.count || finding->is_raced ||
-           (needs_them && trace_has(&finding->trace, CONCURRENT));
+    bool needs_them = finding->seen.violation.fatal
+                          ? finding->diagnosis.reproduced > 0
+                          : finding->diagnosis.reproduced < finding->diagnosis.attempts;
+    return finding->seen.schedule.count || finding->seen.is_raced ||
+           (needs_them && trace_has(&finding->seen.trace, CONCURRENT));
 }
 
 static inline bool died_in_call(const struct finding *finding) {
-    return finding->ending != ENDED_NORMALLY && !finding->while_touching;
+    return finding->seen.ending != ENDED_NORMALLY && !finding->seen.while_touching;
 }
 
 /* Whether even a note is replayed: it may be an accident, or need no more than a plainer call. */
 static inline bool needs_second_look(const struct finding *finding) {
-    return finding->violation.fatal || (is_leak(finding) && !finding->violation.remark);
+    return finding->seen.violation.fatal || (is_leak(finding) && !finding->seen.violation.remark);
 }
 
 /* The allocator's function that it is about, or NULL if it showed between calls. */
@@ -183,6 +207,8 @@ bool is_plainer(const struct finding *a, const struct finding *b);
 void finding_clear(struct finding *finding);
 /* Moves the contents of `successor` into `finding`. */
 void finding_replace(struct finding *finding, struct finding *successor);
+/* The same, but `source` keeps its identity. */
+void finding_take(struct finding *finding, struct finding *source);
 
 /* The call and what went wrong with it, as printable text. */
 char *finding_message(const struct finding *finding);
@@ -204,7 +230,9 @@ struct findings {
 
 /* The finding of the same defect, or NULL. */
 struct finding *findings_find(const struct findings *findings, const struct finding *like);
-/* Takes over the finding's contents, and returns its new home. */
+/* Takes over the finding's contents, as finding_take does, and returns its new home. */
 struct finding *findings_add(struct findings *findings, struct finding *finding);
+/* For qsort, on pointers to findings. */
+int in_report_order(const void *first, const void *second);
 /* Puts them in the order of a report, and drops those that triage has shown to repeat another. */
 void findings_sort(struct findings *findings);

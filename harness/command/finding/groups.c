@@ -1,137 +1,224 @@
-/* Two places are two defects, unless there is evidence that one fault leads to both. */
 #include "command/finding/groups.h"
 
-/* One misaligned header is reported by UBSan in every line that uses it. */
-static bool is_misalignment(const struct finding *finding) {
-    return starts_with(finding->violation.site, "misaligned");
+#include "core/base/util.h"
+
+/* From the strongest evidence to the weakest. */
+enum key_kind {
+    KEY_PLACE,
+    KEY_STORE,
+    KEY_NAME,
+    KEY_DECISION,
+    KEY_RACE,
+    KEY_BROKEN_HEAP,
+    KEY_SUSPECT_CODE,
+    /* These only say that findings look alike, and count only for those that have no place. */
+    KEY_CALLS,
+    KEY_RULE,
+    KEY_FAMILY,
+    KEY_KINDS
+};
+
+static const char *const key_phrases[KEY_KINDS] = {
+    [KEY_PLACE] = "one place",
+    [KEY_STORE] = "a store without which they go away",
+    [KEY_NAME] = "one symbol or macro, or a misaligned pointer",
+    [KEY_DECISION] = "one way of failing",
+    [KEY_RACE] = "code that races",
+    [KEY_BROKEN_HEAP] = "a heap whose records share memory with its blocks",
+    [KEY_SUSPECT_CODE] = "a damaged heap, and the code that they run",
+    [KEY_CALLS] = "the same calls",
+    [KEY_RULE] = "one rule",
+    [KEY_FAMILY] = "related rules"};
+
+/* Two findings share a key if they have the same kind and value, and at least one of them is sure
+ * of it. So findings that merely fit a cause are joined only once another has proved that it is
+ * there. */
+struct keys {
+    struct key {
+        enum key_kind kind;
+        uint64_t value;
+        bool is_sure;
+    } * items;
+    size_t count;
+};
+
+static void add_key(struct keys *keys, enum key_kind kind, uint64_t value, bool is_sure) {
+    APPEND(keys->items, keys->count, (struct key){kind, value, is_sure});
 }
 
-/* Whichever store shows it, the fault is that the call went on to release the block. */
-static bool is_done_by_failed_resize(const struct finding *finding) {
-    return finding->violation.rule == RULE_KEEPS_BLOCK &&
-           finding->other_call.role == CALL_THAT_DAMAGED && op_resizes(finding->other_call.kind);
+bool has_own_occasion(const struct finding *finding) {
+    return finding->seen.is_raced || finding->seen.schedule.count ||
+           rules[rule_of(finding)].traits & FAMILY_WRAP ||
+           (finding->diagnosis.reproduced && trace_has(&finding->seen.trace, STARVES));
 }
 
-/* A lock that stays held is no such damage. */
-static bool is_damage_by_race(const struct finding *finding) {
-    return !finding->stack.lock && is_race(finding);
+bool has_stray_pointer(const struct finding *finding) {
+    enum fault_kind kind = finding->seen.fault.kind;
+    return kind && kind != FAULT_NULL && kind != FAULT_MINUS_ONE && kind != FAULT_STACK_END &&
+           !finding->diagnosis.has_fixed_address;
 }
 
-/* Where a race breaks the heap says little. Two races differ only if their calls are known to
- * conflict in different code. */
-static bool may_be_one_race(const struct finding *a, const struct finding *b) {
-    bool shares_code = !a->racing_count || !b->racing_count;
-    FOR_ITEMS (one, a->racing_code, a->racing_count)
-        FOR_ITEMS (other, b->racing_code, b->racing_count)
-            shares_code |= *one == *other;
-    return is_damage_by_race(a) && is_damage_by_race(b) && shares_code;
-}
-
-/* In a race or a child, an overlap counts against the rule of that. */
-static bool is_overlap(const struct finding *finding) {
-    enum rule_id rule = finding->violation.rule;
-    return rule == RULE_OVERLAP ||
-           (rules[rule].traits & SITUATION && finding->other_call.role == CALL_THAT_OVERLAPS &&
-            !finding->schedule.count);
-}
-
-/* The C library gets a thread's tables from calloc, and frees what it finds in them. */
-static bool is_death_by_dirty_calloc(const struct finding *death, const struct finding *dirty) {
-    return dirty->violation.rule == RULE_CALLOC_ZERO && death->depends_on_contents &&
-           death->violation.kind >= CALL_KINDS;
-}
-
-/* How new fails is one decision, though each form may have a copy of its code. */
-static bool is_one_way_of_failing(const struct finding *a, const struct finding *b) {
-    enum rule_id rule = a->violation.rule;
-    return rule == b->violation.rule && (rule == RULE_NEW_ABORTS || rule == RULE_NEW_NOTHROW);
-}
-
-static bool is_one_fault(const struct finding *a, const struct finding *b) {
-    return same_place(&a->stack, &b->stack) || a->caused_by == b ||
-           (a->shared_cause && a->shared_cause == b->shared_cause) ||
-           (is_misalignment(a) && is_misalignment(b)) || (is_overlap(a) && is_overlap(b)) ||
-           (is_done_by_failed_resize(a) && is_done_by_failed_resize(b)) || may_be_one_race(a, b) ||
-           is_death_by_dirty_calloc(a, b) || is_one_way_of_failing(a, b);
+/* A resize may lose bytes just by copying too few, so that is damage only if a store was found. */
+static bool is_damage(const struct finding *finding) {
+    return finding->seen.violation.damage.seed &&
+           (finding->diagnosis.stack.count || rule_of(finding) != RULE_PREFIX);
 }
 
 /* The allocator and the program both take some memory for their own. */
 static bool proves_broken_heap(const struct finding *finding) {
-    return finding->depends_on_contents || finding->violation.rule == RULE_OVERLAP ||
-           is_oversized(finding);
+    bool overlaps = rule_of(finding) == RULE_OVERLAP ||
+                    (finding->diagnosis.other_call.role == CALL_THAT_OVERLAPS &&
+                     rules[rule_of(finding)].traits & SITUATION && !finding->seen.schedule.count);
+    return overlaps || is_oversized(finding) || finding->diagnosis.depends_on_contents;
 }
 
-/* A resize may lose bytes just by copying too few. */
-static bool is_damage(const struct finding *finding) {
-    return finding->violation.damage.seed &&
-           (finding->stack.count || finding->violation.rule != RULE_PREFIX);
-}
-
-/* What such a heap leads to, at whichever lines happen to use it. A null pointer, an abort or a
- * hang is not among these, nor a crash that needs a shortage or an impossible size. */
+/* What such a heap leads to, at whichever lines happen to use it. */
 static bool fits_broken_heap(const struct finding *finding) {
-    enum fault_kind kind = finding->fault.kind;
-    enum rule_id rule = finding->violation.rule;
-    bool has_stray_pointer = kind && kind != FAULT_NULL && kind != FAULT_MINUS_ONE &&
-                             kind != FAULT_STACK_END && !finding->has_fixed_address;
-    bool has_own_occasion = finding->is_raced || finding->schedule.count ||
-                            rules[rule].traits & FAMILY_WRAP ||
-                            (finding->reproduced && trace_has(&finding->trace, STARVES));
-    bool is_unsteady = finding->violation.fatal && finding->reproduced < finding->attempts;
-    /* As faults of their own, these need no more than two calls. */
-    bool is_late = (rule == RULE_ZERO_DISTINCT || rule == RULE_USABLE) && finding->trace.count > 2;
-    return proves_broken_heap(finding) ||
-           (!has_own_occasion &&
-            (is_damage(finding) || has_stray_pointer || is_unsteady || is_late));
+    bool comes_and_goes = finding->seen.violation.fatal &&
+                          finding->diagnosis.reproduced < finding->diagnosis.attempts;
+    return !has_own_occasion(finding) &&
+           (is_damage(finding) || has_stray_pointer(finding) || comes_and_goes);
 }
 
-static bool is_one_broken_heap(const struct finding *a, const struct finding *b) {
-    return proves_broken_heap(a) && fits_broken_heap(b);
+/* Where a race breaks the heap says little, so two races differ only if their calls are known to
+ * conflict in different code. A lock that stays held has its own place. */
+static void add_keys_of_race(struct keys *keys, const struct finding *finding) {
+    if (!is_race(finding) || finding->diagnosis.stack.lock)
+        return;
+    add_key(keys, KEY_RACE, UINT64_MAX, !finding->diagnosis.racing_count);
+    FOR_ITEMS (offset, finding->diagnosis.racing_code, finding->diagnosis.racing_count)
+        add_key(keys, KEY_RACE, *offset, true);
+}
+
+static void add_keys_of_likeness(struct keys *keys, const struct finding *finding) {
+    enum rule_id rule = rule_of(finding);
+    unsigned families = rules[rule].traits & FAMILIES;
+    AUTO_FREE char *calls = finding_calls(finding);
+    if (calls && (finding->seen.signal || rule == RULE_SANITIZER))
+        add_key(keys, KEY_CALLS, hash_bytes(calls, strlen(calls)), rule == RULE_SANITIZER);
+    /* Each report of a sanitizer has a site of its own. And a crash has nothing to do with an
+     * overlap, say, just because damage can cause both. */
+    if (rule == RULE_SANITIZER)
+        return;
+    if (died_in_call(finding) && families & FAMILY_DAMAGE) {
+        add_key(keys, KEY_RULE, rule + RULE_COUNT * (1 + (uint64_t)finding->seen.signal), true);
+        return;
+    }
+    add_key(keys, KEY_RULE, finding->diagnosis.has_no_store ? 0 : rule, true);
+    families |= is_damage(finding) ? FAMILY_DAMAGE : 0;
+    for (; families; families &= families - 1)
+        add_key(keys, KEY_FAMILY, families & -families, true);
+}
+
+/* The key of its place is the stack itself. */
+static struct keys keys_of(const struct finding *finding) {
+    const struct diagnosis *diagnosis = &finding->diagnosis;
+    const struct other_call *other = &diagnosis->other_call;
+    struct keys keys = {0};
+    add_key(&keys, KEY_STORE, (uintptr_t)finding, true);
+    if (diagnosis->caused_by)
+        add_key(&keys, KEY_STORE, (uintptr_t)diagnosis->caused_by, false);
+    if (diagnosis->shared_name)
+        add_key(&keys, KEY_NAME, diagnosis->shared_name, true);
+    /* A block that outlived a failed resize may be damaged by any other call too. */
+    if (rules[rule_of(finding)].traits & ONE_DECISION &&
+        (rule_of(finding) != RULE_KEEPS_BLOCK ||
+         (other->role == CALL_THAT_DAMAGED && op_resizes(other->kind))))
+        add_key(&keys, KEY_DECISION, rule_of(finding), true);
+    add_keys_of_race(&keys, finding);
+    if (proves_broken_heap(finding) || fits_broken_heap(finding))
+        add_key(&keys, KEY_BROKEN_HEAP, 0, proves_broken_heap(finding));
+    for (uint64_t suspects = diagnosis->suspects; suspects; suspects &= suspects - 1)
+        add_key(&keys, KEY_SUSPECT_CODE, suspects & -suspects, true);
+    add_keys_of_likeness(&keys, finding);
+    return keys;
+}
+
+struct member {
+    struct finding *finding;
+    struct keys keys;
+};
+
+static bool share_key(const struct member *a, const struct member *b, enum key_kind kind) {
+    if (kind == KEY_PLACE)
+        return same_place(&a->finding->diagnosis.stack, &b->finding->diagnosis.stack);
+    FOR_ITEMS (one, a->keys.items, a->keys.count)
+        for (size_t i = 0; one->kind == kind && i < b->keys.count; i++) {
+            const struct key *other = &b->keys.items[i];
+            if (other->kind == kind && other->value == one->value &&
+                (one->is_sure || other->is_sure))
+                return true;
+        }
+    return false;
 }
 
 bool findings_follow_from(const struct finding *effect, const struct finding *cause) {
-    return is_one_fault(effect, cause) || is_one_broken_heap(cause, effect);
+    struct member a = {(struct finding *)effect, keys_of(effect)},
+                  b = {(struct finding *)cause, keys_of(cause)};
+    bool follows = effect->diagnosis.caused_by == cause ||
+                   (proves_broken_heap(cause) && share_key(&a, &b, KEY_BROKEN_HEAP));
+    FOR_EACH (kind, KEY_PLACE, KEY_NAME, KEY_DECISION, KEY_RACE)
+        follows |= share_key(&a, &b, (enum key_kind)kind);
+    free(a.keys.items);
+    free(b.keys.items);
+    return follows;
 }
 
-/* For an `a` that has no place to go by. */
-static bool resembles(const struct finding *a, const struct finding *b) {
-    enum rule_id first = a->violation.rule, second = b->violation.rule;
-    if (first == RULE_SANITIZER || second == RULE_SANITIZER)
-        return (a->signal || b->signal) && shrank_alike(a, b);
-    /* A crash has nothing to do with an overlap, say, just because damage can cause both. */
-    if ((died_in_call(a) || died_in_call(b)) && rules[first].traits & FAMILY_DAMAGE)
-        return first == second && a->signal == b->signal;
-    if (lie_apart(a, b))
-        return false;
-    if (is_damage(a) && is_damage(b))
-        return true;
-    return first == second ? a->signal == b->signal || !a->signal || !b->signal
-                           : rules[first].traits & rules[second].traits & FAMILIES;
-}
-
-static void join(struct findings *findings, const struct finding *a, const struct finding *b) {
-    unsigned from = a->group, into = b->group;
-    FOR_ITEMS (each, findings->items, a->verdict == b->verdict ? findings->count : 0)
-        (*each)->group = (*each)->group == from ? into : (*each)->group;
-}
-
-static bool has_place(const struct findings *findings, unsigned group) {
+static void join(struct findings *findings, const struct finding *a, const struct finding *b,
+                 enum key_kind kind) {
+    unsigned from = a->diagnosis.group, into = b->diagnosis.group,
+             joined_by = a->diagnosis.joined_by | b->diagnosis.joined_by | BIT(kind);
     FOR_ITEMS (each, findings->items, findings->count)
-        if ((*each)->group == group && has_own_place(*each))
+        if ((*each)->diagnosis.group == from || (*each)->diagnosis.group == into) {
+            (*each)->diagnosis.group = into;
+            (*each)->diagnosis.joined_by = joined_by;
+        }
+}
+
+static bool group_has_place(const struct findings *findings, const struct finding *member) {
+    FOR_ITEMS (each, findings->items, findings->count)
+        if ((*each)->diagnosis.group == member->diagnosis.group && has_own_place(*each))
             return true;
     return false;
 }
 
+/* By likeness, a group that has no place joins others that have none, or else those that have one.
+ * Once it has a place it joins no more, so that it never ties two places together. */
+static void join_by(struct findings *findings, const struct member *members, enum key_kind kind,
+                    bool to_places) {
+    FOR_ITEMS (a, members, findings->count)
+        FOR_ITEMS (b, members, findings->count) {
+            if (a->finding->diagnosis.group == b->finding->diagnosis.group ||
+                a->finding->verdict != b->finding->verdict || !share_key(a, b, kind))
+                continue;
+            if (kind < KEY_CALLS || (!group_has_place(findings, a->finding) &&
+                                     group_has_place(findings, b->finding) == to_places))
+                join(findings, a->finding, b->finding, kind);
+        }
+}
+
 void findings_group(struct findings *findings) {
-    for (size_t i = 0; i < findings->count; i++)
-        findings->items[i]->group = (unsigned)i;
-    FOR_ITEMS (a, findings->items, findings->count)
-        FOR_ITEMS (b, findings->items, findings->count)
-            if (is_one_fault(*a, *b) || is_one_broken_heap(*a, *b))
-                join(findings, *a, *b);
-    /* A group stops looking once it has a place, so that it never ties two places together. */
-    FOR_ITEMS (a, findings->items, findings->count)
-        FOR_ITEMS (b, findings->items, findings->count)
-            if (resembles(*a, *b) && !has_place(findings, (*a)->group))
-                join(findings, *a, *b);
+    /* A member's `finding` comes first, so it is sorted as a pointer to that would be. */
+    struct member *members = zeroed(findings->count, sizeof *members);
+    for (size_t i = 0; i < findings->count; i++) {
+        members[i] = (struct member){findings->items[i], keys_of(findings->items[i])};
+        members[i].finding->diagnosis.group = (unsigned)i;
+        members[i].finding->diagnosis.joined_by = 0;
+    }
+    qsort(members, findings->count, sizeof *members, in_report_order);
+    for (enum key_kind kind = 0; kind < KEY_KINDS; kind++)
+        join_by(findings, members, kind, false);
+    for (enum key_kind kind = KEY_CALLS; kind < KEY_KINDS; kind++)
+        join_by(findings, members, kind, true);
+    FOR_ITEMS (member, members, findings->count)
+        free(member->keys.items);
+    free(members);
+}
+
+char *group_cause(const struct finding *finding) {
+    char *text = finding->diagnosis.joined_by ? format("%s", "") : NULL;
+    for (enum key_kind kind = 0; kind < KEY_KINDS; kind++)
+        if (finding->diagnosis.joined_by & BIT(kind))
+            append(&text, "%s%s", *text ? "; " : "", key_phrases[kind]);
+    return text;
 }

@@ -12,8 +12,8 @@ static void add_probe_calls(const struct run *run, struct finding *finding) {
     const struct evidence *evidence = run->evidence;
     FOR_ITEMS (op, evidence->probe_ops, MIN(evidence->probe_op_count, COUNT(evidence->probe_ops)))
         if (op_is_well_formed(op) && op->kind < CALL_KINDS)
-            trace_add(&finding->probe_calls, *op);
-    trace_rename(&finding->probe_calls);
+            trace_add(&finding->seen.probe_calls, *op);
+    trace_rename(&finding->seen.probe_calls);
 }
 
 static void take_schedule(const struct run *run, struct finding *finding) {
@@ -21,29 +21,30 @@ static void take_schedule(const struct run *run, struct finding *finding) {
     const struct snapshot *snapshot = &run->mailbox->inside.of_preemption;
     struct schedule schedule = run->evidence->schedule;
     schedule.count = MIN(schedule.count, PREEMPTIONS_KEPT);
-    if (!schedule.count || !(finding->violation.fatal || is_leak(finding) ||
-                             finding->violation.position > schedule.preemptions[0].position))
+    if (!schedule.count || !(finding->seen.violation.fatal || is_leak(finding) ||
+                             finding->seen.violation.position > schedule.preemptions[0].position))
         return;
     for (unsigned i = 0; i < schedule.count; i++) {
         const struct op *op =
             &run->journal[schedule.preemptions[i].position % run->journal_capacity];
         if (op->kind == OP_PREEMPT && op->arg[0] && op->arg[0] < OFFSETS_OF_A_LIBRARY)
-            finding->preempted_at[i] = frame_at(target->path, target_module(target), op->arg[0]);
+            finding->diagnosis.preempted_at[i] =
+                frame_at(target->path, target_module(target), op->arg[0]);
     }
-    unsigned lock = finding->stack.lock;
-    finding->schedule = schedule;
-    finding->died_at = place_of(&finding->stack);
-    finding->stack = snapshot->occasion ? stack_in(target, snapshot) : (struct stack){0};
-    finding->stack.lock = lock;
-    if (!finding->stack.count)
-        stack_add(&finding->stack, finding->preempted_at[0]);
-    finding->preempted_at[0] = place_of(&finding->stack);
-    finding->violation.damage = (struct damage){0};
-    finding->is_raced = false;
+    unsigned lock = finding->diagnosis.stack.lock;
+    finding->seen.schedule = schedule;
+    finding->diagnosis.died_at = place_of(&finding->diagnosis.stack);
+    finding->diagnosis.stack = snapshot->occasion ? stack_in(target, snapshot) : (struct stack){0};
+    finding->diagnosis.stack.lock = lock;
+    if (!finding->diagnosis.stack.count)
+        stack_add(&finding->diagnosis.stack, finding->diagnosis.preempted_at[0]);
+    finding->diagnosis.preempted_at[0] = place_of(&finding->diagnosis.stack);
+    finding->seen.violation.damage = (struct damage){0};
+    finding->seen.is_raced = false;
 }
 
 static void add_finding(struct run *run, struct finding finding) {
-    struct violation *violation = &finding.violation;
+    struct violation *violation = &finding.seen.violation;
     if (!violation->rule || (unsigned)violation->rule >= RULE_COUNT ||
         (unsigned)violation->kind >= OP_KINDS)
         return;
@@ -61,10 +62,11 @@ static void add_finding(struct run *run, struct finding finding) {
         run->target->subject.contract.weights[violation->rule] == WEIGHT_FAIL && !violation->remark;
     finding.verdict = fails ? VERDICT_FAIL : VERDICT_NOTE;
     has_work_to_save = true;
-    finding.run_seconds = run->seconds;
-    finding.size_max = run->target->subject.binding.size_max;
-    finding.in_second_build = run->target->subject.binding.is_second_build;
-    finding.is_raced = run->evidence->threads_overlap && violation->fatal;
+    finding.seen.binding = &run->target->subject.binding;
+    finding.seen.run_seconds = run->seconds;
+    finding.seen.is_raced =
+        violation->fatal &&
+        (run->evidence->statements[0] | run->evidence->statements[1]) & STATEMENT_BIT(OP_PARALLEL);
     if (violation->kind == OP_PROBE)
         add_probe_calls(run, &finding);
     if (violation->kind == OP_PROBE && fails && !violation->fatal)
@@ -74,14 +76,13 @@ static void add_finding(struct run *run, struct finding finding) {
                                run->journal[violation->other_made_at - 1].kind % OP_KINDS,
                                violation->other_made_at - 1,
                                &(struct trace){run->journal, .count = run->journal_capacity});
-    finding.binding = &run->target->subject.binding;
     take_schedule(run, &finding);
     APPEND(run->findings, run->finding_count, finding);
 }
 
 struct finding *run_fatal_finding(const struct run *run) {
     for (size_t i = 0; i < run->finding_count; i++)
-        if (run->findings[i].violation.fatal)
+        if (run->findings[i].seen.violation.fatal)
             return &run->findings[i];
     return NULL;
 }
@@ -180,18 +181,21 @@ static bool add_ubsan_reports(struct run *run) {
     const char *fatal = run->ending == ENDED_BY_SANITIZER ? sanitizer_last_report(run) : NULL;
     bool found = false;
     FOR_ITEMS (finding, run->findings, run->finding_count) {
-        const char *site = finding->violation.site;
+        const char *site = finding->seen.violation.site;
         const char *report = *site ? sanitizer_report_at(run, site) : NULL;
-        finding->output = report ? sanitizer_text(run, report, NULL) : NULL;
+        finding->seen.output = report ? sanitizer_text(run, report, NULL) : NULL;
         if (report)
-            finding->stack = sanitizer_stack(run, report);
+            finding->diagnosis.stack = sanitizer_stack(run, report);
         AUTO_FREE char *macro = report ? macro_in_report(report) : NULL;
         if (macro)
-            finding->shared_cause =
+            finding->diagnosis.shared_name =
                 mix(hash_bytes(site, strcspn(site, " "))) + hash_bytes(macro, strlen(macro));
+        /* One misaligned header is reported in every line that uses it. */
+        if (starts_with(site, "misaligned"))
+            finding->diagnosis.shared_name = hash_bytes(site, strlen("misaligned"));
         if (report && report == fatal) {
-            finding->ending = ENDED_BY_SANITIZER;
-            found = finding->violation.fatal = true;
+            finding->seen.ending = ENDED_BY_SANITIZER;
+            found = finding->seen.violation.fatal = true;
         }
     }
     return found;
@@ -200,7 +204,7 @@ static bool add_ubsan_reports(struct run *run) {
 void run_collect(struct run *run) {
     FOR_ITEMS (violation, run->evidence->violations,
                MIN(run->evidence->violation_count, COUNT(run->evidence->violations)))
-        add_finding(run, (struct finding){.violation = *violation});
+        add_finding(run, (struct finding){.seen.violation = *violation});
     run->ending = ending_of(run);
     if (!add_ubsan_reports(run) && run->mailbox->loaded && run_died(run))
         add_finding(run, finding_of_death(run));
@@ -208,36 +212,39 @@ void run_collect(struct run *run) {
 
 /* A replay would make the calls that this run left out, and so would not be the same run. */
 static void drop_what_was_left_out(struct finding *finding) {
-    struct trace *trace = &finding->trace;
+    struct trace *trace = &finding->seen.trace;
     size_t kept = 0, total = trace->count;
     for (size_t at = 0; at < total;) {
         struct op op = trace->ops[at];
-        bool is_culprit = at == finding->violation.position, stays = !op.left_out || is_culprit;
+        bool is_culprit = at == finding->seen.violation.position,
+             stays = !op.left_out || is_culprit;
         at = stays ? at + 1 : trace_skip(trace, at);
         /* From here on the mark follows the call at fault, while others are removed around it. */
         op.left_out = is_culprit;
+        op.kind = op.ran_as_free ? OP_FREE : op.kind;
+        op.ran_as_free = false;
         if (stays)
             trace->ops[kept++] = op;
     }
     trace->count = kept;
     if (kept < total)
         trace_repair(trace);
-    finding->violation.position = trace->count;
+    finding->seen.violation.position = trace->count;
     FOR_ITEMS (op, trace->ops, trace->count)
         if (op->left_out) {
-            finding->violation.position = (size_t)(op - trace->ops);
+            finding->seen.violation.position = (size_t)(op - trace->ops);
             op->left_out = false;
         }
 }
 
 void run_attach_trace(const struct run *run, struct finding *finding) {
-    if (finding->trace.ops)
+    if (finding->seen.trace.ops)
         return;
     size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), start = 0, end = 0;
     /* Most notes are never replayed, so their own statement is enough. */
     bool stands_alone = finding->verdict == VERDICT_NOTE && !needs_second_look(finding);
     int depth = 0;
-    for (; end < length && (depth > 0 || end <= finding->violation.position); end++) {
+    for (; end < length && (depth > 0 || end <= finding->seen.violation.position); end++) {
         const struct op *op = &run->journal[end];
         if (!op_is_well_formed(op))
             break;
@@ -246,8 +253,8 @@ void run_attach_trace(const struct run *run, struct finding *finding) {
     }
     /* Every trace ends in a reset by itself. */
     end -= end > start && run->journal[end - 1].kind == OP_RESET;
-    finding->trace = trace_copy(run->journal + start, end - start);
-    finding->violation.position -= start;
+    finding->seen.trace = trace_copy(run->journal + start, end - start);
+    finding->seen.violation.position -= start;
     if (!depth && !stands_alone)
         drop_what_was_left_out(finding);
 }

@@ -13,7 +13,7 @@ static const struct op *member_around(const struct trace *trace, const struct op
 static const char *name_of(const struct finding *finding, const struct op *op, char *name) {
     if (op->kind >= CALL_KINDS)
         return op->kind == OP_FORK ? "fork" : NULL;
-    binding_call_name(finding->binding, op->kind, finding->violation.domain, name);
+    binding_call_name(finding->seen.binding, op->kind, finding->seen.violation.domain, name);
     return name;
 }
 
@@ -64,19 +64,19 @@ static char *position_of(const struct finding *finding, const struct op *preempt
 }
 
 static const struct op *preempt_of(const struct finding *finding, unsigned index) {
-    uint64_t position = finding->schedule.preemptions[index].position;
-    const struct trace *trace = &finding->trace;
+    uint64_t position = finding->seen.schedule.preemptions[index].position;
+    const struct trace *trace = &finding->seen.trace;
     return position < trace->count && trace->ops[position].kind == OP_PREEMPT
                ? &trace->ops[position]
                : NULL;
 }
 
 char *finding_story(const struct finding *finding) {
-    const struct op *first = finding->schedule.count ? preempt_of(finding, 0) : NULL;
+    const struct op *first = finding->seen.schedule.count ? preempt_of(finding, 0) : NULL;
     if (!first)
         return NULL;
-    const struct op *stopped = member_around(&finding->trace, first);
-    AUTO_FREE char *where = position_of(finding, first, finding->preempted_at[0]);
+    const struct op *stopped = member_around(&finding->seen.trace, first);
+    AUTO_FREE char *where = position_of(finding, first, finding->diagnosis.preempted_at[0]);
     char *text = format("thread %" PRIu64 " was %s", stopped->arg[0], where);
     const char *joint = ", when";
     for (const struct op *other = op_skip(stopped); other->kind != OP_END; other = op_skip(other)) {
@@ -85,11 +85,11 @@ char *finding_story(const struct finding *finding) {
             append(&text, "%s thread %" PRIu64 " %s", joint, other->arg[0], deeds);
         joint = *deeds ? ", and" : joint;
     }
-    for (unsigned i = 1; i < finding->schedule.count && preempt_of(finding, i); i++) {
+    for (unsigned i = 1; i < finding->seen.schedule.count && preempt_of(finding, i); i++) {
         const struct op *preempt = preempt_of(finding, i);
-        AUTO_FREE char *next = position_of(finding, preempt, finding->preempted_at[i]);
+        AUTO_FREE char *next = position_of(finding, preempt, finding->diagnosis.preempted_at[i]);
         append(&text, "%s thread %" PRIu64 " ran until it was %s", i > 1 ? ", then" : joint,
-               member_around(&finding->trace, preempt)->arg[0], next);
+               member_around(&finding->seen.trace, preempt)->arg[0], next);
     }
     return text;
 }

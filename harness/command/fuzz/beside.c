@@ -1,8 +1,8 @@
 #include "command/fuzz/beside.h"
 
 #include "command/check/plan.h"
+#include "command/finding/accounts.h"
 #include "command/fuzz/fuzzer.h"
-#include "command/races/scenarios.h"
 #include "core/base/util.h"
 
 /* The fuzzer's inputs that pay for one of each. That gives schedules about a quarter of a processor
@@ -13,9 +13,9 @@ enum { SOON = 8 };
 /* The fuzzer finds most faults within its first inputs, and has the machine to itself for those. */
 enum { HEAD_START = 500 };
 
-static uint64_t due_at(uint64_t turn, uint64_t inputs_per_turn) {
-    return HEAD_START + (turn < SOON ? inputs_per_turn * turn * turn / SOON / SOON
-                                     : inputs_per_turn * (turn - SOON + 1));
+static uint64_t due_at(uint64_t round, uint64_t inputs_per_round) {
+    return HEAD_START + (round < SOON ? inputs_per_round * round * round / SOON / SOON
+                                      : inputs_per_round * (round - SOON + 1));
 }
 
 struct pace {
@@ -30,93 +30,91 @@ static bool awaits_next_schedule(void *context) {
                                             INPUTS_PER_SCHEDULE);
 }
 
-static void explore_next(struct campaign *campaign, struct scenarios *scenarios) {
-    struct run *found = NULL, *run = next_scenario(scenarios, &found);
-    if (!run)
-        return;
+/* Makes the first run of a part, and takes the findings that the check is about. */
+static void run_first_of(struct campaign *campaign, struct series *series) {
+    const struct check *check = series->spec.check;
+    series->spec.limits =
+        limits_of_part(series->spec.build, check, time_beside_fuzzer(series->spec.build));
+    series->spec.limits.is_wanted = goes_on;
+    series->spec.limits.context = campaign;
+    series_next(series);
+    struct run *run = series->run, *schedule = series->schedule;
     double ended_at = now();
-    pthread_mutex_lock(&campaign->lock);
-    campaign->section->counts.schedules += scenarios->exploration.counts.schedules;
-    campaign->section->exercised[scenarios->check->rule] |= scenarios->exploration.has_stepped;
-    note_exploration(campaign->section, &scenarios->exploration, rules[scenarios->check->rule].id);
-    pthread_mutex_unlock(&campaign->lock);
-    if (run_fatal_finding(run))
-        take_finding(campaign, BESIDE, run, run_fatal_finding(run), ended_at);
-    FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
-        if (finding->schedule.count)
-            take_finding(campaign, BESIDE, found, finding, ended_at);
-    run_free(run);
-    run_free(found);
+    pthread_mutex_lock(&campaign->collector.lock);
+    campaign->collector.section->counts.schedules += series->exploration.counts.schedules;
+    campaign->collector.section->exercised[check->rule] |=
+        check->explores ? series->exploration.has_stepped : part_has_exercised(run, check->rule);
+    note_exploration(campaign->collector.section, &series->exploration, rules[check->rule].id);
+    note_run(&campaign->collector, run, rules[check->rule].id);
+    pthread_mutex_unlock(&campaign->collector.lock);
+    FOR_ITEMS (finding, run->findings, run->finding_count)
+        if (rule_of(finding) == check->rule || finding->seen.violation.fatal)
+            take_finding(campaign, BESIDE, run, finding, ended_at);
+    if (schedule)
+        FOR_ITEMS (finding, schedule->findings, schedule->finding_count)
+            if (finding->seen.schedule.count)
+                take_finding(campaign, BESIDE, schedule, finding, ended_at);
+    series_end(series);
 }
 
 static void keep_exploring(struct campaign *campaign, const struct check *check) {
     /* The first run of a scenario steps through its calls. */
     enum { RUNS_OF_FOLLOWING = 8 };
-    struct target *target = campaign->section->target;
+    struct target *target = campaign->collector.section->target;
     struct pace pace = {campaign, .earlier_runs = HEAD_START / INPUTS_PER_SCHEDULE};
     for (uint64_t seed = mix(target->choices->seed);
          await_inputs(campaign, pace.earlier_runs * INPUTS_PER_SCHEDULE); seed++) {
-        struct scenarios scenarios = scenarios_of(target, check, 0, DEEP_EFFORT, seed);
-        pace.exploration = &scenarios.exploration;
-        scenarios.exploration.watch = awaits_next_schedule;
-        scenarios.exploration.context = &pace;
-        pthread_mutex_lock(&campaign->lock);
+        struct series series = series_of_part(target, check, 0, seed, DEEP_EFFORT);
+        pace.exploration = &series.exploration;
+        series.exploration.is_wanted = awaits_next_schedule;
+        series.exploration.context = &pace;
+        pthread_mutex_lock(&campaign->collector.lock);
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-            scenarios.exploration.is_known[rule] =
-                campaign->lessons[BESIDE].request.fuzz.known[rule];
-        pthread_mutex_unlock(&campaign->lock);
-        explore_next(campaign, &scenarios);
-        pace.earlier_runs += RUNS_OF_FOLLOWING + scenarios.exploration.counts.schedules;
+            series.exploration.is_known[rule] =
+                campaign->suppressions[BESIDE].request.fuzz.known[rule];
+        pthread_mutex_unlock(&campaign->collector.lock);
+        run_first_of(campaign, &series);
+        pace.earlier_runs += RUNS_OF_FOLLOWING + series.exploration.counts.schedules;
     }
 }
 
 static const struct check *random_scenarios(const struct campaign *campaign) {
-    const struct target *target = campaign->section->target;
-    FOR_ITEMS (check, all_checks, target->subject.survey.threads ? check_count() : 0)
-        if ((*check)->is_random && contract_has(&target->subject.contract, (*check)->rule) &&
-            (is_asked_for(campaign->policy, (*check)->rule) ||
-             is_asked_for(campaign->policy, RULE_PARALLEL)))
+    const struct target *target = campaign->collector.section->target;
+    FOR_ITEMS (check, all_checks, check_count())
+        if ((*check)->is_random && target->subject.survey.threads &&
+            contract_has(&target->subject.contract, (*check)->rule) &&
+            (is_asked_for(campaign->collector.policy, (*check)->rule) ||
+             is_asked_for(campaign->collector.policy, RULE_PARALLEL)))
             return *check;
     return NULL;
 }
 
 static void run_part(struct campaign *campaign, const struct check *check, unsigned part,
                      uint64_t seed) {
-    struct target *target = campaign->section->target;
-    struct run_options options = options_of_part(target, check, time_beside_fuzzer(target));
-    options.watch = goes_on;
-    options.context = campaign;
-    struct run *run = run_measured(run_of_part(target, check, part, seed), &options);
-    double ended_at = now();
-    pthread_mutex_lock(&campaign->lock);
-    campaign->section->exercised[check->rule] |= part_has_exercised(run, check->rule);
-    note_run(campaign->policy, campaign->section, run, rules[check->rule].id);
-    pthread_mutex_unlock(&campaign->lock);
-    FOR_ITEMS (finding, run->findings, run->finding_count)
-        if (finding->violation.rule == check->rule || finding->violation.fatal)
-            take_finding(campaign, BESIDE, run, finding, ended_at);
-    run_free(run);
+    struct target *target = campaign->collector.section->target;
+    struct series series = series_of_part(target, check, part, seed, target->choices->effort);
+    run_first_of(campaign, &series);
 }
 
 static bool can_run_beside(const struct campaign *campaign, const struct check *check) {
-    const struct target *target = campaign->section->target;
+    const struct target *target = campaign->collector.section->target;
     AUTO_FREE char *obstacle = obstacle_to_check(check, target);
     return !obstacle && !check->interface && !interface_of(&target->subject.binding)->run_call &&
            contract_has(&target->subject.contract, check->rule) &&
-           is_asked_for(campaign->policy, check->rule);
+           is_asked_for(campaign->collector.policy, check->rule);
 }
 
 void keep_living(struct campaign *campaign) {
-    const struct target *target = campaign->section->target;
+    const struct target *target = campaign->collector.section->target;
     const struct check **lives = NULL;
     size_t count = 0;
     FOR_ITEMS (check, all_checks, check_count())
         if ((*check)->is_about_life && can_run_beside(campaign, *check))
             APPEND(lives, count, *check);
-    for (uint64_t turn = 0; count && await_inputs(campaign, due_at(turn, INPUTS_PER_LIFE));
-         turn++) {
-        const struct check *check = lives[turn % count];
-        uint64_t seed = mix(target->choices->seed) + turn,
+    for (uint64_t round = 0; count && await_inputs(campaign, due_at(round, INPUTS_PER_LIFE));
+         round++) {
+        const struct check *check = lives[round % count];
+        uint64_t seed = mix(target->choices->seed) + round,
                  parts = parts_on(check, &target->subject);
         unsigned part = (unsigned)(mix(seed) % 64);
         while (!(parts & BIT(part)))
@@ -128,15 +126,15 @@ void keep_living(struct campaign *campaign) {
 
 static bool is_due_for_leaks(const struct campaign *campaign, const struct check *check,
                              unsigned part) {
-    const struct target *target = campaign->section->target;
+    const struct target *target = campaign->collector.section->target;
     return rules[check->rule].traits & FAMILY_LEAK &&
            target->subject.contract.weights[check->rule] == WEIGHT_FAIL &&
            parts_on(check, &target->subject) & BIT(part) && can_run_beside(campaign, check);
 }
 
 void search_for_leaks(struct campaign *campaign) {
-    const struct target *target = campaign->section->target;
-    uint64_t turn = 0;
+    const struct target *target = campaign->collector.section->target;
+    uint64_t round = 0;
     /* Every check has its first part before any has its second. */
     for (unsigned part = 0; part < 64; part++)
         FOR_EACH (urgency, 2, 1, 0)
@@ -144,7 +142,7 @@ void search_for_leaks(struct campaign *campaign) {
                 if ((*check)->urgency != urgency || !is_due_for_leaks(campaign, *check, part))
                     continue;
                 if (target->needs_no_overtime ||
-                    !await_inputs(campaign, due_at(turn++, INPUTS_PER_SIDE_RUN)))
+                    !await_inputs(campaign, due_at(round++, INPUTS_PER_SIDE_RUN)))
                     return;
                 run_part(campaign, *check, part, target->choices->seed);
             }
@@ -154,19 +152,21 @@ void explore_or_skip(struct campaign *campaign) {
     const struct check *check = random_scenarios(campaign);
     if (!check)
         return;
-    const char *obstacle = obstacle_to_exploring(campaign->section->target);
+    const char *obstacle = obstacle_to_exploring(campaign->collector.section->target);
     if (obstacle)
-        section_add_result(campaign->section, check->rule, VERDICT_SKIP, NULL, obstacle);
+        section_add_result(campaign->collector.section, check->rule, VERDICT_SKIP, NULL, obstacle);
     else
         keep_exploring(campaign, check);
 }
 
 void keep_racing(struct campaign *campaign) {
     enum { INPUTS_OF_A_RUN = 12 };
-    struct target *target = campaign->section->target;
+    struct target *target = campaign->collector.section->target;
     if (campaign->workspace.has_unrepeatable)
-        run_fuzzer(campaign, &(struct turn){BESIDE, keenest_build(target), .only_stored = true});
-    for (uint64_t turn = 0; await_inputs(campaign, due_at(turn, INPUTS_PER_SIDE_RUN)); turn++)
-        run_fuzzer(campaign, &(struct turn){BESIDE, turn % 2 ? keenest_build(target) : target,
-                                            target->subject.survey.threads ? INPUTS_OF_A_RUN : 1});
+        run_fuzzer(campaign,
+                   &(struct fuzzer_task){BESIDE, strictest_build(target), .only_stored = true});
+    for (uint64_t round = 0; await_inputs(campaign, due_at(round, INPUTS_PER_SIDE_RUN)); round++)
+        run_fuzzer(campaign,
+                   &(struct fuzzer_task){BESIDE, round % 2 ? strictest_build(target) : target,
+                                         target->subject.survey.threads ? INPUTS_OF_A_RUN : 1});
 }

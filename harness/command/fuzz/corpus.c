@@ -82,22 +82,14 @@ static void link_into(const struct workspace *workspace, const char *name,
         die("cannot link to %s: %s", destination, error_text(errno));
 }
 
-/* The fuzzer has a malloc of its own, and reaches the target through dlopen. */
-static struct binding binding_for_fuzzer(const struct target *target) {
-    struct binding binding = target->subject.binding;
-    binding.preloaded &= !binding.interposed || target->only_preloads;
-    binding.interposed = false;
-    return binding;
-}
-
 /* dlopen refuses more than the loader does at the start: a library that is marked so, that has much
  * thread-local storage, or that calls a function which nothing defines. */
 static void try_dlopen(struct target *target) {
     if (!target->subject.binding.interposed)
         return;
-    struct run *run = run_of_trace(target, &(struct trace){0});
-    run->mailbox->request.subject.binding = binding_for_fuzzer(target);
-    run_execute(run, &(struct run_options){.deadline = now() + longest_run(target)});
+    struct run *run =
+        run_worker(&(struct run_spec){target, &(struct trace){0}, .loads_like_fuzzer = true,
+                                      .limits.deadline = latest_end(target)});
     target->only_preloads = !run->mailbox->loaded;
     run_free(run);
 }
@@ -105,22 +97,17 @@ static void try_dlopen(struct target *target) {
 struct request fuzz_request(const struct target *target, const struct campaign_options *options) {
     if (profiles[target->subject.contract.profile]->standards & MISUSE)
         die("the fuzzer makes only valid calls, so it has no use for the profile misuse");
-    struct request request = {
-        target->subject,
-        MODE_FUZZ,
-        target->choices->seed,
-        target->choices->leak_bytes,
-        (uint64_t)(time_beside_fuzzer(target) * 1000) + 1,
-        .fuzz = {.blind = options->blind, .target_is_malloc = target->subject.binding.interposed}};
-    request.subject.binding = binding_for_fuzzer(target);
-    return request;
+    return (struct request){.mode = MODE_FUZZ,
+                            .leak_milliseconds = (uint64_t)(time_beside_fuzzer(target) * 1000) + 1,
+                            .fuzz.blind = options->blind};
 }
 
 void workspace_open(struct workspace *workspace, const struct policy *policy,
                     const struct campaign_options *options, struct target *target) {
     target_scan(target);
     try_dlopen(target);
-    struct request request = fuzz_request(keenest_build(target), options);
+    struct request request = fuzz_request(target, options);
+    request.subject = strictest_build(target)->subject;
     AUTO_FREE char *fuzzer = worker_program(&request);
     workspace->corpus = options->corpus ? format("%s", options->corpus)
                                         : format("%s/corpus/%s", out_folder(policy), target->label);
@@ -156,17 +143,12 @@ struct argument in_workspace(const struct workspace *workspace, const char *befo
 }
 
 void measure_corpus(const struct workspace *workspace, struct target *target,
-                    const struct request *request) {
-    struct run *run = run_new(target, MODE_FUZZ);
-    struct request *own = &run->mailbox->request;
-    *own = *request;
-    own->fuzz.only_stored = own->fuzz.merging = true;
-    own->coverage = coverage_of(target, false);
+                    struct request request) {
     struct argument corpus = in_workspace(workspace, "", "corpus");
     char *arguments[] = {"./fuzzer", FUZZER_ARGUMENTS, corpus.text, NULL};
-    run_execute(run, &(struct run_options){.start.arguments = arguments,
-                                           .start.folder = workspace->folder});
-    run_free(run);
+    request.fuzz.only_stored = request.fuzz.merging = true;
+    run_free(run_worker(&(struct run_spec){target, .request = request, ON_UNREACHED_CODE,
+                                           .arguments = arguments, workspace->folder}));
 }
 
 uint64_t workspace_close(struct workspace *workspace) {
@@ -195,20 +177,18 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
     *files_before = count_files(workspace.corpus);
     AUTO_FREE char *kept = format("%s/kept", workspace.folder);
     make_directories(kept);
-    struct run *run = run_new(target, MODE_FUZZ);
-    run->mailbox->request =
-        fuzz_request(target, &(struct campaign_options){.blind = options->blind});
-    run->mailbox->request.fuzz.merging = run->mailbox->request.fuzz.no_giants = true;
-    if (!target->subject.binding.sanitized)
-        run->mailbox->request.coverage = coverage_of(target, true);
+    struct request request = fuzz_request(target, options);
+    request.fuzz.merging = request.fuzz.no_giants = true;
     struct argument program = in_workspace(&workspace, "", "fuzzer"),
                     control = in_workspace(&workspace, "-merge_control_file=", "control"),
                     into = in_workspace(&workspace, "", "kept"),
                     from = in_workspace(&workspace, "", "corpus");
     char *arguments[] = {program.text, FUZZER_ARGUMENTS, "-merge=1", control.text,
                          into.text,    from.text,        NULL};
-    run_execute(
-        run, &(struct run_options){.start.arguments = arguments, .start.folder = workspace.folder});
+    struct run *run = run_worker(
+        &(struct run_spec){target, .request = request,
+                           target->subject.binding.sanitized ? NO_BREAKPOINTS : ON_ALL_CODE,
+                           .arguments = arguments, workspace.folder});
     bool is_weighed = has_weighed_all(run, kept);
     if (is_weighed)
         remove_inputs_not_in(workspace.corpus, kept);

@@ -3,7 +3,16 @@
  * through a descriptor of the command's, because the target may change the current folder. */
 #pragma once
 
-#include "command/check/engine.h"
+#include "command/finding/collector.h"
+
+struct campaign_options {
+    /* The folder of inputs; NULL for the usual one. */
+    const char *corpus;
+    /* 0 stands for no bound. With neither seconds nor runs, it goes on for a minute. */
+    double seconds;
+    uint64_t runs;
+    bool no_seeds, blind;
+};
 
 struct workspace {
     char *folder, *corpus;
@@ -33,8 +42,11 @@ struct argument in_workspace(const struct workspace *workspace, const char *befo
 uint64_t workspace_close(struct workspace *workspace);
 /* Runs the corpus once more on the plain build, for what only the other one has reached. */
 void measure_corpus(const struct workspace *workspace, struct target *target,
-                    const struct request *request);
-/* What the first fuzzer process is asked to do. */
+                    struct request request);
+/* Removes the fuzzer's own files that add nothing to the rest. Returns how many files are left. */
+uint64_t minimize_corpus(const struct policy *policy, const struct campaign_options *options,
+                         struct target *target, uint64_t *files_before);
+/* What a fuzzer process is asked to do before anything has been found. */
 struct request fuzz_request(const struct target *target, const struct campaign_options *options);
 
 /* libFuzzer's options for every run, after argv[0]. The command watches for crashes and hangs. */

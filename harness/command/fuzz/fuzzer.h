@@ -3,7 +3,7 @@
 
 #include "command/fuzz/sightings.h"
 
-struct turn {
+struct fuzzer_task {
     enum side side;
     struct target *build;
     /* It ends after so many inputs, unless this is 0; or once it has run the stored ones. */
@@ -14,4 +14,4 @@ struct turn {
 };
 
 /* Returns how many inputs it ran. */
-uint64_t run_fuzzer(struct campaign *campaign, const struct turn *turn);
+uint64_t run_fuzzer(struct campaign *campaign, const struct fuzzer_task *task);

@@ -1,38 +1,66 @@
-/* One worker from start to end: bounded in time, memory and output, with its findings. */
+/* A run is one worker from its start to its end. The caller describes it in a struct run_spec, and
+ * how the worker has to be started follows from that. */
 #pragma once
 
 #include "command/finding/finding.h"
-#include "command/process/process.h"
+#include "command/process/interrupts.h"
 #include "command/target/target.h"
+#include "core/protocol/check.h"
 
-/* A sleeping worker uses no processor time, so it gets this many backstops by the clock. */
+/* A sleeping worker uses no processor time, so a CPU limit also ends it after this many times as
+ * long by the clock. */
 enum { SLEEP_FACTOR = 10 };
 
-/* The seconds by the clock for a worker whose work has no other bound. */
-static inline double longest_run(const struct target *target) {
-    return SLEEP_FACTOR * target->choices->part_seconds * target->choices->effort;
+/* When a worker that starts now has to end, if its work has no other bound. */
+static inline double latest_end(const struct target *target) {
+    return now() + SLEEP_FACTOR * target->choices->part_seconds * target->choices->effort;
 }
 
-/* The seconds for a call that is known to hang, or every run would wait for it in full. */
-static inline double short_patience(const struct target *target) {
+/* The time-out for a call that is known to hang. Otherwise every run would wait for it in full. */
+static inline double short_timeout(const struct target *target) {
     return MIN(0.3, target->choices->timeout);
 }
 
-struct run_options {
-    /* Seconds that one call may take; 0 for the user's time-out. */
-    double patience;
-    /* Processor seconds after which the worker is asked to wind up; 0 for never. */
-    double backstop;
-    /* Searches for leaks get this much more, for a glance at each that is left. */
-    double glance;
+struct run_limits {
+    /* The seconds that one call may take; 0 for the user's --timeout. */
+    double call_timeout;
+    /* Processor seconds after which the worker is asked to wind up; 0 for never. Its searches for
+     * leaks then get `leak_grace` more, for a short look at each that is left. */
+    double cpu_limit, leak_grace;
     /* When to stop the worker, on the clock of now(); 0 for never. */
     double deadline;
-    /* Called every few milliseconds; it returns whether to go on. */
-    bool (*watch)(void *context);
+    /* Called every few milliseconds. The worker is stopped once it returns false. */
+    bool (*is_wanted)(void *context);
     void *context;
-    /* Neither the time nor `watch` ends it while a call stands still or memory use is growing. */
+    /* Neither of those stops it while a call stands still or memory use is growing, since that may
+     * turn out to be a hang or a leak. */
     bool settles_doubts;
-    struct start_options start;
+};
+
+/* Operations in a temporary file, so that their number costs no memory. The last is a reset. */
+struct spool {
+    int fd;
+    size_t count;
+    struct needs needs;
+};
+
+struct run_spec {
+    struct target *build;
+    /* What it runs: at most one of these. With none, the request names the mode. */
+    const struct trace *trace;
+    const struct spool *spool;
+    const struct check *check;
+    /* The settings of its mode. The subject and the needs are filled in, and a seed of 0 is --seed.
+     */
+    struct request request;
+    /* Which basic blocks get one: those that no worker has reached yet, or all. */
+    enum breakpoints { NO_BREAKPOINTS, ON_UNREACHED_CODE, ON_ALL_CODE } breakpoints;
+    /* It loads the target as a fuzzer does, though it is none. */
+    bool loads_like_fuzzer;
+    /* For a fuzzer: its arguments, from argv[0] on, and the folder to run in. */
+    char *const *arguments;
+    const char *folder;
+    struct run_limits limits;
 };
 
 struct run {
@@ -42,9 +70,11 @@ struct run {
     struct op *journal;
     size_t journal_capacity;
     int mailbox_fd, journal_fd;
+    struct run_spec spec;
 
     enum ending ending;
     int status;
+    /* For a hang: the time-out that ran out. */
     double waited;
     /* Its processor time, or a share of the time by the clock if it slept. */
     double seconds;
@@ -63,23 +93,13 @@ struct run {
     size_t finding_count;
 };
 
-/* With an empty journal, and the target's request in the mailbox for the caller to adjust. */
-struct run *run_new(struct target *target, enum mode mode);
-/* A replay of `count` operations that end in a reset, from a file that the run takes over. */
-struct run *run_of_file(struct target *target, int fd, size_t count);
-struct run *run_of_trace(struct target *target, const struct trace *trace);
-/* Puts the run back as it was before its worker started. */
-void run_rewind(struct run *run, const struct request *request, uint64_t journal_length);
-void run_execute(struct run *run, const struct run_options *options);
-/* Executes a check's run, with breakpoints if the user asked for coverage. These may be what ends
- * it early, so it is then freed, and one that ran without them is returned in its place. */
-struct run *run_measured(struct run *run, const struct run_options *options);
-_Noreturn void run_in_foreground(struct run *run, const char *environment);
+/* Sets up the memory that a run shares with its worker, and starts nothing. */
+struct run *run_prepare(const struct run_spec *spec);
+/* Puts the run back as that left it. */
+void run_rewind(struct run *run);
 /* It takes NULL too. */
 void run_free(struct run *run);
 
-/* Turns what the worker left behind into findings. */
-void run_collect(struct run *run);
 /* What the loader says before the name of a function that no library defines. */
 #define UNDEFINED_SYMBOL "undefined symbol: "
 /* Those words with the name, if that is what ended the worker; or else NULL. */
@@ -88,6 +108,15 @@ char *run_undefined_symbol(const struct run *run);
 char *run_describe(const struct run *run);
 /* The end of what it printed, or a sanitizer's report; NULL if it printed nothing. */
 char *run_last_words(const struct run *run);
+
+/* Starts a prepared run's worker, waits for its end, and turns what it left into findings. The
+ * second also prepares the run. */
+void run_execute(struct run *run);
+struct run *run_worker(const struct run_spec *spec);
+/* The same for a check, with breakpoints if the user asked for coverage and they do no harm. */
+struct run *run_measured(struct run_spec spec);
+/* The last step of run_execute. */
+void run_collect(struct run *run);
 /* Copies the journal up to the end of the finding's statement, unless it has its trace. */
 void run_attach_trace(const struct run *run, struct finding *finding);
 /* The finding that ended the run, or NULL. */

@@ -1,5 +1,7 @@
 #include "command/process/stall.h"
 
+#include "core/protocol/blame.h"
+
 /* Loading a library, or starting an interpreter, may take this long whatever the time-out is. */
 #define START_SECONDS 5
 /* A longer gap between two looks means that this process was not running, and so the worker may not
@@ -12,27 +14,27 @@
 /* A worker that could not run gets this many time-outs by the clock, and at least a minute. */
 enum { TIMEOUTS_BY_CLOCK = 12, SECONDS_BY_CLOCK = 60 };
 
-static double longest_by_clock(const struct stall_watch *watch) {
-    double longest = watch->all_by_clock;
-    FOR_ITEMS (seconds, watch->by_clock, ALL_THREADS)
+static double longest_by_clock(const struct stall_timer *timer) {
+    double longest = timer->all_by_clock;
+    FOR_ITEMS (seconds, timer->by_clock, ALL_THREADS)
         longest = MAX(longest, *seconds);
     return longest;
 }
 
-bool stall_is_suspected(const struct stall_watch *watch) {
-    return longest_by_clock(watch) > SUSPICIOUS_SECONDS;
+bool stall_is_suspected(const struct stall_timer *timer) {
+    return longest_by_clock(timer) > SUSPICIOUS_SECONDS;
 }
 
 /* The part of the elapsed time in which the worker ran, or slept by its own choice. */
-static double seconds_of_its_own(struct stall_watch *watch, const struct group *group,
+static double seconds_of_its_own(struct stall_timer *timer, const struct group *group,
                                  double elapsed) {
-    double before = watch->processor_seconds;
-    watch->processor_seconds = stall_is_suspected(watch) ? group_processor_seconds(group) : 0;
+    double before = timer->processor_seconds;
+    timer->processor_seconds = stall_is_suspected(timer) ? group_processor_seconds(group) : 0;
     if (before <= 0 || group_state(group) == STATE_ASLEEP)
         return elapsed;
     /* A loop that yields gets little of a busy processor, though it is scheduled again and again.
      */
-    double used = watch->processor_seconds - before;
+    double used = timer->processor_seconds - before;
     return used > 0 ? MIN(MAX(used, elapsed / 4), elapsed) : 0;
 }
 
@@ -56,74 +58,79 @@ static uint64_t span_of_call(const struct run *run, const struct activity *call)
     return MAX(call->size, span_of(&run->journal[call->position % run->journal_capacity]));
 }
 
-static uint64_t growth_of(const struct stall_watch *watch) {
-    return watch->peak.resident - watch->start.resident;
+static uint64_t growth_of(const struct stall_timer *timer) {
+    return timer->peak.resident - timer->start.resident;
 }
 
 /* A call that is filling a large block is at work, however slowly the system supplies pages. Any
  * other gets only the usual time for them. */
-static double seconds_for_pages(struct stall_watch *watch, const struct run *run,
+static double seconds_for_pages(struct stall_timer *timer, const struct run *run,
                                 struct footprint footprint, double elapsed) {
-    uint64_t fresh = footprint.resident - MIN(footprint.resident, watch->peak.resident);
-    watch->new_mappings +=
-        footprint.mapped > watch->peak.mapped || footprint.writable > watch->peak.writable;
-    watch->peak.resident += fresh;
-    watch->peak.mapped = MAX(watch->peak.mapped, footprint.mapped);
-    watch->peak.writable = MAX(watch->peak.writable, footprint.writable);
+    uint64_t fresh = footprint.resident - MIN(footprint.resident, timer->peak.resident);
+    timer->new_mappings +=
+        footprint.mapped > timer->peak.mapped || footprint.writable > timer->peak.writable;
+    timer->peak.resident += fresh;
+    timer->peak.mapped = MAX(timer->peak.mapped, footprint.mapped);
+    timer->peak.writable = MAX(timer->peak.writable, footprint.writable);
     const struct activity *call = fresh ? thread_in_call(run) : NULL;
-    if (call && growth_of(watch) / 2 <= span_of_call(run, call))
+    if (call && growth_of(timer) / 2 <= span_of_call(run, call))
         return elapsed;
     return (double)fresh / MIB * SECONDS_PER_MIB;
 }
 
-static double patience_for(const struct run *run, const struct activity *activity) {
+static double timeout_for(const struct run *run, const struct activity *activity) {
     const struct target *target = run->target;
-    bool hung_before =
-        target->hangs[activity->at_risk % RULE_COUNT] & FUNCTION_BIT(activity->function);
-    return hung_before ? short_patience(target) : target->choices->timeout;
+    if (run->spec.limits.call_timeout > 0)
+        return run->spec.limits.call_timeout;
+    enum rule_id rule =
+        blame(&target->subject.contract, incident_of(run->evidence, activity, HANG));
+    bool hung_before = target->hangs[rule] & FUNCTION_BIT(activity->function);
+    return hung_before ? short_timeout(target) : target->choices->timeout;
 }
 
 /* Returns whether any thread has moved. */
-static bool note_movement(struct stall_watch *watch, const struct run *run, double elapsed) {
+static bool note_movement(struct stall_timer *timer, const struct run *run, double elapsed) {
     bool has_moved = false;
     for (size_t i = 0; i < ALL_THREADS; i++) {
         const struct activity *activity = &run->evidence->activities[i];
         uint64_t ticks = activity->ticks;
-        bool is_stalled = ticks == watch->ticks[i] && activity->phase == PHASE_CALL;
-        has_moved |= ticks != watch->ticks[i];
-        watch->ticks[i] = ticks;
-        watch->by_clock[i] = is_stalled ? watch->by_clock[i] + elapsed : 0;
+        bool is_stalled = ticks == timer->ticks[i] && activity->phase == PHASE_CALL;
+        has_moved |= ticks != timer->ticks[i];
+        timer->ticks[i] = ticks;
+        timer->by_clock[i] = is_stalled ? timer->by_clock[i] + elapsed : 0;
     }
-    watch->all_by_clock = has_moved ? 0 : watch->all_by_clock + elapsed;
+    timer->all_by_clock = has_moved ? 0 : timer->all_by_clock + elapsed;
     return has_moved;
 }
 
-enum ending stall_look(struct stall_watch *watch, struct run *run, const struct group *group,
-                       struct footprint footprint, double elapsed, double patience) {
+enum ending stall_look(struct stall_timer *timer, struct run *run, const struct group *group,
+                       struct footprint footprint, double elapsed) {
     double timeout = run->target->choices->timeout;
     elapsed = MIN(elapsed, LONGEST_GAP);
-    bool has_moved = note_movement(watch, run, elapsed);
-    if (has_moved || !watch->start.mapped) {
-        watch->start = watch->peak = footprint;
-        watch->new_mappings = 0;
+    bool has_moved = note_movement(timer, run, elapsed);
+    if (has_moved || !timer->start.mapped) {
+        timer->start = timer->peak = footprint;
+        timer->new_mappings = 0;
     }
-    double counted = seconds_of_its_own(watch, group, elapsed);
-    double excused = seconds_for_pages(watch, run, footprint, elapsed);
+    double counted = seconds_of_its_own(timer, group, elapsed);
+    double excused = seconds_for_pages(timer, run, footprint, elapsed);
     counted -= MIN(counted, excused);
     for (size_t i = 0; i < ALL_THREADS; i++) {
         const struct activity *activity = &run->evidence->activities[i];
-        watch->still[i] = watch->by_clock[i] > 0 ? watch->still[i] + counted : 0;
-        run->waited = patience > 0 ? patience : patience_for(run, activity);
-        if (watch->still[i] > run->waited) {
+        timer->still[i] = timer->by_clock[i] > 0 ? timer->still[i] + counted : 0;
+        if (timer->still[i] <= 0)
+            continue;
+        run->waited = timeout_for(run, activity);
+        if (timer->still[i] > run->waited) {
             run->suspect = activity;
             return ENDED_HUNG;
         }
     }
-    watch->all_still = has_moved ? 0 : watch->all_still + counted;
+    timer->all_still = has_moved ? 0 : timer->all_still + counted;
     run->waited = MAX(timeout, run->mailbox->loaded ? 0 : START_SECONDS);
-    if (watch->all_still > run->waited)
+    if (timer->all_still > run->waited)
         return ENDED_HUNG;
-    return longest_by_clock(watch) > MAX(TIMEOUTS_BY_CLOCK * timeout, SECONDS_BY_CLOCK)
+    return longest_by_clock(timer) > MAX(TIMEOUTS_BY_CLOCK * timeout, SECONDS_BY_CLOCK)
                ? ENDED_UNSCHEDULED
                : ENDED_NORMALLY;
 }
@@ -140,20 +147,20 @@ static bool follows_large_request(const struct run *run, const struct activity *
     return false;
 }
 
-enum ending stall_explain_memory(const struct stall_watch *watch, struct run *run) {
+enum ending stall_explain_memory(const struct stall_timer *timer, struct run *run) {
     /* An allocator may fill a whole pool for one small request. That has an end, unless the call
      * keeps mapping more, or has more left to fill than the worker and any pool would reserve. */
     const uint64_t least_growth = 32 * MIB, largest_pool = 8 * GIB, times_the_request = 16;
     const struct activity *call = thread_in_call(run);
-    uint64_t growth = growth_of(watch);
+    uint64_t growth = growth_of(timer);
     if (!call || growth < MAX(run->target->choices->memory_limit / 3, least_growth) ||
         growth / times_the_request < span_of_call(run, call))
         return ENDED_OVER_MEMORY;
-    bool keeps_mapping = watch->new_mappings > 1;
+    bool keeps_mapping = timer->new_mappings > 1;
     run->fills_memory = !follows_large_request(run, call, growth / times_the_request);
     bool fills_reserve = run->fills_memory && growth > 256 * MIB &&
                          !run->target->subject.binding.sanitized &&
-                         watch->peak.writable > watch->peak.resident + largest_pool;
+                         timer->peak.writable > timer->peak.resident + largest_pool;
     if (!keeps_mapping && !fills_reserve)
         return ENDED_OVER_MEMORY;
     run->suspect = call;

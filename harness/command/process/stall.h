@@ -4,7 +4,7 @@
 #include "command/process/group.h"
 #include "command/process/run.h"
 
-struct stall_watch {
+struct stall_timer {
     uint64_t ticks[ALL_THREADS];
     /* How long each thread has stood still in a call, and how long all of them have stood still.
      * Time in which the worker could not run does not count. */
@@ -17,11 +17,11 @@ struct stall_watch {
     unsigned new_mappings;
 };
 
-/* Takes one look, `elapsed` seconds after the last. `patience` is as in struct run_options. Returns
+/* Takes one look, `elapsed` seconds after the last. Returns
  * ENDED_NORMALLY while all is well, and otherwise fills in the run's suspect. */
-enum ending stall_look(struct stall_watch *watch, struct run *run, const struct group *group,
-                       struct footprint footprint, double elapsed, double patience);
+enum ending stall_look(struct stall_timer *timer, struct run *run, const struct group *group,
+                       struct footprint footprint, double elapsed);
 /* Whether something has stood still for so long that it may turn out to hang. */
-bool stall_is_suspected(const struct stall_watch *watch);
+bool stall_is_suspected(const struct stall_timer *timer);
 /* For a worker that has outgrown --memory: ENDED_HUNG if one small request ran away with it. */
-enum ending stall_explain_memory(const struct stall_watch *watch, struct run *run);
+enum ending stall_explain_memory(const struct stall_timer *timer, struct run *run);

@@ -11,7 +11,7 @@ enum { FOLLOWED_STEPS = 3000, FOLLOWED_STEPS_IF_DEEP = 20000 };
 /* The schedules of one trace. Few calls have more conflicts than the first figure. */
 enum { SINGLE_PREEMPTIONS = 64, SINGLE_IF_DEEP = 128, MULTIPLE_IF_DEEP = 32 };
 /* The seconds that a call gets in the search. A hang is then confirmed at full length. */
-#define SEARCH_PATIENCE 0.25
+#define SEARCH_TIMEOUT 0.25
 enum { CONFIRMING_RUNS = 3 };
 /* So many schedules of a trace may be repeated to see if they lose a block. Each of the thousand
  * rounds keeps its blocks, so the trace may ask for only so many bytes. */
@@ -41,26 +41,11 @@ unsigned followed_steps(const struct exploration *exploration) {
                                                               : FOLLOWED_STEPS;
 }
 
-static struct run_options options_for(const struct exploration *exploration, double patience) {
-    return (struct run_options){patience, .deadline = now() + longest_run(exploration->target),
-                                .settles_doubts = true};
-}
-
-/* Lazy binding would have each first call of a function take a thousand steps more. A library that
- * needs it gets it from the second run on. */
-void run_followed(struct exploration *exploration, struct run *run) {
-    struct run_options options = options_for(exploration, 0);
-    run->mailbox->request.schedule.followed_steps = followed_steps(exploration);
-    options.start.environment = "LD_BIND_NOW=1";
-    if (!exploration->binds_lazily)
-        run_execute(run, &options);
-    exploration->binds_lazily |= !run->mailbox->attached && run->ending != ENDED_STOPPED;
-    if (!exploration->binds_lazily)
-        return;
-    run->ending = ENDED_NORMALLY;
-    run->output[run->output_length = 0] = '\0';
-    options.start.environment = NULL;
-    run_execute(run, &options);
+struct run *run_followed(const struct exploration *exploration, struct run_spec spec) {
+    spec.build = exploration->target;
+    spec.request.schedule.followed_steps = followed_steps(exploration);
+    spec.limits = (struct run_limits){.deadline = latest_end(spec.build), .settles_doubts = true};
+    return run_worker(&spec);
 }
 
 /* The threads with a call that did not fit in the log, as a set. */
@@ -93,8 +78,8 @@ static struct trace with_preemptions(const struct search *search, const size_t *
 static bool has_new_finding(const struct search *search, const struct run *run) {
     FOR_ITEMS (finding, run->findings, run->finding_count) {
         bool matters = (finding->verdict == VERDICT_FAIL || is_leak(finding)) &&
-                       !search->exploration->is_known[finding->violation.rule];
-        bool is_new = finding->schedule.count && (finding->violation.fatal || matters);
+                       !search->exploration->is_known[rule_of(finding)];
+        bool is_new = finding->seen.schedule.count && (finding->seen.violation.fatal || matters);
         FOR_ITEMS (known, search->followed->findings, search->followed->finding_count)
             is_new &= !same_symptom(finding, known);
         if (is_new)
@@ -108,17 +93,18 @@ enum pace { SEARCHING, BY_BREAKPOINTS_IN_FULL, STEP_BY_STEP };
 
 static struct run *run_schedule(const struct search *search, const struct trace *trace,
                                 enum pace pace) {
-    struct run *run = run_of_trace(search->exploration->target, trace);
-    run->mailbox->request.schedule.knows_offsets = pace != STEP_BY_STEP;
-    run->mailbox->request.replay.hasty = pace != BY_BREAKPOINTS_IN_FULL;
-    if (pace == SEARCHING && run->target->choices->coverage)
-        run->mailbox->request.coverage = coverage_of(run->target, false);
-    struct run_options options =
-        options_for(search->exploration, pace == SEARCHING ? SEARCH_PATIENCE : 0);
-    /* The rounds of a loss keep their blocks, and so slow down an allocator that walks over those.
-     */
-    options.backstop = run->target->choices->part_seconds * run->target->choices->effort;
-    run_execute(run, &options);
+    struct target *target = search->exploration->target;
+    /* The rounds that look for a lost block keep all their blocks, which slows down an allocator
+     * that walks over them. So there is a CPU limit. */
+    struct run *run = run_worker(&(struct run_spec){
+        target, trace,
+        .request = {.schedule.knows_offsets = pace != STEP_BY_STEP,
+                    .replay.hasty = pace != BY_BREAKPOINTS_IN_FULL},
+        .breakpoints =
+            pace == SEARCHING && target->choices->coverage ? ON_UNREACHED_CODE : NO_BREAKPOINTS,
+        .limits = {pace == SEARCHING ? SEARCH_TIMEOUT : 0,
+                   target->choices->part_seconds * target->choices->effort,
+                   .deadline = latest_end(target), .settles_doubts = true}});
     if (run->evidence->cut_short || run->ending == ENDED_STOPPED ||
         run->ending == ENDED_UNSCHEDULED) {
         search->exploration->is_cut_short = true;
@@ -135,7 +121,7 @@ static bool stays_lost(const struct search *search, const struct trace *trace) {
     return is_lost;
 }
 
-/* Only an ordinary replay counts, as a breakpoint or a short patience may be all that was wrong. */
+/* Only an ordinary replay counts, as a breakpoint or a short time-out may be all that was wrong. */
 static struct run *confirm(const struct search *search, const struct trace *trace) {
     if (trace_has(trace, MEASURES) && !stays_lost(search, trace))
         return NULL;
@@ -172,7 +158,7 @@ static bool goes_on(const struct search *search) {
     struct exploration *exploration = search->exploration;
     exploration->is_cut_short |= exploration->deadline > 0 && now() > exploration->deadline;
     return !interrupted && !exploration->is_cut_short &&
-           (!exploration->watch || exploration->watch(exploration->context));
+           (!exploration->is_wanted || exploration->is_wanted(exploration->context));
 }
 
 /* The conflicts of the first thread come first in the list. Stopping the last would do nothing. */
@@ -303,7 +289,7 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     if (!found && exploration->is_deep)
         found = try_multiple_preemptions(&search);
     FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
-        exploration->is_known[finding->violation.rule] = true;
+        exploration->is_known[rule_of(finding)] = true;
     FOR_ITEMS (trace, search.losses, search.loss_count)
         trace_free(trace);
     free(search.losses);
@@ -320,9 +306,8 @@ static struct run *follow_trace(struct exploration *exploration, const struct tr
     for (size_t at = serial.count; at-- > 0;)
         if (serial.ops[at].kind == OP_RECLAIM)
             trace_unwrap(&serial, at);
-    struct run *followed = run_of_trace(exploration->target, &serial);
+    struct run *followed = run_followed(exploration, (struct run_spec){.trace = &serial});
     trace_free(&serial);
-    run_followed(exploration, followed);
     return followed;
 }
 
@@ -334,19 +319,20 @@ struct run *explore_trace(struct exploration *exploration, const struct trace *t
 }
 
 static void add_racing_code(struct finding *finding, uint32_t offset) {
-    if (finding->racing_count < COUNT(finding->racing_code))
-        finding->racing_code[finding->racing_count++] = offset;
+    if (finding->diagnosis.racing_count < COUNT(finding->diagnosis.racing_code))
+        finding->diagnosis.racing_code[finding->diagnosis.racing_count++] = offset;
 }
 
 void find_racing_code(struct target *target, struct finding *finding) {
-    if (!finding->schedule.count || finding->racing_count || interrupted)
+    if (!finding->seen.schedule.count || finding->diagnosis.racing_count || interrupted)
         return;
     struct run *followed =
-        follow_trace(&(struct exploration){target, .is_deep = true}, &finding->trace);
-    struct conflicts conflicts = conflicts_in(
-        &followed->mailbox->steps,
-        &(struct trace){followed->journal, .count = followed->journal_capacity}, finding->size_max);
-    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+        follow_trace(&(struct exploration){target, .is_deep = true}, &finding->seen.trace);
+    struct conflicts conflicts =
+        conflicts_in(&followed->mailbox->steps,
+                     &(struct trace){followed->journal, .count = followed->journal_capacity},
+                     finding->seen.binding->size_max);
+    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
         if (op->kind == OP_PREEMPT)
             add_racing_code(finding, (uint32_t)op->arg[0]);
     FOR_ITEMS (conflict, conflicts.items, conflicts.count)

@@ -13,7 +13,7 @@ struct exploration {
     /* On the clock of now(); 0 for never. */
     double deadline;
     /* Unless it is NULL, the search ends when this returns false. */
-    bool (*watch)(void *context);
+    bool (*is_wanted)(void *context);
     void *context;
 
     /* The rules whose wrong results and leaks need no second report. The search adds to them. */
@@ -21,7 +21,7 @@ struct exploration {
 
     /* Running totals. */
     struct counts counts;
-    bool has_stepped, is_cut_short, binds_lazily;
+    bool has_stepped, is_cut_short;
     /* A schedule seemed to break a rule, and time ran out before a replay could tell. */
     bool has_unconfirmed;
     /* The threads, as a set, with a call that was longer than is followed; and whether some trace
@@ -36,8 +36,8 @@ struct exploration {
 unsigned followed_steps(const struct exploration *exploration);
 /* Why no schedule can be explored on this build, or NULL. */
 const char *obstacle_to_exploring(const struct target *target);
-/* Executes a run, and has it log the calls in its interleave. */
-void run_followed(struct exploration *exploration, struct run *run);
+/* Runs the trace or the check of `spec`, and has the worker log the calls in its interleave. */
+struct run *run_followed(const struct exploration *exploration, struct run_spec spec);
 /* `followed` is such a run, which had no preemption. Returns a run that has a finding which that
  * one lacks, or NULL. */
 struct run *explore(struct exploration *exploration, const struct run *followed);

@@ -38,10 +38,10 @@ static bool try_pair(struct exploration *exploration, const struct finding *find
                      struct trace scenario, struct finding *found) {
     struct run *run = trace_repair(&scenario) ? explore_trace(exploration, &scenario) : NULL;
     struct finding *fatal = run ? run_fatal_finding(run) : NULL;
-    bool is_alike = fatal && fatal->schedule.count && same_symptom(fatal, finding);
+    bool is_alike = fatal && fatal->seen.schedule.count && same_symptom(fatal, finding);
     if (is_alike) {
         run_attach_trace(run, fatal);
-        finding_replace(found, fatal);
+        finding_take(found, fatal);
     }
     run_free(run);
     trace_free(&scenario);
@@ -50,11 +50,11 @@ static bool try_pair(struct exploration *exploration, const struct finding *find
 
 bool find_schedule_for(struct target *target, const struct finding *finding, double seconds,
                        struct finding *found) {
-    const struct trace *trace = &finding->trace;
+    const struct trace *trace = &finding->seen.trace;
     const struct op *parallel = NULL;
-    FOR_ITEMS (op, trace->ops, MIN(finding->violation.position + 1, trace->count))
+    FOR_ITEMS (op, trace->ops, MIN(finding->seen.violation.position + 1, trace->count))
         parallel = op_is(op->kind, CONCURRENT) ? op : parallel;
-    if (!parallel || !finding->is_raced || obstacle_to_exploring(target))
+    if (!parallel || !finding->seen.is_raced || obstacle_to_exploring(target))
         return false;
     const struct op *first = parallel + 1, *second = first->kind == OP_END ? first : op_skip(first);
     struct exploration exploration = {target, .deadline = now() + seconds};

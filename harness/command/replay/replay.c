@@ -1,136 +1,123 @@
-/* Files run under the model, each in a fresh worker. */
+#include "command/replay/replay.h"
+
 #include <fcntl.h>
 
-#include "command/check/engine.h"
-#include "command/races/explore.h"
+#include "command/finding/accounts.h"
+#include "command/process/launch.h"
+#include "command/process/series.h"
 #include "core/base/util.h"
-#include "core/protocol/check.h"
 
 /* In units of --part-time: for the other schedules of a trace, and until a search for a leak
  * hurries. */
 enum { TIME_FOR_SCHEDULES = 4, TIME_FOR_A_LEAK = 4 };
 
-/* A file's operations on their way to a temporary file, so that its length costs no memory. */
-struct spool {
+/* A file on its way into a spool. */
+struct spooler {
+    struct spool spool;
     FILE *file;
     struct lines *lines;
-    size_t count, preemptions;
-    const char *environment;
-    struct needs needs;
+    size_t preemptions;
     uint64_t functions;
     uint32_t bad_probe_line;
 };
 
 static void spool_op(void *context, const struct op *op) {
-    struct spool *spool = context;
+    struct spooler *spooler = context;
     if (interrupted)
-        lines_fail(spool->lines, "interrupted");
-    spool->count++;
+        lines_fail(spooler->lines, "interrupted");
     struct op adapted = *op;
-    let_new_stand_in(&adapted, spool->functions);
-    fwrite_unlocked(&adapted, sizeof adapted, 1, spool->file);
-    note_needs(&spool->needs, op);
-    spool->preemptions += op->kind == OP_PREEMPT;
+    let_new_stand_in(&adapted, spooler->functions);
+    fwrite_unlocked(&adapted, sizeof adapted, 1, spooler->file);
+    spooler->spool.count++;
+    note_needs(&spooler->spool.needs, op);
+    spooler->preemptions += op->kind == OP_PREEMPT;
     if (op->kind == OP_PROBE && !probe_for(op))
-        spool->bad_probe_line = op->line;
-    if (!spool->environment)
-        spool->environment = environment_of(op, 1);
+        spooler->bad_probe_line = op->line;
 }
 
 /* Reads the whole file before any of it runs. */
-static struct run *prepare(struct target *target, struct replayed_file *file,
-                           const char **environment) {
+static struct spool spool_file(struct target *target, struct replayed_file *file) {
     AUTO_FREE char *name = temporary_template();
     int fd = mkostemp(name, O_CLOEXEC);
-    struct spool spool = {.file = fd < 0 ? NULL : fdopen(dup(fd), "w"),
-                          .functions = target->subject.survey.functions};
-    if (!spool.file)
+    struct loader *loader = zeroed(1, sizeof *loader);
+    struct spooler spooler = {{fd},
+                              fd < 0 ? NULL : fdopen(dup(fd), "w"),
+                              &loader->lines,
+                              .functions = target->subject.survey.functions};
+    if (!spooler.file)
         die("cannot create %s: %s", name, error_text(errno));
     unlink(name);
-    struct loader *loader = zeroed(1, sizeof *loader);
-    spool.lines = &loader->lines;
     AUTO_FREE char *problem =
-        load_file(loader, file->path, target->subject.binding.size_max, spool_op, &spool);
+        load_file(loader, file->path, target->subject.binding.size_max, spool_op, &spooler);
     /* No worker starts after an interrupt, so it does not matter where the reading stopped. */
     if (problem && !interrupted)
         die("%s", problem);
     if (loader->has_settings && !is_regular_file(file->path))
         die("%s has settings, which cannot be read from a pipe; name the file itself", file->path);
-    if (spool.bad_probe_line)
-        die("%s:%u: that rule has no such probe", file->path, spool.bad_probe_line);
-    fwrite_unlocked(&(struct op){.kind = OP_RESET}, sizeof(struct op), 1, spool.file);
-    spool.count++;
-    if (ferror(spool.file) | fclose(spool.file))
+    if (spooler.bad_probe_line)
+        die("%s:%u: that rule has no such probe", file->path, spooler.bad_probe_line);
+    spool_op(&spooler, &(struct op){.kind = OP_RESET});
+    if (ferror(spooler.file) | fclose(spooler.file))
         die("cannot write %s: %s", name, error_text(errno));
     /* The report needs its tallies, and not its buffers. */
     file->loader = resized(loader, 1, offsetof(struct loader, lines));
-    file->preemptions = spool.preemptions;
-    *environment = spool.environment;
-    struct run *run = run_of_file(target, fd, spool.count);
-    run->mailbox->request.needs = spool.needs;
-    return run;
+    file->preemptions = spooler.preemptions;
+    return spooler.spool;
 }
 
-static const struct finding *keep_finding(const struct policy *policy, struct section *section,
-                                          const struct replayed_file *file, const struct run *run,
-                                          struct finding *finding) {
-    locate_sighting(run, finding, LOCATING_SECONDS);
-    if (!findings_find(&section->findings, finding)) {
-        run_attach_trace(run, finding);
-        const struct op *culprit = finding_culprit(finding);
-        finding->origin = culprit ? format("%s:%u", file->path, culprit->line)
-                                  : format("%s, at its end", file->path);
-        triage_if_due(policy, section->target, finding, policy->shrink_seconds);
-    }
-    const struct finding *kept = findings_find(&section->findings, finding);
-    return kept ? kept : findings_add(&section->findings, finding);
+static const struct finding *collect(struct collector *collector, const struct replayed_file *file,
+                                     const struct run *run, struct finding *sighting) {
+    locate_sighting(run, sighting);
+    const struct finding *kept = findings_find(&collector->section->findings, sighting);
+    if (kept)
+        return kept;
+    struct finding finding = {0};
+    run_attach_trace(run, sighting);
+    finding_take(&finding, sighting);
+    const struct op *culprit = finding_culprit(&finding);
+    finding.seen.origin =
+        culprit ? format("%s:%u", file->path, culprit->line) : format("%s, at its end", file->path);
+    collector_triage(collector, &finding, collector->policy->shrink_seconds);
+    kept = collector_keep(collector, run, &finding);
+    finding_clear(&finding);
+    return kept;
 }
 
 static void add_to_file(struct replayed_file *file, const struct finding *kept) {
     if (kept->verdict == VERDICT_FAIL)
         APPEND(file->failures, file->failure_count, kept);
-    if (kept->verdict == VERDICT_FAIL || kept->violation.fatal)
+    if (kept->verdict == VERDICT_FAIL || kept->seen.violation.fatal)
         file->verdict = MIN(file->verdict, kept->verdict);
 }
 
-/* Then the call that met it is an ordinary one, and the next would meet it in its place. */
+/* If a fault needs many calls before it, the call that meets it is an ordinary one. There is then
+ * no use in leaving that call out, since the next would meet the fault instead. */
 static bool needs_long_history(const struct finding *finding) {
     enum { SHORT_HISTORY = 8 };
     bool has_loop = false;
-    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
         has_loop |= op_forms[op->kind]->arg[0] == ARG_ROUNDS;
-    return finding->reproduced && (has_loop || finding->trace.count > SHORT_HISTORY);
+    return finding->diagnosis.reproduced && (has_loop || finding->seen.trace.count > SHORT_HISTORY);
 }
 
-/* Runs the file of `source` on one build, and again round each fault. Returns the last run. */
-static struct run *run_round_faults(const struct policy *policy, struct section *section,
-                                    struct replayed_file *file, struct target *build,
-                                    const struct run *source, const char *environment) {
-    struct detours detours = {0};
-    for (int attempt = 1;; attempt++) {
-        struct run *run = run_of_file(build, fcntl(source->journal_fd, F_DUPFD_CLOEXEC, 0),
-                                      source->journal_capacity);
-        run->mailbox->request.detours = detours;
-        run->mailbox->request.needs = source->mailbox->request.needs;
-        run->mailbox->request.schedule.takes_turns = file->preemptions;
-        run->mailbox->request.leak_milliseconds =
-            (uint64_t)(TIME_FOR_A_LEAK * build->choices->part_seconds * 1000) + 1;
-        run_execute(
-            run, &(struct run_options){.settles_doubts = true, .start.environment = environment});
-        note_run(policy, section, run, file->path);
-        bool goes_on = go_round(&detours, build, run_fatal_finding(run));
-        FOR_ITEMS (finding, run->findings, run->finding_count) {
-            if (!is_worth_keeping(policy, finding))
+/* Runs the file on one build, and again round each fault. The series keeps the last run. */
+static struct series replay_on(struct collector *collector, struct replayed_file *file,
+                               struct target *build, const struct spool *spool) {
+    uint64_t leak_milliseconds =
+        (uint64_t)(TIME_FOR_A_LEAK * build->choices->part_seconds * 1000) + 1;
+    struct series series = {{build, .spool = spool, .request.leak_milliseconds = leak_milliseconds,
+                             .limits.settles_doubts = true}};
+    for (bool goes_on = true; goes_on && series_next(&series);) {
+        note_run(collector, series.run, file->path);
+        FOR_ITEMS (finding, series.run->findings, series.run->finding_count) {
+            if (!is_worth_keeping(collector->policy, finding))
                 continue;
-            bool is_fatal = finding->violation.fatal;
-            const struct finding *kept = keep_finding(policy, section, file, run, finding);
+            const struct finding *kept = collect(collector, file, series.run, finding);
             add_to_file(file, kept);
-            goes_on &= !is_fatal || !needs_long_history(kept);
+            goes_on &= !finding->seen.violation.fatal || !needs_long_history(kept);
         }
-        if (!goes_on || attempt == MOST_ATTEMPTS || interrupted)
-            return run;
-        run_free(run);
     }
+    return series;
 }
 
 /* Counts each call after the statement that was running once, though it may stand in a loop. */
@@ -201,8 +188,9 @@ static void note_unfinished_search(struct section *section, struct replayed_file
 
 /* The offsets of a schedule hold for one build. So that no other passes merely because its code has
  * moved, a schedule that passes is followed by the others of its calls. */
-static void try_other_schedules(const struct policy *policy, struct section *section,
-                                struct replayed_file *file, const struct run *source) {
+static void try_other_schedules(struct collector *collector, struct replayed_file *file,
+                                const struct run *source) {
+    struct section *section = collector->section;
     struct trace trace = {source->journal, .count = source->journal_capacity - 1};
     if (!file->preemptions || file->verdict != VERDICT_PASS ||
         !section->target->subject.survey.threads)
@@ -227,59 +215,59 @@ static void try_other_schedules(const struct policy *policy, struct section *sec
         return;
     }
     FOR_ITEMS (finding, found->findings, found->finding_count)
-        if (finding->schedule.count)
-            add_to_file(file, keep_finding(policy, section, file, found, finding));
+        if (finding->seen.schedule.count)
+            add_to_file(file, collect(collector, file, found, finding));
     run_free(found);
 }
 
-static void replay_on_second_build(const struct policy *policy, struct section *section,
-                                   struct replayed_file *file, const struct run *source,
-                                   const char *environment) {
-    struct run *run =
-        run_round_faults(policy, section, file, section->target->instrumented, source, environment);
-    section->exercised[RULE_SANITIZER] |= file->verdict == VERDICT_PASS && run->mailbox->finished &&
-                                          is_asked_for(policy, RULE_SANITIZER);
-    run_free(run);
+/* `plain` is the file's last run on the plain build. */
+static void replay_with_sanitizers(struct collector *collector, struct replayed_file *file,
+                                   const struct run *plain) {
+    struct section *section = collector->section;
+    /* The runs share one journal, and what the plain build went round may be sound in this one. */
+    if (plain->spec.request.detours.any)
+        FOR_ITEMS (op, plain->journal, plain->journal_capacity)
+            op->left_out = op->ran_as_free = false;
+    struct series series =
+        replay_on(collector, file, section->target->sanitizer_build, plain->spec.spool);
+    section->exercised[RULE_SANITIZER] |= file->verdict == VERDICT_PASS &&
+                                          series.run->mailbox->finished &&
+                                          is_asked_for(collector->policy, RULE_SANITIZER);
+    series_end(&series);
 }
 
-static void replay_file(const struct policy *policy, struct section *section,
-                        struct replayed_file *file) {
-    const char *environment;
-    struct target *target = section->target;
-    struct run *source = prepare(target, file, &environment);
+static void replay_file(struct collector *collector, struct replayed_file *file) {
+    struct section *section = collector->section;
+    const struct spool spool = spool_file(section->target, file);
     show_progress("replaying %zu of %zu", (size_t)(file - section->files) + 1, section->file_count);
     file->verdict = VERDICT_SKIP;
-    struct run *run = run_round_faults(policy, section, file, target, source, environment);
-    take_totals(policy, section, file, run);
-    try_other_schedules(policy, section, file, source);
-    if (target->instrumented && !interrupted) {
-        /* The marks of the plain build's runs do not hold for this one. */
-        FOR_ITEMS (op, source->journal,
-                   run->mailbox->request.detours.any ? source->journal_capacity : 0)
-            op->left_out = false;
-        replay_on_second_build(policy, section, file, source, environment);
-    }
+    struct series series = replay_on(collector, file, section->target, &spool);
+    take_totals(collector->policy, section, file, series.run);
+    try_other_schedules(collector, file, series.run);
+    if (section->target->sanitizer_build && !interrupted)
+        replay_with_sanitizers(collector, file, series.run);
     if (file->stopped && !file->failure_count && !interrupted) {
-        AUTO_FREE char *cause = run_describe(run);
+        AUTO_FREE char *cause = run_describe(series.run);
         section_add_undecided(section, "%s did not run to its end: %s", file->path,
                               *cause ? cause : "the heap was damaged");
     }
-    run_free(run);
-    run_free(source);
+    series_end(&series);
+    close(spool.fd);
 }
 
 void run_files(const struct policy *policy, struct section *section) {
+    struct collector collector = COLLECTOR(policy, section);
     size_t replayed = 0;
     while (replayed < section->file_count && !interrupted)
-        replay_file(policy, section, &section->files[replayed++]);
+        replay_file(&collector, &section->files[replayed++]);
     section->file_count = replayed;
-    explain_findings(section);
+    collector_finish(&collector);
     section_results_by_rule(section);
 }
 
 void run_file_in_foreground(struct target *target, const char *path) {
-    const char *environment;
-    struct run *run = prepare(target, &(struct replayed_file){.path = path}, &environment);
+    const struct spool spool = spool_file(target, &(struct replayed_file){.path = path});
     exit_if_interrupted();
-    run_in_foreground(run, environment);
+    run_in_foreground(
+        run_prepare(&(struct run_spec){target, .spool = &spool, .request.foreground = true}));
 }

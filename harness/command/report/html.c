@@ -38,8 +38,8 @@ static void write_panel(const struct section *section, size_t column, enum rule_
         AUTO_FREE char *stack = result->finding ? finding_stack(result->finding) : NULL;
         write_listing(out, "Stack", stack);
         write_listing(out, "Calls", calls);
-        write_listing(out, "Output", result->finding ? result->finding->output : NULL);
-        write_listing(out, "Reproducer", result->finding ? result->finding->program : NULL);
+        write_listing(out, "Output", result->finding ? result->finding->seen.output : NULL);
+        write_listing(out, "Reproducer", result->finding ? result->finding->written.program : NULL);
     }
     fputs("</section>\n", out);
 }

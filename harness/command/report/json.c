@@ -1,6 +1,7 @@
 /* The JSON report, schema 1. Fields may be added, and never renamed or removed. */
 #include "command/report/json.h"
 
+#include "command/finding/groups.h"
 #include "core/base/util.h"
 
 json_t *json_text(const char *text) {
@@ -63,7 +64,7 @@ static json_t *fault_json(const struct finding *finding) {
                                                    [FAULT_READ_ONLY] = "read-only",
                                                    [FAULT_PROTECTED] = "protected",
                                                    [FAULT_UNMAPPED] = "unmapped"};
-    const struct fault *fault = &finding->fault;
+    const struct fault *fault = &finding->seen.fault;
     AUTO_FREE char *address =
         fault->kind > FAULT_NAMELESS ? format("0x%" PRIx64, (uint64_t)fault->address) : NULL;
     return fault->kind
@@ -74,15 +75,18 @@ static json_t *fault_json(const struct finding *finding) {
 static json_t *other_call_json(const struct finding *finding) {
     AUTO_FREE char *call = finding_other_call(finding);
     uint64_t statement = finding_other_statement(finding);
-    return call ? json_pack("{so so so}", "function", json_text(finding->other_call.function),
-                            "call", json_text(call), "statement",
+    return call ? json_pack("{so so so}", "function",
+                            json_text(finding->diagnosis.other_call.function), "call",
+                            json_text(call), "statement",
                             statement ? json_integer(json_count(statement)) : json_null())
                 : json_null();
 }
 
-static json_t *inside_json(const struct finding *finding) {
-    const struct stack *stack = &finding->stack;
-    return json_pack("{so so so so so}", "stack", stack_json(stack), "place",
+static json_t *diagnosis_json(const struct finding *finding) {
+    const struct stack *stack = &finding->diagnosis.stack;
+    AUTO_FREE char *cause = finding->verdict <= VERDICT_KNOWN ? group_cause(finding) : NULL;
+    return json_pack("{so so so so so so}", "joined_by", json_text(cause), "stack",
+                     stack_json(stack), "place",
                      stack->count ? json_integer(stack->place) : json_null(), "stack_remark",
                      json_text(stack->remark ? stack->remark : stack_hint(stack)), "fault",
                      fault_json(finding), "other_call", other_call_json(finding));
@@ -99,23 +103,25 @@ static json_t *gaps_json(const struct section *section, enum rule_id check) {
 
 static json_t *result_json(const struct section *section, const struct result *result) {
     const struct finding none = {0}, *finding = result->finding ? result->finding : &none;
-    json_t *object = json_pack(
-        "{ss ss so ss so so so ss si}", "id", rules[result->id].id, "verdict",
-        verdict_names[result->verdict], "function",
-        json_text(result->finding ? finding_function(finding) : NULL), "source",
-        result_source(section, result), "message",
-        json_text(*result->message ? result->message : rules[result->id].text), "trace",
-        json_text(finding->trace_path), "reproducer", json_text(finding->program_path), "rule",
-        rules[result_rule(result)].id, "parts_cut_short", section->parts_cut_short[result->id]);
+    json_t *object =
+        json_pack("{ss ss so ss so so so ss si}", "id", rules[result->id].id, "verdict",
+                  verdict_names[result->verdict], "function",
+                  json_text(result->finding ? finding_function(finding) : NULL), "source",
+                  result_source(section, result), "message",
+                  json_text(*result->message ? result->message : rules[result->id].text), "trace",
+                  json_text(finding->written.trace_path), "reproducer",
+                  json_text(finding->written.program_path), "rule", rules[result_rule(result)].id,
+                  "parts_cut_short", section->parts_cut_short[result->id]);
     json_object_update_new(object, gaps_json(section, result->id));
-    json_object_update_new(object, inside_json(finding));
+    json_object_update_new(object, diagnosis_json(finding));
     if (result->defect)
-        json_object_update_new(
-            object, json_pack("{si si si so so}", "defect", result->defect, "reproduced",
-                              finding->reproduced, "attempts", finding->attempts, "output",
-                              json_text(finding->output), "origin", json_text(finding->origin)));
+        json_object_update_new(object, json_pack("{si si si so so}", "defect", result->defect,
+                                                 "reproduced", finding->diagnosis.reproduced,
+                                                 "attempts", finding->diagnosis.attempts, "output",
+                                                 json_text(finding->seen.output), "origin",
+                                                 json_text(finding->seen.origin)));
     if (result->defect && section->campaign.corpus)
-        json_object_set_new(object, "seconds", json_real(finding->seconds));
+        json_object_set_new(object, "seconds", json_real(finding->seen.seconds));
     return object;
 }
 
@@ -172,7 +178,7 @@ static json_t *section_json(const struct section *section) {
         "{so so ss ss sb so so so so so}", "target", json_text(target->title), "env",
         settings_of(target), "profile", section_profile(section), "api",
         interface_of(&target->subject.binding)->name, "sanitizers",
-        keenest_build(target)->subject.binding.sanitized, "results", results, "stale_baseline",
+        strictest_build(target)->subject.binding.sanitized, "results", results, "stale_baseline",
         stale, "files", files, "fuzz", fuzz, "cut_short", json_text(section->cut_short));
     json_t *undecided = json_array();
     FOR_ITEMS (reason, section->undecided, section->undecided_count)

@@ -35,7 +35,7 @@ static void write_case(struct cases *cases, const struct section *section,
                        const struct result *result, FILE *out) {
     const struct finding *finding = result->finding;
     AUTO_FREE char *name =
-        finding ? format("%s [%s]", rules[result->id].id, finding->violation.function)
+        finding ? format("%s [%s]", rules[result->id].id, finding->seen.violation.function)
                 : format("%s", rules[result->id].id);
     open_case(cases, section, name, out);
     if (result->verdict == VERDICT_FAIL && finding) {
@@ -43,8 +43,8 @@ static void write_case(struct cases *cases, const struct section *section,
         AUTO_FREE char *details =
             format("%s: %s\n\n%s%s\nreproducer: %s\n%s", result_source(section, result),
                    rules[result_rule(result)].text, stack ? stack : "", calls ? calls : "",
-                   finding->program_path ? finding->program_path : "none",
-                   finding->output ? finding->output : "");
+                   finding->written.program_path ? finding->written.program_path : "none",
+                   finding->seen.output ? finding->seen.output : "");
         fputs("<failure", out);
         write_attribute(out, "type", rules[result_rule(result)].id);
         write_attribute(out, "message", result->message);

@@ -29,17 +29,17 @@ static void write_code(FILE *out, const char *language, const char *text) {
 static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
     fprintf(out, "### %s `%s`\n\n",
-            lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[finding->violation.rule].id);
+            lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[rule_of(finding)].id);
     AUTO_FREE char *clause =
-        format("%s: %s", result_source(section, lead), rules[finding->violation.rule].text);
+        format("%s: %s", result_source(section, lead), rules[rule_of(finding)].text);
     write_words(out, "", clause, "\n\n");
     FOR_ITEMS (result, section->results, section->result_count)
         if (result->defect == lead->defect && !result->repeats) {
             AUTO_FREE char *place = result != lead && lies_elsewhere(result->finding, finding)
-                                        ? frame_text(place_of(&result->finding->stack))
+                                        ? frame_text(place_of(&result->finding->diagnosis.stack))
                                         : NULL;
             fputs("- ", out);
-            if (result_rule(result) != finding->violation.rule)
+            if (result_rule(result) != rule_of(finding))
                 fprintf(out, "`%s`: ", rules[result_rule(result)].id);
             write_words(out, "", result->message, place ? "" : "\n");
             if (place)
@@ -51,15 +51,15 @@ static void write_defect(const struct section *section, const struct result *lea
         write_code(out, "text", stack);
     if (calls)
         write_code(out, "text", calls);
-    if (finding->output)
-        write_code(out, "text", finding->output);
+    if (finding->seen.output)
+        write_code(out, "text", finding->seen.output);
     FOR_ITEMS (result, section->results, section->result_count)
         if (result->defect == lead->defect && !result->repeats &&
             has_other_words(result->finding, finding))
-            write_code(out, "text", result->finding->output);
-    if (finding->program && strlen(finding->program) < 16 * KIB) {
+            write_code(out, "text", result->finding->seen.output);
+    if (finding->written.program && strlen(finding->written.program) < 16 * KIB) {
         fputs("<details><summary>C reproducer</summary>\n\n", out);
-        write_code(out, "c", finding->program);
+        write_code(out, "c", finding->written.program);
         fputs("</details>\n\n", out);
     }
 }

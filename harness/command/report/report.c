@@ -17,7 +17,7 @@ void section_results_by_rule(struct section *section) {
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++) {
         size_t before = section->result_count;
         for (size_t i = 0; i < section->findings.count; i++)
-            if (section->findings.items[i]->violation.rule == rule)
+            if (section->findings.items[i]->seen.violation.rule == rule)
                 section_add_result(section, rule, section->findings.items[i]->verdict,
                                    section->findings.items[i], NULL);
         if (section->result_count == before && section->exercised[rule] &&
@@ -44,7 +44,8 @@ void section_settle(struct section *section) {
                 continue;
             result->verdict = verdict;
             FOR_ITEMS (other, section->results, result - section->results)
-                if (other->finding && other->finding->group == result->finding->group)
+                if (other->finding &&
+                    other->finding->diagnosis.group == result->finding->diagnosis.group)
                     result->defect = other->defect;
             if (!result->defect)
                 result->defect = ++defects;
@@ -89,22 +90,23 @@ const struct result *defect_lead(const struct section *section, unsigned defect)
 }
 
 bool has_other_words(const struct finding *finding, const struct finding *lead) {
-    return finding->output && finding->ending != ENDED_NORMALLY &&
-           (!lead->output || strcmp(finding->output, lead->output) != 0);
+    return finding->seen.output && finding->seen.ending != ENDED_NORMALLY &&
+           (!lead->seen.output || strcmp(finding->seen.output, lead->seen.output) != 0);
 }
 
 bool lies_elsewhere(const struct finding *finding, const struct finding *lead) {
-    return finding->stack.count &&
-           (finding->stack.lock || !same_place(&finding->stack, &lead->stack));
+    return finding->diagnosis.stack.count &&
+           (finding->diagnosis.stack.lock ||
+            !same_place(&finding->diagnosis.stack, &lead->diagnosis.stack));
 }
 
 enum rule_id result_rule(const struct result *result) {
-    return result->finding ? result->finding->violation.rule : result->id;
+    return result->finding ? rule_of(result->finding) : result->id;
 }
 
 const char *result_source(const struct section *section, const struct result *result) {
     return clause_for(&section->target->subject.contract, result_rule(result),
-                      result->finding ? result->finding->violation.kind : OP_END);
+                      result->finding ? result->finding->seen.violation.kind : OP_END);
 }
 
 char *section_hints(const struct section *section) {
@@ -112,7 +114,7 @@ char *section_hints(const struct section *section) {
     bool has_race = false;
     FOR_ITEMS (result, section->results, section->result_count) {
         if (result->defect && !about_lines)
-            about_lines = stack_hint(&result->finding->stack);
+            about_lines = stack_hint(&result->finding->diagnosis.stack);
         has_race |= result->verdict == VERDICT_FAIL && is_race(result->finding);
     }
     return format("%s%s%s", about_lines ? about_lines : "", about_lines ? "\n" : "",

@@ -80,7 +80,7 @@ static bool is_in_repository(const struct log *log, const struct frame *frame) {
  * stands at the start of the function that gave it, or else at the target. */
 static json_t *location_of(const struct log *log, const struct target *target,
                            const struct finding *finding) {
-    const struct stack *stack = &finding->stack;
+    const struct stack *stack = &finding->diagnosis.stack;
     for (unsigned i = stack->place; i < stack->count; i++)
         if (is_in_repository(log, stack->frames[i]))
             return frame_location(log, stack->frames[i]);
@@ -125,10 +125,10 @@ static bool is_source_in_repository(const json_t *location) {
  * reads only the second, which its uploader takes from the text of a line wherever it has that. */
 static json_t *fingerprints_of(struct log *log, const struct section *section,
                                const struct result *lead, const json_t *location) {
-    const struct frame *place = place_of(&lead->finding->stack);
-    AUTO_FREE char *identity =
-        format("%s %s %s %s", section->target->full_label, rules[result_rule(lead)].id,
-               lead->finding->violation.function, place && place->function ? place->function : "");
+    const struct frame *place = place_of(&lead->finding->diagnosis.stack);
+    AUTO_FREE char *identity = format(
+        "%s %s %s %s", section->target->full_label, rules[result_rule(lead)].id,
+        lead->finding->seen.violation.function, place && place->function ? place->function : "");
     char digits[SHA1_DIGITS + 1];
     sha1((const uint8_t *)identity, strlen(identity), digits);
     AUTO_FREE char *fingerprint = format("%.16s:%u", digits, json_tally(log->fingerprints, digits));
@@ -156,9 +156,9 @@ static char *words_of(const struct section *section, const struct result *lead) 
     FOR_ITEMS (other, section->results, section->result_count)
         if (other->defect == lead->defect && other->finding != finding && !other->repeats)
             append(&text, "Also %s: %s\n", rules[result_rule(other)].id, other->message);
-    if (finding->stack.remark)
-        append(&text, "%s: %s\n", finding->stack.count ? "Place" : "No place",
-               finding->stack.remark);
+    if (finding->diagnosis.stack.remark)
+        append(&text, "%s: %s\n", finding->diagnosis.stack.count ? "Place" : "No place",
+               finding->diagnosis.stack.remark);
     AUTO_FREE char *calls = finding_calls(finding);
     if (calls)
         append(&text, "\n%s", calls);
@@ -174,10 +174,11 @@ static void add_defect(struct log *log, const struct section *section, const str
         rule_index(log, section, lead), "level", "error", "message", message_of(words), "locations",
         location, "partialFingerprints", fingerprints_of(log, section, lead, location),
         "properties", "target", json_text(section->target->title), "trace",
-        json_text(finding->trace_path), "reproducer", json_text(finding->program_path));
-    if (finding->stack.count) {
-        json_object_set_new(result, "stacks", stacks_of(log, &finding->stack));
-        json_object_set_new(result, "codeFlows", code_flows_of(log, &finding->stack));
+        json_text(finding->written.trace_path), "reproducer",
+        json_text(finding->written.program_path));
+    if (finding->diagnosis.stack.count) {
+        json_object_set_new(result, "stacks", stacks_of(log, &finding->diagnosis.stack));
+        json_object_set_new(result, "codeFlows", code_flows_of(log, &finding->diagnosis.stack));
     }
     json_array_append_new(log->results, result);
 }

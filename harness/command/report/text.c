@@ -1,4 +1,5 @@
 /* The report for a terminal: findings first, then the recorded choices, then one summary line. */
+#include "command/finding/groups.h"
 #include "command/finding/stack_text.h"
 #include "command/report/report.h"
 #include "core/base/util.h"
@@ -36,19 +37,19 @@ static void write_other_symptoms(const struct section *section, const struct res
         bool same_rule = result_rule(other) == result_rule(lead);
         fprintf(out, "  %-11s %s%s%s\n", "also", same_rule ? "" : rules[result_rule(other)].id,
                 same_rule ? "" : ": ", other->message);
-        const struct stack *stack = &other->finding->stack;
+        const struct stack *stack = &other->finding->diagnosis.stack;
         AUTO_FREE char *place =
             lies_elsewhere(other->finding, lead->finding) ? frame_text(place_of(stack)) : NULL;
         if (place)
             fprintf(out, "%s\n", place);
         if (has_other_words(other->finding, lead->finding))
-            write_indented(out, "  | ", other->finding->output, OUTPUT_LINES_SHOWN);
+            write_indented(out, "  | ", other->finding->seen.output, OUTPUT_LINES_SHOWN);
     }
 }
 
 static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
-    enum rule_id rule = finding->violation.rule;
+    enum rule_id rule = rule_of(finding);
     write_coloured(out, lead->verdict, 0, lead->verdict == VERDICT_FAIL ? "FAIL" : "KNOWN");
     fprintf(out, " %s\n  %s\n", rules[rule].id, lead->message);
     if (lead->verdict == VERDICT_FAIL)
@@ -56,12 +57,15 @@ static void write_defect(const struct section *section, const struct result *lea
     AUTO_FREE char *calls = finding_calls(finding), *stack = finding_stack(finding);
     fputs(stack ? stack : "", out);
     write_indented(out, "      ", calls ? calls : "", UINT_MAX);
-    write_indented(out, "  | ", finding->output ? finding->output : "", OUTPUT_LINES_SHOWN);
-    write_labelled(out, "met in", finding->origin);
-    write_labelled(out, "trace", finding->trace_path);
-    write_labelled(out, "reproducer", finding->program_path);
+    write_indented(out, "  | ", finding->seen.output ? finding->seen.output : "",
+                   OUTPUT_LINES_SHOWN);
+    write_labelled(out, "met in", finding->seen.origin);
+    write_labelled(out, "trace", finding->written.trace_path);
+    write_labelled(out, "reproducer", finding->written.program_path);
     size_t stopped = 0;
     write_other_symptoms(section, lead, out);
+    AUTO_FREE char *cause = group_cause(finding);
+    write_labelled(out, "joined by", cause);
     enum rule_id previous = RULE_NONE;
     FOR_ITEMS (other, section->results, section->result_count) {
         if (other->defect != lead->defect || other->id == result_rule(other) ||
@@ -79,8 +83,8 @@ static void write_defect(const struct section *section, const struct result *lea
 static void end_note(const struct result *note, FILE *out) {
     const struct finding *finding = note ? note->finding : NULL;
     fputs(note ? "\n" : "", out);
-    if (finding && finding->ending != ENDED_NORMALLY && finding->output)
-        write_indented(out, "  | ", finding->output, OUTPUT_LINES_SHOWN);
+    if (finding && finding->seen.ending != ENDED_NORMALLY && finding->seen.output)
+        write_indented(out, "  | ", finding->seen.output, OUTPUT_LINES_SHOWN);
 }
 
 /* One line for each rule, with the other functions that it also concerns. */

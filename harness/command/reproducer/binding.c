@@ -1,6 +1,7 @@
 #include "command/reproducer/binding.h"
 
 #include "command/reproducer/code.h"
+#include "command/target/compile.h"
 #include "core/base/util.h"
 
 static const struct {

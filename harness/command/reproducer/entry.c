@@ -3,7 +3,6 @@
 #include "command/reproducer/binding.h"
 #include "core/base/util.h"
 #include "core/csource/statements.h"
-#include "core/protocol/check.h"
 
 /* A probe's own setting wins. Two values for one name would make the program start anew for ever.
  */
@@ -20,15 +19,15 @@ enum { SECONDS_FOR_ONE_STOP = 60, SECONDS_FOR_MORE = 10 };
 
 /* How many instructions into its call a preempt statement took effect. */
 static uint64_t steps_to(const struct finding *finding, const struct op *preempt) {
-    FOR_ITEMS (each, finding->schedule.preemptions, finding->schedule.count)
-        if (each->position == (uint64_t)(preempt - finding->trace.ops))
+    FOR_ITEMS (each, finding->seen.schedule.preemptions, finding->seen.schedule.count)
+        if (each->position == (uint64_t)(preempt - finding->seen.trace.ops))
             return each->steps;
     return 1;
 }
 
 static void write_schedule(struct writer *writer, const struct finding *finding) {
     AUTO_FREE char *stops = format("%s", "");
-    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
         if (op->kind == OP_PREEMPT)
             append(&stops, "%s{.offset = %#" PRIx64 ", .times = %" PRIu64 ", .steps = %" PRIu64 "}",
                    *stops ? ", " : "", op->arg[0], MAX(op->arg[1], 1), steps_to(finding, op));
@@ -41,8 +40,9 @@ static void write_schedule(struct writer *writer, const struct finding *finding)
 enum { FINISHED_UNDER_SUPERVISION = 42 };
 
 int finishing_status(const struct finding *finding) {
-    bool is_supervised = finding->violation.kind != OP_PROBE &&
-                         (finding->ending == ENDED_BY_EXIT || finding->ending == ENDED_FLOODING);
+    bool is_supervised =
+        finding->seen.violation.kind != OP_PROBE &&
+        (finding->seen.ending == ENDED_BY_EXIT || finding->seen.ending == ENDED_FLOODING);
     return is_supervised ? FINISHED_UNDER_SUPERVISION : 0;
 }
 
@@ -79,8 +79,8 @@ static bool exits_in_a_race(const struct trace *trace) {
 static void write_prologue(struct writer *writer, const struct finding *finding,
                            const struct needs *needs, const struct texts *settings,
                            const char *code) {
-    const struct trace *trace = &finding->trace;
-    write_settings(writer, settings, environment_of(trace->ops, trace->count));
+    const struct trace *trace = &finding->seen.trace;
+    write_settings(writer, settings, needs->variable[0] ? needs->variable : NULL);
     /* This may start the program anew, so it comes before any fork. */
     if (needs->opens)
         write_line(writer, "library_path = library_to_open(argc, argv, %s);",
@@ -94,9 +94,9 @@ static void write_prologue(struct writer *writer, const struct finding *finding,
         write_line(writer, "live_many_times(%d);", RACE_ATTEMPTS);
     if (finishing_status(finding))
         write_line(writer, "supervise();");
-    if (finding->ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
+    if (finding->seen.ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
         write_line(writer, "alarm(5);");
-    if (finding->is_runaway)
+    if (finding->seen.is_runaway)
         write_line(writer, "watch_memory();");
     write_loading(writer, needs, code);
     if (writer->stops_written)
@@ -106,9 +106,8 @@ static void write_prologue(struct writer *writer, const struct finding *finding,
 
 void write_entry(struct writer *writer, const struct finding *finding, const struct needs *needs,
                  const struct texts *settings, const char *body, const char *code) {
-    const struct trace *trace = writer->trace;
     bool uses_arguments = !writer->subject->binding.interposed || needs->opens || settings->count ||
-                          environment_of(trace->ops, trace->count);
+                          needs->variable[0];
     if (writer->violation->rule == RULE_SANITIZER)
         fprintf(writer->out,
                 "%sconst char *__ubsan_default_options(void) { return \"halt_on_error=1\"; }\n\n",

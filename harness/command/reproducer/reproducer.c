@@ -68,7 +68,7 @@ static uint64_t *room_of_names(const struct trace *trace) {
 
 /* Plain pointers do where no name holds two blocks and no block's contents matter. */
 static bool needs_tracking(const struct finding *finding, const uint64_t *room, bool in_cxx) {
-    const struct trace *trace = &finding->trace;
+    const struct trace *trace = &finding->seen.trace;
     size_t calls = 0;
     FOR_ITEMS (op, trace->ops, trace->count) {
         bool needs_size = op->kind == OP_FREE_SIZED || op->kind == OP_FREE_ALIGNED_SIZED ||
@@ -79,22 +79,22 @@ static bool needs_tracking(const struct finding *finding, const uint64_t *room, 
             return true;
         calls += op->kind < CALL_KINDS || op->kind == OP_REPEAT || op->kind == OP_CROWD;
     }
-    if (!finding_culprit(finding) || finding->while_touching)
+    if (!finding_culprit(finding) || finding->seen.while_touching)
         return true;
-    if (finding->ending != ENDED_NORMALLY || finding->violation.rule == RULE_SANITIZER)
+    if (finding->seen.ending != ENDED_NORMALLY || rule_of(finding) == RULE_SANITIZER)
         return calls > 1;
-    return !finding->violation.expectation[0] ||
-           rules[finding->violation.rule].traits & NEEDS_USED_MEMORY;
+    return !finding->seen.violation.expectation[0] ||
+           rules[rule_of(finding)].traits & NEEDS_USED_MEMORY;
 }
 
 /* A block of no bytes has no contents to show that its memory was handed out again. */
 static bool needs_addresses(const struct finding *finding) {
-    const struct trace *trace = &finding->trace;
+    const struct trace *trace = &finding->seen.trace;
     bool has_empty_block = false;
     FOR_ITEMS (op, trace->ops, trace->count)
         has_empty_block |= op_allocates(op->kind) && !op_size(op);
-    return finding->violation.rule == RULE_ZERO_DISTINCT ||
-           (finding->violation.rule == RULE_KEEPS_BLOCK && has_empty_block);
+    return rule_of(finding) == RULE_ZERO_DISTINCT ||
+           (rule_of(finding) == RULE_KEEPS_BLOCK && has_empty_block);
 }
 
 static void write_variables(const struct writer *writer, const uint64_t *room,
@@ -141,21 +141,21 @@ static struct code code_for(const struct writer *writer, const struct finding *f
         const char *word;
         bool holds;
     } facts[] = {{"cxx", writer->in_cxx},
-                 {"c-surplus", finding->needs_surplus && !writer->in_cxx},
-                 {"cxx-surplus", finding->needs_surplus && writer->in_cxx},
+                 {"c-surplus", finding->diagnosis.needs_surplus && !writer->in_cxx},
+                 {"cxx-surplus", finding->diagnosis.needs_surplus && writer->in_cxx},
                  {"distinct", needs_addresses(finding)},
                  {"refusals", code_mentions(statements, "refusals")},
-                 {"leak", finding->violation.leak.rounds > 0},
-                 {"parallel", trace_has(&finding->trace, CONCURRENT)},
-                 {"starves", trace_has(&finding->trace, STARVES)},
+                 {"leak", finding->seen.violation.leak.rounds > 0},
+                 {"parallel", trace_has(&finding->seen.trace, CONCURRENT)},
+                 {"starves", trace_has(&finding->seen.trace, STARVES)},
                  {"reclaim", has_written(writer, OP_RECLAIM)},
                  {"destructor", has_written(writer, OP_DESTRUCTOR)},
                  {"sparse", has_written(writer, OP_SPARSE)},
                  {"sparse-parallel",
-                  has_written(writer, OP_SPARSE) && trace_has(&finding->trace, CONCURRENT)},
+                  has_written(writer, OP_SPARSE) && trace_has(&finding->seen.trace, CONCURRENT)},
                  {"i386", is_32_bit(binding->size_max)},
-                 {"required", writer->subject->contract.required[finding->violation.rule]},
-                 {"flood", finding->ending == ENDED_FLOODING},
+                 {"required", writer->subject->contract.required[rule_of(finding)]},
+                 {"flood", finding->seen.ending == ENDED_FLOODING},
                  {"fallback", fallback},
                  {"zero-keeps", zero_resize_keeps_block(writer)},
                  /* A target's uses of its own names must not go to those of the C library. */
@@ -185,7 +185,7 @@ static struct code code_for(const struct writer *writer, const struct finding *f
 /* The program starts as a worker would for the same trace. */
 static struct request request_for(const struct target *target, const struct finding *finding) {
     struct request request = {target->subject};
-    FOR_ITEMS (op, finding->trace.ops, finding->trace.count)
+    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
         note_needs(&request.needs, op);
     meet_needs(&request.subject, &request.needs);
     return request;
@@ -201,10 +201,10 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     const struct request request = request_for(target, finding);
     const struct subject *subject = &request.subject;
     const struct op *culprit = finding_culprit(finding);
-    uint64_t *room = room_of_names(&finding->trace);
+    uint64_t *room = room_of_names(&finding->seen.trace);
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
-    struct writer writer = {subject, interface_of(&subject->binding), &finding->trace,
-                            &finding->violation, .depth = 1};
+    struct writer writer = {subject, interface_of(&subject->binding), &finding->seen.trace,
+                            &finding->seen.violation, .depth = 1};
     writer.in_cxx = uses_operators(&request);
     writer.origins = origins_of_names(&writer, (uint32_t)room[0]);
     writer.tracked =

@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 
 #include "command/binary/library.h"
-#include "command/process/process.h"
+#include "command/process/launch.h"
 #include "command/target/parts.h"
 #include "core/base/util.h"
 

@@ -1,10 +1,10 @@
-/* Finds or builds the library that a target stands for. */
+#include "command/target/open.h"
 
 #include <ctype.h>
 
 #include "command/binary/symbols.h"
 #include "command/finding/finding.h"
-#include "command/process/process.h"
+#include "command/process/interrupts.h"
 #include "command/target/bind.h"
 #include "command/target/parts.h"
 #include "command/target/survey.h"
@@ -127,8 +127,8 @@ static void build_plainly(struct target *target, const struct sources *sources,
 }
 
 /* Returns NULL, or why there is no such build. The caller frees that. */
-static char *add_instrumented(struct target *plain, const struct sources *sources,
-                              const char *folder) {
+static char *add_sanitizer_build(struct target *plain, const struct sources *sources,
+                                 const char *folder) {
     if (!clang_is_present() || !has_part("allocvet-worker-asan", plain->subject.binding.size_max))
         return format("they need clang, now and when allocvet is built");
     struct target *target = target_new(plain->name, sources->files[0], plain->choices);
@@ -142,9 +142,9 @@ static char *add_instrumented(struct target *plain, const struct sources *source
     if (target->subject.binding.size_max != plain->subject.binding.size_max)
         return format("clang builds for another word than $CC does; give -m32 after --");
     target->subject.survey = plain->subject.survey;
-    target->subject.binding.is_second_build = true;
-    char *obstacle = obstacle_to_second_build(target);
-    plain->instrumented = obstacle ? NULL : target;
+    target->subject.binding.is_sanitizer_build = true;
+    char *obstacle = obstacle_to_sanitizer_build(target);
+    plain->sanitizer_build = obstacle ? NULL : target;
     return obstacle;
 }
 
@@ -202,7 +202,7 @@ struct target *target_build(const struct sources *given, const struct choices *c
         build_plainly(target, &sources, folder);
     open_library(target);
     AUTO_FREE char *obstacle = has_source_text(&sources) && !target->subject.binding.sanitized
-                                   ? add_instrumented(target, &sources, folder)
+                                   ? add_sanitizer_build(target, &sources, folder)
                                    : NULL;
     if (obstacle)
         warn("%s is tested without the sanitizers: %s", name, obstacle);
@@ -213,11 +213,6 @@ struct target *target_build(const struct sources *given, const struct choices *c
 void target_scan(struct target *target) {
     if (!target->scan)
         target->scan = scan_library(target->path, &target->subject.binding);
-    if (target->instrumented)
-        target->instrumented->scan = target->scan;
-}
-
-struct coverage_settings coverage_of(const struct target *target, bool watches_all) {
-    bool has_blocks = target->scan && !target->subject.binding.is_second_build;
-    return (struct coverage_settings){has_blocks ? target->scan->block_count : 0, watches_all};
+    if (target->sanitizer_build)
+        target->sanitizer_build->scan = target->scan;
 }

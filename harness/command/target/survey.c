@@ -8,13 +8,12 @@
 
 enum { FIRST_SIZE = 16, OTHER_FIRST_SIZE = 100 };
 
-/* `patience` is as in struct run_options. */
+/* `call_timeout` is as in struct run_limits. */
 static struct run *run_survey(struct target *target, struct survey_settings settings,
-                              double patience) {
-    struct run *run = run_new(target, MODE_SURVEY);
-    run->mailbox->request.survey = settings;
-    run_execute(run, &(struct run_options){patience, .deadline = now() + longest_run(target),
-                                           .settles_doubts = true});
+                              double call_timeout) {
+    struct run *run = run_worker(&(struct run_spec){
+        target, .request = {.mode = MODE_SURVEY, .survey = settings},
+        .limits = {call_timeout, .deadline = latest_end(target), .settles_doubts = true}});
     exit_if_interrupted();
     return run;
 }
@@ -24,9 +23,9 @@ static char *place_of_death(struct run *run) {
     if (!run_died(run))
         return format("%s", "");
     struct finding death = finding_of_death(run);
-    AUTO_FREE char *frames = stack_text(&death.stack);
-    char *text =
-        death.stack.count ? format("\n%.*s", (int)strlen(frames) - 1, frames) : format("%s", "");
+    AUTO_FREE char *frames = stack_text(&death.diagnosis.stack);
+    char *text = death.diagnosis.stack.count ? format("\n%.*s", (int)strlen(frames) - 1, frames)
+                                             : format("%s", "");
     finding_clear(&death);
     return text;
 }
@@ -83,12 +82,12 @@ static struct run *keep_death(struct target *target, struct run *run) {
     struct finding *death = run_fatal_finding(run);
     if (!death || !run_died(run))
         return run;
-    struct violation *call = &death->violation;
+    struct violation *call = &death->seen.violation;
     if (op_allocates(call->kind))
-        trace_add(&death->trace, op_request(call->kind, 1, call->size, 0));
+        trace_add(&death->seen.trace, op_request(call->kind, 1, call->size, 0));
     finding_replace(target->survey_death = zeroed(1, sizeof *death), death);
     struct run *again = run_survey(target, run->mailbox->request.survey,
-                                   run->ending == ENDED_HUNG ? short_patience(target) : 0);
+                                   run->ending == ENDED_HUNG ? short_timeout(target) : 0);
     target->survey_death_repeats = !again->mailbox->finished;
     run_free(target->survey_death_repeats ? again : run);
     return target->survey_death_repeats ? run : again;
@@ -119,9 +118,9 @@ void target_survey(struct target *target, const struct library *library) {
 /* The text of an assertion has its macros expanded if another macro passed it on. */
 static bool asserts_null_argument(const struct finding *death) {
     static const char *const nulls[] = {"NULL", "((void *)0)", "((void*)0)", "__null"};
-    const char *words = death->output ? strstr(death->output, "Assertion `") : NULL;
+    const char *words = death->seen.output ? strstr(death->seen.output, "Assertion `") : NULL;
     char operand[16];
-    if (death->violation.kind != OP_FREE || !words ||
+    if (death->seen.violation.kind != OP_FREE || !words ||
         sscanf(words, "Assertion `%*[A-Za-z_0-9] == %15[^']", operand) != 1)
         return false;
     FOR_ITEMS (null, nulls, COUNT(nulls))
@@ -142,7 +141,7 @@ bool survey_shows_no_free(struct target *target) {
     return packs_blocks;
 }
 
-char *obstacle_to_second_build(struct target *second) {
+char *obstacle_to_sanitizer_build(struct target *second) {
     struct run *run = run_survey(second, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
     bool has_report = run->ending == ENDED_BY_SANITIZER;
     if (!run->mailbox->loaded && has_report)

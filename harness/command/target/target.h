@@ -2,7 +2,6 @@
 #pragma once
 
 #include "command/binary/scan.h"
-#include "command/target/compile.h"
 #include "core/protocol/mailbox.h"
 
 /* The values of an option that may be repeated. */
@@ -43,7 +42,7 @@ struct target {
     char *build_command;
     const char *first_source;
     /* The same sources under the sanitizers, or NULL. */
-    struct target *instrumented;
+    struct target *sanitizer_build;
     /* As in struct library. */
     unsigned clang_release;
     bool wraps_glibc_memalign;
@@ -53,7 +52,9 @@ struct target {
     bool forbids_free;
     /* It is a malloc that works when it is preloaded, and that dlopen cannot load. */
     bool only_preloads;
-    /* By rule, the functions that have hung already. They get less patience the next time. */
+    /* It calls a function that no library defines, so it loads only with lazy binding. */
+    bool binds_lazily;
+    /* By rule, the functions that have hung already. They get a short time-out the next time. */
     uint64_t hangs[RULE_COUNT];
     /* What its searches for leaks have taken beyond their usual time. */
     uint64_t overtime_microseconds;
@@ -72,30 +73,18 @@ struct reference {
 /* It ends in a name that is NULL. */
 extern const struct reference references[];
 
-/* Each finds or builds the library, binds it and surveys it, and ends the command if it cannot be
- * tested. A build is kept in `folder`, for a debugger to read, unless that is NULL. */
-struct target *target_open(const char *name, const struct choices *choices);
-struct target *target_build(const struct sources *sources, const struct choices *choices,
-                            const char *folder);
-
 /* At most so many bytes of the text, as one word of a baseline or a part of a file's name. */
 enum { LONGEST_SETTINGS = 1000 };
 char *safe_word(const char *text, int most);
 
 /* Reads its code. */
 void target_scan(struct target *target);
-/* What a worker needs in order to set breakpoints in this build. */
-struct coverage_settings coverage_of(const struct target *target, bool watches_all);
-
-/* Only builds, into a file that is kept. Ends the command if no other could load the result. */
-void build_library(const struct sources *sources, enum build_kind kind, const char *output);
-
 /* What a frame calls the library. A build of sources may have no file of its own. */
 static inline const char *target_module(const struct target *target) {
     return target->build_command ? target->name : target->path;
 }
 
 /* The build that sees the most. */
-static inline struct target *keenest_build(struct target *target) {
-    return target->instrumented ? target->instrumented : target;
+static inline struct target *strictest_build(struct target *target) {
+    return target->sanitizer_build ? target->sanitizer_build : target;
 }

@@ -3,67 +3,60 @@
 #include "command/races/explore.h"
 #include "command/triage/locate.h"
 
-/* The time for one finding's experiments, and for a call in them to count as a hang. */
-#define EXPERIMENT_SECONDS 0.5
-#define HANG_SECONDS 0.1
-
-static struct run *replay_changed(struct target *target, const struct finding *finding,
-                                  struct replay_settings settings, double deadline) {
-    settings.catches_any_exit = finding->ending == ENDED_BY_EXIT;
-    return replay_finding(build_of(target, finding), finding, settings,
-                          finding->ending == ENDED_HUNG ? HANG_SECONDS : 0, deadline);
-}
+/* Each finding is replayed without at most this many of the others' stores. */
+enum { MOST_STORES = 8 };
 
 /* An allocator has no business reading what the program stores in its blocks. If a death moves or
  * goes away when that changes, then the allocator took those bytes for its own. */
-static void try_other_contents(struct target *target, struct finding *finding, double deadline) {
-    finding->has_fixed_address = finding->fault.kind > FAULT_NAMELESS;
-    FOR_EACH (filling, FILL_WITH_ZEROS, FILL_WITH_ONES) {
-        struct run *run = replay_changed(
-            target, finding, (struct replay_settings){.filling = (enum filling)filling}, deadline);
-        const struct finding *seen = run_fatal_finding(run);
-        if (seen || run->mailbox->finished)
-            finding->depends_on_contents |=
-                !seen || seen->ending != finding->ending || lie_apart(seen, finding) ||
-                (seen->fault.kind == FAULT_NAMELESS) != (finding->fault.kind == FAULT_NAMELESS);
-        finding->has_fixed_address &= seen && seen->fault.address == finding->fault.address;
-        run_free(run);
+static void try_other_contents(struct trial *trial, struct finding *finding) {
+    const struct fault *fault = &finding->seen.fault;
+    struct diagnosis *diagnosis = &finding->diagnosis;
+    diagnosis->has_fixed_address = fault->kind > FAULT_NAMELESS;
+    FOR_EACH (experiment, WITH_ZEROS, WITH_ONES) {
+        struct finding other = {0};
+        if (experiment_on(trial, &finding->seen.trace, (enum experiment)experiment, NULL, &other) !=
+            NO_RESULT)
+            diagnosis->depends_on_contents |=
+                other.seen.ending != finding->seen.ending || lie_apart(&other, finding) ||
+                (other.seen.fault.kind == FAULT_NAMELESS) != (fault->kind == FAULT_NAMELESS);
+        diagnosis->has_fixed_address &= other.seen.fault.address == fault->address;
+        finding_clear(&other);
     }
 }
 
-/* Whether the finding's trace runs to its end without it, once another finding's store is gone. */
-static bool needs_store(struct target *target, const struct finding *finding,
-                        const struct finding *damage, double deadline) {
-    struct run *run = replay_changed(target, finding,
-                                     (struct replay_settings){.skipped = damage->store}, deadline);
-    bool is_gone = run->mailbox->finished && !run->mailbox->inside.lacks_patching;
-    FOR_ITEMS (seen, run->findings, run->finding_count)
-        is_gone &= seen->violation.rule != finding->violation.rule;
-    run_free(run);
-    return is_gone;
+static void try_without_stores(struct trial *trial, struct finding *finding,
+                               const struct findings *findings) {
+    unsigned stores = 0;
+    FOR_ITEMS (other, findings->items, findings->count) {
+        const struct diagnosis *damage = &(*other)->diagnosis;
+        if (!damage->store.length || (*other)->seen.binding != finding->seen.binding ||
+            same_place(&finding->diagnosis.stack, &damage->stack) || stores++ >= MOST_STORES)
+            continue;
+        if (experiment_on(trial, &finding->seen.trace, WITHOUT_STORE, &damage->store, NULL) ==
+            GOES_AWAY) {
+            finding->diagnosis.caused_by = *other;
+            return;
+        }
+    }
 }
 
 /* Where a finding comes and goes by itself, a run without it proves nothing. */
 static bool is_steady(const struct finding *finding) {
-    return finding->verdict == VERDICT_FAIL && finding->reproduced &&
-           finding->reproduced == finding->attempts && !is_leak(finding) &&
-           !trace_has(&finding->trace, HAS_MEMBERS);
+    return finding->verdict == VERDICT_FAIL && finding->diagnosis.reproduced &&
+           finding->diagnosis.reproduced == finding->diagnosis.attempts && !is_leak(finding) &&
+           !trace_has(&finding->seen.trace, HAS_MEMBERS);
 }
 
-void find_causes(struct target *target, const struct findings *findings) {
+void find_causes(struct target *target, const struct findings *findings, replay_function *replay) {
     FOR_ITEMS (each, findings->items, findings->count) {
         struct finding *finding = *each;
-        double deadline = now() + EXPERIMENT_SECONDS;
         find_racing_code(target, finding);
-        if (findings->count == 1 || !is_steady(finding) || interrupted)
+        if (findings->count == 1 || !is_steady(finding))
             continue;
+        struct trial trial = trial_of(build_of(target, finding), finding, replay);
         if (died_in_call(finding))
-            try_other_contents(target, finding, deadline);
-        FOR_ITEMS (other, findings->items, findings->count)
-            if (!finding->caused_by && (*other)->store.length && now() < deadline &&
-                (*other)->in_second_build == finding->in_second_build &&
-                !same_place(&finding->stack, &(*other)->stack) &&
-                needs_store(target, finding, *other, deadline))
-                finding->caused_by = *other;
+            try_other_contents(&trial, finding);
+        try_without_stores(&trial, finding, findings);
+        trial_end(&trial);
     }
 }

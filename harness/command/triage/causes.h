@@ -1,9 +1,8 @@
-/* Damage surfaces far from its cause, and at many places. These experiments show which findings are
- * such effects: each replays a shrunk trace with one thing changed. */
+/* Damage surfaces far from its cause, and at many places. These experiments gather the evidence by
+ * which such effects are grouped. */
 #pragma once
 
-#include "command/finding/finding.h"
-#include "command/target/target.h"
+#include "command/triage/experiments.h"
 
-/* Fills in what each confirmed failure depends on. */
-void find_causes(struct target *target, const struct findings *findings);
+/* Fills in what each confirmed failure depends on. `target` is the plain build. */
+void find_causes(struct target *target, const struct findings *findings, replay_function *replay);

@@ -1,17 +1,18 @@
 #include "command/triage/shrink.h"
 
-#include "command/process/process.h"
+#include "command/process/interrupts.h"
 #include "core/trace/forms.h"
 #include "core/trace/shape.h"
 
 /* Passes that try every statement wait until the trace is this short. */
 enum { SHORT_TRACE = 200 };
 
-static bool in_time(const struct shrinker *shrinker) {
-    return !interrupted && now() < shrinker->deadline;
+static bool has_budget(const struct shrinker *shrinker) {
+    return !interrupted && shrinker->spent < shrinker->budget;
 }
 
-bool shrink_to(struct shrinker *shrinker, struct trace candidate) {
+/* Takes over the candidate, and makes it the best if it fails. */
+static bool shrink_to(struct shrinker *shrinker, struct trace candidate) {
     bool fails =
         !interrupted && trace_repair(&candidate) && shrinker->fails(shrinker->context, &candidate);
     trace_free(fails ? &shrinker->best : &candidate);
@@ -32,16 +33,17 @@ static bool makes_long_run_dense(const struct shrinker *shrinker, const struct t
     return shrinker->keep_numbers && is_sparse(&shrinker->best) && !is_sparse(candidate);
 }
 
-/* The same while there is time, and only for a candidate that differs from the best. */
+/* The same while the budget lasts, and only for a candidate that differs from the best. */
 static bool try(struct shrinker *shrinker, struct trace candidate) {
-    if (in_time(shrinker) && !makes_long_run_dense(shrinker, &candidate) &&
+    if (has_budget(shrinker) && !makes_long_run_dense(shrinker, &candidate) &&
         trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate))
         return shrink_to(shrinker, candidate);
     trace_free(&candidate);
     return false;
 }
 
-bool shrink_to_suffix(struct shrinker *shrinker) {
+bool shrink_to_suffix(struct shrinker *shrinker, shrink_test *fails) {
+    shrinker->fails = fails;
     const struct trace *best = &shrinker->best;
     size_t start = best->count;
     for (size_t length = 1; start > 0 || length == 1; length *= 8) {
@@ -77,11 +79,11 @@ static struct trace without(const struct trace *trace, size_t first, size_t end)
 
 static bool remove_chunks(struct shrinker *shrinker, size_t most_chunks) {
     bool progress = false;
-    for (size_t size = BIT(floor_log2(shrinker->best.count)); size > 1 && in_time(shrinker);
+    for (size_t size = BIT(floor_log2(shrinker->best.count)); size > 1 && has_budget(shrinker);
          size /= 2) {
         if (shrinker->best.count / size > most_chunks)
             break;
-        for (size_t first = 0; first < shrinker->best.count && in_time(shrinker);)
+        for (size_t first = 0; first < shrinker->best.count && has_budget(shrinker);)
             if (try(shrinker,
                     without(&shrinker->best, first, MIN(first + size, shrinker->best.count))))
                 progress = true;
@@ -201,7 +203,7 @@ static bool lower_numbers(struct shrinker *shrinker, size_t at) {
 
 static bool at_each_statement(struct shrinker *shrinker, bool (*pass)(struct shrinker *, size_t)) {
     bool progress = false;
-    for (size_t at = 0; at < shrinker->best.count && in_time(shrinker);)
+    for (size_t at = 0; at < shrinker->best.count && has_budget(shrinker);)
         if (pass(shrinker, at))
             progress = true;
         else
@@ -228,7 +230,8 @@ static bool roll_into_loop(struct shrinker *shrinker) {
         shape_add(&shape, op);
     }
     shape_free(&shape);
-    for (enum op_kind kind = 0; total > 16 && in_time(shrinker) && kind < ALLOCATING_KINDS; kind++)
+    for (enum op_kind kind = 0; total > 16 && has_budget(shrinker) && kind < ALLOCATING_KINDS;
+         kind++)
         FOR_EACH (keeps_blocks, false, true) {
             if (!calls[kind] || (keeps_blocks && total * op_size(&sample[kind]) > 256 * MIB))
                 continue;
@@ -273,8 +276,9 @@ static void keep_fewest_preemptions(struct shrinker *shrinker) {
         }
 }
 
-/* Removing a call changes which system call has the number that is to fail. That stops once the
- * statement stands just before the call in which it fails. */
+/* `fail 7 mmap` counts from where it stands, so removing any call after it makes another mmap fail.
+ * This moves the statement to just before the call in which the failure comes, with a smaller
+ * count. The calls before it can then be removed. */
 static bool count_from_later_call(struct shrinker *shrinker, size_t at) {
     enum { MOST_IN_A_CALL = 4 };
     const struct trace *best = &shrinker->best;
@@ -285,7 +289,7 @@ static bool count_from_later_call(struct shrinker *shrinker, size_t at) {
         end++;
     for (size_t place = end; place-- > at + 2;)
         for (op.arg[0] = 1; op.arg[0] <= MIN(best->ops[at].arg[0], MOST_IN_A_CALL) &&
-                            best->ops[place].kind != OP_END && in_time(shrinker);
+                            best->ops[place].kind != OP_END && has_budget(shrinker);
              op.arg[0]++) {
             struct trace candidate = trace_copy(best->ops, best->count);
             trace_splice(&candidate, place, 0, &op, 1);
@@ -304,18 +308,19 @@ static void tidy(struct trace *trace) {
             trace_unwrap(trace, at);
 }
 
-void shrink(struct shrinker *shrinker) {
+void shrink(struct shrinker *shrinker, shrink_test *fails) {
+    shrinker->fails = fails;
     tidy(&shrinker->best);
     keep_fewest_preemptions(shrinker);
     /* A few coarse cuts show whether deleting gets anywhere, before paying for fine ones. Each run
      * of a fuzzer's whole history is slow, so they must leave time to try a loop. */
-    double deadline = shrinker->deadline;
-    shrinker->deadline = MIN(deadline, (now() + deadline) / 2);
+    double budget = shrinker->budget;
+    shrinker->budget = (shrinker->spent + budget) / 2;
     remove_chunks(shrinker, 24);
-    shrinker->deadline = deadline;
+    shrinker->budget = budget;
     if (shrinker->best.count > 16 && !shrinker->keep_numbers)
         roll_into_loop(shrinker);
-    for (bool progress = true; progress && in_time(shrinker);) {
+    for (bool progress = true; progress && has_budget(shrinker);) {
         progress = shrinker->best.count > 8 && remove_chunks(shrinker, SIZE_MAX);
         progress |= at_each_statement(shrinker, remove_statement);
         if (shrinker->best.count > SHORT_TRACE)

@@ -3,11 +3,15 @@
 
 #include "core/trace/trace.h"
 
+/* Whether a valid candidate still fails. It may cut the candidate short after the failure. */
+typedef bool shrink_test(void *context, struct trace *candidate);
+
 struct shrinker {
-    /* Whether a valid candidate still fails. It may cut the candidate short after the failure. */
-    bool (*fails)(void *context, struct trace *candidate);
+    shrink_test *fails;
     void *context;
-    double deadline;
+    /* The test adds its cost to the second, in any unit. Shrinking ends when that reaches the
+     * first. */
+    double budget, spent;
     /* Leaves all numbers alone: a leak is only told from a cache at the sizes it was judged at. */
     bool keep_numbers;
     /* The smallest failing trace so far. */
@@ -16,8 +20,7 @@ struct shrinker {
     uint64_t size_max;
 };
 
-void shrink(struct shrinker *shrinker);
-/* Takes over the candidate, and makes it the best if it fails. */
-bool shrink_to(struct shrinker *shrinker, struct trace candidate);
-/* Tries ever longer ends of `best`. False if none fails, the whole included. */
-bool shrink_to_suffix(struct shrinker *shrinker);
+void shrink(struct shrinker *shrinker, shrink_test *fails);
+/* Tries ever longer ends of `best`, whatever that costs. False if none fails, the whole included.
+ */
+bool shrink_to_suffix(struct shrinker *shrinker, shrink_test *fails);

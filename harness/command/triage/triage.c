@@ -2,371 +2,308 @@
 
 #include "command/races/unscheduled.h"
 #include "command/triage/locate.h"
-#include "command/triage/shrink.h"
-#include "command/triage/trial.h"
-#include "core/trace/shape.h"
 
-/* How many fresh processes get the chance to show a finding before it counts as not reproducible,
- * and how many then measure how often it shows. Threads that run freely need more chances. */
-enum { TRIES = 4, TRIES_LEFT_TO_LUCK = 20, MEASURED = 6 };
-/* A shrunk trace that showed the finding only by luck is shrunk again, and then each step has to
+/* How many fresh processes get the chance to show a finding before it counts as not reproducible.
+ * Threads that run freely need more chances. */
+enum { TRIES = 4, TRIES_OF_FREE_THREADS = 20, SECONDS_OF_TRIES = 30 };
+/* How many then measure how often it shows, unless two have taken this long already. */
+enum { MEASURED = 6, SECONDS_OF_MEASURING = 3 };
+/* A shrunk trace that showed the finding only by chance is shrunk again, and then each step has to
  * show it this many times running. */
-enum { RUNS_AGAINST_LUCK = 8 };
+enum { RUNS_AGAINST_CHANCE = 8 };
 /* A leak is slow to show if it took this many times --part-time. */
 enum { SLOW_LEAK = 4 };
+/* Shrinking is bounded by what its replays cost, so that a busy machine gets the same result. The
+ * clock ends it only after this many times as long. */
+enum { BUSY_MACHINE_FACTOR = 4 };
 
-/* Damage in a child, a race or a starved heap may have nothing to do with those. If the same
- * calls fail without them, that plainer finding is the defect. A long trace may hold any other
- * fault too, so only a shrunk one may fail at another place. */
-static bool strip_situation(struct trial *trial, struct shrinker *shrinker, bool is_shrunk) {
-    bool is_blamed = trial->wanted.violation.rule == RULE_FAILED_DISCARD;
-    FOR_ITEMS (form, op_forms, OP_KINDS)
-        is_blamed |= (*form)->blames == trial->wanted.violation.rule;
-    if (!is_blamed)
-        return false;
-    struct trace plain = {0};
-    FOR_ITEMS (op, shrinker->best.ops, shrinker->best.count)
-        if (op_is(op->kind, MEMBER))
-            trace_add(&plain, (struct op){OP_THREAD, .arg = {op->arg[0]}});
-        else if (!op_forms[op->kind]->blames && !op_is(op->kind, IN_A_TURN))
-            trace_add(&plain, *op);
-        else if (op_is(op->kind, HAS_BODY))
-            trace_add(&plain, (struct op){OP_REPEAT, .arg = {1}});
-    trial->accepts_any_fatal = true;
-    trial->needed = trial->tries = 1;
-    struct stack place = trial->place;
-    trial->place.count = is_shrunk ? 0 : place.count;
-    bool fails = shrink_to(shrinker, plain);
-    trial->accepts_any_fatal = false;
-    trial->place = fails ? trial->place : place;
-    return fails;
+static void accept(struct trial *trial, struct finding *seen) {
+    trace_free(&seen->seen.trace);
+    seen->diagnosis.plainer = trial->wanted.diagnosis.plainer;
+    if (!seen->seen.violation.damage.seed || seen->diagnosis.stack.count)
+        keep_place_of(trial, seen);
+    finding_replace(&trial->wanted, seen);
 }
 
-/* The call at fault with ordinary arguments in the place of those that put its rule at risk. */
-static bool make_ordinary(struct op *op, enum rule_id rule, uint64_t size_max) {
-    uint64_t impossible = impossible_size(size_max),
-             huge = impossible - BIT(floor_log2(impossible) - 1);
-    uint32_t from = op->from;
-    if (rule == RULE_REALLOC_NULL) {
-        *op = op_request(OP_MALLOC, op->to, op_size(op), 0);
-        return true;
-    }
-    if (rule == RULE_IMPOSSIBLE || rule == RULE_PRODUCT)
-        *op = op_request(op->kind, op->to, huge + 100, op->arg[0]);
-    else if (rule == RULE_ZERO || rule == RULE_REALLOC_ZERO)
-        *op = op_request(op->kind, op->to, 1, op->arg[0]);
-    else if (rule == RULE_ODD_ALIGNMENT)
-        op->arg[0] = _Alignof(max_align_t);
-    else
-        return false;
-    op->from = from;
-    return true;
-}
-
-static void note_plainer_death(struct trial *trial, const struct trace *plain) {
-    struct trial anywhere = *trial;
+/* Whether a candidate shows the finding `needed` times within `tries` runs. */
+static bool shows_in(struct trial *trial, struct trace *candidate, enum experiment experiment,
+                     unsigned needed, unsigned tries) {
     struct finding seen = {0};
-    anywhere.place.count = 0;
-    if (run_once(&anywhere, plain, &seen)) {
-        trial->plainer.rule = seen.violation.rule;
-        memcpy(trial->plainer.function, seen.violation.function, SYMBOL_SIZE);
-    }
+    unsigned hits = 0;
+    for (unsigned left = tries; hits < needed && hits + left >= needed; left--)
+        hits += experiment_on(trial, candidate, experiment, NULL, &seen) == STILL_SHOWS;
+    /* What follows the failure is dropped, unless that depends on chance and may come later next
+     * time. */
+    if (hits == needed && tries == 1)
+        candidate->count = seen.seen.trace.count;
+    if (hits == needed)
+        accept(trial, &seen);
     finding_clear(&seen);
+    return hits == needed;
 }
 
-/* A death is first blamed on the oddest thing about its call. If it needs no more than a plainer
- * call, or than the calls that a probe made, it belongs to the rule of those. */
-static bool strip_oddity(struct trial *trial, struct shrinker *shrinker) {
-    const struct finding *wanted = &trial->wanted;
-    const struct trace *best = &shrinker->best, *calls = &wanted->probe_calls;
-    uint64_t at = wanted->violation.position;
-    if (wanted->ending == ENDED_NORMALLY || at >= best->count || trace_has(best, HAS_MEMBERS))
-        return false;
-    bool is_probe = wanted->violation.kind == OP_PROBE;
-    struct trace plain =
-        is_probe ? trace_copy(calls->ops, calls->count) : trace_copy(best->ops, best->count);
-    if (!is_probe && !(op_allocates(plain.ops[at].kind) &&
-                       make_ordinary(&plain.ops[at], wanted->violation.rule, shrinker->size_max))) {
-        trace_free(&plain);
-        return false;
-    }
-    enum rule_id before = wanted->violation.rule;
-    trial->accepts_same_death = true;
-    trial->needed = trial->tries = 1;
-    bool fails = shrink_to(shrinker, trace_copy(plain.ops, plain.count));
-    if (!fails && trial->place.count && trace_repair(&plain))
-        note_plainer_death(trial, &plain);
-    trial->accepts_same_death = false;
-    trace_free(&plain);
-    return fails && (is_probe || wanted->violation.rule != before);
+static bool shows_once(void *trial, struct trace *candidate) {
+    return shows_in(trial, candidate, UNCHANGED, 1, 1);
 }
 
-/* Writes out the frees that end every trace, so that the one at fault can stand alone. */
-static void spell_out_release(struct trial *trial, struct shrinker *shrinker) {
-    struct trace *best = &shrinker->best, longer = trace_copy(best->ops, best->count);
-    struct shape shape;
-    shape_start(&shape);
-    for (size_t i = 0; i < best->count; i++)
-        shape_add(&shape, &best->ops[i]);
-    FOR_ITEMS (op, best->ops, best->count)
-        if (op_forms[op->kind]->ended_by)
-            trace_add(&longer, (struct op){.kind = op_forms[op->kind]->ended_by});
-    for (uint32_t name = 1; name < shape.name_capacity; name++) {
-        struct op frees[] = {
-            {OP_REPEAT, .arg = {shape.held[name]}}, {OP_FREE, .from = name}, {.kind = OP_END}};
-        if (shape.held[name])
-            trace_splice(&longer, longer.count, 0, frees, COUNT(frees));
-    }
-    shape_free(&shape);
-    trial->stays_in_trace = true;
-    shrink_to(shrinker, longer);
+static bool shows_shrunk(void *trial, struct trace *candidate) {
+    return shows_in(trial, candidate, SHRUNK, 1, 1);
 }
 
-/* Counts how often the trace fails, and keeps the first full account of it. */
-static void measure(struct trial *trial, const struct trace *trace, struct finding *result) {
-    bool slow = trial->wanted.ending == ENDED_HUNG || trace_has(trace, MEASURES);
-    unsigned attempts = slow ? 1 : MEASURED, reproduced = 0, made = 0;
+static bool shows_steadily(void *trial, struct trace *candidate) {
+    return shows_in(trial, candidate, SHRUNK, RUNS_AGAINST_CHANCE, RUNS_AGAINST_CHANCE);
+}
+
+/* If the finding survives the experiment, the changed trace becomes the best. */
+static bool simplify(struct trial *trial, enum experiment experiment, const void *argument) {
     struct finding seen = {0};
-    trial->deadline = 0;
-    for (double enough = now() + 3; made < attempts && !interrupted && (made < 2 || now() < enough);
-         made++) {
-        trial->is_thorough = !reproduced && !trial->is_slow_leak;
-        reproduced += run_once(trial, trace, reproduced ? &seen : result);
-    }
-    trial->is_thorough = false;
-    finding_clear(&seen);
-    trace_free(&result->trace);
-    result->reproduced = reproduced;
-    result->attempts = made;
-}
-
-static bool is_left_to_luck(const struct shrinker *shrinker) {
-    return trace_has(&shrinker->best, CONCURRENT);
-}
-
-static bool is_among_last_frees(const struct trial *trial, const struct shrinker *shrinker) {
-    return trial->wanted.violation.position >= shrinker->best.count &&
-           trial->wanted.violation.kind == OP_FREE;
-}
-
-static void shrink_around_free(struct trial *trial, struct shrinker *shrinker) {
-    if (is_among_last_frees(trial, shrinker))
-        spell_out_release(trial, shrinker);
-    trial->stays_in_trace = trial->wanted.violation.position < shrinker->best.count &&
-                            trial->wanted.violation.kind == OP_FREE;
-    shrink(shrinker);
-    trial->stays_in_trace = false;
-}
-
-static void reduce(struct trial *trial, struct shrinker *shrinker, double seconds) {
-    /* Where threads run freely, each call that goes makes the race less likely. */
-    trial->deadline = shrinker->deadline = now() + (is_left_to_luck(shrinker) ? 0 : seconds);
-    shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
-    shrink_around_free(trial, shrinker);
-    /* Any call may notice damage, so shrinking can end with the last frees doing and noticing it.
-     */
-    if (trial->wanted.violation.damage.seed && is_among_last_frees(trial, shrinker))
-        shrink_around_free(trial, shrinker);
-    trace_rename(&shrinker->best);
-}
-
-/* The fuzzer's process opens a library that a replay preloads, so their layouts may differ. */
-static bool find_layout(struct trial *trial, struct shrinker *shrinker) {
-    enum { LAYOUTS_TRIED = 16 };
-    const struct trace *best = &shrinker->best;
-    trial->tries = 1;
-    for (uint64_t layout = 0; layout < LAYOUTS_TRIED && best->ops->kind == OP_LAYOUT; layout++) {
-        struct trace candidate = trace_copy(best->ops, best->count);
-        candidate.ops->arg[0] = layout;
-        if (shrink_to(shrinker, candidate))
-            return true;
-    }
-    return false;
-}
-
-static bool confirm(struct trial *trial, struct shrinker *shrinker, unsigned *attempts) {
-    trial->needed = trial->tries = *attempts = 1;
-    if (shrink_to_suffix(shrinker))
-        return true;
-    trial->tries = is_left_to_luck(shrinker) ? TRIES_LEFT_TO_LUCK : TRIES;
-    trial->deadline = now() + 30;
-    *attempts += trial->tries;
-    if (!trace_repair(&shrinker->best))
-        return false;
-    if (still_fails(trial, &shrinker->best))
-        return true;
-    /* In a damaged heap, the place may depend on the process that the calls were first made in. */
-    bool had_place = trial->place.count;
-    trial->place.count = 0;
-    return (had_place && still_fails(trial, &shrinker->best)) || find_layout(trial, shrinker);
-}
-
-/* Memory use may grow by accident, and a call may be slower than a shortened time-out allows. */
-static void doubt(struct finding *finding) {
-    if (!interrupted &&
-        (is_leak(finding) || (finding->ending == ENDED_HUNG && !finding->is_proven_hang))) {
-        finding->verdict = VERDICT_NOTE;
-        finding->doubtful = true;
-    }
-}
-
-static void start_over(struct shrinker *shrinker, const struct trace *trace) {
-    trace_free(&shrinker->best);
-    shrinker->best = trace_copy(trace->ops, trace->count);
-}
-
-/* Leaves the shrunk trace in the shrinker, and the account of it in `result`. */
-static void shrink_and_measure(struct trial *trial, struct shrinker *shrinker, double seconds,
-                               struct finding *result) {
-    struct trace confirmed = trace_copy(shrinker->best.ops, shrinker->best.count);
-    trial->needed = trial->tries = 1;
-    reduce(trial, shrinker, seconds);
-    /* The shrunk trace may fail without its child, race or shortage, though the whole did not. */
-    if (strip_situation(trial, shrinker, true) || strip_oddity(trial, shrinker)) {
-        trace_free(&confirmed);
-        confirmed = trace_copy(shrinker->best.ops, shrinker->best.count);
-        reduce(trial, shrinker, seconds);
-    }
-    measure(trial, &shrinker->best, result);
-    if (result->reproduced < result->attempts && !is_left_to_luck(shrinker) && !interrupted) {
-        start_over(shrinker, &confirmed);
-        /* Hasty shrinking may have left of a leak only what fills a quarantine. Anything else
-         * depends on luck, such as a random key, so each step now has to show it more often. */
-        if (!is_leak(&trial->wanted)) {
-            trial->needed = trial->tries = RUNS_AGAINST_LUCK;
-            reduce(trial, shrinker, seconds);
-        }
-        measure(trial, &shrinker->best, result);
-    }
-    trace_free(&confirmed);
-    if (result->reproduced)
-        return;
-    /* No measuring run showed it, so report the shrinker's last run, which did. */
-    unsigned failed = result->attempts;
-    finding_replace(result, &trial->wanted);
-    trial->wanted = identity_of(result);
-    result->reproduced = 1;
-    result->attempts = interrupted ? 1 : failed + 1;
-    /* That run waited only briefly, for the call or for the growth to end. */
-    if (!is_left_to_luck(shrinker))
-        doubt(result);
-}
-
-static bool needs_surplus(struct trial *trial, const struct shrinker *shrinker) {
-    struct finding bare = {0};
-    trial->no_surplus = true;
-    bool needs = !interrupted && trial->wanted.violation.fatal && !is_left_to_luck(shrinker) &&
-                 trial->target->subject.survey.functions & BIT(OP_USABLE_SIZE) &&
-                 !run_once(trial, &shrinker->best, &bare);
-    finding_clear(&bare);
-    return needs;
-}
-
-static struct finding conclude(struct trial *trial, struct shrinker *shrinker, double seconds) {
-    struct finding result = {0};
-    strip_situation(trial, shrinker, false);
-    shrink_and_measure(trial, shrinker, seconds, &result);
-    result.needs_surplus = needs_surplus(trial, shrinker);
-    result.trace = trace_copy(shrinker->best.ops, shrinker->best.count);
-    result.plainer = trial->plainer;
-    locate(trial->target, &result, LOCATING_SECONDS);
-    return result;
-}
-
-bool move_to_build(struct target *target, struct finding *finding) {
-    struct trial trial = trial_of(target, finding);
-    struct finding seen = {0};
-    bool shows = run_once(&trial, &finding->trace, &seen);
+    bool shows =
+        experiment_on(trial, &trial->shrinker.best, experiment, argument, &seen) == STILL_SHOWS;
     if (shows) {
-        locate(target, &seen, LOCATING_SECONDS);
-        finding->stack = seen.stack;
+        struct trace *best = &trial->shrinker.best;
+        trace_splice(best, 0, best->count, seen.seen.trace.ops, seen.seen.trace.count);
+        accept(trial, &seen);
     }
     finding_clear(&seen);
     return shows;
 }
 
+/* Returns whether the death needs no more than an ordinary call, and so belongs to another rule. */
+static bool blame_ordinary_call(struct trial *trial) {
+    const struct violation before = trial->wanted.seen.violation;
+    if (simplify(trial, WITH_ORDINARY_CALL, NULL))
+        return before.kind == OP_PROBE || rule_of(&trial->wanted) != before.rule;
+    struct finding elsewhere = {0};
+    struct plainer_death *plainer = &trial->wanted.diagnosis.plainer;
+    if (trial->place.count &&
+        experiment_on(trial, &trial->shrinker.best, WITH_ORDINARY_CALL_ANYWHERE, NULL,
+                      &elsewhere) == STILL_SHOWS) {
+        plainer->rule = rule_of(&elsewhere);
+        memcpy(plainer->function, elsewhere.seen.violation.function, SYMBOL_SIZE);
+    }
+    finding_clear(&elsewhere);
+    return false;
+}
+
+static bool has_free_threads(const struct trial *trial) {
+    return trace_has(&trial->shrinker.best, CONCURRENT);
+}
+
+static bool confirm(struct trial *trial, unsigned *attempts) {
+    enum { LAYOUTS_TRIED = 16 };
+    struct trace *best = &trial->shrinker.best;
+    *attempts = 1;
+    if (shrink_to_suffix(&trial->shrinker, shows_once))
+        return true;
+    unsigned tries = has_free_threads(trial) ? TRIES_OF_FREE_THREADS : TRIES;
+    *attempts += tries;
+    trial->deadline = now() + SECONDS_OF_TRIES;
+    if (!trace_repair(best))
+        return false;
+    if (shows_in(trial, best, UNCHANGED, 1, tries))
+        return true;
+    /* In a damaged heap, the place may depend on the process that the calls were first made in. */
+    bool had_place = trial->place.count;
+    trial->place.count = 0;
+    if (had_place && shows_in(trial, best, UNCHANGED, 1, tries))
+        return true;
+    /* A fuzzer opens a library that a replay preloads, so their mappings may fall differently. */
+    for (uint64_t layout = 0; layout < LAYOUTS_TRIED; layout++)
+        if (simplify(trial, IN_LAYOUT, &layout))
+            return true;
+    return false;
+}
+
+static bool is_among_last_frees(const struct trial *trial) {
+    const struct violation *violation = &trial->wanted.seen.violation;
+    return violation->position >= trial->shrinker.best.count && violation->kind == OP_FREE;
+}
+
+static void reduce(struct trial *trial, shrink_test *test, double seconds) {
+    struct shrinker *shrinker = &trial->shrinker;
+    /* Where threads run freely, each call that goes makes the race less likely. */
+    seconds = has_free_threads(trial) ? 0 : seconds;
+    shrinker->budget = shrinker->spent + seconds;
+    shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
+    trial->deadline = now() + BUSY_MACHINE_FACTOR * seconds;
+    /* Any call may notice damage, so a first pass can end with the last frees doing and noticing
+     * it. */
+    for (int pass = 0; pass < 2; pass++) {
+        if (is_among_last_frees(trial))
+            simplify(trial, WITH_LAST_FREES, NULL);
+        shrink(shrinker, test);
+        if (!trial->wanted.seen.violation.damage.seed || !is_among_last_frees(trial))
+            break;
+    }
+    trace_rename(&shrinker->best);
+    trial->deadline = 0;
+}
+
+/* Counts how often the best trace fails, and keeps the first full account of that. */
+static void measure(struct trial *trial, enum experiment first, struct finding *result) {
+    const struct trace *trace = &trial->shrinker.best;
+    unsigned attempts =
+        trial->wanted.seen.ending == ENDED_HUNG || trace_has(trace, MEASURES) ? 1 : MEASURED;
+    unsigned reproduced = 0, made = 0;
+    double enough = trial->shrinker.spent + SECONDS_OF_MEASURING;
+    for (; made < attempts && !interrupted && (made < 2 || trial->shrinker.spent < enough); made++)
+        reproduced += experiment_on(trial, trace, reproduced ? UNCHANGED : first, NULL,
+                                    reproduced ? NULL : result) == STILL_SHOWS;
+    result->diagnosis.reproduced = reproduced;
+    result->diagnosis.attempts = made;
+}
+
+/* Memory use may grow by accident, and a call may be slower than a shortened time-out allows. */
+static void doubt(struct finding *finding) {
+    if (!interrupted && (is_leak(finding) ||
+                         (finding->seen.ending == ENDED_HUNG && !finding->seen.is_proven_hang))) {
+        finding->verdict = VERDICT_NOTE;
+        finding->diagnosis.doubtful = true;
+    }
+}
+
+/* Leaves the shrunk trace in the shrinker, and the account of it in `result`. */
+static void shrink_and_measure(struct trial *trial, double seconds, enum experiment first_measure,
+                               struct finding *result) {
+    struct trace *best = &trial->shrinker.best, confirmed = trace_copy(best->ops, best->count);
+    reduce(trial, shows_shrunk, seconds);
+    /* The shrunk trace may fail without its child, race or shortage, though the whole did not. It
+     * is too short to hold another fault, so it may now fail at another place. */
+    if (simplify(trial, WITHOUT_CONDITIONS_ANYWHERE, NULL) || blame_ordinary_call(trial)) {
+        trace_splice(&confirmed, 0, confirmed.count, best->ops, best->count);
+        reduce(trial, shows_shrunk, seconds);
+    }
+    measure(trial, first_measure, result);
+    if (result->diagnosis.reproduced < result->diagnosis.attempts && !has_free_threads(trial) &&
+        !interrupted) {
+        trace_splice(best, 0, best->count, confirmed.ops, confirmed.count);
+        /* The short runs of shrinking may have left of a leak only what fills a quarantine.
+         * Anything else depends on chance, such as a random key, so each step now has to show it
+         * more often. */
+        if (!is_leak(&trial->wanted))
+            reduce(trial, shows_steadily, seconds);
+        measure(trial, first_measure, result);
+    }
+    trace_free(&confirmed);
+    if (result->diagnosis.reproduced)
+        return;
+    /* No measuring run showed it, so the shrinker's last run is reported, which did. But that one
+     * waited only briefly for the call to return, or for the growth to end. */
+    unsigned failed = result->diagnosis.attempts;
+    finding_take(result, &trial->wanted);
+    result->diagnosis.reproduced = 1;
+    result->diagnosis.attempts = interrupted ? 1 : failed + 1;
+    if (!has_free_threads(trial))
+        doubt(result);
+}
+
+static void conclude(struct trial *trial, const struct finding *first_seen, double seconds,
+                     struct finding *result) {
+    /* Only another run as long as the first could tell a shrunk trace's leak from a quarantine.
+     * That is too long to repeat, so the statement that leaked stays as it is. */
+    bool is_slow_leak = is_leak(first_seen) && first_seen->seen.run_seconds >
+                                                   SLOW_LEAK * trial->build->choices->part_seconds;
+    const struct trace *best = &trial->shrinker.best;
+    trial->deadline = 0;
+    simplify(trial, WITHOUT_CONDITIONS, NULL);
+    shrink_and_measure(trial, is_slow_leak ? 0 : seconds, is_slow_leak ? UNCHANGED : THOROUGHLY,
+                       result);
+    trace_splice(&result->seen.trace, 0, result->seen.trace.count, best->ops, best->count);
+    result->diagnosis.plainer = trial->wanted.diagnosis.plainer;
+    result->diagnosis.needs_surplus =
+        trial->wanted.seen.violation.fatal && !has_free_threads(trial) &&
+        trial->build->subject.survey.functions & BIT(OP_USABLE_SIZE) &&
+        !survives(trial, WITHOUT_SURPLUS, NULL) && !interrupted;
+    locate(trial->build, result, best, ALL_STEPS);
+}
+
 /* Returns the confirmed and shrunk failure. If its rule is RULE_NONE there is none, and then
  * `attempts` is 0 unless the finding did not show at all. */
-static struct finding try_finding(struct target *target, const struct finding *finding,
-                                  bool follows_store, double seconds) {
-    struct trial trial = trial_of(target, finding);
-    trial.follows_store = follows_store;
-    /* Only another such run could tell a shrunk trace's leak from a quarantine, so the statement
-     * that leaked stays as it is. */
-    trial.is_slow_leak =
-        is_leak(finding) && finding->run_seconds > SLOW_LEAK * target->choices->part_seconds;
-    seconds = trial.is_slow_leak ? 0 : seconds;
-    keep_place_of(&trial, finding);
-    /* A replay does not know which scenario a leak came from. */
-    if (is_leak(finding))
-        trial.wanted.violation.site[0] = '\0';
-    struct shrinker shrinker = {still_fails, &trial,
-                                .best = trace_copy(finding->trace.ops, finding->trace.count),
-                                .size_max = finding->size_max};
+static struct finding try_finding(struct target *build, const struct finding *finding,
+                                  bool follows_store, double seconds, replay_function *replay) {
+    struct trial trial = trial_of(build, finding, replay);
     struct finding result = {0};
-    if (confirm(&trial, &shrinker, &result.attempts)) {
-        while (strip_oddity(&trial, &shrinker))
+    trial.shrinker.context = &trial;
+    trial.follows_store = follows_store;
+    keep_place_of(&trial, finding);
+    /* The site of a leak is its check's scenario, of which a replay knows nothing. */
+    if (is_leak(finding))
+        trial.wanted.seen.violation.site[0] = '\0';
+    if (confirm(&trial, &result.diagnosis.attempts)) {
+        result.diagnosis.attempts = 0;
+        while (blame_ordinary_call(&trial))
             continue;
         /* The rule that made it a note may be about a condition that it does not even need. */
-        if (trial.wanted.verdict == VERDICT_NOTE && trial.wanted.violation.fatal)
-            strip_situation(&trial, &shrinker, false);
-        result = trial.wanted.verdict == VERDICT_FAIL ? conclude(&trial, &shrinker, seconds)
-                                                      : (struct finding){0};
+        if (trial.wanted.verdict == VERDICT_NOTE)
+            simplify(&trial, WITHOUT_CONDITIONS, NULL);
+        if (trial.wanted.verdict == VERDICT_FAIL)
+            conclude(&trial, finding, seconds, &result);
     }
-    finding_clear(&trial.wanted);
-    trace_free(&shrinker.best);
+    trial_end(&trial);
     return result;
 }
 
-/* No contract says that a malloc works when it is opened with dlopen at all. */
-static void excuse_plain_dlopen(struct target *target, struct finding *finding) {
-    if (!finding->trace.count || finding->trace.ops->kind != OP_LOAD ||
-        !target->subject.binding.interposed)
-        return;
-    struct trial trial = trial_of(target, finding);
-    trial.accepts_any_fatal = finding->violation.fatal;
+/* A fault that the plain build shows too is reported from there, since its reproducer then needs no
+ * sanitizer. */
+static void move_to_plain_build(struct target *plain, struct finding *finding,
+                                replay_function *replay) {
+    struct trial trial = trial_of(plain, finding, replay);
     struct finding seen = {0};
-    struct trace plain = trace_copy(finding->trace.ops, finding->trace.count);
-    struct trace preloaded = trace_copy(plain.ops + 1, plain.count - 1);
-    plain.ops->arg[0] = 0;
-    if (!run_once(&trial, &preloaded, &seen) && run_once(&trial, &plain, &seen)) {
-        finding->verdict = VERDICT_NOTE;
-        snprintf(finding->violation.message, sizeof finding->violation.message,
-                 "it also fails when the main thread opens it, so it may have to be preloaded");
+    if (experiment_on(&trial, &finding->seen.trace, UNCHANGED, NULL, &seen) == STILL_SHOWS) {
+        locate(plain, &seen, &seen.seen.trace, ALL_STEPS);
+        finding->diagnosis.stack = seen.diagnosis.stack;
+        finding->seen.binding = seen.seen.binding;
     }
     finding_clear(&seen);
-    trace_free(&plain);
-    trace_free(&preloaded);
+    trial_end(&trial);
 }
 
-void triage(struct target *target, struct finding *finding, double seconds) {
+/* No contract says that a malloc works when it is opened with dlopen at all. */
+static void excuse_plain_dlopen(struct target *build, struct finding *finding,
+                                replay_function *replay) {
+    struct trial trial = trial_of(build, finding, replay);
+    enum experiment_result preloaded =
+        experiment_on(&trial, &finding->seen.trace, PRELOADED, NULL, NULL);
+    if (preloaded > STILL_SHOWS && survives(&trial, OPENED_BY_MAIN_THREAD, NULL)) {
+        finding->verdict = VERDICT_NOTE;
+        snprintf(finding->seen.violation.message, sizeof finding->seen.violation.message,
+                 "it also fails when the main thread opens it, so it may have to be preloaded");
+    }
+    trial_end(&trial);
+}
+
+void triage(struct target *target, struct finding *finding, double seconds,
+            replay_function *replay) {
+    if (is_of_sanitizer_build(finding) && !is_from_sanitizer(finding))
+        move_to_plain_build(target, finding, replay);
+    struct target *build = build_of(target, finding);
     struct finding scheduled = {0};
-    bool has_schedule = find_schedule_for(target, finding, seconds, &scheduled);
+    bool has_schedule = find_schedule_for(build, finding, seconds, &scheduled);
     struct finding result =
-        try_finding(target, has_schedule ? &scheduled : finding, false, seconds);
+        try_finding(build, has_schedule ? &scheduled : finding, false, seconds, replay);
     finding_clear(&scheduled);
-    if (finding->violation.damage.seed && !has_schedule && lie_apart(finding, &result)) {
+    /* Shrinking took any damage for this one, and has strayed to another store. */
+    if (finding->seen.violation.damage.seed && !has_schedule && lie_apart(finding, &result)) {
         finding_clear(&result);
-        result = try_finding(target, finding, true, seconds);
+        result = try_finding(build, finding, true, seconds, replay);
     }
-    /* What a shorter trace seemed to show does not undo what the first run has proved. */
-    if (result.doubtful && finding->is_proven_hang) {
-        unsigned attempts = result.attempts;
-        finding_clear(&result);
-        result.attempts = attempts;
-    }
-    if (!result.violation.rule) {
-        if (result.attempts && !interrupted) {
-            finding->attempts = finding->verdict == VERDICT_FAIL ? result.attempts : 0;
+    /* What a shorter trace seemed to show does not undo a hang that the first run has proved. */
+    if (!rule_of(&result) || (result.diagnosis.doubtful && finding->seen.is_proven_hang)) {
+        if (result.diagnosis.attempts && !interrupted) {
+            finding->diagnosis.attempts =
+                finding->verdict == VERDICT_FAIL ? result.diagnosis.attempts : 0;
             doubt(finding);
         }
+        finding_clear(&result);
         return;
     }
-    result.origin = finding->origin;
-    result.seconds = finding->seconds;
-    finding->origin = NULL;
+    result.seen.origin = finding->seen.origin;
+    result.seen.seconds = finding->seen.seconds;
+    result.is_counted = finding->is_counted;
+    finding->seen.origin = NULL;
     if (is_leak(&result))
-        memcpy(result.violation.site, finding->violation.site, sizeof result.violation.site);
+        memcpy(result.seen.violation.site, finding->seen.violation.site,
+               sizeof result.seen.violation.site);
     finding_replace(finding, &result);
-    excuse_plain_dlopen(target, finding);
+    excuse_plain_dlopen(build, finding, replay);
 }

@@ -55,7 +55,12 @@ enum rule_trait {
     /* It shows only in memory that the program has filled before. */
     NEEDS_USED_MEMORY = 512,
     /* No interface's own manual speaks of it, so every profile cites the same source. */
-    ONE_SOURCE = 1024
+    ONE_SOURCE = 1024,
+    /* The result comes from the allocator's records of its blocks, so damage to those can break it.
+     */
+    FROM_RECORDS = 2048,
+    /* An allocator decides it once, though each of its functions may have a copy of that code. */
+    ONE_DECISION = 4096
 };
 
 struct rule {

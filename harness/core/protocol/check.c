@@ -15,9 +15,17 @@ const struct check *probe_for(const struct op *op) {
     return NULL;
 }
 
-const char *environment_of(const struct op *ops, size_t count) {
-    FOR_ITEMS (op, ops, count)
-        if (op->kind == OP_PROBE && probe_for(op) && probe_for(op)->environment)
-            return probe_for(op)->environment;
-    return NULL;
+struct needs needs_of(const struct check *check, unsigned part, uint64_t seed) {
+    struct needs needs = {.cxx = check->in_cxx || check->needs & OPERATORS ||
+                                 (check->by_function && op_is_operator(part)),
+                          .early = check->early,
+                          .opens = check->loader,
+                          .loader = (uint8_t)check->loader,
+                          .crowds = check->has_crowds};
+    /* Each part has a layout of its own, so that a fault which needs a certain one is still met. */
+    if (!check->source)
+        needs.layout =
+            mix(mix(seed) + hash_bytes(check->name, strlen(check->name)) + part) % LAYOUTS;
+    snprintf(needs.variable, sizeof needs.variable, "%s", check->environment ?: "");
+    return needs;
 }

@@ -39,8 +39,8 @@ struct check {
     bool system_only;
     /* The interface that runs its own calls, if the check is for one. It then gets no others. */
     const struct interface *interface;
-    /* How many times as long as usual the backstop waits for a part. */
-    unsigned patience;
+    /* How many times the usual CPU limit a part gets. */
+    unsigned time_factor;
 
     /* A probe is plain C that judges for itself. Its text becomes the reproducer. */
     const char *source;
@@ -61,7 +61,7 @@ struct check {
         &CHECK_SYMBOL(rule_, function)
 
 #define FIRST_PARTS(count) .parts = (BIT(count) - 1)
-#define EXPLORES .explores = true, .needs_threads = true, .patience = 10
+#define EXPLORES .explores = true, .needs_threads = true, .time_factor = 10
 #define EACH_FUNCTION(kinds) .parts = (kinds), .by_function = true
 
 /* The linker defines these around the section that CHECK fills. A fuzzer has no checks. */
@@ -73,15 +73,8 @@ extern const struct check *const __stop_allocvet_checks[] __attribute__((weak));
 /* NULL if there is none. Without a name, any check of the rule will do. */
 const struct check *check_named(enum rule_id rule, const char *name);
 const struct check *probe_for(const struct op *op);
-/* The NAME=VALUE that the probes among these operations need, or NULL. */
-const char *environment_of(const struct op *ops, size_t count);
+struct needs needs_of(const struct check *check, unsigned part, uint64_t seed);
 
 static inline uint64_t check_parts(const struct check *check) {
     return check->parts ? check->parts : 1;
-}
-
-static inline struct needs needs_of(const struct check *check, unsigned part) {
-    return (struct needs){check->in_cxx || check->needs & OPERATORS ||
-                              (check->by_function && op_is_operator(part)),
-                          check->early, check->loader, (uint8_t)check->loader, check->has_crowds};
 }

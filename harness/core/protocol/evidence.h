@@ -17,10 +17,11 @@ enum phase {
 struct activity {
     _Alignas(64) volatile shared_u64 ticks;
     volatile shared_u64 position;
-    /* The rule that a crash or a hang would break now; RULE_NONE for the general ones. */
+    /* The statements that are in force on this thread alone, as a set. */
+    volatile shared_u64 statements;
+    /* The rule that is about the odd arguments of this call, or about the block in use; or
+     * RULE_NONE. */
     volatile uint16_t at_risk;
-    /* The rule that lets the allocator end the process on purpose now, or RULE_NONE. */
-    volatile uint16_t excuse;
     volatile uint8_t phase, function;
     /* As in struct violation. */
     uint8_t origin;
@@ -129,14 +130,9 @@ struct evidence {
     /* The wait status of a forked child that did not finish. */
     volatile int child_status;
     volatile bool child_finished, child_died;
-    /* Threads are running at once, so where one of them dies is a matter of luck. */
-    volatile bool threads_overlap;
-    /* The rule of a start or an exit that the process has been through, or RULE_NONE. Any death
-     * counts against it until triage has shown otherwise, and the other rules bind only if it does.
-     */
-    volatile enum rule_id stage_of_life;
-    /* A madvise has failed as it never does on Linux. Whatever goes wrong from then on counts
-     * against RULE_FAILED_DISCARD, until triage has shown that it does not need that. */
+    /* The statements that are in force in the worker and in its forked child, as sets. */
+    volatile shared_u64 statements[2];
+    /* A madvise has failed as it never does on Linux. */
     volatile bool has_failed_discard;
     struct schedule schedule;
     /* The blocks that were freed in an interleave, and whose memory has not been served since. */

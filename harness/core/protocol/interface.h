@@ -100,7 +100,7 @@ struct binding {
     shared_u64 size_max;
     unsigned size_bits;
     /* It is the instrumented build of sources whose plain build is tested as well. */
-    bool is_second_build;
+    bool is_sanitizer_build;
     /* The argument of the init functions; and the largest size to ask for, or 0. */
     shared_u64 heap_size, max_size;
     /* What its header of settings asks of every block, or 0. */

@@ -4,6 +4,7 @@
 #include "core/protocol/basic_blocks.h"
 #include "core/protocol/constants.h"
 #include "core/protocol/detours.h"
+#include "core/protocol/needs.h"
 #include "core/protocol/snapshot.h"
 #include "core/protocol/steps.h"
 
@@ -15,29 +16,6 @@ enum { JOURNAL_OPS = 1 << 22, SANITIZER_EXIT = 86 };
 #define CXX_LIBRARY "allocvet-cxx.so"
 
 enum mode { MODE_SURVEY, MODE_CHECK, MODE_REPLAY, MODE_FUZZ, MODE_RAW };
-
-/* What a target turned out to be like, for the checks and the mutator to aim at. */
-struct survey {
-    shared_u64 functions;
-    bool threads;
-    shared_u64 stated_alignment;
-    /* The largest block that it serves, up to AMPLE_CAPACITY. */
-    shared_u64 capacity;
-    /* Whether its first call came back, with NULL or with a block that could be used; and whether
-     * all the others did. */
-    bool survived_first_call, is_complete;
-    /* A malloc that serves nothing up to a page is of no use, whatever else it serves. */
-    bool refuses_small;
-    /* Its first blocks lie back to back, whatever their sizes. */
-    bool packs_blocks;
-    /* The powers of two up to 8 MiB that it serves, as their sum. */
-    uint32_t served_powers;
-    /* A small size that it serves, and how many such blocks a fresh heap holds, up to a few. */
-    uint32_t small_size, small_count;
-    enum zero_resize zero_resize;
-    /* The largest request of each of its size classes. */
-    uint32_t edges[256], edge_count;
-};
 
 struct survey_settings {
     /* The size of the first request. */
@@ -69,6 +47,8 @@ struct watch_settings {
     /* The span in which to trap the store, as an earlier replay found it; or 0. */
     shared_u64 span, shift;
     enum store_trap way;
+    /* How many instructions the trap may step over before it gives up. */
+    uint32_t most_steps;
 };
 
 /* What the program stores in its blocks. */
@@ -81,6 +61,8 @@ struct replay_settings {
     bool hasty;
     /* Another run has found a leak, so growth that outlasts the time shows it again. */
     bool confirms_leak;
+    /* The run ends as soon as this rule is broken, so that no later call adds to its coverage. */
+    enum rule_id ends_at;
     /* Finds out where the process exits, even by _exit. */
     bool catches_any_exit;
     struct watch_settings watch;
@@ -89,11 +71,8 @@ struct replay_settings {
     struct instruction skipped;
 };
 
+/* For the search for a schedule. What it finds is confirmed without these. */
 struct schedule_settings {
-    /* The trace has an interleave. */
-    bool takes_turns;
-    /* The rest is for the search for a schedule. What it finds is confirmed without these. */
-
     /* Logs up to this many instructions of each call in an interleave. */
     uint32_t followed_steps;
     /* Each offset was seen in this very library, so a breakpoint cannot split an instruction. */
@@ -122,61 +101,8 @@ struct fuzz_settings {
     enum { ALL_SORTS, REPEATABLE_SORTS, UNREPEATABLE_SORTS } sorts;
 };
 
-/* What every mode needs to know of a target. */
-struct subject {
-    struct binding binding;
-    struct contract contract;
-    struct survey survey;
-};
-
-static inline bool must_learn_zero_resize(const struct subject *subject) {
-    return subject->survey.functions & BIT(OP_REALLOC) && subject->survey.small_count &&
-           !subject->survey.zero_resize && contract_has(&subject->contract, RULE_REALLOC_ZERO);
-}
-
 /* More than the quarantines in common use hold, and less than a worker's usual memory. */
 #define USUAL_LEAK_BYTES (720 * MIB)
-
-/* What a worker has to be started with, for the statements that it is going to run. */
-struct needs {
-    /* The C++ library, which a program that calls operators has from the start. */
-    bool cxx;
-    /* The first statement runs before the constructors. */
-    bool early;
-    /* The target is opened with dlopen, by this thread; 0 is the main one. */
-    bool opens;
-    uint8_t loader;
-    /* It has a crowd; and it has threads that run at once. */
-    bool crowds, races;
-    /* Where the target's memory starts, as fix_layout takes it. */
-    uint16_t layout;
-};
-
-static inline void note_needs(struct needs *needs, const struct op *op) {
-    needs->cxx |= op_needs_cxx(op->kind);
-    needs->crowds |= op->kind == OP_CROWD;
-    needs->races |= op_is(op->kind, CONCURRENT);
-    needs->early |= op->kind == OP_EARLY;
-    needs->opens |= op->kind == OP_LOAD;
-    needs->loader = op->kind == OP_LOAD ? (uint8_t)op->arg[0] : needs->loader;
-    /* The first counts: in a fuzzer's history, later ones come from files of the corpus. */
-    if (op->kind == OP_LAYOUT && !needs->layout)
-        needs->layout = (uint16_t)(op->arg[0] % LAYOUTS);
-}
-
-/* The threads of a crowd run one at a time, and much sooner after each other on one processor. */
-static inline bool wants_one_processor(const struct needs *needs) {
-    return needs->crowds && !needs->races;
-}
-
-/* Changes how the target is loaded, where these needs ask for that. */
-static inline void meet_needs(struct subject *subject, struct needs *needs) {
-    struct binding *binding = &subject->binding;
-    if (needs->opens && binding->interposed && !binding->is_libc)
-        binding->interposed = binding->preloaded = false;
-    needs->early &= binding->interposed;
-    needs->loader = subject->survey.threads ? needs->loader : 0;
-}
 
 struct request {
     struct subject subject;

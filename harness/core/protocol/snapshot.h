@@ -70,7 +70,8 @@ struct inside {
     volatile uint32_t steps_walked;
     /* What the machine refused. */
     bool lacks_handlers, lacks_exit_trap, lacks_stepping, lacks_patching;
-    /* The store that a trap caught. */
+    /* The store that a trap caught, unless it gave up first. */
+    bool ran_out_of_steps;
     struct instruction store;
     /* Room for a byte that may be unreadable. */
     volatile uint8_t byte;

@@ -41,10 +41,5 @@ static inline void let_new_stand_in(struct op *op, uint64_t functions) {
         op->kind = OP_NEW;
 }
 
-/* Whether it takes a C++ program to run this. */
-static inline bool op_needs_cxx(unsigned kind) {
-    return op_is_operator(kind) || kind == OP_NEW_HANDLER;
-}
-
 /* The clause to cite for a rule that was broken in a call of this kind. */
 const char *clause_for(const struct contract *contract, enum rule_id rule, unsigned kind);

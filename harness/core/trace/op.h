@@ -36,8 +36,9 @@ struct op {
     uint8_t kind;
     /* A name holds a stack of blocks; take the oldest of `from` rather than the newest. */
     bool oldest;
-    /* A run marks what it left out of its journal by choice, so that a finding's trace lacks it. */
-    bool left_out;
+    /* A run marks in its journal what it left out by choice, and where it called free in the place
+     * of another release, so that a finding's trace has the calls that were really made. */
+    bool left_out, ran_as_free;
     /* Names are numbered from 1. NO_NAME as `from` is the null pointer. */
     uint32_t to, from;
     uint32_t line;
@@ -121,6 +122,21 @@ static inline uint64_t impossible_size(uint64_t size_max) {
 /* Work is counted in small calls. These are the rates for everything else. */
 enum { BYTES_PER_WORK = 256, SYSTEM_CALL_WORK = 1000 };
 
+/* Where several statements are in force at a fault, the one of the highest rank is blamed, and
+ * among equals the last in the register. */
+enum blame_rank {
+    NO_RANK,
+    /* It only lets the allocator end the process on purpose. */
+    RANK_EXCUSE,
+    RANK_SHORTAGE,
+    RANK_RACE,
+    /* The process is starting or ending. */
+    RANK_STAGE,
+    /* The calls are made inside something else: a forked child, or a new-handler. */
+    RANK_NESTED
+};
+
+struct needs;
 struct writer;
 /* All that any layer knows of one kind of operation. */
 struct op_form {
@@ -144,8 +160,12 @@ struct op_form {
      * that writes more. A line that opens a brace is followed by the body. */
     const char *in_c, *prepare_in_c, *undo_in_c;
     void (*write)(struct writer *writer, const struct op *op);
-    /* The rule that is blamed for a crash under it. Triage tries such a trace without it. */
+    /* Adds what the statement needs of the way in which its process is started. */
+    void (*needs)(struct needs *needs, const struct op *op);
+    /* The rule that a death counts against once `run` has put the statement in force. Triage tries
+     * such a trace without the statement. */
     enum rule_id blames;
+    enum blame_rank rank;
     /* The check that a finding fails, beside that of its rule, if it needs the statement. */
     enum rule_id fails_check;
     /* What a finding's message says if its trace needs the statement, with any words of its operand

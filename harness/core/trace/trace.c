@@ -59,6 +59,13 @@ size_t trace_skip(const struct trace *trace, size_t at) {
     return (size_t)(op_skip(trace->ops + at) - trace->ops);
 }
 
+size_t trace_end_after(const struct trace *trace, uint64_t position) {
+    size_t end = 0;
+    while (end < trace->count && end <= position)
+        end = trace_skip(trace, end);
+    return end - (end && trace->ops[end - 1].kind == OP_RESET);
+}
+
 void trace_unwrap(struct trace *trace, size_t at) {
     size_t end = trace_skip(trace, at) - 1;
     for (size_t member = at + 1; op_is(trace->ops[at].kind, CONCURRENT) && member < end;

@@ -25,6 +25,9 @@ bool trace_equals(const struct trace *first, const struct trace *second);
 bool trace_has(const struct trace *trace, unsigned traits);
 /* The index just past the statement that starts at `at`. */
 size_t trace_skip(const struct trace *trace, size_t at);
+/* The length of the trace up to the end of the outermost statement around `position`. A reset at
+ * that end does not count, since every trace ends in one by itself. */
+size_t trace_end_after(const struct trace *trace, uint64_t position);
 /* Removes the statement that opens at `at` and its end, and keeps its body. */
 void trace_unwrap(struct trace *trace, size_t at);
 

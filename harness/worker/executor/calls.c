@@ -11,7 +11,7 @@ struct totals totals;
 static inline void call(enum op_kind kind, void *block, const uint64_t arg[2], enum rule_id at_risk,
                         struct outcome *outcome) {
     *outcome = (struct outcome){0};
-    enter(PHASE_CALL, at_risk && in_force(at_risk) ? at_risk : situation_here());
+    enter(PHASE_CALL, rule_applies(at_risk) ? at_risk : RULE_NONE);
     self.activity->function = (uint8_t)kind;
     errno = ERRNO_BEFORE;
     if (__builtin_expect(executor.make_call != NULL, false))
@@ -47,7 +47,7 @@ static bool is_refusal_due(const struct demand *demand) {
 __attribute__((noinline)) static bool would_be_fatal(const struct op *op,
                                                      const struct demand *demand, bool has_block) {
     return op->left_out || is_gone_round(demand->at_risk, op->kind) ||
-           is_gone_round(situation_here(), op->kind) ||
+           is_gone_round(condition_here(), op->kind) ||
            (op_resizes(op->kind) && !has_block && is_gone_round(RULE_REALLOC_NULL, op->kind)) ||
            (op_may_throw(op->kind) && is_refusal_due(demand) &&
             is_gone_round(RULE_NEW_ABORTS, op->kind)) ||
@@ -67,7 +67,7 @@ static bool is_from_new(const struct block *block) {
 
 static bool may_allocate(const struct op *op, const struct demand *demand,
                          const struct block *old) {
-    if (is_undefined(demand->at_risk ? demand->at_risk : situation_here()) ||
+    if (is_undefined(demand->at_risk ? demand->at_risk : condition_here()) ||
         (demand->odd_size && is_undefined(RULE_ODD_SIZE)) || demand->is_undefined ||
         is_from_new(old))
         leave_out(OMITTED_UNDEFINED);
@@ -180,7 +180,7 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
 
 static enum zero_resize fate_after_zero_resize(const struct outcome *outcome) {
     /* Under glibc's rules an untouched errno says that it was freed, so keeping it is a leak. */
-    bool claims_release = outcome->error == ERRNO_BEFORE && in_force(RULE_USABLE_NULL);
+    bool claims_release = outcome->error == ERRNO_BEFORE && rule_applies(RULE_USABLE_NULL);
     if (claims_release)
         return ZERO_RESIZE_FREES;
     /* The survey saw no shortage, under which an allocator that usually frees it may not. */
@@ -292,7 +292,7 @@ static bool goes_round(const struct op *op, enum rule_id at_risk) {
         return false;
     /* The block must go all the same, so free stands in. */
     if (frees && op->from)
-        ((struct op *)op)->kind = OP_FREE;
+        ((struct op *)op)->ran_as_free = true;
     else
         leave_out_by_choice(op, OMITTED_FATAL);
     return !frees || !op->from;
@@ -325,7 +325,7 @@ __attribute__((noinline)) static void run_any_call(const struct op *op) {
     }
     self.activity->calls++;
     if (frees) {
-        release(op->kind, block);
+        release(op->ran_as_free ? OP_FREE : op->kind, block);
     } else if (op->kind == OP_USABLE_SIZE) {
         publish_arguments(block, block ? block->size : 0);
         ask_usable_size(block);

@@ -13,6 +13,7 @@ static void load_target(int thread) {
 }
 
 void executor_start(const struct binding *binding, uint64_t dense_limit) {
+    model.statements = model.evidence->statements;
     take_activity(model.activities = model.evidence->activities);
     binding_to_load = binding;
     if (executor.loader && !thread_start(executor.loader))

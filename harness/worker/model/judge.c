@@ -172,7 +172,7 @@ void judge_release(const struct outcome *outcome) {
     if (self.kind != OP_CFREE)
         REQUIRE(RULE_FREE_ERRNO, outcome->error == ERRNO_BEFORE, "it changed errno to %s",
                 error_name(outcome->error));
-    if (!in_force(RULE_FREE_ERRNO))
+    if (!rule_applies(RULE_FREE_ERRNO))
         judge_errno_kept_nonzero(outcome);
     if (backend.interface->judge)
         backend.interface->judge(NULL, outcome);

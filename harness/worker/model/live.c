@@ -81,8 +81,7 @@ void live_release(struct block *block) {
 }
 
 void live_touch(const struct block *block) {
-    enum rule_id at_risk = block->survived_failure ? RULE_KEEPS_BLOCK : RULE_ACCESSIBLE;
-    enter(PHASE_TOUCH, model.situation ? model.situation : at_risk);
+    enter(PHASE_TOUCH, block->survived_failure ? RULE_KEEPS_BLOCK : RULE_ACCESSIBLE);
 }
 
 void live_verify(const struct block *block) {

@@ -1,20 +1,37 @@
 #include "worker/model/missing.h"
 
+#include "core/machine/machine.h"
+
 static struct { uintptr_t start, end; } missing_blocks[4096];
 size_t missing_count;
 
+/* The scheduler lets all threads run freely when it loses track of one, so they may meet here. */
+static pid_t missing_lock;
+
+/* The lock holds the process of its owner, so a forked child takes over one that its parent held.
+ */
+static void lock_missing_blocks(void) {
+    pid_t process = getpid();
+    while (__atomic_exchange_n(&missing_lock, process, __ATOMIC_ACQUIRE) == process)
+        yield_processor();
+}
+
 void note_freed(const void *start, size_t bytes) {
-    if (missing_count == COUNT(missing_blocks))
-        return;
-    missing_blocks[missing_count].start = (uintptr_t)start;
-    missing_blocks[missing_count++].end = (uintptr_t)start + bytes;
+    lock_missing_blocks();
+    if (missing_count < COUNT(missing_blocks)) {
+        missing_blocks[missing_count].start = (uintptr_t)start;
+        missing_blocks[missing_count++].end = (uintptr_t)start + bytes;
+    }
+    __atomic_store_n(&missing_lock, 0, __ATOMIC_RELEASE);
 }
 
 void note_served(const void *start, size_t bytes) {
+    lock_missing_blocks();
     for (size_t i = missing_count; i-- > 0;)
         if (missing_blocks[i].start < (uintptr_t)start + bytes &&
             (uintptr_t)start < missing_blocks[i].end)
             missing_blocks[i] = missing_blocks[--missing_count];
+    __atomic_store_n(&missing_lock, 0, __ATOMIC_RELEASE);
 }
 
 END_OF_SHARED_CODE;

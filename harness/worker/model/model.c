@@ -34,9 +34,6 @@ static bool has_new_size(enum rule_id rule) {
 
 /* Takes note of an ordinary violation, and returns whether it needs a record of its own. */
 static bool is_first_of_its_kind(enum rule_id rule) {
-    enum rule_id stage = model.evidence->stage_of_life;
-    if (!in_force(rule) || (stage && model.contract.weights[stage] != WEIGHT_FAIL))
-        return false;
     model.evidence->broken_sizes[rule] |= size_band();
     uint64_t *reported = has_new_size(rule) ? model.reported_at_new_size : model.reported;
     if (reported[rule] & FUNCTION_BIT(self.kind))
@@ -48,22 +45,19 @@ static bool is_first_of_its_kind(enum rule_id rule) {
 struct violation *violate(enum gravity gravity, enum rule_id rule, const char *expectation,
                           const char *text, ...) {
     struct evidence *evidence = model.evidence;
-    enum rule_id stage = evidence->stage_of_life;
-    if (gravity == ORDINARY && !is_first_of_its_kind(rule))
+    struct incident incident = {statements_in_force(), .at_risk = rule,
+                                .mishap = gravity == FATAL ? BROKEN_HEAP : WRONG_RESULT};
+    enum rule_id own_rule = gravity == REMARK ? rule : blame(&model.contract, incident);
+    if (gravity == ORDINARY && !(own_rule && is_first_of_its_kind(rule)))
         return NULL;
     if (gravity == FATAL && backend.interface->explain)
         backend.interface->explain(rule);
-    if (gravity == FATAL && model.situation &&
-        (rules[rule].traits & FAMILY_DAMAGE || rule == RULE_PREFIX))
-        rule = model.situation;
-    if (gravity == FATAL && stage)
-        rule = stage;
-    enum rule_id own_rule = rule;
-    if (evidence->has_failed_discard && gravity != REMARK &&
-        model.contract.weights[rule] == WEIGHT_FAIL) {
-        rule = RULE_FAILED_DISCARD;
+    incident.after_failed_discard = evidence->has_failed_discard;
+    rule = gravity == REMARK ? rule : blame(&model.contract, incident);
+    /* After a failed discard the allocator takes dirty pages for clean, so nothing more is tested.
+     */
+    if (rule != own_rule)
         gravity = FATAL;
-    }
     uint32_t index = __atomic_fetch_add(&evidence->violation_count, 1, __ATOMIC_RELAXED);
     struct violation *entry = &evidence->violations[MIN(index, COUNT(evidence->violations) - 1)];
     *entry = (struct violation){.kind = self.kind,
@@ -93,7 +87,7 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     __atomic_store_n(&entry->rule, rule, __ATOMIC_RELEASE);
     if (model.foreground)
         print_violation(entry);
-    if (gravity == FATAL)
+    if (gravity == FATAL || rule == model.ends_at)
         _exit(0);
     return entry;
 }

@@ -2,6 +2,7 @@
  * why the calls are made. */
 #pragma once
 
+#include "core/protocol/blame.h"
 #include "worker/model/watch.h"
 #include "worker/target/backend.h"
 
@@ -19,8 +20,8 @@ extern _Thread_local struct thread_state {
     struct activity *activity;
     /* The call that is running, or ran last. */
     enum op_kind kind;
-    /* While a condition keeps memory from this thread alone: the rule that a crash would break. */
-    enum rule_id shortage;
+    /* The statements that are in force on this thread alone, as a set. */
+    uint64_t statements;
     /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
     uint64_t most_filled;
     /* What it frees counts as missing, until that memory is served again. */
@@ -37,25 +38,20 @@ extern struct model {
     struct evidence *evidence;
     /* No command is watching: violations are printed, and a failure aborts. */
     bool foreground;
+    /* As in struct replay_settings. */
+    enum rule_id ends_at;
     /* By rule, the functions whose violations need no further report. */
     uint64_t reported[RULE_COUNT], reported_at_new_size[RULE_COUNT];
     /* The calls that the target has and the profile speaks of. */
     uint64_t functions;
     /* A refusal of up to this many bytes is worth a note. */
     uint64_t small_request;
-    /* While the trace is in a child or a race: the rule that takes the blame for any damage. */
-    enum rule_id situation;
-    /* As in `self`, for a condition that keeps memory from every thread. */
-    enum rule_id shortage;
-    /* The same while single system calls are failed. */
-    enum rule_id failing;
-    /* While the trace does what an allocator may abort on: the rule of such an end. */
-    enum rule_id excuse;
-    /* This process's part of the evidence's activities. */
+    /* This process's part of the evidence. */
     struct activity *activities;
+    volatile shared_u64 *statements;
 } model;
 
-static inline bool in_force(enum rule_id rule) {
+static inline bool rule_applies(enum rule_id rule) {
     return contract_has(&model.contract, rule);
 }
 
@@ -65,20 +61,33 @@ static inline void exercise(enum rule_id rule) {
         model.evidence->exercised[rule] = true;
 }
 
+static inline uint64_t statements_in_force(void) {
+    return *model.statements | self.statements;
+}
+
+static inline bool is_under(enum op_kind statement) {
+    return statements_in_force() & STATEMENT_BIT(statement);
+}
+
+/* Each changes what is in force in the whole process. */
+static inline void put_in_force(enum op_kind statement) {
+    __atomic_fetch_or(model.statements, STATEMENT_BIT(statement), __ATOMIC_RELAXED);
+}
+
+static inline void take_out_of_force(enum op_kind statement) {
+    __atomic_fetch_and(model.statements, ~STATEMENT_BIT(statement), __ATOMIC_RELAXED);
+}
+
 /* The rule of the shortage that this thread is under, or RULE_NONE. */
 static inline enum rule_id shortage_here(void) {
-    return self.shortage ? self.shortage : model.failing ? model.failing : model.shortage;
+    return rule_of_statements(statements_in_force(), RANK_SHORTAGE, RANK_SHORTAGE);
 }
 
-/* The rule that a crash in an otherwise ordinary call would break here, or RULE_NONE. */
-static inline enum rule_id situation_here(void) {
-    if (__builtin_expect(!(model.situation | self.shortage | model.failing | model.shortage), true))
+/* The rule that a crash in a call with ordinary arguments would break here, or RULE_NONE. */
+static inline enum rule_id condition_here(void) {
+    if (__builtin_expect(!statements_in_force(), true))
         return RULE_NONE;
-    return model.situation ? model.situation : shortage_here();
-}
-
-static inline void enter_stage_of_life(enum rule_id stage) {
-    model.evidence->stage_of_life = model.situation = stage;
+    return rule_of_statements(statements_in_force(), RANK_SHORTAGE, RANK_NESTED);
 }
 
 /* Makes this the activity of the thread that is running. */
@@ -90,7 +99,7 @@ static inline void enter(enum phase phase, enum rule_id at_risk) {
         watch_end_span(self.activity);
     self.activity->function = (uint8_t)self.kind;
     self.activity->at_risk = (uint16_t)at_risk;
-    self.activity->excuse = (uint16_t)(phase == PHASE_TOUCH ? RULE_NONE : model.excuse);
+    self.activity->statements = self.statements;
     self.activity->phase = (uint8_t)phase;
     self.activity->ticks++;
 }

@@ -55,8 +55,8 @@ void watch_end_span(const struct activity *activity) {
     if (byte && !settings.span)
         look(0);
     if (ended + 1 == settings.span && last_home)
-        inside_trap_store(settings.way, (uintptr_t)last_home + (uintptr_t)settings.shift,
-                          right_value(), library);
+        inside_trap_store(settings.way, settings.most_steps,
+                          (uintptr_t)last_home + (uintptr_t)settings.shift, right_value(), library);
 }
 
 void watch_place(uint32_t seed, const uint8_t *start, uint64_t extent) {

@@ -91,7 +91,7 @@ void probe_end(enum probe_ending ending, const char *text, ...) {
 static void run_probe(const struct op *op) {
     const struct check *probe = probe_for(op);
     rule = (enum rule_id)op->arg[0];
-    if (!probe || !in_force(rule)) {
+    if (!probe || !rule_applies(rule)) {
         leave_out(OMITTED_MISSING);
         return;
     }
@@ -109,6 +109,12 @@ static void run_probe(const struct op *op) {
     leave();
 }
 
+static void needs_variable(struct needs *needs, const struct op *op) {
+    const struct check *probe = probe_for(op);
+    if (probe && probe->environment && !needs->variable[0])
+        snprintf(needs->variable, sizeof needs->variable, "%s", probe->environment);
+}
+
 /* A reproducer calls the probe that failed by its name, and leaves the others out. */
 DEFINE_STATEMENT(PROBE, "probe", .arg = {ARG_RULE, ARG_NUMBER}, .traits = TOP_LEVEL,
-                 .run = run_probe);
+                 .run = run_probe, .needs = needs_variable);

@@ -34,7 +34,8 @@ static void after_opening(void) {
 void worker_start(struct mailbox *mailbox, struct op *journal) {
     const struct request *request = &(own_mailbox = mailbox)->request;
     bool fuzzes = request->mode == MODE_FUZZ;
-    model = (struct model){request->subject.contract, &mailbox->evidence, request->foreground};
+    model = (struct model){request->subject.contract, &mailbox->evidence, request->foreground,
+                           request->replay.ends_at};
     const struct interface *interface = interface_of(&request->subject.binding);
     const struct survey *survey = &request->subject.survey;
     model.small_request = interface->replaces_malloc
@@ -73,7 +74,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     executor.checks_room &= !explores;
     /* Where threads take turns, a second processor only adds delay, and luck for an allocator that
      * keeps a cache for each. */
-    if (explores || request->schedule.takes_turns || wants_one_processor(&request->needs))
+    if (explores || request->needs.interleaves || wants_one_processor(&request->needs))
         stay_on_processor();
     follow_start(&mailbox->steps, request->schedule.followed_steps);
     watch_ubsan(fuzzes ? request->fuzz.known_sites : NULL);

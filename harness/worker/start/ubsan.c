@@ -45,12 +45,12 @@ __attribute__((visibility("default"), used)) void __ubsan_on_report(void) {
         return;
     /* It may come on a thread that the allocator started for itself. */
     self.activity = self.activity ? self.activity : model.activities;
-    enum rule_id at_risk = self.activity->at_risk;
-    bool is_left_open = model.contract.weights[at_risk] == WEIGHT_NOTE;
+    struct incident incident = incident_of(model.evidence, self.activity, SANITIZER_ERROR);
+    incident.after_failed_discard = false;
+    enum rule_id rule = blame(&model.contract, incident);
     model.reported[RULE_SANITIZER] = 0;
-    struct violation *entry =
-        report_violation(is_left_open ? at_risk : RULE_SANITIZER, "UBSan: %c%.170s, at %s:%u",
-                         tolower(*message), message + (*message != '\0'), basename(file), line);
-    if (entry && !is_left_open)
+    struct violation *entry = report_violation(rule, "UBSan: %c%.170s, at %s:%u", tolower(*message),
+                                               message + (*message != '\0'), basename(file), line);
+    if (entry && rule == RULE_SANITIZER)
         memcpy(entry->site, site, sizeof site);
 }

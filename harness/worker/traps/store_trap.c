@@ -9,6 +9,7 @@ static struct {
     uintptr_t byte;
     uint8_t value;
     enum store_trap way;
+    uint32_t steps_left;
     /* The thread before the instruction that is running, and whether the byte was right then. */
     struct registers before;
     bool was_right;
@@ -50,6 +51,10 @@ static void on_step(int number, siginfo_t *info, void *context) {
         take_snapshot(AT_A_STORE, &trap.before);
         exit_untrapped(0);
     }
+    if (!trap.steps_left--) {
+        inside->ran_out_of_steps = true;
+        exit_untrapped(0);
+    }
     if (trap.way == BY_STEPPING) {
         step_over_next(context);
         add_to_trail(trap.before.pc);
@@ -72,10 +77,12 @@ static void on_fault(int number, siginfo_t *info, void *context) {
     errno = error;
 }
 
-void inside_trap_store(enum store_trap way, uintptr_t byte, uint8_t value, const char *library) {
+void inside_trap_store(enum store_trap way, uint32_t most_steps, uintptr_t byte, uint8_t value,
+                       const char *library) {
     trap.byte = byte;
     trap.value = value;
     trap.way = way;
+    trap.steps_left = most_steps;
     inside->lacks_stepping = !can_step() || !catch_signal(SIGTRAP, on_step);
     if (inside->lacks_stepping)
         return;

@@ -24,6 +24,7 @@ void inside_note_preemption(const void *context);
 
 /* Ends the process, with a snapshot, at the instruction after which `byte` no longer holds `value`.
  * `library` is the target's path. */
-void inside_trap_store(enum store_trap way, uintptr_t byte, uint8_t value, const char *library);
+void inside_trap_store(enum store_trap way, uint32_t most_steps, uintptr_t byte, uint8_t value,
+                       const char *library);
 /* Takes an instruction out of this process's copy of the target. */
 void inside_skip(struct instruction instruction, const char *library);

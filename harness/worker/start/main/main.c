@@ -29,7 +29,7 @@ static void start_early(int argc, char **argv, char **environment) {
         script_run_early(mailbox);
     else
         executor_run(0, ran_early = (uint64_t)(op_skip(executor.journal) - executor.journal));
-    enter(PHASE_WAIT, RULE_EARLY);
+    enter(PHASE_WAIT, RULE_NONE);
 }
 BEFORE_CONSTRUCTORS(start_early);
 

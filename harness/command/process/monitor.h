@@ -5,8 +5,6 @@
 #include "command/process/run.h"
 
 /* Returns whether the run is still wanted when there is room for it. */
-bool wait_for_memory(const struct run *run, const struct run_options *options,
-                     struct memory_share *memory);
+bool wait_for_memory(struct run *run, struct memory_share *memory);
 /* Starts the worker, and returns when it has ended and has given up its share of the memory. */
-void watch_worker(struct run *run, const struct run_options *options, struct launch launch,
-                  struct memory_share *memory, double deadline);
+void monitor_worker(struct run *run, struct memory_share *memory, double deadline);

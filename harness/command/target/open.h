@@ -1,0 +1,14 @@
+/* Finds or builds the library that a target stands for. */
+#pragma once
+
+#include "command/target/compile.h"
+#include "command/target/target.h"
+
+/* Each finds or builds the library, binds it and surveys it, and ends the command if it cannot be
+ * tested. A build is kept in `folder`, for a debugger to read, unless that is NULL. */
+struct target *target_open(const char *name, const struct choices *choices);
+struct target *target_build(const struct sources *sources, const struct choices *choices,
+                            const char *folder);
+
+/* Only builds, into a file that is kept. Ends the command if no other could load the result. */
+void build_library(const struct sources *sources, enum build_kind kind, const char *output);

@@ -1,0 +1,253 @@
+#include "command/triage/suspects.h"
+
+#include "command/finding/groups.h"
+#include "core/base/util.h"
+
+/* The plainest few findings of each defect stand for it. A set of samples is a uint64_t. */
+enum { SAMPLES_OF_A_DEFECT = 3, MOST_SAMPLES = 64 };
+/* A sample is tried without each of its last few statements. */
+enum { STATEMENTS_DROPPED = 6 };
+/* A few rounds of a leak run the same code as all of them. */
+enum { ROUNDS_OF_A_LEAK = 8 };
+#define CALL_TIMEOUT 0.2
+
+struct sample {
+    struct finding *finding;
+    /* By basic block: its trace runs that before it fails; and no similar trace that passes does.
+     */
+    bool *runs, *is_suspect;
+    size_t suspect_count;
+    /* Some similar trace passes. If none does, the allocator fails at its plainest calls. */
+    bool has_passing_twin;
+};
+
+struct inquiry {
+    /* The target, with a scan of its own, so that the user's coverage stays as it is. */
+    struct target build;
+    replay_function *replay;
+    struct sample samples[MOST_SAMPLES];
+    size_t count;
+    /* By basic block: some trace has run it and passed. */
+    bool *has_passed;
+    /* Some replay had no breakpoints, or was ended by one, so its coverage means nothing. */
+    bool is_disturbed;
+};
+
+/* Sets `runs` to the code that a trace runs, until it breaks the finding's rule. Returns whether it
+ * passed. */
+static bool measure(struct inquiry *inquiry, const struct finding *finding,
+                    const struct trace *trace, bool *runs) {
+    const struct choices *choices = inquiry->build.choices;
+    struct replay replay = inquiry->replay(&(struct run_spec){
+        &inquiry->build, trace, .request.replay.ends_at = rule_of(finding), ON_ALL_CODE,
+        .limits = {MIN(CALL_TIMEOUT, choices->timeout), choices->part_seconds,
+                   .deadline = latest_end(&inquiry->build)}});
+    FOR_ITEMS (block, inquiry->build.scan->blocks, inquiry->build.scan->block_count) {
+        *runs++ = block->is_reached;
+        block->is_reached = false;
+    }
+    FOR_ITEMS (seen, replay.findings, replay.count) {
+        inquiry->is_disturbed |= seen->seen.signal == SIGTRAP;
+        finding_clear(seen);
+    }
+    free(replay.findings);
+    return replay.finished;
+}
+
+/* If the trace passes, it clears the code that it ran. This takes the trace over. */
+static void try_twin(struct inquiry *inquiry, struct sample *sample, struct trace twin) {
+    uint32_t blocks = inquiry->build.scan->block_count;
+    bool *runs = zeroed(blocks, sizeof *runs);
+    if (trace_repair(&twin) && !trace_equals(&twin, &sample->finding->seen.trace) &&
+        measure(inquiry, sample->finding, &twin, runs)) {
+        FOR_ITEMS (op, twin.ops, twin.count)
+            sample->has_passing_twin |= op_allocates(op->kind);
+        for (uint32_t i = 0; i < blocks; i++) {
+            sample->is_suspect[i] &= !runs[i];
+            inquiry->has_passed[i] |= runs[i];
+        }
+    }
+    free(runs);
+    trace_free(&twin);
+}
+
+/* With `kind`, every request is made through that function; with OP_END, through its own. */
+static struct trace with_sizes_scaled(const struct trace *trace, double factor, enum op_kind kind) {
+    struct trace twin = trace_copy(trace->ops, trace->count);
+    FOR_ITEMS (op, twin.ops, twin.count) {
+        if (!op_allocates(op->kind))
+            continue;
+        struct op call =
+            op_request(kind == OP_END ? op->kind : kind, op->to,
+                       (uint64_t)MIN((double)op_size(op) * factor, (double)GIB) + 1, op->arg[0]);
+        call.from = op_resizes(call.kind) ? op->from : NO_NAME;
+        *op = call;
+    }
+    return twin;
+}
+
+static void try_twins(struct inquiry *inquiry, struct sample *sample, const struct trace *trace) {
+    const struct op plainest[] = {
+        op_request(OP_MALLOC, 1, 24, 0), op_request(OP_MALLOC, 2, 24, 0), {OP_FREE, .from = 1}};
+    try_twin(inquiry, sample, (struct trace){0});
+    try_twin(inquiry, sample, trace_copy(plainest, COUNT(plainest)));
+    try_twin(inquiry, sample, with_sizes_scaled(trace, 4, OP_END));
+    try_twin(inquiry, sample, with_sizes_scaled(trace, 0.25, OP_END));
+    try_twin(inquiry, sample, with_sizes_scaled(trace, 1, OP_MALLOC));
+    for (size_t at = trace->count, dropped = 0; at-- > 0 && dropped < STATEMENTS_DROPPED;) {
+        if (trace->ops[at].kind == OP_END)
+            continue;
+        struct trace twin = trace_copy(trace->ops, trace->count);
+        trace_splice(&twin, at, trace_skip(trace, at) - at, NULL, 0);
+        try_twin(inquiry, sample, twin);
+        dropped++;
+    }
+}
+
+/* Only a failure that a damaged heap can explain is looked at. A crash on a null pointer after a
+ * shortage, or on an odd argument, explains itself. */
+static bool may_be_an_effect(const struct finding *finding) {
+    unsigned traits = rules[rule_of(finding)].traits;
+    if (finding->verdict != VERDICT_FAIL || is_race(finding) || traits & FAMILY_WRAP ||
+        is_of_sanitizer_build(finding))
+        return false;
+    if (died_in_call(finding) && !has_stray_pointer(finding) &&
+        (has_own_occasion(finding) || traits & AVOIDABLE))
+        return false;
+    return finding->seen.violation.fatal || finding->seen.violation.kind == OP_PROBE ||
+           traits & FROM_RECORDS;
+}
+
+/* A leak or a wrong statistic does no damage. */
+static bool may_be_a_cause(const struct finding *finding) {
+    return !is_leak(finding) &&
+           (finding->seen.violation.fatal || finding->seen.violation.kind != OP_PROBE);
+}
+
+static void examine(struct inquiry *inquiry, struct sample *sample) {
+    const struct finding *finding = sample->finding;
+    uint32_t blocks = inquiry->build.scan->block_count;
+    struct trace trace = trace_copy(finding->seen.trace.ops, finding->seen.trace.count);
+    FOR_ITEMS (op, trace.ops, trace.count)
+        if (op_is(op->kind, MEASURES))
+            *op = (struct op){OP_REPEAT, .arg = {ROUNDS_OF_A_LEAK}};
+    sample->runs = zeroed(blocks, sizeof(bool));
+    measure(inquiry, finding, &trace, sample->runs);
+    inquiry->is_disturbed |= !memchr(sample->runs, true, blocks);
+    sample->is_suspect = memcpy(zeroed(blocks, sizeof(bool)), sample->runs, blocks);
+    if (may_be_a_cause(finding))
+        try_twins(inquiry, sample, &trace);
+    FOR_ITEMS (is_suspect, sample->is_suspect, blocks)
+        sample->suspect_count += *is_suspect;
+    trace_free(&trace);
+}
+
+/* Whether it fails in code that works at other times, and so on bad data. Otherwise its place may
+ * well be a fault of its own, such as a check that aborts for one size. */
+static bool fails_on_data(const struct inquiry *inquiry, const struct finding *finding) {
+    const struct scan *scan = inquiry->build.scan;
+    const struct frame *place = place_of(&finding->diagnosis.stack);
+    const struct basic_block *block = place ? block_holding(scan, place->offset) : NULL;
+    if (!place)
+        return finding->seen.violation.fatal && !finding->diagnosis.has_no_store;
+    return block && strcmp(place->module, target_module(&inquiry->build)) == 0 &&
+           inquiry->has_passed[block - scan->blocks];
+}
+
+static bool follows(const struct inquiry *inquiry, const struct sample *effect,
+                    const struct sample *cause) {
+    const struct finding *finding = effect->finding;
+    bool is_victim = fails_on_data(inquiry, finding);
+    /* Every failure runs the plainest calls, so this is evidence against all that have no place to
+     * show for themselves. */
+    if (!cause->has_passing_twin)
+        return is_victim || has_stray_pointer(finding) || !finding->diagnosis.stack.count;
+    /* The fault lies in code that passing traces run too. That explains only a failure on bad data.
+     */
+    if (!cause->suspect_count)
+        return is_victim;
+    for (uint32_t i = 0; i < inquiry->build.scan->block_count; i++)
+        if (cause->is_suspect[i] && !effect->runs[i])
+            return false;
+    /* A death that needed the store would have gone away without it. */
+    return is_victim || !cause->finding->diagnosis.store.length || !finding->diagnosis.stack.count;
+}
+
+/* A defect follows from a cause if all its samples do. */
+static bool defect_follows(const struct inquiry *inquiry, unsigned group,
+                           const struct sample *cause) {
+    FOR_ITEMS (effect, inquiry->samples, inquiry->count)
+        if (effect->finding->diagnosis.group == group && !follows(inquiry, effect, cause))
+            return false;
+    return true;
+}
+
+static void link_samples(struct inquiry *inquiry) {
+    FOR_ITEMS (cause, inquiry->samples, inquiry->count) {
+        uint64_t key = BIT(cause - inquiry->samples);
+        if (!may_be_a_cause(cause->finding))
+            continue;
+        FOR_ITEMS (effect, inquiry->samples, inquiry->count) {
+            struct diagnosis *diagnosis = &effect->finding->diagnosis;
+            /* A leak or a probe runs much code, and must not tie two causes together. */
+            if (diagnosis->group == cause->finding->diagnosis.group ||
+                (diagnosis->suspects && !may_be_a_cause(effect->finding)))
+                continue;
+            if (defect_follows(inquiry, diagnosis->group, cause)) {
+                diagnosis->suspects |= key;
+                cause->finding->diagnosis.suspects |= key;
+            }
+        }
+    }
+}
+
+/* The plainest finding of a group that is no sample yet, or NULL. */
+static struct finding *next_sample(const struct inquiry *inquiry, const struct findings *findings,
+                                   unsigned group) {
+    struct finding *plainest = NULL;
+    FOR_ITEMS (each, findings->items, findings->count) {
+        bool is_fit = (*each)->diagnosis.group == group && (*each)->diagnosis.reproduced &&
+                      may_be_an_effect(*each);
+        FOR_ITEMS (sample, inquiry->samples, inquiry->count)
+            is_fit &= sample->finding != *each;
+        if (is_fit && (!plainest || is_plainer(*each, plainest)))
+            plainest = *each;
+    }
+    return plainest;
+}
+
+/* Returns how many defects have any. */
+static size_t choose_samples(struct inquiry *inquiry, struct findings *findings) {
+    size_t defects = 0;
+    findings_group(findings);
+    for (unsigned round = 0; round < SAMPLES_OF_A_DEFECT; round++)
+        for (unsigned group = 0; group < findings->count && inquiry->count < MOST_SAMPLES;
+             group++) {
+            struct finding *finding = next_sample(inquiry, findings, group);
+            if (finding)
+                inquiry->samples[inquiry->count++].finding = finding;
+            defects += finding && round == 0;
+        }
+    return defects;
+}
+
+void find_suspects(struct target *target, struct findings *findings, replay_function *replay) {
+    struct inquiry inquiry = {*target, replay};
+    if (choose_samples(&inquiry, findings) < 2 || interrupted)
+        return;
+    target_scan(target);
+    if (!target->scan->block_count)
+        return;
+    inquiry.build.scan = scan_copy(target->scan);
+    inquiry.has_passed = zeroed(target->scan->block_count, sizeof(bool));
+    FOR_ITEMS (sample, inquiry.samples, inquiry.count)
+        examine(&inquiry, sample);
+    if (!interrupted && !inquiry.is_disturbed)
+        link_samples(&inquiry);
+    FOR_ITEMS (sample, inquiry.samples, inquiry.count) {
+        free(sample->runs);
+        free(sample->is_suspect);
+    }
+    free(inquiry.has_passed);
+    scan_free(inquiry.build.scan);
+}
