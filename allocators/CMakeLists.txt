@@ -16,6 +16,6 @@ foreach(line IN LISTS lines)
                          $<$<C_COMPILER_ID:GNU>:-Wno-psabi>)
   target_link_libraries(${target} PRIVATE -pthread)
   set_target_properties(${target} PROPERTIES PREFIX "" OUTPUT_NAME ${name}
-                        LIBRARY_OUTPUT_DIRECTORY $<1:${PARTS}/ref>)
+                        LIBRARY_OUTPUT_DIRECTORY $<1:${SUPPORT}/ref>)
   add_dependencies(allocvet ${target})
 endforeach()

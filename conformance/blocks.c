@@ -48,9 +48,9 @@ CHECK(RULE_OVERLAP, merged_neighbours);
 
 static void random_churn(unsigned part) {
     static const struct {
-        uint32_t names, steps, largest;
+        uint32_t names, rounds, largest;
     } mixes[] = {{8, 40000, 256}, {1000, 100000, 2048}, {200, 20000, 70000}, {16, 600, 3000000}};
-    churn(A, mixes[part].names, mixes[part].steps * effort(), mixes[part].largest);
+    churn(A, mixes[part].names, mixes[part].rounds * effort(), mixes[part].largest);
 }
 CHECK(RULE_CONTENTS, random_churn, FIRST_PARTS(4));
 

@@ -17,7 +17,7 @@ static void threads_at_once(unsigned unused) {
 }
 CHECK(RULE_MANY_THREADS, threads_at_once, WITH_CROWDS);
 
-static void threads_in_turn(unsigned unused) {
+static void threads_one_by_one(unsigned unused) {
     enum { PAST_15_BITS = 33000 };
 
     obtain_many(OP_MALLOC, A, 40, 4);
@@ -28,7 +28,7 @@ static void threads_in_turn(unsigned unused) {
     end();
     end();
 }
-CHECK(RULE_MANY_THREADS, threads_in_turn, WITH_CROWDS, .time_factor = 2);
+CHECK(RULE_MANY_THREADS, threads_one_by_one, WITH_CROWDS, .time_factor = 2);
 
 /* An allocator may pass one thread's heap on to the next, and still lose those of several. */
 static void waves_of_threads(unsigned leaves_blocks) {

@@ -68,7 +68,7 @@ static uint64_t calls_of(unsigned call) {
 static struct op failure_of_scenario(void) {
     uint64_t ordinal = scenario();
     if (!ordinal)
-        return (struct op){OP_FAIL, .arg = {MAX_STEPS, ALL_MEMORY_CALLS}};
+        return (struct op){OP_FAIL, .arg = {MAX_ROUNDS, ALL_MEMORY_CALLS}};
     for (unsigned call = 0; call < DENY_KINDS; ordinal -= calls_of(call++))
         if (ordinal <= calls_of(call))
             return (struct op){OP_FAIL, .arg = {ordinal, BIT(call)}};
@@ -86,7 +86,7 @@ static void count_scenarios(void) {
     has_scenario(1 + 2 * total);
 }
 
-static void each_call_in_turn(unsigned workload) {
+static void each_call_fails(unsigned workload) {
     if ((workload == ON_A_THREAD && !survey()->threads) ||
         (workload == ALIGNING && !(model.functions & ALIGNED_FUNCTIONS)))
         return;
@@ -99,5 +99,5 @@ static void each_call_in_turn(unsigned workload) {
         exercise(RULE_SYSCALLS);
     after_failures();
 }
-CHECK(RULE_SYSCALLS, each_call_in_turn, FIRST_PARTS(WORKLOADS), .enumerates = true,
+CHECK(RULE_SYSCALLS, each_call_fails, FIRST_PARTS(WORKLOADS), .enumerates = true,
       .is_costly = true);

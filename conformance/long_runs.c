@@ -3,7 +3,7 @@
 
 /* Largest first, where a leak shows soonest. */
 #define STEADY_SIZES scaled(300 * KIB, 16), scaled(20 * KIB, 16), scaled(1000, 16), scaled(72, 16)
-enum { PATIENT = 4 };
+enum { TIME_FACTOR = 4 };
 
 /* A sparse block costs little more than its system calls, however large it is. */
 static void start_sparse_run(void) {
@@ -48,7 +48,7 @@ static void each_way_of_allocating(unsigned kind) {
     largest_blocks(kind);
 }
 CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(MOST_ALLOCATING & ~RESIZING), .urgency = 2,
-      .time_factor = PATIENT);
+      .time_factor = TIME_FACTOR);
 
 static void each_way_of_releasing(unsigned kind) {
     FOR_EACH (size, STEADY_SIZES) {
@@ -64,7 +64,7 @@ static void each_way_of_releasing(unsigned kind) {
     }
 }
 CHECK(RULE_REUSE, each_way_of_releasing, EACH_FUNCTION((FREEING & ~BIT(OP_FREE)) | BIT(OP_REALLOC)),
-      .time_factor = PATIENT);
+      .time_factor = TIME_FACTOR);
 
 static void moving_and_shrinking(unsigned kind) {
     FOR_EACH (size, STEADY_SIZES) {
@@ -76,7 +76,7 @@ static void moving_and_shrinking(unsigned kind) {
         end();
     }
 }
-CHECK(RULE_REUSE, moving_and_shrinking, EACH_FUNCTION(BIT(OP_REALLOC)), .time_factor = PATIENT);
+CHECK(RULE_REUSE, moving_and_shrinking, EACH_FUNCTION(BIT(OP_REALLOC)), .time_factor = TIME_FACTOR);
 
 static void wide_alignments(unsigned kind) {
     FOR_EACH (size, 1000, 300 * KIB) {
@@ -97,7 +97,7 @@ static void wide_alignments(unsigned kind) {
     }
 }
 CHECK(RULE_REUSE, wide_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
-      .time_factor = PATIENT);
+      .time_factor = TIME_FACTOR);
 
 static void every_class_and_whole_slabs(unsigned whole_slabs) {
     statement(OP_STEADY, 0);
@@ -109,7 +109,7 @@ static void every_class_and_whole_slabs(unsigned whole_slabs) {
     end();
 }
 CHECK(RULE_REUSE, every_class_and_whole_slabs, FIRST_PARTS(2), .urgency = 1,
-      .time_factor = PATIENT);
+      .time_factor = TIME_FACTOR);
 
 enum thread_life {
     FREES_ITS_OWN,
@@ -145,7 +145,7 @@ static void thread_churn(unsigned life) {
     end();
 }
 CHECK(RULE_THREAD_REUSE, thread_churn, FIRST_PARTS(LIVES), .needs_threads = true,
-      .time_factor = PATIENT);
+      .time_factor = TIME_FACTOR);
 
 /* Past 2^16 calls of each function, and past 2^20 for malloc and free. */
 static void counters_wrap(unsigned kind) {

@@ -30,11 +30,11 @@ static void growing_objects(unsigned kind) {
     FOR_EACH (chunk_size, 0, 100, 1000)
         FOR_EACH (alignment, 0, 1, 8) {
             begin(chunk_size, alignment);
-            FOR_EACH (step, 1, 7, 100, 5000) {
-                statement(OP_REPEAT, 20000 / step);
-                statement(kind, step);
+            FOR_EACH (bytes, 1, 7, 100, 5000) {
+                statement(OP_REPEAT, 20000 / bytes);
+                statement(kind, bytes);
                 end();
-                statement(OP_OBSTACK_SHRINK, step + 1);
+                statement(OP_OBSTACK_SHRINK, bytes + 1);
                 finish(A);
                 /* An empty object at the start of a chunk must keep that chunk alive. */
                 obtain(OP_MALLOC, B, 9000);
@@ -51,9 +51,9 @@ CHECK(RULE_OB_GROWTH, growing_objects, .interface = &obstack_interface,
                     BIT(OP_OBSTACK_BLANK)));
 
 static void mixed_use(unsigned unused) {
-    for (uint64_t step = 0; step < 20000 * effort(); step++) {
+    for (uint64_t round = 0; round < 20000 * effort(); round++) {
         uint32_t name = A + (uint32_t)roll(8);
-        if (step % 200 == 0)
+        if (round % 200 == 0)
             begin(roll(2) ? 0 : 200 + roll(8000), roll(2) ? 0 : BIT(roll(7)));
         enum op_kind kind = random_kind(BIT(OP_MALLOC) | BIT(OP_FREE) |
                                         (BIT(OP_OBSTACK_FINISH + 1) - BIT(OP_OBSTACK_COPY)));

@@ -49,7 +49,7 @@ static void after_the_owner_ended(unsigned freeing_thread) {
 CHECK(RULE_HANDOFF, after_the_owner_ended, FIRST_PARTS(2), .needs_threads = true);
 
 static void many_threads(unsigned unused) {
-    for (uint64_t step = 0; step < 600 * effort(); step++) {
+    for (uint64_t round = 0; round < 600 * effort(); round++) {
         uint64_t thread = 1 + roll(40);
         statement(OP_THREAD, thread);
         obtain_many(OP_MALLOC, A, random_size(4 * KIB), 1 + roll(8));

@@ -2,9 +2,9 @@
 
 static uint64_t next_edge(uint64_t previous) {
     static const int offsets[] = {-24, -16, -8, -7, 0, 1};
-    uint64_t step = MAX(BIT(floor_log2(previous)) / 4, 8), best = UINT64_MAX;
-    uint64_t last_class = previous / step * step;
-    for (uint64_t class = last_class; class <= last_class + 4 * step; class += step)
+    uint64_t stride = MAX(BIT(floor_log2(previous)) / 4, 8), best = UINT64_MAX;
+    uint64_t last_class = previous / stride * stride;
+    for (uint64_t class = last_class; class <= last_class + 4 * stride; class += stride)
         for (size_t i = 0; i < COUNT(offsets); i++)
             if ((int64_t) class + offsets[i] > (int64_t)previous)
                 best = MIN(best, class + (uint64_t)offsets[i]);
@@ -23,13 +23,13 @@ uint64_t next_size(uint64_t previous, enum grain grain, uint64_t limit) {
         size = previous < 4 || is_power_of_two(previous) ? previous + 1
                                                          : BIT(floor_log2(previous) + 1);
     } else {
-        uint64_t step = previous < 1100       ? 1
-                        : previous < 8 * KIB  ? 8
-                        : previous < 32 * KIB ? 256
-                                              : 4 * KIB;
-        step = MAX(step / (effort() > 1 ? 8 : 1), 1);
+        uint64_t stride = previous < 1100       ? 1
+                          : previous < 8 * KIB  ? 8
+                          : previous < 32 * KIB ? 256
+                                                : 4 * KIB;
+        stride = MAX(stride / (effort() > 1 ? 8 : 1), 1);
         size = MIN(next_edge(previous),
-                   grain == EVERY_SIZE ? (previous / step + 1) * step : UINT64_MAX);
+                   grain == EVERY_SIZE ? (previous / stride + 1) * stride : UINT64_MAX);
     }
     return size <= MIN(limit, MAX(survey()->capacity, 64)) ? size : 0;
 }
@@ -64,10 +64,10 @@ enum op_kind random_kind(uint64_t kinds) {
     }
 }
 
-void churn(uint32_t first, uint32_t names, uint64_t steps, uint64_t largest) {
+void churn(uint32_t first, uint32_t names, uint64_t rounds, uint64_t largest) {
     bool live[1024] = {false};
     largest = scaled(largest, 4);
-    for (uint64_t step = 0; step < steps; step++) {
+    for (uint64_t round = 0; round < rounds; round++) {
         uint32_t slot = (uint32_t)roll(names), name = first + slot;
         if (!live[slot]) {
             enum op_kind kind = roll(2) ? OP_MALLOC : random_kind(ALLOCATING & ~RESIZING);

@@ -41,6 +41,6 @@ enum op_kind origin_for(enum op_kind release);
 /* One of the kinds in the set that the target has. */
 enum op_kind random_kind(uint64_t kinds);
 /* Allocates, resizes and frees at random over `names` names from `first`, then frees the rest. */
-void churn(uint32_t first, uint32_t names, uint64_t steps, uint64_t largest);
+void churn(uint32_t first, uint32_t names, uint64_t rounds, uint64_t largest);
 /* Fills the heap until it refuses `size` bytes in the way of `kind`, under the names C and D. */
 void fill_up(enum op_kind kind, uint64_t size);

@@ -10,7 +10,7 @@ endif()
 
 # The command names this release if a library needs a newer one. A new release links all anew.
 execute_process(COMMAND ${ALLOCVET_CLANGXX} -dumpversion OUTPUT_VARIABLE clang_version)
-file(GENERATE OUTPUT ${PARTS}/clang-version CONTENT "${clang_version}")
+file(GENERATE OUTPUT ${SUPPORT}/clang-version CONTENT "${clang_version}")
 
 allocvet_library(allocvet-asan${WORD} OBJECT ../harness/worker/start/asan)
 allocvet_library(allocvet-fuzz${WORD} OBJECT driver generate feedback)
@@ -51,13 +51,13 @@ function(allocvet_link_with_clang name flags first_objects)
   list(TRANSFORM ARGN APPEND "${WORD}")
   list(TRANSFORM ARGN REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
   list(PREPEND objects ${first_objects})
-  add_custom_command(OUTPUT ${PARTS}/${name}
+  add_custom_command(OUTPUT ${SUPPORT}/${name}
                      COMMAND ${ALLOCVET_CLANGXX} ${WORD_FLAGS} ${flags} ${objects}
                              $<TARGET_FILE:allocvet-core${WORD}> -Wl,-z,now -Wl,--export-dynamic
-                             -ldl -pthread -o ${PARTS}/${name}
-                     DEPENDS ${ARGN} ${objects} allocvet-core${WORD} ${PARTS}/clang-version
+                             -ldl -pthread -o ${SUPPORT}/${name}
+                     DEPENDS ${ARGN} ${objects} allocvet-core${WORD} ${SUPPORT}/clang-version
                      COMMAND_EXPAND_LISTS VERBATIM)
-  add_custom_target(link-${name}${WORD} DEPENDS ${PARTS}/${name})
+  add_custom_target(link-${name}${WORD} DEPENDS ${SUPPORT}/${name})
   add_dependencies(link-${name}${WORD} allocvet-joined${WORD})
   add_dependencies(allocvet link-${name}${WORD})
 endfunction()

@@ -27,13 +27,13 @@ target_link_libraries(allocvet-worker${WORD} PRIVATE allocvet-worker-main${WORD}
 # Lazy binding would run the loader in the middle of a starved or racing call.
 target_link_options(allocvet-worker${WORD} PRIVATE -Wl,-z,now)
 set_target_properties(allocvet-worker${WORD} PROPERTIES OUTPUT_NAME allocvet-worker
-                      RUNTIME_OUTPUT_DIRECTORY $<1:${PARTS}>)
+                      RUNTIME_OUTPUT_DIRECTORY $<1:${SUPPORT}>)
 
 if(HAS_CXX)
   add_library(allocvet-cxx${WORD} MODULE worker/target/cxx.cc)
   target_include_directories(allocvet-cxx${WORD} PRIVATE .)
   set_target_properties(allocvet-cxx${WORD} PROPERTIES PREFIX "" OUTPUT_NAME allocvet-cxx
-                        LIBRARY_OUTPUT_DIRECTORY $<1:${PARTS}>)
+                        LIBRARY_OUTPUT_DIRECTORY $<1:${SUPPORT}>)
   add_dependencies(allocvet-worker${WORD} allocvet-cxx${WORD})
 endif()
 
@@ -59,8 +59,9 @@ endforeach()
 allocvet_library(allocvet-tools STATIC command/*)
 target_include_directories(allocvet-tools SYSTEM PUBLIC ${JANSSON_INCLUDE} ${ELF_INCLUDE} ${DW_INCLUDE})
 target_compile_definitions(allocvet-tools PUBLIC ALLOCVET_VERSION="${PROJECT_VERSION}")
+# libstdc++ has the demangler. Under its full name it links without a C++ compiler.
 target_link_libraries(allocvet-tools PUBLIC allocvet-core ${JANSSON_LIBRARY} ${ELF_LIBRARY}
-                      ${DW_LIBRARY})
+                      ${DW_LIBRARY} -l:libstdc++.so.6)
 # Without the decoder no schedule is explored and no code is scanned. Only version 4 has this header.
 find_path(ZYDIS_INCLUDE Zydis/Disassembler.h)
 find_library(ZYDIS_LIBRARY Zydis)

@@ -1,4 +1,4 @@
-"""What a run says about how much it tested: counted work, the backstop, and reasons for skips."""
+"""What a run says about how much it tested: counted work, the CPU limit, and reasons for skips."""
 
 import json
 import os
@@ -24,7 +24,7 @@ def test_a_busy_thread_with_a_quota_runs_exactly_that_often():
     assert Report("replay", "system", "t").target["calls"] == 1000
 
 
-def test_a_part_that_the_backstop_cuts_short_shows_in_every_format():
+def test_a_part_that_the_cpu_limit_cuts_short_shows_in_every_format():
     forms = ("json", "junit", "markdown", "html")
     done = allocvet("check", "system", "--only", "long-run.wraps", "--deep", "--part-time", "0.002",
                     *[f"--report={form}={form}" for form in forms])

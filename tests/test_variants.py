@@ -15,9 +15,9 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     variant = CHECKED[name]
     check = variant.check or variant.breaks
     # Each scenario of a leak or a race is a finding of its own, and takes a while to confirm.
-    patience = ["--max-findings", "1", "-j", "1"] if "leaks" in name or variant.racy else []
-    patience += ["--shrink-time", "0.001"] if "leaks" in name else []
-    report = Report("check", library(name), "--only", check, *variant.args, *patience)
+    limits = ["--max-findings", "1", "-j", "1"] if "leaks" in name or variant.racy else []
+    limits += ["--shrink-time", "0.001"] if "leaks" in name else []
+    report = Report("check", library(name), "--only", check, *variant.args, *limits)
     assert report.status == 1
     failure = report.failure(variant.breaks)
     assert check in [each["id"] for each in report.failures if each["rule"] == variant.breaks]

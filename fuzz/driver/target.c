@@ -1,5 +1,6 @@
-/* The libFuzzer target. Every input that runs is appended to the journal, so that a finding which
- * needs the heap's history comes with it. */
+/* The libFuzzer target. Every input that runs is appended to the journal, so that a finding
+ * which needs the heap's history comes with it. Inputs run in this one process, since a fork
+ * costs as much as thousands of calls. It is replaced when the journal is full. */
 #include "core/base/util.h"
 #include "core/trace/load.h"
 #include "fuzz/driver/driver.h"
@@ -33,8 +34,8 @@ int LLVMFuzzerInitialize(int *argc, char ***argv) {
         count_time_in_readings();
     if (!request->fuzz.blind)
         executor.observe = feedback_observe;
-    if (request->coverage.watches_all)
-        on_new_block = feedback_note_block;
+    if (request->coverage.marks_all)
+        on_new_basic_block = feedback_note_block;
     return 0;
 }
 

@@ -131,7 +131,7 @@ static void add_statement(struct draft *draft) {
         bool has_room = draft->shape.depth < DEEPEST && draft->trace.count < LONGEST;
         enum op_kind kind = pick(5) < 2 ? some_call(draft) : CALL_KINDS + pick(OP_END - CALL_KINDS);
         /* It may stand in so few places that it would hardly ever be drawn there. */
-        kind = traits_around(draft) & TAKES_TURNS && !pick(6) ? OP_PREEMPT : kind;
+        kind = traits_around(draft) & SCHEDULES && !pick(6) ? OP_PREEMPT : kind;
         if ((!has_room && op_is(kind, HAS_BODY)) || !try_to_add(draft, some_op(draft, kind)))
             continue;
         if (op_is(kind, HAS_BODY))

@@ -113,7 +113,8 @@ static const char *start(void) {
 }
 
 static enum rule_id checked_error(const struct op *op, bool has_block, uint64_t size_max) {
-    /* The numbers are signed, and 0 wraps here to join the negative ones. */
+    /* The interface takes signed sizes, and asserts that they are positive. Subtracting 1 makes
+     * 0 as large as a negative one, so a single comparison finds both. */
     bool invalid = (op_resizes(op->kind) && !has_block) || op->arg[0] - 1 >= size_max / 2 ||
                    (op->kind == OP_CALLOC && op->arg[1] - 1 >= size_max / 2);
     return invalid ? RULE_CII_ARGUMENTS : RULE_NONE;

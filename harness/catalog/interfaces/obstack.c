@@ -25,7 +25,8 @@ static struct {
 #define __obstack_free target.release
 static struct obstack tested;
 
-/* The chunks are in address order. Mostly the top one is released, so only that is reused. */
+/* The chunks are in address order. An obstack mostly releases its newest chunk, so only memory
+ * at the top is used again. */
 static struct chunk {
     uint8_t *start;
     uint64_t size;
@@ -166,7 +167,8 @@ static bool is_workable(uint64_t chunk_size, uint64_t alignment) {
            (chunk_size ? chunk_size : 4000) >= 64 + 2 * alignment;
 }
 
-/* An alignment of 0 is the default. That way, both functions for starting get their turn. */
+/* An alignment of 0 asks for the default. The library has one function that starts an obstack
+ * with an alignment and one without, and this way both are called. */
 static void begin_obstack(uint64_t chunk_size, uint64_t alignment) {
     if (!is_workable(chunk_size, alignment ? alignment : _Alignof(max_align_t)))
         return;
@@ -351,19 +353,20 @@ static void run_obstack_call(const struct op *op) {
     if (out_of_time())
         return;
     const uint64_t refusals_before = refusals;
-    /* A probe needs the target's own handler. */
+    /* This file replaces the handler for a failed allocation. One probe tests what the target's
+     * default handler does, so that is kept for it. */
     void (*const own_handler)(void) = *target.failure_handler;
     self.activity->calls++;
     enter(PHASE_CALL, RULE_NONE);
     CHECKED(EACH_CALL(AS_CODE));
-    for (struct object *freed = growing; is_watching && freed < objects + blocks.count; freed++)
-        watch_place(freed->seed, NULL, 0);
+    for (struct object *freed = growing; has_watchpoint && freed < objects + blocks.count; freed++)
+        watchpoint_place(freed->seed, NULL, 0);
     leave();
     *target.failure_handler = own_handler;
     if (growing > objects + blocks.count) {
         growing[-1].made_at = (uint32_t)self.activity->position;
-        if (is_watching)
-            watch_place(growing[-1].seed, growing[-1].start, growing[-1].size);
+        if (has_watchpoint)
+            watchpoint_place(growing[-1].seed, growing[-1].start, growing[-1].size);
     }
     self.activity->served += (uint64_t)(growing - objects) > blocks.count;
     self.activity->refused += refusals - refusals_before;

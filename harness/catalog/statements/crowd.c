@@ -10,7 +10,8 @@ static void begin_waiting(void) {
     enter(PHASE_WAIT, RULE_NONE);
 }
 
-/* Only one thread runs at a time, so they can all give their account in the main thread's place. */
+/* The evidence has too few slots to say what each thread of a crowd is doing. They run one at a
+ * time, so they all use the main thread's slot. */
 static void run_member(int unused) {
     take_activity(model.activities);
     leave();
@@ -40,8 +41,8 @@ static void run_in_a_crowd(const struct op *op) {
 
 static void write_crowd(struct writer *writer, const struct op *op) {
     if (can_start_threads(writer)) {
-        write_line(writer, "run_crowd(%" PRIu64 ", step_%u, NULL);", op->arg[0],
-                   write_step(writer, op, NULL, NULL));
+        write_line(writer, "run_crowd(%" PRIu64 ", task_%u, NULL);", op->arg[0],
+                   write_task(writer, op, NULL, NULL));
         return;
     }
     write_form(writer, op_forms[OP_REPEAT]->in_c, op);

@@ -1,13 +1,19 @@
-/* deny: some system calls fail on this thread until it ends. */
+/* deny: some system calls fail on this thread until it ends. A seccomp filter does it, which
+ * reaches the C library's inner calls too. A filter has one fixed answer, while the kernel's
+ * answer to brk or madvise depends on the break or on the last attempt, so those two go to a
+ * signal handler. */
 #include "core/base/util.h"
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
 
 static void run_deny(const struct op *op) {
-    /* A later wait would need mprotect to replace the clocks. */
+    /* A wait statement patches the target's clock functions, which takes mprotect. So they are
+     * patched now, while that still works. */
     if (op->arg[0] & BIT(DENY_MPROTECT))
         advance_clocks(0, executor.many_traces);
-    /* These become signals, and one that the allocator has blocked ends the process. */
+    /* A denial of brk or madvise is answered by a signal handler. If the allocator has blocked
+     * the signal, the kernel kills the process, so a process that must survive leaves these two
+     * alone. */
     uint64_t with_state = executor.deaths_are_final ? 0 : op->arg[0] & CALLS_WITH_STATE;
     if (deny_system_calls(op->arg[0] & ~CALLS_WITH_STATE) && deny_calls_with_state(with_state))
         self.statements |= STATEMENT_BIT(OP_DENY);

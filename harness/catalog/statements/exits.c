@@ -40,7 +40,7 @@ static void run_final(const struct op *op) {
     last_statement = op;
     put_in_force(op->kind == OP_AFTER_DESTRUCTORS && !is_late ? OP_AT_EXIT : op->kind);
     enter(PHASE_WAIT, RULE_NONE);
-    inside_expect_exit();
+    traps_expect_exit();
     if (op->kind != OP_MAIN_ENDS)
         exit_into(run_last_body, is_late);
     end_main_thread(run_last_body);
@@ -54,14 +54,14 @@ static void write_final(struct writer *writer, const struct op *op) {
     }
     bool is_late = waits_for_destructors(op, &writer->subject->binding),
          is_alone = !trace_has(writer->trace, CONCURRENT);
-    unsigned step = write_step(writer, op, is_alone ? "check_all();" : NULL,
+    unsigned task = write_task(writer, op, is_alone ? "check_all();" : NULL,
                                is_alone ? "check_all();\n    free_all();\n    _exit(FINISHED);"
                                         : "_exit(FINISHED);");
     writer->exits_late |= is_late;
     if (op->kind == OP_MAIN_ENDS)
-        write_line(writer, "end_main_thread(step_%u);", step);
+        write_line(writer, "end_main_thread(task_%u);", task);
     else
-        write_line(writer, "exit_into(step_%u, %s);", step, is_late ? "true" : "false");
+        write_line(writer, "exit_into(task_%u, %s);", task, is_late ? "true" : "false");
 }
 
 #define AT_THE_END(more)                                                                           \

@@ -8,11 +8,13 @@ static void note_failed_discard(void) {
 }
 
 static void run_fail(const struct op *op) {
-    /* Each call becomes a signal, and one that the allocator has blocked ends the process. */
+    /* The system calls are failed from a signal handler. If the allocator has blocked the
+     * signal, the kernel kills the process, so a process that must survive skips this statement. */
     if (executor.deaths_are_final)
         return;
     kernel_log.at_failed_discard = note_failed_discard;
-    /* All that follows a failed discard is only a note, so a process with many traces has none. */
+    /* Once an madvise that discards pages has failed, every later violation is only a note. That
+     * would blind a fuzzer for the rest of its process, so it never fails one. */
     if (op->arg[1] == BIT(DENY_MADVISE) &&
         (executor.many_traces || executor.detours.by_rule[RULE_FAILED_DISCARD]))
         leave_out_by_choice(op, OMITTED_FATAL);

@@ -35,7 +35,7 @@ static bool races_without_handlers(const struct writer *writer, const struct op 
     const struct trace *trace = writer->trace;
     bool races = false, may_lack = false;
     FOR_ITEMS (op, trace->ops, trace->count) {
-        races |= op_is(op->kind, CONCURRENT | TAKES_TURNS) && op < fork && fork < op_skip(op);
+        races |= op_is(op->kind, CONCURRENT | SCHEDULES) && op < fork && fork < op_skip(op);
         may_lack |= may_lack_fork_handlers(op_forms[op->kind]->blames);
     }
     return races && may_lack && writer->subject->binding.interposed;
@@ -81,8 +81,8 @@ static void write_fork(struct writer *writer, const struct op *op) {
     bool locks_names = trace_has(writer->trace, CONCURRENT) && !writer->interface->run_call;
     const char *first = locks_names ? "forget_locked_names();\n    alarm(3);" : "alarm(3);";
     if (contract_has(&writer->subject->contract, RULE_FORK) && !races_without_handlers(writer, op))
-        write_line(writer, "EXPECT(await_child(start_child(step_%u)) == CHILD_FINISHED);",
-                   write_step(writer, op, first, "check_all();"));
+        write_line(writer, "EXPECT(await_child(start_child(task_%u)) == CHILD_FINISHED);",
+                   write_task(writer, op, first, "check_all();"));
 }
 
 DEFINE_STATEMENT(FORK, "fork", .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES, .run = run_fork,

@@ -10,7 +10,7 @@
 #include "worker/traps/follow.h"
 #include "worker/traps/scheduler.h"
 
-/* This thread's number while it takes turns, and the stops of its call, with their statements. */
+/* This thread's number while it is scheduled, and the stops of its call, with their statements. */
 static _Thread_local struct {
     int thread;
     struct stop stops[MAX_STOPS_OF_A_CALL];
@@ -27,7 +27,7 @@ static void note_preemption(const struct stop *stop, const void *context) {
         if (earlier->position == position)
             return;
     if (!schedule->count && !executor.knows_offsets)
-        inside_note_preemption(context);
+        traps_note_preemption(context);
     if (schedule->count < COUNT(schedule->preemptions))
         schedule->preemptions[schedule->count++] =
             (struct preemption){position, (uint64_t)stop->steps};
@@ -68,8 +68,8 @@ static void begin_call(void) {
         begin_stops(member.stops, count);
 }
 
-static void call_in_turn(enum op_kind kind, void *block, const uint64_t arg[2],
-                         struct outcome *outcome) {
+static void make_scheduled_call(enum op_kind kind, void *block, const uint64_t arg[2],
+                                struct outcome *outcome) {
     begin_call();
     backend_call(kind, block, arg, outcome);
     end_stops();
@@ -87,7 +87,7 @@ static void run_member(int thread) {
     member.thread = 0;
 }
 
-static const char *obstacle_to_turns(void) {
+static const char *obstacle_to_scheduling(void) {
     if (obstacle_to_stepping(backend.binding->sanitized))
         return obstacle_to_stepping(backend.binding->sanitized);
     if (!library_code.end)
@@ -96,31 +96,33 @@ static const char *obstacle_to_turns(void) {
 }
 
 static void run_interleave(const struct op *op) {
-    const char *obstacle = obstacle_to_turns();
-    /* A campaign explores schedules in processes of their own, and so does a plain build. */
+    const char *obstacle = obstacle_to_scheduling();
+    /* Scheduling is slow. A fuzzer leaves it to the workers that run beside it, and a sanitizer
+     * build leaves it to the plain one. */
     bool is_wanted = !executor.many_traces && !backend.binding->is_sanitizer_build;
     if (obstacle && is_wanted && backend.threads)
         give_up("%s", obstacle);
-    bool takes_turns = is_wanted && backend.threads && !shortage_here();
-    struct turn_taker takers[MAX_THREAD];
+    bool is_scheduled = is_wanted && backend.threads && !shortage_here();
+    struct scheduled_thread members[MAX_THREAD];
     int count = 0;
     for (const struct op *each = op + 1; each->kind != OP_END; each = op_skip(each))
-        if (!takes_turns)
+        if (!is_scheduled)
             op_forms[each->kind]->run(each);
         else if (assign_to_thread(each) == ON_ITS_THREAD)
-            takers[count++] = (struct turn_taker){(int)each->arg[0], run_member};
+            members[count++] = (struct scheduled_thread){(int)each->arg[0], run_member};
     if (!count)
         return;
     struct executor outside = executor;
-    executor.make_call = call_in_turn;
-    /* A spin that outlasts all looks ends a turn anywhere, so the model has to take its locks. */
+    executor.make_call = make_scheduled_call;
+    /* The scheduler gives up on a thread that spins for too long, and that may happen inside the
+     * model's own code. So the model takes its locks, as for threads that run freely. */
     blocks.shared = executor.no_surplus = true;
     mark_position(op);
-    take_turns(count, takers, (struct turn_hooks){pausing, going_on, stepping});
+    run_scheduled(count, members, (struct scheduler_hooks){pausing, going_on, stepping});
     blocks.shared = false;
     executor = outside;
-    FOR_ITEMS (taker, takers, count)
-        model.activities[taker->thread].phase = PHASE_IDLE;
+    FOR_ITEMS (each, members, count)
+        model.activities[each->thread].phase = PHASE_IDLE;
     live_verify_all();
     if (model.evidence->schedule.count)
         FOR_EACH (rule, RULE_PARALLEL, RULE_SCHEDULE)
@@ -132,18 +134,18 @@ static void write_interleave(struct writer *writer, const struct op *op) {
         write_body(writer, op);
         return;
     }
-    char takers[MAX_THREAD * 32] = "", *out = takers;
+    char members[MAX_THREAD * 32] = "", *out = members;
     int count = 0;
     bool notes_frees = has_written(writer, OP_RECLAIM);
-    writer->takes_turns = true;
+    writer->is_scheduled = true;
     for (op++; op->kind != OP_END; op = op_skip(op), count++)
-        out += sprintf(out, "%s{%" PRIu64 ", step_%u}", count ? ", " : "", op->arg[0],
-                       write_step(writer, op, notes_frees ? "notes_frees = true;" : NULL,
+        out += sprintf(out, "%s{%" PRIu64 ", task_%u}", count ? ", " : "", op->arg[0],
+                       write_task(writer, op, notes_frees ? "notes_frees = true;" : NULL,
                                   notes_frees ? "notes_frees = false;" : NULL));
-    writer->takes_turns = false;
-    write_line(writer, "static const struct turn_taker takers_%u[] = {%s};", ++writer->list_count,
-               takers);
-    write_line(writer, "take_turns(%d, takers_%u);", count, writer->list_count);
+    writer->is_scheduled = false;
+    write_line(writer, "static const struct scheduled_thread scheduled_%u[] = {%s};",
+               ++writer->list_count, members);
+    write_line(writer, "run_scheduled(%d, scheduled_%u);", count, writer->list_count);
 }
 
 static void end_race(const struct op *reset) {
@@ -155,40 +157,41 @@ static void needs_scheduler(struct needs *needs, const struct op *op) {
 }
 
 DEFINE_STATEMENT(INTERLEAVE, "interleave",
-                 .traits = HAS_BODY | MAIN_ONLY | TAKES_TURNS | UNCERTAIN_FREES,
+                 .traits = HAS_BODY | MAIN_ONLY | SCHEDULES | UNCERTAIN_FREES,
                  .run = run_interleave, .undo = end_race, .needs = needs_scheduler,
                  .write = write_interleave, .blames = RULE_PARALLEL, .work = SYSTEM_CALL_WORK);
 
-/* The call that follows looks back for it. */
+/* This does nothing itself: the thread's next call finds the preempt statements that stand
+ * before it. */
 static void run_preempt(const struct op *op) {
 }
 
 static void write_preempt(struct writer *writer, const struct op *op) {
     writer->stops_written++;
-    writer->stops_pending += writer->takes_turns;
+    writer->stops_pending += writer->is_scheduled;
 }
 
-DEFINE_STATEMENT(PREEMPT, "preempt", .arg = {ARG_OFFSET, ARG_QUOTA}, .traits = IN_A_TURN,
+DEFINE_STATEMENT(PREEMPT, "preempt", .arg = {ARG_OFFSET, ARG_QUOTA}, .traits = FOR_SCHEDULER,
                  .run = run_preempt, .write = write_preempt, .blames = RULE_PARALLEL,
                  .rank = RANK_RACE);
 
-/* Where threads take no turns, this one just stays. */
+/* Without the scheduler the thread does not end here, and lives on like any other. */
 static void run_exit(const struct op *op) {
     if (!member.thread)
         return;
     self.kind = OP_JOIN;
     enter(PHASE_WAIT, RULE_NONE);
-    end_in_turn();
+    end_scheduled_thread();
     begin_call();
 }
 
 static void write_exit(struct writer *writer, const struct op *op) {
-    if (writer->takes_turns)
-        write_line(writer, "end_in_turn();");
+    if (writer->is_scheduled)
+        write_line(writer, "end_scheduled_thread();");
     if (writer->stops_pending)
         write_line(writer, "begin_stops(schedule + %u, %u);",
                    writer->stops_written - writer->stops_pending, writer->stops_pending);
     writer->stops_pending = 0;
 }
 
-DEFINE_STATEMENT(EXIT, "exit", .traits = IN_A_TURN, .run = run_exit, .write = write_exit);
+DEFINE_STATEMENT(EXIT, "exit", .traits = FOR_SCHEDULER, .run = run_exit, .write = write_exit);

@@ -4,7 +4,8 @@
 static void run_layout(const struct op *op) {
 }
 
-/* The first counts. In a fuzzer's history, later ones come from files of the corpus. */
+/* Only the first layout statement counts. A fuzzer's history joins many inputs, and those that
+ * came from files of the corpus may each have one. */
 static void needs_layout(struct needs *needs, const struct op *op) {
     if (!needs->layout)
         needs->layout = (uint16_t)(op->arg[0] % LAYOUTS);

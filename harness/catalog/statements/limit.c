@@ -54,7 +54,8 @@ static void run_recover(const struct op *op) {
     /* Only a request that was served before, with nothing in its way now, has to be served. */
     bool served_before =
         size && (size == totals.last_size || (size < 64 && totals.small_sizes & BIT(size)));
-    /* One failed system call may have kept it from serving anything, but a fresh process did. */
+    /* After a failed system call, this process may never have served anything. The survey has
+     * shown that a fresh process does, so that counts as having served before. */
     bool had_failure = kernel_log.failed && !is_under(OP_LIMIT);
     served_before |= had_failure && is_power_of_two(size) && size & executor.served_powers;
     if (!heap_is_empty() || is_under(OP_DENY) || is_under(OP_FAIL) || !(refused || had_failure) ||

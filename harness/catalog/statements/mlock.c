@@ -1,4 +1,5 @@
-/* mlock: a block's pages stay in memory, so the kernel refuses the allocator's madvise on them. */
+/* mlock: a block's pages stay in memory, so the kernel refuses the allocator's madvise on them.
+ * That is how MADV_DONTNEED really fails on a sound mapping, so no filter has to pretend it. */
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
 
@@ -15,7 +16,8 @@ static void run_mlock(const struct op *op) {
     name_put(op->from, block);
     if (!block->size)
         return;
-    /* Whoever has locked some pages may have reached the limit on that. */
+    /* A user may lock only so many pages. Once a lock has worked, a later failure means that
+     * limit, and not that this machine forbids locking. */
     bool is_locked = lock_pages(block->address, block->size);
     if (is_locked || !is_under(OP_MLOCK))
         machine_gives(op, is_locked, "memory cannot be locked here");

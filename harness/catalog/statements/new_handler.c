@@ -3,12 +3,13 @@
 #include "worker/executor/executor.h"
 #include "worker/model/operators.h"
 
-/* A reproducer has words of its own for these. */
+/* A reproducer defines these names itself, since it has no model. */
 #define install_handler backend.cxx->set_new_handler
 static void throw_from_handler(void);
 static void free_from_handler(void);
 
-/* More than an allocator that calls the handler once, or twice, gets to. */
+/* The handler gives up at this call. An operator new that calls it only once or twice, and not
+ * in a loop, never gets that far. */
 enum { CALLS_TO_GIVE_UP = 3 };
 static int handler_calls;
 
@@ -42,7 +43,8 @@ static void throw_from_handler(void) {
     backend.cxx->throw_bad_alloc();
 }
 
-/* These calls are made inside another, whose account must be as it was afterwards. */
+/* The handler's frees run in the middle of a call of operator new. The record of what the thread
+ * is doing is saved around them, so that a later crash is still blamed on that call. */
 static void free_from_handler(void) {
     if (blocks.shared)
         return;

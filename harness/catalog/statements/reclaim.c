@@ -8,24 +8,25 @@
 #include "worker/executor/executor.h"
 #include "worker/model/missing.h"
 
-/* The last is more rounds than the caches in common use hold blocks of one size. */
+/* ALL_ROUNDS exceeds the blocks of one size that any cache in common use holds, so a block that
+ * stays away for so long is not just cached. */
 enum { FIRST_ROUNDS = 32, CONTROL_ROUNDS = 128, ALL_ROUNDS = 1024 };
 
 /* Later rounds may take other paths and miss the stop, so a loss in one of four is enough. */
-static bool loses_blocks_in(int rounds, thread_step *run_round) {
+static bool loses_blocks_in(int rounds, thread_task *run_round) {
     missing_count = 0;
     for (int round = 0; round < rounds; round++)
         run_round(0);
     return missing_count >= (size_t)rounds / 4;
 }
 
-static bool race_loses_blocks(thread_step *run_round, bool *skips, bool is_hasty) {
+static bool race_loses_blocks(thread_task *run_round, bool *skips, bool is_short) {
     if (!loses_blocks_in(FIRST_ROUNDS, run_round))
         return false;
     *skips = true;
     loses_blocks_in(CONTROL_ROUNDS, run_round);
     *skips = false;
-    return missing_count < FIRST_ROUNDS / 4 && (is_hasty || loses_blocks_in(ALL_ROUNDS, run_round));
+    return missing_count < FIRST_ROUNDS / 4 && (is_short || loses_blocks_in(ALL_ROUNDS, run_round));
 }
 
 END_OF_SHARED_CODE;
@@ -51,7 +52,8 @@ static void run_reclaim(const struct op *op) {
     bool forgets = executor.forgets;
     executor.forgets = false;
     reclaiming = op;
-    bool loses = race_loses_blocks(run_one_round, &executor.ignores_preempt, executor.hasty);
+    bool loses =
+        race_loses_blocks(run_one_round, &executor.ignores_preempt, executor.shortens_leak_search);
     executor.forgets = forgets;
     mark_position(op);
     self.measured = OP_FREE;
@@ -63,7 +65,7 @@ static void run_reclaim(const struct op *op) {
             RULE_THREAD_REUSE,
             "a freed block is lost: after up to %d such races %zu had never been served again, "
             "though they come back when no thread is preempted",
-            executor.hasty ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
+            executor.shortens_leak_search ? FIRST_ROUNDS : ALL_ROUNDS, missing_count);
 }
 
 static void write_reclaim(struct writer *writer, const struct op *op) {
@@ -72,8 +74,8 @@ static void write_reclaim(struct writer *writer, const struct op *op) {
         return;
     }
     write_line(
-        writer, "EXPECT(!race_loses_blocks(step_%u, &skips_stops, false));",
-        write_step(writer, op, "alarm(SCHEDULE_SECONDS);",
+        writer, "EXPECT(!race_loses_blocks(task_%u, &skips_stops, false));",
+        write_task(writer, op, "alarm(SCHEDULE_SECONDS);",
                    "for (int each = 1; each < THREAD_NUMBERS; each++) thread_end(each, NULL);"
                    "\n    abandon_all();"));
 }

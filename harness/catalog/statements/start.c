@@ -12,7 +12,7 @@ static void run_early(const struct op *op) {
 
 static void write_early(struct writer *writer, const struct op *op) {
     if (writer->subject->binding.interposed)
-        writer->early_step = write_step(writer, op, NULL, NULL);
+        writer->early_task = write_task(writer, op, NULL, NULL);
     else
         write_body(writer, op);
 }

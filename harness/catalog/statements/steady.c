@@ -5,7 +5,7 @@
  * allocators is at once. Growth that is fast enough to be a quarantine's is then followed for as
  * long as the worker can afford.
  *
- * On a slow allocator the usual time runs out first. The run then hurries: it ends after a glance
+ * On a slow allocator the usual time runs out first. The run then hurries: it ends after 1 MiB
  * if memory use is level, and otherwise goes on in overtime, to the same verdict as on a fast one.
  */
 #include "core/csource/statements.h"
@@ -38,17 +38,18 @@ enum { SLOWDOWN = 4 };
 #define SLOW_SECONDS 0.5
 /* A block's size counts as within these, so that the rounds are neither too many nor too few. */
 enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
-/* A glance frees this much, in at least so many rounds. A leak of one byte in 16 then shows. */
-#define GLANCE_BYTES MIB
-enum { GLANCE_ROUNDS = 16 };
+/* A run that hurries still frees this much, in at least so many rounds. A leak of one byte in 16
+ * then shows. */
+#define LEAST_BYTES MIB
+enum { LEAST_ROUNDS = 16 };
 
-struct watch {
+struct gauge {
     enum rule_id rule;
     uint64_t rounds, rounds_per_window;
     /* The live blocks at the start; and the work and the processor time at which it has to hurry.
      */
     uint64_t live, last_work;
-    double backstop;
+    double cpu_limit;
     bool is_late;
     /* The sum of the two figures after 2^N rounds, at its highest so far. */
     uint64_t after_power[64];
@@ -63,28 +64,28 @@ static void read_figures(uint64_t figures[2]) {
     figures[MAPPED] = footprint.mapped;
 }
 
-static void sample(struct watch *watch, unsigned window) {
+static void sample(struct gauge *gauge, unsigned window) {
     uint64_t figures[2];
     read_figures(figures);
     for (int measure = 0; measure < 2; measure++) {
-        uint64_t *peaks = watch->peaks[measure];
+        uint64_t *peaks = gauge->peaks[measure];
         peaks[window] = MAX(MAX(peaks[window], figures[measure]), window ? peaks[window - 1] : 0);
     }
 }
 
 /* A slow allocator may never finish a window, so this goes by rounds: it compares with the power of
  * two that lies between a quarter and a half of them. */
-static void note_growth(struct watch *watch, unsigned window) {
-    uint64_t sum = watch->peaks[RESIDENT][window] + watch->peaks[MAPPED][window];
-    unsigned power = floor_log2(watch->rounds);
-    if (is_power_of_two(watch->rounds))
-        watch->after_power[power] = sum;
-    model.evidence->is_growing = power && sum > watch->after_power[power - 1] + NOISE;
+static void note_growth(struct gauge *gauge, unsigned window) {
+    uint64_t sum = gauge->peaks[RESIDENT][window] + gauge->peaks[MAPPED][window];
+    unsigned power = floor_log2(gauge->rounds);
+    if (is_power_of_two(gauge->rounds))
+        gauge->after_power[power] = sum;
+    model.evidence->is_growing = power && sum > gauge->after_power[power - 1] + NOISE;
 }
 
-static bool has_levelled(const struct watch *watch, unsigned window) {
+static bool has_levelled(const struct gauge *gauge, unsigned window) {
     for (int measure = 0; measure < 2; measure++)
-        if (watch->peaks[measure][window] - watch->peaks[measure][window / 2] > NOISE)
+        if (gauge->peaks[measure][window] - gauge->peaks[measure][window / 2] > NOISE)
             return false;
     return window >= (executor.many_traces ? FEWEST_WINDOWS_ON_A_USED_HEAP : FEWEST_WINDOWS);
 }
@@ -100,20 +101,20 @@ static bool grows_steadily(const uint64_t *peaks) {
 
 static const char time_ran_out[] = "time ran out", still_growing[] = "memory use was still growing";
 
-static void look_at_clock(struct watch *watch) {
-    watch->is_late |= executor.leak_seconds > 0 && processor_seconds_of(0) > watch->backstop;
+static void look_at_clock(struct gauge *gauge) {
+    gauge->is_late |= executor.leak_seconds > 0 && processor_seconds_of(0) > gauge->cpu_limit;
 }
 
 /* Each of these returns NULL, or why the run cannot be judged. */
-static const char *end_in_a_hurry(const struct watch *watch) {
+static const char *end_in_a_hurry(const struct gauge *gauge) {
     struct evidence *evidence = model.evidence;
-    bool is_late = watch->is_late || evidence->must_hurry;
-    if (!is_late && totals.work <= watch->last_work)
+    bool is_late = gauge->is_late || evidence->must_hurry;
+    if (!is_late && totals.work <= gauge->last_work)
         return NULL;
     evidence->is_in_overtime = evidence->is_growing;
-    bool has_glanced = watch->rounds >= GLANCE_ROUNDS &&
-                       watch->rounds >= watch->rounds_per_window / (WINDOW_BYTES / GLANCE_BYTES);
-    if (evidence->is_growing ? !evidence->overtime_is_up : !has_glanced)
+    bool has_run_minimum = gauge->rounds >= LEAST_ROUNDS &&
+                           gauge->rounds >= gauge->rounds_per_window / (WINDOW_BYTES / LEAST_BYTES);
+    if (evidence->is_growing ? !evidence->overtime_is_up : !has_run_minimum)
         return NULL;
     evidence->cut_short |= is_late;
     if (evidence->is_growing)
@@ -121,27 +122,27 @@ static const char *end_in_a_hurry(const struct watch *watch) {
     return is_late ? time_ran_out : "its budget of work was spent, with memory use level so far";
 }
 
-static const char *run_round(const struct op *op, const struct watch *watch) {
+static const char *run_round(const struct op *op, const struct gauge *gauge) {
     uint64_t threads_started = totals.threads_started;
     run_body(op);
     if (backend.binding->sanitized && totals.threads_started > threads_started)
         return "the sanitizers keep memory for each thread that has ended; check a plain build";
-    if (blocks.count > watch->live)
+    if (blocks.count > gauge->live)
         return "the set of live blocks did not stay steady";
     if (totals.uncertain)
         return "it is not known whether a resize to no bytes frees its block";
-    return out_of_time() ? time_ran_out : end_in_a_hurry(watch);
+    return out_of_time() ? time_ran_out : end_in_a_hurry(gauge);
 }
 
-static uint64_t rounds_per_sample(const struct watch *watch) {
-    return MAX(watch->rounds_per_window / SAMPLES_PER_WINDOW, 1);
+static uint64_t rounds_per_sample(const struct gauge *gauge) {
+    return MAX(gauge->rounds_per_window / SAMPLES_PER_WINDOW, 1);
 }
 
 /* Whether growth has gone on for as long as the worker can follow it. */
-static bool is_at_a_bound(const struct watch *watch, uint64_t round, const uint64_t growth[2]) {
+static bool is_at_a_bound(const struct gauge *gauge, uint64_t round, const uint64_t growth[2]) {
     return growth[RESIDENT] + occupancy_bytes() > executor.leak_bytes ||
            growth[MAPPED] > LARGEST_QUARANTINE ||
-           round / watch->rounds_per_window > LARGEST_QUARANTINE / WINDOW_BYTES;
+           round / gauge->rounds_per_window > LARGEST_QUARANTINE / WINDOW_BYTES;
 }
 
 struct pace {
@@ -149,51 +150,52 @@ struct pace {
 };
 
 /* Compares the rounds since the growth was first followed with the earliest of them. */
-static bool has_slowed_down(struct pace *pace, const struct watch *watch, uint64_t round) {
+static bool has_slowed_down(struct pace *pace, const struct gauge *gauge, uint64_t round) {
     double seconds = processor_seconds_of(0) - pace->start,
-           per_round = seconds / (double)(round - watch->rounds);
-    if (round <= 2 * watch->rounds)
+           per_round = seconds / (double)(round - gauge->rounds);
+    if (round <= 2 * gauge->rounds)
         pace->early_seconds_per_round = per_round;
     return seconds > SLOW_SECONDS && per_round > SLOWDOWN * pace->early_seconds_per_round;
 }
 
 /* Follows fast growth until a quarter as many rounds again have added nothing, and then leaves 0 in
  * `growth`. A leak instead reaches a bound, and `growth` says how far each figure got. */
-static const char *outlast_quarantine(const struct op *op, struct watch *watch,
+static const char *outlast_quarantine(const struct op *op, struct gauge *gauge,
                                       uint64_t growth[2]) {
     struct totals at_last_rise = totals;
     struct pace pace = {processor_seconds_of(0)};
-    uint64_t last_work = totals.work + QUARANTINE_WORK, last_rise = watch->rounds, figures[2];
+    uint64_t last_work = totals.work + QUARANTINE_WORK, last_rise = gauge->rounds, figures[2];
     model.evidence->is_growing = true;
-    for (uint64_t round = watch->rounds + 1;; round++) {
-        const char *obstacle = run_round(op, watch);
+    for (uint64_t round = gauge->rounds + 1;; round++) {
+        const char *obstacle = run_round(op, gauge);
         if (obstacle)
             return obstacle;
-        if (round % rounds_per_sample(watch))
+        if (round % rounds_per_sample(gauge))
             continue;
-        look_at_clock(watch);
+        look_at_clock(gauge);
         read_figures(figures);
         for (int measure = 0; measure < 2; measure++)
-            if (figures[measure] > watch->peaks[measure][0] + growth[measure] + NOISE) {
-                growth[measure] = figures[measure] - watch->peaks[measure][0];
+            if (figures[measure] > gauge->peaks[measure][0] + growth[measure] + NOISE) {
+                growth[measure] = figures[measure] - gauge->peaks[measure][0];
                 last_rise = round;
                 at_last_rise = totals;
             }
-        if ((has_slowed_down(&pace, watch, round) && growth[MAPPED] > SLOW_QUARANTINE) ||
-            is_at_a_bound(watch, round, growth) || totals.work > last_work)
+        if ((has_slowed_down(&pace, gauge, round) && growth[MAPPED] > SLOW_QUARANTINE) ||
+            is_at_a_bound(gauge, round, growth) || totals.work > last_work)
             return NULL;
         if (round <= last_rise + last_rise / 4)
             continue;
-        /* A heap that has stopped growing because it cannot has not levelled off. */
+        /* A heap that stopped growing only because it ran out of memory, and now refuses
+         * requests, still leaks. */
         if (totals.refused - at_last_rise.refused < totals.served - at_last_rise.served)
             growth[RESIDENT] = growth[MAPPED] = 0;
         return NULL;
     }
 }
 
-static void report_undecided(const struct watch *watch, uint64_t growth) {
+static void report_undecided(const struct gauge *gauge, uint64_t growth) {
     struct violation *entry =
-        violate(REMARK, watch->rule, "",
+        violate(REMARK, gauge->rule, "",
                 "with a steady set of live blocks, memory use grew by %" PRIu64
                 " KiB and had not levelled off when time ran out",
                 growth / KIB);
@@ -201,30 +203,30 @@ static void report_undecided(const struct watch *watch, uint64_t growth) {
 }
 
 /* `obstacle` is NULL, or `still_growing` if the time ended before the windows did. */
-static const char *judge_growth(const struct op *op, struct watch *watch, int measure,
+static const char *judge_growth(const struct op *op, struct gauge *gauge, int measure,
                                 unsigned window, const char *obstacle) {
-    const uint64_t *peaks = watch->peaks[measure];
+    const uint64_t *peaks = gauge->peaks[measure];
     uint64_t so_far = peaks[window] - peaks[0], growth[2] = {0};
     for (int each = 0; each < 2; each++)
-        growth[each] = watch->peaks[each][window] - watch->peaks[each][0];
-    if (!obstacle && so_far >= FAST_GROWTH && !executor.hasty) {
+        growth[each] = gauge->peaks[each][window] - gauge->peaks[each][0];
+    if (!obstacle && so_far >= FAST_GROWTH && !executor.shortens_leak_search) {
         self.most_filled = LIGHT_FILL;
-        obstacle = outlast_quarantine(op, watch, growth);
+        obstacle = outlast_quarantine(op, gauge, growth);
         self.most_filled = 0;
     }
     mark_position(op);
     if (obstacle == still_growing && executor.confirms_leak)
         obstacle = NULL;
     if (obstacle == still_growing)
-        report_undecided(watch, MAX(growth[RESIDENT], growth[MAPPED]));
+        report_undecided(gauge, MAX(growth[RESIDENT], growth[MAPPED]));
     if (obstacle)
         return obstacle;
-    exercise(watch->rule);
+    exercise(gauge->rule);
     int shown = growth[MAPPED] > 2 * growth[RESIDENT] ? MAPPED : RESIDENT;
     struct violation *entry =
         !growth[measure]
             ? NULL
-            : report_violation(watch->rule,
+            : report_violation(gauge->rule,
                                "with a steady set of live blocks, %s grew by %" PRIu64
                                " MiB and was still growing",
                                shown == RESIDENT ? "resident memory" : "the address space",
@@ -232,31 +234,31 @@ static const char *judge_growth(const struct op *op, struct watch *watch, int me
     /* A reproducer fills its blocks, so it runs only as far as this did while it filled them. */
     if (entry)
         entry->leak = (struct leak){
-            watch->rounds, window == WINDOWS ? peaks[window] - peaks[window / 2] : so_far / 2,
+            gauge->rounds, window == WINDOWS ? peaks[window] - peaks[window / 2] : so_far / 2,
             measure == RESIDENT,
-            measure == MAPPED || (window == WINDOWS && grows_steadily(watch->peaks[MAPPED]))};
+            measure == MAPPED || (window == WINDOWS && grows_steadily(gauge->peaks[MAPPED]))};
     return NULL;
 }
 
-static const char *judge_run(const struct op *op, struct watch *watch, bool first_round_served) {
+static const char *judge_run(const struct op *op, struct gauge *gauge, bool first_round_served) {
     for (unsigned window = 1; window <= WINDOWS; window++) {
         struct totals before = totals;
-        for (uint64_t round = 1; round <= watch->rounds_per_window; round++) {
-            const char *obstacle = run_round(op, watch);
+        for (uint64_t round = 1; round <= gauge->rounds_per_window; round++) {
+            const char *obstacle = run_round(op, gauge);
             if (obstacle && obstacle != still_growing)
                 return obstacle;
-            bool is_due = is_power_of_two(++watch->rounds) ||
-                          round % rounds_per_sample(watch) == 0 ||
-                          round == watch->rounds_per_window;
+            bool is_due = is_power_of_two(++gauge->rounds) ||
+                          round % rounds_per_sample(gauge) == 0 ||
+                          round == gauge->rounds_per_window;
             if (!obstacle && !is_due)
                 continue;
-            sample(watch, window);
-            note_growth(watch, window);
-            look_at_clock(watch);
+            sample(gauge, window);
+            note_growth(gauge, window);
+            look_at_clock(gauge);
             mark_position(op);
-            uint64_t in_memory = watch->peaks[RESIDENT][window] - watch->peaks[RESIDENT][0];
+            uint64_t in_memory = gauge->peaks[RESIDENT][window] - gauge->peaks[RESIDENT][0];
             if (obstacle || in_memory > FAST_GROWTH)
-                return judge_growth(op, watch, in_memory > NOISE ? RESIDENT : MAPPED, window,
+                return judge_growth(op, gauge, in_memory > NOISE ? RESIDENT : MAPPED, window,
                                     obstacle);
         }
         /* A heap of fixed size cannot grow. It shows a leak by running dry. */
@@ -264,19 +266,19 @@ static const char *judge_run(const struct op *op, struct watch *watch, bool firs
             if (!first_round_served)
                 return "it refused the requests of the run";
             struct violation *entry =
-                report_violation(watch->rule, "with a steady set of live blocks, it came to refuse "
+                report_violation(gauge->rule, "with a steady set of live blocks, it came to refuse "
                                               "requests that it served at first");
             if (entry)
-                entry->leak.rounds = watch->rounds;
+                entry->leak.rounds = gauge->rounds;
             return NULL;
         }
-        if (has_levelled(watch, window))
+        if (has_levelled(gauge, window))
             break;
     }
     for (int measure = 0; measure < 2; measure++)
-        if (watch->peaks[measure][WINDOWS] && grows_steadily(watch->peaks[measure]))
-            return judge_growth(op, watch, measure, WINDOWS, NULL);
-    exercise(watch->rule);
+        if (gauge->peaks[measure][WINDOWS] && grows_steadily(gauge->peaks[measure]))
+            return judge_growth(op, gauge, measure, WINDOWS, NULL);
+    exercise(gauge->rule);
     return NULL;
 }
 
@@ -290,39 +292,40 @@ static bool has_last_round(const struct trace *body) {
 static void run_steady(const struct op *op) {
     struct trace body = {(struct op *)op, (size_t)(op_skip(op) - op)};
     bool threaded = trace_has(&body, OFF_MAIN) && backend.threads;
-    struct watch watch = {threaded ? RULE_THREAD_REUSE : RULE_REUSE, .rounds = 1};
+    struct gauge gauge = {threaded ? RULE_THREAD_REUSE : RULE_REUSE, .rounds = 1};
     struct totals before = totals;
     totals.uncertain = false;
     totals.smallest_released = MOST_BLOCK;
     const struct op *call = op_least_usual_call(op);
     self.measured = call ? call->kind : OP_MALLOC;
     run_body(op);
-    sample(&watch, 0);
+    sample(&gauge, 0);
     /* Every block counts as the smallest, in case only small ones are quarantined. */
     uint64_t bytes_per_round =
         (totals.released - before.released) * MAX(totals.smallest_released, LEAST_BLOCK);
-    if (!bytes_per_round || !rule_applies(watch.rule) || shortage_here() || is_under(OP_MLOCK) ||
-        model.reported[watch.rule])
+    if (!bytes_per_round || !rule_applies(gauge.rule) || shortage_here() || is_under(OP_MLOCK) ||
+        model.reported[gauge.rule])
         return;
     if (has_last_round(&body)) {
-        pass_over(watch.rule,
+        pass_over(gauge.rule,
                   "no key destructor can follow a call in their last round, to clean up after it");
         return;
     }
-    watch.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
-    watch.live = blocks.count;
-    watch.last_work = totals.work + executor.leak_work;
-    note_growth(&watch, 0);
-    watch.backstop = processor_seconds_of(0) + executor.leak_seconds;
-    const char *obstacle = watch.peaks[MAPPED][0]
-                               ? judge_run(op, &watch, totals.refused == before.refused)
+    gauge.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
+    gauge.live = blocks.count;
+    gauge.last_work = totals.work + executor.leak_work;
+    note_growth(&gauge, 0);
+    gauge.cpu_limit = processor_seconds_of(0) + executor.leak_seconds;
+    const char *obstacle = gauge.peaks[MAPPED][0]
+                               ? judge_run(op, &gauge, totals.refused == before.refused)
                                : "this machine does not tell how much memory a process uses";
     model.evidence->is_growing = model.evidence->is_in_overtime = false;
     if (obstacle)
-        pass_over(watch.rule, obstacle);
+        pass_over(gauge.rule, obstacle);
 }
 
-/* A fault in the body may come in any round. For a later one, memory use has levelled off. */
+/* Writes a steady statement that is not itself at fault. Its rounds are still needed, since the
+ * fault may come in any of them, or once memory use has levelled off. */
 static void write_unjudged_rounds(struct writer *writer, const struct op *op) {
     const struct op *end = op_skip(op), *culprit = culprit_of(writer);
     uint64_t bytes = 0;
@@ -341,8 +344,12 @@ static void write_steady(struct writer *writer, const struct op *op) {
     struct leak leak = writer->violation->leak;
     const struct op *culprit = culprit_of(writer);
     if (!culprit || op != culprit || !leak.rounds) {
-        /* The calls of such an interface release no blocks, so the worker ran a single round. */
-        (writer->interface->run_call ? write_body : write_unjudged_rounds)(writer, op);
+        /* An interface that runs its own calls gives the model no frees to count, so the worker ran
+         * the body just once. */
+        if (writer->interface->run_call)
+            write_body(writer, op);
+        else
+            write_unjudged_rounds(writer, op);
         return;
     }
     /* Whether a leaked page was ever touched may depend on where the process's mappings fall. */
@@ -357,7 +364,8 @@ static void write_steady(struct writer *writer, const struct op *op) {
                leak.late_growth ? leak.rounds / 2 : 1, figure);
     write_body(writer, op);
     write_line(writer, "}");
-    /* The bar is low, because how fast it leaks may depend on where the process's mappings fall. */
+    /* The program asks for much less growth than the worker saw, because how fast a heap leaks
+     * may depend on where the process's mappings fall. */
     if (leak.late_growth)
         write_line(writer, "EXPECT(%s < earlier + %" PRIu64 ");", figure,
                    MIN(leak.late_growth / 2, 4 * MIB));

@@ -7,10 +7,10 @@
 #include "worker/executor/executor.h"
 #include "worker/model/live.h"
 
-/* A busy member runs its step again and again: `quota` times, or while the others are running. */
+/* A busy member runs its task again and again: `quota` times, or while the others are running. */
 struct member {
     int thread;
-    thread_step *step;
+    thread_task *task;
     bool busy;
     uint64_t quota;
     bool naps;
@@ -26,12 +26,12 @@ static void play_member(int thread) {
     __atomic_sub_fetch(&not_yet_arrived, 1, __ATOMIC_ACQ_REL);
     while (__atomic_load_n(&not_yet_arrived, __ATOMIC_ACQUIRE))
         yield_processor();
-    member->step(thread);
+    member->task(thread);
     for (uint64_t round = 1;
          member->quota ? round < member->quota : member->busy && others_are_running; round++) {
         if (member->naps)
             usleep(1);
-        member->step(thread);
+        member->task(thread);
     }
 }
 
@@ -92,13 +92,13 @@ enum place assign_to_thread(const struct op *op) {
     return has_started ? ON_ITS_THREAD : NOWHERE;
 }
 
-void end_thread(int thread, thread_step *last_step) {
+void end_thread(int thread, thread_task *last_task) {
     if (!thread_is_alive(thread))
         return;
     self.kind = OP_JOIN;
     enter(PHASE_WAIT, RULE_NONE);
     self.activity->statements |= own_statements[thread];
-    thread_end(thread, last_step);
+    thread_end(thread, last_task);
     leave();
 }
 
@@ -136,9 +136,9 @@ static void write_thread(struct writer *writer, const struct op *op) {
     else if (!can_start_threads(writer) && !(writer->threads & BIT(op->arg[0])))
         write_body(writer, op);
     else
-        write_line(writer, "thread_%s(%" PRIu64 ", step_%u);",
+        write_line(writer, "thread_%s(%" PRIu64 ", task_%u);",
                    op->kind == OP_DESTRUCTOR ? "end" : "run", op->arg[0],
-                   write_step(writer, op, NULL, NULL));
+                   write_task(writer, op, NULL, NULL));
     if (!op_is(op->kind, MEMBER))
         writer->threads &= ~BIT(op->arg[0]);
 }
@@ -161,7 +161,8 @@ static void run_parallel(const struct op *op) {
     blocks.shared = true;
     run_together(count, members);
     blocks.shared = false;
-    /* Damage that a race left behind belongs to the race. */
+    /* The blocks are checked while the race is still in force, so that damage which it did is
+     * blamed on it and not on a later call. */
     live_verify_all();
     take_out_of_force(OP_PARALLEL);
     exercise(RULE_PARALLEL);
@@ -169,10 +170,10 @@ static void run_parallel(const struct op *op) {
 
 static unsigned write_member(struct writer *writer, const struct op *op) {
     if (op->kind != OP_BUSY)
-        return write_step(writer, op, "shorten_time_slice();", NULL);
+        return write_task(writer, op, "shorten_time_slice();", NULL);
     char fill_little[32];
     snprintf(fill_little, sizeof fill_little, "most_filled = %d;", BUSY_BYTES);
-    return write_step(writer, op, fill_little, "most_filled = 0;");
+    return write_task(writer, op, fill_little, "most_filled = 0;");
 }
 
 static void write_parallel(struct writer *writer, const struct op *op) {
@@ -184,7 +185,7 @@ static void write_parallel(struct writer *writer, const struct op *op) {
     char members[MAX_THREAD * 64] = "", *out = members;
     int count = 0;
     for (op++; op->kind != OP_END; op = op_skip(op), count++) {
-        out += sprintf(out, "%s{%" PRIu64 ", step_%u", count ? ", " : "", op->arg[0],
+        out += sprintf(out, "%s{%" PRIu64 ", task_%u", count ? ", " : "", op->arg[0],
                        write_member(writer, op));
         out += sprintf(out, op->kind == OP_BUSY ? ", true, %" PRIu64 "}" : "}", op->arg[1]);
     }

@@ -1,7 +1,8 @@
 /* wait: time passes for the target, and for nobody else. */
 #include "worker/executor/executor.h"
 
-/* Some three years, after which a campaign would soon take a 32-bit time_t past its end. */
+/* The clocks run ahead by at most about three years. A campaign adds up many waits, and would
+ * otherwise overflow a 32-bit time_t. */
 #define MOST_MILLISECONDS_IN_ALL 100000000000U
 
 static void run_wait(const struct op *op) {
@@ -11,7 +12,8 @@ static void run_wait(const struct op *op) {
         return;
     }
     waited += op->arg[0];
-    /* libFuzzer tells the time by the C++ library. */
+    /* libFuzzer reads the time through the C++ library, so in a fuzzer that library keeps the
+     * true clock. */
     if (!advance_clocks(op->arg[0], executor.many_traces))
         machine_refuses(op, "the clocks that the target reads cannot be replaced here");
 }

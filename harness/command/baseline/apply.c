@@ -1,4 +1,5 @@
-/* The last word on a section: which failures are known, and which entries are stale. */
+/* Applies a baseline to a finished section: marks the failures that it accepts, and the entries
+ * that are stale. */
 #include "command/baseline/known.h"
 #include "command/baseline/symptoms.h"
 #include "command/finding/groups.h"
@@ -16,7 +17,8 @@ static bool is_covered_by_fields(const struct target *target, const struct findi
     return false;
 }
 
-/* A bare entry is not charged with a defect that has an entry of its own. */
+/* An entry with no fields matches by rule and function alone. It does not count as matching a
+ * defect that a fuller entry describes, so that it can go stale. */
 static bool counts_for(const struct known_defect *known, const struct target *target,
                        const struct finding *finding) {
     return is_failure(finding) && entry_covers(known, target, finding) &&
@@ -45,7 +47,8 @@ static bool follows_from_any(const struct finding *finding, const struct finding
     return false;
 }
 
-/* Damage surfaces at ever new places, and the same line is reached through many functions. */
+/* Accepts the failures that follow from an accepted one. A damaged heap fails at new places in
+ * every run, and one line is reached through many functions, so no baseline could list them all. */
 static void accept_effects(struct section *section) {
     struct findings replayed = {0};
     baseline_add_references(section->target, &replayed);
@@ -110,7 +113,8 @@ static bool could_have_found(const struct known_defect *known, const struct sect
     return is_repeated && was_checked(section, rule) && ran_in_full(section, RULE_NONE);
 }
 
-/* A rule and a function are all that there is to say of one wrong result, but not of a place. */
+/* Whether an entry with no fields is too vague for what it matched. A rule and a function
+ * describe a wrong result fully, but they do not tell one crash from another. */
 static bool needs_fields(const struct known_defect *known, const struct section *section) {
     FOR_ITEMS (finding, section->findings.items, section->findings.count)
         if (counts_for(known, section->target, *finding) && symptom_kind(*finding))

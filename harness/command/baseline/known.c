@@ -15,7 +15,8 @@ bool lists_function(const struct wrong_result *result, const char *function) {
     return strcmp(result->functions, "*") == 0 || strcasestr(list, item);
 }
 
-/* A block that is larger than its memory may have been listed by the damage that using it did. */
+/* A block that is larger than its memory overwrites its neighbours when it is filled. So a
+ * baseline that lists such damage also covers the oversized block. */
 static bool names_rule(enum rule_id listed, const struct finding *finding) {
     bool is_unusable = is_oversized(finding) ||
                        (finding->seen.while_touching && finding->seen.ending == ENDED_BY_SANITIZER);
@@ -66,8 +67,9 @@ static bool are_comparable(const char *fingerprint, const char *other) {
     return *fingerprint && *other && ((*fingerprint | ' ') == 'x') == ((*other | ' ') == 'x');
 }
 
-/* Compares the words of a symptom whose calls have shown nothing, or that has none. If they now
- * pass, the defect may have been fixed, so nothing less than the same code will do. */
+/* Compares a finding with the stored function and fingerprint of a symptom. This is for one that
+ * has no calls, or whose calls no longer fail. In the latter case the defect may have been
+ * fixed, so only the very same code counts as a match. */
 static bool is_described_by(const struct symptom *symptom, const struct target *target,
                             const struct finding *finding, const struct frame *place) {
     AUTO_FREE char *function = function_word(place);
@@ -84,7 +86,8 @@ static bool symptom_covers(const struct known_defect *known, const struct sympto
     const char *kind = symptom_kind(finding);
     const struct frame *places[MOST_PLACES];
     size_t count = places_of(target, finding, places);
-    /* The search for its store ran out of time. */
+    /* Damage whose store could not be found has no place to compare, so any listed store may be
+     * the one. */
     if (!kind)
         return finding->seen.violation.damage.seed && !finding->diagnosis.has_no_store &&
                strcasecmp(symptom->kind, "store") == 0;
@@ -96,7 +99,10 @@ static bool symptom_covers(const struct known_defect *known, const struct sympto
     bool is_nameless = !*symptom->function && !*symptom->fingerprint;
     if (!count || (is_nameless && !symptom->calls))
         return is_race(finding) || (is_nameless && title_covers(&known->entry->title, finding));
-    FOR_ITEMS (place, places, known->is_shown[symptom - known->entry->symptoms] ? 0 : count)
+    /* Its calls have shown where the defect is in this build, which is surer than any words. */
+    if (known->is_shown[symptom - known->entry->symptoms])
+        return false;
+    FOR_ITEMS (place, places, count)
         if (is_described_by(symptom, target, finding, *place))
             return true;
     return false;
@@ -148,13 +154,15 @@ static bool fails_with(struct target *build, const struct finding *finding, enum
     struct demand demand;
     work_out_demand(&demand, op, false, &build->subject.binding, 0);
     *op = op_request(kind, op->to, demand.size, MAX(demand.alignment, sizeof(void *)));
-    struct run_spec spec = {build, &changed, .request.replay.hasty = true,
+    struct run_spec spec = {build, &changed, .request.replay.shortens_leak_search = true,
                             .limits.deadline = latest_end(build)};
-    struct run *run = trace_repair(&changed) ? run_worker(&spec) : NULL;
     bool fails = false;
-    FOR_ITEMS (seen, run ? run->findings : NULL, run ? run->finding_count : 0)
-        fails |= seen->seen.violation.kind == kind && are_related(rule_of(seen), listed);
-    run_free(run);
+    if (trace_repair(&changed)) {
+        struct run *run = run_worker(&spec);
+        FOR_ITEMS (other, run->findings, run->finding_count)
+            fails |= other->seen.violation.kind == kind && are_related(rule_of(other), listed);
+        run_free(run);
+    }
     trace_free(&changed);
     return fails;
 }

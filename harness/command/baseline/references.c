@@ -7,8 +7,9 @@
 #include "command/triage/locate.h"
 #include "core/base/util.h"
 
-/* A new fault may come before the old one, on the very same calls. The old line is then still in
- * the source, while an edit of it would have taken it away. */
+/* Whether a replay failed where the entry says. A new fault may strike earlier on the same
+ * calls, and must not pass as the old one. If the stored line is still in the source, the
+ * failure has to be there; if the line has been edited, it may be anywhere in the function. */
 static bool is_at_old_place(const struct target *target, const struct symptom *symptom,
                             const struct finding *seen) {
     const struct frame *place = place_of(&seen->diagnosis.stack);
@@ -37,11 +38,11 @@ static bool replay_symptom(struct target *build, struct known_defect *known,
     struct trace calls = {0};
     AUTO_FREE char *problem = symptom_trace(symptom, build->subject.binding.size_max, &calls);
     const char *kind = symptom->kind ?: "";
-    struct run_spec spec = {
-        build, &calls,
-        .request.replay = {.hasty = true, .catches_any_exit = !strcasecmp(kind, "exit")},
-        .limits = {strcasecmp(kind, "hang") ? 0 : short_timeout(build),
-                   .deadline = latest_end(build)}};
+    struct run_spec spec = {build, &calls,
+                            .request.replay = {.shortens_leak_search = true,
+                                               .catches_any_exit = !strcasecmp(kind, "exit")},
+                            .limits = {strcasecmp(kind, "hang") ? 0 : short_timeout(build),
+                                       .deadline = latest_end(build)}};
     struct run *run = problem ? NULL : run_worker(&spec);
     trace_free(&calls);
     if (!run)
@@ -74,7 +75,8 @@ static void find_references(struct target *target, struct known_defect *known) {
     }
 }
 
-/* A defect's sizes at the edges of its range may be met with one seed and not with another. */
+/* Widens a set of sizes by a power of two on each side, since another seed may meet the same
+ * defect at a slightly different size. */
 static uint64_t with_margin(uint64_t sizes) {
     return sizes | sizes << 1 | sizes << 2 | sizes >> 1 | sizes >> 2;
 }

@@ -4,8 +4,8 @@
 #include "command/finding/groups.h"
 #include "core/base/util.h"
 
-/* These keep a line within reason. What lies beyond them is known only if it follows from the rest.
- */
+/* The bounds of one entry, which keep its line readable. A failure that does not fit is accepted
+ * later only if it follows from one that does. */
 enum { MOST_STATEMENTS = 40, MOST_TRACES = 12, MOST_PLACES_OF_RACES = 12, MOST_SYMPTOMS = 64 };
 
 /* The failures of one defect, with the plainest first. */
@@ -126,7 +126,7 @@ static void append_results(char **line, const struct defect *defect, enum rule_i
     append_size(line, "..", floor_log2(sizes));
 }
 
-/* A bare entry that is replaced hands its comment on. */
+/* When an entry with no fields is replaced by a full one, the user's comment moves to that. */
 static void append_comment(char **line, const struct defect *defect) {
     const struct target *target = defect->section->target;
     append(line, " #");
@@ -141,7 +141,7 @@ static void append_comment(char **line, const struct defect *defect) {
     append(line, " %s\n", message);
 }
 
-/* It keeps the target of a bare entry that it replaces. */
+/* A new entry names the same target as the entry with no fields that it replaces. */
 static char *target_of(const struct report *report, const struct defect *defect) {
     const struct target *target = defect->section->target;
     char *word = target_word(report, defect->section);

@@ -41,7 +41,8 @@ size_t places_of(const struct target *target, const struct finding *finding,
     size_t count = 0;
     if (!is_race(finding) && finding->diagnosis.stack.count)
         places[count++] = place_of(&finding->diagnosis.stack);
-    /* A thread can be stopped anywhere under a lock, and the other still waits at one place. */
+    /* A hang in a schedule is identified by where the thread waits, and not by the preemption.
+     * The other thread may be stopped at any instruction under the lock, with the same effect. */
     if (finding->seen.ending == ENDED_HUNG && finding->diagnosis.died_at)
         places[count++] = finding->diagnosis.died_at;
     FOR_ITEMS (frame, finding->diagnosis.preempted_at, finding->seen.schedule.count)
@@ -54,7 +55,7 @@ size_t places_of(const struct target *target, const struct finding *finding,
 }
 
 char *function_word(const struct frame *frame) {
-    const char *name = frame && frame->function ? frame->function : "";
+    const char *name = frame && frame->name ? frame->name : "";
     /* A compiler adds such endings as ".cold" and ".part.0" as it sees fit. */
     AUTO_FREE char *plain = format("%.*s", (int)strcspn(name, "."), name);
     return percent_encoded(plain, RESERVED_IN_ENTRY);

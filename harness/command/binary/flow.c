@@ -101,8 +101,9 @@ struct flow_map follow_flow(const struct image *image, bool is_shared) {
         if (function->is_entry)
             add_destination(&follower, function->start);
     follow_queue(&follower);
-    FOR_ITEMS (function, image->functions, is_shared ? 0 : image->function_count)
-        add_destination(&follower, function->start);
+    if (!is_shared)
+        FOR_ITEMS (function, image->functions, image->function_count)
+            add_destination(&follower, function->start);
     follow_queue(&follower);
     for (size_t i = 0; i < follower.map.function_count; i++)
         follow_cases(&follower, function_at(image, follower.map.functions[i].start));

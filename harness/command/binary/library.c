@@ -5,6 +5,7 @@
 #include <gnu/libc-version.h>
 #include <sys/stat.h>
 
+#include "command/binary/demangle.h"
 #include "core/base/util.h"
 
 enum { VERSION_HIDDEN = 0x8000 };
@@ -172,13 +173,18 @@ void library_free(struct library *library) {
     free(library->defined);
 }
 
+static bool is_called(const struct symbol *symbol, const char *name) {
+    /* A mangled name holds the plain one, so most symbols need no demangling. */
+    AUTO_FREE char *plain = strstr(symbol->name, name) ? plain_name(symbol->name) : NULL;
+    return plain && (strcmp(plain, name) == 0 || strcmp(symbol->name, name) == 0);
+}
+
 bool library_find(void *context, const char *name, struct symbol *symbol) {
     const struct library *library = context;
     const struct symbol *best = NULL;
-    AUTO_FREE char *mangled = format("_Z%zu%s", strlen(name), name);
     FOR_ITEMS (each, library->defined, library->defined_count) {
         bool exact = strcmp(each->name, name) == 0;
-        if ((exact && !each->version[0]) || (!best && (exact || starts_with(each->name, mangled))))
+        if ((exact && !each->version[0]) || (!best && is_called(each, name)))
             best = each;
     }
     if (best && symbol)

@@ -25,7 +25,7 @@ static void list_blocks(struct scan *scan, const struct image *image, const uint
         while (end < length && marks[end] && !may_hold_breakpoint(marks[end], image->bytes[end]))
             end++;
         const struct function *function = function_at(image, offset);
-        scan->blocks[scan->block_count++] = (struct basic_block){
+        scan->blocks[scan->basic_block_count++] = (struct basic_block){
             offset, end - at, image->bytes[at], function && function->start == offset};
     }
 }
@@ -44,32 +44,32 @@ struct scan *scan_library(const char *path, const struct binding *binding) {
         flow_map_free(&map);
     }
     image_free(&image);
-    if (!scan->obstacle && !scan->block_count)
+    if (!scan->obstacle && !scan->basic_block_count)
         scan->obstacle = "its file does not tell where its functions are";
     return scan;
 }
 
 struct scan *scan_copy(const struct scan *scan) {
     struct scan *copy = zeroed(1, sizeof *copy);
-    copy->fd = shared_file_create(scan->block_count * sizeof *scan->blocks);
+    copy->fd = shared_file_create(scan->basic_block_count * sizeof *scan->blocks);
     copy->blocks = copy->fd < 0 ? NULL : shared_file_map(copy->fd, true);
     if (!copy->blocks)
         die("cannot share memory with a worker: %s", error_text(errno));
-    FOR_ITEMS (block, scan->blocks, scan->block_count)
-        copy->blocks[copy->block_count++] =
+    FOR_ITEMS (block, scan->blocks, scan->basic_block_count)
+        copy->blocks[copy->basic_block_count++] =
             (struct basic_block){block->offset, block->bytes, block->code};
     return copy;
 }
 
 void scan_free(struct scan *scan) {
-    shared_file_unmap(scan->blocks, scan->block_count * sizeof *scan->blocks);
+    shared_file_unmap(scan->blocks, scan->basic_block_count * sizeof *scan->blocks);
     close(scan->fd);
     free(scan);
 }
 
-uint32_t blocks_reached(const struct scan *scan) {
+uint32_t basic_blocks_reached(const struct scan *scan) {
     uint32_t reached = 0;
-    FOR_ITEMS (block, scan->blocks, scan->block_count)
+    FOR_ITEMS (block, scan->blocks, scan->basic_block_count)
         reached += block->is_reached;
     return reached;
 }
@@ -81,7 +81,7 @@ static int by_range(const void *key, const void *item) {
 }
 
 const struct basic_block *block_holding(const struct scan *scan, uint64_t offset) {
-    return scan->block_count
-               ? bsearch(&offset, scan->blocks, scan->block_count, sizeof *scan->blocks, by_range)
-               : NULL;
+    return scan->basic_block_count ? bsearch(&offset, scan->blocks, scan->basic_block_count,
+                                             sizeof *scan->blocks, by_range)
+                                   : NULL;
 }

@@ -11,7 +11,7 @@ struct scan {
     /* The blocks are the contents of this file, in which the workers mark what they reach. */
     int fd;
     struct basic_block *blocks;
-    uint32_t block_count;
+    uint32_t basic_block_count;
     struct constants constants;
 };
 
@@ -20,6 +20,6 @@ struct scan *scan_library(const char *path, const struct binding *binding);
 /* A copy in which no block has been reached. Free it with scan_free. */
 struct scan *scan_copy(const struct scan *scan);
 void scan_free(struct scan *scan);
-uint32_t blocks_reached(const struct scan *scan);
+uint32_t basic_blocks_reached(const struct scan *scan);
 /* The block that holds an offset, or NULL. */
 const struct basic_block *block_holding(const struct scan *scan, uint64_t offset);

@@ -6,6 +6,7 @@
 #include <pthread.h>
 
 #include "command/binary/debug_data.h"
+#include "command/binary/demangle.h"
 #include "core/base/map.h"
 #include "core/base/util.h"
 
@@ -133,7 +134,8 @@ static struct frame *add_inlined(struct frame *frame, Dwarf_Die *unit, Dwarf_Add
             continue;
         }
         const char *name = dwarf_diename(&scope);
-        frame->function = name || frame->outer ? name : frame->function;
+        if (name || frame->outer)
+            frame->function = frame->name = name;
         frame->never_returns = dwarf_hasattr_integrate(&scope, DW_AT_noreturn);
     }
     return frame;
@@ -157,7 +159,8 @@ static Dwarf_Die functions_of(Dwarf_Die *unit) {
 }
 
 static struct frame *read_frames(struct frame *frame, Dwfl_Module *module) {
-    frame->function = symbol_at(module, frame->offset);
+    frame->name = symbol_at(module, frame->offset);
+    frame->function = demangled(frame->name);
     Dwarf_Addr address;
     Dwarf_Die *unit = unit_at(module, frame->offset, &address);
     Dwarf_Line *line = unit ? dwarf_getsrc_die(unit, address) : NULL;

@@ -5,8 +5,9 @@
 
 /* Frames last as long as the command, so a pointer to one can be copied freely. */
 struct frame {
-    /* NULL or 0 where the library does not tell. */
-    const char *function, *file;
+    /* NULL or 0 where the library does not tell. `name` is the function as the file spells it,
+     * which may be mangled. Baselines store that, since demanglers differ. */
+    const char *function, *name, *file;
     unsigned line;
     /* What a report calls the library, and the instruction's address in its file. */
     const char *module;

@@ -3,13 +3,14 @@
 #include "command/finding/accounts.h"
 #include "core/base/util.h"
 
-/* A usual allocator does a hundred times this work in a processor second, and several times as much
- * under an emulator. One cut at such a crawl says enough. */
+/* An allocator that does less work than this in a processor second is a hundred times slower
+ * than usual. One part that is cut short at such a pace is enough to call it slow. */
 enum { CRAWLING_WORK = 100000 };
 
-/* The plain build gives a better trace than the one with sanitizers, a script than a probe, the
- * rule's own check than another, and any check than the one whose threads run freely. Among equals
- * the first in the list counts, so that the report does not depend on which ended first. */
+/* Ranks the sightings of one finding by how good a trace they give. In order of weight: the
+ * plain build beats the sanitizer build, a script beats a probe, the rule's own check beats
+ * another, and any check beats one whose threads run freely. Ties go to the part that is listed
+ * first, so that the report does not depend on which ended first. */
 static uint64_t merit_of(const struct suite *suite, const struct part *part, enum rule_id rule) {
     uint64_t quality = 8 * !part->in_sanitizer_build + 4 * !part->check->source +
                        2 * (part->check->rule == rule) + (part->check->rule != RULE_PARALLEL);

@@ -8,11 +8,11 @@
 /* The parts of a slow allocator get this share of their time, so that it has an answer within a
  * minute or two. */
 enum { SLOW_SHARE = 32 };
-/* Each further hang takes a time-out, so only the parts that meet the first few look behind them.
- */
+/* Running a part again to look behind a hang may cost another time-out. So that is done only for
+ * the first few hangs. */
 enum { HANGS_GONE_ROUND = 4 };
-/* One stray store may end every part, and any of those might be another store. This locates about
- * the first eight of each check. */
+/* One stray store may end every part of a check, and only replays can tell whether it is the
+ * same store each time. This budget locates about eight of them for each check. */
 enum { LOCATING_REPLAYS = 16 };
 
 static double cpu_limit_of(const struct suite *suite, const struct check *check) {
@@ -65,7 +65,8 @@ static void record(struct suite *suite, struct part *part, struct series *series
         record_run(suite, part, series->schedule);
     if (part->check->enumerates) {
         part->exercised |= was_exercised;
-        /* Its deaths are findings, and leave nothing undone, unless the first scenario dies. */
+        /* A scenario that dies is a finding, and the series goes on with the next. So a part is
+         * unfinished only if it never learnt how many scenarios there are. */
         part->is_finished = !series_has_scenario(series) && !part->cut_short &&
                             (series->runs > 1 || part->is_finished);
     }
@@ -146,7 +147,8 @@ void run_suite(const struct policy *policy, struct section *section) {
         if (!part->is_over && !part->reason)
             note_gap(part, INTERRUPTED);
     for_each_in_parallel(section->findings.count, policy->jobs, triage_finding, &suite.collector);
-    section->blocks_reached = section->target->scan ? blocks_reached(section->target->scan) : 0;
+    section->basic_blocks_reached =
+        section->target->scan ? basic_blocks_reached(section->target->scan) : 0;
     merge_findings(&suite);
     collector_finish(&suite.collector);
     give_verdicts(&suite);

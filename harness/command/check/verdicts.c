@@ -38,8 +38,8 @@ static struct outcome_of_check outcome_of(const struct suite *suite, enum rule_i
             outcome.gap = part->gap;
         outcome.fatal = outcome.fatal ? outcome.fatal : part->fatal;
         outcome.impassable = outcome.impassable ? outcome.impassable : part->impassable;
-        /* A part that ran has a more telling reason than one that the target ruled out at once, or
-         * than one that found nothing to try. */
+        /* Of the reasons for a skip, the most telling is shown. That is one from a part that ran
+         * and was hindered, and not one from a part that was ruled out or had nothing to try. */
         if (part->reason && (!outcome.telling || part->ran > outcome.telling->ran ||
                              (part->ran && part->was_idle < outcome.telling->was_idle)))
             outcome.telling = part;
@@ -106,7 +106,8 @@ static char *message_for(const struct outcome_of_check *outcome) {
 static char *name_of_part(const struct part *part) {
     const struct check *check = part->check;
     char *name = format("%s", check->name);
-    /* A check that is ruled out as a whole has one part, for none of its parts. */
+    /* A check that cannot run at all gets one placeholder in the plan, which holds the reason.
+     * It is not counted as a part. */
     bool is_a_part = part->ran || part->gap;
     if (is_a_part && check->by_function)
         append(&name, " %s", op_forms[part->number]->keyword);
@@ -158,7 +159,8 @@ static void add_results(const struct suite *suite, enum rule_id rule) {
                            message);
 }
 
-/* A finding of a rule that was not asked for was kept in case it needed a check's condition. */
+/* Drops the findings of rules that --only left out. They were kept until now because triage
+ * might have blamed them on a condition that was asked for. */
 static void drop_unreported(const struct suite *suite) {
     struct section *section = suite->collector.section;
     size_t kept = 0;

@@ -177,7 +177,8 @@ static void set_defaults(struct options *options) {
         .seed = fuzzes ? (uint64_t)time(NULL) : 1, .timeout = 5, .part_seconds = 5};
 }
 
-/* A replay may need much memory for its live blocks. A leak is judged alike in every command. */
+/* Sets the default of --memory. A replay gets more, since a recorded program may hold much. The
+ * growth that counts as a leak is the same in every command. */
 static void settle_memory(struct options *options) {
     struct choices *choices = &options->choices;
     choices->leak_bytes = choices->memory_limit ? choices->memory_limit / 5 * 4 : USUAL_LEAK_BYTES;

@@ -43,7 +43,8 @@ void note_run(const struct collector *collector, const struct run *run, const ch
     has_work_to_save = true;
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         section->broken_sizes[rule] |= run->evidence->broken_sizes[rule];
-    /* The sanitizers' own use of memory and time would be a sign of nothing. */
+    /* A sanitizer build is slow and large by nature, so its running out of time or memory is not
+     * reported as undecided. */
     if (!run->target->subject.binding.is_sanitizer_build)
         note_undecided(collector->policy, section, run, where);
 }
@@ -66,6 +67,6 @@ bool run_has_exercised(const struct run *run, enum rule_id rule) {
 
 bool part_has_exercised(const struct run *run, enum rule_id check) {
     return run->mailbox->finished &&
-           (rules[check].traits & SITUATION ? run->counts.served > 0
-                                            : run->evidence->exercised[check]);
+           (rules[check].traits & ABOUT_CONDITION ? run->counts.served > 0
+                                                  : run->evidence->exercised[check]);
 }

@@ -62,5 +62,5 @@ struct finding *collector_keep(struct collector *collector, const struct run *ru
 /* Counts a kept finding, once. Returns whether it is a new defect. */
 bool collector_count(struct collector *collector, struct finding *kept);
 
-/* The last step before the results: finds out which findings are due to others. */
+/* Once all runs have ended, this finds out which findings are due to others. */
 void collector_finish(struct collector *collector);

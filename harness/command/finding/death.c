@@ -74,9 +74,9 @@ static enum mishap mishap_of(const struct run *run, const struct activity *activ
 
 /* The snapshot of what ended the run, or NULL. */
 static const struct snapshot *last_snapshot(const struct run *run) {
-    const struct inside *inside = &run->mailbox->inside;
+    const struct traps *traps = &run->mailbox->traps;
     const struct snapshot *snapshot =
-        run->evidence->child_died ? &inside->of_child : &inside->of_worker;
+        run->evidence->child_died ? &traps->of_child : &traps->of_worker;
     if (run->ending == ENDED_BY_EXIT)
         return snapshot->occasion == AT_EXIT ? snapshot : NULL;
     bool is_its_signal = run->ending == ENDED_BY_SIGNAL ? snapshot->signal == WTERMSIG(run->status)
@@ -85,12 +85,12 @@ static const struct snapshot *last_snapshot(const struct run *run) {
 }
 
 static const char *why_no_snapshot(const struct run *run) {
-    const struct inside *inside = &run->mailbox->inside;
+    const struct traps *traps = &run->mailbox->traps;
     if (run->ending == ENDED_BY_EXIT)
-        return inside->lacks_exit_trap
+        return traps->lacks_exit_trap
                    ? "this machine forbids the seccomp filter that shows where a process exits"
                    : "it left without the C library's exit";
-    if (inside->lacks_handlers)
+    if (traps->lacks_handlers)
         return "this machine forbids the signal handler that takes a stack";
     return run->ending == ENDED_HUNG
                ? "no thread answered the request for its stack from inside the allocator"
@@ -139,7 +139,8 @@ static void take_stack(const struct run *run, struct finding *finding) {
     const struct snapshot *snapshot = last_snapshot(run);
     struct stack *stack = &finding->diagnosis.stack;
     take_fault(finding, snapshot);
-    /* What took the memory away is found as any other damage to the block is. */
+    /* If the harness faulted on a block's memory, some call has unmapped it. That call is
+     * searched for in the same way as one that changed the block's bytes. */
     if (finding->seen.while_touching && finding->seen.fault.kind == FAULT_LIVE_BLOCK)
         finding->seen.violation.damage =
             (struct damage){finding->seen.fault.block_seed, finding->seen.fault.distance};
@@ -157,7 +158,7 @@ static void take_stack(const struct run *run, struct finding *finding) {
 }
 
 void take_death_of_child(const struct run *run, struct finding *finding) {
-    const struct snapshot *snapshot = &run->mailbox->inside.of_child;
+    const struct snapshot *snapshot = &run->mailbox->traps.of_child;
     if (snapshot->occasion != AT_A_SIGNAL)
         return;
     take_fault(finding, snapshot);
@@ -204,7 +205,8 @@ struct finding finding_of_death(struct run *run) {
                           __ATOMIC_RELAXED);
     take_stack(run, &finding);
     finding.seen.is_runaway = run->is_runaway;
-    /* Outside a call, only the allocator's frames show that it was the one to stand still. */
+    /* If no call was running, the stall may be the harness's own. It is a proven hang only if
+     * the stack shows the allocator's code. */
     finding.seen.is_proven_hang =
         run->is_runaway ||
         (waited_in_full && (activity->phase == PHASE_CALL || finding.diagnosis.stack.count));

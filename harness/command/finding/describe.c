@@ -140,14 +140,14 @@ static void append_circumstance(char **text, const struct finding *finding, enum
     const struct op_form *form = op_forms[kind];
     uint64_t operands = 0;
     bool occurs = false, has_ended = false;
-    FOR_ITEMS (op, finding->seen.trace.ops, form->circumstance ? finding->seen.trace.count : 0) {
+    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count) {
         bool ends_it = op->kind == form->ended_by || op->kind == OP_RESET;
         has_ended = op->kind != kind && (has_ended || (form->ended_by && ends_it));
         occurs |= op->kind == kind;
         for (int i = 0; i < 2; i++)
             operands |= op->kind == kind && form->arg[i] == ARG_SET ? op->arg[i] : 0;
     }
-    if (!occurs)
+    if (!occurs || !form->circumstance)
         return;
     has_ended |= form->ended_by && !finding_culprit(finding);
     AUTO_FREE char *words = words_of_set(kind, operands),
@@ -162,11 +162,12 @@ static void append_circumstance(char **text, const struct finding *finding, enum
         append(text, "%s %s", **text ? "," : "", phrase);
 }
 
-/* What it takes beside the call. Only a shrunk trace tells that. */
+/* The conditions that the fault needs, such as a second thread or a shortage. Only a shrunk
+ * trace shows which are needed. */
 static char *describe_circumstances(const struct finding *finding) {
     bool is_shrunk = finding->diagnosis.reproduced;
-    /* Shrinking leaves calls in a race that it does not need. And threads that run at once are
-     * second threads too, which need not be said. */
+    /* Two things go unsaid for a race. Its trace shrinks badly, so a statement in it may well be
+     * needless. And that it takes a second thread is obvious. */
     bool has_members = trace_has(&finding->seen.trace, HAS_MEMBERS);
     bool needs_alignment = is_shrunk && !has_members && takes_over_aligned_block(finding);
     char *text = format("%s", needs_alignment ? " of an over-aligned block" : "");

@@ -30,7 +30,8 @@ struct finding identity_of(const struct finding *finding) {
 }
 
 bool has_own_place(const struct finding *finding) {
-    /* A wrong result is the same whichever preemption made its call wait. */
+    /* Findings from schedules differ by their preemption, unless they are wrong results. Any
+     * preemption that makes the call wait gives the same wrong result. */
     bool is_result =
         finding->seen.schedule.count && !finding->seen.violation.fatal && !is_leak(finding);
     return finding->diagnosis.stack.count && !finding->seen.is_raced && !is_result;
@@ -60,7 +61,8 @@ bool same_symptom(const struct finding *a, const struct finding *b) {
             strcmp(a->seen.violation.function, b->seen.violation.function) == 0);
 }
 
-/* A wrong result has no place, and yet is not the crash that its function has for other calls. */
+/* A finding with no place usually matches one that has a place. But a wrong result never has
+ * one, and it must not be taken for a crash of the same function. */
 static bool is_death_beside_result(const struct finding *death, const struct finding *result) {
     return has_own_place(death) && died_in_call(death) && !died_in_call(result) &&
            !result->diagnosis.stack.count;
@@ -136,7 +138,8 @@ int in_report_order(const void *first, const void *second) {
         return (int)a->rule - (int)b->rule;
     if (a->kind != b->kind && !(rules[a->rule].traits & ANY_FUNCTION))
         return (int)a->kind - (int)b->kind;
-    /* One without a place repeats any that has one, so it must not be the one that stays. */
+    /* A finding with no place counts as a duplicate of any that has one. Sorting it last makes
+     * it the one that is dropped. */
     if (has_own_place(one) != has_own_place(other))
         return has_own_place(other) - has_own_place(one);
     int by_name = strcmp(a->function, b->function);

@@ -77,7 +77,9 @@ static void add_trail(struct stack *stack, const struct target *target,
                       const struct snapshot *snapshot) {
     for (size_t i = 0; i < MIN(snapshot->module_count, MOST_MODULES); i++) {
         AUTO_FREE char *module = module_name(snapshot, i);
-        FOR_ITEMS (pc, snapshot->trail, is_target(target, module) ? TRAIL_STEPS : 0) {
+        if (!is_target(target, module))
+            continue;
+        FOR_ITEMS (pc, snapshot->trail, TRAIL_STEPS) {
             const struct frame *frame =
                 *pc ? frame_in_worker(target, module, *pc - snapshot->modules[i].bias) : NULL;
             if (frame && frame->function && !stack->count)

@@ -1,4 +1,6 @@
-/* Picks the allocator's frames out of a worker's stack. */
+/* Picks the allocator's frames out of a worker's stack. The command does this, for a sanitizer's
+ * stack too. A worker has no heap to do it with, and a symboliser that it started would share
+ * its limits and its failing system calls. */
 #pragma once
 
 #include "command/finding/stack.h"

@@ -64,15 +64,17 @@ static bool is_damage(const struct finding *finding) {
            (finding->diagnosis.stack.count || rule_of(finding) != RULE_PREFIX);
 }
 
-/* The allocator and the program both take some memory for their own. */
+/* Whether the finding proves that some memory is in use both by the allocator and as a block. */
 static bool proves_broken_heap(const struct finding *finding) {
-    bool overlaps = rule_of(finding) == RULE_OVERLAP ||
-                    (finding->diagnosis.other_call.role == CALL_THAT_OVERLAPS &&
-                     rules[rule_of(finding)].traits & SITUATION && !finding->seen.schedule.count);
+    bool overlaps =
+        rule_of(finding) == RULE_OVERLAP ||
+        (finding->diagnosis.other_call.role == CALL_THAT_OVERLAPS &&
+         rules[rule_of(finding)].traits & ABOUT_CONDITION && !finding->seen.schedule.count);
     return overlaps || is_oversized(finding) || finding->diagnosis.depends_on_contents;
 }
 
-/* What such a heap leads to, at whichever lines happen to use it. */
+/* Whether the finding is of a kind that such a heap causes, at whichever line happens to use the
+ * memory. */
 static bool fits_broken_heap(const struct finding *finding) {
     bool comes_and_goes = finding->seen.violation.fatal &&
                           finding->diagnosis.reproduced < finding->diagnosis.attempts;
@@ -120,7 +122,8 @@ static struct keys keys_of(const struct finding *finding) {
         add_key(&keys, KEY_STORE, (uintptr_t)diagnosis->caused_by, false);
     if (diagnosis->shared_name)
         add_key(&keys, KEY_NAME, diagnosis->shared_name, true);
-    /* A block that outlived a failed resize may be damaged by any other call too. */
+    /* Damage to a block after its resize has failed counts here only if the resize did it. Any
+     * later call might have, through another defect. */
     if (rules[rule_of(finding)].traits & ONE_DECISION &&
         (rule_of(finding) != RULE_KEEPS_BLOCK ||
          (other->role == CALL_THAT_DAMAGED && op_resizes(other->kind))))

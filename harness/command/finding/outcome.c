@@ -18,7 +18,7 @@ static void add_probe_calls(const struct run *run, struct finding *finding) {
 
 static void take_schedule(const struct run *run, struct finding *finding) {
     const struct target *target = run->target;
-    const struct snapshot *snapshot = &run->mailbox->inside.of_preemption;
+    const struct snapshot *snapshot = &run->mailbox->traps.of_preemption;
     struct schedule schedule = run->evidence->schedule;
     schedule.count = MIN(schedule.count, PREEMPTIONS_KEPT);
     if (!schedule.count || !(finding->seen.violation.fatal || is_leak(finding) ||
@@ -90,7 +90,8 @@ struct finding *run_fatal_finding(const struct run *run) {
 static enum ending ending_of(struct run *run) {
     if (run->evidence->child_died)
         run->status = run->evidence->child_status;
-    /* A runtime that gives up in the middle of a report waits for its own lock. */
+    /* A sanitizer that fails while it prints a report deadlocks on its own lock. That is no hang
+     * of the allocator. */
     if (run->ending == ENDED_HUNG && sanitizer_has_failed(run))
         return ENDED_RUNTIME_FAILED;
     if (run->ending != ENDED_NORMALLY)
@@ -219,7 +220,8 @@ static void drop_what_was_left_out(struct finding *finding) {
         bool is_culprit = at == finding->seen.violation.position,
              stays = !op.left_out || is_culprit;
         at = stays ? at + 1 : trace_skip(trace, at);
-        /* From here on the mark follows the call at fault, while others are removed around it. */
+        /* The flag `left_out` is reused to mark the call at fault, so that it can be found again
+         * once the calls around it are gone. */
         op.left_out = is_culprit;
         op.kind = op.ran_as_free ? OP_FREE : op.kind;
         op.ran_as_free = false;
@@ -241,7 +243,8 @@ void run_attach_trace(const struct run *run, struct finding *finding) {
     if (finding->seen.trace.ops)
         return;
     size_t length = MIN(run->mailbox->journal_length, run->journal_capacity), start = 0, end = 0;
-    /* Most notes are never replayed, so their own statement is enough. */
+    /* A note that triage will not replay needs no history, so its trace is just the statement
+     * that gave it. */
     bool stands_alone = finding->verdict == VERDICT_NOTE && !needs_second_look(finding);
     int depth = 0;
     for (; end < length && (depth > 0 || end <= finding->seen.violation.position); end++) {

@@ -36,8 +36,9 @@ const char *sanitizer_report_at(const struct run *run, const char *site) {
     return NULL;
 }
 
-/* Under a memory limit, the sanitizer's own needs can be the ones that are refused. And its malloc
- * fails an assertion on some requests that the C library's would refuse. */
+/* Whether the sanitizer's runtime gave up for reasons of its own. Under a memory limit its own
+ * mappings may be refused. And its malloc fails an assertion on some requests that the C
+ * library's would simply refuse. */
 bool sanitizer_has_failed(const struct run *run) {
     return run->target->subject.binding.sanitized &&
            (strstr(run->output, SELF_CHECK_MARK) || strstr(run->output, "Sanitizer failed to ") ||
@@ -113,8 +114,8 @@ static void append_frame(char **text, const struct run *run, const char *line, u
     const struct frame *frame = frame_in_line(run, line);
     if (!frame)
         return;
-    if (function && !*function && frame->function)
-        snprintf(function, SYMBOL_SIZE, "%s", frame->function);
+    if (function && !*function && frame->name)
+        snprintf(function, SYMBOL_SIZE, "%s", frame->name);
     append(text, "    #%u in %s ", (*depth)++, frame->function ? frame->function : "?");
     if (frame->file)
         append(text, frame->line ? "%s:%u\n" : "%s\n", frame->file, frame->line);

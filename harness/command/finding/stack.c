@@ -18,7 +18,8 @@ void stack_blame_caller_of_exit(struct stack *stack) {
         stack->place++;
 }
 
-/* Any function of the cycle may be the one that overflows, but its calls are always the same. */
+/* In endless recursion, which function overflows the stack is a matter of chance. So the place
+ * is chosen from the calls that make up the cycle, which are the same each time. */
 void stack_blame_recursion(struct stack *stack) {
     bool is_found = false;
     for (unsigned i = 0; i < stack->count; i++)

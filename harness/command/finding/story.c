@@ -31,7 +31,7 @@ static char *deeds_of(const struct finding *finding, const struct op *member) {
     enum { MOST_NAMED = 4 };
     const struct op *end = op_skip(member), *op = member + 1;
     char *text = format("%s", ""), buffer[SYMBOL_SIZE];
-    for (unsigned named = 0; op < end && !op_is(op->kind, IN_A_TURN);) {
+    for (unsigned named = 0; op < end && !op_is(op->kind, FOR_SCHEDULER);) {
         const struct op *first = op;
         unsigned times = 0;
         for (; op < end && op->kind == first->kind; op = next_in_thread(op))

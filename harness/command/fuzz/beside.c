@@ -5,10 +5,11 @@
 #include "command/fuzz/fuzzer.h"
 #include "core/base/util.h"
 
-/* The fuzzer's inputs that pay for one of each. That gives schedules about a quarter of a processor
- * on a fast allocator, and the others a twentieth each, and reads no clock. */
+/* The runs beside the fuzzer are paced by its count of inputs, so that no choice reads the
+ * clock. One run of each sort is due after this many. On a fast allocator, that gives schedules
+ * about a quarter of a processor, and the other sorts a twentieth each. */
 enum { INPUTS_PER_SCHEDULE = 150, INPUTS_PER_LIFE = 2000, INPUTS_PER_SIDE_RUN = 60000 };
-/* The first few of the latter two come sooner, since most faults show in them. */
+/* The first few runs of those other sorts come sooner, since most faults show in them. */
 enum { SOON = 8 };
 /* The fuzzer finds most faults within its first inputs, and has the machine to itself for those. */
 enum { HEAD_START = 500 };

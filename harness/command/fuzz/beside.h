@@ -1,5 +1,6 @@
-/* What a campaign does beside libFuzzer, in fresh processes. Each is paced by the fuzzer's inputs,
- * returns when the campaign ends, and changes nothing that the fuzzer does. */
+/* What a campaign does beside libFuzzer, in fresh processes. Each is paced by the fuzzer's
+ * inputs, returns when the campaign ends, and changes nothing that the fuzzer does. Races and
+ * schedules depend on the clock, so the corpus must learn nothing from them. */
 #pragma once
 
 #include "command/fuzz/sightings.h"

@@ -84,7 +84,7 @@ void run_campaign(const struct policy *policy, const struct campaign_options *op
     warn_of_refusals(&campaign);
     if (target->sanitizer_build && target->choices->coverage && !campaign.trouble && !interrupted)
         measure_corpus(&campaign.workspace, target, campaign.suppressions[MAIN].request);
-    section->blocks_reached = blocks_reached(target->scan);
+    section->basic_blocks_reached = basic_blocks_reached(target->scan);
     section->campaign.corpus = campaign.workspace.corpus;
     if (!campaign.trouble)
         campaign.trouble = lack_of_room(campaign.workspace.corpus);

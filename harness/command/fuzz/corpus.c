@@ -6,7 +6,7 @@
 
 #include "command/fuzz/corpus_files.h"
 #include "command/process/run.h"
-#include "command/target/parts.h"
+#include "command/target/support.h"
 #include "core/base/util.h"
 
 /* libFuzzer takes no input above its -max_len, so longer files are cut into pieces for it. */

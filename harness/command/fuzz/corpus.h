@@ -49,7 +49,8 @@ uint64_t minimize_corpus(const struct policy *policy, const struct campaign_opti
 /* What a fuzzer process is asked to do before anything has been found. */
 struct request fuzz_request(const struct target *target, const struct campaign_options *options);
 
-/* libFuzzer's options for every run, after argv[0]. The command watches for crashes and hangs. */
+/* libFuzzer's options for every run, after argv[0]. The command itself notices crashes and hangs.
+ */
 #define FUZZER_ARGUMENTS                                                                           \
     "-verbosity=0", "-timeout=0", "-rss_limit_mb=0", "-malloc_limit_mb=1000000",                   \
         "-detect_leaks=0", "-handle_segv=0", "-handle_bus=0", "-handle_abrt=0", "-handle_ill=0",   \

@@ -20,7 +20,8 @@ static void spare_memory(struct suppressions *suppressions, const struct run *ru
                              &(struct violation){(enum rule_id)rule, call->function});
 }
 
-/* How many calls a race makes is a matter of luck, so only the main side's are counted. */
+/* The totals count only the calls of the process that makes the corpus. The number that racing
+ * threads make varies, and a seed must always give the same totals. */
 static void add_to_totals(struct campaign *campaign, const struct run *run) {
     campaign->collector.section->campaign.inputs += run->mailbox->inputs;
     campaign->collector.section->campaign.fresh_starts += run->mailbox->worn_out;
@@ -95,7 +96,8 @@ static struct run *execute(struct campaign *campaign, const struct fuzzer_task *
         paths[i] = in_workspace(&campaign->workspace, "", folders[i]);
         folders[i] = paths[i].text;
     }
-    /* Reading the corpus anew goes by the clock, and only another job can have added to it. */
+    /* libFuzzer rereads the corpus by the clock, which would make a seeded run vary. That is
+     * turned off unless other jobs are adding to it. */
     char *arguments[] = {"./fuzzer",
                          FUZZER_ARGUMENTS,
                          seed,

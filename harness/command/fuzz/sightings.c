@@ -110,7 +110,8 @@ static void go_round_again(struct campaign *campaign, enum side side,
                            const struct finding *finding) {
     enum { FEW_CALLS = 2 };
     const struct finding *kept = findings_find(&campaign->collector.section->findings, finding);
-    /* Damage takes a block to damage as well, and a call to notice it. */
+    /* A trace that shows damage needs two calls more: one for the block that is damaged, and one
+     * that notices it. */
     size_t few = finding->seen.violation.damage.seed ? 2 * FEW_CALLS : FEW_CALLS;
     if (!finding->seen.violation.fatal || finding->seen.schedule.count || !kept ||
         !kept->diagnosis.reproduced || kept->seen.trace.count > few ||

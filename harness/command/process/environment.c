@@ -1,6 +1,6 @@
 #include "command/process/environment.h"
 
-#include "command/target/parts.h"
+#include "command/target/support.h"
 #include "core/base/util.h"
 
 struct environment {
@@ -45,18 +45,18 @@ static void put_sanitizer_options(struct environment *environment, const struct 
     const struct binding *binding = &request->subject.binding;
     /* Where the command reads the reports it also names their frames. A symboliser that the worker
      * started would inherit its limits and its failing system calls. */
-    bool is_watched = !request->foreground;
+    bool is_monitored = !request->foreground;
     /* The plain build of the same sources crashes too. ASan's report would make that look like a
      * second finding, so a crash of the sanitizer build is left to the signal. */
-    bool reports_crashes = binding->sanitized && !(binding->is_sanitizer_build && is_watched);
+    bool reports_crashes = binding->sanitized && !(binding->is_sanitizer_build && is_monitored);
     /* To choose its colours, UBSan would ask whether it prints to a terminal, which changes errno.
      */
     AUTO_FREE char *common =
         format("exitcode=%d:symbolize=%d:print_stacktrace=1:abort_on_error=%d:"
                "handle_segv=%d:handle_sigbus=%d:handle_sigfpe=%d%s",
-               SANITIZER_EXIT, !is_watched, !is_watched, reports_crashes, reports_crashes,
-               reports_crashes, is_watched ? ":color=never" : "");
-    AUTO_FREE char *undefined = format("%s:halt_on_error=%d", common, !is_watched);
+               SANITIZER_EXIT, !is_monitored, !is_monitored, reports_crashes, reports_crashes,
+               reports_crashes, is_monitored ? ":color=never" : "");
+    AUTO_FREE char *undefined = format("%s:halt_on_error=%d", common, !is_monitored);
     AUTO_FREE char *address =
         format("%s:allocator_may_return_null=1:detect_leaks=0:print_legend=0:quarantine_size_mb=16:"
                "max_allocation_size_mb=%u:detect_odr_violation=0:use_sigaltstack=0",
@@ -73,10 +73,10 @@ static char *libraries_to_preload(const struct request *request) {
         append(&list, "%s%s", request->mode == MODE_FUZZ ? "libstdc++.so.6 " : "", binding->path);
     if (!uses_operators(request))
         return list;
-    AUTO_FREE char *path = part_path(CXX_LIBRARY, binding->size_max);
+    AUTO_FREE char *path = support_file(CXX_LIBRARY, binding->size_max);
     /* The loader would split such a path, or expand parts of it. */
     if (strpbrk(path, " :$"))
-        append(&list, " /proc/self/fd/%d/" CXX_LIBRARY, PARTS_FOLDER_FD);
+        append(&list, " /proc/self/fd/%d/" CXX_LIBRARY, SUPPORT_FOLDER_FD);
     else
         append(&list, " %s", path);
     return list;

@@ -27,7 +27,8 @@ void run_execute(struct run *run) {
             run_rewind(run);
         /* Time that was lost to other workers does not count against the deadline. */
         monitor_worker(run, &memory, deadline > 0 ? deadline + now() - asked_at : 0);
-        /* A campaign's main side keeps what its process has done, and starts another by itself. */
+        /* The fuzzer that makes the corpus is not run again after an eviction. Its inputs are
+         * saved, and the campaign starts the next process itself. */
         bool runs_again = memory.is_evicted ? !fuzzes || request->fuzz.sorts != REPEATABLE_SORTS
                                             : starts < MOST_STARTS && had_a_false_start(run);
         if (!runs_again)
@@ -47,9 +48,9 @@ struct run *run_measured(struct run_spec spec) {
     struct run *run = run_worker(&spec);
     if (!run->mailbox->has_breakpoints || run->mailbox->finished || run->ending == ENDED_STOPPED)
         return run;
-    /* The breakpoints may be what ended it, so the verdict is that of a run without them. But they
-     * would do so every time. A hang that does not come again with them was the library's own, and
-     * is kept. */
+    /* The breakpoints for coverage may be what ended the worker, so it runs again without them,
+     * and that run counts. One exception follows: breakpoints that cause a hang do so every
+     * time, so a hang that does not recur with them was the library's own, and is kept. */
     spec.breakpoints = NO_BREAKPOINTS;
     struct run *plain = run_worker(&spec),
                *again = plain->mailbox->finished && run->ending == ENDED_HUNG

@@ -16,35 +16,33 @@ static bool take_sample(const struct activity *activity, struct snapshot *snapsh
 }
 
 /* Returns whether the snapshot now shows the head of the thread's loop, or where it sleeps. */
-static bool walk(struct inside *inside, const struct activity *activity,
-                 struct snapshot *snapshot) {
-    inside->walks = true;
+static bool walk(struct traps *traps, const struct activity *activity, struct snapshot *snapshot) {
+    traps->walks = true;
     if (!can_step() || !take_sample(activity, snapshot))
         return false;
     double last_step = now(), end = last_step + ANSWER_SECONDS;
     for (uint32_t steps = 0; steps < WALK_STEPS && now() < MIN(last_step + STEP_SECONDS, end);) {
         usleep(500);
-        last_step = inside->steps_walked > steps ? now() : last_step;
-        steps = inside->steps_walked;
+        last_step = traps->steps_walked > steps ? now() : last_step;
+        steps = traps->steps_walked;
     }
     return snapshot->occasion == AT_A_SAMPLE;
 }
 
 /* NULL if the thread did not answer. */
-static struct snapshot *first_sample(struct inside *inside, const struct activity *activity,
+static struct snapshot *first_sample(struct traps *traps, const struct activity *activity,
                                      pid_t worker) {
-    struct snapshot *snapshot =
-        activity->process == worker ? &inside->of_worker : &inside->of_child;
+    struct snapshot *snapshot = activity->process == worker ? &traps->of_worker : &traps->of_child;
     /* The numbers come from the worker's memory, so only its own group is ever signalled. */
     bool is_of_worker = activity->process > 0 && getpgid(activity->process) == worker;
     return is_of_worker && take_sample(activity, snapshot) ? snapshot : NULL;
 }
 
 /* It has no frames if the thread is not in the allocator. */
-static struct stack sample_thread(const struct target *target, struct inside *inside,
+static struct stack sample_thread(const struct target *target, struct traps *traps,
                                   const struct activity *activity, pid_t worker) {
     const struct activity before = *activity;
-    struct snapshot *snapshot = first_sample(inside, activity, worker);
+    struct snapshot *snapshot = first_sample(traps, activity, worker);
     if (!snapshot)
         return (struct stack){0};
     struct stack stack = stack_in(target, snapshot);
@@ -56,7 +54,7 @@ static struct stack sample_thread(const struct target *target, struct inside *in
         return stack;
     }
     stack.is_rough = !can_step();
-    struct stack looping = walk(inside, activity, snapshot) ? stack_in(target, snapshot) : stack;
+    struct stack looping = walk(traps, activity, snapshot) ? stack_in(target, snapshot) : stack;
     /* A signal may have ended a sleep, and with it the call. */
     bool is_in_call = activity->ticks == before.ticks && activity->phase == before.phase;
     return looping.count && is_in_call ? looping : stack;
@@ -65,17 +63,17 @@ static struct stack sample_thread(const struct target *target, struct inside *in
 struct stack stack_of_hang(const struct target *target, struct mailbox *mailbox,
                            const struct activity *suspect, pid_t worker) {
     if (suspect)
-        return sample_thread(target, &mailbox->inside, suspect, worker);
+        return sample_thread(target, &mailbox->traps, suspect, worker);
     /* No call is running, so it may be a thread that hangs in the allocator as it ends. */
     struct stack stack = {0};
     for (size_t i = ALL_THREADS; i-- > 0 && !stack.count;)
-        stack = sample_thread(target, &mailbox->inside, &mailbox->evidence.activities[i], worker);
+        stack = sample_thread(target, &mailbox->traps, &mailbox->evidence.activities[i], worker);
     return stack;
 }
 
 struct stack stack_of_runaway(const struct target *target, struct mailbox *mailbox,
                               const struct activity *suspect, pid_t worker) {
-    const struct snapshot *snapshot = first_sample(&mailbox->inside, suspect, worker);
+    const struct snapshot *snapshot = first_sample(&mailbox->traps, suspect, worker);
     kill(-worker, SIGKILL);
     struct stack stack = snapshot ? stack_in(target, snapshot) : (struct stack){0};
     /* The sample lands anywhere in the loop, so only the outermost function is the same each time.

@@ -5,7 +5,7 @@
 
 #include "command/process/environment.h"
 #include "command/process/leftovers.h"
-#include "command/target/parts.h"
+#include "command/target/support.h"
 #include "core/base/util.h"
 #include "core/machine/resources.h"
 
@@ -18,9 +18,9 @@ struct launch {
 static struct launch launch_of(const struct run *run) {
     const struct request *request = &run->mailbox->request;
     const char *library = run->target->path;
-    return (struct launch){run, worker_program(request),
-                           format("%.*s.", (int)(basename(library) - library), library),
-                           part_path("", request->subject.binding.size_max), environment_for(run)};
+    return (struct launch){
+        run, worker_program(request), format("%.*s.", (int)(basename(library) - library), library),
+        support_file("", request->subject.binding.size_max), environment_for(run)};
 }
 
 /* Gives the worker its descriptors under the numbers that it expects. The command's own may have
@@ -32,11 +32,11 @@ static bool pass_descriptors(const struct launch *launch, int output_fd) {
     } all[] = {
         {run->mailbox_fd, MAILBOX_FD},
         {run->journal_fd, JOURNAL_FD},
-        {run->mailbox->request.coverage.block_count ? run->target->scan->fd : run->mailbox_fd,
+        {run->mailbox->request.coverage.basic_block_count ? run->target->scan->fd : run->mailbox_fd,
          COVERAGE_FD},
         {open(run->target->path, O_RDONLY | O_CLOEXEC), LIBRARY_FD},
         {open(launch->library_folder, O_PATH | O_CLOEXEC), LIBRARY_FOLDER_FD},
-        {open(launch->support_folder, O_PATH | O_CLOEXEC), PARTS_FOLDER_FD},
+        {open(launch->support_folder, O_PATH | O_CLOEXEC), SUPPORT_FOLDER_FD},
         {output_fd < 0 ? -1 : open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO},
         {output_fd, STDOUT_FILENO},
         {output_fd, STDERR_FILENO}};

@@ -1,6 +1,6 @@
 /* Holds all workers together to --memory. When their sum outgrows it, the largest goes on and
- * others are evicted, to run again later. So what a worker may use does not depend on the number of
- * jobs. */
+ * others are evicted, to run again later. So what a worker may use does not depend on the number
+ * of jobs. An evicted worker is killed, since stopping it would free nothing. */
 #pragma once
 
 #include "core/machine/machine.h"

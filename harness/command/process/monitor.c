@@ -197,7 +197,8 @@ void monitor_worker(struct run *run, struct memory_share *memory, double deadlin
         run->ending = ENDED_FLOODING;
 }
 
-/* A search that was evicted while its memory use was growing still has to be decided. */
+/* Whether an evicted worker should go on waiting for memory past its deadline. It does if it was
+ * searching for a leak and had seen growth, since that must not be left undecided. */
 static bool keeps_waiting(void *context) {
     const struct run *run = context;
     return is_wanted(run) || (run->evidence->is_growing && settles_doubts(run));

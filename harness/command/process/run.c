@@ -40,7 +40,8 @@ static void write_request(struct request *request, const struct run_spec *spec) 
     request->needs = needs_of_run(spec, request);
     meet_needs(&request->subject, &request->needs);
     /* libFuzzer must not live on the heap under test, so a fuzzer has a malloc of its own, and
-     * reaches the target through dlopen. */
+     * reaches the target through dlopen. Other workers preload it, because that is how programs
+     * meet an allocator. */
     if (request->mode == MODE_FUZZ || spec->loads_like_fuzzer) {
         request->fuzz.target_is_malloc = binding->interposed;
         binding->preloaded &= !binding->interposed || build->only_preloads;
@@ -48,8 +49,8 @@ static void write_request(struct request *request, const struct run_spec *spec) 
     }
     /* A sanitizer build shares the scan of the plain one, whose offsets do not hold for it. */
     if (spec->breakpoints && build->scan && !binding->is_sanitizer_build)
-        request->coverage =
-            (struct coverage_settings){build->scan->block_count, spec->breakpoints == ON_ALL_CODE};
+        request->coverage = (struct coverage_settings){build->scan->basic_block_count,
+                                                       spec->breakpoints == ON_ALL_CODE};
 }
 
 static void fill_mailbox(struct run *run) {

@@ -115,7 +115,7 @@ void run_execute(struct run *run);
 struct run *run_worker(const struct run_spec *spec);
 /* The same for a check, with breakpoints if the user asked for coverage and they do no harm. */
 struct run *run_measured(struct run_spec spec);
-/* The last step of run_execute. */
+/* run_execute ends with this. */
 void run_collect(struct run *run);
 /* Copies the journal up to the end of the finding's statement, unless it has its trace. */
 void run_attach_trace(const struct run *run, struct finding *finding);

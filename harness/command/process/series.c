@@ -1,7 +1,7 @@
 #include "command/process/series.h"
 
-/* The runs that go round calls; the scenarios of a part; and those of them that may end in a
- * failure, since many meet the same one. */
+/* The bounds of a series: runs that leave out calls, scenarios, and scenarios that fail. The
+ * last is low, since many scenarios meet the same fault. */
 enum { MOST_ATTEMPTS = 10, MOST_SCENARIOS = 1000, MOST_DEATHS = 8 };
 
 bool go_round(struct detours *detours, const struct finding *fatal) {
@@ -13,7 +13,7 @@ bool go_round(struct detours *detours, const struct finding *fatal) {
     unsigned traits = rules[rule_of(fatal)].traits;
     bool is_old_damage = fatal->seen.ending == ENDED_NORMALLY && !is_oversized(fatal) &&
                          traits & (FAMILY_DAMAGE | ANY_FUNCTION) && !(traits & AVOIDABLE);
-    if (traits & SITUATION || is_old_damage)
+    if (traits & ABOUT_CONDITION || is_old_damage)
         return false;
     /* Each further hang takes a time-out, so one is not narrowed down size by size. */
     return fatal->seen.ending == ENDED_HUNG ? detours_add_rule(detours, &fatal->seen.violation)
@@ -21,7 +21,8 @@ bool go_round(struct detours *detours, const struct finding *fatal) {
 }
 
 bool go_round_place(struct detours *detours, const struct finding *fatal) {
-    /* Beyond this many, the fault does not depend on the size, and there is no way round it. */
+    /* If leaving out this many sizes has not avoided the fault, it does not depend on the size,
+     * and further runs would meet it too. */
     enum { MOST_SIZES = 2 };
     if (!fatal || !has_own_place(fatal) || interface_of(fatal->seen.binding)->run_call)
         return false;

@@ -96,8 +96,8 @@ static void note_shared_access(struct call_state *call, const struct access_rang
                                size_t rival) {
     call->has_written |= range->writes;
     call->last_read = range->start;
-    FOR_ITEMS (lock, call->locks, range->writes ? call->lock_count : 0)
-        if (lock->address == range->start) {
+    FOR_ITEMS (lock, call->locks, call->lock_count)
+        if (range->writes && lock->address == range->start) {
             *lock = call->locks[--call->lock_count];
             call->guard++;
             return;

@@ -1,5 +1,6 @@
 /* Finds the places where it matters which thread goes first: an access to memory that another
- * thread also uses, where one of the two writes. */
+ * thread also uses, where one of the two writes. An access in the C library counts as made by
+ * the call to it, unless that library is the target, since its locks are trusted. */
 #pragma once
 
 #include "core/protocol/steps.h"

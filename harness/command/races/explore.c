@@ -57,18 +57,27 @@ static uint64_t threads_with_long_calls(const struct step_log *log) {
     return threads;
 }
 
-/* Within one call, a statement counts its arrivals from the stop before it. */
+/* How often the call of `place` has got to that instruction, by the conflict at `index`. */
+static uint32_t arrivals_until(const struct conflicts *conflicts, size_t index,
+                               const struct conflict *place) {
+    uint32_t arrivals = 0;
+    if (conflicts->items[index].position != place->position)
+        return 0;
+    FOR_ITEMS (other, conflicts->items, index + 1)
+        if (other->position == place->position && other->offset == place->offset)
+            arrivals = other->arrival;
+    return arrivals;
+}
+
+/* A preempt statement counts its arrivals from the previous stop of the same call. */
 static struct trace with_preemptions(const struct search *search, const size_t *chosen,
                                      size_t count) {
     struct trace trace = trace_copy(search->serial.ops, search->serial.count);
     for (size_t i = count; i-- > 0;) {
         const struct conflict *place = &search->conflicts.items[chosen[i]];
-        uint32_t earlier = 0;
-        FOR_ITEMS (other, search->conflicts.items, i ? chosen[i - 1] + 1 : 0)
-            if (other->position == place->position && other->offset == place->offset &&
-                search->conflicts.items[chosen[i - 1]].position == place->position)
-                earlier = other->arrival;
-        uint32_t times = place->arrival - earlier;
+        uint32_t times = place->arrival;
+        if (i > 0)
+            times -= arrivals_until(&search->conflicts, chosen[i - 1], place);
         trace_splice(&trace, place->position, 0,
                      &(struct op){OP_PREEMPT, .arg = {place->offset, times > 1 ? times : 0}}, 1);
     }
@@ -99,7 +108,7 @@ static struct run *run_schedule(const struct search *search, const struct trace 
     struct run *run = run_worker(&(struct run_spec){
         target, trace,
         .request = {.schedule.knows_offsets = pace != STEP_BY_STEP,
-                    .replay.hasty = pace != BY_BREAKPOINTS_IN_FULL},
+                    .replay.shortens_leak_search = pace != BY_BREAKPOINTS_IN_FULL},
         .breakpoints =
             pace == SEARCHING && target->choices->coverage ? ON_UNREACHED_CODE : NO_BREAKPOINTS,
         .limits = {pace == SEARCHING ? SEARCH_TIMEOUT : 0,
@@ -166,7 +175,7 @@ static size_t conflicts_before_last_thread(const struct search *search) {
     const struct conflicts *conflicts = &search->conflicts;
     size_t count = conflicts->count, last_member = 0;
     FOR_ITEMS (op, search->serial.ops, search->serial.count)
-        if (op_is(op->kind, TAKES_TURNS))
+        if (op_is(op->kind, SCHEDULES))
             for (const struct op *each = op + 1; each->kind != OP_END; each = op_skip(each))
                 last_member = (size_t)(each - search->serial.ops);
     while (count && conflicts->items[count - 1].position > last_member)
@@ -178,7 +187,8 @@ static size_t within_bound(const struct search *search, size_t schedules, size_t
     return search->exploration->is_exhaustive ? schedules : MIN(schedules, bound);
 }
 
-/* Once the others have had to wait for a lock, a later stop under it would only show that again. */
+/* Tries one preemption before each conflict. If a stop made the other threads wait for a lock,
+ * the later stops under that lock are skipped, as they would do the same. */
 static struct run *try_single_preemptions(struct search *search) {
     size_t count = conflicts_before_last_thread(search),
            left = within_bound(search, count,
@@ -213,8 +223,9 @@ static struct run *try_tests_and_sets(struct search *search) {
     return found;
 }
 
-/* An early thread stops and then the last; in every other schedule an early one stops once more.
- * Steps of a large prime visit every choice before any comes again. */
+/* Each schedule stops one of the earlier threads and then the last. Every second schedule also
+ * stops an earlier one again. There are too many to try, so the search strides through them by a
+ * large prime, which spreads it out and repeats none. */
 static struct run *try_multiple_preemptions(struct search *search) {
     enum { STRIDE = 1000003 };
     size_t early = conflicts_before_last_thread(search), late = search->conflicts.count - early;
@@ -265,7 +276,7 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     size_t length = MIN(followed->mailbox->journal_length, followed->journal_capacity);
     if (!followed->mailbox->finished)
         return NULL;
-    /* The last is the reset that ends every run. */
+    /* The journal ends with a reset that the worker adds, which is no part of the scenario. */
     FOR_ITEMS (op, followed->journal, length - 1) {
         if (!op_is_well_formed(op))
             break;
@@ -288,8 +299,9 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     exploration->preemptions_covered = !exploration->is_cut_short;
     if (!found && exploration->is_deep)
         found = try_multiple_preemptions(&search);
-    FOR_ITEMS (finding, found ? found->findings : NULL, found ? found->finding_count : 0)
-        exploration->is_known[rule_of(finding)] = true;
+    if (found)
+        FOR_ITEMS (finding, found->findings, found->finding_count)
+            exploration->is_known[rule_of(finding)] = true;
     FOR_ITEMS (trace, search.losses, search.loss_count)
         trace_free(trace);
     free(search.losses);

@@ -1,4 +1,7 @@
-/* Searches the schedules of a trace's interleave for one that breaks a rule. */
+/* Searches the schedules of a trace's interleave for one that breaks a rule. The trace first
+ * runs with no preemption, and the worker logs each instruction of the interleave. The command
+ * decodes the log into reads and writes. It then puts a preempt statement before each conflict,
+ * and runs each such trace in a fresh worker. */
 #pragma once
 
 #include "command/process/run.h"

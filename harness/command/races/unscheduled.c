@@ -25,10 +25,11 @@ static void add_first_calls(struct trace *trace, const struct op *member, bool w
 static struct trace scenario_of(const struct trace *trace, const struct op *parallel,
                                 const struct op *victim, const struct op *intruder) {
     struct trace scenario = trace_copy(trace->ops, (size_t)(parallel - trace->ops));
-    FOR_EACH (in_turns, false, true, false) {
-        trace_add(&scenario, (struct op){in_turns ? OP_INTERLEAVE : OP_REPEAT, .arg = {!in_turns}});
+    FOR_EACH (is_scheduled, false, true, false) {
+        trace_add(&scenario,
+                  (struct op){is_scheduled ? OP_INTERLEAVE : OP_REPEAT, .arg = {!is_scheduled}});
         add_first_calls(&scenario, victim, false);
-        add_first_calls(&scenario, intruder, in_turns);
+        add_first_calls(&scenario, intruder, is_scheduled);
         trace_add(&scenario, (struct op){.kind = OP_END});
     }
     return scenario;

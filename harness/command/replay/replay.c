@@ -186,8 +186,9 @@ static void note_unfinished_search(struct section *section, struct replayed_file
         file->verdict = VERDICT_SKIP;
 }
 
-/* The offsets of a schedule hold for one build. So that no other passes merely because its code has
- * moved, a schedule that passes is followed by the others of its calls. */
+/* A saved schedule names instructions by their offsets, which hold for one build. Another build
+ * might pass only because its code has moved. So if the schedule passes, all other schedules of
+ * the same calls are tried too. */
 static void try_other_schedules(struct collector *collector, struct replayed_file *file,
                                 const struct run *source) {
     struct section *section = collector->section;
@@ -224,7 +225,8 @@ static void try_other_schedules(struct collector *collector, struct replayed_fil
 static void replay_with_sanitizers(struct collector *collector, struct replayed_file *file,
                                    const struct run *plain) {
     struct section *section = collector->section;
-    /* The runs share one journal, and what the plain build went round may be sound in this one. */
+    /* The plain build's runs have marked the calls that they left out in the journal. The
+     * sanitizer build may handle those calls well, so the marks are cleared. */
     if (plain->spec.request.detours.any)
         FOR_ITEMS (op, plain->journal, plain->journal_capacity)
             op->left_out = op->ran_as_free = false;

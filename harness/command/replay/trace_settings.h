@@ -1,4 +1,5 @@
-/* The settings that a saved trace needs, which stand in its first comments:
+/* The settings that a saved trace needs, which stand in its first comments. As comments they
+ * leave the format at version 1, and the fuzzer's reader needs no memory for them:
  *     # calloc.zero, profile c17
  *     # allocvet: --env FAST=1 */
 #pragma once

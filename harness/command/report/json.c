@@ -186,9 +186,10 @@ static json_t *section_json(const struct section *section) {
     json_object_update_new(object, json_pack("{so sb}", "undecided", undecided, "interrupted",
                                              section->is_interrupted));
     json_object_set_new(object, "coverage",
-                        section->blocks_reached
-                            ? json_pack("{sI sI}", "blocks", json_count(target->scan->block_count),
-                                        "reached", json_count(section->blocks_reached))
+                        section->basic_blocks_reached
+                            ? json_pack("{sI sI}", "blocks",
+                                        json_count(target->scan->basic_block_count), "reached",
+                                        json_count(section->basic_blocks_reached))
                             : json_null());
     return with_counts(object, &section->counts);
 }

@@ -149,7 +149,7 @@ static void write_target(const struct target *target, FILE *out) {
 void write_lcov(const struct report *report, FILE *out) {
     FOR_ITEMS (section, report->sections, report->section_count) {
         const struct scan *scan = section->target->scan;
-        if (section->blocks_reached)
+        if (section->basic_blocks_reached)
             write_target(section->target, out);
         else if (scan)
             warn("the coverage of %s could not be measured: %s", section->target->title,

@@ -146,10 +146,10 @@ char *section_summary(const struct section *section) {
     AUTO_FREE char *explored = schedules ? format("%" PRIu64 " schedule%s explored; ", schedules,
                                                   schedules == 1 ? "" : "s")
                                          : format("%s", "");
-    if (section->blocks_reached) {
-        uint32_t blocks = section->target->scan->block_count;
-        append(&explored, "%u of %u basic blocks reached (%u%%); ", section->blocks_reached, blocks,
-               (unsigned)((uint64_t)section->blocks_reached * 100 / blocks));
+    if (section->basic_blocks_reached) {
+        uint32_t blocks = section->target->scan->basic_block_count;
+        append(&explored, "%u of %u basic blocks reached (%u%%); ", section->basic_blocks_reached,
+               blocks, (unsigned)((uint64_t)section->basic_blocks_reached * 100 / blocks));
     }
     return format(
         "%s, profile %s: %u finding%s; %zu pass, %zu fail, %zu known, %zu note, %zu skip; %s%s%s",

@@ -65,7 +65,7 @@ struct section {
     bool exercised[RULE_COUNT];
     struct counts counts;
     /* Of the basic blocks in its target's scan. It is 0 if that was not measured. */
-    uint32_t blocks_reached;
+    uint32_t basic_blocks_reached;
     /* What the time limit cut short: a sentence or NULL, and by check the number of parts. */
     char *cut_short;
     unsigned parts_cut_short[RULE_COUNT];

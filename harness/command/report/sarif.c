@@ -105,14 +105,14 @@ static json_t *stacks_of(const struct log *log, const struct stack *stack) {
 
 /* GitHub shows no stacks, so the callers are a path too, which leads from the outermost. */
 static json_t *code_flows_of(const struct log *log, const struct stack *stack) {
-    json_t *steps = json_array();
+    json_t *locations = json_array();
     FOR_ITEMS (frame, stack->frames, stack->count) {
         json_t *location = frame_location(log, *frame);
         json_object_set_new(location, "message",
                             message_of((*frame)->function ? (*frame)->function : (*frame)->module));
-        json_array_insert_new(steps, 0, json_pack("{so}", "location", location));
+        json_array_insert_new(locations, 0, json_pack("{so}", "location", location));
     }
-    return json_pack("[{s[{so}]}]", "threadFlows", "locations", steps);
+    return json_pack("[{s[{so}]}]", "threadFlows", "locations", locations);
 }
 
 static bool is_source_in_repository(const json_t *location) {
@@ -126,9 +126,9 @@ static bool is_source_in_repository(const json_t *location) {
 static json_t *fingerprints_of(struct log *log, const struct section *section,
                                const struct result *lead, const json_t *location) {
     const struct frame *place = place_of(&lead->finding->diagnosis.stack);
-    AUTO_FREE char *identity = format(
-        "%s %s %s %s", section->target->full_label, rules[result_rule(lead)].id,
-        lead->finding->seen.violation.function, place && place->function ? place->function : "");
+    AUTO_FREE char *identity =
+        format("%s %s %s %s", section->target->full_label, rules[result_rule(lead)].id,
+               lead->finding->seen.violation.function, place && place->name ? place->name : "");
     char digits[SHA1_DIGITS + 1];
     sha1((const uint8_t *)identity, strlen(identity), digits);
     AUTO_FREE char *fingerprint = format("%.16s:%u", digits, json_tally(log->fingerprints, digits));

@@ -1,5 +1,7 @@
 /* The code that a reproducer has in common with the worker. From the text of shared files, it
- * copies just the declarations that a program uses, each after those that it uses itself. */
+ * copies just the declarations that a program uses, each after those that it uses itself. A file
+ * shares what stands above its END_OF_SHARED_CODE, which must also compile as C++. Declarations
+ * are found by name, so they need names that no local variable has. */
 #pragma once
 
 #include "core/base/base.h"

@@ -97,7 +97,7 @@ static void write_prologue(struct writer *writer, const struct finding *finding,
     if (finding->seen.ending == ENDED_HUNG && !trace_has(trace, CONCURRENT))
         write_line(writer, "alarm(5);");
     if (finding->seen.is_runaway)
-        write_line(writer, "watch_memory();");
+        write_line(writer, "sample_memory();");
     write_loading(writer, needs, code);
     if (writer->stops_written)
         write_line(writer, "find_code_to_stop_in();");
@@ -119,14 +119,14 @@ void write_entry(struct writer *writer, const struct finding *finding, const str
     write_line(writer, "fix_layout(LAYOUT);");
     if (writer->exits_late)
         write_line(writer, "prepare_late_exit();");
-    if (writer->early_step) {
+    if (writer->early_task) {
         write_line(writer, "start_c_library(argv, environment);");
         write_prologue(writer, finding, needs, settings, code);
-        write_line(writer, "step_%u(0);", writer->early_step);
+        write_line(writer, "task_%u(0);", writer->early_task);
     }
     fputs("}\nBEFORE_CONSTRUCTORS(start_early);\n\n", writer->out);
     fprintf(writer->out, "int main(%s) {\n", uses_arguments ? "int argc, char **argv" : "void");
-    if (!writer->early_step)
+    if (!writer->early_task)
         write_prologue(writer, finding, needs, settings, code);
     /* It ends with _exit, because the allocator's exit handlers are not what it is about. */
     fprintf(writer->out, "%s    _exit(%d);\n}\n", body, finishing_status(finding));

@@ -35,7 +35,7 @@ EMBED(probe_tools_text, HARNESS_DIR "/worker/script/probe_tools.h");
 #define ONLY_32_BITS                                                                               \
     "\n#if SIZE_MAX > UINT32_MAX\n#error this is a 32-bit program: build it with -m32\n#endif\n"
 
-/* As worker/asan/asan.c. */
+/* As worker/start/asan/asan.c. */
 #define GLIBC_MEMALIGN                                                                             \
     "\n/* Of glibc's inner names, ASan takes over this one alone. */\n"                            \
     "%svoid *__libc_memalign(size_t alignment, size_t size) {\n"                                   \
@@ -115,9 +115,9 @@ static void write_variables(const struct writer *writer, const uint64_t *room,
         fprintf(writer->out, "%s&%s%s", name == 1 ? "struct name *all_names[] = {" : "",
                 c_name(name).text, name < names ? ", " : "};\n");
     if (code_mentions(statements, "p"))
-        fprintf(writer->out, "static %svoid *p;\n", writer->step_count ? "_Thread_local " : "");
+        fprintf(writer->out, "static %svoid *p;\n", writer->task_count ? "_Thread_local " : "");
     if (code_mentions(statements, "code") || code_mentions(statements, "CATCHING"))
-        fprintf(writer->out, "static %sint code;\n", writer->step_count ? "_Thread_local " : "");
+        fprintf(writer->out, "static %sint code;\n", writer->task_count ? "_Thread_local " : "");
 }
 
 static void write_trace(struct writer *writer, const struct check *probe) {
@@ -209,11 +209,11 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     writer.origins = origins_of_names(&writer, (uint32_t)room[0]);
     writer.tracked =
         !probe && (writer.interface->run_call || needs_tracking(finding, room, writer.in_cxx));
-    AUTO_FREE char *steps = NULL, *body = NULL, *variables = NULL, *entry = NULL;
-    CAPTURE (steps, writer.steps)
+    AUTO_FREE char *tasks = NULL, *body = NULL, *variables = NULL, *entry = NULL;
+    CAPTURE (tasks, writer.tasks)
         CAPTURE (body, writer.out)
             write_trace(&writer, probe);
-    AUTO_FREE char *used = format("%s%s", steps, body);
+    AUTO_FREE char *used = format("%s%s", tasks, body);
     AUTO_FREE char *declarations = binding_declarations(&writer, target);
     append(&declarations, "#define NAMES %" PRIu64 "\n#define FINISHED %d\n#define LAYOUT %u\n",
            room[0], finishing_status(finding), request.needs.layout);
@@ -240,7 +240,7 @@ char *reproducer_text(const struct target *target, const struct finding *finding
                         strstr(code.copied, "_sized_") && writer.in_cxx ? SIZED_DELETES : "",
                         is_32_bit(subject->binding.size_max) ? ONLY_32_BITS : "",
                         writer.stops_written ? MACHINERY_HEADING : "", code.copied,
-                        writer.stops_written ? CALLS_HEADING : "", variables, steps, entry);
+                        writer.stops_written ? CALLS_HEADING : "", variables, tasks, entry);
     replace_all(&text, "\n\n\n", "\n\n");
     code_free(&code);
     return text;

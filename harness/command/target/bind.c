@@ -1,9 +1,10 @@
 #include "command/target/bind.h"
 
+#include "command/binary/demangle.h"
 #include "command/binary/widths.h"
 #include "command/target/hints.h"
-#include "command/target/parts.h"
 #include "command/target/stated_alignment.h"
+#include "command/target/support.h"
 #include "core/base/util.h"
 
 static bool has_symbol(struct library *library, const char *name) {
@@ -95,12 +96,27 @@ static void choose_contract(struct target *target, struct library *library) {
 
 static void drop_operators(struct target *target) {
     struct binding *binding = &target->subject.binding;
-    (has_only_operators(binding) ? die : warn)(
+    AUTO_FREE char *problem = format(
         "the operators of %s cannot be tested: this allocvet was built without a C++ compiler",
         target->name);
+    if (has_only_operators(binding))
+        die("%s", problem);
+    warn("%s", problem);
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
         if (op_is_operator(kind))
             binding->calls[kind] = (struct symbol){0};
+}
+
+/* The symbol of a C++ function tells its parameters' types. Returns 0 for a size_t. */
+static unsigned bits_of_first_parameter(const char *symbol, uint64_t size_max) {
+    AUTO_FREE char *name = demangled(symbol);
+    char *parameters = strchrnul(name, '(');
+    parameters[strcspn(parameters, ",)")] = '\0';
+    if (strcmp(parameters, "(long") == 0)
+        return floor_log2(size_max);
+    if (strcmp(parameters, "(unsigned int") == 0)
+        return 32;
+    return strcmp(parameters, "(int") == 0 ? 31 : 0;
 }
 
 static void bind(struct target *target, struct library *library) {
@@ -130,12 +146,15 @@ static void bind(struct target *target, struct library *library) {
             die("--init %s: %s exports no such function", *name, target->name);
     }
     binding_resolve(binding, prefix, library_find, library);
+    if (!binding->size_bits)
+        binding->size_bits =
+            bits_of_first_parameter(binding->calls[OP_MALLOC].name, binding->size_max);
     bool has_malloc = interface_call_name(interface, OP_MALLOC) || interface->finds_its_calls;
     FOR_EACH (kind, has_malloc ? OP_MALLOC : OP_NEW, has_malloc ? OP_FREE : OP_DELETE)
         if (!binding->calls[kind].name[0] && !interface->finds_its_calls)
             die("%s holds no allocator of the %s API: it does not export %s%s", target->name,
                 interface->name, prefix, interface_call_name(interface, kind));
-    if (binding_operators(binding) && !has_part(CXX_LIBRARY, binding->size_max))
+    if (binding_operators(binding) && !has_support_file(CXX_LIBRARY, binding->size_max))
         drop_operators(target);
     /* The loader would split such a path or expand parts of it, so it gets a descriptor instead.
      * So does a build that has no name. */

@@ -6,7 +6,7 @@
 
 #include "command/binary/library.h"
 #include "command/process/launch.h"
-#include "command/target/parts.h"
+#include "command/target/support.h"
 #include "core/base/util.h"
 
 /* Without -fno-builtin, the compiler would turn an allocator's own malloc and memset into a call to
@@ -206,8 +206,9 @@ bool compile(const struct sources *sources, enum build_kind kind, const char *ou
     APPEND(words.items, words.count, NULL);
     bool built = run_compiler(words.items, kind);
     /* The compiler's own complaint about its missing 32-bit headers does not name the package. */
-    FOR_ITEMS (word, words.items, built ? 0 : words.count - 1)
-        if (strcmp(*word, "-m32") == 0 && !has_part("allocvet-worker", UINT32_MAX))
+    FOR_ITEMS (word, words.items, words.count - 1)
+        if (!built && strcmp(*word, "-m32") == 0 &&
+            !has_support_file("allocvet-worker", UINT32_MAX))
             warn(LACKS_32_BITS);
     words_free(&words);
     return built;

@@ -1,18 +1,11 @@
 #include "command/target/hints.h"
 
+#include "command/binary/demangle.h"
 #include "core/base/util.h"
 
 enum { NAMES_SHOWN = 8 };
 #define BACKEND_ADVICE                                                                             \
     "add a source that fills in the table of allocvet/backend.h, as examples/handle does"
-
-/* A C++ function's name without its parameters, as the options take it. */
-static char *plain_name(const struct symbol *symbol) {
-    char *name = NULL;
-    size_t length = strncmp(symbol->name, "_Z", 2) == 0 ? strtoul(symbol->name + 2, &name, 10) : 0;
-    return length ? format("%.*s", (int)MIN(length, SYMBOL_SIZE), name)
-                  : format("%s", symbol->name);
-}
 
 /* The functions for which `is_wanted` holds, between commas. NULL if there are none. */
 static char *list_of(const struct library *library, const void *context,
@@ -21,7 +14,7 @@ static char *list_of(const struct library *library, const void *context,
     char *list = format("%s", "");
     size_t count = 0;
     FOR_ITEMS (symbol, library->defined, library->defined_count) {
-        AUTO_FREE char *name = plain_name(symbol);
+        AUTO_FREE char *name = plain_name(symbol->name);
         if (symbol->is_function && *name != '_' && is_wanted(symbol, name, context) &&
             count++ < NAMES_SHOWN)
             append(&list, "%s%s", *list ? ", " : "", name);
@@ -46,7 +39,7 @@ static bool is_about_blocks(const struct symbol *symbol, const char *name, const
 static char *likely_prefix(struct library *library) {
     char *best = NULL;
     FOR_ITEMS (symbol, library->defined, library->defined_count) {
-        AUTO_FREE char *name = plain_name(symbol);
+        AUTO_FREE char *name = plain_name(symbol->name);
         size_t length = strlen(name) - MIN(strlen(name), strlen("malloc"));
         AUTO_FREE char *partner = format("%.*sfree", (int)length, name);
         if (length && strcmp(name + length, "malloc") == 0 &&
@@ -79,8 +72,8 @@ static bool is_uncalled_init(const struct symbol *symbol, const char *name, cons
     FOR_ITEMS (called, binding->inits, binding->init_count)
         if (strcmp(called->name, symbol->name) == 0)
             return false;
-    FOR_ITEMS (word, words, strcasestr(name, "deinit") ? 0 : COUNT(words))
-        if (strcasestr(name, *word))
+    FOR_ITEMS (word, words, COUNT(words))
+        if (strcasestr(name, *word) && !strcasestr(name, "deinit"))
             return true;
     return false;
 }
@@ -91,7 +84,7 @@ char *hint_at_init(const struct library *library, const struct binding *binding)
         return NULL;
     char *hint = format("It exports %s, which allocvet did not call. Try", names);
     FOR_ITEMS (called, binding->inits, binding->init_count) {
-        AUTO_FREE char *name = plain_name(called);
+        AUTO_FREE char *name = plain_name(called->name);
         append(&hint, " --init %s", name);
     }
     /* Of several, the one with the shortest name is most often the one that needs no argument. */

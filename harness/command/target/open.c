@@ -6,7 +6,7 @@
 #include "command/finding/finding.h"
 #include "command/process/interrupts.h"
 #include "command/target/bind.h"
-#include "command/target/parts.h"
+#include "command/target/support.h"
 #include "command/target/survey.h"
 #include "core/base/util.h"
 
@@ -21,7 +21,7 @@ static char *locate_reference(const char *name, uint64_t size_max) {
     AUTO_FREE char *file = format("ref/%s.so", own_name);
     for (size_t i = 0; references[i].name; i++)
         if (strcmp(references[i].name, own_name) == 0)
-            return part_path(file, size_max);
+            return support_file(file, size_max);
     die("%s: no such reference allocator; 'allocvet list' names them", name);
 }
 
@@ -34,7 +34,7 @@ static char *locate(const char *name) {
     if (!exists && (strncmp(name, "ref:", 4) == 0 || strncmp(name, "ref32:", 6) == 0))
         return locate_reference(name, name[3] == ':' ? SIZE_MAX : UINT32_MAX);
     AUTO_FREE char *found = is_file ? format("%s", name) : ask_loader_for(name, SIZE_MAX);
-    if (!found && has_part("allocvet-worker", UINT32_MAX))
+    if (!found && has_support_file("allocvet-worker", UINT32_MAX))
         found = ask_loader_for(name, UINT32_MAX);
     if (!found)
         die("%s: no such file here, and the loader finds no library of that name", name);
@@ -129,7 +129,8 @@ static void build_plainly(struct target *target, const struct sources *sources,
 /* Returns NULL, or why there is no such build. The caller frees that. */
 static char *add_sanitizer_build(struct target *plain, const struct sources *sources,
                                  const char *folder) {
-    if (!clang_is_present() || !has_part("allocvet-worker-asan", plain->subject.binding.size_max))
+    if (!clang_is_present() ||
+        !has_support_file("allocvet-worker-asan", plain->subject.binding.size_max))
         return format("they need clang, now and when allocvet is built");
     struct target *target = target_new(plain->name, sources->files[0], plain->choices);
     target->forbids_free = plain->forbids_free;
@@ -174,7 +175,7 @@ void build_library(const struct sources *given, enum build_kind kind, const char
         return;
     struct library library;
     const char *problem = library_read(&library, output);
-    if (!problem && !has_part("allocvet-worker", library.size_max))
+    if (!problem && !has_support_file("allocvet-worker", library.size_max))
         problem = LACKS_32_BITS;
     if (problem) {
         unlink(output);

@@ -32,9 +32,11 @@ static uint64_t value_in(const char *path, const char *macro) {
 uint64_t alignment_in_settings(const struct target *target) {
     const struct binding *binding = &target->subject.binding;
     const struct interface *interface = interface_of(binding);
+    if (!interface->settings_header)
+        return 0;
     /* The header belongs to the code that sets the heap up, which may lie in another folder. */
     const char *functions[] = {binding->inits->name, binding->calls[OP_MALLOC].name};
-    FOR_ITEMS (function, functions, interface->settings_header ? COUNT(functions) : 0) {
+    FOR_ITEMS (function, functions, COUNT(functions)) {
         const struct frame *frame =
             frame_of_function(target->path, target_module(target), *function);
         if (!frame || !frame->file)

@@ -3,7 +3,7 @@
 #include "command/finding/death.h"
 #include "command/finding/stack_text.h"
 #include "command/target/hints.h"
-#include "command/target/parts.h"
+#include "command/target/support.h"
 #include "core/base/util.h"
 
 enum { FIRST_SIZE = 16, OTHER_FIRST_SIZE = 100 };
@@ -68,7 +68,8 @@ static _Noreturn void give_up_on(struct run *run, const char *what, const char *
         place, words ? "\nIt printed:\n" : "", words ? words : "");
 }
 
-/* One size may crash it through a fault. A second, unlike the first, suggests that any would. */
+/* Tells a target that cannot start from one with a fault at the first size. If a very different
+ * size kills it too, any would. */
 static bool dies_at_another_size(struct target *target) {
     struct run *run =
         run_survey(target, (struct survey_settings){.first_size = OTHER_FIRST_SIZE}, 0);
@@ -129,8 +130,9 @@ static bool asserts_null_argument(const struct finding *death) {
     return false;
 }
 
-/* Such an assertion might be a slip in a heap that should free. But that heap would keep a record
- * beside each block, or give all blocks one size. */
+/* Whether the heap is one that never frees, and asserts so. The assertion could also be a slip
+ * in a heap that should free. But such a heap would keep a header beside each block or give all
+ * blocks one size, so tightly packed blocks of different sizes settle it. */
 bool survey_shows_no_free(struct target *target) {
     if (!interface_of(&target->subject.binding)->without_free || !target->survey_death ||
         !asserts_null_argument(target->survey_death))
@@ -150,8 +152,8 @@ char *obstacle_to_sanitizer_build(struct target *second) {
                  (run->mailbox->loaded && (has_report || !second->subject.survey.is_complete));
     char *obstacle = works ? NULL : advice_on_newer_clang(run);
     AUTO_FREE char *cause = cause_of_end(run);
-    /* An allocator may rely on an address that ASan has taken. All that it did then would mislead.
-     */
+    /* An allocator may need an address range that ASan has taken. Every finding of such a build
+     * would be false, so the build is not used. */
     if (!works && !obstacle)
         obstacle = format(lacks_symbol(run) ? "that build cannot be loaded: %s"
                                             : "it does not work in a process that has them, as "

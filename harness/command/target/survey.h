@@ -8,6 +8,6 @@
 void target_survey(struct target *target, const struct library *library);
 /* Whether that found a heap which is not meant to free, in an interface that allows for one. */
 bool survey_shows_no_free(struct target *target);
-/* NULL if a second build survives the survey that it has taken over from the plain one, or else why
- * it is of no use. A sanitizer's report during its start-up ends the command. */
+/* NULL if a sanitizer build survives the survey that it has taken over from the plain one, or else
+ * why it is of no use. A sanitizer's report during its start-up ends the command. */
 char *obstacle_to_sanitizer_build(struct target *second);

@@ -26,7 +26,7 @@ struct choices {
     bool single_threaded;
     uint64_t heap_size, max_size, seed, memory_limit, leak_bytes;
     unsigned effort;
-    /* For one call; and the backstop for a part of a check, in processor seconds. */
+    /* For one call; and the CPU limit of a part of a check, in processor seconds. */
     double timeout, part_seconds;
 };
 
@@ -46,7 +46,7 @@ struct target {
     /* As in struct library. */
     unsigned clang_release;
     bool wraps_glibc_memalign;
-    /* NULL until target_scan. A second build has that of the plain one, for its constants. */
+    /* NULL until target_scan. A sanitizer build has that of the plain one, for its constants. */
     struct scan *scan;
     /* Its free takes no block, so it is bound to its interface's variant without one. */
     bool forbids_free;

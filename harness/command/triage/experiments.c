@@ -9,7 +9,7 @@
 #define CALL_TIMEOUT_OF_A_HANG 0.2
 /* A usual allocator frees the GiB of a search for a leak in less. On a slower one, growth that
  * lasts this long has to do. */
-enum { HASTY_LEAK_MILLISECONDS = 3000 };
+enum { SHORT_LEAK_MILLISECONDS = 3000 };
 /* Measured: what it takes to start a worker, and to copy and check a statement of its trace. */
 #define SECONDS_PER_REPLAY 0.002
 #define SECONDS_PER_STATEMENT 50e-9
@@ -17,7 +17,7 @@ enum { HASTY_LEAK_MILLISECONDS = 3000 };
 struct replay replay_in_worker(const struct run_spec *spec) {
     struct run *run = run_worker(spec);
     struct replay replay = {run->findings, run->finding_count,
-                            run->mailbox->finished && !run->mailbox->inside.lacks_patching,
+                            run->mailbox->finished && !run->mailbox->traps.lacks_patching,
                             MAX(run->seconds, run->ending == ENDED_HUNG ? run->waited : 0) +
                                 SECONDS_PER_REPLAY +
                                 SECONDS_PER_STATEMENT * (double)spec->trace->count};
@@ -46,7 +46,7 @@ static bool drop_conditions(struct variation *variation) {
     FOR_ITEMS (op, trace->ops, trace->count)
         if (op_is(op->kind, MEMBER))
             trace->ops[kept++] = (struct op){OP_THREAD, .arg = {op->arg[0]}};
-        else if (!op_forms[op->kind]->blames && !op_is(op->kind, IN_A_TURN))
+        else if (!op_forms[op->kind]->blames && !op_is(op->kind, FOR_SCHEDULER))
             trace->ops[kept++] = *op;
         else if (op_is(op->kind, HAS_BODY))
             trace->ops[kept++] = (struct op){OP_REPEAT, .arg = {1}};
@@ -232,8 +232,8 @@ static struct replay replay_variation(struct trial *trial, const struct design *
     spec.request.replay.confirms_leak = is_leak(&trial->wanted);
     spec.limits.call_timeout = choices->timeout;
     if (!design->is_thorough) {
-        spec.request.replay.hasty = true;
-        spec.request.leak_milliseconds = HASTY_LEAK_MILLISECONDS;
+        spec.request.replay.shortens_leak_search = true;
+        spec.request.leak_milliseconds = SHORT_LEAK_MILLISECONDS;
     }
     if (!design->is_thorough && !wanted->is_runaway)
         spec.limits.call_timeout = MIN(
@@ -278,7 +278,8 @@ bool survives(struct trial *trial, enum experiment experiment, const void *argum
 }
 
 void keep_place_of(struct trial *trial, const struct finding *finding) {
-    /* A race may do with fewer preemptions, and then has the place of another. */
+    /* Shrinking may remove the first preemption of a race, which gives it its place. So a race
+     * is not held to its place. */
     trial->place = has_own_place(finding) && !finding->seen.schedule.count
                        ? finding->diagnosis.stack
                        : (struct stack){0};
@@ -287,7 +288,8 @@ void keep_place_of(struct trial *trial, const struct finding *finding) {
 struct trial trial_of(struct target *build, const struct finding *finding,
                       replay_function *replay) {
     const struct trace *trace = &finding->seen.trace;
-    /* A replay that passes goes on to the end of its last loop, which the first run did not. */
+    /* The first run stopped at its fault, but a replay that passes finishes its last loop. So it
+     * gets a multiple of the first run's time. */
     return (struct trial){
         build,
         replay,

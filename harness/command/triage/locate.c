@@ -19,8 +19,8 @@ struct search {
 
 static struct run *replay(struct search *search, struct replay_settings settings) {
     double call_timeout =
-        settings.watch.span ? search->build->choices->timeout + SECONDS_FOR_STEPS : 0;
-    settings.hasty = true;
+        settings.watchpoint.span ? search->build->choices->timeout + SECONDS_FOR_STEPS : 0;
+    settings.shortens_leak_search = true;
     search->replays++;
     return run_worker(
         &(struct run_spec){search->build, search->trace, .request.replay = settings,
@@ -45,7 +45,7 @@ static struct span find_span(struct search *search, struct damage *damage) {
     enum { TRIES = 3 };
     struct span span = {0};
     for (int try = 0; try < TRIES && !span.number; try++) {
-        struct run *run = replay(search, (struct replay_settings){.watch = {*damage}});
+        struct run *run = replay(search, (struct replay_settings){.watchpoint = {*damage}});
         const struct finding *seen = run_fatal_finding(run);
         struct damage next = seen ? seen->seen.violation.damage : (struct damage){0};
         span = run->ending == ENDED_STOPPED ? span : run->evidence->damaging;
@@ -57,22 +57,22 @@ static struct span find_span(struct search *search, struct damage *damage) {
     return span;
 }
 
-static void trap_store(struct search *search, struct watch_settings watch) {
-    struct run *run = replay(search, (struct replay_settings){.watch = watch});
-    const struct inside *inside = &run->mailbox->inside;
+static void trap_store(struct search *search, struct watchpoint_settings watchpoint) {
+    struct run *run = replay(search, (struct replay_settings){.watchpoint = watchpoint});
+    const struct traps *traps = &run->mailbox->traps;
     const struct snapshot *snapshot =
-        inside->of_child.occasion == AT_A_STORE ? &inside->of_child : &inside->of_worker;
+        traps->of_child.occasion == AT_A_STORE ? &traps->of_child : &traps->of_worker;
     struct stack *stack = &search->finding->diagnosis.stack;
     *stack = snapshot->occasion == AT_A_STORE ? stack_in(run->target, snapshot) : (struct stack){0};
     if (stack->count)
-        search->finding->diagnosis.store = inside->store;
+        search->finding->diagnosis.store = traps->store;
     if (!stack->count && !stack->remark)
-        stack->remark = inside->lacks_stepping
+        stack->remark = traps->lacks_stepping
                             ? "this machine cannot run a call one instruction at a time"
                         : snapshot->occasion == AT_A_STORE
                             ? "no frame of the allocator was on the stack at the store"
-                        : inside->ran_out_of_steps || run->ending == ENDED_STOPPED ? too_long
-                                                                                   : no_store;
+                        : traps->ran_out_of_steps || run->ending == ENDED_STOPPED ? too_long
+                                                                                  : no_store;
     run_free(run);
 }
 
@@ -104,7 +104,7 @@ static void locate_damage(struct search *search) {
     finding->diagnosis.other_call.size = span.size;
     FOR_EACH (way, BY_PROTECTION, BY_STEPPING)
         if (!finding->diagnosis.stack.count)
-            trap_store(search, (struct watch_settings){
+            trap_store(search, (struct watchpoint_settings){
                                    damage, span.number, span.shift, (enum store_trap)way,
                                    way == BY_STEPPING ? search->most_steps : ALL_STEPS});
     /* A resize that copies too little needs no stray store, and its call has been named already. */

@@ -1,4 +1,7 @@
-/* Finds the place of a fault whose first run could not show it, by replaying its trace. */
+/* Finds the place of a fault whose first run could not show it, by replaying its trace. For
+ * damage, one replay reads the byte after each call. It names the block by its ordinal, so
+ * addresses may differ. The next protects the byte's page for that one call. If that shows
+ * nothing, as when a system call did it, a third steps through the whole call. */
 #pragma once
 
 #include "command/finding/finding.h"

@@ -182,7 +182,10 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
             passing = round;
     while (counts_rounds && failing - passing > 1 + failing / 16) {
         uint64_t middle = passing + (failing - passing) / 2;
-        *(try_number(shrinker, at, index, middle, everywhere) ? &failing : &passing) = middle;
+        if (try_number(shrinker, at, index, middle, everywhere))
+            failing = middle;
+        else
+            passing = middle;
     }
     return failing < value;
 }

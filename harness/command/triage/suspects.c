@@ -42,7 +42,7 @@ static bool measure(struct inquiry *inquiry, const struct finding *finding,
         &inquiry->build, trace, .request.replay.ends_at = rule_of(finding), ON_ALL_CODE,
         .limits = {MIN(CALL_TIMEOUT, choices->timeout), choices->part_seconds,
                    .deadline = latest_end(&inquiry->build)}});
-    FOR_ITEMS (block, inquiry->build.scan->blocks, inquiry->build.scan->block_count) {
+    FOR_ITEMS (block, inquiry->build.scan->blocks, inquiry->build.scan->basic_block_count) {
         *runs++ = block->is_reached;
         block->is_reached = false;
     }
@@ -56,7 +56,7 @@ static bool measure(struct inquiry *inquiry, const struct finding *finding,
 
 /* If the trace passes, it clears the code that it ran. This takes the trace over. */
 static void try_twin(struct inquiry *inquiry, struct sample *sample, struct trace twin) {
-    uint32_t blocks = inquiry->build.scan->block_count;
+    uint32_t blocks = inquiry->build.scan->basic_block_count;
     bool *runs = zeroed(blocks, sizeof *runs);
     if (trace_repair(&twin) && !trace_equals(&twin, &sample->finding->seen.trace) &&
         measure(inquiry, sample->finding, &twin, runs)) {
@@ -126,7 +126,7 @@ static bool may_be_a_cause(const struct finding *finding) {
 
 static void examine(struct inquiry *inquiry, struct sample *sample) {
     const struct finding *finding = sample->finding;
-    uint32_t blocks = inquiry->build.scan->block_count;
+    uint32_t blocks = inquiry->build.scan->basic_block_count;
     struct trace trace = trace_copy(finding->seen.trace.ops, finding->seen.trace.count);
     FOR_ITEMS (op, trace.ops, trace.count)
         if (op_is(op->kind, MEASURES))
@@ -166,7 +166,7 @@ static bool follows(const struct inquiry *inquiry, const struct sample *effect,
      */
     if (!cause->suspect_count)
         return is_victim;
-    for (uint32_t i = 0; i < inquiry->build.scan->block_count; i++)
+    for (uint32_t i = 0; i < inquiry->build.scan->basic_block_count; i++)
         if (cause->is_suspect[i] && !effect->runs[i])
             return false;
     /* A death that needed the store would have gone away without it. */
@@ -236,10 +236,10 @@ void find_suspects(struct target *target, struct findings *findings, replay_func
     if (choose_samples(&inquiry, findings) < 2 || interrupted)
         return;
     target_scan(target);
-    if (!target->scan->block_count)
+    if (!target->scan->basic_block_count)
         return;
     inquiry.build.scan = scan_copy(target->scan);
-    inquiry.has_passed = zeroed(target->scan->block_count, sizeof(bool));
+    inquiry.has_passed = zeroed(target->scan->basic_block_count, sizeof(bool));
     FOR_ITEMS (sample, inquiry.samples, inquiry.count)
         examine(&inquiry, sample);
     if (!interrupted && !inquiry.is_disturbed)

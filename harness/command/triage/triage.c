@@ -126,8 +126,9 @@ static void reduce(struct trial *trial, shrink_test *test, double seconds) {
     shrinker->budget = shrinker->spent + seconds;
     shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
     trial->deadline = now() + BUSY_MACHINE_FACTOR * seconds;
-    /* Any call may notice damage, so a first pass can end with the last frees doing and noticing
-     * it. */
+    /* Damage may be noticed by any later call, so the first pass can end with a trace in which
+     * the final frees both do it and notice it. Those frees are then written out, and a second
+     * pass shrinks them. */
     for (int pass = 0; pass < 2; pass++) {
         if (is_among_last_frees(trial))
             simplify(trial, WITH_LAST_FREES, NULL);
@@ -187,8 +188,9 @@ static void shrink_and_measure(struct trial *trial, double seconds, enum experim
     trace_free(&confirmed);
     if (result->diagnosis.reproduced)
         return;
-    /* No measuring run showed it, so the shrinker's last run is reported, which did. But that one
-     * waited only briefly for the call to return, or for the growth to end. */
+    /* None of the measuring runs showed the finding, so the report describes the shrinker's last
+     * run, which did. That run had a short time-out and a short search for a leak, so a hang or
+     * a leak is now in doubt. */
     unsigned failed = result->diagnosis.attempts;
     finding_take(result, &trial->wanted);
     result->diagnosis.reproduced = 1;
@@ -282,12 +284,14 @@ void triage(struct target *target, struct finding *finding, double seconds,
     struct finding result =
         try_finding(build, has_schedule ? &scheduled : finding, false, seconds, replay);
     finding_clear(&scheduled);
-    /* Shrinking took any damage for this one, and has strayed to another store. */
+    /* To save time, the shrinker accepted any damage as this finding. If the result is damage by
+     * another store, the trace is shrunk again with the store held fixed. */
     if (finding->seen.violation.damage.seed && !has_schedule && lie_apart(finding, &result)) {
         finding_clear(&result);
         result = try_finding(build, finding, true, seconds, replay);
     }
-    /* What a shorter trace seemed to show does not undo a hang that the first run has proved. */
+    /* A hang that the first run proved with the full time-out stays a failure, even if the
+     * shrunk trace is in doubt. */
     if (!rule_of(&result) || (result.diagnosis.doubtful && finding->seen.is_proven_hang)) {
         if (result.diagnosis.attempts && !interrupted) {
             finding->diagnosis.attempts =

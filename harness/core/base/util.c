@@ -1,6 +1,7 @@
 #include "core/base/util.h"
 
 #include <ctype.h>
+#include <iconv.h>
 #include <stdarg.h>
 
 static void say(const char *text, va_list arguments) {
@@ -76,26 +77,23 @@ void replace_all(char **string, const char *old, const char *replacement) {
 
 /* The length of the well-formed, visible UTF-8 character at `at`, or 0. */
 static size_t visible_length(const unsigned char *at) {
-    if (*at < 0x80)
-        return *at >= ' ' && *at != 0x7f;
-    size_t length = *at >= 0xf0 ? 4 : *at >= 0xe0 ? 3 : 2;
-    uint32_t code = *at & (0x7fU >> length);
-    for (size_t i = 1; i < length; i++) {
-        if ((at[i] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (at[i] & 0x3fU);
-    }
-    static const uint32_t lowest[] = {[2] = 0xa0, [3] = 0x800, [4] = 0x10000};
-    bool malformed = *at < 0xc2 || *at > 0xf4 || code < lowest[length] || code > 0x10ffff ||
-                     (code >= 0xd800 && code < 0xe000) || (code & 0xfffe) == 0xfffe;
+    uint32_t code = *at;
+    char *in = (char *)at, *out = (char *)&code;
+    size_t left = strnlen(in, 4), room = sizeof code;
+    iconv_t decoder = iconv_open("WCHAR_T", "UTF-8");
+    iconv(decoder, &in, &left, &out, &room);
+    iconv_close(decoder);
+    bool is_control = code < ' ' || (code >= 0x7f && code < 0xa0);
+    bool is_barred_from_xml = code > 0x10ffff || (code & 0xfffe) == 0xfffe;
     bool redirects_text = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-    return malformed || redirects_text ? 0 : length;
+    return is_control || is_barred_from_xml || redirects_text ? 0 : (size_t)(in - (char *)at);
 }
 
 char *printable(const char *text, bool keep_lines) {
     char *result = zeroed(strlen(text) + 1, 4), *out = result;
     for (const unsigned char *at = (const unsigned char *)text; *at;) {
-        size_t length = keep_lines && *at == '\n' ? 1 : visible_length(at);
+        bool is_plain = (*at >= ' ' && *at <= '~') || (keep_lines && *at == '\n');
+        size_t length = is_plain ? 1 : visible_length(at);
         if (length)
             out = mempcpy(out, at, length);
         else

@@ -38,8 +38,9 @@ enum rule_id {
 enum rule_trait {
     /* Any call may be the one to notice it, so the function does not tell two defects apart. */
     ANY_FUNCTION = 1,
-    /* It says that the other rules hold in some situation. Any block served there exercises it. */
-    SITUATION = 2,
+    /* It says that the other rules hold under some condition. Any block served there exercises it.
+     */
+    ABOUT_CONDITION = 2,
     /* Symptoms that one defect tends to cause together. They group the findings that have no place.
      */
     FAMILY_DAMAGE = 4,

@@ -33,7 +33,7 @@ void write_body(struct writer *writer, const struct op *op) {
     write_statements(writer, op + 1, op_skip(op));
 }
 
-unsigned write_step(struct writer *writer, const struct op *op, const char *first,
+unsigned write_task(struct writer *writer, const struct op *op, const char *first,
                     const char *last) {
     AUTO_FREE char *body = NULL;
     const struct writer outer = *writer;
@@ -51,9 +51,9 @@ unsigned write_step(struct writer *writer, const struct op *op, const char *firs
         writer->is_denied = outer.is_denied;
         writer->threads = outer.threads | (op_is(op->kind, MEMBER) ? BIT(op->arg[0]) : 0);
     }
-    fprintf(writer->steps, "static void step_%u(int thread) {\n%s}\n\n", ++writer->step_count,
+    fprintf(writer->tasks, "static void task_%u(int thread) {\n%s}\n\n", ++writer->task_count,
             body);
-    return writer->step_count;
+    return writer->task_count;
 }
 
 /* Statements that share such a line are neighbours in the register, and it is written once. */

@@ -20,13 +20,13 @@ struct writer {
     FILE *out;
     int depth;
     /* The functions that hold the bodies of threads, and how many there are. */
-    FILE *steps;
-    unsigned step_count;
+    FILE *tasks;
+    unsigned task_count;
     /* The arrays that have been given a name. */
     unsigned list_count;
-    /* The step that runs before the constructors, or 0; whether one runs after the destructors; and
+    /* The task that runs before the constructors, or 0; whether one runs after the destructors; and
      * whether a key destructor's round has been set. */
-    unsigned early_step;
+    unsigned early_task;
     bool exits_late, chose_round;
     /* Whether the program fills its blocks and checks them, rather than keep plain pointers. */
     bool tracked;
@@ -37,7 +37,7 @@ struct writer {
     /* As in the executor at this point of the trace. The second is the set of threads that are
      * alive. */
     uint64_t domain, threads;
-    bool is_denied, takes_turns;
+    bool is_denied, is_scheduled;
     /* The kinds of statement that have been written, as a set. */
     uint64_t written;
     /* The preempt statements so far, and the last of them that are for the next call. */

@@ -1,5 +1,6 @@
-/* Clocks that run ahead. A library reaches the C library's clocks through the slots that the loader
- * fills, so those are filled anew. That works however the library was loaded. */
+/* Clocks that run ahead. A library reaches the C library's clocks through the slots that the
+ * loader fills, so those are filled anew. Defining the functions in the worker would not reach a
+ * library that was opened with deep binding. */
 #include <link.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>

@@ -14,7 +14,8 @@ bool is_system_library(const char *path) {
     return false;
 }
 
-/* A library's dynamic section follows its code. */
+/* The loader does not tell where a library's code ends. Its dynamic section comes after the
+ * code, so that serves as the bound. */
 uintptr_t offset_of_code(uintptr_t address) {
     uintptr_t libraries = 0;
     for (const struct link_map *map = target_map; map; map = map->l_next)

@@ -8,7 +8,7 @@
 struct crowd_member {
     pthread_t id;
     sem_t may_end;
-    thread_step *step;
+    thread_task *task;
     bool is_last;
 };
 #define CROWD_STACK_BYTES (256 * KIB)
@@ -18,7 +18,7 @@ static void *join_crowd(void *argument) {
     struct crowd_member *member = (struct crowd_member *)argument;
     if (thread_prologue)
         thread_prologue();
-    member->step(0);
+    member->task(0);
     if (member->is_last)
         return NULL;
     sem_post(&member_has_run);
@@ -42,7 +42,7 @@ static bool start_member(struct crowd_member *member) {
     return true;
 }
 
-bool run_crowd(int count, thread_step *step, void (*ending)(void)) {
+bool run_crowd(int count, thread_task *task, void (*ending)(void)) {
     static char *stacks;
     static int room;
     /* In a child that a member has forked, this thread is running on one of those stacks. */
@@ -55,7 +55,7 @@ bool run_crowd(int count, thread_step *step, void (*ending)(void)) {
     int started = 0;
     for (; started < MIN(count, room); started++) {
         struct crowd_member *member = (struct crowd_member *)(stacks + started * CROWD_STACK_BYTES);
-        member->step = step;
+        member->task = task;
         member->is_last = started == count - 1;
         if (!start_member(member))
             break;

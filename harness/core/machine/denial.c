@@ -43,15 +43,15 @@ static unsigned short start_filter(struct sock_filter *code) {
     extern char __executable_start[], etext[];
     uint64_t start = (uintptr_t)__executable_start, end = (uintptr_t)etext;
     /* A sanitizer's runtime is part of this program, and must keep working. */
-    const struct sock_filter steps[] = {LOAD(HIGH(instruction_pointer)),
-                                        JUMP(BPF_JEQ, start >> 32, 0, 4),
-                                        LOAD(LOW(instruction_pointer)),
-                                        JUMP(BPF_JGE, start, 0, 2),
-                                        JUMP(BPF_JGE, end, 1, 0),
-                                        RETURN(SECCOMP_RET_ALLOW),
-                                        LOAD(LOW(nr))};
-    memcpy(code, steps, sizeof steps);
-    return COUNT(steps);
+    const struct sock_filter test[] = {LOAD(HIGH(instruction_pointer)),
+                                       JUMP(BPF_JEQ, start >> 32, 0, 4),
+                                       LOAD(LOW(instruction_pointer)),
+                                       JUMP(BPF_JGE, start, 0, 2),
+                                       JUMP(BPF_JGE, end, 1, 0),
+                                       RETURN(SECCOMP_RET_ALLOW),
+                                       LOAD(LOW(nr))};
+    memcpy(code, test, sizeof test);
+    return COUNT(test);
 }
 
 bool deny_system_calls(uint64_t calls) {
@@ -73,8 +73,9 @@ bool trap_memory_calls(uint64_t calls, bool spares_discards) {
         JUMP(BPF_JEQ, SYS_madvise, 0, 4),   LOAD(LOW(args[2])),
         JUMP(BPF_JEQ, MADV_DONTNEED, 1, 0), JUMP(BPF_JEQ, MADV_FREE, 0, 1),
         RETURN(SECCOMP_RET_ALLOW),          LOAD(LOW(nr))};
-    FOR_ITEMS (step, discards, spares_discards ? COUNT(discards) : 0)
-        code[length++] = *step;
+    if (spares_discards)
+        FOR_ITEMS (instruction, discards, COUNT(discards))
+            code[length++] = *instruction;
     FOR_ITEMS (call, memory_calls, COUNT(memory_calls))
         if (calls & BIT(call->kind)) {
             bool is_mmap = call->kind == DENY_MMAP;

@@ -1,5 +1,7 @@
-/* Stands between the process and the kernel. Each call about memory becomes a signal, whose handler
- * fails it, changes it or passes it on. That reaches the C library's inner calls too. */
+/* Stands between the process and the kernel. Each call about memory becomes a signal, whose
+ * handler fails it, changes it or passes it on. That reaches the C library's inner calls too.
+ * The handler can count the calls, needs no further thread, and works on any kernel that has
+ * filters. */
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>

@@ -1,5 +1,7 @@
-/* Has the target's memory fall at the same addresses in every worker and reproducer, whatever else
- * the process has mapped. Where addresses stay random, their low 25 bits are still the same. */
+/* Has the target's memory fall at the same addresses in every worker and reproducer, whatever
+ * else the process has mapped. Where addresses stay random, their low 25 bits are still the
+ * same. Turning randomisation off would not be enough, since a worker and a reproducer load
+ * different things. */
 #include <sys/mman.h>
 #include <sys/personality.h>
 

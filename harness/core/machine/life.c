@@ -13,23 +13,23 @@ void start_c_library(char **arguments, char **environment) {
         strrchr(arguments[0], '/') ? strrchr(arguments[0], '/') + 1 : arguments[0];
 }
 
-static thread_step *exit_step;
+static thread_task *exit_task;
 
-static void run_exit_step(int status, void *unused) {
-    if (exit_step)
-        exit_step(0);
+static void run_exit_task(int status, void *unused) {
+    if (exit_task)
+        exit_task(0);
 }
 
 /* Handlers run in reverse, and the one that runs the destructors has yet to be registered. Unlike
  * atexit, on_exit does not tie a handler to the program's own destructors. */
 void prepare_late_exit(void) {
-    on_exit(run_exit_step, NULL);
+    on_exit(run_exit_task, NULL);
 }
 
-void exit_into(thread_step *step, bool after_destructors) {
-    exit_step = step;
+void exit_into(thread_task *task, bool after_destructors) {
+    exit_task = task;
     if (!after_destructors)
-        on_exit(run_exit_step, NULL);
+        on_exit(run_exit_task, NULL);
     exit(0);
 }
 
@@ -37,24 +37,24 @@ void exit_into(thread_step *step, bool after_destructors) {
  * wait in the same way, but ASan aborts on a join of a thread that it did not start. */
 static volatile int main_thread_lives = 1;
 
-static void *succeed_main_thread(void *step) {
+static void *succeed_main_thread(void *task) {
     while (main_thread_lives)
         syscall(SYS_futex, &main_thread_lives, FUTEX_WAIT, 1, NULL);
     if (thread_prologue)
         thread_prologue();
     suspend_limit(false);
-    ((thread_step *)step)(0);
+    ((thread_task *)task)(0);
     return NULL;
 }
 
-void end_main_thread(thread_step *step) {
+void end_main_thread(thread_task *task) {
     pthread_t successor;
     void *frame;
     syscall(SYS_set_tid_address, &main_thread_lives);
     suspend_limit(true);
     /* pthread_exit aborts if it cannot load the unwinder. backtrace loads it, or says so. */
     if (backtrace(&frame, 1) &&
-        pthread_create(&successor, NULL, succeed_main_thread, (void *)step) == 0)
+        pthread_create(&successor, NULL, succeed_main_thread, (void *)task) == 0)
         pthread_exit(NULL);
     suspend_limit(false);
 }

@@ -114,9 +114,9 @@ extern bool advanced_clock_was_read;
 /* From now on those clocks move only as they are read or put forward, and so alike in every run. */
 void count_time_in_readings(void);
 
-/* Numbered threads that run the steps which they are handed. A step gets its thread's number. */
+/* Numbered threads that run the tasks which they are handed. A task gets its thread's number. */
 enum { THREAD_NUMBERS = 64 };
-typedef void thread_step(int number);
+typedef void thread_task(int number);
 bool threads_prepare(void);
 /* If set, each thread that starts here runs this first, while memory can still be had. */
 extern void (*thread_prologue)(void);
@@ -125,21 +125,21 @@ void provide_thread_storage(void);
 bool thread_is_alive(int number);
 /* Does nothing if the thread is alive. */
 bool thread_start(int number);
-void thread_assign(int number, thread_step *step);
+void thread_assign(int number, thread_task *task);
 void thread_await(int number);
-/* Starts the thread if need be, and waits while it runs the step. */
-void thread_run(int number, thread_step *step);
-/* Has the thread end after the step that it is running. thread_end must still follow. */
+/* Starts the thread if need be, and waits while it runs the task. */
+void thread_run(int number, thread_task *task);
+/* Has the thread end after the task that it is running. thread_end must still follow. */
 void thread_dismiss(int number);
-/* Ends the thread. Unless `last_step` is NULL, it first runs that in a key destructor. */
-void thread_end(int number, thread_step *last_step);
-/* The round of key destructors in which that step runs, from 1. */
+/* Ends the thread. Unless `last_task` is NULL, it first runs that in a key destructor. */
+void thread_end(int number, thread_task *last_task);
+/* The round of key destructors in which that task runs, from 1. */
 extern int destructor_round;
-/* Starts so many threads, each of which runs the step before the next starts. Then they all end,
+/* Starts so many threads, each of which runs the task before the next starts. Then they all end,
  * one by one. `ending` is called before each does, unless it is NULL. */
-bool run_crowd(int count, thread_step *step, void (*ending)(void));
-/* Ends the main thread, and then runs the step on a new one. It returns only if it cannot. */
-void end_main_thread(thread_step *step);
+bool run_crowd(int count, thread_task *task, void (*ending)(void));
+/* Ends the main thread, and then runs the task on a new one. It returns only if it cannot. */
+void end_main_thread(thread_task *task);
 
 /* Names a function that runs before the constructors of all libraries. */
 #define BEFORE_CONSTRUCTORS(function)                                                              \
@@ -148,10 +148,10 @@ void end_main_thread(thread_step *step);
 /* For such a function: does the part of the C library's own start-up that others may rely on, so
  * that it stands where the constructor of another library would. */
 void start_c_library(char **arguments, char **environment);
-/* Also for such a function. It makes room for a step after the destructors. */
+/* Also for such a function. It makes room for a task after the destructors. */
 void prepare_late_exit(void);
-/* Calls exit, which runs the step as its first handler, or after the libraries' destructors. */
-_Noreturn void exit_into(thread_step *step, bool after_destructors);
+/* Calls exit, which runs the task as its first handler, or after the libraries' destructors. */
+_Noreturn void exit_into(thread_task *task, bool after_destructors);
 /* Lets this thread interrupt others as soon as it wakes. */
 void shorten_time_slice(void);
 void yield_processor(void);
@@ -162,10 +162,10 @@ void stay_on_processor(void);
 void use_any_processor(void);
 pid_t thread_id(void);
 
-/* Runs `step` in a forked child with no other threads. Each returns -1 on failure. */
-pid_t start_child(thread_step *step);
+/* Runs `task` in a forked child with no other threads. Each returns -1 on failure. */
+pid_t start_child(thread_task *task);
 int await_child(pid_t child);
-/* The wait status of a child whose step returned. An allocator's exit is unlikely to give it. */
+/* The wait status of a child whose task returned. An allocator's exit is unlikely to give it. */
 enum { CHILD_FINISHED = 42 << 8 };
 void die_with_parent(void);
 /* Makes this process the parent of whatever its children leave behind. */
@@ -203,7 +203,7 @@ enum access access_of(const void *context);
 /* Why the calls of a build cannot be stepped through here, or NULL. */
 const char *obstacle_to_stepping(bool is_instrumented);
 /* The scheduler sends this to a thread, to see whether it waits for another. */
-#define LOOK_SIGNAL (SIGRTMIN + 10)
+#define POLL_SIGNAL (SIGRTMIN + 10)
 /* While it steps, a thread gets SIGTRAP after each instruction, once this handler has returned. */
 bool can_step(void);
 void set_stepping(void *context, bool steps);

@@ -1,4 +1,4 @@
-/* What the command asks of the kernel in order to bound and watch its workers. */
+/* What the command asks of the kernel in order to bound and monitor its workers. */
 #pragma once
 
 #include <dirent.h>

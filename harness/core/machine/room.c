@@ -1,4 +1,5 @@
-/* Where the memory that an address lies in ends. */
+/* Where the memory that an address lies in ends. A new block is measured against that before it
+ * is filled. Otherwise a block that is too large would show as the harness's own overflow. */
 #include <fcntl.h>
 #include <link.h>
 #include <signal.h>

@@ -56,7 +56,8 @@ bool may_step(const void *context) {
            !sigismember(&((const ucontext_t *)context)->uc_sigmask, SIGTRAP);
 }
 
-/* It is at a futex that it does not wake, at a yield or a pause, or a signal ended its sleep. */
+/* Whether the thread is about to wait or has just been waiting: at a futex call other than a
+ * wake, at a yield or a pause, or in a sleep that a signal has ended. */
 bool is_waiting(const void *context) {
     const uint8_t *at = (const uint8_t *)next_instruction(context);
     long number = next_system_call(context);
@@ -126,7 +127,7 @@ bool undo_breakpoint(const siginfo_t *info, void *context, uintptr_t address) {
 const char *obstacle_to_stepping(bool is_instrumented) {
     if (!can_step())
         return "allocvet cannot step through a call on this processor";
-    if (sigaction(LOOK_SIGNAL, NULL, &(struct sigaction){0}) != 0 ||
+    if (sigaction(POLL_SIGNAL, NULL, &(struct sigaction){0}) != 0 ||
         !signal_thread(getpid(), thread_id(), 0))
         return "this machine forbids the signals that allocvet steps through a call with";
     if (is_emulated())

@@ -1,4 +1,5 @@
-/* Threads that run one step at a time, a forked child, and the scheduler. */
+/* Numbered threads that run one task at a time, forked children, and hints to the kernel's
+ * scheduler. */
 #include <pthread.h>
 #include <sched.h>
 #include <semaphore.h>
@@ -11,7 +12,7 @@
 static struct thread {
     pthread_t id;
     sem_t go, done;
-    thread_step *step;
+    thread_task *task;
     bool alive, ending, has_prologue;
     int rounds;
 } all_threads[2 * THREAD_NUMBERS], *numbered_threads = all_threads;
@@ -19,11 +20,11 @@ static pthread_key_t exit_key;
 
 int destructor_round = 2;
 
-/* The earlier rounds only set the key again, so the step runs after the allocator's destructors. */
+/* The earlier rounds only set the key again, so the task runs after the allocator's destructors. */
 static void on_thread_exit(void *argument) {
     struct thread *thread = (struct thread *)argument;
     if (++thread->rounds >= destructor_round)
-        thread->step((int)(thread - numbered_threads));
+        thread->task((int)(thread - numbered_threads));
     else
         pthread_setspecific(exit_key, thread);
 }
@@ -45,17 +46,17 @@ static void wait_for(sem_t *semaphore) {
 
 void (*thread_prologue)(void);
 
-static void *serve_steps(void *argument) {
+static void *serve_tasks(void *argument) {
     struct thread *thread = (struct thread *)argument;
     if (thread->has_prologue) {
         thread_prologue();
         sem_post(&thread->done);
     }
     for (wait_for(&thread->go); !thread->ending; wait_for(&thread->go)) {
-        thread->step((int)(thread - numbered_threads));
+        thread->task((int)(thread - numbered_threads));
         sem_post(&thread->done);
     }
-    if (thread->step)
+    if (thread->task)
         pthread_setspecific(exit_key, thread);
     return NULL;
 }
@@ -81,15 +82,15 @@ bool thread_start(int number) {
     pthread_attr_init(&attributes);
     pthread_attr_setstack(&attributes, stack_for_thread(number), STACK_BYTES);
     suspend_limit(true);
-    thread->alive = pthread_create(&thread->id, &attributes, serve_steps, thread) == 0;
+    thread->alive = pthread_create(&thread->id, &attributes, serve_tasks, thread) == 0;
     if (thread->alive && thread->has_prologue)
         wait_for(&thread->done);
     suspend_limit(false);
     return thread->alive;
 }
 
-void thread_assign(int number, thread_step *step) {
-    numbered_threads[number].step = step;
+void thread_assign(int number, thread_task *task) {
+    numbered_threads[number].task = task;
     sem_post(&numbered_threads[number].go);
 }
 
@@ -97,18 +98,18 @@ void thread_await(int number) {
     wait_for(&numbered_threads[number].done);
 }
 
-void thread_run(int number, thread_step *step) {
+void thread_run(int number, thread_task *task) {
     if (!thread_start(number))
         return;
-    thread_assign(number, step);
+    thread_assign(number, task);
     thread_await(number);
 }
 
-void thread_end(int number, thread_step *last_step) {
-    if (last_step ? !thread_start(number) : !numbered_threads[number].alive)
+void thread_end(int number, thread_task *last_task) {
+    if (last_task ? !thread_start(number) : !numbered_threads[number].alive)
         return;
     numbered_threads[number].ending = true;
-    thread_assign(number, last_step);
+    thread_assign(number, last_task);
     pthread_join(numbered_threads[number].id, NULL);
     numbered_threads[number].alive = false;
 }
@@ -136,11 +137,11 @@ void stay_on_processor(void) {
     sched_setaffinity(0, sizeof processors, &processors);
 }
 
-pid_t start_child(thread_step *step) {
+pid_t start_child(thread_task *task) {
     pid_t child = fork();
     if (child == 0) {
         numbered_threads = all_threads + THREAD_NUMBERS;
-        step(0);
+        task(0);
         _exit(WEXITSTATUS(CHILD_FINISHED));
     }
     return child;
@@ -164,7 +165,8 @@ unsigned processor_count(void) {
     return sched_getaffinity(0, sizeof processors, &processors) ? 1 : CPU_COUNT(&processors);
 }
 
-/* The first call learns which processors those are, so it has to come before any stay. */
+/* The first call only records which processors the process may use. So it has to come before any
+ * call of stay_on_processor. */
 void use_any_processor(void) {
     static cpu_set_t allowed;
     if (CPU_COUNT(&allowed))

@@ -9,13 +9,13 @@ struct basic_block {
     /* The byte that the breakpoint takes the place of. */
     uint8_t code;
     bool starts_function;
-    /* Some process has run it; and one that had `on_new_block` has. */
+    /* Some process has run it; and one that had `on_new_basic_block` has. */
     volatile bool is_reached, is_noted;
 };
 
 struct coverage_settings {
     /* How many blocks the file lists. With 0, no breakpoint is set. */
-    uint32_t block_count;
+    uint32_t basic_block_count;
     /* Those that another process has reached get a breakpoint too. */
-    bool watches_all;
+    bool marks_all;
 };

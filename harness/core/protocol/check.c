@@ -8,7 +8,9 @@ const struct check *check_named(enum rule_id rule, const char *name) {
 }
 
 const struct check *probe_for(const struct op *op) {
-    FOR_ITEMS (check, all_checks, op->arg[1] < 64 ? check_count() : 0)
+    if (op->arg[1] >= 64)
+        return NULL;
+    FOR_ITEMS (check, all_checks, check_count())
         if ((*check)->source && (*check)->rule == op->arg[0] &&
             check_parts(*check) & BIT(op->arg[1]))
             return *check;

@@ -31,7 +31,7 @@ struct check {
     bool is_about_life;
     /* For a check of leaks: a campaign starts with those that have 2 here, and then 1. */
     unsigned urgency;
-    /* It takes too long to run again on a second build, or in each domain. */
+    /* It takes too long to run again on a sanitizer build, or in each domain. */
     bool is_costly;
     /* It has crowds, and no threads that run at once. */
     bool has_crowds;

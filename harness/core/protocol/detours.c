@@ -2,7 +2,7 @@
 
 /* A fault that needs a block this large rarely needs one size in particular. */
 #define GIANT (128 * MIB)
-/* Sizes below this are too few to go round one power of two at a time. */
+/* Sizes below this are left out together, since each power of two holds so few of them. */
 #define TINY 64
 #define EVERYDAY_FUNCTIONS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) | BIT(OP_NEW))
 
@@ -22,7 +22,8 @@ static bool add_to_set(struct detours *detours, uint64_t *set, uint64_t function
 
 bool detours_add_rule(struct detours *detours, const struct violation *violation) {
     enum rule_id rule = violation->rule;
-    /* Such a call may be any that meets a block of no bytes, so none of those is made. */
+    /* The call that fails may be any later one that meets a block of no bytes. So the requests
+     * for such blocks are left out, and not that call. */
     if (rule == RULE_ZERO_DISTINCT || (rule == RULE_ZERO && op_frees(violation->kind))) {
         add_to_set(detours, &detours->by_rule[RULE_REALLOC_ZERO], UINT64_MAX);
         return add_to_set(detours, &detours->by_rule[RULE_ZERO], UINT64_MAX);
@@ -68,7 +69,8 @@ bool detours_add(struct detours *detours, const struct violation *violation) {
         return true;
     if (op_frees(kind) && !has_block)
         return add_to_set(detours, &detours->by_rule[RULE_FREE_NULL], BIT(kind));
-    /* A free cannot be left out, so under a condition it is the block that has to be. */
+    /* A free is never left out, since its block has to go. To avoid a fatal free under a
+     * condition, the request that made the block is left out. */
     if (violation->rule == RULE_ZERO || violation->rule == RULE_ZERO_DISTINCT ||
         (rules[violation->rule].traits & AVOIDABLE && !op_frees(kind)))
         return detours_add_rule(detours, violation);

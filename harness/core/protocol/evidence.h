@@ -125,7 +125,7 @@ struct evidence {
     bool has_due_refusal;
     /* What a check's script had done when it ended, or 0. */
     shared_u64 work;
-    /* The latest forked child, whose memory the command watches too; or 0. */
+    /* The latest forked child, whose memory the command monitors too; or 0. */
     volatile pid_t child;
     /* The wait status of a forked child that did not finish. */
     volatile int child_status;
@@ -137,7 +137,8 @@ struct evidence {
     struct schedule schedule;
     /* The blocks that were freed in an interleave, and whose memory has not been served since. */
     uint32_t missing_blocks;
-    /* In a replay with a watch: the spans so far, and the one to blame if its number is not 0. */
+    /* In a replay with a watchpoint: the spans so far, and the one to blame if its number is not 0.
+     */
     shared_u64 spans;
     struct span damaging;
     uint8_t domain;

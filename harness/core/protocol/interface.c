@@ -31,14 +31,6 @@ void binding_call_name(const struct binding *binding, enum op_kind kind, unsigne
         snprintf(name, SYMBOL_SIZE, "%s", plain ? plain : op_forms[kind]->keyword);
 }
 
-/* After a C++ function's name come its parameters' types: i for int, j for unsigned, l for long. */
-static unsigned bits_of_first_parameter(const char *symbol, uint64_t size_max) {
-    char *name;
-    size_t length = strncmp(symbol, "_Z", 2) == 0 ? strtoul(symbol + 2, &name, 10) : 0;
-    int type = length && length < strlen(name) ? name[length] : 0;
-    return type == 'i' ? 31 : type == 'j' ? 32 : type == 'l' ? floor_log2(size_max) : 0;
-}
-
 uint64_t binding_operators(const struct binding *binding) {
     uint64_t operators = 0;
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
@@ -64,13 +56,12 @@ void binding_resolve(struct binding *binding, const char *prefix,
     for (enum op_kind kind = OP_NEW; op_is_new(kind) && has_only_operators(binding); kind++)
         if (releasing_kind(OP_DELETE, kind, binding_operators(binding)) == OP_FREE)
             binding->calls[kind] = (struct symbol){0};
-    bool has_inits = binding->init_count;
-    FOR_ITEMS (init, interface->inits, has_inits ? 0 : COUNT(interface->inits)) {
+    binding->size_bits = interface->size_bits;
+    /* Functions that the user has named take the place of the interface's own. */
+    if (binding->init_count)
+        return;
+    FOR_ITEMS (init, interface->inits, COUNT(interface->inits)) {
         snprintf(name, sizeof name, "%s%s", prefix, *init ? *init : "");
         binding->init_count += *init && lookup(context, name, &binding->inits[binding->init_count]);
     }
-    binding->size_bits =
-        interface->size_bits
-            ? interface->size_bits
-            : bits_of_first_parameter(binding->calls[OP_MALLOC].name, binding->size_max);
 }

@@ -1,4 +1,9 @@
-/* The memory that the command shares with a worker: what is asked of it, and what came of that. */
+/* The memory that the command shares with a worker: what is asked of it, and what came of that.
+ * The journal beside it holds every operation. Both outlive a crash, which pins it to a call and
+ * gives its trace.
+ *
+ * An i386 target gets i386 workers, so these structures use shared_u64, which both words lay out
+ * alike. The command follows the target's size_max, and a worker its own SIZE_MAX. */
 #pragma once
 
 #include "core/protocol/basic_blocks.h"
@@ -9,10 +14,17 @@
 #include "core/protocol/steps.h"
 
 /* The descriptors that a worker inherits. The journal is an array of struct op. */
-enum { MAILBOX_FD = 200, JOURNAL_FD, LIBRARY_FD, LIBRARY_FOLDER_FD, PARTS_FOLDER_FD, COVERAGE_FD };
+enum {
+    MAILBOX_FD = 200,
+    JOURNAL_FD,
+    LIBRARY_FD,
+    LIBRARY_FOLDER_FD,
+    SUPPORT_FOLDER_FD,
+    COVERAGE_FD
+};
 enum { JOURNAL_OPS = 1 << 22, SANITIZER_EXIT = 86 };
 
-/* The part that catches exceptions, for a worker that calls operators. */
+/* The library that catches exceptions, for a worker that calls operators. */
 #define CXX_LIBRARY "allocvet-cxx.so"
 
 enum mode { MODE_SURVEY, MODE_CHECK, MODE_REPLAY, MODE_FUZZ, MODE_RAW };
@@ -42,7 +54,7 @@ enum store_trap {
     /* Looks at the byte after each instruction of this thread, which is slow and sees all. */
     BY_STEPPING
 };
-struct watch_settings {
+struct watchpoint_settings {
     struct damage damage;
     /* The span in which to trap the store, as an earlier replay found it; or 0. */
     shared_u64 span, shift;
@@ -58,14 +70,14 @@ struct replay_settings {
     /* Leaves the usable size alone, to learn whether a reproducer needs it. */
     bool no_surplus;
     /* Takes growth for a leak without waiting for a large quarantine to fill. */
-    bool hasty;
+    bool shortens_leak_search;
     /* Another run has found a leak, so growth that outlasts the time shows it again. */
     bool confirms_leak;
     /* The run ends as soon as this rule is broken, so that no later call adds to its coverage. */
     enum rule_id ends_at;
     /* Finds out where the process exits, even by _exit. */
     bool catches_any_exit;
-    struct watch_settings watch;
+    struct watchpoint_settings watchpoint;
     /* Experiments on what a finding depends on: other contents, and a store that is left out. */
     enum filling filling;
     struct instruction skipped;
@@ -114,7 +126,7 @@ struct request {
     shared_u64 leak_milliseconds;
     struct detours detours;
     struct needs needs;
-    /* No command is watching: findings are printed, and a failure aborts. */
+    /* No command is monitoring it: findings are printed, and a failure aborts. */
     bool foreground;
     struct schedule_settings schedule;
     struct coverage_settings coverage;
@@ -162,6 +174,6 @@ struct mailbox {
     volatile bool stop;
     /* For a check and for the fuzzer. */
     struct constants constants;
-    struct inside inside;
+    struct traps traps;
     struct step_log steps;
 };

@@ -64,7 +64,7 @@ struct instruction {
 };
 
 /* The part of the mailbox through which the command looks inside a worker. */
-struct inside {
+struct traps {
     /* Asks that the next sample follow the thread round its loop, and counts the steps of that. */
     volatile bool walks;
     volatile uint32_t steps_walked;

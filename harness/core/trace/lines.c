@@ -1,6 +1,7 @@
 #include "core/trace/lines.h"
 
 #include <ctype.h>
+#include <iconv.h>
 #include <stdarg.h>
 #include <strings.h>
 
@@ -15,13 +16,36 @@ bool lines_fail(struct lines *lines, const char *text, ...) {
     return false;
 }
 
-static bool refill(struct lines *lines) {
-    if (!lines->file)
-        return false;
-    lines->next = lines->buffer;
-    lines->end = lines->buffer + fread(lines->buffer, 1, sizeof lines->buffer, lines->file);
+static void read_more(struct lines *lines) {
+    size_t left = (size_t)(lines->raw_end - lines->raw);
+    lines->raw = memmove(lines->buffer, lines->raw, left);
+    lines->raw_end = lines->raw + left +
+                     fread(lines->buffer + left, 1, sizeof lines->buffer - left, lines->file);
     if (ferror(lines->file))
-        return lines_fail(lines, "cannot read: %s", strerror(errno));
+        lines_fail(lines, "cannot read: %s", strerror(errno));
+}
+
+static void decode(struct lines *lines) {
+    char *out = (char *)lines->decoded;
+    size_t left = (size_t)(lines->raw_end - lines->raw), room = sizeof lines->decoded;
+    iconv_t converter = iconv_open("UTF-8", lines->encoding);
+    iconv(converter, (char **)&lines->raw, &left, &out, &room);
+    iconv_close(converter);
+    lines->next = lines->decoded;
+    lines->end = (uint8_t *)out;
+    if (left && lines->next == lines->end)
+        lines_fail(lines, "the UTF-16 text has a character that is malformed or cut short");
+}
+
+static bool refill(struct lines *lines) {
+    if (lines->file)
+        read_more(lines);
+    if (lines->encoding) {
+        decode(lines);
+    } else {
+        lines->next = lines->raw;
+        lines->end = lines->raw = lines->raw_end;
+    }
     return lines->next < lines->end;
 }
 
@@ -29,32 +53,21 @@ static inline int next_byte(struct lines *lines) {
     return lines->next < lines->end || refill(lines) ? *lines->next++ : EOF;
 }
 
-static inline int next_unit(struct lines *lines) {
-    int first = next_byte(lines);
-    if (lines->encoding == ENCODING_BYTES || first == EOF)
-        return first;
-    int second = next_byte(lines);
-    if (second == EOF) {
-        lines_fail(lines, "the UTF-16 text ends in the middle of a character");
-        return EOF;
-    }
-    return lines->encoding == ENCODING_UTF16LE ? first | second << 8 : first << 8 | second;
-}
-
 static void start(struct lines *lines, FILE *file, const uint8_t *bytes, size_t length) {
     memset(lines, 0, offsetof(struct lines, text));
     lines->file = file;
-    lines->next = bytes;
-    lines->end = bytes + length;
-    refill(lines);
-    const uint8_t *head = lines->next;
-    if (lines->end - head < 2)
+    lines->raw = bytes;
+    lines->raw_end = bytes + length;
+    if (file)
+        read_more(lines);
+    const uint8_t *head = lines->raw;
+    if (lines->raw_end - head < 2)
         return;
     /* Every format starts with ASCII, so a zero byte marks UTF-16 as surely as a mark does. */
     if ((head[0] == 0xff && head[1] == 0xfe) || (head[0] && !head[1]))
-        lines->encoding = ENCODING_UTF16LE;
+        lines->encoding = "UTF-16LE";
     else if ((head[0] == 0xfe && head[1] == 0xff) || (!head[0] && head[1]))
-        lines->encoding = ENCODING_UTF16BE;
+        lines->encoding = "UTF-16BE";
 }
 
 void lines_from_file(struct lines *lines, FILE *file) {
@@ -63,17 +76,6 @@ void lines_from_file(struct lines *lines, FILE *file) {
 
 void lines_from_memory(struct lines *lines, const void *bytes, size_t length) {
     start(lines, NULL, length ? bytes : "", length);
-}
-
-static char *append_utf8(char *out, unsigned unit) {
-    if (unit >= 0x800) {
-        *out++ = (char)(0xe0 | unit >> 12);
-        *out++ = (char)(0x80 | (unit >> 6 & 0x3f));
-    } else {
-        *out++ = (char)(0xc0 | unit >> 6);
-    }
-    *out++ = (char)(0x80 | (unit & 0x3f));
-    return out;
 }
 
 /* Takes back a byte-order mark, and turns a no-break space into a plain one. */
@@ -90,33 +92,30 @@ static char *drop_invisible(const char *text, char *out) {
 
 static bool read_line(struct lines *lines) {
     char *text = lines->text, *out = text;
-    int unit = next_unit(lines);
-    if (unit == '\n' && lines->after_return)
-        unit = next_unit(lines);
+    int byte = next_byte(lines);
+    if (byte == '\n' && lines->after_return)
+        byte = next_byte(lines);
     /* DOS editors mark the end of a file with Ctrl-Z. */
-    if (unit == EOF || (unit == 0x1a && lines->next == lines->end))
+    if (byte == EOF || (byte == 0x1a && lines->next == lines->end))
         return false;
     lines->number++;
-    for (size_t length = 0; unit != EOF && unit != '\n' && unit != '\r'; unit = next_unit(lines)) {
+    for (size_t length = 0; byte != EOF && byte != '\n' && byte != '\r'; byte = next_byte(lines)) {
         if (++length > MAX_LINE || out - text >= MAX_LINE)
             return lines_fail(lines, "the line is longer than the limit of %d bytes", MAX_LINE);
-        if (unit >= 0x80) {
-            if (lines->encoding == ENCODING_BYTES)
-                *out++ = (char)unit;
-            else
-                out = append_utf8(out, (unsigned)unit);
+        if (byte >= 0x80) {
+            *out++ = (char)byte;
             out = drop_invisible(text, out);
-        } else if (unit > ' ') {
-            *out++ = (char)unit;
-        } else if (!unit) {
+        } else if (byte > ' ') {
+            *out++ = (char)byte;
+        } else if (!byte) {
             return lines_fail(lines, "a zero byte: this is not text in UTF-8 or UTF-16");
         } else if (out > text && out[-1] != ' ') {
             *out++ = ' ';
         }
     }
     out[out > text && out[-1] == ' ' ? -1 : 0] = '\0';
-    lines->after_return = unit == '\r';
-    lines->terminated = unit != EOF;
+    lines->after_return = byte == '\r';
+    lines->terminated = byte != EOF;
     return !lines->error[0];
 }
 

@@ -5,8 +5,10 @@
 
 struct lines {
     FILE *file;
-    const uint8_t *next, *end;
-    enum { ENCODING_BYTES, ENCODING_UTF16LE, ENCODING_UTF16BE } encoding;
+    /* What has yet to be decoded, and what has yet to be cut into lines. */
+    const uint8_t *raw, *raw_end, *next, *end;
+    /* iconv's name for it, or NULL for UTF-8. */
+    const char *encoding;
     bool after_return, repeat_line;
     /* Whether the current line had a line ending. */
     bool terminated;
@@ -15,7 +17,7 @@ struct lines {
     char error[320];
     /* The current line, trimmed, with each run of blanks as one space. */
     char text[MAX_LINE + 8];
-    uint8_t buffer[16384];
+    uint8_t buffer[16384], decoded[4096];
 };
 
 void lines_from_file(struct lines *lines, FILE *file);

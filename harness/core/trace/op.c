@@ -47,7 +47,7 @@ uint64_t op_span(const struct op *op) {
 bool op_is_well_formed(const struct op *op) {
     if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES)
         return false;
-    const uint64_t bounds[ARG_QUOTA + 1] = {[ARG_ROUNDS] = MAX_STEPS + 1,
+    const uint64_t bounds[ARG_QUOTA + 1] = {[ARG_ROUNDS] = MAX_ROUNDS + 1,
                                             [ARG_THREAD] = MAX_THREAD + 1,
                                             [ARG_SET] = BIT(op_word_count(op->kind)),
                                             [ARG_CHOICE] = op_word_count(op->kind),

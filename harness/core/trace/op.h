@@ -91,14 +91,14 @@ enum op_trait {
     /* It judges how memory use grows, which takes long and depends on the exact sizes. */
     MEASURES = 1 << 12,
     /* Its body is a list of members, which run one at a time; and it stands directly in one. */
-    TAKES_TURNS = 1 << 13,
-    IN_A_TURN = 1 << 14,
+    SCHEDULES = 1 << 13,
+    FOR_SCHEDULER = 1 << 14,
     /* It says how the process starts, so it stands first. */
     OPENING = 1 << 15,
     /* The process ends with its body; and that body runs inside exit. */
     FINAL = 1 << 16,
     EXITS = 1 << 17,
-    HAS_MEMBERS = CONCURRENT | TAKES_TURNS,
+    HAS_MEMBERS = CONCURRENT | SCHEDULES,
     /* Two runs of it do not make the same calls in the same order. */
     UNREPEATABLE = CONCURRENT | MEASURES
 };
@@ -199,7 +199,7 @@ enum trace_limit {
     DESTRUCTOR_ROUNDS = 4,
     MAX_CROWD = 16384,
     MAX_NAMES = 1 << 23,
-    MAX_STEPS = 1000000000
+    MAX_ROUNDS = 1000000000
 };
 
 static inline bool op_allocates(unsigned kind) {

@@ -113,8 +113,8 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
     if (operand == ARG_ORDINAL && !*value)
         return lines_fail(lines, "calls are counted from 1");
     if ((operand == ARG_ORDINAL || operand == ARG_ROUNDS || operand == ARG_QUOTA) &&
-        *value > MAX_STEPS)
-        return lines_fail(lines, "the count exceeds the limit of %d", MAX_STEPS);
+        *value > MAX_ROUNDS)
+        return lines_fail(lines, "the count exceeds the limit of %d", MAX_ROUNDS);
     return true;
 }
 

@@ -14,31 +14,31 @@ bool shape_holds(const struct shape *shape, uint32_t name) {
     return name < shape->name_capacity && shape->held[name];
 }
 
-static const char *misplaced_in_turn(const struct shape *shape, const struct op *op) {
+static const char *misplaced_in_schedule(const struct shape *shape, const struct op *op) {
     const struct scope *scope = &shape->scopes[shape->depth];
-    if (op_is(op->kind, IN_A_TURN) && !(shape->depth && op_is(scope[-1].kind, TAKES_TURNS)))
+    if (op_is(op->kind, FOR_SCHEDULER) && !(shape->depth && op_is(scope[-1].kind, SCHEDULES)))
         return "this statement belongs directly inside a thread of an interleave";
     if (scope->has_exited && op->kind != OP_END)
         return "nothing can follow exit";
-    if (scope->stops && op->kind >= CALL_KINDS && !op_is(op->kind, IN_A_TURN))
+    if (scope->stops && op->kind >= CALL_KINDS && !op_is(op->kind, FOR_SCHEDULER))
         return "a call or exit must follow preempt";
     if (op->kind == OP_PREEMPT && scope->stops == MAX_STOPS_OF_A_CALL)
         return "a call can be preempted 4 times at most";
-    if (op_is(scope->kind, TAKES_TURNS) && op->kind != OP_THREAD && op->kind != OP_END)
+    if (op_is(scope->kind, SCHEDULES) && op->kind != OP_THREAD && op->kind != OP_END)
         return "interleave holds only thread statements";
-    return op_is(op->kind, TAKES_TURNS) && scope->within & (HAS_MEMBERS | NEW_PROCESS)
+    return op_is(op->kind, SCHEDULES) && scope->within & (HAS_MEMBERS | NEW_PROCESS)
                ? "interleave cannot stand inside parallel, fork or another interleave"
                : NULL;
 }
 
 static const char *misplaced_in_life(const struct shape *shape, const struct op *op) {
     const struct scope *scope = &shape->scopes[shape->depth];
-    if (op_is(op->kind, OPENING) && shape->steps)
+    if (op_is(op->kind, OPENING) && shape->operations)
         return "this statement must be the first";
     if (scope->has_ended && op->kind != OP_END)
         return "nothing can follow the end of the process";
     if (op_is(op->kind, EXITS) &&
-        scope->within & (EXITS | OPENING | NEW_PROCESS | TAKES_TURNS | ENDLESS | MEASURES))
+        scope->within & (EXITS | OPENING | NEW_PROCESS | SCHEDULES | ENDLESS | MEASURES))
         return "the process cannot exit inside this statement";
     if (op->kind == OP_LOAD && op->arg[0] > MAX_THREAD)
         return "threads are numbered from 1 to 63";
@@ -101,19 +101,19 @@ static void open_scope(struct shape *shape, const struct op *op) {
 
 const char *shape_add(struct shape *shape, const struct op *op) {
     struct scope *scope = &shape->scopes[shape->depth];
-    const char *problem = misplaced_in_turn(shape, op);
+    const char *problem = misplaced_in_schedule(shape, op);
     if (problem || (problem = misplaced(shape, op)) || (problem = misplaced_in_life(shape, op)))
         return problem;
     if (op_is(op->kind, HAS_BODY) && shape->depth == MAX_DEPTH)
         return "statements nest deeper than the limit of 64";
-    if (op->kind == OP_END && shape->steps + scope->times <= 2 * (uint64_t)MAX_STEPS) {
-        shape->steps += scope->times;
+    if (op->kind == OP_END && shape->operations + scope->times <= 2 * (uint64_t)MAX_ROUNDS) {
+        shape->operations += scope->times;
         shape->depth--;
         return NULL;
     }
-    if (scope->times > MAX_STEPS || shape->steps + scope->times > 2 * (uint64_t)MAX_STEPS)
-        return "the repetition exceeds the limit of 1000000000 rounds or twice as many steps";
-    shape->steps += scope->times;
+    if (scope->times > MAX_ROUNDS || shape->operations + scope->times > 2 * (uint64_t)MAX_ROUNDS)
+        return "the repetition exceeds the limit of 1000000000 rounds or twice as many operations";
+    shape->operations += scope->times;
     scope->stops = op->kind == OP_PREEMPT ? scope->stops + 1 : 0;
     scope->has_exited = op->kind == OP_EXIT;
     scope->has_ended = op_is(op->kind, FINAL);

@@ -19,7 +19,7 @@ struct shape {
         bool has_exited, has_ended;
     } scopes[MAX_DEPTH + 1];
     unsigned depth;
-    uint64_t steps;
+    uint64_t operations;
     /* How many more blocks have been allocated than freed. */
     int64_t surplus;
     /* For each name, no fewer than the blocks that it can hold here. */

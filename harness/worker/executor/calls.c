@@ -99,7 +99,8 @@ static void count_served(enum op_kind kind, uint64_t size) {
 static void count_release(const struct block *block) {
     if (blocks.shared)
         return;
-    /* Empty blocks take too long to fill a quarantine, so growth then proves nothing. */
+    /* A quarantine counts bytes, so blocks of no bytes might never fill it. Growth in a loop
+     * that frees them is therefore no proof of a leak. */
     totals.uncertain |= !block->size;
     totals.work++;
     totals.released++;
@@ -179,11 +180,13 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
 }
 
 static enum zero_resize fate_after_zero_resize(const struct outcome *outcome) {
-    /* Under glibc's rules an untouched errno says that it was freed, so keeping it is a leak. */
+    /* A resize to no bytes has returned NULL. Under glibc's rules, an errno that is unchanged
+     * means that the block was freed. If the allocator kept it all the same, it has leaked. */
     bool claims_release = outcome->error == ERRNO_BEFORE && rule_applies(RULE_USABLE_NULL);
     if (claims_release)
         return ZERO_RESIZE_FREES;
-    /* The survey saw no shortage, under which an allocator that usually frees it may not. */
+    /* The survey learnt whether a resize to no bytes frees its block, but only with memory to
+     * spare. In a shortage the call may have failed instead, so the block's fate is unknown. */
     return shortage_here() && executor.zero_resize == ZERO_RESIZE_FREES ? ZERO_RESIZE_UNKNOWN
                                                                         : executor.zero_resize;
 }
@@ -231,9 +234,9 @@ static void allocate(const struct op *op, const struct op *statement) {
     struct outcome outcome;
     call(op->kind, old ? old->address : NULL, statement->arg, demand.at_risk, &outcome);
     judge_allocation(op->kind, &demand, &outcome);
-    if (is_watching && old && demand.size)
-        watch_after_resize(old->seed, outcome.block ? outcome.block : old->address,
-                           outcome.block ? MIN(old->size, demand.size) : old->extent);
+    if (has_watchpoint && old && demand.size)
+        watchpoint_after_resize(old->seed, outcome.block ? outcome.block : old->address,
+                                outcome.block ? MIN(old->size, demand.size) : old->extent);
     void *address = outcome.block;
     if (executor.observe)
         executor.observe(op->kind, demand.size, !address);
@@ -290,7 +293,8 @@ static bool goes_round(const struct op *op, enum rule_id at_risk) {
     if (!is_gone_round(at_risk,
                        frees ? releasing_kind(op->kind, OP_END, model.functions) : op->kind))
         return false;
-    /* The block must go all the same, so free stands in. */
+    /* If a call that releases a block is left out, a plain free takes its place, so that the
+     * block does not leak. */
     if (frees && op->from)
         ((struct op *)op)->ran_as_free = true;
     else

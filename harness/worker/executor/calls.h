@@ -44,7 +44,7 @@ extern struct executor {
     double leak_seconds;
     /* As in the request and its settings. */
     uint64_t leak_bytes;
-    bool hasty, confirms_leak;
+    bool shortens_leak_search, confirms_leak;
     /* Is told what each call did, for the fuzzer to steer by. */
     void (*observe)(enum op_kind kind, uint64_t size, bool refused);
     /* Takes the place of backend_call while threads take turns. */

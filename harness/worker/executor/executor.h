@@ -1,4 +1,4 @@
-/* Runs the statements of a trace. What each does is in its descriptor, in conditions/. */
+/* Runs the statements of a trace. What each does is in its descriptor, in catalog/statements/. */
 #pragma once
 
 #include "worker/executor/calls.h"

@@ -71,9 +71,23 @@ void name_put(uint32_t name, struct block *block) {
     lock(&holder->lock);
     block->older = holder->newest;
     block->newer = 0;
-    *(holder->newest ? &table[holder->newest].newer : &holder->oldest) = index;
+    if (holder->newest)
+        table[holder->newest].newer = index;
+    else
+        holder->oldest = index;
     holder->newest = index;
     unlock(&holder->lock);
+}
+
+static void unlink_block(struct name *holder, const struct block *block) {
+    if (block->older)
+        table[block->older].newer = block->newer;
+    else
+        holder->oldest = block->newer;
+    if (block->newer)
+        table[block->newer].older = block->older;
+    else
+        holder->newest = block->older;
 }
 
 struct block *name_take(uint32_t name, bool oldest) {
@@ -81,10 +95,8 @@ struct block *name_take(uint32_t name, bool oldest) {
     lock(&holder->lock);
     uint32_t index = oldest ? holder->oldest : holder->newest;
     struct block *block = index ? &table[index] : NULL;
-    if (block) {
-        *(block->older ? &table[block->older].newer : &holder->oldest) = block->newer;
-        *(block->newer ? &table[block->newer].older : &holder->newest) = block->older;
-    }
+    if (block)
+        unlink_block(holder, block);
     unlock(&holder->lock);
     return block;
 }
@@ -98,7 +110,9 @@ struct block *blocks_find(bool (*visit)(struct block *, void *), void *context) 
 }
 
 struct block *blocks_scan(bool (*visit)(struct block *, void *), void *context) {
-    FOR_ITEMS (block, table, table ? table_used : 0)
+    if (!table)
+        return NULL;
+    FOR_ITEMS (block, table, table_used)
         if (block->is_claimed && visit(block, context))
             return block;
     return NULL;

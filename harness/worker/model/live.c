@@ -56,8 +56,8 @@ void live_claim(struct block *block) {
     block->is_claimed = true;
     if (missing_count)
         note_served(block->address, span_of(block));
-    if (is_watching)
-        watch_place(block->seed, block->address, block->extent);
+    if (has_watchpoint)
+        watchpoint_place(block->seed, block->address, block->extent);
 }
 
 /* The blocks that were given back last, to explain a fault in their memory. */
@@ -71,8 +71,8 @@ void live_release(struct block *block) {
     block->is_claimed = false;
     if (self.notes_frees)
         note_freed(block->address, span_of(block));
-    if (is_watching)
-        watch_place(block->seed, NULL, 0);
+    if (has_watchpoint)
+        watchpoint_place(block->seed, NULL, 0);
     /* Threads that run at once would slow each other down over this list. */
     if (!blocks.shared)
         released[release_count++ % COUNT(released)] =

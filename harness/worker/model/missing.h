@@ -1,4 +1,4 @@
-/* The blocks freed while threads took turns, whose memory has not been served since. */
+/* The blocks that were freed under the scheduler, and whose memory has not been served since. */
 #pragma once
 
 #include "core/base/base.h"

@@ -11,7 +11,7 @@ void take_activity(struct activity *activity) {
     self.activity = activity;
     activity->process = getpid();
     activity->thread = thread_id();
-    inside_prepare_thread((unsigned)(activity - model.evidence->activities));
+    traps_prepare_thread((unsigned)(activity - model.evidence->activities));
 }
 
 static void print_violation(const struct violation *entry) {

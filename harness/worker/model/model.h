@@ -1,9 +1,10 @@
-/* The shadow model's state, and how a broken rule is reported. It knows a contract, and nothing of
- * why the calls are made. */
+/* The shadow model's state, and how a broken rule is reported. It knows a contract, and nothing
+ * of why the calls are made. It holds no lock during a call, because that would hide the
+ * allocator's races. */
 #pragma once
 
 #include "core/protocol/blame.h"
-#include "worker/model/watch.h"
+#include "worker/model/watchpoint.h"
 #include "worker/target/backend.h"
 
 /* A worker has the word of its target, so these are for code that runs in one. */
@@ -36,7 +37,7 @@ extern _Thread_local struct thread_state {
 extern struct model {
     struct contract contract;
     struct evidence *evidence;
-    /* No command is watching: violations are printed, and a failure aborts. */
+    /* No command is monitoring it: violations are printed, and a failure aborts. */
     bool foreground;
     /* As in struct replay_settings. */
     enum rule_id ends_at;
@@ -95,8 +96,8 @@ void take_activity(struct activity *activity);
 
 /* Publishes what the thread is about to do, in case it never comes back. */
 static inline void enter(enum phase phase, enum rule_id at_risk) {
-    if (__builtin_expect(is_watching, false))
-        watch_end_span(self.activity);
+    if (__builtin_expect(has_watchpoint, false))
+        watchpoint_end_span(self.activity);
     self.activity->function = (uint8_t)self.kind;
     self.activity->at_risk = (uint16_t)at_risk;
     self.activity->statements = self.statements;
@@ -105,8 +106,8 @@ static inline void enter(enum phase phase, enum rule_id at_risk) {
 }
 
 static inline void leave(void) {
-    if (__builtin_expect(is_watching, false))
-        watch_end_span(self.activity);
+    if (__builtin_expect(has_watchpoint, false))
+        watchpoint_end_span(self.activity);
     self.activity->phase = PHASE_IDLE;
 }
 

@@ -44,7 +44,7 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
     if (first > largest_operand(backend.binding, kind, 0) ||
         second > largest_operand(backend.binding, kind, 1))
         probe_skip("its sizes do not fit the parameters of %s", op_forms[kind]->keyword);
-    inside_forget_child();
+    traps_forget_child();
     self.activity->size = op_span(&op);
     self.activity->ticks++;
     self.activity->calls++;
@@ -58,7 +58,7 @@ void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second
 }
 
 void forking(void) {
-    inside_forget_child();
+    traps_forget_child();
 }
 
 void forked(pid_t child) {
@@ -66,7 +66,7 @@ void forked(pid_t child) {
 }
 
 void calling(const char *name) {
-    inside_forget_child();
+    traps_forget_child();
     char *published = model.evidence->probe_call;
     snprintf(published, SYMBOL_SIZE, "%s", name);
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
@@ -98,7 +98,9 @@ static void run_probe(const struct op *op) {
     model.evidence->probe_op_count = 0;
     blocks_held = 0;
     calling("malloc");
-    /* A rule that only gives notes leaves a choice of results, and a crash is not one of them. */
+    /* A crash in a probe counts against the probe's rule only if that rule can fail. A rule that
+     * gives notes leaves the allocator a choice of results, but crashing is never allowed, so it
+     * then counts as a plain crash. */
     bool blames_rule = model.contract.weights[rule] == WEIGHT_FAIL || probe->goes_beyond_contract;
     enter(PHASE_CALL, blames_rule ? rule : RULE_NONE);
     if (setjmp(done) == 0) {

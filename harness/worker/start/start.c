@@ -56,11 +56,12 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {
         executor.forgets = executor.checks_room = true;
-        executor.hasty = request->replay.hasty;
+        executor.shortens_leak_search = request->replay.shortens_leak_search;
         executor.no_surplus = request->replay.no_surplus;
         executor.confirms_leak = request->replay.confirms_leak;
-        if (request->replay.watch.damage.seed)
-            watch_start(&request->replay.watch, model.evidence, request->subject.binding.path);
+        if (request->replay.watchpoint.damage.seed)
+            watchpoint_set(&request->replay.watchpoint, model.evidence,
+                           request->subject.binding.path);
     } else if (fuzzes) {
         memcpy(model.reported, request->fuzz.known, sizeof model.reported);
         executor.largest_size = request->fuzz.no_giants ? AMPLE_CAPACITY : 0;
@@ -72,12 +73,12 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     executor.knows_offsets = request->schedule.knows_offsets;
     executor.no_surplus |= explores;
     executor.checks_room &= !explores;
-    /* Where threads take turns, a second processor only adds delay, and luck for an allocator that
-     * keeps a cache for each. */
+    /* Under the scheduler only one thread runs at a time. A second processor would only add
+     * delay, and would make an allocator with a cache for each processor vary from run to run. */
     if (explores || request->needs.interleaves || wants_one_processor(&request->needs))
         stay_on_processor();
     follow_start(&mailbox->steps, request->schedule.followed_steps);
-    watch_ubsan(fuzzes ? request->fuzz.known_sites : NULL);
+    catch_ubsan_reports(fuzzes ? request->fuzz.known_sites : NULL);
     /* What the target prints just before it dies must not be left in a buffer. */
     setvbuf(stdout, NULL, _IONBF, 0);
     /* A search gains more from further runs than from filling large blocks whole. */
@@ -86,7 +87,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                                        : 4 * MIB);
     pattern_flatten(request->replay.filling);
     if (request->replay.skipped.length)
-        inside_skip(request->replay.skipped, request->subject.binding.path);
+        blank_out(request->replay.skipped, request->subject.binding.path);
     mailbox->loaded = true;
 }
 
@@ -116,10 +117,10 @@ struct mailbox *worker_attach(const char *program) {
     const struct request *request = &mailbox->request;
     /* In the foreground, deaths are for the user's debugger or sanitizer to see. */
     if (!request->foreground)
-        inside_start(&mailbox->inside, MAILBOX_FD, offsetof(struct mailbox, inside),
-                     request->subject.binding.sanitized, live_explain_fault);
+        traps_start(&mailbox->traps, MAILBOX_FD, offsetof(struct mailbox, traps),
+                    request->subject.binding.sanitized, live_explain_fault);
     if (request->replay.catches_any_exit)
-        inside_catch_any_exit();
+        traps_catch_any_exit();
     worker_start(mailbox, own_journal);
     return mailbox;
 }

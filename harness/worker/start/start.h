@@ -12,6 +12,6 @@ struct mailbox *worker_attach(const char *program);
 /* Learns the target's capacity and size classes. */
 void survey_target(struct survey *survey, const struct survey_settings *settings);
 /* Has the model record each report of UBSan, except at these KNOWN_SITES, which may be NULL. */
-void watch_ubsan(const uint64_t *known_sites);
+void catch_ubsan_reports(const uint64_t *known_sites);
 /* Makes the calls that standard input asks for, with no model. docs/fuzzing.md has the protocol. */
 void serve_raw_calls(void);

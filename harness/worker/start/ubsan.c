@@ -14,7 +14,7 @@ FROM_RUNTIME void __ubsan_get_current_report_data(const char **kind, const char 
 enum { MOST_REPORTS = 40 };
 static const uint64_t *known;
 
-void watch_ubsan(const uint64_t *known_sites) {
+void catch_ubsan_reports(const uint64_t *known_sites) {
     known = known_sites;
 }
 
@@ -31,15 +31,16 @@ __attribute__((visibility("default"), used)) void __ubsan_on_report(void) {
     const char *kind, *message, *file;
     unsigned line, column;
     char *address, site[sizeof model.evidence->violations->site];
-    /* With no command watching, UBSan's own report ends the process. */
+    /* With no command monitoring it, UBSan's own report ends the process. */
     if (!model.evidence || model.foreground || !__ubsan_get_current_report_data)
         return;
     __ubsan_get_current_report_data(&kind, &message, &file, &line, &column, &address);
     if (is_aligned_for_port(message))
         return;
     snprintf(site, sizeof site, "%s %s:%u", kind, basename(file), line);
-    FOR_ITEMS (hash, known, known ? KNOWN_SITES : 0)
-        if (*hash == hash_bytes(site, strlen(site)))
+    uint64_t hash = hash_bytes(site, strlen(site));
+    for (size_t i = 0; known && i < KNOWN_SITES; i++)
+        if (known[i] == hash)
             return;
     if (reports++ >= MOST_REPORTS)
         return;

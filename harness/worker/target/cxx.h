@@ -1,5 +1,6 @@
 /* What only C++ can do. It is a library of its own, so that the C++ library comes into a worker
- * only where operators are called. */
+ * only where operators are called. It is preloaded there, because a target may refer to the C++
+ * library weakly, and then finds it only if it is there from the start. */
 #pragma once
 
 #include "core/protocol/outcome.h"

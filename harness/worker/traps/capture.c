@@ -4,30 +4,30 @@
 #include <link.h>
 #include <sys/auxv.h>
 
-struct inside *inside;
+struct traps *traps;
 static int file;
 static uint32_t file_offset;
 static pid_t worker;
 
-void capture_start(struct inside *shared, int fd, uint32_t offset) {
-    inside = shared;
+void capture_start(struct traps *shared, int fd, uint32_t offset) {
+    traps = shared;
     file = fd;
     file_offset = offset;
     worker = getpid();
 }
 
 struct snapshot *own_snapshot(void) {
-    return getpid() == worker ? &inside->of_worker : &inside->of_child;
+    return getpid() == worker ? &traps->of_worker : &traps->of_child;
 }
 
 /* The kernel does the reading, so memory that is not there gives a short copy and no fault. */
 static size_t copy(const volatile void *to, uintptr_t from, size_t bytes) {
-    return copy_to_file(file, file_offset + (uint32_t)((uintptr_t)to - (uintptr_t)inside), from,
+    return copy_to_file(file, file_offset + (uint32_t)((uintptr_t)to - (uintptr_t)traps), from,
                         bytes);
 }
 
 int peek(uintptr_t address) {
-    return copy(&inside->byte, address, 1) ? inside->byte : -1;
+    return copy(&traps->byte, address, 1) ? traps->byte : -1;
 }
 
 /* A function may keep data just below the stack pointer. */
@@ -77,7 +77,7 @@ static void list_modules(struct snapshot *snapshot) {
 
 void take_snapshot(enum occasion occasion, const struct registers *registers) {
     struct snapshot *snapshot =
-        occasion == AT_A_PREEMPTION ? &inside->of_preemption : own_snapshot();
+        occasion == AT_A_PREEMPTION ? &traps->of_preemption : own_snapshot();
     snapshot->occasion = NOT_TAKEN;
     snapshot->registers = *registers;
     copy_stack(snapshot, (uintptr_t)registers->sp);

@@ -3,12 +3,12 @@
 
 #include "core/protocol/snapshot.h"
 
-extern struct inside *inside;
+extern struct traps *traps;
 
 /* After an overflow, the stack pointer may be as far beyond the stack as a frame is large. */
 enum { LARGEST_FRAME = 16 << 20 };
 
-void capture_start(struct inside *shared, int fd, uint32_t offset);
+void capture_start(struct traps *shared, int fd, uint32_t offset);
 /* The snapshot of this process. */
 struct snapshot *own_snapshot(void);
 void take_snapshot(enum occasion occasion, const struct registers *registers);

@@ -2,14 +2,14 @@
 
 #include "core/machine/code.h"
 
-void (*on_new_block)(uint32_t offset, bool was_noted);
+void (*on_new_basic_block)(uint32_t offset, bool was_noted);
 static struct basic_block *basic_blocks;
-static uint32_t block_count;
+static uint32_t basic_block_count;
 static uintptr_t base;
 static struct sigaction earlier_action;
 
 static struct basic_block *block_at(uintptr_t address) {
-    for (uint32_t low = 0, high = block_count; low < high;) {
+    for (uint32_t low = 0, high = basic_block_count; low < high;) {
         uint32_t middle = (low + high) / 2;
         if (base + basic_blocks[middle].offset == address)
             return &basic_blocks[middle];
@@ -37,8 +37,8 @@ bool coverage_take_hit(const siginfo_t *info, void *context) {
         return false;
     *(volatile uint8_t *)address = block->code;
     block->is_reached = true;
-    if (on_new_block) {
-        on_new_block(block->offset, block->is_noted);
+    if (on_new_basic_block) {
+        on_new_basic_block(block->offset, block->is_noted);
         block->is_noted = true;
     }
     return true;
@@ -69,21 +69,22 @@ static bool catch_traps(void) {
 }
 
 bool coverage_start(struct coverage_settings settings, int fd, const char *path) {
-    if (block_count)
+    if (basic_block_count)
         return catch_traps();
-    if (!settings.block_count)
+    if (!settings.basic_block_count)
         return false;
     find_library_code(path);
     if (!library_code.end || !(basic_blocks = shared_file_map_apart(fd, true)) || !catch_traps())
         return false;
     base = library_code.start;
-    uint32_t first = basic_blocks->offset, last = basic_blocks[settings.block_count - 1].offset;
+    uint32_t first = basic_blocks->offset,
+             last = basic_blocks[settings.basic_block_count - 1].offset;
     if (!make_code_writable(base + first, last - first + 1))
         return false;
-    block_count = settings.block_count;
-    FOR_ITEMS (block, basic_blocks, block_count) {
+    basic_block_count = settings.basic_block_count;
+    FOR_ITEMS (block, basic_blocks, basic_block_count) {
         volatile uint8_t *code = (uint8_t *)(base + block->offset);
-        if ((settings.watches_all || !block->is_reached) && *code == block->code)
+        if ((settings.marks_all || !block->is_reached) && *code == block->code)
             *code = BREAKPOINT_CODE;
     }
     return true;

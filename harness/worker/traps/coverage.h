@@ -8,7 +8,7 @@
 /* Sets the breakpoints, once the library at `path` is loaded. Returns whether they are set. */
 bool coverage_start(struct coverage_settings settings, int fd, const char *path);
 /* If set, a signal handler calls this for each block that this process reaches. */
-extern void (*on_new_block)(uint32_t offset, bool was_noted);
+extern void (*on_new_basic_block)(uint32_t offset, bool was_noted);
 
 /* For other handlers of SIGTRAP. After a hit, the thread is about to run the block. */
 bool coverage_take_hit(const siginfo_t *info, void *context);

@@ -39,13 +39,13 @@ static void on_deadly_signal(int number, siginfo_t *info, void *context) {
 
 static bool exit_is_expected;
 
-void inside_expect_exit(void) {
+void traps_expect_exit(void) {
     exit_is_expected = true;
 }
 
 __attribute__((destructor)) static void on_ordinary_exit(void) {
     ucontext_t context = {0};
-    if (!inside || exit_is_expected || !is_first_death() || getcontext(&context) != 0)
+    if (!traps || exit_is_expected || !is_first_death() || getcontext(&context) != 0)
         return;
     struct registers registers = registers_of(&context);
     take_snapshot(AT_EXIT, &registers);
@@ -63,30 +63,30 @@ static void on_trapped_exit(int number, siginfo_t *info, void *context) {
     exit_untrapped((int)registers.first_argument);
 }
 
-void inside_catch_any_exit(void) {
-    inside->lacks_exit_trap = !catch_signal(SIGSYS, on_trapped_exit) || !trap_exit();
+void traps_catch_any_exit(void) {
+    traps->lacks_exit_trap = !catch_signal(SIGSYS, on_trapped_exit) || !trap_exit();
 }
 
-void inside_note_preemption(const void *context) {
+void traps_note_preemption(const void *context) {
     struct registers registers = registers_of(context);
-    if (inside)
+    if (traps)
         take_snapshot(AT_A_PREEMPTION, &registers);
 }
 
-void inside_forget_child(void) {
-    if (inside)
-        inside->of_child.occasion = NOT_TAKEN;
+void traps_forget_child(void) {
+    if (traps)
+        traps->of_child.occasion = NOT_TAKEN;
 }
 
-void inside_prepare_thread(unsigned number) {
+void traps_prepare_thread(unsigned number) {
     if (signal_stacks)
         sigaltstack(&(stack_t){.ss_sp = signal_stacks + (size_t)number * SIGNAL_STACK,
                                .ss_size = SIGNAL_STACK},
                     NULL);
 }
 
-void inside_start(struct inside *shared, int fd, uint32_t offset, bool precedes_asan,
-                  bool (*find_block)(struct fault *fault)) {
+void traps_start(struct traps *shared, int fd, uint32_t offset, bool precedes_asan,
+                 bool (*find_block)(struct fault *fault)) {
     capture_start(shared, fd, offset);
     block_finder = find_block;
     signal_stacks = pages_reserve((size_t)2 * THREAD_NUMBERS * SIGNAL_STACK);
@@ -94,8 +94,8 @@ void inside_start(struct inside *shared, int fd, uint32_t offset, bool precedes_
     FOR_EACH (number, SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP) {
         bool is_known = sigaction((int)number, NULL, &earlier[number]) == 0;
         if (!is_known || earlier[number].sa_handler == SIG_DFL || precedes_asan)
-            inside->lacks_handlers |= !is_known || !catch_signal((int)number, on_deadly_signal);
+            traps->lacks_handlers |= !is_known || !catch_signal((int)number, on_deadly_signal);
     }
     overlook_fault_handler(on_deadly_signal);
-    inside->lacks_handlers |= !catch_signal(SAMPLE_SIGNAL, on_sample);
+    traps->lacks_handlers |= !catch_signal(SAMPLE_SIGNAL, on_sample);
 }

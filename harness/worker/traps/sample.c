@@ -12,7 +12,7 @@ static void on_step(int number, siginfo_t *info, void *context) {
         best = here;
         take_snapshot(AT_A_SAMPLE, &best);
     }
-    if (++inside->steps_walked == WALK_STEPS)
+    if (++traps->steps_walked == WALK_STEPS)
         set_stepping(context, false);
     errno = error;
 }
@@ -21,7 +21,7 @@ void on_sample(int number, siginfo_t *info, void *context) {
     int error = errno;
     best = registers_of(context);
     take_snapshot(AT_A_SAMPLE, &best);
-    if (inside->walks && catch_signal(SIGTRAP, on_step))
+    if (traps->walks && catch_signal(SIGTRAP, on_step))
         set_stepping(context, true);
     errno = error;
 }

@@ -7,25 +7,33 @@
 #include "worker/traps/coverage.h"
 #include "worker/traps/follow.h"
 
-/* A thread that is slow to finish gets a look now and then, to see if it waits. All but the first
- * looks follow it for some steps. If it is in a tight loop at several in a row, it is spinning. */
-enum { LOOK_NANOSECONDS = 100000, QUICK_LOOKS = 3, STEPS_OF_A_LOOK = 32 };
-enum { LOOKS_AT_A_SPIN = 4, MOST_LOOKS = 100, ROUNDS_WITH_NO_ANSWER = 32 };
+/* A usual call ends within a few microseconds, so a thread that has run for this long is polled. */
+enum { POLL_NANOSECONDS = 100000 };
+/* The first polls only look whether the thread is at a futex. Later ones also step it, to see a
+ * spin. At about 16 microseconds a step, that takes as long as five polls, and most threads that
+ * are merely slow, as in a page fault or an mmap, have finished before it would pay. */
+enum { QUICK_POLLS = 3, STEPS_OF_A_POLL = 32 };
+/* It is spinning if this many polls in a row find it in a loop that is shorter than half their
+ * steps. After MOST_POLLS it loses its turn whatever it does, since a spin may also be a long loop.
+ */
+enum { POLLS_AT_A_SPIN = 4, MOST_POLLS = 100 };
+/* After this many rounds with a poll unanswered, the thread may have blocked the signal. */
+enum { ROUNDS_WITH_NO_ANSWER = 32 };
 /* A longer call runs on without its stops, and after more turns all threads run freely. */
 enum { MOST_STEPS = 50000, MOST_TURNS = 200 };
 
-static struct turn_hooks hooks;
+static struct scheduler_hooks hooks;
 static sem_t turn_is_over;
-static volatile bool turns_are_kept;
-static struct turn_taker *takers_by_thread[THREAD_NUMBERS];
+static volatile bool is_scheduling;
+static struct scheduled_thread *members_by_thread[THREAD_NUMBERS];
 
 static _Thread_local volatile struct {
-    struct turn_taker *taker;
+    struct scheduled_thread *member;
     struct stop *stops;
     long stops_left, steps, arrivals;
-    uintptr_t looked_at;
-    int looks, steps_to_look, laps, looks_in_loop;
-} this_turn __attribute__((tls_model("initial-exec")));
+    uintptr_t polled_at;
+    int polls, steps_to_poll, laps, polls_in_loop;
+} this_thread __attribute__((tls_model("initial-exec")));
 
 /* The library may install a handler of its own at any time, and gets it back afterwards. */
 static struct sigaction step_action, earlier_trap_action;
@@ -43,39 +51,39 @@ static void release_traps(void) {
 }
 
 static void give_way(const struct stop *stop, const void *context) {
-    this_turn.looks = this_turn.steps_to_look = this_turn.looks_in_loop = 0;
-    if (!turns_are_kept || thread_id() != this_turn.taker->id)
+    this_thread.polls = this_thread.steps_to_poll = this_thread.polls_in_loop = 0;
+    if (!is_scheduling || thread_id() != this_thread.member->id)
         return;
     hooks.pausing(stop, context);
     sem_post(&turn_is_over);
-    while (sem_wait(&this_turn.taker->resume) != 0)
+    while (sem_wait(&this_thread.member->resume) != 0)
         continue;
     catch_steps();
     hooks.going_on();
 }
 
 static bool is_bound_for_stop(void) {
-    return this_turn.stops_left && this_turn.steps < MOST_STEPS && !awaits_breakpoint();
+    return this_thread.stops_left && this_thread.steps < MOST_STEPS && !awaits_breakpoint();
 }
 
 static void stop_if_due(struct stop *stop, uintptr_t offset, const void *context) {
     stop->steps++;
-    if ((stop->offset && stop->offset != offset) || ++this_turn.arrivals < stop->times)
+    if ((stop->offset && stop->offset != offset) || ++this_thread.arrivals < stop->times)
         return;
-    this_turn.stops++;
-    this_turn.stops_left--;
-    this_turn.arrivals = 0;
+    this_thread.stops++;
+    this_thread.stops_left--;
+    this_thread.arrivals = 0;
     give_way(stop, context);
 }
 
 static void step_on(void *context) {
     if (!may_step(context)) {
-        this_turn.stops_left = 0;
-        this_turn.steps_to_look = 0;
+        this_thread.stops_left = 0;
+        this_thread.steps_to_poll = 0;
         follow_lose_track();
     }
-    bool steps = is_bound_for_stop() || this_turn.steps_to_look || is_following();
-    set_stepping(context, this_turn.taker && steps);
+    bool steps = is_bound_for_stop() || this_thread.steps_to_poll || is_following();
+    set_stepping(context, this_thread.member && steps);
 }
 
 static void after_each_step(int number, siginfo_t *info, void *context) {
@@ -93,11 +101,11 @@ static void after_each_step(int number, siginfo_t *info, void *context) {
     follow_step(context);
     finish_copy(context);
     uintptr_t next = next_instruction(context), offset = offset_of_code(next);
-    if (is_bound_for_stop() && ++this_turn.steps && offset)
-        stop_if_due(this_turn.stops, offset, context);
-    if (this_turn.taker && this_turn.steps_to_look) {
-        this_turn.steps_to_look--;
-        this_turn.laps += next == this_turn.looked_at && offset;
+    if (is_bound_for_stop() && ++this_thread.steps && offset)
+        stop_if_due(this_thread.stops, offset, context);
+    if (this_thread.member && this_thread.steps_to_poll) {
+        this_thread.steps_to_poll--;
+        this_thread.laps += next == this_thread.polled_at && offset;
         if (is_waiting(context))
             give_way(NULL, context);
     }
@@ -105,29 +113,29 @@ static void after_each_step(int number, siginfo_t *info, void *context) {
     errno = error;
 }
 
-static void at_a_look(int number, siginfo_t *info, void *context) {
+static void on_poll(int number, siginfo_t *info, void *context) {
     int error = errno;
-    if (!this_turn.taker)
+    if (!this_thread.member)
         return;
-    this_turn.taker->has_look = false;
-    this_turn.looks_in_loop = this_turn.laps > 1 ? this_turn.looks_in_loop + 1 : 0;
-    this_turn.looked_at = next_instruction(context);
-    this_turn.laps = 0;
-    this_turn.steps_to_look = this_turn.looks < QUICK_LOOKS ? 0 : STEPS_OF_A_LOOK;
+    this_thread.member->has_poll = false;
+    this_thread.polls_in_loop = this_thread.laps > 1 ? this_thread.polls_in_loop + 1 : 0;
+    this_thread.polled_at = next_instruction(context);
+    this_thread.laps = 0;
+    this_thread.steps_to_poll = this_thread.polls < QUICK_POLLS ? 0 : STEPS_OF_A_POLL;
     catch_steps();
-    if (is_waiting(context) || this_turn.looks_in_loop == LOOKS_AT_A_SPIN ||
-        ++this_turn.looks == MOST_LOOKS)
+    if (is_waiting(context) || this_thread.polls_in_loop == POLLS_AT_A_SPIN ||
+        ++this_thread.polls == MOST_POLLS)
         give_way(NULL, context);
     step_on(context);
     errno = error;
 }
 
 static void prepare_signals(void) {
-    struct sigaction action = {.sa_sigaction = at_a_look,
+    struct sigaction action = {.sa_sigaction = on_poll,
                                .sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK};
     sigaddset(&action.sa_mask, SIGTRAP);
-    sigaddset(&action.sa_mask, LOOK_SIGNAL);
-    sigaction(LOOK_SIGNAL, &action, NULL);
+    sigaddset(&action.sa_mask, POLL_SIGNAL);
+    sigaction(POLL_SIGNAL, &action, NULL);
     step_action = action;
     step_action.sa_sigaction = after_each_step;
     catch_steps();
@@ -139,30 +147,30 @@ void begin_stops(struct stop *first, int count) {
     if (sigismember(&blocked, SIGTRAP))
         return;
     catch_steps();
-    this_turn.steps = this_turn.arrivals = 0;
-    this_turn.stops = first;
-    this_turn.stops_left = count;
+    this_thread.steps = this_thread.arrivals = 0;
+    this_thread.stops = first;
+    this_thread.stops_left = count;
     if (is_bound_for_stop() || is_following())
         start_stepping();
 }
 
 void end_stops(void) {
-    this_turn.stops_left = 0;
+    this_thread.stops_left = 0;
 }
 
-void end_in_turn(void) {
-    this_turn.taker->is_ending = true;
-    thread_dismiss(this_turn.taker->thread);
+void end_scheduled_thread(void) {
+    this_thread.member->is_ending = true;
+    thread_dismiss(this_thread.member->thread);
 }
 
-static void run_in_turns(int thread) {
-    struct turn_taker *taker = this_turn.taker = takers_by_thread[thread];
-    taker->id = thread_id();
-    taker->step(thread);
-    if (taker->is_ending)
+static void run_scheduled_task(int thread) {
+    struct scheduled_thread *member = this_thread.member = members_by_thread[thread];
+    member->id = thread_id();
+    member->task(thread);
+    if (member->is_ending)
         return;
-    this_turn.taker = NULL;
-    taker->is_done = true;
+    this_thread.member = NULL;
+    member->is_done = true;
     sem_post(&turn_is_over);
 }
 
@@ -175,63 +183,66 @@ static bool is_over_within(long nanoseconds) {
     return sem_timedwait(&turn_is_over, &until) == 0;
 }
 
-/* Only another that has stopped can make it wait. Looks must not pile up while it has no processor,
- * and one that blocks them may be waiting unseen, so all then have to run freely. */
-static void await_turn(struct turn_taker *taker, bool may_wait) {
-    for (long round = 0; !is_over_within(LOOK_NANOSECONDS * MIN(1 + round / 4, MOST_LOOKS));
+/* Waits until the thread stops, waits or is done. It can wait for a lock only if another thread
+ * was stopped while holding one, so it is polled only then. No poll is sent while the last is
+ * unanswered, as on a busy machine. A thread that has blocked the signal could wait unseen, so
+ * then all threads are let run freely. */
+static void await_turn(struct scheduled_thread *member, bool may_wait) {
+    for (long round = 0; !is_over_within(POLL_NANOSECONDS * MIN(1 + round / 4, MOST_POLLS));
          round++) {
-        bool looks = may_wait && taker->id && !taker->has_look;
-        if (looks)
-            taker->has_look = true;
-        if (taker->id && !signal_thread(getpid(), taker->id, looks ? LOOK_SIGNAL : 0)) {
-            taker->is_done = true;
+        bool polls = may_wait && member->id && !member->has_poll;
+        if (polls)
+            member->has_poll = true;
+        if (member->id && !signal_thread(getpid(), member->id, polls ? POLL_SIGNAL : 0)) {
+            member->is_done = true;
             return;
         }
-        /* The handlers here block the one signal, and a library that blocks it blocks all. */
-        if (may_wait && !looks && round >= ROUNDS_WITH_NO_ANSWER &&
-            blocks_signal(taker->id, LOOK_SIGNAL + 1)) {
-            turns_are_kept = false;
+        /* This tests a neighbouring signal, because the scheduler's own handlers block the poll
+         * signal while they run. A library that blocks signals blocks them all. */
+        if (may_wait && !polls && round >= ROUNDS_WITH_NO_ANSWER &&
+            blocks_signal(member->id, POLL_SIGNAL + 1)) {
+            is_scheduling = false;
             return;
         }
     }
 }
 
-static void let_run(struct turn_taker *taker) {
-    if (taker->has_started)
-        sem_post(&taker->resume);
+static void let_run(struct scheduled_thread *member) {
+    if (member->has_started)
+        sem_post(&member->resume);
     else
-        thread_assign(taker->thread, run_in_turns);
-    taker->has_started = true;
+        thread_assign(member->thread, run_scheduled_task);
+    member->has_started = true;
 }
 
-void take_turns(int count, struct turn_taker *takers, struct turn_hooks its_hooks) {
+void run_scheduled(int count, struct scheduled_thread *members, struct scheduler_hooks its_hooks) {
     hooks = its_hooks;
-    FOR_ITEMS (taker, takers, count) {
-        takers_by_thread[taker->thread] = taker;
-        sem_init(&taker->resume, 0, 0);
+    FOR_ITEMS (member, members, count) {
+        members_by_thread[member->thread] = member;
+        sem_init(&member->resume, 0, 0);
     }
     sem_init(&turn_is_over, 0, 0);
     prepare_signals();
-    turns_are_kept = true;
+    is_scheduling = true;
     for (int next = 0, turns = 0, left = count, stopped = 0;
-         left && turns_are_kept && turns < MOST_TURNS; next++) {
-        struct turn_taker *taker = &takers[next % count];
-        if (taker->is_done)
+         left && is_scheduling && turns < MOST_TURNS; next++) {
+        struct scheduled_thread *member = &members[next % count];
+        if (member->is_done)
             continue;
-        stopped -= taker->has_started;
-        let_run(taker);
-        await_turn(taker, stopped);
-        left -= taker->is_done;
-        stopped += !taker->is_done;
+        stopped -= member->has_started;
+        let_run(member);
+        await_turn(member, stopped);
+        left -= member->is_done;
+        stopped += !member->is_done;
         turns++;
     }
-    turns_are_kept = false;
-    FOR_ITEMS (taker, takers, count)
-        let_run(taker);
-    FOR_ITEMS (taker, takers, count)
-        thread_await(taker->thread);
-    FOR_ITEMS (taker, takers, count)
-        if (taker->is_ending)
-            thread_end(taker->thread, NULL);
+    is_scheduling = false;
+    FOR_ITEMS (member, members, count)
+        let_run(member);
+    FOR_ITEMS (member, members, count)
+        thread_await(member->thread);
+    FOR_ITEMS (member, members, count)
+        if (member->is_ending)
+            thread_end(member->thread, NULL);
     release_traps();
 }

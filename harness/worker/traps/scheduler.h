@@ -1,4 +1,19 @@
-/* Threads that run one at a time, and change over in the middle of a call. */
+/* The scheduler runs the threads of an interleave one at a time, and switches between them in
+ * the middle of a call. The time that a thread runs between two switches is a turn. A turn ends
+ * in one of three ways.
+ *
+ * At a stop. A preempt statement names an instruction of the library and a count of arrivals
+ * there. A count of instructions would change with addresses, clocks and shrinking. A replay
+ * gets to its stop by single-stepping. The search for schedules uses a breakpoint, which is much
+ * faster, but is safe only with an offset from this very build. Either way the thread then
+ * sleeps in its signal handler.
+ *
+ * In a wait. The thread may need a lock that a stopped thread holds. The main thread polls a
+ * slow thread with a signal, whose handler sees futexes, sleeps and spins alike, and costs a
+ * thread that does not wait nothing. A thread that waits is held in the handler, or it would run
+ * beside the other as soon as its lock was free.
+ *
+ * At the end of its task. */
 #pragma once
 
 #include <semaphore.h>
@@ -14,19 +29,19 @@ struct stop {
     long steps;
 };
 
-struct turn_taker {
+struct scheduled_thread {
     int thread;
-    thread_step *step;
-    /* The rest belongs to take_turns. */
+    thread_task *task;
+    /* The rest belongs to run_scheduled. */
     volatile pid_t id;
-    volatile bool has_look;
+    volatile bool has_poll;
     sem_t resume;
     bool has_started, is_ending, is_done;
 };
 
 /* They are called when a thread gives up its turn, at a stop or else to wait; when it goes on; and
  * at each of the bounded number of steps that lead to a stop or are logged. */
-struct turn_hooks {
+struct scheduler_hooks {
     void (*pausing)(const struct stop *stop, const void *context);
     void (*going_on)(void);
     void (*stepping)(void);
@@ -34,9 +49,9 @@ struct turn_hooks {
 
 /* The first runs until it stops, waits or is done; then the next, and so on round. Their threads
  * must be alive. */
-void take_turns(int count, struct turn_taker *takers, struct turn_hooks hooks);
+void run_scheduled(int count, struct scheduled_thread *members, struct scheduler_hooks hooks);
 /* The next call of this thread stops at each of these in turn. */
 void begin_stops(struct stop *first, int count);
 void end_stops(void);
-/* The thread ends after its step, and keeps its turn until it has. */
-void end_in_turn(void);
+/* The thread ends after its task, and keeps its turn until it has. */
+void end_scheduled_thread(void);

@@ -39,7 +39,7 @@ static void step_over_next(void *context) {
 static void note_store(uint64_t next) {
     uint64_t pc = trap.before.pc;
     if (is_library_code((uintptr_t)pc) && next - pc <= LONGEST_INSTRUCTION)
-        inside->store = (struct instruction){pc - library_code.start, (uint32_t)(next - pc)};
+        traps->store = (struct instruction){pc - library_code.start, (uint32_t)(next - pc)};
 }
 
 static void on_step(int number, siginfo_t *info, void *context) {
@@ -52,7 +52,7 @@ static void on_step(int number, siginfo_t *info, void *context) {
         exit_untrapped(0);
     }
     if (!trap.steps_left--) {
-        inside->ran_out_of_steps = true;
+        traps->ran_out_of_steps = true;
         exit_untrapped(0);
     }
     if (trap.way == BY_STEPPING) {
@@ -77,14 +77,14 @@ static void on_fault(int number, siginfo_t *info, void *context) {
     errno = error;
 }
 
-void inside_trap_store(enum store_trap way, uint32_t most_steps, uintptr_t byte, uint8_t value,
-                       const char *library) {
+void trap_store(enum store_trap way, uint32_t most_steps, uintptr_t byte, uint8_t value,
+                const char *library) {
     trap.byte = byte;
     trap.value = value;
     trap.way = way;
     trap.steps_left = most_steps;
-    inside->lacks_stepping = !can_step() || !catch_signal(SIGTRAP, on_step);
-    if (inside->lacks_stepping)
+    traps->lacks_stepping = !can_step() || !catch_signal(SIGTRAP, on_step);
+    if (traps->lacks_stepping)
         return;
     find_library_code(library);
     if (way == BY_STEPPING)
@@ -93,9 +93,9 @@ void inside_trap_store(enum store_trap way, uint32_t most_steps, uintptr_t byte,
         set_page_writable(byte, false);
 }
 
-void inside_skip(struct instruction instruction, const char *library) {
+void blank_out(struct instruction instruction, const char *library) {
     find_library_code(library);
-    inside->lacks_patching =
+    traps->lacks_patching =
         !library_code.end || !overwrite_code(library_code.start + (uintptr_t)instruction.offset,
                                              instruction.length, NOTHING_CODE);
 }

@@ -10,26 +10,26 @@
 #include <sys/wait.h>
 #include <time.h>
 
-/* Numbered threads, each of which runs the steps that it is handed. */
-static struct runner { pthread_t id; sem_t go; thread_step *volatile step; volatile int task, is_stopped, ends, steps; } runners[THREAD_NUMBERS];
+/* Numbered threads, each of which runs the tasks that it is handed. */
+static struct runner { pthread_t id; sem_t go; thread_task *volatile task; volatile int tid, is_stopped, ends, steps; } runners[THREAD_NUMBERS];
 
 static _Thread_local struct runner *this_runner;
 static pthread_key_t last_key; //@destructor
 #define threads_prepare() ((void)0) //@!destructor
-#define threads_prepare() pthread_key_create(&last_key, run_last_step) //@destructor
-static void run_last_step(void *step) { //@destructor
-    if (this_runner->ends++ < destructor_round) pthread_setspecific(last_key, step); //@destructor
-    else ((thread_step *)step)(this_runner - runners); //@destructor
+#define threads_prepare() pthread_key_create(&last_key, run_last_task) //@destructor
+static void run_last_task(void *task) { //@destructor
+    if (this_runner->ends++ < destructor_round) pthread_setspecific(last_key, task); //@destructor
+    else ((thread_task *)task)(this_runner - runners); //@destructor
 } //@destructor
 
 static void *serve(void *runner) {
     if (thread_prologue) thread_prologue(); //@starves
-    (this_runner = (struct runner *)runner)->task = syscall(SYS_gettid);
+    (this_runner = (struct runner *)runner)->tid = syscall(SYS_gettid);
     do {
         while (sem_wait(&this_runner->go)) continue;
-        if (this_runner->ends) pthread_setspecific(last_key, (void *)this_runner->step), this_runner->step = NULL; //@destructor
-        if (this_runner->step) this_runner->step(this_runner - runners);
-    } while (!this_runner->ends && (this_runner->step = NULL, true));
+        if (this_runner->ends) pthread_setspecific(last_key, (void *)this_runner->task), this_runner->task = NULL; //@destructor
+        if (this_runner->task) this_runner->task(this_runner - runners);
+    } while (!this_runner->ends && (this_runner->task = NULL, true));
     return NULL;
 }
 
@@ -39,24 +39,24 @@ static bool thread_start(int number) {
     pthread_attr_t place;
     pthread_attr_init(&place);
     pthread_attr_setstack(&place, stacks[this_runner != NULL][number], sizeof **stacks);
-    if (runner->task) return true;
+    if (runner->tid) return true;
     suspend_limit(true); //@starves
     if (sem_init(&runner->go, 0, 0) || pthread_create(&runner->id, &place, serve, runner)) fputs("a thread could not be started\n", stderr), _exit(UNDECIDED);
-    while (!runner->task) usleep(10);
+    while (!runner->tid) usleep(10);
     suspend_limit(false); //@starves
     return true;
 }
 
-#define thread_assign(number, its_step) (thread_start(number), runners[number].step = its_step, sem_post(&runners[number].go))
-#define thread_await(number) while (runners[number].step) usleep(10)
-#define thread_run(number, step) do { thread_assign(number, step); thread_await(number); } while (0)
-#define start_child(step) ({ pid_t child = fork(); if (!child) memset(runners, 0, sizeof runners), step(0), _exit(42); child; })
+#define thread_assign(number, its_task) (thread_start(number), runners[number].task = its_task, sem_post(&runners[number].go))
+#define thread_await(number) while (runners[number].task) usleep(10)
+#define thread_run(number, task) do { thread_assign(number, task); thread_await(number); } while (0)
+#define start_child(task) ({ pid_t child = fork(); if (!child) memset(runners, 0, sizeof runners), task(0), _exit(42); child; })
 
-static void thread_end(int number, thread_step *last_step) {
-    if (!runners[number].task && !last_step) return;
+static void thread_end(int number, thread_task *last_task) {
+    if (!runners[number].tid && !last_task) return;
     thread_start(number);
     runners[number].ends = 1;
-    thread_assign(number, last_step);
+    thread_assign(number, last_task);
     pthread_join(runners[number].id, NULL);
     memset(&runners[number], 0, sizeof *runners);
 }
@@ -83,7 +83,7 @@ static void catch_steps(void (*handler)(int, siginfo_t *, void *)) {
 
 static void give_way(int unused) {
     int error = errno;
-    if ((this_runner->is_stopped = this_runner->step != NULL)) while (sem_wait(&this_runner->go)) continue;
+    if ((this_runner->is_stopped = this_runner->task != NULL)) while (sem_wait(&this_runner->go)) continue;
     errno = error;
 }
 
@@ -112,13 +112,13 @@ __attribute__((noinline)) static int begin_stops(struct stop *first, int count) 
 static void end_stops(int *unused) { end_of_stops = next_stop; }
 /* Makes a call, in which the thread stops at so many places of the schedule, from `first` on. */
 #define PREEMPTED(first, count, call) ({ __attribute__((cleanup(end_stops))) int stops = begin_stops(schedule + first, count); call; })
-#define end_in_turn() (this_runner->ends = 1)
+#define end_scheduled_thread() (this_runner->ends = 1)
 
 /* A turn lasts until the thread sleeps or is gone, or has spun for long. Returns false if it is gone. */
 static bool await_turn(const struct runner *runner) {
     for (long start = -1;; usleep(10)) {
         char text[256] = "";
-        sprintf(text, "/proc/self/task/%d/stat", runner->task);
+        sprintf(text, "/proc/self/tid/%d/stat", runner->tid);
         int file = open(text, O_RDONLY), length = read(file, text, sizeof text - 1);
         close(file);
         clockid_t clock;
@@ -129,20 +129,20 @@ static bool await_turn(const struct runner *runner) {
     }
 }
 
-struct turn_taker { int thread; thread_step *step; };
-static void take_turns(int count, const struct turn_taker *takers) {
+struct scheduled_thread { int thread; thread_task *task; };
+static void run_scheduled(int count, const struct scheduled_thread *members) {
     signal(SIGRTMIN + 10, give_way);
-    for (int i = 0; i < count; i++) thread_start(takers[i].thread);
+    for (int i = 0; i < count; i++) thread_start(members[i].thread);
     for (int turn = 0, idle_turns = 0; idle_turns < count; turn++) {
-        struct runner *runner = &runners[takers[turn % count].thread];
-        if (turn < count) thread_assign(takers[turn].thread, takers[turn].step);
+        struct runner *runner = &runners[members[turn % count].thread];
+        if (turn < count) thread_assign(members[turn].thread, members[turn].task);
         else if (runner->is_stopped) runner->is_stopped = false, sem_post(&runner->go);
-        if (runner->step && !await_turn(runner)) runner->step = NULL;
+        if (runner->task && !await_turn(runner)) runner->task = NULL;
         /* One that waits is held back too, or it would go on as soon as its lock is free. */
-        if (runner->step && !runner->is_stopped) syscall(SYS_tgkill, getpid(), runner->task, SIGRTMIN + 10), await_turn(runner);
-        idle_turns = runner->step ? 0 : idle_turns + 1;
+        if (runner->task && !runner->is_stopped) syscall(SYS_tgkill, getpid(), runner->tid, SIGRTMIN + 10), await_turn(runner);
+        idle_turns = runner->task ? 0 : idle_turns + 1;
     }
-    for (int i = 0; i < count; i++) if (runners[takers[i].thread].ends) thread_end(takers[i].thread, NULL);
+    for (int i = 0; i < count; i++) if (runners[members[i].thread].ends) thread_end(members[i].thread, NULL);
 }
 
 static void find_code_to_stop_in(void) {

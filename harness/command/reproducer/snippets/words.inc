@@ -76,7 +76,7 @@ static void end_if_too_large(int unused) {
 }
 
 /* A call that never returns must not take the machine's memory with it. */
-static void watch_memory(void) {
+static void sample_memory(void) {
     struct itimerval often = {{0, 10000}, {0, 10000}};
     signal(SIGPROF, end_if_too_large);
     setitimer(ITIMER_PROF, &often, NULL);

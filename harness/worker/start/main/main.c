@@ -17,7 +17,9 @@ static void attach(const char *program) {
     executor.finish = finish_at_once;
 }
 
-/* An argument asks for an early start. */
+/* Runs the body of an early statement, if an argument asks for that. It is called from
+ * .preinit_array, which is the moment of another library's constructor, and lets a reproducer do
+ * the same in one file. */
 static void start_early(int argc, char **argv, char **environment) {
     worker_prepare();
     prepare_late_exit();

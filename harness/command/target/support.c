@@ -1,4 +1,4 @@
-#include "command/target/parts.h"
+#include "command/target/support.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>
@@ -9,22 +9,22 @@
 
 #include "core/base/util.h"
 
-char *part_path(const char *name, uint64_t size_max) {
+char *support_file(const char *name, uint64_t size_max) {
     AUTO_FREE char *file = format("%s%s", size_max == SIZE_MAX ? "" : "i386/", name);
     return support_path(file);
 }
 
-bool has_part(const char *name, uint64_t size_max) {
-    AUTO_FREE char *path = part_path(name, size_max);
+bool has_support_file(const char *name, uint64_t size_max) {
+    AUTO_FREE char *path = support_file(name, size_max);
     return access(path, strstr(name, ".so") ? R_OK : X_OK) == 0;
 }
 
 void require_worker(uint64_t size_max) {
-    if (has_part("allocvet-worker", size_max))
+    if (has_support_file("allocvet-worker", size_max))
         return;
     if (size_max != SIZE_MAX)
         die(LACKS_32_BITS);
-    AUTO_FREE char *path = part_path("allocvet-worker", size_max);
+    AUTO_FREE char *path = support_file("allocvet-worker", size_max);
     die("cannot run %s", path);
 }
 
@@ -41,12 +41,12 @@ char *worker_program(const struct request *request) {
     require_worker(binding->size_max);
     AUTO_FREE char *name =
         format("allocvet-%s%s", fuzzes ? "fuzzer" : "worker", binding->sanitized ? "-asan" : "");
-    if (!has_part(name, binding->size_max))
+    if (!has_support_file(name, binding->size_max))
         die("%s needs clang, and this allocvet was built without it. Install clang and its runtime "
             "(on Debian: apt-get install clang libclang-rt-dev llvm%s), then build allocvet again",
             fuzzes ? "fuzzing" : "an instrumented library",
             binding->size_max == SIZE_MAX ? "" : " g++-multilib");
-    return part_path(name, binding->size_max);
+    return support_file(name, binding->size_max);
 }
 
 char *ask_loader_for(const char *name, uint64_t size_max) {

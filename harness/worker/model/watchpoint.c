@@ -1,10 +1,10 @@
-#include "worker/model/watch.h"
+#include "worker/model/watchpoint.h"
 
 #include "worker/model/blocks.h"
 #include "worker/model/pattern.h"
 
-bool is_watching;
-static struct watch_settings settings;
+bool has_watchpoint;
+static struct watchpoint_settings settings;
 static struct evidence *evidence;
 static const char *library;
 /* Where the byte is, or NULL while no live block has it; and where it last was. */
@@ -12,11 +12,12 @@ static const volatile uint8_t *byte, *last_home;
 static bool was_right;
 static struct span last_span;
 
-void watch_start(const struct watch_settings *chosen, struct evidence *shared, const char *path) {
+void watchpoint_set(const struct watchpoint_settings *chosen, struct evidence *shared,
+                    const char *path) {
     evidence = shared;
     library = path;
     settings = *chosen;
-    is_watching = true;
+    has_watchpoint = true;
 }
 
 static uint8_t right_value(void) {
@@ -25,7 +26,8 @@ static uint8_t right_value(void) {
     return value;
 }
 
-/* The span is blamed before the byte is read, since reading memory that is gone is a crash. */
+/* Reading the byte crashes if the allocator has unmapped it. So the span is written down as the
+ * culprit first, and that is undone if the byte is intact. */
 static void look(uint64_t shift) {
     struct span *blamed = &evidence->damaging;
     last_span.shift = shift;
@@ -40,7 +42,7 @@ static void look(uint64_t shift) {
     was_right = is_right;
 }
 
-void watch_end_span(const struct activity *activity) {
+void watchpoint_end_span(const struct activity *activity) {
     /* Threads that run at once have no order that a second replay would repeat. */
     if (blocks.shared) {
         was_right = false;
@@ -55,11 +57,11 @@ void watch_end_span(const struct activity *activity) {
     if (byte && !settings.span)
         look(0);
     if (ended + 1 == settings.span && last_home)
-        inside_trap_store(settings.way, settings.most_steps,
-                          (uintptr_t)last_home + (uintptr_t)settings.shift, right_value(), library);
+        trap_store(settings.way, settings.most_steps,
+                   (uintptr_t)last_home + (uintptr_t)settings.shift, right_value(), library);
 }
 
-void watch_place(uint32_t seed, const uint8_t *start, uint64_t extent) {
+void watchpoint_place(uint32_t seed, const uint8_t *start, uint64_t extent) {
     if (seed != settings.damage.seed)
         return;
     byte = start && settings.damage.offset < extent ? start + settings.damage.offset : NULL;
@@ -67,7 +69,7 @@ void watch_place(uint32_t seed, const uint8_t *start, uint64_t extent) {
     was_right &= !start;
 }
 
-void watch_after_resize(uint32_t seed, const uint8_t *start, uint64_t kept) {
+void watchpoint_after_resize(uint32_t seed, const uint8_t *start, uint64_t kept) {
     if (seed != settings.damage.seed || settings.damage.offset >= kept || settings.span ||
         !was_right)
         return;

@@ -7,14 +7,14 @@
 #include "worker/traps/traps.h"
 
 /* Nothing else here may be called unless this is set. */
-extern bool is_watching;
+extern bool has_watchpoint;
 
 /* `library` is the target's path. */
-void watch_start(const struct watch_settings *settings, struct evidence *evidence,
-                 const char *library);
+void watchpoint_set(const struct watchpoint_settings *settings, struct evidence *evidence,
+                    const char *library);
 /* `activity` is this thread's, as it was in the span. */
-void watch_end_span(const struct activity *activity);
+void watchpoint_end_span(const struct activity *activity);
 /* The block with this seed now lies at `start`, or nowhere if that is NULL. */
-void watch_place(uint32_t seed, const uint8_t *start, uint64_t extent);
+void watchpoint_place(uint32_t seed, const uint8_t *start, uint64_t extent);
 /* A resize has just returned, and had to keep this many bytes, which are now at `start`. */
-void watch_after_resize(uint32_t seed, const uint8_t *start, uint64_t kept);
+void watchpoint_after_resize(uint32_t seed, const uint8_t *start, uint64_t kept);

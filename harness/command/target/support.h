@@ -8,9 +8,9 @@
     "this allocvet was built without its 32-bit worker. On x86-64, install the compiler's 32-bit " \
     "libraries (on Debian: apt-get install gcc-multilib g++-multilib), then build allocvet again"
 
-/* The path of a part for targets with this SIZE_MAX. It may not exist. */
-char *part_path(const char *name, uint64_t size_max);
-bool has_part(const char *name, uint64_t size_max);
+/* The path of one for targets with this SIZE_MAX. It may not exist. */
+char *support_file(const char *name, uint64_t size_max);
+bool has_support_file(const char *name, uint64_t size_max);
 /* These end the command if the plain worker, or the program that a request needs, was not built. */
 void require_worker(uint64_t size_max);
 char *worker_program(const struct request *request);
