@@ -1,5 +1,7 @@
 find_library(CMOCKA_LIBRARY cmocka REQUIRED)
-add_executable(unit-tests unit/unit_tests.c)
+file(GLOB unit_sources CONFIGURE_DEPENDS unit/test_*.c ${PROJECT_SOURCE_DIR}/fuzz/generate/*.c)
+add_executable(unit-tests unit/support.c ${unit_sources})
+target_include_directories(unit-tests PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(unit-tests PRIVATE allocvet-tools ${CMOCKA_LIBRARY})
 
 add_executable(reprint unit/reprint.c)

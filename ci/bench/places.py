@@ -65,4 +65,4 @@ def run() -> None:
     builder = variants.Builder(SCRATCH / "mutants")
     builder.prepare()
     summarise("mutants", on_every_core(lambda mutant: check_mutant(mutant, builder),
-                                       mutants.familiar_mutants()))
+                                       mutants.fresh_mutants()))

@@ -30,6 +30,8 @@ static void add_cycle(struct episode *episode) {
 static void add_calls(struct episode *episode) {
     for (uint64_t calls = 1 + pick(3); calls; calls--) {
         enum row row = draw_row(TABLE_EPISODE);
+        if ((row == EPISODE_SCALE || row == EPISODE_RESIZE) && !(model.functions & BIT(OP_REALLOC)))
+            row = EPISODE_ALLOCATE_AGAIN;
         if (row == EPISODE_ALLOCATE_AGAIN)
             trace_add(&episode->ops, episode->birth);
         else if (row == EPISODE_ANY)

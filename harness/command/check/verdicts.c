@@ -55,8 +55,10 @@ static bool has_met(const struct part *part, const struct finding *finding) {
 }
 
 static bool needs_condition_of(const struct finding *finding, enum rule_id check) {
-    FOR_ITEMS (op, finding->seen.trace.ops,
-               finding->diagnosis.reproduced ? finding->seen.trace.count : 0)
+    /* A trace that has not been shrunk may hold conditions that it does not need. */
+    if (!finding->diagnosis.reproduced)
+        return false;
+    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
         if (op_forms[op->kind]->fails_check == check)
             return true;
     return false;

@@ -1,32 +1,23 @@
-/* The engine's data structures, each held against a plain equivalent. */
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
-
-#include <cmocka.h>
+/* The data structures and the text helpers, each held against a plain equivalent. */
+#include "support.h"
 
 #include "command/replay/trace_settings.h"
-#include "command/triage/shrink.h"
 #include "core/base/map.h"
 #include "core/base/sha1.h"
-#include "core/base/util.h"
 #include "core/trace/load.h"
 #include "worker/model/occupancy.h"
 #include "worker/model/pattern.h"
 
-static void map_matches_an_array(void **state) {
+TEST(map_matches_an_array) {
     uint32_t expected[500] = {0};
     struct map map = {0};
     uint64_t random = 1;
-    for (uint32_t step = 1; step < 100000; step++) {
+    for (uint32_t round = 1; round < 100000; round++) {
         uint64_t key = random_below(&random, COUNT(expected));
         assert_int_equal(map_get(&map, key << 12), expected[key]);
-        expected[key] = random_below(&random, 2) ? step : 0;
+        expected[key] = random_below(&random, 2) ? round : 0;
         if (expected[key])
-            map_put(&map, key << 12, step);
+            map_put(&map, key << 12, round);
         else
             map_remove(&map, key << 12);
     }
@@ -34,7 +25,7 @@ static void map_matches_an_array(void **state) {
 }
 
 /* A claim that fails may leave part of itself behind, so each round starts from nothing. */
-static void occupancy_matches_a_list(void **state) {
+TEST(occupancy_matches_a_list) {
     assert_true(occupancy_start());
     uint64_t random = 1, overlaps = 0;
     for (int round = 0; round < 3000; round++) {
@@ -57,14 +48,14 @@ static void occupancy_matches_a_list(void **state) {
     assert_in_range(overlaps, 1000, 3000);
 }
 
-static void unaligned_neighbours_do_not_overlap(void **state) {
+TEST(unaligned_neighbours_do_not_overlap) {
     assert_true(occupancy_start());
     for (uintptr_t address = 4097; address < 5000; address += 3)
         assert_int_equal(occupancy_claim(address, 3, false), CLAIMED);
     assert_int_equal(occupancy_claim(4200, 1, false), CLAIM_OVERLAPS);
 }
 
-static void pattern_shows_shifted_and_foreign_copies(void **state) {
+TEST(pattern_shows_shifted_and_foreign_copies) {
     static uint8_t block[3 * 4096 + 1];
     pattern_start(MIB);
     pattern_fill(block, 7, sizeof block);
@@ -77,44 +68,14 @@ static void pattern_shows_shifted_and_foreign_copies(void **state) {
     assert_int_equal(pattern_check(block, 7, sizeof block, sizeof block), sizeof block - 1);
 }
 
-static void text_from_outside_stays_text(void **state) {
+TEST(text_from_outside_stays_text) {
     AUTO_FREE char *safe = printable("a\033[0m\xff\xc2\x9b é\n", false);
     AUTO_FREE char *word = shell_word("it's $HOME");
     assert_string_equal(safe, "a\\x1b[0m\\xff\\xc2\\x9b é\\x0a");
     assert_string_equal(word, "'it'\\''s $HOME'");
 }
 
-/* Fails if a calloc, a memalign of 100 bytes or more, and a valloc come in that order. */
-static bool has_three_calls(void *examined, struct trace *trace) {
-    const uint8_t wanted[] = {OP_CALLOC, OP_MEMALIGN, OP_VALLOC};
-    size_t found = 0;
-    for (size_t i = 0; i < trace->count && found < COUNT(wanted); i++)
-        found +=
-            trace->ops[i].kind == wanted[found] && (found != 1 || op_size(&trace->ops[i]) >= 100);
-    *(size_t *)examined += trace->count;
-    return found == COUNT(wanted);
-}
-
-static void shrinker_reaches_three_calls_with_linear_work(void **state) {
-    enum { CALLS = 100000 };
-    size_t examined = 0;
-    struct shrinker shrinker = {.context = &examined, .budget = 1};
-    for (uint32_t i = 0; i < CALLS; i++) {
-        enum op_kind kind = i == 1234    ? OP_CALLOC
-                            : i == 55555 ? OP_MEMALIGN
-                            : i == 98765 ? OP_VALLOC
-                                         : OP_MALLOC;
-        trace_add(&shrinker.best, op_request(kind, 1 + i % 50, 5000, 4096));
-    }
-    shrink(&shrinker, has_three_calls);
-    trace_rename(&shrinker.best);
-    AUTO_FREE char *text = trace_text(&shrinker.best, SIZE_MAX);
-    assert_string_equal(text, "a = calloc 1 1\nb = memalign 16 128\nc = valloc 1\n");
-    assert_in_range(examined, CALLS, 30 * CALLS);
-    trace_free(&shrinker.best);
-}
-
-static void names_are_reused_once_freed(void **state) {
+TEST(names_are_reused_once_freed) {
     const char text[] = "x = malloc 1\nfree x\ny = malloc 2\nz = malloc 3\n";
     struct trace trace = {0};
     assert_true(load_bytes(&trace, text, strlen(text)));
@@ -124,7 +85,7 @@ static void names_are_reused_once_freed(void **state) {
 }
 
 /* The examples of FIPS 180. The padding of the last takes a block of its own. */
-static void sha1_matches_known_digests(void **state) {
+TEST(sha1_matches_known_digests) {
     static const struct {
         const char *text, *digits;
     } cases[] = {{"", "da39a3ee5e6b4b0d3255bfef95601890afd80709"},
@@ -138,7 +99,7 @@ static void sha1_matches_known_digests(void **state) {
     }
 }
 
-static void only_the_targets_variables_come_from_a_file(void **state) {
+TEST(only_the_targets_variables_come_from_a_file) {
     static const char *const allowed[] = {
         "MIMALLOC_PAGE_RESET=1", "MALLOC_CONF=junk:true", "MALLOC_PERTURB_=7", "PYTHONMALLOC=debug",
         "GLIBC_TUNABLES=glibc.malloc.tcache_count=0:glibc.malloc.mxfast=0"};
@@ -161,18 +122,4 @@ static void only_the_targets_variables_come_from_a_file(void **state) {
         assert_true(may_come_from_file(*setting));
     FOR_ITEMS (setting, refused, COUNT(refused))
         assert_false(may_come_from_file(*setting));
-}
-
-int main(void) {
-    const struct CMUnitTest tests[] = {
-        cmocka_unit_test(map_matches_an_array),
-        cmocka_unit_test(occupancy_matches_a_list),
-        cmocka_unit_test(unaligned_neighbours_do_not_overlap),
-        cmocka_unit_test(pattern_shows_shifted_and_foreign_copies),
-        cmocka_unit_test(text_from_outside_stays_text),
-        cmocka_unit_test(shrinker_reaches_three_calls_with_linear_work),
-        cmocka_unit_test(names_are_reused_once_freed),
-        cmocka_unit_test(sha1_matches_known_digests),
-        cmocka_unit_test(only_the_targets_variables_come_from_a_file)};
-    return cmocka_run_group_tests(tests, NULL, NULL);
 }
