@@ -1,9 +1,9 @@
 """What the tests share: the built command, the variants, and ways to run reproducers."""
 
-import contextlib
 import glob
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -17,8 +17,6 @@ ALLOCVET = BUILD / "allocvet"
 VARIANTS = variants.load()
 FAULTY = {name: variant for name, variant in VARIANTS.items() if variant.breaks}
 LEGAL = {name: variant for name, variant in VARIANTS.items() if not variant.breaks}
-# These cost half of a check, and tell nothing new of a layer over ref:freelist's locks.
-WITHOUT_CHECKS_OF_LOCKS = ("--skip", "thread.schedule,thread.many")
 LIBPYTHON = f"libpython3.{sys.version_info.minor}.so.1.0"
 SCUDO = next(iter(glob.glob("/usr/lib/llvm-*/lib/clang/*/lib/linux/"
                             f"libclang_rt.scudo_standalone-{os.uname().machine}.so")), None)
@@ -112,13 +110,13 @@ def status_on(program, allocator, timeout=120, **options):
                           stderr=subprocess.DEVNULL, **options).returncode
 
 
-def assert_reproduces(result, faulty, sound, *flags, is_race=False):
+def assert_reproduces(result, faulty, sound, *flags):
     compiler, strictness = (("c++", "-std=c++17") if result["reproducer"].endswith(".cc")
                             else ("cc", "-Werror=implicit-function-declaration"))
     program = compile_c(result["reproducer"], "reproducer", "-O2", *flags, strictness,
                         compiler=compiler)
     assert status_on(program, faulty) != 0, Path(result["reproducer"]).read_text()
-    # On a sound allocator, a race's reproducer goes on for a minute to ever less likely schedules.
-    with contextlib.suppress(subprocess.TimeoutExpired) if is_race else contextlib.nullcontext():
-        status = status_on(program, sound, 1 if is_race else 120)
-        assert status == 0, Path(result["reproducer"]).read_text()
+    # Two stops have more schedules than a program has time for, and it then says that it is undecided.
+    text = Path(result["reproducer"]).read_text()
+    has_many_schedules = re.search(r"run_under_schedules\([2-9]", text)
+    assert status_on(program, sound) in ((0, 3) if has_many_schedules else (0,)), text

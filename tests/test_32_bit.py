@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from small_heaps import lab, over_glibc, plain, slots, trace, wrapper
-from support import (BUILD, ROOT, WITHOUT_CHECKS_OF_LOCKS, Report, allocvet, assert_reproduces,
+from support import (BUILD, ROOT, Report, allocvet, assert_reproduces,
                      compile_c, run, statements)
 
 pytestmark = pytest.mark.skipif(os.uname().machine != "x86_64", reason="only x86-64 runs i386 code")
@@ -22,8 +22,7 @@ WRAPS = "if (size > UINT32_MAX) return NULL; size = (size + 7) & ~(size_t)7; siz
 @pytest.mark.parametrize("target", ["system32", "ref32:freelist", "ref32:cii-checked", "ref32:mem",
                                     "ref32:cii-lower", "ref32:obstack"])
 def test_sound_allocator_passes(target):
-    chosen = WITHOUT_CHECKS_OF_LOCKS if target == "ref32:freelist" else []
-    report = Report("check", target, *chosen)
+    report = Report("check", target)
     report.assert_clean()
     assert report.verdicts("block.overlap") == {"pass"}
     if target in ("system32", "ref32:freelist"):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from support import (ALLOCVET, LIBPYTHON, ROOT, WITHOUT_CHECKS_OF_LOCKS, Report, allocvet,
+from support import (ALLOCVET, LIBPYTHON, ROOT, Report, allocvet,
                      assert_reproduces, library, reference, run, shared_library, wait_until)
 
 
@@ -36,8 +36,7 @@ from support import (ALLOCVET, LIBPYTHON, ROOT, WITHOUT_CHECKS_OF_LOCKS, Report,
     ("system", ["--api", "obstack"], ["obstack.growth", "obstack.free-back", "obstack.defaults"]),
 ])
 def test_sound_allocator_passes(target, options, must_pass):
-    chosen = WITHOUT_CHECKS_OF_LOCKS if target == "ref:debug" else []
-    report = Report("check", target, *options, *chosen)
+    report = Report("check", target, *options)
     report.assert_clean()
     assert {check: report.verdicts(check) for check in must_pass} == dict.fromkeys(must_pass,
                                                                                    {"pass"})

@@ -48,7 +48,7 @@ def test_program_of_a_race_can_load_on_a_thread():
                   "thread 2; b = malloc 77; end; end")
     (failure,) = Report("replay", target, calls, "--shrink-time", "0.000001").failures
     assert "load_library" in Path(failure["reproducer"]).read_text()
-    assert_reproduces(failure, target, reference("freelist"), is_race=True)
+    assert_reproduces(failure, target, reference("freelist"))
     said = run("./reproducer", env={"LD_PRELOAD": str(target)}).stderr
     assert "Aborted" in said and "hangs" not in said
 

@@ -109,7 +109,7 @@ def test_crash_in_one_function_does_not_end_the_check_of_another():
 def test_misaligned_header_leaves_the_other_checks_to_run():
     source = slots(offset=4, release="if (block) *(long *)block = 0",
                    resize="if (block && size == 40) *(char *)block ^= 1")
-    report = Report("check", source, "--skip", "reuse.*,long-run.*")
+    report = Report("check", source)
     assert "misaligned" in report.failure("sanitizer.report")["message"]
     assert report.failure("realloc.keeps-prefix") and len(report.with_verdict("pass")) > 8
     assert_consistent(report)

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from support import (FAULTY, LEGAL, ROOT, WITHOUT_CHECKS_OF_LOCKS, Report, allocvet,
-                     assert_reproduces, compile_c, library, run, sound_twin)
+from support import (FAULTY, LEGAL, ROOT, Report, allocvet, assert_reproduces, compile_c, library,
+                     run, sound_twin)
 
 CHECKED = {name: variant for name, variant in FAULTY.items() if variant.found_by in (None, "check")}
 
@@ -21,7 +21,7 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     assert report.status == 1
     failure = report.failure(variant.breaks)
     assert check in [each["id"] for each in report.failures if each["rule"] == variant.breaks]
-    assert_reproduces(failure, library(name), sound_twin(variant), is_race=variant.racy)
+    assert_reproduces(failure, library(name), sound_twin(variant))
     # The check has replayed these already, and each further time takes seconds.
     if "leaks" not in name and check != "thread.many":
         Report("replay", library(name), failure["trace"], "--shrink-time", "0.001",
@@ -55,5 +55,5 @@ def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
 @pytest.mark.parametrize("name", LEGAL)
 def test_legal_variant_passes(name):
     variant = LEGAL[name]
-    chosen = ("--only", variant.check) if variant.check else WITHOUT_CHECKS_OF_LOCKS
+    chosen = ("--only", variant.check) if variant.check else ()
     Report("check", library(name), *chosen, *variant.args).assert_clean()

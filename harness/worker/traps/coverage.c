@@ -6,6 +6,7 @@ void (*on_new_basic_block)(uint32_t offset, bool was_noted);
 static struct basic_block *basic_blocks;
 static uint32_t basic_block_count;
 static uintptr_t base;
+static pid_t own_process;
 static struct sigaction earlier_action;
 
 static struct basic_block *block_at(uintptr_t address) {
@@ -37,7 +38,10 @@ bool coverage_take_hit(const siginfo_t *info, void *context) {
         return false;
     *(volatile uint8_t *)address = block->code;
     block->is_reached = true;
-    if (on_new_basic_block) {
+    /* What a forked child notes is lost with it. And it runs its fork handlers at the same time as
+     * its parent, so if it marked their code as noted, a seeded campaign would depend on which came
+     * first. */
+    if (on_new_basic_block && getpid() == own_process) {
         on_new_basic_block(block->offset, block->is_noted);
         block->is_noted = true;
     }
@@ -77,6 +81,7 @@ bool coverage_start(struct coverage_settings settings, int fd, const char *path)
     if (!library_code.end || !(basic_blocks = shared_file_map_apart(fd, true)) || !catch_traps())
         return false;
     base = library_code.start;
+    own_process = getpid();
     uint32_t first = basic_blocks->offset,
              last = basic_blocks[settings.basic_block_count - 1].offset;
     if (!make_code_writable(base + first, last - first + 1))
