@@ -236,3 +236,12 @@ def test_a_low_limit_is_named(limit, value, name):
         done = run(shutil.copy(ALLOCVET, folder), "check", "system", *QUICK, preexec_fn=lower,
                    cwd=folder, **user)
     assert done.returncode == 2 and f"ulimit {name}" in done.stderr
+
+
+@pytest.mark.parametrize("first_free", range(192, 202, 3))
+def test_inherited_descriptors_do_not_displace_those_of_a_worker(first_free):
+    def occupy():
+        for number in range(3, first_free):
+            os.dup2(2, number)
+
+    Report("check", "ref:freelist", *QUICK, preexec_fn=occupy, close_fds=False).assert_clean()

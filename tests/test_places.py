@@ -128,6 +128,20 @@ def test_inlined_frames(flags, compiler):
     assert failure["fault"]["address"] == "0x8"
 
 
+@pytest.mark.parametrize("flags, name", [(["-g"], "take"),
+                                         ([], "pool::bin<100>::take(unsigned long)")])
+def test_frames_of_cxx_are_not_mangled(flags, name):
+    code = """#include <stdlib.h>
+        namespace pool { template <int N> struct bin { static void take(size_t); }; }
+        template <int N> void pool::bin<N>::take(size_t size) { if (size == N) abort(); }
+        extern "C" void *mem_alloc(size_t size) { pool::bin<100>::take(size); return malloc(size); }
+        extern "C" void *mem_realloc(void *block, size_t size) { return realloc(block, size); }
+        extern "C" void mem_free(void *block) { free(block); }"""
+    target = shared_library(code, "heap.so", *flags, compiler="c++", suffix=".cc")
+    (failure,) = replay(target, "a = malloc 100").failures
+    assert [frame["function"] for frame in failure["stack"]] == [name, "mem_alloc"]
+
+
 def test_text_for_debug_data_that_is_there_apart_missing_or_damaged():
     target = heap(**INLINED, free="if (size == 100) abort(); if (size == 50) abort();")
     Path("t").write_text("a = malloc 100\n")

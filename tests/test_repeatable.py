@@ -81,6 +81,21 @@ def test_a_fault_that_needs_a_layout_replays_every_time(memory, flags):
     assert all(status_on(program, faulty) for _ in range(20))
 
 
+def test_schedules_are_tried_in_several_layouts():
+    logging = shared_library("""#include <fcntl.h>
+        #include <sys/mman.h>
+        void *__libc_malloc(size_t); void __libc_free(void *);
+        __attribute__((constructor)) static void log_address(void) {
+            void *page = mmap(0, 1 << 20, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            dprintf(open(LOG, O_WRONLY | O_APPEND), "%lx\\n", (long)page % (1 << 25)); }
+        void *malloc(size_t size) { return __libc_malloc(size); }
+        void free(void *block) { __libc_free(block); }""", "logging.so", "-fno-builtin",
+                             f'-DLOG="{Path("log").resolve()}"')
+    Path("log").touch()
+    Report("check", logging, "--only", "thread.schedule", "--profile", "c23").assert_clean()
+    assert len(set(Path("log").read_text().split())) > 3
+
+
 def test_a_layout_out_of_range_is_an_error():
     Path("t").write_text("a = malloc 1\nlayout 1024\n")
     done = allocvet("replay", "system", "t")

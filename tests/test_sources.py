@@ -49,6 +49,20 @@ def test_sanitizer_adds_to_the_plain_build():
     assert "heap.c" in failure["output"] and run_reproducer(failure) != 0
 
 
+def test_sanitizer_build_makes_the_calls_that_the_plain_one_went_round():
+    source = save("heap.c", """static char seen[4];
+        void __asan_init(void) __attribute__((weak));
+        void *my_malloc(size_t size) { return malloc(size); }
+        void my_free(void *block) { free(block); }
+        void my_free_sized(void *block, size_t size) {
+            if (!__asan_init) abort();
+            seen[size]++; free(block); }
+        """)
+    report = Report("replay", source, trace("a = malloc 4; free_sized a"), "--prefix", "my_")
+    assert sorted(failure["rule"] for failure in report.failures) == ["call.crash",
+                                                                      "sanitizer.report"]
+
+
 def test_sources_need_no_clang():
     report = Report("check", wrapper(alloc=WRAPS), *QUICK, env={"ALLOCVET_CLANG": "no-clang"})
     assert report.failure("size.impossible") and not report.target["sanitizers"]

@@ -1,10 +1,13 @@
 /* The data structures and the text helpers, each held against a plain equivalent. */
 #include "support.h"
 
+#include <pthread.h>
+
 #include "command/replay/trace_settings.h"
 #include "core/base/map.h"
 #include "core/base/sha1.h"
 #include "core/trace/load.h"
+#include "worker/model/missing.h"
 #include "worker/model/occupancy.h"
 #include "worker/model/pattern.h"
 
@@ -53,6 +56,23 @@ TEST(unaligned_neighbours_do_not_overlap) {
     for (uintptr_t address = 4097; address < 5000; address += 3)
         assert_int_equal(occupancy_claim(address, 3, false), CLAIMED);
     assert_int_equal(occupancy_claim(4200, 1, false), CLAIM_OVERLAPS);
+}
+
+static void *free_and_serve(void *block) {
+    for (int round = 0; round < 200000; round++) {
+        note_freed(block, 1);
+        note_served(block, 1);
+    }
+    return NULL;
+}
+
+TEST(threads_keep_the_list_of_missing_blocks_whole) {
+    char blocks[2];
+    pthread_t other;
+    assert_int_equal(pthread_create(&other, NULL, free_and_serve, blocks), 0);
+    free_and_serve(blocks + 1);
+    pthread_join(other, NULL);
+    assert_int_equal(missing_count, 0);
 }
 
 TEST(pattern_shows_shifted_and_foreign_copies) {
