@@ -286,6 +286,19 @@ def test_crashes_on_the_programs_own_bytes_are_one_finding():
     assert lines_by_defect(report) == [[line_of("one"), line_of("two")], [line_of("apart")]]
 
 
+def test_crashes_in_code_that_works_at_other_times_are_one_finding():
+    target = heap("-g", top="static volatile int *slot = &sink;",
+                  alloc="slot = (int *)((size_t)slot * (size != 777));\n"
+                        "if (size == 60) sink = *slot; /* one */\n"
+                        "if (size == 50) *(volatile int *)0 = 1; /* apart */",
+                  free="if (size == 100) sink = *slot; /* two */")
+    report = replay(target, "a = malloc 777; b = malloc 60", "a = malloc 50",
+                    "a = malloc 777; b = malloc 100; free b")
+    assert lines_by_defect(report) == [[line_of("one"), line_of("two")], [line_of("apart")]]
+    assert {result["joined_by"] for result in report.failures} == {
+        None, "a damaged heap, and the code that they run"}
+
+
 def test_one_line_with_a_null_pointer_and_an_overrun_is_two_findings():
     Path("source.c").write_text(HEADERS + """
         void *mem_alloc(size_t size) { return size >> 20 ? NULL : malloc(size); }

@@ -1,5 +1,8 @@
-"""How often one fault that crashes, hangs or damages a block is one finding, and has a place."""
+"""How often one fault that crashes, hangs or damages a block is one finding, and has a place; and
+how often two faults stay two."""
 
+import itertools
+import random
 import subprocess
 from pathlib import Path
 from typing import Any
@@ -11,6 +14,7 @@ from common import BUILD, SCRATCH, allocvet, on_every_core, row
 Report = dict[str, Any]
 SIGNS = ("was killed by", "it hangs", "has changed", "overlaps a live block", "shares its address",
          "handed out memory")
+PAIRS = 60
 LOG = SCRATCH / "places.log"
 
 
@@ -55,14 +59,61 @@ def summarise(label: str, reports: list[Report | None]) -> None:
         *(f"{count} ({count / max(len(grave), 1):.0%})" for count in counts))
 
 
+def symptom(result: dict[str, Any]) -> tuple[str, str, str]:
+    """What outlasts a rebuild with another fault in it."""
+    place = result["stack"][result["place"]]["function"] if result["stack"] else ""
+    return result["rule"], result["function"], place
+
+
+def symptoms_of(report: Report | None) -> set[tuple[str, str, str]]:
+    return {symptom(result) for result in (report["results"] if report else [])
+            if result["verdict"] == "fail"}
+
+
+def with_both(one: variants.Variant, other: variants.Variant) -> variants.Variant:
+    start = {function: one.start.get(function, "") + "\n" + other.start.get(function, "")
+             for function in one.start | other.start}
+    return variants.Variant(f"{one.name}+{other.name}", "", start=start,
+                            replace=one.replace + other.replace, top=f"{one.top}\n{other.top}")
+
+
+def stay_apart(pair: tuple[variants.Variant, ...], alone: dict[str, Report | None],
+               builder: variants.Builder) -> bool | None:
+    """None if the edits collide, or one fault hides the other."""
+    both = with_both(*pair)
+    try:
+        report = check(both.name, builder.build_variant(both), [])
+    except SystemExit:
+        return None
+    one, other = (symptoms_of(alone[variant.name]) for variant in pair)
+    defects = [defects_of([result for result in (report["results"] if report else [])
+                           if symptom(result) in own]) for own in (one - other, other - one)]
+    return len(defects[0] | defects[1]) > 1 if all(defects) else None
+
+
+def draw_pairs(faulty: list[variants.Variant],
+               alone: dict[str, Report | None]) -> list[tuple[variants.Variant, ...]]:
+    """In each, at least one fault crashes, hangs or damages a block."""
+    plain = [variant for variant in faulty if variant.base == "freelist" and not variant.args
+             and symptoms_of(alone[variant.name])]
+    pairs = [pair for pair in itertools.combinations(plain, 2)
+             if any(grave_failures(alone[variant.name]) for variant in pair)]
+    return random.Random(1).sample(pairs, PAIRS)
+
+
 def run() -> None:
     """MUTANTS in the environment is a slice of the shuffled list. The log has each one's count."""
     LOG.write_text("")
     row("faults", "tried", "that crash, hang or damage", "exactly one finding",
         "one, apart from wrong results and probes", "with a place")
     faulty = [variant for variant in variants.load().values() if variant.breaks]
-    summarise("variants", on_every_core(check_variant, faulty))
+    alone = {variant.name: report
+             for variant, report in zip(faulty, on_every_core(check_variant, faulty))}
+    summarise("variants", list(alone.values()))
     builder = variants.Builder(SCRATCH / "mutants")
     builder.prepare()
     summarise("mutants", on_every_core(lambda mutant: check_mutant(mutant, builder),
                                        mutants.fresh_mutants()))
+    apart = on_every_core(lambda pair: stay_apart(pair, alone, builder), draw_pairs(faulty, alone))
+    row("pairs of faults", "in which both show", "that stay apart")
+    row(len(apart), len(apart) - apart.count(None), apart.count(True))

@@ -92,6 +92,16 @@ TEST(evidence_of_a_common_cause_joins_places) {
          "AA: code that races"});
 }
 
+TEST(impossible_sizes_join_only_a_size_that_is_cut) {
+    EXPECT_TABLE(groups,
+                 {"block.accessible malloc fatal : a = malloc 2^32 | size.impossible malloc",
+                  "AA: huge requests that are served with less"},
+                 {"block.accessible malloc fatal : a = malloc 1m | size.impossible malloc", "AB"},
+                 {"block.accessible malloc fatal : a = malloc 2^32 | size.impossible malloc null "
+                  "line=5",
+                  "AB"});
+}
+
 TEST(likeness_never_ties_two_places_together) {
     EXPECT_TABLE(
         groups,

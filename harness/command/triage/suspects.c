@@ -9,15 +9,17 @@ enum { SAMPLES_OF_A_DEFECT = 3, MOST_SAMPLES = 64 };
 enum { STATEMENTS_DROPPED = 6 };
 /* A few rounds of a leak run the same code as all of them. */
 enum { ROUNDS_OF_A_LEAK = 8 };
+/* A block is allocated, and then resized or freed. */
+enum { STATEMENTS_OF_A_LIFE = 2 };
 #define CALL_TIMEOUT 0.2
 
 struct sample {
     struct finding *finding;
-    /* By basic block: its trace runs that before it fails; and no similar trace that passes does.
-     */
+    /* By basic block: the code that its trace runs; and the part that no passing twin runs. A twin
+     * is a trace like it, with other sizes or a statement less. */
     bool *runs, *is_suspect;
     size_t suspect_count;
-    /* Some similar trace passes. If none does, the allocator fails at its plainest calls. */
+    /* If no twin passes, the allocator fails at its plainest calls. */
     bool has_passing_twin;
 };
 
@@ -38,10 +40,11 @@ struct inquiry {
 static bool measure(struct inquiry *inquiry, const struct finding *finding,
                     const struct trace *trace, bool *runs) {
     const struct choices *choices = inquiry->build.choices;
-    struct replay replay = inquiry->replay(&(struct run_spec){
-        &inquiry->build, trace, .request.replay.ends_at = rule_of(finding), ON_ALL_CODE,
-        .limits = {MIN(CALL_TIMEOUT, choices->timeout), choices->part_seconds,
-                   .deadline = latest_end(&inquiry->build)}});
+    struct replay replay = inquiry->replay(
+        &(struct run_spec){&inquiry->build, trace, .request.replay.ends_at = rule_of(finding),
+                           .breakpoints = ON_ALL_CODE,
+                           .limits = {MIN(CALL_TIMEOUT, choices->timeout), choices->part_seconds,
+                                      .deadline = latest_end(&inquiry->build)}});
     FOR_ITEMS (block, inquiry->build.scan->blocks, inquiry->build.scan->basic_block_count) {
         *runs++ = block->is_reached;
         block->is_reached = false;
@@ -86,6 +89,14 @@ static struct trace with_sizes_scaled(const struct trace *trace, double factor, 
     return twin;
 }
 
+static struct trace with_loops_halved(const struct trace *trace) {
+    struct trace twin = trace_copy(trace->ops, trace->count);
+    FOR_ITEMS (op, twin.ops, twin.count)
+        if (op->kind == OP_REPEAT)
+            op->arg[0] = (op->arg[0] + 1) / 2;
+    return twin;
+}
+
 static void try_twins(struct inquiry *inquiry, struct sample *sample, const struct trace *trace) {
     const struct op plainest[] = {
         op_request(OP_MALLOC, 1, 24, 0), op_request(OP_MALLOC, 2, 24, 0), {OP_FREE, .from = 1}};
@@ -94,6 +105,7 @@ static void try_twins(struct inquiry *inquiry, struct sample *sample, const stru
     try_twin(inquiry, sample, with_sizes_scaled(trace, 4, OP_END));
     try_twin(inquiry, sample, with_sizes_scaled(trace, 0.25, OP_END));
     try_twin(inquiry, sample, with_sizes_scaled(trace, 1, OP_MALLOC));
+    try_twin(inquiry, sample, with_loops_halved(trace));
     for (size_t at = trace->count, dropped = 0; at-- > 0 && dropped < STATEMENTS_DROPPED;) {
         if (trace->ops[at].kind == OP_END)
             continue;
@@ -118,8 +130,8 @@ static bool may_be_an_effect(const struct finding *finding) {
            traits & FROM_RECORDS;
 }
 
-/* A leak or a wrong statistic does no damage. */
-static bool may_be_a_cause(const struct finding *finding) {
+/* A leak or a probe's complaint is no damage, so it cannot explain what happens in other code. */
+static bool may_do_damage(const struct finding *finding) {
     return !is_leak(finding) &&
            (finding->seen.violation.fatal || finding->seen.violation.kind != OP_PROBE);
 }
@@ -135,42 +147,80 @@ static void examine(struct inquiry *inquiry, struct sample *sample) {
     measure(inquiry, finding, &trace, sample->runs);
     inquiry->is_disturbed |= !memchr(sample->runs, true, blocks);
     sample->is_suspect = memcpy(zeroed(blocks, sizeof(bool)), sample->runs, blocks);
-    if (may_be_a_cause(finding))
+    if (!is_leak(finding))
         try_twins(inquiry, sample, &trace);
     FOR_ITEMS (is_suspect, sample->is_suspect, blocks)
         sample->suspect_count += *is_suspect;
     trace_free(&trace);
 }
 
+/* The index of the basic block that holds its place, or -1. */
+static ptrdiff_t basic_block_at_fault(const struct inquiry *inquiry,
+                                      const struct finding *finding) {
+    const struct scan *scan = inquiry->build.scan;
+    const struct frame *place = place_of(&finding->diagnosis.stack);
+    if (!place || strcmp(place->module, target_module(&inquiry->build)) != 0)
+        return -1;
+    const struct basic_block *block = block_holding(scan, place->offset);
+    return block ? block - scan->blocks : -1;
+}
+
 /* Whether it fails in code that works at other times, and so on bad data. Otherwise its place may
  * well be a fault of its own, such as a check that aborts for one size. */
 static bool fails_on_data(const struct inquiry *inquiry, const struct finding *finding) {
-    const struct scan *scan = inquiry->build.scan;
-    const struct frame *place = place_of(&finding->diagnosis.stack);
-    const struct basic_block *block = place ? block_holding(scan, place->offset) : NULL;
-    if (!place)
+    if (!place_of(&finding->diagnosis.stack))
         return finding->seen.violation.fatal && !finding->diagnosis.has_no_store;
-    return block && strcmp(place->module, target_module(&inquiry->build)) == 0 &&
-           inquiry->has_passed[block - scan->blocks];
+    ptrdiff_t index = basic_block_at_fault(inquiry, finding);
+    return index >= 0 && inquiry->has_passed[index];
+}
+
+/* A death that one block's life cannot bring about depends on the state of the heap. */
+static bool needs_history(const struct finding *finding) {
+    return died_in_call(finding) && finding->seen.trace.count > STATEMENTS_OF_A_LIFE;
+}
+
+static bool die_alike(const struct finding *a, const struct finding *b) {
+    return a->seen.fault.kind && b->seen.fault.kind &&
+           op_frees(a->seen.violation.kind) == op_frees(b->seen.violation.kind);
+}
+
+/* For an allocator that fails at its plainest calls, so that no code is above suspicion. A failure
+ * then stands apart only if it has a place to show that the cause has no part in. */
+static bool follows_from_any_call(const struct inquiry *inquiry, const struct sample *effect,
+                                  const struct sample *cause) {
+    const struct finding *finding = effect->finding;
+    ptrdiff_t index = basic_block_at_fault(inquiry, cause->finding);
+    return has_stray_pointer(finding) || !finding->diagnosis.stack.count ||
+           (!effect->has_passing_twin &&
+            (die_alike(finding, cause->finding) || (index >= 0 && effect->runs[index])));
+}
+
+static bool runs_suspect_code(const struct inquiry *inquiry, const struct sample *effect,
+                              const struct sample *cause) {
+    for (uint32_t i = 0; i < inquiry->build.scan->basic_block_count; i++)
+        if (cause->is_suspect[i] && !effect->runs[i])
+            return false;
+    return cause->suspect_count > 0;
 }
 
 static bool follows(const struct inquiry *inquiry, const struct sample *effect,
                     const struct sample *cause) {
     const struct finding *finding = effect->finding;
     bool is_victim = fails_on_data(inquiry, finding);
-    /* Every failure runs the plainest calls, so this is evidence against all that have no place to
-     * show for themselves. */
+    if (!may_do_damage(cause->finding))
+        return cause->has_passing_twin && runs_suspect_code(inquiry, effect, cause);
     if (!cause->has_passing_twin)
-        return is_victim || has_stray_pointer(finding) || !finding->diagnosis.stack.count;
+        return is_victim || follows_from_any_call(inquiry, effect, cause);
     /* The fault lies in code that passing traces run too. That explains only a failure on bad data.
      */
     if (!cause->suspect_count)
-        return is_victim;
-    for (uint32_t i = 0; i < inquiry->build.scan->basic_block_count; i++)
-        if (cause->is_suspect[i] && !effect->runs[i])
-            return false;
-    /* A death that needed the store would have gone away without it. */
-    return is_victim || !cause->finding->diagnosis.store.length || !finding->diagnosis.stack.count;
+        return is_victim || needs_history(finding);
+    if (!runs_suspect_code(inquiry, effect, cause))
+        return false;
+    /* If the cause is a store that is never right, a death that needed it would have gone away
+     * without it. */
+    return is_victim || !finding->diagnosis.stack.count ||
+           !cause->finding->diagnosis.store.length || fails_on_data(inquiry, cause->finding);
 }
 
 /* A defect follows from a cause if all its samples do. */
@@ -185,13 +235,13 @@ static bool defect_follows(const struct inquiry *inquiry, unsigned group,
 static void link_samples(struct inquiry *inquiry) {
     FOR_ITEMS (cause, inquiry->samples, inquiry->count) {
         uint64_t key = BIT(cause - inquiry->samples);
-        if (!may_be_a_cause(cause->finding))
+        if (is_leak(cause->finding))
             continue;
         FOR_ITEMS (effect, inquiry->samples, inquiry->count) {
             struct diagnosis *diagnosis = &effect->finding->diagnosis;
             /* A leak or a probe runs much code, and must not tie two causes together. */
             if (diagnosis->group == cause->finding->diagnosis.group ||
-                (diagnosis->suspects && !may_be_a_cause(effect->finding)))
+                (diagnosis->suspects && !may_do_damage(effect->finding)))
                 continue;
             if (defect_follows(inquiry, diagnosis->group, cause)) {
                 diagnosis->suspects |= key;

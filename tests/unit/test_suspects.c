@@ -1,0 +1,75 @@
+/* Suspect code, on a model of an allocator in which each line is a basic block. */
+#include "support.h"
+
+#include "command/binary/scan.h"
+#include "command/finding/groups.h"
+#include "command/triage/suspects.h"
+
+enum line {
+    IN_MALLOC = 1,
+    IN_FREE,
+    IN_MEMALIGN,
+    IN_CALLOC,
+    /* These run only when they fail. */
+    CHECK_OF_777,
+    CHECK_OF_RECORDS,
+    LINES
+};
+
+/* The model has three faults. Its memalign damages the heap, and so does its malloc(99), though in
+ * no code of its own; the next call then fails. And malloc(777) aborts. */
+static struct replay replay_in_model(const struct run_spec *spec) {
+    struct basic_block *lines = spec->build->scan->blocks;
+    bool is_damaged = false;
+    assert_int_equal(spec->breakpoints, ON_ALL_CODE);
+    FOR_ITEMS (op, spec->trace->ops, spec->trace->count) {
+        lines[op->kind == OP_MEMALIGN ? IN_MEMALIGN
+              : op->kind == OP_CALLOC ? IN_CALLOC
+              : op_frees(op->kind)    ? IN_FREE
+                                      : IN_MALLOC]
+            .is_reached = true;
+        bool aborts = op_size(op) == 777;
+        lines[CHECK_OF_777].is_reached |= aborts;
+        lines[CHECK_OF_RECORDS].is_reached |= is_damaged && op->kind == OP_CALLOC;
+        if (is_damaged || aborts)
+            return (struct replay){0};
+        is_damaged = op->kind == OP_MEMALIGN || op_size(op) == 99;
+    }
+    return (struct replay){.finished = !is_damaged};
+}
+
+static char *joined(char *input) {
+    struct basic_block lines[LINES];
+    for (uint32_t line = 0; line < LINES; line++)
+        lines[line] = (struct basic_block){line, 1};
+    struct findings findings = findings_from(input);
+    struct target *target = example_target();
+    target->scan = &(struct scan){.blocks = lines, .basic_block_count = LINES};
+    find_suspects(target, &findings, replay_in_model);
+    findings_group(&findings);
+    bool is_one = findings.items[0]->diagnosis.group == findings.items[1]->diagnosis.group;
+    free_findings(&findings);
+    return format(is_one ? "one" : "two");
+}
+
+#define AFTER_MEMALIGN "call.crash malloc null line=1 : a = memalign 64 50; b = malloc 1 | "
+#define AFTER_99 "call.crash malloc null line=1 : a = malloc 99; b = malloc 1 | "
+
+TEST(a_failure_joins_the_one_whose_suspect_code_it_runs) {
+    EXPECT_TABLE(
+        joined, {AFTER_MEMALIGN "call.crash free null line=2 : a = memalign 64 50; free a", "one"},
+        {AFTER_MEMALIGN "call.crash calloc abort line=6 : a = memalign 64 50; b = calloc 1 1",
+         "one"},
+        {AFTER_MEMALIGN "call.crash malloc abort line=5 : a = malloc 777", "two"},
+        {AFTER_MEMALIGN "errno.enomem malloc : a = memalign 64 50; b = malloc max", "two"},
+        {AFTER_MEMALIGN "size.impossible free null line=2 : a = memalign 64 50; free a", "two"});
+}
+
+TEST(a_fault_with_no_code_of_its_own_explains_only_what_depends_on_the_heap) {
+    EXPECT_TABLE(joined, {AFTER_99 "call.crash free null line=2 : a = malloc 99; free a", "one"},
+                 {AFTER_99
+                  "call.crash calloc abort line=6 : a = malloc 5; b = malloc 99; c = calloc 1 1",
+                  "one"},
+                 {AFTER_99 "call.crash malloc abort line=5 : a = malloc 777", "two"},
+                 {AFTER_99 "reuse.levels-off steady : steady; a = malloc 5; free a; end", "two"});
+}
