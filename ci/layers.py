@@ -43,7 +43,8 @@ def problems(root: Path) -> Iterator[str]:
                 is_allowed = name.is_relative_to(home) or name.parent.name == "probes"
                 if re.match(pattern, header) and not is_allowed:
                     yield f"{name}: {header} belongs in {home}/"
-            found = ((folder / header).resolve() for folder in (path.parent, root / "harness", root))
+            folders = (path.parent, root / "harness", root)
+            found = ((folder / header).resolve() for folder in folders)
             for used in {file.relative_to(root) for file in found if file.is_file()}:
                 if part_of(used) not in (part, *MAY_INCLUDE[part]):
                     yield f"{name}: {part}/ may not include {header}"

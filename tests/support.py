@@ -116,7 +116,8 @@ def assert_reproduces(result, faulty, sound, *flags):
     program = compile_c(result["reproducer"], "reproducer", "-O2", *flags, strictness,
                         compiler=compiler)
     assert status_on(program, faulty) != 0, Path(result["reproducer"]).read_text()
-    # Two stops have more schedules than a program has time for, and it then says that it is undecided.
+    # Two stops have more schedules than a program has time for, and it then says that it is
+    # undecided.
     text = Path(result["reproducer"]).read_text()
     has_many_schedules = re.search(r"run_under_schedules\([2-9]", text)
     assert status_on(program, sound) in ((0, 3) if has_many_schedules else (0,)), text

@@ -9,8 +9,9 @@
 
 /* The real ones would open whichever files the input names. */
 const struct frame *frame_at(const char *path, const char *module, uint64_t offset) {
-    static const struct frame frames[] = {{.module = "heap.so"},
-                                          {"take", "heap.c", 12, .module = "heap.so"}};
+    static const struct frame frames[] = {
+        {.module = "heap.so"},
+        {.function = "take", .name = "take", .file = "heap.c", .line = 12, .module = "heap.so"}};
     return &frames[offset % 2];
 }
 

@@ -59,7 +59,8 @@ TEST(a_malformed_baseline_names_its_line_and_the_cause) {
         {"call.crash malloc at=", "1: at= needs KIND/FUNCTION/FINGERPRINT"},
         {"call.crash malloc also=malloc", "1: also= needs RULE:FUNCTION,..."},
         {"call.crash malloc sizes=9..8", "1: sizes= needs LEAST..MOST"},
-        {"\nallocvet-baseline 3", "2: unknown format version: this allocvet reads versions 1 and 2"});
+        {"\nallocvet-baseline 3",
+         "2: unknown format version: this allocvet reads versions 1 and 2"});
 }
 
 /* The input is an entry, what its calls show in this build, and findings, with newlines between. */
