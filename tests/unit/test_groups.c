@@ -24,7 +24,7 @@ static char *groups(char *input) {
         APPEND(shuffled.items, shuffled.count, *finding);
     findings_group(&findings);
     char *letters = letters_of(&findings);
-    for (uint64_t round = 0, random = 1; round < 24; round++) {
+    for (uint64_t round = 0, random = 1; shuffled.count && round < 24; round++) {
         size_t one = round % shuffled.count, other = random_below(&random, shuffled.count);
         struct finding *moved = shuffled.items[one];
         shuffled.items[one] = shuffled.items[other];

@@ -118,7 +118,7 @@ static void end_stops(int *unused) { end_of_stops = next_stop; }
 static bool await_turn(const struct runner *runner) {
     for (long start = -1;; usleep(10)) {
         char text[256] = "";
-        sprintf(text, "/proc/self/tid/%d/stat", runner->tid);
+        sprintf(text, "/proc/self/task/%d/stat", runner->tid);
         int file = open(text, O_RDONLY), length = read(file, text, sizeof text - 1);
         close(file);
         clockid_t clock;
