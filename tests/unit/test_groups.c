@@ -92,14 +92,32 @@ TEST(evidence_of_a_common_cause_joins_places) {
          "AA: code that races"});
 }
 
+#define SERVED_WITH_LESS "AA: requests that are served with less"
+
 TEST(impossible_sizes_join_only_a_size_that_is_cut) {
     EXPECT_TABLE(groups,
                  {"block.accessible malloc fatal : a = malloc 2^32 | size.impossible malloc",
-                  "AA: huge requests that are served with less"},
+                  SERVED_WITH_LESS},
                  {"block.accessible malloc fatal : a = malloc 1m | size.impossible malloc", "AB"},
                  {"block.accessible malloc fatal : a = malloc 2^32 | size.impossible malloc null "
                   "line=5",
                   "AB"});
+}
+
+TEST(an_overrun_joins_the_short_blocks_of_its_range_of_sizes) {
+    EXPECT_TABLE(
+        groups,
+        {"block.accessible malloc fatal : a = malloc 1m | call.crash free stray line=5 "
+         "fixed-address",
+         SERVED_WITH_LESS},
+        {"size.impossible malloc | size.impossible realloc stray line=5 | size.impossible calloc "
+         "stray line=25",
+         "A" SERVED_WITH_LESS},
+        {"size.impossible realloc stray line=5 | size.impossible calloc stray line=25", "AB"},
+        {"size.impossible malloc | call.crash free stray line=5", "AB"},
+        {"block.accessible malloc fatal : a = malloc 1m | size.impossible realloc stray line=5",
+         "AB"},
+        {"block.accessible malloc fatal : a = malloc 1m | call.crash free null line=5", "AB"});
 }
 
 TEST(likeness_never_ties_two_places_together) {

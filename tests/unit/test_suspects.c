@@ -13,6 +13,10 @@ enum line {
     /* These run only when they fail. */
     CHECK_OF_777,
     CHECK_OF_RECORDS,
+    /* Each of these goes on to memalign. */
+    IN_VALLOC,
+    IN_PVALLOC,
+    IN_ALIGNED_ALLOC,
     LINES
 };
 
@@ -23,17 +27,20 @@ static struct replay replay_in_model(const struct run_spec *spec) {
     bool is_damaged = false;
     assert_int_equal(spec->breakpoints, ON_ALL_CODE);
     FOR_ITEMS (op, spec->trace->ops, spec->trace->count) {
-        lines[op->kind == OP_MEMALIGN ? IN_MEMALIGN
-              : op->kind == OP_CALLOC ? IN_CALLOC
-              : op_frees(op->kind)    ? IN_FREE
-                                      : IN_MALLOC]
-            .is_reached = true;
+        lines[IN_VALLOC].is_reached |= op->kind == OP_VALLOC;
+        lines[IN_PVALLOC].is_reached |= op->kind == OP_PVALLOC;
+        lines[IN_ALIGNED_ALLOC].is_reached |= op->kind == OP_ALIGNED_ALLOC;
+        enum line line = op->kind == OP_MALLOC   ? IN_MALLOC
+                         : op->kind == OP_CALLOC ? IN_CALLOC
+                         : op_frees(op->kind)    ? IN_FREE
+                                                 : IN_MEMALIGN;
+        lines[line].is_reached = true;
         bool aborts = op_size(op) == 777;
         lines[CHECK_OF_777].is_reached |= aborts;
         lines[CHECK_OF_RECORDS].is_reached |= is_damaged && op->kind == OP_CALLOC;
         if (is_damaged || aborts)
             return (struct replay){0};
-        is_damaged = op->kind == OP_MEMALIGN || op_size(op) == 99;
+        is_damaged = line == IN_MEMALIGN || op_size(op) == 99;
     }
     return (struct replay){.finished = !is_damaged};
 }
@@ -53,6 +60,7 @@ static char *joined(char *input) {
 }
 
 #define AFTER_MEMALIGN "call.crash malloc null line=1 : a = memalign 64 50; b = malloc 1 | "
+#define SHORT_MEMALIGN "block.accessible memalign fatal : a = memalign 64 50 | "
 #define AFTER_99 "call.crash malloc null line=1 : a = malloc 99; b = malloc 1 | "
 
 TEST(a_failure_joins_the_one_whose_suspect_code_it_runs) {
@@ -63,6 +71,26 @@ TEST(a_failure_joins_the_one_whose_suspect_code_it_runs) {
         {AFTER_MEMALIGN "call.crash malloc abort line=5 : a = malloc 777", "two"},
         {AFTER_MEMALIGN "errno.enomem malloc : a = memalign 64 50; b = malloc max", "two"},
         {AFTER_MEMALIGN "size.impossible free null line=2 : a = memalign 64 50; free a", "two"});
+}
+
+TEST(an_impossible_size_joins_only_a_short_block_from_the_same_code) {
+    EXPECT_TABLE(
+        joined, {SHORT_MEMALIGN "size.impossible memalign : a = memalign 64 max", "one"},
+        {SHORT_MEMALIGN "size.impossible malloc : a = malloc max", "two"},
+        {AFTER_MEMALIGN "size.impossible memalign : a = memalign 64 max", "two"},
+        {"block.accessible malloc fatal : a = malloc 99 | size.impossible malloc : a = malloc max",
+         "two"});
+}
+
+#define THROUGH_TWO_ENTRIES                                                                        \
+    "call.crash malloc null line=1 : a = valloc 50; b = malloc 1 | "                               \
+    "call.crash free null line=2 : a = pvalloc 50; free a"
+
+TEST(the_suspect_code_of_a_defect_is_what_its_failures_have_in_common) {
+    EXPECT_TABLE(joined, {THROUGH_TWO_ENTRIES, "two"},
+                 {THROUGH_TWO_ENTRIES
+                  " | call.crash calloc null line=1 : a = aligned_alloc 64 50; b = malloc 1",
+                  "one"});
 }
 
 TEST(a_fault_with_no_code_of_its_own_explains_only_what_depends_on_the_heap) {

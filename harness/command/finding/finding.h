@@ -166,6 +166,12 @@ static inline bool is_oversized(const struct finding *finding) {
     return rule_of(finding) == RULE_ACCESSIBLE && finding->seen.ending == ENDED_NORMALLY;
 }
 
+/* A call returned a block with less room than was asked for. */
+static inline bool is_short_block(const struct finding *finding) {
+    return is_oversized(finding) ||
+           (rules[rule_of(finding)].traits & ABOUT_ROOM && finding->seen.ending == ENDED_NORMALLY);
+}
+
 /* Threads were preempted for it, or had to run at once. */
 static inline bool is_race(const struct finding *finding) {
     /* Any wrong result may be met among racing threads, but only a race's comes and goes. */

@@ -9,7 +9,7 @@ enum key_kind {
     KEY_NAME,
     KEY_DECISION,
     KEY_RACE,
-    KEY_CUT_SIZE,
+    KEY_SHORT_BLOCK,
     KEY_BROKEN_HEAP,
     KEY_SUSPECT_CODE,
     /* These only say that findings look alike, and count only for those that have no place. */
@@ -25,7 +25,7 @@ static const char *const key_phrases[KEY_KINDS] = {
     [KEY_NAME] = "one symbol or macro, or a misaligned pointer",
     [KEY_DECISION] = "one way of failing",
     [KEY_RACE] = "code that races",
-    [KEY_CUT_SIZE] = "huge requests that are served with less",
+    [KEY_SHORT_BLOCK] = "requests that are served with less",
     [KEY_BROKEN_HEAP] = "a heap whose records share memory with its blocks",
     [KEY_SUSPECT_CODE] = "a damaged heap, and the code that they run",
     [KEY_CALLS] = "the same calls",
@@ -84,13 +84,19 @@ static bool fits_broken_heap(const struct finding *finding) {
            (is_damage(finding) || has_stray_pointer(finding) || comes_and_goes);
 }
 
-/* An allocator that serves 4 GiB with less memory has cut the size or never checked it, and so it
- * serves impossible sizes too. */
-static void add_key_of_cut_size(struct keys *keys, const struct finding *finding) {
+/* An allocator that serves a request with too little memory runs off the end of its mappings. If it
+ * does so for 4 GiB or more, it has cut the size or never checked it, which is another fault than
+ * a block of an ordinary size that comes out short. */
+static void add_key_of_short_block(struct keys *keys, const struct finding *finding) {
     const struct op *call = finding_culprit(finding);
-    bool proves = is_oversized(finding) && call && op_size(call) > UINT32_MAX;
-    if (proves || (rule_of(finding) == RULE_IMPOSSIBLE && !died_in_call(finding)))
-        add_key(keys, KEY_CUT_SIZE, 0, proves);
+    enum fault_kind fault = finding->seen.fault.kind;
+    bool is_impossible = rule_of(finding) == RULE_IMPOSSIBLE,
+         proves = is_oversized(finding) || (is_impossible && !died_in_call(finding)),
+         fits = (fault == FAULT_PAST_MAPPING || fault == FAULT_UNMAPPED) &&
+                (is_impossible || !has_own_occasion(finding));
+    if (proves || fits)
+        add_key(keys, KEY_SHORT_BLOCK, is_impossible || (call && op_size(call) > UINT32_MAX),
+                proves);
 }
 
 /* Where a race breaks the heap says little, so two races differ only if their calls are known to
@@ -140,7 +146,7 @@ static struct keys keys_of(const struct finding *finding) {
          (other->role == CALL_THAT_DAMAGED && op_resizes(other->kind))))
         add_key(&keys, KEY_DECISION, rule_of(finding), true);
     add_keys_of_race(&keys, finding);
-    add_key_of_cut_size(&keys, finding);
+    add_key_of_short_block(&keys, finding);
     if (proves_broken_heap(finding) || fits_broken_heap(finding))
         add_key(&keys, KEY_BROKEN_HEAP, 0, proves_broken_heap(finding));
     for (uint64_t suspects = diagnosis->suspects; suspects; suspects &= suspects - 1)

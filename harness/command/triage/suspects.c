@@ -120,9 +120,10 @@ static void try_twins(struct inquiry *inquiry, struct sample *sample, const stru
  * shortage, or on an odd argument, explains itself. */
 static bool may_be_an_effect(const struct finding *finding) {
     unsigned traits = rules[rule_of(finding)].traits;
-    if (finding->verdict != VERDICT_FAIL || is_race(finding) || traits & FAMILY_WRAP ||
-        is_of_sanitizer_build(finding))
+    if (finding->verdict != VERDICT_FAIL || is_race(finding) || is_of_sanitizer_build(finding))
         return false;
+    if (traits & FAMILY_WRAP)
+        return is_short_block(finding);
     if (died_in_call(finding) && !has_stray_pointer(finding) &&
         (has_own_occasion(finding) || traits & AVOIDABLE))
         return false;
@@ -152,6 +153,25 @@ static void examine(struct inquiry *inquiry, struct sample *sample) {
     FOR_ITEMS (is_suspect, sample->is_suspect, blocks)
         sample->suspect_count += *is_suspect;
     trace_free(&trace);
+}
+
+/* Every failure of one defect has been through its faulty line. So where they have suspect code in
+ * common, the rest is innocent, as is the entry of each function that led there. */
+static void narrow_suspects(const struct inquiry *inquiry, struct sample *sample) {
+    uint32_t blocks = inquiry->build.scan->basic_block_count;
+    bool *is_common = memcpy(zeroed(blocks, sizeof(bool)), sample->is_suspect, blocks);
+    size_t count = 0;
+    for (uint32_t i = 0; i < blocks; i++) {
+        FOR_ITEMS (other, inquiry->samples, inquiry->count)
+            if (other->finding->diagnosis.group == sample->finding->diagnosis.group)
+                is_common[i] &= other->is_suspect[i];
+        count += is_common[i];
+    }
+    if (count) {
+        memcpy(sample->is_suspect, is_common, blocks);
+        sample->suspect_count = count;
+    }
+    free(is_common);
 }
 
 /* The index of the basic block that holds its place, or -1. */
@@ -207,6 +227,11 @@ static bool follows(const struct inquiry *inquiry, const struct sample *effect,
                     const struct sample *cause) {
     const struct finding *finding = effect->finding;
     bool is_victim = fails_on_data(inquiry, finding);
+    /* A size that wraps needs no damaged heap, so only the same mistake in the same code joins it.
+     */
+    if ((rules[rule_of(finding)].traits | rules[rule_of(cause->finding)].traits) & FAMILY_WRAP)
+        return is_short_block(finding) && is_short_block(cause->finding) &&
+               cause->has_passing_twin && runs_suspect_code(inquiry, effect, cause);
     if (!may_do_damage(cause->finding))
         return cause->has_passing_twin && runs_suspect_code(inquiry, effect, cause);
     if (!cause->has_passing_twin)
@@ -292,6 +317,8 @@ void find_suspects(struct target *target, struct findings *findings, replay_func
     inquiry.has_passed = zeroed(target->scan->basic_block_count, sizeof(bool));
     FOR_ITEMS (sample, inquiry.samples, inquiry.count)
         examine(&inquiry, sample);
+    FOR_ITEMS (sample, inquiry.samples, inquiry.count)
+        narrow_suspects(&inquiry, sample);
     if (!interrupted && !inquiry.is_disturbed)
         link_samples(&inquiry);
     FOR_ITEMS (sample, inquiry.samples, inquiry.count) {

@@ -61,7 +61,9 @@ enum rule_trait {
      */
     FROM_RECORDS = 2048,
     /* An allocator decides it once, though each of its functions may have a copy of that code. */
-    ONE_DECISION = 4096
+    ONE_DECISION = 4096,
+    /* A result breaks it by being a block that is smaller than was asked for. */
+    ABOUT_ROOM = 8192
 };
 
 struct rule {
