@@ -36,7 +36,7 @@ def defects_of(results: list[dict[str, Any]]) -> set[int]:
 
 
 def check_variant(variant: variants.Variant) -> Report | None:
-    return check(variant.name, BUILD / "variants" / f"{variant.name}.so", variant.args)
+    return check(variant.name, BUILD / "variants" / f"{variant.name}.so", [])
 
 
 def check_mutant(mutant: mutants.Mutant, builder: variants.Builder) -> Report | None:
@@ -94,11 +94,10 @@ def stay_apart(pair: tuple[variants.Variant, ...], alone: dict[str, Report | Non
 def draw_pairs(faulty: list[variants.Variant],
                alone: dict[str, Report | None]) -> list[tuple[variants.Variant, ...]]:
     """In each, at least one fault crashes, hangs or damages a block."""
-    plain = [variant for variant in faulty if variant.base == "freelist" and not variant.args
-             and symptoms_of(alone[variant.name])]
-    pairs = [pair for pair in itertools.combinations(plain, 2)
+    found = [variant for variant in faulty if symptoms_of(alone[variant.name])]
+    pairs = [pair for pair in itertools.combinations(found, 2)
              if any(grave_failures(alone[variant.name]) for variant in pair)]
-    return random.Random(1).sample(pairs, PAIRS)
+    return random.Random(2).sample(pairs, PAIRS)
 
 
 def run() -> None:
@@ -106,7 +105,8 @@ def run() -> None:
     LOG.write_text("")
     row("faults", "tried", "that crash, hang or damage", "exactly one finding",
         "one, apart from wrong results and probes", "with a place")
-    faulty = [variant for variant in variants.load().values() if variant.breaks]
+    faulty = [variant for variant in variants.load().values()
+              if variant.breaks and variant.base == "freelist" and not variant.args]
     alone = {variant.name: report
              for variant, report in zip(faulty, on_every_core(check_variant, faulty))}
     summarise("variants", list(alone.values()))

@@ -99,5 +99,14 @@ TEST(a_fault_with_no_code_of_its_own_explains_only_what_depends_on_the_heap) {
                   "call.crash calloc abort line=6 : a = malloc 5; b = malloc 99; c = calloc 1 1",
                   "one"},
                  {AFTER_99 "call.crash malloc abort line=5 : a = malloc 777", "two"},
+                 {"call.crash malloc null line=1 : wait 9; a = malloc 99; b = malloc 1 | "
+                  "call.crash malloc abort line=5 : a = malloc 1; b = malloc 1; c = malloc 777",
+                  "two"},
+                 {"call.crash malloc null line=1 : wait 9; a = malloc 99; b = malloc 1 | "
+                  "call.crash malloc abort line=5 : wait 9; b = malloc 1; c = malloc 777",
+                  "one"},
+                 {"usable-size.covers-request malloc : a = malloc 99 | call.crash malloc abort "
+                  "line=5 : a = malloc 1; b = malloc 1; c = malloc 777",
+                  "two"},
                  {AFTER_99 "reuse.levels-off steady : steady; a = malloc 5; free a; end", "two"});
 }

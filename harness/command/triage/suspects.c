@@ -215,6 +215,29 @@ static bool follows_from_any_call(const struct inquiry *inquiry, const struct sa
             (die_alike(finding, cause->finding) || (index >= 0 && effect->runs[index])));
 }
 
+/* Whether `trace` lacks a condition that `cause` has, such as a fork or a wait. Threads do not
+ * count, since they often just stir the heap. */
+static bool lacks_condition_of(const struct trace *trace, const struct trace *cause) {
+    bool has[OP_KINDS] = {0};
+    FOR_ITEMS (op, trace->ops, trace->count)
+        has[op->kind] = true;
+    FOR_ITEMS (op, cause->ops, cause->count)
+        if (op_forms[op->kind]->circumstance && !op_is(op->kind, OFF_MAIN | HAS_MEMBERS) &&
+            !has[op->kind])
+            return true;
+    return false;
+}
+
+/* For a fault in code that passing traces run too. It explains only a failure on bad data, under
+ * the conditions that it needs itself. A mere wrong result explains only a stray pointer. */
+static bool follows_from_common_code(const struct finding *finding, bool is_victim,
+                                     const struct finding *cause) {
+    if (lacks_condition_of(&finding->seen.trace, &cause->seen.trace))
+        return false;
+    return cause->seen.violation.fatal ? is_victim || needs_history(finding)
+                                       : is_victim && has_stray_pointer(finding);
+}
+
 static bool runs_suspect_code(const struct inquiry *inquiry, const struct sample *effect,
                               const struct sample *cause) {
     for (uint32_t i = 0; i < inquiry->build.scan->basic_block_count; i++)
@@ -236,10 +259,8 @@ static bool follows(const struct inquiry *inquiry, const struct sample *effect,
         return cause->has_passing_twin && runs_suspect_code(inquiry, effect, cause);
     if (!cause->has_passing_twin)
         return is_victim || follows_from_any_call(inquiry, effect, cause);
-    /* The fault lies in code that passing traces run too. That explains only a failure on bad data.
-     */
     if (!cause->suspect_count)
-        return is_victim || needs_history(finding);
+        return follows_from_common_code(finding, is_victim, cause->finding);
     if (!runs_suspect_code(inquiry, effect, cause))
         return false;
     /* If the cause is a store that is never right, a death that needed it would have gone away
