@@ -214,7 +214,8 @@ def test_workers_that_fit_only_one_at_a_time_take_turns():
     assert not report.results[0]["parts_not_run"]
     # Which call meets the lock is a matter of chance, and so is the rule that gets the blame.
     failures = Report(*arguments, "2g", "--max-findings", "1", "--shrink-time", "0.001").failures
-    assert failures and all("SIGABRT" in failure["message"] for failure in failures)
+    assert {failure["id"] for failure in failures} == {"size.zero"}
+    assert all("SIGABRT" in failure["message"] for failure in failures)
 
 
 def test_memory_bound_covers_the_sum_with_what_the_allocator_forks():
