@@ -126,6 +126,8 @@ static void read_word(struct finding *finding, char *value) {
         finding->verdict = VERDICT_KNOWN;
     else if (strcmp(word, "damage") == 0)
         violation->damage.seed = violation->fatal = true;
+    else if (strcmp(word, "store") == 0)
+        diagnosis->store.length = 1;
     else if (strcmp(word, "line") == 0)
         stack_add(&diagnosis->stack, frame_on_line(number));
     else if (strcmp(word, "lock") == 0)

@@ -120,6 +120,16 @@ TEST(an_overrun_joins_the_short_blocks_of_its_range_of_sizes) {
         {"block.accessible malloc fatal : a = malloc 1m | call.crash free null line=5", "AB"});
 }
 
+TEST(a_usable_size_that_is_short_joins_a_block_that_is) {
+    EXPECT_TABLE(
+        groups,
+        {"block.accessible malloc fatal : a = malloc 1m | usable-size.covers-request malloc : a = "
+         "malloc 9",
+         SERVED_WITH_LESS},
+        {"size.impossible malloc | usable-size.covers-request malloc : a = malloc 9", "AB"},
+        {"call.crash free stray line=5 | usable-size.covers-request malloc : a = malloc 9", "AB"});
+}
+
 TEST(likeness_never_ties_two_places_together) {
     EXPECT_TABLE(
         groups,

@@ -20,13 +20,18 @@ enum line {
     LINES
 };
 
-/* The model has three faults. Its memalign damages the heap, and so does its malloc(99), though in
- * no code of its own; the next call then fails. And malloc(777) aborts. */
+/* The model has four faults. Its memalign damages the heap, and so does a request for 99 bytes,
+ * though in no code of its own; the next call then fails. A block of 55 bytes does the same, and is
+ * misaligned too. And malloc(777) aborts. */
 static struct replay replay_in_model(const struct run_spec *spec) {
-    struct basic_block *lines = spec->build->scan->blocks;
+    struct basic_block unwatched[LINES] = {0}, *lines = spec->breakpoints == ON_ALL_CODE
+                                                            ? spec->build->scan->blocks
+                                                            : unwatched;
     bool is_damaged = false;
-    assert_int_equal(spec->breakpoints, ON_ALL_CODE);
+    struct replay replay = {0};
     FOR_ITEMS (op, spec->trace->ops, spec->trace->count) {
+        if (!op_allocates(op->kind) && !op_frees(op->kind))
+            continue;
         lines[IN_VALLOC].is_reached |= op->kind == OP_VALLOC;
         lines[IN_PVALLOC].is_reached |= op->kind == OP_PVALLOC;
         lines[IN_ALIGNED_ALLOC].is_reached |= op->kind == OP_ALIGNED_ALLOC;
@@ -39,10 +44,13 @@ static struct replay replay_in_model(const struct run_spec *spec) {
         lines[CHECK_OF_777].is_reached |= aborts;
         lines[CHECK_OF_RECORDS].is_reached |= is_damaged && op->kind == OP_CALLOC;
         if (is_damaged || aborts)
-            return (struct replay){0};
-        is_damaged = line == IN_MEMALIGN || op_size(op) == 99;
+            return replay;
+        if (op_size(op) == 55)
+            APPEND(replay.findings, replay.count, finding_from("alignment.fundamental malloc"));
+        is_damaged = line == IN_MEMALIGN || op_size(op) == 99 || op_size(op) == 55;
     }
-    return (struct replay){.finished = !is_damaged};
+    replay.finished = !is_damaged;
+    return replay;
 }
 
 static char *joined(char *input) {
@@ -109,4 +117,31 @@ TEST(a_fault_with_no_code_of_its_own_explains_only_what_depends_on_the_heap) {
                   "line=5 : a = malloc 1; b = malloc 1; c = malloc 777",
                   "two"},
                  {AFTER_99 "reuse.levels-off steady : steady; a = malloc 5; free a; end", "two"});
+}
+
+#define MISALIGNED "alignment.fundamental malloc : a = malloc 55 | "
+
+TEST(a_failure_joins_the_wrong_result_that_its_shrunk_trace_needs) {
+    EXPECT_TABLE(
+        joined,
+        {MISALIGNED "call.crash calloc abort line=6 : a = malloc 55; b = calloc 1 1", "one"},
+        {MISALIGNED "call.crash calloc abort line=6 : a = malloc 99; b = calloc 1 1", "two"},
+        {MISALIGNED "call.crash malloc abort line=5 : a = malloc 777", "two"},
+        {MISALIGNED "reuse.levels-off steady : steady; a = malloc 55; free a; end", "two"});
+}
+
+TEST(a_stray_store_does_not_explain_a_failure_that_came_another_way) {
+    EXPECT_TABLE(
+        joined,
+        {AFTER_MEMALIGN "block.contents free damage line=2 store : a = calloc 1 99; free a", "two"},
+        {AFTER_99 "block.contents free damage line=2 store : a = calloc 1 99; free a", "one"},
+        {AFTER_MEMALIGN "call.crash free null line=2 : a = calloc 1 99; free a", "one"});
+}
+
+TEST(a_thread_that_ends_is_no_condition) {
+    EXPECT_TABLE(
+        joined,
+        {"call.crash malloc null line=1 : thread 1; a = malloc 99; end; join 1; b = malloc 1 | "
+         "call.crash malloc abort line=5 : a = malloc 1; b = malloc 1; c = malloc 777",
+         "one"});
 }

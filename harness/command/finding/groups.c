@@ -92,8 +92,9 @@ static void add_key_of_short_block(struct keys *keys, const struct finding *find
     enum fault_kind fault = finding->seen.fault.kind;
     bool is_impossible = rule_of(finding) == RULE_IMPOSSIBLE,
          proves = is_oversized(finding) || (is_impossible && !died_in_call(finding)),
-         fits = (fault == FAULT_PAST_MAPPING || fault == FAULT_UNMAPPED) &&
-                (is_impossible || !has_own_occasion(finding));
+         fits =
+             is_short_block(finding) || ((fault == FAULT_PAST_MAPPING || fault == FAULT_UNMAPPED) &&
+                                         (is_impossible || !has_own_occasion(finding)));
     if (proves || fits)
         add_key(keys, KEY_SHORT_BLOCK, is_impossible || (call && op_size(call) > UINT32_MAX),
                 proves);

@@ -35,16 +35,21 @@ struct inquiry {
     bool is_disturbed;
 };
 
+static struct run_spec spec_for(struct inquiry *inquiry, const struct trace *trace) {
+    const struct choices *choices = inquiry->build.choices;
+    return (struct run_spec){&inquiry->build, trace,
+                             .limits = {MIN(CALL_TIMEOUT, choices->timeout), choices->part_seconds,
+                                        .deadline = latest_end(&inquiry->build)}};
+}
+
 /* Sets `runs` to the code that a trace runs, until it breaks the finding's rule. Returns whether it
  * passed. */
 static bool measure(struct inquiry *inquiry, const struct finding *finding,
                     const struct trace *trace, bool *runs) {
-    const struct choices *choices = inquiry->build.choices;
-    struct replay replay = inquiry->replay(
-        &(struct run_spec){&inquiry->build, trace, .request.replay.ends_at = rule_of(finding),
-                           .breakpoints = ON_ALL_CODE,
-                           .limits = {MIN(CALL_TIMEOUT, choices->timeout), choices->part_seconds,
-                                      .deadline = latest_end(&inquiry->build)}});
+    struct run_spec spec = spec_for(inquiry, trace);
+    spec.request.replay.ends_at = rule_of(finding);
+    spec.breakpoints = ON_ALL_CODE;
+    struct replay replay = inquiry->replay(&spec);
     FOR_ITEMS (block, inquiry->build.scan->blocks, inquiry->build.scan->basic_block_count) {
         *runs++ = block->is_reached;
         block->is_reached = false;
@@ -120,7 +125,8 @@ static void try_twins(struct inquiry *inquiry, struct sample *sample, const stru
  * shortage, or on an odd argument, explains itself. */
 static bool may_be_an_effect(const struct finding *finding) {
     unsigned traits = rules[rule_of(finding)].traits;
-    if (finding->verdict != VERDICT_FAIL || is_race(finding) || is_of_sanitizer_build(finding))
+    if (finding->verdict != VERDICT_FAIL || !finding->diagnosis.reproduced || is_race(finding) ||
+        is_of_sanitizer_build(finding))
         return false;
     if (traits & FAMILY_WRAP)
         return is_short_block(finding);
@@ -223,17 +229,36 @@ static bool lacks_condition_of(const struct trace *trace, const struct trace *ca
         has[op->kind] = true;
     FOR_ITEMS (op, cause->ops, cause->count)
         if (op_forms[op->kind]->circumstance && !op_is(op->kind, OFF_MAIN | HAS_MEMBERS) &&
-            !has[op->kind])
+            op->kind != OP_JOIN && !has[op->kind])
             return true;
     return false;
 }
 
+/* Whether `effect` runs all the code that the samples of the cause's defect have in common. */
+static bool runs_common_code(const struct inquiry *inquiry, const struct sample *effect,
+                             const struct finding *cause) {
+    for (uint32_t i = 0; i < inquiry->build.scan->basic_block_count; i++) {
+        bool is_missed = !effect->runs[i];
+        FOR_ITEMS (sample, inquiry->samples, inquiry->count)
+            if (sample->finding->diagnosis.group == cause->diagnosis.group)
+                is_missed &= sample->runs[i];
+        if (is_missed)
+            return false;
+    }
+    return true;
+}
+
 /* For a fault in code that passing traces run too. It explains only a failure on bad data, under
- * the conditions that it needs itself. A mere wrong result explains only a stray pointer. */
-static bool follows_from_common_code(const struct finding *finding, bool is_victim,
+ * the conditions that it needs itself. A mere wrong result explains only a stray pointer. A stray
+ * store was caught in the act, so a failure that has suspect code must have come the same way. */
+static bool follows_from_common_code(const struct inquiry *inquiry, const struct sample *effect,
                                      const struct finding *cause) {
-    if (lacks_condition_of(&finding->seen.trace, &cause->seen.trace))
+    const struct finding *finding = effect->finding;
+    if (lacks_condition_of(&finding->seen.trace, &cause->seen.trace) ||
+        (cause->diagnosis.store.length && effect->suspect_count &&
+         !runs_common_code(inquiry, effect, cause)))
         return false;
+    bool is_victim = fails_on_data(inquiry, finding);
     return cause->seen.violation.fatal ? is_victim || needs_history(finding)
                                        : is_victim && has_stray_pointer(finding);
 }
@@ -260,7 +285,7 @@ static bool follows(const struct inquiry *inquiry, const struct sample *effect,
     if (!cause->has_passing_twin)
         return is_victim || follows_from_any_call(inquiry, effect, cause);
     if (!cause->suspect_count)
-        return follows_from_common_code(finding, is_victim, cause->finding);
+        return follows_from_common_code(inquiry, effect, cause->finding);
     if (!runs_suspect_code(inquiry, effect, cause))
         return false;
     /* If the cause is a store that is never right, a death that needed it would have gone away
@@ -278,9 +303,14 @@ static bool defect_follows(const struct inquiry *inquiry, unsigned group,
     return true;
 }
 
+static void link_to(const struct inquiry *inquiry, struct finding *effect,
+                    const struct sample *cause) {
+    effect->diagnosis.suspects |= BIT(cause - inquiry->samples);
+    cause->finding->diagnosis.suspects |= BIT(cause - inquiry->samples);
+}
+
 static void link_samples(struct inquiry *inquiry) {
     FOR_ITEMS (cause, inquiry->samples, inquiry->count) {
-        uint64_t key = BIT(cause - inquiry->samples);
         if (is_leak(cause->finding))
             continue;
         FOR_ITEMS (effect, inquiry->samples, inquiry->count) {
@@ -289,12 +319,38 @@ static void link_samples(struct inquiry *inquiry) {
             if (diagnosis->group == cause->finding->diagnosis.group ||
                 (diagnosis->suspects && !may_do_damage(effect->finding)))
                 continue;
-            if (defect_follows(inquiry, diagnosis->group, cause)) {
-                diagnosis->suspects |= key;
-                cause->finding->diagnosis.suspects |= key;
-            }
+            if (defect_follows(inquiry, diagnosis->group, cause))
+                link_to(inquiry, effect->finding, cause);
         }
     }
+}
+
+/* Whether `cause` is a wrong result of another defect, which only some calls give. One that all
+ * calls give is on the way to every failure, and so says nothing about any. */
+static bool is_rare_wrong_result(const struct sample *cause, const struct finding *effect) {
+    const struct finding *result = cause->finding;
+    return cause->has_passing_twin && !result->seen.violation.fatal && may_do_damage(result) &&
+           rules[rule_of(result)].traits & FROM_RECORDS && rule_of(result) != rule_of(effect) &&
+           result->diagnosis.group != effect->diagnosis.group;
+}
+
+/* A shrunk trace has only the calls that its failure needs. If one of them gives a rare wrong
+ * result, the failure needs the mistake behind that. */
+static void link_to_wrong_results(struct inquiry *inquiry, struct finding *effect) {
+    bool has_candidate = false;
+    FOR_ITEMS (cause, inquiry->samples, inquiry->count)
+        has_candidate |= is_rare_wrong_result(cause, effect);
+    if (!has_candidate || !may_be_an_effect(effect) || !may_do_damage(effect))
+        return;
+    struct run_spec spec = spec_for(inquiry, &effect->seen.trace);
+    struct replay replay = inquiry->replay(&spec);
+    FOR_ITEMS (seen, replay.findings, replay.count) {
+        FOR_ITEMS (cause, inquiry->samples, inquiry->count)
+            if (is_rare_wrong_result(cause, effect) && rule_of(cause->finding) == rule_of(seen))
+                link_to(inquiry, effect, cause);
+        finding_clear(seen);
+    }
+    free(replay.findings);
 }
 
 /* The plainest finding of a group that is no sample yet, or NULL. */
@@ -302,8 +358,7 @@ static struct finding *next_sample(const struct inquiry *inquiry, const struct f
                                    unsigned group) {
     struct finding *plainest = NULL;
     FOR_ITEMS (each, findings->items, findings->count) {
-        bool is_fit = (*each)->diagnosis.group == group && (*each)->diagnosis.reproduced &&
-                      may_be_an_effect(*each);
+        bool is_fit = (*each)->diagnosis.group == group && may_be_an_effect(*each);
         FOR_ITEMS (sample, inquiry->samples, inquiry->count)
             is_fit &= sample->finding != *each;
         if (is_fit && (!plainest || is_plainer(*each, plainest)))
@@ -340,8 +395,11 @@ void find_suspects(struct target *target, struct findings *findings, replay_func
         examine(&inquiry, sample);
     FOR_ITEMS (sample, inquiry.samples, inquiry.count)
         narrow_suspects(&inquiry, sample);
-    if (!interrupted && !inquiry.is_disturbed)
+    if (!interrupted && !inquiry.is_disturbed) {
         link_samples(&inquiry);
+        FOR_ITEMS (each, findings->items, findings->count)
+            link_to_wrong_results(&inquiry, *each);
+    }
     FOR_ITEMS (sample, inquiry.samples, inquiry.count) {
         free(sample->runs);
         free(sample->is_suspect);
