@@ -97,7 +97,7 @@ def draw_pairs(faulty: list[variants.Variant],
     found = [variant for variant in faulty if symptoms_of(alone[variant.name])]
     pairs = [pair for pair in itertools.combinations(found, 2)
              if any(grave_failures(alone[variant.name]) for variant in pair)]
-    return random.Random(2).sample(pairs, PAIRS)
+    return random.Random(4).sample(pairs, PAIRS)
 
 
 def run() -> None:

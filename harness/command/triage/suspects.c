@@ -248,15 +248,14 @@ static bool runs_common_code(const struct inquiry *inquiry, const struct sample 
     return true;
 }
 
-/* For a fault in code that passing traces run too. It explains only a failure on bad data, under
- * the conditions that it needs itself. A mere wrong result explains only a stray pointer. A stray
- * store was caught in the act, so a failure that has suspect code must have come the same way. */
+/* For a fault in code that passing traces run too. It explains only a failure on bad data. A mere
+ * wrong result explains only a stray pointer. A stray store was caught in the act, so a failure
+ * that has suspect code must have come the same way. */
 static bool follows_from_common_code(const struct inquiry *inquiry, const struct sample *effect,
                                      const struct finding *cause) {
     const struct finding *finding = effect->finding;
-    if (lacks_condition_of(&finding->seen.trace, &cause->seen.trace) ||
-        (cause->diagnosis.store.length && effect->suspect_count &&
-         !runs_common_code(inquiry, effect, cause)))
+    if (cause->diagnosis.store.length && effect->suspect_count &&
+        !runs_common_code(inquiry, effect, cause))
         return false;
     bool is_victim = fails_on_data(inquiry, finding);
     return cause->seen.violation.fatal ? is_victim || needs_history(finding)
@@ -275,6 +274,8 @@ static bool follows(const struct inquiry *inquiry, const struct sample *effect,
                     const struct sample *cause) {
     const struct finding *finding = effect->finding;
     bool is_victim = fails_on_data(inquiry, finding);
+    if (lacks_condition_of(&finding->seen.trace, &cause->finding->seen.trace))
+        return false;
     /* A size that wraps needs no damaged heap, so only the same mistake in the same code joins it.
      */
     if ((rules[rule_of(finding)].traits | rules[rule_of(cause->finding)].traits) & FAMILY_WRAP)
