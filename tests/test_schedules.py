@@ -84,9 +84,12 @@ def test_a_race_behind_a_long_way_is_never_a_pass():
     far, farther = (stack(f"{rounds}.so", before=f"for (int i = 0; i < {rounds}; i++) turn = i")
                     for rounds in (1500, 9000))
     Report("replay", far, failure["trace"], "--shrink-time", "0.001").failure("thread.parallel")
+    # Time runs out among the schedules of the first, and before any of the second.
+    sound = stack("sound.so", ATOMIC)
+    sleepy = stack("sleepy.so", ATOMIC, before="usleep(300000)", top="#include <unistd.h>\n")
     for target, options, cause in ((farther, [], "longer than the 20000 instructions"),
-                                   (stack("sound.so", ATOMIC), ["--part-time", "0.0001"],
-                                    "raise --part-time")):
+                                   (sound, ["--part-time", "0.0001"], "raise --part-time"),
+                                   (sleepy, ["--part-time", "0.0001"], "raise --part-time")):
         done = allocvet("replay", target, failure["trace"], *options)
         assert done.returncode == 2 and cause in done.stderr
     program = Path(failure["reproducer"])

@@ -97,6 +97,11 @@ static bool has_new_finding(const struct search *search, const struct run *run) 
     return false;
 }
 
+static bool was_cut_short(const struct run *run) {
+    return run->evidence->cut_short || run->ending == ENDED_STOPPED ||
+           run->ending == ENDED_UNSCHEDULED;
+}
+
 /* How a schedule is run. Breakpoints are fast, and only stepping shows what a replay would. */
 enum pace { SEARCHING, BY_BREAKPOINTS_IN_FULL, STEP_BY_STEP };
 
@@ -114,8 +119,7 @@ static struct run *run_schedule(const struct search *search, const struct trace 
         .limits = {pace == SEARCHING ? SEARCH_TIMEOUT : 0,
                    target->choices->part_seconds * target->choices->effort,
                    .deadline = latest_end(target), .settles_doubts = true}});
-    if (run->evidence->cut_short || run->ending == ENDED_STOPPED ||
-        run->ending == ENDED_UNSCHEDULED) {
+    if (was_cut_short(run)) {
         search->exploration->is_cut_short = true;
         search->exploration->has_unconfirmed |= pace != SEARCHING && !interrupted;
     }
@@ -326,6 +330,7 @@ static struct run *follow_trace(struct exploration *exploration, const struct tr
 struct run *explore_trace(struct exploration *exploration, const struct trace *trace) {
     struct run *followed = follow_trace(exploration, trace),
                *found = explore(exploration, followed);
+    exploration->is_cut_short |= was_cut_short(followed);
     run_free(followed);
     return found;
 }
