@@ -24,11 +24,11 @@ enum line {
  * though in no code of its own; the next call then fails. A block of 55 bytes does the same, and is
  * misaligned too. And malloc(777) aborts. */
 static struct replay replay_in_model(const struct run_spec *spec) {
-    struct basic_block unwatched[LINES] = {0}, *lines = spec->breakpoints == ON_ALL_CODE
-                                                            ? spec->build->scan->blocks
-                                                            : unwatched;
+    struct basic_block *lines = spec->build->scan->blocks;
     bool is_damaged = false;
     struct replay replay = {0};
+    assert_int_equal(spec->breakpoints,
+                     spec->request.replay.ends_at ? ON_ALL_CODE : NO_BREAKPOINTS);
     FOR_ITEMS (op, spec->trace->ops, spec->trace->count) {
         if (!op_allocates(op->kind) && !op_frees(op->kind))
             continue;
