@@ -27,6 +27,12 @@ struct replay replay_in_worker(const struct run_spec *spec) {
     return replay;
 }
 
+void replay_free_findings(const struct replay *replay) {
+    FOR_ITEMS (finding, replay->findings, replay->count)
+        finding_clear(finding);
+    free(replay->findings);
+}
+
 /* What one replay is going to run. A change returns false if it does not apply to the finding. */
 struct variation {
     const struct finding *wanted;
@@ -264,9 +270,7 @@ enum experiment_result experiment_on(struct trial *trial, const struct trace *tr
         seen->seen.trace = trace_copy(
             variation.trace.ops, trace_end_after(&variation.trace, seen->seen.violation.position));
     }
-    FOR_ITEMS (finding, replay.findings, replay.count)
-        finding_clear(finding);
-    free(replay.findings);
+    replay_free_findings(&replay);
     trace_free(&variation.trace);
     if (shown || fatal)
         return shown ? STILL_SHOWS : FAILS_OTHERWISE;

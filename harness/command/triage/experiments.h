@@ -17,6 +17,7 @@ struct replay {
 /* A test puts a model of an allocator in the place of the real one. */
 typedef struct replay replay_function(const struct run_spec *spec);
 replay_function replay_in_worker;
+void replay_free_findings(const struct replay *replay);
 
 /* The experiments on one finding. */
 struct trial {

@@ -54,11 +54,9 @@ static bool measure(struct inquiry *inquiry, const struct finding *finding,
         *runs++ = block->is_reached;
         block->is_reached = false;
     }
-    FOR_ITEMS (seen, replay.findings, replay.count) {
+    FOR_ITEMS (seen, replay.findings, replay.count)
         inquiry->is_disturbed |= seen->seen.signal == SIGTRAP;
-        finding_clear(seen);
-    }
-    free(replay.findings);
+    replay_free_findings(&replay);
     return replay.finished;
 }
 
@@ -252,12 +250,11 @@ static bool runs_common_code(const struct inquiry *inquiry, const struct sample 
  * wrong result explains only a stray pointer. A stray store was caught in the act, so a failure
  * that has suspect code must have come the same way. */
 static bool follows_from_common_code(const struct inquiry *inquiry, const struct sample *effect,
-                                     const struct finding *cause) {
+                                     bool is_victim, const struct finding *cause) {
     const struct finding *finding = effect->finding;
     if (cause->diagnosis.store.length && effect->suspect_count &&
         !runs_common_code(inquiry, effect, cause))
         return false;
-    bool is_victim = fails_on_data(inquiry, finding);
     return cause->seen.violation.fatal ? is_victim || needs_history(finding)
                                        : is_victim && has_stray_pointer(finding);
 }
@@ -286,7 +283,7 @@ static bool follows(const struct inquiry *inquiry, const struct sample *effect,
     if (!cause->has_passing_twin)
         return is_victim || follows_from_any_call(inquiry, effect, cause);
     if (!cause->suspect_count)
-        return follows_from_common_code(inquiry, effect, cause->finding);
+        return follows_from_common_code(inquiry, effect, is_victim, cause->finding);
     if (!runs_suspect_code(inquiry, effect, cause))
         return false;
     /* If the cause is a store that is never right, a death that needed it would have gone away
@@ -345,13 +342,11 @@ static void link_to_wrong_results(struct inquiry *inquiry, struct finding *effec
         return;
     struct run_spec spec = spec_for(inquiry, &effect->seen.trace);
     struct replay replay = inquiry->replay(&spec);
-    FOR_ITEMS (seen, replay.findings, replay.count) {
+    FOR_ITEMS (seen, replay.findings, replay.count)
         FOR_ITEMS (cause, inquiry->samples, inquiry->count)
             if (is_rare_wrong_result(cause, effect) && rule_of(cause->finding) == rule_of(seen))
                 link_to(inquiry, effect, cause);
-        finding_clear(seen);
-    }
-    free(replay.findings);
+    replay_free_findings(&replay);
 }
 
 /* The plainest finding of a group that is no sample yet, or NULL. */
