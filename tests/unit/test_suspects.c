@@ -20,6 +20,8 @@ enum line {
     LINES
 };
 
+static bool misaligns_every_block;
+
 /* The model has four faults. Its memalign damages the heap, and so does a request for 99 bytes,
  * though in no code of its own; the next call then fails. A block of 55 bytes does the same, and is
  * misaligned too. And malloc(777) aborts. */
@@ -45,8 +47,11 @@ static struct replay replay_in_model(const struct run_spec *spec) {
         lines[CHECK_OF_RECORDS].is_reached |= is_damaged && op->kind == OP_CALLOC;
         if (is_damaged || aborts)
             return replay;
-        if (op_size(op) == 55)
+        if (op_size(op) == 55 || misaligns_every_block) {
             APPEND(replay.findings, replay.count, finding_from("alignment.fundamental malloc"));
+            if (spec->request.replay.ends_at == RULE_ALIGNMENT)
+                return replay;
+        }
         is_damaged = line == IN_MEMALIGN || op_size(op) == 99 || op_size(op) == 55;
     }
     replay.finished = !is_damaged;
@@ -128,6 +133,15 @@ TEST(a_failure_joins_the_wrong_result_that_its_shrunk_trace_needs) {
         {MISALIGNED "call.crash calloc abort line=6 : a = malloc 99; b = calloc 1 1", "two"},
         {MISALIGNED "call.crash malloc abort line=5 : a = malloc 777", "two"},
         {MISALIGNED "reuse.levels-off steady : steady; a = malloc 55; free a; end", "two"});
+}
+
+TEST(a_wrong_result_that_every_call_gives_joins_nothing) {
+    misaligns_every_block = true;
+    AUTO_FREE char *input = format("alignment.fundamental malloc : a = malloc 1 | "
+                                   "call.crash malloc abort line=5 : a = malloc 1; b = malloc 777");
+    AUTO_FREE char *answer = joined(input);
+    misaligns_every_block = false;
+    assert_string_equal(answer, "two");
 }
 
 TEST(a_stray_store_does_not_explain_a_failure_that_came_another_way) {
