@@ -103,11 +103,15 @@ def shared_library(code, output, *flags, compiler="cc", suffix=".c"):
     return compile_c(source, output, "-shared", "-fPIC", "-w", *flags, compiler=compiler)
 
 
-def status_on(program, allocator, timeout=120, **options):
-    """The exit status of a reproducer with an allocator preloaded."""
+def run_on(program, allocator, timeout=120, **options):
+    """Runs a reproducer with an allocator preloaded."""
     environment = {"LD_PRELOAD": str(allocator)} if allocator else {}
     return subprocess.run([program], env=environment, timeout=timeout, stdout=subprocess.DEVNULL,
-                          stderr=subprocess.DEVNULL, **options).returncode
+                          **{"stderr": subprocess.DEVNULL, **options})
+
+
+def status_on(program, allocator, **options):
+    return run_on(program, allocator, **options).returncode
 
 
 def assert_reproduces(result, faulty, sound, *flags):
@@ -120,4 +124,6 @@ def assert_reproduces(result, faulty, sound, *flags):
     # undecided.
     text = Path(result["reproducer"]).read_text()
     has_many_schedules = re.search(r"run_under_schedules\([2-9]", text)
-    assert status_on(program, sound) in ((0, 3) if has_many_schedules else (0,)), text
+    done = run_on(program, sound, stderr=subprocess.PIPE)
+    assert done.returncode in ((0, 3) if has_many_schedules else (0,)), (
+        f"{text}\nexit status {done.returncode} on {sound}: {done.stderr[-2000:]!r}")

@@ -114,18 +114,27 @@ static void end_stops(int *unused) { end_of_stops = next_stop; }
 #define PREEMPTED(first, count, call) ({ __attribute__((cleanup(end_stops))) int stops = begin_stops(schedule + first, count); call; })
 #define end_scheduled_thread() (this_runner->ends = 1)
 
+static long long microseconds_on(clockid_t clock) {
+    struct timespec now;
+    return clock_gettime(clock, &now) ? -1 : now.tv_sec * 1000000LL + now.tv_nsec / 1000;
+}
+
+/* What is left of the time after which the threads count as hung. A turn takes little more of it than the processor time that it used, however busy the machine is. */
+static long long patience;
+
 /* A turn lasts until the thread sleeps or is gone, or has spun for long. Returns false if it is gone. */
 static bool await_turn(const struct runner *runner) {
-    for (long start = -1;; usleep(10)) {
+    for (long long start = -1, began = microseconds_on(CLOCK_MONOTONIC);; usleep(10)) {
         char text[256] = "";
         sprintf(text, "/proc/self/task/%d/stat", runner->tid);
         int file = open(text, O_RDONLY), length = read(file, text, sizeof text - 1);
         close(file);
         clockid_t clock;
-        struct timespec used;
-        if (length <= 0 || pthread_getcpuclockid(runner->id, &clock) || clock_gettime(clock, &used)) return false;
-        long now = used.tv_sec * 1000000 + used.tv_nsec / 1000;
-        if (strstr(text, ") S ") || now - (start = start < 0 ? now : start) > SPIN_MICROSECONDS + STEP_MICROSECONDS * runner->steps) return true;
+        long long now = length <= 0 || pthread_getcpuclockid(runner->id, &clock) ? -1 : microseconds_on(clock);
+        if (now < 0) return false;
+        long long used = now - (start = start < 0 ? now : start), waited = microseconds_on(CLOCK_MONOTONIC) - began;
+        if (strstr(text, ") S ") || used > SPIN_MICROSECONDS + STEP_MICROSECONDS * runner->steps) return patience -= MIN(waited, used + SPIN_MICROSECONDS), true;
+        if (waited > 100 * used + SCHEDULE_SECONDS * 1000000) fputs("a thread got no processor\n", stderr), _exit(UNDECIDED);
     }
 }
 
@@ -133,7 +142,10 @@ struct scheduled_thread { int thread; thread_task *task; };
 static void run_scheduled(int count, const struct scheduled_thread *members) {
     signal(SIGRTMIN + 10, give_way);
     for (int i = 0; i < count; i++) thread_start(members[i].thread);
+    unsigned seconds_left = alarm(0);
+    patience = SCHEDULE_SECONDS * 1000000;
     for (int turn = 0, idle_turns = 0; idle_turns < count; turn++) {
+        if (patience < 0) raise(SIGALRM);
         struct runner *runner = &runners[members[turn % count].thread];
         if (turn < count) thread_assign(members[turn].thread, members[turn].task);
         else if (runner->is_stopped) runner->is_stopped = false, sem_post(&runner->go);
@@ -142,6 +154,7 @@ static void run_scheduled(int count, const struct scheduled_thread *members) {
         if (runner->task && !runner->is_stopped) syscall(SYS_tgkill, getpid(), runner->tid, SIGRTMIN + 10), await_turn(runner);
         idle_turns = runner->task ? 0 : idle_turns + 1;
     }
+    alarm(seconds_left);
     for (int i = 0; i < count; i++) if (runners[members[i].thread].ends) thread_end(members[i].thread, NULL);
 }
 
@@ -161,11 +174,18 @@ static bool try_schedule(void) {
     return false;
 }
 
+/* A lock that yields would hand a busy processor to other programs, and take minutes to use up a turn. */
+static void ignore_yields(void) {
+    struct sock_filter code[] = {LOAD(LOW(nr)), JUMP(BPF_JEQ, SYS_sched_yield, 0, 1), RETURN(SECCOMP_RET_ERRNO), RETURN(SECCOMP_RET_ALLOW)};
+    install_filter(code, COUNT(code));
+}
+
 /* The recorded stops come first. In another build of the library their offsets mean nothing, so the
  * program goes on to every instruction of the same calls, outwards from where the recorded ones lay. */
 static void run_under_schedules(int count, const struct stop *recorded, int seconds) {
     schedule = (struct stop *)mmap(NULL, count * sizeof *schedule, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     stay_on_processor();
+    ignore_yields();
     long length[count], farthest = 0;
     for (int i = 0; i < count; i++) schedule[i] = recorded[i], length[i] = MOST_STEPS;
     if (try_schedule()) return;
