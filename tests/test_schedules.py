@@ -2,6 +2,7 @@
 
 import os
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -95,6 +96,58 @@ def test_a_race_behind_a_long_way_is_never_a_pass():
     program = Path(failure["reproducer"])
     program.write_text(program.read_text().replace("recorded, 60)", "recorded, 0)"))
     assert status_on(compile_c(program, "reproducer"), far) == 3
+
+
+@pytest.mark.parametrize("flags", [[], ["-m32"]])
+def test_a_reproducer_passes_a_lock_that_yields_on_a_busy_processor(flags):
+    program = compile_c(race_in(stack("first.so", PLAIN, *flags))["reproducer"], "program", *flags)
+    locked = stack("locked.so", PLAIN, *flags, after="__sync_lock_release(&turn)",
+                   before="while (__sync_lock_test_and_set(&turn, 1)) sched_yield()")
+    busy = [subprocess.Popen(["timeout", "120", "sh", "-c", "while :; do :; done"],
+                             **ONE_PROCESSOR) for _ in range(3)]
+    try:
+        assert status_on(program, locked, **ONE_PROCESSOR) == 0
+    finally:
+        for each in busy:
+            each.terminate()
+            each.wait()
+
+
+def test_a_reproducer_tells_a_deadlock_from_a_thread_that_gets_no_processor():
+    program = compile_c(race_in(stack("first.so"))["reproducer"], "reproducer")
+    # The parent of a vfork neither sleeps nor runs, like a thread that waits for a processor.
+    starved = stack("starved.so", ATOMIC, top="#include <sys/prctl.h>\n#include <unistd.h>\n",
+                    before="if (!turn++ && !vfork()) prctl(PR_SET_PDEATHSIG, 9), pause()")
+    stuck = stack("stuck.so", ATOMIC, before="if (turn++) for (;;) pause()")
+    runs = [subprocess.Popen([program], env={"LD_PRELOAD": str(allocator)}, text=True,
+                             stderr=subprocess.PIPE) for allocator in (starved, stuck)]
+    said = [each.communicate(timeout=120)[1] for each in runs]
+    assert [each.returncode for each in runs] == [3, 1], said
+    assert "no processor" in said[0] and "it hangs" in said[1]
+
+
+def test_a_replay_is_undecided_if_the_calls_fail_only_in_the_search():
+    Path("t").write_text(TWO_MALLOCS.format("preempt 0x1\n", ""))
+    # The trace has only its first thread stepped through, and the search has both.
+    shy = stack("shy.so", ATOMIC,
+                before="if (turn++ && __builtin_ia32_readeflags_u64() & 0x100) __builtin_trap()")
+    done = allocvet("replay", shy, "t")
+    assert done.returncode == 2 and "no other schedule was tried" in done.stderr
+
+
+@pytest.mark.parametrize("loop", ["reclaim", "repeat 5"])
+def test_a_race_of_the_second_round_is_found_on_another_build(loop):
+    Path("t").write_text(f"{loop}\n" + TWO_MALLOCS.format("preempt 0x1\n", "") + "end\n")
+    racy = stack("racy.so", f"used < 2 ? {ATOMIC} : {PLAIN}")
+    failure = Report("replay", racy, "t").failure("thread.parallel")
+    assert preemptions_in(failure) == 1 and loop not in statements(failure["trace"])
+    Report("replay", stack("sound.so", ATOMIC), "t").assert_clean()
+
+
+def test_a_race_that_must_happen_twice_is_found_on_another_build():
+    Path("t").write_text("reclaim\n" + TWO_MALLOCS.format("preempt 0x1\n", "") + "end\n")
+    failure = Report("replay", library("slab-cut-after-unlock"), "t").failure("thread.parallel")
+    assert preemptions_in(failure) == 1 and statements(failure["trace"])[0] == "repeat 2"
 
 
 def test_a_check_says_when_a_call_was_too_long_for_its_schedules():

@@ -70,6 +70,45 @@ TEST(a_fault_that_needs_many_calls_gets_a_loop) {
     assert_string_equal(text, "repeat 1024; a = malloc 1; end");
 }
 
+/* Fails at a preempted request, if an earlier round or statement has made a request. */
+static bool races_on_a_used_heap(void *unused, struct trace *trace) {
+    bool is_used = false;
+    size_t loop_end = 0;
+    for (size_t at = 0; at + 1 < trace->count; at++) {
+        const struct op *op = &trace->ops[at];
+        if (op->kind == OP_RECLAIM || (op->kind == OP_REPEAT && op->arg[0] > 1))
+            loop_end = trace_skip(trace, at);
+        if (op->kind == OP_PREEMPT && op_allocates(op[1].kind) && (is_used || at < loop_end))
+            return true;
+        is_used |= op_allocates(op->kind);
+    }
+    return false;
+}
+
+static char *shrunk_race(char *input) {
+    return shrink_by((struct shrinker){.best = trace_from(input)}, races_on_a_used_heap);
+}
+
+#define RACE "interleave; thread 1; preempt 0x1; a = malloc 1; end; end"
+
+TEST(a_race_that_needs_a_used_heap_keeps_one_round) {
+    EXPECT_TABLE(shrunk_race, {"reclaim; " RACE "; end", "a = malloc 1; " RACE},
+                 {"repeat 9; " RACE "; end", "a = malloc 1; " RACE});
+}
+
+static bool races_in_a_loop(void *unused, struct trace *trace) {
+    const struct op *first = trace_at(trace, 0);
+    return first &&
+           (first->kind == OP_RECLAIM || (first->kind == OP_REPEAT && first->arg[0] > 1)) &&
+           races_on_a_used_heap(NULL, trace);
+}
+
+TEST(a_race_that_must_happen_twice_keeps_two_rounds) {
+    AUTO_FREE char *text =
+        shrink_by((struct shrinker){.best = trace_from("reclaim; " RACE "; end")}, races_in_a_loop);
+    assert_string_equal(text, "repeat 2; " RACE "; end");
+}
+
 /* Fails if a calloc, a memalign of 100 bytes or more, and a valloc come in that order. */
 static bool has_three_calls(void *examined, struct trace *trace) {
     const uint8_t wanted[] = {OP_CALLOC, OP_MEMALIGN, OP_VALLOC};

@@ -160,7 +160,8 @@ static struct run *try_trace(struct search *search, const struct trace *trace) {
 static struct run *try_schedule(struct search *search, const size_t *chosen, size_t count) {
     struct trace trace = with_preemptions(search, chosen, count);
     struct run *found = try_trace(search, &trace);
-    if (search->may_lose && search->loss_count < search->most_losses)
+    if ((search->may_lose || search->exploration->repeats_every_schedule) &&
+        search->loss_count < search->most_losses)
         APPEND(search->losses, search->loss_count, trace);
     else
         trace_free(&trace);
@@ -327,11 +328,28 @@ static struct run *follow_trace(struct exploration *exploration, const struct tr
     return followed;
 }
 
-struct run *explore_trace(struct exploration *exploration, const struct trace *trace) {
+static struct run *explore_calls(struct exploration *exploration, const struct trace *trace) {
     struct run *followed = follow_trace(exploration, trace),
                *found = explore(exploration, followed);
     exploration->is_cut_short |= was_cut_short(followed);
+    exploration->has_failed_serially |= !followed->mailbox->finished && !was_cut_short(followed);
     run_free(followed);
+    return found;
+}
+
+/* The first round of a loop meets an empty heap, and a race may lie on the path of the next. */
+struct run *explore_trace(struct exploration *exploration, const struct trace *trace) {
+    exploration->repeats_every_schedule = trace_has(trace, MEASURES);
+    struct run *found = explore_calls(exploration, trace);
+    exploration->repeats_every_schedule = false;
+    struct trace twice = trace_copy(trace->ops, trace->count);
+    for (size_t at = twice.count; at-- > 0;)
+        trace_unroll_race(&twice, at);
+    if (!found && !exploration->is_cut_short && !trace_equals(trace, &twice)) {
+        exploration->preemptions_covered = 0;
+        found = explore_calls(exploration, &twice);
+    }
+    trace_free(&twice);
     return found;
 }
 

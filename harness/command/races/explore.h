@@ -12,6 +12,8 @@ struct exploration {
     bool is_deep;
     /* Puts no bound on the number of schedules, so only the deadline ends it early. */
     bool is_exhaustive;
+    /* Tries each schedule under `reclaim` too, and not only those that seem to lose a block. */
+    bool repeats_every_schedule;
     uint64_t random_state;
     /* On the clock of now(); 0 for never. */
     double deadline;
@@ -27,6 +29,8 @@ struct exploration {
     bool has_stepped, is_cut_short;
     /* A schedule seemed to break a rule, and time ran out before a replay could tell. */
     bool has_unconfirmed;
+    /* The calls of a trace failed before their end with no preemption, so it got no schedule. */
+    bool has_failed_serially;
     /* The threads, as a set, with a call that was longer than is followed; and whether some trace
      * had no such call. */
     uint64_t long_calls;

@@ -176,13 +176,19 @@ static void note_unfinished_search(struct section *section, struct replayed_file
                               "time ran out before the schedules of %s were all tried; "
                               "raise --part-time",
                               file->path);
+    else if (exploration->has_failed_serially)
+        section_add_undecided(section,
+                              "the calls of %s failed while they were stepped through with no "
+                              "preemption, so no other schedule was tried; replay them without "
+                              "the preempt statements",
+                              file->path);
     else if (is_too_long)
         section_add_undecided(
             section,
             "a call that %s preempts is longer than the %u instructions "
             "that schedules look at; replay it on a build with fewer debug checks",
             file->path, followed_steps(exploration));
-    if (lacked_time || is_too_long || interrupted)
+    if (lacked_time || exploration->has_failed_serially || is_too_long || interrupted)
         file->verdict = VERDICT_SKIP;
 }
 

@@ -112,6 +112,15 @@ static bool try_op(struct shrinker *shrinker, size_t at, struct op op) {
     return try(shrinker, candidate);
 }
 
+/* A race that shows in a later round may only need a heap that is in use. With the rounds written
+ * out, the first can shrink to a call or two. Or it may have to happen twice. */
+static bool cut_race_to_two_rounds(struct shrinker *shrinker, size_t at) {
+    struct trace candidate = trace_copy(shrinker->best.ops, shrinker->best.count);
+    trace_unroll_race(&candidate, at);
+    return try(shrinker, candidate) || (shrinker->best.ops[at].kind == OP_RECLAIM &&
+                                        try_op(shrinker, at, (struct op){OP_REPEAT, .arg = {2}}));
+}
+
 static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
     struct op op = shrinker->best.ops[at], plain = op;
     uint64_t size = MIN(op_size(&op), shrinker->size_max);
@@ -328,6 +337,7 @@ void shrink(struct shrinker *shrinker, shrink_test *fails) {
         progress |= at_each_statement(shrinker, remove_statement);
         if (shrinker->best.count > SHORT_TRACE)
             continue;
+        progress |= at_each_statement(shrinker, cut_race_to_two_rounds);
         progress |= at_each_statement(shrinker, count_from_later_call);
         progress |= at_each_statement(shrinker, use_plainer_call);
         progress |= at_each_statement(shrinker, lower_numbers);

@@ -75,6 +75,22 @@ void trace_unwrap(struct trace *trace, size_t at) {
     trace_splice(trace, at, 1, NULL, 0);
 }
 
+bool trace_unroll_race(struct trace *trace, size_t at) {
+    const struct op *loop = &trace->ops[at];
+    if (loop->kind != OP_RECLAIM && (loop->kind != OP_REPEAT || loop->arg[0] < 2))
+        return false;
+    struct trace body = trace_copy(loop + 1, trace_skip(trace, at) - at - 2);
+    bool is_race = trace_has(&body, SCHEDULES);
+    if (is_race) {
+        trace_unwrap(trace, at);
+        FOR_ITEMS (op, body.ops, body.count)
+            if (op->kind != OP_PREEMPT)
+                trace_splice(trace, at++, 0, op, 1);
+    }
+    trace_free(&body);
+    return is_race;
+}
+
 bool trace_repair(struct trace *trace) {
     struct shape shape;
     shape_start(&shape);
