@@ -106,6 +106,7 @@ static bool read_flag(struct finding *finding, const char *word) {
                  {"new-size", &finding->seen.violation.has_new_size},
                  {"reads-contents", &finding->diagnosis.depends_on_contents},
                  {"fixed-address", &finding->diagnosis.has_fixed_address},
+                 {"half-shrunk", &finding->diagnosis.is_half_shrunk},
                  {"no-store", &finding->diagnosis.has_no_store}};
     FOR_ITEMS (each, flags, COUNT(flags))
         if (strcmp(word, each->word) == 0)
@@ -132,6 +133,8 @@ static void read_word(struct finding *finding, char *value) {
         stack_add(&diagnosis->stack, frame_on_line(number));
     else if (strcmp(word, "lock") == 0)
         diagnosis->stack.lock = (unsigned)number;
+    else if (strcmp(word, "seconds") == 0)
+        finding->seen.run_seconds = (double)number;
     else if (strcmp(word, "size") == 0)
         violation->size = number;
     else if (value && strcmp(word, "from") == 0)

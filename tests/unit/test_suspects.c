@@ -86,6 +86,15 @@ TEST(a_failure_joins_the_one_whose_suspect_code_it_runs) {
         {AFTER_MEMALIGN "size.impossible free null line=2 : a = memalign 64 50; free a", "two"});
 }
 
+TEST(a_slow_trace_is_not_searched_for_suspect_code_unless_it_hangs) {
+    EXPECT_TABLE(
+        joined,
+        {AFTER_MEMALIGN "call.crash free null line=2 seconds=2 : a = memalign 64 50; free a",
+         "two"},
+        {AFTER_MEMALIGN "call.crash free hang line=2 seconds=2 : a = memalign 64 50; free a",
+         "one"});
+}
+
 TEST(an_impossible_size_joins_only_a_short_block_from_the_same_code) {
     EXPECT_TABLE(
         joined, {SHORT_MEMALIGN "size.impossible memalign : a = memalign 64 max", "one"},
@@ -130,6 +139,8 @@ TEST(a_failure_joins_the_wrong_result_that_its_shrunk_trace_needs) {
     EXPECT_TABLE(
         joined,
         {MISALIGNED "call.crash calloc abort line=6 : a = malloc 55; b = calloc 1 1", "one"},
+        {MISALIGNED "call.crash calloc abort line=6 half-shrunk : a = malloc 55; b = calloc 1 1",
+         "two"},
         {MISALIGNED "call.crash calloc abort line=6 : a = malloc 99; b = calloc 1 1", "two"},
         {MISALIGNED "call.crash malloc abort line=5 : a = malloc 777", "two"},
         {MISALIGNED "reuse.levels-off steady : steady; a = malloc 55; free a; end", "two"});

@@ -164,6 +164,9 @@ TEST(the_budget_of_triage_counts_replays) {
         triage(example_target(), &finding, (double)budget, replay_in_model);
         assert_in_range(replays, MAX(budget, 1), budget + 20);
         assert_true(finding.diagnosis.reproduced);
+        assert_true(finding.diagnosis.is_half_shrunk);
+        triage(example_target(), &finding, 1000, replay_in_model);
+        assert_false(finding.diagnosis.is_half_shrunk);
         finding_clear(&finding);
     }
 }

@@ -106,6 +106,8 @@ struct diagnosis {
     unsigned reproduced, attempts;
     /* A leak, or a hang after a shortened time-out, that did not show again. It is only a note. */
     bool doubtful;
+    /* Shrinking ended early, so its trace may have calls that it does not need. */
+    bool is_half_shrunk;
     /* It needs the program to use the bytes that the usable size adds. */
     bool needs_surplus;
     /* A plainer call dies in the same way at another place, under this rule. A baseline's entry

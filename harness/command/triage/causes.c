@@ -51,7 +51,7 @@ void find_causes(struct target *target, const struct findings *findings, replay_
     FOR_ITEMS (each, findings->items, findings->count) {
         struct finding *finding = *each;
         find_racing_code(target, finding);
-        if (findings->count == 1 || !is_steady(finding))
+        if (findings->count == 1 || !is_steady(finding) || is_slow_to_replay(finding))
             continue;
         struct trial trial = trial_of(build_of(target, finding), finding, replay);
         if (died_in_call(finding))

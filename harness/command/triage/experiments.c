@@ -7,6 +7,8 @@
  * long. */
 #define CALL_TIMEOUT 2
 #define CALL_TIMEOUT_OF_A_HANG 0.2
+/* In seconds of processor time. */
+#define SLOW_REPLAY 0.5
 /* A usual allocator frees the GiB of a search for a leak in less. On a slower one, growth that
  * lasts this long has to do. */
 enum { SHORT_LEAK_MILLISECONDS = 3000 };
@@ -300,6 +302,11 @@ struct trial trial_of(struct target *build, const struct finding *finding,
         identity_of(finding),
         {.best = trace_copy(trace->ops, trace->count), .size_max = finding->seen.binding->size_max},
         .cpu_limit = 2 * finding->seen.run_seconds + build->choices->part_seconds};
+}
+
+bool is_slow_to_replay(const struct finding *finding) {
+    return finding->seen.run_seconds > SLOW_REPLAY && finding->seen.ending != ENDED_HUNG &&
+           !is_leak(finding);
 }
 
 void trial_end(struct trial *trial) {

@@ -18,6 +18,9 @@ struct replay {
 typedef struct replay replay_function(const struct run_spec *spec);
 replay_function replay_in_worker;
 void replay_free_findings(const struct replay *replay);
+/* Whether its trace runs for so long that the search for its cause would outlast the check. A hang
+ * or a leak is cut short in such replays, so the time that it took says nothing. */
+bool is_slow_to_replay(const struct finding *finding);
 
 /* The experiments on one finding. */
 struct trial {

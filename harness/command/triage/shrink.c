@@ -342,5 +342,6 @@ void shrink(struct shrinker *shrinker, shrink_test *fails) {
         progress |= at_each_statement(shrinker, use_plainer_call);
         progress |= at_each_statement(shrinker, lower_numbers);
     }
+    shrinker->is_minimal = has_budget(shrinker) && shrinker->best.count <= SHORT_TRACE;
     tidy(&shrinker->best);
 }

@@ -16,6 +16,8 @@ struct shrinker {
     bool keep_numbers;
     /* The smallest failing trace so far. */
     struct trace best;
+    /* Shrinking has tried every cut of that, and none still fails. */
+    bool is_minimal;
     /* The target's SIZE_MAX. */
     uint64_t size_max;
 };

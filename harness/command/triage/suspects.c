@@ -124,7 +124,7 @@ static void try_twins(struct inquiry *inquiry, struct sample *sample, const stru
 static bool may_be_an_effect(const struct finding *finding) {
     unsigned traits = rules[rule_of(finding)].traits;
     if (finding->verdict != VERDICT_FAIL || !finding->diagnosis.reproduced || is_race(finding) ||
-        is_of_sanitizer_build(finding))
+        is_of_sanitizer_build(finding) || is_slow_to_replay(finding))
         return false;
     if (traits & FAMILY_WRAP)
         return is_short_block(finding);
@@ -332,13 +332,14 @@ static bool is_rare_wrong_result(const struct sample *cause, const struct findin
            result->diagnosis.group != effect->diagnosis.group;
 }
 
-/* A shrunk trace has only the calls that its failure needs. If one of them gives a rare wrong
+/* A fully shrunk trace has only the calls that its failure needs. If one of them gives a rare wrong
  * result, the failure needs the mistake behind that. */
 static void link_to_wrong_results(struct inquiry *inquiry, struct finding *effect) {
     bool has_candidate = false;
     FOR_ITEMS (cause, inquiry->samples, inquiry->count)
         has_candidate |= is_rare_wrong_result(cause, effect);
-    if (!has_candidate || !may_be_an_effect(effect) || !may_do_damage(effect))
+    if (!has_candidate || effect->diagnosis.is_half_shrunk || !may_be_an_effect(effect) ||
+        !may_do_damage(effect))
         return;
     struct run_spec spec = spec_for(inquiry, &effect->seen.trace);
     struct replay replay = inquiry->replay(&spec);

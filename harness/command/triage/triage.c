@@ -211,6 +211,7 @@ static void conclude(struct trial *trial, const struct finding *first_seen, doub
     shrink_and_measure(trial, is_slow_leak ? 0 : seconds, is_slow_leak ? UNCHANGED : THOROUGHLY,
                        result);
     trace_splice(&result->seen.trace, 0, result->seen.trace.count, best->ops, best->count);
+    result->diagnosis.is_half_shrunk = !trial->shrinker.is_minimal;
     result->diagnosis.plainer = trial->wanted.diagnosis.plainer;
     result->diagnosis.needs_surplus =
         trial->wanted.seen.violation.fatal && !has_free_threads(trial) &&
