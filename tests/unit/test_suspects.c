@@ -163,6 +163,14 @@ TEST(a_stray_store_does_not_explain_a_failure_that_came_another_way) {
         {AFTER_MEMALIGN "call.crash free null line=2 : a = calloc 1 99; free a", "one"});
 }
 
+TEST(a_thread_that_ends_is_no_condition) {
+    EXPECT_TABLE(
+        joined,
+        {"call.crash malloc null line=1 : thread 1; a = malloc 99; end; join 1; b = malloc 1 | "
+         "call.crash malloc abort line=5 : a = malloc 1; b = malloc 1; c = malloc 777",
+         "one"});
+}
+
 #define THEN_CALLOC "call.crash calloc abort line=6 : a = memalign 64 50; b = calloc 1 1"
 
 TEST(a_cause_explains_nothing_that_happens_without_its_condition) {

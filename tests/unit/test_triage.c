@@ -171,11 +171,13 @@ TEST(the_budget_of_triage_counts_replays) {
     }
 }
 
-/* The input is a model. Beside its crash, the section has damage by a known store. */
+/* The input is a model, and then perhaps "/" and more words about its crash. Beside that, the
+ * section has damage by a known store. */
 static char *evidence(char *input) {
-    char text[] =
-        "call.crash malloc null line=5 : a = malloc 777 | block.contents free damage line=25";
-    choose_model(input);
+    choose_model(next_piece(&input, "/"));
+    AUTO_FREE char *text = format(
+        "call.crash malloc null line=5 %s : a = malloc 777 | block.contents free damage line=25",
+        input ? input : "");
     struct findings findings = findings_from(text);
     const struct diagnosis *crash = &findings.items[0]->diagnosis;
     findings.items[1]->diagnosis.store = (struct instruction){25, 3};
@@ -188,5 +190,5 @@ static char *evidence(char *input) {
 
 TEST(experiments_tell_what_a_crash_depends_on) {
     EXPECT_TABLE(evidence, {"at-777", ""}, {"on-the-pattern", "the contents"},
-                 {"after-a-store", "the store"});
+                 {"after-a-store", "the store"}, {"after-a-store / seconds=2", ""});
 }
