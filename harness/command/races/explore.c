@@ -316,10 +316,7 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
 }
 
 static struct run *follow_trace(struct exploration *exploration, const struct trace *trace) {
-    struct trace serial = {0};
-    FOR_ITEMS (op, trace->ops, trace->count)
-        if (op->kind != OP_PREEMPT)
-            trace_add(&serial, *op);
+    struct trace serial = trace_without_preemptions(trace->ops, trace->count);
     for (size_t at = serial.count; at-- > 0;)
         if (serial.ops[at].kind == OP_RECLAIM)
             trace_unwrap(&serial, at);
@@ -329,6 +326,7 @@ static struct run *follow_trace(struct exploration *exploration, const struct tr
 }
 
 static struct run *explore_calls(struct exploration *exploration, const struct trace *trace) {
+    exploration->repeats_every_schedule = trace_has(trace, MEASURES);
     struct run *followed = follow_trace(exploration, trace),
                *found = explore(exploration, followed);
     exploration->is_cut_short |= was_cut_short(followed);
@@ -339,9 +337,7 @@ static struct run *explore_calls(struct exploration *exploration, const struct t
 
 /* The first round of a loop meets an empty heap, and a race may lie on the path of the next. */
 struct run *explore_trace(struct exploration *exploration, const struct trace *trace) {
-    exploration->repeats_every_schedule = trace_has(trace, MEASURES);
     struct run *found = explore_calls(exploration, trace);
-    exploration->repeats_every_schedule = false;
     struct trace twice = trace_copy(trace->ops, trace->count);
     for (size_t at = twice.count; at-- > 0;)
         trace_unroll_race(&twice, at);

@@ -75,20 +75,24 @@ void trace_unwrap(struct trace *trace, size_t at) {
     trace_splice(trace, at, 1, NULL, 0);
 }
 
-bool trace_unroll_race(struct trace *trace, size_t at) {
+struct trace trace_without_preemptions(const struct op *ops, size_t count) {
+    struct trace serial = {0};
+    FOR_ITEMS (op, ops, count)
+        if (op->kind != OP_PREEMPT)
+            trace_add(&serial, *op);
+    return serial;
+}
+
+void trace_unroll_race(struct trace *trace, size_t at) {
     const struct op *loop = &trace->ops[at];
     if (loop->kind != OP_RECLAIM && (loop->kind != OP_REPEAT || loop->arg[0] < 2))
-        return false;
-    struct trace body = trace_copy(loop + 1, trace_skip(trace, at) - at - 2);
-    bool is_race = trace_has(&body, SCHEDULES);
-    if (is_race) {
+        return;
+    struct trace round = trace_without_preemptions(loop + 1, trace_skip(trace, at) - at - 2);
+    if (trace_has(&round, SCHEDULES)) {
         trace_unwrap(trace, at);
-        FOR_ITEMS (op, body.ops, body.count)
-            if (op->kind != OP_PREEMPT)
-                trace_splice(trace, at++, 0, op, 1);
+        trace_splice(trace, at, 0, round.ops, round.count);
     }
-    trace_free(&body);
-    return is_race;
+    trace_free(&round);
 }
 
 bool trace_repair(struct trace *trace) {

@@ -30,9 +30,10 @@ size_t trace_skip(const struct trace *trace, size_t at);
 size_t trace_end_after(const struct trace *trace, uint64_t position);
 /* Removes the statement that opens at `at` and its end, and keeps its body. */
 void trace_unwrap(struct trace *trace, size_t at);
+struct trace trace_without_preemptions(const struct op *ops, size_t count);
 /* If the statement at `at` runs a race more than once, puts two rounds in its place, the first with
  * no preemption. */
-bool trace_unroll_race(struct trace *trace, size_t at);
+void trace_unroll_race(struct trace *trace, size_t at);
 
 /* Makes an edited trace valid: drops what cannot stand, closes what is open. False if it cannot. */
 bool trace_repair(struct trace *trace);
