@@ -34,9 +34,11 @@ def targets() -> list[tuple[str, str]]:
 
 def resident_bytes(session: int) -> int:
     pages = 0
-    for path in Path("/proc").glob("[0-9]*/stat"):
+    # A process may end at any moment, and a glob that looks into its folder would then raise.
+    for process in filter(str.isdigit, os.listdir("/proc")):
         with suppress(OSError):
-            fields = path.read_text(errors="replace").rpartition(")")[2].split()
+            status = Path("/proc", process, "stat").read_text(errors="replace")
+            fields = status.rpartition(")")[2].split()
             pages += int(fields[21]) if int(fields[3]) == session else 0
     return pages * os.sysconf("SC_PAGE_SIZE")
 
