@@ -13,6 +13,7 @@ MAY_INCLUDE = {
     "harness/worker": ("harness/core",),
     "harness/catalog": ("harness/core", "harness/worker"),
     "harness/command": ("harness/core",),
+    "harness/program": ("harness/core", "harness/worker"),
     "harness/recorder": ("harness/core",),
     "conformance": ("harness/core", "harness/worker", "harness/catalog"),
     "fuzz/parsers": ("harness/core", "harness/command"),
@@ -39,8 +40,8 @@ def problems(root: Path) -> Iterator[str]:
             continue
         for header in re.findall(r'^ *# *include *["<](.*?)[">]', path.read_text(), re.MULTILINE):
             for pattern, home in CONFINED.items():
-                # A probe is also its own reproducer, and makes its system calls itself.
-                is_allowed = name.is_relative_to(home) or name.parent.name == "probes"
+                # A reproducer makes its system calls itself, and a probe is also its own.
+                is_allowed = name.is_relative_to(home) or name.parent.name in ("program", "probes")
                 if re.match(pattern, header) and not is_allowed:
                     yield f"{name}: {header} belongs in {home}/"
             folders = (path.parent, root / "harness", root)

@@ -73,7 +73,7 @@ else()
   message(STATUS "allocvet: no Zydis 4 (libzydis-dev), so there will be no schedules, and no coverage of binaries")
 endif()
 # The compiler lists the files that a source includes, but not those that it embeds.
-file(GLOB embedded CONFIGURE_DEPENDS command/reproducer/snippets/* command/report/*.css
+file(GLOB embedded CONFIGURE_DEPENDS program/* command/report/*.css
      worker/script/probe_tools.h)
 file(GLOB embedders command/reproducer/*.c command/report/*.c)
 set_source_files_properties(${embedders} PROPERTIES OBJECT_DEPENDS "${embedded}")

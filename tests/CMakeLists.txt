@@ -7,6 +7,11 @@ target_link_libraries(unit-tests PRIVATE allocvet-tools ${CMOCKA_LIBRARY})
 add_executable(reprint unit/reprint.c)
 target_link_libraries(reprint PRIVATE allocvet-core)
 
+# Only the text of this code is used, in reproducers. It is compiled so that its faults show here.
+file(GLOB program_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/harness/program/*.c*)
+add_library(program-words OBJECT ${program_sources})
+target_include_directories(program-words PRIVATE ${PROJECT_SOURCE_DIR}/harness)
+
 # It stands beside the command, because it finds the workers in the same way.
 add_executable(random-traces unit/random_traces.c)
 target_link_libraries(random-traces PRIVATE allocvet-checks allocvet-tools)

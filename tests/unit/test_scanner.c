@@ -7,8 +7,11 @@
 static char *copied(char *input) {
     char *user = strstr(input, "=>");
     *user = '\0';
-    struct code code = {
-        .needs = " fork ", .copied = format("%s", ""), .includes = format("%s", "")};
+    static const struct feature features[] = {{"FORK", true}, {"DENY", false}};
+    struct code code = {.features = features,
+                        .feature_count = COUNT(features),
+                        .copied = format("%s", ""),
+                        .includes = format("%s", "")};
     code_add(&code, input);
     code_copy(&code, user + 2);
     AUTO_FREE char *all = format("%s%s", code.includes, code.copied);
@@ -46,10 +49,15 @@ TEST(a_mention_that_is_no_use_copies_nothing) {
                  {"int a = b;\n=> b", ""});
 }
 
-TEST(comments_includes_and_tagged_lines_go_with_their_code) {
+TEST(comments_includes_and_chosen_lines_go_with_their_code) {
     EXPECT_TABLE(
         copied, {"/* About the file. */\n\n/* About a. */\nint a;\n=> a", "/* About a. */ int a;"},
         {"#include <time.h>\n#include \"own.h\"\nint a;\n=> a", "#include <time.h> int a;"},
         {"#include <time.h>\nint a;\n=> b", ""},
-        {"int a = 1; //@!fork\nint a = 2; //@deny\nint a = 3; //@fork\n=> a", "int a = 3;"});
+        {"#if !FORK\nint a = 1;\n#endif\n#if DENY\nint a = 2;\n#else\nint a = 3;\n#endif\n=> a",
+         "int a = 3;"},
+        {"#if DENY\n#if FORK\nint a = 1;\n#else\nint a = 2;\n#endif\n#endif\nint a = 3;\n=> a",
+         "int a = 3;"},
+        {"int f(void) {\n#ifdef OTHER\n#if FORK\ng();\n#endif\n#else\nh();\n#endif\n}\n=> f()",
+         "int f(void) { #ifdef OTHER g(); #else h(); #endif }"});
 }

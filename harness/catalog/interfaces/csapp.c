@@ -28,6 +28,7 @@ END_OF_SHARED_CODE;
 
 static const char *start(void) {
     find_memlib();
+    backend.needs_no_start = true;
     /* The 32-bit edition asks for 8 bytes and the 64-bit one for 16, but a course may differ. */
     backend.alignment = exported_alignment() ?: backend.binding->alignment ?: BY_WORD(16, 8);
     return NULL;

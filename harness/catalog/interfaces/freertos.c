@@ -58,6 +58,7 @@ END_OF_SHARED_CODE;
 
 static const char *start(void) {
     backend.alignment = exported_alignment();
+    backend.needs_no_start = !find("vPortDefineHeapRegions");
     return define_regions(own_heap_size(backend.binding))
                ? NULL
                : "there is no address space for its regions; lower --heap-size";

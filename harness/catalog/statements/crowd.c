@@ -56,6 +56,6 @@ static void needs_crowd(struct needs *needs, const struct op *op) {
 
 DEFINE_STATEMENT(CROWD, "crowd", .arg = {ARG_ROUNDS},
                  .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN | ALONE, .run = run_in_a_crowd,
-                 .write = write_crowd, .prepare_in_c = "forbid_huge_pages();", .needs = needs_crowd,
-                 .fails_check = RULE_MANY_THREADS, .circumstance = "with threads that come and go",
-                 .work = SYSTEM_CALL_WORK, .share = 5);
+                 .write = write_crowd, .needs = needs_crowd, .fails_check = RULE_MANY_THREADS,
+                 .circumstance = "with threads that come and go", .work = SYSTEM_CALL_WORK,
+                 .share = 5);

@@ -1,5 +1,6 @@
 /* at_exit, after_destructors and main_ends: the body runs while the process, or after its main
  * thread, comes to an end. The trace ends with it. */
+#include "core/base/util.h"
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
 #include "worker/model/live.h"
@@ -54,9 +55,10 @@ static void write_final(struct writer *writer, const struct op *op) {
     }
     bool is_late = waits_for_destructors(op, &writer->subject->binding),
          is_alone = !trace_has(writer->trace, CONCURRENT);
-    unsigned task = write_task(writer, op, is_alone ? "check_all();" : NULL,
-                               is_alone ? "check_all();\n    free_all();\n    _exit(FINISHED);"
-                                        : "_exit(FINISHED);");
+    AUTO_FREE char *last = format("%s%s%s_exit(FINISHED);", is_alone ? writer->check_all : "",
+                                  is_alone && *writer->check_all ? "\n    " : "",
+                                  is_alone && writer->has_ledger ? "free_all();\n    " : "");
+    unsigned task = write_task(writer, op, is_alone ? writer->check_all : NULL, last);
     writer->exits_late |= is_late;
     if (op->kind == OP_MAIN_ENDS)
         write_line(writer, "end_main_thread(task_%u);", task);

@@ -78,11 +78,11 @@ static void run_fork(const struct op *op) {
 
 /* The alarm ends a child that waits for a lock which no thread of its own will release. */
 static void write_fork(struct writer *writer, const struct op *op) {
-    bool locks_names = trace_has(writer->trace, CONCURRENT) && !writer->interface->run_call;
-    const char *first = locks_names ? "forget_locked_names();\n    alarm(3);" : "alarm(3);";
+    bool locks_names = trace_has(writer->trace, HAS_MEMBERS) && !writer->interface->run_call;
+    const char *first = locks_names ? "blocks_after_fork();\n    alarm(3);" : "alarm(3);";
     if (contract_has(&writer->subject->contract, RULE_FORK) && !races_without_handlers(writer, op))
         write_line(writer, "EXPECT(await_child(start_child(task_%u)) == CHILD_FINISHED);",
-                   write_task(writer, op, first, "check_all();"));
+                   write_task(writer, op, first, writer->check_all));
 }
 
 DEFINE_STATEMENT(FORK, "fork", .traits = HAS_BODY | NEW_PROCESS | UNCERTAIN_FREES, .run = run_fork,

@@ -118,7 +118,8 @@ static void run_interleave(const struct op *op) {
      * model's own code. So the model takes its locks, as for threads that run freely. */
     blocks.shared = executor.no_surplus = true;
     mark_position(op);
-    run_scheduled(count, members, (struct scheduler_hooks){pausing, going_on, stepping});
+    scheduler_hooks = (struct scheduler_hooks){pausing, going_on, stepping};
+    run_scheduled(count, members);
     blocks.shared = false;
     executor = outside;
     FOR_ITEMS (each, members, count)
@@ -140,12 +141,12 @@ static void write_interleave(struct writer *writer, const struct op *op) {
     writer->is_scheduled = true;
     for (op++; op->kind != OP_END; op = op_skip(op), count++)
         out += sprintf(out, "%s{%" PRIu64 ", task_%u}", count ? ", " : "", op->arg[0],
-                       write_task(writer, op, notes_frees ? "notes_frees = true;" : NULL,
-                                  notes_frees ? "notes_frees = false;" : NULL));
+                       write_task(writer, op, notes_frees ? "self.notes_frees = true;" : NULL,
+                                  notes_frees ? "self.notes_frees = false;" : NULL));
     writer->is_scheduled = false;
-    write_line(writer, "static const struct scheduled_thread scheduled_%u[] = {%s};",
-               ++writer->list_count, members);
-    write_line(writer, "run_scheduled(%d, scheduled_%u);", count, writer->list_count);
+    write_line(writer, "struct scheduled_thread scheduled_%u[] = {%s};", ++writer->list_count,
+               members);
+    write_line(writer, "interleave(%d, scheduled_%u);", count, writer->list_count);
 }
 
 static void end_race(const struct op *reset) {
@@ -189,8 +190,8 @@ static void write_exit(struct writer *writer, const struct op *op) {
     if (writer->is_scheduled)
         write_line(writer, "end_scheduled_thread();");
     if (writer->stops_pending)
-        write_line(writer, "begin_stops(schedule + %u, %u);",
-                   writer->stops_written - writer->stops_pending, writer->stops_pending);
+        write_line(writer, "stop_at(%u, %u);", writer->stops_written - writer->stops_pending,
+                   writer->stops_pending);
     writer->stops_pending = 0;
 }
 

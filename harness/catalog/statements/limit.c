@@ -1,5 +1,6 @@
 /* limit and unlimit: real exhaustion of the address space. recover: service after exhaustion. */
-#include "core/csource/statements.h"
+#include "core/base/util.h"
+#include "core/csource/calls.h"
 #include "worker/executor/executor.h"
 
 static void run_limit(const struct op *op) {
@@ -81,13 +82,14 @@ static void run_recover(const struct op *op) {
 static void write_recover(struct writer *writer, const struct op *op) {
     if (writer->interface->run_call)
         return;
-    bool by_new = has_only_operators(&writer->subject->binding);
-    write_line(writer, "for (int tries = 0; !(p = %s(%s)%s) && tries < %d; tries++) {}",
-               by_new ? "CATCHING(new_" : "malloc_", c_number(writer, op->arg[0]).text,
-               by_new ? ")" : "", TRIES);
-    write_line(writer, op == culprit_of(writer) ? "EXPECT(p);"
-                       : by_new                 ? "delete_(p);"
-                                                : "if (p) free_(p);");
+    struct op request = {OP_MALLOC, .arg = {op->arg[0]}};
+    let_new_stand_in(&request, writer->subject->survey.functions);
+    AUTO_FREE char *release = function_in_c(writer, request.kind == OP_NEW ? OP_DELETE : OP_FREE);
+    write_line(writer, "for (int tries = 0; tries < %d; tries++) {", TRIES);
+    write_judged_call(writer, &request, NULL, "");
+    write_line(writer, "if (p) break;");
+    write_line(writer, "}");
+    write_line(writer, op == culprit_of(writer) ? "EXPECT(p);" : "if (p) %s(p);", release);
 }
 
 DEFINE_STATEMENT(RECOVER, "recover", .arg = {ARG_SIZE}, .traits = ALONE, .run = run_recover,

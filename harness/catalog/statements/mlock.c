@@ -1,6 +1,7 @@
 /* mlock: a block's pages stay in memory, so the kernel refuses the allocator's madvise on them.
  * That is how MADV_DONTNEED really fails on a sound mapping, so no filter has to pretend it. */
 #include "core/csource/statements.h"
+#include "core/csource/variables.h"
 #include "worker/executor/executor.h"
 
 static void run_mlock(const struct op *op) {
@@ -37,9 +38,14 @@ static void write_mlock(struct writer *writer, const struct op *op) {
     if (!op->from || !contract_has(&writer->subject->contract, RULE_LOCKED))
         return;
     struct text name = c_name(op->from);
-    write_line(writer, "if (take(&%s, %d)) lock_pages(taken.p, taken.size);", name.text,
+    if (!writer->has_ledger) {
+        write_line(writer, "if (%1$s) lock_pages(%1$s, %2$s);", name.text,
+                   c_number(writer, writer->variables[op->from].size).text);
+        return;
+    }
+    write_line(writer, "if (take(%s, %d)) lock_pages(taken.address, taken.size);", name.text,
                op->oldest);
-    write_line(writer, "put_back(&%s);", name.text);
+    write_line(writer, "put_back(%s);", name.text);
 }
 
 DEFINE_STATEMENT(MLOCK, "mlock", .takes = true, .traits = ALONE, .run = run_mlock, .undo = unlock,

@@ -37,10 +37,7 @@ static void run_one_round(int unused) {
     run_body(reclaiming);
     for (int thread = 1; thread <= MAX_THREAD; thread++)
         end_thread(thread, NULL);
-    for (uint32_t name = 1; name <= blocks.highest_name; name++)
-        for (struct block *block; (block = name_take(name, false));)
-            block_delete(block);
-    blocks.some_abandoned = true;
+    blocks_abandon();
 }
 
 static void run_reclaim(const struct op *op) {
@@ -75,9 +72,9 @@ static void write_reclaim(struct writer *writer, const struct op *op) {
     }
     write_line(
         writer, "EXPECT(!race_loses_blocks(task_%u, &skips_stops, false));",
-        write_task(writer, op, "alarm(SCHEDULE_SECONDS);",
+        write_task(writer, op, NULL,
                    "for (int each = 1; each < THREAD_NUMBERS; each++) thread_end(each, NULL);"
-                   "\n    abandon_all();"));
+                   "\n    blocks_abandon();"));
 }
 
 DEFINE_STATEMENT(RECLAIM, "reclaim", .traits = HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,

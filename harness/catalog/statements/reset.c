@@ -10,8 +10,7 @@ static void run_verify(const struct op *op) {
 }
 
 static void write_verify(struct writer *writer, const struct op *op) {
-    if (writer->tracked)
-        write_line(writer, "check_all();");
+    write_form(writer, writer->check_all, op);
 }
 
 DEFINE_STATEMENT(VERIFY, "verify", .traits = ALONE, .run = run_verify, .write = write_verify,
@@ -46,9 +45,12 @@ void run_reset(const struct op *op) {
 void write_reset(struct writer *writer, const struct op *op) {
     write_undoing(writer);
     writer->threads = 0;
-    if (writer->tracked && op != writer->trace->ops) {
-        write_line(writer, "check_all();");
+    if (op != writer->trace->ops)
+        write_form(writer, writer->check_all, op);
+    if (writer->has_ledger && op != writer->trace->ops) {
         write_line(writer, "free_all();");
+        if (has_written(writer, OP_SPARSE) && !writer->interface->run_call)
+            write_line(writer, "blocks.are_sparse = false;");
         write_form(writer, writer->interface->reset_in_c, op);
     }
     if (writer->interface->domains && op->arg[0] != writer->domain) {

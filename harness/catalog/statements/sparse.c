@@ -1,10 +1,15 @@
 /* sparse: new blocks take address space and hardly any memory, so that a heap can be very large. */
+#include "core/csource/writer.h"
 #include "worker/executor/executor.h"
 
 static void run_sparse(const struct op *op) {
-    executor.is_sparse = op->kind == OP_SPARSE;
+    blocks.are_sparse = op->kind == OP_SPARSE;
+}
+
+static void write_sparse(struct writer *writer, const struct op *op) {
+    if (writer->has_ledger && !writer->interface->run_call)
+        write_line(writer, "blocks.are_sparse = true;");
 }
 
 DEFINE_STATEMENT(SPARSE, "sparse", .traits = ALONE, .run = run_sparse, .undo = run_sparse,
-                 .in_c = "is_sparse = true;", .undo_in_c = "is_sparse = false;",
-                 .prepare_in_c = "forbid_huge_pages();", .share = 3);
+                 .write = write_sparse, .share = 3);

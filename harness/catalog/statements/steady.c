@@ -334,8 +334,8 @@ static void write_unjudged_rounds(struct writer *writer, const struct op *op) {
     uint64_t rounds = culprit >= op && culprit < end ? MIB
                       : bytes                        ? FEWEST_WINDOWS * WINDOW_BYTES / bytes
                                                      : 1;
-    write_line(writer, "for (long round = 0; round < %" PRIu64 " && is_steady(round); round++) {",
-               MAX(rounds, 1));
+    write_line(writer, "for (long round = 0; round < %" PRIu64 "%s; round++) {", MAX(rounds, 1),
+               writer->has_ledger ? " && is_steady(round)" : "");
     write_body(writer, op);
     write_line(writer, "}");
 }
@@ -353,12 +353,11 @@ static void write_steady(struct writer *writer, const struct op *op) {
         return;
     }
     /* Whether a leaked page was ever touched may depend on where the process's mappings fall. */
-    const char *figure = !leak.late_growth ? "refusals"
-                         : leak.in_memory && leak.in_address_space
-                             ? "footprint_of(0).mapped + footprint_of(0).resident"
-                         : leak.in_address_space ? "footprint_of(0).mapped"
-                                                 : "footprint_of(0).resident";
-    write_line(writer, "uint64_t earlier = 0;");
+    const char *figure = !leak.late_growth                         ? "refusals"
+                         : leak.in_memory && leak.in_address_space ? "pages_in_use(1, 1)"
+                         : leak.in_address_space                   ? "pages_in_use(1, 0)"
+                                                                   : "pages_in_use(0, 1)";
+    write_line(writer, "long earlier = 0;");
     write_line(writer, "for (long round = 0; round < %" PRIu64 "; round++) {", leak.rounds);
     write_line(writer, "if (round == %" PRIu64 ") earlier = %s;",
                leak.late_growth ? leak.rounds / 2 : 1, figure);
@@ -368,7 +367,7 @@ static void write_steady(struct writer *writer, const struct op *op) {
      * may depend on where the process's mappings fall. */
     if (leak.late_growth)
         write_line(writer, "EXPECT(%s < earlier + %" PRIu64 ");", figure,
-                   MIN(leak.late_growth / 2, 4 * MIB));
+                   MAX(MIN(leak.late_growth / 2, 4 * MIB) / (uint64_t)getpagesize(), 1));
     else
         write_line(writer, "EXPECT(earlier || !refusals);");
 }

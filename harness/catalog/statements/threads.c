@@ -172,8 +172,8 @@ static unsigned write_member(struct writer *writer, const struct op *op) {
     if (op->kind != OP_BUSY)
         return write_task(writer, op, "shorten_time_slice();", NULL);
     char fill_little[32];
-    snprintf(fill_little, sizeof fill_little, "most_filled = %d;", BUSY_BYTES);
-    return write_task(writer, op, fill_little, "most_filled = 0;");
+    snprintf(fill_little, sizeof fill_little, "self.most_filled = %d;", BUSY_BYTES);
+    return write_task(writer, op, fill_little, "self.most_filled = 0;");
 }
 
 static void write_parallel(struct writer *writer, const struct op *op) {
@@ -190,14 +190,12 @@ static void write_parallel(struct writer *writer, const struct op *op) {
         out += sprintf(out, op->kind == OP_BUSY ? ", true, %" PRIu64 "}" : "}", op->arg[1]);
     }
     write_line(writer, "interrupt_often();");
-    /* Time never cuts the attempts short, since exit 0 must mean that all of them passed. A shrunk
-     * race may be over in microseconds, so they also go on for at least a second. */
-    write_line(writer,
-               "for (int attempt = 0; attempt < %d || clock() < CLOCKS_PER_SEC; attempt++) {",
+    write_line(writer, "for (int attempt = 0; is_attempt_due(attempt, %d); attempt++) {",
                RACE_ATTEMPTS);
-    write_line(writer, "alarm(30);");
     write_line(writer, "static const struct member members[] = {%s};", members);
+    write_line(writer, "blocks.shared = true;");
     write_line(writer, "run_together(%d, members);", count);
+    write_line(writer, "blocks.shared = false;");
     write_line(writer, "}");
 }
 

@@ -127,13 +127,22 @@ static void end_if_interrupted(const struct options *options) {
         exit_if_interrupted();
 }
 
+static void prepare_finding(void *context, size_t index) {
+    const struct section *section = context;
+    prepare_to_save(section->target, section->findings.items[index]);
+}
+
 int conclude(const struct options *options, struct report *report) {
     const struct policy *policy = &options->policy;
     bool is_whole = true;
+    FOR_ITEMS (section, report->sections, report->section_count) {
+        baseline_apply(section, policy->rewrites_baseline);
+        show_progress("building the reproducers");
+        for_each_in_parallel(section->findings.count, policy->jobs, prepare_finding, section);
+    }
     show_progress("%s", "");
     FOR_ITEMS (section, report->sections, report->section_count) {
         section->is_interrupted = interrupted;
-        baseline_apply(section, policy->rewrites_baseline);
         FOR_ITEMS (finding, section->findings.items, section->findings.count)
             is_whole &= save_finding(policy, section, *finding);
     }

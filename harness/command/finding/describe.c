@@ -1,6 +1,7 @@
 /* A finding in words. */
 #include "command/finding/finding.h"
 #include "command/finding/stack_text.h"
+#include "command/process/interrupts.h"
 #include "core/base/util.h"
 
 /* `op` is the statement that made the call, or NULL. */
@@ -245,4 +246,22 @@ char *finding_calls(const struct finding *finding) {
     else if (trace->count > SHOWN)
         append(&text, "# and %zu more lines\n", trace->count - SHOWN);
     return text;
+}
+
+const char *finding_reservation(const struct finding *finding) {
+    static const char *const reservations[] = {
+        [NOT_TRIED] = "it was not run, since the command was interrupted",
+        [PROGRAM_NOT_BUILT] = "it was not run, since no compiler here could build it",
+        [PROGRAM_UNDECIDED] = "it was run, and reached a bound before it could fail",
+        [PROGRAM_PASSES] = "the calls do not fail outside a worker; replay the trace",
+        [TRACE_TOO_LONG] =
+            "the trace is too long for one; 'allocvet shrink TARGET TRACE --time 600' "
+            "goes on from it"};
+    if (!finding->written.trace_path)
+        return NULL;
+    if (!finding->diagnosis.reproduced)
+        return interrupted
+                   ? "the command was interrupted; 'allocvet shrink TARGET TRACE' writes one"
+                   : "the trace did not fail again";
+    return reservations[finding->written.proof];
 }

@@ -108,8 +108,6 @@ struct diagnosis {
     bool doubtful;
     /* Shrinking ended early, so its trace may have calls that it does not need. */
     bool is_half_shrunk;
-    /* It needs the program to use the bytes that the usable size adds. */
-    bool needs_surplus;
     /* A plainer call dies in the same way at another place, under this rule. A baseline's entry
      * that names no place covers this one too if it covers that. */
     struct plainer_death plainer;
@@ -130,14 +128,29 @@ struct diagnosis {
     unsigned group, joined_by;
 };
 
+/* What became of a finding's reproducer when it was built and run. */
+enum proof {
+    NOT_TRIED,
+    PROGRAM_FAILS,
+    /* These two are handed over too, with that reservation. */
+    PROGRAM_NOT_BUILT,
+    PROGRAM_UNDECIDED,
+    /* These two are not. */
+    PROGRAM_PASSES,
+    TRACE_TOO_LONG
+};
+
 struct finding {
     struct observation seen;
     enum verdict verdict;
     /* It has been counted towards --max-findings. */
     bool is_counted;
     struct diagnosis diagnosis;
-    /* Its reproducer, and where that and its trace were saved. Each may be NULL. */
     struct {
+        enum proof proof;
+        /* The reproducer's pieces of machinery, as in reproducer/reproducer.h. */
+        unsigned pieces;
+        /* Its text, and where that and the trace were saved. Each may be NULL. */
         char *program, *trace_path, *program_path;
     } written;
 };
@@ -188,9 +201,15 @@ static inline bool died_in_call(const struct finding *finding) {
     return finding->seen.ending != ENDED_NORMALLY && !finding->seen.while_touching;
 }
 
+/* The process died, or memory was damaged. Even a note of that gets a trace and a reproducer. */
+static inline bool is_about_harm(const struct finding *finding) {
+    return finding->seen.violation.fatal ||
+           (rules[rule_of(finding)].traits & DAMAGES_MEMORY && !finding->seen.violation.remark);
+}
+
 /* Whether even a note is replayed: it may be an accident, or need no more than a plainer call. */
 static inline bool needs_second_look(const struct finding *finding) {
-    return finding->seen.violation.fatal || (is_leak(finding) && !finding->seen.violation.remark);
+    return is_about_harm(finding) || (is_leak(finding) && !finding->seen.violation.remark);
 }
 
 /* The allocator's function that it is about, or NULL if it showed between calls. */
@@ -228,6 +247,8 @@ char *finding_other_call(const struct finding *finding);
 uint64_t finding_other_statement(const struct finding *finding);
 /* Its stack, and the address of its fault, as printable lines; NULL if there is nothing to tell. */
 char *finding_stack(const struct finding *finding);
+/* Why it has no reproducer, or none that was seen to fail, and how to go on; or NULL. */
+const char *finding_reservation(const struct finding *finding);
 /* Its trace, cut to a length that fits a report; NULL if it has none to show. */
 char *finding_calls(const struct finding *finding);
 

@@ -3,7 +3,7 @@
 #include <ctype.h>
 
 #include "command/replay/trace_settings.h"
-#include "command/reproducer/reproducer.h"
+#include "command/reproducer/proof.h"
 #include "command/triage/locate.h"
 #include "core/base/util.h"
 
@@ -33,12 +33,12 @@ static bool save_artifacts(const struct section *section, struct finding *findin
     AUTO_FREE char *trace_path = format("%s.trace", stem);
     AUTO_FREE char *settings = settings_text(section->target, rule_of(finding));
     AUTO_FREE char *trace = format(TRACE_HEADER "%s# %s\n%s", settings, message, calls);
-    /* The C for a trace of this length takes about half a second to write. */
-    enum { LONGEST_AFTER_INTERRUPT = 10000 };
-    bool has_time = !interrupted || finding->seen.trace.count <= LONGEST_AFTER_INTERRUPT;
-    if (finding->diagnosis.reproduced && !finding->written.program && has_time)
-        finding->written.program =
-            reproducer_text(build_of(section->target, finding), finding, program_path);
+    if (has_reproducer(finding) && !finding->written.program) {
+        unsigned pieces =
+            finding->written.proof ? finding->written.pieces : fullest_pieces(finding);
+        finding->written.program = reproducer_text(build_of(section->target, finding), finding,
+                                                   (struct program_form){pieces, program_path});
+    }
     if (!make_directories(folder) || !write_file(trace_path, trace) ||
         (finding->written.program && !write_file(program_path, finding->written.program)))
         return false;
@@ -47,11 +47,20 @@ static bool save_artifacts(const struct section *section, struct finding *findin
     return true;
 }
 
+static bool is_worth_saving(const struct finding *finding) {
+    return finding->verdict == VERDICT_FAIL ||
+           (finding->verdict == VERDICT_NOTE && finding->diagnosis.attempts);
+}
+
+void prepare_to_save(struct target *target, struct finding *finding) {
+    if (is_worth_saving(finding) && finding->diagnosis.reproduced && !finding->written.proof &&
+        !finding->written.trace_path)
+        prove_reproducer(build_of(target, finding), finding, run_reproducer);
+}
+
 bool save_finding(const struct policy *policy, const struct section *section,
                   struct finding *finding) {
-    bool is_worth_saving = finding->verdict == VERDICT_FAIL ||
-                           (finding->verdict == VERDICT_NOTE && finding->diagnosis.attempts);
-    if (!is_worth_saving || finding->written.trace_path ||
+    if (!is_worth_saving(finding) || finding->written.trace_path ||
         save_artifacts(section, finding, out_folder(policy)))
         return true;
     warn("cannot save a finding in %s: %s; choose another folder with --out", out_folder(policy),

@@ -196,6 +196,8 @@ void take_finding(struct campaign *campaign, enum side side, const struct run *r
     collector_triage(&campaign->collector, &finding, campaign->collector.policy->shrink_seconds);
     bool is_false = finding.diagnosis.attempts && !finding.diagnosis.reproduced &&
                     is_due_to_breakpoints(run, &finding);
+    if (is_new_failure(campaign->collector.section->target, &finding))
+        prepare_to_save(campaign->collector.section->target, &finding);
     pthread_mutex_lock(&campaign->collector.lock);
     if (is_false) {
         unsuppress(campaign, side, sighting);

@@ -82,11 +82,9 @@ static char *libraries_to_preload(const struct request *request) {
     return list;
 }
 
-char **environment_for(const struct run *run) {
+/* The command's own, with these settings and with room for a few more. */
+static struct environment environment_of_command(const struct texts *settings) {
     enum { OWN_VARIABLES = 8 };
-    const struct request *request = &run->mailbox->request;
-    const struct binding *binding = &request->subject.binding;
-    const struct texts *settings = &run->target->choices->environment;
     struct environment environment = {0};
     while (environ[environment.count])
         environment.count++;
@@ -96,6 +94,37 @@ char **environment_for(const struct run *run) {
         environment.entries[i] = format("%s", environ[i]);
     FOR_ITEMS (setting, settings->items, settings->count)
         put_setting(&environment, *setting);
+    return environment;
+}
+
+static char **finished(struct environment *environment) {
+    environment->entries[environment->count] = NULL;
+    return environment->entries;
+}
+
+char **environment_with(const char *name, const char *value) {
+    struct environment environment = environment_of_command(&(struct texts){0});
+    put(&environment, name, value, NULL);
+    return finished(&environment);
+}
+
+char **environment_of_reproducer(const struct target *target, const char *setting) {
+    const struct binding *binding = &target->subject.binding;
+    struct environment environment = environment_of_command(&(struct texts){&setting, !!setting});
+    put(&environment, "LD_PRELOAD", binding->preloaded ? binding->path : NULL, NULL);
+    return finished(&environment);
+}
+
+void environment_free(char **environment) {
+    for (char **variable = environment; *variable; variable++)
+        free(*variable);
+    free(environment);
+}
+
+char **environment_for(const struct run *run) {
+    const struct request *request = &run->mailbox->request;
+    const struct binding *binding = &request->subject.binding;
+    struct environment environment = environment_of_command(&run->target->choices->environment);
     AUTO_FREE char *preload = libraries_to_preload(request);
     put(&environment, "LD_PRELOAD", *preload ? preload : NULL, NULL);
     /* Without this room, dlopen fails on allocators that use static thread-local storage. */
@@ -113,6 +142,5 @@ char **environment_for(const struct run *run) {
         put(&environment, "LD_BIND_NOW", "1", NULL);
     if (request->needs.variable[0])
         put_setting(&environment, request->needs.variable);
-    environment.entries[environment.count] = NULL;
-    return environment.entries;
+    return finished(&environment);
 }

@@ -13,14 +13,19 @@
 struct launch {
     const struct run *run;
     char *program, *library_folder, *support_folder, **environment;
+    /* It is -1 in the foreground. */
+    int output_fd;
 };
 
-static struct launch launch_of(const struct run *run) {
+static struct launch launch_of(const struct run *run, int output_fd) {
     const struct request *request = &run->mailbox->request;
     const char *library = run->target->path;
-    return (struct launch){
-        run, worker_program(request), format("%.*s.", (int)(basename(library) - library), library),
-        support_file("", request->subject.binding.size_max), environment_for(run)};
+    return (struct launch){run,
+                           worker_program(request),
+                           format("%.*s.", (int)(basename(library) - library), library),
+                           support_file("", request->subject.binding.size_max),
+                           environment_for(run),
+                           output_fd};
 }
 
 /* Gives the worker its descriptors under the numbers that it expects. The command's own may have
@@ -56,7 +61,8 @@ static bool pass_descriptors(const struct launch *launch, int output_fd) {
 }
 
 /* It returns only if the worker could not be started. */
-static void execute(const struct launch *launch, int output_fd) {
+static void execute(const void *context) {
+    const struct launch *launch = context;
     const struct run_spec *spec = &launch->run->spec;
     char *usual_arguments[] = {launch->program,
                                launch->run->mailbox->request.needs.early ? "early" : NULL, NULL};
@@ -64,37 +70,43 @@ static void execute(const struct launch *launch, int output_fd) {
     /* Huge pages would make each probe of a large block cost 2 MiB. */
     forbid_huge_pages();
     fix_addresses();
-    if (pass_descriptors(launch, output_fd) && (!spec->folder || chdir(spec->folder) == 0))
+    if (pass_descriptors(launch, launch->output_fd) && (!spec->folder || chdir(spec->folder) == 0))
         execve(launch->program, spec->arguments ?: usual_arguments, launch->environment);
 }
 
-/* The child shares its parent's memory until it runs the worker, so it can leave the cause there.
+/* The child shares its parent's memory until it runs its program, so it can leave the cause there.
  */
 __attribute__((noinline)) static _Noreturn void
-run_child(const struct launch *launch, int output_fd, pid_t parent, volatile int *error) {
+run_child(void (*start)(const void *), const void *context, pid_t parent, volatile int *error) {
     setpgid(0, 0);
     mark_descendants();
     die_with_parent();
     if (getppid() == parent)
-        execute(launch, output_fd);
+        start(context);
     *error = errno;
     _exit(127);
 }
 
-pid_t process_spawn(const struct run *run, int output_fd) {
-    struct launch launch = launch_of(run);
+pid_t start_process(void (*start)(const void *context), const void *context) {
     pid_t parent = getpid();
     volatile int error = 0;
     /* fork would copy the page tables of every trace in memory, thousands of times. */
     pid_t child = vfork(); // NOLINT(clang-analyzer-security.insecureAPI.vfork)
     if (child == 0)
-        run_child(&launch, output_fd, parent, &error); // NOLINT(clang-analyzer-unix.Vfork)
-    if (child < 0 || error)
-        die("cannot start a worker for %s: %s", run->target->name,
-            error_text(child < 0 ? errno : error));
-    for (char **variable = launch.environment; *variable; variable++)
-        free(*variable);
-    free(launch.environment);
+        run_child(start, context, parent, &error); // NOLINT(clang-analyzer-unix.Vfork)
+    if (child < 0 || !error)
+        return child;
+    waitpid(child, NULL, 0);
+    errno = error;
+    return -1;
+}
+
+pid_t process_spawn(const struct run *run, int output_fd) {
+    struct launch launch = launch_of(run, output_fd);
+    pid_t child = start_process(execute, &launch);
+    if (child < 0)
+        die("cannot start a worker for %s: %s", run->target->name, error_text(errno));
+    environment_free(launch.environment);
     free(launch.program);
     free(launch.library_folder);
     free(launch.support_folder);
@@ -102,9 +114,9 @@ pid_t process_spawn(const struct run *run, int output_fd) {
 }
 
 void run_in_foreground(const struct run *run) {
-    struct launch launch = launch_of(run);
+    struct launch launch = launch_of(run, -1);
     fflush(NULL);
-    execute(&launch, -1);
+    execute(&launch);
     die("cannot run %s: %s", launch.program, error_text(errno));
 }
 

@@ -11,3 +11,6 @@ _Noreturn void run_in_foreground(const struct run *run);
 bool process_has_ended(pid_t process);
 /* Ends whatever is left of the group, and returns the wait status of its leader. */
 int process_reap(pid_t process);
+/* Starts a process in a group of its own, which dies with this one. `start` must not allocate, and
+ * returns only if it cannot run its program. The result is then -1, with errno. */
+pid_t start_process(void (*start)(const void *context), const void *context);

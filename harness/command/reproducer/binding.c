@@ -1,5 +1,7 @@
 #include "command/reproducer/binding.h"
 
+#include <ctype.h>
+
 #include "command/reproducer/code.h"
 #include "command/target/compile.h"
 #include "core/base/util.h"
@@ -10,11 +12,6 @@ static const struct {
 #define FUNCTION(kind, name, result, parameters, ...) {#result, #parameters},
 #include "core/trace/functions.def"
 };
-
-/* The C library may not declare these, or have them. free stands in where they are missing. */
-static bool is_rare_free(enum op_kind kind) {
-    return op_frees(kind) && kind != OP_FREE && !op_is_delete(kind);
-}
 
 static bool is_linked(const struct writer *writer, enum op_kind kind) {
     return writer->subject->binding.interposed && !is_rare_free(kind) && !op_gives_statistics(kind);
@@ -48,10 +45,88 @@ static const char *result_type(const struct binding *binding, enum op_kind kind)
     return bits > 16 ? "uint32_t" : bits > 8 ? "uint16_t" : "uint8_t";
 }
 
+static char *library_in_c(const struct target *target) {
+    return c_string(target->build_command ? "./" BUILT_LIBRARY : target->path);
+}
+
+static bool is_identifier(const char *name) {
+    const char *end = name;
+    while (isalnum((unsigned char)*end) || *end == '_')
+        end++;
+    return !*end && *name && !isdigit((unsigned char)*name);
+}
+
+static bool has_plain_names(const struct writer *writer) {
+    const struct binding *binding = &writer->subject->binding;
+    FOR_ITEMS (op, writer->trace->ops, writer->trace->count)
+        if (op->kind < CALL_KINDS &&
+            (!is_called_by_name(writer, op->kind) || !is_identifier(binding->calls[op->kind].name)))
+            return false;
+    FOR_ITEMS (init, binding->inits, binding->init_count)
+        if (!is_identifier(init->name))
+            return false;
+    return is_identifier(binding->calls[OP_MALLOC].name) &&
+           is_identifier(binding->calls[OP_FREE].name);
+}
+
+bool can_reach_target(const struct writer *writer, const struct program *program) {
+    const struct interface *interface = writer->interface;
+    const struct binding *binding = &writer->subject->binding;
+    if (binding->interposed || has_loader(writer, program))
+        return true;
+    /* By such a name the program would get the C library's function. */
+    bool has_names_of_libc = strcmp(binding->calls[OP_MALLOC].name, "malloc") == 0;
+    return writer->calls_by_name && !writer->in_cxx && !has_names_of_libc &&
+           !program->needs->opens && !binding->preloaded &&
+           !strstr(writer->violation->expectation, "heap_bytes") &&
+           (!interface->start_in_c || writer->subject->survey.needs_no_start) &&
+           has_plain_names(writer);
+}
+
+static bool is_weakly_linked(const struct writer *writer) {
+    return writer->calls_by_name && !writer->subject->binding.interposed;
+}
+
+void write_weak_declarations(const struct writer *writer, const char *code) {
+    const struct binding *binding = &writer->subject->binding;
+    if (!is_weakly_linked(writer))
+        return;
+    fputs("__attribute__((weak)) void", writer->out);
+    FOR_ITEMS (init, binding->inits, binding->init_count)
+        fprintf(writer->out, " %s(size_t),", init->name);
+    AUTO_FREE char *others = format("%s", "");
+    for (enum op_kind kind = COUNT(signatures); kind-- > 0;) {
+        const char *name = binding->calls[kind].name, *result = result_type(binding, kind);
+        if (kind != OP_MALLOC && !(*name && code_mentions(code, name)))
+            continue;
+        if (starts_with(result, "void"))
+            fprintf(writer->out, " %s%s%s%s", strchr(result, '*') ? "*" : "", name,
+                    signatures[kind].parameters, kind == OP_MALLOC ? ";\n" : ",");
+        else
+            append(&others, "__attribute__((weak)) %s %s%s;\n", result, name,
+                   signatures[kind].parameters);
+    }
+    fputs(others, writer->out);
+}
+
+/* It exits 2 if it has been started anew already, and still lacks the allocator. */
+static void write_weak_set_up(struct writer *writer, const struct target *target) {
+    const struct binding *binding = &writer->subject->binding;
+    AUTO_FREE char *library = library_in_c(target);
+    write_line(writer, "if (!%s) /* It is neither linked in nor preloaded. */",
+               binding->calls[OP_MALLOC].name);
+    write_line(writer,
+               "    return getenv(\"LD_PRELOAD\") || setenv(\"LD_PRELOAD\", argv[1] ?: %s, 1) ? 2 "
+               ": execv(*argv, argv);",
+               library);
+    FOR_ITEMS (init, binding->inits, binding->init_count)
+        write_line(writer, "if (%1$s) %1$s(%2$" PRIu64 ");", init->name, binding->heap_size);
+}
+
 char *binding_declarations(const struct writer *writer, const struct target *target) {
     const struct binding *binding = &writer->subject->binding;
     const char *own_symbol = binding->calls[has_only_operators(binding) ? OP_DELETE : OP_FREE].name;
-    AUTO_FREE char *library = c_string(target->build_command ? "./" BUILT_LIBRARY : target->path),
+    AUTO_FREE char *library = library_in_c(target),
                    *anchor = c_string(*own_symbol ? own_symbol : writer->interface->signature[0]);
     char *text = format("#define TESTED_LIBRARY %s\n#define ANCHOR %s\n", library, anchor);
     for (enum op_kind kind = 0; kind < COUNT(signatures); kind++)
@@ -72,9 +147,14 @@ char *binding_declarations(const struct writer *writer, const struct target *tar
     return text;
 }
 
-void write_set_up(struct writer *writer, const char *code, const char *path) {
+void write_set_up(struct writer *writer, const struct target *target, const char *code,
+                  const char *path) {
     const struct binding *binding = &writer->subject->binding;
     const struct interface *interface = writer->interface;
+    if (is_weakly_linked(writer)) {
+        write_weak_set_up(writer, target);
+        return;
+    }
     if (!binding->interposed)
         write_line(writer, "open_library(%s);", path);
     for (enum op_kind kind = 0; kind < COUNT(signatures) && !interface->finds_its_calls; kind++) {
@@ -112,66 +192,4 @@ void write_setting(struct writer *writer, const char *setting) {
     AUTO_FREE char *plain_name = format("%.*s", (int)strcspn(setting, "="), setting);
     AUTO_FREE char *name = c_string(plain_name), *value = c_string(strchr(setting, '=') + 1);
     write_line(writer, "start_with(%s, %s, argv);", name, value);
-}
-
-static const char *compiler_for(const struct writer *writer) {
-    bool sanitized = writer->subject->binding.sanitized;
-    if (writer->in_cxx)
-        return sanitized ? "clang++ -std=c++17 -fsanitize=address,undefined" : "c++ -std=c++17";
-    return sanitized ? "clang -fsanitize=address,undefined" : "cc";
-}
-
-/* The shell command that builds and runs it. */
-static char *reproducer_command(const struct writer *writer, const struct target *target,
-                                const char *path) {
-    const struct binding *binding = &target->subject.binding;
-    const char *build = target->build_command;
-    /* The sources are found from any folder, so the program is too. */
-    AUTO_FREE char *here = build && *path != '/' ? get_current_dir_name() : NULL;
-    AUTO_FREE char *full_path = format("%s%s%s", here ? here : "", here ? "/" : "", path);
-    AUTO_FREE char *file = shell_word(build ? full_path : basename(path));
-    AUTO_FREE char *library = shell_word(build ? "./" BUILT_LIBRARY : target->path);
-    char *command = format("%s%s%s%s -pthread %s%s && ", build ? build : "", build ? " && " : "",
-                           compiler_for(writer), is_32_bit(binding->size_max) ? " -m32" : "", file,
-                           __GLIBC_PREREQ(2, 34) ? "" : " -ldl");
-    if (binding->sanitized)
-        append(&command, "ASAN_OPTIONS=allocator_may_return_null=1:detect_leaks=0 ");
-    /* LD_PRELOAD has no way to quote a space or a colon. */
-    bool by_descriptor = binding->preloaded && !build && strcmp(binding->path, target->path) != 0;
-    if (binding->preloaded)
-        append(&command, "LD_PRELOAD=%s ", by_descriptor ? "/proc/self/fd/9" : library);
-    append(&command, "./a.out");
-    if (!binding->interposed)
-        append(&command, " %s", library);
-    if (by_descriptor)
-        append(&command, " 9<%s", library);
-    return command;
-}
-
-static void add_comment_line(char **comment, const char *text) {
-    AUTO_FREE char *safe = printable(text, false);
-    /* Nothing in the text may end the comment, open another, form a trigraph or join two lines. */
-    for (const char *at = safe; *at; at++)
-        append(comment,
-               !strncmp(at, "*/", 2) || !strncmp(at, "/*", 2) || !strncmp(at, "??", 2) ? "%c "
-                                                                                       : "%c",
-               *at);
-    append(comment, strchr(safe, '\0')[-1] == '\\' ? " .\n *" : "\n *");
-}
-
-char *heading_of(const struct writer *writer, const struct finding *finding,
-                 const struct target *target, const char *path) {
-    enum rule_id rule = writer->violation->rule;
-    char *lines[] = {format("%s (%s): %s", rules[rule].id,
-                            clause_for(&writer->subject->contract, rule, writer->violation->kind),
-                            rules[rule].text),
-                     finding_message(finding), reproducer_command(writer, target, path)};
-    char *comment = format("/*");
-    FOR_ITEMS (line, lines, COUNT(lines)) {
-        append(&comment, " ");
-        add_comment_line(&comment, *line);
-        free(*line);
-    }
-    append(&comment, "/\n");
-    return comment;
 }

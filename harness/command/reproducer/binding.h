@@ -1,18 +1,19 @@
-/* How a reproducer reaches the allocator. It calls each function through a pointer NAME_, because a
- * compiler may delete or fold the calls that it knows by name. */
+/* How a reproducer reaches the allocator. A plain one calls its functions by their names. Any other
+ * calls each through a pointer NAME_, which no compiler can see through. */
 #pragma once
 
-#include "command/finding/finding.h"
-#include "command/target/target.h"
-#include "core/csource/writer.h"
+#include "command/reproducer/program.h"
 
+/* False if the program needs the loader, and has none. */
+bool can_reach_target(const struct writer *writer, const struct program *program);
 /* The declarations of those pointers, and of what the shared code must know of the library. */
 char *binding_declarations(const struct writer *writer, const struct target *target);
-/* The first comment: the rule, what went wrong, and the command that runs it on this library. */
-char *heading_of(const struct writer *writer, const struct finding *finding,
-                 const struct target *target, const char *path);
+/* Declares the functions that `code` calls by name, unless the C library does. They are weak, so
+ * that the program builds without the allocator too. */
+void write_weak_declarations(const struct writer *writer, const char *code);
 /* Writes a line that starts the program anew with this NAME=VALUE, unless it has that already. */
 void write_setting(struct writer *writer, const char *setting);
-/* Writes the lines that bind the pointers which `code` uses. `path` is an expression for the
- * library to open, if one has to be. */
-void write_set_up(struct writer *writer, const char *code, const char *path);
+/* Writes the lines that bind the functions which `code` uses, and set the heap up. `path` is an
+ * expression for the library to open, if one has to be. */
+void write_set_up(struct writer *writer, const struct target *target, const char *code,
+                  const char *path);

@@ -85,21 +85,39 @@ static char *scan_declaration(struct scanner *scanner) {
     return names;
 }
 
-/* The lines above the end of the shared code, without those that the program has no need of. */
+enum branch { UNKNOWN_BRANCH, TAKEN, NOT_TAKEN };
+
+static enum branch branch_of(const struct code *code, const char *directive) {
+    const char *condition = strchrnul(directive, ' ');
+    condition += *condition == ' ';
+    bool is_negated = *condition == '!';
+    FOR_ITEMS (feature, code->features, code->feature_count)
+        if (strcmp(condition + is_negated, feature->name) == 0)
+            return feature->holds != is_negated ? TAKEN : NOT_TAKEN;
+    return UNKNOWN_BRANCH;
+}
+
+/* The lines above the end of the shared code, as the preprocessor would choose them by the
+ * program's features. Any other condition stays in the text. */
 static char *needed_lines(const struct code *code, const char *text) {
+    enum { DEEPEST = 8 };
     AUTO_FREE char *copy = format("%s", text);
-    char *lines = format("%s", "");
-    bool for_cpp = false;
+    char *lines = zeroed(strlen(text) + 2, 1), *end = lines;
+    enum branch branches[DEEPEST + 1] = {UNKNOWN_BRANCH}, *branch = branches;
     for (char *rest = copy, *line;
          (line = strsep(&rest, "\n")) && strcmp(line, "END_OF_SHARED_CODE;") != 0;) {
-        char *tag = strstr(line, " //@");
-        for_cpp |= strcmp(line, "#ifdef __cplusplus") == 0;
-        if (tag)
-            *tag = '\0';
-        if (!for_cpp &&
-            (!tag || is_among(tag + 4 + (tag[4] == '!'), code->needs) == (tag[4] != '!')))
-            append(&lines, "%s\n", line);
-        for_cpp &= strcmp(line, "#endif") != 0;
+        bool opens = starts_with(line, "#if") && branch < branches + DEEPEST,
+             turns = strcmp(line, "#else") == 0, closes = strcmp(line, "#endif") == 0;
+        if (opens)
+            *++branch = branch_of(code, line);
+        if (turns && *branch)
+            *branch = *branch == TAKEN ? NOT_TAKEN : TAKEN;
+        bool stays = !((opens || turns || closes) && *branch);
+        FOR_ITEMS (outer, branches, branch + 1 - branches)
+            stays &= *outer != NOT_TAKEN;
+        branch -= closes && branch > branches;
+        if (stays)
+            end += sprintf(end, "%s\n", line);
     }
     return lines;
 }
@@ -132,12 +150,12 @@ void code_add(struct code *code, const char *text) {
     }
 }
 
-void code_add_shared(struct code *code, const char *path) {
+void code_add_shared(struct code *code, const char *wanted, const char *unwanted) {
     /* The linker defines these around the section that SHARE_FILE fills with paths and texts. */
     extern const char __start_allocvet_shared[], __stop_allocvet_shared[];
     for (const char *at = __start_allocvet_shared; at < (const char *)__stop_allocvet_shared;) {
         const char *text = strchr(at, '\0') + 1;
-        if (path ? strcmp(at, path) == 0 : !strstr(at, "harness/catalog/interfaces/"))
+        if (strstr(at, wanted) && !(unwanted && strstr(at, unwanted)))
             code_add(code, text);
         at = strchr(text, '\0') + 1;
     }
@@ -146,6 +164,9 @@ void code_add_shared(struct code *code, const char *path) {
 static void copy_declaration(struct code *code, struct declaration *declaration) {
     declaration->copied = true;
     code_copy(code, declaration->text);
+    code->has_machinery |= declaration >= code->declarations + code->plain_count &&
+                           !strstr(declaration->text, "#define ") &&
+                           !starts_with(declaration->text, "enum ");
     append(&code->copied, strchr(declaration->text, '\n') ? "\n%s\n\n" : "%s\n", declaration->text);
     for (char *rest = declaration->includes, *line; (line = strsep(&rest, "\n"));)
         if (!strstr(code->includes, line))

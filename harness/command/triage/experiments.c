@@ -117,6 +117,11 @@ static bool write_out_last_frees(struct variation *variation) {
     return true;
 }
 
+static bool drop_statement(struct variation *variation) {
+    trace_splice(&variation->trace, *(const size_t *)variation->argument, 1, NULL, 0);
+    return true;
+}
+
 static bool starts_with_statement(const struct variation *variation, enum op_kind kind) {
     return variation->trace.count && variation->trace.ops->kind == kind;
 }
@@ -175,7 +180,8 @@ static const struct design {
     [WITH_ORDINARY_CALL_ANYWHERE] = {use_ordinary_call, SAME_DEATH, .anywhere = true},
     [WITH_LAST_FREES] = {write_out_last_frees, SAME_SYMPTOM_IN_SIGHT},
     [IN_LAYOUT] = {move_layout},
-    [WITHOUT_SURPLUS] = {.settings.no_surplus = true},
+    [WITHOUT_STATEMENT] = {drop_statement, ANY_FATAL_FAILURE, .anywhere = true},
+    [ASKING_AS_TOLD] = {.settings.asks_only_as_told = true},
     [PRELOADED] = {preload, ANY_FATAL_FAILURE, .anywhere = true},
     [OPENED_BY_MAIN_THREAD] = {open_on_main_thread, ANY_FATAL_FAILURE, .anywhere = true},
     [WITH_ZEROS] = {.likeness = SAME_RULE, .settings.filling = FILL_WITH_ZEROS},

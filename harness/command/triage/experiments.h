@@ -53,8 +53,10 @@ enum experiment {
     WITH_LAST_FREES,
     /* Its argument is a uint64_t. */
     IN_LAYOUT,
+    /* Its argument is the position, as a size_t. */
+    WITHOUT_STATEMENT,
     /* These tell what it depends on. */
-    WITHOUT_SURPLUS,
+    ASKING_AS_TOLD,
     PRELOADED,
     OPENED_BY_MAIN_THREAD,
     WITH_ZEROS,

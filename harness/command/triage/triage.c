@@ -140,6 +140,62 @@ static void reduce(struct trial *trial, shrink_test *test, double seconds) {
     trial->deadline = 0;
 }
 
+/* Makes the candidate the best if it fails with no calls but its own. */
+static bool shows_as_told(struct trial *trial, struct trace candidate) {
+    struct finding seen = {0};
+    bool shows = experiment_on(trial, &candidate, ASKING_AS_TOLD, NULL, &seen) == STILL_SHOWS;
+    if (shows) {
+        trace_splice(&trial->shrinker.best, 0, trial->shrinker.best.count, candidate.ops,
+                     candidate.count);
+        accept(trial, &seen);
+    }
+    finding_clear(&seen);
+    trace_free(&candidate);
+    return shows;
+}
+
+/* The model asks for the usable size of each new block by itself. If the fault needs that, the
+ * trace gets those calls as statements, so that it tells all that has to happen. */
+static void write_out_usable_sizes(struct trial *trial) {
+    enum { MOST_TRIED_SINGLY = 64 };
+    const struct trace *best = &trial->shrinker.best;
+    if (!(trial->build->subject.survey.functions & BIT(OP_USABLE_SIZE)) ||
+        has_free_threads(trial) || is_leak(&trial->wanted) ||
+        trial->wanted.seen.violation.kind == OP_PROBE ||
+        experiment_on(trial, best, ASKING_AS_TOLD, NULL, NULL) <= STILL_SHOWS)
+        return;
+    struct trace candidate = {0};
+    const struct op *end_of_race = best->ops;
+    FOR_ITEMS (op, best->ops, best->count) {
+        trace_add(&candidate, *op);
+        end_of_race = op_is(op->kind, SCHEDULES) ? op_skip(op) : end_of_race;
+        if (op_allocates(op->kind) && !op_is_new(op->kind) && op_size(op) && op >= end_of_race &&
+            !trace_asks_usable_size(best, op))
+            trace_add(&candidate, (struct op){OP_USABLE_SIZE, .from = op->to});
+    }
+    if (!shows_as_told(trial, candidate))
+        return;
+    for (size_t at = best->count; best->count <= MOST_TRIED_SINGLY && at-- > 0;)
+        if (best->ops[at].kind == OP_USABLE_SIZE) {
+            candidate = trace_copy(best->ops, best->count);
+            trace_splice(&candidate, at, 1, NULL, 0);
+            shows_as_told(trial, candidate);
+        }
+}
+
+/* The model blames a resize that has failed for whatever then happens to its block. Returns whether
+ * the heap breaks without that resize too, and so under another rule. */
+static bool clear_refused_resize(struct trial *trial) {
+    enum { MOST_TRIED = 16 };
+    const struct trace *best = &trial->shrinker.best;
+    for (size_t at = best->count, tried = 0;
+         rule_of(&trial->wanted) == RULE_KEEPS_BLOCK && tried < MOST_TRIED && at-- > 0;)
+        if (op_resizes(best->ops[at].kind) && best->ops[at].from && ++tried &&
+            simplify(trial, WITHOUT_STATEMENT, &at))
+            return true;
+    return false;
+}
+
 /* Counts how often the best trace fails, and keeps the first full account of that. */
 static void measure(struct trial *trial, enum experiment first, struct finding *result) {
     const struct trace *trace = &trial->shrinker.best;
@@ -170,10 +226,12 @@ static void shrink_and_measure(struct trial *trial, double seconds, enum experim
     reduce(trial, shows_shrunk, seconds);
     /* The shrunk trace may fail without its child, race or shortage, though the whole did not. It
      * is too short to hold another fault, so it may now fail at another place. */
-    if (simplify(trial, WITHOUT_CONDITIONS_ANYWHERE, NULL) || blame_ordinary_call(trial)) {
+    if (simplify(trial, WITHOUT_CONDITIONS_ANYWHERE, NULL) || blame_ordinary_call(trial) ||
+        clear_refused_resize(trial)) {
         trace_splice(&confirmed, 0, confirmed.count, best->ops, best->count);
         reduce(trial, shows_shrunk, seconds);
     }
+    write_out_usable_sizes(trial);
     measure(trial, first_measure, result);
     if (result->diagnosis.reproduced < result->diagnosis.attempts && !has_free_threads(trial) &&
         !interrupted) {
@@ -183,6 +241,7 @@ static void shrink_and_measure(struct trial *trial, double seconds, enum experim
          * more often. */
         if (!is_leak(&trial->wanted))
             reduce(trial, shows_steadily, seconds);
+        write_out_usable_sizes(trial);
         measure(trial, first_measure, result);
     }
     trace_free(&confirmed);
@@ -213,10 +272,6 @@ static void conclude(struct trial *trial, const struct finding *first_seen, doub
     trace_splice(&result->seen.trace, 0, result->seen.trace.count, best->ops, best->count);
     result->diagnosis.is_half_shrunk = !trial->shrinker.is_minimal;
     result->diagnosis.plainer = trial->wanted.diagnosis.plainer;
-    result->diagnosis.needs_surplus =
-        trial->wanted.seen.violation.fatal && !has_free_threads(trial) &&
-        trial->build->subject.survey.functions & BIT(OP_USABLE_SIZE) &&
-        !survives(trial, WITHOUT_SURPLUS, NULL) && !interrupted;
     locate(trial->build, result, best, ALL_STEPS);
 }
 
@@ -239,7 +294,7 @@ static struct finding try_finding(struct target *build, const struct finding *fi
         /* The rule that made it a note may be about a condition that it does not even need. */
         if (trial.wanted.verdict == VERDICT_NOTE)
             simplify(&trial, WITHOUT_CONDITIONS, NULL);
-        if (trial.wanted.verdict == VERDICT_FAIL)
+        if (trial.wanted.verdict == VERDICT_FAIL || is_about_harm(&trial.wanted))
             conclude(&trial, finding, seconds, &result);
     }
     trial_end(&trial);

@@ -63,7 +63,13 @@ enum rule_trait {
     /* An allocator decides it once, though each of its functions may have a copy of that code. */
     ONE_DECISION = 4096,
     /* A result breaks it by being a block that is smaller than was asked for. */
-    ABOUT_ROOM = 8192
+    ABOUT_ROOM = 8192,
+    /* These three give a finding its severity. A result that breaks it writes to memory that is not
+     * the allocator's; or it is memory that is shared, dirty, misaligned or lost. */
+    DAMAGES_MEMORY = 1 << 14,
+    SPOILS_BLOCKS = 1 << 15,
+    /* It is about exhaustion, absurd arguments, or the start, fork or exit of a process. */
+    ABOUT_EXTREMES = 1 << 16
 };
 
 struct rule {

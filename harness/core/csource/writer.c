@@ -20,7 +20,7 @@ void write_form(struct writer *writer, const char *text, const struct op *op) {
     static const char *const members[] = {"op->arg[0]", "op->arg[1]", "op->to", "op->from",
                                           "op->oldest"};
     const uint64_t values[] = {op->arg[0], op->arg[1], op->to, op->from, op->oldest};
-    if (!text)
+    if (!text || !*text)
         return;
     AUTO_FREE char *line = format("%s", text);
     for (size_t i = 0; i < COUNT(members); i++)

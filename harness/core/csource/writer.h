@@ -28,8 +28,16 @@ struct writer {
      * whether a key destructor's round has been set. */
     unsigned early_task;
     bool exits_late, chose_round;
-    /* Whether the program fills its blocks and checks them, rather than keep plain pointers. */
-    bool tracked;
+    /* The program keeps its blocks in a ledger, and not in variables; and it fills them. */
+    bool has_ledger, fills;
+    /* It calls the target's functions by their names, and not through pointers; and it counts the
+     * requests that are refused. */
+    bool calls_by_name, counts_refusals;
+    /* By name, for a program without a ledger. That turns out unfit if it needs one after all. */
+    struct variable *variables;
+    bool is_unfit;
+    /* The statement that checks the live blocks, or "". */
+    const char *check_all;
     /* The trace has operators, so the program is C++. */
     bool in_cxx;
     /* By name. */
@@ -44,13 +52,27 @@ struct writer {
     unsigned stops_written, stops_pending;
 };
 
-/* One try may miss a race. It gets this many, and more if they are quick.
- * A name has room for the blocks of this many; later ones are filled but not kept. */
+/* One try may miss a race. It gets this many, and more if they are quick. */
 enum { RACE_ATTEMPTS = 20 };
 
 /* The statement that broke the rule, or NULL if that was among the frees after the last. */
 static inline const struct op *culprit_of(const struct writer *writer) {
     return trace_at(writer->trace, writer->violation->position);
+}
+
+/* Whether nothing follows it but the call for its usable size, which is written with it. */
+static inline bool is_last_statement(const struct writer *writer, const struct op *op) {
+    return !writer->has_ledger && op + 1 + trace_asks_usable_size(writer->trace, op) ==
+                                      writer->trace->ops + writer->trace->count;
+}
+
+/* The C library may not declare these, or have them. free stands in where they are missing. */
+static inline bool is_rare_free(enum op_kind kind) {
+    return op_frees(kind) && kind != OP_FREE && !op_is_delete(kind);
+}
+
+static inline bool is_called_by_name(const struct writer *writer, enum op_kind kind) {
+    return writer->calls_by_name && !is_rare_free(kind) && !op_gives_statistics(kind);
 }
 
 static inline bool has_written(const struct writer *writer, enum op_kind statement) {
@@ -74,7 +96,7 @@ static inline bool zero_resize_keeps_block(const struct writer *writer) {
 
 /* One line. It indents what stands between a line that ends in { and one that starts with }. */
 void write_line(struct writer *writer, const char *text, ...) PRINTF_LIKE(2, 3);
-/* One line, with values in the place of op->arg[0] and the like. Nothing, if `text` is NULL. */
+/* One line, with values in the place of op->arg[0] and the like. Nothing, if there is no text. */
 void write_form(struct writer *writer, const char *text, const struct op *op);
 
 struct text {

@@ -7,6 +7,7 @@
 #include <sys/time.h>
 #include <time.h>
 
+#include "core/machine/code.h"
 #include "core/machine/machine.h"
 
 #define IS_WIDE (sizeof(void *) > 4)
@@ -108,7 +109,7 @@ bool advance_clocks(uint64_t milliseconds, bool spares_cxx) {
     are_refilled = true;
     suspend_limit(true);
     /* The program comes first in the list, and keeps the true time. */
-    for (const struct link_map *module = _r_debug.r_map->l_next; module; module = module->l_next)
+    for (const struct link_map *module = loaded_modules()->l_next; module; module = module->l_next)
         if (!spares_cxx || !strstr(module->l_name, "c++.so"))
             are_refilled &=
                 refill_slots(module, DT_JMPREL, DT_PLTRELSZ) &&

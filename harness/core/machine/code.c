@@ -4,6 +4,21 @@
 
 static struct link_map *target_map;
 
+/* The loader leaves its list in the program's dynamic section, for debuggers. */
+struct link_map *loaded_modules(void) {
+    extern ElfW(Dyn) own_dynamic_section[] __asm__("_DYNAMIC");
+    const ElfW(Dyn) *entry = own_dynamic_section;
+    while (entry->d_tag != DT_DEBUG)
+        entry++;
+    return ((const struct r_debug *)entry->d_un.d_ptr)->r_map;
+}
+
+void find_library_around(const void *code) {
+    for (struct link_map *map = loaded_modules(); map; map = map->l_next)
+        if ((uintptr_t)code >= map->l_addr && (uintptr_t)code < (uintptr_t)map->l_ld)
+            target_map = map;
+}
+
 bool is_system_library(const char *path) {
     static const char *const names[] = {"libc.so",  "libm.so",   "libpthread.so", "libdl.so",
                                         "librt.so", "libgcc_s.", "libstdc++.so",  "libc++",
@@ -49,7 +64,7 @@ bool is_library_code(uintptr_t address) {
 /* The C library may have been loaded by another of its names. */
 void find_library_code(const char *path) {
     struct stat wanted, loaded;
-    for (struct link_map *map = stat(path, &wanted) == 0 ? _r_debug.r_map : NULL; map;
+    for (struct link_map *map = stat(path, &wanted) == 0 ? loaded_modules() : NULL; map;
          map = map->l_next)
         if (stat(map->l_name, &loaded) == 0 && loaded.st_dev == wanted.st_dev &&
             loaded.st_ino == wanted.st_ino) {

@@ -6,7 +6,12 @@
 /* The target's own. */
 extern struct code_range { uintptr_t start, end; } library_code;
 
-/* For the library at this path. The range stays empty if it is not loaded. */
+/* The program, which is linked to the libraries that are loaded. */
+struct link_map *loaded_modules(void);
+
+/* Makes the library with this code the one that offsets refer to. */
+void find_library_around(const void *code);
+/* The same for the library at this path. The range stays empty if it is not loaded. */
 void find_library_code(const char *path);
 bool is_library_code(uintptr_t address);
 

@@ -1,16 +1,31 @@
 /* System calls that fail or trap, by a seccomp filter. */
-#include <linux/filter.h>
-#include <linux/seccomp.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
 #include "core/machine/machine.h"
 
-#define LOAD(offset) ((struct sock_filter)BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offset))
-#define JUMP(test, value, yes, no)                                                                 \
-    ((struct sock_filter)BPF_JUMP(BPF_JMP | (test) | BPF_K, (uint32_t)(value), yes, no))
-#define RETURN(action) ((struct sock_filter)BPF_STMT(BPF_RET | BPF_K, action))
+/* These are from <linux/filter.h> and <linux/seccomp.h>, which musl-gcc does not find. */
+struct sock_filter {
+    uint16_t code;
+    uint8_t jump_if_true, jump_if_false;
+    uint32_t operand;
+};
+struct sock_fprog {
+    unsigned short length;
+    struct sock_filter *code;
+};
+struct seccomp_data {
+    uint32_t nr, arch;
+    uint64_t instruction_pointer, args[6];
+};
+enum { BPF_LD_ABS = 0x20, BPF_RET = 0x06, BPF_JEQ = 0x15, BPF_JGE = 0x35, BPF_JSET = 0x45 };
+enum { SECCOMP_RET_TRAP = 0x30000, SECCOMP_RET_ERRNO = 0x50000, SECCOMP_RET_ALLOW = 0x7fff0000 };
+enum { SECCOMP_MODE_FILTER = 2 };
+
+#define LOAD(offset) ((struct sock_filter){BPF_LD_ABS, 0, 0, offset})
+#define JUMP(test, value, yes, no) ((struct sock_filter){test, yes, no, (uint32_t)(value)})
+#define RETURN(action) ((struct sock_filter){BPF_RET, 0, 0, action})
 /* A filter reads each 64-bit field in two halves. These offsets suit a little-endian machine. */
 #define LOW(field) offsetof(struct seccomp_data, field)
 #define HIGH(field) (offsetof(struct seccomp_data, field) + 4)
@@ -81,7 +96,7 @@ bool trap_memory_calls(uint64_t calls, bool spares_discards) {
             bool is_mmap = call->kind == DENY_MMAP;
             code[length++] = JUMP(BPF_JEQ, call->number, 0, 4);
             code[length++] = is_mmap ? LOAD(LOW(args[2])) : LOAD(LOW(args[5]));
-            code[length++] = JUMP(is_mmap ? BPF_JSET : BPF_JEQ, PASSING_MARK, 0, 1);
+            code[length++] = JUMP((uint16_t)(is_mmap ? BPF_JSET : BPF_JEQ), PASSING_MARK, 0, 1);
             code[length++] = RETURN(SECCOMP_RET_ALLOW);
             code[length++] = RETURN(SECCOMP_RET_TRAP);
         }

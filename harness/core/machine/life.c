@@ -1,6 +1,4 @@
 /* The moments before a process's constructors, after its destructors and after its main thread. */
-#include <execinfo.h>
-#include <linux/futex.h>
 #include <pthread.h>
 #include <sys/syscall.h>
 
@@ -15,21 +13,26 @@ void start_c_library(char **arguments, char **environment) {
 
 static thread_task *exit_task;
 
-static void run_exit_task(int status, void *unused) {
+static void run_exit_task(void *unused) {
     if (exit_task)
         exit_task(0);
 }
 
-/* Handlers run in reverse, and the one that runs the destructors has yet to be registered. Unlike
- * atexit, on_exit does not tie a handler to the program's own destructors. */
+/* Unlike atexit, this does not tie the handler to the program's own destructors. */
+static void register_exit_task(void) {
+    extern int register_handler(void (*)(void *), void *, void *) __asm__("__cxa_atexit");
+    register_handler(run_exit_task, NULL, NULL);
+}
+
+/* Handlers run in reverse, and the one that runs the destructors has yet to be registered. */
 void prepare_late_exit(void) {
-    on_exit(run_exit_task, NULL);
+    register_exit_task();
 }
 
 void exit_into(thread_task *task, bool after_destructors) {
     exit_task = task;
     if (!after_destructors)
-        on_exit(run_exit_task, NULL);
+        register_exit_task();
     exit(0);
 }
 
@@ -38,6 +41,7 @@ void exit_into(thread_task *task, bool after_destructors) {
 static volatile int main_thread_lives = 1;
 
 static void *succeed_main_thread(void *task) {
+    enum { FUTEX_WAIT };
     while (main_thread_lives)
         syscall(SYS_futex, &main_thread_lives, FUTEX_WAIT, 1, NULL);
     if (thread_prologue)
@@ -48,12 +52,15 @@ static void *succeed_main_thread(void *task) {
 }
 
 void end_main_thread(thread_task *task) {
+    extern int take_backtrace(void **, int) __asm__("backtrace")
+        __attribute__((weak, visibility("default")));
     pthread_t successor;
     void *frame;
     syscall(SYS_set_tid_address, &main_thread_lives);
     suspend_limit(true);
-    /* pthread_exit aborts if it cannot load the unwinder. backtrace loads it, or says so. */
-    if (backtrace(&frame, 1) &&
+    /* glibc's pthread_exit aborts if it cannot load the unwinder. backtrace loads it, or says so.
+     */
+    if ((!take_backtrace || take_backtrace(&frame, 1)) &&
         pthread_create(&successor, NULL, succeed_main_thread, (void *)task) == 0)
         pthread_exit(NULL);
     suspend_limit(false);

@@ -28,3 +28,5 @@ bool set_page_writable(uintptr_t address, bool writable) {
     return syscall(SYS_mprotect, address & -page, page, PROT_READ | (writable ? PROT_WRITE : 0), 0L,
                    0L, (long)PASSING_MARK) == 0;
 }
+
+END_OF_SHARED_CODE;

@@ -6,7 +6,7 @@
 
 #include "core/machine/machine.h"
 
-#if defined(__x86_64__) || defined(__i386__)
+#if CAN_STEP
 
 /* Where a thread goes on once a handler has made its call for it. The processor may keep a second
  * stack of return addresses, which only a real return pops. */
@@ -14,12 +14,11 @@ __attribute__((naked)) static void only_return(void) {
     __asm__("ret");
 }
 
-END_OF_SHARED_CODE;
-
 #define SAVED(context, name) (((ucontext_t *)(context))->uc_mcontext.gregs[name])
 #ifdef __x86_64__
 enum { NEXT_CODE = REG_RIP, STACK_TOP = REG_RSP, RESULT = REG_RAX, FUTEX_OP = REG_RSI };
-#define ARGUMENT(context, n) SAVED(context, ((int[]){REG_RDI, REG_RSI, REG_RDX})[n])
+static const int argument_registers[] = {REG_RDI, REG_RSI, REG_RDX};
+#define ARGUMENT(context, n) SAVED(context, argument_registers[n])
 #else
 enum { NEXT_CODE = REG_EIP, STACK_TOP = REG_ESP, RESULT = REG_EAX, FUTEX_OP = REG_ECX };
 #define ARGUMENT(context, n) ((greg_t *)SAVED(context, STACK_TOP))[1 + (n)]
@@ -123,6 +122,8 @@ bool undo_breakpoint(const siginfo_t *info, void *context, uintptr_t address) {
 }
 
 #endif
+
+END_OF_SHARED_CODE;
 
 const char *obstacle_to_stepping(bool is_instrumented) {
     if (!can_step())

@@ -154,8 +154,6 @@ int await_child(pid_t child) {
     return status;
 }
 
-END_OF_SHARED_CODE;
-
 bool thread_is_alive(int number) {
     return numbered_threads[number].alive;
 }
@@ -183,3 +181,5 @@ void thread_dismiss(int number) {
 pid_t thread_id(void) {
     return (pid_t)syscall(SYS_gettid);
 }
+
+END_OF_SHARED_CODE;

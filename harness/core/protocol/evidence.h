@@ -50,6 +50,15 @@ struct span {
     shared_u64 size, shift;
 };
 
+/* A block as it lay at a violation. Its address is 0 if there is none. */
+struct block_record {
+    /* The bytes asked for, and those in use with the surplus. */
+    shared_u64 address, size, extent;
+    /* The position of the call that returned it, unless it has been freed. */
+    uint32_t made_at;
+    bool is_freed;
+};
+
 /* One broken rule, as the worker saw it. */
 struct violation {
     enum rule_id rule;
@@ -70,6 +79,9 @@ struct violation {
     struct damage damage;
     /* For an overlap: 1 + the position of the call that returned the other block, or else 0. */
     shared_u64 other_made_at;
+    /* For an overlap, the block that was served or checked, and the other one. For damage, the
+     * block that has it, and the one nearest to the wrong byte. */
+    struct block_record block, neighbour;
     /* The rule that it would break if no discard had failed. A death has none. */
     enum rule_id own_rule;
     /* For a leak: how long a reproducer has to run, and what grew in the second half of that. */

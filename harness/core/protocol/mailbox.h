@@ -67,8 +67,8 @@ struct watchpoint_settings {
 enum filling { FILL_WITH_PATTERN, FILL_WITH_ZEROS, FILL_WITH_ONES };
 
 struct replay_settings {
-    /* Leaves the usable size alone, to learn whether a reproducer needs it. */
-    bool no_surplus;
+    /* Asks for the usable size of a new block only if the next statement does, as a reproducer. */
+    bool asks_only_as_told;
     /* Takes growth for a leak without waiting for a large quarantine to fill. */
     bool shortens_leak_search;
     /* Another run has found a leak, so growth that outlasts the time shows it again. */

@@ -17,6 +17,8 @@ struct survey {
     bool refuses_small;
     /* Its first blocks lie back to back, whatever their sizes. */
     bool packs_blocks;
+    /* The start of its interface sets nothing up, so a program can do without that. */
+    bool needs_no_start;
     /* The powers of two up to 8 MiB that it serves, as their sum. */
     uint32_t served_powers;
     /* A small size that it serves, and how many such blocks a fresh heap holds, up to a few. */

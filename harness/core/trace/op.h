@@ -222,6 +222,12 @@ static inline bool op_is(unsigned kind, unsigned traits) {
     return op_forms[kind]->traits & traits;
 }
 
+/* Whether the statement after an allocation asks for the usable size of that block. There must be a
+ * statement after it. */
+static inline bool op_precedes_usable_size(const struct op *op) {
+    return op[1].kind == OP_USABLE_SIZE && op[1].from == op->to && !op[1].oldest;
+}
+
 /* How the depth of nesting changes after an operation: 1, 0 or -1. */
 static inline int op_nesting(unsigned kind) {
     return op_is(kind, HAS_BODY) - (kind == OP_END);

@@ -13,6 +13,11 @@ static inline struct op *trace_at(const struct trace *trace, uint64_t position) 
     return position < trace->count ? &trace->ops[position] : NULL;
 }
 
+/* Whether this is an allocation, and the next statement asks for the usable size of its block. */
+static inline bool trace_asks_usable_size(const struct trace *trace, const struct op *op) {
+    return op->to && op + 1 < trace->ops + trace->count && op_precedes_usable_size(op);
+}
+
 void trace_add(struct trace *trace, struct op op);
 /* Replaces `removed` operations at `at` with `count` new ones, which lie outside the trace. */
 void trace_splice(struct trace *trace, size_t at, size_t removed, const struct op *ops,

@@ -2,7 +2,6 @@
 
 #include "worker/model/judge.h"
 #include "worker/model/live.h"
-#include "worker/model/pattern.h"
 
 struct executor executor;
 struct totals totals;
@@ -116,66 +115,25 @@ static uint64_t ask_usable_size(const struct block *block) {
                              &(struct demand){.size = block ? block->size : 0}, &outcome);
 }
 
-static uint64_t extent_of(const struct block *block) {
-    if (self.most_filled || block->is_sparse)
-        return MIN(block->size, block->is_sparse ? SPARSE_BYTES : self.most_filled);
-    bool has_surplus = model.functions & BIT(OP_USABLE_SIZE) && !executor.no_surplus &&
-                       block->size && !is_from_new(block);
-    return has_surplus ? ask_usable_size(block) : block->size;
+static bool asks_usable_size(const struct block *block) {
+    if (!(model.functions & BIT(OP_USABLE_SIZE)) || executor.no_surplus || !block->size ||
+        is_from_new(block) || live_fills_little())
+        return false;
+    return !executor.asks_only_as_told ||
+           op_precedes_usable_size(executor.journal + block->made_at);
 }
 
-/* Where the last page that a resize must keep begins. A short copy shows there, but the samples of
- * a large block might miss it. */
-static uint64_t tail_of(uint64_t kept) {
-    return kept - MIN(kept, 4 * KIB);
-}
-
-static void check_prefix(const struct block *block, uint64_t old_extent, uint64_t kept) {
-    uint64_t wrong = pattern_check(block->address, block->seed, old_extent, kept);
-    if (wrong == INTACT && !pattern_is_dense(old_extent))
-        wrong = pattern_compare(block->address, block->seed, tail_of(kept), kept);
-    exercise(RULE_PREFIX);
-    if (wrong == INTACT)
-        return;
-    self.damage = (struct damage){block->seed, wrong};
-    report_fatal(RULE_PREFIX,
-                 "expected the first %" PRIu64 " bytes to be kept, but byte %" PRIu64 " differs",
-                 kept, wrong);
-}
-
-/* Checks, claims and fills a block that was served. `block` is the one that it replaces, if any. */
+/* Checks, claims and fills a block that was served. `old` is the one that it replaces, if any. */
 static void accept(const struct op *op, const struct demand *demand, void *address,
-                   struct block *block) {
-    uint64_t old_extent = block ? block->extent : 0,
-             kept = block ? MIN(block->extent, MIN(block->size, demand->size)) : 0;
-    if (block) {
-        count_release(block);
-        block_set_size(block, demand->size);
-    } else {
-        block = live_add(demand->size);
-    }
-    block->address = address;
+                   struct block *old) {
+    uint64_t kept = live_kept(old, demand->size);
+    if (old)
+        count_release(old);
+    struct block *block = live_serve(old, address, demand->size);
     block->origin = demand->at_risk == RULE_ODD_ALIGNMENT ? OP_MEMALIGN : op->kind;
     block->alignment_log2 = (uint8_t)floor_log2(demand->alignment);
-    block->survived_failure = false;
     block->made_at = (uint32_t)self.activity->position;
-    block->is_sparse = executor.is_sparse;
-    block->extent = extent_of(block);
-    live_claim(block);
-    live_touch(block);
-    if (block->is_sparse && block->size)
-        (void)((volatile uint8_t *)address)[block->size - 1];
-    if (kept)
-        check_prefix(block, old_extent, MIN(kept, block->extent));
-    if (op->kind == OP_CALLOC)
-        judge_zeros(&(struct demand){.size = MIN(block->size, block->extent)},
-                    &(struct outcome){address});
-    if (kept && pattern_is_dense(old_extent) && pattern_is_dense(block->extent))
-        pattern_write(address, block->seed, kept, block->extent);
-    else
-        pattern_fill(address, block->seed, block->extent);
-    leave();
-    exercise(RULE_ACCESSIBLE);
+    live_use(block, asks_usable_size(block) ? ask_usable_size(block) : block->size, kept);
     name_put(op->to, block);
 }
 
@@ -203,10 +161,7 @@ static void keep_after_refusal(const struct op *op, const struct demand *demand,
         block_delete(block);
         return;
     }
-    block->survived_failure = true;
-    live_claim(block);
-    live_verify(block);
-    exercise(RULE_KEEPS_BLOCK);
+    live_restore(block);
     name_put(op->from, block);
 }
 
@@ -221,14 +176,8 @@ static void allocate(const struct op *op, const struct op *statement) {
         return;
     }
     publish_arguments(old, demand.size);
-    if (old) {
-        live_verify(old);
-        uint64_t kept = MIN(old->extent, MIN(old->size, demand.size));
-        if (!pattern_is_dense(old->extent))
-            pattern_write(old->address, old->seed, tail_of(kept), kept);
-        /* Release it first, because another thread may get this memory before the call returns. */
-        live_release(old);
-    }
+    if (old)
+        live_hand_back(old, live_kept(old, demand.size));
     self.activity->refusal_is_due = op_may_throw(op->kind) && is_refusal_due(&demand);
     self.activity->calls++;
     struct outcome outcome;
@@ -266,8 +215,7 @@ static void release(enum op_kind kind, struct block *block) {
     if (block) {
         arg[0] = BIT(block->alignment_log2);
         arg[1] = block->size;
-        live_verify(block);
-        live_release(block);
+        live_hand_back(block, 0);
         count_release(block);
         if (executor.observe)
             executor.observe(kind, block->size, false);

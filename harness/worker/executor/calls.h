@@ -5,8 +5,6 @@
 #include "worker/model/blocks.h"
 #include "worker/model/model.h"
 
-enum { SPARSE_BYTES = 64 };
-
 /* How operations are run. The worker fills this in from the settings of its mode. */
 extern struct executor {
     /* The shared array that every operation runs from. */
@@ -22,8 +20,6 @@ extern struct executor {
     int loader;
     /* As backend_load takes it. */
     void (*opened)(void);
-    /* New blocks are filled only in their first SPARSE_BYTES. */
-    bool is_sparse;
     /* Ends the process as one that has run its whole trace; NULL where many traces run. */
     void (*finish)(void);
     /* As in the survey. */
@@ -32,8 +28,9 @@ extern struct executor {
     bool checks_room;
     /* If not 0, no larger block is asked for, unless the size is an impossible one. */
     uint64_t largest_size;
-    /* Do not use the bytes that the usable size adds. */
-    bool no_surplus;
+    /* It does not ask for the usable size of a new block, and use the bytes that this adds; or only
+     * where the next statement asks. */
+    bool no_surplus, asks_only_as_told;
     /* Any death counts as a crash, so conditions under which one is no failure are left out. */
     bool deaths_are_final;
     /* Many traces run in this process, so a condition that the machine refuses is passed over, and

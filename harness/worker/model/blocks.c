@@ -3,21 +3,23 @@
 #include "core/machine/machine.h"
 #include "core/trace/op.h"
 
-struct blocks blocks;
+struct live_blocks blocks;
 /* Index 0 stands for no block. */
-static struct block *table;
+static struct block *block_table;
 static uint32_t table_used = 1, first_spare, last_seed;
 static bool table_lock;
 static struct name {
     uint32_t newest, oldest;
     bool lock;
-} * names;
+} * name_table;
 
 static inline void lock(bool *flag) {
+#if WITH_SHARED_BLOCKS
     for (unsigned spins = 1; blocks.shared && __atomic_test_and_set(flag, __ATOMIC_ACQUIRE);
          spins++)
         if (spins % 64 == 0)
             yield_processor();
+#endif
 }
 
 static inline void unlock(bool *flag) {
@@ -25,22 +27,22 @@ static inline void unlock(bool *flag) {
 }
 
 bool blocks_start(void) {
-    table = pages_reserve(MAX_BLOCKS * sizeof *table);
-    names = pages_reserve(MAX_NAMES * sizeof *names);
-    return table && names;
+    block_table = (struct block *)pages_reserve(MAX_BLOCKS * sizeof *block_table);
+    name_table = (struct name *)pages_reserve(MAX_NAMES * sizeof *name_table);
+    return block_table && name_table;
 }
 
 struct block *block_new(uint64_t size) {
     lock(&table_lock);
     uint32_t index = first_spare ? first_spare : table_used < MAX_BLOCKS ? table_used++ : 0;
-    first_spare = table[index].older;
+    first_spare = block_table[index].older;
     last_seed += last_seed == UINT32_MAX ? 2 : 1;
-    table[index] = (struct block){.size = size, .seed = last_seed};
+    block_table[index] = (struct block){.size = size, .seed = last_seed};
     blocks.count++;
     blocks.bytes += size;
     blocks.peak_bytes = MAX(blocks.peak_bytes, blocks.bytes);
     unlock(&table_lock);
-    return index ? &table[index] : NULL;
+    return index ? &block_table[index] : NULL;
 }
 
 void block_delete(struct block *block) {
@@ -48,7 +50,7 @@ void block_delete(struct block *block) {
     blocks.count--;
     blocks.bytes -= block->size;
     block->older = first_spare;
-    first_spare = (uint32_t)(block - table);
+    first_spare = (uint32_t)(block - block_table);
     unlock(&table_lock);
 }
 
@@ -61,8 +63,8 @@ void block_set_size(struct block *block, uint64_t size) {
 }
 
 void name_put(uint32_t name, struct block *block) {
-    struct name *holder = &names[name];
-    uint32_t index = (uint32_t)(block - table);
+    struct name *holder = &name_table[name];
+    uint32_t index = (uint32_t)(block - block_table);
     if (name > blocks.highest_name) {
         lock(&table_lock);
         blocks.highest_name = MAX(blocks.highest_name, name);
@@ -72,7 +74,7 @@ void name_put(uint32_t name, struct block *block) {
     block->older = holder->newest;
     block->newer = 0;
     if (holder->newest)
-        table[holder->newest].newer = index;
+        block_table[holder->newest].newer = index;
     else
         holder->oldest = index;
     holder->newest = index;
@@ -81,41 +83,53 @@ void name_put(uint32_t name, struct block *block) {
 
 static void unlink_block(struct name *holder, const struct block *block) {
     if (block->older)
-        table[block->older].newer = block->newer;
+        block_table[block->older].newer = block->newer;
     else
         holder->oldest = block->newer;
     if (block->newer)
-        table[block->newer].older = block->older;
+        block_table[block->newer].older = block->older;
     else
         holder->newest = block->older;
 }
 
 struct block *name_take(uint32_t name, bool oldest) {
-    struct name *holder = &names[name];
+    struct name *holder = &name_table[name];
     lock(&holder->lock);
     uint32_t index = oldest ? holder->oldest : holder->newest;
-    struct block *block = index ? &table[index] : NULL;
+    struct block *block = index ? &block_table[index] : NULL;
     if (block)
         unlink_block(holder, block);
     unlock(&holder->lock);
     return block;
 }
 
+const struct block *name_peek(uint32_t name, bool oldest) {
+    uint32_t index = oldest ? name_table[name].oldest : name_table[name].newest;
+    return index ? &block_table[index] : NULL;
+}
+
 struct block *blocks_find(bool (*visit)(struct block *, void *), void *context) {
     for (uint32_t name = 1; name <= blocks.highest_name; name++)
-        for (uint32_t index = names[name].oldest; index; index = table[index].newer)
-            if (visit(&table[index], context))
-                return &table[index];
+        for (uint32_t index = name_table[name].oldest; index; index = block_table[index].newer)
+            if (visit(&block_table[index], context))
+                return &block_table[index];
     return NULL;
 }
 
 struct block *blocks_scan(bool (*visit)(struct block *, void *), void *context) {
-    if (!table)
+    if (!block_table)
         return NULL;
-    FOR_ITEMS (block, table, table_used)
+    FOR_ITEMS (block, block_table, table_used)
         if (block->is_claimed && visit(block, context))
             return block;
     return NULL;
+}
+
+void blocks_abandon(void) {
+    for (uint32_t name = 1; name <= blocks.highest_name; name++)
+        for (struct block *block; (block = name_take(name, false));)
+            block_delete(block);
+    blocks.some_abandoned = true;
 }
 
 void blocks_after_fork(void) {
@@ -124,6 +138,9 @@ void blocks_after_fork(void) {
     blocks.shared = table_lock = false;
     first_spare = 0;
     for (uint32_t name = 1; name <= blocks.highest_name; name++)
-        if (names[name].lock)
-            names[name] = (struct name){0};
+        if (name_table[name].lock)
+            name_table[name] = (struct name){0};
 }
+
+END_OF_SHARED_CODE;
+SHARE_FILE(HARNESS_DIR "/worker/model/blocks.h");

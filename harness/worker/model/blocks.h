@@ -1,5 +1,5 @@
-/* The live blocks, and the names that hold them. A thread takes a block out of its name while it
- * works on it, so threads can share names without sharing blocks. */
+/* The ledger: the live blocks, and the names that hold them. A thread takes a block out of its name
+ * while it works on it, so threads can share names without sharing blocks. */
 #pragma once
 
 #include "core/base/base.h"
@@ -24,14 +24,19 @@ struct block {
     bool is_claimed;
 };
 
-extern struct blocks {
+struct live_blocks {
     /* Whether several threads are running at once. */
     bool shared;
     /* A block was dropped without knowing whether the allocator had freed it. */
     bool some_abandoned;
+    /* New blocks are filled only in their first SPARSE_BYTES. */
+    bool are_sparse;
     uint64_t count, bytes, peak_bytes;
     uint32_t highest_name;
-} blocks;
+};
+extern struct live_blocks blocks;
+
+enum { SPARSE_BYTES = 64 };
 
 static inline bool heap_is_empty(void) {
     return !blocks.shared && !blocks.count && !blocks.some_abandoned;
@@ -46,10 +51,14 @@ void block_set_size(struct block *block, uint64_t size);
 void name_put(uint32_t name, struct block *block);
 /* NULL if the name holds none. */
 struct block *name_take(uint32_t name, bool oldest);
+/* The block that it would take. One thread only. */
+const struct block *name_peek(uint32_t name, bool oldest);
 /* Visits every named block until `visit` returns true, and returns that block. One thread only. */
 struct block *blocks_find(bool (*visit)(struct block *block, void *context), void *context);
 /* The same for every claimed block. It takes no lock and follows no link, so it is safe at any
  * moment, though other threads may change what it reads. */
 struct block *blocks_scan(bool (*visit)(struct block *block, void *context), void *context);
+/* Forgets every block without freeing it. Their addresses stay claimed. */
+void blocks_abandon(void);
 /* In a forked child: lets go of whatever the threads that are gone were changing. */
 void blocks_after_fork(void);

@@ -10,6 +10,12 @@
 /* No allocator rounds a block up by a TiB, or by a GiB of its four, so a usable size beyond that is
  * a stray number. */
 #define MOST_SURPLUS ((uint64_t)1 << (sizeof(size_t) > 4 ? 40 : 30))
+
+/* Writing past a block that may really be short would only add a second, vaguer finding. */
+uint64_t bytes_to_use(uint64_t size, uint64_t usable) {
+    return usable - size < MOST_SURPLUS ? usable : MIN(usable, size);
+}
+
 END_OF_SHARED_CODE;
 SHARE_FILE(HARNESS_DIR "/core/protocol/outcome.h");
 
@@ -193,9 +199,7 @@ uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
             !outcome->block || outcome->usable - demand->size < MOST_SURPLUS,
             "expected a usable size of at least %" PRIu64 ", but it is %zu", demand->size,
             outcome->usable);
-    /* Writing past a block that may really be short would only add a second, vaguer finding. */
-    return outcome->usable - demand->size < MOST_SURPLUS ? outcome->usable
-                                                         : MIN(outcome->usable, demand->size);
+    return bytes_to_use(demand->size, outcome->usable);
 }
 
 void judge_statistics(enum op_kind kind, const struct outcome *outcome) {

@@ -16,3 +16,5 @@ uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
 void judge_statistics(enum op_kind kind, const struct outcome *outcome);
 /* For a block from calloc, before anything is written to it. */
 void judge_zeros(const struct demand *demand, const struct outcome *outcome);
+/* How much of a block the model fills and claims, once it knows the usable size. */
+uint64_t bytes_to_use(uint64_t size, uint64_t usable);

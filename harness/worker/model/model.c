@@ -70,7 +70,9 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
                                 .origin = self.activity->origin,
                                 .size = self.activity->size,
                                 .damage = self.damage,
-                                .other_made_at = self.other_made_at};
+                                .other_made_at = self.other_made_at,
+                                .block = self.block,
+                                .neighbour = self.neighbour};
     va_list arguments;
     va_start(arguments, text);
     vsnprintf(entry->message, sizeof entry->message, text, arguments);

@@ -32,6 +32,7 @@ extern _Thread_local struct thread_state {
     /* For the fatal violation that it is about to report, as in struct violation. */
     struct damage damage;
     uint64_t other_made_at;
+    struct block_record block, neighbour;
 } self __attribute__((tls_model("initial-exec")));
 
 extern struct model {

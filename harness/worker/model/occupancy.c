@@ -2,11 +2,13 @@
 
 #include "core/machine/machine.h"
 
-/* Positions count granules of 8 bytes. A leaf covers 2^15, and each level above 2^10 more. */
+/* Positions count granules. A leaf covers 2^15, and each level above 2^10 more. */
 enum { LEAF_BITS = 15, LEVEL_BITS = 10, ROOT_SHIFT = LEAF_BITS + 2 * LEVEL_BITS };
-/* The leaves cover 32 GiB, or all of a 32-bit address space. */
+/* With the largest granules, the leaves cover 32 GiB, or all of a 32-bit address space. */
 enum { NODES = sizeof(void *) > 4 ? 1 << 17 : 17 << 10 };
-#define POSITIONS BIT(ROOT_SHIFT + LEVEL_BITS)
+#define ADDRESSES BIT(48)
+/* The root is wide enough for granules of one byte, and takes the room of this many nodes. */
+enum { ROOT_NODES = ADDRESSES >> (ROOT_SHIFT + LEVEL_BITS) };
 /* Stands for a subtree that one block covers whole, so that a huge block costs little. */
 #define FULL UINT32_MAX
 
@@ -14,15 +16,18 @@ static union node {
     uint32_t children[1 << LEVEL_BITS];
     uint64_t bits[1 << (LEAF_BITS - 6)];
 } * nodes;
-static uint32_t nodes_used = 1;
+static uint32_t nodes_used = ROOT_NODES;
+static unsigned granule_log2 = 3;
+#if IN_WORKER
 /* The leaves that were used last, by their positions. Only a thread that runs alone uses these. */
 static struct recent {
     uint64_t number;
     union node *leaf;
 } recent[64];
+#endif
 
 bool occupancy_start(void) {
-    nodes = pages_reserve(NODES * sizeof *nodes);
+    nodes = (union node *)pages_reserve(NODES * sizeof *nodes);
     return nodes;
 }
 
@@ -30,11 +35,27 @@ uint64_t occupancy_bytes(void) {
     return nodes_used * sizeof *nodes;
 }
 
+static void forget_nodes(void) {
+    nodes_used = ROOT_NODES;
+#if IN_WORKER
+    memset(recent, 0, sizeof recent);
+#endif
+}
+
 void occupancy_clear(void) {
     if (!pages_discard(nodes, occupancy_bytes()))
         memset(nodes, 0, occupancy_bytes());
-    nodes_used = 1;
-    memset(recent, 0, sizeof recent);
+    forget_nodes();
+}
+
+/* It makes no system call, since a trace may be counting those. */
+bool occupancy_refine(uintptr_t address) {
+    if (address % BIT(granule_log2) == 0)
+        return false;
+    granule_log2 = (unsigned)__builtin_ctzl(address);
+    memset(nodes, 0, occupancy_bytes());
+    forget_nodes();
+    return true;
 }
 
 /* Flips the bits from `first` to `last`, and returns whether any of them was set. */
@@ -74,7 +95,8 @@ static inline bool flip_short(union node *leaf, uint64_t first, uint64_t last) {
 }
 
 static inline uint32_t *slot_of(uint32_t node, unsigned shift, uint64_t position) {
-    return &nodes[node].children[(position >> shift) % BIT(LEVEL_BITS)];
+    uint64_t index = position >> shift;
+    return &nodes[node ? node : index >> LEVEL_BITS].children[index % BIT(LEVEL_BITS)];
 }
 
 /* The leaf of a position, or 0 if there is none. */
@@ -121,20 +143,23 @@ __attribute__((noinline)) static enum claim walk(uint32_t node, unsigned shift, 
 
 static inline enum claim change(uint64_t address, uint64_t size, bool shared, bool claiming) {
     /* Some processors keep a tag in the top bits of a pointer. */
-    address %= POSITIONS * 8;
-    uint64_t first = (address + 7) / 8, last = MIN((address + size - 1) / 8, POSITIONS - 1);
+    address %= ADDRESSES;
+    uint64_t first = (address + BIT(granule_log2) - 1) >> granule_log2,
+             last = MIN(address + size - 1, ADDRESSES - 1) >> granule_log2;
     if (first > last)
         return CLAIMED;
+#if IN_WORKER
     struct recent *known = &recent[(first >> LEAF_BITS) % COUNT(recent)];
     if (!shared && known->number == 1 + (first >> LEAF_BITS) && last - first <= SHORT_BITS &&
         first % BIT(LEAF_BITS) < BIT(LEAF_BITS) - 64 * (uint64_t)SHORT_WORDS)
         return flip_short(known->leaf, first, last) ? CLAIM_OVERLAPS : CLAIMED;
     uint32_t leaf = first >> LEAF_BITS == last >> LEAF_BITS ? leaf_of(first) : 0;
-    if (!leaf)
-        return walk(0, ROOT_SHIFT, first, last, shared, claiming);
-    if (!shared)
+    if (leaf && !shared)
         *known = (struct recent){1 + (first >> LEAF_BITS), &nodes[leaf]};
-    return flip(&nodes[leaf], first, last, shared) ? CLAIM_OVERLAPS : CLAIMED;
+    if (leaf)
+        return flip(&nodes[leaf], first, last, shared) ? CLAIM_OVERLAPS : CLAIMED;
+#endif
+    return walk(0, ROOT_SHIFT, first, last, shared, claiming);
 }
 
 enum claim occupancy_claim(uintptr_t address, uint64_t size, bool shared) {
@@ -144,3 +169,6 @@ enum claim occupancy_claim(uintptr_t address, uint64_t size, bool shared) {
 void occupancy_release(uintptr_t address, uint64_t size, bool shared) {
     change(address, size, shared, false);
 }
+
+END_OF_SHARED_CODE;
+SHARE_FILE(HARNESS_DIR "/worker/model/occupancy.h");

@@ -52,9 +52,6 @@ uint64_t pattern_compare(const uint8_t *block, uint32_t seed, uint64_t from, uin
     return INTACT;
 }
 
-END_OF_SHARED_CODE;
-SHARE_FILE(HARNESS_DIR "/worker/model/pattern.h");
-
 /* A size that was cut short shows at the far end, so a few samples between the ends are enough.
  * Each costs a page fault, so their number goes with the dense limit. */
 enum { MOST_PROBES = 32, DENSE_BYTES_PER_PROBE = 8 << 10, PROBE_BYTES = 512 };
@@ -87,10 +84,12 @@ static uint64_t probe_end(uint64_t extent, unsigned probe) {
 }
 
 void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent) {
+#if IN_WORKER
     if (extent <= STRETCH) {
         memcpy(block, pattern_at(seed, 0), stretch_length(0, extent));
         return;
     }
+#endif
     if (extent <= dense) {
         pattern_write(block, seed, 0, extent);
         return;
@@ -100,9 +99,11 @@ void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent) {
 }
 
 uint64_t pattern_check(const uint8_t *block, uint32_t seed, uint64_t extent, uint64_t limit) {
+#if IN_WORKER
     if (limit <= STRETCH && extent <= dense &&
         memcmp(block, pattern_at(seed, 0), stretch_length(0, limit)) == 0)
         return INTACT;
+#endif
     if (extent <= dense)
         return pattern_compare(block, seed, 0, limit);
     uint64_t wrong = INTACT;
@@ -112,6 +113,9 @@ uint64_t pattern_check(const uint8_t *block, uint32_t seed, uint64_t extent, uin
     return wrong;
 }
 
-uint64_t first_nonzero(const uint8_t *block, uint64_t size) {
-    return pattern_check(block, 0, size, size);
+uint64_t first_nonzero(const void *block, uint64_t size) {
+    return pattern_check((const uint8_t *)block, 0, size, size);
 }
+
+END_OF_SHARED_CODE;
+SHARE_FILE(HARNESS_DIR "/worker/model/pattern.h");

@@ -7,6 +7,9 @@
 /* The seed 0 stands for bytes that are all zero. */
 #define INTACT UINT64_MAX
 
+/* The dense limit of checks, replays and reproducers. */
+#define USUAL_DENSE_LIMIT (4 * MIB)
+
 void pattern_prepare(void);
 void pattern_start(uint64_t dense_limit);
 /* Gives every byte of every later block one value, in the place of the pattern. */
@@ -22,4 +25,4 @@ void pattern_copy(uint8_t *out, uint32_t seed, uint64_t from, uint64_t to);
 /* These cover the parts that a block of `extent` bytes uses; a check stops at `limit`. */
 void pattern_fill(uint8_t *block, uint32_t seed, uint64_t extent);
 uint64_t pattern_check(const uint8_t *block, uint32_t seed, uint64_t extent, uint64_t limit);
-uint64_t first_nonzero(const uint8_t *block, uint64_t size);
+uint64_t first_nonzero(const void *block, uint64_t size);

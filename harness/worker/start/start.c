@@ -1,8 +1,8 @@
 #include "worker/start/start.h"
 
 #include "worker/executor/executor.h"
-#include "worker/model/live.h"
 #include "worker/model/pattern.h"
+#include "worker/model/scene.h"
 #include "worker/traps/coverage.h"
 #include "worker/traps/follow.h"
 
@@ -57,7 +57,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     if (request->mode == MODE_REPLAY) {
         executor.forgets = executor.checks_room = true;
         executor.shortens_leak_search = request->replay.shortens_leak_search;
-        executor.no_surplus = request->replay.no_surplus;
+        executor.asks_only_as_told = request->replay.asks_only_as_told;
         executor.confirms_leak = request->replay.confirms_leak;
         if (request->replay.watchpoint.damage.seed)
             watchpoint_set(&request->replay.watchpoint, model.evidence,
@@ -84,7 +84,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     /* A search gains more from further runs than from filling large blocks whole. */
     executor_start(&request->subject.binding, explores ? 16 * KIB
                                               : fuzzes ? FUZZ_DENSE_LIMIT
-                                                       : 4 * MIB);
+                                                       : USUAL_DENSE_LIMIT);
     pattern_flatten(request->replay.filling);
     if (request->replay.skipped.length)
         blank_out(request->replay.skipped, request->subject.binding.path);
@@ -118,7 +118,7 @@ struct mailbox *worker_attach(const char *program) {
     /* In the foreground, deaths are for the user's debugger or sanitizer to see. */
     if (!request->foreground)
         traps_start(&mailbox->traps, MAILBOX_FD, offsetof(struct mailbox, traps),
-                    request->subject.binding.sanitized, live_explain_fault);
+                    request->subject.binding.sanitized, scene_explain_fault);
     if (request->replay.catches_any_exit)
         traps_catch_any_exit();
     worker_start(mailbox, own_journal);

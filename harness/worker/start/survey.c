@@ -144,6 +144,7 @@ void survey_target(struct survey *survey, const struct survey_settings *settings
     uint64_t most = MIN(backend.capacity ? backend.capacity : UINT64_MAX, AMPLE_CAPACITY);
     *survey = (struct survey){.functions = model.functions,
                               .threads = backend.threads,
+                              .needs_no_start = backend.needs_no_start,
                               .stated_alignment = backend.alignment,
                               .capacity = MIN(most, largest_request()),
                               .survived_first_call = backend.interface->run_call,

@@ -20,6 +20,8 @@ extern struct backend {
     bool threads;
     /* The init function that is running, or NULL. */
     const char *initialising;
+    /* As in the survey. */
+    bool needs_no_start;
 } backend;
 
 static inline uint64_t largest_allowed(void) {

@@ -1,5 +1,6 @@
 #include "worker/traps/scheduler.h"
 
+#include <pthread.h>
 #include <time.h>
 
 #include "core/machine/code.h"
@@ -22,18 +23,18 @@ enum { ROUNDS_WITH_NO_ANSWER = 32 };
 /* A longer call runs on without its stops, and after more turns all threads run freely. */
 enum { MOST_STEPS = 50000, MOST_TURNS = 200 };
 
-static struct scheduler_hooks hooks;
+struct scheduler_hooks scheduler_hooks;
 static sem_t turn_is_over;
 static volatile bool is_scheduling;
-static struct scheduled_thread *members_by_thread[THREAD_NUMBERS];
+static struct scheduled_thread *scheduled_by_thread[THREAD_NUMBERS];
 
-static _Thread_local volatile struct {
+__attribute__((tls_model("initial-exec"))) static _Thread_local volatile struct {
     struct scheduled_thread *member;
     struct stop *stops;
     long stops_left, steps, arrivals;
     uintptr_t polled_at;
     int polls, steps_to_poll, laps, polls_in_loop;
-} this_thread __attribute__((tls_model("initial-exec")));
+} this_thread;
 
 /* The library may install a handler of its own at any time, and gets it back afterwards. */
 static struct sigaction step_action, earlier_trap_action;
@@ -54,16 +55,32 @@ static void give_way(const struct stop *stop, const void *context) {
     this_thread.polls = this_thread.steps_to_poll = this_thread.polls_in_loop = 0;
     if (!is_scheduling || thread_id() != this_thread.member->id)
         return;
-    hooks.pausing(stop, context);
+#if IN_WORKER
+    scheduler_hooks.pausing(stop, context);
+#endif
     sem_post(&turn_is_over);
     while (sem_wait(&this_thread.member->resume) != 0)
         continue;
     catch_steps();
-    hooks.going_on();
+#if IN_WORKER
+    scheduler_hooks.going_on();
+#endif
 }
 
 static bool is_bound_for_stop(void) {
-    return this_thread.stops_left && this_thread.steps < MOST_STEPS && !awaits_breakpoint();
+#if IN_WORKER
+    if (awaits_breakpoint())
+        return false;
+#endif
+    return this_thread.stops_left && this_thread.steps < MOST_STEPS;
+}
+
+static bool steps_through_call(void) {
+#if IN_WORKER
+    if (is_following())
+        return true;
+#endif
+    return is_bound_for_stop();
 }
 
 static void stop_if_due(struct stop *stop, uintptr_t offset, const void *context) {
@@ -80,25 +97,33 @@ static void step_on(void *context) {
     if (!may_step(context)) {
         this_thread.stops_left = 0;
         this_thread.steps_to_poll = 0;
+#if IN_WORKER
         follow_lose_track();
+#endif
     }
-    bool steps = is_bound_for_stop() || this_thread.steps_to_poll || is_following();
+    bool steps = steps_through_call() || this_thread.steps_to_poll;
     set_stepping(context, this_thread.member && steps);
 }
 
 static void after_each_step(int number, siginfo_t *info, void *context) {
     int error = errno;
-    if (info->si_code != TRAP_TRACE && !take_breakpoint(info, context)) {
-        if (coverage_take_hit(info, context))
-            return;
+    bool is_own = info->si_code == TRAP_TRACE;
+#if IN_WORKER
+    is_own = is_own || take_breakpoint(info, context);
+    if (!is_own && coverage_take_hit(info, context))
+        return;
+#endif
+    if (!is_own) {
         release_traps();
         set_stepping(context, false);
         raise(SIGTRAP);
         return;
     }
-    if (is_bound_for_stop() || is_following())
-        hooks.stepping();
+#if IN_WORKER
+    if (steps_through_call())
+        scheduler_hooks.stepping();
     follow_step(context);
+#endif
     finish_copy(context);
     uintptr_t next = next_instruction(context), offset = offset_of_code(next);
     if (is_bound_for_stop() && ++this_thread.steps && offset)
@@ -131,8 +156,8 @@ static void on_poll(int number, siginfo_t *info, void *context) {
 }
 
 static void prepare_signals(void) {
-    struct sigaction action = {.sa_sigaction = on_poll,
-                               .sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK};
+    struct sigaction action = {.sa_flags = SA_SIGINFO | SA_RESTART | SA_ONSTACK};
+    action.sa_sigaction = on_poll;
     sigaddset(&action.sa_mask, SIGTRAP);
     sigaddset(&action.sa_mask, POLL_SIGNAL);
     sigaction(POLL_SIGNAL, &action, NULL);
@@ -150,7 +175,7 @@ void begin_stops(struct stop *first, int count) {
     this_thread.steps = this_thread.arrivals = 0;
     this_thread.stops = first;
     this_thread.stops_left = count;
-    if (is_bound_for_stop() || is_following())
+    if (steps_through_call())
         start_stepping();
 }
 
@@ -164,7 +189,7 @@ void end_scheduled_thread(void) {
 }
 
 static void run_scheduled_task(int thread) {
-    struct scheduled_thread *member = this_thread.member = members_by_thread[thread];
+    struct scheduled_thread *member = this_thread.member = scheduled_by_thread[thread];
     member->id = thread_id();
     member->task(thread);
     if (member->is_ending)
@@ -215,10 +240,9 @@ static void let_run(struct scheduled_thread *member) {
     member->has_started = true;
 }
 
-void run_scheduled(int count, struct scheduled_thread *members, struct scheduler_hooks its_hooks) {
-    hooks = its_hooks;
+void run_scheduled(int count, struct scheduled_thread *members) {
     FOR_ITEMS (member, members, count) {
-        members_by_thread[member->thread] = member;
+        scheduled_by_thread[member->thread] = member;
         sem_init(&member->resume, 0, 0);
     }
     sem_init(&turn_is_over, 0, 0);
@@ -246,3 +270,6 @@ void run_scheduled(int count, struct scheduled_thread *members, struct scheduler
             thread_end(member->thread, NULL);
     release_traps();
 }
+
+END_OF_SHARED_CODE;
+SHARE_FILE(HARNESS_DIR "/worker/traps/scheduler.h");

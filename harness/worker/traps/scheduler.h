@@ -13,7 +13,9 @@
  * thread that does not wait nothing. A thread that waits is held in the handler, or it would run
  * beside the other as soon as its lock was free.
  *
- * At the end of its task. */
+ * At the end of its task.
+ *
+ * The reproducer of a race has a copy of it, without breakpoints and without the log of steps. */
 #pragma once
 
 #include <semaphore.h>
@@ -46,10 +48,11 @@ struct scheduler_hooks {
     void (*going_on)(void);
     void (*stepping)(void);
 };
+extern struct scheduler_hooks scheduler_hooks;
 
 /* The first runs until it stops, waits or is done; then the next, and so on round. Their threads
  * must be alive. */
-void run_scheduled(int count, struct scheduled_thread *members, struct scheduler_hooks hooks);
+void run_scheduled(int count, struct scheduled_thread *members);
 /* The next call of this thread stops at each of these in turn. */
 void begin_stops(struct stop *first, int count);
 void end_stops(void);

@@ -1,0 +1,36 @@
+/* The words of a plain reproducer, which has a pointer for each block and no ledger. Its reader
+ * wants to get to the calls, so each is as short as it can be. */
+#include "program/given.h"
+
+#define EXPECT(holds) ((holds) ? (void)0 : (fputs("expected " #holds "\n", stderr), _Exit(1)))
+
+#ifdef __cplusplus
+#define AT_RUN_TIME(value) [](volatile auto unfoldable) { return unfoldable; }(value)
+#else
+#define AT_RUN_TIME(value) ((__typeof__(value) volatile){value})
+#endif
+
+#define ERRNO (*(volatile int *)&errno)
+
+#define INSIDE(p, block, size) ((p) && (block) && (size_t)(p) - (size_t)(block) < (size))
+
+#define HOLDS(p, byte, n) (!(p) || (*(char *)(p) == (byte) && !memcmp(p, (char *)(p) + 1, (n)-1)))
+
+#include <unistd.h>
+
+/* An allocator may read its settings as it is loaded, so the program starts anew with them. */
+void start_with(const char *name, const char *value, char **argv) {
+    const char *now = getenv(name);
+    if ((!now || strcmp(now, value) != 0) && setenv(name, value, 1) == 0)
+        execv("/proc/self/exe", argv);
+}
+
+#include <fcntl.h>
+
+long pages_in_use(int counts_mapped, int counts_resident) {
+    char text[64] = "", *rest = text;
+    int file = open("/proc/self/statm", O_RDONLY);
+    long mapped = read(file, text, sizeof text - 1) > 0 ? strtol(text, &rest, 10) : 0;
+    close(file);
+    return counts_mapped * mapped + counts_resident * strtol(rest, NULL, 10);
+}
