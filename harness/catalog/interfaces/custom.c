@@ -36,7 +36,10 @@ static const char *start(void) {
         return "allocvet_backend.allocate and .release are required";
     if (table->alignment && !is_power_of_two(table->alignment))
         return "allocvet_backend.alignment must be a power of two, or 0";
-    if (!bind_table())
+    note_initialising("init");
+    bool has_started = bind_table();
+    note_initialising("");
+    if (!has_started)
         return "allocvet_backend.init reported failure";
     backend.alignment = MAX(table->alignment, 1);
     backend.capacity = table->capacity;
@@ -51,6 +54,15 @@ DEFINE_PROFILE(custom, "custom", "custom", "what a backend table states about it
                               RULE_REALLOC_ZERO_CHOICE, RULE_FREE_NULL),
                .undefined = RULES(RULE_ODD_ALIGNMENT, RULE_USABLE_NULL));
 
+/* The members of version 1, which never move. */
+#define TABLE_IN_C                                                                                 \
+    "extern __attribute__((weak)) const struct { unsigned version; size_t alignment, capacity; "   \
+    "_Bool threads; int (*init)(void);\n"                                                          \
+    "    void (*reset)(void), *(*allocate)(size_t), (*release)(void *), "                          \
+    "*(*allocate_zeroed)(size_t, size_t);\n"                                                       \
+    "    void *(*resize)(void *, size_t), *(*allocate_aligned)(size_t, size_t); size_t "           \
+    "(*usable_size)(void *); } allocvet_backend;\n"
+
 /* A table is written for allocvet, so it outranks whatever else the library exports. */
 DEFINE_INTERFACE(custom, "custom", "a table of functions, as in allocvet/backend.h",
                  &custom_profile,
@@ -60,8 +72,9 @@ DEFINE_INTERFACE(custom, "custom", "a table of functions, as in allocvet/backend
                            [OP_REALLOC] = "resize",
                            [OP_FREE] = "release",
                            [OP_USABLE_SIZE] = "usable_size"},
-                 .finds_its_calls = true, .signature = {"allocvet_backend"}, .rank = 1,
-                 .source = __FILE__, .start = start, .start_in_c = "bind_table();",
-                 .reset = reset_table, .reset_in_c = "reset_table();",
-                 .alignment_in_c = "table->alignment", .heap_bytes = table_capacity,
-                 .heap_bytes_in_c = "table_capacity()");
+                 .finds_its_calls = true, .table = "allocvet_backend", .table_in_c = TABLE_IN_C,
+                 .table_start_in_c = "if (allocvet_backend.init) allocvet_backend.init();",
+                 .signature = {"allocvet_backend"}, .rank = 1, .source = __FILE__, .start = start,
+                 .start_in_c = "bind_table();", .reset = reset_table,
+                 .reset_in_c = "reset_table();", .alignment_in_c = "table->alignment",
+                 .heap_bytes = table_capacity, .heap_bytes_in_c = "table_capacity()");

@@ -97,6 +97,8 @@ bool decode(const struct image *image, uint32_t offset, struct decoded_instructi
     FOR_ITEMS (operand, operands, COUNT(operands)) {
         if (operand->type == ZYDIS_OPERAND_TYPE_IMMEDIATE && operand->imm.is_relative)
             decoded->destination = next + operand->imm.value.u;
+        if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY && !operand->mem.index)
+            decoded->base = number_of(operand->mem.base);
         if (operand->type == ZYDIS_OPERAND_TYPE_MEMORY && operand->mem.base == ZYDIS_REGISTER_RIP)
             decoded->reference = next + (uint64_t)operand->mem.disp.value;
     }

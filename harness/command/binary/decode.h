@@ -30,6 +30,8 @@ struct decoded_instruction {
     enum effect effect;
     unsigned to, from, bits;
     uint64_t number;
+    /* The register that the address of its memory operand is based on, or 0. */
+    unsigned base;
     /* It sets the flags; it reads them, and only to see whether two things were equal. */
     bool sets_flags, reads_flags, asks_if_equal;
 };

@@ -7,6 +7,7 @@
 
 #include "command/binary/debug_data.h"
 #include "command/binary/demangle.h"
+#include "command/binary/image.h"
 #include "core/base/map.h"
 #include "core/base/util.h"
 
@@ -223,16 +224,41 @@ bool function_entry(const char *path, const char *module, const char *function, 
     return find_scope(&functions, address, found, 0) && dwarf_tag(found) == DW_TAG_subprogram;
 }
 
+/* So many bytes of a module from an offset on, or NULL. The caller holds the lock. */
+static uint8_t *bytes_at(Dwfl_Module *module, Dwarf_Addr offset, size_t count) {
+    Dwarf_Addr bias;
+    Elf_Scn *section = module ? dwfl_module_address_section(module, &offset, &bias) : NULL;
+    const Elf_Data *data = section ? elf_getdata(section, NULL) : NULL;
+    return data && data->d_buf && count <= data->d_size && offset <= data->d_size - count
+               ? (uint8_t *)data->d_buf + offset
+               : NULL;
+}
+
 unsigned first_bytes_at(const char *path, const struct frame *frame) {
     pthread_mutex_lock(&lock);
-    Dwfl_Module *module = file_at(path, frame->module)->module;
-    Dwarf_Addr within = frame->offset, bias;
-    Elf_Scn *section = module ? dwfl_module_address_section(module, &within, &bias) : NULL;
-    const Elf_Data *data = section ? elf_getdata(section, NULL) : NULL;
-    const uint8_t *code = data && within + 2 <= data->d_size ? data->d_buf : NULL;
-    unsigned bytes = code ? code[within] << 8 | code[within + 1] : 0;
+    const uint8_t *code = bytes_at(file_at(path, frame->module)->module, frame->offset, 2);
     pthread_mutex_unlock(&lock);
-    return bytes;
+    return code ? code[0] << 8 | code[1] : 0;
+}
+
+bool code_of_function(const char *path, const struct frame *frame, struct image *image) {
+    pthread_mutex_lock(&lock);
+    Dwfl_Module *module = file_at(path, frame->module)->module;
+    GElf_Off within;
+    GElf_Sym symbol;
+    Elf *elf = NULL;
+    const char *name =
+        module ? dwfl_module_addrinfo(module, frame->offset, &within, &symbol, NULL, &elf, NULL)
+               : NULL;
+    /* The cold part of a function is entered by a jump, with other values in its registers. */
+    bool is_known = name && within < symbol.st_size && !strstr(name, ".cold");
+    uint32_t start = is_known ? (uint32_t)(frame->offset - within) : 0;
+    *image = is_known ? (struct image){start, start + (uint32_t)symbol.st_size,
+                                       bytes_at(module, start, symbol.st_size),
+                                       gelf_getclass(elf) == ELFCLASS32}
+                      : (struct image){0};
+    pthread_mutex_unlock(&lock);
+    return image->bytes;
 }
 
 void for_each_line(const char *path, const char *module,

@@ -28,6 +28,9 @@ const struct frame *frame_at(const char *path, const char *module, uint64_t offs
 const struct frame *frame_of_function(const char *path, const char *module, const char *function);
 /* The first two bytes of a frame's instruction, which seldom hold an address; or 0. */
 unsigned first_bytes_at(const char *path, const struct frame *frame);
+/* The code of the function that a frame lies in, if that has a symbol. It needs no freeing. */
+struct image;
+bool code_of_function(const char *path, const struct frame *frame, struct image *image);
 /* Visits the first instruction of each statement. The file names last as long as the command. */
 void for_each_line(const char *path, const char *module,
                    void (*visit)(void *context, uint64_t offset, const char *file, unsigned line),

@@ -30,11 +30,11 @@ struct options {
     size_t combination_count;
     struct policy policy;
     struct campaign_options campaign;
-    const char *format, *baseline_path, *new_baseline_path, *output;
+    const char *format, *fail_on, *baseline_path, *new_baseline_path, *output;
     /* FORMAT=FILE, for reports beside the one on standard output. */
     struct texts reports;
     struct texts skipped;
-    bool deep, foreground, minimize, coverage, print_flags;
+    bool deep, verbose, foreground, minimize, coverage, print_flags;
 };
 
 extern const struct command_info {

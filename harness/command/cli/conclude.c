@@ -2,6 +2,7 @@
 #include "command/baseline/rewrite.h"
 #include "command/cli/cli.h"
 #include "command/finding/saving.h"
+#include "command/report/defects.h"
 #include "core/base/util.h"
 
 typedef void report_writer(const struct report *, FILE *);
@@ -96,25 +97,27 @@ static void note_untested_requirements(const struct options *options, const stru
     }
 }
 
-/* Adds the reasons why a section with no failure is no pass either. */
+/* Adds the reasons why a section with no failure that counts is no pass either. */
 static void note_what_is_undecided(const struct options *options, const struct report *report,
                                    struct section *section) {
     const struct survey *survey = &section->target->subject.survey;
-    if (section_count_of(section, VERDICT_FAIL))
+    if (section_fails(section, report->fail_on))
         return;
-    if (!survey->capacity || survey->refuses_small)
+    if (section->target->death_in_init)
+        section_add_undecided(section, "nothing else could be tested, since it cannot start");
+    else if (!survey->capacity || survey->refuses_small)
         section_add_undecided(section, "too little could be tested: it refuses every request%s",
                               survey->capacity ? " of up to 4 KiB" : "");
     else if (!has_tested_anything(report, section))
         section_add_undecided(section, "nothing could be tested");
     if (section->target->has_enough_findings)
         section_add_undecided(section, "it stopped at a finding that turned out to be no new "
-                                       "failure; raise --max-findings");
+                                       "failure that counts; raise --max-findings");
     note_untested_requirements(options, report, section);
 }
 
-static int status_of(const struct section *section) {
-    if (section_count_of(section, VERDICT_FAIL))
+static int status_of(const struct report *report, const struct section *section) {
+    if (section_fails(section, report->fail_on))
         return EXIT_FINDINGS;
     FOR_ITEMS (reason, section->undecided, section->undecided_count)
         warn("%s: %s", section->target->title, *reason);
@@ -135,6 +138,10 @@ static void prepare_finding(void *context, size_t index) {
 int conclude(const struct options *options, struct report *report) {
     const struct policy *policy = &options->policy;
     bool is_whole = true;
+    report->fail_on = policy->fail_on;
+    report->out = out_folder(policy);
+    report->lists_symptoms = options->verbose;
+    report->lists_lacks = options->verbose || policy->only.count;
     FOR_ITEMS (section, report->sections, report->section_count) {
         baseline_apply(section, policy->rewrites_baseline);
         show_progress("building the reproducers");
@@ -158,7 +165,7 @@ int conclude(const struct options *options, struct report *report) {
     end_if_interrupted(options);
     int status = is_whole ? EXIT_CLEAN : EXIT_TROUBLE;
     FOR_ITEMS (section, report->sections, report->section_count) {
-        int own = status_of(section);
+        int own = status_of(report, section);
         status = MAX(status, own);
     }
     return status;

@@ -2,6 +2,7 @@
 #include "command/check/suite.h"
 #include "command/cli/cli.h"
 #include "command/cli/contents.h"
+#include "command/finding/failed_start.h"
 #include "command/fuzz/campaign.h"
 #include "command/process/launch.h"
 #include "command/record/record.h"
@@ -47,12 +48,17 @@ static struct section *open_targets(const struct options *options, size_t count)
 static int command_check(const struct options *options) {
     open_targets(options, options->operand_count);
     FOR_ITEMS (section, report.sections, report.section_count)
-        run_suite(&options->policy, section);
+        (section->target->death_in_init ? report_failed_start : run_suite)(&options->policy,
+                                                                           section);
     return conclude(options, &report);
 }
 
 static int command_fuzz(const struct options *options) {
     struct section *section = open_targets(options, 1);
+    if (section->target->death_in_init) {
+        report_failed_start(&options->policy, section);
+        return conclude(options, &report);
+    }
     if (!options->minimize) {
         run_campaign(&options->policy, &options->campaign, section);
         return conclude(options, &report);
@@ -119,7 +125,8 @@ static int command_replay(const struct options *options) {
     free(paths);
     bind_baseline(options);
     FOR_ITEMS (section, report.sections, report.section_count)
-        run_files(&options->policy, section);
+        (section->target->death_in_init ? report_failed_start : run_files)(&options->policy,
+                                                                           section);
     return conclude(options, &report);
 }
 

@@ -57,6 +57,10 @@ static const struct option_info {
      "processor time for a part of a check, and the unit for longer searches (default: 5)"},
     {"memory", "BYTES", POSITIVE, TESTING, FIELD(choices.memory_limit),
      "resident memory of all workers together (default: 900m; replay, shrink: 4g)"},
+    {"fail-on", "SEVERITY", TEXT, CHECK | FUZZ | REPLAY, FIELD(fail_on),
+     "exit 1 only for a finding that is at least low (default), medium or high"},
+    {"verbose", NULL, FLAG, TESTING, FIELD(verbose),
+     "list each symptom of a finding, and each skip for what the target lacks"},
     {"format", "NAME", TEXT, TESTING | BIT(COMMAND_LIST), FIELD(format),
      "text, json, sarif, junit, markdown or html"},
     {"report", "FORMAT=FILE", TEXT_LIST, TESTING, FIELD(reports),
@@ -307,6 +311,13 @@ static void read_baseline(struct options *options) {
         baseline_read(&policy->baseline, options->new_baseline_path);
 }
 
+static enum severity severity_named(const char *name) {
+    for (enum severity severity = 0; severity < SEVERITIES; severity++)
+        if (strcasecmp(name, severity_names[severity]) == 0)
+            return severity;
+    die("--fail-on takes low, medium or high, not '%s'", name);
+}
+
 void parse_options(struct options *options, int argc, char **argv) {
     options->command = command_named(argc, argv);
     const struct command_info *command = &commands[options->command];
@@ -315,6 +326,7 @@ void parse_options(struct options *options, int argc, char **argv) {
     discard_earlier_reports(options);
     if (mistake)
         die("%s", mistake);
+    options->policy.fail_on = severity_named(options->fail_on ?: "low");
     validate_formats(options);
     validate_outputs(options);
     if (options->command != COMMAND_BUILD && options->command != COMMAND_RECORD)

@@ -1,5 +1,6 @@
 #include "command/finding/collector.h"
 
+#include "command/finding/stack_text.h"
 #include "command/triage/causes.h"
 #include "command/triage/locate.h"
 #include "command/triage/suspects.h"
@@ -65,7 +66,23 @@ struct finding *collector_keep(struct collector *collector, const struct run *ru
     return kept;
 }
 
-bool collector_count(struct collector *collector, struct finding *kept) {
+/* One defect often breaks its rule in every function. Grouping comes later, so this goes by the
+ * rule and the place. */
+static void announce(const struct collector *collector, const struct finding *kept) {
+    const struct section *section = collector->section;
+    FOR_ITEMS (other, section->findings.items, section->findings.count)
+        if (*other != kept && (*other)->is_counted && rule_of(*other) == rule_of(kept) &&
+            is_new_failure(section->target, *other) && !lie_apart(*other, kept))
+            return;
+    const struct frame *place = place_of(&kept->diagnosis.stack);
+    AUTO_FREE char *where = place ? frame_brief(place) : NULL,
+                   *when =
+                       format(kept->seen.seconds > 0 ? " after %.1f s" : "", kept->seen.seconds);
+    warn("found %s in %s%s%s%s", rules[rule_of(kept)].id, kept->seen.violation.function, when,
+         where ? ", at " : "", where ?: "");
+}
+
+void collector_count(struct collector *collector, struct finding *kept) {
     const struct policy *policy = collector->policy;
     const struct findings *findings = &collector->section->findings;
     struct target *target = collector->section->target;
@@ -74,17 +91,19 @@ bool collector_count(struct collector *collector, struct finding *kept) {
     kept->is_counted = true;
     /* This leak has settled the exit status, so no further search for one needs to take overtime.
      */
-    if (is_new && is_leak(kept) && !policy->rewrites_baseline &&
+    if (is_new && is_leak(kept) && !policy->rewrites_baseline && policy->fail_on < SEVERITY_HIGH &&
         is_asked_for(policy, rule_of(kept)))
         target->needs_no_overtime = true;
     FOR_ITEMS (other, findings->items, findings->count)
         if (is_new && *other != kept &&
             same_place(&(*other)->diagnosis.stack, &kept->diagnosis.stack))
             is_new = !is_new_failure(target, *other);
-    collector->new_failures += is_new;
+    if (is_new)
+        announce(collector, kept);
+    collector->new_failures +=
+        is_new && severity_of(&target->subject.survey, kept) >= policy->fail_on;
     target->has_enough_findings =
         policy->max_findings && collector->new_failures >= policy->max_findings;
-    return is_new;
 }
 
 /* A fault that ends the survey is left to the checks, which give it a proper trace. It is reported

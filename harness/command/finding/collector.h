@@ -21,6 +21,8 @@ struct policy {
     const char *out;
     struct baseline baseline;
     bool rewrites_baseline;
+    /* Failures below this severity are reported, and do not count otherwise. */
+    enum severity fail_on;
     uint64_t jobs, max_findings;
     double shrink_seconds;
 };
@@ -59,8 +61,8 @@ void collector_triage(const struct collector *collector, struct finding *finding
  * which takes over the contents of this one if that is new or better. */
 struct finding *collector_keep(struct collector *collector, const struct run *run,
                                struct finding *finding);
-/* Counts a kept finding, once. Returns whether it is a new defect. */
-bool collector_count(struct collector *collector, struct finding *kept);
+/* Counts a kept finding, once, and announces it if it is a new defect. */
+void collector_count(struct collector *collector, struct finding *kept);
 
 /* Once all runs have ended, this finds out which findings are due to others. */
 void collector_finish(struct collector *collector);

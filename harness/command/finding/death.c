@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <sys/wait.h>
 
+#include "command/binary/arguments.h"
 #include "command/finding/frames.h"
 #include "command/finding/sanitizer.h"
 #include "core/base/util.h"
@@ -118,11 +119,22 @@ static void take_fault(struct finding *finding, const struct snapshot *snapshot)
         finding->seen.fault = snapshot->fault;
 }
 
-static void choose_place(struct finding *finding) {
+/* A helper that was handed a null pointer is not where the check is missing. */
+static void blame_giver_of_null(const struct target *target, struct stack *stack) {
+    unsigned caller = 1;
+    while (caller < stack->count && stack->frames[caller - 1]->outer)
+        caller++;
+    if (caller < stack->count && strcmp(stack->frames[0]->module, target_module(target)) == 0 &&
+        uses_argument_as_pointer(target->path, stack->frames[0]))
+        stack->place = caller;
+}
+
+static void choose_place(const struct target *target, struct finding *finding) {
     struct stack *stack = &finding->diagnosis.stack;
     enum fault_kind kind = finding->seen.fault.kind;
     if (kind == FAULT_NULL) {
         stack->pointer = NULL_POINTER;
+        blame_giver_of_null(target, stack);
     } else if (kind == FAULT_PAST_MAPPING || kind == FAULT_BEFORE_MAPPING) {
         stack->pointer = OVERRUN_POINTER;
     } else if (kind == FAULT_STACK_END) {
@@ -154,7 +166,7 @@ static void take_stack(const struct run *run, struct finding *finding) {
     if (!stack->count && !stack->remark)
         stack->remark =
             snapshot ? "no frame of the allocator was on the stack" : why_no_snapshot(run);
-    choose_place(finding);
+    choose_place(run->target, finding);
 }
 
 void take_death_of_child(const struct run *run, struct finding *finding) {
@@ -163,7 +175,7 @@ void take_death_of_child(const struct run *run, struct finding *finding) {
         return;
     take_fault(finding, snapshot);
     finding->diagnosis.stack = stack_in(run->target, snapshot);
-    choose_place(finding);
+    choose_place(run->target, finding);
 }
 
 struct finding finding_of_death(struct run *run) {
@@ -181,6 +193,8 @@ struct finding finding_of_death(struct run *run) {
     struct violation *violation = &finding.seen.violation;
     if (violation->kind == OP_PROBE)
         memcpy(violation->function, run->evidence->probe_call, SYMBOL_SIZE);
+    else if ((violation->is_in_init = !run->mailbox->loaded))
+        memcpy(violation->function, run->evidence->initialising, SYMBOL_SIZE);
     else
         binding_call_name(&run->target->subject.binding, violation->kind, violation->domain,
                           violation->function);

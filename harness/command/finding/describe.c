@@ -28,7 +28,7 @@ static char *describe_any_call(const struct op *op, enum op_kind kind, const cha
 static char *describe_call(const struct finding *finding) {
     const struct op *op = finding_culprit(finding);
     const struct violation *violation = &finding->seen.violation;
-    op = op && op->kind == violation->kind ? op : NULL;
+    op = op && op->kind == violation->kind && !violation->is_in_init ? op : NULL;
     return describe_any_call(op && is_leak(finding) ? op_least_usual_call(op) : op, violation->kind,
                              violation->function, finding->seen.binding->size_max);
 }
@@ -49,10 +49,16 @@ uint64_t finding_other_statement(const struct finding *finding) {
     return is_in_trace ? other->position + 1 : 0;
 }
 
+/* Whether the kernel has any reason to refuse the allocator memory. */
+static bool may_be_refused(const struct finding *finding) {
+    const struct op *culprit = finding_culprit(finding);
+    return trace_has(&finding->seen.trace, STARVES) || (culprit && op_span(culprit) >= GIB);
+}
+
 static char *describe_fault(const struct finding *finding) {
     static const char *const plain[FAULT_KINDS] = {
         [FAULT_NAMELESS] = "an address that is wild, or misaligned for the instruction",
-        [FAULT_MINUS_ONE] = "an address near -1, which is what a failed mmap or sbrk returns",
+        [FAULT_MINUS_ONE] = "an address near -1",
         [FAULT_STACK_END] = "the end of the stack, which has overflowed",
         [FAULT_READ_ONLY] = "read-only memory",
         [FAULT_PROTECTED] = "protected memory",
@@ -60,7 +66,13 @@ static char *describe_fault(const struct finding *finding) {
     const struct fault *fault = &finding->seen.fault;
     uint64_t distance = fault->distance, size = fault->block_size;
     switch (fault->kind) {
+    case FAULT_MINUS_ONE:
+        return format("%s%s", plain[fault->kind],
+                      may_be_refused(finding) ? ", which is what a failed mmap or sbrk returns"
+                                              : "");
     case FAULT_NULL:
+        if (fault->address > INT32_MAX)
+            return format("an address just below a null pointer");
         return format(fault->address ? "a null pointer plus %" PRIu64 : "a null pointer",
                       (uint64_t)fault->address);
     case FAULT_LIVE_BLOCK:
@@ -163,10 +175,14 @@ static void append_circumstance(char **text, const struct finding *finding, enum
         append(text, "%s %s", **text ? "," : "", phrase);
 }
 
+/* A longer trace has not been shrunk far, and has most conditions by chance. */
+enum { LONGEST_DESCRIBED = 200 };
+
 /* The conditions that the fault needs, such as a second thread or a shortage. Only a shrunk
  * trace shows which are needed. */
 static char *describe_circumstances(const struct finding *finding) {
-    bool is_shrunk = finding->diagnosis.reproduced;
+    bool is_shrunk =
+        finding->diagnosis.reproduced && finding->seen.trace.count <= LONGEST_DESCRIBED;
     /* Two things go unsaid for a race. Its trace shrinks badly, so a statement in it may well be
      * needless. And that it takes a second thread is obvious. */
     bool has_members = trace_has(&finding->seen.trace, HAS_MEMBERS);
@@ -245,6 +261,8 @@ char *finding_calls(const struct finding *finding) {
                trace->count ? "these calls and the rest" : "the calls");
     else if (trace->count > SHOWN)
         append(&text, "# and %zu more lines\n", trace->count - SHOWN);
+    else if (!finding_culprit(finding) && finding->seen.violation.kind == OP_FREE)
+        append(&text, "# and then every live block is freed\n");
     return text;
 }
 

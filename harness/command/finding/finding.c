@@ -73,23 +73,32 @@ bool same_defect(const struct finding *a, const struct finding *b) {
            !is_death_beside_result(b, a);
 }
 
-/* A crash says less than a wrong result does, so it weighs as much as a few more statements. */
-static size_t obscurity_of(const struct finding *finding) {
-    enum { CRASH_WEIGHT = 4 };
-    return finding->diagnosis.reproduced
-               ? finding->seen.trace.count + (finding->seen.ending ? CRASH_WEIGHT : 0)
-               : SIZE_MAX;
-}
-
 static bool names_store(const struct finding *finding) {
     return finding->seen.violation.damage.seed && finding->diagnosis.stack.count;
 }
 
+/* A condition takes longer to understand than a call, and malloc and free are the plainest calls. A
+ * crash says less than a wrong result does, and that less than damage whose store is known. */
+static size_t obscurity_of(const struct finding *finding) {
+    enum {
+        STATEMENT = 4,
+        CONDITION = 2 * STATEMENT,
+        NO_STORE = 6 * STATEMENT,
+        CRASH = 4 * STATEMENT
+    };
+    size_t obscurity = (names_store(finding) ? 0 : NO_STORE) + (finding->seen.ending ? CRASH : 0);
+    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count) {
+        const struct op_form *form = op_forms[op->kind];
+        bool is_unusual = op->kind < CALL_KINDS && op->kind != OP_MALLOC && op->kind != OP_FREE;
+        obscurity += (form->circumstance || op->kind == OP_PROBE ? CONDITION : STATEMENT) +
+                     is_unusual + (form->group || form_of(op->kind));
+    }
+    return finding->diagnosis.reproduced ? obscurity : SIZE_MAX;
+}
+
 bool is_plainer(const struct finding *a, const struct finding *b) {
-    if (names_store(a) != names_store(b))
-        return names_store(a);
     if (is_of_sanitizer_build(a) != is_of_sanitizer_build(b) && a->diagnosis.reproduced &&
-        b->diagnosis.reproduced)
+        b->diagnosis.reproduced && names_store(a) == names_store(b))
         return is_of_sanitizer_build(b);
     return obscurity_of(a) < obscurity_of(b);
 }

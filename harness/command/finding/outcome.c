@@ -207,7 +207,8 @@ void run_collect(struct run *run) {
                MIN(run->evidence->violation_count, COUNT(run->evidence->violations)))
         add_finding(run, (struct finding){.seen.violation = *violation});
     run->ending = ending_of(run);
-    if (!add_ubsan_reports(run) && run->mailbox->loaded && run_died(run))
+    if (!add_ubsan_reports(run) && (run->mailbox->loaded || run->evidence->initialising[0]) &&
+        run_died(run))
         add_finding(run, finding_of_death(run));
 }
 

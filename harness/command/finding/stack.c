@@ -13,9 +13,28 @@ void stack_add(struct stack *stack, const struct frame *frame) {
             stack->frames[stack->count++] = frame;
 }
 
+/* The runtimes of Rust and C++ may be linked into the target, with or without debug data. */
+static bool is_of_a_runtime(const struct frame *frame) {
+    static const char *const functions[] = {
+        "core::",    "<core::",      "std::panicking::",  "std::sys",     "std::process::",
+        "std::rt::", "alloc::",      "rust_begin_unwind", "rust_panic",   "__rust_start_panic",
+        "__cxa_",    "__cxxabiv1::", "std::terminate",    "std::__throw_"};
+    FOR_ITEMS (function, functions, COUNT(functions))
+        if (frame->function && starts_with(frame->function, *function))
+            return true;
+    return frame->file &&
+           (starts_with(frame->file, "/rustc/") || strstr(frame->file, "/library/core/src/") ||
+            strstr(frame->file, "/library/std/src/"));
+}
+
+/* Whatever a function that never returns has called belongs to the ending, even if it is not
+ * declared so itself. */
 void stack_blame_caller_of_exit(struct stack *stack) {
-    while (stack->place + 1 < stack->count && stack->frames[stack->place]->never_returns)
-        stack->place++;
+    for (unsigned i = 0; i + 1 < stack->count; i++)
+        if (stack->frames[i]->never_returns)
+            stack->place = i + 1;
+    for (unsigned i = stack->place; i + 1 < stack->count && is_of_a_runtime(stack->frames[i]); i++)
+        stack->place = i + 1;
 }
 
 /* In endless recursion, which function overflows the stack is a matter of chance. So the place
@@ -53,6 +72,13 @@ static bool are_two_complaints(const struct stack *a, const struct stack *b) {
            !same_line(a->frames[a->place + 1], b->frames[b->place + 1]);
 }
 
+static bool share_frames(const struct stack *a, const struct stack *b, unsigned count) {
+    for (unsigned i = 0; i < count; i++)
+        if (i >= MIN(a->count, b->count) || !same_line(a->frames[i], b->frames[i]))
+            return false;
+    return true;
+}
+
 bool same_place(const struct stack *a, const struct stack *b) {
     const struct frame *first = place_of(a), *second = place_of(b);
     if (!first || !second)
@@ -67,6 +93,11 @@ bool same_place(const struct stack *a, const struct stack *b) {
     if (a->is_rough)
         return same_text(first->function, second->function) ||
                (!first->function && !second->function);
+    /* A crash is placed in the caller that passed the null pointer. A sanitizer's report of the
+     * same access is not. */
+    if (a->place != b->place && (a->pointer == NULL_POINTER || b->pointer == NULL_POINTER) &&
+        share_frames(a, b, MAX(a->place, b->place) + 1))
+        return true;
     return same_line(first, second) && !are_two_complaints(a, b);
 }
 

@@ -4,7 +4,7 @@
 
 #include "core/base/util.h"
 
-enum { FRAMES_SHOWN = 10, LONGEST_LINE = 200 };
+enum { FRAMES_SHOWN = 10, FRAMES_BELOW_PLACE = 3, LONGEST_LINE = 200 };
 #define LARGEST_SOURCE (64 * MIB)
 
 char *source_line(const char *path, unsigned number, unsigned column) {
@@ -60,9 +60,13 @@ static void append_frame(char **text, const struct stack *stack, unsigned index)
 
 char *stack_text(const struct stack *stack) {
     char *text = format("%s", "");
-    for (unsigned i = 0; i < MIN(stack->count, FRAMES_SHOWN); i++)
+    /* A panic passes through many frames, which must not push the place out of sight. */
+    unsigned first = stack->place > FRAMES_BELOW_PLACE ? stack->place - 1 : 0;
+    if (first)
+        append(&text, "  and %u frames within\n", first);
+    for (unsigned i = first; i < MIN(stack->count, first + FRAMES_SHOWN); i++)
         append_frame(&text, stack, i);
-    if (stack->count > FRAMES_SHOWN)
+    if (stack->count > first + FRAMES_SHOWN)
         append(&text, "  and more callers\n");
     if (stack->remark)
         append(&text, "  %-11s %s\n", stack->count ? "place" : "no place", stack->remark);

@@ -127,9 +127,7 @@ static void go_round_again(struct campaign *campaign, enum side side,
 static void announce(struct campaign *campaign, struct finding *kept) {
     if (is_new_failure(campaign->collector.section->target, kept))
         save_finding(campaign->collector.policy, campaign->collector.section, kept);
-    if (collector_count(&campaign->collector, kept))
-        warn("found %s in %s after %.1f s", rules[rule_of(kept)].id, kept->seen.violation.function,
-             kept->seen.seconds);
+    collector_count(&campaign->collector, kept);
 }
 
 void shun_breakpoints(struct campaign *campaign, enum side side) {

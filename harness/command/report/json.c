@@ -120,6 +120,9 @@ static json_t *result_json(const struct section *section, const struct result *r
                                                  "attempts", finding->diagnosis.attempts, "output",
                                                  json_text(finding->seen.output), "origin",
                                                  json_text(finding->seen.origin)));
+    if (result->defect)
+        json_object_set_new(object, "severity", json_string(severity_names[result->severity]));
+    json_object_set_new(object, "reproducer_remark", json_text(finding_reservation(finding)));
     if (result->defect && section->campaign.corpus)
         json_object_set_new(object, "seconds", json_real(finding->seen.seconds));
     return object;

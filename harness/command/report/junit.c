@@ -40,10 +40,13 @@ static void write_case(struct cases *cases, const struct section *section,
     open_case(cases, section, name, out);
     if (result->verdict == VERDICT_FAIL && finding) {
         AUTO_FREE char *calls = finding_calls(finding), *stack = finding_stack(finding);
+        const char *reservation = finding_reservation(finding);
         AUTO_FREE char *details =
-            format("%s: %s\n\n%s%s\nreproducer: %s\n%s", result_source(section, result),
-                   rules[result_rule(result)].text, stack ? stack : "", calls ? calls : "",
+            format("%s: %s\nseverity: %s\n\n%s%s\nreproducer: %s%s%s\n%s",
+                   result_source(section, result), rules[result_rule(result)].text,
+                   severity_names[result->severity], stack ? stack : "", calls ? calls : "",
                    finding->written.program_path ? finding->written.program_path : "none",
+                   reservation ? "; " : "", reservation ?: "",
                    finding->seen.output ? finding->seen.output : "");
         fputs("<failure", out);
         write_attribute(out, "type", rules[result_rule(result)].id);

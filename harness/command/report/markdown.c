@@ -1,6 +1,6 @@
 /* Markdown, for the summary of a CI job. */
 #include "command/finding/stack_text.h"
-#include "command/report/report.h"
+#include "command/report/defects.h"
 #include "core/base/util.h"
 
 /* Character references mean the same in every dialect, and start no markup, link or mention. */
@@ -28,8 +28,9 @@ static void write_code(FILE *out, const char *language, const char *text) {
 
 static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
-    fprintf(out, "### %s `%s`\n\n",
-            lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[rule_of(finding)].id);
+    fprintf(out, "### %s `%s` (%s)\n\n",
+            lead->verdict == VERDICT_FAIL ? "FAIL" : "Known:", rules[rule_of(finding)].id,
+            severity_names[lead->severity]);
     AUTO_FREE char *clause =
         format("%s: %s", result_source(section, lead), rules[rule_of(finding)].text);
     write_words(out, "", clause, "\n\n");
@@ -62,6 +63,9 @@ static void write_defect(const struct section *section, const struct result *lea
         write_code(out, "c", finding->written.program);
         fputs("</details>\n\n", out);
     }
+    if (finding_reservation(finding))
+        write_words(out, finding->written.program ? "The reproducer: " : "No reproducer: ",
+                    finding_reservation(finding), ".\n\n");
 }
 
 static void write_section(const struct section *section, FILE *out) {
@@ -71,8 +75,7 @@ static void write_section(const struct section *section, FILE *out) {
                    *skips = section_skips(section);
     FOR_LINES (line, remarks)
         write_words(out, "", line, "\n\n");
-    const struct result *lead;
-    for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
+    FOR_DEFECTS (lead, section)
         write_defect(section, lead, out);
     FOR_LINES (line, hints)
         write_words(out, "Hint: ", line, "\n\n");

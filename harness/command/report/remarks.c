@@ -1,5 +1,5 @@
 /* What a run did not do or could not decide, in the words that all formats share. */
-#include "command/report/report.h"
+#include "command/report/lacks.h"
 #include "core/base/util.h"
 
 void section_add_cut(struct section *section, const char *what) {
@@ -49,14 +49,14 @@ static void append_parts(char **line, const struct section *section, enum rule_i
                section->parts[check], names, count > MOST_NAMED ? ", ..." : "");
 }
 
-char *section_gaps_of(const struct section *section, enum rule_id check) {
+static char *gaps_of(const struct section *section, enum rule_id check, bool with_lacks) {
     char *text = format("%s", "");
     AUTO_FREE char *lacking = format("%s", "");
     FOR_ITEMS (gap, section->gaps, section->gap_count) {
         const struct gap *first = section->gaps;
         while (first <= gap && !is_among(section, first, check, gap->reason))
             first++;
-        if (first != gap)
+        if (first != gap || (!with_lacks && is_mere_lack(gap->reason)))
             continue;
         AUTO_FREE char *parts = format("%s", "");
         for (enum rule_id each = 1; each < RULE_COUNT; each++)
@@ -72,8 +72,12 @@ char *section_gaps_of(const struct section *section, enum rule_id check) {
     return text;
 }
 
-char *section_remarks(const struct section *section) {
-    char *text = section_gaps_of(section, RULE_NONE);
+char *section_gaps_of(const struct section *section, enum rule_id check) {
+    return gaps_of(section, check, true);
+}
+
+static char *remarks_of(const struct section *section, bool with_lacks) {
+    char *text = gaps_of(section, RULE_NONE, with_lacks);
     if (section->cut_short)
         append(&text, "%s\n", section->cut_short);
     FOR_ITEMS (reason, section->undecided, section->undecided_count)
@@ -81,6 +85,14 @@ char *section_remarks(const struct section *section) {
     if (section->is_interrupted)
         append(&text, "interrupted: this report has only what was found until then\n");
     return text;
+}
+
+char *section_remarks(const struct section *section) {
+    return remarks_of(section, true);
+}
+
+char *section_remarks_but_lacks(const struct section *section) {
+    return remarks_of(section, false);
 }
 
 static bool is_skip_for(const struct result *result, const char *reason) {

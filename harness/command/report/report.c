@@ -1,6 +1,5 @@
 #include "command/report/report.h"
 
-#include "command/finding/groups.h"
 #include "core/base/util.h"
 
 void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
@@ -26,37 +25,18 @@ void section_results_by_rule(struct section *section) {
     }
 }
 
-static void settle_file(struct replayed_file *file) {
-    if (file->failure_count)
-        file->verdict = VERDICT_KNOWN;
-    FOR_ITEMS (failure, file->failures, file->failure_count)
-        file->verdict = MIN(file->verdict, (*failure)->verdict);
-}
-
-void section_settle(struct section *section) {
-    unsigned defects = 0;
-    FOR_ITEMS (file, section->files, section->file_count)
-        settle_file(file);
-    findings_group(&section->findings);
-    for (enum verdict verdict = VERDICT_FAIL; verdict <= VERDICT_KNOWN; verdict++)
-        FOR_ITEMS (result, section->results, section->result_count) {
-            if (!result->finding || result->finding->verdict != verdict)
-                continue;
-            result->verdict = verdict;
-            FOR_ITEMS (other, section->results, result - section->results)
-                if (other->finding &&
-                    other->finding->diagnosis.group == result->finding->diagnosis.group)
-                    result->defect = other->defect;
-            if (!result->defect)
-                result->defect = ++defects;
-        }
-}
-
 size_t section_count_of(const struct section *section, enum verdict verdict) {
     size_t count = 0;
     for (size_t i = 0; i < section->result_count; i++)
         count += section->results[i].verdict == verdict;
     return count;
+}
+
+bool section_fails(const struct section *section, enum severity least) {
+    FOR_ITEMS (result, section->results, section->result_count)
+        if (result->verdict == VERDICT_FAIL && result->severity >= least)
+            return true;
+    return false;
 }
 
 const struct result *section_result_of(const struct section *section, enum rule_id id) {
@@ -79,25 +59,6 @@ bool report_mentions(const struct report *report, enum rule_id id) {
         if (section_result_of(&report->sections[i], id))
             return true;
     return false;
-}
-
-const struct result *defect_lead(const struct section *section, unsigned defect) {
-    const struct result *lead = NULL;
-    FOR_ITEMS (result, section->results, section->result_count)
-        if (result->defect == defect && (!lead || is_plainer(result->finding, lead->finding)))
-            lead = result;
-    return lead;
-}
-
-bool has_other_words(const struct finding *finding, const struct finding *lead) {
-    return finding->seen.output && finding->seen.ending != ENDED_NORMALLY &&
-           (!lead->seen.output || strcmp(finding->seen.output, lead->seen.output) != 0);
-}
-
-bool lies_elsewhere(const struct finding *finding, const struct finding *lead) {
-    return finding->diagnosis.stack.count &&
-           (finding->diagnosis.stack.lock ||
-            !same_place(&finding->diagnosis.stack, &lead->diagnosis.stack));
 }
 
 enum rule_id result_rule(const struct result *result) {
@@ -137,9 +98,8 @@ char *counts_text(const struct counts *counts, bool with_left_out) {
 
 char *section_summary(const struct section *section) {
     unsigned defects = 0;
-    for (const struct result *lead;
-         (lead = defect_lead(section, defects + 1)) && lead->verdict == VERDICT_FAIL;)
-        defects++;
+    FOR_ITEMS (result, section->results, section->result_count)
+        defects = MAX(defects, result->verdict == VERDICT_FAIL ? result->defect : 0);
     AUTO_FREE char *name = printable(section->target->title, false);
     AUTO_FREE char *counts = counts_text(&section->counts, section->file_count);
     uint64_t schedules = section->counts.schedules;

@@ -1,7 +1,7 @@
 /* The outcome of a command, in one shape for check, fuzz and replay, and its formats. */
 #pragma once
 
-#include "command/finding/finding.h"
+#include "command/finding/severity.h"
 #include "command/target/target.h"
 #include "core/trace/load.h"
 
@@ -12,10 +12,12 @@ struct result {
     /* NULL for a pass or a skip. */
     const struct finding *finding;
     char *message;
-    /* Failures that are likely one defect share a number, from 1. */
+    /* Failures that are likely one defect share a number, from 1 for the worst. */
     unsigned defect;
     /* An earlier result has the same finding, as when one crash ended several checks. */
     bool repeats;
+    /* For a failure, known or not. */
+    enum severity severity;
 };
 
 struct replayed_file {
@@ -92,6 +94,11 @@ struct report {
     const char *command;
     struct section *sections;
     size_t section_count;
+    /* The least severity that gives exit status 1; and the folder of traces and reproducers. */
+    enum severity fail_on;
+    const char *out;
+    /* Text lists each result of a defect; and each skip and note about what the target lacks. */
+    bool lists_symptoms, lists_lacks;
 };
 
 void section_add_result(struct section *section, enum rule_id id, enum verdict verdict,
@@ -104,27 +111,23 @@ void section_add_gap(struct section *section, enum rule_id check, const char *pa
 void section_take_undecided(struct section *section, char *reason);
 /* A result for each finding, and a pass for each other rule that was exercised. */
 void section_results_by_rule(struct section *section);
-/* Brings verdicts up to date with the findings, and numbers the defects. */
-void section_settle(struct section *section);
 
 size_t section_count_of(const struct section *section, enum verdict verdict);
+/* Whether it has a failure of at least this severity. */
+bool section_fails(const struct section *section, enum severity least);
 /* The gravest result of a check, or NULL. */
 const struct result *section_result_of(const struct section *section, enum rule_id id);
 /* A check's verdict for a matrix, with a star if it was cut short, or else `none`. */
 const char *section_cell(const struct section *section, enum rule_id id, const char *none);
 bool report_mentions(const struct report *report, enum rule_id id);
-/* The result that stands for a defect: the one with the plainest trace. NULL after the last. */
-const struct result *defect_lead(const struct section *section, unsigned defect);
-/* Whether the target said something as it died that the lead of its defect does not show. */
-bool has_other_words(const struct finding *finding, const struct finding *lead);
-/* Whether it has a place that the lead does not show. */
-bool lies_elsewhere(const struct finding *finding, const struct finding *lead);
 enum rule_id result_rule(const struct result *result);
 const char *result_source(const struct section *section, const struct result *result);
 /* What the user could do next about its failures, as lines of text. */
 char *section_hints(const struct section *section);
 /* What every format has to say of the work that was not done, as lines of printable text. */
 char *section_remarks(const struct section *section);
+/* The same without those that only say what the target lacks. */
+char *section_remarks_but_lacks(const struct section *section);
 /* The lines among those that are about the parts of one check. */
 char *section_gaps_of(const struct section *section, enum rule_id check);
 /* A line for each reason for a skip, with the checks that it holds for. */

@@ -1,4 +1,5 @@
 /* SARIF 2.1.0, as GitHub's code scanning reads it: one run, with a result for each defect. */
+#include "command/report/defects.h"
 #include "command/report/json.h"
 #include "core/base/sha1.h"
 #include "core/base/util.h"
@@ -78,18 +79,14 @@ static bool is_in_repository(const struct log *log, const struct frame *frame) {
 
 /* GitHub shows only a result that has a location. A wrong answer has no place of its own, so it
  * stands at the start of the function that gave it, or else at the target. */
-static json_t *location_of(const struct log *log, const struct target *target,
+static json_t *location_of(const struct log *log, const struct section *section,
                            const struct finding *finding) {
+    const struct target *target = section->target;
     const struct stack *stack = &finding->diagnosis.stack;
     for (unsigned i = stack->place; i < stack->count; i++)
         if (is_in_repository(log, stack->frames[i]))
             return frame_location(log, stack->frames[i]);
-    const struct frame *frame = place_of(stack);
-    const char *function = finding_function(finding);
-    if (!frame)
-        frame =
-            frame_of_function(target->path, target_module(target),
-                              function ? function : target->subject.binding.calls[OP_MALLOC].name);
+    const struct frame *frame = frame_to_show(section, finding);
     return frame && (frame->file || !target->first_source)
                ? frame_location(log, frame)
                : file_location(log, target->first_source ? target->first_source : target->path, 1);
@@ -167,15 +164,17 @@ static char *words_of(const struct section *section, const struct result *lead) 
 
 static void add_defect(struct log *log, const struct section *section, const struct result *lead) {
     const struct finding *finding = lead->finding;
+    static const char *const levels[SEVERITIES] = {"note", "warning", "error"};
     AUTO_FREE char *words = words_of(section, lead);
-    json_t *location = location_of(log, section->target, finding);
-    json_t *result = json_pack(
-        "{ss sI ss so s[o] so s{so so so}}", "ruleId", rules[result_rule(lead)].id, "ruleIndex",
-        rule_index(log, section, lead), "level", "error", "message", message_of(words), "locations",
-        location, "partialFingerprints", fingerprints_of(log, section, lead, location),
-        "properties", "target", json_text(section->target->title), "trace",
-        json_text(finding->written.trace_path), "reproducer",
-        json_text(finding->written.program_path));
+    json_t *location = location_of(log, section, finding);
+    json_t *result =
+        json_pack("{ss sI ss so s[o] so s{ss so so so}}", "ruleId", rules[result_rule(lead)].id,
+                  "ruleIndex", rule_index(log, section, lead), "level", levels[lead->severity],
+                  "message", message_of(words), "locations", location, "partialFingerprints",
+                  fingerprints_of(log, section, lead, location), "properties", "severity",
+                  severity_names[lead->severity], "target", json_text(section->target->title),
+                  "trace", json_text(finding->written.trace_path), "reproducer",
+                  json_text(finding->written.program_path));
     if (finding->diagnosis.stack.count) {
         json_object_set_new(result, "stacks", stacks_of(log, &finding->diagnosis.stack));
         json_object_set_new(result, "codeFlows", code_flows_of(log, &finding->diagnosis.stack));
@@ -221,12 +220,11 @@ static json_t *invocation_of(const struct report *report) {
 void write_sarif(const struct report *report, FILE *out) {
     AUTO_FREE char *root = repository_root();
     struct log log = {root, json_array(), json_array(), json_object()};
-    FOR_ITEMS (section, report->sections, report->section_count) {
-        const struct result *lead;
-        for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
-            if (lead->verdict == VERDICT_FAIL)
-                add_defect(&log, section, lead);
-    }
+    for (int severity = SEVERITY_HIGH; severity >= SEVERITY_LOW; severity--)
+        FOR_ITEMS (section, report->sections, report->section_count)
+            FOR_DEFECTS (lead, section)
+                if (lead->verdict == VERDICT_FAIL && (int)lead->severity == severity)
+                    add_defect(&log, section, lead);
     json_decref(log.fingerprints);
     AUTO_FREE char *folder = format("%s/", strcmp(root, "/") == 0 ? "" : root);
     json_write(json_pack("{ss ss s[{s{s{ss ss so}} s{s{so}} s{so} s[o] so}]}", "$schema", SCHEMA,

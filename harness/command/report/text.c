@@ -1,7 +1,10 @@
-/* The report for a terminal: findings first, then the recorded choices, then one summary line. */
+/* The report for a terminal. It ends with a line for each finding, since that is where a log is
+ * read. */
 #include "command/finding/groups.h"
 #include "command/finding/stack_text.h"
-#include "command/report/report.h"
+#include "command/report/defects.h"
+#include "command/report/lacks.h"
+#include "command/report/word_list.h"
 #include "core/base/util.h"
 
 enum { CALLERS_SHOWN = 10, OUTPUT_LINES_SHOWN = 12 };
@@ -29,8 +32,8 @@ static void write_labelled(FILE *out, const char *label, const char *text) {
         fprintf(out, "  %-11s %s\n", label, safe);
 }
 
-static void write_other_symptoms(const struct section *section, const struct result *lead,
-                                 FILE *out) {
+static void list_other_symptoms(const struct section *section, const struct result *lead,
+                                FILE *out) {
     FOR_ITEMS (other, section->results, section->result_count) {
         if (other->defect != lead->defect || other->finding == lead->finding || other->repeats)
             continue;
@@ -47,7 +50,42 @@ static void write_other_symptoms(const struct section *section, const struct res
     }
 }
 
-static void write_defect(const struct section *section, const struct result *lead, FILE *out) {
+static void fold_other_symptoms(const struct section *section, const struct result *lead,
+                                FILE *out) {
+    AUTO_FREE char *functions = further_functions(section, lead),
+                   *broken = further_rules(section, lead), *places = further_places(section, lead);
+    write_labelled(out, "also in", functions);
+    write_labelled(out, "also breaks", broken);
+    write_labelled(out, "also at", places);
+    /* If the lead died in silence, another's last words may say what went wrong. */
+    FOR_ITEMS (other, section->results, section->result_count)
+        if (other->defect == lead->defect && !lead->finding->seen.output &&
+            has_other_words(other->finding, lead->finding)) {
+            write_indented(out, "  | ", other->finding->seen.output, OUTPUT_LINES_SHOWN);
+            return;
+        }
+}
+
+static void write_stopped_checks(const struct section *section, const struct result *lead,
+                                 FILE *out) {
+    enum { WIDTH = 60 };
+    struct word_list list = {0};
+    FOR_ITEMS (other, section->results, section->result_count)
+        if (other->defect == lead->defect && other->id != result_rule(other))
+            word_list_add(&list, rules[other->id].id);
+    AUTO_FREE char *checks = word_list_end(&list, WIDTH);
+    write_labelled(out, "in check", checks);
+}
+
+static void write_files(const struct finding *finding, FILE *out) {
+    write_labelled(out, "trace", finding->written.trace_path);
+    write_labelled(out, "reproducer", finding->written.program_path);
+    write_labelled(out, finding->written.program_path ? "" : "no program",
+                   finding_reservation(finding));
+}
+
+static void write_defect(const struct report *report, const struct section *section,
+                         const struct result *lead, FILE *out) {
     const struct finding *finding = lead->finding;
     enum rule_id rule = rule_of(finding);
     write_coloured(out, lead->verdict, 0, lead->verdict == VERDICT_FAIL ? "FAIL" : "KNOWN");
@@ -59,45 +97,45 @@ static void write_defect(const struct section *section, const struct result *lea
     write_indented(out, "      ", calls ? calls : "", UINT_MAX);
     write_indented(out, "  | ", finding->seen.output ? finding->seen.output : "",
                    OUTPUT_LINES_SHOWN);
+    write_labelled(out, "severity", severity_names[lead->severity]);
     write_labelled(out, "met in", finding->seen.origin);
-    write_labelled(out, "trace", finding->written.trace_path);
-    write_labelled(out, "reproducer", finding->written.program_path);
-    size_t stopped = 0;
-    write_other_symptoms(section, lead, out);
-    AUTO_FREE char *cause = group_cause(finding);
+    write_files(finding, out);
+    (report->lists_symptoms ? list_other_symptoms : fold_other_symptoms)(section, lead, out);
+    AUTO_FREE char *cause = report->lists_symptoms ? group_cause(finding) : NULL;
     write_labelled(out, "joined by", cause);
-    enum rule_id previous = RULE_NONE;
-    FOR_ITEMS (other, section->results, section->result_count) {
-        if (other->defect != lead->defect || other->id == result_rule(other) ||
-            other->id == previous)
-            continue;
-        previous = other->id;
-        if (stopped++ < 3)
-            fprintf(out, stopped > 1 ? ", %s" : "  in check    %s", rules[other->id].id);
-    }
-    if (stopped > 3)
-        fprintf(out, " and %zu more", stopped - 3);
-    fputs(stopped ? "\n\n" : "\n", out);
+    write_stopped_checks(section, lead, out);
+    fputc('\n', out);
 }
 
 static void end_note(const struct result *note, FILE *out) {
-    const struct finding *finding = note ? note->finding : NULL;
-    fputs(note ? "\n" : "", out);
-    if (finding && finding->seen.ending != ENDED_NORMALLY && finding->seen.output)
+    if (!note)
+        return;
+    const struct finding *finding = note->finding;
+    fputc('\n', out);
+    if (finding->written.program_path && is_about_harm(finding)) {
+        AUTO_FREE char *calls = finding_calls(finding), *stack = finding_stack(finding);
+        fputs(stack ? stack : "", out);
+        write_indented(out, "      ", calls ? calls : "", UINT_MAX);
+    }
+    if (finding->seen.ending != ENDED_NORMALLY && finding->seen.output)
         write_indented(out, "  | ", finding->seen.output, OUTPUT_LINES_SHOWN);
+    if (is_about_harm(finding))
+        write_files(finding, out);
 }
 
 /* One line for each rule, with the other functions that it also concerns. */
-static void write_notes(const struct section *section, FILE *out) {
+static void write_notes(const struct section *section, bool with_lacks, FILE *out) {
     const struct result *first = NULL;
     const char *previous = "";
     FOR_ITEMS (result, section->results, section->result_count) {
-        if (result->verdict != VERDICT_NOTE)
+        if (result->verdict != VERDICT_NOTE ||
+            (!with_lacks && is_mere_lack(result->finding->seen.violation.message)))
             continue;
         const char *function = finding_function(result->finding);
         function = function ? function : previous;
         AUTO_FREE char *safe = printable(function, false);
-        if (!first || first->id != result->id) {
+        if (!first || first->id != result->id ||
+            is_about_harm(result->finding) > is_about_harm(first->finding)) {
             end_note(first, out);
             write_coloured(out, VERDICT_NOTE, 0, "note");
             fprintf(out, " %s: %s", rules[result->id].id, result->message);
@@ -110,12 +148,19 @@ static void write_notes(const struct section *section, FILE *out) {
     end_note(first, out);
 }
 
-static void write_skips(const struct section *section, FILE *out) {
-    AUTO_FREE char *skips = section_skips(section);
-    FOR_LINES (line, skips) {
-        write_coloured(out, VERDICT_SKIP, 0, "skip");
-        fprintf(out, " %s\n", line);
-    }
+static void write_skip(const char *line, FILE *out) {
+    write_coloured(out, VERDICT_SKIP, 0, "skip");
+    fprintf(out, " %s\n", line);
+}
+
+static void write_skips(const struct section *section, bool with_lacks, FILE *out) {
+    AUTO_FREE char *skips = section_skips(section),
+                   *lacks = with_lacks ? NULL : section_lacks(section);
+    FOR_LINES (line, skips)
+        if (with_lacks || !is_mere_lack(strstr(line, ": ") + 2))
+            write_skip(line, out);
+    if (lacks)
+        write_skip(lacks, out);
 }
 
 static void write_tallies(FILE *out, const char *what, const struct tallies *tallies) {
@@ -163,14 +208,15 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
     write_tallies(out, "unknown frees", &loader->unknown_frees);
 }
 
-static void write_section(const struct section *section, FILE *out) {
-    const struct result *lead;
-    for (unsigned defect = 1; (lead = defect_lead(section, defect)); defect++)
-        write_defect(section, lead, out);
-    AUTO_FREE char *hints = section_hints(section), *remarks = section_remarks(section);
+static void write_section(const struct report *report, const struct section *section, FILE *out) {
+    FOR_DEFECTS (lead, section)
+        write_defect(report, section, lead, out);
+    AUTO_FREE char *hints = section_hints(section),
+                   *remarks = report->lists_lacks ? section_remarks(section)
+                                                  : section_remarks_but_lacks(section);
     write_indented(out, "hint: ", hints, UINT_MAX);
-    write_notes(section, out);
-    write_skips(section, out);
+    write_notes(section, report->lists_lacks, out);
+    write_skips(section, report->lists_lacks, out);
     for (size_t i = 0; i < section->file_count; i++)
         write_file_summary(&section->files[i], out);
     fputs(remarks, out);
@@ -208,13 +254,59 @@ static void write_matrix(const struct report *report, FILE *out) {
     fputs("\n\n", out);
 }
 
+/* The sentence is cut at a space, so that no character is split. */
+static void write_findings_in_brief(const struct section *section, FILE *out) {
+    enum { LONGEST_SENTENCE = 110 };
+    FOR_DEFECTS (lead, section) {
+        if (lead->verdict != VERDICT_FAIL)
+            return;
+        const struct frame *place = place_of(&lead->finding->diagnosis.stack);
+        const char *cut = strlen(lead->message) > LONGEST_SENTENCE
+                              ? memrchr(lead->message, ' ', LONGEST_SENTENCE)
+                              : NULL;
+        AUTO_FREE char *where = place && place->line ? frame_brief(place) : NULL,
+                       *safe =
+                           where && !strstr(lead->message, where) ? printable(where, false) : NULL;
+        fprintf(out, "%3u. %-6s %s: %.*s%s%s%s%s\n", lead->defect, severity_names[lead->severity],
+                rules[result_rule(lead)].id, cut ? (int)(cut - lead->message) : INT_MAX,
+                lead->message, cut ? " ..." : "", safe ? " (" : "", safe ?: "", safe ? ")" : "");
+    }
+}
+
+static void write_next_step(const struct report *report, FILE *out) {
+    const struct result *worst = NULL;
+    FOR_ITEMS (section, report->sections, report->section_count) {
+        const struct result *lead = defect_lead(section, 1);
+        if (lead && lead->verdict == VERDICT_FAIL && (!worst || lead->severity > worst->severity))
+            worst = lead;
+    }
+    if (!worst)
+        return;
+    const struct finding *finding = worst->finding;
+    AUTO_FREE char *file = printable(finding->written.program_path ?: finding->written.trace_path ?: "", false),
+                   *folder = shell_word(report->out), *safe_folder = printable(folder, false);
+    if (worst->severity < report->fail_on)
+        fprintf(out, "None is as severe as --fail-on %s asks, so they do not fail the run.\n",
+                severity_names[report->fail_on]);
+    if (finding->written.program_path)
+        fprintf(out, "next: run %s as its first comment says.\n", file);
+    else
+        fprintf(out,
+                "next: debug the worst with 'gdb --args allocvet replay --foreground TARGET %s'.\n",
+                file);
+    fprintf(out,
+            "      After a fix, 'allocvet replay TARGET %s' tries them all again; --write-baseline "
+            "FILE accepts the rest.\n",
+            safe_folder);
+}
+
 void write_text(const struct report *report, FILE *out) {
     bool several = report->section_count > 1;
     for (size_t i = 0; i < report->section_count; i++) {
         AUTO_FREE char *name = printable(report->sections[i].target->title, false);
         if (several)
             fprintf(out, "== %zu: %s\n\n", i + 1, name);
-        write_section(&report->sections[i], out);
+        write_section(report, &report->sections[i], out);
         fputs(several ? "\n" : "", out);
     }
     if (several)
@@ -224,5 +316,7 @@ void write_text(const struct report *report, FILE *out) {
         if (several)
             fprintf(out, "%zu: ", i + 1);
         fprintf(out, "%s\n", summary);
+        write_findings_in_brief(&report->sections[i], out);
     }
+    write_next_step(report, out);
 }

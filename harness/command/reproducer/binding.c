@@ -56,17 +56,21 @@ static bool is_identifier(const char *name) {
     return !*end && *name && !isdigit((unsigned char)*name);
 }
 
+static bool has_plain_name(const struct writer *writer, enum op_kind kind) {
+    return writer->interface->table ? writer->interface->calls[kind] != NULL
+                                    : is_identifier(writer->subject->binding.calls[kind].name);
+}
+
 static bool has_plain_names(const struct writer *writer) {
     const struct binding *binding = &writer->subject->binding;
     FOR_ITEMS (op, writer->trace->ops, writer->trace->count)
         if (op->kind < CALL_KINDS &&
-            (!is_called_by_name(writer, op->kind) || !is_identifier(binding->calls[op->kind].name)))
+            (!is_called_by_name(writer, op->kind) || !has_plain_name(writer, op->kind)))
             return false;
     FOR_ITEMS (init, binding->inits, binding->init_count)
         if (!is_identifier(init->name))
             return false;
-    return is_identifier(binding->calls[OP_MALLOC].name) &&
-           is_identifier(binding->calls[OP_FREE].name);
+    return has_plain_name(writer, OP_MALLOC) && has_plain_name(writer, OP_FREE);
 }
 
 bool can_reach_target(const struct writer *writer, const struct program *program) {
@@ -76,10 +80,10 @@ bool can_reach_target(const struct writer *writer, const struct program *program
         return true;
     /* By such a name the program would get the C library's function. */
     bool has_names_of_libc = strcmp(binding->calls[OP_MALLOC].name, "malloc") == 0;
-    return writer->calls_by_name && !writer->in_cxx && !has_names_of_libc &&
-           !program->needs->opens && !binding->preloaded &&
+    return writer->calls_by_name && !(interface->table && binding->init_count) && !writer->in_cxx &&
+           !has_names_of_libc && !program->needs->opens && !binding->preloaded &&
            !strstr(writer->violation->expectation, "heap_bytes") &&
-           (!interface->start_in_c || writer->subject->survey.needs_no_start) &&
+           (!interface->start_in_c || interface->table || writer->subject->survey.needs_no_start) &&
            has_plain_names(writer);
 }
 
@@ -91,6 +95,10 @@ void write_weak_declarations(const struct writer *writer, const char *code) {
     const struct binding *binding = &writer->subject->binding;
     if (!is_weakly_linked(writer))
         return;
+    if (writer->interface->table) {
+        fputs(writer->interface->table_in_c, writer->out);
+        return;
+    }
     fputs("__attribute__((weak)) void", writer->out);
     FOR_ITEMS (init, binding->inits, binding->init_count)
         fprintf(writer->out, " %s(size_t),", init->name);
@@ -113,14 +121,16 @@ void write_weak_declarations(const struct writer *writer, const char *code) {
 static void write_weak_set_up(struct writer *writer, const struct target *target) {
     const struct binding *binding = &writer->subject->binding;
     AUTO_FREE char *library = library_in_c(target);
-    write_line(writer, "if (!%s) /* It is neither linked in nor preloaded. */",
-               binding->calls[OP_MALLOC].name);
+    const char *table = writer->interface->table;
+    write_line(writer, "if (!%s%s) /* It is neither linked in nor preloaded. */", table ? "&" : "",
+               table ?: binding->calls[OP_MALLOC].name);
     write_line(writer,
                "    return getenv(\"LD_PRELOAD\") || setenv(\"LD_PRELOAD\", argv[1] ?: %s, 1) ? 2 "
                ": execv(*argv, argv);",
                library);
     FOR_ITEMS (init, binding->inits, binding->init_count)
         write_line(writer, "if (%1$s) %1$s(%2$" PRIu64 ");", init->name, binding->heap_size);
+    write_form(writer, writer->interface->table_start_in_c, &(struct op){0});
 }
 
 char *binding_declarations(const struct writer *writer, const struct target *target) {

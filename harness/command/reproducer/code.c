@@ -143,6 +143,10 @@ void code_add(struct code *code, const char *text) {
         if (!names)
             continue;
         start += *start == '\n';
+        /* The name of a constant says enough in a program that is meant to be short. */
+        if (*first == '#' && !memchr(first, '\n', (size_t)(scanner.end - first)) &&
+            first[strcspn(first + 8, " (") + 8] == ' ')
+            start = first;
         APPEND(code->declarations, code->count,
                (struct declaration){format("%.*s", (int)(scanner.end - start), start), names,
                                     format("%s", includes)});

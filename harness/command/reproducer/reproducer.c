@@ -106,7 +106,7 @@ static bool counts_refusals(const struct finding *finding) {
 /* Whether a plain program has any way to fail as the finding did. */
 static bool can_fail(const struct writer *writer, const struct finding *finding,
                      const char *calls) {
-    if (!culprit_of(writer) && !*writer->check_all)
+    if (!culprit_of(writer) && !*writer->check_all && !finding->seen.violation.is_in_init)
         return false;
     return finding->seen.ending != ENDED_NORMALLY || rule_of(finding) == RULE_SANITIZER ||
            finding->seen.violation.kind == OP_PROBE || is_oversized(finding) ||

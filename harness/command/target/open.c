@@ -146,6 +146,7 @@ static char *add_sanitizer_build(struct target *plain, const struct sources *sou
     target->subject.binding.is_sanitizer_build = true;
     char *obstacle = obstacle_to_sanitizer_build(target);
     plain->sanitizer_build = obstacle ? NULL : target;
+    plain->death_in_init = target->death_in_init;
     return obstacle;
 }
 
@@ -202,9 +203,10 @@ struct target *target_build(const struct sources *given, const struct choices *c
     if (sources.flag_count > given->flag_count)
         build_plainly(target, &sources, folder);
     open_library(target);
-    AUTO_FREE char *obstacle = has_source_text(&sources) && !target->subject.binding.sanitized
-                                   ? add_sanitizer_build(target, &sources, folder)
-                                   : NULL;
+    AUTO_FREE char *obstacle =
+        has_source_text(&sources) && !target->subject.binding.sanitized && !target->death_in_init
+            ? add_sanitizer_build(target, &sources, folder)
+            : NULL;
     if (obstacle)
         warn("%s is tested without the sanitizers: %s", name, obstacle);
     free(sources.flags);

@@ -94,9 +94,25 @@ static struct run *keep_death(struct target *target, struct run *run) {
     return target->survey_death_repeats ? run : again;
 }
 
+/* An init function that exits has refused its size. One that faults at the address of that size has
+ * taken it for a pointer, so it needs other arguments. Neither is a fault of the allocator's. */
+static bool keep_death_in_init(struct target *target, const struct run *run) {
+    struct finding *death = run_fatal_finding(run);
+    uint64_t size = target->subject.binding.heap_size;
+    if (!death || run->ending == ENDED_BY_EXIT ||
+        (target->subject.binding.init_count && death->seen.fault.address - size <= size))
+        return false;
+    finding_replace(target->death_in_init = zeroed(1, sizeof *death), death);
+    return true;
+}
+
 void target_survey(struct target *target, const struct library *library) {
     struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
     AUTO_FREE char *hint = hint_at_init(library, &target->subject.binding);
+    if (!run->mailbox->loaded && !hint && keep_death_in_init(target, run)) {
+        run_free(run);
+        return;
+    }
     if (!run->mailbox->loaded)
         give_up_on(run, "cannot start", run->ending == ENDED_NORMALLY ? NULL : hint);
     run = keep_death(target, run);
@@ -146,9 +162,9 @@ bool survey_shows_no_free(struct target *target) {
 char *obstacle_to_sanitizer_build(struct target *second) {
     struct run *run = run_survey(second, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
     bool has_report = run->ending == ENDED_BY_SANITIZER;
-    if (!run->mailbox->loaded && has_report)
+    if (!run->mailbox->loaded && has_report && !keep_death_in_init(second, run))
         give_up_on(run, "has a fault in its start-up", NULL);
-    bool works = run->mailbox->finished ||
+    bool works = run->mailbox->finished || second->death_in_init ||
                  (run->mailbox->loaded && (has_report || !second->subject.survey.is_complete));
     char *obstacle = works ? NULL : advice_on_newer_clang(run);
     AUTO_FREE char *cause = cause_of_end(run);

@@ -63,6 +63,8 @@ struct target {
     /* What ended its survey, or NULL; and whether that happened again. */
     struct finding *survey_death;
     bool survey_death_repeats;
+    /* What ended an init function in either build, or NULL. */
+    struct finding *death_in_init;
     /* What the baseline's entries stand for in this build, or NULL. */
     struct known_defects *known;
 };

@@ -126,14 +126,13 @@ static void reduce(struct trial *trial, shrink_test *test, double seconds) {
     shrinker->budget = shrinker->spent + seconds;
     shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
     trial->deadline = now() + BUSY_MACHINE_FACTOR * seconds;
-    /* Damage may be noticed by any later call, so the first pass can end with a trace in which
-     * the final frees both do it and notice it. Those frees are then written out, and a second
-     * pass shrinks them. */
+    /* The first pass can end with a trace whose final frees fail, or both do damage and notice it.
+     * Those frees are then written out, and a second pass shrinks them. */
     for (int pass = 0; pass < 2; pass++) {
         if (is_among_last_frees(trial))
             simplify(trial, WITH_LAST_FREES, NULL);
         shrink(shrinker, test);
-        if (!trial->wanted.seen.violation.damage.seed || !is_among_last_frees(trial))
+        if (!is_among_last_frees(trial))
             break;
     }
     trace_rename(&shrinker->best);

@@ -32,6 +32,8 @@ char *expectation_of(const struct writer *writer, const struct op *op, const cha
     const struct demand demand = demand_of(writer, op);
     const char *stated =
         violation->rule == RULE_ALIGNMENT && demand.size ? writer->interface->alignment_in_c : NULL;
+    AUTO_FREE char *member =
+        stated && writer->calls_by_name ? format("%s.alignment", writer->interface->table) : NULL;
     struct text size = c_number(writer, demand.size),
                 alignment = c_number(writer, demand.alignment);
     const char *own_bytes = writer->interface->heap_bytes_in_c;
@@ -44,7 +46,7 @@ char *expectation_of(const struct writer *writer, const struct op *op, const cha
         {"outcome->code", "code"},
         {"outcome->usable", usable},
         {"demand->size", block_size ? block_size : size.text},
-        {"demand->alignment", stated ? stated : alignment.text},
+        {"demand->alignment", member ?: stated ?: alignment.text},
         {"demand->is_empty", demand.is_empty ? "1" : "0"},
         {"demand->impossible", demand.impossible ? "1" : "0"},
         {"demand->may_be_temporary", demand.may_be_temporary ? "1" : "0"},
@@ -67,6 +69,8 @@ char *function_in_c(const struct writer *writer, enum op_kind kind) {
     if (op_is_operator(kind))
         return format("::operator %s%s", op_is_new(kind) ? "new" : "delete",
                       form_of(kind) & FORM_ARRAY ? "[]" : "");
+    if (writer->interface->table)
+        return format("%s.%s", writer->interface->table, writer->interface->calls[kind]);
     return format("%s", binding->interposed ? op_forms[kind]->keyword : binding->calls[kind].name);
 }
 

@@ -48,9 +48,11 @@ void read_kernel_text(const char *path, char *text, size_t size) {
 }
 
 struct footprint footprint_of(pid_t process) {
+#if IN_WORKER
     /* The figures would be the emulator's, with its own leaks. */
     if (!process && is_emulated())
         return (struct footprint){0};
+#endif
     char path[32] = "/proc/thread-self/statm", text[128];
     if (process)
         snprintf(path, sizeof path, "/proc/%d/statm", process);

@@ -66,6 +66,8 @@ struct violation {
     uint8_t domain;
     /* The heap cannot be trusted after it. */
     bool fatal;
+    /* An init function was running, and no call had been made. */
+    bool is_in_init;
     /* An observation that is a note under every profile. */
     bool remark;
     /* The call's size is among the contract's `new_sizes`. */
@@ -156,8 +158,8 @@ struct evidence {
     uint8_t domain;
     /* Why the target could not be loaded, or why the work was given up. */
     char reason[1024];
-    /* The function that a probe is calling. */
-    char probe_call[SYMBOL_SIZE];
+    /* The init function that is running, or empty; and the function that a probe is calling. */
+    char initialising[SYMBOL_SIZE], probe_call[SYMBOL_SIZE];
     /* A run of its general calls that starts with no block live, and how many those are. */
     struct op probe_ops[64];
     shared_u64 probe_op_count;

@@ -7,7 +7,8 @@ static const struct binding *binding_to_load;
 
 static void load_target(int thread) {
     take_activity(&model.activities[thread]);
-    const char *problem = backend_load(binding_to_load, executor.uses_operators, executor.opened);
+    const char *problem = backend_load(binding_to_load, executor.uses_operators, executor.opened,
+                                       model.evidence->initialising);
     if (problem)
         give_up("%s", problem);
 }

@@ -64,6 +64,7 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
                                 .own_rule = own_rule,
                                 .domain = evidence->domain,
                                 .fatal = gravity == FATAL,
+                                .is_in_init = evidence->initialising[0],
                                 .remark = gravity == REMARK,
                                 .has_new_size = gravity == ORDINARY && has_new_size(rule),
                                 .position = self.activity->position,
@@ -80,8 +81,8 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     snprintf(entry->expectation, sizeof entry->expectation, "%s", expectation);
     if (self.kind == OP_PROBE)
         memcpy(entry->function, evidence->probe_call, SYMBOL_SIZE);
-    else if (backend.initialising)
-        memcpy(entry->function, backend.initialising, SYMBOL_SIZE);
+    else if (entry->is_in_init)
+        memcpy(entry->function, evidence->initialising, SYMBOL_SIZE);
     else
         binding_call_name(backend.binding, op_is(self.kind, MEASURES) ? self.measured : self.kind,
                           evidence->domain, entry->function);

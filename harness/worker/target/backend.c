@@ -85,9 +85,15 @@ static void *open_library(const struct binding *binding) {
     return dlopen(binding->path, flags);
 }
 
-const char *backend_load(const struct binding *binding, bool uses_operators, void (*opened)(void)) {
+void note_initialising(const char *name) {
+    snprintf(backend.initialising, SYMBOL_SIZE, "%s", name);
+}
+
+const char *backend_load(const struct binding *binding, bool uses_operators, void (*opened)(void),
+                         char initialising[SYMBOL_SIZE]) {
     static char reason[SYMBOL_SIZE + 64];
-    backend = (struct backend){binding, interface_of(binding), RTLD_DEFAULT};
+    backend = (struct backend){binding, interface_of(binding), RTLD_DEFAULT,
+                               .initialising = initialising};
     if (!binding->interposed && !(backend.handle = open_library(binding)))
         return dlerror();
     if (!binding->interposed) {
@@ -107,11 +113,11 @@ const char *backend_load(const struct binding *binding, bool uses_operators, voi
     FOR_ITEMS (symbol, binding->inits, binding->init_count) {
         /* A function without parameters ignores the size, so one call serves both kinds. */
         void (*init)(size_t) = lookup(symbol->name, symbol->version);
-        backend.initialising = symbol->name;
+        note_initialising(symbol->name);
         if (init)
             init(binding->heap_size);
     }
-    backend.initialising = NULL;
+    note_initialising("");
     backend.threads = backend.interface->threads;
     const char *problem = backend.interface->start ? backend.interface->start() : NULL;
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)

@@ -18,8 +18,8 @@ extern struct backend {
     /* Set where the target states these itself. */
     uint64_t alignment, capacity;
     bool threads;
-    /* The init function that is running, or NULL. */
-    const char *initialising;
+    /* Where it says which init function is running. */
+    char *initialising;
     /* As in the survey. */
     bool needs_no_start;
 } backend;
@@ -30,7 +30,10 @@ static inline uint64_t largest_allowed(void) {
 
 /* Returns NULL, or why the target cannot be used. If it has to open the library, it calls `opened`
  * before any of the library's functions. */
-const char *backend_load(const struct binding *binding, bool uses_operators, void (*opened)(void));
+const char *backend_load(const struct binding *binding, bool uses_operators, void (*opened)(void),
+                         char initialising[SYMBOL_SIZE]);
+/* Says that this init function is about to run, or with "" that none is. */
+void note_initialising(const char *name);
 /* Makes one call. `block` is its pointer argument, and `arg` its numbers in trace order. */
 void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome);
 

@@ -34,8 +34,10 @@ struct fault fault_of(const siginfo_t *info, const void *context,
         fault.kind = FAULT_NAMELESS;
     else if (address < NEAR)
         fault.kind = FAULT_NULL;
+    /* A header lies an even number of bytes from its block, so the address tells which of the two
+     * pointers it was taken from. */
     else if (-address <= BEFORE_NULL)
-        fault.kind = FAULT_MINUS_ONE;
+        fault.kind = address % 2 ? FAULT_MINUS_ONE : FAULT_NULL;
     else if (is_stack_end(address, (uintptr_t)registers_of(context).sp))
         fault.kind = FAULT_STACK_END;
     else if (!find_block(&fault))
