@@ -59,8 +59,13 @@ static void write_variables(const struct writer *writer, const char *statements)
         AUTO_FREE char *size = format("%s_size", c_name(name).text);
         declare_if_used(&pointers, statements, "*volatile %s", c_name(name).text);
         declare_if_used(&sizes, statements, "%s", size);
+        AUTO_FREE char *list = format("all_%s", c_name(name).text),
+                       *array =
+                           format("*volatile %%s[%" PRIu64 "]", writer->variables[name].most_left);
+        declare_if_used(&pointers, statements, array, list);
     }
     declare_if_used(&pointers, statements, "*volatile %s", "p");
+    declare_if_used(&sizes, statements, "%s", "listed");
     if (!writer->has_ledger)
         declare_if_used(&sizes, statements, "%s", "refusals");
     if (*pointers)

@@ -243,6 +243,8 @@ static struct replay replay_variation(struct trial *trial, const struct design *
                                        .leak_grace = choices->part_seconds,
                                        .deadline = trial->deadline}};
     spec.request.replay.catches_any_exit = wanted->ending == ENDED_BY_EXIT;
+    /* A wrong result may be about a block that the look at its mapping would end the run for. */
+    spec.request.replay.trusts_room = !wanted->violation.fatal;
     spec.request.replay.confirms_leak = is_leak(&trial->wanted);
     spec.limits.call_timeout = choices->timeout;
     if (!design->is_thorough) {
@@ -253,7 +255,7 @@ static struct replay replay_variation(struct trial *trial, const struct design *
         spec.limits.call_timeout = MIN(
             choices->timeout, wanted->ending == ENDED_HUNG ? CALL_TIMEOUT_OF_A_HANG : CALL_TIMEOUT);
     struct replay replay = trial->replay(&spec);
-    trial->shrinker.spent += replay.seconds;
+    trial->shrinker.spent += trial->seconds_of_replay = replay.seconds;
     return replay;
 }
 

@@ -37,6 +37,8 @@ struct trial {
     bool follows_store;
     /* As in struct run_limits. */
     double cpu_limit, deadline;
+    /* What the last replay cost. */
+    double seconds_of_replay;
 };
 
 enum experiment {

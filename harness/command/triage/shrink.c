@@ -4,10 +4,7 @@
 #include "core/trace/forms.h"
 #include "core/trace/shape.h"
 
-/* Passes that try every statement wait until the trace is this short. */
-enum { SHORT_TRACE = 200 };
-
-static bool has_budget(const struct shrinker *shrinker) {
+bool shrinker_has_budget(const struct shrinker *shrinker) {
     return !interrupted && shrinker->spent < shrinker->budget;
 }
 
@@ -33,9 +30,8 @@ static bool makes_long_run_dense(const struct shrinker *shrinker, const struct t
     return shrinker->keep_numbers && is_sparse(&shrinker->best) && !is_sparse(candidate);
 }
 
-/* The same while the budget lasts, and only for a candidate that differs from the best. */
-static bool try(struct shrinker *shrinker, struct trace candidate) {
-    if (has_budget(shrinker) && !makes_long_run_dense(shrinker, &candidate) &&
+bool shrinker_try(struct shrinker *shrinker, struct trace candidate) {
+    if (shrinker_has_budget(shrinker) && !makes_long_run_dense(shrinker, &candidate) &&
         trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate))
         return shrink_to(shrinker, candidate);
     trace_free(&candidate);
@@ -79,13 +75,13 @@ static struct trace without(const struct trace *trace, size_t first, size_t end)
 
 static bool remove_chunks(struct shrinker *shrinker, size_t most_chunks) {
     bool progress = false;
-    for (size_t size = BIT(floor_log2(shrinker->best.count)); size > 1 && has_budget(shrinker);
-         size /= 2) {
+    for (size_t size = BIT(floor_log2(shrinker->best.count));
+         size > 1 && shrinker_has_budget(shrinker); size /= 2) {
         if (shrinker->best.count / size > most_chunks)
             break;
-        for (size_t first = 0; first < shrinker->best.count && has_budget(shrinker);)
-            if (try(shrinker,
-                    without(&shrinker->best, first, MIN(first + size, shrinker->best.count))))
+        for (size_t first = 0; first < shrinker->best.count && shrinker_has_budget(shrinker);)
+            if (shrinker_try(shrinker, without(&shrinker->best, first,
+                                               MIN(first + size, shrinker->best.count))))
                 progress = true;
             else
                 first += size;
@@ -97,19 +93,19 @@ static bool remove_statement(struct shrinker *shrinker, size_t at) {
     const struct trace *best = &shrinker->best;
     if (best->ops[at].kind == OP_END)
         return false;
-    if (try(shrinker, without(best, at, trace_skip(best, at))))
+    if (shrinker_try(shrinker, without(best, at, trace_skip(best, at))))
         return true;
     if (!op_is(best->ops[at].kind, HAS_BODY))
         return false;
     struct trace candidate = trace_copy(shrinker->best.ops, shrinker->best.count);
     trace_unwrap(&candidate, at);
-    return try(shrinker, candidate);
+    return shrinker_try(shrinker, candidate);
 }
 
 static bool try_op(struct shrinker *shrinker, size_t at, struct op op) {
     struct trace candidate = trace_copy(shrinker->best.ops, shrinker->best.count);
     candidate.ops[at] = op;
-    return try(shrinker, candidate);
+    return shrinker_try(shrinker, candidate);
 }
 
 /* A race that shows in a later round may only need a heap that is in use. With the rounds written
@@ -117,8 +113,9 @@ static bool try_op(struct shrinker *shrinker, size_t at, struct op op) {
 static bool cut_race_to_two_rounds(struct shrinker *shrinker, size_t at) {
     struct trace candidate = trace_copy(shrinker->best.ops, shrinker->best.count);
     trace_unroll_race(&candidate, at);
-    return try(shrinker, candidate) || (shrinker->best.ops[at].kind == OP_RECLAIM &&
-                                        try_op(shrinker, at, (struct op){OP_REPEAT, .arg = {2}}));
+    return shrinker_try(shrinker, candidate) ||
+           (shrinker->best.ops[at].kind == OP_RECLAIM &&
+            try_op(shrinker, at, (struct op){OP_REPEAT, .arg = {2}}));
 }
 
 static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
@@ -158,7 +155,7 @@ static bool try_number(struct shrinker *shrinker, size_t at, int index, uint64_t
             if (everywhere ? alike : op == candidate.ops + at && i == index)
                 op->arg[i] = value;
         }
-    return try(shrinker, candidate);
+    return shrinker_try(shrinker, candidate);
 }
 
 static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool everywhere) {
@@ -215,7 +212,7 @@ static bool lower_numbers(struct shrinker *shrinker, size_t at) {
 
 static bool at_each_statement(struct shrinker *shrinker, bool (*pass)(struct shrinker *, size_t)) {
     bool progress = false;
-    for (size_t at = 0; at < shrinker->best.count && has_budget(shrinker);)
+    for (size_t at = 0; at < shrinker->best.count && shrinker_has_budget(shrinker);)
         if (pass(shrinker, at))
             progress = true;
         else
@@ -242,8 +239,8 @@ static bool roll_into_loop(struct shrinker *shrinker) {
         shape_add(&shape, op);
     }
     shape_free(&shape);
-    for (enum op_kind kind = 0; total > 16 && has_budget(shrinker) && kind < ALLOCATING_KINDS;
-         kind++)
+    for (enum op_kind kind = 0;
+         total > 16 && shrinker_has_budget(shrinker) && kind < ALLOCATING_KINDS; kind++)
         FOR_EACH (keeps_blocks, false, true) {
             if (!calls[kind] || (keeps_blocks && total * op_size(&sample[kind]) > 256 * MIB))
                 continue;
@@ -260,7 +257,7 @@ static bool roll_into_loop(struct shrinker *shrinker) {
             trace_splice(&loop, loop.count, 0, best->ops + last, best->count - last);
             if (loop.count >= best->count)
                 trace_free(&loop);
-            else if (try(shrinker, loop))
+            else if (shrinker_try(shrinker, loop))
                 return true;
         }
     return false;
@@ -283,7 +280,7 @@ static void keep_fewest_preemptions(struct shrinker *shrinker) {
             FOR_ITEMS (op, best->ops, best->count)
                 if (op->kind != OP_PREEMPT || set & BIT(index++))
                     trace_add(&candidate, *op);
-            if (try(shrinker, candidate))
+            if (shrinker_try(shrinker, candidate))
                 return;
         }
 }
@@ -301,12 +298,12 @@ static bool count_from_later_call(struct shrinker *shrinker, size_t at) {
         end++;
     for (size_t place = end; place-- > at + 2;)
         for (op.arg[0] = 1; op.arg[0] <= MIN(best->ops[at].arg[0], MOST_IN_A_CALL) &&
-                            best->ops[place].kind != OP_END && has_budget(shrinker);
+                            best->ops[place].kind != OP_END && shrinker_has_budget(shrinker);
              op.arg[0]++) {
             struct trace candidate = trace_copy(best->ops, best->count);
             trace_splice(&candidate, place, 0, &op, 1);
             trace_splice(&candidate, at, 1, NULL, 0);
-            if (try(shrinker, candidate))
+            if (shrinker_try(shrinker, candidate))
                 return true;
         }
     return false;
@@ -332,7 +329,7 @@ void shrink(struct shrinker *shrinker, shrink_test *fails) {
     shrinker->budget = budget;
     if (shrinker->best.count > 16 && !shrinker->keep_numbers)
         roll_into_loop(shrinker);
-    for (bool progress = true; progress && has_budget(shrinker);) {
+    for (bool progress = true; progress && shrinker_has_budget(shrinker);) {
         progress = shrinker->best.count > 8 && remove_chunks(shrinker, SIZE_MAX);
         progress |= at_each_statement(shrinker, remove_statement);
         if (shrinker->best.count > SHORT_TRACE)
@@ -342,6 +339,6 @@ void shrink(struct shrinker *shrinker, shrink_test *fails) {
         progress |= at_each_statement(shrinker, use_plainer_call);
         progress |= at_each_statement(shrinker, lower_numbers);
     }
-    shrinker->is_minimal = has_budget(shrinker) && shrinker->best.count <= SHORT_TRACE;
+    shrinker->is_minimal = shrinker_has_budget(shrinker) && shrinker->best.count <= SHORT_TRACE;
     tidy(&shrinker->best);
 }

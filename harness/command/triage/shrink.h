@@ -20,8 +20,16 @@ struct shrinker {
     bool is_minimal;
     /* The target's SIZE_MAX. */
     uint64_t size_max;
+    /* The requests whose blocks the fault is between, where `to` is not 0. */
+    struct op involved[2];
 };
 
+/* Passes that try every statement wait until the trace is this short. */
+enum { SHORT_TRACE = 200 };
+
+bool shrinker_has_budget(const struct shrinker *shrinker);
+/* Takes over a candidate. While the budget lasts, it becomes the best if it differs and fails. */
+bool shrinker_try(struct shrinker *shrinker, struct trace candidate);
 void shrink(struct shrinker *shrinker, shrink_test *fails);
 /* Tries ever longer ends of `best`, whatever that costs. False if none fails, the whole included.
  */

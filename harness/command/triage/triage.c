@@ -1,6 +1,7 @@
 #include "command/triage/triage.h"
 
 #include "command/races/unscheduled.h"
+#include "command/triage/history.h"
 #include "command/triage/locate.h"
 
 /* How many fresh processes get the chance to show a finding before it counts as not reproducible.
@@ -16,6 +17,9 @@ enum { SLOW_LEAK = 4 };
 /* Shrinking is bounded by what its replays cost, so that a busy machine gets the same result. The
  * clock ends it only after this many times as long. */
 enum { BUSY_MACHINE_FACTOR = 4 };
+
+/* A trace of more statements is cut by whole inputs first, and gets more time. */
+enum { LONG_HISTORY = 5000 };
 
 static void accept(struct trial *trial, struct finding *seen) {
     trace_free(&seen->seen.trace);
@@ -119,13 +123,38 @@ static bool is_among_last_frees(const struct trial *trial) {
     return violation->position >= trial->shrinker.best.count && violation->kind == OP_FREE;
 }
 
+static void note_involved_requests(struct trial *trial) {
+    const struct violation *violation = &trial->wanted.seen.violation;
+    const struct block_record *records[] = {&violation->block, &violation->neighbour};
+    for (size_t i = 0; i < COUNT(records); i++) {
+        const struct op *op = trace_at(&trial->shrinker.best, records[i]->made_at);
+        bool is_known =
+            records[i]->address && !records[i]->is_freed && op && op_allocates(op->kind);
+        trial->shrinker.involved[i] = is_known ? *op : (struct op){0};
+    }
+}
+
+/* The usual budget would pay for only a few replays of a long history. It gets enough for a
+ * hundred, but no more than ten times as much. */
+static double budget_for(const struct trial *trial, double seconds) {
+    enum { REPLAYS = 100, MOST_TIMES = 10 };
+    if (trial->shrinker.best.count <= LONG_HISTORY)
+        return seconds;
+    return MIN(seconds + REPLAYS * trial->seconds_of_replay, MOST_TIMES * seconds);
+}
+
 static void reduce(struct trial *trial, shrink_test *test, double seconds) {
     struct shrinker *shrinker = &trial->shrinker;
     /* Where threads run freely, each call that goes makes the race less likely. */
-    seconds = has_free_threads(trial) ? 0 : seconds;
+    seconds = has_free_threads(trial) ? 0 : budget_for(trial, seconds);
     shrinker->budget = shrinker->spent + seconds;
     shrinker->keep_numbers = trace_has(&shrinker->best, MEASURES);
     trial->deadline = now() + BUSY_MACHINE_FACTOR * seconds;
+    if (shrinker->best.count > LONG_HISTORY && !shrinker->keep_numbers) {
+        note_involved_requests(trial);
+        shrinker->fails = test;
+        shrink_history(shrinker);
+    }
     /* The first pass can end with a trace whose final frees fail, or both do damage and notice it.
      * Those frees are then written out, and a second pass shrinks them. */
     for (int pass = 0; pass < 2; pass++) {

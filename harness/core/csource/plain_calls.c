@@ -48,12 +48,34 @@ char *plain_check(struct writer *writer) {
     return text;
 }
 
+/* The blocks that a loop leaves are compared one by one, which takes too long for more. */
+enum { MOST_LISTED = 8192 };
+
+static bool is_listed(const struct variable *variable) {
+    return variable->is_overlapped && variable->most_left;
+}
+
 static void write_overlap_checks(struct writer *writer, uint32_t name) {
-    for (uint32_t other = 1; other < name && writer->violation->other_made_at; other++)
-        if (writer->variables[other].is_involved)
-            write_line(writer, "EXPECT(!INSIDE(%1$s, %2$s, %4$s) && !INSIDE(%2$s, %1$s, %3$s));",
-                       c_name(name).text, c_name(other).text, extent_of(writer, name, 1).text,
-                       extent_of(writer, other, 1).text);
+    for (uint32_t other = 1; other <= name; other++) {
+        const struct variable *variable = &writer->variables[other];
+        AUTO_FREE char *block =
+            format(is_listed(variable) ? "all_%s[i]" : "%s", c_name(other).text);
+        if (is_listed(variable))
+            write_line(writer, "for (size_t i = 0; i < listed; i++)");
+        if (is_listed(variable) || (variable->is_overlapped && other != name))
+            write_line(writer,
+                       "%5$sEXPECT(!INSIDE(%1$s, %2$s, %4$s) && !INSIDE(%2$s, %1$s, %3$s));",
+                       c_name(name).text, block, extent_of(writer, name, 1).text,
+                       extent_of(writer, other, 1).text, is_listed(variable) ? "    " : "");
+    }
+}
+
+static void write_listing(struct writer *writer, uint32_t name) {
+    const struct variable *variable = &writer->variables[name];
+    writer->is_unfit |=
+        variable->most_left > MOST_LISTED || variable->has_surplus || writer->has_list;
+    writer->has_list = true;
+    write_line(writer, "all_%1$s[listed++] = %1$s;", c_name(name).text);
 }
 
 /* What the program does with a block that it has got, or NULL. */
@@ -150,6 +172,8 @@ static void write_allocation(struct writer *writer, const struct op *op) {
         write_line(writer, "%s", writer->check_all);
     if (is_culprit && writer->variables[op->to].is_involved)
         write_overlap_checks(writer, op->to);
+    if (is_listed(&writer->variables[op->to]))
+        write_listing(writer, op->to);
 }
 
 static void write_use_of_block(struct writer *writer, const struct op *op) {

@@ -5,9 +5,6 @@
 /* A loop is written out if that takes no more statements than the first. Beyond the second, a
  * ledger adds little to the length. */
 enum { MOST_UNROLLED = 6, MOST_STATEMENTS = 100, MOST_NAMES = 32 };
-/* Stands for the blocks that a loop leaves under a name, of which a variable keeps only the last.
- */
-enum { MANY_BLOCKS = UINT8_MAX };
 
 /* For each name of the trace, the variables of its blocks, from the oldest. */
 struct stacks {
@@ -26,11 +23,14 @@ struct renaming {
     bool is_in_loop, is_fit;
 };
 
+static bool is_overlapped(const struct renaming *renaming, const struct op *op) {
+    return renaming->violation->other_made_at == (uint64_t)(op - renaming->trace->ops) + 1;
+}
+
 static bool is_involved(const struct renaming *renaming, const struct op *op) {
-    const struct violation *violation = renaming->violation;
-    uint64_t position = (uint64_t)(op - renaming->trace->ops);
-    return (violation->block.address && violation->block.made_at == position) ||
-           violation->other_made_at == position + 1;
+    const struct block_record *block = &renaming->violation->block;
+    return (block->address && block->made_at == (uint64_t)(op - renaming->trace->ops)) ||
+           is_overlapped(renaming, op);
 }
 
 /* Returns the variable of the block that a statement takes, or 0 if its name holds none. */
@@ -43,8 +43,8 @@ static uint32_t pop(struct renaming *renaming, const struct op *op) {
     }
     uint32_t variable = stack[op->oldest ? 0 : *height - 1];
     bool goes_back = !op_frees(op->kind) && (!op->to || op->to == op->from) && *height == 1;
-    renaming->is_fit &=
-        variable != MANY_BLOCKS && (variable >= renaming->first_of_loop || goes_back);
+    renaming->is_fit &= !renaming->plain->variables[variable].most_left &&
+                        (variable >= renaming->first_of_loop || goes_back);
     if (op->oldest)
         memmove(stack, stack + 1, *height - 1);
     --*height;
@@ -69,6 +69,7 @@ static void rename_call(struct renaming *renaming, const struct op *op) {
         if (is_fresh)
             renaming->plain->variables[plain.to] =
                 (struct variable){op_size(op), .is_involved = is_involved(renaming, op),
+                                  .is_overlapped = is_overlapped(renaming, op),
                                   .has_surplus = trace_asks_usable_size(renaming->trace, op)};
         push(renaming, op->to, plain.to);
     } else if (plain.from && !op_frees(op->kind)) {
@@ -93,7 +94,9 @@ static void rename_body(struct renaming *renaming, const struct op *op) {
         renaming->stacks = before.stacks;
     for (uint32_t name = 1; loops && name < MOST_NAMES; name++)
         for (unsigned i = before.stacks.heights[name]; i < renaming->stacks.heights[name]; i++) {
-            renaming->stacks.variables[name][i] = MANY_BLOCKS;
+            struct variable *left =
+                &renaming->plain->variables[renaming->stacks.variables[name][i]];
+            left->most_left = saturating_mul(MAX(left->most_left, 1), MAX(op->arg[0], 1));
             renaming->is_fit &= !op_is(op->kind, MEASURES);
         }
 }

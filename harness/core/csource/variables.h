@@ -14,8 +14,10 @@ struct variable {
     bool was_large;
     /* The program asks for its usable size, and uses that many bytes. */
     bool has_surplus;
-    /* It is the violation's block, or the one which that overlaps. */
-    bool is_involved;
+    /* It is the violation's block or the one which that overlaps; and it is the latter. */
+    bool is_involved, is_overlapped;
+    /* If not 0, loops leave up to so many blocks live, and the variable has only the last. */
+    uint64_t most_left;
 };
 
 /* The trace with short loops written out, and with a name for each block. Its `culprit` is the

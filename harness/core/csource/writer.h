@@ -36,6 +36,8 @@ struct writer {
     /* By name, for a program without a ledger. That turns out unfit if it needs one after all. */
     struct variable *variables;
     bool is_unfit;
+    /* It lists the blocks of a variable, which it can do for only one. */
+    bool has_list;
     /* The statement that checks the live blocks, or "". */
     const char *check_all;
     /* The trace has operators, so the program is C++. */

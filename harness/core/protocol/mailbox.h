@@ -69,6 +69,8 @@ enum filling { FILL_WITH_PATTERN, FILL_WITH_ZEROS, FILL_WITH_ONES };
 struct replay_settings {
     /* Asks for the usable size of a new block only if the next statement does, as a reproducer. */
     bool asks_only_as_told;
+    /* Does not look whether a new block fits its mapping, as a check does not. */
+    bool trusts_room;
     /* Takes growth for a leak without waiting for a large quarantine to fill. */
     bool shortens_leak_search;
     /* Another run has found a leak, so growth that outlasts the time shows it again. */

@@ -55,7 +55,8 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .leak_seconds = (double)request->leak_milliseconds / 1000,
                                  .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {
-        executor.forgets = executor.checks_room = true;
+        executor.forgets = true;
+        executor.checks_room = !request->replay.trusts_room;
         executor.shortens_leak_search = request->replay.shortens_leak_search;
         executor.asks_only_as_told = request->replay.asks_only_as_told;
         executor.confirms_leak = request->replay.confirms_leak;
