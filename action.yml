@@ -18,6 +18,10 @@ inputs:
       Options for allocvet, such as --deep or --baseline=allocvet.baseline. Each goes to the
       commands that have it.
     default: ''
+  fail-on:
+    description: >-
+      The least severity that fails the job: low, medium or high. Lesser findings are still reported.
+    default: low
   time:
     description: Seconds of fuzzing.
     default: '60'
@@ -54,6 +58,7 @@ runs:
         SOURCES: ${{ inputs.sources }}
         FLAGS: ${{ inputs.flags }}
         OPTIONS: ${{ inputs.options }}
+        FAIL_ON: ${{ inputs.fail-on }}
         FUZZ_SECONDS: ${{ inputs.time }}
         STATE: ${{ steps.names.outputs.state }}
       run: '"$GITHUB_ACTION_PATH/ci/action"'
@@ -84,7 +89,10 @@ runs:
       with:
         sarif_file: ${{ steps.names.outputs.state }}/fuzz.sarif
         category: ${{ steps.names.outputs.job }}-fuzz
-    - if: failure() && steps.names.outcome == 'success'
+    # With a higher fail-on, a job that passes may have findings too.
+    - if: >-
+        always() && steps.names.outcome == 'success' &&
+        (failure() || hashFiles(format('{0}/findings/*.trace', steps.names.outputs.state)) != '')
       uses: actions/upload-artifact@v7
       with:
         name: ${{ steps.names.outputs.run }}

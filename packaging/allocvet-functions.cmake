@@ -1,9 +1,10 @@
-# allocvet_add_test(TARGET [NAME name] [BASELINE file] [FUZZ_SECONDS n] [OPTIONS word...])
+# allocvet_add_test(TARGET [NAME name] [BASELINE file] [FAIL_ON severity] [FUZZ_SECONDS n]
+#                   [OPTIONS word...])
 #
 # Adds a CTest test that checks the shared library TARGET, and with FUZZ_SECONDS another that
 # fuzzes it. Reproducers and the corpus go to allocvet-out in the current build folder.
 function(allocvet_add_test target)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "NAME;BASELINE;FUZZ_SECONDS" "OPTIONS")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "NAME;BASELINE;FAIL_ON;FUZZ_SECONDS" "OPTIONS")
   get_target_property(type ${target} TYPE)
   if(NOT type MATCHES "^(SHARED|MODULE)_LIBRARY$")
     message(FATAL_ERROR "allocvet_add_test: ${target} must be a SHARED or MODULE library")
@@ -17,6 +18,9 @@ function(allocvet_add_test target)
   if(arg_BASELINE)
     get_filename_component(baseline "${arg_BASELINE}" ABSOLUTE)
     list(APPEND arg_OPTIONS --baseline "${baseline}")
+  endif()
+  if(arg_FAIL_ON)
+    list(APPEND arg_OPTIONS --fail-on ${arg_FAIL_ON})
   endif()
   set(words $<TARGET_FILE:${target}> --out ${CMAKE_CURRENT_BINARY_DIR}/allocvet-out ${arg_OPTIONS})
   add_test(NAME ${arg_NAME} COMMAND $<TARGET_FILE:allocvet::allocvet> check ${words})

@@ -13,6 +13,8 @@ _allocvet() {
         words=$(_allocvet_section "$program" APIs)
     elif [ "$previous" = --format ]; then
         words="text json sarif junit markdown html"
+    elif [ "$previous" = --fail-on ]; then
+        words="low medium high"
     elif [[ $previous == --only || $previous == --skip || $previous == --require || $command == explain ]]; then
         words=$(_allocvet_section "$program" 'Checks|Rules')
     elif [[ $current == -* ]]; then

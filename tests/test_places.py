@@ -338,8 +338,10 @@ def test_hang_in_a_thread_that_ends():
 
 def test_start_up_that_crashes_names_its_line():
     target = heap(top="void set_up(void) { *(volatile int *)0 = 1; } /* here */")
-    done = allocvet("check", target, "--init", "set_up")
-    assert done.returncode == 2 and f"source.c:{line_of('here')}: set_up" in done.stderr
+    for command in ("check", "fuzz"):
+        done = allocvet(command, target, "--init", "set_up")
+        assert done.returncode == 1 and f"source.c:{line_of('here')}: set_up" in done.stdout
+        assert "FAIL call.crash\n  set_up: the process was killed by SIGSEGV" in done.stdout
 
 
 def test_baseline_survives_a_rebuild_that_moves_lines():
@@ -363,7 +365,7 @@ def test_crash_does_not_hide_a_wrong_result_under_the_same_rule():
     target = heap(alloc="if (size == -1UL) return &oldest; if (size >> 60) abort();")
     report = replay(target, "a = malloc 2^62", "a = malloc max")
     assert [(result["rule"], bool(result["stack"])) for result in report.failures] == [
-        ("size.impossible", True), ("size.impossible", False)]
+        ("size.impossible", False), ("size.impossible", True)]
 
 
 def forbid(call, *arguments):

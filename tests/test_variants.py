@@ -42,7 +42,7 @@ def test_every_check_has_a_faulty_variant():
     ("storage_is_released", "malloc(n)"),
 ])
 def test_alloca_checks_fail_on_a_faulty_alloca(tmp_path, entry, faulty_alloca):
-    prelude = (ROOT / "harness/command/reproducer/snippets/probe.inc").read_text()
+    prelude = (ROOT / "harness/program/probe_words.c").read_text().split('given.h"')[1]
     probe = (ROOT / "conformance/probes/alloca.c").read_text().split("END_OF_SHARED_CODE")[0]
     headers = "".join(f"#include <{name}.h>\n" for name in ("stddef", "stdio", "stdlib", "unistd"))
     for definition, status in ((faulty_alloca, 1), ("__builtin_alloca(n)", 0)):

@@ -46,7 +46,7 @@ TEST(every_sort_of_declaration_is_found_by_its_names) {
 TEST(a_mention_that_is_no_use_copies_nothing) {
     EXPECT_TABLE(copied, {"int a;\n=> /* a */ puts(\"a \\\" a\"); c = 'a'; // a", ""},
                  {"int a;\n=> x.a + y->a + aa", ""}, {"struct s { int m; };\n=> m", ""},
-                 {"int a = b;\n=> b", ""});
+                 {"int a = b;\n=> b", ""}, {"int (*f)(char *text);\n=> text", ""});
 }
 
 TEST(comments_includes_and_chosen_lines_go_with_their_code) {

@@ -148,7 +148,7 @@ struct finding {
     struct diagnosis diagnosis;
     struct {
         enum proof proof;
-        /* The reproducer's pieces of machinery, as in reproducer/reproducer.h. */
+        /* The reproducer's pieces of machinery, as in reproducer/form.h. */
         unsigned pieces;
         /* Its text, and where that and the trace were saved. Each may be NULL. */
         char *program, *trace_path, *program_path;

@@ -72,6 +72,7 @@ static char *scan_declaration(struct scanner *scanner) {
             continue;
         is_function = outside && *scanner->end == '(' && scanner->end[1] != '*';
         bool is_pointer = !braces && brackets == 1 && next == ')' &&
+                          skip_blanks(scanner->end)[1] == '(' &&
                           (before == '*' || !strcmp(scanner->previous, "volatile"));
         bool is_constant = is_enum && braces == 1 && (before == '{' || before == ',');
         if (is_function || is_pointer || is_constant ||

@@ -1,7 +1,9 @@
 /* What the parts of this folder know of the reproducer that they are writing. */
 #pragma once
 
-#include "command/reproducer/reproducer.h"
+#include "command/finding/finding.h"
+#include "command/reproducer/form.h"
+#include "command/target/target.h"
 #include "core/csource/writer.h"
 
 struct program {

@@ -102,8 +102,9 @@ static bool find_fewer_pieces(struct search *search, unsigned fullest, unsigned 
     for (unsigned ledger = 0; ledger <= (fullest & PIECE_LEDGER) && essential != fullest;
          ledger++) {
         unsigned bare = essential | ledger, full = (fullest & ~PIECE_LEDGER) | ledger;
-        FOR_EACH (extra, 0, PIECE_LOADER, PIECE_PATTERNS, PIECE_PATTERNS | PIECE_LOADER)
-            if (fails_with(search, *pieces = bare | (extra & fullest)))
+        FOR_EACH (extra, 0, PIECE_RETRIES, PIECE_LOADER, PIECE_PATTERNS,
+                  PIECE_PATTERNS | PIECE_LOADER)
+            if (fails_with(search, *pieces = bare | (extra & (fullest | PIECE_RETRIES))))
                 return true;
         if (fails_with(search, full)) {
             *pieces = drop_pieces(search, full, essential);

@@ -189,6 +189,7 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     writer.in_cxx = uses_operators(&request);
     writer.counts_refusals = counts_refusals(finding);
     writer.fills = form.pieces & PIECE_PATTERNS;
+    writer.retries = form.pieces & PIECE_RETRIES && rules[violation.rule].traits & FAMILY_ALIGNMENT;
     writer.has_ledger = form.pieces & PIECE_LEDGER;
     if (!writer.has_ledger) {
         writer.is_unfit =

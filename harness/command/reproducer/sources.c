@@ -1,6 +1,6 @@
 #include "command/reproducer/sources.h"
 
-#include "command/reproducer/reproducer.h"
+#include "command/reproducer/form.h"
 #include "core/base/util.h"
 
 #define EMBED_WORDS(name, file) EMBED(name##_text, HARNESS_DIR "/program/" file)
@@ -40,13 +40,14 @@ static void add_files(struct code *code, const struct writer *writer, const stru
                                  supervision_text};
     FOR_ITEMS (text, texts, COUNT(texts))
         code_add(code, *text);
-    if (writer->interface->source)
+    if (writer->interface->source && !writer->calls_by_name) {
         code_add_shared(code, writer->interface->source, NULL);
+        code_add_shared(code, "/../include/allocvet/", NULL);
+    }
     /* A probe has local variables with the names of the ledger's. */
     code_add_shared(code, "harness/core/", NULL);
     code_add_shared(code, "harness/catalog/statements/", NULL);
     code_add_shared(code, "harness/worker/", has_ledger ? NULL : "model/blocks.");
-    code_add_shared(code, "/include/allocvet/", NULL);
 }
 
 struct code sources_for(const struct writer *writer, const struct finding *finding, unsigned pieces,

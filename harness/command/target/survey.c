@@ -94,13 +94,20 @@ static struct run *keep_death(struct target *target, struct run *run) {
     return target->survey_death_repeats ? run : again;
 }
 
-/* An init function that exits has refused its size. One that faults at the address of that size has
- * taken it for a pointer, so it needs other arguments. Neither is a fault of the allocator's. */
+/* The user may have named the init functions in the wrong order, or one that needs other arguments.
+ * That one faults where it takes its size for a pointer. */
+static bool may_be_misnamed(const struct target *target, const struct finding *death) {
+    const struct binding *binding = &target->subject.binding;
+    return target->choices->inits.count &&
+           (strcmp(death->seen.violation.function, binding->inits[binding->init_count - 1].name) !=
+                0 ||
+            death->seen.fault.address - binding->heap_size <= binding->heap_size);
+}
+
+/* An init function that exits has refused to start, which is no fault. */
 static bool keep_death_in_init(struct target *target, const struct run *run) {
     struct finding *death = run_fatal_finding(run);
-    uint64_t size = target->subject.binding.heap_size;
-    if (!death || run->ending == ENDED_BY_EXIT ||
-        (target->subject.binding.init_count && death->seen.fault.address - size <= size))
+    if (!death || run->ending == ENDED_BY_EXIT || may_be_misnamed(target, death))
         return false;
     finding_replace(target->death_in_init = zeroed(1, sizeof *death), death);
     return true;

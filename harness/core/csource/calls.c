@@ -139,7 +139,10 @@ void write_errno_before(struct writer *writer, const char *expected) {
 void write_judged_call(struct writer *writer, const struct op *op, const char *block,
                        const char *expected) {
     bool stores = op->kind == OP_POSIX_MEMALIGN;
-    AUTO_FREE char *call = call_in_c(writer, op, stores ? "(void **)&p" : block);
+    AUTO_FREE char *call = call_in_c(writer, op,
+                                     !stores                        ? block
+                                     : is_known_to_compiler(writer) ? "AT_RUN_TIME((void **)&p)"
+                                                                    : "(void **)&p");
     write_errno_before(writer, expected);
     if (op_is_new(op->kind) && has_written(writer, OP_NEW_HANDLER))
         write_line(writer, "handler_threw = handler_was_stale = false;");

@@ -108,7 +108,11 @@ static char *plain_expectation(struct writer *writer, const struct op *op) {
     char *expected = expectation_of(writer, op, NULL);
     uint64_t size = size_of_request(writer, op);
     bool is_about_zeros = strstr(expected, "first_nonzero");
-    if (!is_about_zeros && !(writer->violation->rule == RULE_ACCESSIBLE && writer->fills))
+    /* A block that is too large shows when its end is used. ASan would blame the program for that.
+     */
+    bool shows_in_use = writer->violation->rule == RULE_ACCESSIBLE && writer->fills &&
+                        !writer->subject->binding.sanitized;
+    if (!is_about_zeros && !shows_in_use)
         return expected;
     free(expected);
     writer->is_unfit |= is_about_zeros && size > 16 * MOST_FILLED;
@@ -149,6 +153,16 @@ static void note_resize(struct writer *writer, const struct op *op) {
     old->is_resized = true;
 }
 
+static void write_last_request(struct writer *writer, const struct op *op, const char *expected) {
+    enum { TRIES = 16 };
+    bool repeats = writer->retries && !op->from;
+    if (repeats)
+        write_line(writer, "for (int tries = 0; tries < %d; tries++) {", TRIES);
+    write_judged_call(writer, op, op->from ? c_name(op->from).text : NULL, expected);
+    if (repeats)
+        write_line(writer, "}");
+}
+
 static void write_allocation(struct writer *writer, const struct op *op) {
     struct text from = c_name(op->from);
     bool is_culprit = op == culprit_of(writer);
@@ -157,12 +171,14 @@ static void write_allocation(struct writer *writer, const struct op *op) {
     AUTO_FREE char *use = use_of(writer, op, strstr(expected, "(p)"));
     writer->is_unfit |=
         writer->variables[op->to].has_surplus && op->to != op->from && !uses_surplus(writer, op);
+    if (*expected && is_last_statement(writer, op)) {
+        write_last_request(writer, op, expected);
+        return;
+    }
     if (*expected || op_may_throw(op->kind) || op->kind == OP_POSIX_MEMALIGN)
         write_judged_call(writer, op, op->from ? from.text : NULL, expected);
     else
         call = call_in_c(writer, op, op->from ? from.text : NULL);
-    if (*expected && is_last_statement(writer, op))
-        return;
     write_assignment(writer, op, call ?: "p", checks_prefix ? NULL : use);
     if (checks_prefix)
         write_prefix_check(writer, op);

@@ -30,6 +30,8 @@ struct writer {
     bool exits_late, chose_round;
     /* The program keeps its blocks in a ledger, and not in variables; and it fills them. */
     bool has_ledger, fills;
+    /* It makes its last request several times. */
+    bool retries;
     /* It calls the target's functions by their names, and not through pointers; and it counts the
      * requests that are refused. */
     bool calls_by_name, counts_refusals;

@@ -5,7 +5,7 @@
 enum { STRETCH = 4096, START_BITS = 13 };
 
 static uint8_t pattern_table[(1 << START_BITS) + STRETCH];
-static const uint8_t zero_stretch[STRETCH];
+static const uint8_t zero_stretch[STRETCH] = {0};
 
 void pattern_prepare(void) {
     uint64_t state = 0;

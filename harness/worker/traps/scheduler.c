@@ -37,18 +37,18 @@ __attribute__((tls_model("initial-exec"))) static _Thread_local volatile struct 
 } this_thread;
 
 /* The library may install a handler of its own at any time, and gets it back afterwards. */
-static struct sigaction step_action, earlier_trap_action;
+static struct sigaction step_action, library_trap_action;
 
 static void catch_steps(void) {
     struct sigaction found;
     if (sigaction(SIGTRAP, &step_action, &found) == 0 &&
         found.sa_sigaction != step_action.sa_sigaction)
-        earlier_trap_action = found;
+        library_trap_action = found;
 }
 
 static void release_traps(void) {
     catch_steps();
-    sigaction(SIGTRAP, &earlier_trap_action, NULL);
+    sigaction(SIGTRAP, &library_trap_action, NULL);
 }
 
 static void give_way(const struct stop *stop, const void *context) {
