@@ -93,7 +93,7 @@ def plant_bug(project):
 
 def test_sample_project_goes_green_then_red(prefix, project):
     lists = project / "CMakeLists.txt"
-    lists.write_text(lists.read_text().replace("OPTIONS", "OPTIONS --seed 1"))
+    lists.write_text(lists.read_text().replace("OPTIONS", "FAIL_ON medium OPTIONS --seed 1"))
     succeed("cmake", "-S", project, "-B", "build", f"-DCMAKE_PREFIX_PATH={prefix}")
     succeed("cmake", "--build", "build")
     assert "0 tests failed out of 2" in succeed("ctest", "--test-dir", "build")
@@ -102,6 +102,7 @@ def test_sample_project_goes_green_then_red(prefix, project):
     red = run("ctest", "--test-dir", "build", "--output-on-failure", "-E", "fuzz")
     assert red.returncode and "FAIL calloc.zero" in red.stdout
     assert Path(re.search(r"reproducer +(.*)", red.stdout)[1]).is_file()
+    assert "--fail-on medium" in succeed("ctest", "--test-dir", "build", "-N", "-V").replace('"', "")
 
 
 def test_fetch_content(project):
@@ -127,7 +128,7 @@ def run_action(folder, **inputs):
     inputs["options"] += " --seed 1"
     step = next(step for step in ACTION["runs"]["steps"] if "env" in step)
     inputs["state"] = "state"
-    environment = {name: str(inputs.get(re.search(r"puts\.(\w+)", value)[1], ""))
+    environment = {name: str(inputs.get(re.search(r"puts\.([\w-]+)", value)[1], ""))
                    for name, value in step["env"].items()}
     environment |= {"GITHUB_ACTION_PATH": str(ROOT), "GITHUB_STEP_SUMMARY": "summary.md"}
     return run("bash", "-c", step["run"], cwd=folder, env=environment)
@@ -158,6 +159,12 @@ def test_action_gives_each_command_its_own_options(library, options, status):
     done = run_action(".", library=library, options=options, time=1)
     assert done.returncode == status, done.stderr
     assert "--depe" in done.stderr if status else "fuzzed" in done.stdout
+
+
+def test_action_passes_with_a_finding_below_its_fail_on():
+    done = run_action(".", library=BUILD / "variants/no-errno-when-early.so", time=1,
+                      options="--only errno.enomem --runs 500", **{"fail-on": "medium"})
+    assert done.returncode == 0 and "FAIL errno.enomem" in done.stdout, done.stderr
 
 
 def test_action_takes_a_malloc_lab():

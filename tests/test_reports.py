@@ -13,7 +13,7 @@ from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
-from support import allocvet, library, shared_library
+from support import allocvet, compile_c, library, shared_library
 
 HOSTILE = "<img src=x>&\"'`|[a](b)*\033[31m\n\udcff.so"
 SHOWN = "<img src=x>&\"'`|[a](b)*\\x1b[31m"
@@ -47,6 +47,15 @@ def test_names_and_output_stay_text(reports):
 
 
 def test_html_page_in_a_browser(reports):
+    Path("damage").write_text("a = malloc 601\nb = malloc 32\nfree a\nfree b\n")
+    allocvet("replay", library("free-scribbles-on-neighbour"), "damage", "--report=html=damage.html")
+    Path("overlap.c").write_text("static _Alignas(16) char heap[96];\n"
+                                 "void *mem_alloc(unsigned long size) {\n"
+                                 "    return size > 64 ? 0 : size == 64 ? heap : heap + 32; }\n"
+                                 "void *mem_realloc(void) { return 0; }\nvoid mem_free(void) {}\n")
+    Path("overlap").write_text("a = malloc 64\nb = malloc 1\n")
+    allocvet("replay", compile_c("overlap.c", "overlap.so", "-g", "-shared", "-fPIC"), "overlap",
+             "--report=html=overlap.html")
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
     for flag in ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync",
@@ -65,6 +74,19 @@ def test_html_page_in_a_browser(reports):
             assert part in panel.text
         panel.find_element(By.LINK_TEXT, "Close").click()
         assert not panel.is_displayed()
+        browser.set_window_size(1280, 720)
+        for page, parts in (("damage", ("has changed", "heap.c:", "a = malloc 601")),
+                            ("overlap", ("overlaps", "void *mem_alloc(", "b = malloc 1"))):
+            browser.get(Path(f"{page}.html").resolve().as_uri())
+            finding, table, fault = (browser.find_element(By.CSS_SELECTOR, selector)
+                                     for selector in (".finding", "table", "svg .fault"))
+            assert all(part in finding.text for part in ("high", *parts))
+            bottom = finding.rect["y"] + finding.rect["height"]
+            assert bottom < min(table.rect["y"], browser.execute_script("return innerHeight"))
+            blocks = [each.rect for each in browser.find_elements(By.CSS_SELECTOR, "svg .block")]
+            middle = fault.rect["x"] + fault.rect["width"] / 2
+            assert [0 < middle - each["x"] < each["width"] for each in blocks] == [
+                True, page == "overlap"]
 
 
 CRASHING = """#include <stdlib.h>

@@ -166,6 +166,10 @@ def test_first_example_of_the_readme():
     shown = re.search(r"```text\n(.*?)```", readme, re.S)[1]
     assert done.returncode == 1 and "1 finding;" in done.stdout
     assert set(shown.splitlines()) <= set(done.stdout.splitlines())
+    program, = Path("allocvet-out").glob("*mem_alloc*.c")
+    shown, written = (re.sub(r"\(cd .*", "", text) for text in (
+        re.search(r"```c\n(.*?)```", readme, re.S)[1], program.read_text()))
+    assert shown == written
     assert allocvet("fuzz", ROOT / source, "--runs", "2000").returncode == 1
     assert allocvet("replay", ROOT / source, "allocvet-out").returncode == 1
     fix = re.search(r"```sh\n(sed .*?)```", readme, re.S)[1]

@@ -6,6 +6,7 @@ import detection
 import mutants
 import places
 import races
+import reproducers
 import speed
 from common import SCRATCH
 
@@ -13,7 +14,7 @@ PARTS = {"speed": speed.run, "coverage": detection.coverage, "baseline": detecti
          "guidance": detection.guidance, "variants": detection.all_variants,
          "mutants": lambda: mutants.run(mutants.fresh_mutants()),
          "familiar-mutants": lambda: mutants.run(mutants.familiar_mutants()),
-         "places": places.run, "races": races.run}
+         "places": places.run, "races": races.run, "reproducers": reproducers.run}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

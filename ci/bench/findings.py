@@ -23,15 +23,16 @@ with that allocator preloaded and passes with `ref:cxx`. Some of these are choic
 or debugging allocator may abort on purpose where the contract asks for NULL."""
 
 
-def is_confirmed(target: str, failure: dict[str, Any]) -> bool:
+def is_confirmed(target: object, failure: dict[str, Any],
+                 sound_one: object = BUILD / "lib/allocvet/ref/cxx.so") -> bool:
     if not failure["reproducer"]:
         return False
     program, ending = failure["reproducer"].rsplit(".", 1)
     compiler = ["cc"] if ending == "c" else ["c++", "-std=c++17"]
     subprocess.run([*compiler, "-O2", "-pthread", failure["reproducer"], "-o", program], check=True)
-    faulty, sound = (subprocess.run(["timeout", "60", "env", f"LD_PRELOAD={preload}", program],
+    faulty, sound = (subprocess.run(["timeout", "90", "env", f"LD_PRELOAD={preload}", program],
                                     capture_output=True, cwd=SCRATCH).returncode
-                     for preload in (target, BUILD / "lib/allocvet/ref/cxx.so"))
+                     for preload in (target, sound_one))
     if not faulty or sound:
         print(f"unconfirmed ({faulty}, {sound}): {failure['reproducer']}", file=sys.stderr)
     return bool(faulty and not sound)

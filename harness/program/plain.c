@@ -27,10 +27,12 @@ void start_with(const char *name, const char *value, char **argv) {
 
 #include <fcntl.h>
 
-long pages_in_use(int counts_mapped, int counts_resident) {
+long peak_pages(int counts_mapped, int counts_resident) {
+    static long peak;
     char text[64] = "", *rest = text;
     int file = open("/proc/self/statm", O_RDONLY);
     long mapped = read(file, text, sizeof text - 1) > 0 ? strtol(text, &rest, 10) : 0;
+    long pages = counts_mapped * mapped + counts_resident * strtol(rest, NULL, 10);
     close(file);
-    return counts_mapped * mapped + counts_resident * strtol(rest, NULL, 10);
+    return peak = pages > peak ? pages : peak;
 }

@@ -354,14 +354,20 @@ static void write_steady(struct writer *writer, const struct op *op) {
     }
     /* Whether a leaked page was ever touched may depend on where the process's mappings fall. */
     const char *figure = !leak.late_growth                         ? "refusals"
-                         : leak.in_memory && leak.in_address_space ? "pages_in_use(1, 1)"
-                         : leak.in_address_space                   ? "pages_in_use(1, 0)"
-                                                                   : "pages_in_use(0, 1)";
+                         : leak.in_memory && leak.in_address_space ? "peak_pages(1, 1)"
+                         : leak.in_address_space                   ? "peak_pages(1, 0)"
+                                                                   : "peak_pages(0, 1)";
     write_line(writer, "long earlier = 0;");
     write_line(writer, "for (long round = 0; round < %" PRIu64 "; round++) {", leak.rounds);
     write_line(writer, "if (round == %" PRIu64 ") earlier = %s;",
                leak.late_growth ? leak.rounds / 2 : 1, figure);
     write_body(writer, op);
+    /* It goes by the peaks, as the worker does. The odd stride meets every phase of a cycle. */
+    uint64_t stride = leak.rounds / (WINDOWS * (uint64_t)SAMPLES_PER_WINDOW) | 1;
+    if (leak.late_growth && stride > 1)
+        write_line(writer, "if (round %% %" PRIu64 " == 0) %s;", stride, figure);
+    else if (leak.late_growth)
+        write_line(writer, "%s;", figure);
     write_line(writer, "}");
     /* The program asks for much less growth than the worker saw, because how fast a heap leaks
      * may depend on where the process's mappings fall. */

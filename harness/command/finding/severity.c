@@ -54,7 +54,7 @@ static bool is_fully_shrunk(const struct finding *finding) {
     return finding->diagnosis.reproduced && !finding->diagnosis.is_half_shrunk;
 }
 
-bool needs_extremes(const struct survey *survey, const struct finding *finding) {
+static bool needs_extremes(const struct survey *survey, const struct finding *finding) {
     const struct op *culprit = finding_culprit(finding);
     if (rules[rule_of(finding)].traits & ABOUT_EXTREMES)
         return true;
@@ -73,13 +73,26 @@ enum severity severity_of(const struct survey *survey, const struct finding *fin
                                                                               : SEVERITY_HIGH;
 }
 
+static bool is_everyday_call(const struct op *op) {
+    return op->kind != OP_PROBE && !op_forms[op->kind]->group &&
+           op_forms[op->kind]->arg[0] != ARG_ALIGNMENT && (!op_allocates(op->kind) || op_size(op));
+}
+
+unsigned prominence_of(const struct survey *survey, const struct finding *finding) {
+    unsigned prominence = severity_of(survey, finding);
+    FOR_EACH (holds, !needs_extremes(survey, finding), harm_of(finding) > SPOILT_BLOCK)
+        prominence = 2 * prominence + (unsigned)holds;
+    return prominence;
+}
+
 unsigned urgency_of(const struct survey *survey, const struct finding *finding) {
-    enum harm harm = harm_of(finding);
-    bool has_condition = is_race(finding);
-    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
+    bool has_condition = is_race(finding), is_everyday = true;
+    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count) {
         has_condition |= op_forms[op->kind]->circumstance != NULL;
-    unsigned urgency = severity_of(survey, finding);
-    FOR_EACH (holds, !needs_extremes(survey, finding), harm > SPOILT_BLOCK, !has_condition)
+        is_everyday &= op->kind == OP_USABLE_SIZE || is_everyday_call(op);
+    }
+    unsigned urgency = prominence_of(survey, finding);
+    FOR_EACH (holds, !has_condition, is_everyday)
         urgency = 2 * urgency + (unsigned)holds;
-    return urgency * (DAMAGE + 1) + harm;
+    return urgency * (DAMAGE + 1) + harm_of(finding);
 }

@@ -9,8 +9,8 @@ extern const char *const severity_names[SEVERITIES];
 /* A trace that has not been shrunk may have conditions that it does not need, so they do not lower
  * its severity. */
 enum severity severity_of(const struct survey *survey, const struct finding *finding);
-/* Orders findings for a report: the higher comes first. It follows the severity, and then how
- * likely a program is to meet the fault. */
+/* Each orders findings for a report, with the higher first. The first refines the severity: what
+ * ordinary calls meet comes before what needs extremes, and damage, a death or a leak before a mere
+ * misaligned block. The second refines that by how likely a program is to make the calls. */
+unsigned prominence_of(const struct survey *survey, const struct finding *finding);
 unsigned urgency_of(const struct survey *survey, const struct finding *finding);
-/* Whether its trace needs exhaustion, absurd arguments, or a process's start, fork or exit. */
-bool needs_extremes(const struct survey *survey, const struct finding *finding);

@@ -79,6 +79,7 @@ static const struct finding *collect(struct collector *collector, const struct r
         culprit ? format("%s:%u", file->path, culprit->line) : format("%s, at its end", file->path);
     collector_triage(collector, &finding, collector->policy->shrink_seconds);
     kept = collector_keep(collector, run, &finding);
+    collector_count(collector, kept);
     finding_clear(&finding);
     return kept;
 }

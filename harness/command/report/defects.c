@@ -68,12 +68,10 @@ void section_settle(struct section *section) {
 static bool leads_better(const struct section *section, const struct result *a,
                          const struct result *b) {
     const struct survey *survey = &section->target->subject.survey;
-    if (a->severity != b->severity)
-        return a->severity > b->severity;
-    bool is_extreme = needs_extremes(survey, a->finding);
-    if (is_extreme != needs_extremes(survey, b->finding) && a->finding->diagnosis.reproduced &&
-        b->finding->diagnosis.reproduced)
-        return !is_extreme;
+    unsigned own = prominence_of(survey, a->finding), other = prominence_of(survey, b->finding);
+    bool are_shown = a->finding->diagnosis.reproduced && b->finding->diagnosis.reproduced;
+    if (a->severity != b->severity || (own != other && are_shown))
+        return own > other;
     return is_plainer(a->finding, b->finding);
 }
 

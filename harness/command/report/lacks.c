@@ -12,6 +12,7 @@ static const struct lack {
              {"the target lacks a function", "some functions"},
              {"the target is single-threaded", "threads"},
              {"the target is not the process's own malloc", "a malloc to preload"},
+             {"mallopt rejects", "some tunables"},
              {"it belongs to the compiler", "alloca"},
              {"it read none of the C library's clocks", "timers"}};
 

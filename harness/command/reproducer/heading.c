@@ -46,16 +46,21 @@ static char *command_to_debug(const struct writer *writer, const struct finding 
     bool forks = writer->stops_written || finishing_status(finding) || has_written(writer, OP_FORK);
     bool fails_calls = trace_has(writer->trace, PERMANENT);
     char *command = format("gdb%s", forks ? " -ex 'set follow-fork-mode child'" : "");
-    if (has_written(writer, OP_INTERLEAVE))
-        append(&command, " -ex 'set confirm off' -ex 'handle SIGTRAP SIG%d nostop noprint pass'",
-               POLL_SIGNAL);
     if (fails_calls)
         append(&command, " -ex 'handle SIGSYS nostop noprint'");
     if (finding->seen.ending == ENDED_HUNG)
         append(&command, " -ex 'handle SIGALRM stop'");
     else if (!finding->seen.signal)
         append(&command, " -ex 'catch syscall exit_group'");
-    append(&command, " -ex run --args %s%s", starts_with(run, "./") ? "" : "env ", run);
+    /* The parent is held, or it would take a child that gdb has stopped for hung. The scheduler's
+     * traps can be passed on only once gdb has no more use for its own. */
+    if (writer->stops_written)
+        append(&command,
+               " -ex 'set confirm off' -ex 'set detach-on-fork off' -ex 'tcatch fork' -ex run"
+               " -ex 'handle SIGTRAP SIG%d nostop noprint pass'",
+               POLL_SIGNAL);
+    append(&command, " -ex %s --args %s%s", writer->stops_written ? "continue" : "run",
+           starts_with(run, "./") ? "" : "env ", run);
     return command;
 }
 

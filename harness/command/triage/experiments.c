@@ -162,6 +162,7 @@ enum likeness {
     /* The process ends in the same way, under whichever rule. */
     SAME_DEATH,
     SAME_RULE,
+    FATAL_AT_SAME_STATEMENT,
     ANY_FATAL_FAILURE
 };
 
@@ -174,6 +175,7 @@ static const struct design {
 } designs[EXPERIMENTS] = {
     [SHRUNK] = {.likeness = SAME_SYMPTOM_IN_SIGHT},
     [THOROUGHLY] = {.is_thorough = true},
+    [AT_SAME_STATEMENT] = {.likeness = FATAL_AT_SAME_STATEMENT, .anywhere = true},
     [WITHOUT_CONDITIONS] = {drop_conditions, ANY_FATAL_FAILURE},
     [WITHOUT_CONDITIONS_ANYWHERE] = {drop_conditions, ANY_FATAL_FAILURE, .anywhere = true},
     [WITH_ORDINARY_CALL] = {use_ordinary_call, SAME_DEATH},
@@ -195,6 +197,9 @@ static bool is_alike(const struct trial *trial, enum likeness likeness,
     bool is_failure = finding->verdict == VERDICT_FAIL;
     if (likeness == SAME_RULE)
         return seen->violation.rule == wanted->violation.rule;
+    if (likeness == FATAL_AT_SAME_STATEMENT)
+        return is_failure && wanted->violation.fatal && seen->violation.fatal &&
+               seen->violation.position == wanted->violation.position;
     if (likeness == SAME_DEATH)
         return is_failure && seen->ending == wanted->ending && seen->signal == wanted->signal &&
                strcmp(seen->violation.site, wanted->violation.site) == 0;

@@ -47,6 +47,8 @@ enum experiment {
        check has. */
     SHRUNK,
     THOROUGHLY,
+    /* A replay may end at the same statement for a reason that is named otherwise. */
+    AT_SAME_STATEMENT,
     /* These make the trace simpler. */
     WITHOUT_CONDITIONS,
     WITHOUT_CONDITIONS_ANYWHERE,

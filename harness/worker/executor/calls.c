@@ -133,7 +133,8 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
     block->origin = demand->at_risk == RULE_ODD_ALIGNMENT ? OP_MEMALIGN : op->kind;
     block->alignment_log2 = (uint8_t)floor_log2(demand->alignment);
     block->made_at = (uint32_t)self.activity->position;
-    live_use(block, asks_usable_size(block) ? ask_usable_size(block) : block->size, kept);
+    block->was_asked = asks_usable_size(block);
+    live_use(block, block->was_asked ? ask_usable_size(block) : block->size, kept);
     name_put(op->to, block);
 }
 
@@ -280,9 +281,15 @@ __attribute__((noinline)) static void run_any_call(const struct op *op) {
         release(op->ran_as_free ? OP_FREE : op->kind, block);
     } else if (op->kind == OP_USABLE_SIZE) {
         publish_arguments(block, block ? block->size : 0);
-        ask_usable_size(block);
-        if (block)
+        /* Right after an allocation the statement stands for the call that the model has made. A
+         * second one might undo what the first did. */
+        if (!block || !block->was_asked || block->made_at + 1 != self.activity->position ||
+            op->oldest)
+            ask_usable_size(block);
+        if (block) {
+            block->was_asked = false;
             name_put(op->from, block);
+        }
     } else {
         struct outcome outcome;
         call(op->kind, NULL, op->arg, RULE_NONE, &outcome);

@@ -18,6 +18,8 @@ struct block {
     /* The kind of call that made it, and the alignment that the call asked for. */
     uint8_t origin, alignment_log2;
     bool survived_failure;
+    /* The model has asked for its usable size, and no statement has since. */
+    bool was_asked;
     /* Only its start is filled, though all of its size is claimed. */
     bool is_sparse;
     /* Its addresses are claimed, whether a name or a thread holds it. */
