@@ -102,7 +102,7 @@ def test_sample_project_goes_green_then_red(prefix, project):
     red = run("ctest", "--test-dir", "build", "--output-on-failure", "-E", "fuzz")
     assert red.returncode and "FAIL calloc.zero" in red.stdout
     assert Path(re.search(r"reproducer +(.*)", red.stdout)[1]).is_file()
-    assert "--fail-on medium" in succeed("ctest", "--test-dir", "build", "-N", "-V").replace('"', "")
+    assert '"--fail-on" "medium"' in succeed("ctest", "--test-dir", "build", "-N", "-V")
 
 
 def test_fetch_content(project):

@@ -48,7 +48,8 @@ def test_names_and_output_stay_text(reports):
 
 def test_html_page_in_a_browser(reports):
     Path("damage").write_text("a = malloc 601\nb = malloc 32\nfree a\nfree b\n")
-    allocvet("replay", library("free-scribbles-on-neighbour"), "damage", "--report=html=damage.html")
+    allocvet("replay", library("free-scribbles-on-neighbour"), "damage",
+             "--report=html=damage.html")
     Path("overlap.c").write_text("static _Alignas(16) char heap[96];\n"
                                  "void *mem_alloc(unsigned long size) {\n"
                                  "    return size > 64 ? 0 : size == 64 ? heap : heap + 32; }\n"

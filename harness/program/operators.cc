@@ -3,7 +3,7 @@
 
 /* Gives the block of a new, and leaves what it threw in `code`. */
 #define CATCHING(call)                                                                             \
-    [&]() -> void * {                                                                              \
+    ([&]() -> void * {                                                                             \
         code = THREW_NOTHING;                                                                      \
         try {                                                                                      \
             return call;                                                                           \
@@ -13,7 +13,7 @@
             code = THREW_ANOTHER_TYPE;                                                             \
         }                                                                                          \
         return nullptr;                                                                            \
-    }()
+    }())
 #define install_handler std::set_new_handler
 #define throw_from_handler() throw std::bad_alloc()
 #define free_from_handler free_all

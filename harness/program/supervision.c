@@ -38,7 +38,9 @@ static void end_if_too_large(int unused) {
 /* A call that never returns must not take the machine's memory with it. */
 void sample_memory(void) {
     struct itimerval often = {{0, 10000}, {0, 10000}};
-    signal(SIGPROF, end_if_too_large);
+    struct sigaction action = {.sa_flags = SA_RESTART};
+    action.sa_handler = end_if_too_large;
+    sigaction(SIGPROF, &action, NULL);
     setitimer(ITIMER_PROF, &often, NULL);
 }
 

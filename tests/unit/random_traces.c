@@ -168,7 +168,7 @@ static void write_pair(const struct target *target, uint64_t number) {
                    *program = NULL;
     /* Every other one is as plain as its trace allows. */
     unsigned forms[] = {PIECE_PATTERNS, PIECE_PATTERNS | PIECE_LOADER, ALL_PIECES};
-    for (size_t i = number % 2 ? 0 : COUNT(forms) - 1; !program; i++)
+    for (size_t i = number % 2 ? 0 : COUNT(forms) - 1; !program && i < COUNT(forms); i++)
         program = reproducer_text(target, &finding, (struct program_form){forms[i], program_path});
     if (!write_file(trace_path, text) || !write_file(program_path, program))
         die("cannot write %s: %s", trace_path, error_text(errno));

@@ -77,8 +77,8 @@ static void announce(const struct collector *collector, const struct finding *ke
     const struct frame *place = place_of(&kept->diagnosis.stack);
     AUTO_FREE char *where = place ? frame_brief(place) : NULL,
                    *when =
-                       format(kept->seen.seconds > 0 ? " after %.1f s" : "", kept->seen.seconds);
-    warn("found %s in %s%s%s%s", rules[rule_of(kept)].id, kept->seen.violation.function, when,
+                       kept->seen.seconds > 0 ? format(" after %.1f s", kept->seen.seconds) : NULL;
+    warn("found %s in %s%s%s%s", rules[rule_of(kept)].id, kept->seen.violation.function, when ?: "",
          where ? ", at " : "", where ?: "");
 }
 

@@ -273,8 +273,7 @@ const char *finding_reservation(const struct finding *finding) {
         [PROGRAM_UNDECIDED] = "it was run, and reached a bound before it could fail",
         [PROGRAM_PASSES] = "the calls do not fail outside a worker; replay the trace",
         [TRACE_TOO_LONG] =
-            "the trace is too long for one; 'allocvet shrink TARGET TRACE --time 600' "
-            "goes on from it"};
+            "too long a trace; go on with 'allocvet shrink TARGET TRACE --time 600'"};
     if (!finding->written.trace_path)
         return NULL;
     if (!finding->diagnosis.reproduced)

@@ -68,7 +68,7 @@ static struct spool spool_file(struct target *target, struct replayed_file *file
 static const struct finding *collect(struct collector *collector, const struct replayed_file *file,
                                      const struct run *run, struct finding *sighting) {
     locate_sighting(run, sighting);
-    const struct finding *kept = findings_find(&collector->section->findings, sighting);
+    struct finding *kept = findings_find(&collector->section->findings, sighting);
     if (kept)
         return kept;
     struct finding finding = {0};

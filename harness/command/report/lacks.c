@@ -13,6 +13,7 @@ static const struct lack {
              {"the target is single-threaded", "threads"},
              {"the target is not the process's own malloc", "a malloc to preload"},
              {"mallopt rejects", "some tunables"},
+             {"the target does not replace glibc's functions", "a malloc to preload"},
              {"it belongs to the compiler", "alloca"},
              {"it read none of the C library's clocks", "timers"}};
 

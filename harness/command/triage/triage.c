@@ -188,10 +188,10 @@ static bool shows_as_told(struct trial *trial, struct trace candidate) {
  * trace gets those calls as statements, so that it tells all that has to happen. */
 static void write_out_usable_sizes(struct trial *trial) {
     enum { MOST_TRIED_SINGLY = 64 };
+    bool is_too_costly = is_leak(&trial->wanted) && !trial->shrinker.is_minimal;
     const struct trace *best = &trial->shrinker.best;
     if (!(trial->build->subject.survey.functions & BIT(OP_USABLE_SIZE)) ||
-        has_free_threads(trial) || is_leak(&trial->wanted) ||
-        trial->wanted.seen.violation.kind == OP_PROBE ||
+        has_free_threads(trial) || is_too_costly || trial->wanted.seen.violation.kind == OP_PROBE ||
         experiment_on(trial, best, ASKING_AS_TOLD, NULL, NULL) <= STILL_SHOWS)
         return;
     struct trace candidate = {0};

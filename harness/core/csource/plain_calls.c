@@ -116,7 +116,8 @@ static char *plain_expectation(struct writer *writer, const struct op *op) {
         return expected;
     free(expected);
     writer->is_unfit |= is_about_zeros && size > 16 * MOST_FILLED;
-    return format(is_about_zeros ? "HOLDS(p, 0, %s)" : "", c_number(writer, size).text);
+    return is_about_zeros ? format("HOLDS(p, 0, %s)", c_number(writer, size).text)
+                          : format("%s", "");
 }
 
 static void write_prefix_check(struct writer *writer, const struct op *op) {

@@ -117,7 +117,7 @@ static void rename_statements(struct renaming *renaming, const struct op *op,
         uint64_t length = (uint64_t)(op_skip(op) - op);
         /* Of the copies of the statement at fault, the last is the one that failed. The shrinker
          * would have taken any later round away. */
-        if (op == trace_at(renaming->trace, renaming->violation->position))
+        if ((uint64_t)(op - renaming->trace->ops) == renaming->violation->position)
             plain->culprit = plain->trace.count;
         renaming->is_fit = plain->trace.count < MOST_STATEMENTS && op->to < MOST_NAMES &&
                            op->from < MOST_NAMES && !needs_ledger(renaming->trace, op);
