@@ -153,6 +153,12 @@ TEST(what_does_not_come_again_is_in_doubt_only_if_it_may_be_an_accident) {
                   "call.hang note, not reproduced: a = malloc 777"});
 }
 
+TEST(a_replay_that_dies_just_before_confirms_a_death) {
+    EXPECT_TABLE(triaged,
+                 {"in-calloc call.crash malloc null line=25 : a = calloc 1 1; b = malloc 9",
+                  "call.crash fail: a = calloc 1 1"});
+}
+
 TEST(the_budget_of_triage_counts_replays) {
     FOR_EACH (budget, 0, 5, 20) {
         choose_model("after-two-frees");

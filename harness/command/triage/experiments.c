@@ -12,6 +12,8 @@
 /* A usual allocator frees the GiB of a search for a leak in less. On a slower one, growth that
  * lasts this long has to do. */
 enum { SHORT_LEAK_MILLISECONDS = 3000 };
+/* A failure further back is more likely another defect. */
+enum { NEARBY_STATEMENTS = 16 };
 /* Measured: what it takes to start a worker, and to copy and check a statement of its trace. */
 #define SECONDS_PER_REPLAY 0.002
 #define SECONDS_PER_STATEMENT 50e-9
@@ -162,7 +164,7 @@ enum likeness {
     /* The process ends in the same way, under whichever rule. */
     SAME_DEATH,
     SAME_RULE,
-    FATAL_AT_SAME_STATEMENT,
+    FATAL_NEARBY,
     ANY_FATAL_FAILURE
 };
 
@@ -175,7 +177,7 @@ static const struct design {
 } designs[EXPERIMENTS] = {
     [SHRUNK] = {.likeness = SAME_SYMPTOM_IN_SIGHT},
     [THOROUGHLY] = {.is_thorough = true},
-    [AT_SAME_STATEMENT] = {.likeness = FATAL_AT_SAME_STATEMENT, .anywhere = true},
+    [ENDING_NEARBY] = {.likeness = FATAL_NEARBY, .anywhere = true},
     [WITHOUT_CONDITIONS] = {drop_conditions, ANY_FATAL_FAILURE},
     [WITHOUT_CONDITIONS_ANYWHERE] = {drop_conditions, ANY_FATAL_FAILURE, .anywhere = true},
     [WITH_ORDINARY_CALL] = {use_ordinary_call, SAME_DEATH},
@@ -197,9 +199,9 @@ static bool is_alike(const struct trial *trial, enum likeness likeness,
     bool is_failure = finding->verdict == VERDICT_FAIL;
     if (likeness == SAME_RULE)
         return seen->violation.rule == wanted->violation.rule;
-    if (likeness == FATAL_AT_SAME_STATEMENT)
+    if (likeness == FATAL_NEARBY)
         return is_failure && wanted->violation.fatal && seen->violation.fatal &&
-               seen->violation.position == wanted->violation.position;
+               wanted->violation.position - seen->violation.position <= NEARBY_STATEMENTS;
     if (likeness == SAME_DEATH)
         return is_failure && seen->ending == wanted->ending && seen->signal == wanted->signal &&
                strcmp(seen->violation.site, wanted->violation.site) == 0;

@@ -47,8 +47,8 @@ enum experiment {
        check has. */
     SHRUNK,
     THOROUGHLY,
-    /* A replay may end at the same statement for a reason that is named otherwise. */
-    AT_SAME_STATEMENT,
+    /* A damaged heap may end a replay a little sooner, or under another rule. */
+    ENDING_NEARBY,
     /* These make the trace simpler. */
     WITHOUT_CONDITIONS,
     WITHOUT_CONDITIONS_ANYWHERE,

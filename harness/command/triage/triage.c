@@ -111,7 +111,7 @@ static bool confirm(struct trial *trial, unsigned *attempts) {
     trial->place.count = 0;
     if (had_place && shows_in(trial, best, UNCHANGED, 1, tries))
         return true;
-    if (simplify(trial, AT_SAME_STATEMENT, NULL))
+    if (simplify(trial, ENDING_NEARBY, NULL))
         return true;
     /* A fuzzer opens a library that a replay preloads, so their mappings may fall differently. */
     for (uint64_t layout = 0; layout < LAYOUTS_TRIED; layout++)
