@@ -19,6 +19,10 @@ const struct frame *frame_of_function(const char *path, const char *module, cons
     return NULL;
 }
 
+bool code_of_function(const char *path, const struct frame *frame, struct image *image) {
+    return false;
+}
+
 static void read_output(const uint8_t *data, size_t size, int status, enum phase phase) {
     static const struct choices choices;
     static struct target target = {

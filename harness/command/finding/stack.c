@@ -15,10 +15,22 @@ void stack_add(struct stack *stack, const struct frame *frame) {
 
 /* The runtimes of Rust and C++ may be linked into the target, with or without debug data. */
 static bool is_of_a_runtime(const struct frame *frame) {
-    static const char *const functions[] = {
-        "core::",    "<core::",      "std::panicking::",  "std::sys",     "std::process::",
-        "std::rt::", "alloc::",      "rust_begin_unwind", "rust_panic",   "__rust_start_panic",
-        "__cxa_",    "__cxxabiv1::", "std::terminate",    "std::__throw_"};
+    static const char *const functions[] = {"core::panicking::",
+                                            "core::option::",
+                                            "core::result::",
+                                            "core::slice::",
+                                            "std::panicking::",
+                                            "std::sys",
+                                            "std::process::",
+                                            "std::rt::",
+                                            "alloc::alloc::handle_alloc_error",
+                                            "rust_begin_unwind",
+                                            "rust_panic",
+                                            "__rust_start_panic",
+                                            "__cxa_",
+                                            "__cxxabiv1::",
+                                            "std::terminate",
+                                            "std::__throw_"};
     FOR_ITEMS (function, functions, COUNT(functions))
         if (frame->function && starts_with(frame->function, *function))
             return true;
