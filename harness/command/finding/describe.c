@@ -2,6 +2,7 @@
 #include "command/finding/finding.h"
 #include "command/finding/stack_text.h"
 #include "command/process/interrupts.h"
+#include "command/triage/shrink.h"
 #include "core/base/util.h"
 
 /* `op` is the statement that made the call, or NULL. */
@@ -175,14 +176,11 @@ static void append_circumstance(char **text, const struct finding *finding, enum
         append(text, "%s %s", **text ? "," : "", phrase);
 }
 
-/* A longer trace has not been shrunk far, and has most conditions by chance. */
-enum { LONGEST_DESCRIBED = 200 };
-
 /* The conditions that the fault needs, such as a second thread or a shortage. Only a shrunk
  * trace shows which are needed. */
 static char *describe_circumstances(const struct finding *finding) {
-    bool is_shrunk =
-        finding->diagnosis.reproduced && finding->seen.trace.count <= LONGEST_DESCRIBED;
+    /* A longer trace has not been shrunk far, and has most conditions by chance. */
+    bool is_shrunk = finding->diagnosis.reproduced && finding->seen.trace.count <= SHORT_TRACE;
     /* Two things go unsaid for a race. Its trace shrinks badly, so a statement in it may well be
      * needless. And that it takes a second thread is obvious. */
     bool has_members = trace_has(&finding->seen.trace, HAS_MEMBERS);

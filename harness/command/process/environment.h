@@ -1,9 +1,9 @@
-/* The variables that a worker is started with. */
+/* The variables that a worker, a compiler or a reproducer is started with. */
 #pragma once
 
 #include "command/process/run.h"
 
-/* As execve takes them. The caller frees each, and the list. */
+/* As execve takes them. The caller frees each of these lists with environment_free. */
 char **environment_for(const struct run *run);
 /* The command's own with one more variable. */
 char **environment_with(const char *name, const char *value);

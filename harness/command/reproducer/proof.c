@@ -28,9 +28,8 @@ unsigned fullest_pieces(const struct finding *finding) {
  * show that. */
 static bool depends_on_layout(const struct finding *finding) {
     const struct op *culprit = finding_culprit(finding);
-    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
-        if (op->kind == OP_LAYOUT)
-            return true;
+    if (trace_has_kind(&finding->seen.trace, OP_LAYOUT))
+        return true;
     return culprit && rules[rule_of(finding)].traits & FAMILY_ALIGNMENT &&
            op_forms[culprit->kind]->arg[0] == ARG_ALIGNMENT &&
            culprit->arg[0] > (uint64_t)getpagesize();

@@ -102,10 +102,7 @@ const char *reproducer_ending(const struct target *target, const struct finding 
 
 static bool counts_refusals(const struct finding *finding) {
     const struct leak *leak = &finding->seen.violation.leak;
-    FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
-        if (op->kind == OP_EXHAUST)
-            return true;
-    return leak->rounds && !leak->late_growth;
+    return trace_has_kind(&finding->seen.trace, OP_EXHAUST) || (leak->rounds && !leak->late_growth);
 }
 
 /* Whether a plain program has any way to fail as the finding did. */

@@ -18,16 +18,10 @@ static bool shrink_to(struct shrinker *shrinker, struct trace candidate) {
     return fails;
 }
 
-static bool is_sparse(const struct trace *trace) {
-    FOR_ITEMS (op, trace->ops, trace->count)
-        if (op->kind == OP_SPARSE)
-            return true;
-    return false;
-}
-
 /* Filling large blocks through all the rounds of a leak would take a reproducer minutes. */
 static bool makes_long_run_dense(const struct shrinker *shrinker, const struct trace *candidate) {
-    return shrinker->keep_numbers && is_sparse(&shrinker->best) && !is_sparse(candidate);
+    return shrinker->keep_numbers && trace_has_kind(&shrinker->best, OP_SPARSE) &&
+           !trace_has_kind(candidate, OP_SPARSE);
 }
 
 bool shrinker_try(struct shrinker *shrinker, struct trace candidate) {

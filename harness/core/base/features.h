@@ -1,5 +1,5 @@
 /* What a reproducer may do without. The code that it shares with the worker is trimmed by these:
- * command/reproducer/reproducer.c says which of them hold for a program, and the lines of the
+ * command/reproducer/sources.c says which of them hold for a program, and the lines of the
  * others are left out of its copy. A condition must be one name, or one with a ! before it. */
 #pragma once
 

@@ -21,16 +21,9 @@ static struct text extent_of(const struct writer *writer, uint32_t name, uint64_
     return extent;
 }
 
-static bool is_sparse(const struct writer *writer) {
-    FOR_ITEMS (op, writer->trace->ops, writer->trace->count)
-        if (op->kind == OP_SPARSE)
-            return true;
-    return false;
-}
-
 static bool is_filled_whole(const struct writer *writer, uint32_t name) {
-    return writer->fills && !is_sparse(writer) && writer->variables[name].size <= MOST_FILLED &&
-           !writer->variables[name].was_large;
+    return writer->fills && !trace_has_kind(writer->trace, OP_SPARSE) &&
+           writer->variables[name].size <= MOST_FILLED && !writer->variables[name].was_large;
 }
 
 static bool shows_damage(const struct writer *writer) {
@@ -97,7 +90,7 @@ static char *use_of(const struct writer *writer, const struct op *op, bool is_ju
     }
     if (!writer->fills || !size || size >= impossible_size(writer->subject->binding.size_max))
         return NULL;
-    if (size > MOST_FILLED || is_sparse(writer))
+    if (size > MOST_FILLED || trace_has_kind(writer->trace, OP_SPARSE))
         return format("*(char *)%1$s = ((char *)%1$s)[%2$s - 1] = %3$s", name.text, bytes,
                       letter_of(op->to).text);
     return format("memset(%s, %s, %s)", name.text, letter_of(op->to).text, bytes);

@@ -55,6 +55,13 @@ bool trace_has(const struct trace *trace, unsigned traits) {
     return false;
 }
 
+bool trace_has_kind(const struct trace *trace, enum op_kind kind) {
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op->kind == kind)
+            return true;
+    return false;
+}
+
 size_t trace_skip(const struct trace *trace, size_t at) {
     return (size_t)(op_skip(trace->ops + at) - trace->ops);
 }

@@ -28,6 +28,7 @@ void trace_free(struct trace *trace);
 bool trace_equals(const struct trace *first, const struct trace *second);
 /* Whether any of its operations has one of these traits. */
 bool trace_has(const struct trace *trace, unsigned traits);
+bool trace_has_kind(const struct trace *trace, enum op_kind kind);
 /* The index just past the statement that starts at `at`. */
 size_t trace_skip(const struct trace *trace, size_t at);
 /* The length of the trace up to the end of the outermost statement around `position`. A reset at
