@@ -3,19 +3,20 @@
 
 /* Several blocks at once, since the first of a slab is aligned by luck. */
 static void every_size(unsigned kind) {
-    FOR_EACH_SIZE (size, kind > OP_NEW ? EDGES : EVERY_SIZE, 132 * KIB) {
+    FOR_EACH_SIZE (size, call_is(kind, REDUNDANT) ? EDGES : EVERY_SIZE, 132 * KIB) {
         uint64_t count = size <= 8 * KIB ? 5 : 2;
         obtain_many(kind, A, size, count);
         release_many(A, count);
     }
 }
-CHECK(RULE_ALIGNMENT, every_size, EACH_FUNCTION(PLAIN_KINDS | (NEWS & ~ALIGNED_NEWS)));
+CHECK(RULE_ALIGNMENT, every_size,
+      EACH_CALL(SERVES, .without = TAKES_ALIGNMENT | PAGE_ALIGNED | IN_PLACE));
 
 static void small_sizes(unsigned kind) {
     for (uint64_t size = 1; size < 16; size++)
         obtain_many(kind, A, size, 16);
 }
-CHECK(RULE_SMALL_ALIGNMENT, small_sizes, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_SMALL_ALIGNMENT, small_sizes, EACH_OF(PLAIN_KINDS));
 
 static void aligned_batch(enum op_kind kind, uint64_t alignment, uint64_t size) {
     uint64_t count = MAX(size, alignment) <= 4 * KIB ? 8 : 3;
@@ -31,8 +32,10 @@ static void every_alignment(unsigned kind) {
         /* Shifts what is free, so that no alignment is met by luck. */
         obtain(OP_MALLOC, B, 24);
         FOR_EACH_SIZE (size,
-                       alignment >= 16 && alignment <= 4 * KIB && kind <= OP_NEW_ALIGNED ? EDGES
-                                                                                         : COARSE,
+                       alignment >= 16 && alignment <= 4 * KIB &&
+                               (kind == OP_NEW_ALIGNED || !call_is(kind, REDUNDANT | OPERATOR))
+                           ? EDGES
+                           : COARSE,
                        alignment > 64 * KIB ? 8 : 17 * KIB)
             aligned_batch(kind, alignment, size);
         FOR_EACH (size, alignment - 1, alignment, alignment + 1, 3 * alignment, 140 * KIB, 5 * MIB)
@@ -40,7 +43,7 @@ static void every_alignment(unsigned kind) {
                 aligned_batch(kind, alignment, size);
     }
 }
-CHECK(RULE_REQUESTED_ALIGNMENT, every_alignment, EACH_FUNCTION(ALIGNED_KINDS));
+CHECK(RULE_REQUESTED_ALIGNMENT, every_alignment, EACH_CALL(SERVES, TAKES_ALIGNMENT));
 
 static void huge_alignments(unsigned kind) {
     FOR_EACH (bits, 63, 62, 56, 48, 47, 40, 33, 32, 31, 30) {
@@ -48,13 +51,13 @@ static void huge_alignments(unsigned kind) {
         release(A);
     }
 }
-CHECK(RULE_REQUESTED_ALIGNMENT, huge_alignments, EACH_FUNCTION(ALIGNED_KINDS));
+CHECK(RULE_REQUESTED_ALIGNMENT, huge_alignments, EACH_CALL(SERVES, TAKES_ALIGNMENT));
 
 static void page_sizes(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, 140 * KIB)
         aligned_batch(kind, 4 * KIB, size);
 }
-CHECK(RULE_PAGE_ALIGNMENT, page_sizes, EACH_FUNCTION(PAGE_KINDS));
+CHECK(RULE_PAGE_ALIGNMENT, page_sizes, EACH_CALL(SERVES, PAGE_ALIGNED));
 
 static void ask_with_alignment(enum op_kind kind, uint64_t alignment) {
     FOR_EACH (size, alignment < MIB ? 2 * MAX(alignment, 1) : 48, 100, 200 * KIB) {
@@ -73,10 +76,10 @@ static void invalid_alignments(unsigned kind) {
     if (kind == OP_POSIX_MEMALIGN)
         ask_with_alignment(kind, BIT(32) + 16);
 }
-CHECK(RULE_ODD_ALIGNMENT, invalid_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS));
-CHECK(RULE_BAD_ALIGNMENT, invalid_alignments, EACH_FUNCTION(BIT(OP_ALIGNED_ALLOC)));
-CHECK(RULE_BAD_ALIGNMENT_ERRNO, invalid_alignments, EACH_FUNCTION(BIT(OP_ALIGNED_ALLOC)));
-CHECK(RULE_MEMALIGN_EINVAL, invalid_alignments, EACH_FUNCTION(BIT(OP_POSIX_MEMALIGN)));
+CHECK(RULE_ODD_ALIGNMENT, invalid_alignments, EACH_OF(ALIGNED_FUNCTIONS));
+CHECK(RULE_BAD_ALIGNMENT, invalid_alignments, EACH_OF(OP_ALIGNED_ALLOC));
+CHECK(RULE_BAD_ALIGNMENT_ERRNO, invalid_alignments, EACH_OF(OP_ALIGNED_ALLOC));
+CHECK(RULE_MEMALIGN_EINVAL, invalid_alignments, EACH_OF(OP_POSIX_MEMALIGN));
 
 static void posix_memalign_results(unsigned unused) {
     FOR_EACH (alignment, sizeof(void *), 16, 64, 4096, MIB)
@@ -86,4 +89,4 @@ static void posix_memalign_results(unsigned unused) {
             release(A);
         }
 }
-CHECK(RULE_MEMALIGN_RESULT, posix_memalign_results, .needs = BIT(OP_POSIX_MEMALIGN));
+CHECK(RULE_MEMALIGN_RESULT, posix_memalign_results, NEEDS(OP_POSIX_MEMALIGN));

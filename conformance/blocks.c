@@ -15,7 +15,7 @@ static void full_slabs(unsigned kind) {
         release_many(A, pairs);
     }
 }
-CHECK(RULE_OVERLAP, full_slabs, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_OVERLAP, full_slabs, EACH_CALL(SERVES));
 
 /* A heap of fixed size has a last block, and a path for it. */
 static void whole_small_heap(unsigned unused) {
@@ -66,7 +66,7 @@ static void large_blocks(unsigned kind) {
         release_many(A, 2);
     }
 }
-CHECK(RULE_ACCESSIBLE, large_blocks, EACH_FUNCTION(MOST_ALLOCATING));
+CHECK(RULE_ACCESSIBLE, large_blocks, EACH_CALL(SERVES, MOST));
 
 /* A size that is cut to fewer bits gives a small block, whose far end is not there. */
 static void giant_blocks(unsigned kind) {
@@ -84,7 +84,7 @@ static void giant_blocks(unsigned kind) {
         release(A);
     }
 }
-CHECK(RULE_ACCESSIBLE, giant_blocks, EACH_FUNCTION(MOST_ALLOCATING));
+CHECK(RULE_ACCESSIBLE, giant_blocks, EACH_CALL(SERVES, MOST));
 
 static void usable_sizes(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, 140 * KIB) {
@@ -95,12 +95,12 @@ static void usable_sizes(unsigned kind) {
         release_many(A, 2);
     }
 }
-CHECK(RULE_USABLE, usable_sizes, EACH_FUNCTION(C_ALLOCATING), .needs = BIT(OP_USABLE_SIZE));
+CHECK(RULE_USABLE, usable_sizes, EACH_CALL(SERVES, .without = OPERATOR), NEEDS(OP_USABLE_SIZE));
 
 static void usable_size_of_null(unsigned unused) {
     emit((struct op){.kind = OP_USABLE_SIZE});
 }
-CHECK(RULE_USABLE_NULL, usable_size_of_null, .needs = BIT(OP_USABLE_SIZE));
+CHECK(RULE_USABLE_NULL, usable_size_of_null, NEEDS(OP_USABLE_SIZE));
 
 static void whole_pages(unsigned unused) {
     FOR_EACH_SIZE (size, COARSE, 300 * KIB) {
@@ -111,4 +111,4 @@ static void whole_pages(unsigned unused) {
     if (!has(OP_USABLE_SIZE))
         pass_over(RULE_WHOLE_PAGES, "the target has no malloc_usable_size to show the rounding");
 }
-CHECK(RULE_WHOLE_PAGES, whole_pages, .needs = BIT(OP_PVALLOC));
+CHECK(RULE_WHOLE_PAGES, whole_pages, NEEDS(OP_PVALLOC));

@@ -16,8 +16,8 @@ static void dirty_then_clear(enum reuse way, uint64_t size, uint64_t count) {
                           : way == FROM_SMALLER                        ? size / 3 + 1
                                                                        : size;
     uint64_t dirty_count = way == FROM_SMALLER ? 4 * count : count;
-    obtain_many(way == AFTER_ALIGNED ? random_kind(ALLOCATING) : OP_MALLOC, A, dirty_size,
-                dirty_count);
+    obtain_many(way == AFTER_ALIGNED ? random_call(CHOICE(SERVES, .without = IN_PLACE)) : OP_MALLOC,
+                A, dirty_size, dirty_count);
     /* Keeps the dirty memory from being handed back to the system. */
     obtain(OP_MALLOC, B, scaled(MIN(size, 4 * KIB), 16));
     bool resizes = way == AFTER_SHRINKING || way == AFTER_MOVING;
@@ -39,7 +39,7 @@ static void dirty_reuse(unsigned way) {
     FOR_EACH_SIZE (size, COARSE, way == SAME_SIZE ? 32 * MIB : MIB)
         dirty_then_clear(way, size, size <= 64 * KIB ? slabful(OP_CALLOC, size) : 2);
 }
-CHECK(RULE_CALLOC_ZERO, dirty_reuse, FIRST_PARTS(WAYS), .needs = BIT(OP_CALLOC));
+CHECK(RULE_CALLOC_ZERO, dirty_reuse, FIRST_PARTS(WAYS), NEEDS(OP_CALLOC));
 
 /* The same total as different counts and sizes. Large first: a tiny block may be clean by luck. */
 static void element_shapes(unsigned unused) {
@@ -53,4 +53,4 @@ static void element_shapes(unsigned unused) {
             release(B);
         }
 }
-CHECK(RULE_CALLOC_ZERO, element_shapes, .needs = BIT(OP_CALLOC));
+CHECK(RULE_CALLOC_ZERO, element_shapes, NEEDS(OP_CALLOC));

@@ -11,9 +11,9 @@ static void unmet_requests(unsigned kind) {
     FOR_EACH (size, GIB, 6 * MIB, 100)
         fill_up(kind, size);
 }
-CHECK(RULE_CII_NEVER_NULL, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
-CHECK(RULE_CII_RAISES, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
-CHECK(RULE_CII_LOCATION, unmet_requests, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_CII_NEVER_NULL, unmet_requests, EACH_OF(PLAIN_KINDS));
+CHECK(RULE_CII_RAISES, unmet_requests, EACH_OF(PLAIN_KINDS));
+CHECK(RULE_CII_LOCATION, unmet_requests, EACH_OF(PLAIN_KINDS));
 
 static void checked_arguments(unsigned kind) {
     obtain(OP_MALLOC, A, 24);
@@ -30,4 +30,4 @@ static void checked_arguments(unsigned kind) {
     if (kind == OP_REALLOC)
         emit(op_request(kind, B, 24, 0));
 }
-CHECK(RULE_CII_ARGUMENTS, checked_arguments, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_CII_ARGUMENTS, checked_arguments, EACH_OF(PLAIN_KINDS));

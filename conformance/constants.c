@@ -50,7 +50,7 @@ static void try_as_size(enum op_kind kind, uint64_t number) {
     FOR_EACH (distance, NEIGHBOURS) {
         uint64_t size = (number + distance) & SIZE_MAX;
         bool is_nearest = distance + 1 <= 2;
-        if (is_cheap(size) && (is_nearest || BIT(kind) & PLAIN_KINDS)) {
+        if (is_cheap(size) && (is_nearest || is_among_kinds(kind, KINDS(PLAIN_KINDS)))) {
             live_at_size(kind, size);
         } else if (size <= survey()->capacity && (is_nearest || kind == OP_MALLOC)) {
             obtain(kind, A, size);
@@ -62,12 +62,12 @@ static void try_as_size(enum op_kind kind, uint64_t number) {
 static void constants_as_sizes(unsigned kind) {
     for_each_constant(try_as_size, kind);
 }
-CHECK(RULE_OVERLAP, constants_as_sizes, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_CALLOC)));
+CHECK(RULE_OVERLAP, constants_as_sizes, EACH_CALL(SERVES, MOST, .except = KINDS(OP_CALLOC)));
 
 static void constants_as_cleared_sizes(unsigned kind) {
     for_each_constant(try_as_size, kind);
 }
-CHECK(RULE_CALLOC_ZERO, constants_as_cleared_sizes, EACH_FUNCTION(BIT(OP_CALLOC)));
+CHECK(RULE_CALLOC_ZERO, constants_as_cleared_sizes, EACH_OF(OP_CALLOC));
 
 static void try_as_giant(enum op_kind kind, uint64_t number) {
     FOR_EACH (size, number, number + 1, number - 1, number - 16)
@@ -81,7 +81,7 @@ static void constants_as_giants(unsigned kind) {
     statement(OP_SPARSE, 0);
     for_each_constant(try_as_giant, kind);
 }
-CHECK(RULE_ACCESSIBLE, constants_as_giants, EACH_FUNCTION(BIT(OP_MALLOC)));
+CHECK(RULE_ACCESSIBLE, constants_as_giants, EACH_OF(OP_MALLOC));
 
 static void try_as_alignment(enum op_kind kind, uint64_t number) {
     /* Every power of two has been tried, and memalign would round a huge number up to one. */
@@ -94,7 +94,7 @@ static void try_as_alignment(enum op_kind kind, uint64_t number) {
 static void constants_as_alignments(unsigned kind) {
     for_each_constant(try_as_alignment, kind);
 }
-CHECK(RULE_ODD_ALIGNMENT, constants_as_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS));
+CHECK(RULE_ODD_ALIGNMENT, constants_as_alignments, EACH_OF(ALIGNED_FUNCTIONS));
 
 static void try_as_count(enum op_kind kind, uint64_t number) {
     enum { MOST_BLOCKS = 20000 };
@@ -118,8 +118,7 @@ static void try_as_count(enum op_kind kind, uint64_t number) {
 static void constants_as_counts(unsigned kind) {
     for_each_constant(try_as_count, kind);
 }
-CHECK(RULE_LONG_RUN, constants_as_counts,
-      EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOCARRAY)));
+CHECK(RULE_LONG_RUN, constants_as_counts, EACH_OF(OP_MALLOC, OP_CALLOC, OP_REALLOCARRAY));
 
 /* Constants that were found in one function. */
 enum { MOST_TOGETHER = 12, MOST_IN_ANY_ORDER = 4 };
@@ -175,7 +174,7 @@ static void try_in_pairs(enum op_kind kind, const struct company *company) {
 static void try_together(enum op_kind kind, struct company company, bool are_exact) {
     if (op_forms[kind]->arg[0] != ARG_SIZE)
         try_in_pairs(kind, &company);
-    if (BIT(kind) & ALIGNED_KINDS)
+    if (call_is(kind, TAKES_ALIGNMENT))
         return;
     uint64_t backwards[MOST_TOGETHER];
     for (size_t i = 0; i < company.count; i++)
@@ -202,4 +201,4 @@ static void constants_together(unsigned kind) {
         }
 }
 CHECK(RULE_CONTENTS, constants_together,
-      EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) | ALIGNED_FUNCTIONS));
+      EACH_OF(OP_MALLOC, OP_CALLOC, OP_REALLOC, ALIGNED_FUNCTIONS));

@@ -20,7 +20,7 @@ static void under_a_limit(unsigned kind) {
         statement(OP_RESET, 0);
     }
 }
-CHECK(RULE_EXHAUSTION, under_a_limit, EACH_FUNCTION(MOST_ALLOCATING));
+CHECK(RULE_EXHAUSTION, under_a_limit, EACH_CALL(SERVES, MOST));
 
 static void with_no_memory_at_all(unsigned kind) {
     statement(OP_LIMIT, 0);
@@ -30,9 +30,9 @@ static void with_no_memory_at_all(unsigned kind) {
     obtain(kind, A, 64);
 }
 CHECK(RULE_EXHAUSTION_ERRNO, with_no_memory_at_all,
-      EACH_FUNCTION(C_ALLOCATING & ~BIT(OP_POSIX_MEMALIGN)));
+      EACH_CALL(SERVES, STANDARD, .except = KINDS(OP_POSIX_MEMALIGN)));
 CHECK(RULE_EXHAUSTION, with_no_memory_at_all,
-      EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_POSIX_MEMALIGN) | NEWS));
+      EACH_CALL(ALLOCATES, OPERATOR, .also = KINDS(OP_MALLOC, OP_POSIX_MEMALIGN)));
 
 /* A new thread needs memory for the allocator's own state, before any for the program. */
 static void new_thread_under_a_limit(unsigned kind) {
@@ -47,8 +47,7 @@ static void new_thread_under_a_limit(unsigned kind) {
     statement(OP_JOIN, 1);
 }
 CHECK(RULE_EXHAUSTION, new_thread_under_a_limit,
-      EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_FREE)),
-      .needs_threads = true);
+      EACH_OF(OP_MALLOC, OP_CALLOC, OP_POSIX_MEMALIGN, OP_FREE), .needs_threads = true);
 
 static void recovery(unsigned part) {
     uint64_t size = scaled((uint64_t[]){100, 3000, 200 * KIB, 6 * MIB}[part], 4);
@@ -71,7 +70,7 @@ static void with_no_system_memory(unsigned kind) {
     FOR_EACH (size, 6 * MIB, scaled(200 * KIB, 3), scaled(3000, 8), scaled(40, 32))
         hit_the_wall(kind, size);
 }
-CHECK(RULE_SYSCALLS, with_no_system_memory, EACH_FUNCTION(MOST_ALLOCATING));
+CHECK(RULE_SYSCALLS, with_no_system_memory, EACH_CALL(SERVES, MOST));
 
 /* The allocator's fallbacks run: mmap for brk, and a copy for mremap. */
 static void with_one_call_failing(unsigned call) {

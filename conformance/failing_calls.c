@@ -25,7 +25,8 @@ static void under_failures(enum workload workload) {
         return;
     case ALIGNING:
         FOR_EACH (alignment, 4 * KIB, 2 * MIB, 64 * MIB)
-            obtain_aligned(random_kind(ALIGNED_FUNCTIONS), A, alignment, 100 * KIB);
+            obtain_aligned(random_call(CHOICE(.also = KINDS(ALIGNED_FUNCTIONS))), A, alignment,
+                           100 * KIB);
         release_many(A, 3);
         return;
     case SHRINKING:
@@ -88,7 +89,8 @@ static void count_scenarios(void) {
 
 static void each_call_fails(unsigned workload) {
     if ((workload == ON_A_THREAD && !survey()->threads) ||
-        (workload == ALIGNING && !(model.functions & ALIGNED_FUNCTIONS)))
+        (workload == ALIGNING &&
+         first_call(&model.functions, CHOICE(.also = KINDS(ALIGNED_FUNCTIONS))) == CALL_KINDS))
         return;
     before_failures(workload);
     emit(failure_of_scenario());

@@ -17,28 +17,29 @@ static void first_is_small(unsigned kind) {
     begin_with(kind, 64);
 }
 CHECK(RULE_FIRST_CALL, first_is_small,
-      EACH_FUNCTION(MOST_ALLOCATING | C_FREEING | BIT(OP_USABLE_SIZE) | BIT(OP_MALLOC_TRIM) |
-                    BIT(OP_MALLINFO) | BIT(OP_MALLINFO2)));
+      EACH_CALL(SERVES | ON_A_BLOCK | GIVES_MALLINFO, .without = REDUNDANT | NO_NULL,
+                .also = KINDS(OP_MALLOC_TRIM),
+                .except = KINDS(OP_DELETE_SIZED, OP_DELETE_ARRAY_ALIGNED)));
 
 static void first_is_large(unsigned kind) {
     begin_with(kind, scaled(200 * KIB, 2));
 }
-CHECK(RULE_FIRST_CALL, first_is_large, EACH_FUNCTION(MOST_ALLOCATING));
+CHECK(RULE_FIRST_CALL, first_is_large, EACH_CALL(SERVES, MOST));
 
 static void first_is_huge(unsigned kind) {
     begin_with(kind, 100 * MIB);
 }
-CHECK(RULE_FIRST_CALL, first_is_huge, EACH_FUNCTION(C_ALLOCATING));
+CHECK(RULE_FIRST_CALL, first_is_huge, EACH_CALL(SERVES, .without = OPERATOR));
 
 static void first_is_impossible(unsigned kind) {
     begin_with(kind, ROUND_IMPOSSIBLE_SIZE);
 }
-CHECK(RULE_FIRST_CALL, first_is_impossible, EACH_FUNCTION(C_ALLOCATING));
+CHECK(RULE_FIRST_CALL, first_is_impossible, EACH_CALL(SERVES, .without = OPERATOR));
 
 static void first_is_empty(unsigned kind) {
     begin_with(kind, 0);
 }
-CHECK(RULE_FIRST_CALL, first_is_empty, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_FIRST_CALL, first_is_empty, EACH_OF(PLAIN_KINDS));
 
 static void first_of_a_thread(unsigned kind) {
     FOR_EACH (size, 64, 5120, 200 * KIB, 5 * MIB, ROUND_IMPOSSIBLE_SIZE)
@@ -53,6 +54,5 @@ static void first_of_a_thread(unsigned kind) {
                 statement(OP_RESET, 0);
             }
 }
-CHECK(RULE_THREAD_FIRST_CALL, first_of_a_thread,
-      EACH_FUNCTION(MOST_ALLOCATING | C_FREEING | SOME_DELETES | BIT(OP_USABLE_SIZE)),
+CHECK(RULE_THREAD_FIRST_CALL, first_of_a_thread, EACH_CALL(SERVES | ON_A_BLOCK, MOST),
       .needs_threads = true);

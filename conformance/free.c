@@ -7,12 +7,14 @@ static void free_null(unsigned kind) {
     obtain(OP_MALLOC, A, 24);
     release_with(kind, NO_NAME);
 }
-CHECK(RULE_FREE_NULL, free_null, EACH_FUNCTION(FREEING));
+CHECK(RULE_FREE_NULL, free_null, EACH_CALL(RELEASES, .without = NO_NULL));
 
 static void free_every_size(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, 140 * KIB)
-        FOR_EACH (origin, OP_MALLOC, OP_CALLOC, OP_REALLOC, OP_ALIGNED_ALLOC) {
-            if ((origin == OP_ALIGNED_ALLOC) != (kind == OP_FREE_ALIGNED_SIZED))
+        FOR_CALLS (origin, &model.functions) {
+            if (!may_take(kind, origin) ||
+                !is_among_kinds(origin, op_forms[kind]->only_from
+                                            ?: KINDS(OP_MALLOC, OP_CALLOC, OP_REALLOC)))
                 continue;
             obtain_many(origin, A, size, 2);
             release_with(kind, A);
@@ -21,7 +23,8 @@ static void free_every_size(unsigned kind) {
             release(B);
         }
 }
-CHECK(RULE_FREE_SIZED, free_every_size, EACH_FUNCTION(C_FREEING & ~BIT(OP_FREE)));
+CHECK(RULE_FREE_SIZED, free_every_size,
+      EACH_CALL(RELEASES, .without = OPERATOR, .except = KINDS(OP_FREE)));
 
 /* Frees enough to make the allocator give memory back, while it cannot. */
 static void free_with_failing_calls(unsigned kind) {
@@ -34,4 +37,5 @@ static void free_with_failing_calls(unsigned kind) {
     release_with(kind, A);
     end();
 }
-CHECK(RULE_FREE_ERRNO, free_with_failing_calls, EACH_FUNCTION(C_FREEING & ~BIT(OP_CFREE)));
+CHECK(RULE_FREE_ERRNO, free_with_failing_calls,
+      EACH_CALL(RELEASES, STANDARD, .except = KINDS(OP_CFREE)));

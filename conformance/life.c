@@ -2,9 +2,7 @@
 #include "workloads.h"
 
 #define A_LIFE .is_about_life = true
-#define FIRST_CALLS                                                                                \
-    (BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_FREE) |   \
-     BIT(OP_NEW))
+#define FIRST_CALLS OP_MALLOC, OP_CALLOC, OP_REALLOC, OP_POSIX_MEMALIGN, OP_FREE, OP_NEW
 
 /* Leaves a few blocks of each regime under the name, and a few free ones between them. */
 static void stock_up(uint32_t name) {
@@ -44,7 +42,7 @@ static void after_an_early_start(unsigned kind) {
     if (survey()->threads)
         on_thread(1, go_on_with, A);
 }
-CHECK(RULE_EARLY, after_an_early_start, EACH_FUNCTION(FIRST_CALLS), .early = first_calls,
+CHECK(RULE_EARLY, after_an_early_start, EACH_OF(FIRST_CALLS), .early = first_calls,
       .needs_interposing = true, A_LIFE);
 
 enum loader_life { USES_IT, ONLY_LOADS, OVERLAPS_ANOTHER, LOADER_LIVES };

@@ -24,17 +24,17 @@ static void zero_sizes(unsigned kind) {
         release(A);
     }
 }
-CHECK(RULE_ZERO, zero_sizes, EACH_FUNCTION(ALLOCATING));
-CHECK(RULE_ZERO_DISTINCT, zero_sizes, EACH_FUNCTION(BIT(OP_MALLOC)));
-CHECK(RULE_ZERO_ERRNO, zero_sizes, EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_CALLOC)));
-CHECK(RULE_PY_ZERO, zero_sizes, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_ZERO, zero_sizes, EACH_CALL(SERVES));
+CHECK(RULE_ZERO_DISTINCT, zero_sizes, EACH_OF(OP_MALLOC));
+CHECK(RULE_ZERO_ERRNO, zero_sizes, EACH_OF(OP_MALLOC, OP_CALLOC));
+CHECK(RULE_PY_ZERO, zero_sizes, EACH_OF(PLAIN_KINDS));
 
 /* The kinds that resize are tried on NULL, and on the blocks B and C. */
 static void ask_for(enum op_kind kind, uint64_t size) {
     FOR_EACH (alignment, 16, 64, 4 * KIB, 2 * MIB) {
         obtain_aligned(kind, A, alignment, size);
         release(A);
-        if (!(BIT(kind) & ALIGNED_KINDS))
+        if (!call_is(kind, TAKES_ALIGNMENT))
             break;
     }
     if (op_resizes(kind)) {
@@ -61,7 +61,7 @@ static void windows_below_limits(unsigned kind) {
         FOR_EACH (rest, 0, 1, 100, 200 * KIB)
             ask_for(kind, BIT(bits) + rest);
 }
-CHECK(RULE_IMPOSSIBLE, windows_below_limits, EACH_FUNCTION(ALLOCATING));
+CHECK(RULE_IMPOSSIBLE, windows_below_limits, EACH_CALL(SERVES));
 
 static void overflowing_products(unsigned kind) {
     obtain(OP_MALLOC, B, 24);
@@ -82,7 +82,7 @@ static void overflowing_products(unsigned kind) {
               BIT(WORD_BITS * 3 / 4) + 1)
         emit((struct op){(uint8_t)kind, .to = A, .arg = {both, both}});
 }
-CHECK(RULE_PRODUCT, overflowing_products, EACH_FUNCTION(BIT(OP_CALLOC) | BIT(OP_REALLOCARRAY)));
+CHECK(RULE_PRODUCT, overflowing_products, EACH_OF(OP_CALLOC, OP_REALLOCARRAY));
 
 /* Some of these sizes are refused at once, and some only by the kernel. */
 static void refused_sizes(unsigned kind) {
@@ -94,8 +94,8 @@ static void refused_sizes(unsigned kind) {
     if (survey()->capacity < AMPLE_CAPACITY)
         ask_for(kind, 2 * survey()->capacity + 1);
 }
-CHECK(RULE_ENOMEM, refused_sizes, EACH_FUNCTION(C_ALLOCATING & ~BIT(OP_POSIX_MEMALIGN)));
-CHECK(RULE_PY_EXCEPTION, refused_sizes, EACH_FUNCTION(PLAIN_KINDS));
+CHECK(RULE_ENOMEM, refused_sizes, EACH_CALL(SERVES, STANDARD, .except = KINDS(OP_POSIX_MEMALIGN)));
+CHECK(RULE_PY_EXCEPTION, refused_sizes, EACH_OF(PLAIN_KINDS));
 
 static void ordinary_calls(unsigned unused) {
     churn(A, 16, 500, 300 * KIB);

@@ -20,7 +20,8 @@ static void free_locked_blocks(unsigned kind) {
         statement(OP_RESET, 0);
     }
 }
-CHECK(RULE_FREE_ERRNO, free_locked_blocks, EACH_FUNCTION(C_FREEING & ~BIT(OP_CFREE)));
+CHECK(RULE_FREE_ERRNO, free_locked_blocks,
+      EACH_CALL(RELEASES, STANDARD, .except = KINDS(OP_CFREE)));
 
 static void reuse_locked_blocks(unsigned unused) {
     FOR_EACH (size, 5 * MIB, 300 * KIB, 40 * KIB, 3000) {
@@ -35,4 +36,4 @@ static void reuse_locked_blocks(unsigned unused) {
     }
 }
 CHECK(RULE_LOCKED, reuse_locked_blocks);
-CHECK(RULE_CALLOC_ZERO, reuse_locked_blocks, .needs = BIT(OP_CALLOC));
+CHECK(RULE_CALLOC_ZERO, reuse_locked_blocks, NEEDS(OP_CALLOC));

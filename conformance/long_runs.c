@@ -31,29 +31,31 @@ static void largest_blocks(enum op_kind kind) {
 }
 
 static void each_way_of_allocating(unsigned kind) {
+    /* An arena or a stack gets nothing back while an older block is held. */
+    uint64_t held = survey()->promises.never_releases || survey()->promises.releases_newest ? 0 : 4;
     FOR_EACH (size, STEADY_SIZES) {
         /* Each of these would pin a page, so that even a modest quarantine would pass for a leak.
          */
-        if (BIT(kind) & PAGE_KINDS && size < 512)
+        if (call_is(kind, PAGE_ALIGNED) && size < 512)
             continue;
-        obtain_many(kind, A, size, 4);
+        obtain_many(kind, A, size, held);
         statement(OP_STEADY, 0);
         obtain(kind, A, size);
         emit((struct op){OP_FREE, .oldest = true, .from = A});
         end();
-        release_many(A, 4);
+        release_many(A, held);
     }
     if (kind != OP_MALLOC && !op_is_new(kind) && has(OP_REALLOC))
         resized_blocks(kind);
     largest_blocks(kind);
 }
-CHECK(RULE_REUSE, each_way_of_allocating, EACH_FUNCTION(MOST_ALLOCATING & ~RESIZING), .urgency = 2,
+CHECK(RULE_REUSE, each_way_of_allocating, EACH_CALL(ALLOCATES, MOST), .urgency = 2,
       .time_factor = TIME_FACTOR);
 
 static void each_way_of_releasing(unsigned kind) {
     FOR_EACH (size, STEADY_SIZES) {
         /* Only the sized forms of delete have a reason to treat the sizes differently. */
-        if (op_is_delete(kind) && !(form_of(kind) & FORM_SIZED) && size != scaled(20 * KIB, 16))
+        if (op_is_delete(kind) && !call_is(kind, TAKES_ITS_SIZE) && size != scaled(20 * KIB, 16))
             continue;
         statement(OP_STEADY, 0);
         obtain(origin_for(kind), A, size);
@@ -63,7 +65,8 @@ static void each_way_of_releasing(unsigned kind) {
         end();
     }
 }
-CHECK(RULE_REUSE, each_way_of_releasing, EACH_FUNCTION((FREEING & ~BIT(OP_FREE)) | BIT(OP_REALLOC)),
+CHECK(RULE_REUSE, each_way_of_releasing,
+      EACH_CALL(RELEASES, .also = KINDS(OP_REALLOC), .except = KINDS(OP_FREE)),
       .time_factor = TIME_FACTOR);
 
 static void moving_and_shrinking(unsigned kind) {
@@ -76,7 +79,7 @@ static void moving_and_shrinking(unsigned kind) {
         end();
     }
 }
-CHECK(RULE_REUSE, moving_and_shrinking, EACH_FUNCTION(BIT(OP_REALLOC)), .time_factor = TIME_FACTOR);
+CHECK(RULE_REUSE, moving_and_shrinking, EACH_OF(OP_REALLOC), .time_factor = TIME_FACTOR);
 
 static void wide_alignments(unsigned kind) {
     FOR_EACH (size, 1000, 300 * KIB) {
@@ -96,7 +99,7 @@ static void wide_alignments(unsigned kind) {
         end();
     }
 }
-CHECK(RULE_REUSE, wide_alignments, EACH_FUNCTION(ALIGNED_FUNCTIONS | BIT(OP_NEW_ALIGNED)),
+CHECK(RULE_REUSE, wide_alignments, EACH_OF(ALIGNED_FUNCTIONS, OP_NEW_ALIGNED),
       .time_factor = TIME_FACTOR);
 
 static void every_class_and_whole_slabs(unsigned whole_slabs) {
@@ -157,7 +160,7 @@ static void counters_wrap(unsigned kind) {
     emit((struct op){OP_FREE, .oldest = true, .from = B});
     end();
 }
-CHECK(RULE_LONG_RUN, counters_wrap, EACH_FUNCTION(PLAIN_KINDS | ALIGNED_FUNCTIONS | SOME_NEWS));
+CHECK(RULE_LONG_RUN, counters_wrap, EACH_CALL(SERVES, .without = REDUNDANT | PAGE_ALIGNED));
 
 /* More live blocks than 16 bits count, in slabs that then go to other size classes. */
 static void slabs_recycle(unsigned unused) {

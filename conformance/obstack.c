@@ -21,10 +21,9 @@ static void whole_objects(unsigned kind) {
         }
     }
 }
-#define WHOLE_KINDS (BIT(OP_MALLOC) | BIT(OP_OBSTACK_COPY) | BIT(OP_OBSTACK_COPY0))
-CHECK(RULE_OVERLAP, whole_objects, EACH_FUNCTION(WHOLE_KINDS), .interface = &obstack_interface);
-CHECK(RULE_ACCESSIBLE, whole_objects, EACH_FUNCTION(BIT(OP_MALLOC)),
+CHECK(RULE_OVERLAP, whole_objects, EACH_OF(OP_MALLOC, OP_OBSTACK_COPY, OP_OBSTACK_COPY0),
       .interface = &obstack_interface);
+CHECK(RULE_ACCESSIBLE, whole_objects, EACH_OF(OP_MALLOC), .interface = &obstack_interface);
 
 static void growing_objects(unsigned kind) {
     FOR_EACH (chunk_size, 0, 100, 1000)
@@ -47,16 +46,16 @@ static void growing_objects(unsigned kind) {
         }
 }
 CHECK(RULE_OB_GROWTH, growing_objects, .interface = &obstack_interface,
-      EACH_FUNCTION(BIT(OP_OBSTACK_GROW) | BIT(OP_OBSTACK_GROW0) | BIT(OP_OBSTACK_GROW_FAST) |
-                    BIT(OP_OBSTACK_BLANK)));
+      EACH_OF(OP_OBSTACK_GROW, OP_OBSTACK_GROW0, OP_OBSTACK_GROW_FAST, OP_OBSTACK_BLANK));
 
 static void mixed_use(unsigned unused) {
     for (uint64_t round = 0; round < 20000 * effort(); round++) {
         uint32_t name = A + (uint32_t)roll(8);
         if (round % 200 == 0)
             begin(roll(2) ? 0 : 200 + roll(8000), roll(2) ? 0 : BIT(roll(7)));
-        enum op_kind kind = random_kind(BIT(OP_MALLOC) | BIT(OP_FREE) |
-                                        (BIT(OP_OBSTACK_FINISH + 1) - BIT(OP_OBSTACK_COPY)));
+        enum op_kind kind =
+            random_call(CHOICE(ALLOCATES | RELEASES | MAINTAINS,
+                               .except = KINDS(OP_OBSTACK_MASK, OP_OBSTACK_CHUNK_SIZE)));
         if (kind == OP_FREE)
             release(name);
         else
@@ -116,5 +115,5 @@ static void refused_chunks(unsigned kind) {
     statement(OP_LIMIT, 0);
     begin(0, 0);
 }
-CHECK(RULE_OB_HANDLER, refused_chunks, EACH_FUNCTION(BIT(OP_MALLOC) | BIT(OP_OBSTACK_BLANK)),
+CHECK(RULE_OB_HANDLER, refused_chunks, EACH_OF(OP_MALLOC, OP_OBSTACK_BLANK),
       .interface = &obstack_interface);

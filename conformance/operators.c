@@ -3,8 +3,6 @@
 #include "worker/model/operators.h"
 #include "workloads.h"
 
-#define NOTHROW_NEWS (BIT(OP_FREE) - BIT(OP_NEW_NOTHROW))
-
 /* Some of these are refused at once, and some only by the kernel. */
 static void ask_for_too_much(enum op_kind kind) {
     FOR_EACH (size, BEYOND_ADDRESS_SPACE, ROUND_IMPOSSIBLE_SIZE, TOP_BIT, SIZE_MAX / 2)
@@ -20,19 +18,19 @@ static void failing_requests(unsigned kind) {
     if (kind == OP_NEW || kind == OP_NEW_NOTHROW)
         fill_up(kind, scaled(40, 32));
 }
-CHECK(RULE_NEW_THROWS, failing_requests, EACH_FUNCTION(NEWS & ~NOTHROW_NEWS));
-CHECK(RULE_NEW_NOTHROW, failing_requests, EACH_FUNCTION(NOTHROW_NEWS));
+CHECK(RULE_NEW_THROWS, failing_requests, EACH_CALL(ALLOCATES, OPERATOR, TAKES_NOTHROW));
+CHECK(RULE_NEW_NOTHROW, failing_requests, EACH_CALL(ALLOCATES, OPERATOR | TAKES_NOTHROW));
 
 static void impossible_requests(unsigned kind) {
     ask_for_too_much(kind);
 }
-CHECK(RULE_NEW_ABORTS, impossible_requests, EACH_FUNCTION(NEWS & ~NOTHROW_NEWS));
+CHECK(RULE_NEW_ABORTS, impossible_requests, EACH_CALL(ALLOCATES, OPERATOR, TAKES_NOTHROW));
 
 static void handler_throws(unsigned kind) {
     statement(OP_NEW_HANDLER, HANDLER_THROWS);
     ask_for_too_much(kind);
 }
-CHECK(RULE_NEW_NOTHROW, handler_throws, EACH_FUNCTION(NOTHROW_NEWS));
+CHECK(RULE_NEW_NOTHROW, handler_throws, EACH_CALL(ALLOCATES, OPERATOR | TAKES_NOTHROW));
 
 static void each_handler(unsigned kind) {
     FOR_EACH (way, HANDLER_THROWS, HANDLER_GIVES_UP, HANDLER_FREES) {
@@ -49,16 +47,22 @@ static void each_handler(unsigned kind) {
         }
     }
 }
-CHECK(RULE_NEW_HANDLER, each_handler, EACH_FUNCTION(NEWS));
+CHECK(RULE_NEW_HANDLER, each_handler, EACH_CALL(ALLOCATES, OPERATOR));
+
+static enum op_kind random_origin(enum op_kind kind) {
+    bool is_nothrow = roll(2);
+    FOR_CALLS (origin, &model.functions)
+        if (is_nothrow && op_is_new(origin) && !op_may_throw(origin) && may_take(kind, origin))
+            return origin;
+    return origin_for(kind);
+}
 
 /* A delete that works out the wrong class from its size hands the block to requests of another. */
 static void delete_every_size(unsigned kind) {
-    FOR_EACH_SIZE (size, form_of(kind) & FORM_SIZED ? EDGES : COARSE, 300 * KIB)
+    FOR_EACH_SIZE (size, call_is(kind, TAKES_ITS_SIZE) ? EDGES : COARSE, 300 * KIB)
         FOR_EACH (alignment, 8, 64, 4 * KIB) {
-            enum op_kind origin = origin_for(kind);
-            if (roll(2) && has(origin + FORM_NOTHROW))
-                origin += FORM_NOTHROW;
-            if (alignment != 64 && !(BIT(origin) & ALIGNED_NEWS))
+            enum op_kind origin = random_origin(kind);
+            if (alignment != 64 && !call_is(origin, TAKES_ALIGNMENT))
                 continue;
             statement(OP_REPEAT, 3);
             obtain_aligned(origin, A, alignment, size);
@@ -73,7 +77,7 @@ static void delete_every_size(unsigned kind) {
     obtain(origin_for(kind), A, scaled(5 * MIB, 2));
     release_with(kind, A);
 }
-CHECK(RULE_DELETE, delete_every_size, EACH_FUNCTION(DELETES));
+CHECK(RULE_DELETE, delete_every_size, EACH_CALL(RELEASES, OPERATOR));
 
 /* A cache may hold a block of the wrong class without harm, until it passes that on. */
 static void delete_in_bulk(unsigned kind) {
@@ -89,4 +93,4 @@ static void delete_in_bulk(unsigned kind) {
             release_many(B, MORE_THAN_A_CACHE / 4);
         }
 }
-CHECK(RULE_DELETE, delete_in_bulk, EACH_FUNCTION(BIT(OP_USABLE_SIZE) - BIT(OP_DELETE_SIZED)));
+CHECK(RULE_DELETE, delete_in_bulk, EACH_CALL(RELEASES, OPERATOR | TAKES_ITS_SIZE));

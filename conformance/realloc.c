@@ -15,7 +15,7 @@ static void origins_and_changes(unsigned origin) {
                 bool hemmed_in = alignment != 256;
                 if (hemmed_in)
                     obtain(OP_MALLOC, B, MIN(size, 5000));
-                resize(random_kind(RESIZING), A, scaled(sizes[to], 3));
+                resize(random_call(CHOICE(RESIZES)), A, scaled(sizes[to], 3));
                 obtain(OP_MALLOC, C, MIN(size, 5000));
                 release(A);
                 release(C);
@@ -23,7 +23,7 @@ static void origins_and_changes(unsigned origin) {
                     release(B);
             }
 }
-CHECK(RULE_PREFIX, origins_and_changes, EACH_FUNCTION(C_ALLOCATING), .needs = BIT(OP_REALLOC));
+CHECK(RULE_PREFIX, origins_and_changes, EACH_CALL(SERVES, .without = OPERATOR), NEEDS(OP_REALLOC));
 
 /* The allocator must remember the product, not a factor. */
 static void blocks_of_many_elements(unsigned origin) {
@@ -36,14 +36,13 @@ static void blocks_of_many_elements(unsigned origin) {
             release(B);
         }
 }
-CHECK(RULE_PREFIX, blocks_of_many_elements, EACH_FUNCTION(BIT(OP_CALLOC) | BIT(OP_REALLOCARRAY)),
-      .needs = BIT(OP_REALLOC));
+CHECK(RULE_PREFIX, blocks_of_many_elements, EACH_OF(OP_CALLOC, OP_REALLOCARRAY), NEEDS(OP_REALLOC));
 
 static void across_each_edge(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, scaled(140 * KIB, 4))
         FOR_EACH (changed, size + 1, size + 16, 2 * size, MAX(size, 2) - 1, size / 2 + 1, size) {
             obtain(OP_MALLOC, B, size);
-            obtain(OP_MALLOC, A, size);
+            obtain(origin_for(kind), A, size);
             obtain(OP_MALLOC, C, size);
             /* A hole on one side invites growing in place, or sliding back. */
             uint32_t hole = B + (uint32_t)roll(2);
@@ -53,7 +52,9 @@ static void across_each_edge(unsigned kind) {
             release(A);
         }
 }
-CHECK(RULE_PREFIX, across_each_edge, EACH_FUNCTION(BIT(OP_REALLOC)));
+CHECK(RULE_PREFIX, across_each_edge,
+      EACH_CALL(RESIZES, .without = IN_PLACE, .except = KINDS(OP_REALLOCARRAY)));
+CHECK(RULE_IN_PLACE, across_each_edge, EACH_CALL(RESIZES, IN_PLACE));
 
 static void long_chains(unsigned kind) {
     obtain_many(OP_MALLOC, A, 1, 2);
@@ -65,7 +66,7 @@ static void long_chains(unsigned kind) {
     for (; size; size = size * 3 / 5)
         resize(kind, A, size);
 }
-CHECK(RULE_PREFIX, long_chains, EACH_FUNCTION(RESIZING));
+CHECK(RULE_PREFIX, long_chains, EACH_CALL(RESIZES, STANDARD));
 
 /* A block that was freed behind the program's back shows when its memory is handed out again. */
 static void refused_resizes(unsigned origin) {
@@ -77,7 +78,7 @@ static void refused_resizes(unsigned origin) {
             obtain(OP_MALLOC, B, size);
             obtain(OP_MALLOC, C, 1);
             release(B);
-            resize(random_kind(RESIZING), A, wanted);
+            resize(random_call(CHOICE(RESIZES)), A, wanted);
             obtain_many(origin, B, size, 2);
             resize(OP_REALLOC, A, size + 40);
             release_many(B, 2);
@@ -85,7 +86,7 @@ static void refused_resizes(unsigned origin) {
             release(C);
         }
 }
-CHECK(RULE_KEEPS_BLOCK, refused_resizes, EACH_FUNCTION(C_ALLOCATING), .needs = BIT(OP_REALLOC));
+CHECK(RULE_KEEPS_BLOCK, refused_resizes, EACH_CALL(SERVES, .without = OPERATOR), NEEDS(OP_REALLOC));
 
 static void resizes_in_a_full_heap(unsigned kind) {
     FOR_EACH (size, scaled(24, 64), scaled(3000, 16), scaled(300 * KIB, 8)) {
@@ -104,7 +105,7 @@ static void resizes_in_a_full_heap(unsigned kind) {
         statement(OP_RESET, 0);
     }
 }
-CHECK(RULE_KEEPS_BLOCK, resizes_in_a_full_heap, EACH_FUNCTION(RESIZING));
+CHECK(RULE_KEEPS_BLOCK, resizes_in_a_full_heap, EACH_CALL(RESIZES, STANDARD));
 
 static void resize_null(unsigned kind) {
     FOR_EACH_SIZE (size, COARSE, 300 * KIB) {
@@ -113,7 +114,7 @@ static void resize_null(unsigned kind) {
         release_many(A, 2);
     }
 }
-CHECK(RULE_REALLOC_NULL, resize_null, EACH_FUNCTION(RESIZING));
+CHECK(RULE_REALLOC_NULL, resize_null, EACH_CALL(RESIZES, STANDARD));
 
 static void resize_to_nothing(unsigned kind) {
     FOR_EACH_SIZE (size, COARSE, 300 * KIB) {
@@ -124,6 +125,6 @@ static void resize_to_nothing(unsigned kind) {
         release_many(B, 2);
     }
 }
-CHECK(RULE_REALLOC_ZERO, resize_to_nothing, EACH_FUNCTION(RESIZING));
-CHECK(RULE_REALLOC_ZERO_ERRNO, resize_to_nothing, EACH_FUNCTION(BIT(OP_REALLOC)));
-CHECK(RULE_PY_ZERO, resize_to_nothing, EACH_FUNCTION(BIT(OP_REALLOC)));
+CHECK(RULE_REALLOC_ZERO, resize_to_nothing, EACH_CALL(RESIZES, STANDARD));
+CHECK(RULE_REALLOC_ZERO_ERRNO, resize_to_nothing, EACH_OF(OP_REALLOC));
+CHECK(RULE_PY_ZERO, resize_to_nothing, EACH_OF(OP_REALLOC));

@@ -228,7 +228,7 @@ static void write_random_calls(uint64_t count, const uint64_t sizes[2]) {
         uint32_t name = TAKEN + (uint32_t)roll(3);
         uint64_t size = sizes[roll(4) == 0], choice = roll(16);
         if (choice < 7)
-            obtain(roll(4) ? OP_MALLOC : random_kind(ALLOCATING & ~RESIZING), name, size);
+            obtain(roll(4) ? OP_MALLOC : random_call(CHOICE(ALLOCATES)), name, size);
         else if (choice == 7 && has(OP_REALLOC))
             resize(OP_REALLOC, name, sizes[roll(2)] + roll(2) * size);
         else if (choice == 8 && has(OP_MALLOC_TRIM) && roll(2))

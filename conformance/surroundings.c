@@ -26,7 +26,8 @@ static void use_mappings(unsigned part) {
     }
     FOR_EACH (alignment, 8 * KIB, 64 * KIB, 2 * MIB, 64 * MIB)
         FOR_EACH (size, 100, 300 * KIB, 6 * MIB) {
-            obtain_aligned(random_kind(ALIGNED_FUNCTIONS), C, alignment, size);
+            obtain_aligned(random_call(CHOICE(.also = KINDS(ALIGNED_FUNCTIONS))), C, alignment,
+                           size);
             if (size == 300 * KIB)
                 resize(OP_REALLOC, C, 5 * MIB);
         }

@@ -24,7 +24,7 @@ static void hand_offs(unsigned kind) {
             statement(OP_RESET, 0);
         }
 }
-CHECK(RULE_HANDOFF, hand_offs, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_REALLOCARRAY)),
+CHECK(RULE_HANDOFF, hand_offs, EACH_CALL(SERVES, MOST, .except = KINDS(OP_REALLOCARRAY)),
       .needs_threads = true);
 
 /* The block of an ended thread may be adopted as it is freed, and go wrong only when it is served
@@ -82,7 +82,7 @@ static void in_destructors(unsigned kind) {
                 statement(OP_RESET, 0);
             }
 }
-CHECK(RULE_DESTRUCTOR, in_destructors, EACH_FUNCTION(PLAIN_KINDS | BIT(OP_POSIX_MEMALIGN)),
+CHECK(RULE_DESTRUCTOR, in_destructors, EACH_OF(PLAIN_KINDS, OP_POSIX_MEMALIGN),
       .needs_threads = true);
 
 /* Batches, to get past a per-thread cache to the state that threads share. */
@@ -113,7 +113,7 @@ static void racing_one_function(unsigned kind) {
     }
     end();
 }
-CHECK(RULE_PARALLEL, racing_one_function, EACH_FUNCTION(MOST_ALLOCATING & ~BIT(OP_REALLOCARRAY)),
+CHECK(RULE_PARALLEL, racing_one_function, EACH_CALL(SERVES, MOST, .except = KINDS(OP_REALLOCARRAY)),
       .needs_threads = true);
 
 /* All threads share one name, so each frees blocks that the others made. */
@@ -156,5 +156,4 @@ static void racing_upkeep(unsigned kind) {
     }
     end();
 }
-CHECK(RULE_PARALLEL, racing_upkeep, EACH_FUNCTION(BIT(OP_MALLOC_TRIM) | BIT(OP_MALLINFO2)),
-      .needs_threads = true);
+CHECK(RULE_PARALLEL, racing_upkeep, EACH_OF(OP_MALLOC_TRIM, OP_MALLINFO2), .needs_threads = true);

@@ -23,7 +23,7 @@ static void churn_under_a_setting(unsigned part) {
         statement(OP_VERIFY, 0);
     }
 }
-CHECK(RULE_TUNED, churn_under_a_setting, FIRST_PARTS(8), .needs = BIT(OP_MALLOPT));
+CHECK(RULE_TUNED, churn_under_a_setting, FIRST_PARTS(8), NEEDS(OP_MALLOPT));
 
 /* What a trim leaves at the top depends on where in its page the last block ends. */
 static void trim_at_every_offset(unsigned unused) {
@@ -37,10 +37,10 @@ static void trim_at_every_offset(unsigned unused) {
         release(A);
     }
 }
-CHECK(RULE_TUNED, trim_at_every_offset, .needs = BIT(OP_MALLOC_TRIM));
+CHECK(RULE_TUNED, trim_at_every_offset, NEEDS(OP_MALLOC_TRIM));
 
 static void ask_for_statistics(unsigned kind) {
     obtain(OP_MALLOC, A, 100);
     statement(kind, 0);
 }
-CHECK(RULE_MALLINFO_SIZE, ask_for_statistics, EACH_FUNCTION(BIT(OP_MALLINFO) | BIT(OP_MALLINFO2)));
+CHECK(RULE_MALLINFO_SIZE, ask_for_statistics, EACH_OF(OP_MALLINFO, OP_MALLINFO2));

@@ -40,7 +40,9 @@ uint64_t scaled(uint64_t size, uint64_t share) {
 }
 
 uint64_t slabful(enum op_kind kind, uint64_t size) {
-    uint64_t least = BIT(kind) & PAGE_KINDS ? 4 * KIB : BIT(kind) & ALIGNED_KINDS ? 64 : 16;
+    uint64_t least = call_is(kind, PAGE_ALIGNED)      ? 4 * KIB
+                     : call_is(kind, TAKES_ALIGNMENT) ? 64
+                                                      : 16;
     return scaled(72 * KIB * effort(), 1) / MAX(size, least) + 3;
 }
 
@@ -48,20 +50,14 @@ uint64_t random_size(uint64_t limit) {
     return 1 + roll(MIN(BIT(3 + roll(MAX(floor_log2(limit), 2) - 1)), limit));
 }
 
-enum op_kind origin_for(enum op_kind release) {
-    if (op_is_delete(release))
-        return OP_NEW + (form_of(release) & (FORM_ARRAY | FORM_ALIGNED));
-    return release == OP_FREE_ALIGNED_SIZED ? OP_ALIGNED_ALLOC : OP_MALLOC;
-}
-
-enum op_kind random_kind(uint64_t kinds) {
-    if (!(kinds & model.functions))
-        return (enum op_kind)__builtin_ctzll(kinds);
-    for (;;) {
-        enum op_kind kind = (enum op_kind)roll(CALL_KINDS);
-        if (BIT(kind) & kinds && has(kind))
-            return kind;
-    }
+enum op_kind random_call(struct call_choice choice) {
+    const struct call_set all = every_call();
+    enum op_kind kinds[CALL_KINDS];
+    size_t count = 0;
+    FOR_CALLS (kind, &model.functions)
+        if (is_chosen(&choice, kind) && (has_named_heap() || !needs_named_heap(kind)))
+            kinds[count++] = kind;
+    return count ? kinds[roll(count)] : first_call(&all, choice);
 }
 
 void churn(uint32_t first, uint32_t names, uint64_t rounds, uint64_t largest) {
@@ -70,17 +66,17 @@ void churn(uint32_t first, uint32_t names, uint64_t rounds, uint64_t largest) {
     for (uint64_t round = 0; round < rounds; round++) {
         uint32_t slot = (uint32_t)roll(names), name = first + slot;
         if (!live[slot]) {
-            enum op_kind kind = roll(2) ? OP_MALLOC : random_kind(ALLOCATING & ~RESIZING);
+            enum op_kind kind = roll(2) ? OP_MALLOC : random_call(CHOICE(ALLOCATES));
             uint64_t size = random_size(largest), count = 2 + roll(6);
             if (kind == OP_CALLOC && roll(2))
                 emit((struct op){OP_CALLOC, .to = name, .arg = {count, size / count + 1}});
             else
                 obtain_aligned(kind, name, BIT(3 + roll(7)), size);
             live[slot] = true;
-        } else if (roll(3) == 0 && has(OP_REALLOC)) {
-            resize(random_kind(RESIZING), name, random_size(largest));
+        } else if (roll(3) == 0 && (has(OP_REALLOC) || has(OP_RESIZE_IN_PLACE))) {
+            resize(random_call(CHOICE(RESIZES)), name, random_size(largest));
         } else {
-            release_with(random_kind(FREEING), name);
+            release_with(random_call(CHOICE(RELEASES)), name);
             live[slot] = false;
         }
     }
@@ -98,8 +94,39 @@ void fill_up(enum op_kind kind, uint64_t size) {
         obtain(OP_MALLOC, C, ballast);
         end();
     }
-    uint64_t footprint = BIT(kind) & PAGE_KINDS ? MAX(size, 4 * KIB) : size;
+    uint64_t footprint = call_is(kind, PAGE_ALIGNED) ? MAX(size, 4 * KIB) : size;
     statement(OP_EXHAUST, MIN(24 * MIB * MIN(effort(), 8) / footprint, 100000) + 8);
     obtain(kind, D, size);
     end();
+}
+
+void on_heap(enum effect effect, unsigned heap) {
+    enum op_kind kind = first_call(&model.functions, CHOICE(effect));
+    if (kind < CALL_KINDS)
+        emit((struct op){kind, .heap = (uint8_t)heap});
+}
+
+void scatter(uint32_t name, uint64_t count, uint64_t largest) {
+    unsigned traits = has_named_heap() && !survey()->promises.has_handles ? TAKES_HEAP : 0;
+    for (uint64_t made = 0; made < count; made++) {
+        enum op_kind kind =
+            traits || roll(3) == 0 ? random_call(CHOICE(ALLOCATES, traits)) : OP_MALLOC;
+        obtain_aligned(kind, name, BIT(3 + roll(6)), random_size(MAX(largest, 1)));
+        if (roll(6) == 0 && calls_can(&model.functions, RESIZES))
+            resize(random_call(CHOICE(RESIZES)), name, random_size(MAX(largest, 1)));
+        if (roll(3) == 0)
+            emit((struct op){OP_FREE, .oldest = roll(2), .from = name});
+    }
+}
+
+void fill_to_the_brim(uint64_t size) {
+    for (; size; size /= 2) {
+        statement(OP_EXHAUST, size > 64 ? 300 : 3000);
+        obtain(OP_MALLOC, D, size);
+        end();
+    }
+}
+
+const char *lacks_fixed_size(const struct subject *subject) {
+    return is_fixed_heap(&subject->survey) ? NULL : "fixed size";
 }

@@ -7,13 +7,13 @@
  * name numbers that only 64 bits hold: a 32-bit worker leaves those calls out. */
 #define ROUND_IMPOSSIBLE_SIZE BY_WORD(BIT(62), IMPOSSIBLE_SIZE)
 
-/* The functions of C. The eight forms of new share their code two or four at a time, so the costly
- * checks take one of each sort, and the others all. */
-#define C_ALLOCATING (ALLOCATING & ~NEWS)
-#define C_FREEING (FREEING & ~DELETES)
-#define SOME_NEWS (BIT(OP_NEW) | BIT(OP_NEW_ARRAY_ALIGNED_NOTHROW))
-#define SOME_DELETES (BIT(OP_DELETE_SIZED) | BIT(OP_DELETE_ARRAY_ALIGNED))
-#define MOST_ALLOCATING (C_ALLOCATING | SOME_NEWS)
+/* For the struct call_choice of a costly check. This leaves out the calls that share their code
+ * with another. */
+#define MOST .without = REDUNDANT
+
+/* The C library's functions that take no alignment. */
+#define PLAIN_KINDS OP_MALLOC, OP_CALLOC, OP_REALLOC, OP_REALLOCARRAY
+#define ALIGNED_FUNCTIONS OP_ALIGNED_ALLOC, OP_POSIX_MEMALIGN, OP_MEMALIGN
 
 enum grain {
     /* Powers of two and the sizes just past them. */
@@ -36,11 +36,19 @@ uint64_t scaled(uint64_t size, uint64_t share);
 uint64_t slabful(enum op_kind kind, uint64_t size);
 /* A size up to `limit`, each magnitude as likely as the next. */
 uint64_t random_size(uint64_t limit);
-/* A call whose blocks a call of this kind can release. */
-enum op_kind origin_for(enum op_kind release);
-/* One of the kinds in the set that the target has. */
-enum op_kind random_kind(uint64_t kinds);
+/* One of the chosen calls that the target has, and that can be made on the heap in use. */
+enum op_kind random_call(struct call_choice choice);
 /* Allocates, resizes and frees at random over `names` names from `first`, then frees the rest. */
 void churn(uint32_t first, uint32_t names, uint64_t rounds, uint64_t largest);
 /* Fills the heap until it refuses `size` bytes in the way of `kind`, under the names C and D. */
 void fill_up(enum op_kind kind, uint64_t size);
+
+/* A call with this effect on a whole heap, if the target has one. */
+void on_heap(enum effect effect, unsigned heap);
+/* Leaves blocks of random sizes under a name, in the heap that is in use, with holes between them.
+ */
+void scatter(uint32_t name, uint64_t count, uint64_t largest);
+/* Asks for ever smaller blocks under the name D, from `size` down, until the heap has no room. */
+void fill_to_the_brim(uint64_t size);
+/* For `lacks` in a check. */
+const char *lacks_fixed_size(const struct subject *subject);

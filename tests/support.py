@@ -72,7 +72,7 @@ def reference(name):
 
 
 def sound_twin(variant):
-    return library("pool-example") if variant.base == "pool" else reference(variant.base)
+    return library("pool-example") if variant.base == "example" else reference(variant.base)
 
 
 def statements(path):

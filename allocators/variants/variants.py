@@ -53,7 +53,7 @@ def reference_sources() -> dict[str, list[Path]]:
     lines = (ALLOCATORS / "references.txt").read_text().splitlines()
     rows = [line.split() for line in lines if not line.startswith("#")]
     sources = {row[0]: [ALLOCATORS / name for name in row[2:]] for row in rows}
-    return sources | {"pool": [ALLOCATORS.parent / "examples/backend/pool.c"]}
+    return sources | {"example": [ALLOCATORS.parent / "examples/backend/pool.c"]}
 
 
 def load() -> dict[str, Variant]:

@@ -86,7 +86,7 @@ def coverage() -> None:
     folder.mkdir()
     libraries = []
     for name, sources in variants.reference_sources().items():
-        if name == "pool":
+        if name == "example":
             continue
         library = folder / f"{name}.so"
         subprocess.run([ALLOCVET, "build", "--coverage", "-o", library, *sources, "--", "-w",

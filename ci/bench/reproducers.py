@@ -30,7 +30,7 @@ def cases_of(target: object, sound: object, *options: object) -> list[Case]:
 
 def cases_of_variant(name: str, variant: variants.Variant) -> list[Case]:
     pool = BUILD / "variants/pool-example.so"
-    sound = pool if variant.base == "pool" else reference(variant.base)
+    sound = pool if variant.base == "example" else reference(variant.base)
     limits = ["--max-findings", 1] if variant.racy or "leaks" in name else []
     return cases_of(BUILD / f"variants/{name}.so", sound, "-j", 1, *limits, *variant.args,
                     "--only", variant.check or variant.breaks)

@@ -95,10 +95,10 @@ static void posix_memalign_serves(unsigned unused) {
 }
 
 END_OF_SHARED_CODE;
-PROBE(RULE_ALWAYS_REFUSED, malloc_serves, .parts = BIT(0), .needs = BIT(OP_MALLOC));
-PROBE(RULE_ALWAYS_REFUSED, calloc_serves, .parts = BIT(1), .needs = BIT(OP_CALLOC));
-PROBE(RULE_ALWAYS_REFUSED, valloc_serves, .parts = BIT(2), .needs = BIT(OP_VALLOC));
-PROBE(RULE_ALWAYS_REFUSED, pvalloc_serves, .parts = BIT(3), .needs = BIT(OP_PVALLOC));
-PROBE(RULE_ALWAYS_REFUSED, aligned_alloc_serves, .parts = BIT(4), .needs = BIT(OP_ALIGNED_ALLOC));
-PROBE(RULE_ALWAYS_REFUSED, memalign_serves, .parts = BIT(5), .needs = BIT(OP_MEMALIGN));
-PROBE(RULE_ALWAYS_REFUSED, posix_memalign_serves, .parts = BIT(6), .needs = BIT(OP_POSIX_MEMALIGN));
+PROBE(RULE_ALWAYS_REFUSED, malloc_serves, .parts = BIT(0), NEEDS(OP_MALLOC));
+PROBE(RULE_ALWAYS_REFUSED, calloc_serves, .parts = BIT(1), NEEDS(OP_CALLOC));
+PROBE(RULE_ALWAYS_REFUSED, valloc_serves, .parts = BIT(2), NEEDS(OP_VALLOC));
+PROBE(RULE_ALWAYS_REFUSED, pvalloc_serves, .parts = BIT(3), NEEDS(OP_PVALLOC));
+PROBE(RULE_ALWAYS_REFUSED, aligned_alloc_serves, .parts = BIT(4), NEEDS(OP_ALIGNED_ALLOC));
+PROBE(RULE_ALWAYS_REFUSED, memalign_serves, .parts = BIT(5), NEEDS(OP_MEMALIGN));
+PROBE(RULE_ALWAYS_REFUSED, posix_memalign_serves, .parts = BIT(6), NEEDS(OP_POSIX_MEMALIGN));

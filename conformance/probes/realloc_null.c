@@ -16,4 +16,4 @@ static void realloc_null_serves(unsigned unused) {
 }
 
 END_OF_SHARED_CODE;
-PROBE(RULE_REALLOC_NULL, realloc_null_serves, .needs = BIT(OP_REALLOC));
+PROBE(RULE_REALLOC_NULL, realloc_null_serves, NEEDS(OP_REALLOC));

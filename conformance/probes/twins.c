@@ -73,10 +73,9 @@ static void valloc_as_memalign(unsigned unused) {
 }
 
 END_OF_SHARED_CODE;
-PROBE(RULE_TWINS, calloc_as_malloc, .parts = BIT(0), .needs = BIT(OP_CALLOC));
-PROBE(RULE_TWINS, realloc_as_malloc, .parts = BIT(1), .needs = BIT(OP_REALLOC));
-PROBE(RULE_TWINS, reallocarray_as_malloc, .parts = BIT(2), .needs = BIT(OP_REALLOCARRAY));
-PROBE(RULE_TWINS, reallocarray_as_realloc, .parts = BIT(3), .needs = RESIZING);
-PROBE(RULE_TWINS, aligned_alloc_as_memalign, .parts = BIT(4),
-      .needs = BIT(OP_ALIGNED_ALLOC) | BIT(OP_MEMALIGN));
-PROBE(RULE_TWINS, valloc_as_memalign, .parts = BIT(5), .needs = BIT(OP_VALLOC) | BIT(OP_MEMALIGN));
+PROBE(RULE_TWINS, calloc_as_malloc, .parts = BIT(0), NEEDS(OP_CALLOC));
+PROBE(RULE_TWINS, realloc_as_malloc, .parts = BIT(1), NEEDS(OP_REALLOC));
+PROBE(RULE_TWINS, reallocarray_as_malloc, .parts = BIT(2), NEEDS(OP_REALLOCARRAY));
+PROBE(RULE_TWINS, reallocarray_as_realloc, .parts = BIT(3), NEEDS(OP_REALLOC, OP_REALLOCARRAY));
+PROBE(RULE_TWINS, aligned_alloc_as_memalign, .parts = BIT(4), NEEDS(OP_ALIGNED_ALLOC, OP_MEMALIGN));
+PROBE(RULE_TWINS, valloc_as_memalign, .parts = BIT(5), NEEDS(OP_VALLOC, OP_MEMALIGN));

@@ -107,7 +107,7 @@ static void run(struct trace *input) {
     if (cost_of(input) > HEAVIEST_INPUT)
         return;
     FOR_ITEMS (op, input->ops, input->count)
-        let_new_stand_in(op, model.functions);
+        let_stand_in(op, &model.functions);
     append_default_settings(input);
     trace_add(input, (struct op){.kind = OP_RESET});
     if (mailbox->journal_length + input->count > JOURNAL_OPS) {

@@ -63,7 +63,7 @@ void generate_constants_in_order(struct trace *trace, size_t at, struct constant
     const struct constant *member = pick_from(all);
     struct constant_group group = group_of(member);
     bool only_exact = member->is_exact && pick(4), backwards = pick(2), frees = pick(3) == 0;
-    enum op_kind kind = pick(2) ? OP_MALLOC : generate_kind(ALLOCATING);
+    enum op_kind kind = pick(2) ? OP_MALLOC : generate_kind(CHOICE(SERVES));
     struct op op = generate_op(trace, kind, generate_live_name(trace, at));
     size_t first = pick(2) ? 0 : pick(group.count);
     for (size_t i = first, calls = 0; i < group.count && calls < MOST_CALLS; i++) {
@@ -82,8 +82,8 @@ void generate_constants_in_order(struct trace *trace, size_t at, struct constant
 void generate_around_constant(struct trace *trace, size_t at, struct constant_group all) {
     const struct constant *constant = pick_from(all);
     constant = constant->is_exact ? constant : pick_from(all);
-    enum op_kind kind =
-        generate_kind(pick(3) ? BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) : ALLOCATING);
+    enum op_kind kind = generate_kind(
+        pick(3) ? CHOICE(SERVES, STANDARD, TAKES_ALIGNMENT | PAGE_ALIGNED) : CHOICE(SERVES));
     struct op op = generate_op(trace, kind, generate_live_name(trace, at));
     bool as_count = op_forms[kind]->arg[0] == ARG_COUNT && pick(2);
     FOR_EACH (distance, NEIGHBOURS) {

@@ -10,11 +10,12 @@ enum {
     /* What is trimmed has to be faulted in again. */
     TRIMMING_WORK = 4000,
     REFUSED_MAPPING_WORK = 40,
+    HEAP_WORK = 40,
     PILING_FACTOR = 6
 };
 
 static uint64_t alignment_of(const struct op *op) {
-    if (op->kind == OP_VALLOC || op->kind == OP_PVALLOC)
+    if (call_is(op->kind, PAGE_ALIGNED))
         return 4 * KIB;
     return op_forms[op->kind]->arg[0] == ARG_ALIGNMENT ? op->arg[0] : 0;
 }
@@ -36,8 +37,11 @@ static inline uint64_t cost_of_request(const struct op *op) {
 }
 
 uint64_t cost_of_call(const struct op *op) {
-    if (BIT(op->kind) & HOUSEKEEPING)
-        return op->kind == OP_MALLOC_TRIM ? TRIMMING_WORK : MAPPING_WORK;
+    if (call_is(op->kind, SLOW))
+        return op_does(op->kind, MAINTAINS) && op->kind != OP_MALLOPT ? TRIMMING_WORK
+                                                                      : MAPPING_WORK;
+    if (op_does(op->kind, ON_A_HEAP))
+        return HEAP_WORK;
     return op_frees(op->kind) ? 1 : cost_of_request(op);
 }
 
@@ -69,7 +73,7 @@ uint64_t cost_of(const struct trace *trace) {
             continue;
         }
         uint64_t cost = form->work * (op->kind == OP_CROWD ? op->arg[0] : 1);
-        threads &= op->kind != OP_DOMAIN;
+
         /* What cannot be undone belongs on a thread or in a child that will end. */
         bool disposable = within[depth] & NEW_PROCESS || (threads && within[depth] & OFF_MAIN);
         if (op->kind == OP_PROBE || form->traits & barred ||

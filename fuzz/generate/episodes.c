@@ -30,7 +30,7 @@ static void add_cycle(struct episode *episode) {
 static void add_calls(struct episode *episode) {
     for (uint64_t calls = 1 + pick(3); calls; calls--) {
         enum row row = draw_row(TABLE_EPISODE);
-        if ((row == EPISODE_SCALE || row == EPISODE_RESIZE) && !(model.functions & BIT(OP_REALLOC)))
+        if ((row == EPISODE_SCALE || row == EPISODE_RESIZE) && !has(OP_REALLOC))
             row = EPISODE_ALLOCATE_AGAIN;
         if (row == EPISODE_ALLOCATE_AGAIN)
             trace_add(&episode->ops, episode->birth);
@@ -103,8 +103,8 @@ static void under_a_condition(struct episode *episode, enum op_kind kind) {
     add_calls(episode);
     /* A handler is called only when a new fails. */
     if (kind == OP_NEW_HANDLER)
-        trace_add(&episode->ops,
-                  op_request(generate_kind(NEWS), episode->birth.to, BEYOND_ADDRESS_SPACE, 64));
+        trace_add(&episode->ops, op_request(generate_kind(CHOICE(ALLOCATES, OPERATOR)),
+                                            episode->birth.to, BEYOND_ADDRESS_SPACE, 64));
     if (form->ended_by)
         add(episode, form->ended_by, 0);
     if (on_a_thread || form->traits & HAS_BODY)
@@ -124,7 +124,8 @@ static enum op_kind pick_condition(void) {
         bool suits =
             (request->subject.survey.threads || !(form->traits & (OFF_MAIN | PERMANENT))) &&
             model.contract.weights[form->blames] != WEIGHT_UNDEFINED &&
-            (kind != OP_NEW_HANDLER || model.functions & NEWS);
+            (kind != OP_NEW_HANDLER || has(OP_NEW)) &&
+            (kind != OP_FAIL_UPSTREAM || request->subject.survey.promises.has_upstream);
         if (suits && form->share && pick(shares += form->share) < form->share)
             picked = kind;
     }
@@ -150,8 +151,9 @@ static void beside_busy_threads(struct episode *episode) {
 
 static struct episode episode_for(const struct trace *trace, uint64_t size) {
     struct episode episode = {
-        .birth = generate_op(trace, pick(2) ? OP_MALLOC : generate_kind(ALLOCATING & ~RESIZING),
-                             NO_NAME)};
+        .birth = generate_op(
+            trace, pick(2) ? OP_MALLOC : generate_kind(CHOICE(ALLOCATES, .without = TAKES_HEAP)),
+            NO_NAME)};
     uint64_t reached = within_reach(size);
     episode.birth = op_request(episode.birth.kind, episode.birth.to, reached,
                                BIT(4 + pick(size > 64 * KIB && reached == size ? 18 : 6)));
@@ -169,6 +171,10 @@ static void splice_into(struct trace *trace, struct episode *episode) {
 }
 
 void generate_condition(struct trace *trace) {
+    if (request->subject.survey.merges && pick(2)) {
+        generate_search_for_loss(trace);
+        return;
+    }
     /* The input may have a condition from its parent already, and some are to have only that. */
     if (pick(4) == 0)
         return;
@@ -223,10 +229,6 @@ void generate_leak_search(struct trace *trace) {
 }
 
 void generate_enclosure(struct trace *trace, size_t first, size_t end) {
-    if (backend.interface->domains && pick(4) == 0) {
-        insert(trace, 0, generate_op(trace, OP_DOMAIN, NO_NAME));
-        return;
-    }
     insert(trace, end, (struct op){.kind = OP_END});
     insert(trace, first,
            generate_op(trace, pick(8) || !request->subject.survey.threads ? OP_REPEAT : OP_THREAD,

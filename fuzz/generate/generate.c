@@ -1,6 +1,8 @@
 /* New operations for the mutator, aimed at where allocators change their behaviour. */
 #include "fuzz/generate/generate.h"
 
+#include "worker/model/heaps.h"
+
 const struct request *request;
 
 enum { NAMES = 8 };
@@ -90,6 +92,13 @@ static uint64_t generate_setting(enum tunable tunable) {
                                       : 0;
 }
 
+/* Most are a few times the least that is of use, so that a short input fills them. */
+static uint64_t generate_region_size(void) {
+    uint64_t least = promises.least_region ?: promises.useful_region + 64,
+             size = least + up_to_power(pick(8) ? 15 : 20);
+    return pick(4) ? size : pick(2) ? 2 * BIT(floor_log2(size)) : least + pick(64);
+}
+
 uint64_t generate_operand(const struct trace *context, enum op_kind kind, int index) {
     switch (op_forms[kind]->arg[index]) {
     case ARG_SIZE:
@@ -113,6 +122,10 @@ uint64_t generate_operand(const struct trace *context, enum op_kind kind, int in
         /* Half are long enough for most timers, so that a finding seldom needs many inputs' waits.
          */
         return pick(2) ? up_to_power(14) : 1000 * (1 + pick(4000));
+    case ARG_REGION:
+        return generate_region_size();
+    case ARG_START:
+        return pick(2) ? 0 : pick(pick(4) ? 64 : MAX_START + 1);
     case ARG_THREAD:
         return 1 + pick(3);
     case ARG_SET:
@@ -132,19 +145,48 @@ uint32_t generate_live_name(const struct trace *context, size_t at) {
     return NO_NAME;
 }
 
-enum op_kind generate_kind(uint64_t kinds) {
-    kinds &= model.functions;
-    if (!kinds)
-        return OP_MALLOC;
-    /* The operators outnumber the functions, and are not to crowd them out. */
-    if (kinds & OPERATORS && kinds & ~OPERATORS)
-        kinds &= pick(3) ? ~OPERATORS : OPERATORS;
-    for (uint64_t skipped = pick((uint64_t)__builtin_popcountll(kinds)); skipped; skipped--)
-        kinds &= kinds - 1;
-    return (enum op_kind)__builtin_ctzll(kinds);
+/* The calls that the target has of a choice, by whether they are the C library's. The choices are
+ * few, and are drawn from millions of times. */
+static const struct menu {
+    struct call_choice choice;
+    uint8_t kinds[2][CALL_KINDS], counts[2];
+} * menu_for(struct call_choice choice) {
+    static struct menu menus[16];
+    static struct call_set functions;
+    if (memcmp(&functions, &model.functions, sizeof functions) != 0)
+        memset(menus, 0, sizeof menus);
+    functions = model.functions;
+    struct menu *menu = menus;
+    for (; menu->choice.effects && menu < menus + COUNT(menus) - 1; menu++)
+        if (menu->choice.effects == choice.effects && menu->choice.with == choice.with &&
+            menu->choice.without == choice.without)
+            return menu;
+    *menu = (struct menu){choice};
+    FOR_CALLS (kind, &functions) {
+        bool is_other = call_is(kind, OPERATOR | EXTENDED | ALIAS);
+        if (is_chosen(&choice, call_is(kind, ALIAS) ? op_forms[kind]->stand_in : kind))
+            menu->kinds[is_other][menu->counts[is_other]++] = kind;
+    }
+    return menu;
+}
+
+enum op_kind generate_kind(struct call_choice choice) {
+    const struct menu *menu = menu_for(choice);
+    /* The other calls outnumber the C library's, and are not to crowd them out. */
+    bool is_other = menu->counts[0] && menu->counts[1] ? pick(3) == 0 : !menu->counts[0];
+    if (!menu->counts[is_other])
+        return choice.effects == RELEASES ? OP_FREE : OP_MALLOC;
+    return menu->kinds[is_other][pick(menu->counts[is_other])];
+}
+
+bool can_resize(void) {
+    const struct menu *menu = menu_for(CHOICE(RESIZES));
+    return menu->counts[0] + menu->counts[1];
 }
 
 void insert(struct trace *trace, size_t at, struct op op) {
+    if (executor.has_heaps)
+        generate_heap_for(trace, at, &op);
     trace_splice(trace, at, 0, &op, 1);
 }
 
@@ -175,10 +217,10 @@ struct op generate_op(const struct trace *context, enum op_kind kind, uint32_t n
 /* A block is made, perhaps resized a few times, and perhaps freed. */
 static void generate_life_of_a_block(struct trace *trace, size_t at) {
     struct op birth =
-        generate_op(trace, pick(3) ? generate_kind(ALLOCATING & ~RESIZING) : OP_MALLOC, NO_NAME);
+        generate_op(trace, pick(3) ? generate_kind(CHOICE(ALLOCATES)) : OP_MALLOC, NO_NAME);
     insert(trace, at++, birth);
-    while (pick(4) == 0 && model.functions & RESIZING)
-        insert(trace, at++, generate_op(trace, generate_kind(RESIZING), birth.to));
+    while (pick(4) == 0 && can_resize())
+        insert(trace, at++, generate_op(trace, generate_kind(CHOICE(RESIZES)), birth.to));
     if (pick(3) == 0)
         insert(trace, at, generate_op(trace, OP_FREE, birth.to));
 }
@@ -187,18 +229,22 @@ void generate_calls(struct trace *trace, size_t at) {
     enum row calls = draw_row(TABLE_CALLS);
     uint32_t name = generate_live_name(trace, at);
     size_t before = trace->count;
-    if (calls == CALLS_CONSTANTS_IN_ORDER && all_constants().count) {
+    if (executor.has_heaps && pick(promises.tracks_default_heap ? 6 : 16) == 0) {
+        generate_heap_calls(trace, at);
+    } else if (calls == CALLS_CONSTANTS_IN_ORDER && all_constants().count) {
         generate_constants_in_order(trace, at, all_constants());
     } else if (calls == CALLS_AROUND_CONSTANT && all_constants().count) {
         generate_around_constant(trace, at, all_constants());
     } else if (calls == CALLS_FREE) {
         insert(trace, at,
-               generate_op(trace, pick(3) ? OP_FREE : generate_kind(FREEING),
+               generate_op(trace, pick(3) ? OP_FREE : generate_kind(CHOICE(RELEASES)),
                            pick(30) ? name : NO_NAME));
-    } else if (calls == CALLS_RESIZE && model.functions & RESIZING) {
-        insert(trace, at, generate_op(trace, generate_kind(RESIZING), pick(12) ? name : NO_NAME));
+    } else if (calls == CALLS_RESIZE && can_resize()) {
+        insert(trace, at,
+               generate_op(trace, generate_kind(CHOICE(RESIZES)), pick(12) ? name : NO_NAME));
     } else if (calls == CALLS_RESIZE || calls == CALLS_ANY) {
-        enum op_kind kind = generate_kind(pick(4) ? ~HOUSEKEEPING : UINT64_MAX);
+        enum op_kind kind =
+            generate_kind(CHOICE(ANY_EFFECT & ~ON_A_HEAP, .without = pick(4) ? SLOW : 0));
         insert(trace, at,
                generate_op(trace, kind, op_forms[kind]->takes && pick(12) ? name : NO_NAME));
     }

@@ -10,15 +10,13 @@
 extern const struct request *request;
 extern const struct constants *target_constants;
 
-/* The functions that tune, trim or count. They may walk the whole heap. */
-#define HOUSEKEEPING (BIT(OP_MALLOPT) | BIT(OP_MALLOC_TRIM) | BIT(OP_MALLINFO) | BIT(OP_MALLINFO2))
-
 /* generate.c: valid calls for the target. `context` is the trace that the result is for, whose
  * sizes and names are worth using again. */
 uint64_t generate_operand(const struct trace *context, enum op_kind kind, int index);
 /* A name that has a block before position `at`, or NO_NAME. */
 uint32_t generate_live_name(const struct trace *context, size_t at);
-enum op_kind generate_kind(uint64_t kinds);
+enum op_kind generate_kind(struct call_choice choice);
+bool can_resize(void);
 /* Inserts a call, or a few that belong together. */
 void generate_calls(struct trace *trace, size_t at);
 /* A statement of this kind, on the block `name` if it takes one. */
@@ -49,6 +47,13 @@ void generate_long_run(struct trace *trace);
 void generate_leak_search(struct trace *trace);
 /* Puts a stretch of whole statements into a loop or onto a thread. */
 void generate_enclosure(struct trace *trace, size_t first, size_t end);
+
+/* heaps.c. The first inserts a call on a whole heap, with what it needs around it. The second gives
+ * a call a heap that exists at `at`, if it takes one. The third has the trace run inside a regain.
+ */
+void generate_heap_calls(struct trace *trace, size_t at);
+void generate_heap_for(const struct trace *context, size_t at, struct op *op);
+void generate_search_for_loss(struct trace *trace);
 
 /* cost.c. A rough running time in small calls, or UNFIT for what the fuzzer must not run. */
 #define UNFIT UINT64_MAX

@@ -1,4 +1,5 @@
 /* Edits inputs statement by statement, so that each is still a valid trace. */
+#include "core/protocol/demand.h"
 #include "core/trace/load.h"
 #include "fuzz/generate/generate.h"
 
@@ -46,9 +47,11 @@ static void change_call(struct trace *trace, size_t at) {
         op->to = op->to && name ? name : op->to;
         op->oldest = pick(4) == 0;
     } else if (op_allocates(op->kind)) {
-        enum op_kind kind = generate_kind(BIT(ALLOCATING_KINDS) - 1);
+        enum op_kind kind = generate_kind(CHOICE(SERVES));
         *op = op_request(kind, op->to, op_size(op), generate_operand(trace, OP_MEMALIGN, 0));
         op->from = op_resizes(kind) ? op->to : NO_NAME;
+        if (executor.has_heaps)
+            generate_heap_for(trace, at, op);
     }
 }
 
@@ -94,6 +97,8 @@ static const struct {
 static bool complete(struct trace *trace, enum row sort) {
     if (sorts[sort].finish)
         sorts[sort].finish(trace);
+    FOR_ITEMS (op, trace->ops, trace->count)
+        fit_to_limits(&request->subject.survey.promises, op);
     if (trace->count > MOST_OPS || !trace_repair(trace) || !trace->count)
         return false;
     uint64_t cost;

@@ -15,4 +15,5 @@ extern const char *const symbol_versions[];
 /* Calls that make no progress for this long count as hung. */
 #define HANG_MILLISECONDS 5000
 
-extern void (*volatile free_)(void *);
+/* The call that releases the block which a ledger's words have taken. */
+#define RELEASE_TAKEN() ((void)0)

@@ -13,5 +13,6 @@
 _Thread_local struct {
     /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
     uint64_t most_filled;
-    bool notes_frees;
+    bool notes_frees, has_started_target;
+    uint32_t identity;
 } self;

@@ -10,11 +10,12 @@
 
 static struct ring *volatile ring;
 static pthread_mutex_t ring_lock = PTHREAD_MUTEX_INITIALIZER;
-static const char *const names[] = {
-#define FUNCTION(kind, name, ...) #name,
-#include "core/trace/functions.def"
+/* The forms of the calls would bring all of the harness into the program. */
+static const char *const keywords[] = {
+#define CALL(kind, keyword, ...) #keyword,
+#include "core/contract/register.def"
 };
-static void *real[COUNT(names)];
+static void *real[OP_FREE + 1];
 /* Set inside a call, so that the calls which it makes itself are not reported twice. */
 PER_THREAD bool inside;
 
@@ -67,10 +68,14 @@ __attribute__((constructor)) static void start(void) {
     int saved_errno = errno;
     started = inside = true;
     for (enum op_kind kind = 0; kind <= OP_FREE; kind++)
-        real[kind] = dlsym(RTLD_NEXT, names[kind]);
+        real[kind] = dlsym(RTLD_NEXT, keywords[kind]);
     attach();
     inside = false;
     errno = saved_errno;
+}
+
+static bool is_resize(unsigned kind) {
+    return kind == OP_REALLOC || kind == OP_REALLOCARRAY;
 }
 
 static uint64_t pass_on(struct event *event) {
@@ -83,7 +88,7 @@ static uint64_t pass_on(struct event *event) {
     else if (event->kind == OP_POSIX_MEMALIGN)
         code = (uint64_t)((int (*)(void **, size_t, size_t))function)(&result, event->arg[0],
                                                                       event->arg[1]);
-    else if (op_resizes(event->kind))
+    else if (is_resize(event->kind))
         result = ((void *(*)(void *, size_t, size_t))function)(block, event->arg[0], event->arg[1]);
     else
         result = ((void *(*)(size_t, size_t))function)(event->arg[0], event->arg[1]);
@@ -98,7 +103,7 @@ static uint64_t intercept(struct event *event) {
     if (inside || !ring)
         return pass_on(event);
     inside = true;
-    bool resizes = op_resizes(event->kind), frees = event->kind == OP_FREE;
+    bool resizes = is_resize(event->kind), frees = event->kind == OP_FREE;
     uint64_t code = resizes || frees ? 0 : pass_on(event);
     pthread_mutex_lock(&ring_lock);
     if (resizes)

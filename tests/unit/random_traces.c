@@ -63,6 +63,10 @@ static uint64_t operand_for(const struct draft *draft, enum op_kind kind, enum o
         return pick(op_word_count(kind));
     case ARG_SET:
         return pick(2) ? BIT(pick(op_word_count(kind))) : 1 + pick(BIT(op_word_count(kind)) - 1);
+    case ARG_REGION:
+        return pick(4) ? 200 + pick(BIT(pick(19))) : pick(200);
+    case ARG_START:
+        return pick(2) ? 0 : pick(100);
     case ARG_SECONDS:
         return ONE_OF(10, 2000, 86400000);
     default:
@@ -73,7 +77,7 @@ static uint64_t operand_for(const struct draft *draft, enum op_kind kind, enum o
 static enum op_kind some_call(const struct draft *draft) {
     for (;;) {
         enum op_kind kind = pick(2) ? ONE_OF(OP_MALLOC, OP_MALLOC, OP_FREE) : pick(CALL_KINDS);
-        if (draft->subject->survey.functions & BIT(kind) || !pick(50))
+        if (target_has(draft->subject, kind) || !pick(50))
             return kind;
     }
 }
@@ -96,6 +100,11 @@ static struct op some_op(const struct draft *draft, enum op_kind kind) {
         op.from = some_name(draft);
     op.from = shape_holds(&draft->shape, op.from) ? op.from : NO_NAME;
     op.oldest = op.from && !pick(4);
+    op.heap = op_may_name_heap(kind) &&
+                      draft->subject->survey.promises.has_handles | call_is(kind, EXTENDED)
+                  ? pick(NAMES)
+                  : DEFAULT_HEAP;
+    op.mark = op_does(kind, MARKS | REWINDS) ? 1 + pick(2) : NO_NAME;
     for (int i = 0; i < 2; i++)
         op.arg[i] = operand_for(draft, kind, form->arg[i]);
     return op;

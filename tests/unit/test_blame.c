@@ -23,9 +23,9 @@ static char *blamed(char *input) {
     incident.at_risk = rule_named(next_piece(&input, " "));
     for (const char *word; (word = next_piece(&input, " "));)
         if (strcmp(word, "failed-discard") == 0)
-            incident.after_failed_discard = true;
+            incident.excuse = RULE_FAILED_DISCARD;
         else if (strcmp(word, "due") == 0)
-            incident.refusal_is_due = true;
+            incident.if_it_aborts = op_may_throw(incident.function) ? RULE_NEW_ABORTS : RULE_NONE;
         else
             incident.statements |= STATEMENT_BIT(kind_named(word));
     enum rule_id rule = blame(&contract, incident);

@@ -5,10 +5,11 @@
 
 static void append_function(char **text, const struct detours *detours, enum op_kind kind) {
     const char *name = op_forms[kind]->keyword;
-    if (detours->functions & BIT(kind))
+    if (calls_have(&detours->functions, kind))
         append_item(text, ", ", "all of %s", name);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        if (detours->by_rule[rule] & BIT(kind) && detours->by_rule[rule] != UINT64_MAX)
+        if (calls_have(&detours->by_rule[rule], kind) &&
+            !calls_have(&detours->by_rule[rule], OP_END))
             append_item(text, ", ", "%s in %s", rules[rule].id, name);
     if (!op_allocates(kind))
         return;
@@ -31,7 +32,7 @@ static char *left_out(char *input) {
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
         append_function(&text, &detours, kind);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-        if (detours.by_rule[rule] == UINT64_MAX)
+        if (calls_have(&detours.by_rule[rule], OP_END))
             append_item(&text, ", ", "%s", rules[rule].id);
     assert_int_equal(detours.any, *text != '\0');
     if (!has_way)

@@ -4,19 +4,20 @@
 #include "core/trace/load.h"
 #include "fuzz/generate/generate.h"
 
-#define BASIC (BIT(OP_MALLOC) | BIT(OP_FREE))
-#define USUAL (BASIC | BIT(OP_CALLOC) | BIT(OP_REALLOC) | BIT(OP_MEMALIGN) | BIT(OP_USABLE_SIZE))
+#define BASIC OP_MALLOC, OP_FREE
+#define USUAL BASIC, OP_CALLOC, OP_REALLOC, OP_MEMALIGN, OP_USABLE_SIZE
 
 size_t LLVMFuzzerMutate(uint8_t *data, size_t size, size_t max_size) {
     fail_msg("only an instrumented target may use libFuzzer's mutator");
     return size;
 }
 
-static void start(uint64_t functions, bool threads, const char *without) {
+static void start(const uint8_t *kinds, bool threads, const char *without) {
+    const struct call_set functions = calls_chosen(CHOICE(.also = kinds));
     static const struct constants constants;
     static struct request own;
     own = (struct request){example_target()->subject};
-    own.subject.survey = (struct survey){functions, threads, .capacity = AMPLE_CAPACITY};
+    own.subject.survey = (struct survey){functions, .threads = threads, .capacity = AMPLE_CAPACITY};
     request = &own;
     target_constants = &constants;
     backend.binding = &own.subject.binding;
@@ -53,7 +54,7 @@ static void derive_many(bool seen[OP_KINDS]) {
 static char *statements_made(char *input) {
     bool is_usual = strcmp(next_piece(&input, " "), "usual") == 0, seen[OP_KINDS] = {0};
     const char *without = next_piece(&input, " ");
-    start(is_usual ? USUAL : BASIC, is_usual, *without == '-' ? NULL : without);
+    start(is_usual ? KINDS(USUAL) : KINDS(BASIC), is_usual, *without == '-' ? NULL : without);
     derive_many(seen);
     char *text = format("%s", "");
     for (const char *word; (word = next_piece(&input, " "));)
@@ -86,7 +87,7 @@ TEST(rows_are_switched_off_by_name) {
 TEST(rows_are_drawn_by_their_weights) {
     enum { DRAWS = 100000 };
     unsigned drawn[ROWS] = {0}, total = 0;
-    start(USUAL, true, "edit_number");
+    start(KINDS(USUAL), true, "edit_number");
     for (int i = 0; i < DRAWS; i++)
         drawn[draw_row(TABLE_EDIT)]++;
     for (enum row row = EDIT_ENCLOSE; row <= EDIT_COPY; row++)

@@ -8,7 +8,8 @@ static struct target *preloaded_target(void) {
     target = *example_target();
     target.path = "/lib/heap.so";
     target.subject.binding.interposed = target.subject.binding.preloaded = true;
-    target.subject.survey.functions = BIT(OP_MALLINFO) - 1;
+    target.subject.survey.functions =
+        calls_chosen(CHOICE(ANY_EFFECT & ~(ON_A_HEAP | GIVES_MALLINFO), .without = EXTENDED));
     return &target;
 }
 

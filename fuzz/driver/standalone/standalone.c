@@ -63,14 +63,14 @@ struct mailbox *fuzz_attach(const char *program) {
     /* Nobody reads notes here. */
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         mailbox->request.fuzz.known[rule] =
-            subject->contract.weights[rule] == WEIGHT_NOTE ? UINT64_MAX : 0;
+            subject->contract.weights[rule] == WEIGHT_NOTE ? every_call() : (struct call_set){0};
     void *handle = dlopen(binding->path, RTLD_NOW);
     if (!handle)
         die("%s", dlerror());
     binding_resolve(binding, ALLOCVET_PREFIX, find_symbol, handle);
     worker_start(mailbox, pages_reserve(JOURNAL_OPS * sizeof(struct op)));
-    if (!(backend.functions & (BIT(OP_MALLOC) | BIT(OP_NEW))) ||
-        !(backend.functions & (BIT(OP_FREE) | BIT(OP_DELETE))))
+    if (!calls_can(&backend.functions, ALLOCATES) ||
+        !(calls_can(&backend.functions, RELEASES) || backend.stated.never_releases))
         die("%s holds no allocator of the %s API", binding->path, ALLOCVET_API);
     survey_target(&subject->survey, &(struct survey_settings){.first_size = 16});
     if (must_learn_zero_resize(subject))

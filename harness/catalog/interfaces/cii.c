@@ -1,5 +1,5 @@
-/* Hanson's Mem interface and its lower-case variant. Their exceptions are caught by chaining a
- * frame of the documented layout onto the library's own stack of frames. */
+/* Hanson's Mem interface, its lower-case variant, and his Arena. Their exceptions are caught by
+ * chaining a frame of the documented layout onto the library's own stack of frames. */
 #include "catalog/interfaces/cii.h"
 
 #include <setjmp.h>
@@ -29,8 +29,9 @@ static bool lower_case;
 #define CALLER_FILE "caller.c"
 #define CALLER_LINE 4321
 
-/* Each function takes one or two words, and then the place of its caller. */
-static void *call_catching(void *function, int words, long first, long second) {
+/* Each function takes up to three words, and then the place of its caller. One that takes no place
+ * ignores it. */
+static void *call_catching(void *function, int words, long first, long second, long third) {
     typedef const char *text;
     void *volatile result = NULL;
     /* Clearing the whole frame would cost as much as the call. */
@@ -46,29 +47,32 @@ static void *call_catching(void *function, int words, long first, long second) {
                                                                         "caller", CALLER_LINE);
         else if (words == 1)
             result = ((void *(*)(long, text, int))function)(first, CALLER_FILE, CALLER_LINE);
-        else
+        else if (words == 2)
             result = ((void *(*)(long, long, text, int))function)(first, second, CALLER_FILE,
                                                                   CALLER_LINE);
+        else
+            result = ((void *(*)(long, long, long, text, int))function)(first, second, third,
+                                                                        CALLER_FILE, CALLER_LINE);
     }
     *frame_stack = frame.previous;
     return result;
 }
 
 static void *caught_malloc(size_t size) {
-    return call_catching(own_malloc, 1, (long)size, 0);
+    return call_catching(own_malloc, 1, (long)size, 0, 0);
 }
 
 static void *caught_calloc(size_t count, size_t size) {
-    return call_catching(own_calloc, 2, (long)count, (long)size);
+    return call_catching(own_calloc, 2, (long)count, (long)size, 0);
 }
 
 static void *caught_realloc(void *block, size_t size) {
-    return lower_case ? call_catching(own_realloc, 2, (long)size, (long)block)
-                      : call_catching(own_realloc, 2, (long)block, (long)size);
+    return lower_case ? call_catching(own_realloc, 2, (long)size, (long)block, 0)
+                      : call_catching(own_realloc, 2, (long)block, (long)size, 0);
 }
 
 static void caught_free(void *block) {
-    call_catching(own_free, 1, (long)block, 0);
+    call_catching(own_free, 1, (long)block, 0, 0);
 }
 
 static const char *start_catching(bool lower) {
@@ -86,6 +90,43 @@ static const char *start_catching(bool lower) {
     own_realloc = realloc_, realloc_ = own_realloc ? caught_realloc : NULL;
     own_free = free_, free_ = caught_free;
     return NULL;
+}
+
+static void *own_new, *own_dispose, *own_clear;
+
+static void *caught_new(void) {
+    return call_catching(own_new, 1, 0, 0, 0);
+}
+
+static void caught_dispose(void *arena) {
+    call_catching(own_dispose, 1, (long)&arena, 0, 0);
+}
+
+static void caught_clear(void *arena) {
+    call_catching(own_clear, 1, (long)arena, 0, 0);
+}
+
+static void *caught_arena_alloc(void *arena, size_t size) {
+    return call_catching(own_malloc, 2, (long)arena, (long)size, 0);
+}
+
+static void *caught_arena_calloc(void *arena, size_t count, size_t size) {
+    return call_catching(own_calloc, 3, (long)arena, (long)count, (long)size);
+}
+
+static const char *start_arena(void) {
+    frame_stack = find_anywhere("Except_stack");
+    mem_failed = find_anywhere("Arena_Failed");
+    assert_failed = find_anywhere("Assert_Failed");
+    own_new = find("Arena_new"), own_dispose = find("Arena_dispose"),
+    own_clear = find("Arena_free");
+    own_malloc = find("Arena_alloc"), own_calloc = find("Arena_calloc");
+    create_ = caught_new, destroy_ = caught_dispose, clear_ = caught_clear;
+    malloc_ = caught_arena_alloc, calloc_ = own_calloc ? caught_arena_calloc : NULL;
+    return frame_stack && mem_failed && own_new && own_dispose && own_clear && own_malloc
+               ? NULL
+               : "it must export Except_stack, Arena_Failed, Arena_new, Arena_dispose, Arena_free "
+                 "and Arena_alloc";
 }
 
 static const void *raised(void) {
@@ -120,9 +161,13 @@ static enum rule_id checked_error(const struct op *op, bool has_block, uint64_t 
     return invalid ? RULE_CII_ARGUMENTS : RULE_NONE;
 }
 
+static const char *failure_name(void) {
+    return backend.interface == &cii_arena_interface ? "Arena_Failed" : "Mem_Failed";
+}
+
 static const char *exception_name(void) {
     return !raised()                ? "nothing"
-           : raised() == mem_failed ? "Mem_Failed"
+           : raised() == mem_failed ? failure_name()
            : asserted()             ? "Assert_Failed"
                                     : "another exception";
 }
@@ -136,15 +181,15 @@ static void judge(const struct demand *demand, const struct outcome *outcome) {
                         exception_name());
     } else if (demand && !outcome->block) {
         REQUIRE(RULE_CII_NEVER_NULL, outcome->block || raised(),
-                "expected Mem_Failed, but it returned NULL");
+                "expected %s, but it returned NULL", failure_name());
         if (raised())
             REQUIRE(RULE_CII_RAISES, !raised() || raised() == mem_failed,
-                    "expected Mem_Failed, but it raised %s", exception_name());
+                    "expected %s, but it raised %s", failure_name(), exception_name());
         else
             pass_over(RULE_CII_RAISES, "it returns NULL rather than raise an exception");
         if (raised() == mem_failed)
             REQUIRE(RULE_CII_LOCATION, raised() != mem_failed || raised_at_caller(),
-                    "Mem_Failed does not carry the caller's file and line");
+                    "%s does not carry the caller's file and line", failure_name());
         else
             pass_over(RULE_CII_LOCATION, "its refusals do not raise Mem_Failed");
     }
@@ -176,3 +221,22 @@ DEFINE_INTERFACE(cii_lower, "cii-lower", "its lower-case variant, with sizes tha
                  .signature = {"mem_alloc", "mem_resize", "except_ctx"}, .size_bits = 31);
 DEFINE_INTERFACE(cii_lower_ssize, "cii-lower-ssize", "the same with ssize_t sizes",
                  MEM_INTERFACE("mem_", true));
+
+DEFINE_PROFILE(cii_arena, "cii-arena", "cii-arena", "Hanson's Arena interface",
+               OTHER_HEAPS | HANDLES, .source = "CII arena.h",
+               .fails = RULES(RULE_CII_NEVER_NULL, RULE_CII_RAISES, RULE_CII_LOCATION,
+                              RULE_CII_ARGUMENTS),
+               .omits = RULES(RULE_ZERO, RULE_ZERO_DISTINCT, RULE_FREE_NULL, RULE_PREFIX,
+                              RULE_REALLOC_NULL, RULE_KEEPS_BLOCK, RULE_REALLOC_ZERO));
+/* A library that has Mem too is taken for that. */
+DEFINE_INTERFACE(cii_arena, "cii-arena", "Hanson's Arena_new, Arena_alloc and their relatives",
+                 &cii_arena_profile,
+                 OWN_CALLS(OWN_CALL(CREATE, "Arena_new", CREATES_HEAP, POINTER, (NONE), 0),
+                           OWN_CALL(DESTROY, "Arena_dispose", DROPS_HEAP, VOID, (HEAP), 0),
+                           OWN_CALL(CLEAR, "Arena_free", EMPTIES_HEAP, VOID, (HEAP), 0),
+                           OWN_CALL(MALLOC, "Arena_alloc", ALLOCATES, POINTER, (HEAP, SIZE), 0),
+                           OWN_CALL(CALLOC, "Arena_calloc", ALLOCATES, POINTER, (HEAP, COUNT, SIZE),
+                                    0)),
+                 .finds_its_calls = true, .signature = {"Arena_alloc", "Arena_dispose"}, .rank = -1,
+                 .source = __FILE__, .start = start_arena, .start_in_c = "start_arena();",
+                 .checked_error = checked_error, .judge = judge);

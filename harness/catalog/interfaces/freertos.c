@@ -1,6 +1,7 @@
 /* The heap of FreeRTOS. It locks by suspending the scheduler, which a host does not have, so it
  * gets no threads. Its alignment is the port's choice, and is known only if the build exports it.
  */
+#include "allocvet/backend.h"
 #include "catalog/interfaces/shared.h"
 
 /* A heap of several regions has no memory until the program names some, from the lowest up. */
@@ -21,43 +22,37 @@ static bool define_regions(size_t heap_bytes) {
     return true;
 }
 
-/* For a heap that forbids vPortFree. A trace's free only forgets the block. So that the heap is not
- * used up after a few calls, it starts afresh whenever no block is left. */
-static void *(*port_malloc)(size_t), *(*port_calloc)(size_t, size_t);
-static void (*initialise_blocks)(void);
-static size_t blocks_in_use;
-
-static void *counted(void *block) {
-    blocks_in_use += block != NULL;
-    return block;
+static void port_statistics(void *unused, void *statistics) {
+    /* HeapStats_t, which not every heap fills in. */
+    struct {
+        size_t free_bytes, largest, smallest, free_blocks, least_ever_free, allocations, frees;
+    } port = {0};
+    struct allocvet_statistics *told = statistics;
+    size_t (*free_bytes)(void) = find("xPortGetFreeHeapSize");
+    void (*fill_in)(void *) = find("vPortGetHeapStats");
+    told->free_bytes = free_bytes();
+    if (!fill_in)
+        return;
+    fill_in(&port);
+    told->largest_free = port.largest;
+    told->live_blocks = port.allocations - port.frees;
 }
 
-static void *counting_malloc(size_t size) {
-    return counted(port_malloc(size));
+static void bind_statistics(void) {
+    statistics_ = find("xPortGetFreeHeapSize") ? port_statistics : NULL;
 }
 
-static void *counting_calloc(size_t count, size_t size) {
-    return counted(port_calloc(count, size));
-}
-
-static void forget_block(void *block) {
-    if (block && !--blocks_in_use && initialise_blocks)
-        initialise_blocks();
-}
-
+/* A heap that forbids vPortFree is an arena. */
 static void bind_without_free(void) {
-    initialise_blocks = find("vPortInitialiseBlocks");
-    port_malloc = malloc_;
-    port_calloc = calloc_;
-    malloc_ = counting_malloc;
-    calloc_ = port_calloc ? counting_calloc : NULL;
-    free_ = forget_block;
+    clear_ = find("vPortInitialiseBlocks");
+    free_ = NULL;
 }
 
 END_OF_SHARED_CODE;
 
 static const char *start(void) {
     backend.alignment = exported_alignment();
+    bind_statistics();
     backend.needs_no_start = !find("vPortDefineHeapRegions");
     return define_regions(own_heap_size(backend.binding))
                ? NULL
@@ -89,7 +84,11 @@ DEFINE_PROFILE(freertos_no_free, "freertos-no-free", "freertos-no-free",
 DEFINE_INTERFACE(freertos, "freertos", "pvPortMalloc, pvPortCalloc and vPortFree",
                  &freertos_profile, PORT_CALLS, .signature = {"pvPortMalloc", "vPortFree"},
                  .rank = -1, .without_free = &freertos_no_free_interface, .start = start,
-                 .start_in_c = "define_regions(op->arg[0]);");
+                 .start_in_c = "define_regions(op->arg[0]);", .own_word_in_c = "bind_statistics();",
+                 OWN_CALLS(OWN_CALL(STATISTICS, "vPortGetHeapStats", COUNTS_HEAP, VOID,
+                                    (HEAP, STATISTICS), 0)));
 DEFINE_INTERFACE(freertos_no_free, "freertos-no-free", "the same, for a heap that never frees",
                  &freertos_no_free_profile, PORT_CALLS, .start = start_without_free,
-                 .start_in_c = "bind_without_free();");
+                 .start_in_c = "bind_without_free();",
+                 OWN_CALLS(OWN_CALL(CLEAR, "vPortInitialiseBlocks", EMPTIES_HEAP, VOID, (NONE),
+                                    0)));

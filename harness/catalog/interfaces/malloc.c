@@ -14,9 +14,9 @@ DEFINE_PROFILE(misuse, "misuse", "malloc", "what happens on double frees, overru
                MISUSE);
 
 DEFINE_INTERFACE(malloc, "malloc", "malloc, free and their relatives", &linux_profile,
-                 .keyword_calls = BIT(OP_MALLINFO2 + 1) - 1, .signature = {"malloc", "free"},
+                 .keyword_calls = STANDARD | OPERATOR | EXTENDED, .signature = {"malloc", "free"},
                  .replaces_malloc = true, .threads = true);
 
 DEFINE_INTERFACE(operators, "operators", "operator new and delete, in a library with no malloc",
-                 &linux_profile, .keyword_calls = OPERATORS, .signature = {"_ZdlPv"}, .rank = -1,
+                 &linux_profile, .keyword_calls = OPERATOR, .signature = {"_ZdlPv"}, .rank = -1,
                  .threads = true);

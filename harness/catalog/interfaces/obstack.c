@@ -1,15 +1,27 @@
 /* Obstacks. The calls go through the macros of <obstack.h>, with the target's functions behind them
- * and chunks that come from here. A reproducer runs the same code, judgements included. */
+ * and chunks from allocvet's upstream. The model knows the finished objects. The object that is
+ * growing is no block yet, so it is judged here. */
 #include <obstack.h>
 #include <setjmp.h>
 
 #include "catalog/interfaces/shared.h"
-#include "worker/executor/calls.h"
 #include "worker/model/pattern.h"
+#include "worker/model/upstream.h"
 
 /* Objects between these two sizes are left out, and a chunk above the second is always refused. */
 enum { LARGEST_OBJECT = 256 << 10, LARGEST_CHUNK = 16 << 20 };
-enum { MAX_OBJECTS = 1 << 20, MAX_CHUNKS = 1 << 16, ARENA_BYTES = 128 << 20 };
+
+#define obstack_begin_ backend.entries[OP_OBSTACK_BEGIN]
+#define obstack_copy_ backend.entries[OP_OBSTACK_COPY]
+#define obstack_copy0_ backend.entries[OP_OBSTACK_COPY0]
+#define obstack_finish_ backend.entries[OP_OBSTACK_FINISH]
+#define obstack_grow_ backend.entries[OP_OBSTACK_GROW]
+#define obstack_grow0_ backend.entries[OP_OBSTACK_GROW0]
+#define obstack_grow_fast_ backend.entries[OP_OBSTACK_GROW_FAST]
+#define obstack_blank_ backend.entries[OP_OBSTACK_BLANK]
+#define obstack_shrink_ backend.entries[OP_OBSTACK_SHRINK]
+#define obstack_alignment_ backend.entries[OP_OBSTACK_MASK]
+#define obstack_chunk_size_ backend.entries[OP_OBSTACK_CHUNK_SIZE]
 
 static struct {
     int (*begin)(struct obstack *, int, int, void *(*)(long), void (*)(void *));
@@ -24,140 +36,87 @@ static struct {
 #undef __obstack_free
 #define __obstack_free target.release
 static struct obstack tested;
-
-/* The chunks are in address order. An obstack mostly releases its newest chunk, so only memory
- * at the top is used again. */
-static struct chunk {
-    uint8_t *start;
+static struct {
     uint64_t size;
-    bool live;
-} * chunks;
-static uint8_t *chunk_arena;
-static uint64_t chunk_count, chunk_bytes, allowance = UINT64_MAX, refusals;
-
-/* The finished objects, oldest first, and after them the one that is growing. */
-static struct object {
-    uint8_t *start;
-    uint64_t size;
-    uint32_t seed, name, made_at;
-} * objects, *growing;
-static uint64_t object_bytes, object_alignment, least_chunk;
-static bool begun, chunk_refused;
+    uint32_t seed;
+} growing;
+static uint64_t object_alignment, least_chunk;
+static bool begun, has_finished_object, chunk_refused;
 static jmp_buf on_failure;
 
-static const char *start_obstack(void) {
-    target = (__typeof__(target)){
-        find("_obstack_begin"), find("_obstack_begin_1"),     find("_obstack_newchunk"),
-        find("obstack_free"),   find("_obstack_memory_used"), find("obstack_alloc_failed_handler")};
-    if (!target.begin || !target.begin_1 || !target.new_chunk || !target.release ||
-        !target.memory_used || !target.failure_handler)
-        return "it must export _obstack_begin, _obstack_begin_1, _obstack_newchunk, obstack_free, "
-               "_obstack_memory_used and obstack_alloc_failed_handler";
-    pattern_prepare();
-    growing = objects = pages_reserve((MAX_OBJECTS + 1) * sizeof *objects);
-    chunks = pages_reserve(MAX_CHUNKS * sizeof *chunks);
-    chunk_arena = pages_reserve(ARENA_BYTES);
-    return objects && chunks && chunk_arena ? NULL : "there is no address space for its chunks";
-}
-
-static void limit_chunks(uint64_t slack) {
-    allowance = saturating_add(chunk_bytes, slack);
-}
-
-/* A gap between chunks keeps an object that overruns one from seeming to lie in the next. */
-static void *get_chunk(long wanted) {
+static void *get_obstack_chunk(long wanted) {
     uint64_t size = (uint64_t)wanted;
     REQUIRE(RULE_OB_CHUNK_SIZE, size >= least_chunk,
             "it asked for a chunk of %ld bytes, below the chunk size of %" PRIu64, wanted,
             least_chunk);
-    uint8_t *top =
-        chunk_count ? chunks[chunk_count - 1].start + chunks[chunk_count - 1].size : chunk_arena;
-    uint64_t offset = (uint64_t)(top - chunk_arena + 48) / 16 * 16;
-    chunk_refused = size > LARGEST_CHUNK || offset + size > ARENA_BYTES ||
-                    chunk_count == MAX_CHUNKS || chunk_bytes + size > allowance;
-    if (chunk_refused) {
-        enter(PHASE_CALL, RULE_OB_HANDLER);
-        return NULL;
-    }
-    chunk_bytes += size;
-    chunks[chunk_count++] = (struct chunk){chunk_arena + offset, size, true};
-    return chunk_arena + offset;
-}
-
-static struct chunk *chunk_holding(const void *address, uint64_t size) {
-    uintptr_t at = (uintptr_t)address;
-    for (struct chunk *chunk = chunks + chunk_count; chunk-- > chunks;)
-        if ((uintptr_t)chunk->start <= at)
-            return chunk->live && at + size <= (uintptr_t)chunk->start + chunk->size ? chunk : NULL;
-    return NULL;
-}
-
-static void put_chunk(void *start) {
-    struct chunk *chunk = chunk_holding(start, 0);
-    if (!chunk || chunk->start != start)
-        report_fatal(RULE_OB_CHUNKS, "it released something that is no live chunk");
-    memset(start, 0xdd, MIN(chunk->size, MIB));
-    chunk->live = false;
-    chunk_bytes -= chunk->size;
-    while (chunk_count && !chunks[chunk_count - 1].live)
-        chunk_count--;
+    void *chunk = upstream_calls.get(size > LARGEST_CHUNK ? SIZE_MAX : (size_t)size);
+    chunk_refused = !chunk;
+    return chunk;
 }
 
 static void *get_chunk_for(void *argument, long size) {
     REQUIRE(RULE_OB_CHUNKS, argument == &tested, "the chunk function got the wrong argument");
-    return get_chunk(size);
+    return get_obstack_chunk(size);
 }
 
 static void put_chunk_for(void *argument, void *chunk) {
     REQUIRE(RULE_OB_CHUNKS, argument == &tested, "the release function got the wrong argument");
-    put_chunk(chunk);
-}
-
-static void check_object(const struct object *object) {
-    uint64_t wrong = pattern_compare(object->start, object->seed, 0, object->size);
-    REQUIRE_OR_STOP(RULE_CONTENTS, wrong == INTACT,
-                    "byte %" PRIu64 " of a live block of %" PRIu64 " bytes has changed", wrong,
-                    object->size);
-}
-
-static void check_all(void) {
-    for (const struct object *object = objects; object < growing; object++)
-        check_object(object);
+    upstream_calls.put(chunk);
 }
 
 static void check_growing(bool contents_too) {
-    uint64_t size = obstack_object_size(&tested);
-    uint64_t room = (uint64_t)obstack_room(&tested);
-    REQUIRE_OR_STOP(RULE_OB_CHUNKS, chunk_holding(obstack_base(&tested), size + room),
+    uint64_t size = obstack_object_size(&tested), room = (uint64_t)obstack_room(&tested);
+    REQUIRE_OR_STOP(RULE_OB_CHUNKS, upstream_chunk_at(obstack_base(&tested), size + room),
                     "the growing object and its room lie outside every live chunk");
-    if (size != growing->size)
+    if (size != growing.size)
         report_fatal(RULE_OB_GROWTH, "expected an object of %" PRIu64 " bytes, but it has %" PRIu64,
-                     growing->size, size);
+                     growing.size, size);
     uint64_t wrong =
-        pattern_compare(obstack_base(&tested), growing->seed, 0, contents_too ? size : 0);
+        pattern_compare(obstack_base(&tested), growing.seed, 0, contents_too ? size : 0);
     if (wrong != INTACT)
         report_fatal(RULE_OB_GROWTH, "byte %" PRIu64 " of the growing object has changed", wrong);
 }
 
-static void forget_from(const struct object *first) {
-    for (; growing > first; object_bytes -= growing->size)
-        check_object(--growing);
-    growing->size = 0;
+static void on_refusal(void) {
+    REQUIRE(RULE_OB_HANDLER, chunk_refused,
+            "it called the failure handler although no chunk was refused");
+    longjmp(on_failure, 1);
 }
 
-static void end_obstack(void) {
-    if (!begun)
-        return;
-    forget_from(objects);
-    obstack_free(&tested, NULL);
-    begun = false;
-    REQUIRE_OR_STOP(RULE_OB_FREE, !chunk_bytes, "freeing NULL left %" PRIu64 " bytes of chunks",
-                    chunk_bytes);
+static void check_after_call(void) {
+    static unsigned calls;
+    if (chunk_refused)
+        report_fatal(RULE_OB_HANDLER, "it got no chunk, and went on without calling the handler");
+    check_growing(false);
+    /* The total walks the chunks, so a large obstack is asked for it only now and then. */
+    if (++calls % 16 == 0 || upstream_accounts.bytes < 64 * KIB)
+        REQUIRE(RULE_OB_CHUNKS, (uint64_t)target.memory_used(&tested) == upstream_accounts.bytes,
+                "obstack_memory_used gives %d for chunks of %" PRIu64 " bytes",
+                target.memory_used(&tested), upstream_accounts.bytes);
 }
 
-static void free_all(void) {
-    ON_THE_WAY(OP_FREE, end_obstack());
-    allowance = UINT64_MAX;
+/* Runs a step that may need a chunk, and returns whether it got to its end. The target's own
+ * handler is put back, since a probe tests what that does. */
+static bool attempt_step(void (*step)(uint64_t, uint64_t), uint64_t first, uint64_t second) {
+    void (*const own_handler)(void) = *target.failure_handler;
+    volatile bool is_done = false;
+    chunk_refused = false;
+    *target.failure_handler = on_refusal;
+    if (setjmp(on_failure) == 0) {
+        step(first, second);
+        check_after_call();
+        is_done = true;
+    }
+    *target.failure_handler = own_handler;
+    return is_done;
+}
+
+static void end_obstack(void *unused) {
+    if (begun)
+        obstack_free(&tested, NULL);
+    begun = has_finished_object = false;
+    growing.size = 0;
+    upstream_require_all_back();
 }
 
 /* A chunk must have room for its header, and for the alignment at either end. glibc leaves that to
@@ -169,10 +128,7 @@ static bool is_workable(uint64_t chunk_size, uint64_t alignment) {
 
 /* An alignment of 0 asks for the default. The library has one function that starts an obstack
  * with an alignment and one without, and this way both are called. */
-static void begin_obstack(uint64_t chunk_size, uint64_t alignment) {
-    if (!is_workable(chunk_size, alignment ? alignment : _Alignof(max_align_t)))
-        return;
-    ON_THE_WAY(OP_FREE, end_obstack());
+static void begin_step(uint64_t chunk_size, uint64_t alignment) {
     /* On i386, glibc's default suits the standard types, which need less than max_align_t has. */
     object_alignment = alignment ? alignment : _Alignof(long double);
     least_chunk = chunk_size;
@@ -180,30 +136,33 @@ static void begin_obstack(uint64_t chunk_size, uint64_t alignment) {
         target.begin_1(&tested, (int)chunk_size, (int)alignment, get_chunk_for, put_chunk_for,
                        &tested);
     else
-        target.begin(&tested, (int)chunk_size, 0, get_chunk, put_chunk);
+        target.begin(&tested, (int)chunk_size, 0, get_obstack_chunk, upstream_calls.put);
     begun = true;
 }
 
-static void need_obstack(void) {
+/* An obstack with the default settings is begun by the first call that needs it. */
+static void *begin_obstack(size_t chunk_size, size_t alignment) {
+    if ((chunk_size || alignment) && is_workable(chunk_size, alignment ?: _Alignof(max_align_t)))
+        attempt_step(begin_step, chunk_size, alignment);
+    return &tested;
+}
+
+static bool has_obstack(void) {
     if (!begun)
-        ON_THE_WAY(OP_OBSTACK_BEGIN, begin_obstack(0, 0));
+        ON_THE_WAY(OP_OBSTACK_BEGIN, attempt_step(begin_step, 0, 0));
+    return begun;
 }
 
 enum growth { BLANK, COPIED, TERMINATED, FAST };
 
-/* False if an object of this size is left out. */
-static bool grow_object(enum growth way, uint64_t size) {
+static void grow_step(uint64_t way, uint64_t size) {
     static uint8_t bytes[LARGEST_OBJECT];
     static uint32_t seeds;
-    need_obstack();
-    if (growing == objects + MAX_OBJECTS ||
-        (growing->size + size >= LARGEST_OBJECT && size <= LARGEST_CHUNK))
-        return false;
     const void *base = obstack_base(&tested);
     uint64_t copied = way != BLANK && size <= LARGEST_OBJECT ? size : 0,
-             unwritten = growing->size + copied;
-    growing->seed = growing->size ? growing->seed : ++seeds;
-    pattern_copy(bytes, growing->seed, growing->size, unwritten);
+             unwritten = growing.size + copied;
+    growing.seed = growing.size ? growing.seed : --seeds >> 1;
+    pattern_copy(bytes, growing.seed, growing.size, unwritten);
     if (way == BLANK || size > LARGEST_OBJECT) {
         obstack_blank(&tested, (int)size);
     } else if (way == TERMINATED) {
@@ -215,184 +174,121 @@ static bool grow_object(enum growth way, uint64_t size) {
     } else {
         obstack_grow(&tested, bytes, (int)size);
     }
-    growing->size += size + (way == TERMINATED);
+    growing.size += size + (way == TERMINATED);
     check_growing(false);
-    pattern_write(obstack_base(&tested), growing->seed, unwritten, growing->size);
+    pattern_write(obstack_base(&tested), growing.seed, unwritten, growing.size);
     if (base != obstack_base(&tested)) {
         exercise(RULE_OB_GROWTH);
         check_growing(true);
     }
-    return true;
 }
 
-static void shrink_object(uint64_t size) {
-    need_obstack();
-    obstack_blank_fast(&tested, -(int)MIN(size, growing->size));
-    growing->size -= MIN(size, growing->size);
+static bool grow_object(enum growth way, uint64_t size) {
+    return size < INT_MAX && (growing.size + size < LARGEST_OBJECT || size > LARGEST_CHUNK) &&
+           has_obstack() && attempt_step(grow_step, way, size);
 }
 
-static void finish_object(uint32_t name) {
-    need_obstack();
-    if (growing == objects + MAX_OBJECTS)
-        return;
+static bool grow_blank(size_t size) {
+    return grow_object(BLANK, size);
+}
+
+static bool grow_copied(size_t size) {
+    return grow_object(COPIED, size);
+}
+
+static bool grow_terminated(size_t size) {
+    return grow_object(TERMINATED, size);
+}
+
+static bool grow_fast(size_t size) {
+    return grow_object(FAST, size);
+}
+
+static void shrink_object(size_t size) {
+    if (has_obstack())
+        obstack_blank_fast(&tested, -(int)MIN(size, growing.size));
+    growing.size -= MIN(size, growing.size);
+}
+
+static void *finish_object(size_t *size) {
+    if (!has_obstack())
+        return NULL;
     check_growing(true);
-    growing->start = obstack_finish(&tested);
-    growing->name = name;
-    /* An empty object may share its address with the next, or sit unaligned at a chunk's end. */
-    if (growing->size) {
-        REQUIRE(RULE_OB_ALIGNMENT, (uintptr_t)growing->start % object_alignment == 0,
+    void *object = obstack_finish(&tested);
+    /* An empty object may sit unaligned at a chunk's end. */
+    if (growing.size)
+        REQUIRE(RULE_OB_ALIGNMENT, (uintptr_t)object % object_alignment == 0,
                 "the object's address is not a multiple of %" PRIu64, object_alignment);
-        exercise(RULE_OVERLAP);
-    }
-    for (const struct object *older = growing;
-         growing->size && older-- > objects &&
-         (!older->size || older->start + older->size > growing->start);)
-        if (older->size && older->start < growing->start + growing->size)
-            report_fatal(RULE_OVERLAP, "its block overlaps a live block of %" PRIu64 " bytes",
-                         older->size);
-    exercise(RULE_ACCESSIBLE);
-    object_bytes += growing->size;
-    (++growing)->size = 0;
+    *size = (size_t)growing.size;
+    growing.size = 0;
+    has_finished_object = true;
+    return object;
 }
 
-/* Frees an object of this name and all that are newer, or with name 0 the whole obstack. */
-static void free_object(uint32_t name, bool oldest) {
-    struct object *found = NULL;
-    for (struct object *object = growing; name && object-- > objects && (oldest || !found);)
-        found = object->name == name ? object : found;
-    if (!name)
-        end_obstack();
-    if (!found)
+static void *allocate_object(size_t size, size_t *whole) {
+    return grow_blank(size) ? finish_object(whole) : NULL;
+}
+
+static void *copy_object(size_t size, size_t *whole) {
+    return grow_copied(size) ? finish_object(whole) : NULL;
+}
+
+static void *copy_terminated(size_t size, size_t *whole) {
+    return grow_terminated(size) ? finish_object(whole) : NULL;
+}
+
+static void free_back_to(void *object) {
+    if (!object) {
+        end_obstack(NULL);
         return;
-    forget_from(found);
-    obstack_free(&tested, found->start);
+    }
+    growing.size = 0;
+    obstack_free(&tested, object);
     exercise(RULE_OB_FREE);
-    if (obstack_base(&tested) != found->start || obstack_object_size(&tested) ||
-        chunk_holding(found->start, 0) != chunks + chunk_count - 1)
+    const struct upstream_chunk *chunk = upstream_chunk_at(object, 0);
+    if (obstack_base(&tested) != object || obstack_object_size(&tested) || !chunk ||
+        upstream_has_newer(chunk))
         report_fatal(RULE_OB_FREE, "the obstack does not end where the freed object began");
+    chunk_refused = false;
+    check_after_call();
 }
 
-/* The mask takes effect when an object is finished, so it is set only while there is none. */
-static void set_alignment(uint64_t alignment) {
-    need_obstack();
-    if (growing > objects || growing->size || !is_workable(least_chunk, alignment))
+/* The mask takes effect when an object is finished, so it is set only before the first. */
+static void set_alignment(size_t alignment) {
+    if (!has_obstack() || has_finished_object || growing.size ||
+        !is_workable(least_chunk, alignment))
         return;
     obstack_alignment_mask(&tested) = (int)(object_alignment = alignment) - 1;
     (void)obstack_finish(&tested);
 }
 
-static void set_chunk_size(uint64_t size) {
-    need_obstack();
-    if (size && is_workable(size, object_alignment))
+static void set_chunk_size(size_t size) {
+    if (has_obstack() && size && is_workable(size, object_alignment))
         obstack_chunk_size(&tested) = (long)(least_chunk = size);
 }
 
-static void on_refusal(void) {
-    refusals++;
-    REQUIRE(RULE_OB_HANDLER, chunk_refused,
-            "it called the failure handler although no chunk was refused");
-    longjmp(on_failure, 1);
+static bool bind_obstack(void) {
+    target = (__typeof__(target)){
+        find("_obstack_begin"), find("_obstack_begin_1"),     find("_obstack_newchunk"),
+        find("obstack_free"),   find("_obstack_memory_used"), find("obstack_alloc_failed_handler")};
+    obstack_begin_ = begin_obstack, destroy_ = end_obstack;
+    malloc_ = allocate_object, free_ = free_back_to;
+    obstack_copy_ = copy_object, obstack_copy0_ = copy_terminated, obstack_finish_ = finish_object;
+    obstack_grow_ = grow_copied, obstack_grow0_ = grow_terminated, obstack_grow_fast_ = grow_fast;
+    obstack_blank_ = grow_blank, obstack_shrink_ = shrink_object;
+    obstack_alignment_ = set_alignment, obstack_chunk_size_ = set_chunk_size;
+    return target.begin && target.begin_1 && target.new_chunk && target.release &&
+           target.memory_used && target.failure_handler;
 }
-
-static void check_after_call(void) {
-    static unsigned calls;
-    if (chunk_refused)
-        report_fatal(RULE_OB_HANDLER, "it got no chunk, and went on without calling the handler");
-    if (!begun)
-        return;
-    check_growing(false);
-    /* The total walks the chunks, so a large obstack is asked for it only now and then. */
-    if (++calls % 16 == 0 || chunk_bytes < 64 * KIB)
-        REQUIRE(RULE_OB_CHUNKS, (uint64_t)target.memory_used(&tested) == chunk_bytes,
-                "obstack_memory_used gives %d for chunks of %" PRIu64 " bytes",
-                target.memory_used(&tested), chunk_bytes);
-}
-
-#define CHECKED(...)                                                                               \
-    do {                                                                                           \
-        chunk_refused = false;                                                                     \
-        *target.failure_handler = on_refusal;                                                      \
-        if (setjmp(on_failure) == 0) {                                                             \
-            __VA_ARGS__;                                                                           \
-            check_after_call();                                                                    \
-        }                                                                                          \
-    } while (0)
 
 END_OF_SHARED_CODE;
 
-// clang-format off
-#define EACH_CALL(X) \
-    X(OP_MALLOC, if (grow_object(BLANK, op->arg[0])) finish_object(op->to)) \
-    X(OP_FREE, free_object(op->from, op->oldest)) \
-    X(OP_OBSTACK_BEGIN, begin_obstack(op->arg[0], op->arg[1])) \
-    X(OP_OBSTACK_COPY, if (grow_object(COPIED, op->arg[0])) finish_object(op->to)) \
-    X(OP_OBSTACK_COPY0, if (grow_object(TERMINATED, op->arg[0])) finish_object(op->to)) \
-    X(OP_OBSTACK_GROW, grow_object(COPIED, op->arg[0])) \
-    X(OP_OBSTACK_GROW0, grow_object(TERMINATED, op->arg[0])) \
-    X(OP_OBSTACK_GROW_FAST, grow_object(FAST, op->arg[0])) \
-    X(OP_OBSTACK_BLANK, grow_object(BLANK, op->arg[0])) \
-    X(OP_OBSTACK_SHRINK, shrink_object(op->arg[0])) \
-    X(OP_OBSTACK_FINISH, finish_object(op->to)) \
-    X(OP_OBSTACK_MASK, set_alignment(op->arg[0])) \
-    X(OP_OBSTACK_CHUNK_SIZE, set_chunk_size(op->arg[0]))
-#define AS_CODE(kind_, ...) if (op->kind == (kind_)) { __VA_ARGS__; }
-#define AS_TEXT(kind, ...) [kind] = ("CHECKED(" #__VA_ARGS__ ");"),
-// clang-format on
-
-static void count_blocks(void) {
-    blocks.count = (uint64_t)(growing - objects);
-    blocks.bytes = object_bytes;
-    blocks.peak_bytes = MAX(blocks.peak_bytes, object_bytes);
-}
-
-static void run_obstack_call(const struct op *op) {
-    if (!(model.functions & BIT(op->kind)) || op->arg[0] >= INT_MAX) {
-        leave_out(model.functions & BIT(op->kind) ? OMITTED_TOO_LARGE : OMITTED_MISSING);
-        return;
-    }
-    if (out_of_time())
-        return;
-    const uint64_t refusals_before = refusals;
-    /* This file replaces the handler for a failed allocation. One probe tests what the target's
-     * default handler does, so that is kept for it. */
-    void (*const own_handler)(void) = *target.failure_handler;
-    self.activity->calls++;
-    enter(PHASE_CALL, RULE_NONE);
-    CHECKED(EACH_CALL(AS_CODE));
-    for (struct object *freed = growing; has_watchpoint && freed < objects + blocks.count; freed++)
-        watchpoint_place(freed->seed, NULL, 0);
-    leave();
-    *target.failure_handler = own_handler;
-    if (growing > objects + blocks.count) {
-        growing[-1].made_at = (uint32_t)self.activity->position;
-        if (has_watchpoint)
-            watchpoint_place(growing[-1].seed, growing[-1].start, growing[-1].size);
-    }
-    self.activity->served += (uint64_t)(growing - objects) > blocks.count;
-    self.activity->refused += refusals - refusals_before;
-    totals.refused += refusals - refusals_before;
-    count_blocks();
-    if (executor.observe)
-        executor.observe(op->kind, op->arg[0], chunk_refused);
-}
-
-static void explain(enum rule_id rule) {
-    /* An object is checked for the last time just after it has been taken off the list. */
-    FOR_ITEMS (object, objects, MIN(blocks.count, (uint64_t)(growing - objects) + 1)) {
-        uint64_t wrong = rule == RULE_CONTENTS
-                             ? pattern_compare(object->start, object->seed, 0, object->size)
-                             : INTACT;
-        if (wrong != INTACT)
-            self.damage = (struct damage){object->seed, wrong};
-        if (rule == RULE_OVERLAP && object->start < growing->start + growing->size &&
-            growing->start < object->start + object->size)
-            self.other_made_at = (uint64_t)object->made_at + 1;
-    }
-}
-
-static void reset(void) {
-    free_all();
-    count_blocks();
+static const char *start(void) {
+    backend.stated = (struct promises){
+        .has_upstream = true, .releases_newer = true, .shares_empty_blocks = true};
+    return bind_obstack() ? NULL
+                          : "it must export _obstack_begin, _obstack_begin_1, _obstack_newchunk, "
+                            "obstack_free, _obstack_memory_used and obstack_alloc_failed_handler";
 }
 
 DEFINE_PROFILE(obstack, "obstack", "obstack", "glibc's obstacks", OTHER_INTERFACES, GROUP_ALL,
@@ -404,9 +300,11 @@ DEFINE_PROFILE(obstack, "obstack", "obstack", "glibc's obstacks", OTHER_INTERFAC
 /* Obstacks come with the C library, so any other interface of a library outranks them. */
 DEFINE_INTERFACE(obstack, "obstack", "glibc's obstacks", &obstack_profile,
                  .calls = {[OP_MALLOC] = "obstack_alloc", [OP_FREE] = "obstack_free"},
-                 .keyword_calls = BIT(OP_OBSTACK_CHUNK_SIZE + 1) - BIT(OP_OBSTACK_BEGIN),
+                 OWN_CALLS(OWN_CALL(MALLOC, "obstack_alloc", ALLOCATES, POINTER, (SIZE, NEW_SIZE),
+                                    0),
+                           OWN_CALL(DESTROY, "obstack_free", DROPS_HEAP, VOID, (HEAP), 0)),
                  .finds_its_calls = true, .signature = {"_obstack_begin", "_obstack_newchunk"},
-                 .rank = -1, .size_bits = 31, .source = __FILE__, .start = start_obstack,
-                 .start_in_c = "start_obstack();", .reset = reset, .limit = limit_chunks,
-                 .limit_in_c = "limit_chunks(op->arg[0]);", .run_call = run_obstack_call,
-                 .verify = check_all, .explain = explain, .calls_in_c = {EACH_CALL(AS_TEXT)});
+                 .rank = -1, .size_bits = 31, .has_own_checks = true,
+                 .own_rules = RULES(RULE_UPSTREAM_RELEASE, RULE_OB_CHUNKS, RULE_UPSTREAM_ALL_BACK,
+                                    RULE_OB_FREE, RULE_UPSTREAM_REFUSAL, RULE_OB_HANDLER),
+                 .source = __FILE__, .start = start, .start_in_c = "bind_obstack();");

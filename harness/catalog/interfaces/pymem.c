@@ -1,37 +1,17 @@
 /* CPython's allocator domains. The main thread starts the interpreter and holds the GIL throughout,
  * so only the raw domain is called from other threads. */
 #include "catalog/interfaces/shared.h"
-#include "catalog/statements/reset.h"
 
-static const char *const domain_prefixes[] = {"PyMem_Raw", "PyMem_", "PyObject_", NULL};
-static void *domain_functions[3][4];
 static void *(*error_occurred)(void), (*clear_error)(void);
 static _Thread_local bool holds_gil;
 
-static void use_domain(unsigned domain) {
-    malloc_ = domain_functions[domain][0];
-    calloc_ = domain_functions[domain][1];
-    realloc_ = domain_functions[domain][2];
-    free_ = domain_functions[domain][3];
-}
-
-static const char *start_python(void) {
-    for (int domain = 0; domain < 3; domain++)
-        for (int i = 0; i < 4; i++) {
-            char name[32];
-            snprintf(name, sizeof name, "%s%s", domain_prefixes[domain],
-                     (const char *[]){"Malloc", "Calloc", "Realloc", "Free"}[i]);
-            if (!(domain_functions[domain][i] = find(name)))
-                return "it must export Malloc, Calloc, Realloc and Free for all three domains";
-        }
+static void start_python(void) {
     void (*initialize)(int) = find("Py_InitializeEx");
     if (initialize)
         initialize(0);
     error_occurred = find("PyErr_Occurred");
     clear_error = find("PyErr_Clear");
     holds_gil = error_occurred && clear_error;
-    use_domain(0);
-    return NULL;
 }
 
 static bool exception_is_set(void) {
@@ -39,6 +19,14 @@ static bool exception_is_set(void) {
 }
 
 END_OF_SHARED_CODE;
+
+static const char *start(void) {
+    for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
+        if (interface_call_name(backend.interface, kind) && !backend.entries[kind])
+            return "it must export Malloc, Calloc, Realloc and Free for all three domains";
+    start_python();
+    return NULL;
+}
 
 static void judge(const struct demand *demand, const struct outcome *outcome) {
     if (!demand)
@@ -51,10 +39,6 @@ static void judge(const struct demand *demand, const struct outcome *outcome) {
     if (!outcome->block && exception_is_set())
         clear_error();
 }
-
-DEFINE_STATEMENT(DOMAIN, "domain", .arg = {ARG_CHOICE}, .noun = "a domain",
-                 WORDS("raw", "mem", "object"), .traits = TOP_LEVEL, .run = run_reset,
-                 .write = write_reset, .work = SYSTEM_CALL_WORK);
 
 DEFINE_PROFILE(pymem, "pymem", "pymem", "CPython's raw, mem and object domains",
                OTHER_HEAPS | OTHER_THREADED, .source = "Python C API 3.11, Memory Management",
@@ -69,7 +53,7 @@ DEFINE_INTERFACE(pymem, "pymem", "CPython's three allocator domains", &pymem_pro
                            [OP_REALLOC] = "PyMem_RawRealloc",
                            [OP_FREE] = "PyMem_RawFree"},
                  .signature = {"PyMem_RawMalloc"}, .threads = true, .needs_global_symbols = true,
-                 .zero_resize = ZERO_RESIZE_KEEPS, .domains = domain_prefixes, .source = __FILE__,
-                 .start = start_python, .start_in_c = "start_python();",
-                 .select_domain = use_domain, .select_domain_in_c = "use_domain(op->arg[0]);",
+                 .zero_resize = ZERO_RESIZE_KEEPS, .keyword_calls = ALIAS, .source = __FILE__,
+                 .start = start, .start_in_c = "start_python();",
+
                  .judge = judge);

@@ -10,7 +10,7 @@ static void run_deny(const struct op *op) {
     /* A wait statement patches the target's clock functions, which takes mprotect. So they are
      * patched now, while that still works. */
     if (op->arg[0] & BIT(DENY_MPROTECT))
-        advance_clocks(0, executor.many_traces);
+        advance_clocks(0, model.has_many_traces);
     /* A denial of brk or madvise is answered by a signal handler. If the allocator has blocked
      * the signal, the kernel kills the process, so a process that must survive leaves these two
      * alone. */

@@ -4,7 +4,8 @@
 #include "worker/executor/executor.h"
 
 static void note_failed_discard(void) {
-    model.evidence->has_failed_discard = rule_applies(RULE_FAILED_DISCARD);
+    if (rule_applies(RULE_FAILED_DISCARD))
+        model.evidence->excuse = RULE_FAILED_DISCARD;
 }
 
 static void run_fail(const struct op *op) {
@@ -16,7 +17,7 @@ static void run_fail(const struct op *op) {
     /* Once an madvise that discards pages has failed, every later violation is only a note. That
      * would blind a fuzzer for the rest of its process, so it never fails one. */
     if (op->arg[1] == BIT(DENY_MADVISE) &&
-        (executor.many_traces || executor.detours.by_rule[RULE_FAILED_DISCARD]))
+        (model.has_many_traces || goes_round_rule(&executor.detours, RULE_FAILED_DISCARD)))
         leave_out_by_choice(op, OMITTED_FATAL);
     else if (fail_system_call(op->arg[1], (long)op->arg[0], op->kind == OP_FAIL_FROM))
         put_in_force(OP_FAIL);

@@ -50,7 +50,7 @@ static void run_fork(const struct op *op) {
         leave_out_by_choice(op, OMITTED_UNDEFINED);
         return;
     }
-    if (executor.detours.by_rule[RULE_FORK]) {
+    if (goes_round_rule(&executor.detours, RULE_FORK)) {
         leave_out_by_choice(op, OMITTED_FATAL);
         return;
     }
@@ -78,7 +78,7 @@ static void run_fork(const struct op *op) {
 
 /* The alarm ends a child that waits for a lock which no thread of its own will release. */
 static void write_fork(struct writer *writer, const struct op *op) {
-    bool locks_names = trace_has(writer->trace, HAS_MEMBERS) && !writer->interface->run_call;
+    bool locks_names = trace_has(writer->trace, HAS_MEMBERS);
     const char *first = locks_names ? "blocks_after_fork();\n    alarm(3);" : "alarm(3);";
     if (contract_has(&writer->subject->contract, RULE_FORK) && !races_without_handlers(writer, op))
         write_line(writer, "EXPECT(await_child(start_child(task_%u)) == CHILD_FINISHED);",

@@ -99,7 +99,7 @@ static void run_interleave(const struct op *op) {
     const char *obstacle = obstacle_to_scheduling();
     /* Scheduling is slow. A fuzzer leaves it to the workers that run beside it, and a sanitizer
      * build leaves it to the plain one. */
-    bool is_wanted = !executor.many_traces && !backend.binding->is_sanitizer_build;
+    bool is_wanted = !model.has_many_traces && !backend.binding->is_sanitizer_build;
     if (obstacle && is_wanted && backend.threads)
         give_up("%s", obstacle);
     bool is_scheduled = is_wanted && backend.threads && !shortage_here();

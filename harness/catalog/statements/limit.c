@@ -1,24 +1,26 @@
-/* limit and unlimit: real exhaustion of the address space. recover: service after exhaustion. */
+/* limit and unlimit: exhaustion of the address space, or of the upstream where a heap has one.
+ * recover: service after exhaustion. */
 #include "core/base/util.h"
 #include "core/csource/calls.h"
 #include "worker/executor/executor.h"
+#include "worker/model/heaps.h"
+#include "worker/model/upstream.h"
 
 static void run_limit(const struct op *op) {
     /* A limit can end a sanitizer's runtime. */
     if (executor.deaths_are_final)
         return;
-    /* An interface with a limit of its own has rules of its own about reaching it. */
-    if (backend.interface->limit)
-        backend.interface->limit(op->arg[0]);
-    else if (limit_address_space(op->arg[0]))
-        put_in_force(OP_LIMIT);
-    else
+    if (promises.has_upstream)
+        upstream_limit(op->arg[0]);
+    if (!promises.has_upstream && !limit_address_space(op->arg[0]))
         machine_refuses(op, "the address space cannot be limited here");
+    /* An interface may have a rule of its own about a refusal from its upstream. */
+    else if (!promises.has_upstream || rule_applies(RULE_EXHAUSTION))
+        put_in_force(OP_LIMIT);
 }
 
 static void run_unlimit(const struct op *op) {
-    if (backend.interface->limit)
-        backend.interface->limit(UINT64_MAX);
+    upstream_limit(UINT64_MAX);
     lift_limit();
     take_out_of_force(OP_LIMIT);
 }
@@ -29,11 +31,14 @@ __attribute__((visibility("default"))) void __asan_on_error(void) {
 }
 
 static void write_limit(struct writer *writer, const struct op *op) {
-    const char *own = writer->interface->limit_in_c;
-    if (op->kind == OP_LIMIT)
-        write_form(writer, own ? own : "limit_address_space(op->arg[0]);", op);
+    if (writer->subject->survey.promises.has_upstream)
+        write_form(writer,
+                   op->kind == OP_LIMIT ? "upstream_limit(op->arg[0]);"
+                                        : "upstream_limit(UINT64_MAX);",
+                   op);
     else
-        write_form(writer, own ? own : "lift_limit();", &(struct op){.arg = {UINT64_MAX}});
+        write_form(writer,
+                   op->kind == OP_LIMIT ? "limit_address_space(op->arg[0]);" : "lift_limit();", op);
 }
 
 DEFINE_STATEMENT(LIMIT, "limit", .arg = {ARG_NUMBER}, .traits = ALONE | STARVES, .run = run_limit,
@@ -59,34 +64,39 @@ static void run_recover(const struct op *op) {
      * shown that a fresh process does, so that counts as having served before. */
     bool had_failure = kernel_log.failed && !is_under(OP_LIMIT);
     served_before |= had_failure && is_power_of_two(size) && size & executor.served_powers;
-    if (!heap_is_empty() || is_under(OP_DENY) || is_under(OP_FAIL) || !(refused || had_failure) ||
-        !served_before)
+    if (!heap_is_empty() || is_under(OP_DENY) || is_under(OP_FAIL) || is_under(OP_FAIL_UPSTREAM) ||
+        !(refused || had_failure) || !served_before)
         return;
     empty_sanitizer_quarantine();
-    struct op request = {OP_MALLOC, .to = 1, .arg = {size}};
-    let_new_stand_in(&request, model.functions);
-    self.kind = request.kind;
-    for (int tries = 0; tries < TRIES && !blocks.count; tries++)
-        run_call(&request);
+    for (int tries = 0; tries < TRIES && !hold_block(size);)
+        tries++;
     if (!blocks.count && totals.refused - refused < TRIES)
         return;
     exercise(rule);
+    /* A heap that need not reuse memory at all cannot have lost any by that. */
+    bool is_choice = model.contract.weights[RULE_REUSE] == WEIGHT_NOTE &&
+                     !model.contract.required[rule] && model.contract.weights[rule] == WEIGHT_FAIL;
     if (!blocks.count)
-        report_violation(rule,
-                         "with every block freed%s, it refused %" PRIu64
-                         " bytes %d times, a size that it served before",
-                         is_under(OP_LIMIT) ? " under a memory limit" : "", size, TRIES);
+        violate(is_choice ? REMARK : ORDINARY, rule, "",
+                "with every block freed%s, it refused %" PRIu64
+                " bytes %d times, a size that it served before",
+                is_under(OP_LIMIT) ? " under a memory limit" : "", size, TRIES);
     run_call(&(struct op){OP_FREE, .from = 1});
 }
 
 static void write_recover(struct writer *writer, const struct op *op) {
-    if (writer->interface->run_call)
+    if (writer->has_heaps) {
+        write_holder(writer);
+        write_line(writer, "if (heap_is_empty()) %s(count_served(hold, %s, 1));",
+                   op == culprit_of(writer) ? "EXPECT" : "(void)",
+                   c_number(writer, op->arg[0]).text);
         return;
+    }
     struct op request = {OP_MALLOC, .arg = {op->arg[0]}};
-    let_new_stand_in(&request, writer->subject->survey.functions);
+    let_stand_in(&request, &writer->subject->survey.functions);
     AUTO_FREE char *release = function_in_c(writer, request.kind == OP_NEW ? OP_DELETE : OP_FREE);
     write_line(writer, "for (int tries = 0; tries < %d; tries++) {", TRIES);
-    write_judged_call(writer, &request, NULL, "");
+    write_judged_call(writer, &request, (struct block_text){0}, "");
     write_line(writer, "if (p) break;");
     write_line(writer, "}");
     write_line(writer, op == culprit_of(writer) ? "EXPECT(p);" : "if (p) %s(p);", release);

@@ -7,7 +7,7 @@
 static void run_mlock(const struct op *op) {
     if (!rule_applies(RULE_LOCKED) || executor.deaths_are_final)
         return;
-    if (executor.detours.by_rule[RULE_LOCKED]) {
+    if (goes_round_rule(&executor.detours, RULE_LOCKED)) {
         leave_out_by_choice(op, OMITTED_FATAL);
         return;
     }

@@ -54,6 +54,7 @@ static void free_from_handler(void) {
     take_out_of_force(OP_NEW_HANDLER);
     self.kind = outer.function;
     enter(PHASE_CALL, outer.at_risk);
+    self.activity->if_it_aborts = outer.if_it_aborts;
     self.activity->origin = outer.origin;
     self.activity->size = outer.size;
 }

@@ -41,7 +41,7 @@ static void run_one_round(int unused) {
 }
 
 static void run_reclaim(const struct op *op) {
-    if (executor.many_traces || !rule_applies(RULE_THREAD_REUSE)) {
+    if (model.has_many_traces || !rule_applies(RULE_THREAD_REUSE)) {
         run_body(op);
         return;
     }

@@ -1,7 +1,8 @@
-#include "catalog/statements/reset.h"
-
+/* verify checks every live block. reset returns to the state in which a trace starts, as far as a
+ * process can. */
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
+#include "worker/model/heaps.h"
 #include "worker/model/live.h"
 #include "worker/model/occupancy.h"
 
@@ -16,7 +17,7 @@ static void write_verify(struct writer *writer, const struct op *op) {
 DEFINE_STATEMENT(VERIFY, "verify", .traits = ALONE, .run = run_verify, .write = write_verify,
                  .work = SYSTEM_CALL_WORK);
 
-void run_reset(const struct op *op) {
+static void run_reset(const struct op *op) {
     const struct interface *interface = backend.interface;
     model.evidence->blocks_left = blocks.count;
     model.evidence->bytes_left = blocks.bytes;
@@ -27,35 +28,31 @@ void run_reset(const struct op *op) {
     self.kind = OP_RESET;
     live_verify_all();
     release_all();
+    if (executor.has_heaps)
+        heaps_reset();
     if (interface->reset) {
         self.kind = OP_RESET;
         enter(PHASE_CALL, RULE_NONE);
         interface->reset();
         leave();
     }
-    if (interface->domains) {
-        interface->select_domain(model.evidence->domain = (uint8_t)op->arg[0]);
-        backend.threads = interface->threads && !backend.binding->single_threaded && !op->arg[0];
-    }
     /* The map of addresses only grows, so it is cleared before it takes too much memory. */
     if (occupancy_bytes() > 64 * MIB && !blocks.count)
         occupancy_clear();
 }
 
-void write_reset(struct writer *writer, const struct op *op) {
+static void write_reset(struct writer *writer, const struct op *op) {
     write_undoing(writer);
     writer->threads = 0;
     if (op != writer->trace->ops)
         write_form(writer, writer->check_all, op);
     if (writer->has_ledger && op != writer->trace->ops) {
         write_line(writer, "free_all();");
-        if (has_written(writer, OP_SPARSE) && !writer->interface->run_call)
+        if (has_written(writer, OP_SPARSE))
             write_line(writer, "blocks.are_sparse = false;");
+        if (writer->has_heaps)
+            write_line(writer, "heaps_reset();");
         write_form(writer, writer->interface->reset_in_c, op);
-    }
-    if (writer->interface->domains && op->arg[0] != writer->domain) {
-        write_form(writer, writer->interface->select_domain_in_c, op);
-        writer->domain = op->arg[0];
     }
 }
 

@@ -7,7 +7,7 @@ static void run_sparse(const struct op *op) {
 }
 
 static void write_sparse(struct writer *writer, const struct op *op) {
-    if (writer->has_ledger && !writer->interface->run_call)
+    if (writer->has_ledger)
         write_line(writer, "blocks.are_sparse = true;");
 }
 

@@ -1,5 +1,5 @@
-/* early and load: how the target comes into the process. The worker is started as they say, and
- * whatever goes wrong from then on may be due to that. */
+/* early, load and init: how the target comes into the process. The worker is started as they say,
+ * and whatever goes wrong from then on may be due to that. */
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
 
@@ -39,3 +39,25 @@ static void needs_dlopen(struct needs *needs, const struct op *op) {
 DEFINE_STATEMENT(LOAD, "load", .arg = {ARG_QUOTA}, .traits = OPENING, .run = run_load,
                  .needs = needs_dlopen, .blames = RULE_LOADER, .rank = RANK_STAGE,
                  .fails_check = RULE_LOADER, .circumstance = "with the library opened by dlopen");
+
+/* An init function that returns something else than with the usual size has refused this one. */
+static void run_init(const struct op *op) {
+    if (!executor.defers_init)
+        return;
+    enter(PHASE_CALL, RULE_NONE);
+    self.activity->if_it_aborts = RULE_REGION_ASSUMED;
+    backend_init();
+    leave();
+    exercise(RULE_REGION_BOUNDS);
+    if (backend.init_result != executor.init_result)
+        give_up("%s refused a heap of %" PRIu64 " bytes", backend.binding->inits->name,
+                (uint64_t)op->arg[0]);
+}
+
+static void needs_heap_size(struct needs *needs, const struct op *op) {
+    needs->heap_size = op->arg[0];
+}
+
+DEFINE_STATEMENT(INIT, "init", .arg = {ARG_NUMBER}, .traits = OPENING, .run = run_init,
+                 .needs = needs_heap_size, .fails_check = RULE_REGION_BOUNDS,
+                 .circumstance = "with a heap of an odd size");

@@ -87,7 +87,7 @@ static bool has_levelled(const struct gauge *gauge, unsigned window) {
     for (int measure = 0; measure < 2; measure++)
         if (gauge->peaks[measure][window] - gauge->peaks[measure][window / 2] > NOISE)
             return false;
-    return window >= (executor.many_traces ? FEWEST_WINDOWS_ON_A_USED_HEAP : FEWEST_WINDOWS);
+    return window >= (model.has_many_traces ? FEWEST_WINDOWS_ON_A_USED_HEAP : FEWEST_WINDOWS);
 }
 
 /* A leak grows all the time: each quarter of the second half has at least a sixteenth of it. */
@@ -304,7 +304,7 @@ static void run_steady(const struct op *op) {
     uint64_t bytes_per_round =
         (totals.released - before.released) * MAX(totals.smallest_released, LEAST_BLOCK);
     if (!bytes_per_round || !rule_applies(gauge.rule) || shortage_here() || is_under(OP_MLOCK) ||
-        model.reported[gauge.rule])
+        calls_count(&model.reported[gauge.rule]))
         return;
     if (has_last_round(&body)) {
         pass_over(gauge.rule,
@@ -344,9 +344,8 @@ static void write_steady(struct writer *writer, const struct op *op) {
     struct leak leak = writer->violation->leak;
     const struct op *culprit = culprit_of(writer);
     if (!culprit || op != culprit || !leak.rounds) {
-        /* An interface that runs its own calls gives the model no frees to count, so the worker ran
-         * the body just once. */
-        if (writer->interface->run_call)
+        /* The worker runs the body just once where no rule asks for reuse. */
+        if (!contract_has(&writer->subject->contract, RULE_REUSE) && writer->has_heaps)
             write_body(writer, op);
         else
             write_unjudged_rounds(writer, op);

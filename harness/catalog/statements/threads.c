@@ -144,7 +144,8 @@ static void write_thread(struct writer *writer, const struct op *op) {
 }
 
 static void run_parallel(const struct op *op) {
-    bool possible = backend.threads && !shortage_here() && !executor.detours.by_rule[RULE_PARALLEL];
+    bool possible =
+        backend.threads && !shortage_here() && !goes_round_rule(&executor.detours, RULE_PARALLEL);
     struct member members[MAX_THREAD];
     int count = 0;
     for (op++; op->kind != OP_END; op = op_skip(op)) {
@@ -214,7 +215,7 @@ DEFINE_STATEMENT(THREAD, "thread", .arg = {ARG_THREAD},
                  .undo = end_all_threads, .share = 40, .circumstance = "with a second thread",
                  ON_A_THREAD);
 DEFINE_STATEMENT(DESTRUCTOR, "destructor", .arg = {ARG_THREAD, ARG_QUOTA},
-                 .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN,
+                 .traits = HAS_BODY | MAIN_ONLY | OFF_MAIN | ENDS_THREAD,
                  .circumstance = "with calls from a key destructor", ON_A_THREAD);
 DEFINE_STATEMENT(JOIN, "join", .arg = {ARG_THREAD}, .traits = MAIN_ONLY,
                  .circumstance = "with a thread that ends", ON_A_THREAD);

@@ -7,14 +7,14 @@
 
 static void run_wait(const struct op *op) {
     static uint64_t waited;
-    if (executor.many_traces && waited + op->arg[0] > MOST_MILLISECONDS_IN_ALL) {
+    if (model.has_many_traces && waited + op->arg[0] > MOST_MILLISECONDS_IN_ALL) {
         leave_out_by_choice(op, OMITTED_TOO_LARGE);
         return;
     }
     waited += op->arg[0];
     /* libFuzzer reads the time through the C++ library, so in a fuzzer that library keeps the
      * true clock. */
-    if (!advance_clocks(op->arg[0], executor.many_traces))
+    if (!advance_clocks(op->arg[0], model.has_many_traces))
         machine_refuses(op, "the clocks that the target reads cannot be replaced here");
 }
 

@@ -77,8 +77,8 @@ static bool ran_in_full(const struct section *section, enum rule_id check) {
 static bool has_any_function(const struct target *target, const struct wrong_result *result) {
     char name[SYMBOL_SIZE];
     for (enum op_kind kind = 0; kind < OP_KINDS; kind++) {
-        binding_call_name(&target->subject.binding, kind, 0, name);
-        if ((kind >= CALL_KINDS || target->subject.survey.functions & BIT(kind)) &&
+        binding_call_name(&target->subject.binding, kind, name);
+        if ((kind >= CALL_KINDS || target_has(&target->subject, kind)) &&
             lists_function(result, name))
             return true;
     }

@@ -169,10 +169,10 @@ static bool fails_with(struct target *build, const struct finding *finding, enum
 
 static bool fails_as(struct target *build, const struct finding *finding,
                      const struct wrong_result *result) {
-    for (enum op_kind kind = 0; kind < ALLOCATING_KINDS; kind++) {
+    FOR_CALLS (kind, &build->subject.survey.functions) {
         char name[SYMBOL_SIZE];
-        binding_call_name(&build->subject.binding, kind, finding->seen.violation.domain, name);
-        if (build->subject.survey.functions & BIT(kind) && lists_function(result, name) &&
+        binding_call_name(&build->subject.binding, kind, name);
+        if (op_allocates(kind) && lists_function(result, name) &&
             fails_with(build, finding, kind, result->rule))
             return true;
     }

@@ -43,8 +43,8 @@ static enum flow flow_of(const ZydisDecodedInstruction *instruction,
     }
 }
 
-static enum effect effect_of(ZydisMnemonic mnemonic, const ZydisDecodedOperand operands[2],
-                             struct decoded_instruction *decoded) {
+static enum register_effect effect_of(ZydisMnemonic mnemonic, const ZydisDecodedOperand operands[2],
+                                      struct decoded_instruction *decoded) {
     bool has_number = operands[1].type == ZYDIS_OPERAND_TYPE_IMMEDIATE;
     decoded->to = register_in(&operands[0]);
     decoded->from = has_number ? decoded->to : register_in(&operands[1]);

@@ -17,7 +17,14 @@ enum flow {
 
 /* `to` becomes `from` plus, or shifted right by, `number`; or just the number; or something else.
  * A comparison holds `to` against `from`, or against the number if there is no `from`. */
-enum effect { EFFECT_NONE, EFFECT_ADD, EFFECT_SHIFT, EFFECT_SET, EFFECT_SPOIL, EFFECT_COMPARE };
+enum register_effect {
+    EFFECT_NONE,
+    EFFECT_ADD,
+    EFFECT_SHIFT,
+    EFFECT_SET,
+    EFFECT_SPOIL,
+    EFFECT_COMPARE
+};
 
 /* Registers are numbered from 1, and memory or any other operand is 0. */
 enum { REGISTERS = 17 };
@@ -27,7 +34,7 @@ struct decoded_instruction {
     enum flow flow;
     /* Where a direct call or jump leads, and an address that it takes or reads; or 0. */
     uint64_t destination, reference;
-    enum effect effect;
+    enum register_effect effect;
     unsigned to, from, bits;
     uint64_t number;
     /* The register that the address of its memory operand is based on, or 0. */

@@ -57,11 +57,12 @@ static bool is_called(const struct binding *binding, const char *name) {
     FOR_ITEMS (call, binding->calls, CALL_KINDS)
         if (strcmp(call->name, name) == 0)
             return true;
-    /* An interface that runs its own calls reaches functions with names like that which it is known
-     * by, as _obstack_free beside _obstack_newchunk. */
+    /* An interface that finds its own calls reaches functions with names like that which it is
+     * known by, as _obstack_free beside _obstack_newchunk. */
     const struct interface *interface = interface_of(binding);
     const char *known = interface->signature[0], *stem = known ? strchr(known + 1, '_') : NULL;
-    return interface->run_call && stem && strncmp(name, known, (size_t)(stem - known)) == 0;
+    return interface->finds_its_calls && !interface->table && stem &&
+           strncmp(name, known, (size_t)(stem - known)) == 0;
 }
 
 static void read_symbols(struct image *image, Elf *elf, Elf_Data *data, const GElf_Shdr *header,

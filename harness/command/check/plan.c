@@ -7,20 +7,32 @@ static bool is_selected(const struct suite *suite, enum rule_id rule) {
            is_asked_for(suite->collector.policy, rule);
 }
 
+/* A call that the check needs and the target lacks, or CALL_KINDS. */
+static enum op_kind lacking_call(const struct check *check, const struct call_set *functions) {
+    const struct call_set all = every_call();
+    if (check->in_cxx && first_call(functions, CHOICE(ALLOCATES, OPERATOR)) == CALL_KINDS)
+        return OP_NEW;
+    if (is_by_call(check) && first_call(functions, check->calls) == CALL_KINDS)
+        return first_call(&all, check->calls);
+    if (check->needs_effect && !calls_can(functions, check->needs_effect))
+        return first_call(&all, CHOICE(check->needs_effect));
+    const uint8_t *needed = check->needs;
+    while (needed && *needed != CALL_KINDS && calls_have(functions, *needed))
+        needed++;
+    return needed ? *needed : CALL_KINDS;
+}
+
 char *obstacle_to_check(const struct check *check, const struct target *target) {
     const struct subject *subject = &target->subject;
-    uint64_t functions = subject->survey.functions, lacking = check->needs & ~functions;
-    if (check->by_function && !(check->parts & functions))
-        lacking = check->parts;
-    if (check->in_cxx && !(functions & NEWS))
-        lacking = NEWS;
-    if (lacking) {
-        enum op_kind kind = (enum op_kind)__builtin_ctzll(lacking);
+    enum op_kind kind = lacking_call(check, &subject->survey.functions);
+    if (kind < CALL_KINDS) {
         bool outside = op_forms[kind]->group &&
                        !(op_forms[kind]->group & profiles[subject->contract.profile]->functions);
         return format(outside ? "the profile has no %s" : "the target has no %s",
                       op_forms[kind]->keyword);
     }
+    if (check->lacks && check->lacks(subject))
+        return format("the target has no %s", check->lacks(subject));
     if (check->needs_threads && !subject->survey.threads)
         return format("the target is single-threaded");
     const char *obstacle = check->explores ? obstacle_to_exploring(target) : NULL;
@@ -37,8 +49,22 @@ char *obstacle_to_check(const struct check *check, const struct target *target) 
     return NULL;
 }
 
-uint64_t parts_on(const struct check *check, const struct subject *subject) {
-    return check_parts(check) & (check->by_function ? subject->survey.functions : UINT64_MAX);
+struct call_set parts_on(const struct check *check, const struct subject *subject) {
+    if (is_by_call(check))
+        return calls_in_both(calls_chosen(check->calls), &subject->survey.functions);
+    return (struct call_set){{check_parts(check)}};
+}
+
+/* A family that has an alias for each plain call is an allocator of its own, and is checked as one.
+ * A costly check runs only in the last. In CPython the first only passes calls on to malloc. */
+static bool runs_in(const struct check *check, const struct subject *subject, enum family family) {
+    bool is_repeated = !check->needs_threads && !check->source;
+    enum family last = OF_MALLOC;
+    FOR_CALLS (kind, &subject->survey.functions)
+        last = is_repeated && call_is(kind, ALIAS) ? op_forms[kind]->family : last;
+    enum op_kind alias = alias_in(family, OP_MALLOC);
+    return family == last || (family < last && !check->is_costly &&
+                              (!family || (alias != OP_MALLOC && target_has(subject, alias))));
 }
 
 static void plan_check(struct suite *suite, const struct check *check) {
@@ -48,16 +74,11 @@ static void plan_check(struct suite *suite, const struct check *check) {
         APPEND(suite->parts, suite->part_count, (struct part){check, .reason = obstacle});
         return;
     }
-    uint64_t parts = parts_on(check, subject);
-    bool each_domain =
-        interface_of(&subject->binding)->domains && !check->needs_threads && !check->source;
-    unsigned domains = each_domain ? op_word_count(OP_DOMAIN) : 1;
-    /* A costly check runs only in the last domain. In CPython that one has an allocator of its own,
-     * and the first only passes calls on to malloc. */
-    for (unsigned domain = check->is_costly ? domains - 1 : 0; domain < domains; domain++)
-        for (unsigned number = 0; number < 64; number++)
-            if (parts & BIT(number))
-                APPEND(suite->parts, suite->part_count, (struct part){check, number, domain});
+    const struct call_set parts = parts_on(check, subject);
+    for (enum family family = 0; family < FAMILY_COUNT; family++)
+        if (runs_in(check, subject, family))
+            FOR_CALLS (number, &parts)
+                APPEND(suite->parts, suite->part_count, (struct part){check, number, family});
 }
 
 static int in_rule_order(const void *first, const void *second) {
@@ -65,7 +86,7 @@ static int in_rule_order(const void *first, const void *second) {
     if (a->check != b->check)
         return a->check->rule != b->check->rule ? (int)a->check->rule - (int)b->check->rule
                                                 : strcmp(a->check->name, b->check->name);
-    return a->domain != b->domain ? (int)a->domain - (int)b->domain
+    return a->family != b->family ? (int)a->family - (int)b->family
                                   : (int)a->number - (int)b->number;
 }
 
@@ -74,7 +95,7 @@ void plan_suite(struct suite *suite) {
         interface_of(&suite->collector.section->target->subject.binding);
     FOR_ITEMS (check, all_checks, check_count())
         if (is_selected(suite, (*check)->rule) &&
-            (*check)->interface == (interface->run_call ? interface : NULL))
+            (*check)->interface == (interface->has_own_checks ? interface : NULL))
             plan_check(suite, *check);
     if (!suite->part_count)
         die("what --only and --skip select matches no check of the profile %s",

@@ -6,7 +6,8 @@
 
 struct part {
     const struct check *check;
-    unsigned number, domain;
+    unsigned number;
+    enum family family;
     /* It runs on the sanitizer build, and adds only failures to what the plain one shows. */
     bool in_sanitizer_build;
 
@@ -44,7 +45,7 @@ struct suite {
 /* Why the check cannot run, as text that the caller frees; or NULL. */
 char *obstacle_to_check(const struct check *check, const struct target *target);
 /* The set of its parts that the target has the functions for. */
-uint64_t parts_on(const struct check *check, const struct subject *subject);
+struct call_set parts_on(const struct check *check, const struct subject *subject);
 /* Fills in the suite's parts, in the order of their rules. */
 void plan_suite(struct suite *suite);
 /* The runs of a part, of which none has been made. */

@@ -23,6 +23,7 @@ static char *why_untested(const struct part *part, const struct run *run) {
     static const char *const omissions[] = {
         [OMITTED_MISSING] = "the target lacks a function that the check needs",
         [OMITTED_UNDEFINED] = "the profile leaves its calls undefined",
+        [OMITTED_BY_PROMISE] = "its calls are beyond the limits that the target states",
         [OMITTED_TOO_LARGE] = "its sizes do not fit the interface's arguments",
         [OMITTED_ABOVE_MAX] = "its sizes are above --max-size",
         [OMITTED_FATAL] = "its calls would end the process"};

@@ -108,7 +108,7 @@ static void run_part(void *context, size_t index) {
     struct series series =
         series_of_part(part->in_sanitizer_build ? target->sanitizer_build : target, part->check,
                        part->number, target->choices->seed, target->choices->effort);
-    series.spec.request.check.domain = part->domain;
+    series.spec.request.check.family = part->family;
     series.goes_round_places = true;
     show_progress("%zu/%zu %s", index + 1, suite->part_count, rules[part->check->rule].id);
     const char *stop = NULL;

@@ -111,12 +111,12 @@ static char *name_of_part(const struct part *part) {
     /* A check that cannot run at all gets one placeholder in the plan, which holds the reason.
      * It is not counted as a part. */
     bool is_a_part = part->ran || part->gap;
-    if (is_a_part && check->by_function)
+    if (is_a_part && is_by_call(check))
         append(&name, " %s", op_forms[part->number]->keyword);
     else if (is_a_part && !is_power_of_two(check_parts(check)))
         append(&name, " %u", part->number);
-    if (part->domain)
-        append(&name, " in the domain %s", op_forms[OP_DOMAIN]->words[part->domain]);
+    if (part->family)
+        append(&name, " in the family of %s", op_forms[alias_in(part->family, OP_MALLOC)]->keyword);
     if (part->in_sanitizer_build)
         append(&name, " with sanitizers");
     return name;

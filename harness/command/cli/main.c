@@ -164,7 +164,8 @@ static int command_drive(const struct options *options) {
     struct target *target =
         strictest_build(open_target(options, options->operands[0], options->combinations));
     const struct interface *interface = interface_of(&target->subject.binding);
-    if (interface->run_call || has_only_operators(&target->subject.binding))
+    if (!is_plain_heap(&target->subject.survey.promises) ||
+        has_only_operators(&target->subject.binding))
         die("drive makes calls like malloc and free, which the %s API does not have",
             interface->name);
     run_in_foreground(

@@ -183,8 +183,7 @@ struct finding finding_of_death(struct run *run) {
     enum rule_id rule = blame(&run->target->subject.contract,
                               incident_of(run->evidence, activity, mishap_of(run, activity)));
     struct finding finding = {
-        .seen = {{rule, activity->function % OP_KINDS,
-                  run->evidence->domain % op_word_count(OP_DOMAIN), .fatal = true,
+        .seen = {{rule, activity->function % OP_KINDS, .fatal = true,
                   .position = activity->position, .origin = activity->origin,
                   .size = activity->size},
                  .ending = run->ending,
@@ -196,8 +195,7 @@ struct finding finding_of_death(struct run *run) {
     else if ((violation->is_in_init = !run->mailbox->loaded))
         memcpy(violation->function, run->evidence->initialising, SYMBOL_SIZE);
     else
-        binding_call_name(&run->target->subject.binding, violation->kind, violation->domain,
-                          violation->function);
+        binding_call_name(&run->target->subject.binding, violation->kind, violation->function);
     AUTO_FREE char *cause = finding.seen.while_touching && run->ending == ENDED_BY_SANITIZER
                                 ? format("ASan found it to reach into memory that is not in use")
                                 : run_describe(run);
@@ -215,8 +213,7 @@ struct finding finding_of_death(struct run *run) {
     bool waited_in_full = run->ending == ENDED_HUNG && !run->is_runaway &&
                           run->waited >= run->target->choices->timeout;
     if (waited_in_full)
-        __atomic_fetch_or(&run->target->hangs[rule], FUNCTION_BIT(violation->kind),
-                          __ATOMIC_RELAXED);
+        calls_add(&run->target->hangs[rule], violation->kind);
     take_stack(run, &finding);
     finding.seen.is_runaway = run->is_runaway;
     /* If no call was running, the stall may be the harness's own. It is a proven hang only if

@@ -130,7 +130,7 @@ static bool takes_over_aligned_block(const struct finding *finding) {
         return false;
     for (const struct op *op = culprit; op-- > finding->seen.trace.ops;)
         if (op->to == culprit->from && op->kind == finding->seen.violation.origin)
-            return op->kind == OP_VALLOC || op->kind == OP_PVALLOC ||
+            return call_is(op->kind, PAGE_ALIGNED) ||
                    (op_forms[op->kind]->arg[0] == ARG_ALIGNMENT &&
                     op->arg[0] > _Alignof(max_align_t));
     return false;

@@ -17,8 +17,7 @@ void finding_set_other_call(struct finding *finding, enum other_role role,
     bool is_statement = position < trace->count && op_is_well_formed(&trace->ops[position]);
     finding->diagnosis.other_call = (struct other_call){
         role, "", kind, is_statement ? trace->ops[position] : (struct op){OP_RESET}, position};
-    binding_call_name(binding, kind, finding->seen.violation.domain,
-                      finding->diagnosis.other_call.function);
+    binding_call_name(binding, kind, finding->diagnosis.other_call.function);
 }
 
 struct finding identity_of(const struct finding *finding) {
@@ -91,7 +90,9 @@ static size_t obscurity_of(const struct finding *finding) {
         const struct op_form *form = op_forms[op->kind];
         bool is_unusual = op->kind < CALL_KINDS && op->kind != OP_MALLOC && op->kind != OP_FREE;
         obscurity += (form->circumstance || op->kind == OP_PROBE ? CONDITION : STATEMENT) +
-                     is_unusual + (form->group || form_of(op->kind));
+                     is_unusual +
+                     (form->group ||
+                      (op_is_operator(op->kind) && op->kind != OP_NEW && op->kind != OP_DELETE));
     }
     return finding->diagnosis.reproduced ? obscurity : SIZE_MAX;
 }

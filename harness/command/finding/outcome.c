@@ -52,7 +52,7 @@ static void add_finding(struct run *run, struct finding finding) {
     violation->message[sizeof violation->message - 1] = '\0';
     violation->site[sizeof violation->site - 1] = '\0';
     violation->origin %= OP_KINDS;
-    violation->domain %= op_word_count(OP_DOMAIN);
+
     /* This text goes into a C program, where it must be no more than an expression. */
     violation->expectation[sizeof violation->expectation - 1] = '\0';
     AUTO_FREE char *expectation = printable(violation->expectation, false);

@@ -13,7 +13,7 @@ static const struct op *member_around(const struct trace *trace, const struct op
 static const char *name_of(const struct finding *finding, const struct op *op, char *name) {
     if (op->kind >= CALL_KINDS)
         return op->kind == OP_FORK ? "fork" : NULL;
-    binding_call_name(finding->seen.binding, op->kind, finding->seen.violation.domain, name);
+    binding_call_name(finding->seen.binding, op->kind, name);
     return name;
 }
 

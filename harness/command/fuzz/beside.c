@@ -72,7 +72,7 @@ static void keep_exploring(struct campaign *campaign, const struct check *check)
         pthread_mutex_lock(&campaign->collector.lock);
         for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
             series.exploration.is_known[rule] =
-                campaign->suppressions[BESIDE].request.fuzz.known[rule];
+                calls_count(&campaign->suppressions[BESIDE].request.fuzz.known[rule]);
         pthread_mutex_unlock(&campaign->collector.lock);
         run_first_of(campaign, &series);
         pace.earlier_runs += RUNS_OF_FOLLOWING + series.exploration.counts.schedules;
@@ -100,7 +100,8 @@ static void run_part(struct campaign *campaign, const struct check *check, unsig
 static bool can_run_beside(const struct campaign *campaign, const struct check *check) {
     const struct target *target = campaign->collector.section->target;
     AUTO_FREE char *obstacle = obstacle_to_check(check, target);
-    return !obstacle && !check->interface && !interface_of(&target->subject.binding)->run_call &&
+    return !obstacle && !check->interface &&
+           !interface_of(&target->subject.binding)->has_own_checks &&
            contract_has(&target->subject.contract, check->rule) &&
            is_asked_for(campaign->collector.policy, check->rule);
 }
@@ -115,11 +116,10 @@ void keep_living(struct campaign *campaign) {
     for (uint64_t round = 0; count && await_inputs(campaign, due_at(round, INPUTS_PER_LIFE));
          round++) {
         const struct check *check = lives[round % count];
-        uint64_t seed = mix(target->choices->seed) + round,
-                 parts = parts_on(check, &target->subject);
-        unsigned part = (unsigned)(mix(seed) % 64);
-        while (!(parts & BIT(part)))
-            part = (part + 1) % 64;
+        uint64_t seed = mix(target->choices->seed) + round;
+        const struct call_set parts = parts_on(check, &target->subject);
+        unsigned part = calls_next(&parts, (unsigned)(mix(seed) % CALL_KINDS));
+        part = part < CALL_KINDS ? part : calls_next(&parts, 0);
         run_part(campaign, check, part, seed);
     }
     free(lives);
@@ -128,16 +128,17 @@ void keep_living(struct campaign *campaign) {
 static bool is_due_for_leaks(const struct campaign *campaign, const struct check *check,
                              unsigned part) {
     const struct target *target = campaign->collector.section->target;
+    const struct call_set parts = parts_on(check, &target->subject);
     return rules[check->rule].traits & FAMILY_LEAK &&
            target->subject.contract.weights[check->rule] == WEIGHT_FAIL &&
-           parts_on(check, &target->subject) & BIT(part) && can_run_beside(campaign, check);
+           calls_have(&parts, part) && can_run_beside(campaign, check);
 }
 
 void search_for_leaks(struct campaign *campaign) {
     const struct target *target = campaign->collector.section->target;
     uint64_t round = 0;
     /* Every check has its first part before any has its second. */
-    for (unsigned part = 0; part < 64; part++)
+    for (unsigned part = 0; part < CALL_KINDS; part++)
         FOR_EACH (urgency, 2, 1, 0)
             FOR_ITEMS (check, all_checks, check_count()) {
                 if ((*check)->urgency != urgency || !is_due_for_leaks(campaign, *check, part))

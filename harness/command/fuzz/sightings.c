@@ -59,8 +59,7 @@ void avoid_input(struct suppressions *suppressions, const struct run *run) {
 
 static void add_suppression(struct suppressions *suppressions, const struct violation *violation) {
     struct fuzz_settings *fuzz = &suppressions->request.fuzz;
-    fuzz->known[violation->rule] |=
-        rules[violation->rule].traits & ANY_FUNCTION ? UINT64_MAX : FUNCTION_BIT(violation->kind);
+    calls_join(&fuzz->known[violation->rule], calls_for_rule(violation->rule, violation->kind));
     if (violation->fatal)
         detours_add_rule(&suppressions->request.detours, violation);
     uint64_t site = hash_bytes(violation->site, strlen(violation->site));
@@ -99,7 +98,7 @@ static void unsuppress(struct campaign *campaign, enum side side, const struct f
     struct finding *sighting = findings_find(&campaign->sightings, finding);
     FOR_SUPPRESSIONS (suppressions, campaign, side)
         suppressions->request.fuzz.known[violation->rule] =
-            suppressions->request.detours.by_rule[violation->rule] = 0;
+            suppressions->request.detours.by_rule[violation->rule] = (struct call_set){0};
     if (sighting)
         sighting->seen.violation.rule = RULE_NONE;
 }

@@ -13,7 +13,8 @@ static void *map_file(int fd) {
 
 static struct needs needs_of_run(const struct run_spec *spec, const struct request *request) {
     if (spec->check)
-        return needs_of(spec->check, request->check.part, request->seed);
+        return needs_of(spec->check, request->check.part, request->seed,
+                        request->subject.binding.heap_size);
     if (spec->spool)
         return spec->spool->needs;
     struct needs needs = {.layout = request->mode == MODE_FUZZ ? mix(request->seed) % LAYOUTS : 0};

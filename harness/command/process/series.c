@@ -6,7 +6,7 @@ enum { MOST_ATTEMPTS = 10, MOST_SCENARIOS = 1000, MOST_DEATHS = 8 };
 
 bool go_round(struct detours *detours, const struct finding *fatal) {
     if (!fatal || fatal->seen.ending == ENDED_FLOODING || fatal->seen.violation.kind == OP_PROBE ||
-        interface_of(fatal->seen.binding)->run_call)
+        interface_of(fatal->seen.binding)->has_own_checks)
         return false;
     /* Damage that the model finds was done by some earlier call, so leaving out the call that
      * noticed it would not help. */
@@ -24,7 +24,7 @@ bool go_round_place(struct detours *detours, const struct finding *fatal) {
     /* If leaving out this many sizes has not avoided the fault, it does not depend on the size,
      * and further runs would meet it too. */
     enum { MOST_SIZES = 2 };
-    if (!fatal || !has_own_place(fatal) || interface_of(fatal->seen.binding)->run_call)
+    if (!fatal || !has_own_place(fatal) || interface_of(fatal->seen.binding)->has_own_checks)
         return false;
     const struct other_call *other = &fatal->diagnosis.other_call;
     struct violation call = fatal->seen.violation;

@@ -84,7 +84,7 @@ static double timeout_for(const struct run *run, const struct activity *activity
         return run->spec.limits.call_timeout;
     enum rule_id rule =
         blame(&target->subject.contract, incident_of(run->evidence, activity, HANG));
-    bool hung_before = target->hangs[rule] & FUNCTION_BIT(activity->function);
+    bool hung_before = calls_have(&target->hangs[rule], activity->function);
     return hung_before ? short_timeout(target) : target->choices->timeout;
 }
 

@@ -17,7 +17,7 @@ struct spooler {
     FILE *file;
     struct lines *lines;
     size_t preemptions;
-    uint64_t functions;
+    struct call_set functions;
     uint32_t bad_probe_line;
 };
 
@@ -26,7 +26,7 @@ static void spool_op(void *context, const struct op *op) {
     if (interrupted)
         lines_fail(spooler->lines, "interrupted");
     struct op adapted = *op;
-    let_new_stand_in(&adapted, spooler->functions);
+    let_stand_in(&adapted, &spooler->functions);
     fwrite_unlocked(&adapted, sizeof adapted, 1, spooler->file);
     spooler->spool.count++;
     note_needs(&spooler->spool.needs, op);
@@ -147,6 +147,7 @@ static void take_totals(const struct policy *policy, struct section *section,
     if (evidence->cut_short)
         section_add_cut(section, file->path);
     file->peak_bytes = evidence->peak_bytes;
+    file->heap_bytes = finished ? evidence->heap_bytes : 0;
     file->blocks_left = is_log ? file->loader->never_freed.blocks : evidence->blocks_left;
     file->bytes_left = is_log ? file->loader->never_freed.bytes : evidence->bytes_left;
     for (enum rule_id rule = 1; tested && rule < RULE_COUNT; rule++)

@@ -148,6 +148,8 @@ static json_t *file_json(const struct replayed_file *file) {
         tallies_json(&loader->never_freed, file->blocks_left, file->bytes_left), "unknown_frees",
         tallies_json(&loader->unknown_frees, loader->unknown_frees.blocks, 0), "remark",
         json_text(loader->remark[0] ? loader->remark : NULL));
+    json_object_set_new(object, "utilisation",
+                        file->heap_bytes ? json_real(utilisation_of(file)) : json_null());
     return with_counts(object, &file->counts);
 }
 

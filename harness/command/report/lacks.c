@@ -3,7 +3,7 @@
 #include "command/report/word_list.h"
 #include "core/base/util.h"
 
-/* Where nothing is named here, the word after these says what is lacking, or else the function. */
+/* Where nothing is named here, the words after these say what is lacking, or else the function. */
 static const struct lack {
     const char *reason, *what;
 } lacks[] = {{"the target has no "},
@@ -33,7 +33,7 @@ static bool add_lack(struct word_list *list, const char *reason, const char *fun
     if (!lack)
         return false;
     const char *rest = reason + strlen(lack->reason);
-    AUTO_FREE char *word = format("%.*s", (int)strcspn(rest, " "), rest),
+    AUTO_FREE char *word = format("%.*s", (int)((strstr(rest, " to ") ?: strpbrk(rest, ",;:") ?: strchr(rest, 0)) - rest), rest),
                    *safe = printable(lack->what
                                          ?: *word ? word
                                                   : function,

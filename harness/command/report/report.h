@@ -28,6 +28,8 @@ struct replayed_file {
     size_t failure_count;
     struct counts counts;
     uint64_t peak_bytes, blocks_left, bytes_left;
+    /* As in struct evidence. */
+    uint64_t heap_bytes;
     /* It did not run to its end. The line is 0 if it got as far as the frees after the last. */
     bool stopped;
     uint32_t stopped_at_line;
@@ -38,6 +40,11 @@ struct replayed_file {
     /* It holds the format, and for a log the callers. */
     struct loader *loader;
 };
+
+/* The peak of live bytes, as a share of the memory that a fixed heap needed for them. */
+static inline double utilisation_of(const struct replayed_file *file) {
+    return (double)file->peak_bytes / (double)file->heap_bytes;
+}
 
 struct campaign_totals {
     /* The last counts the heaps that were given up because they had stopped serving. */

@@ -188,6 +188,9 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
             path, file->counts.calls, file->peak_bytes, file->blocks_left, file->bytes_left,
             loader->unknown_frees.blocks);
     const struct counts *counts = &file->counts;
+    if (file->heap_bytes)
+        fprintf(out, "  utilisation %.0f%%: its peak took %" PRIu64 " bytes of the heap\n",
+                100 * utilisation_of(file), file->heap_bytes);
     if (counts->refused)
         fprintf(out, "  %" PRIu64 " of its %" PRIu64 " requests were refused%s\n", counts->refused,
                 counts->served + counts->refused,

@@ -5,16 +5,10 @@
 #include "command/reproducer/code.h"
 #include "command/target/compile.h"
 #include "core/base/util.h"
-
-static const struct {
-    const char *result, *parameters;
-} signatures[] = {
-#define FUNCTION(kind, name, result, parameters, ...) {#result, #parameters},
-#include "core/trace/functions.def"
-};
+#include "core/csource/rows.h"
 
 static bool is_linked(const struct writer *writer, enum op_kind kind) {
-    return writer->subject->binding.interposed && !is_rare_free(kind) && !op_gives_statistics(kind);
+    return writer->subject->binding.interposed && !is_looked_up(kind);
 }
 
 static char *c_string(const char *text) {
@@ -23,26 +17,6 @@ static char *c_string(const char *text) {
         append(&string, *at < ' ' || *at > '~' || strchr("\"\\?", *at) ? "\\%03o" : "%c", *at);
     append(&string, "\"");
     return string;
-}
-
-static void declare_operator(char **text, const struct writer *writer, enum op_kind kind) {
-    unsigned form = form_of(kind);
-    const char *name = op_is_new(kind) ? "new" : "delete";
-    append(text, "static void %s(*volatile %s_)(%s%s%s%s)", op_is_new(kind) ? "*" : "",
-           op_forms[kind]->keyword, op_is_new(kind) ? "size_t" : "void *",
-           form & FORM_SIZED ? ", size_t" : "", form & FORM_ALIGNED ? ", std::align_val_t" : "",
-           form & FORM_NOTHROW ? ", const std::nothrow_t &" : "");
-    if (is_linked(writer, kind))
-        append(text, " = ::operator %s%s", name, form & FORM_ARRAY ? "[]" : "");
-    append(text, ";\n");
-}
-
-/* The bits of a register above a narrow result hold anything. */
-static const char *result_type(const struct binding *binding, enum op_kind kind) {
-    unsigned bits = kind == OP_USABLE_SIZE ? binding->calls[kind].result_bits : 0;
-    if (!bits || bits > 32)
-        return signatures[kind].result;
-    return bits > 16 ? "uint32_t" : bits > 8 ? "uint16_t" : "uint8_t";
 }
 
 static char *library_in_c(const struct target *target) {
@@ -103,16 +77,16 @@ void write_weak_declarations(const struct writer *writer, const char *code) {
     FOR_ITEMS (init, binding->inits, binding->init_count)
         fprintf(writer->out, " %s(size_t),", init->name);
     AUTO_FREE char *others = format("%s", "");
-    for (enum op_kind kind = COUNT(signatures); kind-- > 0;) {
-        const char *name = binding->calls[kind].name, *result = result_type(binding, kind);
+    for (enum op_kind kind = CALL_KINDS; kind-- > 0;) {
+        const char *name = binding->calls[kind].name, *result = result_in_c(writer->subject, kind);
+        AUTO_FREE char *parameters = parameters_in_c(writer->subject, kind);
         if (kind != OP_MALLOC && !(*name && code_mentions(code, name)))
             continue;
         if (starts_with(result, "void"))
-            fprintf(writer->out, " %s%s%s%s", strchr(result, '*') ? "*" : "", name,
-                    signatures[kind].parameters, kind == OP_MALLOC ? ";\n" : ",");
+            fprintf(writer->out, " %s%s%s%s", strchr(result, '*') ? "*" : "", name, parameters,
+                    kind == OP_MALLOC ? ";\n" : ",");
         else
-            append(&others, "__attribute__((weak)) %s %s%s;\n", result, name,
-                   signatures[kind].parameters);
+            append(&others, "__attribute__((weak)) %s %s%s;\n", result, name, parameters);
     }
     fputs(others, writer->out);
 }
@@ -133,20 +107,25 @@ static void write_weak_set_up(struct writer *writer, const struct target *target
     write_form(writer, writer->interface->table_start_in_c, &(struct op){0});
 }
 
+static void declare_pointer(char **text, const struct writer *writer, enum op_kind kind) {
+    struct writer by_name = *writer;
+    by_name.calls_by_name = true;
+    const char *result = result_in_c(writer->subject, kind), *keyword = op_forms[kind]->keyword;
+    AUTO_FREE char *parameters = parameters_in_c(writer->subject, kind),
+                   *linked = is_linked(writer, kind) ? function_in_c(&by_name, kind) : NULL;
+    append(text, "static %s%s(*volatile %s_)%s%s%s;\nenum { FROM_%s = %d };\n", result,
+           strchr(result, '*') ? "" : " ", keyword, parameters, linked ? " = " : "", linked ?: "",
+           keyword, kind);
+}
+
 char *binding_declarations(const struct writer *writer, const struct target *target) {
     const struct binding *binding = &writer->subject->binding;
     const char *own_symbol = binding->calls[has_only_operators(binding) ? OP_DELETE : OP_FREE].name;
     AUTO_FREE char *library = library_in_c(target),
                    *anchor = c_string(*own_symbol ? own_symbol : writer->interface->signature[0]);
     char *text = format("#define TESTED_LIBRARY %s\n#define ANCHOR %s\n", library, anchor);
-    for (enum op_kind kind = 0; kind < COUNT(signatures); kind++)
-        if (op_is_operator(kind))
-            declare_operator(&text, writer, kind);
-        else
-            append(&text, "static %s%s(*volatile %s_)%s%s%s;\n", result_type(binding, kind),
-                   strchr(signatures[kind].result, '*') ? "" : " ", op_forms[kind]->keyword,
-                   signatures[kind].parameters, is_linked(writer, kind) ? " = " : "",
-                   is_linked(writer, kind) ? op_forms[kind]->keyword : "");
+    for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
+        declare_pointer(&text, writer, kind);
     append(&text, "static const char *const symbol_versions[] = {");
     FOR_ITEMS (call, binding->calls, CALL_KINDS) {
         AUTO_FREE char *version = c_string(call->version);
@@ -155,6 +134,38 @@ char *binding_declarations(const struct writer *writer, const struct target *tar
     }
     append(&text, "NULL};\n");
     return text;
+}
+
+/* The C++ library would pass a form of delete that the target lacks on to another. */
+static enum op_kind bound_kind(const struct writer *writer, enum op_kind kind) {
+    return op_is_delete(kind)
+               ? releasing_kind(kind, origin_for(kind), &writer->subject->survey.functions)
+               : kind;
+}
+
+static void write_lookup(struct writer *writer, enum op_kind kind, const char *pointer) {
+    const struct binding *binding = &writer->subject->binding;
+    const char *plain = interface_call_name(writer->interface, kind),
+               *name = binding->calls[bound_kind(writer, kind)].name;
+    AUTO_FREE char *symbol = c_string(*name ? name : plain);
+    AUTO_FREE char *fallback = c_string(is_rare_free(kind) ? binding->calls[OP_FREE].name : plain);
+    bool falls_back = is_rare_free(kind) || (starts_with(name, "_Z") && !op_is_operator(kind));
+    AUTO_FREE char *value =
+        format(falls_back ? "find(%s) ?: find(%s)" : "find(%s)", symbol, fallback);
+    write_line(writer, writer->in_cxx ? "%1$s = decltype(+%1$s)(%2$s);" : "%s = %s;", pointer,
+               value);
+    if (call_is(kind, EXTENDED) && !falls_back)
+        write_line(writer, "if (!%s) _Exit(2); /* This allocator lacks the call. */", pointer);
+}
+
+static void write_members(struct writer *writer, const char *code) {
+    for (enum op_kind kind = 0; kind < CALL_KINDS && writer->interface->table; kind++) {
+        unsigned own = writer->subject->survey.own_rows[kind];
+        AUTO_FREE char *pointer = format("%s_", op_forms[kind]->keyword);
+        if (own && code_mentions(code, pointer))
+            write_line(writer, "%s = (void *)table->%s;", pointer,
+                       writer->interface->own_calls[own - 1].name);
+    }
 }
 
 void write_set_up(struct writer *writer, const struct target *target, const char *code,
@@ -167,25 +178,14 @@ void write_set_up(struct writer *writer, const struct target *target, const char
     }
     if (!binding->interposed)
         write_line(writer, "open_library(%s);", path);
-    for (enum op_kind kind = 0; kind < COUNT(signatures) && !interface->finds_its_calls; kind++) {
-        enum op_kind made = op_is_delete(kind)
-                                ? releasing_kind(kind, OP_NEW + form_of(kind) % FORM_NOTHROW,
-                                                 writer->subject->survey.functions)
-                                : kind;
-        const char *plain = interface_call_name(interface, kind), *name = binding->calls[made].name;
+    if (writer->guards_threads)
+        write_line(writer, "self.has_started_target = true;");
+    for (enum op_kind kind = 0; kind < CALL_KINDS && !interface->finds_its_calls; kind++) {
         AUTO_FREE char *pointer = format("%s_", op_forms[kind]->keyword);
-        /* An interface's own start may use any of its calls. */
-        if (!plain || is_linked(writer, kind) ||
-            !(interface->start || code_mentions(code, pointer)))
-            continue;
-        AUTO_FREE char *symbol = c_string(*name ? name : plain);
-        AUTO_FREE char *fallback =
-            c_string(is_rare_free(kind) ? binding->calls[OP_FREE].name : plain);
-        bool falls_back = is_rare_free(kind) || (starts_with(name, "_Z") && !op_is_operator(kind));
-        AUTO_FREE char *value =
-            format(falls_back ? "find(%s) ?: find(%s)" : "find(%s)", symbol, fallback);
-        write_line(writer, writer->in_cxx ? "%1$s = decltype(+%1$s)(%2$s);" : "%s = %s;", pointer,
-                   value);
+        /* An interface's own start may use any of the usual calls. */
+        if (interface_call_name(interface, kind) && !is_linked(writer, kind) &&
+            ((interface->start && call_is(kind, STANDARD)) || code_mentions(code, pointer)))
+            write_lookup(writer, kind, pointer);
     }
     /* The allocator that it is tried on later may lack one of them. */
     if (binding->init_count)
@@ -195,7 +195,12 @@ void write_set_up(struct writer *writer, const struct target *target, const char
         write_line(writer, "if ((init = (void (*)(size_t))find(%s))) init(%" PRIu64 ");", symbol,
                    binding->heap_size);
     }
-    write_form(writer, interface->start_in_c, &(struct op){.arg = {own_heap_size(binding)}});
+    const struct op numbers = {
+        .arg = {own_heap_size(binding), binding->calls[OP_CHECK].result_bits}};
+    write_form(writer, interface->start_in_c, &numbers);
+    if (writer->has_heaps)
+        write_form(writer, interface->own_word_in_c, &numbers);
+    write_members(writer, code);
 }
 
 void write_setting(struct writer *writer, const char *setting) {

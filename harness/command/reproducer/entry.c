@@ -102,7 +102,7 @@ static void write_prologue(struct writer *writer, const struct program *program,
                    writer->interface->replaces_malloc ? "\"libc.so.6\"" : "NULL");
     if (may_touch_many_pages(writer))
         write_line(writer, "prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);");
-    if (writer->has_ledger && !writer->interface->run_call)
+    if (writer->has_ledger)
         write_line(writer, "open_ledger();");
     /* Each schedule runs in a child, which would lack any thread that was started before. */
     if (writer->stops_written)
@@ -119,6 +119,11 @@ static void write_prologue(struct writer *writer, const struct program *program,
     if (finding->seen.is_runaway)
         write_line(writer, "sample_memory();");
     write_loading(writer, program, code);
+    if (writer->has_ledger && has_capacity_at_fault(writer))
+        write_line(writer, "blocks.capacity = %" PRIu64 ";",
+                   (uint64_t)writer->subject->survey.promises.capacity);
+    if (writer->has_heaps)
+        write_line(writer, "heaps_start(&target_promises, &target_calls);");
     if (writer->stops_written)
         write_line(writer, "find_code_to_stop_in();");
     write_preparing(writer);

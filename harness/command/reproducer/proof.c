@@ -19,8 +19,7 @@ bool has_reproducer(const struct finding *finding) {
 /* A probe that stands alone keeps its own blocks. */
 unsigned fullest_pieces(const struct finding *finding) {
     const struct trace *trace = &finding->seen.trace;
-    bool is_lone_probe = finding->seen.violation.kind == OP_PROBE && trace->count == 1 &&
-                         !interface_of(finding->seen.binding)->run_call;
+    bool is_lone_probe = finding->seen.violation.kind == OP_PROBE && trace->count == 1;
     return is_lone_probe ? PIECE_LAYOUT | PIECE_LOADER : ALL_PIECES;
 }
 

@@ -31,13 +31,13 @@ static uint32_t highest_name(const struct trace *trace) {
 
 static void write_names(const struct writer *writer) {
     uint32_t names = highest_name(writer->trace);
-    for (uint32_t name = 1; name <= names && !writer->interface->run_call; name++)
+    for (uint32_t name = 1; name <= names; name++)
         fprintf(writer->out, "%s%s%s",
                 name == 1   ? "enum { "
                 : name % 16 ? ", "
                             : ",\n       ",
                 c_name(name).text, name == 1 ? " = 1" : "");
-    fputs(writer->interface->run_call ? "" : " };\n", writer->out);
+    fputs(" };\n", writer->out);
 }
 
 /* `declarator` has a %s for the name. */
@@ -82,7 +82,7 @@ static void write_trace(struct writer *writer, const struct check *probe) {
     if (probe)
         write_line(writer, "%s(%" PRIu64 ");", probe->name, culprit->arg[1]);
     else if (!culprit)
-        op_forms[OP_RESET]->write(writer, &(struct op){OP_RESET, .arg = {writer->domain}});
+        op_forms[OP_RESET]->write(writer, &(struct op){.kind = OP_RESET});
     else if (writer->has_ledger || (culprit->kind >= CALL_KINDS && culprit->kind != OP_VERIFY))
         write_form(writer, writer->check_all, culprit);
 }
@@ -117,6 +117,12 @@ static bool can_fail(const struct writer *writer, const struct finding *finding,
 
 static char *declarations_for(const struct writer *writer, const struct program *program) {
     char *text = binding_declarations(writer, program->target);
+    if (writer->has_ledger) {
+        AUTO_FREE char *release = release_of_taken(writer, OP_FREE, &writer->origins->kinds);
+        append(&text, "#define RELEASE_TAKEN() (%s)\n", release);
+    }
+    if (writer->has_heaps)
+        append_and_free(&text, heap_declarations(writer));
     append(&text, "#define MAX_NAMES %u\n#define FINISHED %d\n#define LAYOUT %u\n",
            highest_name(writer->trace) + 1, finishing_status(program->finding),
            program->needs->layout);
@@ -163,6 +169,7 @@ static char *write_program(struct writer *writer, const struct program *program,
         sources_for(writer, program->finding, program->form.pieces, probe, declarations);
     /* `main` must also bind the functions that the copied code calls, so that is copied first. */
     code_copy(&code, used);
+    code_copy(&code, writer->has_heaps ? "target_calls" : "");
     append(&used, "%s", code.copied);
     CAPTURE (entry, writer->out)
         write_entry(writer, program, body, used);
@@ -188,9 +195,12 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     writer.fills = form.pieces & PIECE_PATTERNS;
     writer.retries = form.pieces & PIECE_RETRIES && rules[violation.rule].traits & FAMILY_ALIGNMENT;
     writer.has_ledger = form.pieces & PIECE_LEDGER;
+    choose_ledger_features(&writer, request.needs.opens);
+    /* A probe that stands alone uses no heap of the model's. */
+    writer.has_heaps &= !probe || writer.has_ledger;
     if (!writer.has_ledger) {
-        writer.is_unfit =
-            writer.interface->run_call || !make_plain(writer.trace, &violation, &plain);
+        writer.is_unfit = !make_plain(writer.trace, &violation, &plain) || writer.has_heaps ||
+                          writer.guards_threads;
         writer.trace = &plain.trace;
         writer.variables = plain.variables;
         violation.position = plain.culprit;

@@ -8,7 +8,7 @@ EMBED_WORDS(plain, "plain.c");
 EMBED_WORDS(verdicts, "verdicts.c");
 EMBED_WORDS(loader, "loader.c");
 EMBED_WORDS(supervision, "supervision.c");
-EMBED_WORDS(names_header, "names.h");
+
 EMBED_WORDS(names, "names.c");
 EMBED_WORDS(operators, "operators.cc");
 EMBED_WORDS(schedules, "schedules.c");
@@ -24,15 +24,14 @@ static bool has_versions(const struct binding *binding) {
 
 static void add_files(struct code *code, const struct writer *writer, const struct check *probe,
                       const char *declarations) {
-    bool has_ledger = writer->has_ledger && !writer->interface->run_call;
+    bool has_ledger = writer->has_ledger;
     code_add(code, declarations);
     code_add(code, probe ? probe->source : "");
     code_add(code, probe ? probe_words_text : "");
     code_add(code, probe ? probe_tools_text : "");
     code_add(code, plain_text);
     code->plain_count = probe ? 0 : code->count;
-    const char *const texts[] = {has_ledger ? names_header_text : "",
-                                 has_ledger ? names_text : "",
+    const char *const texts[] = {has_ledger ? names_text : "",
                                  has_ledger ? schedules_text : "",
                                  writer->in_cxx ? operators_text : "",
                                  verdicts_text,
@@ -42,8 +41,9 @@ static void add_files(struct code *code, const struct writer *writer, const stru
         code_add(code, *text);
     if (writer->interface->source && !writer->calls_by_name) {
         code_add_shared(code, writer->interface->source, NULL);
-        code_add_shared(code, "/../include/allocvet/", NULL);
     }
+    if (!writer->calls_by_name)
+        code_add_shared(code, "/../include/allocvet/", NULL);
     /* A probe has local variables with the names of the ledger's. */
     code_add_shared(code, "harness/core/", NULL);
     code_add_shared(code, "harness/catalog/statements/", NULL);
@@ -54,6 +54,7 @@ struct code sources_for(const struct writer *writer, const struct finding *findi
                         const struct check *probe, const char *declarations) {
     const struct binding *binding = &writer->subject->binding;
     const struct trace *trace = &finding->seen.trace;
+    const struct promises *promises = &writer->subject->survey.promises;
     /* core/base/features.h says what each means. */
     const struct feature features[] = {
         {"IN_WORKER", false},
@@ -62,7 +63,15 @@ struct code sources_for(const struct writer *writer, const struct finding *findi
         {"WITH_LAYOUT", pieces & PIECE_LAYOUT},
         {"WITH_SHARED_BLOCKS", trace_has(trace, HAS_MEMBERS)},
         {"WITH_FREE_THREADS", trace_has(trace, CONCURRENT)},
-        {"WITH_OPERATORS", writer->in_cxx},
+        {"WITH_HEAPS", writer->has_heaps},
+        {"WITH_REGIONS", writer->has_heaps && promises->has_regions},
+        {"WITH_UPSTREAM", writer->has_heaps && promises->has_upstream},
+        {"WITH_WAITING_BLOCKS",
+         promises->never_releases || promises->releases_newest || promises->releases_newer},
+        {"WITH_OWN_CHECK", calls_can(&writer->subject->survey.functions, CHECKS_HEAP)},
+        {"WITH_CAPACITY", has_capacity_at_fault(writer)},
+        {"WITH_ORIGINS", writer->tracks_origins},
+        {"WITH_STARTING_THREAD", writer->guards_threads},
         {"WITH_SHORTAGE", trace_has(trace, STARVES)},
         {"WITH_RECLAIM", has_written(writer, OP_RECLAIM)},
         {"WITH_REFUSALS", writer->counts_refusals},
@@ -132,7 +141,7 @@ static char *includes_for(const struct code *code, const char *text) {
 
 static bool has_sized_delete(const struct writer *writer, const char *text) {
     FOR_ITEMS (op, writer->trace->ops, writer->trace->count)
-        if (form_of(op->kind) & FORM_SIZED)
+        if (op_is_operator(op->kind) && call_is(op->kind, TAKES_ITS_SIZE))
             return true;
     return strstr(text, "delete_sized_");
 }

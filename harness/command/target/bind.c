@@ -154,7 +154,7 @@ static void bind(struct target *target, struct library *library) {
         if (!binding->calls[kind].name[0] && !interface->finds_its_calls)
             die("%s holds no allocator of the %s API: it does not export %s%s", target->name,
                 interface->name, prefix, interface_call_name(interface, kind));
-    if (binding_operators(binding) && !has_support_file(CXX_LIBRARY, binding->size_max))
+    if (has_operators(binding) && !has_support_file(CXX_LIBRARY, binding->size_max))
         drop_operators(target);
     /* The loader would split such a path or expand parts of it, so it gets a descriptor instead.
      * So does a build that has no name. */
@@ -169,10 +169,12 @@ static void bind(struct target *target, struct library *library) {
  * narrower parameter there is a fault like any other. */
 static void bind_widths(struct target *target) {
     struct binding *binding = &target->subject.binding;
-    for (enum op_kind kind = 0; kind <= OP_USABLE_SIZE && !interface_of(binding)->run_call;
-         kind++) {
+    if (has_sized_init(binding))
+        read_widths(target->path, target_module(target), binding->inits);
+    for (enum op_kind kind = 0; kind < CALL_KINDS; kind++) {
         struct symbol *call = &binding->calls[kind];
-        if (*call->name && !op_is_operator(kind) &&
+        if (*call->name &&
+            (call_is(kind, STANDARD) ? op_does(kind, SERVES | ON_A_BLOCK) : kind == OP_CHECK) &&
             strcmp(call->name, op_forms[kind]->keyword) != 0)
             read_widths(target->path, target_module(target), call);
     }

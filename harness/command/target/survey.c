@@ -113,6 +113,37 @@ static bool keep_death_in_init(struct target *target, const struct run *run) {
     return true;
 }
 
+/* Each of these runs may end the process, so each has one of its own. */
+static void survey_heap(struct target *target) {
+    struct survey *survey = &target->subject.survey;
+    struct promises *promises = &survey->promises;
+    if (!survey->is_complete)
+        return;
+    if (promises->has_handles) {
+        struct run *run = run_survey(target, (struct survey_settings){.only_odd_region = true},
+                                     short_timeout(target));
+        const struct survey *learnt = &run->mailbox->request.subject.survey;
+        promises->has_one_heap = learnt->promises.has_one_heap;
+        survey->assumes_aligned_region = promises->has_regions && !promises->region_alignment &&
+                                         (learnt->assumes_aligned_region || run_died(run));
+        if (survey->assumes_aligned_region)
+            promises->region_alignment = MAX(survey->stated_alignment, _Alignof(max_align_t));
+        run_free(run);
+    }
+    if (promises->has_regions) {
+        struct run *run = run_survey(target, (struct survey_settings){.only_small_regions = true},
+                                     short_timeout(target));
+        promises->useful_region = run->mailbox->request.subject.survey.promises.useful_region;
+        run_free(run);
+    }
+    if (is_fixed_heap(survey) && contract_has(&target->subject.contract, RULE_RECOVERS)) {
+        struct run *run = run_survey(target, (struct survey_settings){.only_merging = true},
+                                     short_timeout(target));
+        survey->merges = run->mailbox->request.subject.survey.merges;
+        run_free(run);
+    }
+}
+
 void target_survey(struct target *target, const struct library *library) {
     struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
     AUTO_FREE char *hint = hint_at_init(library, &target->subject.binding);
@@ -126,12 +157,22 @@ void target_survey(struct target *target, const struct library *library) {
     struct survey *survey = &target->subject.survey;
     *survey = run->mailbox->request.subject.survey;
     survey->edge_count = MIN(survey->edge_count, COUNT(survey->edges));
-    survey->functions |= binding_operators(&target->subject.binding);
+    calls_join(&survey->functions, binding_operators(&target->subject.binding));
+    /* A faulty allocator may have written over the mailbox. */
+    size_t own_calls = 0;
+    for (const struct interface_call *own = interface_of(&target->subject.binding)->own_calls;
+         own && own->name; own++)
+        own_calls++;
+    FOR_ITEMS (row, survey->own_rows, CALL_KINDS)
+        *row = *row <= own_calls ? *row : 0;
+    if (run->evidence->reason[0])
+        give_up_on(run, "cannot start", NULL);
     if (hint && !survey->survived_first_call && dies_at_another_size(target))
         give_up_on(run, "fails in its very first call", hint);
     if (hint && !survey->capacity)
         die("%s refuses every request. %s", target->name, hint);
     run_free(run);
+    survey_heap(target);
     if (!must_learn_zero_resize(&target->subject))
         return;
     run = run_survey(target, (struct survey_settings){.only_zero_resize = true}, 0);

@@ -55,7 +55,7 @@ struct target {
     /* It calls a function that no library defines, so it loads only with lazy binding. */
     bool binds_lazily;
     /* By rule, the functions that have hung already. They get a short time-out the next time. */
-    uint64_t hangs[RULE_COUNT];
+    struct call_set hangs[RULE_COUNT];
     /* What its searches for leaks have taken beyond their usual time. */
     uint64_t overtime_microseconds;
     /* More overtime could not make it pass; and --max-findings has been reached. */

@@ -68,6 +68,7 @@ static bool drop_conditions(struct variation *variation) {
 static bool make_ordinary(struct op *op, enum rule_id rule, uint64_t size_max) {
     uint64_t impossible = impossible_size(size_max),
              huge = impossible - BIT(floor_log2(impossible) - 1);
+    uint8_t heap = op->heap;
     uint32_t from = rule == RULE_REALLOC_NULL ? NO_NAME : op->from;
     if (rule == RULE_REALLOC_NULL)
         *op = op_request(OP_MALLOC, op->to, op_size(op), 0);
@@ -80,6 +81,7 @@ static bool make_ordinary(struct op *op, enum rule_id rule, uint64_t size_max) {
     else
         return false;
     op->from = from;
+    op->heap = op_may_name_heap(op->kind) ? heap : DEFAULT_HEAP;
     return true;
 }
 

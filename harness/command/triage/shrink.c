@@ -1,7 +1,7 @@
 #include "command/triage/shrink.h"
 
 #include "command/process/interrupts.h"
-#include "core/trace/forms.h"
+#include "core/trace/families.h"
 #include "core/trace/shape.h"
 
 bool shrinker_has_budget(const struct shrinker *shrinker) {
@@ -115,6 +115,10 @@ static bool cut_race_to_two_rounds(struct shrinker *shrinker, size_t at) {
 static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
     struct op op = shrinker->best.ops[at], plain = op;
     uint64_t size = MIN(op_size(&op), shrinker->size_max);
+    plain.heap = DEFAULT_HEAP;
+    if (op.heap && try_op(shrinker, at, plain))
+        return true;
+    plain.heap = op.heap;
     if (op_is_new(op.kind) && op.kind != OP_NEW &&
         try_op(shrinker, at, op_request(OP_NEW, op.to, size, 0)))
         return true;
@@ -123,6 +127,7 @@ static bool use_plainer_call(struct shrinker *shrinker, size_t at) {
     } else if (op_allocates(op.kind)) {
         plain = op_request(op.from ? OP_REALLOC : OP_MALLOC, op.to, size, 0);
         plain.from = op.from;
+        plain.heap = op.from ? DEFAULT_HEAP : op.heap;
         plain.oldest = op.oldest;
     }
     if (try_op(shrinker, at, plain))
@@ -166,8 +171,10 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
     /* The count of an `exhaust` stays, as another process may need more rounds to fill its heap. */
     bool counts_rounds = operand == ARG_ROUNDS && op.kind != OP_EXHAUST;
     if (operand != ARG_SIZE && operand != ARG_COUNT && operand != ARG_ALIGNMENT &&
-        operand != ARG_ORDINAL && !counts_rounds)
+        operand != ARG_ORDINAL && operand != ARG_REGION && operand != ARG_START && !counts_rounds)
         return false;
+    if (operand == ARG_START && value && try_number(shrinker, at, index, 0, false))
+        return true;
     if (value >= impossible_size(shrinker->size_max) && value < shrinker->size_max &&
         operand != ARG_ALIGNMENT)
         return try_number(shrinker, at, index, shrinker->size_max, everywhere);
@@ -233,8 +240,8 @@ static bool roll_into_loop(struct shrinker *shrinker) {
         shape_add(&shape, op);
     }
     shape_free(&shape);
-    for (enum op_kind kind = 0;
-         total > 16 && shrinker_has_budget(shrinker) && kind < ALLOCATING_KINDS; kind++)
+    for (enum op_kind kind = 0; total > 16 && shrinker_has_budget(shrinker) && kind < CALL_KINDS;
+         kind++)
         FOR_EACH (keeps_blocks, false, true) {
             if (!calls[kind] || (keeps_blocks && total * op_size(&sample[kind]) > 256 * MIB))
                 continue;

@@ -55,8 +55,8 @@ void write_out_usable_sizes(struct trial *trial) {
     enum { MOST_TRIED_SINGLY = 64 };
     bool is_too_costly = is_leak(&trial->wanted) && !trial->shrinker.is_minimal;
     const struct trace *best = &trial->shrinker.best;
-    if (!(trial->build->subject.survey.functions & BIT(OP_USABLE_SIZE)) ||
-        has_free_threads(trial) || is_too_costly || trial->wanted.seen.violation.kind == OP_PROBE ||
+    if (!target_has(&trial->build->subject, OP_USABLE_SIZE) || has_free_threads(trial) ||
+        is_too_costly || trial->wanted.seen.violation.kind == OP_PROBE ||
         experiment_on(trial, best, ASKING_AS_TOLD, NULL, NULL) <= STILL_SHOWS)
         return;
     struct trace candidate = {0};
@@ -64,8 +64,8 @@ void write_out_usable_sizes(struct trial *trial) {
     FOR_ITEMS (op, best->ops, best->count) {
         trace_add(&candidate, *op);
         end_of_race = op_is(op->kind, SCHEDULES) ? op_skip(op) : end_of_race;
-        if (op_allocates(op->kind) && !op_is_new(op->kind) && op_size(op) && op >= end_of_race &&
-            !trace_asks_usable_size(best, op))
+        if (op_allocates(op->kind) && may_take(OP_USABLE_SIZE, op->kind) && op_size(op) &&
+            op >= end_of_race && !trace_asks_usable_size(best, op))
             trace_add(&candidate, (struct op){OP_USABLE_SIZE, .from = op->to});
     }
     if (!shows_as_told(trial, candidate))

@@ -15,13 +15,24 @@
 /* The trace has threads that use the ledger at once; and ones that no scheduler holds back. */
 #define WITH_SHARED_BLOCKS 1
 #define WITH_FREE_THREADS 1
-/* It has operators, a shortage of memory, a reclaim statement, or a statement that counts refusals.
+/* It has a shortage of memory, a reclaim statement, or a statement that counts refusals.
  */
-#define WITH_OPERATORS 1
 #define WITH_SHORTAGE 1
 #define WITH_RECLAIM 1
 #define WITH_REFUSALS 1
 
+/* The model keeps track of heaps; and those have regions, an upstream, blocks that wait for their
+ * release, or a check of their own. */
+#define WITH_HEAPS 1
+#define WITH_REGIONS 1
+#define WITH_UPSTREAM 1
+#define WITH_WAITING_BLOCKS 1
+#define WITH_OWN_CHECK 1
+/* The live blocks are held against the stated capacity. */
+#define WITH_CAPACITY 1
+/* Some call needs to know where its block came from; and only the starting thread may make some. */
+#define WITH_ORIGINS 1
+#define WITH_STARTING_THREAD 1
 /* The finding is a flood of output; and its rule is named by --require. */
 #define FOR_A_FLOOD 1
 #define FOR_A_REQUIRED_RULE 1

@@ -16,6 +16,9 @@ enum standard {
     OTHER_INTERFACES = 128,
     OTHER_HEAPS = 256,
     OTHER_THREADED = 512,
+    /* What is asked of a heap with a handle, and of one whose memory comes from allocvet. */
+    HANDLES = 1024,
+    OWNED_MEMORY = 2048,
 };
 
 /* The groups of functions that a profile speaks of, beside malloc, calloc, realloc and free. */

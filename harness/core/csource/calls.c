@@ -15,10 +15,12 @@ uint64_t size_of_request(const struct writer *writer, const struct op *op) {
     return demand_of(writer, op).size;
 }
 
-/* The compiler knows the functions of the C library, and warns of a call or folds it if its
- * arguments are odd constants. It also takes errno to stay the same. */
-static bool is_known_to_compiler(const struct writer *writer) {
-    return writer->calls_by_name && writer->subject->binding.interposed;
+enum op_kind origin_of(const struct writer *writer, const struct op *op) {
+    return demand_of(writer, op).at_risk == RULE_ODD_ALIGNMENT ? OP_MEMALIGN : op->kind;
+}
+
+uint64_t alignment_of_request(const struct writer *writer, const struct op *op) {
+    return demand_of(writer, op).its_alignment;
 }
 
 static const char *errno_in_c(const struct writer *writer) {
@@ -38,15 +40,19 @@ char *expectation_of(const struct writer *writer, const struct op *op, const cha
                 alignment = c_number(writer, demand.alignment);
     const char *own_bytes = writer->interface->heap_bytes_in_c;
     AUTO_FREE char *heap_bytes = format(" %s", own_bytes ? own_bytes : "SIZE_MAX");
-    AUTO_FREE char *function = function_in_c(writer, OP_USABLE_SIZE),
-                   *usable = format("%s(p)", function);
-    const char *const terms[][2] = {
+    const struct block_text served = {"p", "taken.size", "(size_t)1 << taken.alignment_log2"};
+    AUTO_FREE char *usable = row_in_c(writer, OP_USABLE_SIZE, op, served),
+                   *told = op_does(op->kind, TELLS_SIZE) ? row_in_c(writer, op->kind, op, served)
+                                                         : NULL,
+                   *is_usable = format("== %s", usable);
+    bool keeps_alignment = row_in(writer->subject, op->kind)->traits & KEEPS_ALIGNMENT;
+    const char *const terms[][2] = {{"== usable", is_usable}, {"demand->old", "taken.address"}, {"demand->zeros_from", "taken.extent"},
         {"outcome->block", "p"},
         {"outcome->error", errno_in_c(writer)},
         {"outcome->code", "code"},
-        {"outcome->usable", usable},
+        {"outcome->usable", told ?: usable},
         {"demand->size", block_size ? block_size : size.text},
-        {"demand->alignment", member ?: stated ?: alignment.text},
+        {"demand->alignment", keeps_alignment ? "((size_t)1 << taken.alignment_log2)" : member ?: stated ?: alignment.text},
         {"demand->is_empty", demand.is_empty ? "1" : "0"},
         {"demand->impossible", demand.impossible ? "1" : "0"},
         {"demand->may_be_temporary", demand.may_be_temporary ? "1" : "0"},
@@ -62,18 +68,6 @@ char *expectation_of(const struct writer *writer, const struct op *op, const cha
     return text;
 }
 
-char *function_in_c(const struct writer *writer, enum op_kind kind) {
-    const struct binding *binding = &writer->subject->binding;
-    if (!is_called_by_name(writer, kind))
-        return format("%s_", op_forms[kind]->keyword);
-    if (op_is_operator(kind))
-        return format("::operator %s%s", op_is_new(kind) ? "new" : "delete",
-                      form_of(kind) & FORM_ARRAY ? "[]" : "");
-    if (writer->interface->table)
-        return format("%s.%s", writer->interface->table, writer->interface->calls[kind]);
-    return format("%s", binding->interposed ? op_forms[kind]->keyword : binding->calls[kind].name);
-}
-
 /* Only the call itself is stepped through, and not the check of the block that it takes. */
 char *with_stops(struct writer *writer, char *call) {
     unsigned count = writer->stops_pending;
@@ -85,50 +79,8 @@ char *with_stops(struct writer *writer, char *call) {
     return text;
 }
 
-/* What an operator takes after its size or its block. */
-static char *last_arguments(const struct writer *writer, enum op_kind kind, uint64_t alignment) {
-    char *text = format("%s", "");
-    if (form_of(kind) & FORM_ALIGNED)
-        append(&text, ", std::align_val_t(%s)", c_number(writer, alignment).text);
-    if (form_of(kind) & FORM_NOTHROW)
-        append(&text, ", std::nothrow");
-    return text;
-}
-
-static char *operand_in_c(const struct writer *writer, const struct op *op, int index) {
-    const struct op_form *form = op_forms[op->kind];
-    uint64_t value = op->arg[index], size_max = writer->subject->binding.size_max;
-    if (op->kind == OP_MALLOPT)
-        return format("%s",
-                      index ? c_number(writer, MIN(value, INT_MAX)).text : form->words[value]);
-    bool is_odd = form->arg[index] == ARG_ALIGNMENT ? !is_power_of_two(value) || value > BIT(28)
-                  : op_size(op) > size_max / 2 ? value >= op->arg[!index] || value > size_max / 2
-                                               : value > size_max / 2;
-    return format(is_odd && is_known_to_compiler(writer) ? "AT_RUN_TIME(%s)" : "%s",
-                  c_number(writer, value).text);
-}
-
-static const char *block_in_c(const struct writer *writer, const char *block) {
-    return block                           ? block
-           : !is_known_to_compiler(writer) ? "NULL"
-           : writer->in_cxx                ? "AT_RUN_TIME((void *)NULL)"
-                                           : "AT_RUN_TIME(NULL)";
-}
-
-char *call_in_c(struct writer *writer, const struct op *op, const char *block) {
-    const struct op_form *form = op_forms[op->kind];
-    AUTO_FREE char *function = function_in_c(writer, op->kind);
-    if (op_gives_statistics(op->kind))
-        return with_stops(writer,
-                          format("code = (int)call_for_statistics((void *)%s, NULL, 0)", function));
-    char *text = format("%s(%s", function, form->takes || block ? block_in_c(writer, block) : "");
-    for (int i = op_is_new(op->kind) && form->arg[1]; i < 2 && form->arg[i]; i++) {
-        AUTO_FREE char *operand = operand_in_c(writer, op, i);
-        append(&text, "%s%s", strchr(text, '\0')[-1] == '(' ? "" : ", ", operand);
-    }
-    AUTO_FREE char *rest = last_arguments(writer, op->kind, op->arg[0]);
-    append(&text, "%s)", rest);
-    return with_stops(writer, text);
+char *call_in_c(struct writer *writer, const struct op *op, struct block_text block) {
+    return with_stops(writer, row_in_c(writer, op->kind, op, block));
 }
 
 void write_errno_before(struct writer *writer, const char *expected) {
@@ -136,13 +88,10 @@ void write_errno_before(struct writer *writer, const char *expected) {
         write_line(writer, "%s = ERRNO_BEFORE;", errno_in_c(writer));
 }
 
-void write_judged_call(struct writer *writer, const struct op *op, const char *block,
+void write_judged_call(struct writer *writer, const struct op *op, struct block_text block,
                        const char *expected) {
-    bool stores = op->kind == OP_POSIX_MEMALIGN;
-    AUTO_FREE char *call = call_in_c(writer, op,
-                                     !stores                        ? block
-                                     : is_known_to_compiler(writer) ? "AT_RUN_TIME((void **)&p)"
-                                                                    : "(void **)&p");
+    bool stores = takes_role(row_in(writer->subject, op->kind), ROLE_NEW_BLOCK);
+    AUTO_FREE char *call = call_in_c(writer, op, block);
     write_errno_before(writer, expected);
     if (op_is_new(op->kind) && has_written(writer, OP_NEW_HANDLER))
         write_line(writer, "handler_threw = handler_was_stale = false;");
@@ -164,86 +113,93 @@ void write_judged_call(struct writer *writer, const struct op *op, const char *b
         write_line(writer, "if (code) p = NULL;");
 }
 
-static bool target_has(const struct writer *writer, enum op_kind kind) {
-    return writer->subject->survey.functions & BIT(kind);
-}
-
 static bool is_made(const struct writer *writer, const struct op *op) {
+    const struct subject *subject = writer->subject;
+    const struct call_row *row = row_in(subject, op->kind);
     const struct demand demand = demand_of(writer, op);
-    return op_frees(op->kind) ||
-           (target_has(writer, op->kind) &&
-            !(op_allocates(op->kind) && (demand.does_not_fit || demand.is_undefined)));
+    if (op_frees(op->kind))
+        return op->from ||
+               !(subject->survey.promises.never_releases ||
+                 row_in(subject, releaser_in_c(writer, op->kind, OP_END))->traits & NO_NULL);
+    if (op_size(op) > largest_operand(&subject->binding, op->kind, 0) && !op_allocates(op->kind))
+        return false;
+    return target_has(subject, op->kind) && !is_forbidden(row, op, op->from) &&
+           is_within_limits(&subject->survey.promises, op) &&
+           (!op->heap || row->traits & TAKES_HEAP || op_does(op->kind, ON_A_HEAP)) &&
+           !(op_allocates(op->kind) && (demand.does_not_fit || demand.is_undefined));
 }
 
 bool uses_surplus(const struct writer *writer, const struct op *op) {
     return op_allocates(op->kind) && trace_asks_usable_size(writer->trace, op) &&
-           target_has(writer, OP_USABLE_SIZE) && op_size(op) && !op_is_new(op->kind) &&
-           is_made(writer, op) && op + 1 != culprit_of(writer);
+           target_has(writer->subject, OP_USABLE_SIZE) && op_size(op) &&
+           may_take(OP_USABLE_SIZE, op->kind) && is_made(writer, op) &&
+           op + 1 != culprit_of(writer);
 }
 
 struct origins *origins_of_names(const struct writer *writer, uint32_t highest_name) {
     const struct trace *trace = writer->trace;
     struct origins *all = zeroed((size_t)highest_name + 1, sizeof *all);
     FOR_ITEMS (op, trace->ops, trace->count) {
-        if (!op->to || !target_has(writer, op->kind))
+        if (!op->to || !target_has(writer->subject, op->kind))
             continue;
         struct origins *origins = &all[op->to];
         const struct op *first = origins->last = origins->last ? origins->last : op;
         origins->differ |= first->kind != op->kind ||
-                           (form_of(op->kind) & FORM_ALIGNED && first->arg[0] != op->arg[0]);
-        origins->has_new |= op_is_new(op->kind);
+                           (call_is(op->kind, TAKES_ALIGNMENT) && first->arg[0] != op->arg[0]);
+        calls_add(&origins->kinds, origin_of(writer, op));
+        calls_add(&all->kinds, origin_of(writer, op));
     }
+    /* The function `hold` gives its blocks to the first name. */
+    struct op held = {OP_MALLOC};
+    let_stand_in(&held, &writer->subject->survey.functions);
+    for (uint32_t name = 0; name < 2 && trace_has_kind(trace, OP_REGAIN); name++)
+        calls_add(&all[name].kinds, held.kind);
     return all;
 }
 
-char *release_in_c(const struct writer *writer, const struct op *op, const char *block,
-                   const char *size) {
-    const struct origins origins = writer->origins[op->from];
-    const struct op *origin = origins.last;
-    enum op_kind kind = op->kind;
+enum op_kind releaser_in_c(const struct writer *writer, enum op_kind wanted, enum op_kind origin) {
+    struct call_set functions = writer->subject->survey.functions;
     /* The program gets the forms that the target lacks from the C++ library. */
-    uint64_t functions = writer->subject->survey.functions | (writer->in_cxx ? DELETES : 0);
-    if (origins.has_new && origins.differ)
-        kind = op_is_delete(kind) ? OP_FREE : kind;
-    else if (origins.has_new || op_is_delete(kind) || has_only_operators(&writer->subject->binding))
-        kind = releasing_kind(kind, origin ? origin->kind : OP_END, functions);
-    if (!interface_call_name(writer->interface, kind))
-        kind = OP_FREE;
-    bool is_aligned = origin && op_forms[origin->kind]->arg[0] == ARG_ALIGNMENT;
-    uint64_t alignment = is_aligned ? origin->arg[0] : _Alignof(max_align_t);
-    char *text = function_in_c(writer, kind);
-    append(&text, "(%s", block_in_c(writer, block));
-    if (kind == OP_FREE_ALIGNED_SIZED)
-        append(&text, ", %s", c_number(writer, alignment).text);
-    if (kind == OP_FREE_SIZED || kind == OP_FREE_ALIGNED_SIZED || form_of(kind) & FORM_SIZED)
-        append(&text, ", %s", origin ? size : "0");
-    AUTO_FREE char *rest = last_arguments(writer, kind, alignment);
-    append(&text, "%s)", rest);
-    return text;
+    if (writer->in_cxx)
+        calls_join(&functions, calls_chosen(CHOICE(RELEASES, OPERATOR)));
+    return releasing_kind(wanted, origin, &functions);
+}
+
+bool may_pass_over(const struct writer *writer, const struct op *op) {
+    FOR_CALLS (origin, &writer->origins[op->from].kinds)
+        if (op->from && !may_take(op->kind, origin))
+            return true;
+    return false;
 }
 
 /* A call that takes no block of the program's, and gives it none. */
 static void write_lone_call(struct writer *writer, const struct op *op) {
+    enum op_kind kind = op_frees(op->kind) ? releaser_in_c(writer, op->kind, OP_END) : op->kind;
+    bool is_on_a_heap =
+        writer->has_heaps && op_does(kind, MAINTAINS) &&
+        (call_is(kind, TAKES_HEAP) || writer->subject->survey.promises.tracks_default_heap);
     AUTO_FREE char *expected = expectation_of(writer, op, "0");
-    AUTO_FREE char *call = op_frees(op->kind)
-                               ? with_stops(writer, release_in_c(writer, op, NULL, "0"))
-                               : call_in_c(writer, op, NULL);
+    AUTO_FREE char *call = with_stops(writer, row_in_c(writer, kind, op, (struct block_text){0}));
     write_errno_before(writer, expected);
-    write_line(writer, strstr(expected, "(p)") ? "p = NULL;" : "%s;", call);
+    if (op_frees(kind) && writer->subject->survey.promises.releases_newer)
+        write_line(writer, "heap_forget_since(all_heaps, 0);");
+    if (is_on_a_heap)
+        write_line(writer, "if (heap_admits(%s, NULL, 0)) %s, heap_settle();",
+                   c_heap(op->heap).text, call);
+    else if (writer->guards_threads && call_is(kind, STARTING_THREAD_ONLY))
+        write_line(writer, "if (self.has_started_target) %s;", call);
+    else
+        write_line(writer, strstr(expected, "(p)") ? "p = NULL;" : "%s;", call);
     if (*expected)
         write_line(writer, "EXPECT(%s);", expected);
 }
 
 void write_call(struct writer *writer, const struct op *op) {
-    if (writer->interface->run_call) {
-        if ((target_has(writer, op->kind) || op_frees(op->kind)) &&
-            !(op->arg[0] >> writer->subject->binding.size_bits))
-            write_form(writer, writer->interface->calls_in_c[op->kind], op);
-        return;
-    }
     if (!is_made(writer, op) || (op > writer->trace->ops && uses_surplus(writer, op - 1)))
         return;
-    if (!op->from && !op->to)
+    if (op_does(op->kind, ON_A_HEAP))
+        write_heap_call(writer, op);
+    else if (!op->from && !op->to)
         write_lone_call(writer, op);
     else if (writer->has_ledger)
         write_ledger_call(writer, op);

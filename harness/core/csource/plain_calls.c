@@ -12,6 +12,10 @@ static struct text letter_of(uint32_t name) {
     return letter;
 }
 
+static struct block_text pointer_to(const struct op *op, const struct text *name) {
+    return (struct block_text){op->from ? name->text : NULL};
+}
+
 /* The bytes of a variable's block that the program uses, as an expression. */
 static struct text extent_of(const struct writer *writer, uint32_t name, uint64_t least) {
     const struct variable *variable = &writer->variables[name];
@@ -100,6 +104,7 @@ static char *use_of(const struct writer *writer, const struct op *op, bool is_ju
 static char *plain_expectation(struct writer *writer, const struct op *op) {
     char *expected = expectation_of(writer, op, NULL);
     uint64_t size = size_of_request(writer, op);
+    writer->is_unfit |= strstr(expected, "taken.") != NULL;
     bool is_about_zeros = strstr(expected, "first_nonzero");
     /* A block that is too large shows when its end is used. ASan would blame the program for that.
      */
@@ -152,7 +157,8 @@ static void write_last_request(struct writer *writer, const struct op *op, const
     bool repeats = writer->retries && !op->from;
     if (repeats)
         write_line(writer, "for (int tries = 0; tries < %d; tries++) {", TRIES);
-    write_judged_call(writer, op, op->from ? c_name(op->from).text : NULL, expected);
+    const struct text from = c_name(op->from);
+    write_judged_call(writer, op, pointer_to(op, &from), expected);
     if (repeats)
         write_line(writer, "}");
 }
@@ -170,9 +176,9 @@ static void write_allocation(struct writer *writer, const struct op *op) {
         return;
     }
     if (*expected || op_may_throw(op->kind) || op->kind == OP_POSIX_MEMALIGN)
-        write_judged_call(writer, op, op->from ? from.text : NULL, expected);
+        write_judged_call(writer, op, pointer_to(op, &from), expected);
     else
-        call = call_in_c(writer, op, op->from ? from.text : NULL);
+        call = call_in_c(writer, op, pointer_to(op, &from));
     write_assignment(writer, op, call ?: "p", checks_prefix ? NULL : use);
     if (checks_prefix)
         write_prefix_check(writer, op);
@@ -190,10 +196,21 @@ static void write_use_of_block(struct writer *writer, const struct op *op) {
     const struct variable *variable = &writer->variables[op->from];
     struct text name = c_name(op->from), size = c_number(writer, variable->size);
     AUTO_FREE char *expected = expectation_of(writer, op, size.text);
-    AUTO_FREE char *call = op_frees(op->kind) ? release_in_c(writer, op, name.text, size.text)
-                                              : call_in_c(writer, op, name.text);
+    const struct origins *origins = &writer->origins[op->from];
+    const struct op *origin = origins->last;
+    enum op_kind kind =
+        op_frees(op->kind)
+            ? releaser_in_c(writer, op->kind, origin ? origin_of(writer, origin) : OP_END)
+            : op->kind;
+    struct text alignment = c_number(writer, origin ? alignment_of_request(writer, origin) : 1);
+    AUTO_FREE char *call =
+        row_in_c(writer, kind, op, (struct block_text){name.text, size.text, alignment.text});
     bool is_culprit = op == culprit_of(writer);
-    writer->is_unfit |= variable->is_resized && op_frees(op->kind) && op->kind != OP_FREE;
+    /* Which call it is, or what that gets, must not depend on the requests that were served. */
+    writer->is_unfit |=
+        (variable->is_resized || origins->differ) && row_in(writer->subject, kind)->parameters[1];
+    FOR_CALLS (other, &origins->kinds)
+        writer->is_unfit |= op_frees(kind) && releaser_in_c(writer, op->kind, other) != kind;
     if (is_culprit && *writer->check_all)
         write_line(writer, "%s", writer->check_all);
     write_errno_before(writer, expected);
@@ -208,8 +225,8 @@ static void write_use_of_block(struct writer *writer, const struct op *op) {
 }
 
 void write_plain_call(struct writer *writer, const struct op *op) {
-    /* The functions of C know nothing of a block from new. */
-    writer->is_unfit |= !op_frees(op->kind) && writer->origins[op->from].has_new;
+    const struct call_row *row = row_in(writer->subject, op->kind);
+    writer->is_unfit |= !op_frees(op->kind) && (may_pass_over(writer, op) || row->traits & NO_NULL);
     if (op_allocates(op->kind))
         write_allocation(writer, op);
     else

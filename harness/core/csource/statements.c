@@ -5,7 +5,8 @@
 void write_statements(struct writer *writer, const struct op *op, const struct op *limit) {
     for (; op < limit && op->kind != OP_END; op = op_skip(op)) {
         const struct op_form *form = op_forms[op->kind];
-        if (op->kind == OP_NEW_HANDLER && !writer->in_cxx)
+        if ((op->kind == OP_NEW_HANDLER && !writer->in_cxx) ||
+            (writer->subject->survey.promises.aborts_when_full && op_is(op->kind, STARVES)))
             continue;
         writer->written |= op->kind < CALL_KINDS ? 0 : STATEMENT_BIT(op->kind);
         const struct writer before = *writer;

@@ -104,9 +104,9 @@ static void rename_body(struct renaming *renaming, const struct op *op) {
 /* Threads that run at once may share a name, and some statements free whatever is live. */
 static bool needs_ledger(const struct trace *trace, const struct op *op) {
     bool frees_all =
-        op->kind == OP_RESET || op->kind == OP_DOMAIN ||
+        op->kind == OP_RESET ||
         (op->kind == OP_NEW_HANDLER && strcmp(op_forms[op->kind]->words[op->arg[0]], "frees") == 0);
-    return op_is(op->kind, HAS_MEMBERS) || op->kind == OP_RECLAIM ||
+    return op_is(op->kind, HAS_MEMBERS) || op->kind == OP_RECLAIM || op->kind == OP_REGAIN ||
            (frees_all && (op != trace->ops || op->kind == OP_NEW_HANDLER));
 }
 

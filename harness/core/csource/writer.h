@@ -4,11 +4,12 @@
 #include "core/protocol/mailbox.h"
 #include "core/trace/trace.h"
 
-/* The calls that give blocks to one name: the last that has been written, or else the first;
- * whether they differ in kind or alignment; and whether any is a new. */
+/* The calls that give blocks to one name: the last that has been written, or else the first; their
+ * kinds; and whether they differ in kind or alignment. */
 struct origins {
     const struct op *last;
-    bool differ, has_new;
+    struct call_set kinds;
+    bool differ;
 };
 
 struct writer {
@@ -30,6 +31,12 @@ struct writer {
     bool exits_late, chose_round;
     /* The program keeps its blocks in a ledger, and not in variables; and it fills them. */
     bool has_ledger, fills;
+    /* It has the model's heaps; it notes where each block came from; and it keeps from other
+     * threads the calls that only the starting one may make. Each needs a ledger. */
+    bool has_heaps, tracks_origins, guards_threads;
+    /* It has the function `hold`, whose request has this size while it is being written. */
+    bool has_holder;
+    const char *size_in_c;
     /* It makes its last request several times. */
     bool retries;
     /* It calls the target's functions by their names, and not through pointers; and it counts the
@@ -44,11 +51,11 @@ struct writer {
     const char *check_all;
     /* The trace has operators, so the program is C++. */
     bool in_cxx;
-    /* By name. */
+    /* By name. Those of the name 0 are all of them. */
     struct origins *origins;
-    /* As in the executor at this point of the trace. The second is the set of threads that are
+    /* As in the executor at this point of the trace. The first is the set of threads that are
      * alive. */
-    uint64_t domain, threads;
+    uint64_t threads;
     bool is_denied, is_scheduled;
     /* The kinds of statement that have been written, as a set. */
     uint64_t written;
@@ -72,11 +79,22 @@ static inline bool is_last_statement(const struct writer *writer, const struct o
 
 /* The C library may not declare these, or have them. free stands in where they are missing. */
 static inline bool is_rare_free(enum op_kind kind) {
-    return op_frees(kind) && kind != OP_FREE && !op_is_delete(kind);
+    return op_frees(kind) && kind != OP_FREE && call_is(kind, STANDARD | EXTENDED);
+}
+
+/* A program looks these up, since it could not be linked without the target. */
+static inline bool is_looked_up(enum op_kind kind) {
+    return is_rare_free(kind) || op_does(kind, GIVES_MALLINFO) ||
+           !call_is(kind, STANDARD | OPERATOR);
 }
 
 static inline bool is_called_by_name(const struct writer *writer, enum op_kind kind) {
-    return writer->calls_by_name && !is_rare_free(kind) && !op_gives_statistics(kind);
+    return writer->calls_by_name && !is_looked_up(kind);
+}
+
+static inline bool has_capacity_at_fault(const struct writer *writer) {
+    return writer->violation->rule == RULE_REGION_BOUNDS &&
+           writer->subject->survey.promises.capacity;
 }
 
 static inline bool has_written(const struct writer *writer, enum op_kind statement) {
@@ -84,7 +102,7 @@ static inline bool has_written(const struct writer *writer, enum op_kind stateme
 }
 
 static inline bool has_threads(const struct writer *writer) {
-    return writer->subject->survey.threads && !writer->domain;
+    return writer->subject->survey.threads;
 }
 
 /* A new thread would inherit what is denied to this one, so a worker then starts none. */

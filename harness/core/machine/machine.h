@@ -45,6 +45,8 @@ void read_kernel_text(const char *path, char *text, size_t size);
 /* Process 0 is the caller. */
 struct footprint footprint_of(pid_t process);
 
+/* Returns false in a process without ASan. */
+bool set_poison(const void *start, size_t bytes, bool is_poisoned);
 /* A target that gets memory from ASan's malloc is not to blame for what that one holds back. */
 void empty_sanitizer_quarantine(void);
 

@@ -4,11 +4,11 @@ struct incident incident_of(const struct evidence *evidence, const struct activi
                             enum mishap mishap) {
     bool is_in_child = activity >= evidence->activities + THREAD_NUMBERS;
     return (struct incident){evidence->statements[is_in_child] | activity->statements,
-                             evidence->has_failed_discard,
+                             evidence->excuse % RULE_COUNT,
                              activity->phase,
                              activity->function % OP_KINDS,
                              activity->at_risk % RULE_COUNT,
-                             activity->refusal_is_due,
+                             activity->if_it_aborts % RULE_COUNT,
                              mishap};
 }
 
@@ -42,9 +42,7 @@ static enum rule_id blame_violation(const struct contract *contract,
     } else if (surroundings && (rules[rule].traits & FAMILY_DAMAGE || rule == RULE_PREFIX)) {
         rule = surroundings;
     }
-    return incident->after_failed_discard && contract->weights[rule] == WEIGHT_FAIL
-               ? RULE_FAILED_DISCARD
-               : rule;
+    return incident->excuse && contract->weights[rule] == WEIGHT_FAIL ? incident->excuse : rule;
 }
 
 /* The rule that a death breaks because of what the thread was doing, or RULE_NONE. */
@@ -72,8 +70,8 @@ static enum rule_id blame_death(const struct contract *contract, const struct in
     enum mishap mishap = incident->mishap;
     enum rule_id at_risk = rule_at_risk(incident), stage = rule_of_rank(incident, RANK_STAGE);
     bool is_left_open = contract->weights[at_risk] == WEIGHT_NOTE;
-    if (incident->after_failed_discard)
-        return RULE_FAILED_DISCARD;
+    if (incident->excuse)
+        return incident->excuse;
     if (mishap == FLOOD)
         return RULE_FLOOD;
     if (mishap == SANITIZER_ERROR)
@@ -81,8 +79,8 @@ static enum rule_id blame_death(const struct contract *contract, const struct in
     if (stage && !is_left_open && mishap != SANITIZER_CRASH)
         return stage;
     if ((mishap == ABORT || mishap == EXIT) && incident->phase == PHASE_CALL &&
-        op_may_throw(incident->function) && incident->refusal_is_due)
-        return RULE_NEW_ABORTS;
+        incident->if_it_aborts)
+        return incident->if_it_aborts;
     return at_risk ?: general[mishap];
 }
 

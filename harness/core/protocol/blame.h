@@ -26,15 +26,13 @@ enum mishap {
 };
 
 struct incident {
-    /* The statements in force, as a set; and whether a madvise has failed as it never does on
-     * Linux. */
+    /* The statements in force, as a set; and the excuse, as in struct evidence. */
     uint64_t statements;
-    bool after_failed_discard;
+    enum rule_id excuse;
     /* The call, as in struct activity. For what the model saw, `at_risk` is the broken rule. */
     enum phase phase;
     enum op_kind function;
-    enum rule_id at_risk;
-    bool refusal_is_due;
+    enum rule_id at_risk, if_it_aborts;
     enum mishap mishap;
 };
 

@@ -17,10 +17,12 @@ const struct check *probe_for(const struct op *op) {
     return NULL;
 }
 
-struct needs needs_of(const struct check *check, unsigned part, uint64_t seed) {
-    struct needs needs = {.cxx = check->in_cxx || check->needs & OPERATORS ||
-                                 (check->by_function && op_is_operator(part)),
+struct needs needs_of(const struct check *check, unsigned part, uint64_t seed,
+                      uint64_t usual_heap_size) {
+    struct needs needs = {.cxx = check->in_cxx || (is_by_call(check) && op_is_operator(part)),
                           .early = check->early,
+                          .heap_size =
+                              check->heap_size ? check->heap_size(part, usual_heap_size) : 0,
                           .opens = check->loader,
                           .loader = (uint8_t)check->loader,
                           .crowds = check->has_crowds};

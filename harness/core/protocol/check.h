@@ -9,10 +9,14 @@ struct check {
     void (*run)(unsigned part);
     /* The parts to run, as a set; each gets a fresh process. 0 means just part 0. */
     uint64_t parts;
-    /* The parts are kinds of call, and those that the target lacks are left out. */
-    bool by_function;
-    /* Calls that the target must have, as a set. */
-    uint64_t needs;
+    /* If it chooses any, the parts are these calls, as far as the target has them. */
+    struct call_choice calls;
+    /* Calls that the target must have, as a list made by KINDS; and effects, of which it must have
+     * one. */
+    const uint8_t *needs;
+    unsigned needs_effect;
+    /* Returns what the target lacks for it, as in "regions", or NULL. */
+    const char *(*lacks)(const struct subject *subject);
     bool needs_threads;
     /* It calls operators, beside any that `needs` or its part names. */
     bool in_cxx;
@@ -23,6 +27,8 @@ struct check {
     bool enumerates;
     /* The body of an `early` statement, for a target that is the process's own malloc. */
     void (*early)(unsigned part);
+    /* Returns the size that a part gives to the init function, from the usual one. */
+    uint64_t (*heap_size)(unsigned part, uint64_t usual);
     /* If not 0, this thread opens the target with dlopen. */
     unsigned loader;
     /* The target must be the process's own malloc. */
@@ -31,13 +37,13 @@ struct check {
     bool is_about_life;
     /* For a check of leaks: a campaign starts with those that have 2 here, and then 1. */
     unsigned urgency;
-    /* It takes too long to run again on a sanitizer build, or in each domain. */
+    /* It takes too long to run again on a sanitizer build, or in each family. */
     bool is_costly;
     /* It has crowds, and no threads that run at once. */
     bool has_crowds;
     /* It is about this process's libc and compiler rather than about a library. */
     bool system_only;
-    /* The interface that runs its own calls, if the check is for one. It then gets no others. */
+    /* The interface that has checks of its own, if this is one of them. */
     const struct interface *interface;
     /* How many times the usual CPU limit a part gets. */
     unsigned time_factor;
@@ -62,7 +68,9 @@ struct check {
 
 #define FIRST_PARTS(count) .parts = (BIT(count) - 1)
 #define EXPLORES .explores = true, .needs_threads = true, .time_factor = 10
-#define EACH_FUNCTION(kinds) .parts = (kinds), .by_function = true
+#define EACH_CALL(...) .calls = {__VA_ARGS__}
+#define EACH_OF(...) .calls = {.also = KINDS(__VA_ARGS__)}
+#define NEEDS(...) .needs = KINDS(__VA_ARGS__)
 
 /* The linker defines these around the section that CHECK fills. A fuzzer has no checks. */
 extern const struct check *const __start_allocvet_checks[] __attribute__((weak));
@@ -73,8 +81,13 @@ extern const struct check *const __stop_allocvet_checks[] __attribute__((weak));
 /* NULL if there is none. Without a name, any check of the rule will do. */
 const struct check *check_named(enum rule_id rule, const char *name);
 const struct check *probe_for(const struct op *op);
-struct needs needs_of(const struct check *check, unsigned part, uint64_t seed);
+struct needs needs_of(const struct check *check, unsigned part, uint64_t seed,
+                      uint64_t usual_heap_size);
 
 static inline uint64_t check_parts(const struct check *check) {
     return check->parts ? check->parts : 1;
+}
+
+static inline bool is_by_call(const struct check *check) {
+    return check->calls.effects || check->calls.also;
 }

@@ -14,7 +14,7 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
         demand->may_be_unsupported = op->arg[0] > most || op->arg[0] < pointer || demand->odd_size;
         if (!valid)
             demand->at_risk = RULE_ODD_ALIGNMENT;
-    } else if (op->kind == OP_VALLOC || op->kind == OP_PVALLOC) {
+    } else if (call_is(op->kind, PAGE_ALIGNED)) {
         uint64_t page = (uint64_t)getpagesize();
         demand->alignment = page;
         demand->alignment_rule = RULE_PAGE_ALIGNMENT;
@@ -23,7 +23,7 @@ static void demand_alignment(struct demand *demand, const struct op *op, uint64_
     } else {
         uint64_t fitting = MIN(BIT(floor_log2(demand->size)), _Alignof(max_align_t));
         /* The block of a new that is not for an array holds one object of just that size. */
-        if (op_is_new(op->kind) && !(form_of(op->kind) & FORM_ARRAY) && demand->size)
+        if (op_is_new(op->kind) && !call_is(op->kind, FOR_ARRAYS) && demand->size)
             fitting = MIN(fitting, demand->size & -demand->size);
         demand->alignment = stated && demand->size ? stated : fitting;
         demand->alignment_rule = RULE_ALIGNMENT;
@@ -45,6 +45,9 @@ void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
     bool counted = op_forms[op->kind]->arg[0] == ARG_COUNT;
     bool resizes_null = op_resizes(op->kind) && !has_block;
     demand_alignment(demand, op, stated_alignment, size_max);
+    demand->its_alignment = demand->alignment_rule == RULE_ALIGNMENT && stated_alignment
+                                ? stated_alignment
+                                : demand->alignment;
     demand->impossible = demand->size >= impossible_size(size_max);
     demand->may_be_temporary = !demand->impossible;
     demand->is_empty = !demand->size;
@@ -54,8 +57,9 @@ void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
     /* Where sizes are signed, a negative one is a checked error worth making. */
     demand->does_not_fit = !fits(op, 0, binding, demand->is_checked_error) ||
                            !fits(op, 1, binding, demand->is_checked_error);
-    demand->is_undefined = op_is_new(op->kind) && (demand->at_risk == RULE_ODD_ALIGNMENT ||
-                                                   demand->alignment > LARGEST_TYPE_ALIGNMENT);
+    demand->is_undefined =
+        (call_is(op->kind, ONLY_POWERS) && demand->at_risk == RULE_ODD_ALIGNMENT) ||
+        (op_is_new(op->kind) && demand->alignment > LARGEST_TYPE_ALIGNMENT);
     if (demand->at_risk)
         return;
     if (demand->impossible)
@@ -65,4 +69,45 @@ void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
         demand->at_risk = has_block ? RULE_REALLOC_ZERO : RULE_ZERO;
     else if (resizes_null)
         demand->at_risk = RULE_REALLOC_NULL;
+}
+
+bool is_forbidden(const struct call_row *row, const struct op *op, bool has_block) {
+    return (row->traits & NO_NULL && !has_block) ||
+           (row->traits & NO_ZERO && row->effect & SERVES && !op_size(op));
+}
+
+static uint64_t nearest_within(uint64_t number, uint64_t least, uint64_t greatest) {
+    return MAX(greatest ? MIN(number, greatest) : number, least);
+}
+
+static void fit_request(const struct promises *stated, struct op *op) {
+    const enum operand *operands = op_forms[op->kind]->arg;
+    uint64_t size = nearest_within(op_size(op), stated->least_size, stated->greatest_size);
+    bool has_other_size = size != op_size(op);
+    for (int i = 0; i < 2; i++)
+        if (operands[i] == ARG_ALIGNMENT)
+            op->arg[i] =
+                nearest_within(op->arg[i], stated->least_alignment, stated->greatest_alignment);
+        else if (has_other_size && operands[i])
+            op->arg[i] = operands[i] == ARG_SIZE ? size : 1;
+}
+
+static void fit_region(const struct promises *stated, struct op *op) {
+    uint64_t unit = MAX(stated->region_multiple, 1),
+             size = nearest_within(op->arg[0], stated->least_region, largest_region(stated) - unit);
+    op->arg[0] = (size + unit - 1) / unit * unit;
+    op->arg[1] -= op->arg[1] % MAX(stated->region_alignment, 1);
+}
+
+void fit_to_limits(const struct promises *stated, struct op *op) {
+    if (op_allocates(op->kind))
+        fit_request(stated, op);
+    else if (op_forms[op->kind]->arg[0] == ARG_REGION)
+        fit_region(stated, op);
+}
+
+bool is_within_limits(const struct promises *stated, const struct op *op) {
+    struct op fitted = *op;
+    fit_to_limits(stated, &fitted);
+    return fitted.arg[0] == op->arg[0] && fitted.arg[1] == op->arg[1];
 }

@@ -14,13 +14,19 @@ struct demand {
     /* The alignment that a block must have, and the rule that says so. */
     uint64_t alignment;
     enum rule_id alignment_rule;
+    /* The alignment that the block counts as asked for with, for the calls that take it later. */
+    uint64_t its_alignment;
+    /* For a call that gives zeros: where they start. */
+    uint64_t zeros_from;
+    /* For a resize: the block that it takes. */
+    const void *old;
     /* It asks for no bytes; no block can satisfy it; or one can, so a refusal may be temporary. */
     bool is_empty, impossible, may_be_temporary;
     /* The interface must catch these arguments as an error, and no general rule applies. */
     bool is_checked_error;
     /* A number is too large for the function's parameter, so the call cannot be made. */
     bool does_not_fit;
-    /* No profile defines the call: it is a new with an alignment that no type can have. */
+    /* No profile defines the call, as with a new of an alignment that no type can have. */
     bool is_undefined;
     /* aligned_alloc of a size that is no multiple of the alignment. */
     bool odd_size;
@@ -31,3 +37,8 @@ struct demand {
 /* `stated_alignment` is what the target promises for every block, or 0. */
 void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
                      const struct binding *binding, uint64_t stated_alignment);
+/* The same for what a row forbids its callers, and for the limits that the target states. */
+bool is_forbidden(const struct call_row *row, const struct op *op, bool has_block);
+bool is_within_limits(const struct promises *stated, const struct op *op);
+/* Moves the numbers of a statement to the nearest that those limits allow. */
+void fit_to_limits(const struct promises *stated, struct op *op);

@@ -4,7 +4,11 @@
 #define GIANT (128 * MIB)
 /* Sizes below this are left out together, since each power of two holds so few of them. */
 #define TINY 64
-#define EVERYDAY_FUNCTIONS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | BIT(OP_REALLOC) | BIT(OP_NEW))
+
+static bool is_everyday(enum op_kind kind) {
+    kind = call_is(kind, ALIAS) ? op_forms[kind]->stand_in : kind;
+    return is_among_kinds(kind, KINDS(OP_MALLOC, OP_CALLOC, OP_REALLOC, OP_NEW));
+}
 
 bool detours_cover_size(const struct detours *detours, enum op_kind kind, uint64_t size) {
     FOR_ITEMS (range, detours->ranges[kind], detours->range_counts[kind])
@@ -13,11 +17,14 @@ bool detours_cover_size(const struct detours *detours, enum op_kind kind, uint64
     return false;
 }
 
-static bool add_to_set(struct detours *detours, uint64_t *set, uint64_t functions) {
-    bool is_new = functions & ~*set;
-    *set |= functions;
+static bool add_calls(struct detours *detours, struct call_set *set, struct call_set calls) {
+    bool is_new = calls_join(set, calls);
     detours->any |= is_new;
     return is_new;
+}
+
+static bool add_call(struct detours *detours, struct call_set *set, enum op_kind kind) {
+    return add_calls(detours, set, calls_for_rule(RULE_NONE, kind));
 }
 
 bool detours_add_rule(struct detours *detours, const struct violation *violation) {
@@ -25,13 +32,11 @@ bool detours_add_rule(struct detours *detours, const struct violation *violation
     /* The call that fails may be any later one that meets a block of no bytes. So the requests
      * for such blocks are left out, and not that call. */
     if (rule == RULE_ZERO_DISTINCT || (rule == RULE_ZERO && op_frees(violation->kind))) {
-        add_to_set(detours, &detours->by_rule[RULE_REALLOC_ZERO], UINT64_MAX);
-        return add_to_set(detours, &detours->by_rule[RULE_ZERO], UINT64_MAX);
+        add_calls(detours, &detours->by_rule[RULE_REALLOC_ZERO], every_call());
+        return add_calls(detours, &detours->by_rule[RULE_ZERO], every_call());
     }
     return rules[rule].traits & AVOIDABLE &&
-           add_to_set(detours, &detours->by_rule[rule],
-                      rules[rule].traits & ANY_FUNCTION ? UINT64_MAX
-                                                        : FUNCTION_BIT(violation->kind));
+           add_calls(detours, &detours->by_rule[rule], calls_for_rule(rule, violation->kind));
 }
 
 /* Each further death of a function leaves more out: the one size, then its power of two, then four
@@ -39,8 +44,8 @@ bool detours_add_rule(struct detours *detours, const struct violation *violation
  * at other sizes, so the steps start small. */
 static bool add_size(struct detours *detours, enum op_kind kind, uint64_t size) {
     unsigned *count = &detours->range_counts[kind];
-    if (*count == (BIT(kind) & EVERYDAY_FUNCTIONS ? RANGES_OF_A_FUNCTION : 1))
-        return kind != OP_MALLOC && add_to_set(detours, &detours->functions, BIT(kind));
+    if (*count == (is_everyday(kind) ? RANGES_OF_A_FUNCTION : 1))
+        return kind != OP_MALLOC && add_call(detours, &detours->functions, kind);
     struct size_range range = {size, size};
     uint64_t power = BIT(floor_log2(size));
     if (size >= GIANT)
@@ -60,25 +65,27 @@ static bool add_size(struct detours *detours, enum op_kind kind, uint64_t size) 
 bool detours_add(struct detours *detours, const struct violation *violation) {
     enum op_kind kind = violation->kind, origin = violation->origin;
     bool has_block = op_allocates(origin);
-    if (kind >= CALL_KINDS || violation->rule == RULE_LOCKED ||
-        violation->rule == RULE_FAILED_DISCARD || violation->rule == RULE_NEW_ABORTS)
+    if (kind >= CALL_KINDS || op_does(kind, CREATES_HEAP) || violation->rule == RULE_FULL ||
+        violation->rule == RULE_LOCKED || violation->rule == RULE_FAILED_DISCARD ||
+        violation->rule == RULE_NEW_ABORTS)
         return detours_add_rule(detours, violation);
     /* The oddest thing about the call is the likeliest cause, and costs least to leave out. */
     if (op_resizes(kind) && !has_block &&
-        add_to_set(detours, &detours->by_rule[RULE_REALLOC_NULL], BIT(kind)))
+        add_call(detours, &detours->by_rule[RULE_REALLOC_NULL], kind))
         return true;
     if (op_frees(kind) && !has_block)
-        return add_to_set(detours, &detours->by_rule[RULE_FREE_NULL], BIT(kind));
+        return add_call(detours, &detours->by_rule[RULE_FREE_NULL], kind);
     /* A free is never left out, since its block has to go. To avoid a fatal free under a
      * condition, the request that made the block is left out. */
     if (violation->rule == RULE_ZERO || violation->rule == RULE_ZERO_DISTINCT ||
         (rules[violation->rule].traits & AVOIDABLE && !op_frees(kind)))
         return detours_add_rule(detours, violation);
-    if (has_block && !(BIT(origin) & EVERYDAY_FUNCTIONS))
-        return add_to_set(detours, &detours->functions, BIT(origin));
+    if (has_block && !is_everyday(origin))
+        return add_call(detours, &detours->functions, origin);
     if (op_allocates(kind))
         return add_size(detours, kind, violation->size);
-    if (kind == OP_FREE || kind == OP_DELETE || kind == OP_USABLE_SIZE)
+    if (kind == alias_in(op_forms[kind]->family, OP_FREE) || kind == OP_DELETE ||
+        kind == OP_USABLE_SIZE)
         return has_block && add_size(detours, origin, violation->size);
-    return add_to_set(detours, &detours->functions, BIT(kind));
+    return add_call(detours, &detours->functions, kind);
 }

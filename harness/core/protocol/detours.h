@@ -10,13 +10,17 @@ struct detours {
     bool any;
     /* Sets of functions: those not called at all, and by rule those not called where they would put
      * it at risk. */
-    shared_u64 functions, by_rule[RULE_COUNT];
+    struct call_set functions, by_rule[RULE_COUNT];
     /* By function, the sizes that it is not asked for. */
     struct size_range {
         shared_u64 least, most;
-    } ranges[ALLOCATING_KINDS][RANGES_OF_A_FUNCTION];
-    unsigned range_counts[ALLOCATING_KINDS];
+    } ranges[CALL_KINDS][RANGES_OF_A_FUNCTION];
+    unsigned range_counts[CALL_KINDS];
 };
+
+static inline bool goes_round_rule(const struct detours *detours, enum rule_id rule) {
+    return calls_count(&detours->by_rule[rule]);
+}
 
 bool detours_cover_size(const struct detours *detours, enum op_kind kind, uint64_t size);
 /* Each adds a way round the call that a fatal violation was met in, and returns false if it knows

@@ -25,8 +25,9 @@ struct activity {
     volatile uint8_t phase, function;
     /* As in struct violation. */
     uint8_t origin;
-    /* The request is one that an allocator has good reason to refuse. */
-    bool refusal_is_due;
+    /* The rule that the call breaks if it ends the process on purpose, where it has a reason to; or
+     * RULE_NONE. */
+    uint16_t if_it_aborts;
     shared_u64 size;
     shared_u64 calls, served, refused, skipped;
     pid_t process, thread;
@@ -63,7 +64,6 @@ struct block_record {
 struct violation {
     enum rule_id rule;
     enum op_kind kind;
-    uint8_t domain;
     /* The heap cannot be trusted after it. */
     bool fatal;
     /* An init function was running, and no call had been made. */
@@ -105,6 +105,7 @@ struct violation {
 enum omission {
     OMITTED_MISSING,
     OMITTED_UNDEFINED,
+    OMITTED_BY_PROMISE,
     OMITTED_TOO_LARGE,
     OMITTED_ABOVE_MAX,
     OMITTED_FATAL,
@@ -146,8 +147,10 @@ struct evidence {
     volatile bool child_finished, child_died;
     /* The statements that are in force in the worker and in its forked child, as sets. */
     volatile shared_u64 statements[2];
-    /* A madvise has failed as it never does on Linux. */
-    volatile bool has_failed_discard;
+    /* The allocator has met something that no contract makes it survive: a madvise that failed as
+     * it never does on Linux, or a region too small to be of use. Any fault then counts against
+     * this rule, unless it is RULE_NONE. */
+    volatile uint16_t excuse;
     struct schedule schedule;
     /* The blocks that were freed in an interleave, and whose memory has not been served since. */
     uint32_t missing_blocks;
@@ -155,7 +158,6 @@ struct evidence {
      */
     shared_u64 spans;
     struct span damaging;
-    uint8_t domain;
     /* Why the target could not be loaded, or why the work was given up. */
     char reason[1024];
     /* The init function that is running, or empty; and the function that a probe is calling. */
@@ -171,6 +173,8 @@ struct evidence {
     uint32_t violation_count;
     struct violation violations[96];
     shared_u64 peak_bytes, blocks_left, bytes_left;
+    /* For a heap of fixed size: how much of it the calls needed, or 0. */
+    shared_u64 heap_bytes;
     /* By rule: why it could not be judged, where the model knows. */
     char untested[RULE_COUNT][128];
 };

@@ -3,19 +3,32 @@
 
 #include <limits.h>
 
-#include "core/trace/forms.h"
+#include "core/trace/families.h"
 
 /* What has become of a block when a resize of it to no bytes returns NULL. */
 enum zero_resize { ZERO_RESIZE_UNKNOWN, ZERO_RESIZE_FREES, ZERO_RESIZE_KEEPS };
 
 struct demand;
 struct outcome;
+
+/* A function of an interface whose parameters are not those of its call's usual row. */
+struct interface_call {
+    enum op_kind kind;
+    const char *name;
+    struct call_row row;
+    /* For a member of a table: where it lies. */
+    size_t offset;
+};
+
 struct interface {
     const char *name, *summary;
     const struct profile *profile;
-    /* Its names for the calls that it has. Those in the set `keyword_calls` need none. */
-    const char *calls[CALL_KINDS];
-    uint64_t keyword_calls;
+    /* Its names for the calls that it has, and second choices. Those with one of these traits need
+     * none. */
+    const char *calls[CALL_KINDS], *other_names[CALL_KINDS];
+    unsigned keyword_calls;
+    /* Calls with rows of its own, up to one with no name. `start` binds their functions. */
+    const struct interface_call *own_calls;
     /* Those names are not symbols, and `start` finds the functions in some other way. */
     bool finds_its_calls;
     /* They are members of this structure. A plain reproducer declares it, and starts it, with these
@@ -33,6 +46,8 @@ struct interface {
     enum zero_resize zero_resize;
     /* The usual names of the functions that set up the heap, in order. Each may take its size. */
     const char *inits[2];
+    /* Its contract lets the size be any number. */
+    bool takes_any_heap_size;
     /* A header beside its sources, and the macro in that which sets the alignment of blocks. */
     const char *settings_header, *alignment_macro;
     /* It is written for a processor on which no type needs more than the alignment that it states.
@@ -42,19 +57,19 @@ struct interface {
     const struct interface *without_free;
     /* A flag without which its sources give their calls the C library's names. */
     const char *naming_flag;
-    /* Where it has several heaps with the same calls: what their names start with, ending in NULL.
-     * `calls` names those of the first, which is the only one that threads may use. */
-    const char *const *domains;
+    /* The general checks assume that a release takes just one block, so it gets only its own. */
+    bool has_own_checks;
+    /* Pairs of a general rule and its own name for that, up to RULE_NONE. */
+    const enum rule_id *own_rules;
 
     /* The file whose shared code a reproducer may use, and optional functions, each with its C
      * text. `start` runs once the calls are bound and may bind them anew; it returns NULL or a
-     * complaint. In its text, op->arg[0] stands for `own_heap_size`. `reset` runs once no block is
-     * live. `limit` is told of each limit, or UINT64_MAX for none. */
-    const char *source, *start_in_c, *select_domain_in_c, *reset_in_c, *limit_in_c, *alignment_in_c;
+     * complaint. In its text, op->arg[0] stands for `own_heap_size`, and op->arg[1] for the bits
+     * of the result of its check. `own_word_in_c` binds that check and its statistics. `reset` runs
+     * once no block is live. */
+    const char *source, *start_in_c, *own_word_in_c, *reset_in_c, *alignment_in_c;
     const char *(*start)(void);
-    void (*select_domain)(unsigned domain);
     void (*reset)(void);
-    void (*limit)(uint64_t slack);
     /* The size of the whole heap now, or UINT64_MAX if it does not tell. */
     uint64_t (*heap_bytes)(void);
     const char *heap_bytes_in_c;
@@ -63,14 +78,6 @@ struct interface {
      * the judgement of each result, where `demand` is NULL after a free. */
     enum rule_id (*checked_error)(const struct op *op, bool has_block, uint64_t size_max);
     void (*judge)(const struct demand *demand, const struct outcome *outcome);
-
-    /* An interface that is no heap of single blocks runs and judges its calls itself, and has
-     * checks of its own. Its shared code defines `refusals`, `check_all` and `free_all`. */
-    void (*run_call)(const struct op *op);
-    void (*verify)(void);
-    /* Before a fatal violation is recorded, it names the damaged byte or the other block. */
-    void (*explain)(enum rule_id rule);
-    const char *calls_in_c[CALL_KINDS];
 };
 
 #define INTERFACE(name) extern const struct interface name;
@@ -121,6 +128,12 @@ static inline uint64_t own_heap_size(const struct binding *binding) {
     return binding->init_count ? 0 : binding->heap_size;
 }
 
+static inline bool has_sized_init(const struct binding *binding) {
+    const struct interface *interface = interface_of(binding);
+    return interface->takes_any_heap_size && binding->init_count == 1 &&
+           strstr(binding->inits->name, interface->inits[0]);
+}
+
 /* A constant of type size_t, by which a build states the alignment that its symbols do not show. */
 #define ALIGNMENT_SYMBOL "allocvet_alignment"
 
@@ -136,8 +149,13 @@ static inline uint64_t largest_operand(const struct binding *binding, enum op_ki
                largest_of_width(binding, binding->calls[kind].operand_bits[index]));
 }
 
-/* The operators of C++ that the target defines, as a set. */
-uint64_t binding_operators(const struct binding *binding);
+/* The operators of C++ that the target defines. */
+struct call_set binding_operators(const struct binding *binding);
+
+static inline bool has_operators(const struct binding *binding) {
+    struct call_set operators = binding_operators(binding);
+    return calls_count(&operators);
+}
 
 /* A target with no malloc of its own. */
 static inline bool has_only_operators(const struct binding *binding) {
@@ -149,8 +167,7 @@ unsigned interface_named(const char *name);
 /* The plain name of a call in an interface, or NULL. */
 const char *interface_call_name(const struct interface *interface, enum op_kind kind);
 /* What a report calls the function behind a statement. */
-void binding_call_name(const struct binding *binding, enum op_kind kind, unsigned domain,
-                       char name[SYMBOL_SIZE]);
+void binding_call_name(const struct binding *binding, enum op_kind kind, char name[SYMBOL_SIZE]);
 /* Fills in the symbols of the calls, as far as `lookup` knows them, and the usual init functions
  * unless it has some. */
 void binding_resolve(struct binding *binding, const char *prefix,

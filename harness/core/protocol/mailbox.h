@@ -30,18 +30,23 @@ enum { JOURNAL_OPS = 1 << 22, SANITIZER_EXIT = 86 };
 enum mode { MODE_SURVEY, MODE_CHECK, MODE_REPLAY, MODE_FUZZ, MODE_RAW };
 
 struct survey_settings {
-    /* The size of the first request. */
+    /* The size of the first request; 0 if it only adds to a survey that has been made. */
     shared_u64 first_size;
     /* It adds `zero_resize` to a survey that has been made. That call may well end the process. */
     bool only_zero_resize;
     /* It only finds out `packs_blocks`, and frees nothing. */
     bool only_packing;
+    /* Each adds to a survey too: what the heap makes of regions that are odd, which may end the
+     * process as well, and of small ones; and whether it merges. */
+    bool only_odd_region, only_small_regions, only_merging;
 };
 
 struct check_settings {
     enum rule_id rule;
     char name[64];
-    unsigned part, domain, effort;
+    unsigned part, effort;
+    /* The family whose aliases stand for the plain calls. */
+    enum family family;
     /* For a check that explores schedules: which of the part's scenarios to run. The worker says
      * how many there are, and may leave a number for the next. */
     unsigned scenario, scenario_count;
@@ -97,7 +102,8 @@ enum { KNOWN_SITES = 256, FUZZ_DENSE_LIMIT = 32 << 10 };
 struct fuzz_settings {
     /* The findings that need no second report: by rule as sets of functions, and UBSan's by the
      * hashes of their sites. */
-    shared_u64 known[RULE_COUNT], known_sites[KNOWN_SITES];
+    struct call_set known[RULE_COUNT];
+    shared_u64 known_sites[KNOWN_SITES];
     /* Inputs that ended a process, by hash. */
     shared_u64 fatal_inputs[64];
     /* No block above AMPLE_CAPACITY; inputs drawn at random, with no feedback. */
@@ -142,7 +148,7 @@ struct request {
 static inline bool uses_operators(const struct request *request) {
     const struct binding *binding = &request->subject.binding;
     return has_only_operators(binding) ||
-           ((request->needs.cxx || request->mode == MODE_FUZZ) && binding_operators(binding));
+           ((request->needs.cxx || request->mode == MODE_FUZZ) && has_operators(binding));
 }
 
 /* The calls that were made, the requests among them that were served and refused, and the calls

@@ -14,6 +14,8 @@ struct needs {
     uint8_t loader;
     /* It has a crowd, threads that run at once, and threads that the scheduler interleaves. */
     bool crowds, races, interleaves;
+    /* If not 0, a statement calls the init functions, and with this size. */
+    shared_u64 heap_size;
     /* Where the target's memory starts, as fix_layout takes it. */
     uint16_t layout;
     /* A NAME=VALUE for its environment, or empty. */
@@ -36,6 +38,10 @@ static inline void meet_needs(struct subject *subject, struct needs *needs) {
     struct binding *binding = &subject->binding;
     if (needs->opens && binding->interposed && !binding->is_libc)
         binding->interposed = binding->preloaded = false;
+    if (needs->heap_size && has_sized_init(binding))
+        binding->heap_size = needs->heap_size;
+    else
+        needs->heap_size = 0;
     needs->early &= binding->interposed;
     needs->loader = subject->survey.threads ? needs->loader : 0;
 }

@@ -5,7 +5,7 @@
 
 struct outcome {
     void *block;
-    /* The result of malloc_usable_size; that of posix_memalign, what new threw, or the bytes that
+    /* A result that is a size; one that is an int or a truth, what new threw, or the bytes that
      * mallinfo wrote; and errno. */
     size_t usable;
     int code, error;

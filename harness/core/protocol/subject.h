@@ -5,7 +5,16 @@
 
 /* What a target turned out to be like, for the checks and the mutator to aim at. */
 struct survey {
-    shared_u64 functions;
+    struct call_set functions;
+    /* By kind: 1 + the index of its row among the interface's own calls, or 0. */
+    uint8_t own_rows[CALL_KINDS];
+    struct promises promises;
+    /* It is a heap of fixed size, and has all of that back once some neighbours are freed. */
+    bool merges;
+    /* It states no alignment for its regions, and cannot cope with an odd start. */
+    bool assumes_aligned_region;
+    /* What its last init function returned, if its debug data tells that it returns a number. */
+    shared_u64 init_result;
     bool threads;
     shared_u64 stated_alignment;
     /* The largest block that it serves, up to AMPLE_CAPACITY. */
@@ -35,7 +44,26 @@ struct subject {
     struct survey survey;
 };
 
+/* The row by which the target's function of this kind is called. */
+static inline const struct call_row *row_in(const struct subject *subject, enum op_kind kind) {
+    unsigned own = kind < CALL_KINDS ? subject->survey.own_rows[kind] : 0;
+    return own ? &interface_of(&subject->binding)->own_calls[own - 1].row : &op_forms[kind]->call;
+}
+
+static inline bool target_has(const struct subject *subject, enum op_kind kind) {
+    return calls_have(&subject->survey.functions, kind);
+}
+
+/* Whether it runs out of memory by itself, long before the machine does. */
+static inline bool is_fixed_heap(const struct survey *survey) {
+    const struct promises *its = &survey->promises;
+    bool is_held_back = its->greatest_size && !its->has_regions && !its->capacity;
+    return survey->capacity && (survey->capacity < AMPLE_CAPACITY || its->has_regions) &&
+           !is_held_back && !its->has_upstream && !its->aborts_when_full;
+}
+
 static inline bool must_learn_zero_resize(const struct subject *subject) {
-    return subject->survey.functions & BIT(OP_REALLOC) && subject->survey.small_count &&
+    return calls_have(&subject->survey.functions, OP_REALLOC) &&
+           !(row_in(subject, OP_REALLOC)->traits & NO_ZERO) && subject->survey.small_count &&
            !subject->survey.zero_resize && contract_has(&subject->contract, RULE_REALLOC_ZERO);
 }

@@ -5,11 +5,29 @@
 
 #define FORM(...) (&(const struct op_form){__VA_ARGS__})
 
-const struct op_form *const op_forms[OP_KINDS] = {
-#define FUNCTION(kind, name, result, parameters, call, ...) [OP_##kind] = FORM(#name, __VA_ARGS__),
-#include "core/trace/functions.def"
+/* In a trace, a count or an alignment stands before the size, whatever the order of the parameters.
+ */
+#define LEADING_OPERAND(roles)                                                                     \
+    (IF_ROLE(roles, COUNT, ARG_COUNT) | IF_ROLE(roles, TUNABLE, ARG_CHOICE) |                      \
+     IF_ROLE(roles, NUMBER, ARG_NUMBER) | IF_ROLE(roles, REGION_SIZE, ARG_REGION) |                \
+     (TRAITS_OF_ROLES(roles) & TAKES_ALIGNMENT ? ARG_ALIGNMENT : 0))
+#define TRAILING_OPERAND(roles)                                                                    \
+    (IF_ROLE(roles, SIZE, ARG_SIZE) | IF_ROLE(roles, SETTING, ARG_NUMBER) |                        \
+     IF_ROLE(roles, MEMORY, ARG_START))
+#define OPERANDS(leading, trailing, is_swapped)                                                    \
+    {                                                                                              \
+        (leading) && !(is_swapped) ? (leading) : (trailing),                                       \
+            (is_swapped) ? (leading) : (trailing) * !!(leading)                                    \
+    }
 
-#define CALL(name, ...) [OP_##name] = FORM(__VA_ARGS__),
+const struct op_form *const op_forms[OP_KINDS] = {
+#define CALL(kind, keyword, effect, result, roles, traits_, ...)                                   \
+    [OP_##kind] = FORM(#keyword, (effect)&SERVES, (effect)&ON_A_BLOCK,                             \
+                       OPERANDS(LEADING_OPERAND(ROLE_SET roles), TRAILING_OPERAND(ROLE_SET roles), \
+                                (traits_)&SIZE_FIRST),                                             \
+                       CALL_ROW(effect, result, roles, traits_),                                   \
+                       .traits = ((effect)&ON_A_HEAP) | ((traits_)&NOT_THREAD_SAFE) ? ALONE : 0,   \
+                       __VA_ARGS__),
 #define STATEMENT(name) [OP_##name] = &name##_STATEMENT,
 #include "core/contract/register.def"
     [OP_END] = FORM("end"),
@@ -45,15 +63,17 @@ uint64_t op_span(const struct op *op) {
 }
 
 bool op_is_well_formed(const struct op *op) {
-    if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES)
+    if (op->kind >= OP_KINDS || op->to >= MAX_NAMES || op->from >= MAX_NAMES ||
+        op->heap >= MAX_HEAPS || op->mark >= MAX_MARKS)
         return false;
     const uint64_t bounds[ARG_QUOTA + 1] = {[ARG_ROUNDS] = MAX_ROUNDS + 1,
                                             [ARG_THREAD] = MAX_THREAD + 1,
                                             [ARG_SET] = BIT(op_word_count(op->kind)),
                                             [ARG_CHOICE] = op_word_count(op->kind),
-                                            [ARG_RULE] = RULE_COUNT};
+                                            [ARG_RULE] = RULE_COUNT,
+                                            [ARG_START] = MAX_START + 1};
     uint64_t bound = bounds[op_forms[op->kind]->arg[0]];
-    uint64_t second_bound = op_forms[op->kind]->arg[1] == ARG_SET ? bounds[ARG_SET] : 0;
+    uint64_t second_bound = bounds[op_forms[op->kind]->arg[1]];
     return (!bound || op->arg[0] < bound) && (!second_bound || op->arg[1] < second_bound) &&
            op_forms[op->kind]->gives == (op->to != NO_NAME);
 }

@@ -3,11 +3,11 @@
 
 #include "core/contract/contract.h"
 #include "core/machine/machine.h"
+#include "core/trace/promises.h"
+#include "core/trace/row.h"
 
 enum op_kind {
 /* Calls into the allocator. Their kinds also identify its functions. */
-#define FUNCTION(kind, ...) OP_##kind,
-#include "core/trace/functions.def"
 #define CALL(name, ...) OP_##name,
 #include "core/contract/register.def"
     CALL_KINDS,
@@ -16,36 +16,30 @@ enum op_kind {
 #define STATEMENT(name) OP_##name,
 #include "core/contract/register.def"
     OP_END,
-    OP_KINDS,
-    ALLOCATING_KINDS = OP_FREE
+    OP_KINDS
 };
-
-/* Sets of kinds hold either calls or statements. */
-_Static_assert(CALL_KINDS < 64 && OP_KINDS - CALL_KINDS <= 64, "a set must fit a uint64_t");
+_Static_assert(OP_KINDS <= UINT8_MAX && OP_KINDS - CALL_KINDS <= 64, "kinds must fit their sets");
+/* A set of statements is a uint64_t. call_set.h has those of calls. */
 #define STATEMENT_BIT(kind) BIT((kind)-CALL_KINDS)
-/* For a set of the functions that something is known of. One member stands for all statements. */
-#define FUNCTION_BIT(kind) BIT(MIN((unsigned)(kind), (unsigned)CALL_KINDS))
-#define ALLOCATING (BIT(ALLOCATING_KINDS) - 1)
-#define RESIZING (BIT(OP_REALLOC) | BIT(OP_REALLOCARRAY))
-#define FREEING (BIT(OP_USABLE_SIZE) - BIT(OP_FREE))
-#define NEWS (BIT(OP_FREE) - BIT(OP_NEW))
-#define DELETES (BIT(OP_USABLE_SIZE) - BIT(OP_DELETE))
-#define OPERATORS (NEWS | DELETES)
+/* A list of calls. */
+#define KINDS(...) ((const uint8_t[]){__VA_ARGS__, CALL_KINDS})
 
 struct op {
     uint8_t kind;
     /* A name holds a stack of blocks; take the oldest of `from` rather than the newest. */
-    bool oldest;
+    bool oldest : 1;
     /* A run marks in its journal what it left out by choice, and where it called free in the place
      * of another release, so that a finding's trace has the calls that were really made. */
-    bool left_out, ran_as_free;
+    bool left_out : 1, ran_as_free : 1;
+    /* Heaps and marks have names of their own. A call with no heap named uses the default one. */
+    uint8_t heap, mark;
     /* Names are numbered from 1. NO_NAME as `from` is the null pointer. */
     uint32_t to, from;
     uint32_t line;
     shared_u64 arg[2];
 };
 
-enum { NO_NAME = 0 };
+enum { NO_NAME = 0, DEFAULT_HEAP = 0 };
 
 enum operand {
     ARG_NONE,
@@ -64,6 +58,9 @@ enum operand {
     /* Which of several, from 1; and a time, which is held in milliseconds. */
     ARG_ORDINAL,
     ARG_SECONDS,
+    /* The size of a region, and how far past a page boundary it starts. */
+    ARG_REGION,
+    ARG_START,
     /* A count of rounds that may be left out, and is then 0. */
     ARG_QUOTA
 };
@@ -98,6 +95,10 @@ enum op_trait {
     /* The process ends with its body; and that body runs inside exit. */
     FINAL = 1 << 16,
     EXITS = 1 << 17,
+    /* Its thread ends with its body, and the thread's heaps may have ended before that. */
+    ENDS_THREAD = 1 << 18,
+    /* Its body has only calls on blocks, and loops of them. */
+    ONLY_CALLS = 1 << 19,
     HAS_MEMBERS = CONCURRENT | SCHEDULES,
     /* Two runs of it do not make the same calls in the same order. */
     UNREPEATABLE = CONCURRENT | MEASURES
@@ -144,6 +145,16 @@ struct op_form {
     /* Whether it gives a name a block, and whether it takes a name before its operands. */
     bool gives, takes;
     enum operand arg[2];
+    /* For a call: its row, and the family of the blocks that it gives or takes. */
+    struct call_row call;
+    enum family family;
+    /* If not NULL, it takes only blocks from these calls. */
+    const uint8_t *only_from;
+    /* For a release or an alias: the call that runs in its place where the target lacks it. */
+    enum op_kind stand_in;
+    /* Its symbol where that is not the keyword; and the manual to cite where that is no standard.
+     */
+    const char *symbol, *source;
     /* The enum function_group that a profile needs in order to make this call, or 0. */
     unsigned group;
     /* For ARG_CHOICE and ARG_SET: what an error calls the operand, and its words. */
@@ -199,23 +210,43 @@ enum trace_limit {
     DESTRUCTOR_ROUNDS = 4,
     MAX_CROWD = 16384,
     MAX_NAMES = 1 << 23,
+    MAX_START = 4095,
     MAX_ROUNDS = 1000000000
 };
 
+static inline bool op_does(unsigned kind, unsigned effects) {
+    return op_forms[kind]->call.effect & effects;
+}
+
+/* Whether it is a call with one of these traits of enum call_trait. */
+static inline bool call_is(unsigned kind, unsigned traits) {
+    return op_forms[kind]->call.traits & traits;
+}
+
 static inline bool op_allocates(unsigned kind) {
-    return kind < ALLOCATING_KINDS;
+    return op_does(kind, SERVES);
 }
 
 static inline bool op_resizes(unsigned kind) {
-    return kind == OP_REALLOC || kind == OP_REALLOCARRAY;
+    return op_does(kind, RESIZES);
 }
 
 static inline bool op_frees(unsigned kind) {
-    return kind >= OP_FREE && kind < OP_USABLE_SIZE;
+    return op_does(kind, RELEASES);
 }
 
-static inline bool op_gives_statistics(unsigned kind) {
-    return kind == OP_MALLINFO || kind == OP_MALLINFO2;
+/* A call that takes a block finds the heap by that, unless it has a heap among its own parameters.
+ */
+static inline bool op_may_name_heap(unsigned kind) {
+    return kind < CALL_KINDS && !op_does(kind, REWINDS) &&
+           (op_does(kind, ALLOCATES | CREATES_HEAP) ||
+            (call_is(kind, TAKES_HEAP) && (!op_forms[kind]->takes || call_is(kind, EXTENDED))));
+}
+
+/* The statement's number of this sort, or 0. */
+static inline uint64_t operand_of(unsigned kind, const uint64_t arg[2], enum operand operand) {
+    const enum operand *operands = op_forms[kind]->arg;
+    return operands[0] == operand ? arg[0] : operands[1] == operand ? arg[1] : 0;
 }
 
 static inline bool op_is(unsigned kind, unsigned traits) {

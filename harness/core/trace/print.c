@@ -53,6 +53,10 @@ char *print_operand(char *out, const struct op *op, int index, uint64_t size_max
     return operand == ARG_CHOICE ? stpcpy(out, words[value]) : print_number(out, value, size_max);
 }
 
+static char *print_numbered(char *out, const char *word, unsigned number) {
+    return print_decimal(stpcpy(out, word), number);
+}
+
 char *print_op(char *out, const struct op *op, unsigned *depth, uint64_t size_max) {
     const struct op_form *form = op_forms[op->kind];
     *depth -= op->kind == OP_END;
@@ -61,13 +65,22 @@ char *print_op(char *out, const struct op *op, unsigned *depth, uint64_t size_ma
     *depth += op_is(op->kind, HAS_BODY);
     if (form->gives)
         out = stpcpy(print_name(out, op->to), " = ");
+    bool names_heap = op->heap && op_does(op->kind, CREATES_HEAP);
+    if (names_heap)
+        out = stpcpy(print_numbered(out, "heap", op->heap), " = ");
+    if (op_does(op->kind, MARKS))
+        out = stpcpy(print_numbered(out, "mark", op->mark), " = ");
     out = stpcpy(out, form->keyword);
+    if (op_does(op->kind, REWINDS))
+        out = print_numbered(out, " mark", op->mark);
     if (form->takes)
         out = print_name(stpcpy(out, " "), op->from);
     if (op->oldest)
         out = stpcpy(out, ".oldest");
     for (int i = 0; i < 2 && form->arg[i]; i++)
         out = print_operand(out, op, i, size_max);
+    if (op->heap && !names_heap)
+        out = print_numbered(out, form->takes || form->arg[0] ? " in heap" : " heap", op->heap);
     *out++ = '\n';
     return out;
 }

@@ -2,14 +2,23 @@
 #include <ctype.h>
 #include <strings.h>
 
+#include "core/trace/families.h"
 #include "core/trace/loader.h"
 #include "core/trace/shape.h"
 
 enum { MAX_WORDS = 12 };
 
+/* What the lines so far have given a meaning: the names of heaps and of marks, by their hashes, and
+ * the family that malloc and its relatives stand for. */
+struct context {
+    uint64_t heaps[MAX_HEAPS], marks[MAX_MARKS];
+    enum family domain;
+};
+
 struct statement {
     struct loader *loader;
     struct lines *lines;
+    struct context *context;
     char *words[MAX_WORDS];
     size_t count, next;
     struct op op;
@@ -26,7 +35,8 @@ static bool read_name(struct statement *statement, char *word, uint64_t *key) {
     for (; isalnum((unsigned char)word[length]) || word[length] == '_'; length++)
         word[length] = (char)tolower((unsigned char)word[length]);
     if (word[length] || !length || isdigit((unsigned char)word[0]) || strcmp(word, "null") == 0)
-        return lines_fail(statement->lines, "'%.40s' is not a name for a block", word);
+        return lines_fail(statement->lines, "'%.40s' is not a name for a block, a heap or a mark",
+                          word);
     *key = hash_bytes(word, length);
     return true;
 }
@@ -51,8 +61,55 @@ static bool read_source(struct statement *statement) {
                       "'%.40s' names no block here: it is unknown or already freed", word);
 }
 
-static bool read_choice(struct statement *statement, const char *word, uint64_t *value) {
-    const char *const *choices = op_forms[statement->op.kind]->words;
+/* `keys` has room for `count` names, of which the first is never given. */
+static bool read_other_name(struct statement *statement, char *word, const char *noun,
+                            uint64_t *keys, unsigned count, bool is_new, uint8_t *name) {
+    uint64_t key = 0;
+    if (!word)
+        return lines_fail(statement->lines, "%s needs the name of a %s",
+                          op_forms[statement->op.kind]->keyword, noun);
+    if (!read_name(statement, word, &key))
+        return false;
+    for (*name = 1; *name < count && keys[*name] && keys[*name] != key;)
+        ++*name;
+    if (!is_new && (*name == count || !keys[*name]))
+        return lines_fail(statement->lines, "'%.40s' names no %s here", word, noun);
+    if (*name == count)
+        return lines_fail(statement->lines, "a trace has %u names for %ss at most", count - 1,
+                          noun);
+    keys[*name] = key;
+    return true;
+}
+
+static bool read_heap(struct statement *statement, char *word, bool is_new) {
+    return read_other_name(statement, word, "heap", statement->context->heaps, MAX_HEAPS, is_new,
+                           &statement->op.heap);
+}
+
+static bool read_mark(struct statement *statement, char *word, bool is_new) {
+    return read_other_name(statement, word, "mark", statement->context->marks, MAX_MARKS, is_new,
+                           &statement->op.mark);
+}
+
+/* The heap follows the word "in", which a call with no other operand may leave out. */
+static bool read_last_words(struct statement *statement) {
+    const struct op_form *form = op_forms[statement->op.kind];
+    char *word = next_word(statement);
+    if (word && op_may_name_heap(statement->op.kind) &&
+        !op_does(statement->op.kind, CREATES_HEAP)) {
+        bool has_in = strcasecmp(word, "in") == 0;
+        if (has_in || !(form->takes || form->arg[0])) {
+            if (!read_heap(statement, has_in ? next_word(statement) : word, false))
+                return false;
+            word = next_word(statement);
+        }
+    }
+    return !word ||
+           lines_fail(statement->lines, "unexpected '%.40s' after %s", word, form->keyword);
+}
+
+static bool read_choice(struct statement *statement, const char *const *choices, const char *word,
+                        uint64_t *value) {
     char list[512], *end = list;
     for (*value = 0; choices[*value]; ++*value) {
         if (strcasecmp(word, choices[*value]) == 0)
@@ -83,6 +140,8 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
                                         [ARG_RULE] = "a rule's id",
                                         [ARG_ORDINAL] = "the number of a call",
                                         [ARG_SECONDS] = "a number of seconds",
+                                        [ARG_REGION] = "a region's size",
+                                        [ARG_START] = "a region's start",
                                         [ARG_OFFSET] = "an instruction's offset"};
     const struct op_form *form = op_forms[statement->op.kind];
     struct lines *lines = statement->lines;
@@ -92,14 +151,14 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
                                                   nouns[operand] ? nouns[operand] : form->noun);
     if (operand == ARG_SET) {
         for (uint64_t choice; word; word = next_word(statement)) {
-            if (!read_choice(statement, word, &choice))
+            if (!read_choice(statement, form->words, word, &choice))
                 return false;
             *value |= BIT(choice);
         }
         return true;
     }
     if (operand == ARG_CHOICE)
-        return read_choice(statement, word, value);
+        return read_choice(statement, form->words, word, value);
     if (operand == ARG_SECONDS)
         return read_seconds(lines, word, value);
     if (operand == ARG_RULE) {
@@ -121,6 +180,10 @@ static bool read_operand(struct statement *statement, enum operand operand, uint
 static bool read_result(struct statement *statement, char *word) {
     struct ledger *ledger = &statement->loader->ledger;
     uint64_t key = 0;
+    if (op_does(statement->op.kind, CREATES_HEAP))
+        return read_heap(statement, word, true);
+    if (op_does(statement->op.kind, MARKS))
+        return read_mark(statement, word, true);
     if (!read_name(statement, word, &key))
         return false;
     statement->op.to = ledger_find(ledger, key);
@@ -130,6 +193,31 @@ static bool read_result(struct statement *statement, char *word) {
            lines_fail(statement->lines, "more than %d names are in use at once", MAX_NAMES);
 }
 
+/* `domain` is a reset, after which the plain calls are read as those of one of CPython's domains.
+ */
+static bool read_domain(struct statement *statement) {
+    static const char *const words[] = {"raw", "mem", "object", NULL};
+    const char *word = next_word(statement);
+    uint64_t choice;
+    if (!word)
+        return lines_fail(statement->lines, "domain needs a domain");
+    if (!read_choice(statement, words, word, &choice))
+        return false;
+    statement->context->domain = (enum family[]){OF_MALLOC, OF_PYMEM, OF_PYOBJECT}[choice];
+    statement->op.kind = OP_RESET;
+    return read_last_words(statement);
+}
+
+/* Only the thread that holds the GIL may use those domains, so it runs the bodies of the others.
+ * Returns false for a statement that then has no meaning. */
+static bool move_into_domain(struct op *op, enum family domain) {
+    op->kind = alias_in(domain, op->kind);
+    if (domain && op_is(op->kind, OFF_MAIN | HAS_MEMBERS) && !op_is(op->kind, FINAL))
+        *op = (struct op){OP_REPEAT, .line = op->line,
+                          .arg = {op->kind == OP_CROWD ? op->arg[0] : 1}};
+    return !domain || !(op_is(op->kind, FOR_SCHEDULER) || op->kind == OP_JOIN);
+}
+
 static bool read_statement(struct statement *statement) {
     struct lines *lines = statement->lines;
     bool assigns = statement->count > 1 && statement->words[1][0] == '=';
@@ -137,33 +225,35 @@ static bool read_statement(struct statement *statement) {
     const char *keyword = next_word(statement);
     if (!keyword)
         return lines_fail(lines, "a call must follow '='");
+    if (!assigns && strcasecmp(keyword, "domain") == 0)
+        return read_domain(statement);
     uint8_t kind = 0;
-    while (op_forms[kind]->keyword[0] != (keyword[0] | 0x20) ||
+    while ((op_forms[kind]->keyword[0] | 0x20) != (keyword[0] | 0x20) ||
            strcasecmp(op_forms[kind]->keyword, keyword) != 0)
         if (++kind == OP_KINDS)
             return lines_fail(lines, "unknown operation '%.40s'", keyword);
     statement->op.kind = kind;
     const struct op_form *form = op_forms[kind];
-    if (form->gives != assigns)
-        return lines_fail(lines,
-                          assigns ? "%s gives no block to name"
-                                  : "the block needs a name, as in: a = %s ...",
-                          form->keyword);
+    if (assigns && !op_does(kind, SERVES | MARKS | CREATES_HEAP))
+        return lines_fail(lines, "%s gives no block to name", form->keyword);
+    if (!assigns && op_does(kind, SERVES | MARKS))
+        return lines_fail(lines, "the %s needs a name, as in: a = %s ...",
+                          form->gives ? "block" : "mark", form->keyword);
+    if (op_does(kind, REWINDS) && !read_mark(statement, next_word(statement), false))
+        return false;
     if (form->takes && !read_source(statement))
         return false;
     for (int i = 0; i < 2 && form->arg[i]; i++)
         if (!read_operand(statement, form->arg[i], &statement->op.arg[i]))
             return false;
-    if (statement->next < statement->count)
-        return lines_fail(lines, "unexpected '%.40s' after %s", next_word(statement),
-                          form->keyword);
-    return !assigns || read_result(statement, statement->words[0]);
+    return read_last_words(statement) && (!assigns || read_result(statement, statement->words[0]));
 }
 
 static bool read_statements(struct loader *loader, struct shape *shape) {
     struct lines *lines = &loader->lines;
+    struct context context = {0};
     for (bool has_begun = false; lines_next(lines);) {
-        struct statement statement = {loader, lines, .op.line = lines->number};
+        struct statement statement = {loader, lines, &context, .op.line = lines->number};
         if (is_setting(lines->text) && has_begun)
             return lines_fail(lines, "a setting must stand before the first statement");
         loader->has_settings |= is_setting(lines->text);
@@ -180,6 +270,8 @@ static bool read_statements(struct loader *loader, struct shape *shape) {
         has_begun = true;
         if (!read_statement(&statement))
             return false;
+        if (!move_into_domain(&statement.op, context.domain))
+            continue;
         const char *problem = shape_add(shape, &statement.op);
         if (problem)
             return lines_fail(lines, "%s", problem);

@@ -42,12 +42,32 @@ static const char *misplaced_in_life(const struct shape *shape, const struct op 
         return "the process cannot exit inside this statement";
     if (op->kind == OP_LOAD && op->arg[0] > MAX_THREAD)
         return "threads are numbered from 1 to 63";
+    if (op_forms[op->kind]->arg[1] == ARG_START && op->arg[1] > MAX_START)
+        return "a region starts from 0 to 4095 bytes past a page boundary";
     if (op->kind == OP_LAYOUT && op->arg[0] >= LAYOUTS)
         return "layouts are numbered from 0 to 1023";
     if (op->kind == OP_DESTRUCTOR && op->arg[1] > DESTRUCTOR_ROUNDS)
         return "key destructors run for 4 rounds at most";
     return op->kind == OP_CROWD && op->arg[0] > MAX_CROWD ? "a crowd has 16384 threads at most"
                                                           : NULL;
+}
+
+static const char *misplaced_among_heaps(const struct shape *shape, const struct op *op) {
+    unsigned within = shape->scopes[shape->depth].within;
+    bool is_loop = op->kind == OP_REPEAT || op->kind == OP_EXHAUST || op->kind == OP_END;
+    if (within & ONLY_CALLS && !is_loop && !op_does(op->kind, SERVES | ON_A_BLOCK))
+        return "regain holds only calls on blocks, and loops of them";
+    if (op->heap && !op_may_name_heap(op->kind))
+        return "this statement takes no heap";
+    if (op->heap && within & (ENDS_THREAD | FINAL))
+        return "a named heap may be gone once its thread or the process is ending";
+    if (op->heap && !op_does(op->kind, CREATES_HEAP) && !(shape->heaps & BIT(op->heap)))
+        return "this heap has not been created";
+    if (op_does(op->kind, MARKS | REWINDS) != (op->mark != NO_NAME))
+        return "only mark and rewind have a mark";
+    return op_does(op->kind, REWINDS) && !(shape->marks & BIT(op->mark))
+               ? "this mark has not been set"
+               : NULL;
 }
 
 static const char *misplaced(const struct shape *shape, const struct op *op) {
@@ -102,7 +122,8 @@ static void open_scope(struct shape *shape, const struct op *op) {
 const char *shape_add(struct shape *shape, const struct op *op) {
     struct scope *scope = &shape->scopes[shape->depth];
     const char *problem = misplaced_in_schedule(shape, op);
-    if (problem || (problem = misplaced(shape, op)) || (problem = misplaced_in_life(shape, op)))
+    if (problem || (problem = misplaced(shape, op)) || (problem = misplaced_in_life(shape, op)) ||
+        (problem = misplaced_among_heaps(shape, op)))
         return problem;
     if (op_is(op->kind, HAS_BODY) && shape->depth == MAX_DEPTH)
         return "statements nest deeper than the limit of 64";
@@ -115,6 +136,8 @@ const char *shape_add(struct shape *shape, const struct op *op) {
         return "the repetition exceeds the limit of 1000000000 rounds or twice as many operations";
     shape->operations += scope->times;
     scope->stops = op->kind == OP_PREEMPT ? scope->stops + 1 : 0;
+    shape->heaps |= BIT(op->heap);
+    shape->marks |= BIT(op->mark);
     scope->has_exited = op->kind == OP_EXIT;
     scope->has_ended = op_is(op->kind, FINAL);
     if (op_is(op->kind, HAS_BODY))

@@ -25,6 +25,8 @@ struct shape {
     /* For each name, no fewer than the blocks that it can hold here. */
     uint32_t *held;
     size_t name_capacity;
+    /* The heaps and the marks that have been named, as sets. */
+    unsigned heaps, marks;
 };
 
 void shape_start(struct shape *shape);

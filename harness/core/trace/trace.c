@@ -42,7 +42,8 @@ bool trace_equals(const struct trace *first, const struct trace *second) {
     for (size_t i = 0; i < first->count; i++) {
         const struct op *a = &first->ops[i], *b = &second->ops[i];
         if (a->kind != b->kind || a->oldest != b->oldest || a->to != b->to || a->from != b->from ||
-            a->arg[0] != b->arg[0] || a->arg[1] != b->arg[1])
+            a->heap != b->heap || a->mark != b->mark || a->arg[0] != b->arg[0] ||
+            a->arg[1] != b->arg[1])
             return false;
     }
     return true;
@@ -51,6 +52,13 @@ bool trace_equals(const struct trace *first, const struct trace *second) {
 bool trace_has(const struct trace *trace, unsigned traits) {
     FOR_ITEMS (op, trace->ops, trace->count)
         if (op_is(op->kind, traits))
+            return true;
+    return false;
+}
+
+bool trace_does(const struct trace *trace, unsigned effects) {
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op_does(op->kind, effects))
             return true;
     return false;
 }
@@ -114,7 +122,7 @@ bool trace_repair(struct trace *trace) {
                 continue;
             op.from = NO_NAME;
         }
-        op.oldest &= op.from != NO_NAME;
+        op.oldest = op.oldest && op.from;
         if (!shape_add(&shape, &op))
             trace->ops[kept++] = op;
         else

@@ -28,6 +28,8 @@ void trace_free(struct trace *trace);
 bool trace_equals(const struct trace *first, const struct trace *second);
 /* Whether any of its operations has one of these traits. */
 bool trace_has(const struct trace *trace, unsigned traits);
+/* Whether any of its calls has one of these effects. */
+bool trace_does(const struct trace *trace, unsigned effects);
 bool trace_has_kind(const struct trace *trace, enum op_kind kind);
 /* The index just past the statement that starts at `at`. */
 size_t trace_skip(const struct trace *trace, size_t at);

@@ -16,14 +16,19 @@ extern struct executor {
     struct detours detours;
     enum zero_resize zero_resize;
     /* How the process was started, as in struct needs. */
-    bool uses_operators, starts_early;
+    bool uses_operators, starts_early, defers_init;
     int loader;
-    /* As backend_load takes it. */
+    /* As in struct load_settings. */
     void (*opened)(void);
     /* Ends the process as one that has run its whole trace; NULL where many traces run. */
     void (*finish)(void);
     /* As in the survey. */
-    uint64_t served_powers, capacity;
+    uint64_t served_powers, capacity, init_result;
+    bool merges;
+    /* The model keeps track of heaps; and malloc and free need nothing of that. */
+    bool has_heaps, has_plain_calls;
+    /* It notes how much of a fixed heap the calls need. */
+    bool measures_use;
     /* Proves that the memory of a block is there before it uses it, which takes system calls. */
     bool checks_room;
     /* If not 0, no larger block is asked for, unless the size is an impossible one. */
@@ -33,9 +38,6 @@ extern struct executor {
     bool no_surplus, asks_only_as_told;
     /* Any death counts as a crash, so conditions under which one is no failure are left out. */
     bool deaths_are_final;
-    /* Many traces run in this process, so a condition that the machine refuses is passed over, and
-     * a leak first has to use up the free memory that the earlier ones left. */
-    bool many_traces;
     /* The work after which a search for a leak hurries; and the processor seconds, or 0. */
     uint64_t leak_work;
     double leak_seconds;
@@ -69,5 +71,12 @@ static inline bool out_of_time(void) {
 
 /* Leaves out a statement that a replay would run, and marks it as such. */
 void leave_out_by_choice(const struct op *op, enum omission why);
+/* Publishes a call, and makes it. */
+void make_call(enum op_kind kind, const uint64_t arg[2], enum rule_id if_it_aborts,
+               struct outcome *outcome);
 void run_call(const struct op *op);
+/* Asks for a block under the first name, and returns whether it was served. */
+bool hold_block(size_t size);
+/* As in struct usual_calls. */
+void release_unnamed(struct block *block);
 void release_all(void);

@@ -1,5 +1,6 @@
 #include "worker/executor/executor.h"
 
+#include "worker/model/heaps.h"
 #include "worker/model/occupancy.h"
 #include "worker/model/pattern.h"
 
@@ -7,8 +8,11 @@ static const struct binding *binding_to_load;
 
 static void load_target(int thread) {
     take_activity(&model.activities[thread]);
-    const char *problem = backend_load(binding_to_load, executor.uses_operators, executor.opened,
-                                       model.evidence->initialising);
+    self.has_started_target = true;
+    const char *problem = backend_load(
+        binding_to_load,
+        (struct load_settings){executor.uses_operators, executor.defers_init, executor.opened},
+        model.evidence->initialising);
     if (problem)
         give_up("%s", problem);
 }
@@ -25,10 +29,10 @@ void executor_start(const struct binding *binding, uint64_t dense_limit) {
         load_target(0);
     if (executor.loader)
         provide_thread_storage();
-    for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
+    FOR_CALLS (kind, &backend.functions)
         if (!op_forms[kind]->group ||
             op_forms[kind]->group & profiles[model.contract.profile]->functions)
-            model.functions |= backend.functions & BIT(kind);
+            calls_add(&model.functions, kind);
     pattern_start(dense_limit);
     bool ready = blocks_start() && occupancy_start();
     FOR_ITEMS (form, op_forms, OP_KINDS)
@@ -44,7 +48,7 @@ void mark_position(const struct op *op) {
 }
 
 void machine_refuses(const struct op *op, const char *reason) {
-    if (!executor.many_traces)
+    if (!model.has_many_traces)
         give_up("%s", reason);
     model.evidence->refused_statements |= STATEMENT_BIT(op->kind);
     leave_out_by_choice(op, OMITTED_MISSING);
@@ -72,11 +76,12 @@ static const struct op *run_statement(const struct op *op) {
     mark_position(op);
     forget_behind(op);
     if (op->kind < CALL_KINDS) {
-        if (backend.interface->run_call)
-            backend.interface->run_call(op);
-        else
-            run_call(op);
+        run_call(op);
         return op + 1;
+    }
+    if (promises.aborts_when_full && op_is(op->kind, STARVES)) {
+        leave_out(OMITTED_BY_PROMISE);
+        return op_skip(op);
     }
     if (!blocks.shared)
         totals.work += op_forms[op->kind]->work;

@@ -103,6 +103,20 @@ struct block *name_take(uint32_t name, bool oldest) {
     return block;
 }
 
+void name_remove(uint32_t name, const struct block *block) {
+    lock(&name_table[name].lock);
+    unlink_block(&name_table[name], block);
+    unlock(&name_table[name].lock);
+}
+
+uint32_t block_index(const struct block *block) {
+    return (uint32_t)(block - block_table);
+}
+
+struct block *block_at(uint32_t index) {
+    return index ? &block_table[index] : NULL;
+}
+
 const struct block *name_peek(uint32_t name, bool oldest) {
     uint32_t index = oldest ? name_table[name].oldest : name_table[name].newest;
     return index ? &block_table[index] : NULL;
@@ -127,8 +141,14 @@ struct block *blocks_scan(bool (*visit)(struct block *, void *), void *context) 
 
 void blocks_abandon(void) {
     for (uint32_t name = 1; name <= blocks.highest_name; name++)
-        for (struct block *block; (block = name_take(name, false));)
+        for (uint32_t index = name_table[name].newest; index;) {
+            struct block *block = &block_table[index];
+            index = block->older;
+            if (block->heap)
+                continue;
+            name_remove(name, block);
             block_delete(block);
+        }
     blocks.some_abandoned = true;
 }
 

@@ -19,11 +19,17 @@ struct block {
     uint8_t origin, alignment_log2;
     bool survived_failure;
     /* The model has asked for its usable size, and no statement has since. */
-    bool was_asked;
+    bool was_asked : 1;
+    /* Its extent is its usable size. */
+    bool has_surplus : 1;
     /* Only its start is filled, though all of its size is claimed. */
     bool is_sparse;
     /* Its addresses are claimed, whether a name or a thread holds it. */
     bool is_claimed;
+    /* Only the thread that started the target may release or resize it. */
+    bool needs_starting_thread;
+    /* 1 + the heap that lists it, or 0. */
+    uint8_t heap;
 };
 
 struct live_blocks {
@@ -34,6 +40,8 @@ struct live_blocks {
     /* New blocks are filled only in their first SPARSE_BYTES. */
     bool are_sparse;
     uint64_t count, bytes, peak_bytes;
+    /* If not 0, the size of the one heap that they all lie in. */
+    uint64_t capacity;
     uint32_t highest_name;
 };
 extern struct live_blocks blocks;
@@ -55,12 +63,16 @@ void name_put(uint32_t name, struct block *block);
 struct block *name_take(uint32_t name, bool oldest);
 /* The block that it would take. One thread only. */
 const struct block *name_peek(uint32_t name, bool oldest);
+void name_remove(uint32_t name, const struct block *block);
+/* A block's place in the table, which is never 0. */
+uint32_t block_index(const struct block *block);
+struct block *block_at(uint32_t index);
 /* Visits every named block until `visit` returns true, and returns that block. One thread only. */
 struct block *blocks_find(bool (*visit)(struct block *block, void *context), void *context);
 /* The same for every claimed block. It takes no lock and follows no link, so it is safe at any
  * moment, though other threads may change what it reads. */
 struct block *blocks_scan(bool (*visit)(struct block *block, void *context), void *context);
-/* Forgets every block without freeing it. Their addresses stay claimed. */
+/* Forgets every block that no heap lists, without freeing it. Their addresses stay claimed. */
 void blocks_abandon(void);
 /* In a forked child: lets go of whatever the threads that are gone were changing. */
 void blocks_after_fork(void);

@@ -2,7 +2,7 @@
 
 #include <malloc.h>
 
-#include "worker/model/blocks.h"
+#include "worker/model/heaps.h"
 #include "worker/model/model.h"
 #include "worker/model/operators.h"
 #include "worker/model/pattern.h"
@@ -14,6 +14,10 @@
 /* Writing past a block that may really be short would only add a second, vaguer finding. */
 uint64_t bytes_to_use(uint64_t size, uint64_t usable) {
     return usable - size < MOST_SURPLUS ? usable : MIN(usable, size);
+}
+
+bool is_zero_from(const void *block, uint64_t from, uint64_t size) {
+    return from >= size || first_nonzero((const char *)block + from, size - from) == INTACT;
 }
 
 END_OF_SHARED_CODE;
@@ -79,11 +83,16 @@ static void judge_zero_size(enum op_kind kind, const struct demand *demand,
                 "it returned NULL, and errno is %s", error_name(outcome->error));
 }
 
+static bool has_room_for_small_blocks(void) {
+    return heap_is_empty() &&
+           (!promises.has_regions || heap_total(heap_in_use) >= promises.region_size);
+}
+
 static void judge_refusal(enum op_kind kind, const struct demand *demand,
                           const struct outcome *outcome) {
     enum rule_id shortage = demand->impossible ? RULE_NONE : shortage_here();
     exercise(shortage);
-    if (kind != OP_POSIX_MEMALIGN && !op_is_new(kind))
+    if (kind != OP_POSIX_MEMALIGN && !call_is(kind, NO_ERRNO))
         REQUIRE(shortage ? RULE_EXHAUSTION_ERRNO : RULE_ENOMEM,
                 outcome->block || outcome->error == ENOMEM ||
                     (demand->may_be_temporary && outcome->error == EAGAIN) ||
@@ -96,7 +105,7 @@ static void judge_refusal(enum op_kind kind, const struct demand *demand,
     /* Any heap but a malloc's may be small enough for a few blocks to fill it. */
     else if (!shortage && demand->size <= model.small_request &&
              demand->alignment_rule == RULE_ALIGNMENT &&
-             (heap_is_empty() || backend.interface->replaces_malloc))
+             (has_room_for_small_blocks() || backend.interface->replaces_malloc))
         REQUIRE(RULE_REFUSED, outcome->block, "it refused a small request%s",
                 heap_is_empty() ? " on an empty heap" : "");
 }
@@ -113,7 +122,7 @@ static void judge_alignment(const struct demand *demand, const struct outcome *o
             "expected a multiple of %" PRIu64 ", but the address is %" PRIu64 " past one",
             demand->alignment, excess);
     if (demand->size < _Alignof(max_align_t) && demand->size && !excess &&
-        demand->alignment_rule == RULE_ALIGNMENT && !op_is_new(self.kind))
+        demand->alignment_rule == RULE_ALIGNMENT && !call_is(self.kind, OPERATOR | EXTENDED))
         REQUIRE(RULE_SMALL_ALIGNMENT, (uintptr_t)outcome->block % _Alignof(max_align_t) == 0,
                 "the address is not a multiple of %zu", _Alignof(max_align_t));
 }
@@ -130,8 +139,11 @@ void judge_allocation(enum op_kind kind, const struct demand *demand, struct out
     exercise(demand->at_risk);
     if (op_is_new(kind))
         judge_new(kind, demand, outcome);
-    else
+    else if (!call_is(kind, NO_ERRNO))
         judge_errno_kept_nonzero(outcome);
+    if (call_is(kind, IN_PLACE))
+        REQUIRE_OR_STOP(RULE_IN_PLACE, !outcome->block || outcome->block == demand->old,
+                        "it moved the block");
     if (backend.interface->judge)
         backend.interface->judge(demand, outcome);
     if (demand->is_checked_error && demand->impossible)
@@ -145,9 +157,9 @@ void judge_allocation(enum op_kind kind, const struct demand *demand, struct out
             "expected a refusal, as no block can be that large, but it returned a block");
     if (demand->at_risk == RULE_ODD_ALIGNMENT)
         judge_odd_alignment(kind, demand, outcome);
-    else if (!demand->size && !shortage_here() && !op_is_new(kind))
+    else if (!demand->size && !shortage_here() && !call_is(kind, NO_ERRNO))
         judge_zero_size(kind, demand, outcome);
-    else if (demand->size && !outcome->block)
+    else if (demand->size && !outcome->block && !call_is(kind, IN_PLACE))
         judge_refusal(kind, demand, outcome);
     if (outcome->block)
         judge_alignment(demand, outcome);
@@ -173,7 +185,7 @@ void judge_room(const struct demand *demand, const struct outcome *outcome, bool
 }
 
 void judge_release(const struct outcome *outcome) {
-    if (op_is_delete(self.kind))
+    if (call_is(self.kind, NO_ERRNO))
         return;
     if (self.kind != OP_CFREE)
         REQUIRE(RULE_FREE_ERRNO, outcome->error == ERRNO_BEFORE, "it changed errno to %s",
@@ -202,6 +214,15 @@ uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
     return bytes_to_use(demand->size, outcome->usable);
 }
 
+void judge_told_size(const struct demand *demand, const struct outcome *outcome, uint64_t usable) {
+    REQUIRE(RULE_TOLD_SIZE, outcome->usable >= demand->size,
+            "expected at least %" PRIu64 ", but it returned %zu", demand->size, outcome->usable);
+    if (usable)
+        REQUIRE(RULE_TOLD_SIZE, outcome->usable == usable,
+                "expected the usable size, %" PRIu64 ", but it returned %zu", usable,
+                outcome->usable);
+}
+
 void judge_statistics(enum op_kind kind, const struct outcome *outcome) {
 #define PAST_ITS_RESULT "it wrote past its result: %d bytes, where <malloc.h> declares %zu"
     if (strcmp(backend.binding->calls[kind].name, op_forms[kind]->keyword) != 0)
@@ -215,6 +236,12 @@ void judge_statistics(enum op_kind kind, const struct outcome *outcome) {
 }
 
 void judge_zeros(const struct demand *demand, const struct outcome *outcome) {
+    if (demand->zeros_from) {
+        REQUIRE(RULE_CALLOC_ZERO,
+                !outcome->block || is_zero_from(outcome->block, demand->zeros_from, demand->size),
+                "expected zeros beyond the old %" PRIu64 " bytes", demand->zeros_from);
+        return;
+    }
     REQUIRE(
         RULE_CALLOC_ZERO, !outcome->block || first_nonzero(outcome->block, demand->size) == INTACT,
         "expected zeros, but byte %" PRIu64 " is not", first_nonzero(outcome->block, demand->size));

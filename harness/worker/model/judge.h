@@ -13,8 +13,11 @@ void judge_release(const struct outcome *outcome);
 /* Returns how many bytes of the block may be used. `origin` is the kind of call that made it. */
 uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
                            const struct outcome *outcome);
+/* `usable` is the size that it has to tell, or 0 if any will do that covers the request. */
+void judge_told_size(const struct demand *demand, const struct outcome *outcome, uint64_t usable);
 void judge_statistics(enum op_kind kind, const struct outcome *outcome);
-/* For a block from calloc, before anything is written to it. */
+/* For a block that must be zeros, before anything is written to it. */
 void judge_zeros(const struct demand *demand, const struct outcome *outcome);
+bool is_zero_from(const void *block, uint64_t from, uint64_t size);
 /* How much of a block the model fills and claims, once it knows the usable size. */
 uint64_t bytes_to_use(uint64_t size, uint64_t usable);

@@ -1,5 +1,6 @@
 #include "worker/model/live.h"
 
+#include "worker/model/heaps.h"
 #include "worker/model/judge.h"
 #include "worker/model/missing.h"
 #include "worker/model/model.h"
@@ -9,13 +10,18 @@
 
 /* A block of no bytes still needs an address of its own. */
 static uint64_t span_of(const struct block *block) {
+#if WITH_HEAPS
+    if (!block->size && promises.shares_empty_blocks)
+        return 0;
+#endif
     return MAX(block->is_sparse ? block->size : block->extent, 1);
 }
 
 static bool overlaps(struct block *other, void *context) {
     const struct block *block = (const struct block *)context;
     uint64_t a = (uintptr_t)block->address, b = (uintptr_t)other->address;
-    return other != block && a < b + span_of(other) && b < a + span_of(block);
+    return other != block && span_of(other) && span_of(block) && a < b + span_of(other) &&
+           b < a + span_of(block);
 }
 
 __attribute__((cold, noinline)) static const struct block *
@@ -146,13 +152,14 @@ static void fill_block(const struct block *block, uint64_t old_extent, uint64_t 
 #if IN_WORKER
     begin_touching(block);
 #endif
-    if (block->is_sparse && block->size)
+    if (block->is_sparse && block->extent)
         (void)((volatile uint8_t *)block->address)[block->size - 1];
     if (kept)
         check_prefix(block, old_extent, MIN(kept, block->extent));
 #if IN_WORKER
-    if (self.kind == OP_CALLOC)
-        judge_zeros(&(struct demand){.size = MIN(block->size, block->extent)},
+    if (call_is(self.kind, ZEROES))
+        judge_zeros(&(struct demand){.size = MIN(block->size, block->extent),
+                                     .zeros_from = self.zeros_from},
                     &(struct outcome){block->address});
 #endif
     if (kept && pattern_is_dense(old_extent) && pattern_is_dense(block->extent))
@@ -168,7 +175,20 @@ void live_use(struct block *block, uint64_t usable, uint64_t kept) {
     uint64_t old_extent = block->extent,
              little = block->is_sparse ? (uint64_t)SPARSE_BYTES : self.most_filled;
     block->extent = little ? MIN(block->size, little) : usable;
+
+#if WITH_HEAPS
+    if (promises.has_offsets) {
+        block->is_sparse = true;
+        block->extent = 0;
+    }
+#endif
     claim_block(block);
+#if WITH_CAPACITY
+    if (blocks.bytes > blocks.capacity && blocks.capacity && !blocks.shared)
+        report_fatal(RULE_REGION_BOUNDS,
+                     "its live blocks have %" PRIu64 " bytes, in a heap of %" PRIu64, blocks.bytes,
+                     blocks.capacity);
+#endif
     fill_block(block, old_extent, kept);
 }
 
@@ -207,9 +227,10 @@ static bool verify_one(struct block *block, void *unused) {
 
 void live_verify_all(void) {
     blocks_find(verify_one, NULL);
-#if IN_WORKER
-    if (backend.interface->verify)
-        backend.interface->verify();
+#if WITH_REGIONS
+    FOR_ITEMS (heap, all_heaps, MAX_HEAPS)
+        FOR_ITEMS (region, heap->regions, heap->region_count)
+            region_check_guards(region, true);
 #endif
 }
 

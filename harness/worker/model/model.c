@@ -35,10 +35,10 @@ static bool has_new_size(enum rule_id rule) {
 /* Takes note of an ordinary violation, and returns whether it needs a record of its own. */
 static bool is_first_of_its_kind(enum rule_id rule) {
     model.evidence->broken_sizes[rule] |= size_band();
-    uint64_t *reported = has_new_size(rule) ? model.reported_at_new_size : model.reported;
-    if (reported[rule] & FUNCTION_BIT(self.kind))
+    struct call_set *reported = has_new_size(rule) ? model.reported_at_new_size : model.reported;
+    if (calls_have(&reported[rule], self.kind))
         return false;
-    reported[rule] |= rules[rule].traits & ANY_FUNCTION ? UINT64_MAX : FUNCTION_BIT(self.kind);
+    calls_join(&reported[rule], calls_for_rule(rule, self.kind));
     return true;
 }
 
@@ -47,22 +47,19 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     struct evidence *evidence = model.evidence;
     struct incident incident = {statements_in_force(), .at_risk = rule,
                                 .mishap = gravity == FATAL ? BROKEN_HEAP : WRONG_RESULT};
-    enum rule_id own_rule = gravity == REMARK ? rule : blame(&model.contract, incident);
-    if (gravity == ORDINARY && !(own_rule && is_first_of_its_kind(rule)))
+    enum rule_id unexcused = gravity == REMARK ? rule : blame(&model.contract, incident);
+    if (gravity == ORDINARY && !(unexcused && is_first_of_its_kind(rule)))
         return NULL;
-    if (gravity == FATAL && backend.interface->explain)
-        backend.interface->explain(rule);
-    incident.after_failed_discard = evidence->has_failed_discard;
+    incident.excuse = evidence->excuse;
     rule = gravity == REMARK ? rule : blame(&model.contract, incident);
-    /* After a failed discard the allocator takes dirty pages for clean, so nothing more is tested.
-     */
-    if (rule != own_rule)
+    /* An allocator with an excuse may be in any state, so nothing more is tested. */
+    if (rule != unexcused)
         gravity = FATAL;
     uint32_t index = __atomic_fetch_add(&evidence->violation_count, 1, __ATOMIC_RELAXED);
     struct violation *entry = &evidence->violations[MIN(index, COUNT(evidence->violations) - 1)];
     *entry = (struct violation){.kind = self.kind,
-                                .own_rule = own_rule,
-                                .domain = evidence->domain,
+                                .own_rule = unexcused,
+
                                 .fatal = gravity == FATAL,
                                 .is_in_init = evidence->initialising[0],
                                 .remark = gravity == REMARK,
@@ -85,7 +82,7 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
         memcpy(entry->function, evidence->initialising, SYMBOL_SIZE);
     else
         binding_call_name(backend.binding, op_is(self.kind, MEASURES) ? self.measured : self.kind,
-                          evidence->domain, entry->function);
+                          entry->function);
     /* The rule is stored last, so that the command never reads an entry that is half written. */
     __atomic_store_n(&entry->rule, rule, __ATOMIC_RELEASE);
     if (model.foreground)
@@ -93,6 +90,21 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     if (gravity == FATAL || rule == model.ends_at)
         _exit(0);
     return entry;
+}
+
+enum rule_id own_rule(enum rule_id rule) {
+    for (const enum rule_id *pair = backend.interface->own_rules; pair && *pair; pair += 2)
+        if (pair[0] == rule)
+            return pair[1];
+    return rule;
+}
+
+void note_refusal_beneath(enum rule_id rule) {
+    exercise(rule);
+    if (!self.activity->at_risk)
+        self.activity->at_risk = (uint16_t)rule;
+    if (backend.stated.aborts_when_full)
+        self.activity->if_it_aborts = RULE_FULL;
 }
 
 void pass_over(enum rule_id rule, const char *reason) {

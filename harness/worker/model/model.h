@@ -25,6 +25,11 @@ extern _Thread_local struct thread_state {
     uint64_t statements;
     /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
     uint64_t most_filled;
+    /* As this_thread gives it; and whether it has started the target. */
+    uint32_t identity;
+    bool has_started_target;
+    /* Where the zeros of the running call start. */
+    uint64_t zeros_from;
     /* What it frees counts as missing, until that memory is served again. */
     bool notes_frees;
     /* In a statement that measures: the function that its finding is about. */
@@ -42,10 +47,13 @@ extern struct model {
     bool foreground;
     /* As in struct replay_settings. */
     enum rule_id ends_at;
+    /* Many traces run in this process, so a condition that the machine refuses is passed over, and
+     * a leak first has to use up the free memory that the earlier ones left. */
+    bool has_many_traces;
     /* By rule, the functions whose violations need no further report. */
-    uint64_t reported[RULE_COUNT], reported_at_new_size[RULE_COUNT];
+    struct call_set reported[RULE_COUNT], reported_at_new_size[RULE_COUNT];
     /* The calls that the target has and the profile speaks of. */
-    uint64_t functions;
+    struct call_set functions;
     /* A refusal of up to this many bytes is worth a note. */
     uint64_t small_request;
     /* This process's part of the evidence. */
@@ -55,6 +63,10 @@ extern struct model {
 
 static inline bool rule_applies(enum rule_id rule) {
     return contract_has(&model.contract, rule);
+}
+
+static inline bool has(enum op_kind kind) {
+    return calls_have(&model.functions, kind);
 }
 
 static inline void exercise(enum rule_id rule) {
@@ -101,6 +113,7 @@ static inline void enter(enum phase phase, enum rule_id at_risk) {
         watchpoint_end_span(self.activity);
     self.activity->function = (uint8_t)self.kind;
     self.activity->at_risk = (uint16_t)at_risk;
+    self.activity->if_it_aborts = RULE_NONE;
     self.activity->statements = self.statements;
     self.activity->phase = (uint8_t)phase;
     self.activity->ticks++;
@@ -150,6 +163,11 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
     (exercise(rule), (holds) ? (void)0 : (void)violate(ORDINARY, rule, #holds, __VA_ARGS__))
 #define REQUIRE_OR_STOP(rule, holds, ...)                                                          \
     (exercise(rule), (holds) ? (void)0 : (void)violate(FATAL, rule, #holds, __VA_ARGS__))
+
+/* The interface's own name for a general rule, or else that rule. */
+enum rule_id own_rule(enum rule_id rule);
+/* The allocator has been refused memory by allocvet, which puts this rule at risk in its call. */
+void note_refusal_beneath(enum rule_id rule);
 
 /* Says why a rule could not be judged this time. A skip shows the first such reason. */
 void pass_over(enum rule_id rule, const char *reason);

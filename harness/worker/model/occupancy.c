@@ -146,7 +146,7 @@ static inline enum claim change(uint64_t address, uint64_t size, bool shared, bo
     address %= ADDRESSES;
     uint64_t first = (address + BIT(granule_log2) - 1) >> granule_log2,
              last = MIN(address + size - 1, ADDRESSES - 1) >> granule_log2;
-    if (first > last)
+    if (first > last || !size)
         return CLAIMED;
 #if IN_WORKER
     struct recent *known = &recent[(first >> LEAF_BITS) % COUNT(recent)];

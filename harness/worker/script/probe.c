@@ -36,8 +36,11 @@ static void **record(struct op op, void *block) {
 
 void *probe_call(enum op_kind kind, void *block, uint64_t first, uint64_t second) {
     struct outcome last = {0};
-    if (!(backend.functions & BIT(kind)))
+    if (!calls_have(&backend.functions, kind))
         probe_skip("the target has no %s", op_forms[kind]->keyword);
+    if (!is_plain_heap(&backend.stated) || backend.stated.least_size ||
+        backend.stated.greatest_size || backend.rows[kind]->traits & TAKES_HEAP)
+        probe_skip("the target has no global heap");
     struct op op = {(uint8_t)kind, .arg = {first, second}};
     if (op_size(&op) > largest_allowed())
         probe_skip("its sizes are above --max-size");
@@ -71,7 +74,7 @@ void calling(const char *name) {
     snprintf(published, SYMBOL_SIZE, "%s", name);
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
         if (strcmp(name, op_forms[kind]->keyword) == 0)
-            binding_call_name(backend.binding, kind, model.evidence->domain, published);
+            binding_call_name(backend.binding, kind, published);
 }
 
 void probe_end(enum probe_ending ending, const char *text, ...) {

@@ -2,17 +2,27 @@
 
 #include <setjmp.h>
 
+#include "core/protocol/demand.h"
 #include "worker/executor/executor.h"
+#include "worker/model/heaps.h"
 
 static struct mailbox *mailbox;
 static uint64_t executed, random_state;
-static unsigned depth;
+static unsigned depth, heap_for_calls;
+/* Its part is a call that needs a named heap, which each reset ends. */
+static bool keeps_a_heap;
 static jmp_buf wind_up;
 
 static void add_to_journal(struct op op) {
     if (mailbox->journal_length == JOURNAL_OPS)
         give_up("the check outgrew its journal");
-    let_new_stand_in(&op, model.functions);
+    op.kind = alias_in(mailbox->request.check.family, op.kind);
+    let_stand_in(&op, &model.functions);
+    /* A check that asks for no bytes, or for too many, is about just that size. */
+    if (!op_allocates(op.kind) || (op_size(&op) && op_size(&op) < IMPOSSIBLE_SIZE))
+        fit_to_limits(&promises, &op);
+    if (!op.heap && op_may_name_heap(op.kind) && backend.rows[op.kind]->traits & TAKES_HEAP)
+        op.heap = heap_for_calls;
     executor.journal[mailbox->journal_length++] = op;
     depth += (unsigned)op_nesting(op.kind);
     if (depth)
@@ -21,8 +31,27 @@ static void add_to_journal(struct op op) {
     executed = mailbox->journal_length;
 }
 
+static void create_kept_heap(void) {
+    heap_for_calls = 1;
+    add_to_journal((struct op){first_call(&model.functions, CHOICE(CREATES_HEAP)), .heap = 1});
+}
+
+void use_heap(unsigned heap) {
+    heap_for_calls = heap;
+}
+
+bool needs_named_heap(enum op_kind kind) {
+    return call_is(kind, TAKES_HEAP) && !promises.tracks_default_heap;
+}
+
+bool has_named_heap(void) {
+    return heap_for_calls;
+}
+
 void emit(struct op op) {
     add_to_journal(op);
+    if (op.kind == OP_RESET && keeps_a_heap)
+        create_kept_heap();
     bool is_full = executed > JOURNAL_OPS - JOURNAL_OPS / 8;
     if (is_full)
         mailbox->journal_is_full = true;
@@ -52,7 +81,7 @@ void obtain(enum op_kind kind, uint32_t name, uint64_t size) {
         obtain_aligned(kind, name, 64, size);
         return;
     }
-    obtain(OP_MALLOC, name, 1);
+    obtain(origin_for(kind), name, 1);
     resize(kind, name, size);
 }
 
@@ -63,7 +92,7 @@ void obtain_many(enum op_kind kind, uint32_t name, uint64_t size, uint64_t count
 }
 
 void resize(enum op_kind kind, uint32_t name, uint64_t size) {
-    struct op op = op_request(kind, name, size, 0);
+    struct op op = op_request(kind, name, size, 64);
     op.from = name;
     emit(op);
 }
@@ -80,10 +109,6 @@ void release_many(uint32_t name, uint64_t count) {
     statement(OP_REPEAT, count);
     emit((struct op){OP_FREE, .oldest = true, .from = name});
     end();
-}
-
-bool has(enum op_kind kind) {
-    return model.functions & BIT(kind);
 }
 
 const struct survey *survey(void) {
@@ -134,12 +159,15 @@ void script_run(struct mailbox *shared) {
     const struct check_settings *settings = &shared->request.check;
     const struct check *check = start_script(shared);
     if (setjmp(wind_up) == 0) {
+        if (shared->request.needs.heap_size)
+            statement(OP_INIT, shared->request.needs.heap_size);
         if (check->loader)
             statement(OP_LOAD, check->loader);
         if (shared->request.needs.layout)
             statement(OP_LAYOUT, shared->request.needs.layout);
-        if (settings->domain)
-            statement(OP_DOMAIN, settings->domain);
+        keeps_a_heap = is_by_call(check) && needs_named_heap(settings->part);
+        if (keeps_a_heap)
+            create_kept_heap();
         if (check->source)
             emit((struct op){OP_PROBE, .arg = {check->rule, settings->part}});
         else

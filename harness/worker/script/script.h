@@ -9,14 +9,6 @@
 /* Names for blocks. A name holds a stack of them, and any number above these is a name too. */
 enum { A = 1, B, C, D, FIRST_SPARE_NAME };
 
-#define ALIGNED_FUNCTIONS (BIT(OP_ALIGNED_ALLOC) | BIT(OP_POSIX_MEMALIGN) | BIT(OP_MEMALIGN))
-#define ALIGNED_NEWS                                                                               \
-    (BIT(OP_NEW_ALIGNED) | BIT(OP_NEW_ARRAY_ALIGNED) | BIT(OP_NEW_ALIGNED_NOTHROW) |               \
-     BIT(OP_NEW_ARRAY_ALIGNED_NOTHROW))
-#define ALIGNED_KINDS (ALIGNED_FUNCTIONS | ALIGNED_NEWS)
-#define PAGE_KINDS (BIT(OP_VALLOC) | BIT(OP_PVALLOC))
-#define PLAIN_KINDS (BIT(OP_MALLOC) | BIT(OP_CALLOC) | RESIZING)
-
 void emit(struct op op);
 /* A statement with at most one number; for one with a body, `end` must follow. */
 void statement(enum op_kind kind, uint64_t number);
@@ -33,7 +25,12 @@ void release_with(enum op_kind kind, uint32_t name);
 /* Oldest first. */
 void release_many(uint32_t name, uint64_t count);
 
-bool has(enum op_kind kind);
+/* From now on, each call that takes a heap gets this one. A part that is such a call starts with
+ * one, unless the default heap will do. */
+void use_heap(unsigned heap);
+bool needs_named_heap(enum op_kind kind);
+bool has_named_heap(void);
+
 const struct survey *survey(void);
 const struct constants *constants(void);
 /* 1 by default, and more under --deep. */

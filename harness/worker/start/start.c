@@ -1,6 +1,7 @@
 #include "worker/start/start.h"
 
 #include "worker/executor/executor.h"
+#include "worker/executor/heap_calls.h"
 #include "worker/model/pattern.h"
 #include "worker/model/scene.h"
 #include "worker/traps/coverage.h"
@@ -48,6 +49,9 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .uses_operators = uses_operators(request),
                                  .capacity = survey->capacity,
                                  .served_powers = survey->served_powers,
+                                 .init_result = survey->init_result,
+                                 .merges = survey->merges,
+                                 .defers_init = request->needs.heap_size,
                                  .starts_early = request->needs.early,
                                  .loader = request->needs.loader,
                                  .opened = after_opening,
@@ -56,6 +60,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {
         executor.forgets = true;
+        executor.measures_use = is_fixed_heap(survey);
         executor.checks_room = !request->replay.trusts_room;
         executor.shortens_leak_search = request->replay.shortens_leak_search;
         executor.asks_only_as_told = request->replay.asks_only_as_told;
@@ -67,7 +72,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
         memcpy(model.reported, request->fuzz.known, sizeof model.reported);
         executor.largest_size = request->fuzz.no_giants ? AMPLE_CAPACITY : 0;
         executor.deaths_are_final = request->foreground;
-        executor.many_traces = true;
+        model.has_many_traces = true;
         executor.leak_work = FUZZ_LEAK_WORK;
     }
     bool explores = request->schedule.followed_steps || request->schedule.knows_offsets;
@@ -90,6 +95,9 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     if (request->replay.skipped.length)
         blank_out(request->replay.skipped, request->subject.binding.path);
     mailbox->loaded = true;
+    /* A survey starts the heaps itself, once it has written down what the target states. */
+    if (request->mode != MODE_SURVEY && calls_count(&survey->functions))
+        start_heap_calls(&survey->promises);
 }
 
 static struct op *own_journal;

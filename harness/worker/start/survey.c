@@ -1,5 +1,9 @@
 /* Learns what a target is like. A fault that cuts this short is left for the checks to find. */
+#include "core/protocol/demand.h"
 #include "worker/executor/executor.h"
+#include "worker/executor/heap_calls.h"
+#include "worker/model/heaps.h"
+#include "worker/start/heap_survey.h"
 #include "worker/start/start.h"
 
 static struct outcome call(enum op_kind kind, void *block, uint64_t size) {
@@ -14,11 +18,27 @@ static struct outcome call(enum op_kind kind, void *block, uint64_t size) {
 }
 
 static uint64_t largest_request(void) {
-    return MIN(largest_allowed(), largest_operand(backend.binding, OP_MALLOC, 0));
+    return MIN(MIN(largest_allowed(), promises.greatest_size ?: UINT64_MAX),
+               largest_operand(backend.binding, OP_MALLOC, 0));
 }
 
+/* The calls go round the model if they can, so that a wrong result does not end the survey. */
 static void *obtain(uint64_t size) {
-    return size <= largest_request() ? call(OP_MALLOC, NULL, size).block : NULL;
+    if (size > largest_request() || size < promises.least_size)
+        return NULL;
+    if (is_plain_heap(&promises))
+        return call(OP_MALLOC, NULL, size).block;
+    return hold_block(size) ? name_peek(1, false)->address : NULL;
+}
+
+/* It must be the newest. */
+static void give_back(void *block, uint64_t size) {
+    handed.its_size = size;
+    handed.its_alignment = backend.alignment;
+    if (is_plain_heap(&promises))
+        call(OP_FREE, block, 0);
+    else
+        run_call(&(struct op){OP_FREE, .from = 1});
 }
 
 /* The usable size of a block of `size` bytes, or just `size`; 0 if it is refused. */
@@ -26,27 +46,30 @@ static uint64_t try_size(uint64_t size) {
     void *block = obtain(size);
     if (!block)
         return 0;
-    uint64_t usable =
-        backend.functions & BIT(OP_USABLE_SIZE) ? call(OP_USABLE_SIZE, block, 0).usable : size;
-    call(OP_FREE, block, 0);
+    uint64_t usable = calls_have(&backend.functions, OP_USABLE_SIZE)
+                          ? call(OP_USABLE_SIZE, block, 0).usable
+                          : size;
+    give_back(block, size);
     return MAX(usable, size);
 }
 
 /* An allocator that was never set up may return a wild pointer, so the block is used as well. */
 static void make_first_call(struct survey *survey, uint64_t size) {
-    volatile char *block = obtain(MIN(size, largest_request()));
-    if (block)
+    size = MAX(MIN(size, largest_request()), promises.least_size);
+    volatile char *block = obtain(size);
+    if (block && is_plain_heap(&promises))
         *block = 0;
     survey->survived_first_call = true;
     if (block)
-        call(OP_FREE, (void *)block, 0);
+        give_back((void *)block, size);
 }
 
 static void count_small_blocks(struct survey *survey) {
     /* The scraps of a heap that is all but full may still serve single bytes. */
     enum { USUAL_SIZE = 48 };
     void *held[16];
-    uint32_t size = try_size(USUAL_SIZE) ? USUAL_SIZE : 1, count = 0;
+    uint32_t size = try_size(USUAL_SIZE) ? USUAL_SIZE : (uint32_t)MAX(promises.least_size, 1),
+             count = 0;
     while (size <= SMALL_REQUEST && !try_size(size))
         size += 1 + size / 4;
     survey->refuses_small = size > SMALL_REQUEST && backend.interface->replaces_malloc;
@@ -55,13 +78,13 @@ static void count_small_blocks(struct survey *survey) {
     survey->small_size = size;
     survey->small_count = count;
     while (count)
-        call(OP_FREE, held[--count], 0);
+        give_back(held[--count], size);
 }
 
 static void find_edges(struct survey *survey) {
     /* Step by at least a sixteenth, because some allocators have a class for every 16 bytes. */
     for (uint64_t size = 1; size <= 4 * MIB && survey->edge_count < COUNT(survey->edges);) {
-        uint64_t usable = backend.functions & BIT(OP_USABLE_SIZE) ? try_size(size) : 0;
+        uint64_t usable = calls_have(&backend.functions, OP_USABLE_SIZE) ? try_size(size) : 0;
         if (!usable || usable > 8 * MIB)
             break;
         survey->edges[survey->edge_count++] = (uint32_t)usable;
@@ -71,7 +94,8 @@ static void find_edges(struct survey *survey) {
 
 /* The largest block that it serves is found by bisection. */
 static void find_capacity(struct survey *survey) {
-    uint64_t served = 0, most = survey->capacity;
+    uint64_t served = try_size(promises.least_size ?: UINT64_MAX) ? promises.least_size : 0,
+             most = survey->capacity;
     for (uint64_t size = most; size > served; size = served + (most - served + 1) / 2)
         if (try_size(size))
             served = size;
@@ -132,24 +156,47 @@ static bool packs_blocks(void) {
     return first && second == first + UNIT && third == second + 2 * (size_t)UNIT;
 }
 
-void survey_target(struct survey *survey, const struct survey_settings *settings) {
-    if (settings->only_packing) {
+/* Until a later survey has shown more, only the usual region and one heap count as safe. */
+static struct promises cautious_promises(void) {
+    struct promises cautious = backend.stated;
+    cautious.useful_region = cautious.region_size;
+    cautious.has_one_heap = cautious.has_handles;
+    return cautious;
+}
+
+static void add_to_survey(struct survey *survey, const struct survey_settings *settings) {
+    start_heap_calls(&survey->promises);
+    if (settings->only_packing)
         survey->packs_blocks = packs_blocks();
-        return;
-    }
-    if (settings->only_zero_resize) {
+    else if (settings->only_zero_resize)
         learn_zero_resize(survey);
+    else if (settings->only_odd_region)
+        survey_handles(survey);
+    else if (settings->only_small_regions)
+        survey_small_regions(survey);
+    else
+        survey_merging(survey);
+}
+
+void survey_target(struct survey *survey, const struct survey_settings *settings) {
+    if (!settings->first_size) {
+        add_to_survey(survey, settings);
         return;
     }
-    uint64_t most = MIN(backend.capacity ? backend.capacity : UINT64_MAX, AMPLE_CAPACITY);
+    promises = cautious_promises();
+    uint64_t most = MIN(promises.region_size ?: promises.capacity ?: UINT64_MAX, AMPLE_CAPACITY);
     *survey = (struct survey){.functions = model.functions,
+                              .promises = promises,
+                              .init_result = backend.init_result,
                               .threads = backend.threads,
                               .needs_no_start = backend.needs_no_start,
                               .stated_alignment = backend.alignment,
                               .capacity = MIN(most, largest_request()),
-                              .survived_first_call = backend.interface->run_call,
+                              .survived_first_call = backend.interface->has_own_checks,
                               .zero_resize = backend.interface->zero_resize};
-    if (backend.interface->run_call)
+    memcpy(survey->own_rows, backend.own_rows, sizeof survey->own_rows);
+    start_heap_calls(&survey->promises);
+    if (backend.interface->has_own_checks)
         return;
     make_first_call(survey, settings->first_size);
     count_small_blocks(survey);

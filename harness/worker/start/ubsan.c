@@ -47,9 +47,9 @@ __attribute__((visibility("default"), used)) void __ubsan_on_report(void) {
     /* It may come on a thread that the allocator started for itself. */
     self.activity = self.activity ? self.activity : model.activities;
     struct incident incident = incident_of(model.evidence, self.activity, SANITIZER_ERROR);
-    incident.after_failed_discard = false;
+    incident.excuse = RULE_NONE;
     enum rule_id rule = blame(&model.contract, incident);
-    model.reported[RULE_SANITIZER] = 0;
+    model.reported[RULE_SANITIZER] = (struct call_set){0};
     struct violation *entry = report_violation(rule, "UBSan: %c%.170s, at %s:%u", tolower(*message),
                                                message + (*message != '\0'), basename(file), line);
     if (entry && rule == RULE_SANITIZER)

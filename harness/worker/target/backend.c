@@ -2,45 +2,9 @@
 
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
-#include <malloc.h>
 #include <sys/stat.h>
 
 struct backend backend;
-
-static void call_entry(enum op_kind kind, void *block, const uint64_t arg[2],
-                       struct outcome *outcome) {
-    static const int mallopt_parameters[TUNE_KINDS] = {M_TRIM_THRESHOLD, M_TOP_PAD,
-                                                       M_MMAP_THRESHOLD, M_MMAP_MAX, M_PERTURB};
-    switch ((int)kind) {
-// NOLINTBEGIN(bugprone-macro-parentheses): these arguments are types and statements
-#define FUNCTION(kind_, name, result, parameters, call, ...)                                       \
-    case OP_##kind_: {                                                                             \
-        result(*f) parameters = backend.entries[kind];                                             \
-        call;                                                                                      \
-        return;                                                                                    \
-    }
-#include "core/trace/functions.def"
-        // NOLINTEND(bugprone-macro-parentheses)
-    }
-}
-
-struct call_of_new {
-    enum op_kind kind;
-    const uint64_t *arg;
-    struct outcome *outcome;
-};
-
-static void call_new(void *context) {
-    const struct call_of_new *call = context;
-    call_entry(call->kind, NULL, call->arg, call->outcome);
-}
-
-void backend_call(enum op_kind kind, void *block, const uint64_t arg[2], struct outcome *outcome) {
-    if (op_is_new(kind))
-        outcome->code = backend.cxx->catching(call_new, &(struct call_of_new){kind, arg, outcome});
-    else
-        call_entry(kind, block, arg, outcome);
-}
 
 /* A function may not be the target's: dlsym falls through to libc, and a preload can fail. */
 static bool belongs_to_target(void *address) {
@@ -89,7 +53,59 @@ void note_initialising(const char *name) {
     snprintf(backend.initialising, SYMBOL_SIZE, "%s", name);
 }
 
-const char *backend_load(const struct binding *binding, bool uses_operators, void (*opened)(void),
+void backend_init(void) {
+    const struct binding *binding = backend.binding;
+    FOR_ITEMS (symbol, binding->inits, binding->init_count) {
+        /* A function without parameters ignores the size, so one call serves both kinds. */
+        uintptr_t (*init)(size_t) = lookup(symbol->name, symbol->version);
+        note_initialising(symbol->name);
+        uintptr_t result = init ? init(binding->heap_size) : 0;
+        backend.init_result =
+            symbol->result_bits ? result & largest_of_width(binding, symbol->result_bits) : 0;
+    }
+    note_initialising("");
+}
+
+void backend_bind(const struct interface_call *call, void *function) {
+    if (!function || backend.own_rows[call->kind])
+        return;
+    backend.entries[call->kind] = function;
+    backend.own_rows[call->kind] = (uint8_t)(1 + (call - backend.interface->own_calls));
+}
+
+/* An interface that is no table has one row for each kind, and its start has set the entries. */
+static void find_rows(void) {
+    const struct interface_call *own = backend.interface->own_calls;
+    for (const struct interface_call *call = own; call && call->name; call++)
+        if (!backend.interface->table)
+            backend_bind(call, backend.entries[call->kind]);
+    for (enum op_kind kind = 0; kind < CALL_KINDS; kind++) {
+        unsigned index = backend.own_rows[kind];
+        backend.rows[kind] = own && index ? &own[index - 1].row : &op_forms[kind]->call;
+        if (backend.entries[kind] && (backend.cxx || !op_is_operator(kind)))
+            calls_add(&backend.functions, kind);
+    }
+}
+
+/* What follows from the calls that it has. */
+static void complete_promises(struct promises *stated) {
+    enum op_kind create = first_call(&backend.functions, CHOICE(CREATES_HEAP));
+    bool is_beside_malloc = backend.interface->replaces_malloc;
+    if (create < CALL_KINDS) {
+        stated->has_handles = !is_beside_malloc;
+        stated->has_regions = takes_role(backend.rows[create], ROLE_MEMORY);
+        stated->has_upstream |= takes_role(backend.rows[create], ROLE_UPSTREAM);
+        stated->has_owners |= call_is(create, OWNED);
+    }
+    stated->never_releases = !calls_can(&backend.functions, RELEASES) && !is_beside_malloc &&
+                             !has_only_operators(backend.binding);
+    stated->tracks_default_heap =
+        !is_beside_malloc &&
+        (!is_plain_heap(stated) || stated->has_owners ||
+         first_call(&backend.functions, CHOICE(ANY_EFFECT, TAKES_HEAP)) < CALL_KINDS);
+}
+
+const char *backend_load(const struct binding *binding, struct load_settings settings,
                          char initialising[SYMBOL_SIZE]) {
     static char reason[SYMBOL_SIZE + 64];
     backend = (struct backend){binding, interface_of(binding), RTLD_DEFAULT,
@@ -98,10 +114,10 @@ const char *backend_load(const struct binding *binding, bool uses_operators, voi
         return dlerror();
     if (!binding->interposed) {
         provide_thread_storage();
-        opened();
+        settings.opened();
     }
     for (enum op_kind kind = 0; kind < CALL_KINDS; kind++) {
-        if (op_is_operator(kind) && !uses_operators)
+        if (op_is_operator(kind) && !settings.uses_operators)
             continue;
         backend.entries[kind] = lookup(binding->calls[kind].name, binding->calls[kind].version);
         if (!backend.entries[kind] && binding->calls[kind].name[0]) {
@@ -110,22 +126,13 @@ const char *backend_load(const struct binding *binding, bool uses_operators, voi
             return reason;
         }
     }
-    FOR_ITEMS (symbol, binding->inits, binding->init_count) {
-        /* A function without parameters ignores the size, so one call serves both kinds. */
-        void (*init)(size_t) = lookup(symbol->name, symbol->version);
-        note_initialising(symbol->name);
-        if (init)
-            init(binding->heap_size);
-    }
-    note_initialising("");
+    if (!settings.defers_init)
+        backend_init();
     backend.threads = backend.interface->threads;
     const char *problem = backend.interface->start ? backend.interface->start() : NULL;
-    for (enum op_kind kind = 0; kind < CALL_KINDS; kind++)
-        if (backend.entries[kind] ||
-            (backend.interface->run_call && interface_call_name(backend.interface, kind)))
-            backend.functions |= BIT(kind);
-    backend.cxx = uses_operators ? dlsym(RTLD_DEFAULT, CXX_SYMBOL) : NULL;
-    backend.functions &= backend.cxx ? UINT64_MAX : ~OPERATORS;
+    backend.cxx = settings.uses_operators ? dlsym(RTLD_DEFAULT, CXX_SYMBOL) : NULL;
     backend.threads &= !binding->single_threaded;
+    find_rows();
+    complete_promises(&backend.stated);
     return problem;
 }

@@ -28,7 +28,7 @@ static bool next_line(void) {
 static void describe_target(void) {
     char *out = line + sprintf(line, "alignment=%" PRIu64, backend.alignment);
     for (enum op_kind kind = 0; kind <= OP_USABLE_SIZE; kind++)
-        if (model.functions & BIT(kind))
+        if (has(kind))
             out += sprintf(out, " %s", op_forms[kind]->keyword);
     for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
         if (model.contract.weights[rule] >= WEIGHT_FAIL)
@@ -72,7 +72,7 @@ static void answer(void) {
         return;
     }
     for (enum op_kind kind = 0; kind <= OP_USABLE_SIZE; kind++)
-        if (model.functions & BIT(kind) && strcmp(line, op_forms[kind]->keyword) == 0) {
+        if (has(kind) && strcmp(line, op_forms[kind]->keyword) == 0) {
             make_call(kind, address, rest);
             return;
         }

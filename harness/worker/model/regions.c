@@ -1,0 +1,60 @@
+#include "worker/model/regions.h"
+
+#include "worker/model/model.h"
+#include "worker/model/pattern.h"
+
+enum { REGION_GUARD = 4096, NEAR_GUARD = 64 };
+
+bool region_open(struct region *region, unsigned number, const struct promises *stated, size_t size,
+                 size_t offset) {
+    uintptr_t boundary = (uintptr_t)MAX(stated->region_alignment, 4 * KIB);
+    uint64_t bytes = largest_region(stated) + 2 * (boundary + REGION_GUARD);
+    if (!region->room &&
+        (bytes > SIZE_MAX / 2 || !(region->room = (uint8_t *)pages_reserve((size_t)bytes))))
+        return false;
+    uint8_t *first = region->room + REGION_GUARD;
+    region->start = first + -(uintptr_t)first % boundary + offset;
+    region->size = size;
+    if (!stated->has_offsets)
+        make_dirty(region->start, size);
+    guard_raise(&region->before, region->start - REGION_GUARD, REGION_GUARD, 2 * number);
+    guard_raise(&region->after, region->start + size, REGION_GUARD, 2 * number + 1);
+    return true;
+}
+
+void region_close(struct region *region) {
+    guard_lower(&region->before);
+    guard_lower(&region->after);
+}
+
+void region_move_end(struct region *region, size_t size) {
+    guard_lower(&region->after);
+    if (size > region->size)
+        make_dirty(region->start + region->size, size - region->size);
+    region->size = size;
+    guard_raise(&region->after, region->start + size, REGION_GUARD,
+                UINT32_MAX - region->after.seed);
+}
+
+bool region_holds(const struct region *region, const void *start, uint64_t size) {
+    uintptr_t offset = (uintptr_t)start - (uintptr_t)region->start;
+    return offset <= region->size && size <= region->size - offset;
+}
+
+void region_check_guards(const struct region *region, bool wholly) {
+    uint64_t bytes = wholly ? REGION_GUARD : NEAR_GUARD;
+    exercise(RULE_REGION_BOUNDS);
+    uint64_t wrong = guard_check(&region->after, 0, bytes);
+    if (wrong != INTACT)
+        report_fatal(RULE_REGION_BOUNDS,
+                     "it wrote to byte %" PRIu64 " past the end of its region of %zu bytes", wrong,
+                     region->size);
+    wrong = guard_check(&region->before, REGION_GUARD - bytes, REGION_GUARD);
+    if (wrong != INTACT)
+        report_fatal(RULE_REGION_BOUNDS,
+                     "it wrote %" PRIu64 " bytes before the start of its region",
+                     REGION_GUARD - wrong);
+}
+
+END_OF_SHARED_CODE;
+SHARE_FILE(HARNESS_DIR "/worker/model/regions.h");

@@ -1,0 +1,23 @@
+/* Memory that allocvet hands to a heap: dirty, and with a guard at both ends. */
+#pragma once
+
+#include "core/trace/promises.h"
+#include "worker/model/guards.h"
+
+struct region {
+    /* The address space that it lies in, which is kept for the next region in its place. */
+    uint8_t *room;
+    uint8_t *start;
+    size_t size;
+    struct guard before, after;
+};
+
+/* It starts `offset` bytes past a page boundary. `number` tells it from every other region that is
+ * open. Returns false if there is no address space for it. */
+bool region_open(struct region *region, unsigned number, const struct promises *stated, size_t size,
+                 size_t offset);
+void region_close(struct region *region);
+void region_move_end(struct region *region, size_t size);
+bool region_holds(const struct region *region, const void *start, uint64_t size);
+/* A look at the nearest bytes of each guard is cheap enough to follow every call. */
+void region_check_guards(const struct region *region, bool wholly);
