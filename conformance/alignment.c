@@ -53,6 +53,30 @@ static void huge_alignments(unsigned kind) {
 }
 CHECK(RULE_REQUESTED_ALIGNMENT, huge_alignments, EACH_CALL(SERVES, TAKES_ALIGNMENT));
 
+/* Some resizes take an alignment, which the block may lack so far. Others keep the one that it has.
+ */
+static void aligned_resizes(unsigned kind) {
+    bool keeps = backend.rows[kind]->traits & KEEPS_ALIGNMENT;
+    if (!keeps && !call_is(kind, TAKES_ALIGNMENT))
+        return;
+    FOR_EACH_SIZE (size, COARSE, scaled(70 * KIB, 16))
+        FOR_EACH (alignment, 32, 256, 4 * KIB)
+            FOR_EACH (changed, size, size / 2 + 1, 3 * size) {
+                for (int i = 0; i < 3; i++)
+                    obtain_aligned(keeps ? OP_MEMALIGN : origin_for(kind), A, keeps ? alignment : 8,
+                                   size);
+                struct op op = op_request(kind, B, changed, alignment);
+                op.from = A;
+                op.oldest = true;
+                for (int i = 0; i < 3; i++)
+                    emit(op);
+                release_many(A, 3);
+                release_many(B, 3);
+            }
+}
+CHECK(RULE_REQUESTED_ALIGNMENT, aligned_resizes,
+      EACH_CALL(RESIZES, .without = IN_PLACE, .except = KINDS(OP_REALLOCARRAY)));
+
 static void page_sizes(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, 140 * KIB)
         aligned_batch(kind, 4 * KIB, size);

@@ -8,11 +8,6 @@ static void after_churn(unsigned part) {
     static const struct {
         uint32_t names, rounds, largest;
     } mixes[] = {{6, 60, 100}, {40, 600, 300}, {200, 3000, 3000}};
-    if (!survey()->merges) {
-        pass_over(RULE_RECOVERS,
-                  "it does not merge free neighbours, so it need not regain a block");
-        return;
-    }
     for (uint64_t round = 0; round < 12000 * effort() / mixes[part].rounds; round++) {
         statement(OP_REGAIN, 0);
         churn(FIRST_SPARE_NAME, mixes[part].names, mixes[part].rounds, mixes[part].largest);
@@ -21,7 +16,7 @@ static void after_churn(unsigned part) {
         end();
     }
 }
-CHECK(RULE_RECOVERS, after_churn, FIRST_PARTS(3), .lacks = lacks_fixed_size);
+CHECK(RULE_RECOVERS, after_churn, FIRST_PARTS(3), .lacks = lacks_merging);
 
 /* The live bytes when the heap first refuses a request, in percent of its memory. After each block,
  * an earlier one is freed with this chance in 8. */

@@ -123,9 +123,15 @@ static void owner_allocates(uint32_t name, uint64_t size, uint64_t count) {
     end();
 }
 
+static unsigned owned_heap(void) {
+    return survey()->promises.has_one_heap ? DEFAULT_HEAP : 1;
+}
+
 static void start_owned_heap(void) {
+    if (!owned_heap())
+        on_heap(DROPS_HEAP, DEFAULT_HEAP);
     statement(OP_THREAD, OWNER);
-    start_heap(first_heap());
+    start_heap(owned_heap());
     end();
 }
 
@@ -141,14 +147,32 @@ static void freed_by_strangers(unsigned unused) {
             owner_allocates(B, size, count);
             statement(owner_ends ? OP_JOIN : OP_THREAD, OWNER);
             if (!owner_ends) {
-                on_heap(DROPS_HEAP, first_heap());
+                on_heap(DROPS_HEAP, owned_heap());
                 end();
             }
+            use_heap(DEFAULT_HEAP);
             obtain_many(OP_MALLOC, C, size, count);
             statement(OP_RESET, 0);
         }
 }
 CHECK(RULE_HANDOFF, freed_by_strangers, .needs_threads = true, .lacks = lacks_owners);
+
+static void owner_beside_strangers(unsigned unused) {
+    uint64_t size = scaled(100, 16);
+    start_owned_heap();
+    statement(OP_PARALLEL, 0);
+    for (uint64_t thread = OWNER; thread <= SECOND_STRANGER; thread++) {
+        statement(OP_THREAD, thread);
+        statement(OP_REPEAT, 3000 * effort());
+        if (thread == OWNER)
+            obtain_many(plainest_request(), A, size, 12);
+        release_many(A, 6);
+        end();
+        end();
+    }
+    end();
+}
+CHECK(RULE_PARALLEL, owner_beside_strangers, .needs_threads = true, .lacks = lacks_owners);
 
 /* A stranger's release meets another's, and the owner's taking back of what they have released. */
 static void owner_and_strangers(unsigned unused) {

@@ -42,7 +42,7 @@ static void there_and_back(unsigned unused) {
         end();
     }
 }
-CHECK(RULE_STATISTICS, there_and_back, .needs_effect = COUNTS_HEAP, .lacks = lacks_fixed_size);
+CHECK(RULE_STATISTICS, there_and_back, .needs_effect = COUNTS_HEAP, .lacks = lacks_merging);
 
 static void told_for_every_size(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, 300 * KIB)

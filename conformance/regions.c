@@ -103,7 +103,7 @@ static void every_tiny_region(unsigned kind) {
         obtain_many(OP_MALLOC, A, 1, 2);
     }
 }
-CHECK(RULE_TINY_REGION, every_tiny_region, EACH_OF(OP_CREATE_ON, OP_ADD_REGION));
+CHECK(RULE_TINY_REGION, every_tiny_region, EACH_OF(OP_CREATE_ON, OP_ADD_REGION), .is_costly = true);
 
 static uint64_t fair_region_size(void) {
     uint64_t size = least_fair_region() + random_size(32 * KIB);

@@ -130,3 +130,7 @@ void fill_to_the_brim(uint64_t size) {
 const char *lacks_fixed_size(const struct subject *subject) {
     return is_fixed_heap(&subject->survey) ? NULL : "fixed size";
 }
+
+const char *lacks_merging(const struct subject *subject) {
+    return lacks_fixed_size(subject) ?: subject->survey.merges ? NULL : "merging of free blocks";
+}

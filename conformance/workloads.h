@@ -52,3 +52,4 @@ void scatter(uint32_t name, uint64_t count, uint64_t largest);
 void fill_to_the_brim(uint64_t size);
 /* For `lacks` in a check. */
 const char *lacks_fixed_size(const struct subject *subject);
+const char *lacks_merging(const struct subject *subject);

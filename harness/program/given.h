@@ -12,6 +12,8 @@ extern const char *const symbol_versions[];
 /* The trace's layout, and the user's --memory. */
 #define LAYOUT 0
 #define MEMORY_MEGABYTES 900
+/* The bytes in which any region fits, with a page before and after it. */
+#define REGION_ROOM (3 << 20)
 /* Calls that make no progress for this long count as hung. */
 #define HANG_MILLISECONDS 5000
 

@@ -16,6 +16,24 @@
 
 #define HOLDS(p, byte, n) (!(p) || (*(char *)(p) == (byte) && !memcmp(p, (char *)(p) + 1, (n)-1)))
 
+#define JUNK ((char)0xa5)
+/* It starts so many bytes past a page boundary. */
+char *dirty_region(size_t start) {
+    return (char *)memset(aligned_alloc(4096, REGION_ROOM), JUNK, REGION_ROOM) + 4096 + start;
+}
+
+void *get_aligned(size_t size, size_t alignment) {
+    void *chunk;
+    return posix_memalign(&chunk, alignment < 16 ? 16 : alignment, size) ? NULL : chunk;
+}
+void put_aligned(void *chunk, size_t size, size_t alignment) {
+    free(chunk);
+}
+const struct {
+    void *(*allocate)(size_t, size_t), (*release)(void *, size_t, size_t), *(*get)(size_t),
+        (*put)(void *);
+} plain_upstream = {get_aligned, put_aligned, malloc, free};
+
 #include <unistd.h>
 
 /* An allocator may read its settings as it is loaded, so the program starts anew with them. */

@@ -29,7 +29,8 @@ SHARE_FILE(HARNESS_DIR "/../include/allocvet/backend.h");
     { OP_##kind, #member, CALL_ROW(__VA_ARGS__), offsetof(struct allocvet_backend, member) }
 #define OF_HEAP(kind, member, ...) MEMBER(kind, heap.member, __VA_ARGS__)
 
-/* Where a table has several members for one kind of call, the first counts. */
+/* Where a table has several members for one kind of call, the first counts. Those of `heap` stand
+ * in their order in the table. */
 static const struct interface_call members[] = {
     MEMBER(MALLOC, allocate, ALLOCATES, POINTER, (SIZE), 0),
     MEMBER(FREE, release, RELEASES, VOID, (BLOCK), 0),
@@ -45,11 +46,11 @@ static const struct interface_call members[] = {
     OF_HEAP(DESTROY, destroy, DROPS_HEAP, VOID, (HEAP), 0),
     OF_HEAP(CLEAR, reset, EMPTIES_HEAP, VOID, (HEAP), 0),
     OF_HEAP(MALLOC, allocate, ALLOCATES, POINTER, (HEAP, SIZE), 0),
+    OF_HEAP(CALLOC, allocate_zeroed, ALLOCATES, POINTER, (HEAP, COUNT, SIZE), 0),
+    OF_HEAP(MALLOC, allocate_aligned, ALLOCATES, POINTER, (HEAP, USUAL_ALIGNMENT, SIZE), 0),
+    OF_HEAP(MEMALIGN, allocate_aligned, ALLOCATES, POINTER, (HEAP, ALIGNMENT, SIZE), 0),
     OF_HEAP(MALLOC, allocate_with_token, ALLOCATES, POINTER, (HEAP, SIZE, NEW_TOKEN), 0),
     OF_HEAP(MALLOC, allocate_offset, ALLOCATES, TRUTH, (HEAP, SIZE, NEW_OFFSET, NEW_TOKEN), 0),
-    OF_HEAP(MALLOC, allocate_aligned, ALLOCATES, POINTER, (HEAP, USUAL_ALIGNMENT, SIZE), 0),
-    OF_HEAP(CALLOC, allocate_zeroed, ALLOCATES, POINTER, (HEAP, COUNT, SIZE), 0),
-    OF_HEAP(MEMALIGN, allocate_aligned, ALLOCATES, POINTER, (HEAP, ALIGNMENT, SIZE), 0),
     OF_HEAP(FREE, release, RELEASES, VOID, (HEAP, BLOCK), NO_NULL),
     OF_HEAP(FREE, release_sized, RELEASES, VOID, (HEAP, BLOCK, ITS_SIZE, ITS_ALIGNMENT), NO_NULL),
     OF_HEAP(FREE, release_with_token, RELEASES, VOID, (HEAP, BLOCK, ITS_TOKEN), NO_NULL),

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 
+#include "allocvet/backend.h"
 #include "command/reproducer/code.h"
 #include "command/target/compile.h"
 #include "core/base/util.h"
@@ -31,8 +32,9 @@ static bool is_identifier(const char *name) {
 }
 
 static bool has_plain_name(const struct writer *writer, enum op_kind kind) {
-    return writer->interface->table ? writer->interface->calls[kind] != NULL
-                                    : is_identifier(writer->subject->binding.calls[kind].name);
+    return writer->interface->table
+               ? writer->has_plain_heap || writer->interface->calls[kind] != NULL
+               : is_identifier(writer->subject->binding.calls[kind].name);
 }
 
 static bool has_plain_names(const struct writer *writer) {
@@ -65,10 +67,40 @@ static bool is_weakly_linked(const struct writer *writer) {
     return writer->calls_by_name && !writer->subject->binding.interposed;
 }
 
+/* The table as far as the program uses it. All that lies between those members are pointers. */
+static void write_table_of_heap(const struct writer *writer, const char *code) {
+    size_t next = offsetof(struct allocvet_backend, heap);
+    fputs(
+        "extern __attribute__((weak)) const struct { unsigned version; size_t alignment, capacity; "
+        "_Bool threads;\n    int (*init)(void); void *global[7]; struct {\n",
+        writer->out);
+    for (const struct interface_call *call = writer->interface->own_calls; call->name; call++) {
+        AUTO_FREE char *use = format(".%s(", call->name),
+                       *parameters = parameters_in_c(writer->subject, call->kind);
+        unsigned own = writer->subject->survey.own_rows[call->kind];
+        if (call + 1 != writer->interface->own_calls + own || call->offset < next ||
+            !strstr(code, use))
+            continue;
+        fputs("   ", writer->out);
+        if (call->offset > next)
+            fprintf(writer->out, " void *unused_%zu[%zu];", next / sizeof(void *),
+                    (call->offset - next) / sizeof(void *));
+        const char *result = result_in_c(writer->subject, call->kind);
+        fprintf(writer->out, " %s%s(*%s)%s;\n", result, strchr(result, '*') ? "" : " ",
+                strchr(call->name, '.') + 1, parameters);
+        next = call->offset + sizeof(void *);
+    }
+    fprintf(writer->out, "} heap; } %s;\n", writer->interface->table);
+}
+
 void write_weak_declarations(const struct writer *writer, const char *code) {
     const struct binding *binding = &writer->subject->binding;
     if (!is_weakly_linked(writer))
         return;
+    if (writer->has_plain_heap) {
+        write_table_of_heap(writer, code);
+        return;
+    }
     if (writer->interface->table) {
         fputs(writer->interface->table_in_c, writer->out);
         return;

@@ -77,6 +77,8 @@ static void write_variables(const struct writer *writer, const char *statements)
 }
 
 static void write_trace(struct writer *writer, const struct check *probe) {
+    if (writer->has_plain_heap)
+        write_plain_heap_start(writer);
     write_statements(writer, writer->trace->ops, writer->trace->ops + writer->trace->count);
     const struct op *culprit = culprit_of(writer);
     if (probe)
@@ -85,6 +87,8 @@ static void write_trace(struct writer *writer, const struct check *probe) {
         op_forms[OP_RESET]->write(writer, &(struct op){.kind = OP_RESET});
     else if (writer->has_ledger || (culprit->kind >= CALL_KINDS && culprit->kind != OP_VERIFY))
         write_form(writer, writer->check_all, culprit);
+    if (writer->has_plain_heap)
+        write_plain_heap_end(writer);
 }
 
 struct request reproducer_request(const struct target *target, const struct finding *finding) {
@@ -108,7 +112,9 @@ static bool counts_refusals(const struct finding *finding) {
 /* Whether a plain program has any way to fail as the finding did. */
 static bool can_fail(const struct writer *writer, const struct finding *finding,
                      const char *calls) {
-    if (!culprit_of(writer) && !*writer->check_all && !finding->seen.violation.is_in_init)
+    if (!culprit_of(writer) && !*writer->check_all && !finding->seen.violation.is_in_init &&
+        !(writer->has_plain_heap && op_does(finding->seen.violation.kind, CREATES_HEAP) &&
+          !writer->trace->count))
         return false;
     return finding->seen.ending != ENDED_NORMALLY || rule_of(finding) == RULE_SANITIZER ||
            finding->seen.violation.kind == OP_PROBE || is_oversized(finding) ||
@@ -123,6 +129,8 @@ static char *declarations_for(const struct writer *writer, const struct program 
     }
     if (writer->has_heaps)
         append_and_free(&text, heap_declarations(writer));
+    append(&text, "#define REGION_ROOM %" PRIu64 "\n",
+           (largest_region(&writer->subject->survey.promises) / (4 * KIB) + 4) * 4 * KIB);
     append(&text, "#define MAX_NAMES %u\n#define FINISHED %d\n#define LAYOUT %u\n",
            highest_name(writer->trace) + 1, finishing_status(program->finding),
            program->needs->layout);
@@ -199,11 +207,14 @@ char *reproducer_text(const struct target *target, const struct finding *finding
     /* A probe that stands alone uses no heap of the model's. */
     writer.has_heaps &= !probe || writer.has_ledger;
     if (!writer.has_ledger) {
-        writer.is_unfit = !make_plain(writer.trace, &violation, &plain) || writer.has_heaps ||
-                          writer.guards_threads;
+        writer.is_unfit = !make_plain(writer.trace, &violation, &plain);
         writer.trace = &plain.trace;
         writer.variables = plain.variables;
         violation.position = plain.culprit;
+        writer.has_plain_heap =
+            writer.has_heaps && !(form.pieces & PIECE_LOADER) && fits_plain_heap(&writer);
+        writer.is_unfit |= (writer.has_heaps && !writer.has_plain_heap) || writer.guards_threads;
+        writer.has_heaps = false;
     }
     writer.calls_by_name = !writer.has_ledger && !probe &&
                            (request.subject.binding.interposed || !(form.pieces & PIECE_LOADER));

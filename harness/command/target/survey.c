@@ -117,7 +117,7 @@ static bool keep_death_in_init(struct target *target, const struct run *run) {
 static void survey_heap(struct target *target) {
     struct survey *survey = &target->subject.survey;
     struct promises *promises = &survey->promises;
-    if (!survey->is_complete)
+    if (!survey->survived_first_call || interface_of(&target->subject.binding)->has_own_checks)
         return;
     if (promises->has_handles) {
         struct run *run = run_survey(target, (struct survey_settings){.only_odd_region = true},

@@ -20,7 +20,7 @@
 #define MIB ((uint64_t)1 << 20)
 #define GIB ((uint64_t)1 << 30)
 /* For memory that a 32-bit worker shares with the command: i386 aligns a plain uint64_t to 4. */
-typedef uint64_t shared_u64 __attribute__((aligned(8)));
+typedef __attribute__((aligned(8))) uint64_t shared_u64;
 
 #define PRINTF_LIKE(text, first) __attribute__((format(printf, text, first)))
 

@@ -197,7 +197,9 @@ static void write_lone_call(struct writer *writer, const struct op *op) {
 void write_call(struct writer *writer, const struct op *op) {
     if (!is_made(writer, op) || (op > writer->trace->ops && uses_surplus(writer, op - 1)))
         return;
-    if (op_does(op->kind, ON_A_HEAP))
+    if (op_does(op->kind, ON_A_HEAP) && writer->has_plain_heap)
+        write_plain_heap_call(writer, op);
+    else if (op_does(op->kind, ON_A_HEAP))
         write_heap_call(writer, op);
     else if (!op->from && !op->to)
         write_lone_call(writer, op);

@@ -16,6 +16,10 @@ static struct block_text pointer_to(const struct op *op, const struct text *name
     return (struct block_text){op->from ? name->text : NULL};
 }
 
+static bool asks_about_p(const char *expected) {
+    return strstr(expected, "(p)") || strstr(expected, ", p)");
+}
+
 /* The bytes of a variable's block that the program uses, as an expression. */
 static struct text extent_of(const struct writer *writer, uint32_t name, uint64_t least) {
     const struct variable *variable = &writer->variables[name];
@@ -79,11 +83,11 @@ static void write_listing(struct writer *writer, uint32_t name) {
 static char *use_of(const struct writer *writer, const struct op *op, bool is_judged) {
     struct text name = c_name(op->to);
     uint64_t size = size_of_request(writer, op);
-    AUTO_FREE char *function = function_in_c(writer, OP_USABLE_SIZE);
+
     AUTO_FREE char *bytes = format("%s", c_number(writer, size).text);
     if (uses_surplus(writer, op) && !is_judged) {
         free(bytes);
-        bytes = format("%s(%s)", function, name.text);
+        bytes = row_in_c(writer, OP_USABLE_SIZE, op, (struct block_text){name.text});
         if (writer->variables[op->to].is_involved) {
             AUTO_FREE char *call = bytes;
             bytes = format(size > MOST_FILLED && writer->fills ? "(%s_size = %s)" : "%s_size = %s",
@@ -168,7 +172,7 @@ static void write_allocation(struct writer *writer, const struct op *op) {
     bool is_culprit = op == culprit_of(writer);
     bool checks_prefix = is_culprit && op->from && writer->violation->rule == RULE_PREFIX;
     AUTO_FREE char *expected = plain_expectation(writer, op), *call = NULL;
-    AUTO_FREE char *use = use_of(writer, op, strstr(expected, "(p)"));
+    AUTO_FREE char *use = use_of(writer, op, asks_about_p(expected));
     writer->is_unfit |=
         writer->variables[op->to].has_surplus && op->to != op->from && !uses_surplus(writer, op);
     if (*expected && is_last_statement(writer, op)) {
@@ -214,7 +218,7 @@ static void write_use_of_block(struct writer *writer, const struct op *op) {
     if (is_culprit && *writer->check_all)
         write_line(writer, "%s", writer->check_all);
     write_errno_before(writer, expected);
-    if (strstr(expected, "(p)"))
+    if (asks_about_p(expected))
         write_line(writer, "p = %s;", name.text);
     else if (op_frees(op->kind) && variable->is_involved && !is_last_statement(writer, op))
         write_line(writer, "if (%1$s) %2$s, %1$s = NULL;", name.text, call);
@@ -226,7 +230,15 @@ static void write_use_of_block(struct writer *writer, const struct op *op) {
 
 void write_plain_call(struct writer *writer, const struct op *op) {
     const struct call_row *row = row_in(writer->subject, op->kind);
-    writer->is_unfit |= !op_frees(op->kind) && (may_pass_over(writer, op) || row->traits & NO_NULL);
+    bool needs_block = op_resizes(op->kind) && row->traits & NO_NULL;
+    writer->is_unfit |= !op_frees(op->kind) && may_pass_over(writer, op);
+    /* Only a ledger knows what a block was asked for with, after any number of resizes. */
+    writer->is_unfit |= !op_frees(op->kind) && row->traits & (KEEPS_ALIGNMENT | TAKES_ITS_SIZE);
+    writer->is_unfit |= op_does(op->kind, TELLS_SIZE) && op->kind != OP_USABLE_SIZE;
+    if (needs_block)
+        write_line(writer, "if (!%s) _Exit(0); /* Its request was refused. */",
+                   c_name(op->from).text);
+    writer->is_unfit |= needs_block && trace_has(writer->trace, NEW_PROCESS | FINAL);
     if (op_allocates(op->kind))
         write_allocation(writer, op);
     else

@@ -1,6 +1,7 @@
 #include "core/csource/rows.h"
 
 #include "core/base/util.h"
+#include "core/csource/calls.h"
 
 /* Each role's type, and its argument where that is always the same. */
 static const struct {
@@ -67,8 +68,10 @@ char *function_in_c(const struct writer *writer, enum op_kind kind) {
     if (op_is_operator(kind))
         return format("::operator %s%s", op_is_new(kind) ? "new" : "delete",
                       call_is(kind, FOR_ARRAYS) ? "[]" : "");
+    unsigned own = writer->subject->survey.own_rows[kind];
     if (writer->interface->table)
-        return format("%s.%s", writer->interface->table, writer->interface->calls[kind]);
+        return format("%s.%s", writer->interface->table,
+                      own ? writer->interface->own_calls[own - 1].name : op_forms[kind]->keyword);
     return format("%s", binding->interposed ? op_forms[kind]->keyword : binding->calls[kind].name);
 }
 
@@ -92,6 +95,9 @@ static const char *null_in_c(const struct writer *writer) {
 
 static char *argument_in_c(const struct writer *writer, enum role role, const struct op *op,
                            struct block_text block) {
+    char *of_heap = writer->has_plain_heap ? plain_heap_argument(writer, role, op) : NULL;
+    if (of_heap)
+        return of_heap;
     switch (role) {
     case ROLE_BLOCK:
         return format("%s", block.address ?: null_in_c(writer));

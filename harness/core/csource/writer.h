@@ -34,6 +34,8 @@ struct writer {
     /* It has the model's heaps; it notes where each block came from; and it keeps from other
      * threads the calls that only the starting one may make. Each needs a ledger. */
     bool has_heaps, tracks_origins, guards_threads;
+    /* In the place of those heaps, a program without a ledger has one in a variable. */
+    bool has_plain_heap;
     /* It has the function `hold`, whose request has this size while it is being written. */
     bool has_holder;
     const char *size_in_c;
@@ -89,7 +91,7 @@ static inline bool is_looked_up(enum op_kind kind) {
 }
 
 static inline bool is_called_by_name(const struct writer *writer, enum op_kind kind) {
-    return writer->calls_by_name && !is_looked_up(kind);
+    return writer->calls_by_name && (writer->interface->table || !is_looked_up(kind));
 }
 
 static inline bool has_capacity_at_fault(const struct writer *writer) {

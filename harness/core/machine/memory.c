@@ -25,6 +25,10 @@ void *pages_reserve(size_t bytes) {
     return start + guard;
 }
 
+bool pages_discard(void *start, size_t bytes) {
+    return madvise(start, bytes, MADV_DONTNEED) == 0;
+}
+
 /* An emulator of single programs accepts a limit on the address space, and ignores it. */
 bool is_emulated(void) {
     static bool is_known, ignores_limit;
@@ -125,10 +129,6 @@ void __sanitizer_purge_allocator(void) __attribute__((weak, visibility("default"
 void empty_sanitizer_quarantine(void) {
     if (__sanitizer_purge_allocator)
         __sanitizer_purge_allocator();
-}
-
-bool pages_discard(void *start, size_t bytes) {
-    return madvise(start, bytes, MADV_DONTNEED) == 0;
 }
 
 static int nameless_file(void) {

@@ -115,6 +115,7 @@ void run_heap_call(const struct op *op) {
     if (executor.observe)
         executor.observe(op->kind, op->arg[0], false);
     /* A search for a leak goes by the blocks that were given back, in whatever way. */
+    totals.uncertain |= op_does(op->kind, CREATES_HEAP) && !usual_calls.destroy;
     totals.work += 1 + (op_does(op->kind, CREATES_HEAP) ? SYSTEM_CALL_WORK : 0);
     if (blocks.count < count) {
         totals.released += count - blocks.count;

@@ -36,11 +36,11 @@ uint64_t guard_check(const struct guard *guard, uint64_t from, uint64_t to) {
 /* A heap keeps its records at the ends. Filling all of a large one would take longer than most
  * traces do. */
 void make_dirty(uint8_t *start, uint64_t bytes) {
-    enum { JUNK = 0xa5 };
+    enum { DIRT = 0xa5 };
     size_t each_end = (size_t)MIN(bytes - bytes / 2, 64 * KIB);
     set_poison(start, (size_t)bytes, false);
-    memset(start, JUNK, each_end);
-    memset(start + bytes - each_end, JUNK, each_end);
+    memset(start, DIRT, each_end);
+    memset(start + bytes - each_end, DIRT, each_end);
 }
 
 END_OF_SHARED_CODE;

@@ -47,8 +47,8 @@ void region_check_guards(const struct region *region, bool wholly) {
     uint64_t wrong = guard_check(&region->after, 0, bytes);
     if (wrong != INTACT)
         report_fatal(RULE_REGION_BOUNDS,
-                     "it wrote to byte %" PRIu64 " past the end of its region of %zu bytes", wrong,
-                     region->size);
+                     "it wrote past the end of its region of %zu bytes, to byte %" PRIu64,
+                     region->size, region->size + wrong);
     wrong = guard_check(&region->before, REGION_GUARD - bytes, REGION_GUARD);
     if (wrong != INTACT)
         report_fatal(RULE_REGION_BOUNDS,

@@ -78,7 +78,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     bool explores = request->schedule.followed_steps || request->schedule.knows_offsets;
     executor.knows_offsets = request->schedule.knows_offsets;
     executor.no_surplus |= explores;
-    executor.checks_room &= !explores;
+    executor.checks_room &= !explores && !survey->promises.has_regions;
     /* Under the scheduler only one thread runs at a time. A second processor would only add
      * delay, and would make an allocator with a cache for each processor vary from run to run. */
     if (explores || request->needs.interleaves || wants_one_processor(&request->needs))

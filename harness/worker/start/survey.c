@@ -94,7 +94,8 @@ static void find_edges(struct survey *survey) {
 
 /* The largest block that it serves is found by bisection. */
 static void find_capacity(struct survey *survey) {
-    uint64_t served = try_size(promises.least_size ?: UINT64_MAX) ? promises.least_size : 0,
+    uint64_t served =
+                 promises.least_size && try_size(promises.least_size) ? promises.least_size : 0,
              most = survey->capacity;
     for (uint64_t size = most; size > served; size = served + (most - served + 1) / 2)
         if (try_size(size))
