@@ -29,8 +29,7 @@ SHARE_FILE(HARNESS_DIR "/../include/allocvet/backend.h");
     { OP_##kind, #member, CALL_ROW(__VA_ARGS__), offsetof(struct allocvet_backend, member) }
 #define OF_HEAP(kind, member, ...) MEMBER(kind, heap.member, __VA_ARGS__)
 
-/* Where a table has several members for one kind of call, the first counts. Those of `heap` stand
- * in their order in the table. */
+/* Where a table has several members for one kind of call, the first counts.  */
 static const struct interface_call members[] = {
     MEMBER(MALLOC, allocate, ALLOCATES, POINTER, (SIZE), 0),
     MEMBER(FREE, release, RELEASES, VOID, (BLOCK), 0),
@@ -189,15 +188,6 @@ DEFINE_PROFILE(custom, "custom", "custom", "what a backend table states about it
                               RULE_REALLOC_ZERO_CHOICE, RULE_FREE_NULL),
                .undefined = RULES(RULE_ODD_ALIGNMENT, RULE_USABLE_NULL));
 
-/* The members of version 1, which never move. */
-#define TABLE_IN_C                                                                                 \
-    "extern __attribute__((weak)) const struct { unsigned version; size_t alignment, capacity; "   \
-    "_Bool threads; int (*init)(void);\n"                                                          \
-    "    void (*reset)(void), *(*allocate)(size_t), (*release)(void *), "                          \
-    "*(*allocate_zeroed)(size_t, size_t);\n"                                                       \
-    "    void *(*resize)(void *, size_t), *(*allocate_aligned)(size_t, size_t); size_t "           \
-    "(*usable_size)(void *); } allocvet_backend;\n"
-
 /* A table is written for allocvet, so it outranks whatever else the library exports. */
 DEFINE_INTERFACE(custom, "custom", "a table of functions, as in allocvet/backend.h",
                  &custom_profile,
@@ -208,7 +198,7 @@ DEFINE_INTERFACE(custom, "custom", "a table of functions, as in allocvet/backend
                            [OP_FREE] = "release",
                            [OP_USABLE_SIZE] = "usable_size"},
                  .own_calls = members, .finds_its_calls = true, .table = "allocvet_backend",
-                 .table_in_c = TABLE_IN_C,
+
                  .table_start_in_c = "if (allocvet_backend.init) allocvet_backend.init();",
                  .signature = {"allocvet_backend"}, .rank = 1, .source = __FILE__, .start = start,
                  .start_in_c = "start_table();", .reset = reset_table,

@@ -4,6 +4,7 @@
 #include "catalog/statements/regain.h"
 
 #include "allocvet/backend.h"
+#include "core/base/util.h"
 #include "core/csource/calls.h"
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
@@ -90,8 +91,31 @@ static void run_regain(const struct op *op) {
     require_stock(hold_block, before);
 }
 
+/* Without the model, a program can only ask for the survey's largest block. */
+static void write_plain_regain(struct writer *writer, const struct op *op) {
+    const struct survey *survey = &writer->subject->survey;
+    struct op largest = {OP_MALLOC, .arg = {survey->capacity}};
+    struct text size = c_number(writer, survey->capacity),
+                alignment = c_number(writer, survey->stated_alignment);
+    writer->is_unfit |= op != culprit_of(writer) || writer->violation->rule != RULE_RECOVERS ||
+                        survey->capacity <= SMALL_REQUEST ||
+                        !target_has(writer->subject, OP_MALLOC) ||
+                        !target_has(writer->subject, OP_FREE);
+    AUTO_FREE char *request = row_in_c(writer, OP_MALLOC, &largest, (struct block_text){0}),
+                   *release = row_in_c(writer, OP_FREE, op,
+                                       (struct block_text){"p", size.text, alignment.text});
+    write_line(writer, "if (!(p = %s)) return 0;", request);
+    write_line(writer, "%s;", release);
+    write_body(writer, op);
+    write_line(writer, "EXPECT(%s);", request);
+}
+
 static void write_regain(struct writer *writer, const struct op *op) {
     const struct survey *survey = &writer->subject->survey;
+    if (!writer->has_ledger) {
+        write_plain_regain(writer, op);
+        return;
+    }
     if (op != culprit_of(writer) && !survey->merges) {
         write_body(writer, op);
         write_line(writer, "free_all();");

@@ -44,6 +44,8 @@ DEFINE_STATEMENT(LOAD, "load", .arg = {ARG_QUOTA}, .traits = OPENING, .run = run
 static void run_init(const struct op *op) {
     if (!executor.defers_init)
         return;
+    /* The survey knows nothing of what this heap can serve. */
+    model.small_request = 0;
     enter(PHASE_CALL, RULE_NONE);
     self.activity->if_it_aborts = RULE_REGION_ASSUMED;
     backend_init();

@@ -20,8 +20,11 @@ static char *describe_any_call(const struct op *op, enum op_kind kind, const cha
         char number[OP_TEXT_SIZE];
         *print_operand(number, op, i, size_max) = '\0';
         bool from_max = strncmp(number, " max", 4) == 0;
-        out += sprintf(out, "%s%s%s", out > arguments ? ", " : "", from_max ? "SIZE_MAX" : "",
-                       number + (from_max ? 4 : 1));
+        if (form->arg[i] == ARG_START)
+            out += sprintf(out, op->arg[i] ? ",%s past a page boundary" : "%.0s", number);
+        else
+            out += sprintf(out, "%s%s%s%s", out > arguments ? ", " : "", from_max ? "SIZE_MAX" : "",
+                           number + (from_max ? 4 : 1), form->arg[i] == ARG_REGION ? " bytes" : "");
     }
     return format("%s(%s)", function, arguments);
 }
@@ -112,7 +115,11 @@ static char *describe_diagnosis(const struct finding *finding) {
         append(&text, "; it changes with what the program stores in its blocks");
     if (finding->diagnosis.caused_by)
         append(&text, "; it goes away without the store that damages a block");
-    if (!call)
+    /* A guard is looked at after every call, so the call that wrote to it has been named. */
+    bool is_named = rules[rule_of(finding)].traits & (DAMAGES_MEMORY | ABOUT_EXTREMES) &&
+                    finding->diagnosis.other_call.position == finding->seen.violation.position &&
+                    !finding->seen.violation.block.address;
+    if (!call || is_named)
         return text;
     append(&text,
            finding->diagnosis.other_call.role == CALL_THAT_DAMAGED

@@ -60,9 +60,11 @@ bool has_stray_pointer(const struct finding *finding) {
            !finding->diagnosis.has_fixed_address;
 }
 
-/* A resize may lose bytes just by copying too few, so that is damage only if a store was found. */
+/* A resize may lose bytes just by copying too few, so that is damage only if a store was found. A
+ * store into a guard has harmed no block. */
 static bool is_damage(const struct finding *finding) {
     return finding->seen.violation.damage.seed &&
+           !(rules[rule_of(finding)].traits & DAMAGES_MEMORY) &&
            (finding->diagnosis.stack.count || rule_of(finding) != RULE_PREFIX);
 }
 
@@ -91,7 +93,10 @@ static void add_key_of_short_block(struct keys *keys, const struct finding *find
     const struct op *call = finding_culprit(finding);
     enum fault_kind fault = finding->seen.fault.kind;
     bool is_impossible = rule_of(finding) == RULE_IMPOSSIBLE,
-         proves = is_oversized(finding) || (is_impossible && !died_in_call(finding)),
+         outgrows_region =
+             rule_of(finding) == RULE_REGION_BOUNDS && call && op_size(call) > UINT32_MAX,
+         proves =
+             is_oversized(finding) || outgrows_region || (is_impossible && !died_in_call(finding)),
          fits =
              is_short_block(finding) || ((fault == FAULT_PAST_MAPPING || fault == FAULT_UNMAPPED) &&
                                          (is_impossible || !has_own_occasion(finding)));

@@ -56,7 +56,8 @@ static bool is_fully_shrunk(const struct finding *finding) {
 
 static bool needs_extremes(const struct survey *survey, const struct finding *finding) {
     const struct op *culprit = finding_culprit(finding);
-    if (rules[rule_of(finding)].traits & ABOUT_EXTREMES)
+    if (rules[rule_of(finding)].traits & ABOUT_EXTREMES &&
+        finding->seen.violation.kind != OP_REGAIN)
         return true;
     FOR_ITEMS (op, finding->seen.trace.ops, finding->seen.trace.count)
         if ((op == culprit || is_fully_shrunk(finding)) &&

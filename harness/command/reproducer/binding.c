@@ -67,42 +67,59 @@ static bool is_weakly_linked(const struct writer *writer) {
     return writer->calls_by_name && !writer->subject->binding.interposed;
 }
 
-/* The table as far as the program uses it. All that lies between those members are pointers. */
-static void write_table_of_heap(const struct writer *writer, const char *code) {
-    size_t next = offsetof(struct allocvet_backend, heap);
-    fputs(
-        "extern __attribute__((weak)) const struct { unsigned version; size_t alignment, capacity; "
-        "_Bool threads;\n    int (*init)(void); void *global[7]; struct {\n",
-        writer->out);
-    for (const struct interface_call *call = writer->interface->own_calls; call->name; call++) {
-        AUTO_FREE char *use = format(".%s(", call->name),
-                       *parameters = parameters_in_c(writer->subject, call->kind);
-        unsigned own = writer->subject->survey.own_rows[call->kind];
-        if (call + 1 != writer->interface->own_calls + own || call->offset < next ||
-            !strstr(code, use))
-            continue;
-        fputs("   ", writer->out);
-        if (call->offset > next)
-            fprintf(writer->out, " void *unused_%zu[%zu];", next / sizeof(void *),
-                    (call->offset - next) / sizeof(void *));
-        const char *result = result_in_c(writer->subject, call->kind);
-        fprintf(writer->out, " %s%s(*%s)%s;\n", result, strchr(result, '*') ? "" : " ",
-                strchr(call->name, '.') + 1, parameters);
-        next = call->offset + sizeof(void *);
+/* The member at this offset, if the program calls it. */
+static const struct interface_call *used_member(const struct writer *writer, size_t offset,
+                                                const char *code) {
+    FOR_CALLS (kind, &writer->subject->survey.functions) {
+        unsigned own = writer->subject->survey.own_rows[kind];
+        AUTO_FREE char *function = function_in_c(writer, kind), *use = format("%s(", function);
+        if (own && writer->interface->own_calls[own - 1].offset == offset && strstr(code, use))
+            return &writer->interface->own_calls[own - 1];
     }
-    fprintf(writer->out, "} heap; } %s;\n", writer->interface->table);
+    return NULL;
+}
+
+/* All members from `first` up to `end` are pointers, so those in between can be passed over. */
+static void write_used_members(const struct writer *writer, size_t first, size_t end, bool fills_up,
+                               const char *code) {
+    size_t unused = 0;
+    for (size_t offset = first; offset <= end; offset += sizeof(void *)) {
+        const struct interface_call *call = offset < end ? used_member(writer, offset, code) : NULL;
+        if (unused && (call || (offset == end && fills_up)))
+            fprintf(writer->out, " void *unused_%zu[%zu];", offset / sizeof(void *), unused);
+        unused = call ? 0 : unused + 1;
+        if (!call)
+            continue;
+        const char *result = result_in_c(writer->subject, call->kind),
+                   *dot = strchr(call->name, '.');
+        AUTO_FREE char *parameters = parameters_in_c(writer->subject, call->kind);
+        fprintf(writer->out, "\n    %s%s(*%s)%s;", result, strchr(result, '*') ? "" : " ",
+                dot ? dot + 1 : call->name, parameters);
+    }
+}
+
+/* The table as far as the program uses it. */
+static void write_table(const struct writer *writer, const char *code) {
+    size_t heap = offsetof(struct allocvet_backend, heap);
+    fputs("extern __attribute__((weak)) const struct {\n"
+          "    unsigned version; size_t alignment, capacity; _Bool threads; int (*init)(void);",
+          writer->out);
+    write_used_members(writer, offsetof(struct allocvet_backend, reset), heap,
+                       writer->has_plain_heap, code);
+    if (writer->has_plain_heap) {
+        fputs("\n    struct {", writer->out);
+        write_used_members(writer, heap, heap + sizeof(struct allocvet_heap), false, code);
+        fputs(" } heap;", writer->out);
+    }
+    fprintf(writer->out, " } %s;\n", writer->interface->table);
 }
 
 void write_weak_declarations(const struct writer *writer, const char *code) {
     const struct binding *binding = &writer->subject->binding;
     if (!is_weakly_linked(writer))
         return;
-    if (writer->has_plain_heap) {
-        write_table_of_heap(writer, code);
-        return;
-    }
     if (writer->interface->table) {
-        fputs(writer->interface->table_in_c, writer->out);
+        write_table(writer, code);
         return;
     }
     fputs("__attribute__((weak)) void", writer->out);

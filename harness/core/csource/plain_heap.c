@@ -1,5 +1,5 @@
-/* A plain program for a table that creates heaps: one heap in a variable, and none of the model. So
- * it takes only traces in which each call is valid whatever came before. */
+/* A plain program for a table with `heap` filled in: one heap in a variable, and none of the model.
+ * So it takes only traces in which each call is valid whatever came before. */
 #include "core/base/util.h"
 #include "core/csource/calls.h"
 #include "core/protocol/demand.h"
@@ -15,7 +15,8 @@ static bool is_plain_on_heap(const struct writer *writer, const struct op *op, b
     const struct promises *promises = &writer->subject->survey.promises;
     const struct trace *trace = writer->trace;
     if (op->kind >= CALL_KINDS)
-        return is_among_kinds(op->kind, KINDS(OP_REPEAT, OP_EXHAUST, OP_END, OP_VERIFY, OP_LAYOUT));
+        return is_among_kinds(
+            op->kind, KINDS(OP_REGAIN, OP_REPEAT, OP_EXHAUST, OP_END, OP_VERIFY, OP_LAYOUT));
     if (op->heap || (is_in_loop && (op_does(op->kind, ON_A_HEAP) || promises->aborts_when_full)))
         return false;
     if (op_does(op->kind, CREATES_HEAP))
@@ -31,8 +32,7 @@ static bool is_plain_on_heap(const struct writer *writer, const struct op *op, b
 
 bool fits_plain_heap(const struct writer *writer) {
     const struct subject *subject = writer->subject;
-    bool fits = writer->interface->table && subject->survey.promises.has_handles &&
-                subject->survey.promises.region_alignment <= 4 * KIB &&
+    bool fits = writer->interface->table && subject->survey.promises.region_alignment <= 4 * KIB &&
                 !takes_role(row_in(subject, OP_MALLOC), ROLE_NEW_TOKEN);
     int depth = 0;
     FOR_ITEMS (op, writer->trace->ops, writer->trace->count) {
@@ -72,6 +72,10 @@ char *plain_heap_argument(const struct writer *writer, enum role role, const str
 
 void write_plain_heap_start(struct writer *writer) {
     const struct op create = creation(writer);
+    if (!writer->subject->survey.promises.has_handles) {
+        write_line(writer, "void *heap = NULL;");
+        return;
+    }
     AUTO_FREE char *call = row_in_c(writer, create.kind, &create, (struct block_text){0});
     if (writer->subject->survey.promises.has_regions)
         write_line(writer, "char *memory = dirty_region(%" PRIu64 ");", (uint64_t)create.arg[1]);
@@ -100,15 +104,17 @@ void write_plain_heap_end(struct writer *writer) {
     if (violation->own_rule == RULE_OWN_CHECK)
         write_line(writer, "EXPECT(%s);", check);
     if (violation->own_rule != RULE_REGION_BOUNDS ||
+        !writer->subject->survey.promises.has_regions ||
         trace_does(writer->trace, ADDS_REGION | RESIZES_REGION))
         return;
     if (violation->damage.seed)
         write_line(writer,
                    "EXPECT(HOLDS(memory - 4096, JUNK, 4096) && HOLDS(memory + %s, JUNK, 4096));",
                    size.text);
-    else if (culprit && culprit->to && culprit->to != culprit->from)
+    else if (culprit && culprit->to)
         write_line(writer,
                    "EXPECT(!%1$s || (INSIDE(%1$s, memory, %2$s + 1) && %3$s <= (size_t)(memory + "
                    "%2$s - (char *)%1$s)));",
-                   c_name(culprit->to).text, size.text, c_number(writer, op_size(culprit)).text);
+                   culprit->to == culprit->from ? "p" : c_name(culprit->to).text, size.text,
+                   c_number(writer, op_size(culprit)).text);
 }

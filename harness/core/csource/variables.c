@@ -87,6 +87,12 @@ static void rename_body(struct renaming *renaming, const struct op *op) {
     renaming->is_in_loop |= loops;
     renaming->first_of_loop = loops ? renaming->variable_count + 1 : before.first_of_loop;
     rename_statements(renaming, op + 1, op_skip(op) - 1);
+    /* Such a statement ends by freeing every block. */
+    for (uint32_t name = 1; op->kind == OP_REGAIN && name < MOST_NAMES; name++)
+        while (renaming->stacks.heights[name] && renaming->is_fit) {
+            renaming->is_fit = renaming->plain->trace.count < MOST_STATEMENTS;
+            rename_call(renaming, &(struct op){OP_FREE, .from = name});
+        }
     trace_add(&renaming->plain->trace, (struct op){.kind = OP_END});
     renaming->is_in_loop = before.is_in_loop;
     renaming->first_of_loop = before.first_of_loop;
@@ -106,7 +112,7 @@ static bool needs_ledger(const struct trace *trace, const struct op *op) {
     bool frees_all =
         op->kind == OP_RESET ||
         (op->kind == OP_NEW_HANDLER && strcmp(op_forms[op->kind]->words[op->arg[0]], "frees") == 0);
-    return op_is(op->kind, HAS_MEMBERS) || op->kind == OP_RECLAIM || op->kind == OP_REGAIN ||
+    return op_is(op->kind, HAS_MEMBERS) || op->kind == OP_RECLAIM ||
            (frees_all && (op != trace->ops || op->kind == OP_NEW_HANDLER));
 }
 

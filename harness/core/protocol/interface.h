@@ -31,9 +31,8 @@ struct interface {
     const struct interface_call *own_calls;
     /* Those names are not symbols, and `start` finds the functions in some other way. */
     bool finds_its_calls;
-    /* They are members of this structure. A plain reproducer declares it, and starts it, with these
-     * lines. */
-    const char *table, *table_in_c, *table_start_in_c;
+    /* They are members of this structure. A plain reproducer starts it with this line. */
+    const char *table, *table_start_in_c;
     /* The symbols whose presence suggests it. Among those suggested, the highest rank wins. */
     const char *signature[3];
     int rank;

@@ -237,7 +237,9 @@ static void demand_of_resize(struct demand *demand, const struct call_row *row,
     if (!(row->traits & KEEPS_ALIGNMENT))
         return;
     demand->its_alignment = BIT(old->alignment_log2);
-    demand->alignment = old->size ? demand->its_alignment : 1;
+    /* A block that was misaligned before is not this call's fault. */
+    bool was_aligned = (uintptr_t)old->address % demand->its_alignment == 0;
+    demand->alignment = was_aligned ? demand->its_alignment : 1;
     demand->alignment_rule = RULE_REQUESTED_ALIGNMENT;
 }
 

@@ -94,7 +94,7 @@ bool create_heap(unsigned number, size_t size, size_t offset, heap_call *call) {
         end_heap(heap, usual_calls.destroy);
     if (promises.has_regions && !open_next_region(heap, size, offset))
         return false;
-    heap->owner = this_thread();
+    heap->owner = thread_identity();
     heap->calls = heap->unchecked_calls = heap->taken_since_empty = heap->taken_since_fresh = 0;
     heap->fewest_strangers = UINT64_MAX;
     heap->handle = (void *)call();
@@ -251,7 +251,7 @@ void heaps_start(const struct promises *stated, const struct usual_calls *calls)
     pattern_prepare();
 #endif
     all_heaps->exists = promises.tracks_default_heap && !promises.has_handles;
-    all_heaps->owner = this_thread();
+    all_heaps->owner = thread_identity();
     all_heaps->fewest_strangers = UINT64_MAX;
     heaps_reset();
     if (promises.has_handles && !all_heaps->exists)

@@ -34,7 +34,7 @@ bool heaps_prepare(void) {
 }
 
 /* The kernel's ids and the addresses of thread-local storage come again, so this counts. */
-uint32_t this_thread(void) {
+uint32_t thread_identity(void) {
     static uint32_t threads_seen;
     if (!self.identity)
         self.identity = __atomic_add_fetch(&threads_seen, 1, __ATOMIC_RELAXED);
@@ -48,7 +48,7 @@ struct heap *heap_use(struct heap *heap) {
 }
 
 bool heap_is_ours(const struct heap *heap) {
-    return heap->exists && (!promises.has_owners || heap->owner == this_thread());
+    return heap->exists && (!promises.has_owners || heap->owner == thread_identity());
 }
 
 uint64_t heap_total(const struct heap *heap) {

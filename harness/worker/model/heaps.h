@@ -17,7 +17,7 @@
 struct heap {
     void *handle;
     bool exists, is_tiny;
-    /* The thread that created it, as this_thread tells. */
+    /* The thread that created it, as thread_identity tells. */
     uint32_t owner;
     /* The index of its newest block, or 0. */
     uint32_t newest;
@@ -60,7 +60,7 @@ extern uint64_t heap_births;
 
 /* heaps.c: a heap's blocks. */
 bool heaps_prepare(void);
-uint32_t this_thread(void);
+uint32_t thread_identity(void);
 /* Chooses a heap for this thread's call. */
 struct heap *heap_use(struct heap *heap);
 bool heap_is_ours(const struct heap *heap);

@@ -25,7 +25,7 @@ extern _Thread_local struct thread_state {
     uint64_t statements;
     /* If not 0, it fills no more of a block than this, to spend its time inside the allocator. */
     uint64_t most_filled;
-    /* As this_thread gives it; and whether it has started the target. */
+    /* As thread_identity gives it; and whether it has started the target. */
     uint32_t identity;
     bool has_started_target;
     /* Where the zeros of the running call start. */

@@ -122,10 +122,16 @@ static void judge_walk(struct heap *heap) {
     for (const struct block *block = block_at(heap->newest); block; block = heap_older(block)) {
         uintptr_t address = (uintptr_t)block->address;
         struct walked_stretch *stretch = stretch_before(address);
-        bool is_shown = stretch && address - stretch->start + block->size <= stretch->size;
-        REQUIRE(RULE_WALK, !block->size || (is_shown && stretch->is_used),
-                "its walk %s a live block of %" PRIu64 " bytes", is_shown ? "calls free" : "misses",
-                block->size);
+        /* A block may reach into the header of the next, so only its start has to be in its
+         * stretch. */
+        bool is_shown = stretch && address - stretch->start < stretch->size;
+        const struct walked_stretch *next = is_shown ? stretch + 1 : walked + walked_count;
+        bool is_free = is_shown && (!stretch->is_used ||
+                                    (next < walked + walked_count && !next->is_used &&
+                                     next->start + sizeof(size_t) < address + block->size));
+        REQUIRE(RULE_WALK, !block->size || (is_shown && !is_free),
+                "its walk %s a live block of %" PRIu64 " bytes",
+                is_shown ? "shows free memory in" : "misses", block->size);
         if (is_shown)
             stretch->holds_block = true;
     }
