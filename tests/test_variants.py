@@ -34,6 +34,8 @@ def test_every_check_has_a_faulty_variant():
     failed = {variant.check or variant.breaks for variant in CHECKED.values()}
     # These have tests of their own: below, in test_debian.py and in test_schedules.py.
     failed.add("thread.parallel")
+    # This one only measures, and test_heaps.py has its figures.
+    failed.add("heap.utilisation")
     assert {check.split(".")[0] for check in checks - failed} == {"alloca", "misuse"}
 
 

@@ -1,33 +1,24 @@
-/* The glue for a heap whose calls take a handle: it keeps the handle, and passes it on.
+/* The adapter for a heap whose calls take a handle. allocvet supplies the memory.
  *   allocvet check examples/handle/arena.c examples/handle/backend.c */
 #include <allocvet/backend.h>
 
 #include "arena.h"
 
-static _Alignas(ARENA_ALIGNMENT) char memory[8192];
-static struct arena *arena;
-
-static void reset(void) {
-    arena = arena_create(memory, sizeof memory);
+static void *create(void *memory, size_t size) {
+    return arena_create(memory, size);
 }
 
-static int init(void) {
-    reset();
-    return arena ? 0 : -1;
+static void *allocate(void *heap, size_t size) {
+    return arena_get(heap, size);
 }
 
-static void *allocate(size_t size) {
-    return arena_get(arena, size);
+static void release(void *heap, void *block) {
+    arena_put(heap, block);
 }
 
-static void release(void *block) {
-    arena_put(arena, block);
-}
-
-const struct allocvet_backend allocvet_backend = {.version = ALLOCVET_BACKEND_VERSION,
-                                                  .alignment = ARENA_ALIGNMENT,
-                                                  .capacity = sizeof memory,
-                                                  .init = init,
-                                                  .reset = reset,
-                                                  .allocate = allocate,
-                                                  .release = release};
+const struct allocvet_backend allocvet_backend = {
+    .version = ALLOCVET_BACKEND_VERSION,
+    .alignment = ARENA_ALIGNMENT,
+    .capacity = 8192,
+    .heap = {.create = create, .allocate = allocate, .release = release},
+    .limits = {.region_alignment = ARENA_ALIGNMENT}};
