@@ -17,7 +17,7 @@ static void in_every_state(unsigned kind) {
             statement(kind, 0);
         }
         if (is_fixed_heap(survey()) && round % 3 == 0) {
-            ask_while_filling(kind, MAX(survey()->capacity >> roll(6), 1));
+            ask_while_filling(kind, survey()->capacity >> roll(6) ?: 1);
             fill_to_the_brim(BIT(floor_log2(survey()->capacity)));
             statement(kind, 0);
             release(D);

@@ -77,7 +77,7 @@ def test_prefixed_functions(target, options, function):
 def test_fuzzer_finds_it_from_nothing(target, rule):
     failure = Report("fuzz", target, "--no-seeds", "--seed", "1", "--time", "200", "--only", rule,
                      "--max-findings", "1").failure(rule)
-    assert_reproduces(failure, target, None)
+    assert_reproduces(failure, target, reference("extended"))
     assert Path(failure["reproducer"]).read_text().split("main(")[1].count("_(") <= 3
 
 

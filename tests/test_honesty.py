@@ -19,7 +19,7 @@ def assert_consistent(report):
 def test_refused_resize_to_zero_does_not_fill_the_heap():
     report = Report("fuzz", plain(slots()), *FUZZ)
     report.assert_clean()
-    assert not report.verdicts("exhaustion.recovers")
+    assert report.verdicts("exhaustion.recovers") == {"pass"}
     assert report.target["fuzz"]["fresh_starts"] == 0
 
 
@@ -186,7 +186,8 @@ def test_crash_is_named_by_the_rule_that_its_trace_needs():
     assert {(failure["id"], failure["rule"]) for failure in report.failures} == {
         ("realloc.null", "realloc.null")}
     assert statements(report.failures[0]["trace"]) == ["a = realloc null 1"]
-    assert [skip["id"] for skip in report.with_verdict("skip")] == ["time.passes"]
+    assert [skip["id"] for skip in report.with_verdict("skip")
+            if not skip["message"].startswith("the target has no ")] == ["time.passes"]
 
 
 def test_block_from_the_c_library_is_not_shown_as_null():

@@ -52,7 +52,7 @@ void generate_heap_calls(struct trace *trace, size_t at) {
 /* Blocks of many sizes come and go in a heap that is nearly full, so that it splits every hole. */
 void generate_search_for_loss(struct trace *trace) {
     enum { NAMES = 12, CALLS = 80 };
-    uint64_t largest = MAX(request->subject.survey.capacity >> (2 + pick(6)), 1);
+    uint64_t largest = request->subject.survey.capacity >> (2 + pick(6)) ?: 1;
     trace->count = 0;
     trace_add(trace, (struct op){.kind = OP_REGAIN});
     for (unsigned call = 0; call < CALLS; call++) {

@@ -2,8 +2,8 @@
 #include "program/given.h"
 
 #define report_fatal(rule, ...) (fprintf(stderr, __VA_ARGS__), fputc('\n', stderr), _exit(1))
-#define REQUIRE(rule, holds, ...) ((holds) ? (void)0 : report_fatal(rule, __VA_ARGS__))
-#define REQUIRE_OR_STOP REQUIRE
+#define INSIST(rule, holds, ...) ((holds) ? (void)0 : report_fatal(rule, __VA_ARGS__))
+#define INSIST_OR_STOP INSIST
 #define give_up(...) (fprintf(stderr, __VA_ARGS__), fputc('\n', stderr), _exit(2))
 #define exercise(rule) ((void)0)
 #define enter(phase, rule) ((void)0)

@@ -46,28 +46,28 @@ static jmp_buf on_failure;
 
 static void *get_obstack_chunk(long wanted) {
     uint64_t size = (uint64_t)wanted;
-    REQUIRE(RULE_OB_CHUNK_SIZE, size >= least_chunk,
-            "it asked for a chunk of %ld bytes, below the chunk size of %" PRIu64, wanted,
-            least_chunk);
+    INSIST(RULE_OB_CHUNK_SIZE, size >= least_chunk,
+           "it asked for a chunk of %ld bytes, below the chunk size of %" PRIu64, wanted,
+           least_chunk);
     void *chunk = upstream_calls.get(size > LARGEST_CHUNK ? SIZE_MAX : (size_t)size);
     chunk_refused = !chunk;
     return chunk;
 }
 
 static void *get_chunk_for(void *argument, long size) {
-    REQUIRE(RULE_OB_CHUNKS, argument == &tested, "the chunk function got the wrong argument");
+    INSIST(RULE_OB_CHUNKS, argument == &tested, "the chunk function got the wrong argument");
     return get_obstack_chunk(size);
 }
 
 static void put_chunk_for(void *argument, void *chunk) {
-    REQUIRE(RULE_OB_CHUNKS, argument == &tested, "the release function got the wrong argument");
+    INSIST(RULE_OB_CHUNKS, argument == &tested, "the release function got the wrong argument");
     upstream_calls.put(chunk);
 }
 
 static void check_growing(bool contents_too) {
     uint64_t size = obstack_object_size(&tested), room = (uint64_t)obstack_room(&tested);
-    REQUIRE_OR_STOP(RULE_OB_CHUNKS, upstream_chunk_at(obstack_base(&tested), size + room),
-                    "the growing object and its room lie outside every live chunk");
+    INSIST_OR_STOP(RULE_OB_CHUNKS, upstream_chunk_at(obstack_base(&tested), size + room),
+                   "the growing object and its room lie outside every live chunk");
     if (size != growing.size)
         report_fatal(RULE_OB_GROWTH, "expected an object of %" PRIu64 " bytes, but it has %" PRIu64,
                      growing.size, size);
@@ -78,8 +78,8 @@ static void check_growing(bool contents_too) {
 }
 
 static void on_refusal(void) {
-    REQUIRE(RULE_OB_HANDLER, chunk_refused,
-            "it called the failure handler although no chunk was refused");
+    INSIST(RULE_OB_HANDLER, chunk_refused,
+           "it called the failure handler although no chunk was refused");
     longjmp(on_failure, 1);
 }
 
@@ -90,9 +90,9 @@ static void check_after_call(void) {
     check_growing(false);
     /* The total walks the chunks, so a large obstack is asked for it only now and then. */
     if (++calls % 16 == 0 || upstream_accounts.bytes < 64 * KIB)
-        REQUIRE(RULE_OB_CHUNKS, (uint64_t)target.memory_used(&tested) == upstream_accounts.bytes,
-                "obstack_memory_used gives %d for chunks of %" PRIu64 " bytes",
-                target.memory_used(&tested), upstream_accounts.bytes);
+        INSIST(RULE_OB_CHUNKS, (uint64_t)target.memory_used(&tested) == upstream_accounts.bytes,
+               "obstack_memory_used gives %d for chunks of %" PRIu64 " bytes",
+               target.memory_used(&tested), upstream_accounts.bytes);
 }
 
 /* Runs a step that may need a chunk, and returns whether it got to its end. The target's own
@@ -217,8 +217,8 @@ static void *finish_object(size_t *size) {
     void *object = obstack_finish(&tested);
     /* An empty object may sit unaligned at a chunk's end. */
     if (growing.size)
-        REQUIRE(RULE_OB_ALIGNMENT, (uintptr_t)object % object_alignment == 0,
-                "the object's address is not a multiple of %" PRIu64, object_alignment);
+        INSIST(RULE_OB_ALIGNMENT, (uintptr_t)object % object_alignment == 0,
+               "the object's address is not a multiple of %" PRIu64, object_alignment);
     *size = (size_t)growing.size;
     growing.size = 0;
     has_finished_object = true;

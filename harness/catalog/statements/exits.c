@@ -21,7 +21,7 @@ static void run_last_body(int unused) {
     mark_position(op);
     if (!blocks.shared) {
         live_verify_all();
-        release_all();
+        free_all();
     }
     executor.finish();
 }

@@ -50,7 +50,7 @@ static void free_from_handler(void) {
         return;
     const struct activity outer = *self.activity;
     put_in_force(OP_NEW_HANDLER);
-    release_all();
+    free_all();
     take_out_of_force(OP_NEW_HANDLER);
     self.kind = outer.function;
     enter(PHASE_CALL, outer.at_risk);

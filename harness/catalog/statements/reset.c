@@ -27,7 +27,7 @@ static void run_reset(const struct op *op) {
             (*form)->undo(op);
     self.kind = OP_RESET;
     live_verify_all();
-    release_all();
+    free_all();
     if (executor.has_heaps)
         heaps_reset();
     if (interface->reset) {

@@ -140,6 +140,7 @@ static void survey_heap(struct target *target) {
         struct run *run = run_survey(target, (struct survey_settings){.only_merging = true},
                                      short_timeout(target));
         survey->merges = run->mailbox->request.subject.survey.merges;
+        survey->is_roomy = run->mailbox->request.subject.survey.is_roomy;
         run_free(run);
     }
 }

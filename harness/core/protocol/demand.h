@@ -22,6 +22,8 @@ struct demand {
     const void *old;
     /* It asks for no bytes; no block can satisfy it; or one can, so a refusal may be temporary. */
     bool is_empty, impossible, may_be_temporary;
+    /* It goes to a heap with less memory than the one that was surveyed. */
+    bool is_on_small_region;
     /* The interface must catch these arguments as an error, and no general rule applies. */
     bool is_checked_error;
     /* A number is too large for the function's parameter, so the call cannot be made. */

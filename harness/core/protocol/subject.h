@@ -19,6 +19,8 @@ struct survey {
     shared_u64 stated_alignment;
     /* The largest block that it serves, up to AMPLE_CAPACITY. */
     shared_u64 capacity;
+    /* It serves that block many times over, so the size is only a limit on requests. */
+    bool is_roomy;
     /* Whether its first call came back, with NULL or with a block that could be used; and whether
      * all the others did. */
     bool survived_first_call, is_complete;
@@ -59,7 +61,7 @@ static inline bool is_fixed_heap(const struct survey *survey) {
     const struct promises *its = &survey->promises;
     bool is_held_back = its->greatest_size && !its->has_regions && !its->capacity;
     return survey->capacity && (survey->capacity < AMPLE_CAPACITY || its->has_regions) &&
-           !is_held_back && !its->has_upstream && !its->aborts_when_full;
+           !is_held_back && !survey->is_roomy && !its->has_upstream && !its->aborts_when_full;
 }
 
 static inline bool must_learn_zero_resize(const struct subject *subject) {

@@ -1,11 +1,9 @@
 #include "worker/executor/calls.h"
 
-#include "worker/executor/heap_calls.h"
 #include "worker/model/heaps.h"
 #include "worker/model/judge.h"
 #include "worker/model/live.h"
 
-struct executor executor;
 struct totals totals;
 
 /* What a call puts at risk: if it dies, and if it ends the process on purpose. */
@@ -32,86 +30,6 @@ static inline void call(const struct call_row *row, enum op_kind kind, void *blo
 void make_call(enum op_kind kind, const uint64_t arg[2], enum rule_id if_it_aborts,
                struct outcome *outcome) {
     call(backend.rows[kind], kind, NULL, arg, (struct risks){RULE_NONE, if_it_aborts}, outcome);
-}
-
-void leave_out_by_choice(const struct op *op, enum omission why) {
-    leave_out(why);
-    if (executor.can_mark)
-        ((struct op *)op)->left_out = true;
-}
-
-static inline bool is_undefined(enum rule_id at_risk) {
-    return model.contract.weights[at_risk] == WEIGHT_UNDEFINED;
-}
-
-static inline bool is_gone_round(enum rule_id at_risk, enum op_kind kind) {
-    return calls_have(&executor.detours.functions, kind) ||
-           calls_have(&executor.detours.by_rule[at_risk], kind);
-}
-
-static bool is_beyond_any_heap(const struct demand *demand) {
-    return shortage_here() || MAX(demand->size, demand->alignment) > AMPLE_CAPACITY;
-}
-
-static bool is_refusal_due(const struct demand *demand) {
-    return executor.capacity < AMPLE_CAPACITY || is_beyond_any_heap(demand);
-}
-
-__attribute__((noinline)) static bool would_be_fatal(const struct op *op,
-                                                     const struct demand *demand, bool has_block) {
-    return op->left_out || is_gone_round(demand->at_risk, op->kind) ||
-           is_gone_round(condition_here(), op->kind) ||
-           (op_resizes(op->kind) && !has_block && is_gone_round(RULE_REALLOC_NULL, op->kind)) ||
-           (op_may_throw(op->kind) && is_refusal_due(demand) &&
-            is_gone_round(RULE_NEW_ABORTS, op->kind)) ||
-           detours_cover_size(&executor.detours, op->kind, demand->size);
-}
-
-static bool is_above_max(const struct demand *demand) {
-    return demand->size > largest_allowed() ||
-           (executor.largest_size && !demand->impossible &&
-            MAX(demand->size, demand->alignment) > executor.largest_size);
-}
-
-static bool is_for_another_thread(const struct call_row *row, const struct block *block) {
-    return (row->traits & STARTING_THREAD_ONLY || (block && block->needs_starting_thread)) &&
-           !self.has_started_target;
-}
-
-/* Whether the call may be made on this thread, and with this block, which may be NULL. */
-static bool may_be_made(const struct call_row *row, const struct op *op,
-                        const struct block *block) {
-    return !is_forbidden(row, op, block) && !is_for_another_thread(row, block) &&
-           may_take(op->kind, block ? block->origin : OP_END);
-}
-
-static bool is_on_a_heap(const struct call_row *row) {
-    return row->traits & TAKES_HEAP || promises.tracks_default_heap;
-}
-
-static bool is_admitted(const struct call_row *row, const struct op *op, const struct block *old) {
-    return is_within_limits(&promises, op) && (!op->heap || row->traits & TAKES_HEAP) &&
-           (!is_on_a_heap(row) ||
-            heap_admits(op->heap, old,
-                        saturating_add(op_size(op), operand_of(op->kind, op->arg, ARG_ALIGNMENT))));
-}
-
-static bool may_allocate(const struct call_row *row, const struct op *op,
-                         const struct op *statement, const struct demand *demand,
-                         const struct block *old) {
-    if (is_undefined(demand->at_risk ? demand->at_risk : condition_here()) ||
-        (demand->odd_size && is_undefined(RULE_ODD_SIZE)) || demand->is_undefined ||
-        !may_be_made(row, op, old))
-        leave_out(OMITTED_UNDEFINED);
-    else if (demand->does_not_fit)
-        leave_out(OMITTED_TOO_LARGE);
-    else if (is_above_max(demand))
-        leave_out_by_choice(statement, OMITTED_ABOVE_MAX);
-    else if (executor.detours.any && would_be_fatal(statement, demand, old))
-        leave_out_by_choice(statement, OMITTED_FATAL);
-    else
-        return !out_of_time();
-    return false;
 }
 
 static inline void publish_arguments(const struct block *block, uint64_t size) {
@@ -276,6 +194,8 @@ static void allocate(const struct op *op, const struct op *statement, bool is_pl
             name_put(op->from, old);
         return;
     }
+    demand.is_on_small_region =
+        !is_plain && promises.has_regions && heap_total(heap_in_use) < promises.region_size;
     publish_arguments(old, demand.size);
     if (old) {
         demand_of_resize(&demand, row, old);
@@ -309,15 +229,6 @@ static void allocate(const struct op *op, const struct op *statement, bool is_pl
         count_refusal(&demand);
     if (old)
         keep_after_refusal(op, &demand, &outcome, old);
-}
-
-/* Working that out goes over the rows, so the answers are kept, as 1 + the kind. */
-static enum op_kind releaser_of(enum op_kind wanted, const struct block *block) {
-    static uint8_t known[CALL_KINDS][CALL_KINDS + 1];
-    uint8_t *answer = &known[wanted][block ? block->origin : CALL_KINDS];
-    if (!*answer)
-        *answer = 1 + releasing_kind(wanted, block ? block->origin : OP_END, &model.functions);
-    return *answer - 1;
 }
 
 static void release_by(const struct call_row *row, enum op_kind kind, struct block *block) {
@@ -361,7 +272,7 @@ __attribute__((noinline)) static void release(enum op_kind wanted, struct block 
 }
 
 /* A block that only another thread may release stays live, and is forgotten. */
-void release_all(void) {
+void free_all(void) {
     for (uint32_t name = 1; name <= blocks.highest_name; name++)
         for (struct block *block; (block = name_take(name, false));)
             if (block->needs_starting_thread && !self.has_started_target)
@@ -369,20 +280,6 @@ void release_all(void) {
             else
                 release(OP_FREE, block);
     blocks.highest_name = 0;
-}
-
-/* For a call that allocates nothing. Returns whether it is left out. */
-static bool goes_round(const struct op *op, enum rule_id at_risk) {
-    bool frees = op_frees(op->kind);
-    if (!is_gone_round(at_risk, frees ? releaser_of(op->kind, NULL) : op->kind))
-        return false;
-    /* If a call that releases a block is left out, a plain free takes its place, so that the
-     * block does not leak. */
-    if (frees && op->from)
-        ((struct op *)op)->ran_as_free = true;
-    else
-        leave_out_by_choice(op, OMITTED_FATAL);
-    return !frees || !op->from;
 }
 
 __attribute__((noinline)) static void run_release(const struct op *op, struct block *block) {
@@ -456,28 +353,17 @@ static void run_upkeep(const struct op *op) {
 }
 
 __attribute__((noinline)) static void run_any_call(const struct op *op) {
-    bool frees = op_frees(op->kind), missing = !has(op->kind) && !frees;
-    enum rule_id null_rule = frees                        ? RULE_FREE_NULL
-                             : op->kind == OP_USABLE_SIZE ? RULE_USABLE_NULL
-                                                          : RULE_NONE;
-    if (missing || (!op->from && is_undefined(null_rule))) {
-        leave_out(missing ? OMITTED_MISSING : OMITTED_UNDEFINED);
-        return;
-    }
-    if (!op_allocates(op->kind) && executor.detours.any &&
-        goes_round(op, op->from ? RULE_NONE : null_rule))
+    if (is_left_out(op))
         return;
     if (op_allocates(op->kind)) {
         allocate(op, op, false);
-    } else if (op_does(op->kind, ON_A_HEAP)) {
-        run_heap_call(op);
     } else if (!op_does(op->kind, ON_A_BLOCK)) {
         run_upkeep(op);
     } else {
         struct block *block = op->from ? name_take(op->from, op->oldest) : NULL;
         /* A name is empty if its request was refused. */
         if (block || !op->from)
-            (frees ? run_release : run_size_call)(op, block);
+            (op_frees(op->kind) ? run_release : run_size_call)(op, block);
     }
     heap_settle();
 }

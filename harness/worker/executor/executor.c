@@ -1,5 +1,6 @@
 #include "worker/executor/executor.h"
 
+#include "worker/executor/heap_calls.h"
 #include "worker/model/heaps.h"
 #include "worker/model/occupancy.h"
 #include "worker/model/pattern.h"
@@ -76,7 +77,7 @@ static const struct op *run_statement(const struct op *op) {
     mark_position(op);
     forget_behind(op);
     if (op->kind < CALL_KINDS) {
-        run_call(op);
+        (op_does(op->kind, ON_A_HEAP) ? run_heap_call : run_call)(op);
         return op + 1;
     }
     if (promises.aborts_when_full && op_is(op->kind, STARVES)) {

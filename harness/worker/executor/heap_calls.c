@@ -103,6 +103,8 @@ static bool make_heap_call(const struct op *op) {
 }
 
 void run_heap_call(const struct op *op) {
+    if (is_left_out(op))
+        return;
     uint64_t count = blocks.count, bytes = blocks.bytes;
     running = op;
     self.activity->origin = OP_END;
@@ -122,4 +124,5 @@ void run_heap_call(const struct op *op) {
         totals.smallest_released =
             MIN(totals.smallest_released, (bytes - blocks.bytes) / (count - blocks.count));
     }
+    heap_settle();
 }

@@ -2,7 +2,6 @@
 
 #include <malloc.h>
 
-#include "worker/model/heaps.h"
 #include "worker/model/model.h"
 #include "worker/model/operators.h"
 #include "worker/model/pattern.h"
@@ -83,11 +82,6 @@ static void judge_zero_size(enum op_kind kind, const struct demand *demand,
                 "it returned NULL, and errno is %s", error_name(outcome->error));
 }
 
-static bool has_room_for_small_blocks(void) {
-    return heap_is_empty() &&
-           (!promises.has_regions || heap_total(heap_in_use) >= promises.region_size);
-}
-
 static void judge_refusal(enum op_kind kind, const struct demand *demand,
                           const struct outcome *outcome) {
     enum rule_id shortage = demand->impossible ? RULE_NONE : shortage_here();
@@ -105,7 +99,8 @@ static void judge_refusal(enum op_kind kind, const struct demand *demand,
     /* Any heap but a malloc's may be small enough for a few blocks to fill it. */
     else if (!shortage && demand->size <= model.small_request &&
              demand->alignment_rule == RULE_ALIGNMENT &&
-             (has_room_for_small_blocks() || backend.interface->replaces_malloc))
+             ((heap_is_empty() && !demand->is_on_small_region) ||
+              backend.interface->replaces_malloc))
         REQUIRE(RULE_REFUSED, outcome->block, "it refused a small request%s",
                 heap_is_empty() ? " on an empty heap" : "");
 }

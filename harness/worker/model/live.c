@@ -1,6 +1,5 @@
 #include "worker/model/live.h"
 
-#include "worker/model/heaps.h"
 #include "worker/model/judge.h"
 #include "worker/model/missing.h"
 #include "worker/model/model.h"
@@ -11,7 +10,7 @@
 /* A block of no bytes still needs an address of its own. */
 static uint64_t span_of(const struct block *block) {
 #if WITH_HEAPS
-    if (!block->size && promises.shares_empty_blocks)
+    if (!block->size && backend.stated.shares_empty_blocks)
         return 0;
 #endif
     return MAX(block->is_sparse ? block->size : block->extent, 1);
@@ -177,7 +176,7 @@ void live_use(struct block *block, uint64_t usable, uint64_t kept) {
     block->extent = little ? MIN(block->size, little) : usable;
 
 #if WITH_HEAPS
-    if (promises.has_offsets) {
+    if (backend.stated.has_offsets) {
         block->is_sparse = true;
         block->extent = 0;
     }

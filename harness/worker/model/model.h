@@ -164,6 +164,12 @@ struct violation *violate(enum gravity gravity, enum rule_id rule, const char *e
 #define REQUIRE_OR_STOP(rule, holds, ...)                                                          \
     (exercise(rule), (holds) ? (void)0 : (void)violate(FATAL, rule, #holds, __VA_ARGS__))
 
+/* The same for shared code, which a reproducer runs for itself. */
+#define INSIST(rule, holds, ...)                                                                   \
+    (exercise(rule), (holds) ? (void)0 : (void)violate(ORDINARY, rule, "", __VA_ARGS__))
+#define INSIST_OR_STOP(rule, holds, ...)                                                           \
+    (exercise(rule), (holds) ? (void)0 : (void)violate(FATAL, rule, "", __VA_ARGS__))
+
 /* The interface's own name for a general rule, or else that rule. */
 enum rule_id own_rule(enum rule_id rule);
 /* The allocator has been refused memory by allocvet, which puts this rule at risk in its call. */

@@ -52,21 +52,20 @@ struct allocvet_statistics told_statistics;
 static void judge_heap_statistics(const struct heap *heap, struct allocvet_statistics told) {
     uint64_t total = heap_total(heap), used = told.used_bytes, spare = told.free_bytes;
     used = used == SIZE_MAX ? heap->bytes : used;
-    REQUIRE(RULE_STATISTICS, used >= heap->bytes,
-            "it counts %" PRIu64 " bytes as used, but the live blocks have %" PRIu64, used,
-            heap->bytes);
-    REQUIRE(RULE_STATISTICS,
-            spare == SIZE_MAX || told.largest_free == SIZE_MAX || told.largest_free <= spare,
-            "its largest free block has %zu bytes, of %" PRIu64 " that are free", told.largest_free,
-            spare);
+    INSIST(RULE_STATISTICS, used >= heap->bytes,
+           "it counts %" PRIu64 " bytes as used, but the live blocks have %" PRIu64, used,
+           heap->bytes);
+    INSIST(RULE_STATISTICS,
+           spare == SIZE_MAX || told.largest_free == SIZE_MAX || told.largest_free <= spare,
+           "its largest free block has %zu bytes, of %" PRIu64 " that are free", told.largest_free,
+           spare);
     spare = spare != SIZE_MAX ? spare : told.largest_free != SIZE_MAX ? told.largest_free : 0;
-    REQUIRE(RULE_STATISTICS, !total || saturating_add(used, spare) <= total,
-            "it has %" PRIu64 " bytes in use and %" PRIu64 " free, in a heap of %" PRIu64, used,
-            spare, total);
-    REQUIRE(RULE_STATISTICS,
-            told.live_blocks == SIZE_MAX || told.live_blocks == heap->count ||
-                blocks.some_abandoned,
-            "it counts %zu live blocks, but there are %" PRIu64, told.live_blocks, heap->count);
+    INSIST(RULE_STATISTICS, !total || saturating_add(used, spare) <= total,
+           "it has %" PRIu64 " bytes in use and %" PRIu64 " free, in a heap of %" PRIu64, used,
+           spare, total);
+    INSIST(RULE_STATISTICS,
+           told.live_blocks == SIZE_MAX || told.live_blocks == heap->count || blocks.some_abandoned,
+           "it counts %zu live blocks, but there are %" PRIu64, told.live_blocks, heap->count);
 }
 
 bool count_heap(unsigned number, heap_call *call) {
@@ -129,9 +128,9 @@ static void judge_walk(struct heap *heap) {
         bool is_free = is_shown && (!stretch->is_used ||
                                     (next < walked + walked_count && !next->is_used &&
                                      next->start + sizeof(size_t) < address + block->size));
-        REQUIRE(RULE_WALK, !block->size || (is_shown && !is_free),
-                "its walk %s a live block of %" PRIu64 " bytes",
-                is_shown ? "shows free memory in" : "misses", block->size);
+        INSIST(RULE_WALK, !block->size || (is_shown && !is_free),
+               "its walk %s a live block of %" PRIu64 " bytes",
+               is_shown ? "shows free memory in" : "misses", block->size);
         if (is_shown)
             stretch->holds_block = true;
     }
@@ -139,10 +138,10 @@ static void judge_walk(struct heap *heap) {
     uint64_t strangers = 0;
     FOR_ITEMS (stretch, walked, walked_count)
         strangers += stretch->is_used && !stretch->holds_block;
-    REQUIRE(RULE_WALK,
-            strangers <= heap->fewest_strangers || !heap->region_count || blocks.some_abandoned,
-            "its walk shows %" PRIu64 " used blocks that are not live",
-            strangers - heap->fewest_strangers);
+    INSIST(RULE_WALK,
+           strangers <= heap->fewest_strangers || !heap->region_count || blocks.some_abandoned,
+           "its walk shows %" PRIu64 " used blocks that are not live",
+           strangers - heap->fewest_strangers);
     heap->fewest_strangers = MIN(heap->fewest_strangers, strangers);
 }
 

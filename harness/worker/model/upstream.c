@@ -187,9 +187,9 @@ const struct allocvet_upstream upstream_calls = {get_chunk, put_chunk, get_plain
                                                  put_plain_chunk};
 
 void upstream_require_all_back(void) {
-    REQUIRE_OR_STOP(own_rule(RULE_UPSTREAM_ALL_BACK), !upstream_accounts.chunks,
-                    "with no heap left, it still has %" PRIu64 " bytes from its upstream",
-                    (uint64_t)upstream_accounts.bytes);
+    INSIST_OR_STOP(own_rule(RULE_UPSTREAM_ALL_BACK), !upstream_accounts.chunks,
+                   "with no heap left, it still has %" PRIu64 " bytes from its upstream",
+                   (uint64_t)upstream_accounts.bytes);
 }
 
 END_OF_SHARED_CODE;

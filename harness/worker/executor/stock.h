@@ -3,6 +3,8 @@
 
 #include "core/base/base.h"
 
+enum { MOST_COUNTED = 1 << 16 };
+
 /* Asks for a block and keeps it, and returns whether it was served. */
 typedef bool block_holder(size_t size);
 
@@ -14,5 +16,7 @@ struct stock {
 };
 
 struct stock take_stock(block_holder *hold, uint64_t least, uint64_t most);
+/* How much of an earlier stock it serves now. */
+struct stock stock_again(block_holder *hold, struct stock before);
 /* How many blocks of this size it serves at once, up to `most`. */
 uint64_t count_served(block_holder *hold, uint64_t size, uint64_t most);
