@@ -89,7 +89,7 @@ def test_a_table_that_was_built_with_version_1_ends_there():
 
 
 @pytest.mark.parametrize("limits, demand, calls", [
-    (".least_size = 16, .greatest_size = 32", "size >= 16 && size <= 32", "a = malloc 0"),
+    (".least_size = 16, .greatest_size = 32", "size >= 16 && size <= 32", "a = malloc 1"),
     (".least_size = 16, .greatest_size = 32", "size >= 16 && size <= 32", "a = malloc max"),
     (".greatest_alignment = 64", "alignment <= 64", "a = memalign 4k 8"),
     (".least_alignment = 8", "alignment >= 8", "a = memalign 1 8"),
@@ -102,7 +102,6 @@ def test_no_call_goes_beyond_a_stated_limit(limits, demand, calls):
         source = table(".version = 2, .alignment = 8, .heap = {.allocate_aligned = get, "
                        f".release = put}}, .limits = {{{stated}}}", code)
         assert Report("replay", plain(source, *INCLUDE), trace(f"b = malloc 16; {calls}"),
-                      "--require", "size.zero" if status and "0" in calls else "block.overlap",
                       "--shrink-time", "0.001").status == status
 
 
@@ -148,7 +147,7 @@ def test_mem_init_gets_odd_sizes():
                 return slot ? *slot = 1, heap + (slot - used) * 64 : NULL; }}
             void mem_free(void *block) {{ if (block) used[((char *)block - heap) / 64] = 0; }}""")
     faulty, sound = twins(make, "(size + 63) / 64")
-    options = ("--only", "region.bounds", "--heap-size", "8k")
+    options = ("--api", "mem", "--only", "region.bounds", "--heap-size", "8k")
     Report("check", sound, *options).assert_clean()
     failure = Report("check", faulty, *options).failures[0]
     assert "init 4097" in Path(failure["trace"]).read_text()

@@ -1,7 +1,7 @@
 #include "core/csource/rows.h"
 
 #include "core/base/util.h"
-#include "core/csource/calls.h"
+#include "core/csource/heaps.h"
 
 /* Each role's type, and its argument where that is always the same. */
 static const struct {

@@ -64,6 +64,12 @@ static inline bool is_fixed_heap(const struct survey *survey) {
            !is_held_back && !survey->is_roomy && !its->has_upstream && !its->aborts_when_full;
 }
 
+/* Whether the share of its heap that a trace uses can be told. */
+static inline bool has_known_size(const struct subject *subject) {
+    const struct interface *interface = interface_of(&subject->binding);
+    return is_fixed_heap(&subject->survey) || (interface->heap_bytes && !interface->table);
+}
+
 static inline bool must_learn_zero_resize(const struct subject *subject) {
     return calls_have(&subject->survey.functions, OP_REALLOC) &&
            !(row_in(subject, OP_REALLOC)->traits & NO_ZERO) && subject->survey.small_count &&

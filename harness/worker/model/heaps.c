@@ -3,7 +3,6 @@
 #include "worker/model/live.h"
 #include "worker/model/model.h"
 
-struct promises promises;
 struct usual_calls usual_calls;
 struct heap all_heaps[MAX_HEAPS];
 struct heap_mark all_marks[MAX_MARKS];

@@ -49,7 +49,6 @@ struct usual_calls {
     void (*release)(struct block *block);
 };
 
-extern struct promises promises;
 extern struct usual_calls usual_calls;
 extern struct heap all_heaps[MAX_HEAPS];
 extern struct heap_mark all_marks[MAX_MARKS];

@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 
+#include "worker/model/blocks.h"
 #include "worker/model/model.h"
 #include "worker/model/operators.h"
 #include "worker/model/pattern.h"

@@ -5,12 +5,13 @@
 #include "worker/model/model.h"
 #include "worker/model/occupancy.h"
 #include "worker/model/pattern.h"
+#include "worker/model/regions.h"
 #include "worker/model/scene.h"
 
 /* A block of no bytes still needs an address of its own. */
 static uint64_t span_of(const struct block *block) {
 #if WITH_HEAPS
-    if (!block->size && backend.stated.shares_empty_blocks)
+    if (!block->size && promises.shares_empty_blocks)
         return 0;
 #endif
     return MAX(block->is_sparse ? block->size : block->extent, 1);
@@ -176,7 +177,7 @@ void live_use(struct block *block, uint64_t usable, uint64_t kept) {
     block->extent = little ? MIN(block->size, little) : usable;
 
 #if WITH_HEAPS
-    if (backend.stated.has_offsets) {
+    if (promises.has_offsets) {
         block->is_sparse = true;
         block->extent = 0;
     }
@@ -227,9 +228,7 @@ static bool verify_one(struct block *block, void *unused) {
 void live_verify_all(void) {
     blocks_find(verify_one, NULL);
 #if WITH_REGIONS
-    FOR_ITEMS (heap, all_heaps, MAX_HEAPS)
-        FOR_ITEMS (region, heap->regions, heap->region_count)
-            region_check_guards(region, true);
+    regions_check_all();
 #endif
 }
 

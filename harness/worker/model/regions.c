@@ -5,6 +5,9 @@
 
 enum { REGION_GUARD = 4096, NEAR_GUARD = 64 };
 
+struct promises promises;
+static struct region *numbered[MAX_HEAPS * MAX_REGIONS];
+
 bool region_open(struct region *region, unsigned number, const struct promises *stated, size_t size,
                  size_t offset) {
     uintptr_t boundary = (uintptr_t)MAX(stated->region_alignment, 4 * KIB);
@@ -15,6 +18,8 @@ bool region_open(struct region *region, unsigned number, const struct promises *
     uint8_t *first = region->room + REGION_GUARD;
     region->start = first + -(uintptr_t)first % boundary + offset;
     region->size = size;
+    region->is_open = true;
+    numbered[number] = region;
     if (!stated->has_offsets)
         make_dirty(region->start, size);
     guard_raise(&region->before, region->start - REGION_GUARD, REGION_GUARD, 2 * number);
@@ -23,6 +28,7 @@ bool region_open(struct region *region, unsigned number, const struct promises *
 }
 
 void region_close(struct region *region) {
+    region->is_open = false;
     guard_lower(&region->before);
     guard_lower(&region->after);
 }
@@ -54,6 +60,12 @@ void region_check_guards(const struct region *region, bool wholly) {
         report_fatal(RULE_REGION_BOUNDS,
                      "it wrote %" PRIu64 " bytes before the start of its region",
                      REGION_GUARD - wrong);
+}
+
+void regions_check_all(void) {
+    for (size_t i = 0; i < COUNT(numbered); i++)
+        if (numbered[i] && numbered[i]->is_open)
+            region_check_guards(numbered[i], true);
 }
 
 END_OF_SHARED_CODE;

@@ -4,12 +4,15 @@
 #include "core/trace/promises.h"
 #include "worker/model/guards.h"
 
+extern struct promises promises;
+
 struct region {
     /* The address space that it lies in, which is kept for the next region in its place. */
     uint8_t *room;
     uint8_t *start;
     size_t size;
     struct guard before, after;
+    bool is_open;
 };
 
 /* It starts `offset` bytes past a page boundary. `number` tells it from every other region that is
@@ -21,3 +24,5 @@ void region_move_end(struct region *region, size_t size);
 bool region_holds(const struct region *region, const void *start, uint64_t size);
 /* A look at the nearest bytes of each guard is cheap enough to follow every call. */
 void region_check_guards(const struct region *region, bool wholly);
+/* Looks at the whole guards of every region that is open. */
+void regions_check_all(void);

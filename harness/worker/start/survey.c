@@ -32,9 +32,8 @@ static void *obtain(uint64_t size) {
 }
 
 /* It must be the newest. */
-static void give_back(void *block, uint64_t size) {
-    handed.its_size = size;
-    handed.its_alignment = backend.alignment;
+static void give_back(void *block) {
+
     if (is_plain_heap(&promises))
         call(OP_FREE, block, 0);
     else
@@ -49,7 +48,7 @@ static uint64_t try_size(uint64_t size) {
     uint64_t usable = calls_have(&backend.functions, OP_USABLE_SIZE)
                           ? call(OP_USABLE_SIZE, block, 0).usable
                           : size;
-    give_back(block, size);
+    give_back(block);
     return MAX(usable, size);
 }
 
@@ -61,7 +60,7 @@ static void make_first_call(struct survey *survey, uint64_t size) {
         *block = 0;
     survey->survived_first_call = true;
     if (block)
-        give_back((void *)block, size);
+        give_back((void *)block);
 }
 
 static void count_small_blocks(struct survey *survey) {
@@ -78,7 +77,7 @@ static void count_small_blocks(struct survey *survey) {
     survey->small_size = size;
     survey->small_count = count;
     while (count)
-        give_back(held[--count], size);
+        give_back(held[--count]);
 }
 
 static void find_edges(struct survey *survey) {

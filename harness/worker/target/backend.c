@@ -99,10 +99,15 @@ static void complete_promises(struct promises *stated) {
     }
     stated->never_releases = !calls_can(&backend.functions, RELEASES) && !is_beside_malloc &&
                              !has_only_operators(backend.binding);
+    if (is_beside_malloc)
+        return;
+    uint64_t roles = 0;
+    FOR_CALLS (kind, &backend.functions)
+        roles |= backend.rows[kind]->roles;
+    stated->asks_back =
+        backend.interface->table && roles & (BIT(ROLE_ITS_SIZE) | BIT(ROLE_ITS_TOKEN));
     stated->tracks_default_heap =
-        !is_beside_malloc &&
-        (!is_plain_heap(stated) || stated->has_owners ||
-         first_call(&backend.functions, CHOICE(ANY_EFFECT, TAKES_HEAP)) < CALL_KINDS);
+        !is_plain_heap(stated) || stated->has_owners || roles & BIT(ROLE_HEAP);
 }
 
 const char *backend_load(const struct binding *binding, struct load_settings settings,
