@@ -85,6 +85,9 @@ static void run_recover(const struct op *op) {
 }
 
 static void write_recover(struct writer *writer, const struct op *op) {
+    struct op request = {OP_MALLOC, .arg = {op->arg[0]}};
+    if (!is_within_limits(&writer->subject->survey.promises, &request))
+        return;
     if (writer->has_heaps) {
         write_holder(writer);
         write_line(writer, "if (heap_is_empty()) %s(count_served(hold, %s, 1));",
@@ -92,7 +95,6 @@ static void write_recover(struct writer *writer, const struct op *op) {
                    c_number(writer, op->arg[0]).text);
         return;
     }
-    struct op request = {OP_MALLOC, .arg = {op->arg[0]}};
     let_stand_in(&request, &writer->subject->survey.functions);
     AUTO_FREE char *release = function_in_c(writer, request.kind == OP_NEW ? OP_DELETE : OP_FREE);
     write_line(writer, "for (int tries = 0; tries < %d; tries++) {", TRIES);

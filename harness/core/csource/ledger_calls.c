@@ -84,7 +84,8 @@ static void write_allocation(struct writer *writer, const struct op *op) {
 }
 
 void write_holder(struct writer *writer) {
-    struct op request = {OP_MALLOC, .to = 1, .arg = {1}};
+    struct op request = {OP_MALLOC, .to = 1,
+                         .arg = {writer->subject->survey.promises.least_size ?: 1}};
     if (writer->has_holder)
         return;
     writer->has_holder = true;
