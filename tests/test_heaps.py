@@ -200,3 +200,8 @@ def test_utilisation_of_a_replayed_trace():
     file, = Report("replay", *lab(), calls).target["files"]
     assert file["utilisation"] == 496 / 1024
     assert Report("replay", "system", calls).target["files"][0]["utilisation"] is None
+
+
+def test_a_pool_replays_the_requests_that_fit_its_slots():
+    file, = Report("replay", "ref:pool", trace("a = malloc 8; b = malloc 65")).target["files"]
+    assert (file["requests"], file["skipped_calls"], file["peak_live_bytes"]) == (1, 1, 64)

@@ -72,10 +72,10 @@ static bool add_region(void *handle, void *memory, size_t size) {
 
 static void reset(void *handle) {
     struct heap *heap = handle;
+    heap->used_bytes = heap->used_chunks = 0;
     for (struct region *region = &heap->region; region; region = region->next)
         *region->first =
             (struct chunk){(size_t)((char *)region->end - (char *)region->first), false};
-    heap->used_bytes = heap->used_chunks = 0;
 }
 
 static void absorb_free_chunks(struct chunk *chunk, const struct region *region) {

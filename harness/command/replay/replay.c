@@ -6,6 +6,7 @@
 #include "command/process/launch.h"
 #include "command/process/series.h"
 #include "core/base/util.h"
+#include "core/protocol/demand.h"
 
 /* In units of --part-time: for the other schedules of a trace, and until a search for a leak
  * hurries. */
@@ -17,7 +18,7 @@ struct spooler {
     FILE *file;
     struct lines *lines;
     size_t preemptions;
-    struct call_set functions;
+    const struct survey *survey;
     uint32_t bad_probe_line;
 };
 
@@ -26,7 +27,14 @@ static void spool_op(void *context, const struct op *op) {
     if (interrupted)
         lines_fail(spooler->lines, "interrupted");
     struct op adapted = *op;
-    let_stand_in(&adapted, &spooler->functions);
+    let_stand_in(&adapted, &spooler->survey->functions);
+    /* A larger block does for the caller, as from a pool. A smaller one would not. */
+    struct op fitted = adapted;
+    fit_to_limits(&spooler->survey->promises, &fitted);
+    if (op_allocates(fitted.kind) && op_size(&adapted) && op_size(&fitted) >= op_size(&adapted) &&
+        operand_of(fitted.kind, fitted.arg, ARG_ALIGNMENT) >=
+            operand_of(adapted.kind, adapted.arg, ARG_ALIGNMENT))
+        adapted = fitted;
     fwrite_unlocked(&adapted, sizeof adapted, 1, spooler->file);
     spooler->spool.count++;
     note_needs(&spooler->spool.needs, op);
@@ -43,7 +51,7 @@ static struct spool spool_file(struct target *target, struct replayed_file *file
     struct spooler spooler = {{fd},
                               fd < 0 ? NULL : fdopen(dup(fd), "w"),
                               &loader->lines,
-                              .functions = target->subject.survey.functions};
+                              .survey = &target->subject.survey};
     if (!spooler.file)
         die("cannot create %s: %s", name, error_text(errno));
     unlink(name);

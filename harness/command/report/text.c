@@ -202,8 +202,8 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
                 counts->skipped == 1 ? "call was" : "calls were",
                 file->stopped ? "it did not get to them, or could not make them"
                 : file->verdict <= VERDICT_NOTE
-                    ? "they would end the process, or the target or the profile does not have them"
-                    : "the target or the profile does not have them");
+                    ? "they would end the process, or the target or the profile does not allow them"
+                    : "the target or the profile does not allow them");
     else if (!counts->calls)
         fputs("  it made no call, so nothing was tested\n", out);
     write_indented(out, "  ", loader->remark, 1);

@@ -203,7 +203,7 @@ static bool read_domain(struct statement *statement) {
         return lines_fail(statement->lines, "domain needs a domain");
     if (!read_choice(statement, words, word, &choice))
         return false;
-    statement->context->domain = (enum family[]){OF_MALLOC, OF_PYMEM, OF_PYOBJECT}[choice];
+    statement->context->domain = choice == 0 ? OF_MALLOC : choice == 1 ? OF_PYMEM : OF_PYOBJECT;
     statement->op.kind = OP_RESET;
     return read_last_words(statement);
 }

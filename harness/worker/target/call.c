@@ -22,7 +22,7 @@ static inline uintptr_t argument(enum role role, enum op_kind kind, void *block,
     case ROLE_NUMBER:
         return MIN(arg[0], SIZE_MAX);
     case ROLE_TUNABLE:
-        return (uintptr_t)tunables[arg[0]];
+        return (uintptr_t)tunables[arg[0] % TUNE_KINDS];
     case ROLE_SETTING:
         return MIN(arg[1], INT_MAX);
     case ROLE_FLAGS:
