@@ -18,8 +18,8 @@ def checks_in(*options):
 def test_globs_add_up_and_may_have_blanks():
     assert checks_in("--only", " free.null ,usable-size.n*,", "--only", "size.zero") == {
         "free.null", "usable-size.null", "size.zero"}
-    assert checks_in("--only", "usable-size.*,free.null", "--skip", "*.covers-request,*.predicted", "--skip",
-                     "free.*") == {"usable-size.null"}
+    assert checks_in("--only", "usable-size.*,free.null", "--skip", "*.covers-request,*.predicted",
+                     "--skip", "free.*") == {"usable-size.null"}
     assert checks_in("--only", "free.null", "--require", "size.zero") == {"free.null", "size.zero"}
 
 
