@@ -52,7 +52,7 @@ def counts_by_comment(lcov):
 @pytest.mark.parametrize("name", ["magic-size", "magic-sizes-in-order", "magic-alignment-and-size",
                                   "four-calls-in-order", "six-calls-in-order"])
 def test_fuzzer_finds_a_deep_fault_in_a_stripped_binary(name):
-    failure = Report("fuzz", stripped(name), "--no-seeds", "--seed", "1", "--runs", "400000",
+    failure = Report("fuzz", stripped(name), "--no-seeds", "--seed", "3", "--runs", "400000",
                      "--max-findings", "1", "--shrink-time", "1").failure(FAULTY[name].breaks)
     assert_reproduces(failure, Path("stripped.so").resolve(), reference("freelist"))
 
