@@ -236,3 +236,13 @@ def test_assembly_asks_for_no_executable_stack():
     Path("more.s").write_text(".text\n")
     assert allocvet("build", "-o", "heap.so", wrapper(), "more.s").returncode == 0
     assert re.search(r"GNU_STACK.* RW ", run("readelf", "-lW", "heap.so").stdout)
+
+
+@pytest.mark.parametrize("usable, status", [("size + size / 4", 0), ("size - 1", 1)])
+def test_a_giant_block_is_rounded_up_to_its_size_class(usable, status):
+    target = over_glibc(top=f"""static char *giant; static const size_t size = 8UL << 40;
+        size_t malloc_usable_size(void *block) {{
+            return block == giant ? {usable} : (((size_t *)block)[-1] & ~7UL) - 16 + 8; }}""",
+                        malloc="if (size >> 40) return giant = mmap(0, 2 * size, 3, 0x4022, -1, 0)",
+                        free="if (block == giant) return")
+    assert Report("replay", target, trace("a = malloc 2^43")).status == status

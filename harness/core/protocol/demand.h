@@ -18,6 +18,8 @@ struct demand {
     uint64_t its_alignment;
     /* For a call that gives zeros: where they start. */
     uint64_t zeros_from;
+    /* As in struct block. */
+    bool has_been_giant;
     /* For a resize: the block that it takes. */
     const void *old;
     /* It asks for no bytes; no block can satisfy it; or one can, so a refusal may be temporary. */

@@ -81,8 +81,10 @@ static uint64_t ask_usable_size(const struct block *block) {
     call(backend.rows[OP_USABLE_SIZE], OP_USABLE_SIZE, address, (uint64_t[2]){0},
          (struct risks){block ? RULE_NONE : RULE_USABLE_NULL}, &outcome);
     outcome.block = address;
-    return judge_usable_size(block ? block->origin : OP_END,
-                             &(struct demand){.size = block ? block->size : 0}, &outcome);
+    struct demand demand = {.size = block ? block->size : 0,
+                            .has_been_giant = block && block->has_been_giant};
+    judge_usable_size(block ? block->origin : OP_END, &demand, &outcome);
+    return outcome.usable;
 }
 
 static bool asks_usable_size(const struct block *block) {
@@ -97,6 +99,7 @@ static bool asks_usable_size(const struct block *block) {
 static void accept(const struct op *op, const struct demand *demand, void *address,
                    struct block *old, bool is_plain) {
     uint64_t kept = live_kept(old, demand->size);
+    bool has_been_giant = is_giant(demand->size) || (old && old->has_been_giant);
     if (old)
         count_release(old);
     if (call_is(op->kind, ZEROES))
@@ -105,12 +108,15 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
     block->origin = demand->at_risk == RULE_ODD_ALIGNMENT ? OP_MEMALIGN : op->kind;
     block->alignment_log2 = (uint8_t)floor_log2(demand->its_alignment);
     block->made_at = (uint32_t)self.activity->position;
+    block->has_been_giant = has_been_giant;
     block->needs_starting_thread = call_is(op->kind, STARTING_THREAD_ONLY);
     if (!is_plain && executor.has_heaps)
         heap_add(block, op->to, address != demand->old);
     block->was_asked = asks_usable_size(block);
-    live_use(block, block->was_asked ? ask_usable_size(block) : block->size, kept);
-    block->has_surplus = block->was_asked;
+    live_use(block,
+             block->was_asked ? bytes_to_use(block->size, ask_usable_size(block)) : block->size,
+             kept);
+    block->has_surplus = block->was_asked && !has_been_giant;
     name_put(op->to, block);
     if (executor.measures_use)
         measure_use(block);

@@ -22,6 +22,8 @@ struct block {
     bool was_asked : 1;
     /* Its extent is its usable size. */
     bool has_surplus : 1;
+    /* Its size is giant, or was before a resize. */
+    bool has_been_giant : 1;
     /* Only its start is filled, though all of its size is claimed. */
     bool is_sparse;
     /* Its addresses are claimed, whether a name or a thread holds it. */

@@ -7,8 +7,8 @@
 #include "worker/model/operators.h"
 #include "worker/model/pattern.h"
 
-/* No allocator rounds a block up by a TiB, or by a GiB of its four, so a usable size beyond that is
- * a stray number. */
+/* No allocator rounds an ordinary block up by a TiB, or by a GiB of its four, so a usable size
+ * beyond that is a stray number. */
 #define MOST_SURPLUS ((uint64_t)1 << (sizeof(size_t) > 4 ? 40 : 30))
 
 /* Writing past a block that may really be short would only add a second, vaguer finding. */
@@ -192,13 +192,19 @@ void judge_release(const struct outcome *outcome) {
         backend.interface->judge(NULL, outcome);
 }
 
-uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
-                           const struct outcome *outcome) {
+bool is_giant(uint64_t size) {
+    return size >= MOST_SURPLUS / 2;
+}
+
+void judge_usable_size(enum op_kind origin, const struct demand *demand,
+                       const struct outcome *outcome) {
     if (!outcome->block) {
         REQUIRE(RULE_USABLE_NULL, outcome->usable == 0, "expected 0, but it returned %zu",
                 outcome->usable);
-        return 0;
+        return;
     }
+    if (demand->has_been_giant && outcome->usable >= demand->size)
+        return;
     /* The usable size of a block from pvalloc shows whether it was rounded up. */
     bool unrounded = self.kind == OP_PVALLOC && outcome->usable < demand->size;
     exercise(origin == OP_PVALLOC ? RULE_WHOLE_PAGES : RULE_NONE);
@@ -207,7 +213,6 @@ uint64_t judge_usable_size(enum op_kind origin, const struct demand *demand,
             !outcome->block || outcome->usable - demand->size < MOST_SURPLUS,
             "expected a usable size of at least %" PRIu64 ", but it is %zu", demand->size,
             outcome->usable);
-    return bytes_to_use(demand->size, outcome->usable);
 }
 
 void judge_told_size(const struct demand *demand, const struct outcome *outcome, uint64_t usable) {
