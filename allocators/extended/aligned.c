@@ -1,8 +1,7 @@
 /* ref:extended: the calls of mimalloc's manual that align or zero a block. */
 #include <malloc.h>
-#include <string.h>
 
-#include "../freelist/core.h"
+#include "move.h"
 
 void *mi_malloc_aligned(size_t size, size_t alignment) {
     return layer_allocate(size, alignment, false, NULL);
@@ -14,15 +13,6 @@ void *mi_zalloc_aligned(size_t size, size_t alignment) {
 
 void *mi_zalloc(size_t size) {
     return mi_zalloc_aligned(size, 1);
-}
-
-static void *move_to(void *moved, void *block, size_t size) {
-    if (moved && block) {
-        size_t had = layer_usable_size(block);
-        memcpy(moved, block, had < size ? had : size);
-        layer_release(block, NULL);
-    }
-    return moved;
 }
 
 void *mi_realloc_aligned(void *block, size_t size, size_t alignment) {

@@ -1,8 +1,6 @@
 /* ref:extended: the calls that jemalloc's manual adds to malloc. The low bits of their flags are
  * the logarithm of an alignment. */
-#include <string.h>
-
-#include "../freelist/core.h"
+#include "move.h"
 
 enum { ALIGNMENT_BITS = 0x3f, ZERO_FLAG = 0x40 };
 
@@ -23,13 +21,7 @@ void sdallocx(void *block, size_t size, int flags) {
 }
 
 void *rallocx(void *block, size_t size, int flags) {
-    size_t had = sallocx(block, flags);
-    void *moved = mallocx(size, flags);
-    if (moved) {
-        memcpy(moved, block, had < size ? had : size);
-        dallocx(block, flags);
-    }
-    return moved;
+    return move_to(mallocx(size, flags), block, size);
 }
 
 /* It never grows a block, and says so by giving its size. */

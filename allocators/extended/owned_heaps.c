@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
-#include "../freelist/core.h"
+#include "move.h"
 
 enum { BUCKETS = 4096 };
 
@@ -97,9 +97,9 @@ struct heap *mi_heap_new(void) {
     return core_allocate(sizeof(struct heap), 0, true);
 }
 
-void *mi_heap_malloc(struct heap *heap, size_t size) {
+static void *allocate_in(struct heap *heap, size_t size, size_t alignment, bool zeroed) {
     struct member *member = core_allocate(sizeof *member, 0, false);
-    void *block = member ? core_allocate(size, 0, false) : NULL;
+    void *block = member ? core_allocate(size, alignment, zeroed) : NULL;
     if (block) {
         *member = (struct member){block, heap};
         link_member(member);
@@ -107,6 +107,26 @@ void *mi_heap_malloc(struct heap *heap, size_t size) {
         core_release(member);
     }
     return block;
+}
+
+void *mi_heap_malloc(struct heap *heap, size_t size) {
+    return allocate_in(heap, size, 0, false);
+}
+
+void *mi_heap_malloc_aligned(struct heap *heap, size_t size, size_t alignment) {
+    return allocate_in(heap, size, alignment, false);
+}
+
+void *mi_heap_calloc(struct heap *heap, size_t count, size_t size) {
+    return __builtin_mul_overflow(count, size, &size) ? NULL : allocate_in(heap, size, 0, true);
+}
+
+void *mi_heap_realloc_aligned(struct heap *heap, void *block, size_t size, size_t alignment) {
+    return move_to(allocate_in(heap, size, alignment, false), block, size);
+}
+
+void *mi_heap_realloc(struct heap *heap, void *block, size_t size) {
+    return mi_heap_realloc_aligned(heap, block, size, 1);
 }
 
 static void end_heap(struct heap *heap, bool with_its_blocks) {
