@@ -77,7 +77,10 @@ static const struct op *run_statement(const struct op *op) {
     mark_position(op);
     forget_behind(op);
     if (op->kind < CALL_KINDS) {
-        (op_does(op->kind, ON_A_HEAP) ? run_heap_call : run_call)(op);
+        if (op_does(op->kind, ON_A_HEAP))
+            run_heap_call(op);
+        else
+            run_call(op);
         return op + 1;
     }
     if (promises.aborts_when_full && op_is(op->kind, STARVES)) {

@@ -2,17 +2,26 @@
 
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
+#include <link.h>
 #include <sys/stat.h>
 
 struct backend backend;
 
-/* A function may not be the target's: dlsym falls through to libc, and a preload can fail. */
-static bool belongs_to_target(void *address) {
-    Dl_info info;
+static int is_target_around(struct dl_phdr_info *module, size_t unused, void *address) {
     struct stat owner, target;
-    return address && dladdr(address, &info) && stat(info.dli_fname, &owner) == 0 &&
-           stat(backend.binding->path, &target) == 0 && owner.st_dev == target.st_dev &&
-           owner.st_ino == target.st_ino;
+    FOR_ITEMS (segment, module->dlpi_phdr, module->dlpi_phnum)
+        if (segment->p_type == PT_LOAD &&
+            (uintptr_t)address - module->dlpi_addr - segment->p_vaddr < segment->p_memsz)
+            return stat(module->dlpi_name, &owner) == 0 &&
+                   stat(backend.binding->path, &target) == 0 && owner.st_dev == target.st_dev &&
+                   owner.st_ino == target.st_ino;
+    return false;
+}
+
+/* A function may not be the target's: dlsym falls through to libc, and a preload can fail. dladdr
+ * would also search all of the library's symbols, for each function in each worker. */
+static bool belongs_to_target(void *address) {
+    return address && dl_iterate_phdr(is_target_around, address);
 }
 
 static void *lookup(const char *name, const char *version) {
