@@ -6,6 +6,7 @@
 #include "core/machine/machine.h"
 #include "fuzz/driver/driver.h"
 #include "worker/executor/executor.h"
+#include "worker/model/heaps.h"
 #include "worker/start/start.h"
 
 #ifndef ALLOCVET_API
@@ -75,6 +76,13 @@ struct mailbox *fuzz_attach(const char *program) {
     survey_target(&subject->survey, &(struct survey_settings){.first_size = 16});
     if (must_learn_zero_resize(subject))
         survey_target(&subject->survey, &(struct survey_settings){.only_zero_resize = true});
+    /* A heap may die on a region that it does not expect, and there is no other process to try one
+     * in. */
+    struct promises *stated = &subject->survey.promises;
+    stated->region_alignment =
+        stated->region_alignment ?: MAX(backend.alignment, _Alignof(max_align_t));
+    stated->region_multiple = stated->region_multiple ?: _Alignof(max_align_t);
+    promises = *stated;
     executor.zero_resize = subject->survey.zero_resize;
     executor.capacity = subject->survey.capacity;
     return mailbox;
