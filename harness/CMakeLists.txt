@@ -12,12 +12,13 @@ endfunction()
 allocvet_library(allocvet-core${WORD} STATIC core/* worker/* catalog/*)
 target_compile_definitions(allocvet-core${WORD} PUBLIC HARNESS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 target_link_libraries(allocvet-core${WORD} PUBLIC ${CMAKE_DL_LIBS} -pthread)
-# A call passes through several files, which link-time optimisation joins. The objects also hold
-# plain code, for the programs that clang links.
+# A call passes through several files, which link-time optimisation joins in the worker. The objects
+# also hold plain code, for the programs that clang links and those that make no calls.
 if(CMAKE_C_COMPILER_ID STREQUAL GNU)
   target_compile_options(allocvet-core${WORD} PRIVATE -O3 -flto -ffat-lto-objects)
+  set(lto $<IF:$<VERSION_LESS:${CMAKE_C_COMPILER_VERSION},10>,-flto,-flto=auto>)
   target_link_options(allocvet-core${WORD} INTERFACE
-                      $<IF:$<VERSION_LESS:${CMAKE_C_COMPILER_VERSION},10>,-flto,-flto=auto>)
+                      $<IF:$<BOOL:$<TARGET_PROPERTY:MAKES_CALLS>>,${lto},-fno-lto>)
 endif()
 
 allocvet_library(allocvet-worker-main${WORD} OBJECT worker/start/main)
@@ -26,7 +27,7 @@ add_executable(allocvet-worker${WORD})
 target_link_libraries(allocvet-worker${WORD} PRIVATE allocvet-worker-main${WORD} allocvet-checks${WORD})
 # Lazy binding would run the loader in the middle of a starved or racing call.
 target_link_options(allocvet-worker${WORD} PRIVATE -Wl,-z,now)
-set_target_properties(allocvet-worker${WORD} PROPERTIES OUTPUT_NAME allocvet-worker
+set_target_properties(allocvet-worker${WORD} PROPERTIES OUTPUT_NAME allocvet-worker MAKES_CALLS ON
                       RUNTIME_OUTPUT_DIRECTORY $<1:${SUPPORT}>)
 
 if(HAS_CXX)
