@@ -374,26 +374,10 @@ __attribute__((noinline)) static void run_any_call(const struct op *op) {
     heap_settle();
 }
 
-/* Most calls are these few. With all that they use inlined, the compiler leaves out every test that
+/* Most calls are these two. With all that they use inlined, the compiler leaves out every test that
  * only another kind needs, and the rules are still written once. */
 __attribute__((flatten, noinline)) static void run_malloc(const struct op *op) {
     allocate(&(const struct op){OP_MALLOC, .to = op->to, .arg = {op->arg[0]}}, op, true);
-}
-
-#define RUN_PLAINLY(name, kind)                                                                    \
-    __attribute__((flatten, noinline)) static void name(const struct op *op) {                     \
-        allocate(&(const struct op){kind, .to = op->to, .from = op->from, .oldest = op->oldest,    \
-                                    .arg = {op->arg[0], op->arg[1]}},                              \
-                 op, true);                                                                        \
-    }
-RUN_PLAINLY(run_calloc, OP_CALLOC)
-RUN_PLAINLY(run_realloc, OP_REALLOC)
-RUN_PLAINLY(run_memalign, OP_MEMALIGN)
-RUN_PLAINLY(run_posix_memalign, OP_POSIX_MEMALIGN)
-
-static bool is_plain_request(const struct op *op, enum op_kind kind) {
-    return op->kind == kind && executor.has_plain_calls && !executor.has_heaps && !op->heap &&
-           has(kind) && backend.rows[kind] == &op_forms[kind]->call;
 }
 
 __attribute__((flatten, noinline)) static void run_free(const struct op *op) {
@@ -413,14 +397,6 @@ void run_call(const struct op *op) {
         run_malloc(op);
     else if (op->kind == OP_FREE && executor.has_plain_calls && op->from && !executor.detours.any)
         run_free(op);
-    else if (is_plain_request(op, OP_REALLOC))
-        run_realloc(op);
-    else if (is_plain_request(op, OP_CALLOC))
-        run_calloc(op);
-    else if (is_plain_request(op, OP_MEMALIGN))
-        run_memalign(op);
-    else if (is_plain_request(op, OP_POSIX_MEMALIGN))
-        run_posix_memalign(op);
     else
         run_any_call(op);
 }
