@@ -15,9 +15,9 @@ struct incident incident_of(const struct evidence *evidence, const struct activi
 enum rule_id rule_of_statements(uint64_t statements, enum blame_rank lowest,
                                 enum blame_rank highest) {
     enum rule_id rule = RULE_NONE;
-    for (enum op_kind kind = CALL_KINDS; statements && kind < OP_END; kind++) {
-        const struct op_form *form = op_forms[kind];
-        if (statements & STATEMENT_BIT(kind) && form->rank >= lowest && form->rank <= highest) {
+    for (statements &= STATEMENT_BIT(OP_END) - 1; statements; statements &= statements - 1) {
+        const struct op_form *form = op_forms[CALL_KINDS + __builtin_ctzll(statements)];
+        if (form->rank >= lowest && form->rank <= highest) {
             lowest = form->rank;
             rule = form->blames;
         }

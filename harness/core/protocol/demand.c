@@ -51,9 +51,13 @@ void work_out_demand(struct demand *demand, const struct op *op, bool has_block,
     demand->impossible = demand->size >= impossible_size(size_max);
     demand->may_be_temporary = !demand->impossible;
     demand->is_empty = !demand->size;
-    if (!demand->at_risk && interface->checked_error)
-        demand->is_checked_error =
-            (demand->at_risk = interface->checked_error(op, has_block, size_max));
+    if (!demand->at_risk && interface->checked_error) {
+        /* Once unknown code has seen the statement itself, the compiler no longer knows its kind,
+         * and the inlined path of malloc keeps the tests of every other call. */
+        const struct op copy = *op;
+        demand->at_risk = interface->checked_error(&copy, has_block, size_max);
+        demand->is_checked_error = demand->at_risk;
+    }
     /* Where sizes are signed, a negative one is a checked error worth making. */
     demand->does_not_fit = !fits(op, 0, binding, demand->is_checked_error) ||
                            !fits(op, 1, binding, demand->is_checked_error);

@@ -75,10 +75,14 @@ __attribute__((noinline)) static void measure_use(const struct block *block) {
     model.evidence->heap_bytes = MAX(model.evidence->heap_bytes, total ? MIN(bytes, total) : bytes);
 }
 
-static uint64_t ask_usable_size(const struct block *block) {
+static const struct call_row *row_of(enum op_kind kind, bool is_plain) {
+    return is_plain ? &op_forms[kind]->call : backend.rows[kind];
+}
+
+static uint64_t ask_usable_size(const struct block *block, bool is_plain) {
     void *address = block ? block->address : NULL;
     struct outcome outcome;
-    call(backend.rows[OP_USABLE_SIZE], OP_USABLE_SIZE, address, (uint64_t[2]){0},
+    call(row_of(OP_USABLE_SIZE, is_plain), OP_USABLE_SIZE, address, (uint64_t[2]){0},
          (struct risks){block ? RULE_NONE : RULE_USABLE_NULL}, &outcome);
     outcome.block = address;
     struct demand demand = {.size = block ? block->size : 0,
@@ -114,7 +118,8 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
         heap_add(block, op->to, address != demand->old);
     block->was_asked = asks_usable_size(block);
     live_use(block,
-             block->was_asked ? bytes_to_use(block->size, ask_usable_size(block)) : block->size,
+             block->was_asked ? bytes_to_use(block->size, ask_usable_size(block, is_plain))
+                              : block->size,
              kept);
     block->has_surplus = block->was_asked && !has_been_giant;
     name_put(op->to, block);
@@ -188,7 +193,7 @@ static void count_refusal(const struct demand *demand) {
 /* `op` may be a copy of `statement`, which is in the journal. A plain call has its usual row, and
  * neither a heap nor limits. */
 static void allocate(const struct op *op, const struct op *statement, bool is_plain) {
-    const struct call_row *row = is_plain ? &op_forms[op->kind]->call : backend.rows[op->kind];
+    const struct call_row *row = row_of(op->kind, is_plain);
     struct block *old = op->from ? name_take(op->from, op->oldest) : NULL;
     struct demand demand;
     work_out_demand(&demand, op, old, backend.binding, backend.alignment);
@@ -309,7 +314,7 @@ static void tell_size(const struct op *op, const struct block *block) {
     call(row, op->kind, block->address, op->arg, (struct risks){RULE_NONE}, &outcome);
     outcome.block = block->address;
     judge_told_size(&(struct demand){.size = block->size}, &outcome,
-                    is_exact ? ask_usable_size(block) : 0);
+                    is_exact ? ask_usable_size(block, false) : 0);
 }
 
 static void run_size_call(const struct op *op, struct block *block) {
@@ -329,7 +334,7 @@ static void run_size_call(const struct op *op, struct block *block) {
         if (op->kind != OP_USABLE_SIZE && block)
             tell_size(op, block);
         else if (!was_made)
-            ask_usable_size(block);
+            ask_usable_size(block, false);
     }
     if (block) {
         block->was_asked = false;
@@ -362,7 +367,9 @@ __attribute__((noinline)) static void run_any_call(const struct op *op) {
     if (is_left_out(op))
         return;
     if (op_allocates(op->kind)) {
-        allocate(op, op, false);
+        allocate(op, op,
+                 executor.has_plain_calls && !executor.has_heaps && !op->heap &&
+                     !backend.own_rows[op->kind]);
     } else if (!op_does(op->kind, ON_A_BLOCK)) {
         run_upkeep(op);
     } else {

@@ -63,7 +63,8 @@ void start_heap_calls(const struct promises *learnt) {
     blocks.capacity = promises.has_handles ? 0 : promises.capacity;
     executor.has_heaps = promises.tracks_default_heap || calls_can(&model.functions, ON_A_HEAP);
     executor.has_plain_calls = has(OP_MALLOC) && !promises.tracks_default_heap &&
-                               !promises.least_size && !promises.greatest_size;
+                               !promises.least_size && !promises.greatest_size &&
+                               !promises.least_alignment && !promises.greatest_alignment;
     if (!executor.has_heaps)
         return;
     if_there(CREATES_HEAP, call_create);
