@@ -1,4 +1,4 @@
-/* calloc clears memory, however that memory was used before. */
+/* calloc and its like clear memory, however that memory was used before. */
 #include "workloads.h"
 
 enum reuse {
@@ -40,6 +40,20 @@ static void dirty_reuse(unsigned way) {
         dirty_then_clear(way, size, size <= 64 * KIB ? slabful(OP_CALLOC, size) : 2);
 }
 CHECK(RULE_CALLOC_ZERO, dirty_reuse, FIRST_PARTS(WAYS), NEEDS(OP_CALLOC));
+
+/* A call may have a heap of its own, so it has to leave the dirty memory there itself. */
+static void own_blocks_reused(unsigned kind) {
+    FOR_EACH_SIZE (size, EDGES, 300 * KIB) {
+        uint64_t count = size <= 2 * KIB ? 10 : 2;
+        obtain_many(kind, A, size, count);
+        obtain(kind, B, MIN(size, 4 * KIB));
+        release_many(A, count);
+        obtain_many(kind, A, size, count);
+        release_many(A, count);
+        release(B);
+    }
+}
+CHECK(RULE_CALLOC_ZERO, own_blocks_reused, EACH_CALL(SERVES, ZEROES));
 
 /* The same total as different counts and sizes. Large first: a tiny block may be clean by luck. */
 static void element_shapes(unsigned unused) {

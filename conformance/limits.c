@@ -82,7 +82,7 @@ static void overflowing_products(unsigned kind) {
               BIT(WORD_BITS * 3 / 4) + 1)
         emit((struct op){(uint8_t)kind, .to = A, .arg = {both, both}});
 }
-CHECK(RULE_PRODUCT, overflowing_products, EACH_OF(OP_CALLOC, OP_REALLOCARRAY));
+CHECK(RULE_PRODUCT, overflowing_products, EACH_CALL(SERVES, TAKES_COUNT));
 
 /* Some of these sizes are refused at once, and some only by the kernel. */
 static void refused_sizes(unsigned kind) {

@@ -36,7 +36,7 @@ static void blocks_of_many_elements(unsigned origin) {
             release(B);
         }
 }
-CHECK(RULE_PREFIX, blocks_of_many_elements, EACH_OF(OP_CALLOC, OP_REALLOCARRAY), NEEDS(OP_REALLOC));
+CHECK(RULE_PREFIX, blocks_of_many_elements, EACH_CALL(SERVES, TAKES_COUNT), NEEDS(OP_REALLOC));
 
 static void across_each_edge(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, scaled(140 * KIB, 4))

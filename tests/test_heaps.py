@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from small_heaps import lab, plain, save, trace
+from small_heaps import lab, over_glibc, plain, save, trace
 from support import ROOT, Report, allocvet, assert_reproduces, library
 
 INCLUDE = ("-I", ROOT / "include")
@@ -46,6 +46,37 @@ def test_calls_beside_malloc_pass():
     report = Report("check", "ref:extended", "--only", ",".join(checks))
     report.assert_clean()
     assert [check for check in checks if report.verdicts(check) != {"pass"}] == []
+
+
+ZEROING_CALLS = """
+    size_t malloc_usable_size(void *block) {
+        size_t header = block ? ((size_t *)block)[-1] : 8;
+        return (header & ~7UL) - (header & 2 ? 16 : 8); }
+    static void *cleared(char *block, size_t from, int call) {
+        if (block && call != FAULT && from < malloc_usable_size(block))
+            memset(block + from, 0, malloc_usable_size(block) - from);
+        return block; }
+    void *mi_zalloc(size_t size) { return cleared(malloc(size), 0, 1); }
+    void *mi_rezalloc(void *block, size_t size) {
+        size_t old = malloc_usable_size(block);
+        return cleared(realloc(block, size), old, 2); }
+    void *mi_heap_new(void) { return malloc(1); }
+    void mi_heap_delete(void *heap) { free(heap); }
+    void *mi_heap_calloc(void *heap, size_t count, size_t size) {
+        if (__builtin_mul_overflow(count, size, &size) && FAULT != 4) return NULL;
+        return cleared(malloc(size), 0, 3); }"""
+
+
+@pytest.mark.parametrize("fault, failures", [
+    (0, set()), (1, {("calloc.zero", "mi_zalloc")}), (2, {("calloc.zero", "mi_rezalloc")}),
+    (3, {("calloc.zero", "mi_heap_calloc")}), (4, {("size.product-overflow", "mi_heap_calloc")})])
+def test_a_check_takes_up_each_call_with_its_trait(fault, failures):
+    sound = over_glibc("-DFAULT=0", top=ZEROING_CALLS).rename("sound.so").resolve()
+    target = over_glibc(f"-DFAULT={fault}", top=ZEROING_CALLS)
+    report = Report("check", target, "--only", "calloc.zero,size.product-overflow")
+    assert {(failure["rule"], failure["function"]) for failure in report.failures} == failures
+    for failure in report.failures:
+        assert_reproduces(failure, target, sound)
 
 
 def test_example_with_a_handle():
