@@ -14,8 +14,10 @@ CHECKED = {name: variant for name, variant in FAULTY.items() if variant.found_by
 def test_check_finds_the_fault_and_reproduces_it(name):
     variant = CHECKED[name]
     check = variant.check or variant.breaks
-    # Each scenario of a leak or a race is a finding of its own, and takes a while to confirm.
-    limits = ["--max-findings", "1", "-j", "1"] if "leaks" in name or variant.racy else []
+    # Each further finding takes a while to confirm and shrink. But where threads run freely, a
+    # fault may first show under another rule.
+    stops_early = "leaks" in name or variant.racy or not check.startswith(("thread.", "fork."))
+    limits = ["--max-findings", "1", "-j", "1"] if stops_early else []
     limits += ["--shrink-time", "0.001"] if "leaks" in name else []
     report = Report("check", library(name), "--only", check, *variant.args, *limits)
     assert report.status == 1
