@@ -79,6 +79,11 @@ def test_a_check_takes_up_each_call_with_its_trait(fault, failures):
         assert_reproduces(failure, target, sound)
 
 
+def test_a_call_that_needs_a_heap_is_not_made_without_one():
+    target = over_glibc(top="void *mi_heap_malloc(void *heap, size_t size) { abort(); }")
+    Report("replay", target, trace("a = malloc 8; b = mi_heap_malloc 8")).assert_clean()
+
+
 def test_example_with_a_handle():
     sources = [ROOT / "examples/handle" / name for name in ("arena.c", "backend.c")]
     report = Report("check", *sources, "--only", "region.*,heap.separate")

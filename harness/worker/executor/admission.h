@@ -27,7 +27,8 @@ extern struct executor {
     /* As in the survey. */
     uint64_t served_powers, capacity, init_result;
     bool merges;
-    /* The model keeps track of heaps; and malloc and free need nothing of that. */
+    /* The model keeps track of heaps; and malloc and free need nothing of that, and no request has
+     * a stated limit. */
     bool has_heaps, has_plain_calls;
     /* It notes how much of a fixed heap the calls need. */
     bool measures_use;

@@ -367,9 +367,7 @@ __attribute__((noinline)) static void run_any_call(const struct op *op) {
     if (is_left_out(op))
         return;
     if (op_allocates(op->kind)) {
-        allocate(op, op,
-                 executor.has_plain_calls && !executor.has_heaps && !op->heap &&
-                     !backend.own_rows[op->kind]);
+        allocate(op, op, false);
     } else if (!op_does(op->kind, ON_A_BLOCK)) {
         run_upkeep(op);
     } else {
