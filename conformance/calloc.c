@@ -11,21 +11,22 @@ enum reuse {
     WAYS
 };
 
-static void dirty_then_clear(enum reuse way, uint64_t size, uint64_t count) {
+static void dirty_then_clear(enum reuse way, enum op_kind dirtying, enum op_kind clearing,
+                             uint64_t size, uint64_t count) {
     uint64_t dirty_size = way == FROM_LARGER || way == AFTER_SHRINKING ? 2 * size + 64
                           : way == FROM_SMALLER                        ? size / 3 + 1
                                                                        : size;
     uint64_t dirty_count = way == FROM_SMALLER ? 4 * count : count;
-    obtain_many(way == AFTER_ALIGNED ? random_call(CHOICE(SERVES, .without = IN_PLACE)) : OP_MALLOC,
+    obtain_many(way == AFTER_ALIGNED ? random_call(CHOICE(SERVES, .without = IN_PLACE)) : dirtying,
                 A, dirty_size, dirty_count);
     /* Keeps the dirty memory from being handed back to the system. */
-    obtain(OP_MALLOC, B, scaled(MIN(size, 4 * KIB), 16));
+    obtain(dirtying, B, scaled(MIN(size, 4 * KIB), 16));
     bool resizes = way == AFTER_SHRINKING || way == AFTER_MOVING;
     if (resizes)
         resize(OP_REALLOC, A, way == AFTER_MOVING ? 2 * size + 64 : 1);
     else
         release_many(A, dirty_count);
-    obtain_many(OP_CALLOC, C, size, count);
+    obtain_many(clearing, C, size, count);
     if (resizes)
         release_many(A, dirty_count);
     release_many(C, count);
@@ -35,23 +36,17 @@ static void dirty_then_clear(enum reuse way, uint64_t size, uint64_t count) {
 static void dirty_reuse(unsigned way) {
     FOR_EACH_SIZE (size, way == SAME_SIZE ? EVERY_SIZE : EDGES,
                    way == SAME_SIZE ? 140 * KIB : 20 * KIB)
-        dirty_then_clear(way, size, size <= 2 * KIB ? 10 : 2);
+        dirty_then_clear(way, OP_MALLOC, OP_CALLOC, size, size <= 2 * KIB ? 10 : 2);
     FOR_EACH_SIZE (size, COARSE, way == SAME_SIZE ? 32 * MIB : MIB)
-        dirty_then_clear(way, size, size <= 64 * KIB ? slabful(OP_CALLOC, size) : 2);
+        dirty_then_clear(way, OP_MALLOC, OP_CALLOC, size,
+                         size <= 64 * KIB ? slabful(OP_CALLOC, size) : 2);
 }
 CHECK(RULE_CALLOC_ZERO, dirty_reuse, FIRST_PARTS(WAYS), NEEDS(OP_CALLOC));
 
 /* A call may have a heap of its own, so it has to leave the dirty memory there itself. */
 static void own_blocks_reused(unsigned kind) {
-    FOR_EACH_SIZE (size, EDGES, 300 * KIB) {
-        uint64_t count = size <= 2 * KIB ? 10 : 2;
-        obtain_many(kind, A, size, count);
-        obtain(kind, B, MIN(size, 4 * KIB));
-        release_many(A, count);
-        obtain_many(kind, A, size, count);
-        release_many(A, count);
-        release(B);
-    }
+    FOR_EACH_SIZE (size, EDGES, 300 * KIB)
+        dirty_then_clear(SAME_SIZE, kind, kind, size, size <= 2 * KIB ? 10 : 2);
 }
 CHECK(RULE_CALLOC_ZERO, own_blocks_reused, EACH_CALL(SERVES, ZEROES));
 
