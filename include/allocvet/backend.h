@@ -103,6 +103,12 @@ struct allocvet_limits {
     bool aborts_when_full;
     /* Only the thread that created a heap may use it, but any thread may release its blocks. */
     bool owner_allocates;
+    /* Every block is released before `destroy`. */
+    bool empty_when_destroyed;
+    /* A release need not make the memory available again, as in a bump allocator. */
+    bool keeps_released;
+    /* Once its region is full, it takes memory from elsewhere. */
+    bool outgrows_region;
 };
 
 struct allocvet_backend {
@@ -137,6 +143,15 @@ struct allocvet_backend {
 };
 
 __attribute__((visibility("default"))) extern const struct allocvet_backend allocvet_backend;
+
+/* ALLOCVET_FOLLOWS(pmr); holds the table to that profile in the place of `custom`. The others are
+ * conventions, cxx_allocator and global_alloc. */
+#define ALLOCVET_FOLLOWS(profile)                                                                  \
+    __attribute__((visibility("default"))) char allocvet_follows_##profile = 1
+
+/* A request leaves one of these in errno to report what only its adapter can see: a null pointer
+ * where C++ demands an exception, or a copy of an Allocator that does not compare equal. */
+enum { ALLOCVET_GAVE_NULL = -2, ALLOCVET_COPY_DIFFERS = -3 };
 
 #ifdef __cplusplus
 }

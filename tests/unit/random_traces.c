@@ -172,7 +172,7 @@ static void write_pair(const struct target *target, uint64_t number) {
     finding.seen.violation.position = finding.seen.trace.count;
     AUTO_FREE char *trace_path = format("%" PRIu64 ".trace", number),
                    *program_path =
-                       format("%" PRIu64 "%s", number, reproducer_ending(target, &finding)),
+                       format("%" PRIu64 "%s", number, reproducer_ending(target, &finding, 0)),
                    *text = trace_text(&finding.seen.trace, target->subject.binding.size_max),
                    *program = NULL;
     /* Every other one is as plain as its trace allows. */

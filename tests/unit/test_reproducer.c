@@ -75,7 +75,7 @@ static const char *needed_word;
 static unsigned builds;
 
 static enum proof run_in_model(const struct target *build, const struct finding *finding,
-                               const char *text, unsigned runs, bool needs_all) {
+                               const char *text, unsigned pieces, unsigned runs, bool needs_all) {
     builds++;
     return strcmp(needed_word, "no-compiler") == 0 ? PROGRAM_NOT_BUILT
            : strstr(text, needed_word)             ? PROGRAM_FAILS

@@ -157,7 +157,10 @@ static struct promises promises_in(const struct allocvet_backend *whole) {
         .has_owners = limits->owner_allocates,
         .has_offsets = whole->heap.allocate_offset,
         .releases_newest = limits->last_in_first_out,
-        .aborts_when_full = limits->aborts_when_full};
+        .aborts_when_full = limits->aborts_when_full,
+        .empty_when_destroyed = limits->empty_when_destroyed && backend.entries[OP_FREE],
+        .keeps_released = limits->keeps_released,
+        .outgrows_region = limits->outgrows_region};
 }
 
 static const char *start(void) {
@@ -181,12 +184,43 @@ static const char *start(void) {
     return NULL;
 }
 
+static void judge_contracts(const struct demand *demand, const struct outcome *outcome) {
+    if (!demand)
+        return;
+    if (rule_applies(RULE_COPIES_EQUAL))
+        REQUIRE(RULE_COPIES_EQUAL, outcome->error != -3, "a copy of it does not compare equal");
+    if (rule_applies(RULE_CXX_NEVER_NULL) && !outcome->block && demand->size)
+        REQUIRE(RULE_CXX_NEVER_NULL, outcome->error != -2,
+                "expected a block or an exception, but it returned null");
+    if (!table->alignment && demand->size >= sizeof(void *) &&
+        (uintptr_t)outcome->block % sizeof(void *) && demand->alignment_rule == RULE_ALIGNMENT)
+        report_violation(RULE_UNSTATED_ALIGNMENT, "the block is not aligned for a pointer");
+}
+/* A reproducer tests the text of those conditions, and does not include the header. */
+_Static_assert(ALLOCVET_GAVE_NULL == -2 && ALLOCVET_COPY_DIFFERS == -3, "see judge_contracts");
+
 DEFINE_PROFILE(custom, "custom", "custom", "what a backend table states about itself",
                OTHER_HEAPS | OTHER_THREADED | HANDLES | OWNED_MEMORY, GROUP_ALL,
                "allocvet/backend.h", .fails = RULES(RULE_REQUESTED_ALIGNMENT, RULE_USABLE),
                .notes = RULES(RULE_ZERO, RULE_ZERO_DISTINCT, RULE_ZERO_CHOICE, RULE_REALLOC_ZERO,
                               RULE_REALLOC_ZERO_CHOICE, RULE_FREE_NULL),
                .undefined = RULES(RULE_ODD_ALIGNMENT, RULE_USABLE_NULL));
+
+DEFINE_PROFILE(conventions, "conventions", "custom",
+               "what callers expect of a heap in C or a class", .functions = GROUP_ALL,
+               .source = "the conventions of malloc, C17 7.22.3",
+               .notes = RULES(RULE_UNSTATED_ALIGNMENT), .extends = &custom_profile,
+               .symbol = "allocvet_follows_conventions");
+DEFINE_PROFILE(pmr, "pmr", "custom", "a std::pmr::memory_resource", .functions = GROUP_ALL,
+               .source = "C++17 [mem.res.private]", .fails = RULES(RULE_CXX_NEVER_NULL, RULE_ZERO),
+               .extends = &custom_profile, .symbol = "allocvet_follows_pmr");
+DEFINE_PROFILE(cxx_allocator, "cxx-allocator", "custom", "the Allocator requirements of C++",
+               .functions = GROUP_ALL, .source = "C++17 [allocator.requirements]",
+               .fails = RULES(RULE_CXX_NEVER_NULL, RULE_COPIES_EQUAL), .extends = &custom_profile,
+               .symbol = "allocvet_follows_cxx_allocator");
+DEFINE_PROFILE(global_alloc, "global-alloc", "custom", "Rust's GlobalAlloc", .functions = GROUP_ALL,
+               .source = "Rust core::alloc::GlobalAlloc", .extends = &custom_profile,
+               .symbol = "allocvet_follows_global_alloc");
 
 /* A table is written for allocvet, so it outranks whatever else the library exports. */
 DEFINE_INTERFACE(custom, "custom", "a table of functions, as in allocvet/backend.h",
@@ -198,7 +232,7 @@ DEFINE_INTERFACE(custom, "custom", "a table of functions, as in allocvet/backend
                            [OP_FREE] = "release",
                            [OP_USABLE_SIZE] = "usable_size"},
                  .own_calls = members, .finds_its_calls = true, .table = "allocvet_backend",
-
+                 .judge = judge_contracts,
                  .table_start_in_c = "if (allocvet_backend.init) allocvet_backend.init();",
                  .signature = {"allocvet_backend"}, .rank = 1, .source = __FILE__, .start = start,
                  .start_in_c = "start_table();", .reset = reset_table,

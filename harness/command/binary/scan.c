@@ -2,6 +2,7 @@
 
 #include "command/binary/comparisons.h"
 #include "command/binary/decode.h"
+#include "command/binary/symbols.h"
 #include "core/base/util.h"
 
 /* Some code jumps into the middle of an instruction, to pass over its prefix. And a breakpoint of
@@ -30,7 +31,31 @@ static void list_blocks(struct scan *scan, const struct image *image, const uint
     }
 }
 
-struct scan *scan_library(const char *path, const struct binding *binding) {
+struct sorting {
+    struct image *image;
+    const char *rust_folder;
+};
+
+static void note_line(void *context, uint64_t offset, const char *file, unsigned line) {
+    const struct sorting *sorting = context;
+    struct function *function = function_at(sorting->image, offset);
+    if (function && !function->is_entry)
+        function->is_entry = is_own_file(file, sorting->rust_folder);
+}
+
+/* Keeps the functions that have a line of the allocator's, perhaps an inlined one. */
+static void keep_own_functions(struct image *image, const char *path, const struct own_code *own) {
+    for_each_line(path, own->module, note_line, &(struct sorting){image, own->rust_folder});
+    size_t kept = 0;
+    FOR_ITEMS (function, image->functions, image->function_count)
+        if (function->is_entry)
+            image->functions[kept++] = *function;
+    image->function_count = kept;
+}
+
+struct scan *scan_library(const char *path, const struct binding *binding,
+                          const struct own_code *own) {
+    bool is_mixed = own->rust_folder || own->has_draft;
     struct scan *scan = zeroed(1, sizeof *scan);
     struct image image = {0};
     if (!can_step()) {
@@ -38,7 +63,9 @@ struct scan *scan_library(const char *path, const struct binding *binding) {
     } else if (!can_decode()) {
         scan->obstacle = LACKS_DECODER;
     } else if (image_read(&image, path, binding)) {
-        struct flow_map map = follow_flow(&image, binding->is_libc);
+        if (is_mixed)
+            keep_own_functions(&image, path, own);
+        struct flow_map map = follow_flow(&image, binding->is_libc || is_mixed);
         list_blocks(scan, &image, map.marks);
         find_constants(&scan->constants, &image, &map);
         flow_map_free(&map);

@@ -1,6 +1,7 @@
 /* Reads a library's machine code, stripped or not, for its basic blocks and its constants. */
 #pragma once
 
+#include "command/binary/own_code.h"
 #include "core/protocol/basic_blocks.h"
 #include "core/protocol/constants.h"
 #include "core/protocol/interface.h"
@@ -16,7 +17,8 @@ struct scan {
 };
 
 /* The result lasts as long as the command. */
-struct scan *scan_library(const char *path, const struct binding *binding);
+struct scan *scan_library(const char *path, const struct binding *binding,
+                          const struct own_code *own);
 /* A copy in which no block has been reached. Free it with scan_free. */
 struct scan *scan_copy(const struct scan *scan);
 void scan_free(struct scan *scan);

@@ -9,6 +9,7 @@ enum command {
     COMMAND_FUZZ,
     COMMAND_REPLAY,
     COMMAND_SHRINK,
+    COMMAND_ADAPT,
     COMMAND_BUILD,
     COMMAND_RECORD,
     COMMAND_DRIVE,
@@ -34,7 +35,7 @@ struct options {
     /* FORMAT=FILE, for reports beside the one on standard output. */
     struct texts reports;
     struct texts skipped;
-    bool deep, verbose, foreground, minimize, coverage, print_flags;
+    bool deep, verbose, foreground, minimize, coverage, plain, adapts, print_flags;
 };
 
 extern const struct command_info {

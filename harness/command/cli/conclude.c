@@ -2,6 +2,7 @@
 #include "command/baseline/rewrite.h"
 #include "command/cli/cli.h"
 #include "command/finding/saving.h"
+#include "command/process/scratch.h"
 #include "command/report/defects.h"
 #include "core/base/util.h"
 
@@ -153,6 +154,7 @@ int conclude(const struct options *options, struct report *report) {
         FOR_ITEMS (finding, section->findings.items, section->findings.count)
             is_whole &= save_finding(policy, section, *finding);
     }
+    remove_scratch();
     if (policy->rewrites_baseline && interrupted && options->command != COMMAND_FUZZ)
         warn("%s stays as it was, since the run did not finish", options->new_baseline_path);
     else if (policy->rewrites_baseline)

@@ -1,4 +1,5 @@
 /* allocvet: a conformance and fuzzing harness for memory allocators. */
+#include "command/adapter/adapt.h"
 #include "command/check/suite.h"
 #include "command/cli/cli.h"
 #include "command/cli/contents.h"
@@ -138,8 +139,21 @@ static int command_shrink(const struct options *options) {
     return status;
 }
 
+static int command_adapt(const struct options *options) {
+    if (!options->sources.file_count)
+        die("%s is no source; an adapter is drafted from sources, headers or a Cargo.toml",
+            options->operands[0]);
+    processes_start();
+    print_adapter(&options->sources, &options->choices);
+    return EXIT_CLEAN;
+}
+
 static int command_build(const struct options *options) {
-    enum build_kind kind = options->coverage ? BUILD_COUNTING : BUILD_INSTRUMENTED;
+    if (options->plain && options->coverage)
+        die("--plain has no instrumentation, so it has no use for --coverage");
+    enum build_kind kind = options->coverage ? BUILD_COUNTING
+                           : options->plain  ? BUILD_PLAIN
+                                             : BUILD_INSTRUMENTED;
     if (options->print_flags) {
         for (const char *const *flag = build_flags(kind); *flag; flag++)
             printf("%s%c", *flag, flag[1] ? ' ' : '\n');
@@ -150,7 +164,10 @@ static int command_build(const struct options *options) {
     struct sources sources = {options->operands, options->operand_count, options->rest,
                               options->rest_count};
     processes_start();
-    build_library(&sources, kind, options->output);
+    if (options->adapts || options->choices.create || must_be_adapted(&sources, &options->choices))
+        build_with_adapter(&sources, &options->choices, kind, options->output);
+    else
+        build_library(&sources, kind, options->output);
     return EXIT_CLEAN;
 }
 
@@ -180,6 +197,8 @@ const struct command_info commands[COMMAND_COUNT] = {
      command_replay, 2, SIZE_MAX},
     {"shrink", "TARGET FILE", "write the smallest trace and C program that fail alike",
      command_shrink, 2, 2},
+    {"adapt", "SOURCE... [-- FLAG...]", "print the adapter that allocvet drafts for an allocator",
+     command_adapt, 1, 1},
     {"build", "-o LIB.so SOURCE... [-- FLAG...]",
      "compile an allocator with ASan, UBSan and coverage", command_build, 0, SIZE_MAX},
     {"record", "-o FILE -- PROGRAM [ARG...]", "write a program's allocation calls as a trace",

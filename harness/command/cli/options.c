@@ -14,7 +14,9 @@ enum {
     SHRINK = BIT(COMMAND_SHRINK),
     BUILD = BIT(COMMAND_BUILD),
     TESTING = CHECK | FUZZ | REPLAY | SHRINK,
-    LOADING = TESTING | BIT(COMMAND_DRIVE)
+    LOADING = TESTING | BIT(COMMAND_DRIVE),
+    /* These build sources, and may have to draft an adapter for them. */
+    DRAFTING = LOADING | BUILD | BIT(COMMAND_ADAPT)
 };
 
 #define FIELD(member) offsetof(struct options, member)
@@ -32,12 +34,14 @@ static const struct option_info {
      "its interface (default: detected from its symbols)"},
     {"prefix", "TEXT", TEXT, LOADING, FIELD(choices.prefix),
      "what its function names start with, as in mi_"},
+    {"create", "EXPRESSION", TEXT, DRAFTING, FIELD(choices.create),
+     "how to make one heap, in its language, from memory and size or upstream"},
     {"single-threaded", NULL, FLAG, LOADING, FIELD(choices.single_threaded),
      "never call it from a second thread"},
     {"init", "NAME", TEXT_LIST, LOADING, FIELD(choices.inits),
      "a function that sets up its heap; repeat it for several"},
-    {"heap-size", "BYTES", POSITIVE, LOADING, FIELD(choices.heap_size),
-     "the size to pass to those functions (default: 1m)"},
+    {"heap-size", "BYTES", POSITIVE, DRAFTING, FIELD(choices.heap_size),
+     "the size to pass to those functions, and of the usual region (default: 1m)"},
     {"env", "NAME=VALUE", TEXT_LIST, LOADING, FIELD(choices.environment),
      "set a variable for the target; several values give a matrix"},
     {"only", "GLOB", TEXT_LIST, TESTING | BIT(COMMAND_LIST), FIELD(policy.only),
@@ -80,7 +84,8 @@ static const struct option_info {
      "how long to shrink each finding (default: 3)"},
     {"max-findings", "N", POSITIVE, CHECK | FUZZ, FIELD(policy.max_findings),
      "stop after this many new failures"},
-    {"max-size", "BYTES", POSITIVE, TESTING, FIELD(choices.max_size), "ask for no larger block"},
+    {"max-size", "BYTES", POSITIVE, TESTING | BUILD | BIT(COMMAND_ADAPT), FIELD(choices.max_size),
+     "ask for no larger block"},
     {"corpus", "DIR", TEXT, FUZZ, FIELD(campaign.corpus),
      "the inputs to keep and resume from (default: in --out)"},
     {"no-seeds", NULL, FLAG, FUZZ, FIELD(campaign.no_seeds),
@@ -93,6 +98,8 @@ static const struct option_info {
      "run one file in this process and abort at a failure, for gdb"},
     {"output", "FILE", TEXT, BUILD | BIT(COMMAND_RECORD), FIELD(output), "the file to write", 'o'},
     {"coverage", NULL, FLAG, BUILD, FIELD(coverage), "also count lines for llvm-cov"},
+    {"adapt", NULL, FLAG, BUILD, FIELD(adapts), "add a drafted adapter, if the sources need one"},
+    {"plain", NULL, FLAG, BUILD, FIELD(plain), "use the usual compiler, and no instrumentation"},
     {"print-flags", NULL, FLAG, BUILD, FIELD(print_flags),
      "print clang's flags for your own build, and stop"},
 };
@@ -102,11 +109,13 @@ static void write_overview(FILE *out) {
     fputs("Usage: allocvet COMMAND [OPTION...]\n\n", out);
     FOR_ITEMS (command, commands, COMMAND_COUNT)
         fprintf(out, "  %-8s%-33s %s\n", command->name, command->operands, command->summary);
-    fputs("\nA TARGET is system, a shared library, ref:NAME, or sources, objects and archives,\n"
-          "whose flags for the compiler follow --. system32 and ref32:NAME are 32-bit.\n"
-          "Exit status: 0 tested, and nothing found; 1 the allocator failed; 2 could not tell.\n"
-          "'allocvet COMMAND --help' lists the options of a command.\n",
-          out);
+    fputs(
+        "\nA TARGET is system, a shared library, ref:NAME, or sources: C, C++, headers, objects,\n"
+        "a Rust file or a Cargo.toml. Flags for the compiler follow --. system32 and ref32:NAME\n"
+        "are 32-bit.\n"
+        "Exit status: 0 tested, and nothing found; 1 the allocator failed; 2 could not tell.\n"
+        "'allocvet COMMAND --help' lists the options of a command.\n",
+        out);
 }
 
 static _Noreturn void show_help(enum command command) {
@@ -204,7 +213,7 @@ static void choose_jobs(struct options *options) {
 static char *complaint_about_option(enum command command, bool lacks_value, char **argv) {
     bool is_letter = optopt > ' ' && optopt < FIRST_INDEX;
     const char *name = is_letter ? (char[]){'-', (char)optopt, '\0'} : argv[optind - 1];
-    if (is_letter && !lacks_value && BIT(command) & (LOADING | BIT(COMMAND_BUILD)))
+    if (is_letter && !lacks_value && BIT(command) & DRAFTING)
         return format(
             "unknown option '%s'; flags for the compiler follow --, and 'allocvet %s --help' lists "
             "the options",
@@ -331,7 +340,7 @@ void parse_options(struct options *options, int argc, char **argv) {
     validate_outputs(options);
     if (options->command != COMMAND_BUILD && options->command != COMMAND_RECORD)
         take_operands_from_rest(options);
-    if (BIT(options->command) & LOADING)
+    if (BIT(options->command) & DRAFTING & ~BUILD)
         gather_sources(options);
     APPEND(options->operands, options->operand_count, NULL);
     options->operand_count--;

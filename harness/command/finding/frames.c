@@ -53,6 +53,15 @@ static void drop_abort(struct stack *stack) {
     }
 }
 
+/* A panic passes through code without lines, and may start in a crate that this one depends on. */
+static void keep_crate(struct stack *stack, const char *folder) {
+    unsigned kept = 0;
+    FOR_ITEMS (frame, stack->frames, stack->count)
+        if ((*frame)->file && is_own_file((*frame)->file, folder))
+            stack->frames[kept++] = *frame;
+    stack->count = kept ?: stack->count;
+}
+
 static void add_frames(struct stack *stack, const struct target *target,
                        const struct snapshot *snapshot, const struct code_address *addresses,
                        size_t count) {
@@ -70,6 +79,8 @@ static void add_frames(struct stack *stack, const struct target *target,
     }
     if (is_libc)
         drop_abort(stack);
+    if (target->rust_folder)
+        keep_crate(stack, target->rust_folder);
 }
 
 /* The newest steps may be in a stub of the linker's, which belongs to no function. */

@@ -29,7 +29,7 @@ static bool save_artifacts(const struct section *section, struct finding *findin
     AUTO_FREE char *message = finding_message(finding);
     AUTO_FREE char *stem = stem_of(section, finding, calls, folder);
     AUTO_FREE char *program_path =
-        format("%s%s", stem, reproducer_ending(section->target, finding));
+        format("%s%s", stem, reproducer_ending(section->target, finding, finding->written.pieces));
     AUTO_FREE char *trace_path = format("%s.trace", stem);
     AUTO_FREE char *settings = settings_text(section->target, rule_of(finding));
     AUTO_FREE char *trace = format(TRACE_HEADER "%s# %s\n%s", settings, message, calls);

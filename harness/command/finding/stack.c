@@ -1,5 +1,7 @@
 #include "command/finding/stack.h"
 
+#include "command/binary/own_code.h"
+
 /* A system header's inline function, such as the fortified memcpy, is not the allocator's code. */
 static bool is_from_system_header(const struct frame *frame) {
     return frame->outer && frame->file &&
@@ -9,7 +11,7 @@ static bool is_from_system_header(const struct frame *frame) {
 
 void stack_add(struct stack *stack, const struct frame *frame) {
     for (; frame && stack->count < MOST_FRAMES; frame = frame->outer)
-        if (!is_from_system_header(frame))
+        if (!is_from_system_header(frame) && !(frame->file && is_support_file(frame->file)))
             stack->frames[stack->count++] = frame;
 }
 
@@ -34,9 +36,7 @@ static bool is_of_a_runtime(const struct frame *frame) {
     FOR_ITEMS (function, functions, COUNT(functions))
         if (frame->function && starts_with(frame->function, *function))
             return true;
-    return frame->file &&
-           (starts_with(frame->file, "/rustc/") || strstr(frame->file, "/library/core/src/") ||
-            strstr(frame->file, "/library/std/src/"));
+    return false;
 }
 
 /* Whatever a function that never returns has called belongs to the ending, even if it is not

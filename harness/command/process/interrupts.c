@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "command/process/leftovers.h"
+#include "command/process/scratch.h"
 #include "core/base/util.h"
 #include "core/machine/machine.h"
 
@@ -50,6 +51,7 @@ void exit_if_interrupted(void) {
         return;
     warn("interrupted");
     end_leftovers();
+    remove_scratch();
     end_by_signal(interrupted);
 }
 

@@ -5,6 +5,7 @@
 
 #include "command/process/environment.h"
 #include "command/process/leftovers.h"
+#include "command/process/scratch.h"
 #include "command/target/support.h"
 #include "core/base/util.h"
 #include "core/machine/resources.h"
@@ -115,6 +116,7 @@ pid_t process_spawn(const struct run *run, int output_fd) {
 
 void run_in_foreground(const struct run *run) {
     struct launch launch = launch_of(run, -1);
+    remove_scratch();
     fflush(NULL);
     execute(&launch);
     die("cannot run %s: %s", launch.program, error_text(errno));

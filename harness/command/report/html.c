@@ -1,5 +1,6 @@
 /* One page with no scripts and no outside resources. The findings come first. In the table of rules
  * below them, a cell links to a panel that CSS reveals. */
+#include "command/adapter/summary.h"
 #include "command/finding/stack_text.h"
 #include "command/report/defects.h"
 #include "command/report/drawing.h"
@@ -180,8 +181,11 @@ void write_html(const struct report *report, FILE *out) {
             "<title>allocvet %s</title>\n<style>\n%s</style></head><body>\n<h1>allocvet "
             "%s</h1>\n",
             report->command, style, report->command);
-    FOR_ITEMS (section, report->sections, report->section_count)
+    FOR_ITEMS (section, report->sections, report->section_count) {
+        AUTO_FREE char *calls = section->target->draft ? summary_of(section->target->draft) : NULL;
+        write_listing(out, "Adapter", calls);
         write_findings(section, out);
+    }
     fputs(
         "<h2>Every rule</h2>\n<p>Select a cell for its clause, stack, calls and reproducer.</p>\n",
         out);

@@ -1,5 +1,6 @@
 /* The JSON report, schema 1. Fields may be added, and never renamed or removed. */
 #include "command/report/json.h"
+#include "command/adapter/summary.h"
 
 #include "command/finding/groups.h"
 #include "core/base/util.h"
@@ -161,6 +162,24 @@ static json_t *settings_of(const struct target *target) {
     return list;
 }
 
+static json_t *adapter_json(const struct draft *draft) {
+    if (!draft)
+        return json_null();
+    json_t *calls = json_object(), *assumed = json_array(), *uncalled = json_array();
+    struct summary_line lines[MEMBERS + 1];
+    size_t count = calls_of(draft, lines);
+    FOR_ITEMS (line, lines, count) {
+        json_object_set_new(calls, line->job, json_text(line->call));
+        free(line->call);
+    }
+    AUTO_FREE char *guesses = guesses_of(draft);
+    FOR_LINES (guess, guesses)
+        json_array_append_new(assumed, json_text(guess));
+    FOR_ITEMS (name, draft->uncalled.items, draft->uncalled.count)
+        json_array_append_new(uncalled, json_text(*name));
+    return json_pack("{so so so}", "calls", calls, "assumed", assumed, "never_called", uncalled);
+}
+
 static json_t *section_json(const struct section *section) {
     json_t *results = json_array(), *stale = json_array(), *files = json_array();
     for (size_t i = 0; i < section->result_count; i++)
@@ -190,6 +209,7 @@ static json_t *section_json(const struct section *section) {
         json_array_append_new(undecided, json_text(*reason));
     json_object_update_new(object, json_pack("{so sb}", "undecided", undecided, "interrupted",
                                              section->is_interrupted));
+    json_object_set_new(object, "adapter", adapter_json(target->draft));
     json_object_set_new(object, "coverage",
                         section->basic_blocks_reached
                             ? json_pack("{sI sI}", "blocks",

@@ -15,15 +15,15 @@ struct spot {
 };
 
 struct spots {
-    const struct scan *scan;
+    const struct target *target;
     struct spot *items;
     size_t count;
 };
 
 static void add_line(void *context, uint64_t offset, const char *file, unsigned line) {
     struct spots *spots = context;
-    const struct basic_block *block = block_holding(spots->scan, offset);
-    if (block)
+    const struct basic_block *block = block_holding(spots->target->scan, offset);
+    if (block && is_own_file(file, spots->target->rust_folder))
         APPEND(spots->items, spots->count, (struct spot){file, NULL, line, block->is_reached});
 }
 
@@ -125,7 +125,7 @@ static void write_record(const char *test, struct spot *first, size_t count, FIL
 }
 
 static void write_target(const struct target *target, FILE *out) {
-    struct spots spots = {target->scan};
+    struct spots spots = {target};
     for_each_line(target->path, target_module(target), add_line, &spots);
     if (!spots.count) {
         warn(

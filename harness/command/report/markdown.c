@@ -1,4 +1,5 @@
 /* Markdown, for the summary of a CI job. */
+#include "command/adapter/summary.h"
 #include "command/finding/stack_text.h"
 #include "command/report/defects.h"
 #include "core/base/util.h"
@@ -59,8 +60,13 @@ static void write_defect(const struct section *section, const struct result *lea
             has_other_words(result->finding, finding))
             write_code(out, "text", result->finding->seen.output);
     if (finding->written.program && strlen(finding->written.program) < 16 * KIB) {
-        fputs("<details><summary>C reproducer</summary>\n\n", out);
-        write_code(out, "c", finding->written.program);
+        const char *path = finding->written.program_path ?: "";
+        fputs("<details><summary>Reproducer</summary>\n\n", out);
+        write_code(out,
+                   has_ending(path, " .rs ")   ? "rust"
+                   : has_ending(path, " .cc ") ? "cpp"
+                                               : "c",
+                   finding->written.program);
         fputs("</details>\n\n", out);
     }
     if (finding_reservation(finding))
@@ -71,6 +77,9 @@ static void write_defect(const struct section *section, const struct result *lea
 static void write_section(const struct section *section, FILE *out) {
     AUTO_FREE char *summary = section_summary(section);
     write_words(out, "## ", summary, "\n\n");
+    AUTO_FREE char *calls = section->target->draft ? summary_of(section->target->draft) : NULL;
+    if (calls)
+        write_code(out, "text", calls);
     AUTO_FREE char *remarks = section_remarks(section), *hints = section_hints(section),
                    *skips = section_skips(section);
     FOR_LINES (line, remarks)

@@ -1,5 +1,6 @@
 /* The report for a terminal. It ends with a line for each finding, since that is where a log is
  * read. */
+#include "command/adapter/summary.h"
 #include "command/finding/groups.h"
 #include "command/finding/stack_text.h"
 #include "command/report/defects.h"
@@ -212,6 +213,9 @@ static void write_file_summary(const struct replayed_file *file, FILE *out) {
 }
 
 static void write_section(const struct report *report, const struct section *section, FILE *out) {
+    AUTO_FREE char *calls = section->target->draft ? summary_of(section->target->draft) : NULL;
+    if (calls)
+        fprintf(out, "%s\n", calls);
     FOR_DEFECTS (lead, section)
         write_defect(report, section, lead, out);
     AUTO_FREE char *hints = section_hints(section),

@@ -15,7 +15,10 @@ enum piece {
     PIECE_LOADER = 16,
     ALL_PIECES = 31,
     /* This is no part of a worker. A block may be aligned by luck, so it asks for several. */
-    PIECE_RETRIES = 32
+    PIECE_RETRIES = 32,
+    /* Nor is this. It makes the calls of a drafted adapter itself, and has no other piece than a
+     * ledger of its own. */
+    PIECE_OWN_API = 64
 };
 
 struct program_form {

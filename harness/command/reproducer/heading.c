@@ -75,21 +75,27 @@ static void add_comment_line(char **comment, const char *text) {
     append(comment, strchr(safe, '\0')[-1] == '\\' ? " .\n *" : "\n *");
 }
 
-char *heading_of(const struct writer *writer, const struct program *program) {
-    enum rule_id rule = writer->violation->rule;
-    AUTO_FREE char *build = command_to_build(writer, program),
-                   *run = command_to_run(program->target);
-    char *lines[] = {format("%s (%s): %s", rules[rule].id,
-                            clause_for(&writer->subject->contract, rule, writer->violation->kind),
-                            rules[rule].text),
-                     finding_message(program->finding), format("%s && %s", build, run),
-                     command_to_debug(writer, program->finding, run)};
+char *heading_with(const struct program *program, const char *command, const char *debugging) {
+    const struct violation *violation = &program->finding->seen.violation;
+    const struct rule *rule = &rules[violation->rule];
+    AUTO_FREE char *message = finding_message(program->finding),
+                   *clause = format("%s (%s): %s", rule->id,
+                                    clause_for(&program->target->subject.contract, violation->rule,
+                                               violation->kind),
+                                    rule->text);
+    const char *lines[] = {clause, message, command, debugging};
     char *comment = format("/*");
-    FOR_ITEMS (line, lines, COUNT(lines)) {
+    FOR_ITEMS (line, lines, COUNT(lines) - !debugging) {
         append(&comment, " ");
         add_comment_line(&comment, *line);
-        free(*line);
     }
     append(&comment, "/\n");
     return comment;
+}
+
+char *heading_of(const struct writer *writer, const struct program *program) {
+    AUTO_FREE char *build = command_to_build(writer, program),
+                   *run = command_to_run(program->target), *both = format("%s && %s", build, run),
+                   *debugging = command_to_debug(writer, program->finding, run);
+    return heading_with(program, both, debugging);
 }

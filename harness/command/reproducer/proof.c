@@ -75,7 +75,7 @@ static enum proof try_pieces(struct search *search, unsigned pieces, bool needs_
             return attempt->proof;
     bool is_steady = pieces & PIECE_LAYOUT && needs_all &&
                      search->finding->diagnosis.reproduced == search->finding->diagnosis.attempts;
-    enum proof proof = search->run(search->build, search->finding, text,
+    enum proof proof = search->run(search->build, search->finding, text, pieces,
                                    is_steady ? 2 : RUNS_AGAINST_LUCK, needs_all);
     search->attempts[search->count++ % COUNT(search->attempts)] = (struct attempt){hash, proof};
     search->is_stuck |= proof == PROGRAM_UNDECIDED;
@@ -112,6 +112,11 @@ static bool find_fewer_pieces(struct search *search, unsigned fullest, unsigned 
     return false;
 }
 
+static bool calls_own_api(struct search *search, unsigned *pieces) {
+    return search->build->draft && (fails_with(search, *pieces = PIECE_OWN_API) ||
+                                    fails_with(search, *pieces = PIECE_OWN_API | PIECE_LEDGER));
+}
+
 void prove_reproducer(const struct target *build, struct finding *finding, reproducer_runner *run) {
     struct search search = {build, finding, run};
     unsigned pieces, fullest = fullest_pieces(finding);
@@ -120,7 +125,7 @@ void prove_reproducer(const struct target *build, struct finding *finding, repro
         finding->written.proof = TRACE_TOO_LONG;
         return;
     }
-    if (!find_fewer_pieces(&search, fullest, &pieces))
+    if (!calls_own_api(&search, &pieces) && !find_fewer_pieces(&search, fullest, &pieces))
         proof = try_pieces(&search, pieces = fullest, false);
     if (interrupted)
         return;

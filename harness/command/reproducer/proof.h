@@ -8,7 +8,8 @@
  * each run fails as the finding did. Otherwise any failure of any run will do. A test puts a model
  * in the place of the real function. */
 typedef enum proof reproducer_runner(const struct target *build, const struct finding *finding,
-                                     const char *text, unsigned runs, bool needs_all);
+                                     const char *text, unsigned pieces, unsigned runs,
+                                     bool needs_all);
 reproducer_runner run_reproducer;
 
 /* Fills in the finding's proof and pieces, unless the command is interrupted. */

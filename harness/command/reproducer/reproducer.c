@@ -3,6 +3,7 @@
 #include "command/reproducer/binding.h"
 #include "command/reproducer/entry.h"
 #include "command/reproducer/heading.h"
+#include "command/reproducer/own_api.h"
 #include "command/reproducer/sources.h"
 #include "core/base/util.h"
 #include "core/csource/calls.h"
@@ -99,7 +100,10 @@ struct request reproducer_request(const struct target *target, const struct find
     return request;
 }
 
-const char *reproducer_ending(const struct target *target, const struct finding *finding) {
+const char *reproducer_ending(const struct target *target, const struct finding *finding,
+                              unsigned pieces) {
+    if (pieces & PIECE_OWN_API)
+        return ending_of(target->draft->language);
     const struct request request = reproducer_request(target, finding);
     return uses_operators(&request) ? ".cc" : ".c";
 }
@@ -192,6 +196,8 @@ char *reproducer_text(const struct target *target, const struct finding *finding
                       struct program_form form) {
     const struct request request = reproducer_request(target, finding);
     const struct program program = {target, finding, &request.needs, form};
+    if (form.pieces & PIECE_OWN_API)
+        return own_api_text(&program);
     const struct op *culprit = finding_culprit(finding);
     const struct check *probe = culprit && culprit->kind == OP_PROBE ? probe_for(culprit) : NULL;
     struct violation violation = finding->seen.violation;

@@ -9,7 +9,8 @@
  * NULL if the finding cannot be written with so few pieces. */
 char *reproducer_text(const struct target *target, const struct finding *finding,
                       struct program_form form);
-/* That of its file: ".c", or ".cc" if it calls operators. */
-const char *reproducer_ending(const struct target *target, const struct finding *finding);
+/* That of its file: ".c", ".cc" if it calls operators, or that of the API that it calls. */
+const char *reproducer_ending(const struct target *target, const struct finding *finding,
+                              unsigned pieces);
 /* How a worker would be started for the finding's trace, and so how the program is. */
 struct request reproducer_request(const struct target *target, const struct finding *finding);

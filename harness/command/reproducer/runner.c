@@ -5,10 +5,11 @@
 #include "command/process/bounded.h"
 #include "command/process/environment.h"
 #include "command/reproducer/heading.h"
+#include "command/reproducer/own_api.h"
 #include "command/reproducer/proof.h"
 #include "core/base/util.h"
 
-enum { COMPILER_SECONDS = 30, MOST_WORDS = 16 };
+enum { COMPILER_SECONDS = 30 };
 /* After this long the further runs against luck are left out. */
 #define SECONDS_OF_REPEATS 0.1
 /* A few calls take microseconds, so a program that is still there after this long hangs. */
@@ -27,24 +28,32 @@ static bool fits_target(const char *program, const struct binding *binding) {
     return is_read && header.e_machine == elf_machine(binding->size_max);
 }
 
-static bool build_program(const struct target *build, const struct finding *finding,
-                          const char *text, const char *folder, char *program) {
-    const struct binding *binding = &build->subject.binding;
-    const char *ending = reproducer_ending(build, finding);
-    AUTO_FREE char *source = format("%s%s", program, ending),
-                   *compiler = compiler_for(binding, strcmp(ending, ".cc") == 0);
-    char *words[MOST_WORDS], **end = words;
+static struct words words_to_build(const struct target *build, const char *source,
+                                   unsigned pieces) {
+    if (pieces & PIECE_OWN_API)
+        return own_api_compiler(build, source);
+    AUTO_FREE char *compiler = compiler_for(&build->subject.binding, has_ending(source, " .cc "));
+    struct words words = {0};
     for (char *rest = compiler; rest;)
-        *end++ = strsep(&rest, " ");
-    char *const last[] = {"-w", "-pipe", source, "-ldl", "-o", program, NULL};
-    memcpy(end, last, sizeof last);
+        add_word(&words, strsep(&rest, " "));
+    ADD_WORDS(&words, "-w", "-pipe", source, "-ldl");
+    return words;
+}
+
+static bool build_program(const struct target *build, const struct finding *finding,
+                          const char *text, unsigned pieces, const char *folder, char *program) {
+    const struct binding *binding = &build->subject.binding;
+    AUTO_FREE char *source = format("%s%s", program, reproducer_ending(build, finding, pieces));
+    struct words words = words_to_build(build, source, pieces);
+    ADD_WORDS(&words, "-o", program);
     /* A compiler that is killed leaves its own files behind. */
     char **environment = environment_with("TMPDIR", folder);
     struct bounded_end result =
         write_file(source, text)
-            ? run_bounded(&(struct bounded_run){words, environment, build, COMPILER_SECONDS})
+            ? run_bounded(&(struct bounded_run){words.items, environment, build, COMPILER_SECONDS})
             : (struct bounded_end){NOT_STARTED};
     environment_free(environment);
+    words_free(&words);
     return result.how == EXITED && !result.status && fits_target(program, binding);
 }
 
@@ -70,7 +79,7 @@ static double seconds_for(const struct target *build, const struct finding *find
 static bool fails_alike(const struct finding *finding, int status) {
     int signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
     if (!signal)
-        return WEXITSTATUS(status) == 1;
+        return WEXITSTATUS(status) == 1 || WEXITSTATUS(status) == RUST_TEST_FAILS;
     if (is_oversized(finding))
         return signal == SIGSEGV || signal == SIGBUS;
     return signal == finding->seen.signal ||
@@ -92,9 +101,11 @@ static enum proof proof_of(const struct finding *finding, struct bounded_end end
 }
 
 static enum proof run_program(const struct target *build, const struct finding *finding,
-                              char *program, unsigned runs, bool needs_all) {
+                              char *program, unsigned pieces, unsigned runs, bool needs_all) {
     const struct binding *binding = &build->subject.binding;
     char *words[] = {program, binding->interposed ? NULL : (char *)binding->path, NULL};
+    if (pieces & PIECE_OWN_API)
+        words[1] = RUST_TEST;
     char **environment =
         environment_of_reproducer(build, binding->sanitized ? ASAN_SETTINGS : NULL);
     const struct bounded_run run = {words, environment, build, seconds_for(build, finding)};
@@ -110,13 +121,13 @@ static enum proof run_program(const struct target *build, const struct finding *
 }
 
 enum proof run_reproducer(const struct target *build, const struct finding *finding,
-                          const char *text, unsigned runs, bool needs_all) {
+                          const char *text, unsigned pieces, unsigned runs, bool needs_all) {
     AUTO_FREE char *folder = temporary_template();
     if (!mkdtemp(folder))
         return PROGRAM_NOT_BUILT;
     AUTO_FREE char *program = format("%s/program", folder);
-    enum proof proof = build_program(build, finding, text, folder, program)
-                           ? run_program(build, finding, program, runs, needs_all)
+    enum proof proof = build_program(build, finding, text, pieces, folder, program)
+                           ? run_program(build, finding, program, pieces, runs, needs_all)
                            : PROGRAM_NOT_BUILT;
     remove_tree(folder);
     return proof;

@@ -66,8 +66,8 @@ struct code sources_for(const struct writer *writer, const struct finding *findi
         {"WITH_HEAPS", writer->has_heaps},
         {"WITH_REGIONS", writer->has_heaps && promises->has_regions},
         {"WITH_UPSTREAM", writer->has_heaps && promises->has_upstream},
-        {"WITH_WAITING_BLOCKS",
-         promises->never_releases || promises->releases_newest || promises->releases_newer},
+        {"WITH_WAITING_BLOCKS", promises->never_releases || promises->releases_newest ||
+                                    promises->releases_newer || promises->keeps_released},
         {"WITH_OWN_CHECK", calls_can(&writer->subject->survey.functions, CHECKS_HEAP)},
         {"WITH_CAPACITY", has_capacity_at_fault(writer)},
         {"WITH_ORIGINS", writer->tracks_origins},

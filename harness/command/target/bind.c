@@ -25,6 +25,17 @@ static bool has_call(struct library *library, const struct interface *interface,
     return name && !interface->finds_its_calls && has_symbol(library, name);
 }
 
+bool shows_an_interface(struct library *library) {
+    unsigned partial = 0;
+    library->prefix = "";
+    for (const struct interface *const *each = interfaces; *each; each++) {
+        if (is_suggested(library, *each))
+            return true;
+        partial += (*each)->signature[0] && has_call(library, *each, OP_MALLOC);
+    }
+    return partial > 1;
+}
+
 static unsigned detect_interface(const struct target *target, struct library *library) {
     /* The best one, another that is as good, and two that have at least their first function. */
     const struct interface *best = NULL, *rival = NULL, *partial[2] = {0};
@@ -66,11 +77,20 @@ static unsigned choose_interface(const struct target *target, struct library *li
     return named;
 }
 
+static const struct profile *usual_profile(const struct interface *interface,
+                                           struct library *library) {
+    for (const struct profile *const *each = profiles; *each; each++)
+        if ((*each)->extends == interface->profile && (*each)->symbol &&
+            library_find(library, (*each)->symbol, NULL))
+            return *each;
+    return interface->profile;
+}
+
 static void choose_contract(struct target *target, struct library *library) {
     const struct choices *choices = target->choices;
     const struct interface *interface = interface_of(&target->subject.binding);
     const struct profile *profile =
-        choices->profile ? profile_named(choices->profile) : interface->profile;
+        choices->profile ? profile_named(choices->profile) : usual_profile(interface, library);
     if (!profile)
         die("unknown profile '%s'; 'allocvet list' names them", choices->profile);
     if (target->forbids_free && profile == interface->profile->extends)

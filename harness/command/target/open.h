@@ -12,3 +12,8 @@ struct target *target_build(const struct sources *sources, const struct choices 
 
 /* Only builds, into a file that is kept. Ends the command if no other could load the result. */
 void build_library(const struct sources *sources, enum build_kind kind, const char *output);
+/* The same, with a drafted adapter if the sources need one. */
+void build_with_adapter(const struct sources *sources, const struct choices *choices,
+                        enum build_kind kind, const char *output);
+/* Prints the adapter that they would be tested with. */
+void print_adapter(const struct sources *sources, const struct choices *choices);

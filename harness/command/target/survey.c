@@ -145,16 +145,7 @@ static void survey_heap(struct target *target) {
     }
 }
 
-void target_survey(struct target *target, const struct library *library) {
-    struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
-    AUTO_FREE char *hint = hint_at_init(library, &target->subject.binding);
-    if (!run->mailbox->loaded && !hint && keep_death_in_init(target, run)) {
-        run_free(run);
-        return;
-    }
-    if (!run->mailbox->loaded)
-        give_up_on(run, "cannot start", run->ending == ENDED_NORMALLY ? NULL : hint);
-    run = keep_death(target, run);
+static void take_survey(struct target *target, const struct run *run) {
     struct survey *survey = &target->subject.survey;
     *survey = run->mailbox->request.subject.survey;
     survey->edge_count = MIN(survey->edge_count, COUNT(survey->edges));
@@ -166,6 +157,34 @@ void target_survey(struct target *target, const struct library *library) {
         own_calls++;
     FOR_ITEMS (row, survey->own_rows, CALL_KINDS)
         *row = *row <= own_calls ? *row : 0;
+}
+
+/* What a heap is free to keep has not leaked. */
+static void excuse_keeping(struct subject *subject) {
+    FOR_EACH (rule, RULE_REUSE, RULE_THREAD_REUSE, RULE_RECOVERS, RULE_RECOVERS_LIMITED)
+        if (subject->survey.promises.keeps_released && !subject->contract.required[rule])
+            subject->contract.weights[rule] = WEIGHT_NONE;
+}
+
+struct run *survey_first_calls(struct target *target) {
+    struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
+    take_survey(target, run);
+    return run;
+}
+
+void target_survey(struct target *target, const struct library *library) {
+    struct run *run = run_survey(target, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
+    AUTO_FREE char *hint = target->draft ? NULL : hint_at_init(library, &target->subject.binding);
+    if (!run->mailbox->loaded && !hint && keep_death_in_init(target, run)) {
+        run_free(run);
+        return;
+    }
+    if (!run->mailbox->loaded)
+        give_up_on(run, "cannot start", run->ending == ENDED_NORMALLY ? NULL : hint);
+    run = keep_death(target, run);
+    struct survey *survey = &target->subject.survey;
+    take_survey(target, run);
+    excuse_keeping(&target->subject);
     if (run->evidence->reason[0])
         give_up_on(run, "cannot start", NULL);
     if (hint && !survey->survived_first_call && dies_at_another_size(target))
@@ -209,6 +228,7 @@ bool survey_shows_no_free(struct target *target) {
 }
 
 char *obstacle_to_sanitizer_build(struct target *second) {
+    excuse_keeping(&second->subject);
     struct run *run = run_survey(second, (struct survey_settings){.first_size = FIRST_SIZE}, 0);
     bool has_report = run->ending == ENDED_BY_SANITIZER;
     if (!run->mailbox->loaded && has_report && !keep_death_in_init(second, run))

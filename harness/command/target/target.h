@@ -15,7 +15,7 @@ enum { DEEP_EFFORT = 10 };
 
 /* What the user chose. Strings are NULL where they chose nothing. */
 struct choices {
-    const char *profile, *api, *prefix;
+    const char *profile, *api, *prefix, *create;
     /* Functions to call first; NAME=VALUE for the target's processes; and patterns of rules whose
      * notes are to count as failures. */
     struct texts inits, environment, required;
@@ -41,6 +41,10 @@ struct target {
     /* For a build of sources: the shell command that makes it again, and the first of them. */
     char *build_command;
     const char *first_source;
+    /* The adapter that allocvet has written for them, or NULL. */
+    const struct draft *draft;
+    /* For Rust: the folder of the crate or the file. */
+    const char *rust_folder;
     /* The same sources under the sanitizers, or NULL. */
     struct target *sanitizer_build;
     /* As in struct library. */

@@ -29,6 +29,19 @@ bool has_ending(const char *path, const char *endings) {
     return strstr(endings, word);
 }
 
+char *read_text(const char *path) {
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return NULL;
+    char *text = NULL;
+    bool is_empty = getdelim(&text, &(size_t){0}, '\0', file) < 0, has_failed = ferror(file);
+    fclose(file);
+    if (!is_empty)
+        return text;
+    free(text);
+    return has_failed ? NULL : format("%s", "");
+}
+
 bool make_directories(const char *path) {
     AUTO_FREE char *partial = format("%s/", path);
     for (char *slash = strchr(partial + 1, '/'); slash; slash = strchr(slash + 1, '/')) {

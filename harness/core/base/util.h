@@ -63,6 +63,8 @@ bool has_ending(const char *path, const char *endings);
 char *path_below(const char *folder, const char *path);
 /* The file itself, or every visible file below a folder in name order. */
 void list_files(const char *path, char ***files, size_t *count);
+/* A file up to its first zero byte, or NULL. */
+char *read_text(const char *path);
 /* Replaces a file whole or not at all. */
 bool write_file(const char *path, const char *text);
 /* As strerror, but it names the resource limit that an error may stand for. */

@@ -98,6 +98,8 @@ struct profile {
     /* Where it differs from its standards, or from the profile that it extends. */
     const enum rule_id *fails, *notes, *omits, *undefined;
     const struct profile *extends;
+    /* A library that exports this asks for the profile, in the place of its interface's own. */
+    const char *symbol;
 };
 #define RULES(...) ((const enum rule_id[]){__VA_ARGS__, RULE_NONE})
 

@@ -82,6 +82,8 @@ struct replay_settings {
     bool confirms_leak;
     /* The run ends as soon as this rule is broken, so that no later call adds to its coverage. */
     enum rule_id ends_at;
+    /* Measures the span of the blocks, though the heap has no known size. */
+    bool measures_use;
     /* Finds out where the process exits, even by _exit. */
     bool catches_any_exit;
     struct watchpoint_settings watchpoint;

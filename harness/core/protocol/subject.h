@@ -61,7 +61,8 @@ static inline bool is_fixed_heap(const struct survey *survey) {
     const struct promises *its = &survey->promises;
     bool is_held_back = its->greatest_size && !its->has_regions && !its->capacity;
     return survey->capacity && (survey->capacity < AMPLE_CAPACITY || its->has_regions) &&
-           !is_held_back && !survey->is_roomy && !its->has_upstream && !its->aborts_when_full;
+           !is_held_back && !survey->is_roomy && !its->has_upstream && !its->aborts_when_full &&
+           !its->outgrows_region;
 }
 
 /* Whether the share of its heap that a trace uses can be told. */

@@ -26,6 +26,8 @@ struct promises {
     /* It releases no single block; only its newest; or each together with all that are newer. */
     bool never_releases, releases_newest, releases_newer;
     bool aborts_when_full;
+    /* As in struct allocvet_limits. */
+    bool empty_when_destroyed, keeps_released, outgrows_region;
     /* Its calls must be given the size or the token of their block. */
     bool asks_back;
     /* A block of no bytes may share its address. */
@@ -39,5 +41,5 @@ static inline uint64_t largest_region(const struct promises *of) {
 /* Whether any call is valid whatever the heap holds, so that a caller needs no model. */
 static inline bool is_plain_heap(const struct promises *of) {
     return !of->has_handles && !of->never_releases && !of->releases_newest &&
-           !of->aborts_when_full && !of->asks_back;
+           !of->aborts_when_full && !of->asks_back && !of->keeps_released;
 }

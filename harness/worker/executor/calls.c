@@ -176,10 +176,11 @@ static enum rule_id rule_if_it_aborts(const struct op *op, const struct demand *
                                       bool is_plain) {
     if (op_may_throw(op->kind) && is_refusal_due(demand))
         return RULE_NEW_ABORTS;
-    return !is_plain && promises.aborts_when_full && heap_total(heap_in_use) &&
-                   heap_in_use->taken_since_fresh > heap_safe_bytes(heap_in_use)
-               ? RULE_FULL
-               : RULE_NONE;
+    if (is_plain || !promises.aborts_when_full)
+        return RULE_NONE;
+    bool may_be_full =
+        heap_total(heap_in_use) && heap_in_use->taken_since_fresh > heap_safe_bytes(heap_in_use);
+    return may_be_full || shortage_here() ? RULE_FULL : RULE_NONE;
 }
 
 static void count_refusal(const struct demand *demand) {

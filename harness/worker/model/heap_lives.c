@@ -66,8 +66,17 @@ static void close_heap(struct heap *heap) {
 #endif
 }
 
+static void release_newest(struct heap *heap) {
+    struct block *block = block_at(heap->newest);
+    heap_drop_name(block);
+    heap_use_for(block);
+    usual_calls.release(block);
+}
+
 /* Without a call, or a thread that may make it, the heap is only forgotten. */
 static void end_heap(struct heap *heap, heap_call *call) {
+    while (promises.empty_when_destroyed && call && heap->newest && heap_is_ours(heap))
+        release_newest(heap);
     heap_forget_since(heap_use(heap), 0);
     if (call && heap_is_ours(heap))
         call();
@@ -96,6 +105,7 @@ bool create_heap(unsigned number, size_t size, size_t offset, heap_call *call) {
         return false;
     heap->owner = thread_identity();
     heap->calls = heap->unchecked_calls = heap->taken_since_empty = heap->taken_since_fresh = 0;
+    heap->kept_bytes = 0;
     heap->fewest_strangers = UINT64_MAX;
     heap->handle = (void *)call();
     heap->exists = heap->handle;
@@ -127,7 +137,7 @@ bool empty_heap(unsigned number, heap_call *call) {
     if (!heap_is_ours(heap))
         return false;
     heap_forget_since(heap_use(heap), 0);
-    heap->taken_since_empty = heap->taken_since_fresh = 0;
+    heap->taken_since_empty = heap->taken_since_fresh = heap->kept_bytes = 0;
     call();
     return finish_heap_call(heap);
 }
@@ -213,12 +223,13 @@ void heap_settle(void) {
     heap_inspect(heap, false);
 #if WITH_WAITING_BLOCKS
     while (promises.releases_newest && heap->newest && heap_is_waiting(block_at(heap->newest))) {
-        heap_use_for(block_at(heap->newest));
-        usual_calls.release(block_at(heap->newest));
+        release_newest(heap);
         heap_inspect(heap, false);
     }
-    if (heap == all_heaps && heap->count && heap->count == heap->waiting_count &&
-        !heap->mark_count && !blocks.shared)
+    /* A heap that keeps what is released goes on for a while, so that its releases are tested. */
+    bool is_spent = heap->count ? heap->count == heap->waiting_count
+                                : heap->kept_bytes > MIN(heap_safe_bytes(heap) / 4, 4 * MIB);
+    if (heap == all_heaps && is_spent && !heap->mark_count && !blocks.shared)
         restart_arena(heap);
 #endif
     heap_in_use = NULL;
@@ -233,7 +244,7 @@ void heaps_reset(void) {
             end_heap(&all_heaps[number], usual_calls.destroy);
     if (promises.has_handles)
         create_heap(0, (size_t)promises.region_size, 0, usual_calls.create);
-    else if (all_heaps->count && usual_calls.empty)
+    else if ((all_heaps->count || all_heaps->kept_bytes) && usual_calls.empty)
         empty_heap(0, usual_calls.empty);
     all_heaps->calls = 0;
 }

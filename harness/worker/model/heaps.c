@@ -54,7 +54,7 @@ uint64_t heap_total(const struct heap *heap) {
     uint64_t total = 0;
     FOR_ITEMS (region, heap->regions, heap->region_count)
         total += region->size;
-    return heap->region_count ? total : promises.capacity;
+    return promises.outgrows_region ? 0 : heap->region_count ? total : promises.capacity;
 }
 
 /* Nobody can tell when another's heap is full. So each request counts as if it were rounded up to
@@ -73,6 +73,10 @@ static bool has_room_for(struct heap *heap, uint64_t bytes) {
     return true;
 }
 
+bool heap_can_restart(void) {
+    return usual_calls.empty || promises.has_handles;
+}
+
 bool heap_admits(unsigned number, const struct block *old, uint64_t bytes) {
     /* Blocks that wait would otherwise pile up until the process is out of memory. */
     enum { MOST_WAITING = 1 << 20, MOST_WAITING_BYTES = 64 << 20 };
@@ -80,6 +84,7 @@ bool heap_admits(unsigned number, const struct block *old, uint64_t bytes) {
     lock_listings();
     bool is_admitted = heap_is_ours(heap) && heap->waiting_count < MOST_WAITING &&
                        heap->waiting_bytes < MOST_WAITING_BYTES &&
+                       (heap->kept_bytes < MOST_WAITING_BYTES || !heap_can_restart()) &&
                        !(old && promises.releases_newest && heap->newest != block_index(old)) &&
                        (!promises.aborts_when_full || has_room_for(heap, bytes));
     unlock_listings();
@@ -111,7 +116,9 @@ void heap_remove(struct block *block) {
     heap->bytes -= listing->size;
     heap->waiting_count -= !listing->name;
     heap->waiting_bytes -= listing->name ? 0 : listing->size;
-    if (!--heap->count && !promises.never_releases)
+    /* A heap may spend this much on the header of each block. */
+    heap->kept_bytes += promises.keeps_released ? listing->size + 32 : 0;
+    if (!--heap->count && !promises.never_releases && !promises.keeps_released)
         heap->taken_since_empty = 0;
     void_marks_since(heap, listing->birth);
     block->heap = 0;
@@ -120,10 +127,12 @@ void heap_remove(struct block *block) {
 
 static void require_inside(const struct heap *heap, const struct block *block) {
 #if WITH_REGIONS
-    bool is_inside = !heap->region_count;
-    FOR_ITEMS (region, heap->regions, heap->region_count)
+    bool is_inside = !heap->region_count, is_elsewhere = promises.outgrows_region;
+    FOR_ITEMS (region, heap->regions, heap->region_count) {
         is_inside |= region_holds(region, block->address, block->size);
-    if (!is_inside)
+        is_elsewhere &= !region_is_near(region, block->address);
+    }
+    if (!is_inside && !is_elsewhere)
         report_fatal(RULE_REGION_BOUNDS,
                      "a block of %" PRIu64 " bytes lies outside its heap's memory", block->size);
 #endif
@@ -164,11 +173,15 @@ void heap_use_for(const struct block *block) {
     handed.offset = (size_t)((uintptr_t)block->address - (uintptr_t)heap->regions->start);
 }
 
+void heap_drop_name(struct block *block) {
+    if (!heap_is_waiting(block))
+        name_remove(listings[block_index(block)].name, block);
+}
+
 void heap_forget_since(struct heap *heap, uint64_t birth) {
     while (heap->newest && listings[heap->newest].birth >= birth) {
         struct block *block = block_at(heap->newest);
-        if (!heap_is_waiting(block))
-            name_remove(listings[heap->newest].name, block);
+        heap_drop_name(block);
         live_hand_back(block, 0);
         heap_remove(block);
         block_delete(block);

@@ -24,6 +24,8 @@ struct heap {
     uint64_t count, bytes, waiting_count, waiting_bytes;
     /* The most that its requests can have taken since it was last empty, and since it was fresh. */
     uint64_t taken_since_empty, taken_since_fresh;
+    /* What has been released since it was fresh, if it may keep that. */
+    uint64_t kept_bytes;
     /* Its calls so far, and those since its own check. */
     uint64_t calls, unchecked_calls;
     /* The fewest used stretches that a walk has shown beside the live blocks. */
@@ -67,6 +69,8 @@ bool heap_is_ours(const struct heap *heap);
 uint64_t heap_total(const struct heap *heap);
 /* The most that its requests may take before a heap that aborts when it is full has reason to. */
 uint64_t heap_safe_bytes(const struct heap *heap);
+/* Whether there is a way to start the default heap afresh. */
+bool heap_can_restart(void);
 /* Whether a request for so many bytes, with its alignment, may go to the heap. `old` is the block
  * that it resizes, or NULL. */
 bool heap_admits(unsigned number, const struct block *old, uint64_t bytes);
@@ -80,6 +84,8 @@ bool heap_takes_back(struct block *block);
 void heap_remove(struct block *block);
 struct block *heap_older(const struct block *block);
 bool heap_is_waiting(const struct block *block);
+/* Takes a block from the name that holds it, if one does. */
+void heap_drop_name(struct block *block);
 /* Verifies and forgets every block and mark of the heap that is no older than `birth`. */
 void heap_forget_since(struct heap *heap, uint64_t birth);
 

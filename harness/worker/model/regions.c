@@ -47,6 +47,10 @@ bool region_holds(const struct region *region, const void *start, uint64_t size)
     return offset <= region->size && size <= region->size - offset;
 }
 
+bool region_is_near(const struct region *region, const void *address) {
+    return (uintptr_t)address - (uintptr_t)region->room < largest_region(&promises) + REGION_GUARD;
+}
+
 void region_check_guards(const struct region *region, bool wholly) {
     uint64_t bytes = wholly ? REGION_GUARD : NEAR_GUARD;
     exercise(RULE_REGION_BOUNDS);

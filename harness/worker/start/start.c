@@ -60,7 +60,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
                                  .leak_bytes = request->leak_bytes};
     if (request->mode == MODE_REPLAY) {
         executor.forgets = true;
-        executor.measures_use = has_known_size(&request->subject);
+        executor.measures_use = request->replay.measures_use || has_known_size(&request->subject);
         executor.checks_room = !request->replay.trusts_room;
         executor.shortens_leak_search = request->replay.shortens_leak_search;
         executor.asks_only_as_told = request->replay.asks_only_as_told;

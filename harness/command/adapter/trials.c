@@ -1,0 +1,245 @@
+#include "command/adapter/trials.h"
+
+#include "command/finding/death.h"
+#include "command/finding/stack_text.h"
+#include "command/target/survey.h"
+#include "core/base/util.h"
+#include "core/protocol/demand.h"
+#include "core/trace/load.h"
+
+/* The most that a trial takes of a heap that grows. */
+#define TRIAL_BYTES (4 * MIB)
+
+struct trial {
+    struct run *run;
+    /* What ended it, or NULL. */
+    struct finding *failure;
+};
+
+static void end_trial(struct trial *trial) {
+    run_free(trial->run);
+}
+#define TRIAL __attribute__((cleanup(end_trial))) struct trial
+
+/* It frees the statements. */
+static struct trial run_trial(struct target *target, char *statements) {
+    AUTO_FREE char *text = format(TRACE_HEADER "%s", statements);
+    free(statements);
+    struct trace trace = {0};
+    load_bytes(&trace, text, strlen(text));
+    FOR_ITEMS (op, trace.ops, trace.count)
+        fit_to_limits(&target->subject.survey.promises, op);
+    struct run *run = run_worker(
+        &(struct run_spec){target, &trace, .request = {.replay = {.measures_use = true}},
+                           .limits = {.deadline = latest_end(target), .settles_doubts = true}});
+    exit_if_interrupted();
+    struct finding *failure = run_fatal_finding(run);
+    if (failure)
+        run_attach_trace(run, failure);
+    trace_free(&trace);
+    return (struct trial){run, failure};
+}
+
+static uint64_t number_of_block_size(const struct draft *draft) {
+    char *end;
+    uint64_t size = draft->block_size ? strtoull(draft->block_size, &end, 0) : 0;
+    return size && !end[strspn(end, "uUlL")] ? size : 0;
+}
+
+/* A size that any heap should serve. */
+static uint64_t plain_size(const struct target *target) {
+    const struct promises *stated = &target->subject.survey.promises;
+    if (target->draft->has_one_size)
+        return stated->greatest_size;
+    return MAX(number_of_block_size(target->draft) ? MIN(number_of_block_size(target->draft), 32)
+                                                   : 32,
+               stated->least_size);
+}
+
+static char *complaint_about(const struct finding *failure) {
+    AUTO_FREE char *message = finding_message(failure), *stack = finding_stack(failure);
+    return format("%s\n%s%s", message, stack ?: "", failure->seen.output ?: "");
+}
+
+static char *plain_statements(const struct target *target) {
+    const struct draft *draft = target->draft;
+    AUTO_FREE char *request = format("a = malloc %" PRIu64 "\n", plain_size(target));
+    char *text = format("%1$s%1$sfree a\n%1$s", request);
+    if (draft->calls[MEMBER_MARK].is_doubtful)
+        append(&text, "m = mark\n%1$srewind m\n%1$s", request);
+    if (draft->calls[MEMBER_RESET].is_doubtful)
+        append(&text, "clear\n%s", request);
+    if (draft_has(draft, MEMBER_ADD_REGION))
+        append(&text, "add_region 64k 0\n%s", request);
+    return text;
+}
+
+/* State in globals may outlast a second start, or be shared by two heaps. */
+static char *statements_for_second_heap(const struct target *target) {
+    const char *again =
+        target->draft->creation.basis == ON_A_REGION ? "create_on 256k 0" : "create";
+    uint64_t size = plain_size(target);
+    AUTO_FREE char *churn = format("repeat 8\na = malloc %" PRIu64 "\nb = malloc %" PRIu64 "\nend\n"
+                                   "repeat 8\nfree b\nend\n",
+                                   size, target->draft->block_size ? size : 9 * size);
+    if (!target->draft->creation.heap_type && target->draft->language != LANGUAGE_RUST)
+        return format("%1$s%2$s\n%1$s%2$s\n%1$s", churn, again);
+    return format("%1$sh = %2$s\nc = malloc %3$" PRIu64 " in h\n%1$sdestroy h\n%1$s", churn, again,
+                  size);
+}
+
+static char *complaint_about_start(struct target *target) {
+    TRIAL survey = {survey_first_calls(target)};
+    if (survey.run->mailbox->loaded && target->subject.survey.survived_first_call)
+        return NULL;
+    struct finding *failure = run_fatal_finding(survey.run);
+    AUTO_FREE char *cause = run_describe(survey.run);
+    /* The survey's own request may be smaller than the heap allows. */
+    if (failure && op_allocates(failure->seen.violation.kind) && survey.run->mailbox->loaded &&
+        !failure->seen.violation.is_in_init && calls_count(&target->subject.survey.functions))
+        return NULL;
+    return failure ? complaint_about(failure) : format("%s\n", cause);
+}
+
+char *try_plain_calls(struct target *target) {
+    char *complaint = complaint_about_start(target);
+    if (complaint)
+        return complaint;
+    TRIAL plain = run_trial(target, plain_statements(target));
+    if (plain.failure)
+        return complaint_about(plain.failure);
+    if (!plain.run->counts.served)
+        return format("it refuses a request of %" PRIu64 " bytes on a new heap\n",
+                      plain_size(target));
+    return NULL;
+}
+
+static bool fails(struct target *target, char *statements) {
+    TRIAL trial = run_trial(target, statements);
+    return trial.failure;
+}
+
+static bool has_one_heap(struct target *target) {
+    struct promises *stated = &target->subject.survey.promises;
+    stated->has_one_heap = false;
+    stated->useful_region = 0;
+    TRIAL trial = run_trial(target, statements_for_second_heap(target));
+    return trial.failure;
+}
+
+/* A panic is never a way to refuse, since a GlobalAlloc must not unwind. */
+static bool ends_on_purpose(const struct trial *trial) {
+    const struct finding *failure = trial->failure;
+    return failure && op_allocates(failure->seen.violation.kind) && died_in_call(failure) &&
+           (failure->seen.ending == ENDED_BY_EXIT || failure->seen.signal == SIGABRT) &&
+           !strstr(trial->run->output, "panicked at") &&
+           !strstr(trial->run->output, "terminate called");
+}
+
+/* An assertion in the very function that is called, on a new heap, states what it may be given. */
+static bool is_precondition(const struct trial *trial) {
+    const struct stack *stack = &trial->failure->diagnosis.stack;
+    return stack->count && stack->place + 1 == stack->count;
+}
+
+static void find_least_size(struct target *target, struct corrections *found) {
+    uint64_t least = plain_size(target);
+    for (uint64_t size = least / 2; size > 0; least = size, size /= 2) {
+        TRIAL trial = run_trial(target, format("a = malloc %" PRIu64 "\n", size));
+        if (ends_on_purpose(&trial) && is_precondition(&trial)) {
+            found->least_size = least;
+            return;
+        }
+    }
+}
+
+/* Returns whether it has refused a request. */
+static bool fill_heap(struct target *target, struct corrections *found) {
+    uint64_t size = target->draft->block_size ? plain_size(target) : 256;
+    TRIAL trial = run_trial(target, format("exhaust %" PRIu64 "\na = malloc %" PRIu64 "\nend\n",
+                                           MIN(TRIAL_BYTES / size, 1 << 16), size));
+    if (ends_on_purpose(&trial) && target->draft->doubts & ABORTS_WHEN_FULL) {
+        found->made |= ABORTS_WHEN_FULL;
+        found->capacity = trial.run->counts.served * size;
+    }
+    if (trial.failure && rule_of(trial.failure) == RULE_REGION_BOUNDS &&
+        !trial.failure->seen.violation.damage.seed)
+        found->made |= OUTGROWS_REGION;
+    if (!trial.failure && target->draft->creation.basis == ON_A_REGION &&
+        trial.run->evidence->peak_bytes > target->draft->creation.size)
+        found->made |= OUTGROWS_REGION;
+    return trial.run->counts.refused;
+}
+
+static void find_greatest_size(struct target *target, struct corrections *found, bool can_refuse) {
+    const uint64_t impossible = impossible_size(target->subject.binding.size_max);
+    for (uint64_t size = 2 * plain_size(target), last = size / 2; last < impossible;
+         last = size, size = size < TRIAL_BYTES ? 2 * size : impossible) {
+        TRIAL trial = run_trial(target, format("a = malloc %" PRIu64 "\n", size));
+        can_refuse |= trial.run->counts.refused > 0;
+        if (trial.failure && rule_of(trial.failure) == RULE_REGION_BOUNDS && size < impossible &&
+            size > target->draft->creation.size)
+            found->made |= OUTGROWS_REGION;
+        if (!ends_on_purpose(&trial) || !(target->draft->doubts & ABORTS_WHEN_FULL))
+            continue;
+        if (!can_refuse && size == impossible)
+            found->made |= ABORTS_WHEN_FULL;
+        else if (!can_refuse || is_precondition(&trial))
+            found->greatest_size = size == impossible ? last : size / 2;
+        return;
+    }
+}
+
+/* A heap that reuses anything at all keeps a few blocks, which come and go in turn, close together.
+ */
+static bool keeps_released(struct target *target) {
+    uint64_t size = target->draft->block_size ? plain_size(target) : 256,
+             rounds = MIN(TRIAL_BYTES / size, 1 << 16);
+    TRIAL trial = run_trial(target, format("a = malloc %1$" PRIu64 "\nrepeat %2$" PRIu64
+                                           "\na = malloc %1$" PRIu64 "\nfree a%3$s\nend\n",
+                                           size, rounds, target->draft->is_stack ? "" : ".oldest"));
+    if (trial.failure)
+        return ends_on_purpose(&trial) || rule_of(trial.failure) == RULE_REGION_BOUNDS;
+    return trial.run->counts.refused > 0 || trial.run->evidence->heap_bytes > rounds * size / 2;
+}
+
+/* The figures may count blocks, or one chunk, or all that was ever asked for. */
+static bool counts_otherwise(struct target *target, const struct corrections *found) {
+    uint64_t size = plain_size(target),
+             rounds = MIN((found->capacity ?: TRIAL_BYTES) / 2 / size, 1 << 16);
+    if (found->made & ABORTS_WHEN_FULL && !found->capacity)
+        rounds = 8;
+    TRIAL trial = run_trial(target, format("statistics\nrepeat %1$" PRIu64 "\na = malloc %2$" PRIu64
+                                           "\nend\nstatistics\n"
+                                           "repeat %1$" PRIu64
+                                           "\nfree a\nend\na = malloc %2$" PRIu64 "\nstatistics\n",
+                                           rounds, size));
+    FOR_ITEMS (finding, trial.run->findings, trial.run->finding_count)
+        if (rule_of(finding) == RULE_STATISTICS)
+            return true;
+    return false;
+}
+
+static bool needs_block_size(struct target *target) {
+    uint64_t size = number_of_block_size(target->draft);
+    return !size || fails(target, format("repeat 3\na = malloc %" PRIu64 "\nend\n", 2 * size + 1));
+}
+
+struct corrections find_limits(struct target *target) {
+    const struct draft *draft = target->draft;
+    struct corrections found = draft->corrections;
+    if (draft->doubts & UP_TO_BLOCK_SIZE && !(found.made & EXACT_SIZE) && needs_block_size(target))
+        found.made |= UP_TO_BLOCK_SIZE;
+    bool can_refuse = fill_heap(target, &found);
+    if (!draft->has_one_size && !(found.made & EXACT_SIZE) && draft->doubts & ABORTS_WHEN_FULL)
+        find_least_size(target, &found);
+    if (!draft->has_one_size && !(found.made & (EXACT_SIZE | UP_TO_BLOCK_SIZE)))
+        find_greatest_size(target, &found, can_refuse);
+    if (draft->doubts & KEEPS_RELEASED && draft_releases(draft) && keeps_released(target))
+        found.made |= KEEPS_RELEASED;
+    if (draft->doubts & NO_STATISTICS && counts_otherwise(target, &found))
+        found.made |= NO_STATISTICS;
+    if (draft->doubts & SINGLE_HEAP && has_one_heap(target))
+        found.made |= SINGLE_HEAP;
+    return found;
+}

@@ -1,0 +1,70 @@
+/* What an adapter in C++17 needs beside the table. `allocvet adapt` drafts one. */
+#pragma once
+
+#include <cerrno>
+#include <memory_resource>
+#include <new>
+
+#include "backend.h"
+
+/* The result of a request, or null if it throws: any exception is a refusal. */
+#ifdef __cpp_exceptions
+#define ALLOCVET_OR_NULL(...)                                                                      \
+    [&]() -> void * {                                                                              \
+        try {                                                                                      \
+            return __VA_ARGS__;                                                                    \
+        } catch (...) {                                                                            \
+            return nullptr;                                                                        \
+        }                                                                                          \
+    }()
+#else
+#define ALLOCVET_OR_NULL(...) static_cast<void *>(__VA_ARGS__)
+#endif
+
+/* The same where only an exception is a refusal, and null breaks the contract. */
+#define ALLOCVET_NEVER_NULL(...) ALLOCVET_OR_NULL(allocvet::not_null(__VA_ARGS__))
+
+namespace allocvet {
+
+/* The C++ library declares that a resource never returns null, so a plain test would be dropped. */
+inline void *not_null(void *block) {
+    void *volatile seen = block;
+    if (!seen)
+        errno = ALLOCVET_GAVE_NULL;
+    return seen;
+}
+
+/* Whether a copy of an Allocator compares equal. If not, the request that asked is at fault. */
+template <class Allocator> bool copies_equal(Allocator &allocator) {
+    if (Allocator(allocator) == allocator)
+        return true;
+    errno = ALLOCVET_COPY_DIFFERS;
+    return false;
+}
+
+/* allocvet's upstream as a memory resource. */
+inline std::pmr::memory_resource *resource_of(const allocvet_upstream *upstream) {
+    struct resource : std::pmr::memory_resource {
+        const allocvet_upstream *calls = nullptr;
+
+        void *do_allocate(size_t size, size_t alignment) override {
+            void *chunk = calls->allocate(size, alignment);
+            return chunk ? chunk : std::pmr::null_memory_resource()->allocate(size, alignment);
+        }
+
+        void do_deallocate(void *chunk, size_t size, size_t alignment) override {
+            calls->release(chunk, size, alignment);
+        }
+
+        bool do_is_equal(const memory_resource &other) const noexcept override {
+            return this == &other;
+        }
+    };
+    /* It is never destroyed, since heaps are used while the process exits. */
+    alignas(resource) static char place[sizeof(resource)];
+    static resource *const only = new (place) resource;
+    only->calls = upstream;
+    return only;
+}
+
+} // namespace allocvet
