@@ -143,3 +143,18 @@ static void resized_regions(unsigned unused) {
     }
 }
 CHECK(RULE_REGION_CHANGES, resized_regions, NEEDS(OP_RESIZE_REGION));
+
+/* A few more bytes cannot hold the record of a free block. The round steps come first, since a heap
+ * may assert that it gets no others, and is then not resized again. */
+static void regions_that_barely_grow(unsigned unused) {
+    const uint64_t size = 2 * BIT(floor_log2(MAX(least_fair_region(), 2 * KIB)));
+    FOR_EACH (step, 8, 1)
+        for (uint64_t more = 64; more > 0; more -= step) {
+            on_region(OP_CREATE_ON, size, 0);
+            if (roll(2))
+                use_to_the_end(size);
+            statement(OP_RESIZE_REGION, size + more);
+            use_to_the_end(size + more);
+        }
+}
+CHECK(RULE_REGION_CHANGES, regions_that_barely_grow, NEEDS(OP_RESIZE_REGION));

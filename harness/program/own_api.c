@@ -89,7 +89,7 @@ static inline void forget_since(size_t serial) {
 
 static inline bool overlaps_live_block(const void *start, size_t size) {
     for (const struct live_block *block = live_blocks; block < live_blocks + live_count; block++)
-        if ((uintptr_t)start - (uintptr_t)block->start < block->size ||
+        if ((uintptr_t)start - (uintptr_t)block->start < block->size + !block->size ||
             (uintptr_t)block->start - (uintptr_t)start < size)
             return true;
     return false;

@@ -7,16 +7,18 @@
 
 #include "backend.h"
 
-/* The result of a request, or null if it throws: any exception is a refusal. */
+/* The result of a request, or null if it throws: any exception is a refusal. allocvet judges the
+ * block's alignment itself, so UBSan need not report that a second time. */
 #ifdef __cpp_exceptions
 #define ALLOCVET_OR_NULL(...)                                                                      \
-    [&]() -> void * {                                                                              \
+    [&]() __attribute__((no_sanitize("alignment")))->void * {                                      \
         try {                                                                                      \
             return __VA_ARGS__;                                                                    \
         } catch (...) {                                                                            \
             return nullptr;                                                                        \
         }                                                                                          \
-    }()
+    }                                                                                              \
+    ()
 #else
 #define ALLOCVET_OR_NULL(...) static_cast<void *>(__VA_ARGS__)
 #endif

@@ -65,7 +65,7 @@ static void run_recover(const struct op *op) {
     bool had_failure = kernel_log.failed && !is_under(OP_LIMIT);
     served_before |= had_failure && is_power_of_two(size) && size & executor.served_powers;
     if (!heap_is_empty() || is_under(OP_DENY) || is_under(OP_FAIL) || is_under(OP_FAIL_UPSTREAM) ||
-        !(refused || had_failure) || !served_before)
+        !(refused || had_failure) || !served_before || all_heaps->is_from_shortage)
         return;
     empty_sanitizer_quarantine();
     for (int tries = 0; tries < TRIES && !hold_block(size);)

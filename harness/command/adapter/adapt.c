@@ -74,7 +74,8 @@ static bool works(const struct drafting *drafting, struct draft *draft) {
 static struct draft *correct(const struct drafting *drafting, const struct draft *first) {
     FOR_EACH (change, POSITIVE_STATUS, POSITIVE_CHECK, POSITIVE_STATUS | POSITIVE_CHECK, CALLS_INIT,
               EXACT_SIZE, CALLS_INIT | EXACT_SIZE, NO_USABLE_SIZE, SINGLE_HEAP,
-              POSITIVE_STATUS | SINGLE_HEAP) {
+              POSITIVE_STATUS | SINGLE_HEAP, LAST_IN_FIRST_OUT, CALLS_INIT | LAST_IN_FIRST_OUT,
+              NO_RELEASE, CALLS_INIT | NO_RELEASE) {
         if (change & ~first->doubts)
             continue;
         struct draft *draft =

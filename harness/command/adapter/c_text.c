@@ -91,12 +91,14 @@ static void declare_heap(char **text, const struct draft *draft) {
     }
     AUTO_FREE char *cast = cast_to_heap(draft);
     append(text, "    %s%sheap = ", type, strchr(type, '\0')[-1] == '*' ? "" : " ");
-    if (creation->has_storage)
-        append(
-            text,
-            "%s__builtin_aligned_alloc(__alignof__(*heap), sizeof *heap);\n"
-            "    if (!heap)\n        return NULL;\n    __builtin_memset(heap, 0, sizeof *heap);\n",
-            cast);
+    if (creation->is_over_aligned)
+        append(text,
+               "%saligned_alloc(__alignof__(*heap), sizeof *heap);\n    if (!heap)\n"
+               "        return NULL;\n    __builtin_memset(heap, 0, sizeof *heap);\n",
+               cast);
+    else if (creation->has_storage)
+        append(text, "%s__builtin_calloc(1, sizeof *heap);\n    if (!heap)\n        return NULL;\n",
+               cast);
     else
         append(text, "%s;\n", creation->result == GIVES_HANDLE ? creation->text : "NULL");
 }
@@ -166,10 +168,11 @@ static void add_entry_to_creation(char **text, const struct draft *draft) {
                parameters_of_creation(draft, "const allocvet_upstream *upstream"), arguments);
     if (!creation->is_single || !has_creation(draft))
         return;
-    AUTO_FREE char *size = format("%" PRIu64, creation->size),
-                   *memory = format("__builtin_aligned_alloc(4096, %" PRIu64 ")",
-                                    (creation->size + 4095) / 4096 * 4096),
-                   *only = creation_arguments(draft, memory, size, "NULL");
+    AUTO_FREE char *only =
+        creation_arguments(draft, "adapted_memory", "sizeof adapted_memory", "NULL");
+    if (creation->basis == ON_A_REGION)
+        append(text, "\nstatic char adapted_memory[%" PRIu64 "] __attribute__((aligned(4096)));",
+               creation->size);
     append(text,
            "\nstatic void *adapted_only_heap;\n\nstatic int adapter_init(void) {\n"
            "    adapted_only_heap = adapter_create(%s);\n    return !adapted_only_heap;\n}\n",
@@ -237,7 +240,8 @@ static char *add_functions(char **text, const struct draft *draft) {
 
 char *c_adapter_text(const struct draft *draft, bool is_absolute) {
     char *text = includes_text(&draft->macros, &draft->includes, is_absolute);
-    append(&text, "\n#include <allocvet/%s>\n\n",
+    append(&text, "\n%s#include <allocvet/%s>\n\n",
+           draft->creation.is_over_aligned ? "#include <stdlib.h>\n" : "",
            draft->language == LANGUAGE_C ? "backend.h" : "adapter.hpp");
     append_and_free(&text, c_heap_text(draft, c_has_destroy(draft)));
     add_entry_to_creation(&text, draft);

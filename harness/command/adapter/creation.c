@@ -181,6 +181,7 @@ static void create_with_functions(struct draft *draft, const struct api *api,
         ask(draft, format("where does %s get its handle from? Give that call with --create",
                           jobs->of[JOB_ALLOCATE].function->name));
     }
+    creation->is_over_aligned = creation->has_storage && jobs->heap && jobs->heap->alignment > 16;
     settle_basis(draft);
     if (creation->text || creation->heap_type)
         draft_destroy(draft, jobs);
@@ -220,7 +221,8 @@ void draft_creation(struct draft *draft, const struct api *api, const struct job
         ask(draft, format("which call gives its memory back to the upstream?"));
     /* Heaps that keep memory of their own for good would pile up. */
     creation->is_single =
-        is_corrected(draft, SINGLE_HEAP) || (creation->basis == MADE_ALONE && !can_end);
+        is_corrected(draft, SINGLE_HEAP) || (creation->basis == MADE_ALONE && !can_end) ||
+        (creation->basis != ON_AN_UPSTREAM && takes_memory_itself(api->choices->create));
     if (creation->is_single)
         draft->calls[MEMBER_DESTROY].text = NULL;
     else if (creation->basis == MADE_ALONE || !creation->heap_type)

@@ -37,6 +37,18 @@ bool creation_uses(const struct creation *creation, const char *variable) {
            code_mentions(creation->sequel ?: "", variable);
 }
 
+bool takes_memory_itself(const char *expression) {
+    static const char *const words[] = {"malloc", "calloc", "aligned_alloc",
+                                        "mmap",   "leak",   "into_raw"};
+    if (!expression)
+        return false;
+    FOR_ITEMS (word, words, COUNT(words))
+        if (code_mentions(expression, *word))
+            return true;
+    /* The object of a first `new` is the heap, which is deleted. */
+    return *expression && strstr(expression + 1, "new ");
+}
+
 void settle_basis(struct draft *draft) {
     struct creation *creation = &draft->creation;
     bool has_memory = creation_uses(creation, "memory"),

@@ -55,8 +55,9 @@ struct creation {
     enum { MADE_ALONE, ON_A_REGION, ON_AN_UPSTREAM } basis;
     /* The type of the handle, or NULL if the state is in globals. */
     const char *heap_type;
-    /* The adapter provides the struct that the handle points to. */
-    bool has_storage;
+    /* The adapter provides the struct that the handle points to; and calloc will not do for that.
+     */
+    bool has_storage, is_over_aligned;
     /* There is one heap, which the table's `init` makes and nothing ends. */
     bool is_single;
     /* `size` where there is no region; and the largest region that its type can hold, or 0. */
@@ -79,7 +80,10 @@ enum correction {
     /* As in struct allocvet_limits. */
     ABORTS_WHEN_FULL = 1 << 9,
     KEEPS_RELEASED = 1 << 10,
-    OUTGROWS_REGION = 1 << 11
+    OUTGROWS_REGION = 1 << 11,
+    LAST_IN_FIRST_OUT = 1 << 12,
+    /* It has a release only to fit some interface, and forbids it. */
+    NO_RELEASE = 1 << 13
 };
 
 struct corrections {
@@ -146,6 +150,9 @@ char *with_values(const char *text, struct values values);
 void ask(struct draft *draft, char *question);
 /* Whether the expression that makes a heap, or its sequel, has this variable. */
 bool creation_uses(const struct creation *creation, const char *variable);
+/* Whether the user's expression, which may be NULL, takes memory that nothing gives back. Each
+ * further heap would then leak through no fault of the allocator. */
+bool takes_memory_itself(const char *expression);
 /* Fills in the basis from that. */
 void settle_basis(struct draft *draft);
 /* Its bounds on a request's size as expressions, or NULL. */

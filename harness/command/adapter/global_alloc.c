@@ -87,8 +87,9 @@ static void settle_creation(struct draft *draft, const struct choices *choices) 
     settle_basis(draft);
     /* A program has one global allocator for good, so only memory from allocvet gives reason to
      * make another. */
-    creation->is_single = creation->basis == MADE_ALONE || is_corrected(draft, SINGLE_HEAP) ||
-                          (statics.count && creation->basis == ON_A_REGION);
+    creation->is_single =
+        creation->basis == MADE_ALONE || is_corrected(draft, SINGLE_HEAP) ||
+        ((statics.count || takes_memory_itself(creation->text)) && creation->basis == ON_A_REGION);
     draft->doubts |= !creation->is_single && creation->basis == ON_A_REGION ? SINGLE_HEAP : 0;
     words_free(&statics);
 }

@@ -9,7 +9,7 @@
 #define ALLOCATING " alloc malloc allocate "
 #define TAKING " get take acquire push obtain request "
 #define RELEASING " free dealloc deallocate release put return pop "
-#define CREATING " create init initialize initialise new make setup open construct assign "
+#define CREATING " create init initialize initialise new make setup open construct embed "
 #define MARKING " mark marker save checkpoint savepoint snapshot pos position temp tmp scratch "
 /* These add nothing to the meaning of a name. */
 #define FILLERS                                                                                    \

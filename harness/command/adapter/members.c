@@ -185,7 +185,8 @@ static void follow_conventions(struct draft *draft, const struct api *api,
     settle_block_size(draft, api, allocate->function->name);
     add_requests(draft, jobs, size);
     bool is_sized = takes(release, AS_SIZE) || takes(release, AS_ALIGNMENT);
-    add_call(draft, is_sized ? MEMBER_RELEASE_SIZED : MEMBER_RELEASE, release, size, NULL);
+    if (!is_corrected(draft, NO_RELEASE))
+        add_call(draft, is_sized ? MEMBER_RELEASE_SIZED : MEMBER_RELEASE, release, size, NULL);
     add_reset(draft, jobs);
     add_marks(draft, jobs);
     add_queries(draft, jobs);
@@ -193,10 +194,13 @@ static void follow_conventions(struct draft *draft, const struct api *api,
         add_plain_call(draft, MEMBER_ADD_REGION, &jobs->of[JOB_ADD_REGION]);
     /* posix_memalign takes no smaller alignment, and many heaps follow it in that. */
     draft->least_alignment = draft_has(draft, MEMBER_ALLOCATE_ALIGNED) ? sizeof(void *) : 0;
-    draft->is_stack = release->function && is_named_with(api, jobs, " stack lifo pop ");
+    draft->is_stack = release->function && (is_named_with(api, jobs, " stack lifo pop ") ||
+                                            is_corrected(draft, LAST_IN_FIRST_OUT));
     draft->doubts |= ABORTS_WHEN_FULL;
-    if (draft_has(draft, MEMBER_RESET) ||
-        is_named_with(api, jobs, " arena bump linear monotonic region scratch frame "))
+    /* Of an arena, nobody expects that a release works as free does. */
+    if (is_named_with(api, jobs, " arena bump linear monotonic scratch frame "))
+        draft->doubts |= KEEPS_RELEASED | (release->function ? LAST_IN_FIRST_OUT | NO_RELEASE : 0);
+    else if (draft_has(draft, MEMBER_RESET))
         draft->doubts |= KEEPS_RELEASED;
 }
 

@@ -5,10 +5,11 @@
 #include "core/base/util.h"
 
 /* A word stands before those that it ends in. */
-static const char *const endings[] = {
-    "reallocate", "deallocate", "allocate", "realloc", "dealloc", "calloc", "zalloc", "malloc",
-    "alloc",      "memalign",   "deinit",   "uninit",  "init",    "free",   "reset",  "create",
-    "destroy",    "clear",      "resize",   "size",    "bytes",   "count",  "blocks", "ptr"};
+static const char *const endings[] = {"reallocate", "deallocate", "allocate", "realloc", "dealloc",
+                                      "calloc",     "zalloc",     "malloc",   "alloc",   "memalign",
+                                      "deinit",     "uninit",     "init",     "free",    "reset",
+                                      "create",     "destroy",    "clear",    "resize",  "size",
+                                      "bytes",      "count",      "blocks",   "ptr",     "sz"};
 
 static void add_split(char **words, const char *start, size_t length) {
     AUTO_FREE char *word = format("%.*s", (int)length, start);

@@ -42,6 +42,8 @@ char *guesses_of(const struct draft *draft) {
     } guesses[] = {
         {!draft->alignment, "It promises no alignment"},
         {draft->is_stack, "It is a stack: only its newest block is released"},
+        {is_corrected(draft, NO_RELEASE),
+         "It is an arena whose release is not to be called, as that fails at once"},
         {is_corrected(draft, SINGLE_HEAP), "There is only one heap, as a second one does not work"},
         {is_corrected(draft, ABORTS_WHEN_FULL),
          "It ends the process in place of refusing a request"},

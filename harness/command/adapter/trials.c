@@ -40,6 +40,16 @@ static struct trial run_trial(struct target *target, char *statements) {
     return (struct trial){run, failure};
 }
 
+/* A panic is never a way to refuse, since a GlobalAlloc must not unwind. Nor is an exception that
+ * ends the process. */
+static bool is_deliberate(const struct trial *trial) {
+    const struct finding *failure = trial->failure;
+    return failure && died_in_call(failure) &&
+           (failure->seen.ending == ENDED_BY_EXIT || failure->seen.signal == SIGABRT) &&
+           !strstr(trial->run->output, "panicked at") &&
+           !strstr(trial->run->output, "terminate called");
+}
+
 static uint64_t number_of_block_size(const struct draft *draft) {
     char *end;
     uint64_t size = draft->block_size ? strtoull(draft->block_size, &end, 0) : 0;
@@ -74,20 +84,6 @@ static char *plain_statements(const struct target *target) {
     return text;
 }
 
-/* State in globals may outlast a second start, or be shared by two heaps. */
-static char *statements_for_second_heap(const struct target *target) {
-    const char *again =
-        target->draft->creation.basis == ON_A_REGION ? "create_on 256k 0" : "create";
-    uint64_t size = plain_size(target);
-    AUTO_FREE char *churn = format("repeat 8\na = malloc %" PRIu64 "\nb = malloc %" PRIu64 "\nend\n"
-                                   "repeat 8\nfree b\nend\n",
-                                   size, target->draft->block_size ? size : 9 * size);
-    if (!target->draft->creation.heap_type && target->draft->language != LANGUAGE_RUST)
-        return format("%1$s%2$s\n%1$s%2$s\n%1$s", churn, again);
-    return format("%1$sh = %2$s\nc = malloc %3$" PRIu64 " in h\n%1$sdestroy h\n%1$s", churn, again,
-                  size);
-}
-
 static char *complaint_about_start(struct target *target) {
     TRIAL survey = {survey_first_calls(target)};
     if (survey.run->mailbox->loaded && target->subject.survey.survived_first_call)
@@ -101,6 +97,26 @@ static char *complaint_about_start(struct target *target) {
     return failure ? complaint_about(failure) : format("%s\n", cause);
 }
 
+/* A stack that is given an older block takes the newer ones back with it, or asserts. Any other end
+ * of these calls is left for the checks. */
+static char *complaint_about_order(struct target *target) {
+    const struct draft *draft = target->draft;
+    if (strcmp(draft->profile, "conventions") != 0 || !draft_releases(draft) || draft->is_stack)
+        return NULL;
+    TRIAL trial =
+        run_trial(target, format("a = malloc %1$" PRIu64 "\nb = malloc %1$" PRIu64 "\nfree a\n"
+                                 "a = malloc %1$" PRIu64 "\na = malloc %1$" PRIu64 "\n",
+                                 plain_size(target)));
+    const struct finding *failure = trial.failure;
+    if (!failure || (rule_of(failure) != RULE_OVERLAP &&
+                     !(op_frees(failure->seen.violation.kind) && is_deliberate(&trial))))
+        return NULL;
+    AUTO_FREE char *complaint = complaint_about(failure);
+    return format("An older block was released before a newer one, which .limits.last_in_first_out "
+                  "would rule out. %s",
+                  complaint);
+}
+
 char *try_plain_calls(struct target *target) {
     char *complaint = complaint_about_start(target);
     if (complaint)
@@ -111,7 +127,7 @@ char *try_plain_calls(struct target *target) {
     if (!plain.run->counts.served)
         return format("it refuses a request of %" PRIu64 " bytes on a new heap\n",
                       plain_size(target));
-    return NULL;
+    return complaint_about_order(target);
 }
 
 static bool fails(struct target *target, char *statements) {
@@ -119,21 +135,33 @@ static bool fails(struct target *target, char *statements) {
     return trial.failure;
 }
 
+/* State in globals may outlast a second start, or be shared by two heaps. Calls that also fail on
+ * one heap prove nothing of the kind. */
 static bool has_one_heap(struct target *target) {
+    const struct draft *draft = target->draft;
     struct promises *stated = &target->subject.survey.promises;
     stated->has_one_heap = false;
     stated->useful_region = 0;
-    TRIAL trial = run_trial(target, statements_for_second_heap(target));
-    return trial.failure;
+    const char *again = draft->creation.basis == ON_A_REGION ? "create_on 256k 0" : "create";
+    uint64_t size = plain_size(target);
+    AUTO_FREE char *churn = format("repeat 8\na = malloc %" PRIu64 "\nb = malloc %" PRIu64 "\nend\n"
+                                   "repeat 8\nfree b\nend\n",
+                                   size, draft->block_size ? size : 9 * size);
+    bool is_global = !draft->creation.heap_type && draft->language != LANGUAGE_RUST;
+    char *statements =
+        is_global ? format("%1$s%2$s\n%1$s%2$s\n%1$s", churn, again)
+                  : format("%1$sh = %2$s\nc = malloc %3$" PRIu64 " in h\n%1$sdestroy h\n%1$s",
+                           churn, again, size);
+    return fails(target, statements) && !fails(target, format("%1$s%1$s%1$s", churn));
 }
 
-/* A panic is never a way to refuse, since a GlobalAlloc must not unwind. */
 static bool ends_on_purpose(const struct trial *trial) {
-    const struct finding *failure = trial->failure;
-    return failure && op_allocates(failure->seen.violation.kind) && died_in_call(failure) &&
-           (failure->seen.ending == ENDED_BY_EXIT || failure->seen.signal == SIGABRT) &&
-           !strstr(trial->run->output, "panicked at") &&
-           !strstr(trial->run->output, "terminate called");
+    return is_deliberate(trial) && op_allocates(trial->failure->seen.violation.kind);
+}
+
+/* A block that only overruns its region lies close to that. */
+static bool has_left_region(const struct trial *trial) {
+    return trial->failure && trial->run->evidence->has_left_region;
 }
 
 /* An assertion in the very function that is called, on a new heap, states what it may be given. */
@@ -162,11 +190,7 @@ static bool fill_heap(struct target *target, struct corrections *found) {
         found->made |= ABORTS_WHEN_FULL;
         found->capacity = trial.run->counts.served * size;
     }
-    if (trial.failure && rule_of(trial.failure) == RULE_REGION_BOUNDS &&
-        !trial.failure->seen.violation.damage.seed)
-        found->made |= OUTGROWS_REGION;
-    if (!trial.failure && target->draft->creation.basis == ON_A_REGION &&
-        trial.run->evidence->peak_bytes > target->draft->creation.size)
+    if (has_left_region(&trial))
         found->made |= OUTGROWS_REGION;
     return trial.run->counts.refused;
 }
@@ -177,8 +201,7 @@ static void find_greatest_size(struct target *target, struct corrections *found,
          last = size, size = size < TRIAL_BYTES ? 2 * size : impossible) {
         TRIAL trial = run_trial(target, format("a = malloc %" PRIu64 "\n", size));
         can_refuse |= trial.run->counts.refused > 0;
-        if (trial.failure && rule_of(trial.failure) == RULE_REGION_BOUNDS && size < impossible &&
-            size > target->draft->creation.size)
+        if (has_left_region(&trial) && size < impossible)
             found->made |= OUTGROWS_REGION;
         if (!ends_on_purpose(&trial) || !(target->draft->doubts & ABORTS_WHEN_FULL))
             continue;
@@ -199,7 +222,7 @@ static bool keeps_released(struct target *target) {
                                            "\na = malloc %1$" PRIu64 "\nfree a%3$s\nend\n",
                                            size, rounds, target->draft->is_stack ? "" : ".oldest"));
     if (trial.failure)
-        return ends_on_purpose(&trial) || rule_of(trial.failure) == RULE_REGION_BOUNDS;
+        return ends_on_purpose(&trial) || has_left_region(&trial);
     return trial.run->counts.refused > 0 || trial.run->evidence->heap_bytes > rounds * size / 2;
 }
 

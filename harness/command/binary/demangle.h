@@ -5,3 +5,5 @@
 char *demangled(const char *symbol);
 /* What the options call it: a function of the global namespace goes by its bare name. */
 char *plain_name(const char *symbol);
+/* The whole path of a function in Rust, or NULL for any other symbol. */
+char *rust_path_of(const char *symbol);

@@ -98,6 +98,9 @@ static void describe_pointer(struct value_type *type, Dwarf_Die *pointer, bool m
         type->shape = OBJECT_POINTER;
         type->identity = dwarf_diename(&object) ?: alias ?: type->identity;
         type->bytes = (uint64_t)MAX(dwarf_bytesize(&object), 0);
+        type->alignment = number_at(&object, DW_AT_alignment, 0);
+        FOR_CHILDREN(member, &object)
+        type->alignment = MAX(type->alignment, number_at(&member, DW_AT_alignment, 0));
     }
 }
 

@@ -28,8 +28,9 @@ struct value_type {
     const char *identity;
     /* For an integer its largest value, and for an enumeration the one that means success. */
     uint64_t number;
-    /* The size of the object, or 0 if the type is incomplete. */
-    uint64_t bytes;
+    /* The size of the object, or 0 if the type is incomplete; and its alignment, if it has an
+     * unusual one. */
+    uint64_t bytes, alignment;
 };
 
 enum { LONGEST_SIGNATURE = 8 };

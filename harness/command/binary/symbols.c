@@ -137,6 +137,11 @@ static struct frame *add_inlined(struct frame *frame, Dwarf_Die *unit, Dwarf_Add
         const char *name = dwarf_diename(&scope);
         if (name || frame->outer)
             frame->function = frame->name = name;
+        /* Rust has many functions called `new` or `alloc`, which only their paths tell apart. */
+        Dwarf_Attribute symbol;
+        frame->function = rust_path_of(dwarf_formstring(
+                              dwarf_attr_integrate(&scope, DW_AT_linkage_name, &symbol)))
+                              ?: frame->function;
         frame->never_returns = dwarf_hasattr_integrate(&scope, DW_AT_noreturn);
     }
     return frame;

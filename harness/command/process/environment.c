@@ -84,7 +84,7 @@ static char *libraries_to_preload(const struct request *request) {
 
 /* The command's own, with these settings and with room for a few more. */
 static struct environment environment_of_command(const struct texts *settings) {
-    enum { OWN_VARIABLES = 8 };
+    enum { OWN_VARIABLES = 9 };
     struct environment environment = {0};
     while (environ[environment.count])
         environment.count++;
@@ -137,6 +137,9 @@ char **environment_for(const struct run *run) {
     }
     if (binding->sanitized || request->mode == MODE_FUZZ)
         put_sanitizer_options(&environment, request);
+    /* The command takes the stack of a panic itself. Rust's own would push the message out. */
+    if (!request->foreground)
+        put(&environment, "RUST_BACKTRACE", NULL, NULL);
     /* Lazy binding would add a thousand logged instructions to the first call of each function. */
     if (request->schedule.followed_steps && !run->target->binds_lazily)
         put(&environment, "LD_BIND_NOW", "1", NULL);

@@ -75,6 +75,12 @@ static void judge_result(struct own_writer *writer, const struct op *op, const c
     else if (rules[rule].traits & FAMILY_ALIGNMENT)
         own_expectation(writer, "(uintptr_t)%s %% %s == 0", "%s as usize %% %s == 0", result,
                         alignment);
+    else if (rule == RULE_ACCESSIBLE && op_size(op))
+        own_expectation(writer,
+                        "!%1$s || (*(volatile char *)%1$s = ((volatile char *)%1$s)[%2$s - 1] = 1)",
+                        "%1$s.is_null() || {%1$s.write_volatile(1); %1$s.add(%2$s - "
+                        "1).write_volatile(1); true}",
+                        result, size.text);
     else if (rule == RULE_CALLOC_ZERO)
         own_expectation(writer, "!%1$s || holds(%1$s, 0, %2$s)",
                         "%1$s.is_null() || holds(%1$s, 0, %2$s)", result, size.text);
@@ -165,8 +171,8 @@ void write_own_request(struct own_writer *writer, const struct op *op) {
                                                                     values.alignment);
     if (op->from)
         own_line(writer, "}", NULL);
-    writer->is_unfit |=
-        (writer->heap_of[op->to] ?: heap + 1) != heap + 1 || (op->from && writer->mark);
+    writer->is_unfit |= (writer->heap_of[op->to] ?: heap + 1) != heap + 1;
+    writer->has_doubtful_marks |= op->from && has_marks(writer);
     writer->heap_of[op->to] = heap + 1;
 }
 
@@ -190,13 +196,14 @@ void write_own_release(struct own_writer *writer, const struct op *op) {
     if (!open_block(writer, op, &block))
         return;
     bool restarts =
-        draft_has(draft, MEMBER_RESET) && !writer->mark && writer->heap_of[op->from] == 1;
+        draft_has(draft, MEMBER_RESET) && !has_marks(writer) && writer->heap_of[op->from] == 1;
     if (draft_releases(draft))
         write_release_of(writer, writer->heap_of[op->from] - 1, block);
     else if (restarts)
         write_restart(writer);
     own_line(writer, "}", NULL);
-    writer->is_unfit |= draft_releases(draft) ? writer->mark != NULL : !writer->has_ledger;
+    writer->is_unfit |= !draft_releases(draft) && !writer->has_ledger;
+    writer->has_doubtful_marks |= draft_releases(draft) && has_marks(writer);
     writer->is_unfit |= !writer->has_ledger && (draft->is_stack || writer->loops);
     writer->request_of[op->from] = NULL;
 }

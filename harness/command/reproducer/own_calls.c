@@ -44,6 +44,11 @@ static void write_creation(struct own_writer *writer, const struct op *op) {
     own_line(writer, "if (!%s) _Exit(0);", "", heap.text);
 }
 
+static void void_marks(struct own_writer *writer, unsigned heap) {
+    if (!heap)
+        memset(writer->marks, 0, sizeof writer->marks);
+}
+
 static void write_destroy(struct own_writer *writer, unsigned heap) {
     if (!writer->exists[heap] || writer->draft->creation.is_single)
         return;
@@ -51,7 +56,7 @@ static void write_destroy(struct own_writer *writer, unsigned heap) {
     if (!writer->is_rust && c_has_destroy(writer->draft))
         own_line(writer, "adapter_destroy(%s);", NULL, own_variable("heap", heap).text);
     writer->exists[heap] = false;
-    writer->mark = NULL;
+    void_marks(writer, heap);
 }
 
 static void write_call(struct own_writer *writer, enum member member, unsigned heap,
@@ -62,20 +67,33 @@ static void write_call(struct own_writer *writer, enum member member, unsigned h
     own_line(writer, form, NULL, call);
 }
 
-/* Only one mark is followed, and nothing may come between that could make it void. */
+/* The variables of a mark are named for the statement that sets it. */
+static struct text variable_of_mark(const struct own_writer *writer, const char *stem,
+                                    const struct op *op) {
+    return own_variable(stem, (unsigned)(op - writer->finding->seen.trace.ops));
+}
+
 static void write_mark(struct own_writer *writer, const struct op *op) {
-    writer->is_unfit |=
-        strstr(writer->text, "adapted_mark") || writer->loops || !writer->has_ledger;
-    writer->mark = op;
-    write_call(writer, MEMBER_MARK, op->heap, "adapted_mark mark = %s;", (struct values){0});
-    own_line(writer, "size_t served_before = served_count;", NULL);
+    writer->is_unfit |= op->heap || writer->loops || !writer->has_ledger;
+    writer->marks[op->mark] = op;
+    AUTO_FREE char *form =
+        format("adapted_mark %s = %%s;", variable_of_mark(writer, "mark", op).text);
+    write_call(writer, MEMBER_MARK, 0, form, (struct values){0});
+    own_line(writer, "size_t %s = served_count;", NULL,
+             variable_of_mark(writer, "served_at_mark", op).text);
 }
 
 static void write_rewind(struct own_writer *writer, const struct op *op) {
-    writer->is_unfit |= !writer->mark || writer->mark->heap || writer->loops;
-    own_line(writer, "forget_since(served_before);", NULL);
-    write_call(writer, MEMBER_REWIND, 0, "%s;", (struct values){0});
-    writer->mark = NULL;
+    const struct op *mark = writer->marks[op->mark];
+    writer->is_unfit |= writer->has_doubtful_marks || writer->loops;
+    if (!mark)
+        return;
+    struct text variable = variable_of_mark(writer, "mark", mark);
+    own_line(writer, "forget_since(%s);", NULL,
+             variable_of_mark(writer, "served_at_mark", mark).text);
+    write_call(writer, MEMBER_REWIND, 0, "%s;", (struct values){.mark = variable.text});
+    FOR_ITEMS (other, writer->marks, MAX_MARKS)
+        *other = *other && *other < mark ? *other : NULL;
 }
 
 static void write_added_region(struct own_writer *writer, const struct op *op) {
@@ -173,7 +191,7 @@ static void write_on_heap(struct own_writer *writer, const struct op *op) {
     } else if (op->kind == OP_CLEAR && draft_has(writer->draft, MEMBER_RESET)) {
         write_own_end_of_blocks(writer, op->heap, false);
         write_call(writer, MEMBER_RESET, op->heap, "%s;", (struct values){0});
-        writer->mark = NULL;
+        void_marks(writer, op->heap);
     } else if (op->kind == OP_CHECK) {
         write_call(writer, MEMBER_CHECK, op->heap, "(void)(%s);", (struct values){0});
     }
@@ -190,16 +208,17 @@ static void write_statement(struct own_writer *writer, const struct op *op) {
         [OP_REWIND] = write_rewind,         [OP_ADD_REGION] = write_added_region,
         [OP_STATISTICS] = write_statistics, [OP_REGAIN] = write_regain,
         [OP_STEADY] = write_steady};
-    if (op->to >= LETTERS || op->from >= LETTERS)
-        writer->is_unfit = true;
-    else if (writers[op->kind])
+    if (writers[op->kind])
         writers[op->kind](writer, op);
     else if (op->kind == OP_REPEAT || op->kind == OP_EXHAUST)
         write_loop(writer, op, op->arg[0]);
     else if (op->kind == OP_FAIL_UPSTREAM && !writer->is_rust)
         own_line(writer, "upstream_countdown = %" PRIu64 ";", NULL, (uint64_t)op->arg[0]);
-    else if (op->kind == OP_LIMIT && !writer->is_rust)
-        own_line(writer, "limit_memory(%s);", NULL, own_number(writer, op->arg[0]).text);
+    /* The nearest thing to a system call that fails is a limit with nothing to spare. */
+    else if (is_among_kinds(op->kind, KINDS(OP_LIMIT, OP_DENY, OP_FAIL, OP_FAIL_FROM)) &&
+             !writer->is_rust)
+        own_line(writer, "limit_memory(%s);", NULL,
+                 own_number(writer, op->kind == OP_LIMIT ? op->arg[0] : 0).text);
     else
         writer->is_unfit |= op->kind != OP_VERIFY && op->kind != OP_LAYOUT;
 }
@@ -227,6 +246,10 @@ static void write_ending(struct own_writer *writer) {
     for (unsigned heap = 0;
          (!writer->culprit || rule == RULE_UPSTREAM_ALL_BACK) && heap < MAX_HEAPS; heap++)
         write_destroy(writer, heap);
+    /* A worker ends each trace with a new heap. */
+    if (!writer->culprit && op_does(writer->finding->seen.violation.kind, CREATES_HEAP) &&
+        writer->finding->seen.trace.count && rule != RULE_UPSTREAM_ALL_BACK)
+        write_creation(writer, &(struct op){OP_CREATE});
     if (rule == RULE_UPSTREAM_ALL_BACK && !writer->is_rust)
         own_expectation(writer, "chunks_out == 0", NULL);
     if (rule == RULE_COPIES_EQUAL)
@@ -263,6 +286,9 @@ char *own_calls_text(const struct program *program) {
                                 .depth = 1 + is_rust,
                                 .is_rust = is_rust,
                                 .has_ledger = program->form.pieces & PIECE_LEDGER};
+    /* The last letter is kept for taking stock. */
+    FOR_ITEMS (op, trace->ops, trace->count)
+        writer.is_unfit |= op->to >= LETTERS || op->from >= LETTERS;
     const struct op *first = trace_at(trace, 0);
     /* A worker makes a heap before the trace starts, which a first statement may replace. */
     if (!first || !op_does(first->kind, CREATES_HEAP) || first->heap || draft->creation.is_single)

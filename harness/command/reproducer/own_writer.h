@@ -24,11 +24,20 @@ struct own_writer {
     /* By heap: whether it exists, and the statement that gave it its region. */
     bool exists[MAX_HEAPS];
     struct op region_of[MAX_HEAPS];
-    /* The mark that can be rewound to, or NULL. */
-    const struct op *mark;
+    /* By name: the statement that has set a mark which can be rewound to, or NULL. */
+    const struct op *marks[MAX_MARKS];
+    /* A block has been released or resized since, which may have made some of those void. */
+    bool has_doubtful_marks;
     /* It has told a fault from sound behaviour somewhere. */
     bool has_expectation;
 };
+
+static inline bool has_marks(const struct own_writer *writer) {
+    FOR_ITEMS (mark, writer->marks, MAX_MARKS)
+        if (*mark)
+            return true;
+    return false;
+}
 
 /* One line, from the format for its language. Both take the same arguments. It indents what stands
  * between a line that ends in { and one that starts with }. */

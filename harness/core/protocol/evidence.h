@@ -138,6 +138,8 @@ struct evidence {
     volatile bool must_hurry, overtime_is_up, is_growing, is_in_overtime;
     /* A request was refused that any allocator has good reason to refuse. */
     bool has_due_refusal;
+    /* A block lay far from the memory that its heap was given. */
+    bool has_left_region;
     /* What a check's script had done when it ended, or 0. */
     shared_u64 work;
     /* The latest forked child, whose memory the command monitors too; or 0. */

@@ -176,6 +176,11 @@ static enum rule_id rule_if_it_aborts(const struct op *op, const struct demand *
                                       bool is_plain) {
     if (op_may_throw(op->kind) && is_refusal_due(demand))
         return RULE_NEW_ABORTS;
+    /* A heap may set a part of itself up only when a request needs that, and assert then that its
+     * region is large enough. */
+    if (!is_plain && promises.has_regions && !promises.least_region &&
+        heap_in_use->regions->size < KIB)
+        return RULE_TINY_REGION;
     if (is_plain || !promises.aborts_when_full)
         return RULE_NONE;
     bool may_be_full =
@@ -206,6 +211,8 @@ static void allocate(const struct op *op, const struct op *statement, bool is_pl
             name_put(op->from, old);
         return;
     }
+    if (!is_plain && takes_role(row, ROLE_USUAL_ALIGNMENT))
+        demand.alignment_rule = RULE_REQUESTED_ALIGNMENT;
     demand.is_on_small_region =
         !is_plain && promises.has_regions && heap_total(heap_in_use) < promises.region_size;
     publish_arguments(old, demand.size);

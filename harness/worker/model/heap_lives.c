@@ -106,6 +106,9 @@ bool create_heap(unsigned number, size_t size, size_t offset, heap_call *call) {
     heap->owner = thread_identity();
     heap->calls = heap->unchecked_calls = heap->taken_since_empty = heap->taken_since_fresh = 0;
     heap->kept_bytes = 0;
+#if IN_WORKER
+    heap->is_from_shortage = shortage_here();
+#endif
     heap->fewest_strangers = UINT64_MAX;
     heap->handle = (void *)call();
     heap->exists = heap->handle;

@@ -127,12 +127,15 @@ void heap_remove(struct block *block) {
 
 static void require_inside(const struct heap *heap, const struct block *block) {
 #if WITH_REGIONS
-    bool is_inside = !heap->region_count, is_elsewhere = promises.outgrows_region;
+    bool is_inside = !heap->region_count, is_elsewhere = heap->region_count;
     FOR_ITEMS (region, heap->regions, heap->region_count) {
         is_inside |= region_holds(region, block->address, block->size);
         is_elsewhere &= !region_is_near(region, block->address);
     }
-    if (!is_inside && !is_elsewhere)
+#if IN_WORKER
+    model.evidence->has_left_region |= is_elsewhere;
+#endif
+    if (!is_inside && !(is_elsewhere && promises.outgrows_region))
         report_fatal(RULE_REGION_BOUNDS,
                      "a block of %" PRIu64 " bytes lies outside its heap's memory", block->size);
 #endif

@@ -17,6 +17,8 @@
 struct heap {
     void *handle;
     bool exists, is_tiny;
+    /* It was created while memory was short, and so may never have had any. */
+    bool is_from_shortage;
     /* The thread that created it, as thread_identity tells. */
     uint32_t owner;
     /* The index of its newest block, or 0. */
