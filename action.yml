@@ -7,8 +7,11 @@ inputs:
     default: ''
   sources:
     description: >-
-      The allocator's source files, separated by spaces. They are fuzzed under ASan and UBSan, and
-      checked if no library is given.
+      The allocator's sources, headers or Cargo.toml, separated by spaces. They are fuzzed, in C and
+      C++ under ASan and UBSan, and checked if no library is given.
+    default: ''
+  create:
+    description: An expression in the allocator's language that makes one heap, as for --create.
     default: ''
   flags:
     description: Compiler flags for those sources.
@@ -56,6 +59,7 @@ runs:
       env:
         LIBRARY: ${{ inputs.library }}
         SOURCES: ${{ inputs.sources }}
+        CREATE: ${{ inputs.create }}
         FLAGS: ${{ inputs.flags }}
         OPTIONS: ${{ inputs.options }}
         FAIL_ON: ${{ inputs.fail-on }}

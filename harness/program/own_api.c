@@ -141,7 +141,7 @@ static inline void upstream_put(void *chunk) {
         upstream_release(chunk, ((size_t *)chunk)[-1], 0);
 }
 
-static const struct allocvet_upstream {
+const struct allocvet_upstream {
     void *(*allocate)(size_t size, size_t alignment);
     void (*release)(void *chunk, size_t size, size_t alignment);
     void *(*get)(size_t size);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cerrno>
+#include <memory>
 #include <memory_resource>
 #include <new>
 
@@ -36,12 +37,14 @@ inline void *not_null(void *block) {
     return seen;
 }
 
-/* Whether a copy of an Allocator compares equal. If not, the request that asked is at fault. */
-template <class Allocator> bool copies_equal(Allocator &allocator) {
-    if (Allocator(allocator) == allocator)
-        return true;
-    errno = ALLOCVET_COPY_DIFFERS;
-    return false;
+/* Whether a container may ask an Allocator for so many elements. Before a request it also finds out
+ * whether a copy compares equal. */
+template <class Allocator> bool may_ask(Allocator &allocator, size_t count) {
+    /* A copy that differs may have a whole pool of its own, and so is not made again. */
+    static bool differs;
+    if ((differs = differs || !(Allocator(allocator) == allocator)))
+        errno = ALLOCVET_COPY_DIFFERS;
+    return count <= std::allocator_traits<Allocator>::max_size(allocator);
 }
 
 /* allocvet's upstream as a memory resource. */

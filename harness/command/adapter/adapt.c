@@ -75,7 +75,7 @@ static struct draft *correct(const struct drafting *drafting, const struct draft
     FOR_EACH (change, POSITIVE_STATUS, POSITIVE_CHECK, POSITIVE_STATUS | POSITIVE_CHECK, CALLS_INIT,
               EXACT_SIZE, CALLS_INIT | EXACT_SIZE, NO_USABLE_SIZE, SINGLE_HEAP,
               POSITIVE_STATUS | SINGLE_HEAP, LAST_IN_FIRST_OUT, CALLS_INIT | LAST_IN_FIRST_OUT,
-              NO_RELEASE, CALLS_INIT | NO_RELEASE) {
+              NO_RELEASE, CALLS_INIT | NO_RELEASE, ROUND_REGION) {
         if (change & ~first->doubts)
             continue;
         struct draft *draft =
@@ -87,7 +87,13 @@ static struct draft *correct(const struct drafting *drafting, const struct draft
 }
 
 static struct draft *settle(const struct drafting *drafting, struct draft *draft) {
-    if (draft->question || (draft = build_first(drafting, draft))->question)
+    /* Default arguments are not in the debug data, so only the compiler can tell. */
+    struct draft *shorter = draft->question && draft->doubts & DEFAULT_ARGUMENTS
+                                ? draft_with(drafting, (struct corrections){DEFAULT_ARGUMENTS})
+                                : NULL;
+    if (shorter && !shorter->question && build(drafting, shorter, SHOW_NOTHING))
+        draft = shorter;
+    else if (draft->question || (draft = build_first(drafting, draft))->question)
         return draft;
     AUTO_FREE char *complaint = try_plain_calls(drafting->target);
     struct draft *working = complaint ? correct(drafting, draft) : draft;

@@ -41,7 +41,13 @@ char *call_text(struct draft *draft, const struct candidate *candidate,
     const struct signature *function = candidate->function;
     char *text = format("%s%s(", draft->is_class ? "$heap->" : "", function->name);
     add_word(&draft->called, function->name);
-    for (unsigned i = 0; i < function->parameter_count; i++) {
+    unsigned count = function->parameter_count;
+    for (; draft->is_class && count && candidate->roles.of[count - 1] == AS_UNKNOWN; count--) {
+        draft->doubts |= DEFAULT_ARGUMENTS;
+        if (!is_corrected(draft, DEFAULT_ARGUMENTS))
+            break;
+    }
+    for (unsigned i = 0; i < count; i++) {
         const struct value_type *type = &function->parameters[i].type;
         enum parameter_role role = candidate->roles.of[i];
         const char *argument = type->shape == TEXT_POINTER ? "\"allocvet\"" : "0";

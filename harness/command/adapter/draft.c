@@ -54,6 +54,7 @@ void settle_basis(struct draft *draft) {
     bool has_memory = creation_uses(creation, "memory"),
          has_upstream = creation_uses(creation, "upstream");
     creation->basis = has_memory ? ON_A_REGION : has_upstream ? ON_AN_UPSTREAM : MADE_ALONE;
+    draft->doubts |= has_memory ? ROUND_REGION : 0;
     if (has_memory && has_upstream && !draft->is_class)
         die("--create may use `memory` or `upstream`, but not both");
 }

@@ -83,7 +83,11 @@ enum correction {
     OUTGROWS_REGION = 1 << 11,
     LAST_IN_FIRST_OUT = 1 << 12,
     /* It has a release only to fit some interface, and forbids it. */
-    NO_RELEASE = 1 << 13
+    NO_RELEASE = 1 << 13,
+    /* Its region is a power of two in size, and starts at a multiple of that. */
+    ROUND_REGION = 1 << 14,
+    /* The last parameters of a member, which have no role, have default arguments. */
+    DEFAULT_ARGUMENTS = 1 << 15
 };
 
 struct corrections {
@@ -109,8 +113,8 @@ struct draft {
 
     /* Expressions for the table's alignment and for the one size of a pool, or NULL. */
     const char *alignment, *block_size;
-    /* The requests have no size. */
-    bool has_one_size;
+    /* The requests have no size; and they count elements of some type. */
+    bool has_one_size, has_elements;
     uint64_t least_size, greatest_size, least_alignment, greatest_alignment;
     bool is_stack;
     /* The corrections that would change it, and those that it has. */
@@ -140,6 +144,11 @@ static inline bool draft_has(const struct draft *draft, enum member member) {
 
 static inline bool draft_releases(const struct draft *draft) {
     return draft_has(draft, MEMBER_RELEASE) || draft_has(draft, MEMBER_RELEASE_SIZED);
+}
+
+/* With ROUND_REGION: every region has this size or twice that. */
+static inline uint64_t round_region(const struct draft *draft) {
+    return BIT(floor_log2(2 * MAX(draft->creation.size, MIB) - 1));
 }
 
 /* ".c", ".cc" or ".rs". */

@@ -92,7 +92,8 @@ static char *build_with(const struct api *api, const struct sources *given, cons
                    *text = format("/* From allocvet. */\n%s%s%s", before, includes, after),
                    *name = format(ADAPTER_STEM "%s", ending_of(api->language)),
                    *path = scratch_file(name, text);
-    struct sources flagged = with_flags(given, (const char *[]){"-O0", "-g", NULL}),
+    struct sources flagged =
+                       with_flags(given, (const char *[]){"-O0", "-g", "-Wfatal-errors", NULL}),
                    sources = with_first_file(&flagged, path);
     char *library = compile_in_memory(&sources, BUILD_PLAIN, noise);
     free(flagged.flags);

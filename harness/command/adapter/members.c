@@ -23,6 +23,7 @@ static void declare_elements(struct draft *draft, const char *type, bool are_cou
         "    return size / sizeof(adapted_element) + (size %% sizeof(adapted_element) != 0);\n}\n");
     draft->alignment = "alignof(adapted_element) < 16 ? alignof(adapted_element) : 16";
     draft->least_size = 1;
+    draft->has_elements = true;
 }
 
 static void declare_result_as_element(struct draft *draft, const struct candidate *allocate) {
@@ -219,12 +220,18 @@ static void follow_memory_resource(struct draft *draft, const struct api *api) {
 static void follow_allocator_requirements(struct draft *draft) {
     draft->profile = "cxx_allocator";
     declare_elements(draft, "adapted_heap::value_type", true);
+    append(
+        &draft->declarations,
+        "\nstatic void adapted_deallocate(adapted_heap &heap, void *block, size_t count) {\n"
+        "    static bool copies_differ;\n"
+        "    copies_differ = copies_differ || !(adapted_heap(heap) == heap);\n"
+        "    if (copies_differ)\n        heap.deallocate((adapted_element *)block, count);\n"
+        "    else\n        adapted_heap(heap).deallocate((adapted_element *)block, count);\n}\n");
     draft->calls[MEMBER_ALLOCATE] =
-        (struct drafted_call){format("$heap->allocate(" ELEMENT_COUNT ")"), ELEMENT_COUNT
-                              " > std::allocator_traits<adapted_heap>::max_size(*$heap) ||\n"
-                              "        !allocvet::copies_equal(*$heap)"};
+        (struct drafted_call){format("$heap->allocate(" ELEMENT_COUNT ")"),
+                              "!allocvet::may_ask(*$heap, " ELEMENT_COUNT ")"};
     draft->calls[MEMBER_RELEASE_SIZED].text =
-        format("adapted_heap(*$heap).deallocate((adapted_element *)$block, " ELEMENT_COUNT ")");
+        format("adapted_deallocate(*$heap, $block, " ELEMENT_COUNT ")");
     ADD_WORDS(&draft->called, "allocate", "deallocate", "max_size");
 }
 

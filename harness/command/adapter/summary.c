@@ -49,6 +49,8 @@ char *guesses_of(const struct draft *draft) {
          "It ends the process in place of refusing a request"},
         {is_corrected(draft, KEEPS_RELEASED),
          "It need not reuse released memory, as it does not in the plainest case"},
+        {is_corrected(draft, ROUND_REGION),
+         "Its region is a power of two in size and aligned to that, as it fails on others"},
         {is_corrected(draft, OUTGROWS_REGION), "It takes other memory once its region is full"},
         {is_corrected(draft, NO_USABLE_SIZE),
          "The size that it tells of a block is not all usable"},

@@ -24,7 +24,12 @@ char *limits_text(const struct draft *draft, const char *form) {
     AUTO_FREE char *least = least_size_of(draft), *greatest = greatest_size_of(draft),
                    *least_alignment = format("%" PRIu64, draft->least_alignment),
                    *greatest_alignment = format("%" PRIu64, draft->greatest_alignment);
-    bool is_single = draft->creation.is_single;
+    bool is_single = draft->creation.is_single,
+         has_regions = draft->creation.basis == ON_A_REGION && !is_single,
+         is_round = has_regions && is_corrected(draft, ROUND_REGION);
+    AUTO_FREE char *region =
+                       format("%" PRIu64, is_round ? round_region(draft) : draft->creation.size),
+                   *boundary = format("%" PRIu64, 2 * round_region(draft));
     const struct {
         const char *name, *value;
         bool is_set;
@@ -32,6 +37,11 @@ char *limits_text(const struct draft *draft, const char *form) {
                   {"greatest_size", greatest, greatest},
                   {"least_alignment", least_alignment, draft->least_alignment},
                   {"greatest_alignment", greatest_alignment, draft->greatest_alignment},
+                  /* A heap that is not told its size has one of its own in mind. */
+                  {"least_region", region,
+                   is_round || (has_regions && !creation_uses(&draft->creation, "size"))},
+                  {"region_alignment", boundary, is_round},
+                  {"region_multiple", region, is_round},
                   {"last_in_first_out", "true", draft->is_stack},
                   {"aborts_when_full", "true", is_corrected(draft, ABORTS_WHEN_FULL)},
                   {"empty_when_destroyed", "true", draft_releases(draft) && !is_single},

@@ -61,9 +61,17 @@ static uint64_t plain_size(const struct target *target) {
     const struct promises *stated = &target->subject.survey.promises;
     if (target->draft->has_one_size)
         return stated->greatest_size;
+    /* An Allocator for the nodes of a list serves only single elements. */
+    if (target->draft->has_elements)
+        return 1;
     return MAX(number_of_block_size(target->draft) ? MIN(number_of_block_size(target->draft), 32)
                                                    : 32,
                stated->least_size);
+}
+
+/* One with which to fill it. */
+static uint64_t bulk_size(const struct target *target) {
+    return target->draft->block_size || target->draft->has_elements ? plain_size(target) : 256;
 }
 
 static char *complaint_about(const struct finding *failure) {
@@ -142,17 +150,25 @@ static bool has_one_heap(struct target *target) {
     struct promises *stated = &target->subject.survey.promises;
     stated->has_one_heap = false;
     stated->useful_region = 0;
-    const char *again = draft->creation.basis == ON_A_REGION ? "create_on 256k 0" : "create";
+    AUTO_FREE char *again =
+        format(draft->creation.basis == ON_A_REGION ? "create_on %" PRIu64 " 0" : "create",
+               draft->creation.size / 4);
     uint64_t size = plain_size(target);
     AUTO_FREE char *churn = format("repeat 8\na = malloc %" PRIu64 "\nb = malloc %" PRIu64 "\nend\n"
                                    "repeat 8\nfree b\nend\n",
                                    size, draft->block_size ? size : 9 * size);
+    /* A heap that ignores its second start goes on beyond the end of the smaller region. */
+    AUTO_FREE char *use = format(
+        "exhaust %" PRIu64 "\nd = malloc %" PRIu64 "\nend\n%s",
+        draft->creation.basis == ON_A_REGION ? draft->creation.size / 3 / bulk_size(target) : 1,
+        bulk_size(target), churn);
     bool is_global = !draft->creation.heap_type && draft->language != LANGUAGE_RUST;
     char *statements =
-        is_global ? format("%1$s%2$s\n%1$s%2$s\n%1$s", churn, again)
+        is_global ? format("%3$s%2$s\n%1$s%2$s\n%1$s", churn, again, use)
                   : format("%1$sh = %2$s\nc = malloc %3$" PRIu64 " in h\n%1$sdestroy h\n%1$s",
                            churn, again, size);
-    return fails(target, statements) && !fails(target, format("%1$s%1$s%1$s", churn));
+    return fails(target, statements) &&
+           !fails(target, format("%1$s%2$s%2$s", is_global ? use : churn, churn));
 }
 
 static bool ends_on_purpose(const struct trial *trial) {
@@ -183,7 +199,7 @@ static void find_least_size(struct target *target, struct corrections *found) {
 
 /* Returns whether it has refused a request. */
 static bool fill_heap(struct target *target, struct corrections *found) {
-    uint64_t size = target->draft->block_size ? plain_size(target) : 256;
+    uint64_t size = bulk_size(target);
     TRIAL trial = run_trial(target, format("exhaust %" PRIu64 "\na = malloc %" PRIu64 "\nend\n",
                                            MIN(TRIAL_BYTES / size, 1 << 16), size));
     if (ends_on_purpose(&trial) && target->draft->doubts & ABORTS_WHEN_FULL) {
@@ -216,8 +232,7 @@ static void find_greatest_size(struct target *target, struct corrections *found,
 /* A heap that reuses anything at all keeps a few blocks, which come and go in turn, close together.
  */
 static bool keeps_released(struct target *target) {
-    uint64_t size = target->draft->block_size ? plain_size(target) : 256,
-             rounds = MIN(TRIAL_BYTES / size, 1 << 16);
+    uint64_t size = bulk_size(target), rounds = MIN(TRIAL_BYTES / size, 1 << 16);
     TRIAL trial = run_trial(target, format("a = malloc %1$" PRIu64 "\nrepeat %2$" PRIu64
                                            "\na = malloc %1$" PRIu64 "\nfree a%3$s\nend\n",
                                            size, rounds, target->draft->is_stack ? "" : ".oldest"));
@@ -248,9 +263,27 @@ static bool needs_block_size(struct target *target) {
     return !size || fails(target, format("repeat 3\na = malloc %" PRIu64 "\nend\n", 2 * size + 1));
 }
 
+/* A buddy allocator may find a block's neighbour from the bits of its address. */
+static bool needs_round_region(struct target *target) {
+    static const char churn[] = "repeat 300\na = malloc 24\nb = malloc 100\nc = malloc 1000\nend\n"
+                                "repeat 150\nfree a\nfree b.oldest\nfree c\nend\n"
+                                "repeat 150\na = malloc 40\nc = malloc 3000\nend\n";
+    struct promises *stated = &target->subject.survey.promises, usual = *stated;
+    if (!fails(target, format("%s", churn)))
+        return false;
+    stated->region_size = round_region(target->draft);
+    stated->region_alignment = 2 * stated->region_size;
+    bool is_cured = !fails(target, format("%s", churn));
+    if (!is_cured)
+        *stated = usual;
+    return is_cured;
+}
+
 struct corrections find_limits(struct target *target) {
     const struct draft *draft = target->draft;
     struct corrections found = draft->corrections;
+    if (draft->doubts & ROUND_REGION && !draft->creation.is_single && needs_round_region(target))
+        found.made |= ROUND_REGION;
     if (draft->doubts & UP_TO_BLOCK_SIZE && !(found.made & EXACT_SIZE) && needs_block_size(target))
         found.made |= UP_TO_BLOCK_SIZE;
     bool can_refuse = fill_heap(target, &found);

@@ -286,6 +286,7 @@ char *own_calls_text(const struct program *program) {
                                 .depth = 1 + is_rust,
                                 .is_rust = is_rust,
                                 .has_ledger = program->form.pieces & PIECE_LEDGER};
+    writer.is_unfit = writer.subject->survey.promises.region_alignment > 4 * KIB;
     /* The last letter is kept for taking stock. */
     FOR_ITEMS (op, trace->ops, trace->count)
         writer.is_unfit |= op->to >= LETTERS || op->from >= LETTERS;

@@ -9,9 +9,10 @@
 #include "core/base/util.h"
 
 #define RUST_PACKAGES "Rust (on Debian: apt-get install rustc cargo)"
+/* With tail merging, the calls of several panics would become one that has no line. */
 #define CHECKED_BUILD                                                                              \
     "-g", "-Copt-level=1", "-Cdebug-assertions=on", "-Coverflow-checks=on",                        \
-        "-Cforce-frame-pointers=on"
+        "-Cforce-frame-pointers=on", "-Cllvm-args=-enable-tail-merge=false"
 
 /* A command has only one set of sources, so each of its parts is built once. */
 static struct rust_crate crate;
