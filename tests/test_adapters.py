@@ -108,6 +108,16 @@ def test_a_header_of_inline_functions_that_aborts_when_full():
     assert report.verdicts("heap.drops-blocks") == {"pass"}
 
 
+def test_an_exit_for_lack_of_memory_is_a_choice():
+    source = written("arena.c", ARENA.replace("inline ", "").replace("FULL", "return NULL").replace(
+        "void *buffer, size_t size) {", "size_t size) { char *buffer = malloc(size); if (!buffer) exit(1);") + """
+        static void arena_destroy(Arena *a) { free(a->start); }
+        int main(void) { Arena a; arena_init(&a, 1); arena_alloc(&a, 1); arena_destroy(&a); }""")
+    report = Report("check", source, "--only", "exhaustion.*,size.impossible")
+    report.assert_clean()
+    assert report.verdicts("size.impossible") == {"pass"}
+
+
 def test_a_header_with_its_implementation_behind_a_macro():
     header = written("arena.h", "#ifdef ARENA_IMPLEMENTATION\n" + ARENA.replace(
         "static inline ", "").replace("FULL", "return NULL") + "void arena_dump(void) {}\n#endif\n")
@@ -235,14 +245,15 @@ def test_a_crate_passes_and_only_it_is_covered():
 @pytest.mark.parametrize("toolchain", TOOLCHAINS)
 def test_a_panic_is_placed_in_the_crate_and_reproduced_in_rust(toolchain):
     env = {"PATH": f"{toolchain}:{os.environ['PATH']}", "RUST_BACKTRACE": "1"}
-    source = edited("crate/src/lib.rs", "my crate/src/lib.rs", "padding > left || ", "")
+    source = edited("crate/src/lib.rs", "my crate/src/lib.rs", "layout.size() > left - padding",
+                    "left - padding - layout.size() > left")
     shutil.copy(EXAMPLES / "crate/Cargo.toml", "my crate")
-    result = replayed("my crate/Cargo.toml", *BUMP, calls="a = memalign 2^40 1\n",
+    result = replayed("my crate/Cargo.toml", *BUMP, calls="a = malloc 2m\n",
                       env=env).failure("call.crash")
     place = result["stack"][0]
     assert place["function"] == "<bump_heap::BumpHeap as core::alloc::global::GlobalAlloc>::alloc"
     assert "left - padding" in Path(place["file"]).read_text().splitlines()[place["line"] - 1]
-    assert_fails_until_fixed(result, "GlobalAlloc::alloc(heap, layout(1, ", source,
+    assert_fails_until_fixed(result, "GlobalAlloc::alloc(heap, layout(", source,
                              "crate/src/lib.rs", env=env)
 
 

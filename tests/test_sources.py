@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from small_heaps import lab, save, slots, trace, wrapper
-from support import BUILD, ROOT, Report, allocvet, compile_c, run, statements
+from support import BUILD, ROOT, Report, allocvet, compile_c, run, shared_library, statements
 
 QUICK = ("--only", "block.overlap,size.impossible")
 WRAPS = "if (size > SIZE_MAX - 8) size = 8"
@@ -217,11 +217,16 @@ def test_init_of_a_malloc_reaches_the_reproducer():
 
 
 @pytest.mark.parametrize("code, advice", [
-    ("void *my_malloc(size_t size) { return 0; } void my_free(void *p) {}", "try --prefix my_"),
+    ("void *my_malloc(size_t size) { return 0; } void my_free(void *p) {}", "it refuses a request"),
     ("void *pool_take(void *pool) { return 0; }", "pool_take.*backend.h"),
     ("static void *take(void) { return 0; }", "static or hidden")])
 def test_no_allocator_found(code, advice):
     assert re.search(advice, refusal("check", save("heap.c", code)))
+
+
+def test_a_library_with_a_prefix_gets_that_advice():
+    built = shared_library("void *my_malloc(long size) { return 0; } void my_free(void *p) {}", "my.so")
+    assert "try --prefix my_" in refusal("check", built)
 
 
 def test_env_is_for_the_target_and_its_reproducer():

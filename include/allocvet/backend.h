@@ -109,6 +109,8 @@ struct allocvet_limits {
     bool keeps_released;
     /* Once its region is full, it takes memory from elsewhere. */
     bool outgrows_region;
+    /* It ends the process if the system or its upstream refuses it memory. */
+    bool aborts_without_memory;
 };
 
 struct allocvet_backend {

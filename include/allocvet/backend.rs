@@ -92,6 +92,7 @@ table!(Limits {
     empty_when_destroyed: bool = false,
     keeps_released: bool = false,
     outgrows_region: bool = false,
+    aborts_without_memory: bool = false,
 });
 
 table!(Backend {

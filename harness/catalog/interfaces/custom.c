@@ -160,7 +160,8 @@ static struct promises promises_in(const struct allocvet_backend *whole) {
         .aborts_when_full = limits->aborts_when_full,
         .empty_when_destroyed = limits->empty_when_destroyed && backend.entries[OP_FREE],
         .keeps_released = limits->keeps_released,
-        .outgrows_region = limits->outgrows_region};
+        .outgrows_region = limits->outgrows_region,
+        .aborts_without_memory = limits->aborts_without_memory || limits->aborts_when_full};
 }
 
 static const char *start(void) {

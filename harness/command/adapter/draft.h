@@ -87,7 +87,8 @@ enum correction {
     /* Its region is a power of two in size, and starts at a multiple of that. */
     ROUND_REGION = 1 << 14,
     /* The last parameters of a member, which have no role, have default arguments. */
-    DEFAULT_ARGUMENTS = 1 << 15
+    DEFAULT_ARGUMENTS = 1 << 15,
+    ABORTS_WITHOUT_MEMORY = 1 << 16
 };
 
 struct corrections {

@@ -108,11 +108,11 @@ static char *built_or_end(char *library, const struct sources *sources, const ch
     return library;
 }
 
-static void take_functions(struct api *api, const char *library) {
+static void take_those(struct api *api, const char *library, bool with_static) {
     struct signatures all = defined_functions(library);
     api->functions = (struct signatures){0};
     FOR_ITEMS (function, all.items, all.count)
-        if (function->is_external && !function->is_scoped && !function->owner)
+        if ((function->is_external || with_static) && !function->is_scoped && !function->owner)
             APPEND(api->functions.items, api->functions.count, *function);
     free(all.items);
 }
@@ -126,6 +126,13 @@ static bool has_function(const struct api *api, const char *name) {
 
 static bool can_allocate(const struct api *api) {
     return assign_jobs(api).of[JOB_ALLOCATE].function;
+}
+
+/* A program in one file may have made all of its functions static. */
+static void take_functions(struct api *api, const char *library) {
+    take_those(api, library, false);
+    if (!can_allocate(api))
+        take_those(api, library, true);
 }
 
 static void inspect_class(struct api *api, const struct sources *sources) {

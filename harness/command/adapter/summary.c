@@ -47,6 +47,8 @@ char *guesses_of(const struct draft *draft) {
         {is_corrected(draft, SINGLE_HEAP), "There is only one heap, as a second one does not work"},
         {is_corrected(draft, ABORTS_WHEN_FULL),
          "It ends the process in place of refusing a request"},
+        {is_corrected(draft, ABORTS_WITHOUT_MEMORY),
+         "It ends the process if it is refused memory itself"},
         {is_corrected(draft, KEEPS_RELEASED),
          "It need not reuse released memory, as it does not in the plainest case"},
         {is_corrected(draft, ROUND_REGION),

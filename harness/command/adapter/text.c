@@ -46,7 +46,8 @@ char *limits_text(const struct draft *draft, const char *form) {
                   {"aborts_when_full", "true", is_corrected(draft, ABORTS_WHEN_FULL)},
                   {"empty_when_destroyed", "true", draft_releases(draft) && !is_single},
                   {"keeps_released", "true", is_corrected(draft, KEEPS_RELEASED)},
-                  {"outgrows_region", "true", is_corrected(draft, OUTGROWS_REGION) && !is_single}};
+                  {"outgrows_region", "true", is_corrected(draft, OUTGROWS_REGION) && !is_single},
+                  {"aborts_without_memory", "true", is_corrected(draft, ABORTS_WITHOUT_MEMORY)}};
     char *text = format("%s", "");
     FOR_ITEMS (limit, limits, COUNT(limits))
         if (limit->is_set)

@@ -222,11 +222,21 @@ static void find_greatest_size(struct target *target, struct corrections *found,
         if (!ends_on_purpose(&trial) || !(target->draft->doubts & ABORTS_WHEN_FULL))
             continue;
         if (!can_refuse && size == impossible)
-            found->made |= ABORTS_WHEN_FULL;
+            found->made |= ABORTS_WITHOUT_MEMORY;
         else if (!can_refuse || is_precondition(&trial))
             found->greatest_size = size == impossible ? last : size / 2;
         return;
     }
+}
+
+static bool aborts_without_memory(struct target *target) {
+    const struct creation *creation = &target->draft->creation;
+    target->subject.survey.promises.has_one_heap =
+        creation->is_single || (!creation->heap_type && target->draft->language != LANGUAGE_RUST);
+    TRIAL trial = run_trial(target, format("limit 0\nexhaust 20000\na = malloc %" PRIu64
+                                           "\nend\nh = create\ncreate\n",
+                                           bulk_size(target)));
+    return is_deliberate(&trial);
 }
 
 /* A heap that reuses anything at all keeps a few blocks, which come and go in turn, close together.
@@ -245,8 +255,6 @@ static bool keeps_released(struct target *target) {
 static bool counts_otherwise(struct target *target, const struct corrections *found) {
     uint64_t size = plain_size(target),
              rounds = MIN((found->capacity ?: TRIAL_BYTES) / 2 / size, 1 << 16);
-    if (found->made & ABORTS_WHEN_FULL && !found->capacity)
-        rounds = 8;
     TRIAL trial = run_trial(target, format("statistics\nrepeat %1$" PRIu64 "\na = malloc %2$" PRIu64
                                            "\nend\nstatistics\n"
                                            "repeat %1$" PRIu64
@@ -291,6 +299,9 @@ struct corrections find_limits(struct target *target) {
         find_least_size(target, &found);
     if (!draft->has_one_size && !(found.made & (EXACT_SIZE | UP_TO_BLOCK_SIZE)))
         find_greatest_size(target, &found, can_refuse);
+    if (draft->doubts & ABORTS_WHEN_FULL && !(found.made & ABORTS_WHEN_FULL) &&
+        aborts_without_memory(target))
+        found.made |= ABORTS_WITHOUT_MEMORY;
     if (draft->doubts & KEEPS_RELEASED && draft_releases(draft) && keeps_released(target))
         found.made |= KEEPS_RELEASED;
     if (draft->doubts & NO_STATISTICS && counts_otherwise(target, &found))

@@ -303,6 +303,8 @@ static void gather_sources(struct options *options) {
     options->operand_count = kept;
     sources->flags = options->rest;
     sources->flag_count = options->rest_count;
+    if (options->choices.create && !sources->file_count)
+        die("--create is for sources, headers and crates, and none was named");
     if (sources->flag_count && !sources->file_count)
         die("'%s' is a flag for the compiler, but no source was named", sources->flags[0]);
 }

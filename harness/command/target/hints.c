@@ -5,7 +5,8 @@
 
 enum { NAMES_SHOWN = 8 };
 #define BACKEND_ADVICE                                                                             \
-    "add a source that fills in the table of allocvet/backend.h, as examples/handle does"
+    "name its sources, with --create for a class, or add a source that fills in the table of "     \
+    "allocvet/backend.h, as examples/handle does"
 
 /* The functions for which `is_wanted` holds, between commas. NULL if there are none. */
 static char *list_of(const struct library *library, const void *context,
@@ -55,7 +56,8 @@ char *hint_at_interface(struct library *library) {
     AUTO_FREE char *names = list_of(library, NULL, is_about_blocks);
     names = names ? names : list_of(library, NULL, is_any);
     if (!names)
-        return format("It exports no function at all: are they static or hidden?");
+        return format("It exports no function at all: are they static or hidden? For a class, say "
+                      "with --create how to make one");
     AUTO_FREE char *prefix = likely_prefix(library);
     if (prefix)
         return format("It exports %s. If these take the C library's arguments, try --prefix %s; if "

@@ -99,11 +99,6 @@ static void open_library(struct target *target) {
 }
 
 struct target *target_open(const char *name, const struct choices *choices) {
-    if (choices->create)
-        die("--create is for sources, and %s is a library. Name a header that declares its "
-            "functions, "
-            "and link it after --",
-            name);
     struct target *target = target_new(name, name, choices);
     target->path = locate(name);
     open_library(target);

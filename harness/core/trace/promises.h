@@ -27,7 +27,7 @@ struct promises {
     bool never_releases, releases_newest, releases_newer;
     bool aborts_when_full;
     /* As in struct allocvet_limits. */
-    bool empty_when_destroyed, keeps_released, outgrows_region;
+    bool empty_when_destroyed, keeps_released, outgrows_region, aborts_without_memory;
     /* Its calls must be given the size or the token of their block. */
     bool asks_back;
     /* A block of no bytes may share its address. */

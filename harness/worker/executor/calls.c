@@ -181,11 +181,12 @@ static enum rule_id rule_if_it_aborts(const struct op *op, const struct demand *
     if (!is_plain && promises.has_regions && !promises.least_region &&
         heap_in_use->regions->size < KIB)
         return RULE_TINY_REGION;
-    if (is_plain || !promises.aborts_when_full)
+    if (is_plain)
         return RULE_NONE;
-    bool may_be_full =
-        heap_total(heap_in_use) && heap_in_use->taken_since_fresh > heap_safe_bytes(heap_in_use);
-    return may_be_full || shortage_here() ? RULE_FULL : RULE_NONE;
+    bool may_be_full = promises.aborts_when_full && heap_total(heap_in_use) &&
+                       heap_in_use->taken_since_fresh > heap_safe_bytes(heap_in_use);
+    bool may_be_refused = promises.aborts_without_memory && is_beyond_any_heap(demand);
+    return may_be_full || may_be_refused ? RULE_FULL : RULE_NONE;
 }
 
 static void count_refusal(const struct demand *demand) {

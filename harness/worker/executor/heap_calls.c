@@ -9,7 +9,7 @@ static uintptr_t result_of(enum op_kind kind, const uint64_t arg[2]) {
     bool may_assert = op_forms[kind]->arg[0] == ARG_REGION && !promises.region_multiple;
     struct outcome outcome;
     enum rule_id if_it_aborts = may_assert ? RULE_REGION_ASSUMED : RULE_NONE;
-    if (promises.aborts_when_full && op_does(kind, CREATES_HEAP) && shortage_here())
+    if (promises.aborts_without_memory && op_does(kind, CREATES_HEAP) && shortage_here())
         if_it_aborts = RULE_FULL;
     make_call(kind, arg, if_it_aborts, &outcome);
     return (uintptr_t)outcome.block | (uintptr_t)outcome.code;
