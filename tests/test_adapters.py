@@ -104,13 +104,14 @@ def test_a_header_of_inline_functions_that_aborts_when_full():
     report = Report("check", header, "--only", "exhaustion.*,size.*,heap.drops-blocks")
     report.assert_clean()
     assert report.target["adapter"]["calls"]["rewind"] == "arena_rewind(heap, mark)"
-    assert "It ends the process in place of refusing a request" in report.target["adapter"]["assumed"]
+    assert "in place of refusing a request" in " ".join(report.target["adapter"]["assumed"])
     assert report.verdicts("heap.drops-blocks") == {"pass"}
 
 
 def test_an_exit_for_lack_of_memory_is_a_choice():
     source = written("arena.c", ARENA.replace("inline ", "").replace("FULL", "return NULL").replace(
-        "void *buffer, size_t size) {", "size_t size) { char *buffer = malloc(size); if (!buffer) exit(1);") + """
+        "void *buffer, size_t size) {",
+        "size_t size) { char *buffer = malloc(size); if (!buffer) exit(1);") + """
         static void arena_destroy(Arena *a) { free(a->start); }
         int main(void) { Arena a; arena_init(&a, 1); arena_alloc(&a, 1); arena_destroy(&a); }""")
     report = Report("check", source, "--only", "exhaustion.*,size.impossible")
@@ -144,7 +145,7 @@ def test_guesses_that_the_first_calls_overturn():
             if (!next) next = start, end = next + size;
             return 1;
         }
-        void *mem_take(size_t size) { return size > (size_t)(end - next) ? NULL : (next += size) - size; }
+        void *mem_take(size_t n) { return n > (size_t)(end - next) ? NULL : (next += n) - n; }
         size_t mem_used(void) { return 1; }""")
     adapter = allocvet("adapt", source).stdout
     assert "mem_setup(memory, size) > 0" in adapter and ".init = adapter_init" in adapter
@@ -153,7 +154,8 @@ def test_guesses_that_the_first_calls_overturn():
 
 def test_a_heap_that_needs_a_round_region_gets_one():
     source = written("round.c", ARENA.replace("static inline ", "").replace(
-        "FULL", "return NULL").replace("a->start + a->last", "(char *)((uintptr_t)a->start ^ a->last)"))
+        "FULL", "return NULL").replace("a->start + a->last",
+                                       "(char *)((uintptr_t)a->start ^ a->last)"))
     report = Report("check", source, "--only", "region.bounds")
     report.assert_clean()
     assert "power of two" in report.target["adapter"]["assumed"][1]
@@ -163,7 +165,8 @@ def test_a_heap_that_needs_a_round_region_gets_one():
     (["adapt", EXAMPLES / "first_malloc.c"], "needs no adapter"),
     (["adapt", "system"], "is no source"),
     (["check", "system", "--create", "f()"], "--create is for sources"),
-    (["check", EXAMPLES / "handle/arena.c", "--create", "arena_create(memory, size"], "does not compile"),
+    (["check", EXAMPLES / "handle/arena.c", "--create", "arena_create(memory, size"],
+     "does not compile"),
     (["check", 'a"b.h'], "cannot include"),
     (["check", EXAMPLES / "crate/Cargo.toml", EXAMPLES / "first_malloc.c"], "one language")])
 def test_bad_input_names_its_cause(arguments, message):
@@ -198,7 +201,7 @@ struct resource : std::pmr::memory_resource {
     void do_deallocate(void *block, size_t size, size_t alignment) override {
         upstream->deallocate(block, size, alignment);
     }
-    bool do_is_equal(const memory_resource &other) const noexcept override { return this == &other; }
+    bool do_is_equal(const memory_resource &it) const noexcept override { return this == &it; }
 };
 """
 
@@ -226,13 +229,15 @@ template <class T, bool Equal> struct Forward {
 @pytest.mark.parametrize("equal, rules", [("true", []), ("false", ["allocator.copies-equal"])])
 def test_the_copies_of_an_allocator_must_be_equal(equal, rules):
     report = replayed(written("forward.h", ALLOCATOR), "--create", f"Forward<long, {equal}>()",
-                      calls="a = malloc 9\nb = malloc max\nfree a\n", env={"ALLOCVET_CLANG": "none"})
+                      calls="a = malloc 9\nb = malloc max\nfree a\n",
+                      env={"ALLOCVET_CLANG": "none"})
     assert report.target["profile"] == "cxx-allocator"
     assert [result["rule"] for result in report.failures] == rules
 
 
 def test_a_crate_passes_and_only_it_is_covered():
-    report = Report("check", EXAMPLES / "crate/Cargo.toml", *BUMP, *BRIEFLY, "--coverage", "lines.info")
+    report = Report("check", EXAMPLES / "crate/Cargo.toml", *BUMP, *BRIEFLY,
+                    "--coverage", "lines.info")
     report.assert_clean()
     assert report.target["profile"] == "global-alloc" and report.target["coverage"]["blocks"] < 100
     assert report.target["adapter"]["never_called"] == ["used"]
@@ -280,6 +285,20 @@ def test_a_rust_file_needs_no_expression_and_is_fuzzed_with_its_flags():
     Report("replay", "adapter.rs", "main.rs", result["trace"]).assert_clean()
 
 
+def test_a_campaign_replaces_a_heap_that_is_spent_and_would_abort():
+    source = written("bump.c", """
+        #include <stdlib.h>
+        static char pool[4096];
+        static size_t used;
+        void *bump_alloc(size_t size) {
+            if (size > sizeof pool - used) abort();
+            return pool + (used += size) - size;
+        }""")
+    report = Report("fuzz", source, "--runs", "50", env={"ALLOCVET_CLANG": "none"})
+    report.assert_clean()
+    assert report.target["fuzz"]["fresh_starts"] > 0
+
+
 def test_without_rust_it_says_what_is_missing():
     done = allocvet("check", written("main.rs", PRIVATE), env={"RUSTC": "no-rustc"})
     assert done.returncode == 2 and "apt-get install rustc cargo" in done.stderr
@@ -287,11 +306,9 @@ def test_without_rust_it_says_what_is_missing():
 
 def test_a_reproducer_that_needs_the_model_builds_the_draft_again():
     source = written("main.rs", PRIVATE.replace("{ System.dealloc(", """{
-        thread_local!(static CALLS: std::cell::Cell<u8> = const { std::cell::Cell::new(0) });
-        assert!(layout.size() != 777 || CALLS.with(|calls| calls.get()) > 0);
-        CALLS.with(|calls| calls.set(1));
-        System.dealloc(""").replace("layout.size() != 777 ||", "layout.size() != 777 || on_main() ||")
-        + 'extern "C" { fn gettid() -> u32; }\nunsafe fn on_main() -> bool { gettid() == std::process::id() }')
+        extern "C" { fn gettid() -> u32; }
+        assert!(layout.size() != 777 || gettid() == std::process::id());
+        System.dealloc("""))
     result = replayed(source, calls="a = malloc 777\nthread 1\nfree a\nend\n").failures[0]
     assert result["reproducer"].endswith(".c") and run_as_told(result).returncode in (134, -6)
 
@@ -314,9 +331,11 @@ def test_the_cmake_function_takes_sources_and_an_expression():
         add_executable(allocvet::allocvet IMPORTED)
         set_target_properties(allocvet::allocvet PROPERTIES IMPORTED_LOCATION /bin/true)
         include({ROOT}/packaging/allocvet-functions.cmake)
-        allocvet_add_test(heap SOURCES lib.rs CREATE "{{ let h = H::<8>::new(); h }}" FLAGS --cfg x)""")
+        allocvet_add_test(heap SOURCES lib.rs CREATE "{{ let h = H::<8>::new(); h }}"
+                          FLAGS --cfg x)""")
     assert run("cmake", "-B", "build").returncode == 0
-    command = json.loads(run("ctest", "--test-dir", "build", "--show-only=json-v1").stdout)["tests"][0]
-    assert command["command"][1:4] == ["check", str(Path("lib.rs").resolve()),
-                                       "--create={ let h = H::<8>::new(); h }"]
-    assert command["command"][-3:] == ["--", "--cfg", "x"]
+    listed = json.loads(run("ctest", "--test-dir", "build", "--show-only=json-v1").stdout)
+    command = listed["tests"][0]["command"]
+    assert command[1:4] == ["check", str(Path("lib.rs").resolve()),
+                            "--create={ let h = H::<8>::new(); h }"]
+    assert command[-3:] == ["--", "--cfg", "x"]

@@ -241,3 +241,14 @@ def test_utilisation_of_a_replayed_trace():
 def test_a_pool_replays_the_requests_that_fit_its_slots():
     file, = Report("replay", "ref:pool", trace("a = malloc 8; b = malloc 65")).target["files"]
     assert (file["requests"], file["skipped_calls"], file["peak_live_bytes"]) == (1, 1, 64)
+
+
+def test_an_empty_block_that_waits_may_share_its_address():
+    Path("bump.c").write_text("""
+        #include <allocvet/backend.h>
+        static char pool[4096], *next = pool;
+        static void *get(size_t n) { return n > pool + 4096 - next ? 0 : (next += n) - n; }
+        const struct allocvet_backend allocvet_backend = {2, .allocate = get};""")
+    Path("empty.trace").write_text("allocvet-trace 1\na = malloc 0\nfree a\nb = malloc 1\n")
+    report = Report("replay", "bump.c", "empty.trace", env={"ALLOCVET_CLANG": "none"})
+    assert not report.failures and report.verdicts("size.zero-distinct") == {"note"}

@@ -225,7 +225,8 @@ def test_no_allocator_found(code, advice):
 
 
 def test_a_library_with_a_prefix_gets_that_advice():
-    built = shared_library("void *my_malloc(long size) { return 0; } void my_free(void *p) {}", "my.so")
+    code = "void *my_malloc(long size) { return 0; } void my_free(void *p) {}"
+    built = shared_library(code, "my.so")
     assert "try --prefix my_" in refusal("check", built)
 
 

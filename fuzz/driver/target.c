@@ -136,16 +136,21 @@ static void run(struct trace *input) {
 }
 
 /* The test runs from the journal like an input, because a later finding may depend on it. */
-static void leave_a_worn_heap(struct trace *input) {
-    if (mailbox->worn_out || !wear_test_is_due())
-        return;
+static bool fails_wear_test(struct trace *input) {
     __auto_type observe = executor.observe;
     uint64_t refused = totals.refused;
     write_wear_test(input);
     executor.observe = NULL;
     run(input);
     executor.observe = observe;
-    if (!is_worn_out(totals.refused - refused) || request->fuzz.merging)
+    return is_worn_out(totals.refused - refused);
+}
+
+static void leave_a_worn_heap(struct trace *input) {
+    if (mailbox->worn_out)
+        return;
+    bool is_worn = is_spent_for_good() || (wear_test_is_due() && fails_wear_test(input));
+    if (!is_worn || request->fuzz.merging)
         return;
     mailbox->worn_out = true;
     if (!request->foreground)

@@ -1,6 +1,7 @@
 #include "fuzz/driver/wear.h"
 
 #include "fuzz/generate/generate.h"
+#include "worker/model/heaps.h"
 
 /* A small heap refuses something in most inputs. Those in which it served more than it refused are
  * only now and then followed by a test. */
@@ -14,6 +15,11 @@ bool wear_test_is_due(void) {
     before = totals;
     return refused && request->subject.survey.small_count &&
            (refused >= served || ++suspect_inputs % INPUTS_PER_TEST == 0);
+}
+
+bool is_spent_for_good(void) {
+    return promises.aborts_when_full && !heap_can_restart() &&
+           all_heaps->taken_since_empty > heap_safe_bytes(all_heaps) / 2;
 }
 
 void write_wear_test(struct trace *trace) {

@@ -7,3 +7,5 @@
 bool wear_test_is_due(void);
 void write_wear_test(struct trace *trace);
 bool is_worn_out(uint64_t refusals);
+/* A heap that aborts when it is full refuses nothing. Its requests are left out instead. */
+bool is_spent_for_good(void);

@@ -7,17 +7,19 @@
 #include <string.h>
 #include <sys/resource.h>
 
+#pragma GCC diagnostic ignored "-Wunused-function"
+
 /* PARAGRAPHS */
 
 #define EXPECT(holds) ((holds) ? (void)0 : (fputs("expected " #holds "\n", stderr), _Exit(1)))
 
-static inline bool holds(const void *start, int byte, size_t size) {
+static bool holds(const void *start, int byte, size_t size) {
     while (size && ((const unsigned char *)start)[size - 1] == byte)
         size--;
     return size == 0;
 }
 
-static inline bool lies_in(const void *start, size_t size, const void *memory, size_t bytes) {
+static bool lies_in(const void *start, size_t size, const void *memory, size_t bytes) {
     size_t offset = (uintptr_t)start - (uintptr_t)memory;
     return offset <= bytes && size <= bytes - offset;
 }
@@ -25,7 +27,7 @@ static inline bool lies_in(const void *start, size_t size, const void *memory, s
 enum { JUNK = 0xa5 };
 
 /* Memory full of junk, so many bytes past a page boundary, with a page to spare on either side. */
-static inline char *dirty_region(size_t size, size_t start) {
+static char *dirty_region(size_t size, size_t start) {
     size_t bytes = (size / 4096 + 4) * 4096;
     return (char *)memset(aligned_alloc(4096, bytes), JUNK, bytes) + 4096 + start;
 }
@@ -39,11 +41,11 @@ static struct live_block {
 
 static size_t live_count, served_count, refused_count;
 
-static inline int fill_of(const struct live_block *block) {
+static int fill_of(const struct live_block *block) {
     return (int)(1 + block->serial % 127);
 }
 
-static inline void keep(int name, void *start, size_t size, size_t alignment) {
+static void keep(int name, void *start, size_t size, size_t alignment) {
     struct live_block block = {start,        size, alignment, size < 1 << 22 ? size : 1 << 22,
                                served_count, name};
     refused_count += !start && size;
@@ -54,13 +56,13 @@ static inline void keep(int name, void *start, size_t size, size_t alignment) {
     served_count++;
 }
 
-static inline void forget_block(size_t index) {
+static void forget_block(size_t index) {
     memmove(live_blocks + index, live_blocks + index + 1,
             (--live_count - index) * sizeof *live_blocks);
 }
 
 /* Takes the newest or the oldest block of a name, if it has one. */
-static inline bool take(int name, bool oldest, struct live_block *block) {
+static bool take(int name, bool oldest, struct live_block *block) {
     for (size_t i = 0; i < live_count; i++) {
         size_t index = oldest ? i : live_count - 1 - i;
         if (live_blocks[index].name == name) {
@@ -73,21 +75,21 @@ static inline bool take(int name, bool oldest, struct live_block *block) {
 }
 
 /* A stack takes back only the newest of all. */
-static inline bool take_top(int name, struct live_block *block) {
+static bool take_top(int name, struct live_block *block) {
     return live_count && live_blocks[live_count - 1].name == name && take(name, false, block);
 }
 
-static inline void put_back(struct live_block block) {
+static void put_back(struct live_block block) {
     live_blocks[live_count++] = block;
 }
 
-static inline void forget_since(size_t serial) {
+static void forget_since(size_t serial) {
     for (size_t index = live_count; index-- > 0;)
         if (live_blocks[index].serial >= serial)
             forget_block(index);
 }
 
-static inline bool overlaps_live_block(const void *start, size_t size) {
+static bool overlaps_live_block(const void *start, size_t size) {
     for (const struct live_block *block = live_blocks; block < live_blocks + live_count; block++)
         if ((uintptr_t)start - (uintptr_t)block->start < block->size + !block->size ||
             (uintptr_t)block->start - (uintptr_t)start < size)
@@ -95,7 +97,7 @@ static inline bool overlaps_live_block(const void *start, size_t size) {
     return false;
 }
 
-static inline bool live_blocks_are_intact(void) {
+static bool live_blocks_are_intact(void) {
     for (const struct live_block *block = live_blocks; block < live_blocks + live_count; block++)
         if (!holds(block->start, fill_of(block), block->filled))
             return false;
@@ -103,7 +105,7 @@ static inline bool live_blocks_are_intact(void) {
 }
 
 /* From now on the system gives the process only so much more memory. */
-static inline void limit_memory(size_t slack) {
+static void limit_memory(size_t slack) {
     unsigned long pages = 0;
     FILE *file = fopen("/proc/self/statm", "r");
     EXPECT(file && fscanf(file, "%lu", &pages) == 1);
@@ -114,7 +116,7 @@ static inline void limit_memory(size_t slack) {
 /* What a heap draws on. It refuses the request at which the countdown ends. */
 static size_t chunks_out, upstream_countdown;
 
-static inline void *upstream_allocate(size_t size, size_t alignment) {
+static void *upstream_allocate(size_t size, size_t alignment) {
     size_t room = alignment > 32 ? alignment : 32;
     if ((upstream_countdown && --upstream_countdown == 0) || size > 1 << 29 || room > 1 << 29)
         return NULL;
@@ -126,17 +128,17 @@ static inline void *upstream_allocate(size_t size, size_t alignment) {
     return chunk;
 }
 
-static inline void upstream_release(void *chunk, size_t size, size_t alignment) {
+static void upstream_release(void *chunk, size_t size, size_t alignment) {
     EXPECT(((size_t *)chunk)[-1] == size && ((size_t *)chunk)[-2] == alignment);
     free((char *)chunk - (alignment > 32 ? alignment : 32));
     chunks_out--;
 }
 
-static inline void *upstream_get(size_t size) {
+static void *upstream_get(size_t size) {
     return upstream_allocate(size, 0);
 }
 
-static inline void upstream_put(void *chunk) {
+static void upstream_put(void *chunk) {
     if (chunk)
         upstream_release(chunk, ((size_t *)chunk)[-1], 0);
 }
@@ -159,7 +161,7 @@ const struct allocvet_upstream {
         }                                                                                          \
     }()
 
-static inline void *not_null(void *volatile block) {
+static void *not_null(void *volatile block) {
     EXPECT(block != nullptr);
     return block;
 }

@@ -10,24 +10,27 @@
 
 /* The result of a request, or null if it throws: any exception is a refusal. allocvet judges the
  * block's alignment itself, so UBSan need not report that a second time. */
-#ifdef __cpp_exceptions
 #define ALLOCVET_OR_NULL(...)                                                                      \
-    [&]() __attribute__((no_sanitize("alignment")))->void * {                                      \
-        try {                                                                                      \
-            return __VA_ARGS__;                                                                    \
-        } catch (...) {                                                                            \
-            return nullptr;                                                                        \
-        }                                                                                          \
-    }                                                                                              \
-    ()
-#else
-#define ALLOCVET_OR_NULL(...) static_cast<void *>(__VA_ARGS__)
-#endif
+    (allocvet::or_null([&]() __attribute__((no_sanitize("alignment"))) {                           \
+        return static_cast<void *>(__VA_ARGS__);                                                   \
+    }))
 
 /* The same where only an exception is a refusal, and null breaks the contract. */
 #define ALLOCVET_NEVER_NULL(...) ALLOCVET_OR_NULL(allocvet::not_null(__VA_ARGS__))
 
 namespace allocvet {
+
+template <class Request> void *or_null(Request request) {
+#ifdef __cpp_exceptions
+    try {
+        return request();
+    } catch (...) {
+        return nullptr;
+    }
+#else
+    return request();
+#endif
+}
 
 /* The C++ library declares that a resource never returns null, so a plain test would be dropped. */
 inline void *not_null(void *block) {
@@ -49,9 +52,8 @@ template <class Allocator> bool may_ask(Allocator &allocator, size_t count) {
 
 /* allocvet's upstream as a memory resource. */
 inline std::pmr::memory_resource *resource_of(const allocvet_upstream *upstream) {
+    static const allocvet_upstream *const calls = upstream;
     struct resource : std::pmr::memory_resource {
-        const allocvet_upstream *calls = nullptr;
-
         void *do_allocate(size_t size, size_t alignment) override {
             void *chunk = calls->allocate(size, alignment);
             return chunk ? chunk : std::pmr::null_memory_resource()->allocate(size, alignment);
@@ -68,7 +70,6 @@ inline std::pmr::memory_resource *resource_of(const allocvet_upstream *upstream)
     /* It is never destroyed, since heaps are used while the process exits. */
     alignas(resource) static char place[sizeof(resource)];
     static resource *const only = new (place) resource;
-    only->calls = upstream;
     return only;
 }
 

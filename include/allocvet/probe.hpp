@@ -62,17 +62,17 @@ template <class Heap> void use_usual_members(Heap &heap) {
     ALLOCVET_TRY(Realloc), ALLOCVET_TRY(init), ALLOCVET_TRY(Init);
 }
 
-template <class Heap, class = void> constexpr bool is_allocator = false;
+template <class Heap, class = void> inline constexpr bool is_allocator = false;
 template <class Heap>
-constexpr bool is_allocator<
+inline constexpr bool is_allocator<
     Heap, std::void_t<
               decltype(std::declval<Heap &>().deallocate(
                   static_cast<typename Heap::value_type *>(std::declval<Heap &>().allocate(1)), 1)),
               decltype(Heap(std::declval<Heap &>()) == std::declval<Heap &>())>> = true;
 
-template <class Heap, class = void> constexpr bool has_release = false;
+template <class Heap, class = void> inline constexpr bool has_release = false;
 template <class Heap>
-constexpr bool has_release<Heap, decltype(void(std::declval<Heap &>().release()))> = true;
+inline constexpr bool has_release<Heap, decltype(void(std::declval<Heap &>().release()))> = true;
 
 /* The type that a value, a reference or a pointer stands for. */
 template <class Made> using heap_type = std::remove_pointer_t<std::remove_reference_t<Made>>;

@@ -114,7 +114,7 @@ static struct draft *settle(const struct drafting *drafting, struct draft *draft
     return working;
 }
 
-bool adapt(struct target *target, const struct sources *sources) {
+void adapt(struct target *target, const struct sources *sources) {
     struct drafting drafting = {target, sources};
     if (!is_rust(sources))
         drafting.api = inspect_sources(sources, target->choices, target->path);
@@ -124,7 +124,6 @@ bool adapt(struct target *target, const struct sources *sources) {
             "such as allocate. Write an adapter, as docs/heaps.md shows");
     if (draft)
         target->draft = settle(&drafting, draft);
-    return draft;
 }
 
 char *adapter_for_user(const struct draft *draft, const struct sources *given) {

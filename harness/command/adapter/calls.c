@@ -14,7 +14,7 @@ static char *cast_for(const struct draft *draft, const struct value_type *type,
                       enum parameter_role role) {
     const char *spelling = type->spelling ?: "void *";
     if (role == AS_NEW_BLOCK && strcmp(spelling, "void *") != 0)
-        return format("(%s *)", spelling);
+        return format(strchr(spelling, '*') ? "(%s*)" : "(%s *)", spelling);
     if (role == AS_MARK && type->shape == OBJECT_POINTER)
         return format("(adapted_mark *)&");
     if (role != AS_BLOCK && role != AS_MEMORY && role != AS_END)

@@ -145,7 +145,7 @@ static void guess_creation(struct draft *draft, const struct jobs *jobs) {
     } else {
         creation->has_storage = jobs->heap;
     }
-    if (jobs->other_create)
+    if (create->function && jobs->other_create)
         ask(draft, format("is it set up by %s or by %s? Give the calls with --create",
                           create->function->name, jobs->other_create->name));
     if (add->function && !takes(create, AS_MEMORY) && !takes(create, AS_SIZE))

@@ -124,12 +124,20 @@ static void end_note(const struct result *note, FILE *out) {
         write_files(finding, out);
 }
 
+/* One death may be met by many checks. */
+static bool repeats_harm(const struct section *section, const struct result *note) {
+    FOR_ITEMS (earlier, section->results, note - section->results)
+        if (earlier->finding == note->finding && is_about_harm(note->finding))
+            return true;
+    return false;
+}
+
 /* One line for each rule, with the other functions that it also concerns. */
 static void write_notes(const struct section *section, bool with_lacks, FILE *out) {
     const struct result *first = NULL;
     const char *previous = "";
     FOR_ITEMS (result, section->results, section->result_count) {
-        if (result->verdict != VERDICT_NOTE ||
+        if (result->verdict != VERDICT_NOTE || repeats_harm(section, result) ||
             (!with_lacks && is_mere_lack(result->finding->seen.violation.message)))
             continue;
         const char *function = finding_function(result->finding);

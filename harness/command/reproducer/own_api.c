@@ -11,13 +11,15 @@
 EMBED(own_api_in_c, HARNESS_DIR "/program/own_api.c");
 EMBED(own_api_in_rust, HARNESS_DIR "/program/own_api.rs");
 
-/* Each paragraph defines one of these, and is copied if that is used. */
+/* The first line of a paragraph that is no comment declares a function, unless the paragraph has
+ * one of these texts, and then defines the word before that. */
 static const char *const defined_words[][2] = {{"EXPECT", "#define EXPECT("},
                                                {"OR_NULL", "#define OR_NULL("},
                                                {"JUNK", "JUNK = "},
                                                {"JUNK", "const JUNK"},
                                                {"live_blocks", "} live_blocks["},
                                                {"live_count", "size_t live_count"},
+                                               {"served_count", "size_t live_count"},
                                                {"chunks_out", "size_t chunks_out"},
                                                {"upstream_countdown", "size_t chunks_out"},
                                                {"upstream_functions", "} upstream_functions"},
@@ -27,11 +29,16 @@ static const char *const defined_words[][2] = {{"EXPECT", "#define EXPECT("},
                                                {"Upstream", "type Upstream"}};
 
 static bool is_used(const char *paragraph, const char *user) {
-    FOR_ITEMS (word, defined_words, COUNT(defined_words))
-        if (strstr(paragraph, (*word)[1]) && code_mentions(user, (*word)[0]))
+    bool is_function = true;
+    FOR_ITEMS (word, defined_words, COUNT(defined_words)) {
+        if (!strstr(paragraph, (*word)[1]))
+            continue;
+        if (code_mentions(user, (*word)[0]))
             return true;
-    const char *start = strstr(paragraph, "static inline ") ?: strstr(paragraph, "fn "),
-               *end = start ? strchr(start, '(') : NULL, *name = end;
+        is_function = false;
+    }
+    const char *start = strstr(paragraph, "\nstatic ") ?: strstr(paragraph, "fn "),
+               *end = start && is_function ? strchr(start, '(') : NULL, *name = end;
     while (name && !strchr(" *", name[-1]))
         name--;
     AUTO_FREE char *function = name ? format("%.*s", (int)(end - name), name) : NULL;

@@ -225,7 +225,7 @@ static void write_statement(struct own_writer *writer, const struct op *op) {
 
 /* Damage is seen when its block is next used, so the blocks are looked at before that call too. */
 static void write_range(struct own_writer *writer, const struct op *op, const struct op *end) {
-    for (; op < end && !writer->is_unfit; op = op_skip(op)) {
+    for (; op && op < end && !writer->is_unfit; op = op_skip(op)) {
         bool inspects = op == writer->culprit && writer->finding->seen.ending == ENDED_NORMALLY;
         if (inspects && (op->from || op_does(op->kind, DROPS_HEAP | EMPTIES_HEAP | REWINDS)))
             write_own_inspection(writer);
@@ -294,7 +294,7 @@ char *own_calls_text(const struct program *program) {
     /* A worker makes a heap before the trace starts, which a first statement may replace. */
     if (!first || !op_does(first->kind, CREATES_HEAP) || first->heap || draft->creation.is_single)
         write_creation(&writer, &(struct op){OP_CREATE});
-    write_range(&writer, trace->ops, trace->ops + trace->count);
+    write_range(&writer, first, trace->ops + trace->count);
     write_ending(&writer);
     bool can_fail = writer.has_expectation || finding->seen.ending != ENDED_NORMALLY ||
                     is_from_sanitizer(finding);

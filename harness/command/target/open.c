@@ -191,7 +191,8 @@ static bool has_interface(struct library *library, const struct choices *choices
 static bool is_adapted(struct target *target, const struct sources *given) {
     /* The trials take it for a build of sources by this. */
     target->build_command = target->build_command ?: format("%s", "");
-    if (!adapt(target, given))
+    adapt(target, given);
+    if (!target->draft)
         return false;
     free(target->build_command);
     target->build_command = command_for(target, &target->draft->sources, BUILD_PLAIN);

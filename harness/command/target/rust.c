@@ -14,6 +14,9 @@
     "-g", "-Copt-level=1", "-Cdebug-assertions=on", "-Coverflow-checks=on",                        \
         "-Cforce-frame-pointers=on", "-Cllvm-args=-enable-tail-merge=false"
 
+/* The optimiser would drop a request whose block is not used. */
+#define TEST_BUILD "--test", "-Copt-level=0"
+
 /* A command has only one set of sources, so each of its parts is built once. */
 static struct rust_crate crate;
 static char *package, *support_library;
@@ -301,7 +304,7 @@ bool rust_compile(const struct sources *sources, const char *output, enum noise 
 
 struct words rust_words_for_test(const struct sources *sources, const char *test) {
     struct words words = rustc_over_crate(sources, test, "reproducer");
-    add_word(&words, "--test");
+    ADD_WORDS(&words, TEST_BUILD);
     return words;
 }
 
@@ -332,7 +335,7 @@ static char *command_for_crate(const struct sources *sources) {
 
 char *rust_command_for_test(const struct sources *sources, const char *test) {
     struct words words = rustc_for(sources, test);
-    ADD_WORDS(&words, "--crate-name=reproducer", "--test");
+    ADD_WORDS(&words, "--crate-name=reproducer", TEST_BUILD);
     if (!crate_flags.count)
         return command_of(&words, "-o \"$OLDPWD/a.out\"");
     AUTO_FREE char *ending = format("--extern %s -L \"$OLDPWD/target/debug\" -L "

@@ -59,11 +59,13 @@ static bool is_on_a_heap(const struct call_row *row) {
 }
 
 bool is_admitted(const struct call_row *row, const struct op *op, const struct block *old) {
+    uint64_t alignment = old && row->traits & KEEPS_ALIGNMENT
+                             ? BIT(old->alignment_log2)
+                             : operand_of(op->kind, op->arg, ARG_ALIGNMENT);
     return (executor.has_plain_calls || is_within_limits(&promises, op)) &&
            (!op->heap || row->traits & TAKES_HEAP) &&
            (!is_on_a_heap(row) ||
-            heap_admits(op->heap, old,
-                        saturating_add(op_size(op), operand_of(op->kind, op->arg, ARG_ALIGNMENT))));
+            heap_admits(op->heap, old, saturating_add(op_size(op), alignment)));
 }
 
 bool may_allocate(const struct call_row *row, const struct op *op, const struct op *statement,

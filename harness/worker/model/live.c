@@ -26,7 +26,7 @@ static bool overlaps(struct block *other, void *context) {
 
 __attribute__((cold, noinline)) static const struct block *
 neighbour_within(const struct block *block) {
-    return blocks.shared ? NULL : blocks_find(overlaps, (void *)block);
+    return blocks.shared ? NULL : blocks_scan(overlaps, (void *)block);
 }
 
 __attribute__((cold, noinline, noreturn)) static void report_overlap(const struct block *block,

@@ -101,7 +101,8 @@ static void find_capacity(struct survey *survey) {
             served = size;
         else
             most = size - 1;
-    survey->capacity = served;
+    /* The small blocks may have used up a heap that cannot take them back. */
+    survey->capacity = served ?: survey->small_count ? survey->small_size : 0;
 }
 
 enum { MOST_ROUNDS = 64 };
