@@ -137,6 +137,13 @@ def test_a_release_that_takes_newer_blocks_along_is_no_finding():
     assert "heap_free(heap, block)" in done.stderr and "last_in_first_out would rule" in done.stderr
 
 
+def test_a_request_above_the_size_of_an_arena_s_chunks_is_still_made():
+    source = written("chunks.c", ARENA.replace("static inline ", "").replace(
+        "void *buffer, size_t size) {", "size_t chunk_size) { size_t size = chunk_size; "
+        "char *buffer = malloc(size);").replace("FULL", "if (size <= a->size) return NULL"))
+    assert replayed(source, calls="a = malloc 1m\n").failures
+
+
 def test_guesses_that_the_first_calls_overturn():
     source = written("global.c", """
         #include <stddef.h>

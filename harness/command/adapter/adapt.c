@@ -1,10 +1,11 @@
 #include "command/adapter/adapt.h"
 
+#include "command/adapter/extremes.h"
+#include "command/adapter/first_calls.h"
 #include "command/adapter/global_alloc.h"
 #include "command/adapter/inspect.h"
 #include "command/adapter/members.h"
 #include "command/adapter/text.h"
-#include "command/adapter/trials.h"
 #include "command/process/scratch.h"
 #include "command/target/bind.h"
 #include "command/target/compile.h"

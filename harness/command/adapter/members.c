@@ -5,6 +5,7 @@
 #include "command/reproducer/code.h"
 #include "core/base/util.h"
 
+#define ARENAS " arena bump linear monotonic scratch frame "
 #define ELEMENT_COUNT "adapted_count($size)"
 
 static bool is_pointer_to_object(const struct value_type *type) {
@@ -183,6 +184,9 @@ static void follow_conventions(struct draft *draft, const struct api *api,
                           allocate->function->name, jobs->other_allocate->name));
     declare_result_as_element(draft, allocate);
     draft_creation(draft, api, jobs);
+    /* The block size of an arena is that of its chunks, and bounds no request. */
+    if (!draft->has_one_size && (!release->function || is_named_with(api, jobs, ARENAS)))
+        draft->block_size = NULL;
     settle_block_size(draft, api, allocate->function->name);
     add_requests(draft, jobs, size);
     bool is_sized = takes(release, AS_SIZE) || takes(release, AS_ALIGNMENT);
@@ -199,7 +203,7 @@ static void follow_conventions(struct draft *draft, const struct api *api,
                                             is_corrected(draft, LAST_IN_FIRST_OUT));
     draft->doubts |= ABORTS_WHEN_FULL;
     /* Of an arena, nobody expects that a release works as free does. */
-    if (is_named_with(api, jobs, " arena bump linear monotonic scratch frame "))
+    if (is_named_with(api, jobs, ARENAS))
         draft->doubts |= KEEPS_RELEASED | (release->function ? LAST_IN_FIRST_OUT | NO_RELEASE : 0);
     else if (draft_has(draft, MEMBER_RESET))
         draft->doubts |= KEEPS_RELEASED;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "command/fuzz/corpus.h"
+#include "command/target/from_sources.h"
 #include "command/target/open.h"
 
 enum command {

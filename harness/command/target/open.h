@@ -1,19 +1,13 @@
-/* Finds or builds the library that a target stands for. */
+/* Finds the library that a target stands for, and opens it. */
 #pragma once
 
-#include "command/target/compile.h"
+#include "command/binary/library.h"
 #include "command/target/target.h"
 
-/* Each finds or builds the library, binds it and surveys it, and ends the command if it cannot be
- * tested. A build is kept in `folder`, for a debugger to read, unless that is NULL. */
+/* Finds the library, binds it and surveys it, and ends the command if it cannot be tested. */
 struct target *target_open(const char *name, const struct choices *choices);
-struct target *target_build(const struct sources *sources, const struct choices *choices,
-                            const char *folder);
 
-/* Only builds, into a file that is kept. Ends the command if no other could load the result. */
-void build_library(const struct sources *sources, enum build_kind kind, const char *output);
-/* The same, with a drafted adapter if the sources need one. */
-void build_with_adapter(const struct sources *sources, const struct choices *choices,
-                        enum build_kind kind, const char *output);
-/* Prints the adapter that they would be tested with. */
-void print_adapter(const struct sources *sources, const struct choices *choices);
+/* The steps of that, for a library that is built first. `file` gives the target its label. */
+struct target *target_new(const char *name, const char *file, const struct choices *choices);
+void read_library(const struct target *target, struct library *library);
+void open_library(struct target *target);

@@ -212,8 +212,6 @@ static void allocate(const struct op *op, const struct op *statement, bool is_pl
             name_put(op->from, old);
         return;
     }
-    if (!is_plain && takes_role(row, ROLE_USUAL_ALIGNMENT))
-        demand.alignment_rule = RULE_REQUESTED_ALIGNMENT;
     demand.is_on_small_region =
         !is_plain && promises.has_regions && heap_total(heap_in_use) < promises.region_size;
     publish_arguments(old, demand.size);

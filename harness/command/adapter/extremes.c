@@ -1,142 +1,9 @@
-#include "command/adapter/trials.h"
+#include "command/adapter/extremes.h"
 
-#include "command/finding/death.h"
-#include "command/finding/stack_text.h"
-#include "command/target/survey.h"
 #include "core/base/util.h"
-#include "core/protocol/demand.h"
-#include "core/trace/load.h"
 
 /* The most that a trial takes of a heap that grows. */
 #define TRIAL_BYTES (4 * MIB)
-
-struct trial {
-    struct run *run;
-    /* What ended it, or NULL. */
-    struct finding *failure;
-};
-
-static void end_trial(struct trial *trial) {
-    run_free(trial->run);
-}
-#define TRIAL __attribute__((cleanup(end_trial))) struct trial
-
-/* It frees the statements. */
-static struct trial run_trial(struct target *target, char *statements) {
-    AUTO_FREE char *text = format(TRACE_HEADER "%s", statements);
-    free(statements);
-    struct trace trace = {0};
-    load_bytes(&trace, text, strlen(text));
-    FOR_ITEMS (op, trace.ops, trace.count)
-        fit_to_limits(&target->subject.survey.promises, op);
-    struct run *run = run_worker(
-        &(struct run_spec){target, &trace, .request = {.replay = {.measures_use = true}},
-                           .limits = {.deadline = latest_end(target), .settles_doubts = true}});
-    exit_if_interrupted();
-    struct finding *failure = run_fatal_finding(run);
-    if (failure)
-        run_attach_trace(run, failure);
-    trace_free(&trace);
-    return (struct trial){run, failure};
-}
-
-/* A panic is never a way to refuse, since a GlobalAlloc must not unwind. Nor is an exception that
- * ends the process. */
-static bool is_deliberate(const struct trial *trial) {
-    const struct finding *failure = trial->failure;
-    return failure && died_in_call(failure) &&
-           (failure->seen.ending == ENDED_BY_EXIT || failure->seen.signal == SIGABRT) &&
-           !strstr(trial->run->output, "panicked at") &&
-           !strstr(trial->run->output, "terminate called");
-}
-
-static uint64_t number_of_block_size(const struct draft *draft) {
-    char *end;
-    uint64_t size = draft->block_size ? strtoull(draft->block_size, &end, 0) : 0;
-    return size && !end[strspn(end, "uUlL")] ? size : 0;
-}
-
-/* A size that any heap should serve. */
-static uint64_t plain_size(const struct target *target) {
-    const struct promises *stated = &target->subject.survey.promises;
-    if (target->draft->has_one_size)
-        return stated->greatest_size;
-    /* An Allocator for the nodes of a list serves only single elements. */
-    if (target->draft->has_elements)
-        return 1;
-    return MAX(number_of_block_size(target->draft) ? MIN(number_of_block_size(target->draft), 32)
-                                                   : 32,
-               stated->least_size);
-}
-
-/* One with which to fill it. */
-static uint64_t bulk_size(const struct target *target) {
-    return target->draft->block_size || target->draft->has_elements ? plain_size(target) : 256;
-}
-
-static char *complaint_about(const struct finding *failure) {
-    AUTO_FREE char *message = finding_message(failure), *stack = finding_stack(failure);
-    return format("%s\n%s%s", message, stack ?: "", failure->seen.output ?: "");
-}
-
-static char *plain_statements(const struct target *target) {
-    const struct draft *draft = target->draft;
-    AUTO_FREE char *request = format("a = malloc %" PRIu64 "\n", plain_size(target));
-    char *text = format("%1$s%1$sfree a\n%1$s", request);
-    if (draft->calls[MEMBER_MARK].is_doubtful)
-        append(&text, "m = mark\n%1$srewind m\n%1$s", request);
-    if (draft->calls[MEMBER_RESET].is_doubtful)
-        append(&text, "clear\n%s", request);
-    if (draft_has(draft, MEMBER_ADD_REGION))
-        append(&text, "add_region 64k 0\n%s", request);
-    return text;
-}
-
-static char *complaint_about_start(struct target *target) {
-    TRIAL survey = {survey_first_calls(target)};
-    if (survey.run->mailbox->loaded && target->subject.survey.survived_first_call)
-        return NULL;
-    struct finding *failure = run_fatal_finding(survey.run);
-    AUTO_FREE char *cause = run_describe(survey.run);
-    /* The survey's own request may be smaller than the heap allows. */
-    if (failure && op_allocates(failure->seen.violation.kind) && survey.run->mailbox->loaded &&
-        !failure->seen.violation.is_in_init && calls_count(&target->subject.survey.functions))
-        return NULL;
-    return failure ? complaint_about(failure) : format("%s\n", cause);
-}
-
-/* A stack that is given an older block takes the newer ones back with it, or asserts. Any other end
- * of these calls is left for the checks. */
-static char *complaint_about_order(struct target *target) {
-    const struct draft *draft = target->draft;
-    if (strcmp(draft->profile, "conventions") != 0 || !draft_releases(draft) || draft->is_stack)
-        return NULL;
-    TRIAL trial =
-        run_trial(target, format("a = malloc %1$" PRIu64 "\nb = malloc %1$" PRIu64 "\nfree a\n"
-                                 "a = malloc %1$" PRIu64 "\na = malloc %1$" PRIu64 "\n",
-                                 plain_size(target)));
-    const struct finding *failure = trial.failure;
-    if (!failure || (rule_of(failure) != RULE_OVERLAP &&
-                     !(op_frees(failure->seen.violation.kind) && is_deliberate(&trial))))
-        return NULL;
-    AUTO_FREE char *complaint = complaint_about(failure);
-    return format("An older block was released before a newer one, which .limits.last_in_first_out "
-                  "would rule out. %s",
-                  complaint);
-}
-
-char *try_plain_calls(struct target *target) {
-    char *complaint = complaint_about_start(target);
-    if (complaint)
-        return complaint;
-    TRIAL plain = run_trial(target, plain_statements(target));
-    if (plain.failure)
-        return complaint_about(plain.failure);
-    if (!plain.run->counts.served)
-        return format("it refuses a request of %" PRIu64 " bytes on a new heap\n",
-                      plain_size(target));
-    return complaint_about_order(target);
-}
 
 static bool fails(struct target *target, char *statements) {
     TRIAL trial = run_trial(target, statements);
@@ -197,8 +64,7 @@ static void find_least_size(struct target *target, struct corrections *found) {
     }
 }
 
-/* Returns whether it has refused a request. */
-static bool fill_heap(struct target *target, struct corrections *found) {
+static struct counts fill_heap(struct target *target, struct corrections *found) {
     uint64_t size = bulk_size(target);
     TRIAL trial = run_trial(target, format("exhaust %" PRIu64 "\na = malloc %" PRIu64 "\nend\n",
                                            MIN(TRIAL_BYTES / size, 1 << 16), size));
@@ -208,7 +74,7 @@ static bool fill_heap(struct target *target, struct corrections *found) {
     }
     if (has_left_region(&trial))
         found->made |= OUTGROWS_REGION;
-    return trial.run->counts.refused;
+    return trial.run->counts;
 }
 
 static void find_greatest_size(struct target *target, struct corrections *found, bool can_refuse) {
@@ -223,7 +89,7 @@ static void find_greatest_size(struct target *target, struct corrections *found,
             continue;
         if (!can_refuse && size == impossible)
             found->made |= ABORTS_WITHOUT_MEMORY;
-        else if (!can_refuse || is_precondition(&trial))
+        else if (found->made & ABORTS_WHEN_FULL || is_precondition(&trial))
             found->greatest_size = size == impossible ? last : size / 2;
         return;
     }
@@ -239,16 +105,16 @@ static bool aborts_without_memory(struct target *target) {
     return is_deliberate(&trial);
 }
 
-/* A heap that reuses anything at all keeps a few blocks, which come and go in turn, close together.
- */
-static bool keeps_released(struct target *target) {
+/* A heap that reuses nothing serves no more blocks when they come and go in turn than when it is
+ * filled, or spreads them just as far. One that reuses some of them leaks. */
+static bool keeps_released(struct target *target, uint64_t served_at_once) {
     uint64_t size = bulk_size(target), rounds = MIN(TRIAL_BYTES / size, 1 << 16);
     TRIAL trial = run_trial(target, format("a = malloc %1$" PRIu64 "\nrepeat %2$" PRIu64
                                            "\na = malloc %1$" PRIu64 "\nfree a%3$s\nend\n",
                                            size, rounds, target->draft->is_stack ? "" : ".oldest"));
-    if (trial.failure)
-        return ends_on_purpose(&trial) || has_left_region(&trial);
-    return trial.run->counts.refused > 0 || trial.run->evidence->heap_bytes > rounds * size / 2;
+    if (ends_on_purpose(&trial) || has_left_region(&trial) || trial.run->counts.refused)
+        return trial.run->counts.served <= served_at_once + served_at_once / 8 + 2;
+    return !trial.failure && trial.run->evidence->heap_bytes > rounds * size / 8 * 7;
 }
 
 /* The figures may count blocks, or one chunk, or all that was ever asked for. */
@@ -277,11 +143,10 @@ static bool needs_round_region(struct target *target) {
                                 "repeat 150\nfree a\nfree b.oldest\nfree c\nend\n"
                                 "repeat 150\na = malloc 40\nc = malloc 3000\nend\n";
     struct promises *stated = &target->subject.survey.promises, usual = *stated;
-    if (!fails(target, format("%s", churn)))
-        return false;
     stated->region_size = round_region(target->draft);
+    bool has_failed = fails(target, format("%s", churn));
     stated->region_alignment = 2 * stated->region_size;
-    bool is_cured = !fails(target, format("%s", churn));
+    bool is_cured = has_failed && !fails(target, format("%s", churn));
     if (!is_cured)
         *stated = usual;
     return is_cured;
@@ -294,15 +159,16 @@ struct corrections find_limits(struct target *target) {
         found.made |= ROUND_REGION;
     if (draft->doubts & UP_TO_BLOCK_SIZE && !(found.made & EXACT_SIZE) && needs_block_size(target))
         found.made |= UP_TO_BLOCK_SIZE;
-    bool can_refuse = fill_heap(target, &found);
+    const struct counts filled = fill_heap(target, &found);
     if (!draft->has_one_size && !(found.made & EXACT_SIZE) && draft->doubts & ABORTS_WHEN_FULL)
         find_least_size(target, &found);
     if (!draft->has_one_size && !(found.made & (EXACT_SIZE | UP_TO_BLOCK_SIZE)))
-        find_greatest_size(target, &found, can_refuse);
+        find_greatest_size(target, &found, filled.refused);
     if (draft->doubts & ABORTS_WHEN_FULL && !(found.made & ABORTS_WHEN_FULL) &&
         aborts_without_memory(target))
         found.made |= ABORTS_WITHOUT_MEMORY;
-    if (draft->doubts & KEEPS_RELEASED && draft_releases(draft) && keeps_released(target))
+    if (draft->doubts & KEEPS_RELEASED && draft_releases(draft) &&
+        keeps_released(target, filled.served))
         found.made |= KEEPS_RELEASED;
     if (draft->doubts & NO_STATISTICS && counts_otherwise(target, &found))
         found.made |= NO_STATISTICS;
