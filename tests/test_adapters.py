@@ -346,3 +346,14 @@ def test_the_cmake_function_takes_sources_and_an_expression():
     assert command[1:4] == ["check", str(Path("lib.rs").resolve()),
                             "--create={ let h = H::<8>::new(); h }"]
     assert command[-3:] == ["--", "--cfg", "x"]
+
+
+def test_an_arena_need_not_reuse_what_is_released():
+    source = written("arena.c", ARENA.replace("static inline ", "").replace("FULL", "return NULL")
+                     + "void arena_free(Arena *a, void *block) {}")
+    options, env = ("--only", "exhaustion.recovers,block.overlap"), {"ALLOCVET_CLANG": "none"}
+    report = Report("check", source, *options, env=env)
+    report.assert_clean()
+    assert "need not reuse released memory" in " ".join(report.target["adapter"]["assumed"])
+    written("adapter.c", allocvet("adapt", source).stdout.replace(".keeps_released = true,", ""))
+    assert Report("check", "adapter.c", source, *options, env=env).failure("exhaustion.recovers")

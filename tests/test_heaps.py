@@ -252,3 +252,53 @@ def test_an_empty_block_that_waits_may_share_its_address():
     Path("empty.trace").write_text("allocvet-trace 1\na = malloc 0\nfree a\nb = malloc 1\n")
     report = Report("replay", "bump.c", "empty.trace", env={"ALLOCVET_CLANG": "none"})
     assert not report.failures and report.verdicts("size.zero-distinct") == {"note"}
+
+
+def on_a_region(name, serve="return 0", grow="", limits=""):
+    """A bump heap whose region can grow. `serve` is what it does when that is full."""
+    return save(name, """
+        #include <allocvet/backend.h>
+        #include <stdlib.h>
+        #include <string.h>
+        struct heap { size_t size, used; };
+        static void *create(void *memory, size_t size) {
+            if (size < 64 || (size_t)memory % 16) return 0;
+            *(struct heap *)memory = (struct heap){size, 16};
+            return memory;
+        }
+        static void *get(void *handle, size_t n) {
+            struct heap *heap = handle;
+            if (n > heap->size - heap->used) { SERVE; }
+            return (char *)heap + (heap->used += n) - n;
+        }
+        static void *grow(void *handle, size_t old, size_t size) {
+            if (size <= old) return 0;
+            GROW;
+            ((struct heap *)handle)->size = size;
+            return handle;
+        }
+        const struct allocvet_backend allocvet_backend = {2, .limits = {.least_size = 1, LIMITS},
+            .heap = {.create = create, .allocate = get, .resize_region = grow}};
+        """.replace("SERVE", serve).replace("GROW", grow).replace("LIMITS", limits))
+
+
+def test_a_region_that_barely_grows_cannot_hold_a_record():
+    record = "memset((char *)handle + old, 0, 16)"
+    options = ("--only", "region.changes")
+    env = {"ALLOCVET_CLANG": "none"}
+    assert Report("check", on_a_region("faulty.c", grow=record), *options,
+                  env=env).failure("region.bounds")
+    report = Report("check", on_a_region("sound.c", grow=f"if (size - old >= 16) {record}"),
+                    *options, env=env)
+    report.assert_clean()
+    assert report.verdicts("region.changes") == {"pass"}
+
+
+@pytest.mark.parametrize("serve, limits, rules", [
+    ("return malloc(n)", ".outgrows_region = true", []),
+    ("return malloc(n)", "", ["region.bounds"]),
+    ("", ".outgrows_region = true", ["region.bounds"])])
+def test_a_heap_may_say_that_it_leaves_a_full_region_but_not_overrun_it(serve, limits, rules):
+    report = Report("replay", on_a_region("heap.c", serve, limits=limits),
+                    trace("create_on 4096 0; a = malloc 4100"), env={"ALLOCVET_CLANG": "none"})
+    assert [result["rule"] for result in report.failures] == rules
