@@ -9,6 +9,7 @@
 #include "command/process/scratch.h"
 #include "command/target/bind.h"
 #include "command/target/compile.h"
+#include "command/target/open.h"
 #include "command/target/rust.h"
 #include "core/base/util.h"
 
@@ -42,9 +43,7 @@ static bool build(const struct drafting *drafting, struct draft *draft, enum noi
     if (!(target->path = compile_in_memory(&draft->sources, BUILD_PLAIN, noise)))
         return false;
     struct library library;
-    const char *problem = library_read(&library, target->path);
-    if (problem)
-        die("cannot load %s: %s", target->name, problem);
+    read_library(target, &library);
     target_bind(target, &library);
     library_free(&library);
     return true;

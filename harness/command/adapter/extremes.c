@@ -10,6 +10,10 @@ static bool fails(struct target *target, char *statements) {
     return trial.failure;
 }
 
+static bool has_global_state(const struct draft *draft) {
+    return !draft->creation.heap_type && draft->language != LANGUAGE_RUST;
+}
+
 /* State in globals may outlast a second start, or be shared by two heaps. Calls that also fail on
  * one heap prove nothing of the kind. */
 static bool has_one_heap(struct target *target) {
@@ -29,7 +33,7 @@ static bool has_one_heap(struct target *target) {
         "exhaust %" PRIu64 "\nd = malloc %" PRIu64 "\nend\n%s",
         draft->creation.basis == ON_A_REGION ? draft->creation.size / 3 / bulk_size(target) : 1,
         bulk_size(target), churn);
-    bool is_global = !draft->creation.heap_type && draft->language != LANGUAGE_RUST;
+    bool is_global = has_global_state(draft);
     char *statements =
         is_global ? format("%3$s%2$s\n%1$s%2$s\n%1$s", churn, again, use)
                   : format("%1$sh = %2$s\nc = malloc %3$" PRIu64 " in h\n%1$sdestroy h\n%1$s",
@@ -96,9 +100,8 @@ static void find_greatest_size(struct target *target, struct corrections *found,
 }
 
 static bool aborts_without_memory(struct target *target) {
-    const struct creation *creation = &target->draft->creation;
     target->subject.survey.promises.has_one_heap =
-        creation->is_single || (!creation->heap_type && target->draft->language != LANGUAGE_RUST);
+        target->draft->creation.is_single || has_global_state(target->draft);
     TRIAL trial = run_trial(target, format("limit 0\nexhaust 20000\na = malloc %" PRIu64
                                            "\nend\nh = create\ncreate\n",
                                            bulk_size(target)));

@@ -200,6 +200,11 @@ static bool is_sure_to_rewind(const char *words, const struct signature *mark) {
     return mark->result.shape == OBJECT || words_among(words, MARKING "rewind restore rollback ");
 }
 
+/* Without a handle, only its name ties a function to the one that allocates. */
+static unsigned cost_of_other_family(const struct search *search, const char *words) {
+    return 4 * (word_count(search->family) - words_among(search->family, words));
+}
+
 static int cost_of_job(const struct search *search, enum job job,
                        const struct candidate *candidate) {
     AUTO_FREE char *all = words_of(candidate->function->name),
@@ -207,9 +212,8 @@ static int cost_of_job(const struct search *search, enum job job,
     if (!has_fitting_name(&forms[job], words) || !has_fitting_types(search, job, candidate) ||
         (job == JOB_REWIND && !is_sure_to_rewind(words, search->jobs->of[JOB_MARK].function)))
         return UNFIT;
-    /* Without a handle, only its name ties a function to the one that allocates. */
-    unsigned foreign = word_count(search->family) - words_among(search->family, all);
-    return (int)(word_count(words) + 4 * foreign) + COST_OF_A_DOUBT * takes(candidate, AS_UNKNOWN) -
+    return (int)(word_count(words) + cost_of_other_family(search, all)) +
+           COST_OF_A_DOUBT * takes(candidate, AS_UNKNOWN) -
            (job == JOB_DESTROY && words_among(words, " destroy delete ")) -
            (job == JOB_RELEASE && takes(candidate, AS_ALIGNMENT));
 }
@@ -227,9 +231,8 @@ static int cost_of_creating(const struct search *search, const struct candidate 
         return UNFIT;
     /* A function that is not told where its memory ends has ideas of its own about that. */
     bool is_unbounded = has_memory && !(candidate->roles.all & (A(SIZE) | A(END) | A(COUNT)));
-    unsigned foreign = word_count(search->family) - words_among(search->family, all);
-    return (int)(2 * word_count(words) + 4 * foreign) + !gives_heap + 20 * !has_memory +
-           COST_OF_A_DOUBT * (takes(candidate, AS_UNKNOWN) || is_unbounded);
+    return (int)(2 * word_count(words) + cost_of_other_family(search, all)) + !gives_heap +
+           20 * !has_memory + COST_OF_A_DOUBT * (takes(candidate, AS_UNKNOWN) || is_unbounded);
 }
 
 static void assign(struct search *search, enum job job) {

@@ -62,21 +62,21 @@ unsigned word_count(const char *words) {
 
 unsigned words_among(const char *words, const char *list) {
     unsigned count = 0;
-    FOR_WORDS(word, words)
-    count += find_word(list, word) != NULL;
+    FOR_WORDS (word, words)
+        count += find_word(list, word) != NULL;
     return count;
 }
 
 char *last_among(const char *words, const char *list) {
     const char *last = NULL;
-    FOR_WORDS(word, words)
-    last = find_word(list, word) ? word : last;
+    FOR_WORDS (word, words)
+        last = find_word(list, word) ? word : last;
     return last ? format("%.*s", (int)length_with_spaces(last), last) : format(" ");
 }
 
 char *words_without(const char *words, const char *removed) {
     char *rest = format("%s", words);
-    FOR_WORDS(word, removed) {
+    FOR_WORDS (word, removed) {
         char *at = find_word(rest, word), *next = at ? at + length_with_spaces(word) - 1 : NULL;
         if (at)
             memmove(at, next, strlen(next) + 1);

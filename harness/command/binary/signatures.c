@@ -72,7 +72,7 @@ static bool bare_type(Dwarf_Die *entry, Dwarf_Die *type, const char **alias, boo
 }
 
 static uint64_t value_of_success(Dwarf_Die *enumeration) {
-    FOR_CHILDREN(value, enumeration) {
+    FOR_CHILDREN (value, enumeration) {
         const char *name = dwarf_diename(&value) ?: "";
         size_t length = strlen(name);
         if (strcasestr(name, "success") || (length >= 2 && !strcasecmp(name + length - 2, "ok")))
@@ -99,8 +99,8 @@ static void describe_pointer(struct value_type *type, Dwarf_Die *pointer, bool m
         type->identity = dwarf_diename(&object) ?: alias ?: type->identity;
         type->bytes = (uint64_t)MAX(dwarf_bytesize(&object), 0);
         type->alignment = number_at(&object, DW_AT_alignment, 0);
-        FOR_CHILDREN(member, &object)
-        type->alignment = MAX(type->alignment, number_at(&member, DW_AT_alignment, 0));
+        FOR_CHILDREN (member, &object)
+            type->alignment = MAX(type->alignment, number_at(&member, DW_AT_alignment, 0));
     }
 }
 
@@ -145,7 +145,7 @@ static void add_signature(struct signatures *list, Dwarf_Die *function, const ch
     if (!is_identifier(signature.name))
         return;
     signature.result = type_of(function, true);
-    FOR_CHILDREN(child, function) {
+    FOR_CHILDREN (child, function) {
         if (dwarf_tag(&child) != DW_TAG_formal_parameter)
             continue;
         struct parameter parameter = {dwarf_diename(&child), type_of(&child, true)};
@@ -166,11 +166,11 @@ typedef bool entry_visitor(Dwarf_Die *entry, const char *source, bool is_in_name
 
 static bool visit_scope(Dwarf_Die *scope, const char *source, unsigned depth, entry_visitor *visit,
                         void *context) {
-    FOR_CHILDREN(entry, scope)
-    if (dwarf_tag(&entry) == DW_TAG_namespace && depth < DEEPEST
-            ? visit_scope(&entry, source, depth + 1, visit, context)
-            : visit(&entry, source, depth > 0, context))
-        return true;
+    FOR_CHILDREN (entry, scope)
+        if (dwarf_tag(&entry) == DW_TAG_namespace && depth < DEEPEST
+                ? visit_scope(&entry, source, depth + 1, visit, context)
+                : visit(&entry, source, depth > 0, context))
+            return true;
     return false;
 }
 
@@ -237,7 +237,7 @@ static void add_members(struct class_description *description, Dwarf *data, Dwar
         record = whole.found;
     uint64_t usual = dwarf_tag(&record) == DW_TAG_class_type ? DW_ACCESS_private : DW_ACCESS_public;
     size_t of_heirs = description->members.count;
-    FOR_CHILDREN(child, &record) {
+    FOR_CHILDREN (child, &record) {
         const char *name = dwarf_diename(&child) ?: "";
         if (dwarf_tag(&child) == DW_TAG_template_value_parameter)
             APPEND(description->numbers, description->number_count,
@@ -248,11 +248,11 @@ static void add_members(struct class_description *description, Dwarf *data, Dwar
             add_signature(&description->members, &child, "");
     }
     Dwarf_Die base;
-    FOR_CHILDREN(child, &record)
-    if (dwarf_tag(&child) == DW_TAG_inheritance && depth < DEEPEST &&
-        number_at(&child, DW_AT_accessibility, usual) == DW_ACCESS_public &&
-        bare_type(&child, &base, &(const char *){NULL}, &(bool){0}))
-        add_members(description, data, base, depth + 1);
+    FOR_CHILDREN (child, &record)
+        if (dwarf_tag(&child) == DW_TAG_inheritance && depth < DEEPEST &&
+            number_at(&child, DW_AT_accessibility, usual) == DW_ACCESS_public &&
+            bare_type(&child, &base, &(const char *){NULL}, &(bool){0}))
+            add_members(description, data, base, depth + 1);
 }
 
 static bool defines(const struct signature *definition, const struct signature *member) {

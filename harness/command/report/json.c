@@ -1,7 +1,7 @@
 /* The JSON report, schema 1. Fields may be added, and never renamed or removed. */
 #include "command/report/json.h"
-#include "command/adapter/summary.h"
 
+#include "command/adapter/summary.h"
 #include "command/finding/groups.h"
 #include "core/base/util.h"
 

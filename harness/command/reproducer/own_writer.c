@@ -1,15 +1,6 @@
 #include "command/reproducer/own_writer.h"
 
-#include <stdarg.h>
-
 #include "core/base/util.h"
-
-static char *formatted(const char *text, va_list arguments) {
-    char *line;
-    if (vasprintf(&line, text, arguments) < 0)
-        die("out of memory");
-    return line;
-}
 
 static void add_line(struct own_writer *writer, const char *line) {
     if (!*line)
@@ -22,7 +13,7 @@ static void add_line(struct own_writer *writer, const char *line) {
 void own_line(struct own_writer *writer, const char *in_c, const char *in_rust, ...) {
     va_list arguments;
     va_start(arguments, in_rust);
-    AUTO_FREE char *line = formatted(writer->is_rust ? in_rust ?: in_c : in_c, arguments);
+    AUTO_FREE char *line = format_list(writer->is_rust ? in_rust ?: in_c : in_c, arguments);
     va_end(arguments);
     add_line(writer, line);
 }
@@ -30,7 +21,7 @@ void own_line(struct own_writer *writer, const char *in_c, const char *in_rust, 
 void own_expectation(struct own_writer *writer, const char *in_c, const char *in_rust, ...) {
     va_list arguments;
     va_start(arguments, in_rust);
-    AUTO_FREE char *condition = formatted(writer->is_rust ? in_rust ?: in_c : in_c, arguments);
+    AUTO_FREE char *condition = format_list(writer->is_rust ? in_rust ?: in_c : in_c, arguments);
     va_end(arguments);
     own_line(writer, "EXPECT(%s);", "assert!(%s);", condition);
     writer->has_expectation = true;

@@ -52,13 +52,18 @@ void *resized(void *items, size_t count, size_t size) {
     return or_exit(realloc(items, saturating_mul(MAX(count, 1), size)));
 }
 
-char *format(const char *text, ...) {
+char *format_list(const char *text, va_list arguments) {
     char *result;
+    int length = vasprintf(&result, text, arguments);
+    return or_exit(length < 0 ? NULL : result);
+}
+
+char *format(const char *text, ...) {
     va_list arguments;
     va_start(arguments, text);
-    int length = vasprintf(&result, text, arguments);
+    char *result = format_list(text, arguments);
     va_end(arguments);
-    return or_exit(length < 0 ? NULL : result);
+    return result;
 }
 
 void append_and_free(char **string, char *more) {

@@ -1,6 +1,8 @@
 /* Errors, allocation, text and files for the command. A worker uses none of this. */
 #pragma once
 
+#include <stdarg.h>
+
 #include "core/base/base.h"
 
 enum { EXIT_CLEAN = 0, EXIT_FINDINGS = 1, EXIT_TROUBLE = 2 };
@@ -15,6 +17,7 @@ void show_progress(const char *text, ...) PRINTF_LIKE(1, 2);
 void *zeroed(size_t count, size_t size) __attribute__((returns_nonnull));
 void *resized(void *items, size_t count, size_t size) __attribute__((returns_nonnull));
 char *format(const char *text, ...) PRINTF_LIKE(1, 2) __attribute__((returns_nonnull));
+char *format_list(const char *text, va_list arguments) __attribute__((returns_nonnull));
 
 /* Both change a string that came from `format`. */
 #define append(string, ...) append_and_free(string, format(__VA_ARGS__))

@@ -176,13 +176,12 @@ static enum rule_id rule_if_it_aborts(const struct op *op, const struct demand *
                                       bool is_plain) {
     if (op_may_throw(op->kind) && is_refusal_due(demand))
         return RULE_NEW_ABORTS;
-    /* A heap may set a part of itself up only when a request needs that, and assert then that its
-     * region is large enough. */
-    if (!is_plain && promises.has_regions && !promises.least_region &&
-        heap_in_use->regions->size < KIB)
-        return RULE_TINY_REGION;
     if (is_plain)
         return RULE_NONE;
+    /* A heap may set a part of itself up only when a request needs that, and assert then that its
+     * region is large enough. */
+    if (promises.has_regions && !promises.least_region && heap_in_use->regions->size < KIB)
+        return RULE_TINY_REGION;
     bool may_be_full = promises.aborts_when_full && heap_total(heap_in_use) &&
                        heap_in_use->taken_since_fresh > heap_safe_bytes(heap_in_use);
     bool may_be_refused = promises.aborts_without_memory && is_beyond_any_heap(demand);

@@ -103,7 +103,7 @@ void note_refusal_beneath(enum rule_id rule) {
     exercise(rule);
     if (!self.activity->at_risk)
         self.activity->at_risk = (uint16_t)rule;
-    if (backend.stated.aborts_when_full || backend.stated.aborts_without_memory)
+    if (backend.stated.aborts_without_memory)
         self.activity->if_it_aborts = RULE_FULL;
 }
 

@@ -22,9 +22,9 @@ bool region_open(struct region *region, unsigned number, const struct promises *
 void region_close(struct region *region);
 void region_move_end(struct region *region, size_t size);
 bool region_holds(const struct region *region, const void *start, uint64_t size);
-/* A look at the nearest bytes of each guard is cheap enough to follow every call. */
 /* Whether an address lies in the space that is set aside for the region and its guards. */
 bool region_is_near(const struct region *region, const void *address);
+/* A look at the nearest bytes of each guard is cheap enough to follow every call. */
 void region_check_guards(const struct region *region, bool wholly);
 /* Looks at the whole guards of every region that is open. */
 void regions_check_all(void);
