@@ -29,6 +29,8 @@ static void aligned_batch(enum op_kind kind, uint64_t alignment, uint64_t size) 
 static void every_alignment(unsigned kind) {
     for (uint64_t alignment = kind == OP_POSIX_MEMALIGN ? sizeof(void *) : 1; alignment <= 64 * MIB;
          alignment *= 2) {
+        /* A call that clears its block does so to every page. */
+        bool is_slow = call_is(kind, ZEROES) && alignment != 4 * MIB && effort() == 1;
         /* Shifts what is free, so that no alignment is met by luck. */
         obtain(OP_MALLOC, B, 24);
         FOR_EACH_SIZE (size,
@@ -39,7 +41,7 @@ static void every_alignment(unsigned kind) {
                        alignment > 64 * KIB ? 8 : 17 * KIB)
             aligned_batch(kind, alignment, size);
         FOR_EACH (size, alignment - 1, alignment, alignment + 1, 3 * alignment, 140 * KIB, 5 * MIB)
-            if (size && (size <= 256 * KIB || size == alignment || size == 5 * MIB))
+            if (size && (size <= 256 * KIB || (!is_slow && (size == alignment || size == 5 * MIB))))
                 aligned_batch(kind, alignment, size);
     }
 }

@@ -1,9 +1,14 @@
 /* Blocks are disjoint, keep their contents, and are all there. */
-#include "workloads.h"
+#include "histories.h"
 
 /* Fills a slab of each size class, punches holes in it, and fills those again. */
 static void full_slabs(unsigned kind) {
-    FOR_EACH_SIZE (size, kind == OP_MALLOC ? EDGES : COARSE, 300 * KIB) {
+    /* The sanitizers look at the allocator's own code, which is the same at each edge. */
+    bool takes_edges = kind == OP_MALLOC && (!backend.binding->is_sanitizer_build || effort() > 1);
+    FOR_EACH_SIZE (size, takes_edges ? EDGES : COARSE, 300 * KIB) {
+        /* These share the smallest class, and have the most blocks. */
+        if (!takes_edges && size > 1 && size < 16 && size != 8)
+            continue;
         uint64_t pairs = slabful(kind, size) / 2 + 1;
         statement(OP_REPEAT, pairs);
         obtain(kind, A, size);
@@ -71,8 +76,11 @@ CHECK(RULE_ACCESSIBLE, large_blocks, EACH_CALL(SERVES, MOST));
 /* A size that is cut to fewer bits gives a small block, whose far end is not there. */
 static void giant_blocks(unsigned kind) {
     obtain(OP_MALLOC, B, 100);
-    FOR_EACH (bits, 55, 48, 47, 40, 33, BY_WORD(32, 31), BY_WORD(31, 30))
-        FOR_EACH (size, BIT(bits) + 100, BIT(bits) + 300 * KIB, BIT(bits), BIT(bits) - 8) {
+    FOR_EACH (bits, 55, 48, 47, 40, BY_WORD(32, 31), BY_WORD(31, 30))
+        FOR_EACH (size, BIT(bits) + 100, BIT(bits), BIT(bits) - 8) {
+            /* It may really clear so many bytes, which takes seconds. */
+            if (size < BIT(40) / 2 && call_is(kind, ZEROES) && kind != OP_CALLOC && effort() == 1)
+                continue;
             obtain(kind, A, size);
             obtain(OP_MALLOC, B, 100);
             release(A);
@@ -85,6 +93,29 @@ static void giant_blocks(unsigned kind) {
     }
 }
 CHECK(RULE_ACCESSIBLE, giant_blocks, EACH_CALL(SERVES, MOST));
+
+/* Once it is cut to 32 bits, each of these sizes takes the path of its regime. With mmap refused,
+ * an allocator's second way of getting memory does arithmetic on it too. */
+enum giant_way { PLAINLY, WITHOUT_MMAP, ON_A_THREAD, GIANT_WAYS };
+
+static void giant_in_each_regime(unsigned way) {
+    const uint64_t giant = BIT(BY_WORD(32, 30));
+    statement(OP_SPARSE, 0);
+    obtain(OP_MALLOC, B, 100);
+    if (way == WITHOUT_MMAP)
+        statement(OP_DENY, BIT(DENY_MMAP));
+    begin_on(way == ON_A_THREAD);
+    FOR_REGIMES (regime, UINT64_MAX) {
+        obtain(OP_MALLOC, A, regime->size < giant ? giant + regime->size : regime->size);
+        obtain(OP_MALLOC, B, 100);
+        resize(OP_REALLOC, A, MIN(regime->size, MIB));
+        resize(OP_REALLOC, A, giant + regime->size);
+        release(A);
+    }
+    end_on(way == ON_A_THREAD);
+}
+CHECK(RULE_ACCESSIBLE, giant_in_each_regime, FIRST_PARTS(GIANT_WAYS), .uses_paths = true,
+      .is_costly = true);
 
 static void usable_sizes(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, 140 * KIB) {

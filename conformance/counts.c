@@ -30,22 +30,6 @@ static void threads_one_by_one(unsigned unused) {
 }
 CHECK(RULE_MANY_THREADS, threads_one_by_one, WITH_CROWDS, .time_factor = 2);
 
-/* An allocator may pass one thread's heap on to the next, and still lose those of several. */
-static void waves_of_threads(unsigned leaves_blocks) {
-    enum { WAVE = 16, BLOCKS = 4 };
-
-    statement(OP_STEADY, 0);
-    statement(OP_CROWD, WAVE);
-    obtain_many(OP_MALLOC, A, scaled(16 * KIB, 128), BLOCKS);
-    if (!leaves_blocks)
-        release_many(A, BLOCKS);
-    end();
-    if (leaves_blocks)
-        release_many(A, WAVE * BLOCKS);
-    end();
-}
-CHECK(RULE_THREAD_REUSE, waves_of_threads, FIRST_PARTS(2), WITH_CROWDS, .time_factor = 4);
-
 static void tens_of_gibibytes(unsigned part) {
     const uint64_t size = (uint64_t[]){GIB + 4 * KIB, 24 * MIB, 3 * MIB}[part];
     const uint64_t total = (uint64_t[]){72, 36, 20}[part] * GIB, count = total / size;

@@ -1,105 +1,80 @@
-/* Each system call of a workload fails in its turn: alone, and with all that follow it. */
-#include "workloads.h"
+/* Each system call of each path fails in its turn: alone, and with all that follow it. */
+#include "histories.h"
 
-enum workload { GROWING, RESIZING_BLOCKS, ALIGNING, SHRINKING, ON_A_THREAD, WORKLOADS };
-
-/* Enough of each size to need more memory from the system. */
-static void obtain_regimes(enum op_kind kind, uint32_t name) {
-    FOR_EACH (size, 128, 32 * KIB, 256 * KIB, 8 * MIB)
-        obtain_many(kind, name, scaled(size, 8), size == 32 * KIB ? 9 : size < MIB ? 2 : 1);
+/* A path with a system call for each page repeats itself after so many. */
+static unsigned calls_to_fail(const struct path *path, unsigned kind) {
+    return MIN(path->outside.system_calls[kind], 3 * (unsigned)effort());
 }
 
-static void before_failures(enum workload workload) {
-    if (workload == SHRINKING)
-        obtain_regimes(OP_MALLOC, A);
-    if (workload == RESIZING_BLOCKS || workload == ON_A_THREAD)
-        obtain_many(OP_MALLOC, A, scaled(200 * KIB, 8), 2);
+enum { FAILED_PATHS = 32 };
+
+static bool makes_system_call(const struct path *path) {
+    return system_calls_of(&path->outside);
 }
 
-static void under_failures(enum workload workload) {
-    enum op_kind clearing = has(OP_CALLOC) ? OP_CALLOC : OP_MALLOC;
-    switch (workload) {
-    case RESIZING_BLOCKS:
-        FOR_EACH (size, 5 * MIB, 70 * MIB, 6 * MIB, 300 * KIB, 100)
-            resize(OP_REALLOC, A, scaled(size, 4));
-        return;
-    case ALIGNING:
-        FOR_EACH (alignment, 4 * KIB, 2 * MIB, 64 * MIB)
-            obtain_aligned(random_call(CHOICE(.also = KINDS(ALIGNED_FUNCTIONS))), A, alignment,
-                           100 * KIB);
-        release_many(A, 3);
-        return;
-    case SHRINKING:
-        release_many(A, 13);
-        /* Memory that was only marked as free is given back now. */
-        statement(OP_WAIT, 60000);
-        if (has(OP_MALLOC_TRIM))
-            statement(OP_MALLOC_TRIM, 0);
-        obtain_regimes(clearing, B);
-        return;
-    case ON_A_THREAD:
-        statement(OP_THREAD, 1);
-        obtain_regimes(OP_MALLOC, B);
-        release_many(B, 12);
-        end();
-        statement(OP_JOIN, 1);
-        return;
-    default:
-        obtain_regimes(OP_MALLOC, A);
-        obtain(OP_MALLOC, A, scaled(70 * MIB, 2));
+struct failure {
+    const struct path *path;
+    struct op statement;
+};
+
+/* Counts the failures that come before this scenario's, and goes on counting after it. */
+static void offer(struct failure *chosen, unsigned *count, struct failure failure) {
+    if (++*count == scenario())
+        *chosen = failure;
+}
+
+static struct failure failure_of_scenario(void) {
+    struct failure chosen = {0};
+    unsigned count = 0;
+    FOR_PATHS (path) {
+        if (!is_among_best(path, makes_system_call, FAILED_PATHS))
+            continue;
+        uint64_t ordinal = 0;
+        for (unsigned kind = 0; kind < DENY_KINDS; kind++)
+            for (uint64_t nth = 1; nth <= calls_to_fail(path, kind); nth++) {
+                offer(&chosen, &count, (struct failure){path, {OP_FAIL, .arg = {nth, BIT(kind)}}});
+                offer(&chosen, &count,
+                      (struct failure){path, {OP_FAIL_FROM, .arg = {++ordinal, ALL_MEMORY_CALLS}}});
+            }
     }
+    has_scenario(1 + count);
+    return chosen;
 }
 
-static void after_failures(void) {
+static void after_failures(uint64_t size) {
     statement(OP_RELENT, 0);
-    FOR_EACH (size, 128, 32 * KIB, 256 * KIB)
-        obtain(has(OP_CALLOC) ? OP_CALLOC : OP_MALLOC, C, scaled(size, 8));
+    obtain_many(has(OP_CALLOC) && size <= 8 * MIB ? OP_CALLOC : OP_MALLOC, FIRST_OWN_NAME, size,
+                size <= MIB ? 4 : 1);
     statement(OP_RESET, 0);
     statement(OP_SPARSE, 0);
-    FOR_EACH (size, 128, 32 * KIB, 8 * MIB)
-        statement(OP_RECOVER, size);
+    FOR_EACH (recovered, paths()->regimes->size, size, 8 * MIB)
+        statement(OP_RECOVER, recovered);
 }
 
-/* The first scenario counts the calls of each kind, and leaves that in the memo, a byte for each.
- */
-static uint64_t calls_of(unsigned call) {
-    return *memo() >> 8 * call & UINT8_MAX;
+/* The first scenario is for the calls that no tour could see, such as those of a thread's start. */
+static void fail_all_from_the_start(void) {
+    emit((struct op){OP_FAIL_FROM, .arg = {1, ALL_MEMORY_CALLS}});
+    visit_regimes(OP_MALLOC, AMPLE_CAPACITY);
 }
 
-static struct op failure_of_scenario(void) {
-    uint64_t ordinal = scenario();
-    if (!ordinal)
-        return (struct op){OP_FAIL, .arg = {MAX_ROUNDS, ALL_MEMORY_CALLS}};
-    for (unsigned call = 0; call < DENY_KINDS; ordinal -= calls_of(call++))
-        if (ordinal <= calls_of(call))
-            return (struct op){OP_FAIL, .arg = {ordinal, BIT(call)}};
-    return (struct op){OP_FAIL_FROM, .arg = {ordinal, ALL_MEMORY_CALLS}};
-}
-
-static void count_scenarios(void) {
-    /* An allocator with a system call for each block repeats itself after so many. */
-    const uint64_t most_of_a_kind = 16 * effort();
-    unsigned total = 0;
-    for (unsigned call = 0; call < DENY_KINDS; call++) {
-        *memo() |= MIN((uint64_t)kernel_log.counted[call], most_of_a_kind) << 8 * call;
-        total += (unsigned)calls_of(call);
+static void each_call_of_each_path(unsigned unused) {
+    struct failure failure = failure_of_scenario();
+    const struct path *path = failure.path;
+    if (path) {
+        unsigned thread = leg_of(paths(), path)->thread;
+        statement(OP_AUDIT, 0);
+        prepare_for(path);
+        write_history(path, 0, false);
+        begin_on(thread);
+        emit(failure.statement);
+        end_on(thread);
+        /* The calls that follow meet whatever the failure has left half done. */
+        write_call_of(path, 2);
+    } else {
+        fail_all_from_the_start();
     }
-    has_scenario(1 + 2 * total);
-}
-
-static void each_call_fails(unsigned workload) {
-    if ((workload == ON_A_THREAD && !survey()->threads) ||
-        (workload == ALIGNING &&
-         first_call(&model.functions, CHOICE(.also = KINDS(ALIGNED_FUNCTIONS))) == CALL_KINDS))
-        return;
-    before_failures(workload);
-    emit(failure_of_scenario());
-    under_failures(workload);
-    if (!scenario())
-        count_scenarios();
     if (kernel_log.failed)
         exercise(RULE_SYSCALLS);
-    after_failures();
+    after_failures(path ? path->size : paths()->regimes->size);
 }
-CHECK(RULE_SYSCALLS, each_call_fails, FIRST_PARTS(WORKLOADS), .enumerates = true,
-      .is_costly = true);
+CHECK(RULE_SYSCALLS, each_call_of_each_path, ENUMERATES_PATHS, .is_costly = true);

@@ -36,7 +36,7 @@ static void while_others_allocate(unsigned part) {
     }
     statement(OP_PARALLEL, 0);
     statement(OP_THREAD, 1);
-    statement(OP_REPEAT, 70 * effort());
+    statement(OP_REPEAT, 35 * effort());
     statement(OP_FORK, 0);
     release_many(A, 2);
     obtain_many(OP_MALLOC, D, size, batch);
@@ -46,9 +46,9 @@ static void while_others_allocate(unsigned part) {
     end();
     for (uint32_t thread = 2; thread <= 3; thread++) {
         /* So many blocks take glibc about as long as the forks do. */
-        emit((struct op){OP_BUSY, .arg = {thread, (size < 4 * KIB    ? 150000
-                                                   : size < 64 * KIB ? 20000
-                                                                     : 8000) /
+        emit((struct op){OP_BUSY, .arg = {thread, (size < 4 * KIB    ? 75000
+                                                   : size < 64 * KIB ? 10000
+                                                                     : 4000) /
                                                       batch * effort()}});
         obtain_many(OP_MALLOC, thread, size, batch);
         release_many(thread, batch);

@@ -1,5 +1,5 @@
 /* What an allocator cannot choose: where the kernel puts its mappings, and what time it is. */
-#include "workloads.h"
+#include "histories.h"
 
 /* Each way alone, and then all together. What an ignored hint gives must not be aligned by luck. */
 static uint64_t ways_of(unsigned part) {
@@ -50,6 +50,9 @@ static void from_the_very_start(unsigned part) {
 CHECK(RULE_ANY_ADDRESS, from_the_very_start, .parts = BIT(KERNEL_WAYS), .early = choose_ways,
       .needs_interposing = true);
 
+/* In milliseconds. The last is past 2^32 of them. */
+#define WAITS 150, 2000, 15000, 3600000, 50 * 86400000ULL
+
 /* Some allocators look at the clock only once in about a thousand calls. */
 static void keep_ticking(uint64_t size) {
     statement(OP_REPEAT, 1200);
@@ -61,12 +64,10 @@ static void keep_ticking(uint64_t size) {
 }
 
 /* Live blocks lie between free ones, and where free ones lay, when a timer runs out. */
-static void purge_and_decay(unsigned part) {
-    const uint64_t size = scaled((uint64_t[]){100, 3000, 40 * KIB, 300 * KIB, 5 * MIB}[part], 32);
+static void purge_and_decay(uint64_t size) {
     const uint64_t count = MIN(scaled(256 * KIB, 8) / size, 500) + 2;
     bool refills = false;
-    /* The last is past 2^32 milliseconds. */
-    FOR_EACH (milliseconds, 150, 2000, 15000, 3600000, 50 * 86400000ULL) {
+    FOR_EACH (milliseconds, WAITS) {
         statement(OP_REPEAT, count);
         obtain(OP_MALLOC, A, size);
         obtain(OP_MALLOC, B, size);
@@ -83,9 +84,47 @@ static void purge_and_decay(unsigned part) {
         release_many(B, count);
         release_many(A, 2 * count);
     }
+}
+
+/* Each wait is followed by a further round of the path's leg, which reads the clock again. */
+static void wait_before_path(const struct path *path) {
+    const struct leg *leg = leg_of(paths(), path);
+    prepare_for(path);
+    write_history(path, 0, false);
+    FOR_EACH (milliseconds, WAITS) {
+        statement(OP_WAIT, milliseconds);
+        write_leg(leg, 1);
+    }
+    keep_ticking(path->size);
+    obtain_many(has(OP_CALLOC) && path->size <= MIB ? OP_CALLOC : OP_MALLOC, C, path->size, 2);
+}
+
+enum { WAITING_PATHS = 16 };
+
+static bool reads_clock(const struct path *path) {
+    return path->outside.reads_clock;
+}
+
+/* The first regime is tried even if no tour has seen it read a clock. */
+static void wherever_a_clock_is_read(unsigned unused) {
+    unsigned count = 0;
+    uint64_t size = 0;
+    const struct path *chosen = NULL;
+    FOR_REGIMES (regime, 8 * MIB)
+        if ((regime->reads_clock || !count) && count++ == scenario())
+            size = scaled(regime->size, 32);
+    FOR_PATHS (path)
+        if (is_among_best(path, reads_clock, WAITING_PATHS) && count++ == scenario())
+            chosen = path;
+    if (!has_scenario(count))
+        return;
+    if (chosen)
+        wait_before_path(chosen);
+    else
+        purge_and_decay(size);
     if (advanced_clock_was_read)
         exercise(RULE_TIME);
-    else
+    else if (count == 1)
         pass_over(RULE_TIME, "it read none of the C library's clocks");
 }
-CHECK(RULE_TIME, purge_and_decay, FIRST_PARTS(5));
+CHECK(RULE_TIME, wherever_a_clock_is_read, ENUMERATES_PATHS);

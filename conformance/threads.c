@@ -102,10 +102,12 @@ static void start_racer(uint32_t thread, uint64_t rounds, uint64_t busy_rounds) 
     statement(OP_REPEAT, thread == 1 ? rounds * effort() : 1);
 }
 
+/* Each function is also a path, whose schedules are explored. */
 static void racing_one_function(unsigned kind) {
+    uint64_t rounds = kind == OP_MALLOC ? 2000 : 300;
     statement(OP_PARALLEL, 0);
     for (uint32_t thread = 1; thread <= 5; thread++) {
-        start_racer(thread, 2000, 2000);
+        start_racer(thread, rounds, rounds);
         FOR_EACH (size, 24, 200, 1500)
             batch(kind, thread, thread, size);
         end();

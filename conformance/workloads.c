@@ -46,6 +46,10 @@ uint64_t slabful(enum op_kind kind, uint64_t size) {
     return scaled(72 * KIB * effort(), 1) / MAX(size, least) + 3;
 }
 
+uint64_t cacheful(uint64_t size) {
+    return MIN(scaled(16 * KIB, 8) / size, 300) + (size < 64 * KIB ? 8 : 3);
+}
+
 uint64_t random_size(uint64_t limit) {
     return 1 + roll(MIN(BIT(3 + roll(MAX(floor_log2(limit), 2) - 1)), limit));
 }

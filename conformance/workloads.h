@@ -34,6 +34,8 @@ uint64_t next_size(uint64_t previous, enum grain grain, uint64_t limit);
 uint64_t scaled(uint64_t size, uint64_t share);
 /* Enough blocks of this size to fill a slab and start the next. */
 uint64_t slabful(enum op_kind kind, uint64_t size);
+/* Enough to use up a thread's cache, and to get to what was freed last. */
+uint64_t cacheful(uint64_t size);
 /* A size up to `limit`, each magnitude as likely as the next. */
 uint64_t random_size(uint64_t limit);
 /* One of the chosen calls that the target has, and that can be made on the heap in use. */

@@ -8,13 +8,15 @@ import places
 import races
 import reproducers
 import speed
+import waits
 from common import SCRATCH
 
 PARTS = {"speed": speed.run, "coverage": detection.coverage, "baseline": detection.baseline,
          "guidance": detection.guidance, "variants": detection.all_variants,
          "mutants": lambda: mutants.run(mutants.fresh_mutants()),
          "familiar-mutants": lambda: mutants.run(mutants.familiar_mutants()),
-         "places": places.run, "races": races.run, "reproducers": reproducers.run}
+         "waits": waits.run, "places": places.run,
+         "races": races.run, "reproducers": reproducers.run}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

@@ -13,6 +13,7 @@ BUILD = ROOT / "build"
 ALLOCVET = BUILD / "allocvet"
 SCRATCH = BUILD / "bench"
 FIRST_RELEASE = "0b64f4f"
+LAST_RELEASE = "41c5ca8"
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,12 +43,12 @@ def first_failure(*arguments: object, program: Path = ALLOCVET) -> dict[str, Any
     return next((result for result in report["results"] if result["verdict"] == "fail"), None)
 
 
-def first_release() -> Path:
-    """Builds the first release from the history, once, and returns its tree."""
-    tree = SCRATCH / FIRST_RELEASE
+def release(commit: str) -> Path:
+    """Builds a release from the history, once, and returns its tree."""
+    tree = SCRATCH / commit
     if not (tree / "build/allocvet").exists():
         tree.mkdir(exist_ok=True)
-        archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], check=True,
+        archive = subprocess.run(["git", "-C", ROOT, "archive", commit], check=True,
                                  capture_output=True).stdout
         subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
         subprocess.run(["make", "-C", tree], check=True, stdout=subprocess.DEVNULL)

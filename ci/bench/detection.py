@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 
 import variants
-from common import (ALLOCVET, BUILD, FIRST_RELEASE, ROOT, SCRATCH, first_failure, first_release,
+from common import (ALLOCVET, BUILD, FIRST_RELEASE, ROOT, SCRATCH, first_failure, release,
                     on_every_core, row, stress_ng_fails)
 
 SEEDS = range(1, 1 + int(os.environ.get("SEEDS", 4)))
@@ -53,7 +53,7 @@ def guidance() -> None:
 
 def all_variants() -> None:
     """The variants that the first release had, fuzzed by it and by this build."""
-    tree = first_release()
+    tree = release(FIRST_RELEASE)
     names = {name for path in tree.glob("allocators/variants/*.toml")
              for name in tomllib.loads(path.read_text())}
     times = {variant.name: [median_seconds(stripped(variant), variant.args, program)

@@ -16,6 +16,7 @@ static _Thread_local struct {
     struct stop stops[MAX_STOPS_OF_A_CALL];
     const struct op *first_preempt;
     uint8_t phase;
+    unsigned calls;
 } member __attribute__((tls_model("initial-exec")));
 
 static void note_preemption(const struct stop *stop, const void *context) {
@@ -52,6 +53,8 @@ static void stepping(void) {
     self.activity->ticks++;
 }
 
+enum { FIRST_CALLS = 3 };
+
 static void begin_call(void) {
     const struct op *op = executor.journal + self.activity->position;
     int count = 0;
@@ -64,7 +67,8 @@ static void begin_call(void) {
                                         (long)member.first_preempt[i].arg[1]};
     if (count && executor.knows_offsets)
         set_breakpoint(code_at_offset(member.stops[0].offset));
-    if (follow_call(member.thread, self.activity->position) || count)
+    bool is_worth_following = !executor.follows_first_calls || ++member.calls <= FIRST_CALLS;
+    if ((is_worth_following && follow_call(member.thread, self.activity->position)) || count)
         begin_stops(member.stops, count);
 }
 
@@ -81,6 +85,7 @@ static void make_scheduled_call(enum op_kind kind, void *block, const uint64_t a
 
 static void run_member(int thread) {
     member.thread = thread;
+    member.calls = 0;
     self.notes_frees = true;
     run_assigned(thread);
     self.notes_frees = false;

@@ -4,8 +4,10 @@
  * blocks keep piling up, while the same calls get them back when no thread is preempted. No
  * round frees what it has left over, so that each finds the free lists as short as the first. */
 #include "catalog/statements/threads.h"
+#include "core/csource/calls.h"
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
+#include "worker/executor/stock.h"
 #include "worker/model/missing.h"
 
 /* ALL_ROUNDS exceeds the blocks of one size that any cache in common use holds, so a block that
@@ -20,13 +22,29 @@ static bool loses_blocks_in(int rounds, thread_task *run_round) {
     return missing_count >= (size_t)rounds / 4;
 }
 
-static bool race_loses_blocks(thread_task *run_round, bool *skips, bool is_short) {
-    if (!loses_blocks_in(FIRST_ROUNDS, run_round))
+/* A race may only change where blocks fall, and leave a hole that later rounds have no use for. So
+ * the heap is asked for more blocks, of that size and smaller, than are likely to lie before those
+ * holes. */
+static bool stay_lost(block_holder *hold, int rounds) {
+    enum { MOST_BYTES = 8 << 20, MOST_BLOCKS = 20000 };
+    size_t enough = (size_t)rounds / 4;
+    for (size_t size = size_of_missing_block(); size; size /= 4)
+        for (size_t held = 0; missing_count >= enough && held < MIN(MOST_BLOCKS, MOST_BYTES / size);
+             held++)
+            hold(size);
+    blocks_abandon();
+    return missing_count >= enough;
+}
+
+static bool race_loses_blocks(thread_task *run_round, block_holder *hold, bool *skips,
+                              bool is_short) {
+    if (!loses_blocks_in(FIRST_ROUNDS, run_round) || !stay_lost(hold, FIRST_ROUNDS))
         return false;
     *skips = true;
     loses_blocks_in(CONTROL_ROUNDS, run_round);
     *skips = false;
-    return missing_count < FIRST_ROUNDS / 4 && (is_short || loses_blocks_in(ALL_ROUNDS, run_round));
+    return missing_count < FIRST_ROUNDS / 4 &&
+           (is_short || (loses_blocks_in(ALL_ROUNDS, run_round) && stay_lost(hold, ALL_ROUNDS)));
 }
 
 END_OF_SHARED_CODE;
@@ -49,8 +67,8 @@ static void run_reclaim(const struct op *op) {
     bool forgets = executor.forgets;
     executor.forgets = false;
     reclaiming = op;
-    bool loses =
-        race_loses_blocks(run_one_round, &executor.ignores_preempt, executor.shortens_leak_search);
+    bool loses = race_loses_blocks(run_one_round, hold_block, &executor.ignores_preempt,
+                                   executor.shortens_leak_search);
     executor.forgets = forgets;
     mark_position(op);
     self.measured = OP_FREE;
@@ -70,8 +88,9 @@ static void write_reclaim(struct writer *writer, const struct op *op) {
         write_body(writer, op);
         return;
     }
+    write_holder(writer);
     write_line(
-        writer, "EXPECT(!race_loses_blocks(task_%u, &skips_stops, false));",
+        writer, "EXPECT(!race_loses_blocks(task_%u, hold, &skips_stops, false));",
         write_task(writer, op, NULL,
                    "for (int each = 1; each < THREAD_NUMBERS; each++) thread_end(each, NULL);"
                    "\n    blocks_abandon();"));

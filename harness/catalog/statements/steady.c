@@ -5,12 +5,19 @@
  * allocators is at once. Growth that is fast enough to be a quarantine's is then followed for as
  * long as the worker can afford.
  *
+ * The kernel's count of mapped pages is exact, and so are the accounts of an upstream. And once the
+ * blocks come at addresses that were served before, no quarantine is filling. A loop in which that
+ * holds needs no long run: with a quota it passes as soon as nothing at all grows, and with or
+ * without one it fails if its mappings go on growing.
+ *
  * On a slow allocator the usual time runs out first. The run then hurries: it ends after 1 MiB
  * if memory use is level, and otherwise goes on in overtime, to the same verdict as on a fast one.
  */
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
 #include "worker/model/occupancy.h"
+#include "worker/model/served.h"
+#include "worker/model/upstream.h"
 
 /* The run is cut into windows, in each of which the same number of bytes is freed. Memory use is
  * sampled many times in each, so that a heap which grows and shrinks by turns shows its peaks. */
@@ -21,7 +28,8 @@ enum { WINDOWS = 64, SAMPLES_PER_WINDOW = 64, RESIDENT = 0, MAPPED = 1 };
 enum { FEWEST_WINDOWS = 2, FEWEST_WINDOWS_ON_A_USED_HEAP = 24 };
 /* Stacks and the allocator's own tables touch a few new pages now and then. */
 #define NOISE (32 * KIB)
-/* Less growth than this in the second half could be a table that doubles. */
+/* Less growth than this in the second half could be a table that doubles. Mappings are counted
+ * exactly, so an eighth of it will do for them. */
 #define LEAST_LEAK MIB
 /* From this much growth on, blocks are filled only at their start, to make the memory last. */
 #define FAST_GROWTH (128 * MIB)
@@ -43,30 +51,61 @@ enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
 #define LEAST_BYTES MIB
 enum { LEAST_ROUNDS = 16 };
 
+/* Where no quarantine is filling, mappings are lost once they have grown by this much, and by this
+ * much for each round and each thread. The C library takes a few hundred bytes for a thread, which
+ * a quarantine may hold though the trace never sees them. */
+#define LOST_MAPPINGS (32 * MIB)
+#define LEAST_LOSS KIB
+
+/* The state after a power of two of rounds. */
+struct milestone {
+    uint64_t peaks[2], new_addresses, threads_started;
+};
+
 struct gauge {
     enum rule_id rule;
     uint64_t rounds, rounds_per_window;
-    /* The live blocks at the start; and the work and the processor time at which it has to hurry.
-     */
-    uint64_t live, last_work;
+    /* The live blocks and the refusals at the start; and the work and the processor time at which
+     * it has to hurry. */
+    uint64_t live, refused, last_work;
     double cpu_limit;
     bool is_late;
-    /* The sum of the two figures after 2^N rounds, at its highest so far. */
-    uint64_t after_power[64];
+    /* After 2^N rounds. */
+    struct milestone after_power[64];
     /* The highest figures up to the end of each window. Window 0 is the first round. */
     uint64_t peaks[2][WINDOWS + 1];
+    /* The last reading, and the resident memory that drift accounts for. */
+    struct reading {
+        uint64_t resident, mapped, occupancy, new_addresses;
+    } last;
+    uint64_t drift;
 };
 
-static void read_figures(uint64_t figures[2]) {
+/* A sparse block that comes at a new place in the same memory touches a new page there. That goes
+ * on until all of the memory is resident, and loses nothing. */
+static bool has_drifted(const struct reading *before, const struct reading *now) {
+    return blocks.are_sparse && now->mapped == before->mapped &&
+           now->occupancy == before->occupancy && now->resident > before->resident &&
+           (now->new_addresses != before->new_addresses ||
+            now->new_addresses == TOO_MANY_ADDRESSES);
+}
+
+static void read_figures(struct gauge *gauge, uint64_t figures[2]) {
     empty_sanitizer_quarantine();
     struct footprint footprint = footprint_of(0);
-    figures[RESIDENT] = footprint.resident - MIN(footprint.resident, occupancy_bytes());
-    figures[MAPPED] = footprint.mapped;
+    struct reading now = {footprint.resident - MIN(footprint.resident, occupancy_bytes()),
+                          footprint.mapped ? footprint.mapped + upstream_accounts.bytes : 0,
+                          occupancy_bytes(), new_addresses_served()};
+    now.resident = MAX(now.resident, gauge->last.resident);
+    gauge->drift += has_drifted(&gauge->last, &now) ? now.resident - gauge->last.resident : 0;
+    gauge->last = now;
+    figures[RESIDENT] = now.resident - gauge->drift;
+    figures[MAPPED] = now.mapped;
 }
 
 static void sample(struct gauge *gauge, unsigned window) {
     uint64_t figures[2];
-    read_figures(figures);
+    read_figures(gauge, figures);
     for (int measure = 0; measure < 2; measure++) {
         uint64_t *peaks = gauge->peaks[measure];
         peaks[window] = MAX(MAX(peaks[window], figures[measure]), window ? peaks[window - 1] : 0);
@@ -79,24 +118,77 @@ static void note_growth(struct gauge *gauge, unsigned window) {
     uint64_t sum = gauge->peaks[RESIDENT][window] + gauge->peaks[MAPPED][window];
     unsigned power = floor_log2(gauge->rounds);
     if (is_power_of_two(gauge->rounds))
-        gauge->after_power[power] = sum;
-    model.evidence->is_growing = power && sum > gauge->after_power[power - 1] + NOISE;
+        gauge->after_power[power] =
+            (struct milestone){{gauge->peaks[RESIDENT][window], gauge->peaks[MAPPED][window]},
+                               new_addresses_served(),
+                               totals.threads_started};
+    const uint64_t *before = gauge->after_power[power - !!power].peaks;
+    model.evidence->is_growing = power && sum > before[RESIDENT] + before[MAPPED] + NOISE;
+}
+
+/* The milestone that this round is, if every block since the one before has come at a known
+ * address; or else NULL. */
+static const struct milestone *milestone_of_reuse(const struct gauge *gauge) {
+    const struct milestone *now = &gauge->after_power[floor_log2(gauge->rounds)];
+    return is_power_of_two(gauge->rounds) && now->new_addresses == now[-1].new_addresses &&
+                   now->new_addresses != TOO_MANY_ADDRESSES
+               ? now
+               : NULL;
+}
+
+/* A lost block makes for new addresses at an even pace, where an allocator that goes round its free
+ * blocks slows down. */
+static bool has_fewer_new_addresses(const struct milestone *now) {
+    return now->new_addresses != TOO_MANY_ADDRESSES &&
+           now->new_addresses - now[-1].new_addresses <=
+               now[-1].new_addresses - now[-2].new_addresses;
+}
+
+/* The longer a loop with a quota has run, the less it takes to pass. */
+static bool is_level_within_quota(const struct gauge *gauge, uint64_t quota) {
+    enum { QUOTAS_UNTIL_NOISE_PASSES = 8, QUOTAS_UNTIL_ANY_ADDRESS_PASSES = 64 };
+    const struct milestone *now = &gauge->after_power[floor_log2(gauge->rounds)];
+    if (!quota || gauge->rounds < MAX(quota, 4) || !is_power_of_two(gauge->rounds) ||
+        (gauge->rounds < QUOTAS_UNTIL_ANY_ADDRESS_PASSES * quota && !has_fewer_new_addresses(now)))
+        return false;
+    uint64_t allowed = gauge->rounds >= QUOTAS_UNTIL_NOISE_PASSES * quota ? NOISE : 0;
+    return now->peaks[MAPPED] == now[-1].peaks[MAPPED] &&
+           now->peaks[RESIDENT] - now[-1].peaks[RESIDENT] <= MAX(allowed, (uint64_t)getpagesize());
+}
+
+/* Each of the last three doublings of the rounds has to add half as much again as the one before.
+ */
+static bool loses_mappings(const struct gauge *gauge) {
+    enum { DOUBLINGS = 3 };
+    const struct milestone *now = milestone_of_reuse(gauge);
+    if (!now || gauge->rounds < 32 * BIT(DOUBLINGS))
+        return false;
+    uint64_t growth = now->peaks[MAPPED] - now[-1].peaks[MAPPED],
+             occasions = gauge->rounds / 2 + now->threads_started - now[-1].threads_started;
+    FOR_ITEMS (each, now - DOUBLINGS + 1, DOUBLINGS) {
+        uint64_t earlier = each[-1].peaks[MAPPED] - each[-2].peaks[MAPPED];
+        if (!earlier || each->peaks[MAPPED] - each[-1].peaks[MAPPED] < earlier + earlier / 2)
+            return false;
+    }
+    return 2 * growth >= LOST_MAPPINGS && growth >= LEAST_LOSS * occasions;
 }
 
 static bool has_levelled(const struct gauge *gauge, unsigned window) {
     for (int measure = 0; measure < 2; measure++)
-        if (gauge->peaks[measure][window] - gauge->peaks[measure][window / 2] > NOISE)
+        if (gauge->peaks[measure][window] - gauge->peaks[measure][window / 2] >
+            (measure == MAPPED ? 0 : NOISE))
             return false;
     return window >= (model.has_many_traces ? FEWEST_WINDOWS_ON_A_USED_HEAP : FEWEST_WINDOWS);
 }
 
 /* A leak grows all the time: each quarter of the second half has at least a sixteenth of it. */
-static bool grows_steadily(const uint64_t *peaks) {
+static bool grows_steadily(const struct gauge *gauge, int measure) {
+    const uint64_t *peaks = gauge->peaks[measure];
     uint64_t growth = peaks[WINDOWS] - peaks[WINDOWS / 2];
     for (unsigned end = WINDOWS; end > WINDOWS / 2; end -= WINDOWS / 8)
         if (peaks[end] - peaks[end - WINDOWS / 8] < growth / 16)
             return false;
-    return growth >= LEAST_LEAK;
+    return growth >= (measure == MAPPED ? LEAST_LEAK / 8 : LEAST_LEAK);
 }
 
 static const char time_ran_out[] = "time ran out", still_growing[] = "memory use was still growing";
@@ -173,7 +265,7 @@ static const char *outlast_quarantine(const struct op *op, struct gauge *gauge,
         if (round % rounds_per_sample(gauge))
             continue;
         look_at_clock(gauge);
-        read_figures(figures);
+        read_figures(gauge, figures);
         for (int measure = 0; measure < 2; measure++)
             if (figures[measure] > gauge->peaks[measure][0] + growth[measure] + NOISE) {
                 growth[measure] = figures[measure] - gauge->peaks[measure][0];
@@ -193,6 +285,30 @@ static const char *outlast_quarantine(const struct op *op, struct gauge *gauge,
     }
 }
 
+/* A heap that fragments grows ever more slowly, where a leak keeps its pace. So slow growth is
+ * followed for as many rounds again, or for longer if it is slight. It stays in `growth` only if it
+ * keeps three quarters of the pace that it had in the second half of the windows. */
+static const char *outlast_fragmentation(const struct op *op, struct gauge *gauge, int measure,
+                                         uint64_t growth[2]) {
+    const uint64_t *peaks = gauge->peaks[measure];
+    uint64_t late = MAX(peaks[WINDOWS] - peaks[WINDOWS / 2], 1), figures[2];
+    uint64_t times = MIN(MAX(2 * LEAST_LEAK / late, 1), 16);
+    for (uint64_t round = 1; round <= times * gauge->rounds; round++) {
+        const char *obstacle = run_round(op, gauge);
+        if (obstacle)
+            return obstacle;
+        if (round % rounds_per_sample(gauge))
+            continue;
+        look_at_clock(gauge);
+        read_figures(gauge, figures);
+        growth[measure] = MAX(figures[measure], peaks[WINDOWS]) - peaks[0];
+        if (figures[measure] > peaks[WINDOWS] + times * (late + late / 2))
+            return NULL;
+    }
+    growth[RESIDENT] = growth[MAPPED] = 0;
+    return NULL;
+}
+
 static void report_undecided(const struct gauge *gauge, uint64_t growth) {
     struct violation *entry =
         violate(REMARK, gauge->rule, "",
@@ -209,10 +325,14 @@ static const char *judge_growth(const struct op *op, struct gauge *gauge, int me
     uint64_t so_far = peaks[window] - peaks[0], growth[2] = {0};
     for (int each = 0; each < 2; each++)
         growth[each] = gauge->peaks[each][window] - gauge->peaks[each][0];
-    if (!obstacle && so_far >= FAST_GROWTH && !executor.shortens_leak_search) {
+    if (!obstacle && so_far >= FAST_GROWTH && !executor.shortens_leak_search &&
+        !loses_mappings(gauge)) {
         self.most_filled = LIGHT_FILL;
         obstacle = outlast_quarantine(op, gauge, growth);
         self.most_filled = 0;
+    } else if (!obstacle && window == WINDOWS && !executor.shortens_leak_search &&
+               !loses_mappings(gauge)) {
+        obstacle = outlast_fragmentation(op, gauge, measure, growth);
     }
     mark_position(op);
     if (obstacle == still_growing && executor.confirms_leak)
@@ -236,7 +356,7 @@ static const char *judge_growth(const struct op *op, struct gauge *gauge, int me
         entry->leak = (struct leak){
             gauge->rounds, window == WINDOWS ? peaks[window] - peaks[window / 2] : so_far / 2,
             measure == RESIDENT,
-            measure == MAPPED || (window == WINDOWS && grows_steadily(gauge->peaks[MAPPED]))};
+            measure == MAPPED || (window == WINDOWS && grows_steadily(gauge, MAPPED))};
     return NULL;
 }
 
@@ -260,6 +380,13 @@ static const char *judge_run(const struct op *op, struct gauge *gauge, bool firs
             if (obstacle || in_memory > FAST_GROWTH)
                 return judge_growth(op, gauge, in_memory > NOISE ? RESIDENT : MAPPED, window,
                                     obstacle);
+            if (loses_mappings(gauge))
+                return judge_growth(op, gauge, MAPPED, window, NULL);
+            if (is_level_within_quota(gauge, op->arg[0]) && totals.refused == gauge->refused &&
+                first_round_served) {
+                exercise(gauge->rule);
+                return NULL;
+            }
         }
         /* A heap of fixed size cannot grow. It shows a leak by running dry. */
         if (totals.refused - before.refused > totals.served - before.served) {
@@ -276,7 +403,7 @@ static const char *judge_run(const struct op *op, struct gauge *gauge, bool firs
             break;
     }
     for (int measure = 0; measure < 2; measure++)
-        if (gauge->peaks[measure][WINDOWS] && grows_steadily(gauge->peaks[measure]))
+        if (gauge->peaks[measure][WINDOWS] && grows_steadily(gauge, measure))
             return judge_growth(op, gauge, measure, WINDOWS, NULL);
     exercise(gauge->rule);
     return NULL;
@@ -289,7 +416,7 @@ static bool has_last_round(const struct trace *body) {
     return false;
 }
 
-static void run_steady(const struct op *op) {
+static void judge_steady(const struct op *op) {
     struct trace body = {(struct op *)op, (size_t)(op_skip(op) - op)};
     bool threaded = trace_has(&body, OFF_MAIN) && backend.threads;
     struct gauge gauge = {threaded ? RULE_THREAD_REUSE : RULE_REUSE, .rounds = 1};
@@ -313,6 +440,7 @@ static void run_steady(const struct op *op) {
     }
     gauge.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
     gauge.live = blocks.count;
+    gauge.refused = totals.refused;
     gauge.last_work = totals.work + executor.leak_work;
     note_growth(&gauge, 0);
     gauge.cpu_limit = processor_seconds_of(0) + executor.leak_seconds;
@@ -322,6 +450,12 @@ static void run_steady(const struct op *op) {
     model.evidence->is_growing = model.evidence->is_in_overtime = false;
     if (obstacle)
         pass_over(gauge.rule, obstacle);
+}
+
+static void run_steady(const struct op *op) {
+    note_served_addresses(true);
+    judge_steady(op);
+    note_served_addresses(false);
 }
 
 /* Writes a steady statement that is not itself at fault. Its rounds are still needed, since the
@@ -334,6 +468,8 @@ static void write_unjudged_rounds(struct writer *writer, const struct op *op) {
     uint64_t rounds = culprit >= op && culprit < end ? MIB
                       : bytes                        ? FEWEST_WINDOWS * WINDOW_BYTES / bytes
                                                      : 1;
+    if (op->arg[0] && (culprit < op || culprit >= end))
+        rounds = MIN(rounds, op->arg[0]);
     write_line(writer, "for (long round = 0; round < %" PRIu64 "%s; round++) {", MAX(rounds, 1),
                writer->has_ledger ? " && is_steady(round)" : "");
     write_body(writer, op);
@@ -377,6 +513,6 @@ static void write_steady(struct writer *writer, const struct op *op) {
         write_line(writer, "EXPECT(earlier || !refusals);");
 }
 
-DEFINE_STATEMENT(STEADY, "steady", .traits = HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,
-                 .run = run_steady, .write = write_steady, .work = 300 * SYSTEM_CALL_WORK,
-                 .rounds = 2000);
+DEFINE_STATEMENT(STEADY, "steady", .arg = {ARG_QUOTA},
+                 .traits = HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES, .run = run_steady,
+                 .write = write_steady, .work = 300 * SYSTEM_CALL_WORK, .rounds = 2000);

@@ -38,6 +38,18 @@ static uint64_t value_of(const struct decoded *decoded, ZydisRegister name) {
     return 0;
 }
 
+/* A library's data lies this near to its code, and the layout keeps every heap further away. */
+static bool is_near_code(const struct decoded *decoded, uint64_t address) {
+    enum { DWARF_EIP = 8, DWARF_RIP = 16, REACH = 16 << 20 };
+    uint64_t code = decoded->step->numbers[decoded->is_32_bit ? DWARF_EIP : DWARF_RIP];
+    return address - code + REACH < 2 * (uint64_t)REACH;
+}
+
+static bool counts(ZydisMnemonic mnemonic) {
+    return mnemonic == ZYDIS_MNEMONIC_ADD || mnemonic == ZYDIS_MNEMONIC_XADD ||
+           mnemonic == ZYDIS_MNEMONIC_INC;
+}
+
 static size_t add_operand(const struct decoded *decoded, const ZydisDecodedOperand *operand,
                           struct access_range *access) {
     const ZydisDecodedOperandMem *memory = &operand->mem;
@@ -53,8 +65,13 @@ static size_t add_operand(const struct decoded *decoded, const ZydisDecodedOpera
     bool writes = operand->actions & ZYDIS_OPERAND_ACTION_MASK_WRITE,
          swaps = decoded->instruction.mnemonic == ZYDIS_MNEMONIC_XCHG,
          is_locked = decoded->instruction.attributes & ZYDIS_ATTRIB_HAS_LOCK;
-    *access = (struct access_range){start, start + operand->size / CHAR_BIT, writes,
-                                    is_locked || swaps, is_locked && !swaps};
+    *access = (struct access_range){start,
+                                    start + operand->size / CHAR_BIT,
+                                    writes,
+                                    is_locked || swaps,
+                                    is_locked && !swaps,
+                                    is_near_code(decoded, start),
+                                    is_locked && counts(decoded->instruction.mnemonic)};
     return 1;
 }
 
@@ -80,7 +97,7 @@ static size_t add_system_call(const struct decoded *decoded, struct access_range
         if (call->has_range && start)
             accesses[count++] = (struct access_range){start, saturating_add(start, bytes), true};
         if (call->changes_layout)
-            accesses[count++] = (struct access_range){0, 1, true};
+            accesses[count++] = (struct access_range){0, 1, true, .is_static = true};
     }
     return count;
 }

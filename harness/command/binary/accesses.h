@@ -8,6 +8,10 @@ struct access_range {
     bool writes;
     /* It is one atomic instruction; and what it writes depends on what it finds there. */
     bool is_atomic, is_update;
+    /* It lies in a library's data, and so is the same variable for any thread and any history. */
+    bool is_static;
+    /* It adds to a counter in one atomic step. */
+    bool is_count;
 };
 
 enum { MOST_ACCESSES = 4 };

@@ -81,8 +81,16 @@ static void plan_check(struct suite *suite, const struct check *check) {
                 APPEND(suite->parts, suite->part_count, (struct part){check, number, family});
 }
 
+bool comes_late(enum rule_id rule) {
+    return rules[rule].traits & FAMILY_LEAK || rule == RULE_LONG_RUN || rule == RULE_PARALLEL ||
+           rule == RULE_SCHEDULE || rule == RULE_FORK || rule == RULE_MANY_THREADS ||
+           rule == RULE_LARGE_HEAP;
+}
+
 static int in_rule_order(const void *first, const void *second) {
     const struct part *a = first, *b = second;
+    if (comes_late(a->check->rule) != comes_late(b->check->rule))
+        return comes_late(a->check->rule) - comes_late(b->check->rule);
     if (a->check != b->check)
         return a->check->rule != b->check->rule ? (int)a->check->rule - (int)b->check->rule
                                                 : strcmp(a->check->name, b->check->name);
@@ -116,9 +124,10 @@ void plan_suite(struct suite *suite) {
 
 struct series series_of_part(struct target *build, const struct check *check, unsigned number,
                              uint64_t seed, unsigned effort) {
-    return (struct series){{build, .check = check,
-                            .request = {.seed = seed, .check = {.part = number, .effort = effort}}},
-                           {build, effort > 1, .random_state = seed + number}};
+    return (struct series){
+        {build, .check = check,
+         .request = {.seed = seed, .check = {.part = number, .effort = effort}}},
+        {build, effort > 1, .skips_repeats = check->uses_paths, .random_state = seed + number}};
 }
 
 struct run_limits limits_of_part(const struct target *target, const struct check *check,

@@ -46,7 +46,10 @@ struct suite {
 char *obstacle_to_check(const struct check *check, const struct target *target);
 /* The set of its parts that the target has the functions for. */
 struct call_set parts_on(const struct check *check, const struct subject *subject);
-/* Fills in the suite's parts, in the order of their rules. */
+/* Most faults show in the checks that cost least, so those of leaks, of races and of great numbers
+ * come last. */
+bool comes_late(enum rule_id rule);
+/* Fills in the suite's parts, in that order and then in the order of their rules. */
 void plan_suite(struct suite *suite);
 /* The runs of a part, of which none has been made. */
 struct series series_of_part(struct target *build, const struct check *check, unsigned number,

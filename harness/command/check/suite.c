@@ -2,7 +2,9 @@
 #include "command/check/suite.h"
 
 #include "command/check/records.h"
+#include "command/check/screening.h"
 #include "command/check/verdicts.h"
+#include "command/paths/finder.h"
 #include "core/base/util.h"
 
 /* The parts of a slow allocator get this share of their time, so that it has an answer within a
@@ -79,6 +81,7 @@ static void record(struct suite *suite, struct part *part, struct series *series
 /* Returns why it ended early, as reason_to_stop does. */
 static const char *run_series(struct suite *suite, struct part *part, struct series *series) {
     enum rule_id rule = part->check->rule;
+    series->spec.paths = paths_for(suite->collector.section->target, part->check);
     double deadline = series->exploration.deadline = now() + cpu_limit_of(suite, part->check);
     for (;;) {
         series->spec.limits =
@@ -101,8 +104,7 @@ static const char *run_series(struct suite *suite, struct part *part, struct ser
     }
 }
 
-static void run_part(void *context, size_t index) {
-    struct suite *suite = context;
+static void run_part(struct suite *suite, size_t index) {
     struct part *part = &suite->parts[index];
     struct target *target = suite->collector.section->target;
     struct series series =
@@ -125,6 +127,17 @@ static void run_part(void *context, size_t index) {
     part->is_over = true;
 }
 
+/* With several jobs, one finds the paths while the others start on the checks that need none. */
+static void run_part_or_find_paths(void *context, size_t index) {
+    struct suite *suite = context;
+    if (index)
+        run_part(suite, index - 1);
+    else if (suite->collector.policy->jobs > 1)
+        FOR_ITEMS (part, suite->parts, suite->part_count)
+            if (!part->reason)
+                paths_for(suite->collector.section->target, part->check);
+}
+
 static void triage_finding(void *context, size_t index) {
     const struct collector *collector = context;
     const struct section *section = collector->section;
@@ -142,7 +155,9 @@ void run_suite(const struct policy *policy, struct section *section) {
     plan_suite(&suite);
     if (!interrupted)
         target_scan(section->target);
-    for_each_in_parallel(suite.part_count, policy->jobs, run_part, &suite);
+    if (policy->max_findings)
+        screen_parts(&suite);
+    for_each_in_parallel(1 + suite.part_count, policy->jobs, run_part_or_find_paths, &suite);
     FOR_ITEMS (part, suite.parts, suite.part_count)
         if (!part->is_over && !part->reason)
             note_gap(part, INTERRUPTED);

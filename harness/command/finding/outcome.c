@@ -76,6 +76,11 @@ static void add_finding(struct run *run, struct finding finding) {
                                run->journal[violation->other_made_at - 1].kind % OP_KINDS,
                                violation->other_made_at - 1,
                                &(struct trace){run->journal, .count = run->journal_capacity});
+    const struct traps *traps = &run->mailbox->traps;
+    const struct snapshot *snapshot =
+        traps->of_child.occasion ? &traps->of_child : &traps->of_worker;
+    if (violation->fatal && snapshot->occasion == AT_A_SYSTEM_CALL)
+        finding.diagnosis.stack = stack_in(run->target, snapshot);
     take_schedule(run, &finding);
     APPEND(run->findings, run->finding_count, finding);
 }

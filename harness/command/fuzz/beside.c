@@ -3,6 +3,7 @@
 #include "command/check/plan.h"
 #include "command/finding/accounts.h"
 #include "command/fuzz/fuzzer.h"
+#include "command/paths/finder.h"
 #include "core/base/util.h"
 
 /* The runs beside the fuzzer are paced by its count of inputs, so that no choice reads the
@@ -34,6 +35,7 @@ static bool awaits_next_schedule(void *context) {
 /* Makes the first run of a part, and takes the findings that the check is about. */
 static void run_first_of(struct campaign *campaign, struct series *series) {
     const struct check *check = series->spec.check;
+    series->spec.paths = series->spec.paths ?: paths_for(series->spec.build, check);
     series->spec.limits =
         limits_of_part(series->spec.build, check, time_beside_fuzzer(series->spec.build));
     series->spec.limits.is_wanted = goes_on;

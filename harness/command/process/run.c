@@ -57,6 +57,8 @@ static void write_request(struct request *request, const struct run_spec *spec) 
 static void fill_mailbox(struct run *run) {
     const struct scan *scan = run->target->scan;
     write_request(&run->mailbox->request, &run->spec);
+    if (run->spec.paths)
+        paths_copy(&run->mailbox->paths, run->spec.paths);
     if (run->mailbox->request.mode == MODE_REPLAY)
         run->mailbox->journal_length = run->journal_capacity;
     else if (scan)

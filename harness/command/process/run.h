@@ -50,6 +50,8 @@ struct run_spec {
     const struct trace *trace;
     const struct spool *spool;
     const struct check *check;
+    /* For a check that uses them. */
+    const struct paths *paths;
     /* The settings of its mode. The subject and the needs are filled in, and a seed of 0 is --seed.
      */
     struct request request;

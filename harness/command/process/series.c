@@ -50,12 +50,11 @@ static bool take_next_scenario(struct series *series) {
     const struct finding *fatal = run_fatal_finding(series->run);
     series->deaths += fatal && fatal->verdict == VERDICT_FAIL;
     series->spec.request.check.scenario = series->runs;
-    series->spec.request.check.memo = series->run->mailbox->request.check.memo;
     if (!series->spec.check->explores)
         return series_has_scenario(series) && series->deaths < MOST_DEATHS;
     /* One race shows in many scenarios, so the series ends at the first that breaks the heap. */
     return series_has_scenario(series) && series->run->mailbox->finished &&
-           !series->exploration.is_cut_short &&
+           !series->exploration.is_cut_short && has_work_left(&series->exploration) &&
            !(series->schedule && run_fatal_finding(series->schedule));
 }
 
@@ -67,13 +66,21 @@ static bool take_detour(struct series *series) {
     return series->is_behind_place = series->goes_round_places && go_round_place(detours, fatal);
 }
 
+static void free_runs(struct series *series) {
+    run_free(series->run);
+    run_free(series->schedule);
+    series->run = series->schedule = NULL;
+}
+
 bool series_next(struct series *series) {
     if (series->run && (interrupted || !(has_scenarios(series) ? take_next_scenario(series)
                                                                : take_detour(series))))
         return false;
-    series_end(series);
+    free_runs(series);
     if (series->spec.check && series->spec.check->explores) {
         series->run = run_followed(&series->exploration, series->spec);
+        unsigned count = MIN(series->run->mailbox->request.check.scenario_count, MOST_SCENARIOS);
+        series->exploration.traces_to_come = count - MIN(count, series->runs + 1);
         series->schedule = explore(&series->exploration, series->run);
     } else {
         series->run = run_measured(series->spec);
@@ -87,7 +94,6 @@ bool series_next(struct series *series) {
 }
 
 void series_end(struct series *series) {
-    run_free(series->run);
-    run_free(series->schedule);
-    series->run = series->schedule = NULL;
+    free_runs(series);
+    exploration_free(&series->exploration);
 }

@@ -6,11 +6,24 @@
 #include "core/protocol/steps.h"
 #include "core/trace/trace.h"
 
+/* How likely a stop is to show a race, from most to least. */
+enum promise {
+    /* Between an atomic access and a plain one: before a value is published, or just after. */
+    AT_A_HAND_OVER,
+    AT_PLAIN_ACCESS,
+    AT_ATOMIC_ACCESS,
+    /* Additions give the same sum in any order. */
+    AT_A_COUNTER = 4
+};
+
 /* The `arrival`th time that a statement's call gets to the target's instruction at `offset`. */
 struct conflict {
     uint64_t position;
     uint32_t offset, arrival;
     uint8_t thread;
+    /* The position of the interleave that it lies in; and whether its thread is the last there. */
+    uint64_t interleave;
+    bool is_of_last_thread;
     /* If not 0, the thread may hold a lock here, which the others take before they come to this
      * memory. All conflicts under the same locks have the same number. */
     uint32_t guard;
@@ -18,6 +31,14 @@ struct conflict {
      * is tested and then set shows only if the other thread is stopped inside it too. */
     bool follows_test;
     bool is_atomic;
+    enum promise promise;
+    /* A plain write, to a word that another thread writes too. */
+    bool is_plain_write;
+    /* The same in any trace for the same piece of code against the same path of the last thread.
+     */
+    uint64_t key;
+    /* The address of its memory, in words. */
+    uint64_t word;
 };
 
 struct conflicts {

@@ -17,11 +17,23 @@ enum { CONFIRMING_RUNS = 3 };
  * rounds keeps its blocks, so the trace may ask for only so many bytes. */
 enum { SUSPECTED_LOSSES = 3, BYTES_OF_A_ROUND = 192 << 10 };
 
+/* The work of one part of a check, in steps; and what a run costs beside its steps. */
+enum { WORK_OF_A_PART = 120000, WORK_OF_A_RUN = 500, CALLS_PER_STEP = 50 };
+/* A trace gets so many schedules, however many others are to come. */
+enum { FEWEST_SCHEDULES = 6 };
+/* The calls that follow a race are to show whether they share a heap, which is soon clear. */
+enum { FOLLOWED_AFTER_A_RACE = 300 };
+
 struct search {
     struct exploration *exploration;
     const struct run *followed;
     struct trace serial;
+    /* Those of each interleave's last thread come last, since stopping it alone would do nothing.
+     */
     struct conflicts conflicts;
+    size_t early_count;
+    /* The position of the last interleave, if there are several; or 0. */
+    uint64_t last_interleave;
     /* The schedules that may lose a block. They are slow to try, so they come after all others. */
     struct trace *losses;
     size_t loss_count, most_losses;
@@ -41,10 +53,29 @@ unsigned followed_steps(const struct exploration *exploration) {
                                                               : FOLLOWED_STEPS;
 }
 
+uint64_t work_of_run(const struct run *run) {
+    return WORK_OF_A_RUN + run->mailbox->steps.count + run->counts.calls / CALLS_PER_STEP;
+}
+
+static uint64_t work_of_a_part(const struct exploration *exploration) {
+    return WORK_OF_A_PART * (uint64_t)exploration->target->choices->effort;
+}
+
+bool has_work_left(const struct exploration *exploration) {
+    return exploration->work < work_of_a_part(exploration);
+}
+
+void exploration_free(struct exploration *exploration) {
+    map_clear(&exploration->tried);
+    map_clear(&exploration->stops_by_word);
+}
+
 struct run *run_followed(const struct exploration *exploration, struct run_spec spec) {
     spec.build = exploration->target;
     spec.request.schedule.followed_steps = followed_steps(exploration);
-    spec.limits = (struct run_limits){.deadline = latest_end(spec.build), .settles_doubts = true};
+    spec.request.schedule.follows_first_calls = exploration->skips_repeats;
+    spec.limits = (struct run_limits){spec.limits.call_timeout, .deadline = latest_end(spec.build),
+                                      .settles_doubts = true};
     return run_worker(&spec);
 }
 
@@ -69,6 +100,12 @@ static uint32_t arrivals_until(const struct conflicts *conflicts, size_t index,
     return arrivals;
 }
 
+static void add_preemption(struct trace *trace, uint64_t position, uint32_t offset,
+                           uint32_t times) {
+    trace_splice(trace, position, 0,
+                 &(struct op){OP_PREEMPT, .arg = {offset, times > 1 ? times : 0}}, 1);
+}
+
 /* A preempt statement counts its arrivals from the previous stop of the same call. */
 static struct trace with_preemptions(const struct search *search, const size_t *chosen,
                                      size_t count) {
@@ -78,8 +115,10 @@ static struct trace with_preemptions(const struct search *search, const size_t *
         uint32_t times = place->arrival;
         if (i > 0)
             times -= arrivals_until(&search->conflicts, chosen[i - 1], place);
-        trace_splice(&trace, place->position, 0,
-                     &(struct op){OP_PREEMPT, .arg = {place->offset, times > 1 ? times : 0}}, 1);
+        uint64_t position = place->position;
+        FOR_ITEMS (added, chosen + i + 1, count - i - 1)
+            position += search->conflicts.items[*added].position < place->position;
+        add_preemption(&trace, position, place->offset, times);
     }
     return trace;
 }
@@ -106,13 +145,14 @@ static bool was_cut_short(const struct run *run) {
 enum pace { SEARCHING, BY_BREAKPOINTS_IN_FULL, STEP_BY_STEP };
 
 static struct run *run_schedule(const struct search *search, const struct trace *trace,
-                                enum pace pace) {
+                                enum pace pace, uint64_t first_followed) {
     struct target *target = search->exploration->target;
     /* The rounds that look for a lost block keep all their blocks, which slows down an allocator
      * that walks over them. So there is a CPU limit. */
     struct run *run = run_worker(&(struct run_spec){
         target, trace,
-        .request = {.schedule.knows_offsets = pace != STEP_BY_STEP,
+        .request = {.schedule = {first_followed ? FOLLOWED_AFTER_A_RACE : 0,
+                                 (uint32_t)first_followed, .knows_offsets = pace != STEP_BY_STEP},
                     .replay.shortens_leak_search = pace != BY_BREAKPOINTS_IN_FULL},
         .breakpoints =
             pace == SEARCHING && target->choices->coverage ? ON_UNREACHED_CODE : NO_BREAKPOINTS,
@@ -128,7 +168,7 @@ static struct run *run_schedule(const struct search *search, const struct trace 
 
 /* Whether a block stays lost through all the rounds, which would take minutes to step through. */
 static bool stays_lost(const struct search *search, const struct trace *trace) {
-    struct run *run = run_schedule(search, trace, BY_BREAKPOINTS_IN_FULL);
+    struct run *run = run_schedule(search, trace, BY_BREAKPOINTS_IN_FULL, 0);
     bool is_lost = has_new_finding(search, run);
     run_free(run);
     return is_lost;
@@ -139,7 +179,7 @@ static struct run *confirm(const struct search *search, const struct trace *trac
     if (trace_has(trace, MEASURES) && !stays_lost(search, trace))
         return NULL;
     for (int runs = 0; runs < CONFIRMING_RUNS && !search->exploration->has_unconfirmed; runs++) {
-        struct run *run = run_schedule(search, trace, STEP_BY_STEP);
+        struct run *run = run_schedule(search, trace, STEP_BY_STEP, 0);
         if (has_new_finding(search, run))
             return run;
         run_free(run);
@@ -147,19 +187,58 @@ static struct run *confirm(const struct search *search, const struct trace *trac
     return NULL;
 }
 
-static struct run *try_trace(struct search *search, const struct trace *trace) {
-    struct run *run = run_schedule(search, trace, SEARCHING);
+static struct run *try_trace(struct search *search, const struct trace *trace,
+                             uint64_t first_followed);
+
+static bool conflicts_anyway(const struct search *search, const struct conflict *conflict) {
+    FOR_ITEMS (serial, search->conflicts.items, search->conflicts.count)
+        if (serial->interleave == search->last_interleave && serial->offset == conflict->offset)
+            return true;
+    return false;
+}
+
+/* A race may leave two threads with one heap, in which each works well by itself. They then write
+ * the same word in the last interleave, as they do not with no preemption, and that gets a second
+ * one. */
+static struct run *try_unordered_writes(struct search *search, const struct trace *trace,
+                                        const struct run *run) {
+    enum { MOST_WRITES = 3 };
+    struct conflicts later = conflicts_in(&run->mailbox->steps, trace,
+                                          search->exploration->target->subject.binding.size_max);
+    struct run *found = NULL;
+    unsigned tries = 0;
+    FOR_ITEMS (write, later.items, later.count) {
+        if (found || !write->is_plain_write || write->is_of_last_thread ||
+            conflicts_anyway(search, write) || ++tries > MOST_WRITES)
+            continue;
+        struct trace twice = trace_copy(trace->ops, trace->count);
+        add_preemption(&twice, write->position, write->offset, write->arrival);
+        found = try_trace(search, &twice, 0);
+        trace_free(&twice);
+    }
+    free(later.items);
+    return found;
+}
+
+static struct run *try_trace(struct search *search, const struct trace *trace,
+                             uint64_t first_followed) {
+    struct run *run = run_schedule(search, trace, SEARCHING, first_followed);
     counts_add(&search->exploration->counts, &run->counts);
-    bool is_suspect = has_new_finding(search, run);
+    search->exploration->work += work_of_run(run);
+    struct run *found = has_new_finding(search, run) ? confirm(search, trace)
+                        : first_followed             ? try_unordered_writes(search, trace, run)
+                                                     : NULL;
     search->had_wait = run->evidence->schedule.has_wait;
     search->may_lose = run->evidence->missing_blocks > search->followed->evidence->missing_blocks;
     run_free(run);
-    return is_suspect ? confirm(search, trace) : NULL;
+    return found;
 }
 
 static struct run *try_schedule(struct search *search, const size_t *chosen, size_t count) {
     struct trace trace = with_preemptions(search, chosen, count);
-    struct run *found = try_trace(search, &trace);
+    bool has_sequel =
+        count == 1 && search->conflicts.items[*chosen].interleave < search->last_interleave;
+    struct run *found = try_trace(search, &trace, has_sequel ? search->last_interleave + count : 0);
     if ((search->may_lose || search->exploration->repeats_every_schedule) &&
         search->loss_count < search->most_losses)
         APPEND(search->losses, search->loss_count, trace);
@@ -175,56 +254,137 @@ static bool goes_on(const struct search *search) {
            (!exploration->is_wanted || exploration->is_wanted(exploration->context));
 }
 
-/* The conflicts of the first thread come first in the list. Stopping the last would do nothing. */
-static size_t conflicts_before_last_thread(const struct search *search) {
-    const struct conflicts *conflicts = &search->conflicts;
-    size_t count = conflicts->count, last_member = 0;
-    FOR_ITEMS (op, search->serial.ops, search->serial.count)
-        if (op_is(op->kind, SCHEDULES))
-            for (const struct op *each = op + 1; each->kind != OP_END; each = op_skip(each))
-                last_member = (size_t)(each - search->serial.ops);
-    while (count && conflicts->items[count - 1].position > last_member)
-        count--;
-    return count;
+static void put_last_threads_last(struct search *search) {
+    struct conflicts *conflicts = &search->conflicts;
+    struct conflict *sorted = NULL;
+    size_t count = 0;
+    FOR_EACH (is_last, false, true) {
+        search->early_count = count;
+        FOR_ITEMS (conflict, conflicts->items, conflicts->count)
+            if (conflict->is_of_last_thread == is_last)
+                APPEND(sorted, count, *conflict);
+    }
+    free(conflicts->items);
+    conflicts->items = sorted;
+}
+
+static uint64_t last_of_several_interleaves(const struct trace *trace) {
+    uint64_t last = 0, count = 0;
+    FOR_ITEMS (op, trace->ops, trace->count)
+        if (op_is(op->kind, SCHEDULES) && count++)
+            last = (uint64_t)(op - trace->ops);
+    return last;
+}
+
+/* What has come of a stop in earlier traces. */
+enum earlier_try { NEVER_STOPPED, STOPPED, MADE_OTHERS_WAIT };
+
+static enum earlier_try earlier_try_of(const struct search *search, uint64_t key) {
+    return map_get(&search->exploration->tried, key);
+}
+
+static void note_try(const struct search *search, uint64_t key) {
+    if (search->exploration->skips_repeats)
+        map_put(&search->exploration->tried, key, search->had_wait ? MADE_OTHERS_WAIT : STOPPED);
 }
 
 static size_t within_bound(const struct search *search, size_t schedules, size_t bound) {
     return search->exploration->is_exhaustive ? schedules : MIN(schedules, bound);
 }
 
-/* Tries one preemption before each conflict. If a stop made the other threads wait for a lock,
- * the later stops under that lock are skipped, as they would do the same. */
-static struct run *try_single_preemptions(struct search *search) {
-    size_t count = conflicts_before_last_thread(search),
-           left = within_bound(search, count,
-                               search->exploration->is_deep ? SINGLE_IF_DEEP : SINGLE_PREEMPTIONS);
-    uint32_t waited_for = 0;
-    struct run *found = NULL;
-    for (size_t i = 0; i < count && left && !found && goes_on(search);) {
-        uint32_t guard = search->conflicts.items[i].guard;
-        bool is_tried = !guard || guard != waited_for;
-        if (is_tried)
-            found = try_schedule(search, &i, 1);
-        if (is_tried && search->had_wait && !search->exploration->is_exhaustive)
-            waited_for = guard;
-        i += is_tried ? MAX((count - i) / left, 1) : 1;
-        left -= is_tried;
+/* The schedules that this trace may have, if the traces that are still to come get as many. */
+static size_t share_of_schedules(const struct search *search) {
+    const struct exploration *exploration = search->exploration;
+    size_t most = within_bound(search, search->early_count,
+                               exploration->is_deep ? SINGLE_IF_DEEP : SINGLE_PREEMPTIONS);
+    if (!exploration->skips_repeats)
+        return most;
+    uint64_t left =
+        work_of_a_part(exploration) - MIN(exploration->work, work_of_a_part(exploration));
+    return MIN(most,
+               MAX(left / (1 + exploration->traces_to_come) / WORK_OF_A_RUN, FEWEST_SCHEDULES));
+}
+
+/* How far it is to the nearest conflict that is settled. */
+static size_t distance_to_settled(const struct search *search, const bool *is_settled,
+                                  size_t index) {
+    size_t distance = 1;
+    while (distance < search->early_count && !(distance <= index && is_settled[index - distance]) &&
+           !(index + distance < search->early_count && is_settled[index + distance]))
+        distance++;
+    return distance;
+}
+
+/* The open conflict with the most promise, on the word that has had the fewest stops, and under no
+ * lock. Among equals it is the one furthest from those that have been tried. */
+static size_t rarest_conflict(const struct search *search, const bool *is_settled) {
+    size_t rarest = SIZE_MAX, farthest = 0;
+    uint32_t lowest = UINT32_MAX;
+    for (size_t i = 0; i < search->early_count; i++) {
+        const struct conflict *conflict = &search->conflicts.items[i];
+        uint32_t score = map_get(&search->exploration->stops_by_word, conflict->word) / 2 +
+                         conflict->promise + (conflict->guard != 0);
+        if (is_settled[i] || score > lowest)
+            continue;
+        size_t distance = distance_to_settled(search, is_settled, i);
+        if (score < lowest || distance > farthest) {
+            lowest = score;
+            farthest = distance;
+            rarest = i;
+        }
     }
+    return rarest;
+}
+
+/* If a stop has made the other threads wait for a lock, any other under that lock would too. */
+static void settle(const struct search *search, size_t index, bool had_wait, bool *is_settled) {
+    uint32_t guard =
+        had_wait && !search->exploration->is_exhaustive ? search->conflicts.items[index].guard : 0;
+    is_settled[index] = true;
+    for (size_t i = index; guard && i < search->early_count; i++)
+        is_settled[i] |= search->conflicts.items[i].guard == guard;
+}
+
+/* Tries one preemption before each conflict, the rarest first. */
+static struct run *try_single_preemptions(struct search *search) {
+    bool *is_settled = zeroed(search->early_count + 1, sizeof *is_settled);
+    struct map *stops = &search->exploration->stops_by_word;
+    for (size_t i = 0; i < search->early_count; i++) {
+        enum earlier_try earlier = earlier_try_of(search, search->conflicts.items[i].key);
+        if (earlier)
+            settle(search, i, earlier == MADE_OTHERS_WAIT, is_settled);
+    }
+    struct run *found = NULL;
+    for (size_t left = share_of_schedules(search), i;
+         left && !found && (i = rarest_conflict(search, is_settled)) != SIZE_MAX && goes_on(search);
+         left--) {
+        const struct conflict *conflict = &search->conflicts.items[i];
+        found = try_schedule(search, &i, 1);
+        note_try(search, conflict->key);
+        map_put(stops, conflict->word, map_get(stops, conflict->word) + 1);
+        settle(search, i, search->had_wait, is_settled);
+    }
+    free(is_settled);
     return found;
 }
 
 /* The first thread stops between a test and a set, and the last at each of its first conflicts. */
 static struct run *try_tests_and_sets(struct search *search) {
     enum { RIVAL_STOPS = 8 };
-    size_t early = conflicts_before_last_thread(search), first = 0;
+    size_t early = search->early_count, first = 0;
     while (first < early && !search->conflicts.items[first].follows_test)
         first++;
     struct run *found = NULL;
     for (size_t late = early;
          first < early && late < MIN(search->conflicts.count, early + RIVAL_STOPS) && !found &&
          goes_on(search);
-         late++)
+         late++) {
+        uint64_t key = mix(search->conflicts.items[first].key) + search->conflicts.items[late].key;
+        if (earlier_try_of(search, key))
+            continue;
         found = try_schedule(search, (size_t[]){first, late}, 2);
+        note_try(search, key);
+    }
     return found;
 }
 
@@ -233,7 +393,7 @@ static struct run *try_tests_and_sets(struct search *search) {
  * large prime, which spreads it out and repeats none. */
 static struct run *try_multiple_preemptions(struct search *search) {
     enum { STRIDE = 1000003 };
-    size_t early = conflicts_before_last_thread(search), late = search->conflicts.count - early;
+    size_t early = search->early_count, late = search->conflicts.count - early;
     uint64_t pairs = early * late, triples = pairs * early,
              start = random_below(&search->exploration->random_state, triples + 1);
     size_t left = within_bound(search, pairs + triples, MULTIPLE_IF_DEEP);
@@ -252,19 +412,31 @@ static struct run *try_multiple_preemptions(struct search *search) {
     return found;
 }
 
+/* What follows a `verify` looks for damage, and is left out where a race is repeated. */
+static size_t length_of_a_round(const struct trace *trace) {
+    size_t length = 0;
+    bool has_raced = false;
+    for (; length < trace->count && !(has_raced && trace->ops[length].kind == OP_VERIFY);
+         length = trace_skip(trace, length))
+        has_raced |= op_is(trace->ops[length].kind, SCHEDULES);
+    return length;
+}
+
 static struct run *try_losses(struct search *search) {
     struct run *found = NULL;
     FOR_ITEMS (trace, search->losses, search->loss_count) {
         if (found || !goes_on(search))
             break;
+        trace->count = length_of_a_round(trace);
         trace_splice(trace, 0, 0, &(struct op){.kind = OP_RECLAIM}, 1);
         if (trace_repair(trace))
-            found = try_trace(search, trace);
+            found = try_trace(search, trace, 0);
     }
     return found;
 }
 
-static bool may_be_repeated(const struct trace *trace) {
+static bool may_be_repeated(const struct trace *whole) {
+    const struct trace *trace = &(struct trace){whole->ops, length_of_a_round(whole)};
     struct shape shape;
     uint64_t bytes = 0;
     shape_start(&shape);
@@ -290,6 +462,9 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     }
     search.conflicts = conflicts_in(&followed->mailbox->steps, &search.serial,
                                     exploration->target->subject.binding.size_max);
+    put_last_threads_last(&search);
+    search.last_interleave = last_of_several_interleaves(&search.serial);
+    exploration->work += work_of_run(followed);
     if (may_be_repeated(&search.serial) && !exploration->is_known[RULE_THREAD_REUSE])
         search.most_losses = within_bound(&search, SIZE_MAX, SUSPECTED_LOSSES);
     exploration->has_stepped |= search.conflicts.has_steps;
@@ -309,6 +484,8 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
             exploration->is_known[rule_of(finding)] = true;
     FOR_ITEMS (trace, search.losses, search.loss_count)
         trace_free(trace);
+    if (!exploration->skips_repeats)
+        exploration_free(exploration);
     free(search.losses);
     free(search.conflicts.items);
     trace_free(&search.serial);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "command/process/run.h"
+#include "core/base/map.h"
 
 struct exploration {
     struct target *target;
@@ -14,6 +15,10 @@ struct exploration {
     bool is_exhaustive;
     /* Tries each schedule under `reclaim` too, and not only those that seem to lose a block. */
     bool repeats_every_schedule;
+    /* Its traces share a budget, and it leaves out a stop that an earlier one has had against the
+     * same instruction. It then has to be freed. */
+    bool skips_repeats;
+    unsigned traces_to_come;
     uint64_t random_state;
     /* On the clock of now(); 0 for never. */
     double deadline;
@@ -26,6 +31,9 @@ struct exploration {
 
     /* Running totals. */
     struct counts counts;
+    /* What has come of each stop, and how many each word has had; and the work so far, in steps. */
+    struct map tried, stops_by_word;
+    uint64_t work;
     bool has_stepped, is_cut_short;
     /* A schedule seemed to break a rule, and time ran out before a replay could tell. */
     bool has_unconfirmed;
@@ -39,6 +47,11 @@ struct exploration {
     unsigned preemptions_covered;
 };
 
+/* What a run has cost, in steps. */
+uint64_t work_of_run(const struct run *run);
+/* Whether a further scenario of a check is within its budget. */
+bool has_work_left(const struct exploration *exploration);
+void exploration_free(struct exploration *exploration);
 /* How many instructions of a call it looks at. */
 unsigned followed_steps(const struct exploration *exploration);
 /* Why no schedule can be explored on this build, or NULL. */

@@ -52,6 +52,8 @@ struct target {
     bool wraps_glibc_memalign;
     /* NULL until target_scan. A sanitizer build has that of the plain one, for its constants. */
     struct scan *scan;
+    /* NULL until a check needs its paths. */
+    struct path_finder *finder;
     /* Its free takes no block, so it is bound to its interface's variant without one. */
     bool forbids_free;
     /* It is a malloc that works when it is preloaded, and that dlopen cannot load. */

@@ -125,6 +125,7 @@ static void reduce(struct trial *trial, shrink_test *test, double seconds) {
             break;
     }
     trace_rename(&shrinker->best);
+    trace_renumber_threads(&shrinker->best);
     trial->deadline = 0;
 }
 

@@ -14,6 +14,7 @@
 
 static uint64_t milliseconds_ahead;
 bool advanced_clock_was_read;
+void (*on_clock_reading)(void);
 static int (*read_clock)(clockid_t which, struct timespec *reading) = clock_gettime;
 
 static int later_clock_gettime(clockid_t which, struct timespec *reading) {
@@ -25,6 +26,10 @@ static int later_clock_gettime(clockid_t which, struct timespec *reading) {
     reading->tv_sec += (time_t)(milliseconds_ahead / 1000) + nanoseconds / 1000000000;
     reading->tv_nsec = nanoseconds % 1000000000;
     advanced_clock_was_read = true;
+#if IN_WORKER
+    if (on_clock_reading)
+        on_clock_reading();
+#endif
     return 0;
 }
 

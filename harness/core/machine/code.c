@@ -39,7 +39,8 @@ uintptr_t offset_of_code(uintptr_t address) {
                 return libraries * OFFSETS_OF_A_LIBRARY + address - map->l_addr;
             libraries++;
         }
-    return 0;
+    return address - (uintptr_t)sbrk < SBRK_BYTES ? OFFSET_OF_SBRK + (address - (uintptr_t)sbrk)
+                                                  : 0;
 }
 
 END_OF_SHARED_CODE;
@@ -50,6 +51,8 @@ SHARE_FILE(HARNESS_DIR "/core/machine/code.h");
 struct code_range library_code;
 
 uintptr_t code_at_offset(uintptr_t offset) {
+    if (offset >= OFFSET_OF_SBRK)
+        return (uintptr_t)sbrk + (offset - OFFSET_OF_SBRK) % SBRK_BYTES;
     uintptr_t libraries = offset / OFFSETS_OF_A_LIBRARY;
     for (const struct link_map *map = target_map; map; map = map->l_next)
         if ((map == target_map || !is_system_library(map->l_name)) && libraries-- == 0)

@@ -19,7 +19,10 @@ bool is_library_code(uintptr_t address);
 bool is_system_library(const char *path);
 
 enum { OFFSETS_OF_A_LIBRARY = 1 << 28 };
-/* An offset is one into the target, or else into the nth further library that it brought along,
- * plus n times OFFSETS_OF_A_LIBRARY. It is 0 for an address in none of them. */
+/* The C library's locks are trusted, but its sbrk has none: it reads the break, and then sets it.
+ * Any code that follows sbrk within so many bytes counts too, which does no harm. */
+enum { OFFSET_OF_SBRK = INT32_MAX - 0xffff, SBRK_BYTES = 256 };
+/* An offset is one into the target; or into the nth further library that it brought along, plus n
+ * times OFFSETS_OF_A_LIBRARY; or into sbrk, plus OFFSET_OF_SBRK. It is 0 for any other address. */
 uintptr_t offset_of_code(uintptr_t address);
 uintptr_t code_at_offset(uintptr_t offset);

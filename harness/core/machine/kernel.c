@@ -74,6 +74,7 @@ static _Thread_local uint64_t denied_calls;
 static int (*choose_error)(unsigned call, int error);
 static long (*make_memory_call)(long number, const long *arg) = pass_to_kernel;
 
+static memory_call_watcher *call_watcher;
 static struct sigaction earlier_trap_action;
 
 static void on_memory_call(int number, siginfo_t *info, void *context) {
@@ -91,6 +92,8 @@ static void on_memory_call(int number, siginfo_t *info, void *context) {
     for (int i = 0; i < 6; i++)
         arg[i] = *register_of_call((ucontext_t *)context, i);
     int saved_errno = errno, possible = error_in_shortage(info->si_syscall, arg);
+    if (call_watcher)
+        call_watcher(info->si_syscall, arg, context);
     int error = choose_error && possible ? choose_error(call, possible) : 0;
     if (!error && denied_calls & BIT(call) && possible > 0)
         error = unless_tried_again(possible);
@@ -125,6 +128,11 @@ static bool stand_before_kernel(void) {
                has_filter || (catch_memory_calls() && trap_memory_calls(ALL_MEMORY_CALLS, false));
 }
 
+bool watch_memory_calls(memory_call_watcher *watcher) {
+    call_watcher = watcher;
+    return !watcher || stand_before_kernel();
+}
+
 static uint64_t failing_calls;
 static long calls_until_failure;
 static bool later_calls_fail;
@@ -133,7 +141,6 @@ static bool later_calls_fail;
 static int error_for_call(unsigned call, int possible) {
     if (!(failing_calls & BIT(call)) || harness_needs_memory)
         return 0;
-    kernel_log.counted[call]++;
     long left = __atomic_sub_fetch(&calls_until_failure, 1, __ATOMIC_RELAXED);
     bool discards = possible == IS_A_DISCARD;
     if (left > 0 || (left < 0 && !later_calls_fail) || (discards && failing_calls != BIT(call)))
@@ -190,19 +197,24 @@ static long remap_elsewhere(const long *arg) {
     return result;
 }
 
-/* A hint at a place that is free now, and is aligned to one page and not to two; or 0. */
-static long odd_free_place(unsigned long bytes, long flags) {
-    unsigned long page = getpagesize();
-    long place = bytes < SIZE_MAX / 2 ? reserve_place(bytes + page, flags) : -ENOMEM;
+long free_place(unsigned long bytes, unsigned spare_pages, long flags) {
+    /* MAP_32BIT, where there is such a flag. */
+    enum { LOW_PLACE = 0x40 };
+    unsigned long all = bytes + spare_pages * (unsigned long)getpagesize();
+    long place = bytes < SIZE_MAX / 2 ? reserve_place(all, flags & LOW_PLACE) : -ENOMEM;
     if (is_kernel_error(place))
         return 0;
-    release_place(place, bytes + page);
-    return place | (long)page;
+    release_place(place, all);
+    return place;
+}
+
+/* A hint that is aligned to one page and not to two; or 0. */
+static long odd_free_place(unsigned long bytes, long flags) {
+    long place = free_place(bytes, 1, flags);
+    return place ? place | getpagesize() : 0;
 }
 
 static long make_varied_call(long number, const long *arg) {
-    /* MAP_FIXED_NOREPLACE, and MAP_32BIT where there is such a flag. */
-    enum { EXACT_PLACE = MAP_FIXED | 0x100000, LOW_PLACE = 0x40 };
     if (number == SYS_mremap && kernel_ways & BIT(KERNEL_MOVES_REMAPS) &&
         arg[3] == MREMAP_MAYMOVE && (unsigned long)arg[2] > (unsigned long)arg[1])
         return remap_elsewhere(arg);
@@ -210,7 +222,7 @@ static long make_varied_call(long number, const long *arg) {
         return pass_to_kernel(number, arg);
     long hint = kernel_ways & BIT(KERNEL_IGNORES_HINTS) ? 0 : arg[0];
     if (!hint && kernel_ways & BIT(KERNEL_PAGE_ALIGNED))
-        hint = odd_free_place(arg[1], arg[3] & LOW_PLACE);
+        hint = odd_free_place(arg[1], arg[3]);
     const long varied[6] = {hint, arg[1], arg[2], arg[3], arg[4], arg[5]};
     kernel_log.varied += hint != arg[0];
     return pass_to_kernel(number, varied);

@@ -99,9 +99,20 @@ void stop_failing(void);
 /* The second makes choices that a kernel may make, and this one seldom does. */
 enum kernel_way { KERNEL_PAGE_ALIGNED, KERNEL_IGNORES_HINTS, KERNEL_MOVES_REMAPS, KERNEL_WAYS };
 bool vary_kernel(uint64_t ways);
+/* Shows each of those calls to a watcher first, which may change its arguments. NULL ends that. */
+typedef void memory_call_watcher(long number, long *arg, void *context);
+bool watch_memory_calls(memory_call_watcher *watcher);
+/* Tells a handler of each call that would unmap, discard or protect a page where nothing is mapped.
+ * `context` is that of the signal. It takes the place of any other watcher. */
+typedef void foreign_call_handler(const char *system_call, size_t bytes, void *context);
+bool audit_mappings(foreign_call_handler *handler);
+/* MAP_FIXED and MAP_FIXED_NOREPLACE. */
+enum { EXACT_PLACE = 0x10 | 0x100000 };
+/* Where a mapping with these flags would fit now, with some pages to spare; or 0. */
+long free_place(unsigned long bytes, unsigned spare_pages, long flags);
 struct kernel_log {
-    /* The calls that could have been failed, by kind; and how many were failed and were varied. */
-    long counted[DENY_KINDS], failed, varied;
+    /* How many calls were failed, were varied and were audited. */
+    long failed, varied, audited;
     /* If set, it is told when a discard is about to fail. */
     void (*at_failed_discard)(void);
 };
@@ -113,6 +124,8 @@ extern bool harness_needs_memory;
  * With `spares_cxx`, the C++ library goes on reading the true ones. */
 bool advance_clocks(uint64_t milliseconds, bool spares_cxx);
 extern bool advanced_clock_was_read;
+/* If set, it is told of each reading of those clocks. */
+extern void (*on_clock_reading)(void);
 /* From now on those clocks move only as they are read or put forward, and so alike in every run. */
 void count_time_in_readings(void);
 

@@ -11,6 +11,8 @@ struct basic_block {
     bool starts_function;
     /* Some process has run it; and one that had `on_new_basic_block` has. */
     volatile bool is_reached, is_noted;
+    /* The roles in which a tour has run it, as a set. */
+    uint16_t roles;
 };
 
 struct coverage_settings {

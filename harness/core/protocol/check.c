@@ -25,9 +25,11 @@ struct needs needs_of(const struct check *check, unsigned part, uint64_t seed,
                               check->heap_size ? check->heap_size(part, usual_heap_size) : 0,
                           .opens = check->loader,
                           .loader = (uint8_t)check->loader,
-                          .crowds = check->has_crowds};
-    /* Each part has a layout of its own, so that a fault which needs a certain one is still met. */
-    if (!check->source)
+                          .crowds = check->has_crowds,
+                          .hands_over = check->uses_paths};
+    /* Each part has a layout of its own, so that a fault which needs a certain one is still met.
+     * But a history leads to its path only in the layout of its tour. */
+    if (!check->source && !check->uses_paths)
         needs.layout =
             mix(mix(seed) + hash_bytes(check->name, strlen(check->name)) + part) % LAYOUTS;
     snprintf(needs.variable, sizeof needs.variable, "%s", check->environment ?: "");

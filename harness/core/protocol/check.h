@@ -25,6 +25,8 @@ struct check {
     bool explores, is_random;
     /* Each part has scenarios, each of which gets a fresh process. */
     bool enumerates;
+    /* It works on the target's paths or regimes, which have to be found first. */
+    bool uses_paths;
     /* The body of an `early` statement, for a target that is the process's own malloc. */
     void (*early)(unsigned part);
     /* Returns the size that a part gives to the init function, from the usual one. */

@@ -10,6 +10,7 @@
 #include "core/protocol/constants.h"
 #include "core/protocol/detours.h"
 #include "core/protocol/needs.h"
+#include "core/protocol/paths.h"
 #include "core/protocol/snapshot.h"
 #include "core/protocol/steps.h"
 
@@ -45,12 +46,22 @@ struct check_settings {
     enum rule_id rule;
     char name[64];
     unsigned part, effort;
+    /* If not 0, the script winds up after so much work. */
+    unsigned most_work;
     /* The family whose aliases stand for the plain calls. */
     enum family family;
     /* For a check that explores schedules: which of the part's scenarios to run. The worker says
-     * how many there are, and may leave a number for the next. */
+     * how many there are. */
     unsigned scenario, scenario_count;
-    shared_u64 memo;
+};
+
+/* What the tours so far have seen, beside the basic blocks. The worker adds to it. */
+struct tour_settings {
+    /* By role, as a set: the kinds of system call, then a clock, then any call at all. Only blind
+     * tours tell the regimes apart here. */
+    uint8_t outside_calls[MOST_REGIMES][CALL_ROLES];
+    /* The target cannot bear the signal that a watched system call becomes. */
+    bool spares_system_calls;
 };
 
 enum store_trap {
@@ -96,6 +107,10 @@ struct replay_settings {
 struct schedule_settings {
     /* Logs up to this many instructions of each call in an interleave. */
     uint32_t followed_steps;
+    /* The calls before this position of the trace are left out of that. */
+    uint32_t first_followed;
+    /* So are all but the first few calls of a thread in an interleave, or of its child. */
+    bool follows_first_calls;
     /* Each offset was seen in this very library, so a breakpoint cannot split an instruction. */
     bool knows_offsets;
 };
@@ -143,6 +158,7 @@ struct request {
     /* Only the one that belongs to the mode is read. */
     struct survey_settings survey;
     struct check_settings check;
+    struct tour_settings tour;
     struct replay_settings replay;
     struct fuzz_settings fuzz;
 };
@@ -184,6 +200,8 @@ struct mailbox {
     volatile bool stop;
     /* For a check and for the fuzzer. */
     struct constants constants;
+    /* For a check that uses them. */
+    struct paths paths;
     struct traps traps;
     struct step_log steps;
 };

@@ -14,6 +14,8 @@ struct needs {
     uint8_t loader;
     /* It has a crowd, threads that run at once, and threads that the scheduler interleaves. */
     bool crowds, races, interleaves;
+    /* Its threads run one at a time, and often take over from each other. */
+    bool hands_over;
     /* If not 0, a statement calls the init functions, and with this size. */
     shared_u64 heap_size;
     /* Where the target's memory starts, as fix_layout takes it. */
@@ -30,7 +32,7 @@ static inline void note_needs(struct needs *needs, const struct op *op) {
 
 /* The threads of a crowd run one at a time, and hand over much sooner on one processor. */
 static inline bool wants_one_processor(const struct needs *needs) {
-    return needs->crowds && !needs->races;
+    return (needs->crowds || needs->hands_over) && !needs->races;
 }
 
 /* Changes how the target is loaded, and drops the needs that cannot be met for it. */

@@ -9,7 +9,15 @@
  * the first few. */
 #define SAMPLE_SIGNAL (SIGRTMIN + 9)
 
-enum occasion { NOT_TAKEN, AT_A_SIGNAL, AT_EXIT, AT_A_SAMPLE, AT_A_STORE, AT_A_PREEMPTION };
+enum occasion {
+    NOT_TAKEN,
+    AT_A_SIGNAL,
+    AT_EXIT,
+    AT_A_SAMPLE,
+    AT_A_STORE,
+    AT_A_PREEMPTION,
+    AT_A_SYSTEM_CALL
+};
 
 /* What the address of a memory fault is. */
 enum fault_kind {

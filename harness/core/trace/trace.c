@@ -154,3 +154,19 @@ uint32_t trace_rename(struct trace *trace) {
     map_clear(&names);
     return count;
 }
+
+void trace_renumber_threads(struct trace *trace) {
+    uint8_t numbers[THREAD_NUMBERS] = {0}, count = 0;
+    size_t race = 0;
+    while (race < trace->count && !op_is(trace->ops[race].kind, SCHEDULES))
+        race++;
+    if (race == trace->count || trace_has_kind(trace, OP_LOAD))
+        return;
+    for (size_t i = 0; i < trace->count; i++) {
+        struct op *op = &trace->ops[(race + i) % trace->count];
+        if (op_forms[op->kind]->arg[0] != ARG_THREAD)
+            continue;
+        uint8_t *number = &numbers[op->arg[0]];
+        op->arg[0] = *number = *number ?: ++count;
+    }
+}

@@ -47,6 +47,9 @@ void trace_unroll_race(struct trace *trace, size_t at);
 bool trace_repair(struct trace *trace);
 /* Numbers the names from 1 in order of appearance, and returns how many there are. */
 uint32_t trace_rename(struct trace *trace);
+/* Numbers the threads from 1, and first those of the first interleave. It does nothing to a trace
+ * that has none, or in which a thread loads the target. */
+void trace_renumber_threads(struct trace *trace);
 
 enum { OP_TEXT_SIZE = 192 + 2 * MAX_DEPTH };
 #define TRACE_HEADER "allocvet-trace 1\n"

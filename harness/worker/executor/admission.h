@@ -53,7 +53,7 @@ extern struct executor {
     void (*make_call)(enum op_kind kind, void *block, const uint64_t arg[2],
                       struct outcome *outcome);
     /* As in struct schedule_settings; and whether preempt statements are passed over for now. */
-    bool knows_offsets, ignores_preempt;
+    bool knows_offsets, follows_first_calls, ignores_preempt;
 } executor;
 
 /* Once this is true, loops end and nothing more is allocated. */

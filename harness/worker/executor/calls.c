@@ -3,6 +3,7 @@
 #include "worker/model/heaps.h"
 #include "worker/model/judge.h"
 #include "worker/model/live.h"
+#include "worker/model/served.h"
 
 struct totals totals;
 
@@ -123,6 +124,8 @@ static void accept(const struct op *op, const struct demand *demand, void *addre
              kept);
     block->has_surplus = block->was_asked && !has_been_giant;
     name_put(op->to, block);
+    if (notes_served_addresses)
+        note_served_address(address);
     if (executor.measures_use)
         measure_use(block);
 }

@@ -34,4 +34,8 @@ void note_served(const void *start, size_t bytes) {
     __atomic_store_n(&missing_lock, 0, __ATOMIC_RELEASE);
 }
 
+size_t size_of_missing_block(void) {
+    return missing_blocks[0].end - missing_blocks[0].start;
+}
+
 END_OF_SHARED_CODE;

@@ -7,3 +7,5 @@ extern size_t missing_count;
 
 void note_freed(const void *start, size_t bytes);
 void note_served(const void *start, size_t bytes);
+/* Of one of them. */
+size_t size_of_missing_block(void);

@@ -121,6 +121,9 @@ __attribute__((noinline)) static enum claim walk(uint32_t node, unsigned shift, 
                                  : __atomic_fetch_add(&nodes_used, 1, __ATOMIC_RELAXED);
             if (fresh != FULL && fresh >= NODES)
                 return CLAIM_OUT_OF_ROOM;
+            /* A new page that is read before it is written costs two faults. */
+            if (fresh != FULL)
+                __atomic_store_n(nodes[fresh].children, 0, __ATOMIC_RELAXED);
             if (__atomic_compare_exchange_n(slot, &child, fresh, false, __ATOMIC_ACQ_REL,
                                             __ATOMIC_ACQUIRE)) {
                 if (fresh == FULL)

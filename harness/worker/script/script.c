@@ -5,6 +5,7 @@
 #include "core/protocol/demand.h"
 #include "worker/executor/executor.h"
 #include "worker/model/heaps.h"
+#include "worker/script/novelty.h"
 
 static struct mailbox *mailbox;
 static uint64_t executed, random_state;
@@ -55,7 +56,8 @@ void emit(struct op op) {
     bool is_full = executed > JOURNAL_OPS - JOURNAL_OPS / 8;
     if (is_full)
         mailbox->journal_is_full = true;
-    if (!depth && (out_of_time() || is_full))
+    uint64_t most_work = mailbox->request.check.most_work;
+    if (!depth && (out_of_time() || is_full || (most_work && totals.work > most_work)))
         longjmp(wind_up, 1);
 }
 
@@ -119,6 +121,22 @@ const struct constants *constants(void) {
     return &mailbox->constants;
 }
 
+const struct paths *paths(void) {
+    return &mailbox->paths;
+}
+
+struct paths *own_paths(void) {
+    return &mailbox->paths;
+}
+
+void start_watching_calls(unsigned regime) {
+    novelty_start(&mailbox->request.tour, regime);
+}
+
+bool sees_basic_blocks(void) {
+    return mailbox->has_breakpoints;
+}
+
 uint64_t effort(void) {
     return mailbox->request.check.effort;
 }
@@ -133,10 +151,6 @@ bool has_scenario(unsigned count) {
 
 unsigned scenario(void) {
     return mailbox->request.check.scenario;
-}
-
-shared_u64 *memo(void) {
-    return &mailbox->request.check.memo;
 }
 
 static const struct check *start_script(struct mailbox *shared) {

@@ -33,16 +33,19 @@ bool has_named_heap(void);
 
 const struct survey *survey(void);
 const struct constants *constants(void);
+const struct paths *paths(void);
+/* These three are for the script that fills that table. */
+struct paths *own_paths(void);
+void start_watching_calls(unsigned regime);
+bool sees_basic_blocks(void);
 /* 1 by default, and more under --deep. */
 uint64_t effort(void);
 uint64_t roll(uint64_t bound);
 
 /* A check that explores schedules, or that enumerates, runs one scenario in each process. It first
- * says how many the part has, and learns if this is one of them. The memo is kept from each to the
- * next. */
+ * says how many the part has, and learns if this is one of them. */
 bool has_scenario(unsigned count);
 unsigned scenario(void);
-shared_u64 *memo(void);
 
 /* Runs the part of a check that the mailbox asks for, to the end of its trace. For the worker. */
 void script_run(struct mailbox *mailbox);

@@ -77,13 +77,15 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
     }
     bool explores = request->schedule.followed_steps || request->schedule.knows_offsets;
     executor.knows_offsets = request->schedule.knows_offsets;
+    executor.follows_first_calls = request->schedule.follows_first_calls;
     executor.no_surplus |= explores;
     executor.checks_room &= !explores && !survey->promises.has_regions;
     /* Under the scheduler only one thread runs at a time. A second processor would only add
      * delay, and would make an allocator with a cache for each processor vary from run to run. */
     if (explores || request->needs.interleaves || wants_one_processor(&request->needs))
         stay_on_processor();
-    follow_start(&mailbox->steps, request->schedule.followed_steps);
+    follow_start(&mailbox->steps, request->schedule.followed_steps,
+                 request->schedule.first_followed);
     catch_ubsan_reports(fuzzes ? request->fuzz.known_sites : NULL);
     /* What the target prints just before it dies must not be left in a buffer. */
     setvbuf(stdout, NULL, _IONBF, 0);

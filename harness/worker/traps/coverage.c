@@ -94,3 +94,21 @@ bool coverage_start(struct coverage_settings settings, int fd, const char *path)
     }
     return true;
 }
+
+void coverage_renew(unsigned role) {
+    FOR_ITEMS (block, basic_blocks, basic_block_count) {
+        volatile uint8_t *code = (uint8_t *)(base + block->offset);
+        bool is_known = block->roles & BIT(role);
+        if (block->is_reached && *code == (is_known ? BREAKPOINT_CODE : block->code))
+            *code = is_known ? block->code : BREAKPOINT_CODE;
+    }
+}
+
+uint16_t *coverage_roles(uint32_t offset) {
+    return &block_at(base + offset)->roles;
+}
+
+void coverage_forget(uint32_t offset, unsigned role) {
+    *coverage_roles(offset) &= ~BIT(role);
+    *(volatile uint8_t *)(base + offset) = BREAKPOINT_CODE;
+}

@@ -73,6 +73,12 @@ void traps_note_preemption(const void *context) {
         take_snapshot(AT_A_PREEMPTION, &registers);
 }
 
+void traps_note_system_call(const void *context) {
+    struct registers registers = registers_of(context);
+    if (traps && is_first_death())
+        take_snapshot(AT_A_SYSTEM_CALL, &registers);
+}
+
 void traps_forget_child(void) {
     if (traps)
         traps->of_child.occasion = NOT_TAKEN;

@@ -6,14 +6,15 @@
 #include "worker/traps/capture.h"
 
 static struct step_log *step_log;
-static uint32_t most_of_a_call;
+static uint32_t most_of_a_call, first_position;
 static _Thread_local volatile struct {
     uint8_t thread;
     uint32_t steps_left;
-    bool has_entered;
+    bool is_in_call, has_entered;
 } followed __attribute__((tls_model("initial-exec")));
 
-void follow_start(struct step_log *log, uint32_t most_steps) {
+void follow_start(struct step_log *log, uint32_t most_steps, uint32_t first) {
+    first_position = first;
     step_log = log;
     most_of_a_call = most_steps;
 }
@@ -33,7 +34,8 @@ static void add_access(enum step_kind kind, const void *start, uint64_t bytes) {
 }
 
 bool follow_call(int thread, uint64_t position) {
-    if (!most_of_a_call)
+    followed.is_in_call = most_of_a_call && position >= first_position;
+    if (!followed.is_in_call)
         return false;
     followed.thread = (uint8_t)thread;
     followed.has_entered = false;
@@ -44,8 +46,9 @@ bool follow_call(int thread, uint64_t position) {
 
 void follow_return(void *block, uint64_t size) {
     followed.steps_left = 0;
-    if (most_of_a_call)
+    if (followed.is_in_call)
         add_access(STEP_WRITE, block, size);
+    followed.is_in_call = false;
 }
 
 bool is_following(void) {

@@ -4,8 +4,9 @@
 
 #include "core/protocol/steps.h"
 
-/* From now on a call that is followed leaves up to `most_steps` in the log. With 0, none is. */
-void follow_start(struct step_log *log, uint32_t most_steps);
+/* Each call that is followed leaves up to `most_steps` in the log. With 0, none is; nor is one that
+ * stands before the position `first`. */
+void follow_start(struct step_log *log, uint32_t most_steps, uint32_t first);
 /* Returns whether calls are followed. The caller then has to start stepping. */
 bool follow_call(int thread, uint64_t position);
 /* The call has returned this block, which the program is going to fill; or NULL. */

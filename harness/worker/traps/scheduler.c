@@ -240,10 +240,16 @@ static void let_run(struct scheduled_thread *member) {
     member->has_started = true;
 }
 
+/* A library may run code of its own as a thread starts. That could wait for a stopped thread, and
+ * be in no turn that could end. So each thread has to be up before the first is stopped. */
+static void come_up(int thread) {
+}
+
 void run_scheduled(int count, struct scheduled_thread *members) {
     FOR_ITEMS (member, members, count) {
         scheduled_by_thread[member->thread] = member;
         sem_init(&member->resume, 0, 0);
+        thread_run(member->thread, come_up);
     }
     sem_init(&turn_is_over, 0, 0);
     prepare_signals();

@@ -22,6 +22,8 @@ void traps_catch_any_exit(void);
 
 /* Leaves a snapshot of a thread that is being preempted. `context` is that of its handler. */
 void traps_note_preemption(const void *context);
+/* The same for a thread whose system call breaks a rule. */
+void traps_note_system_call(const void *context);
 
 /* Ends the process, with a snapshot, at the instruction after which `byte` no longer holds `value`.
  * `library` is the target's path. */
