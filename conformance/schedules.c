@@ -194,20 +194,28 @@ static enum part part_of(const struct pairing *pairing) {
                                                : OF_THE_REST;
 }
 
-/* The pairing of this scenario among those of a part, or with PARTS among those with takers. */
-static const struct pairing *pairing_of_scenario(enum part part) {
+static bool is_in_part(const struct pairing *pairing, unsigned part) {
+    return part == ALL_PAIRINGS || part_of(pairing) == part;
+}
+
+static bool is_with_takers(const struct pairing *pairing, unsigned unused) {
+    return pairing->rival == TAKERS;
+}
+
+/* Each pairing that is wanted is a scenario. */
+static const struct pairing *
+pairing_of_scenario(bool (*is_wanted)(const struct pairing *, unsigned part), unsigned part) {
     const struct pairing *chosen = NULL;
     unsigned count = 0;
     FOR_ITEMS (pairing, paths()->pairings, paths()->pairing_count)
-        if ((part == PARTS ? pairing->rival == TAKERS : part_of(pairing) == part) &&
-            count++ == scenario())
+        if (is_wanted(pairing, part) && count++ == scenario())
             chosen = pairing;
     has_scenario(count);
     return chosen;
 }
 
 static void each_path_at_each_conflict(unsigned part) {
-    const struct pairing *pairing = pairing_of_scenario(part);
+    const struct pairing *pairing = pairing_of_scenario(is_in_part, part);
     if (!pairing)
         return;
     const struct scene scene = scene_of(&paths()->items[pairing->path]);
@@ -230,7 +238,7 @@ CHECK(RULE_SCHEDULE, each_path_at_each_conflict, FIRST_PARTS(PARTS), EXPLORES, .
 
 /* The child needs the locks of the victim's block, of a new thread's heap, and then all others. */
 static void each_path_beside_a_fork(unsigned unused) {
-    const struct pairing *pairing = pairing_of_scenario(PARTS);
+    const struct pairing *pairing = pairing_of_scenario(is_with_takers, 0);
     if (!pairing)
         return;
     const struct scene scene = scene_of(&paths()->items[pairing->path]);

@@ -23,11 +23,11 @@ static void add_regime(uint64_t size) {
 }
 
 static uint64_t largest_regime(void) {
-    return scaled(AMPLE_CAPACITY, 8);
+    return is_fixed_heap(survey()) ? scaled(AMPLE_CAPACITY, 8) : AMPLE_CAPACITY;
 }
 
 static uint64_t usual_size(void) {
-    return scaled(survey()->small_size ?: 1, 8);
+    return survey()->small_size ?: 1;
 }
 
 /* This has a process of its own, since a sweep may end in a crash. */
@@ -241,7 +241,8 @@ static const struct itinerary {
 /* A deep tour has more blocks than the caches and the slabs in common use hold. */
 static uint64_t blocks_of_tour(bool is_deep) {
     uint64_t deep = tour.size <= 256 ? 1500 : tour.size <= 2 * MIB ? 300 : 512 * MIB / tour.size;
-    return MAX(MIN(is_deep ? deep : 6, scaled(GIB, 3) / tour.size), 4);
+    uint64_t room = is_fixed_heap(survey()) ? scaled(GIB, 3) : GIB;
+    return MAX(MIN(is_deep ? deep : 6, room / tour.size), 4);
 }
 
 static void begin_tour(uint64_t size) {

@@ -60,7 +60,7 @@ def test_a_campaign_finds_a_leak_of_small_blocks():
     failure = Report("fuzz", target, "--only", "reuse.levels-off", "--max-findings", "1", "--time",
                      "200", "--memory", "300m", "--shrink-time", "0.001"
                      ).failure("reuse.levels-off")
-    assert "a = malloc 72" in statements(failure["trace"])
+    assert "a = malloc 48" in statements(failure["trace"])
 
 
 RUNAWAYS = {

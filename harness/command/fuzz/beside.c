@@ -2,6 +2,7 @@
 
 #include "command/check/plan.h"
 #include "command/finding/accounts.h"
+#include "command/fuzz/corpus_races.h"
 #include "command/fuzz/fuzzer.h"
 #include "command/paths/finder.h"
 #include "core/base/util.h"
@@ -60,25 +61,38 @@ static void run_first_of(struct campaign *campaign, struct series *series) {
     series_end(series);
 }
 
-static void keep_exploring(struct campaign *campaign, const struct check *check) {
+static void explore_beside(struct pace *pace, struct series *series) {
     /* The first run of a scenario steps through its calls. */
     enum { RUNS_OF_FOLLOWING = 8 };
+    struct campaign *campaign = pace->campaign;
+    pace->exploration = &series->exploration;
+    series->exploration.is_wanted = awaits_next_schedule;
+    series->exploration.context = pace;
+    pthread_mutex_lock(&campaign->collector.lock);
+    for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
+        series->exploration.is_known[rule] =
+            calls_count(&campaign->suppressions[BESIDE].request.fuzz.known[rule]);
+    pthread_mutex_unlock(&campaign->collector.lock);
+    run_first_of(campaign, series);
+    pace->earlier_runs += RUNS_OF_FOLLOWING + series->exploration.counts.schedules;
+}
+
+/* A random history has about as many schedules as ten paths of the corpus. */
+static void keep_exploring(struct campaign *campaign, const struct check *check) {
+    enum { TURNS_OF_THE_CORPUS = 10 };
     struct target *target = campaign->collector.section->target;
     struct pace pace = {campaign, .earlier_runs = HEAD_START / INPUTS_PER_SCHEDULE};
-    for (uint64_t seed = mix(target->choices->seed);
-         await_inputs(campaign, pace.earlier_runs * INPUTS_PER_SCHEDULE); seed++) {
+    struct corpus_races races = {target, campaign->workspace.corpus};
+    uint64_t seed = mix(target->choices->seed);
+    for (uint64_t turn = 0; await_inputs(campaign, pace.earlier_runs * INPUTS_PER_SCHEDULE);
+         turn++) {
         struct series series = series_of_part(target, check, 0, seed, DEEP_EFFORT);
-        pace.exploration = &series.exploration;
-        series.exploration.is_wanted = awaits_next_schedule;
-        series.exploration.context = &pace;
-        pthread_mutex_lock(&campaign->collector.lock);
-        for (enum rule_id rule = 1; rule < RULE_COUNT; rule++)
-            series.exploration.is_known[rule] =
-                calls_count(&campaign->suppressions[BESIDE].request.fuzz.known[rule]);
-        pthread_mutex_unlock(&campaign->collector.lock);
-        run_first_of(campaign, &series);
-        pace.earlier_runs += RUNS_OF_FOLLOWING + series.exploration.counts.schedules;
+        bool is_random = turn % (1 + TURNS_OF_THE_CORPUS) == 0;
+        seed += is_random;
+        if (is_random || next_corpus_race(&races, &series))
+            explore_beside(&pace, &series);
     }
+    corpus_races_end(&races);
 }
 
 static const struct check *random_scenarios(const struct campaign *campaign) {

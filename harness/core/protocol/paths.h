@@ -72,6 +72,10 @@ struct pairing {
     uint16_t path, rival, other_path;
 };
 
+/* The check that writes them, and a part of it whose scenarios are all of them in their order. */
+#define RACES_OF_PATHS "each_path_at_each_conflict"
+enum { ALL_PAIRINGS = 63 };
+
 enum { MOST_REGIMES = 32, MOST_PATHS = 400, MOST_LEGS = 4000 };
 
 struct paths {

@@ -16,11 +16,15 @@ static void lock_missing_blocks(void) {
         yield_processor();
 }
 
+/* The place of a tiny block may be used again while its very bytes lie in a header or in padding.
+ * So it counts as back once a block is served near it. */
 void note_freed(const void *start, size_t bytes) {
+    enum { TINY = 48 };
+    size_t margin = bytes < TINY ? TINY : 0;
     lock_missing_blocks();
     if (missing_count < COUNT(missing_blocks)) {
-        missing_blocks[missing_count].start = (uintptr_t)start;
-        missing_blocks[missing_count++].end = (uintptr_t)start + bytes;
+        missing_blocks[missing_count].start = (uintptr_t)start - margin;
+        missing_blocks[missing_count++].end = (uintptr_t)start + bytes + margin;
     }
     __atomic_store_n(&missing_lock, 0, __ATOMIC_RELEASE);
 }
