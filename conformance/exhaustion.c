@@ -77,6 +77,8 @@ static void with_one_call_failing(unsigned call) {
     FOR_EACH (size, 100, 40 * KIB, 300 * KIB, 5 * MIB)
         obtain_many(OP_MALLOC, A, size, 4);
     statement(OP_DENY, BIT(call));
+    FOR_EACH (alignment, 64 * MIB, 2 * MIB)
+        obtain_aligned(has(OP_MEMALIGN) ? OP_MEMALIGN : OP_POSIX_MEMALIGN, B, alignment, 100);
     FOR_EACH (size, 9 * MIB, 200 * KIB, 2 * MIB, 100)
         resize(OP_REALLOC, A, size);
     release_many(A, 16);

@@ -6,6 +6,9 @@ static void under_debug_hooks(unsigned unused) {
     statement(OP_PROBE, RULE_PY_FILLS);
     churn(FIRST_SPARE_NAME, 32, 4000 * effort(), 20 * KIB);
     obtain(OP_MALLOC, B, 24);
+    /* This one is small once it is cut to 32 bits. */
+    FOR_EACH (kind, OP_MALLOC, OP_CALLOC, OP_REALLOC)
+        obtain(kind, A, BIT(50) + 100);
     /* The hooks fill what they serve, so none of these may be a size that can be had. */
     FOR_EACH (limit, SIZE_MAX, BY_WORD(SIZE_MAX / 2, SIZE_MAX / 2 + 65), BIT(50))
         for (uint64_t distance = 0; distance <= 64; distance++) {

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from small_heaps import over_glibc, save
-from support import Report, assert_reproduces, library, reference, statements
+from support import Report, assert_reproduces, reference, statements
 
 TABLE = """
 const struct allocvet_backend allocvet_backend = {
@@ -109,12 +109,15 @@ def test_a_bounded_store_of_pages_passes():
 
 def test_a_foreign_page_is_a_failure_at_the_line_of_its_call():
     Path("t").write_text("audit\na = malloc 2m\nfree a\n")
-    failure = Report("replay", library("discards-the-page-before"), "t").failure("mapping.foreign")
+    heap = over_glibc("-g", free="""if (block) {
+        char *page = mmap(0, 4096, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        munmap(page, 4097); }""")
+    failure = Report("replay", heap, "t").failure("mapping.foreign")
     place = failure["stack"][failure["place"]]
-    assert "madvise" in Path(place["file"]).read_text().splitlines()[place["line"] - 1]
+    assert "munmap" in Path(place["file"]).read_text().splitlines()[place["line"] - 1]
     assert (failure["severity"], failure["function"]) == ("high", "free")
-    assert statements(failure["trace"])[0] == "audit"
-    assert_reproduces(failure, library("discards-the-page-before"), reference("freelist"))
+    assert statements(failure["trace"]) == ["audit", "a = malloc 1", "free a"]
+    assert_reproduces(failure, heap, reference("freelist"))
 
 
 def test_an_allocator_may_name_its_own_pages_in_any_way():
