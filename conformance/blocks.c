@@ -6,8 +6,8 @@ static void full_slabs(unsigned kind) {
     /* The sanitizers look at the allocator's own code, which is the same at each edge. */
     bool takes_edges = kind == OP_MALLOC && (!backend.binding->is_sanitizer_build || effort() > 1);
     FOR_EACH_SIZE (size, takes_edges ? EDGES : COARSE, 300 * KIB) {
-        /* These share the smallest class, and have the most blocks. */
-        if (!takes_edges && size > 1 && size < 16 && size != 8)
+        /* These share the smallest classes, and have the most blocks. */
+        if (!takes_edges && size > 1 && size < (kind == OP_MALLOC ? 16 : 32) && size != 8)
             continue;
         uint64_t pairs = slabful(kind, size) / 2 + 1;
         statement(OP_REPEAT, pairs);

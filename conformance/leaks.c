@@ -14,11 +14,16 @@ enum { ROUNDS_OF_CALLS = 4096, ROUNDS_OF_SYSTEM_CALLS = 32 };
 #define FOR_LOOPED_SIZES(size, limit)                                                              \
     for (uint64_t size = next_smaller_regime((limit) + 1); size; (size) = next_smaller_regime(size))
 
+static uint64_t largest_regime_up_to(uint64_t limit) {
+    uint64_t size = 0;
+    FOR_REGIMES (regime, limit)
+        size = regime->size;
+    return size;
+}
+
 /* Small blocks are filled again, and only a reset ends `sparse`. */
 static uint64_t next_smaller_regime(uint64_t above) {
-    uint64_t size = 0;
-    FOR_REGIMES (regime, above - 1)
-        size = regime->size;
+    uint64_t size = largest_regime_up_to(above - 1);
     if (size && size <= LARGEST_FILLED && blocks.are_sparse)
         statement(OP_RESET, 0);
     return size;
@@ -44,10 +49,12 @@ static uint64_t largest_for(enum op_kind kind) {
 static void each_way_of_allocating(unsigned kind) {
     /* An arena or a stack gets nothing back while an older block is held. */
     uint64_t held = survey()->promises.never_releases || survey()->promises.releases_newest ? 0 : 4;
-    FOR_LOOPED_SIZES (regime, largest_for(kind)) {
-        /* Each of these would pin a page, so that even a modest quarantine would pass for a leak.
-         */
-        uint64_t size = call_is(kind, PAGE_ALIGNED) ? MAX(regime, KIB) : regime;
+    FOR_LOOPED_SIZES (size, largest_for(kind)) {
+        /* A small aligned block pins much more than its size, so that even a modest quarantine
+         * would pass for a leak. The tours loop a small one with a small alignment. */
+        if (call_is(kind, PAGE_ALIGNED | TAKES_ALIGNMENT) && size < KIB &&
+            size != largest_regime_up_to(largest_for(kind)))
+            continue;
         obtain_many(kind, A, size, size <= MIB ? held : 0);
         start_loop_of_calls(size);
         obtain(kind, A, size);
@@ -270,7 +277,7 @@ static void loop_waves(uint64_t width, uint64_t size, bool leaves_blocks) {
  * of more threads than its cache of heaps holds. */
 static void waves_of_threads(unsigned leaves_blocks) {
     FOR_EACH (width, 12, 40, 140)
-        loop_waves(width, scaled(16 * KIB, 8 * width), leaves_blocks);
+        loop_waves(width, scaled(width > 16 ? 64 * KIB : LARGEST_FILLED, 8 * width), leaves_blocks);
     FOR_LOOPED_SIZES (size, scaled(AMPLE_CAPACITY, 16))
         loop_waves(3, size, leaves_blocks);
 }

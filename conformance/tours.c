@@ -226,9 +226,9 @@ static void by_other_calls(unsigned owner, uint64_t count) {
 /* The shallow ones come first, so that a path gets the shortest history that leads to it. */
 static const struct itinerary {
     void (*take)(unsigned owner, uint64_t count);
-    bool is_deep, is_on_main_thread;
+    bool is_deep, is_on_main_thread, is_for_any_size;
 } itineraries[] = {{on_its_own},
-                   {freed_by_another},
+                   {freed_by_another, .is_for_any_size = true},
                    {left_by_its_owner},
                    {freed_by_a_newcomer},
                    {by_other_calls},
@@ -236,7 +236,7 @@ static const struct itinerary {
                    {on_its_own, true},
                    {freed_by_another, true},
                    {freed_by_a_newcomer, true},
-                   {on_its_own, true, true}};
+                   {on_its_own, true, true, true}};
 
 /* A deep tour has more blocks than the caches and the slabs in common use hold. */
 static uint64_t blocks_of_tour(bool is_deep) {
@@ -258,6 +258,14 @@ static unsigned nth_regime(unsigned nth, unsigned count) {
     return (first + nth) % count;
 }
 
+/* A size that has had no path of its own so far is much like a smaller one. */
+static bool has_path_at(uint64_t size) {
+    FOR_PATHS (path)
+        if (path->size == size)
+            return true;
+    return false;
+}
+
 static void take_tour(void) {
     const struct itinerary *itineraries_here[COUNT(itineraries)];
     unsigned count = 0, regimes = 0;
@@ -270,6 +278,8 @@ static void take_tour(void) {
         return;
     const struct itinerary *itinerary = itineraries_here[scenario() / regimes];
     struct regime *regime = &own_paths()->regimes[nth_regime(scenario() % regimes, regimes)];
+    if (scenario() >= regimes && !itinerary->is_for_any_size && !has_path_at(regime->size))
+        return;
     start_watching_calls(paths()->is_blind ? scenario() % regimes : 0);
     begin_tour(regime->size);
     if (!itinerary->is_on_main_thread)

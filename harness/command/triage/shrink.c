@@ -181,7 +181,9 @@ static bool lower_number(struct shrinker *shrinker, size_t at, int index, bool e
     /* Round numbers are tried first, because they read best. */
     uint64_t failing = value, passing = 0;
     uint64_t least = operand == ARG_ALIGNMENT ? 16 : 1;
-    for (uint64_t round = least; round < MIN(value, BIT(40)) && failing == value;
+    /* A call that clears its block would take seconds over each size that can just be had. */
+    uint64_t most = call_is(op.kind, ZEROES) ? 4 * AMPLE_CAPACITY : BIT(40);
+    for (uint64_t round = least; round < MIN(value, most) && failing == value;
          round *= round < 4 * KIB || operand == ARG_ALIGNMENT ? 2 : 4)
         if (try_number(shrinker, at, index, round, everywhere))
             failing = round;
