@@ -30,7 +30,7 @@ static struct scene scene_of(const struct path *path) {
 }
 
 #define FOR_THREADS(thread, set)                                                                   \
-    for (unsigned thread = 1; (thread) <= NEW_THREAD; (thread)++)                                  \
+    for (unsigned(thread) = 1; (thread) <= NEW_THREAD; (thread)++)                                 \
         if ((set)&BIT(thread))
 
 static void write_path(const struct leg *leg) {

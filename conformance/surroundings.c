@@ -120,7 +120,7 @@ static void wherever_a_clock_is_read(unsigned unused) {
         return;
     if (chosen)
         wait_before_path(chosen);
-    else
+    else if (size)
         purge_and_decay(size);
     if (advanced_clock_was_read)
         exercise(RULE_TIME);

@@ -255,7 +255,7 @@ static unsigned nth_regime(unsigned nth, unsigned count) {
     unsigned first = 0;
     FOR_REGIMES (regime, usual_size() - 1)
         first++;
-    return (first + nth) % count;
+    return (first + nth) % MAX(count, 1);
 }
 
 /* A size that has had no path of its own so far is much like a smaller one. */
@@ -266,27 +266,60 @@ static bool has_path_at(uint64_t size) {
     return false;
 }
 
-static void take_tour(void) {
-    const struct itinerary *itineraries_here[COUNT(itineraries)];
-    unsigned count = 0, regimes = 0;
-    FOR_ITEMS (each, itineraries, COUNT(itineraries))
-        if (survey()->threads || each->is_on_main_thread)
-            itineraries_here[count++] = each;
+static unsigned toured_regimes(void) {
+    unsigned count = 0;
     FOR_REGIMES (regime, AMPLE_CAPACITY)
-        regimes++;
-    if (!has_scenario(count * regimes))
-        return;
-    const struct itinerary *itinerary = itineraries_here[scenario() / regimes];
-    struct regime *regime = &own_paths()->regimes[nth_regime(scenario() % regimes, regimes)];
-    if (scenario() >= regimes && !itinerary->is_for_any_size && !has_path_at(regime->size))
-        return;
-    start_watching_calls(paths()->is_blind ? scenario() % regimes : 0);
-    begin_tour(regime->size);
+        count++;
+    return count;
+}
+
+/* Each itinerary is taken at every regime before the next is. NULL after the last tour. */
+static const struct itinerary *itinerary_of(unsigned number) {
+    FOR_ITEMS (each, itineraries, COUNT(itineraries)) {
+        if (!survey()->threads && !each->is_on_main_thread)
+            continue;
+        if (number < toured_regimes())
+            return each;
+        number -= toured_regimes();
+    }
+    return NULL;
+}
+
+static struct regime *regime_of(unsigned number) {
+    return &own_paths()->regimes[nth_regime(number, toured_regimes())];
+}
+
+static void take_tour(unsigned number) {
+    const struct itinerary *itinerary = itinerary_of(number);
+    begin_tour(regime_of(number)->size);
     if (!itinerary->is_on_main_thread)
         take(BYSTANDER, C, LEFT);
     itinerary->take(itinerary->is_on_main_thread ? 0 : OWNER, blocks_of_tour(itinerary->is_deep));
+}
+
+static void watch_tour(void) {
+    unsigned count = 0;
+    while (itinerary_of(count))
+        count++;
+    if (!has_scenario(count))
+        return;
+    struct regime *regime = regime_of(scenario());
+    if (scenario() >= toured_regimes() && !itinerary_of(scenario())->is_for_any_size &&
+        !has_path_at(regime->size))
+        return;
+    start_watching_calls(paths()->is_blind ? (unsigned)(regime - paths()->regimes) : 0);
+    take_tour(scenario());
     regime->reads_clock |= novelty_has_read_clock();
 }
+
+/* The runs that find the paths report nothing, and no other check need meet their faults. */
+static void tours_that_failed(unsigned unused) {
+    if (!has_scenario(paths()->failed_count) || !itinerary_of(paths()->failed_tours[scenario()]))
+        return;
+    statement(OP_SPARSE, 0);
+    take_tour(paths()->failed_tours[scenario()]);
+}
+CHECK(RULE_LONG_RUN, tours_that_failed, ENUMERATES_PATHS, .is_costly = true);
 
 static void take_given_tour(void) {
     static struct leg given[MOST_LEGS];
@@ -323,7 +356,7 @@ static void tours(unsigned part) {
     else if (part == FILLING_GAPS)
         fill_gaps_between_regimes();
     else if (part == TAKING_A_TOUR)
-        take_tour();
+        watch_tour();
     else
         take_given_tour();
     novelty_watch(NULL, NULL, (struct path){0});

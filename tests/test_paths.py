@@ -1,4 +1,4 @@
-"""The allocator's own paths choose the work: faults that no scenario names are found all the same."""
+"""The allocator's own paths choose the work, so faults that no scenario names are found."""
 
 from pathlib import Path
 
@@ -65,6 +65,13 @@ def test_the_fuzzer_races_the_paths_of_its_corpus():
     report = Report("fuzz", heap, "--corpus", "corpus", "--no-seeds", "--only", "thread.schedule",
                     "--time", "120", "--max-findings", "1")
     assert "preempt" in Path(report.failure("thread.parallel")["trace"]).read_text()
+
+
+def test_a_fault_that_only_a_tour_meets_is_reported():
+    heap = over_glibc(top='static __thread int takes __attribute__((tls_model("initial-exec"))),'
+                      ' gives __attribute__((tls_model("initial-exec")));', malloc="takes++",
+                      free="if (block && !takes && ++gives == 1400) abort()")
+    Report("check", heap, "--only", "long-run.wraps", "--max-findings", "1").failure("call.crash")
 
 
 OWNERS = """#include <malloc.h>

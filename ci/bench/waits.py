@@ -1,4 +1,4 @@
-"""How long a user waits for the default check, and for its first finding, beside the last release."""
+"""The wait for the default check, and for its first finding, beside the last release."""
 
 import os
 import statistics
@@ -24,7 +24,7 @@ def whole_checks(programs: list[Path]) -> None:
     ratios = []
     for target in TARGETS:
         times = [[seconds_of_check(program, target) for program in programs] for _ in range(2)]
-        now, before = map(min, zip(*times))
+        now, before = (min(each[index] for each in times) for index in range(2))
         ratios.append(now / before)
         row(f"check of {Path(str(target)).name}", f"{now:.1f} s", f"{now / before:.2f}")
     row("their geometric mean", "", f"{statistics.geometric_mean(ratios):.2f}")
@@ -49,7 +49,7 @@ def first_findings(programs: list[Path]) -> None:
         lambda variant: [seconds_to_first_finding(program, variant) for program in programs],
         faulty[::int(os.environ.get("EVERY", 1))])
     both = [(now, before) for now, before in times if now and before]
-    now, before = map(statistics.median, zip(*both))
+    now, before = (statistics.median(each[index] for each in both) for index in range(2))
     row(f"first finding, median of the {len(both)} variants that both find", f"{now:.2f} s",
         f"{now / before:.2f}")
 

@@ -4,7 +4,7 @@
 #include "support.h"
 
 #include "command/binary/accesses.h"
-#include "command/races/conflicts.h"
+#include "command/races/stops.h"
 
 /* The decoder may be missing from a build, so these are logged as plain accesses where that will
  * do. */
@@ -67,4 +67,36 @@ TEST(conflicts_under_a_lock_are_marked) {
                  {"x1 w2 w1 w3 | x1 w2 w1 r3",
                   "1@1 1@2-locked 1@3-locked 1@4 2@1 2@2-locked 2@3-locked 2@4"},
                  {"x1 w2 w1 | r2 x1 w1", "1@1 1@2 1@3-locked 2@1 2@2 2@3-locked"});
+}
+
+/* A conflict is its promise, its word and its guard, as digits. "!" follows if a stop there makes
+ * the others wait. The same conflicts are offered twice, as in two traces. */
+static char *order_of_stops(char *input) {
+    struct conflict conflicts[8];
+    bool waits[8];
+    size_t count = 0;
+    for (const char *word; (word = next_piece(&input, " ")); count++) {
+        conflicts[count] = (struct conflict){.promise = word[0] - '0',
+                                             .word = (uint64_t)word[1],
+                                             .guard = (uint32_t)(word[2] - '0'),
+                                             .key = count};
+        waits[count] = word[3];
+    }
+    struct stop_history history = {0};
+    char *text = format("%s", "");
+    for (int trace = 0; trace < 2; trace++) {
+        struct stop_choice choice = {&history, conflicts, count};
+        start_choosing(&choice);
+        for (size_t i; (i = next_stop(&choice)) < count; note_stop(&choice, i, waits[i]))
+            append_item(&text, " ", "%zu", i);
+        free(choice.is_settled);
+    }
+    stop_history_clear(&history);
+    return text;
+}
+
+TEST(stops_with_promise_come_first_and_none_comes_twice) {
+    EXPECT_TABLE(order_of_stops, {"410 120 030", "2 1 0"}, {"110 120 130 140 150", "0 4 2 1 3"},
+                 {"111! 121 131 140", "3 0"}, {"111 121", "0 1"},
+                 {"110 110 110 110 220", "0 3 1 2 4"});
 }

@@ -15,22 +15,10 @@
  */
 #include "core/csource/statements.h"
 #include "worker/executor/executor.h"
+#include "worker/executor/gauge.h"
 #include "worker/model/occupancy.h"
 #include "worker/model/served.h"
-#include "worker/model/upstream.h"
 
-/* The run is cut into windows, in each of which the same number of bytes is freed. Memory use is
- * sampled many times in each, so that a heap which grows and shrinks by turns shows its peaks. */
-enum { WINDOWS = 64, SAMPLES_PER_WINDOW = 64, RESIDENT = 0, MAPPED = 1 };
-#define WINDOW_BYTES (GIB / WINDOWS)
-/* Two windows are the fewest that have a second half. A heap that earlier traces have used has free
- * memory, which a leak has to use up before anything grows. */
-enum { FEWEST_WINDOWS = 2, FEWEST_WINDOWS_ON_A_USED_HEAP = 24 };
-/* Stacks and the allocator's own tables touch a few new pages now and then. */
-#define NOISE (32 * KIB)
-/* Less growth than this in the second half could be a table that doubles. Mappings are counted
- * exactly, so an eighth of it will do for them. */
-#define LEAST_LEAK MIB
 /* From this much growth on, blocks are filled only at their start, to make the memory last. */
 #define FAST_GROWTH (128 * MIB)
 enum { LIGHT_FILL = 64 };
@@ -50,146 +38,6 @@ enum { LEAST_BLOCK = 64, MOST_BLOCK = 256 << 10 };
  * then shows. */
 #define LEAST_BYTES MIB
 enum { LEAST_ROUNDS = 16 };
-
-/* Where no quarantine is filling, mappings are lost once they have grown by this much, and by this
- * much for each round and each thread. The C library takes a few hundred bytes for a thread, which
- * a quarantine may hold though the trace never sees them. */
-#define LOST_MAPPINGS (32 * MIB)
-#define LEAST_LOSS KIB
-
-/* The state after a power of two of rounds. */
-struct milestone {
-    uint64_t peaks[2], new_addresses, threads_started;
-};
-
-struct gauge {
-    enum rule_id rule;
-    uint64_t rounds, rounds_per_window;
-    /* The live blocks and the refusals at the start; and the work and the processor time at which
-     * it has to hurry. */
-    uint64_t live, refused, last_work;
-    double cpu_limit;
-    bool is_late;
-    /* After 2^N rounds. */
-    struct milestone after_power[64];
-    /* The highest figures up to the end of each window. Window 0 is the first round. */
-    uint64_t peaks[2][WINDOWS + 1];
-    /* The last reading, and the resident memory that drift accounts for. */
-    struct reading {
-        uint64_t resident, mapped, occupancy, new_addresses;
-    } last;
-    uint64_t drift;
-};
-
-/* A sparse block that comes at a new place in the same memory touches a new page there. That goes
- * on until all of the memory is resident, and loses nothing. */
-static bool has_drifted(const struct reading *before, const struct reading *now) {
-    return blocks.are_sparse && now->mapped == before->mapped &&
-           now->occupancy == before->occupancy && now->resident > before->resident &&
-           (now->new_addresses != before->new_addresses ||
-            now->new_addresses == TOO_MANY_ADDRESSES);
-}
-
-static void read_figures(struct gauge *gauge, uint64_t figures[2]) {
-    empty_sanitizer_quarantine();
-    struct footprint footprint = footprint_of(0);
-    struct reading now = {footprint.resident - MIN(footprint.resident, occupancy_bytes()),
-                          footprint.mapped ? footprint.mapped + upstream_accounts.bytes : 0,
-                          occupancy_bytes(), new_addresses_served()};
-    now.resident = MAX(now.resident, gauge->last.resident);
-    gauge->drift += has_drifted(&gauge->last, &now) ? now.resident - gauge->last.resident : 0;
-    gauge->last = now;
-    figures[RESIDENT] = now.resident - gauge->drift;
-    figures[MAPPED] = now.mapped;
-}
-
-static void sample(struct gauge *gauge, unsigned window) {
-    uint64_t figures[2];
-    read_figures(gauge, figures);
-    for (int measure = 0; measure < 2; measure++) {
-        uint64_t *peaks = gauge->peaks[measure];
-        peaks[window] = MAX(MAX(peaks[window], figures[measure]), window ? peaks[window - 1] : 0);
-    }
-}
-
-/* A slow allocator may never finish a window, so this goes by rounds: it compares with the power of
- * two that lies between a quarter and a half of them. */
-static void note_growth(struct gauge *gauge, unsigned window) {
-    uint64_t sum = gauge->peaks[RESIDENT][window] + gauge->peaks[MAPPED][window];
-    unsigned power = floor_log2(gauge->rounds);
-    if (is_power_of_two(gauge->rounds))
-        gauge->after_power[power] =
-            (struct milestone){{gauge->peaks[RESIDENT][window], gauge->peaks[MAPPED][window]},
-                               new_addresses_served(),
-                               totals.threads_started};
-    const uint64_t *before = gauge->after_power[power - !!power].peaks;
-    model.evidence->is_growing = power && sum > before[RESIDENT] + before[MAPPED] + NOISE;
-}
-
-/* The milestone that this round is, if every block since the one before has come at a known
- * address; or else NULL. */
-static const struct milestone *milestone_of_reuse(const struct gauge *gauge) {
-    const struct milestone *now = &gauge->after_power[floor_log2(gauge->rounds)];
-    return is_power_of_two(gauge->rounds) && now->new_addresses == now[-1].new_addresses &&
-                   now->new_addresses != TOO_MANY_ADDRESSES
-               ? now
-               : NULL;
-}
-
-/* A lost block makes for new addresses at an even pace, where an allocator that goes round its free
- * blocks slows down. */
-static bool has_fewer_new_addresses(const struct milestone *now) {
-    return now->new_addresses != TOO_MANY_ADDRESSES &&
-           now->new_addresses - now[-1].new_addresses <=
-               now[-1].new_addresses - now[-2].new_addresses;
-}
-
-/* The longer a loop with a quota has run, the less it takes to pass. */
-static bool is_level_within_quota(const struct gauge *gauge, uint64_t quota) {
-    enum { QUOTAS_UNTIL_NOISE_PASSES = 8, QUOTAS_UNTIL_ANY_ADDRESS_PASSES = 64 };
-    const struct milestone *now = &gauge->after_power[floor_log2(gauge->rounds)];
-    if (!quota || gauge->rounds < MAX(quota, 4) || !is_power_of_two(gauge->rounds) ||
-        (gauge->rounds < QUOTAS_UNTIL_ANY_ADDRESS_PASSES * quota && !has_fewer_new_addresses(now)))
-        return false;
-    uint64_t allowed = gauge->rounds >= QUOTAS_UNTIL_NOISE_PASSES * quota ? NOISE : 0;
-    return now->peaks[MAPPED] == now[-1].peaks[MAPPED] &&
-           now->peaks[RESIDENT] - now[-1].peaks[RESIDENT] <= MAX(allowed, (uint64_t)getpagesize());
-}
-
-/* Each of the last three doublings of the rounds has to add half as much again as the one before.
- */
-static bool loses_mappings(const struct gauge *gauge) {
-    enum { DOUBLINGS = 3 };
-    const struct milestone *now = milestone_of_reuse(gauge);
-    if (!now || gauge->rounds < 32 * BIT(DOUBLINGS))
-        return false;
-    uint64_t growth = now->peaks[MAPPED] - now[-1].peaks[MAPPED],
-             occasions = gauge->rounds / 2 + now->threads_started - now[-1].threads_started;
-    FOR_ITEMS (each, now - DOUBLINGS + 1, DOUBLINGS) {
-        uint64_t earlier = each[-1].peaks[MAPPED] - each[-2].peaks[MAPPED];
-        if (!earlier || each->peaks[MAPPED] - each[-1].peaks[MAPPED] < earlier + earlier / 2)
-            return false;
-    }
-    return 2 * growth >= LOST_MAPPINGS && growth >= LEAST_LOSS * occasions;
-}
-
-static bool has_levelled(const struct gauge *gauge, unsigned window) {
-    for (int measure = 0; measure < 2; measure++)
-        if (gauge->peaks[measure][window] - gauge->peaks[measure][window / 2] >
-            (measure == MAPPED ? 0 : NOISE))
-            return false;
-    return window >= (model.has_many_traces ? FEWEST_WINDOWS_ON_A_USED_HEAP : FEWEST_WINDOWS);
-}
-
-/* A leak grows all the time: each quarter of the second half has at least a sixteenth of it. */
-static bool grows_steadily(const struct gauge *gauge, int measure) {
-    const uint64_t *peaks = gauge->peaks[measure];
-    uint64_t growth = peaks[WINDOWS] - peaks[WINDOWS / 2];
-    for (unsigned end = WINDOWS; end > WINDOWS / 2; end -= WINDOWS / 8)
-        if (peaks[end] - peaks[end - WINDOWS / 8] < growth / 16)
-            return false;
-    return growth >= (measure == MAPPED ? LEAST_LEAK / 8 : LEAST_LEAK);
-}
 
 static const char time_ran_out[] = "time ran out", still_growing[] = "memory use was still growing";
 
@@ -265,7 +113,7 @@ static const char *outlast_quarantine(const struct op *op, struct gauge *gauge,
         if (round % rounds_per_sample(gauge))
             continue;
         look_at_clock(gauge);
-        read_figures(gauge, figures);
+        gauge_read(gauge, figures);
         for (int measure = 0; measure < 2; measure++)
             if (figures[measure] > gauge->peaks[measure][0] + growth[measure] + NOISE) {
                 growth[measure] = figures[measure] - gauge->peaks[measure][0];
@@ -300,7 +148,7 @@ static const char *outlast_fragmentation(const struct op *op, struct gauge *gaug
         if (round % rounds_per_sample(gauge))
             continue;
         look_at_clock(gauge);
-        read_figures(gauge, figures);
+        gauge_read(gauge, figures);
         growth[measure] = MAX(figures[measure], peaks[WINDOWS]) - peaks[0];
         if (figures[measure] > peaks[WINDOWS] + times * (late + late / 2))
             return NULL;
@@ -372,8 +220,8 @@ static const char *judge_run(const struct op *op, struct gauge *gauge, bool firs
                           round == gauge->rounds_per_window;
             if (!obstacle && !is_due)
                 continue;
-            sample(gauge, window);
-            note_growth(gauge, window);
+            gauge_sample(gauge, window);
+            gauge_note_growth(gauge, window);
             look_at_clock(gauge);
             mark_position(op);
             uint64_t in_memory = gauge->peaks[RESIDENT][window] - gauge->peaks[RESIDENT][0];
@@ -426,7 +274,7 @@ static void judge_steady(const struct op *op) {
     const struct op *call = op_least_usual_call(op);
     self.measured = call ? call->kind : OP_MALLOC;
     run_body(op);
-    sample(&gauge, 0);
+    gauge_sample(&gauge, 0);
     /* Every block counts as the smallest, in case only small ones are quarantined. */
     uint64_t bytes_per_round =
         (totals.released - before.released) * MAX(totals.smallest_released, LEAST_BLOCK);
@@ -442,7 +290,7 @@ static void judge_steady(const struct op *op) {
     gauge.live = blocks.count;
     gauge.refused = totals.refused;
     gauge.last_work = totals.work + executor.leak_work;
-    note_growth(&gauge, 0);
+    gauge_note_growth(&gauge, 0);
     gauge.cpu_limit = processor_seconds_of(0) + executor.leak_seconds;
     const char *obstacle = gauge.peaks[MAPPED][0]
                                ? judge_run(op, &gauge, totals.refused == before.refused)
@@ -465,10 +313,9 @@ static void write_unjudged_rounds(struct writer *writer, const struct op *op) {
     uint64_t bytes = 0;
     for (const struct op *each = op; each < end; each++)
         bytes += op_allocates(each->kind) ? MIN(MAX(op_size(each), LEAST_BLOCK), MOST_BLOCK) : 0;
-    uint64_t rounds = culprit >= op && culprit < end ? MIB
-                      : bytes                        ? FEWEST_WINDOWS * WINDOW_BYTES / bytes
-                                                     : 1;
-    if (op->arg[0] && (culprit < op || culprit >= end))
+    bool has_culprit = culprit && culprit >= op && culprit < end;
+    uint64_t rounds = has_culprit ? MIB : bytes ? FEWEST_WINDOWS * WINDOW_BYTES / bytes : 1;
+    if (op->arg[0] && !has_culprit)
         rounds = MIN(rounds, op->arg[0]);
     write_line(writer, "for (long round = 0; round < %" PRIu64 "%s; round++) {", MAX(rounds, 1),
                writer->has_ledger ? " && is_steady(round)" : "");

@@ -119,6 +119,8 @@ static void run_part(struct suite *suite, size_t index) {
     pthread_mutex_lock(&suite->collector.lock);
     if (stop)
         note_gap(part, stop);
+    if (series.spec.paths && series.spec.paths->is_incomplete)
+        note_gap(part, "the target was too slow for all of its paths to be found");
     part->is_finished &= !stop;
     if (part->ran && part->check->explores)
         record_exploration(suite, part, &series.exploration);

@@ -7,8 +7,8 @@
 #include "command/races/explore.h"
 #include "core/base/util.h"
 
-/* A tour that does not get to its end may have cost a time-out, or all the worker's memory. */
-enum { MOST_FAILED_TOURS = 6, COST_OF_A_SLOW_FAILURE = 3 };
+/* Each may have cost a time-out, or all the worker's memory. */
+enum { MOST_SLOW_TOURS = 3 };
 
 /* Paths are followed in the order of their ranks, for so many steps. That is enough for all of a
  * small allocator's. Most of a large one's differ from an earlier path by a branch or two. */
@@ -20,7 +20,7 @@ struct path_finder {
     struct target build;
     struct tour_settings settings;
     bool shuns_breakpoints;
-    unsigned failures;
+    unsigned slow_tours;
     struct paths paths;
     /* For a target's own: who is at work on them, and what has been done. */
     pthread_mutex_t tours_lock, pairing_lock;
@@ -47,7 +47,7 @@ void finder_end(struct path_finder *finder) {
 }
 
 static bool finder_goes_on(const struct path_finder *finder) {
-    return finder->failures < MOST_FAILED_TOURS && !interrupted &&
+    return finder->slow_tours < MOST_SLOW_TOURS && !interrupted &&
            !finder->target->has_enough_findings;
 }
 
@@ -104,9 +104,12 @@ static unsigned take_tour(struct path_finder *finder, enum tour_part part, unsig
     }
     paths->leg_count = paths->count ? paths->items[paths->count - 1].leg + 1 : 0;
     rank_paths(paths);
+    if (part == TAKING_A_TOUR && run_fatal_finding(run) &&
+        paths->failed_count < COUNT(paths->failed_tours))
+        paths->failed_tours[paths->failed_count++] = (uint16_t)scenario;
     bool was_slow = run->evidence->cut_short || run->ending == ENDED_HUNG ||
                     run->ending == ENDED_OVER_MEMORY || run->ending == ENDED_STOPPED;
-    finder->failures += was_slow ? COST_OF_A_SLOW_FAILURE : 0;
+    finder->slow_tours += was_slow;
     unsigned count = run->mailbox->request.check.scenario_count;
     run_free(run);
     return MIN(count, MOST_PATHS);
@@ -119,6 +122,7 @@ static void take_own_tours(struct path_finder *finder) {
         unsigned told = take_tour(finder, TAKING_A_TOUR, scenario, NULL);
         count = MAX(count, told);
     }
+    finder->paths.is_incomplete = finder->slow_tours >= MOST_SLOW_TOURS;
 }
 
 static void pair_for_races(struct path_finder *finder) {

@@ -1,5 +1,5 @@
 /* Has workers take tours, and gathers the paths that they find. core/protocol/paths.h says what a
- * path is. A fault that ends a tour is left for the checks to find. */
+ * path is. A fault that ends a tour is left for a check to report. */
 #pragma once
 
 #include "command/process/run.h"

@@ -139,16 +139,16 @@ static void pair_with_ordinary_calls(struct paths *paths, const struct path_acce
                                      const struct census *census) {
     struct candidate ranked[MOST_PATHS];
     size_t count = 0;
-    for (uint16_t index = 0; index < paths->count; index++)
+    for (unsigned index = 0; index < paths->count; index++)
         if (accesses[index].is_known)
             ranked[count++] =
                 (struct candidate){{index}, users_of_rarest_word(census, &accesses[index])};
     qsort(ranked, count, sizeof *ranked, rarest_first);
-    for (uint16_t turn = 0; turn < OTHER_PATH; turn++)
+    for (unsigned turn = 0; turn < OTHER_PATH; turn++)
         FOR_ITEMS (each, ranked, count) {
-            uint16_t index = each->pairing.path;
+            unsigned index = each->pairing.path;
             bool frees = op_frees(leg_of(paths, &paths->items[index])->call.kind);
-            uint16_t rival = frees && turn <= GIVERS ? GIVERS - turn : turn;
+            unsigned rival = frees && turn <= GIVERS ? GIVERS - turn : turn;
             if (meets(paths, &paths->items[index], &accesses[index], rival))
                 paths->pairings[paths->pairing_count++] = (struct pairing){index, rival};
         }
@@ -158,8 +158,8 @@ static void pair_with_each_other(struct paths *paths, const struct path_accesses
                                  const struct census *census, unsigned most) {
     struct candidate *ranked = NULL;
     size_t count = 0;
-    for (uint16_t victim = 0; victim < paths->count; victim++)
-        for (uint16_t other = 0; other < paths->count; other++) {
+    for (unsigned victim = 0; victim < paths->count; victim++)
+        for (unsigned other = 0; other < paths->count; other++) {
             struct candidate pair = rarest_conflict(census, &accesses[victim], &accesses[other]);
             pair.pairing = (struct pairing){victim, OTHER_PATH, other};
             /* A process has only one first call, and the other's history would come before it. */

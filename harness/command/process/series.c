@@ -95,5 +95,5 @@ bool series_next(struct series *series) {
 
 void series_end(struct series *series) {
     free_runs(series);
-    exploration_free(&series->exploration);
+    stop_history_clear(&series->exploration.stops);
 }

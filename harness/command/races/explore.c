@@ -65,11 +65,6 @@ bool has_work_left(const struct exploration *exploration) {
     return exploration->work < work_of_a_part(exploration);
 }
 
-void exploration_free(struct exploration *exploration) {
-    map_clear(&exploration->tried);
-    map_clear(&exploration->stops_by_word);
-}
-
 struct run *run_followed(const struct exploration *exploration, struct run_spec spec) {
     spec.build = exploration->target;
     spec.request.schedule.followed_steps = followed_steps(exploration);
@@ -236,8 +231,9 @@ static struct run *try_trace(struct search *search, const struct trace *trace,
 
 static struct run *try_schedule(struct search *search, const size_t *chosen, size_t count) {
     struct trace trace = with_preemptions(search, chosen, count);
-    bool has_sequel =
-        count == 1 && search->conflicts.items[*chosen].interleave < search->last_interleave;
+    /* The last interleave has moved if the stop lies before it. */
+    bool has_sequel = count == 1 && search->last_interleave &&
+                      !op_is(trace.ops[search->last_interleave].kind, SCHEDULES);
     struct run *found = try_trace(search, &trace, has_sequel ? search->last_interleave + count : 0);
     if ((search->may_lose || search->exploration->repeats_every_schedule) &&
         search->loss_count < search->most_losses)
@@ -276,18 +272,6 @@ static uint64_t last_of_several_interleaves(const struct trace *trace) {
     return last;
 }
 
-/* What has come of a stop in earlier traces. */
-enum earlier_try { NEVER_STOPPED, STOPPED, MADE_OTHERS_WAIT };
-
-static enum earlier_try earlier_try_of(const struct search *search, uint64_t key) {
-    return map_get(&search->exploration->tried, key);
-}
-
-static void note_try(const struct search *search, uint64_t key) {
-    if (search->exploration->skips_repeats)
-        map_put(&search->exploration->tried, key, search->had_wait ? MADE_OTHERS_WAIT : STOPPED);
-}
-
 static size_t within_bound(const struct search *search, size_t schedules, size_t bound) {
     return search->exploration->is_exhaustive ? schedules : MIN(schedules, bound);
 }
@@ -305,66 +289,18 @@ static size_t share_of_schedules(const struct search *search) {
                MAX(left / (1 + exploration->traces_to_come) / WORK_OF_A_RUN, FEWEST_SCHEDULES));
 }
 
-/* How far it is to the nearest conflict that is settled. */
-static size_t distance_to_settled(const struct search *search, const bool *is_settled,
-                                  size_t index) {
-    size_t distance = 1;
-    while (distance < search->early_count && !(distance <= index && is_settled[index - distance]) &&
-           !(index + distance < search->early_count && is_settled[index + distance]))
-        distance++;
-    return distance;
-}
-
-/* The open conflict with the most promise, on the word that has had the fewest stops, and under no
- * lock. Among equals it is the one furthest from those that have been tried. */
-static size_t rarest_conflict(const struct search *search, const bool *is_settled) {
-    size_t rarest = SIZE_MAX, farthest = 0;
-    uint32_t lowest = UINT32_MAX;
-    for (size_t i = 0; i < search->early_count; i++) {
-        const struct conflict *conflict = &search->conflicts.items[i];
-        uint32_t score = map_get(&search->exploration->stops_by_word, conflict->word) / 2 +
-                         conflict->promise + (conflict->guard != 0);
-        if (is_settled[i] || score > lowest)
-            continue;
-        size_t distance = distance_to_settled(search, is_settled, i);
-        if (score < lowest || distance > farthest) {
-            lowest = score;
-            farthest = distance;
-            rarest = i;
-        }
-    }
-    return rarest;
-}
-
-/* If a stop has made the other threads wait for a lock, any other under that lock would too. */
-static void settle(const struct search *search, size_t index, bool had_wait, bool *is_settled) {
-    uint32_t guard =
-        had_wait && !search->exploration->is_exhaustive ? search->conflicts.items[index].guard : 0;
-    is_settled[index] = true;
-    for (size_t i = index; guard && i < search->early_count; i++)
-        is_settled[i] |= search->conflicts.items[i].guard == guard;
-}
-
-/* Tries one preemption before each conflict, the rarest first. */
+/* Tries one preemption before each conflict, as far as the trace's share goes. */
 static struct run *try_single_preemptions(struct search *search) {
-    bool *is_settled = zeroed(search->early_count + 1, sizeof *is_settled);
-    struct map *stops = &search->exploration->stops_by_word;
-    for (size_t i = 0; i < search->early_count; i++) {
-        enum earlier_try earlier = earlier_try_of(search, search->conflicts.items[i].key);
-        if (earlier)
-            settle(search, i, earlier == MADE_OTHERS_WAIT, is_settled);
-    }
+    struct stop_choice choice = {&search->exploration->stops, search->conflicts.items,
+                                 search->early_count, search->exploration->is_exhaustive};
+    start_choosing(&choice);
     struct run *found = NULL;
     for (size_t left = share_of_schedules(search), i;
-         left && !found && (i = rarest_conflict(search, is_settled)) != SIZE_MAX && goes_on(search);
-         left--) {
-        const struct conflict *conflict = &search->conflicts.items[i];
+         left && !found && (i = next_stop(&choice)) < choice.count && goes_on(search); left--) {
         found = try_schedule(search, &i, 1);
-        note_try(search, conflict->key);
-        map_put(stops, conflict->word, map_get(stops, conflict->word) + 1);
-        settle(search, i, search->had_wait, is_settled);
+        note_stop(&choice, i, search->had_wait);
     }
-    free(is_settled);
+    free(choice.is_settled);
     return found;
 }
 
@@ -380,10 +316,10 @@ static struct run *try_tests_and_sets(struct search *search) {
          goes_on(search);
          late++) {
         uint64_t key = mix(search->conflicts.items[first].key) + search->conflicts.items[late].key;
-        if (earlier_try_of(search, key))
+        if (has_been_tried(&search->exploration->stops, key))
             continue;
         found = try_schedule(search, (size_t[]){first, late}, 2);
-        note_try(search, key);
+        note_try(&search->exploration->stops, key, search->had_wait);
     }
     return found;
 }
@@ -485,7 +421,7 @@ struct run *explore(struct exploration *exploration, const struct run *followed)
     FOR_ITEMS (trace, search.losses, search.loss_count)
         trace_free(trace);
     if (!exploration->skips_repeats)
-        exploration_free(exploration);
+        stop_history_clear(&exploration->stops);
     free(search.losses);
     free(search.conflicts.items);
     trace_free(&search.serial);

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "command/process/run.h"
-#include "core/base/map.h"
+#include "command/races/stops.h"
 
 struct exploration {
     struct target *target;
@@ -16,7 +16,7 @@ struct exploration {
     /* Tries each schedule under `reclaim` too, and not only those that seem to lose a block. */
     bool repeats_every_schedule;
     /* Its traces share a budget, and it leaves out a stop that an earlier one has had against the
-     * same instruction. It then has to be freed. */
+     * same code. Its `stops` then have to be cleared in the end. */
     bool skips_repeats;
     unsigned traces_to_come;
     uint64_t random_state;
@@ -31,8 +31,8 @@ struct exploration {
 
     /* Running totals. */
     struct counts counts;
-    /* What has come of each stop, and how many each word has had; and the work so far, in steps. */
-    struct map tried, stops_by_word;
+    struct stop_history stops;
+    /* In steps. */
     uint64_t work;
     bool has_stepped, is_cut_short;
     /* A schedule seemed to break a rule, and time ran out before a replay could tell. */
@@ -51,7 +51,6 @@ struct exploration {
 uint64_t work_of_run(const struct run *run);
 /* Whether a further scenario of a check is within its budget. */
 bool has_work_left(const struct exploration *exploration);
-void exploration_free(struct exploration *exploration);
 /* How many instructions of a call it looks at. */
 unsigned followed_steps(const struct exploration *exploration);
 /* Why no schedule can be explored on this build, or NULL. */

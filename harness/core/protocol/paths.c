@@ -86,7 +86,8 @@ static bool is_well_formed(const struct leg *leg) {
 
 bool paths_are_well_formed(const struct paths *paths) {
     if (paths->regime_count > MOST_REGIMES || paths->count > MOST_PATHS ||
-        paths->leg_count > MOST_LEGS || paths->pairing_count)
+        paths->leg_count > MOST_LEGS || paths->failed_count > COUNT(paths->failed_tours) ||
+        paths->pairing_count)
         return false;
     FOR_ITEMS (leg, paths->legs, paths->leg_count)
         if (!is_well_formed(leg))

@@ -82,6 +82,10 @@ struct paths {
     uint32_t regime_count, count, leg_count, pairing_count;
     /* Coverage tells no sizes apart: there is none, or the work is done in another library. */
     bool is_blind;
+    /* The tours ended early, since they hung or took too long. */
+    bool is_incomplete;
+    /* The numbers of the first tours that a fault has ended. A check takes those again. */
+    uint16_t failed_tours[8], failed_count;
     struct regime regimes[MOST_REGIMES];
     struct path items[MOST_PATHS];
     /* The rarest come first. */

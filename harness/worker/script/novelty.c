@@ -95,7 +95,7 @@ void novelty_start(struct tour_settings *settings, unsigned regime) {
 void novelty_watch(const struct leg *leg, struct paths *paths, struct path of_leg) {
     static unsigned armed_role = CALL_ROLES;
     watch.leg = leg;
-    if (!leg)
+    if (!leg || !watch.outside_calls)
         return;
     if (armed_role != leg->role)
         coverage_renew(armed_role = leg->role);
