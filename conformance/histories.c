@@ -33,6 +33,16 @@ void write_leg(const struct leg *leg, uint32_t rounds) {
     end_on(leg->thread);
 }
 
+void write_path(const struct leg *leg) {
+    emit(leg->role == THREAD_END ? (struct op){.kind = OP_EXIT} : leg->call);
+}
+
+void write_path_on_its_thread(const struct leg *leg) {
+    statement(OP_THREAD, leg->thread);
+    write_path(leg);
+    end();
+}
+
 void prepare_for(const struct path *path) {
     uint64_t bytes = 0;
     for (uint32_t at = path->first_leg; at <= path->leg; at++)

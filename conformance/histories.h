@@ -25,6 +25,9 @@ void end_on(unsigned thread);
 /* The leg on other threads and with other names, so that two tours can share a process. */
 struct leg moved_aside(struct leg leg);
 void write_leg(const struct leg *leg, uint32_t rounds);
+/* One round of the leg inside an interleave: in an open thread, and as a thread of its own. */
+void write_path(const struct leg *leg);
+void write_path_on_its_thread(const struct leg *leg);
 /* Makes the blocks sparse if filling those of the history would take long. */
 void prepare_for(const struct path *path);
 /* All calls before the path's own, but for the last `left_out` of its leg. */

@@ -33,16 +33,6 @@ static struct scene scene_of(const struct path *path) {
     for (unsigned(thread) = 1; (thread) <= NEW_THREAD; (thread)++)                                 \
         if ((set)&BIT(thread))
 
-static void write_path(const struct leg *leg) {
-    emit(leg->role == THREAD_END ? (struct op){.kind = OP_EXIT} : leg->call);
-}
-
-static void write_member(const struct leg *leg) {
-    statement(OP_THREAD, leg->thread);
-    write_path(leg);
-    end();
-}
-
 static void free_neighbour(const struct scene *scene) {
     if (scene->neighbours)
         emit((struct op){OP_FREE, .oldest = true, .from = scene->neighbours});
@@ -98,7 +88,7 @@ static void write_race(const struct scene *scene, enum rival rival) {
     write_history(scene->path, rival == AS_INTRUDER && op_frees(scene->leg->call.kind), false);
     statement(OP_INTERLEAVE, 0);
     if (rival != AS_INTRUDER)
-        write_member(scene->leg);
+        write_path_on_its_thread(scene->leg);
     FOR_THREADS (thread, intruders_of(scene, rival)) {
         statement(OP_THREAD, thread);
         write_intruder(scene, rival);
@@ -121,8 +111,8 @@ static void write_race_of_two_paths(const struct scene *scene, const struct path
     write_history(other, 0, true);
     write_history(scene->path, 0, false);
     statement(OP_INTERLEAVE, 0);
-    write_member(scene->leg);
-    write_member(&intruder);
+    write_path_on_its_thread(scene->leg);
+    write_path_on_its_thread(&intruder);
     end();
 }
 
@@ -248,7 +238,7 @@ static void each_path_beside_a_fork(unsigned unused) {
     prepare_for(scene.path);
     write_history(scene.path, 0, false);
     statement(OP_INTERLEAVE, 0);
-    write_member(scene.leg);
+    write_path_on_its_thread(scene.leg);
     statement(OP_THREAD, NEW_THREAD);
     statement(OP_FORK, 0);
     free_neighbour(&scene);

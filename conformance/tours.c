@@ -336,12 +336,9 @@ static void take_given_tour(void) {
 
 /* The command reads from the log which memory the call uses. */
 static void follow_path(const struct path *path) {
-    const struct leg *leg = leg_of(paths(), path);
     write_history(path, 0, false);
     statement(OP_INTERLEAVE, 0);
-    statement(OP_THREAD, leg->thread);
-    emit(leg->role == THREAD_END ? (struct op){.kind = OP_EXIT} : leg->call);
-    end();
+    write_path_on_its_thread(leg_of(paths(), path));
     end();
 }
 

@@ -98,6 +98,14 @@ static bool has_slowed_down(struct pace *pace, const struct gauge *gauge, uint64
     return seconds > SLOW_SECONDS && per_round > SLOWDOWN * pace->early_seconds_per_round;
 }
 
+static bool read_if_due(struct gauge *gauge, uint64_t round, uint64_t figures[2]) {
+    if (round % rounds_per_sample(gauge))
+        return false;
+    look_at_clock(gauge);
+    gauge_read(gauge, figures);
+    return true;
+}
+
 /* Follows fast growth until a quarter as many rounds again have added nothing, and then leaves 0 in
  * `growth`. A leak instead reaches a bound, and `growth` says how far each figure got. */
 static const char *outlast_quarantine(const struct op *op, struct gauge *gauge,
@@ -110,10 +118,8 @@ static const char *outlast_quarantine(const struct op *op, struct gauge *gauge,
         const char *obstacle = run_round(op, gauge);
         if (obstacle)
             return obstacle;
-        if (round % rounds_per_sample(gauge))
+        if (!read_if_due(gauge, round, figures))
             continue;
-        look_at_clock(gauge);
-        gauge_read(gauge, figures);
         for (int measure = 0; measure < 2; measure++)
             if (figures[measure] > gauge->peaks[measure][0] + growth[measure] + NOISE) {
                 growth[measure] = figures[measure] - gauge->peaks[measure][0];
@@ -145,10 +151,8 @@ static const char *outlast_fragmentation(const struct op *op, struct gauge *gaug
         const char *obstacle = run_round(op, gauge);
         if (obstacle)
             return obstacle;
-        if (round % rounds_per_sample(gauge))
+        if (!read_if_due(gauge, round, figures))
             continue;
-        look_at_clock(gauge);
-        gauge_read(gauge, figures);
         growth[measure] = MAX(figures[measure], peaks[WINDOWS]) - peaks[0];
         if (figures[measure] > peaks[WINDOWS] + times * (late + late / 2))
             return NULL;
