@@ -145,3 +145,35 @@ def test_a_hole_that_a_race_leaves_is_no_lost_block():
                          "thread 1\npreempt 0x1\na = realloc a 96\nend\nthread 2\n"
                          "a = realloc a 96\nend\nend\nb = malloc 48\nend\n")
     Report("replay", "ref:freelist", "t", "--part-time", "30").assert_clean()
+
+
+def test_a_block_that_waits_in_an_ended_threads_heap_is_not_lost():
+    """A free that meets another goes to a list which only the heap's owner takes, and seldom."""
+    heap = save("heap.c", """#include <allocvet/backend.h>
+#include <pthread.h>
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static void *ready, *delayed;
+static int freeing, requests;
+static void *take(size_t size) {
+    if (size > 64 || gettid() == getpid())
+        return size > 64 ? NULL : malloc(64);
+    pthread_mutex_lock(&lock);
+    if (!ready && ++requests % 5000 == 0)
+        ready = delayed, delayed = NULL;
+    void **block = ready;
+    ready = block ? *block : NULL;
+    pthread_mutex_unlock(&lock);
+    return block ? block : malloc(64);
+}
+static void give(void *block) {
+    void **list = __atomic_fetch_add(&freeing, 1, __ATOMIC_SEQ_CST) ? &delayed : &ready;
+    if (block) {
+        pthread_mutex_lock(&lock);
+        *(void **)block = *list, *list = block;
+        pthread_mutex_unlock(&lock);
+    }
+    __atomic_fetch_sub(&freeing, 1, __ATOMIC_SEQ_CST);
+}""" + TABLE)
+    Path("t").write_text("reclaim\nthread 1\na = malloc 48\nb = malloc 48\nend\ninterleave\n"
+                         "thread 1\npreempt 0x1\nfree a\nend\nthread 2\nfree b\nend\nend\nend\n")
+    Report("replay", heap, "t", "--part-time", "30").assert_clean()

@@ -22,34 +22,58 @@ static bool loses_blocks_in(int rounds, thread_task *run_round) {
     return missing_count >= (size_t)rounds / 4;
 }
 
+static block_holder *holder;
+static size_t enough_missing;
+
 /* A race may only change where blocks fall, and leave a hole that later rounds have no use for. So
  * the heap is asked for more blocks, of that size and smaller, than are likely to lie before those
  * holes. */
-static bool stay_lost(block_holder *hold, int rounds) {
+static void ask_for_missing_blocks(int thread) {
     enum { MOST_BYTES = 8 << 20, MOST_BLOCKS = 20000 };
-    size_t enough = (size_t)rounds / 4;
+#if IN_WORKER
+    take_activity(&model.activities[thread]);
+#endif
     for (size_t size = size_of_missing_block(); size; size /= 4)
-        for (size_t held = 0; missing_count >= enough && held < MIN(MOST_BLOCKS, MOST_BYTES / size);
-             held++)
-            hold(size);
-    blocks_abandon();
-    return missing_count >= enough;
+        for (size_t held = 0;
+             missing_count >= enough_missing && held < MIN(MOST_BLOCKS, MOST_BYTES / size); held++)
+            holder(size);
 }
 
-static bool race_loses_blocks(thread_task *run_round, block_holder *hold, bool *skips,
+/* A block may also wait in a heap that one of the race's threads has left, and that only another
+ * thread inherits. So as many new ones ask, and none ends before the last has. */
+static bool stay_lost(int threads, int rounds) {
+    enough_missing = (size_t)rounds / 4;
+    ask_for_missing_blocks(0);
+    for (int thread = 1; thread <= threads && missing_count >= enough_missing; thread++)
+        thread_run(thread, ask_for_missing_blocks);
+    for (int thread = 1; thread <= threads; thread++)
+        thread_end(thread, NULL);
+    blocks_abandon();
+    return missing_count >= enough_missing;
+}
+
+static bool race_loses_blocks(thread_task *run_round, int threads, block_holder *hold, bool *skips,
                               bool is_short) {
-    if (!loses_blocks_in(FIRST_ROUNDS, run_round) || !stay_lost(hold, FIRST_ROUNDS))
+    holder = hold;
+    if (!loses_blocks_in(FIRST_ROUNDS, run_round) || !stay_lost(threads, FIRST_ROUNDS))
         return false;
     *skips = true;
     loses_blocks_in(CONTROL_ROUNDS, run_round);
     *skips = false;
     return missing_count < FIRST_ROUNDS / 4 &&
-           (is_short || (loses_blocks_in(ALL_ROUNDS, run_round) && stay_lost(hold, ALL_ROUNDS)));
+           (is_short || (loses_blocks_in(ALL_ROUNDS, run_round) && stay_lost(threads, ALL_ROUNDS)));
 }
 
 END_OF_SHARED_CODE;
 
 static const struct op *reclaiming;
+
+static int threads_in(const struct op *loop) {
+    uint64_t threads = 0;
+    FOR_ITEMS (op, loop, op_skip(loop) - loop)
+        threads |= op_forms[op->kind]->arg[0] == ARG_THREAD ? BIT(op->arg[0]) : 0;
+    return __builtin_popcountll(threads);
+}
 
 static void run_one_round(int unused) {
     run_body(reclaiming);
@@ -67,8 +91,8 @@ static void run_reclaim(const struct op *op) {
     bool forgets = executor.forgets;
     executor.forgets = false;
     reclaiming = op;
-    bool loses = race_loses_blocks(run_one_round, hold_block, &executor.ignores_preempt,
-                                   executor.shortens_leak_search);
+    bool loses = race_loses_blocks(run_one_round, threads_in(op), hold_block,
+                                   &executor.ignores_preempt, executor.shortens_leak_search);
     executor.forgets = forgets;
     mark_position(op);
     self.measured = OP_FREE;
@@ -90,10 +114,11 @@ static void write_reclaim(struct writer *writer, const struct op *op) {
     }
     write_holder(writer);
     write_line(
-        writer, "EXPECT(!race_loses_blocks(task_%u, hold, &skips_stops, false));",
+        writer, "EXPECT(!race_loses_blocks(task_%u, %d, hold, &skips_stops, false));",
         write_task(writer, op, NULL,
                    "for (int each = 1; each < THREAD_NUMBERS; each++) thread_end(each, NULL);"
-                   "\n    blocks_abandon();"));
+                   "\n    blocks_abandon();"),
+        threads_in(op));
 }
 
 DEFINE_STATEMENT(RECLAIM, "reclaim", .traits = HAS_BODY | TOP_LEVEL | UNCERTAIN_FREES | MEASURES,
