@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "core/machine/code.h"
+#include "core/machine/interpreter.h"
 #include "worker/traps/capture.h"
 
 static struct step_log *step_log;
@@ -12,6 +13,8 @@ static _Thread_local volatile struct {
     uint32_t steps_left;
     bool is_in_call, has_entered;
 } followed __attribute__((tls_model("initial-exec")));
+
+static struct known_pages known_pages;
 
 void follow_start(struct step_log *log, uint32_t most_steps, uint32_t first) {
     first_position = first;
@@ -39,6 +42,7 @@ bool follow_call(int thread, uint64_t position) {
         return false;
     followed.thread = (uint8_t)thread;
     followed.has_entered = false;
+    known_pages = (struct known_pages){0};
     add((struct step){STEP_CALL, .numbers = {position}});
     followed.steps_left = most_of_a_call;
     return true;
@@ -99,4 +103,8 @@ void follow_step(void *context) {
         add((struct step){STEP_LOST, .numbers = {1}});
     if (followed.steps_left)
         followed.steps_left--;
+}
+
+bool follow_without_step(void *context) {
+    return is_following() && interpret(context, &known_pages);
 }

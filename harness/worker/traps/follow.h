@@ -14,4 +14,7 @@ void follow_return(void *block, uint64_t size);
 bool is_following(void);
 /* For the handler of SIGTRAP. */
 void follow_step(void *context);
+/* Runs the instruction that was last logged, if that can do without a trap. No other thread may
+ * have had a turn since the call began. */
+bool follow_without_step(void *context);
 void follow_lose_track(void);

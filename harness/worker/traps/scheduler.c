@@ -26,6 +26,8 @@ enum { MOST_STEPS = 50000, MOST_TURNS = 200 };
 struct scheduler_hooks scheduler_hooks;
 static sem_t turn_is_over;
 static volatile bool is_scheduling;
+/* Some thread of this interleave has been stopped, or has had to wait. */
+static volatile bool has_unfinished_turn;
 static struct scheduled_thread *scheduled_by_thread[THREAD_NUMBERS];
 
 __attribute__((tls_model("initial-exec"))) static _Thread_local volatile struct {
@@ -58,6 +60,7 @@ static void give_way(const struct stop *stop, const void *context) {
 #if IN_WORKER
     scheduler_hooks.pausing(stop, context);
 #endif
+    has_unfinished_turn = true;
     sem_post(&turn_is_over);
     while (sem_wait(&this_thread.member->resume) != 0)
         continue;
@@ -105,8 +108,28 @@ static void step_on(void *context) {
     set_stepping(context, this_thread.member && steps);
 }
 
-static void after_each_step(int number, siginfo_t *info, void *context) {
+static void before_instruction(void *context) {
     int error = errno;
+#if IN_WORKER
+    if (steps_through_call())
+        scheduler_hooks.stepping();
+    follow_step(context);
+#endif
+    finish_copy(context);
+    uintptr_t next = next_instruction(context);
+    if (is_bound_for_stop() && ++this_thread.steps && offset_of_code(next))
+        stop_if_due(this_thread.stops, offset_of_code(next), context);
+    if (this_thread.member && this_thread.steps_to_poll) {
+        this_thread.steps_to_poll--;
+        this_thread.laps += next == this_thread.polled_at && offset_of_code(next);
+        if (is_waiting(context))
+            give_way(NULL, context);
+    }
+    step_on(context);
+    errno = error;
+}
+
+static void after_each_step(int number, siginfo_t *info, void *context) {
     bool is_own = info->si_code == TRAP_TRACE;
 #if IN_WORKER
     is_own = is_own || take_breakpoint(info, context);
@@ -119,23 +142,11 @@ static void after_each_step(int number, siginfo_t *info, void *context) {
         raise(SIGTRAP);
         return;
     }
+    before_instruction(context);
 #if IN_WORKER
-    if (steps_through_call())
-        scheduler_hooks.stepping();
-    follow_step(context);
+    while (is_scheduling && !has_unfinished_turn && follow_without_step(context))
+        before_instruction(context);
 #endif
-    finish_copy(context);
-    uintptr_t next = next_instruction(context), offset = offset_of_code(next);
-    if (is_bound_for_stop() && ++this_thread.steps && offset)
-        stop_if_due(this_thread.stops, offset, context);
-    if (this_thread.member && this_thread.steps_to_poll) {
-        this_thread.steps_to_poll--;
-        this_thread.laps += next == this_thread.polled_at && offset;
-        if (is_waiting(context))
-            give_way(NULL, context);
-    }
-    step_on(context);
-    errno = error;
 }
 
 static void on_poll(int number, siginfo_t *info, void *context) {
@@ -254,6 +265,7 @@ void run_scheduled(int count, struct scheduled_thread *members) {
     sem_init(&turn_is_over, 0, 0);
     prepare_signals();
     is_scheduling = true;
+    has_unfinished_turn = false;
     for (int next = 0, turns = 0, left = count, stopped = 0;
          left && is_scheduling && turns < MOST_TURNS; next++) {
         struct scheduled_thread *member = &members[next % count];
