@@ -27,7 +27,9 @@ static void first_is_large(unsigned kind) {
 CHECK(RULE_FIRST_CALL, first_is_large, EACH_CALL(SERVES, MOST));
 
 static void first_is_huge(unsigned kind) {
-    begin_with(kind, 100 * MIB);
+    /* Each further call that clears its block would do so to every page. */
+    bool is_slow = call_is(kind, ZEROES) && kind != OP_CALLOC && effort() == 1;
+    begin_with(kind, is_slow ? 20 * MIB : 100 * MIB);
 }
 CHECK(RULE_FIRST_CALL, first_is_huge, EACH_CALL(SERVES, .without = OPERATOR));
 

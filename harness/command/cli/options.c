@@ -186,8 +186,10 @@ static enum command command_named(int argc, char **argv) {
 static void set_defaults(struct options *options) {
     bool fuzzes = options->command == COMMAND_FUZZ;
     options->policy.shrink_seconds = 3;
-    options->choices = (struct choices){
-        .seed = fuzzes ? (uint64_t)time(NULL) : 1, .timeout = 5, .part_seconds = 5};
+    options->choices = (struct choices){.fuzzes = fuzzes,
+                                        .seed = fuzzes ? (uint64_t)time(NULL) : 1,
+                                        .timeout = 5,
+                                        .part_seconds = 5};
 }
 
 /* Sets the default of --memory. A replay gets more, since a recorded program may hold much. The

@@ -144,7 +144,8 @@ char *run_describe(const struct run *run) {
     case ENDED_FLOODING:
         return format("it floods the output");
     case ENDED_OVER_MEMORY:
-        return format("the worker outgrew its %llu MiB of memory (--memory)",
+        return format("the worker %s its %llu MiB of memory (--memory)",
+                      run->would_outgrow ? "was clearing a block larger than" : "outgrew",
                       (unsigned long long)(run->target->choices->memory_limit / MIB));
     case ENDED_RUNTIME_FAILED:
         return sanitizer_failure(run);

@@ -140,6 +140,8 @@ static enum ending look(struct monitor *monitor) {
         return ENDED_FLOODING;
     if (!memory_update(monitor->memory, monitor->group.members[0], footprint.resident))
         return stall_explain_memory(&monitor->stall, run);
+    if ((run->would_outgrow = stall_foresees_overflow(&monitor->stall, run)))
+        return ENDED_OVER_MEMORY;
     return stall == ENDED_NORMALLY && must_stop(monitor, time) ? ENDED_STOPPED : stall;
 }
 

@@ -82,6 +82,8 @@ struct run {
     double seconds;
     /* One small request took a large part of --memory; and it was not going to stop. */
     bool fills_memory, is_runaway;
+    /* It was ended early, in a call that was clearing more than --memory. */
+    bool would_outgrow;
     /* The thread that was at work when the process ended abnormally. */
     const struct activity *suspect;
     /* Where it was, if it hung. */

@@ -147,6 +147,14 @@ static bool follows_large_request(const struct run *run, const struct activity *
     return false;
 }
 
+/* A call may first write tables for its block, but those are far smaller than this. */
+bool stall_foresees_overflow(const struct stall_timer *timer, const struct run *run) {
+    const struct activity *call = growth_of(timer) > 160 * MIB ? thread_in_call(run) : NULL;
+    return call && call->function < CALL_KINDS && call_is(call->function, ZEROES) &&
+           !run->target->subject.binding.sanitized &&
+           call->size > run->target->choices->memory_limit;
+}
+
 enum ending stall_explain_memory(const struct stall_timer *timer, struct run *run) {
     /* An allocator may fill a whole pool for one small request. That has an end, unless the call
      * keeps mapping more, or has more left to fill than the worker and any pool would reserve. */

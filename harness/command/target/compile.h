@@ -7,7 +7,9 @@
 enum build_kind {
     /* With the usual compiler and debug data. Rust has no other. */
     BUILD_PLAIN,
-    /* With clang's sanitizers and coverage; and with counts of lines as well. */
+    /* With clang's sanitizers; with the coverage that guides a fuzzer too; and with counts of lines
+     * as well. */
+    BUILD_SANITIZED,
     BUILD_INSTRUMENTED,
     BUILD_COUNTING
 };

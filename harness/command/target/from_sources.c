@@ -72,7 +72,9 @@ static char *add_sanitizer_build(struct target *plain, const struct sources *sou
     target->first_source = plain->first_source;
     target->draft = plain->draft;
     target->forbids_free = plain->forbids_free;
-    if (!build(target, sources, BUILD_INSTRUMENTED, folder))
+    /* The hooks that guide a fuzzer make every comparison a call. */
+    if (!build(target, sources, plain->choices->fuzzes ? BUILD_INSTRUMENTED : BUILD_SANITIZED,
+               folder))
         return format("clang could not compile it");
     struct library library;
     read_library(target, &library);

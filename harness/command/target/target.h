@@ -23,7 +23,7 @@ struct choices {
     char *varied;
     /* The file for lcov. With one, every worker that can be spared measures what it reaches. */
     const char *coverage;
-    bool single_threaded;
+    bool single_threaded, fuzzes;
     uint64_t heap_size, max_size, seed, memory_limit, leak_bytes;
     unsigned effort;
     /* For one call; and the CPU limit of a part of a check, in processor seconds. */

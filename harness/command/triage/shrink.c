@@ -24,9 +24,29 @@ static bool makes_long_run_dense(const struct shrinker *shrinker, const struct t
            !trace_has_kind(candidate, OP_SPARSE);
 }
 
+static uint64_t hash_of(const struct trace *trace) {
+    uint64_t hash = trace->count;
+    FOR_ITEMS (op, trace->ops, trace->count)
+        FOR_EACH (field, op->kind | op->heap << 8 | op->mark << 16 | op->oldest << 24,
+                  (uint64_t)op->to << 32 | op->from, op->arg[0], op->arg[1])
+            hash = mix(hash) + field;
+    return hash;
+}
+
+/* The passes come to the same candidate by different cuts, and again in each round. */
+static bool is_new_candidate(struct shrinker *shrinker, const struct trace *candidate) {
+    if (!shrinker->tried)
+        return true;
+    uint64_t hash = hash_of(candidate);
+    bool is_new = !map_get(shrinker->tried, hash);
+    map_put(shrinker->tried, hash, 1);
+    return is_new;
+}
+
 bool shrinker_try(struct shrinker *shrinker, struct trace candidate) {
     if (shrinker_has_budget(shrinker) && !makes_long_run_dense(shrinker, &candidate) &&
-        trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate))
+        trace_repair(&candidate) && !trace_equals(&shrinker->best, &candidate) &&
+        is_new_candidate(shrinker, &candidate))
         return shrink_to(shrinker, candidate);
     trace_free(&candidate);
     return false;
@@ -321,7 +341,9 @@ static void tidy(struct trace *trace) {
 }
 
 void shrink(struct shrinker *shrinker, shrink_test *fails) {
+    struct map tried = {0};
     shrinker->fails = fails;
+    shrinker->tried = &tried;
     tidy(&shrinker->best);
     keep_fewest_preemptions(shrinker);
     /* A few coarse cuts show whether deleting gets anywhere, before paying for fine ones. Each run
@@ -344,4 +366,6 @@ void shrink(struct shrinker *shrinker, shrink_test *fails) {
     }
     shrinker->is_minimal = shrinker_has_budget(shrinker) && shrinker->best.count <= SHORT_TRACE;
     tidy(&shrinker->best);
+    shrinker->tried = NULL;
+    map_clear(&tried);
 }

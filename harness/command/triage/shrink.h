@@ -1,6 +1,7 @@
 /* Reduces a trace for as long as a test still holds for it. It knows nothing of allocators. */
 #pragma once
 
+#include "core/base/map.h"
 #include "core/trace/trace.h"
 
 /* Whether a valid candidate still fails. It may cut the candidate short after the failure. */
@@ -18,6 +19,8 @@ struct shrinker {
     struct trace best;
     /* Shrinking has tried every cut of that, and none still fails. */
     bool is_minimal;
+    /* While `shrink` runs: the hashes of the candidates that it has tested. */
+    struct map *tried;
     /* The target's SIZE_MAX. */
     uint64_t size_max;
     /* The requests whose blocks the fault is between, where `to` is not 0. */
