@@ -31,6 +31,7 @@ static void every_alignment(unsigned kind) {
          alignment *= 2) {
         /* A call that clears its block does so to every page. */
         bool is_slow = call_is(kind, ZEROES) && alignment != 4 * MIB && effort() == 1;
+        uint64_t largest_small = alignment <= 64 * KIB ? 17 * KIB : is_slow ? 1 : 8;
         /* Shifts what is free, so that no alignment is met by luck. */
         obtain(OP_MALLOC, B, 24);
         FOR_EACH_SIZE (size,
@@ -38,7 +39,7 @@ static void every_alignment(unsigned kind) {
                                (kind == OP_NEW_ALIGNED || !call_is(kind, REDUNDANT | OPERATOR))
                            ? EDGES
                            : COARSE,
-                       alignment > 64 * KIB ? 8 : 17 * KIB)
+                       largest_small)
             aligned_batch(kind, alignment, size);
         FOR_EACH (size, alignment - 1, alignment, alignment + 1, 3 * alignment, 140 * KIB, 5 * MIB)
             if (size && (size <= 256 * KIB || (!is_slow && (size == alignment || size == 5 * MIB))))

@@ -177,3 +177,9 @@ static void give(void *block) {
     Path("t").write_text("reclaim\nthread 1\na = malloc 48\nb = malloc 48\nend\ninterleave\n"
                          "thread 1\npreempt 0x1\nfree a\nend\nthread 2\nfree b\nend\nend\nend\n")
     Report("replay", heap, "t", "--part-time", "30").assert_clean()
+
+
+def test_the_report_says_where_the_budget_for_races_ended():
+    result = Report("check", "libmimalloc.so.2", "--only", "fork.child-allocates").results[0]
+    assert ["each_path_beside_a_fork"] == [
+        gap["part"] for gap in result["parts_not_run"] if "before the last scen" in gap["reason"]]

@@ -126,6 +126,10 @@ void record_exploration(struct suite *suite, struct part *part,
     AUTO_FREE char *too_long =
         format("a call was longer than the %u instructions that schedules look at%s",
                followed_steps(exploration), exploration->is_deep ? "" : "; --deep looks at more");
+    AUTO_FREE char *left_out = format("its budget of work was spent before the last scenario%s",
+                                      exploration->is_deep ? "" : "; --deep has more");
+    if (exploration->traces_to_come && !has_work_left(exploration) && !part->fatal)
+        note_gap(part, left_out);
     if (exploration->long_calls)
         note_gap(part, too_long);
     note_exploration(suite->collector.section, exploration, rules[part->check->rule].id);

@@ -21,7 +21,8 @@ struct path_finder {
     struct tour_settings settings;
     bool shuns_breakpoints;
     unsigned slow_tours;
-    struct paths paths;
+    /* The pairings go into a copy, since other jobs are reading the first table by then. */
+    struct paths paths, paired;
     /* For a target's own: who is at work on them, and what has been done. */
     pthread_mutex_t tours_lock, pairing_lock;
     bool has_toured, has_paired;
@@ -126,7 +127,8 @@ static void take_own_tours(struct path_finder *finder) {
 }
 
 static void pair_for_races(struct path_finder *finder) {
-    struct paths *paths = &finder->paths;
+    struct paths *paths = &finder->paired;
+    paths_copy(paths, &finder->paths);
     struct path_accesses *accesses = zeroed(paths->count + 1, sizeof *accesses);
     const struct exploration exploration = {finder->target};
     uint64_t work = 0, most_work = WORK_OF_FOLLOWING * (uint64_t)finder->target->choices->effort;
@@ -172,19 +174,19 @@ const struct paths *paths_for(struct target *target, const struct check *check) 
         pair_for_races(finder);
     finder->has_paired = true;
     pthread_mutex_unlock(&finder->pairing_lock);
-    return &finder->paths;
+    return &finder->paired;
 }
 
 const struct paths *finder_add_trace(struct path_finder *finder, const struct trace *trace) {
     struct paths *paths = &finder->paths;
     const struct paths *own = paths_for(finder->target, check_named(RULE_NONE, NULL));
     struct legs legs = legs_of(trace);
-    paths->count = paths->leg_count = paths->pairing_count = 0;
+    paths->count = paths->leg_count = 0;
     paths->regime_count = own->regime_count;
     memcpy(paths->regimes, own->regimes, sizeof paths->regimes);
     if (legs.count && paths->regime_count)
         take_tour(finder, TAKING_GIVEN_TOUR, 0, &legs);
     free(legs.items);
     pair_for_races(finder);
-    return paths;
+    return &finder->paired;
 }

@@ -160,12 +160,13 @@ static void pair_with_each_other(struct paths *paths, const struct path_accesses
     size_t count = 0;
     for (unsigned victim = 0; victim < paths->count; victim++)
         for (unsigned other = 0; other < paths->count; other++) {
+            /* A process has only one first call, and the other's history would come before it. */
+            if (leg_of(paths, &paths->items[victim])->role == FIRST_OF_PROCESS ||
+                leg_of(paths, &paths->items[other])->role == FIRST_OF_PROCESS)
+                continue;
             struct candidate pair = rarest_conflict(census, &accesses[victim], &accesses[other]);
             pair.pairing = (struct pairing){victim, OTHER_PATH, other};
-            /* A process has only one first call, and the other's history would come before it. */
-            if (pair.users < UINT32_MAX &&
-                leg_of(paths, &paths->items[victim])->role != FIRST_OF_PROCESS &&
-                leg_of(paths, &paths->items[other])->role != FIRST_OF_PROCESS)
+            if (pair.users < UINT32_MAX)
                 APPEND(ranked, count, pair);
         }
     struct map taken = {0};

@@ -123,15 +123,22 @@ char *temporary_template(void) {
     return format("%s/allocvet-XXXXXX", folder && *folder ? folder : "/tmp");
 }
 
-char *support_path(const char *name) {
-    AUTO_FREE char *folder = realpath("/proc/self/exe", NULL);
+static char *support_root;
+
+static void find_support_root(void) {
+    char *folder = support_root = realpath("/proc/self/exe", NULL);
     if (!folder)
         die("cannot find this program's own folder in /proc: %s", strerror(errno));
     *strrchr(folder, '/') = '\0';
     AUTO_FREE char *in_build_tree = format("%s/lib/allocvet", folder);
     if (!is_directory(in_build_tree) && *folder)
         *strrchr(folder, '/') = '\0';
-    return format("%s/lib/allocvet/%s", folder, name);
+}
+
+char *support_path(const char *name) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, find_support_root);
+    return format("%s/lib/allocvet/%s", support_root, name);
 }
 
 char *path_below(const char *folder, const char *path) {

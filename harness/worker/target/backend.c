@@ -7,14 +7,20 @@
 
 struct backend backend;
 
+static bool is_target(const char *path) {
+    static const char *known;
+    struct stat module, target;
+    if (path != known && stat(path, &module) == 0 && stat(backend.binding->path, &target) == 0 &&
+        module.st_dev == target.st_dev && module.st_ino == target.st_ino)
+        known = path;
+    return path == known;
+}
+
 static int is_target_around(struct dl_phdr_info *module, size_t unused, void *address) {
-    struct stat owner, target;
     FOR_ITEMS (segment, module->dlpi_phdr, module->dlpi_phnum)
         if (segment->p_type == PT_LOAD &&
             (uintptr_t)address - module->dlpi_addr - segment->p_vaddr < segment->p_memsz)
-            return stat(module->dlpi_name, &owner) == 0 &&
-                   stat(backend.binding->path, &target) == 0 && owner.st_dev == target.st_dev &&
-                   owner.st_ino == target.st_ino;
+            return is_target(module->dlpi_name);
     return false;
 }
 
