@@ -117,6 +117,41 @@ static void giant_in_each_regime(unsigned way) {
 CHECK(RULE_ACCESSIBLE, giant_in_each_regime, FIRST_PARTS(GIANT_WAYS), .uses_paths = true,
       .is_costly = true);
 
+/* A length that is cut to 32 bits leaves all but the start of these blocks as it was. */
+#define GIANT (BIT(32) + 100 * KIB)
+#define WITH_GIANTS .is_costly = true, .ends_in_giant_work = true
+
+static bool may_serve_giants(void) {
+    return !is_32_bit(SIZE_MAX) && survey()->capacity == AMPLE_CAPACITY;
+}
+
+static void giant_resizes(unsigned without_mremap) {
+    if (!may_serve_giants())
+        return;
+    obtain(OP_MALLOC, A, GIANT + MIB);
+    if (without_mremap) {
+        statement(OP_DENY, BIT(DENY_MREMAP));
+        resize(OP_REALLOC, A, GIANT);
+    }
+    resize(OP_REALLOC, A, GIANT + 64 * MIB);
+    resize(OP_REALLOC, A, GIANT);
+}
+CHECK(RULE_PREFIX, giant_resizes, FIRST_PARTS(2), NEEDS(OP_REALLOC), WITH_GIANTS);
+
+/* A mapping of its own comes back clean, so the second round has to do with the break. */
+static void giant_reuse(unsigned unused) {
+    for (int round = 0; round < 2 && may_serve_giants(); round++) {
+        if (round)
+            statement(OP_DENY, BIT(DENY_MMAP));
+        obtain(OP_MALLOC, A, GIANT);
+        obtain(OP_MALLOC, B, 100 * KIB);
+        release(A);
+        obtain(OP_CALLOC, A, GIANT);
+        release(A);
+    }
+}
+CHECK(RULE_CALLOC_ZERO, giant_reuse, NEEDS(OP_CALLOC), WITH_GIANTS);
+
 static void usable_sizes(unsigned kind) {
     FOR_EACH_SIZE (size, EDGES, 140 * KIB) {
         obtain_many(kind, A, size, 2);

@@ -183,3 +183,27 @@ def test_the_report_says_where_the_budget_for_races_ended():
     result = Report("check", "libmimalloc.so.2", "--only", "fork.child-allocates").results[0]
     assert ["each_path_beside_a_fork"] == [
         gap["part"] for gap in result["parts_not_run"] if "before the last scen" in gap["reason"]]
+
+
+GIANT_WORK = {
+    "realloc.keeps-prefix": {"realloc": """if (block && size >> 32) {
+        size_t had = malloc_usable_size(block);
+        void *moved = malloc(size);
+        if (moved) memcpy(moved, block, (LENGTH)(had < size ? had : size)), free(block);
+        return moved; }"""},
+    "calloc.zero": {
+        "free": "if (!spare && malloc_usable_size(block) >> 32) { spare = block; return; }",
+        "calloc": """if (spare && count == 1 && size >> 32 && size <= malloc_usable_size(spare))
+            return memset(__atomic_exchange_n(&spare, 0, 0), 0, (LENGTH)size)"""}}
+
+
+@pytest.mark.parametrize("rule", GIANT_WORK)
+def test_a_giant_block_is_copied_and_cleared_whole(rule):
+    def check(length):
+        heap = over_glibc(f"-DLENGTH={length}", top="#include <malloc.h>\nstatic void *spare;",
+                          **GIANT_WORK[rule])
+        return Report("check", heap, "--only", rule, "--shrink-time", "0.001")
+    check("unsigned").failure(rule)
+    sound = check("size_t")
+    sound.assert_clean()
+    assert not [gap for gap in sound.results[0]["parts_not_run"] if "giant" in gap["part"]]

@@ -66,12 +66,16 @@ void note_gap(struct part *part, const char *reason) {
         part->gap = format("%s", reason);
 }
 
+static bool has_done_its_job(const struct part *part, const struct run *run) {
+    return run->mailbox->finished || (part->check->ends_in_giant_work && run->would_outgrow);
+}
+
 /* Why a run that no finding ended has left work undone, or NULL. */
 static const char *gap_of(const struct part *part, const struct run *run) {
     const char *untested = run->evidence->untested[part->check->rule];
     if (run_fatal_finding(run))
         return NULL;
-    if (part->cut_short || !run->mailbox->finished)
+    if (part->cut_short || !has_done_its_job(part, run))
         return part->reason;
     if (run->mailbox->journal_is_full)
         return "it made more calls than a trace can hold";
@@ -88,7 +92,7 @@ void record_run(struct suite *suite, struct part *part, struct run *run) {
     free(part->reason);
     part->reason = why_untested(part, run);
     part->impassable = NULL;
-    part->is_finished = run->mailbox->finished && !part->cut_short;
+    part->is_finished = has_done_its_job(part, run) && !part->cut_short;
     const char *gap = gap_of(part, run);
     if (gap)
         note_gap(part, gap);

@@ -147,12 +147,19 @@ static bool follows_large_request(const struct run *run, const struct activity *
     return false;
 }
 
-/* A call may first write tables for its block, but those are far smaller than this. */
+/* A call may first write tables for its block, but those are smaller than this. */
+static uint64_t beyond_any_tables(uint64_t size) {
+    return MIN(size / 100, 160 * MIB);
+}
+
 bool stall_foresees_overflow(const struct stall_timer *timer, const struct run *run) {
-    const struct activity *call = growth_of(timer) > 160 * MIB ? thread_in_call(run) : NULL;
-    return call && call->function < CALL_KINDS && call_is(call->function, ZEROES) &&
+    const struct activity *call = growth_of(timer) ? thread_in_call(run) : NULL;
+    return call && call->function < CALL_KINDS &&
+           (call_is(call->function, ZEROES) || (op_resizes(call->function) && run->spec.check &&
+                                                run->spec.check->ends_in_giant_work)) &&
            !run->target->subject.binding.sanitized &&
-           call->size > run->target->choices->memory_limit;
+           call->size > MAX(run->target->choices->memory_limit, GIB) &&
+           growth_of(timer) > beyond_any_tables(call->size);
 }
 
 enum ending stall_explain_memory(const struct stall_timer *timer, struct run *run) {

@@ -23,7 +23,8 @@ enum ending stall_look(struct stall_timer *timer, struct run *run, const struct 
                        struct footprint footprint, double elapsed);
 /* Whether something has stood still for so long that it may turn out to hang. */
 bool stall_is_suspected(const struct stall_timer *timer);
-/* Whether a call is clearing a block that is larger than --memory, and so cannot get to its end. */
+/* Whether a call is clearing or copying a block that is larger than --memory, and so cannot get to
+ * its end. */
 bool stall_foresees_overflow(const struct stall_timer *timer, const struct run *run);
 /* For a worker that has outgrown --memory: ENDED_HUNG if one small request ran away with it. */
 enum ending stall_explain_memory(const struct stall_timer *timer, struct run *run);

@@ -41,6 +41,9 @@ struct check {
     unsigned urgency;
     /* It takes too long to run again on a sanitizer build, or in each family. */
     bool is_costly;
+    /* It looks for a call that skips most of a giant block. One that really sets about clearing or
+     * copying it has passed, and is ended there. */
+    bool ends_in_giant_work;
     /* It has crowds, and no threads that run at once. */
     bool has_crowds;
     /* It is about this process's libc and compiler rather than about a library. */
