@@ -261,7 +261,8 @@ static void thread_churn(unsigned life) {
 CHECK(RULE_THREAD_REUSE, thread_churn, FIRST_PARTS(LIVES), WITH_THREADS);
 
 static void loop_waves(uint64_t width, uint64_t size, bool leaves_blocks) {
-    uint64_t count = size > LARGEST_FILLED ? 1 : 4;
+    /* With few small blocks for each, it would take a million threads to fill a quarantine. */
+    uint64_t count = size > LARGEST_FILLED ? 1 : width > 3 ? 4 : MIN(cacheful(size), 64);
     start_loop(size, MAX(ROUNDS_OF_SYSTEM_CALLS / width, 4));
     statement(OP_CROWD, width);
     obtain_many(OP_MALLOC, A, size, count);

@@ -19,7 +19,9 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     stops_early = "leaks" in name or variant.racy or not check.startswith(("thread.", "fork."))
     limits = ["--max-findings", "1", "-j", "1"] if stops_early else []
     limits += ["--shrink-time", "0.001"] if "leaks" in name else []
-    report = Report("check", library(name), "--only", check, *variant.args, *limits)
+    # A hang is waited out several times, and one that spins takes a processor meanwhile.
+    options = ["--timeout", "1", *variant.args]
+    report = Report("check", library(name), "--only", check, *options, *limits)
     assert report.status == 1
     failure = report.failure(variant.breaks)
     assert check in [each["id"] for each in report.failures if each["rule"] == variant.breaks]
@@ -27,7 +29,7 @@ def test_check_finds_the_fault_and_reproduces_it(name):
     # The check has replayed these already, and each further time takes seconds.
     if "leaks" not in name and check != "thread.many":
         Report("replay", library(name), failure["trace"], "--shrink-time", "0.001",
-               *variant.args).failure(variant.breaks)
+               *options).failure(variant.breaks)
 
 
 def test_every_check_has_a_faulty_variant():

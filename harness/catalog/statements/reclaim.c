@@ -22,7 +22,7 @@ static bool loses_blocks_in(int rounds, thread_task *run_round) {
     return missing_count >= (size_t)rounds / 4;
 }
 
-static block_holder *holder;
+static block_holder *hold_for_race;
 static size_t enough_missing;
 
 /* A race may only change where blocks fall, and leave a hole that later rounds have no use for. So
@@ -36,7 +36,7 @@ static void ask_for_missing_blocks(int thread) {
     for (size_t size = size_of_missing_block(); size; size /= 4)
         for (size_t held = 0;
              missing_count >= enough_missing && held < MIN(MOST_BLOCKS, MOST_BYTES / size); held++)
-            holder(size);
+            hold_for_race(size);
 }
 
 /* A block may also wait in a heap that one of the race's threads has left, and that only another
@@ -54,8 +54,8 @@ static bool stay_lost(int threads, int rounds) {
 
 static bool race_loses_blocks(thread_task *run_round, int threads, block_holder *hold, bool *skips,
                               bool is_short) {
-    holder = hold;
-    if (!loses_blocks_in(FIRST_ROUNDS, run_round) || !stay_lost(threads, FIRST_ROUNDS))
+    hold_for_race = hold;
+    if (!loses_blocks_in(FIRST_ROUNDS, run_round) || !stay_lost(0, FIRST_ROUNDS))
         return false;
     *skips = true;
     loses_blocks_in(CONTROL_ROUNDS, run_round);
