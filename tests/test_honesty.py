@@ -166,7 +166,8 @@ def test_mapping_that_asks_only_for_writing_is_usable():
 @pytest.mark.parametrize("command", ["check", "fuzz"])
 def test_sanitizer_causes_no_note_of_its_own(command):
     assert allocvet("build", "-o", "heap.so", wrapper()).returncode == 0
-    report = Report(command, "heap.so", *(FUZZ if command == "fuzz" else ()))
+    # ASan's shadow of a large heap grows up to whatever bound there is.
+    report = Report(command, "heap.so", *(FUZZ if command == "fuzz" else ("--memory", "400m")))
     report.assert_clean()
     assert {note["rule"] for note in report.with_verdict("note")} <= {"size.zero-result",
                                                                       "realloc.zero-result"}

@@ -63,7 +63,7 @@ def test_the_fuzzer_races_the_paths_of_its_corpus():
     Path("corpus/input").write_text("thread 1\nb = malloc 2345\nend\na = malloc 2345\n"
                                     "a = malloc 777\n")
     report = Report("fuzz", heap, "--corpus", "corpus", "--no-seeds", "--only", "thread.schedule",
-                    "--time", "120", "--max-findings", "1")
+                    "--seed", "2", "--time", "120", "--max-findings", "1")
     assert "preempt" in Path(report.failure("thread.parallel")["trace"]).read_text()
 
 

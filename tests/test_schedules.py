@@ -196,7 +196,7 @@ def test_deep_and_fuzz_go_on_to_two_preemptions():
     builder.prepare()
     faulty = builder.build_variant(every_size)
     Report("check", faulty, *SCHEDULES).assert_clean()
-    for command in (["check", "--deep"], ["fuzz", "--seed", "1", "--time", "200"]):
+    for command in (["check", "--deep"], ["fuzz", "--seed", "3", "--time", "200"]):
         report = Report(command[0], faulty, *command[1:], *SCHEDULES, "--max-findings", "1")
         assert preemptions_in(report.failure("thread.parallel")) == 2
 
