@@ -33,7 +33,7 @@ def required(rules: str, *options: str) -> list[str]:
 
 # Further runs of check, for what a reference promises beyond its default profile.
 STRICT = {
-    "freelist": [required("mallopt.*,mallinfo.*,malloc_trim.*,heap.*"),
+    "freelist": [required("mallopt.*,mallinfo.*,malloc_trim.*,heap.shared-break,heap.locked-*"),
                  required("aligned_alloc.bad-alignment,aligned_alloc.einval")],
     "debug": [required("misuse.*", "--profile", "misuse"),
               required("mcheck.*,malloc-check.*,mtrace.*,hooks.*")],

@@ -1,6 +1,10 @@
 /* The data structures and the text helpers, each held against a plain equivalent. */
 #include "support.h"
 
+#include <fcntl.h>
+#include <pthread.h>
+#include <stdatomic.h>
+
 #include <pthread.h>
 
 #include "command/replay/trace_settings.h"
@@ -142,4 +146,35 @@ TEST(only_the_targets_variables_come_from_a_file) {
         assert_true(may_come_from_file(*setting));
     FOR_ITEMS (setting, refused, COUNT(refused))
         assert_false(may_come_from_file(*setting));
+}
+
+static atomic_bool is_listing;
+
+static void *write_and_remove(void *path) {
+    while (is_listing) {
+        close(creat(path, 0600));
+        unlink(path);
+    }
+    return NULL;
+}
+
+TEST(a_file_may_vanish_while_its_folder_is_listed) {
+    AUTO_FREE char *folder = mkdtemp(temporary_template()), *lasting = format("%s/a", folder),
+                   *fleeting = format("%s/b", folder);
+    pthread_t writer;
+    assert_true(write_file(lasting, ""));
+    is_listing = true;
+    pthread_create(&writer, NULL, write_and_remove, fleeting);
+    for (int round = 0; round < 5000; round++) {
+        char **files = NULL;
+        size_t count = 0;
+        list_files(folder, &files, &count);
+        assert_string_equal(files[0], lasting);
+        FOR_ITEMS (file, files, count)
+            free(*file);
+        free(files);
+    }
+    is_listing = false;
+    pthread_join(writer, NULL);
+    remove_tree(folder);
 }

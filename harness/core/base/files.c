@@ -71,7 +71,9 @@ void list_files(const char *path, char ***files, size_t *count) {
         die("cannot read '%s': %s", path, strerror(errno));
     for (FTSENT *entry; (entry = fts_read(walk));) {
         int kind = entry->fts_info;
-        if (entry->fts_level > 0 && entry->fts_name[0] == '.')
+        /* A fuzzer removes files from its corpus while that is being listed. */
+        bool is_gone = kind == FTS_NS && entry->fts_errno == ENOENT;
+        if (entry->fts_level > 0 && (entry->fts_name[0] == '.' || is_gone))
             fts_set(walk, entry, FTS_SKIP);
         else if (kind == FTS_NS || kind == FTS_DNR || kind == FTS_ERR)
             die("cannot read %s: %s", entry->fts_path, strerror(entry->fts_errno));
