@@ -5,8 +5,6 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include <pthread.h>
-
 #include "command/replay/trace_settings.h"
 #include "core/base/map.h"
 #include "core/base/sha1.h"
