@@ -15,16 +15,16 @@
 /* UBSan's checks return after a report, so that one of them does not hide the other faults. Its
  * check of objects' sizes is left to ASan, because it reports null pointers too, and so would
  * defeat a user's -fno-sanitize=null. */
-#define SANITIZERS(more) "-fsanitize=address,undefined" more, "-fno-sanitize=object-size"
-#define WITH_GUIDANCE ",fuzzer-no-link"
+#define SANITIZERS "-fsanitize=address,undefined", "-fno-sanitize=object-size"
+#define WITH_GUIDANCE "-fsanitize=address,undefined,fuzzer-no-link", "-fno-sanitize=object-size"
 
 const char *const *build_flags(enum build_kind kind) {
-    static const char *const flags[][16] = {
-        [BUILD_PLAIN] = {COMMON_FLAGS},
-        [BUILD_SANITIZED] = {COMMON_FLAGS, SANITIZERS("")},
-        [BUILD_INSTRUMENTED] = {COMMON_FLAGS, SANITIZERS(WITH_GUIDANCE)},
-        [BUILD_COUNTING] = {COMMON_FLAGS, SANITIZERS(WITH_GUIDANCE), "-fprofile-instr-generate",
-                            "-fcoverage-mapping"}};
+    static const char *const flags[][16] = {[BUILD_PLAIN] = {COMMON_FLAGS},
+                                            [BUILD_SANITIZED] = {COMMON_FLAGS, SANITIZERS},
+                                            [BUILD_INSTRUMENTED] = {COMMON_FLAGS, WITH_GUIDANCE},
+                                            [BUILD_COUNTING] = {COMMON_FLAGS, WITH_GUIDANCE,
+                                                                "-fprofile-instr-generate",
+                                                                "-fcoverage-mapping"}};
     return flags[kind];
 }
 
