@@ -121,10 +121,6 @@ CHECK(RULE_ACCESSIBLE, giant_in_each_regime, FIRST_PARTS(GIANT_WAYS), .uses_path
 #define GIANT (BIT(32) + 100 * KIB)
 #define WITH_GIANTS .is_costly = true, .ends_in_giant_work = true
 
-static bool may_serve_giants(void) {
-    return !is_32_bit(SIZE_MAX) && survey()->capacity == AMPLE_CAPACITY;
-}
-
 static void giant_resizes(unsigned without_mremap) {
     if (!may_serve_giants())
         return;
@@ -133,7 +129,9 @@ static void giant_resizes(unsigned without_mremap) {
         statement(OP_DENY, BIT(DENY_MREMAP));
         resize(OP_REALLOC, A, GIANT);
     }
-    resize(OP_REALLOC, A, GIANT + 64 * MIB);
+    /* A copy that gets further than a hundredth of the block counts as whole, and is ended. So the
+     * length that is left of a cut one has to be less. */
+    resize(OP_REALLOC, A, GIANT + 32 * MIB);
     resize(OP_REALLOC, A, GIANT);
 }
 CHECK(RULE_PREFIX, giant_resizes, FIRST_PARTS(2), NEEDS(OP_REALLOC), WITH_GIANTS);

@@ -33,7 +33,7 @@ CHECK(RULE_MANY_THREADS, threads_one_by_one, WITH_CROWDS, .time_factor = 2);
 static void tens_of_gibibytes(unsigned part) {
     const uint64_t size = (uint64_t[]){GIB + 4 * KIB, 24 * MIB, 3 * MIB}[part];
     const uint64_t total = (uint64_t[]){72, 36, 20}[part] * GIB, count = total / size;
-    if (is_32_bit(SIZE_MAX) || survey()->capacity < AMPLE_CAPACITY) {
+    if (!may_serve_giants()) {
         pass_over(RULE_LARGE_HEAP, "its heap, or its address space, is too small");
         return;
     }

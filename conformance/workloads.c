@@ -39,6 +39,10 @@ uint64_t scaled(uint64_t size, uint64_t share) {
                                                 : MIN(size, MAX(survey()->capacity / share, 1));
 }
 
+bool may_serve_giants(void) {
+    return !is_32_bit(SIZE_MAX) && survey()->capacity == AMPLE_CAPACITY;
+}
+
 uint64_t slabful(enum op_kind kind, uint64_t size) {
     uint64_t least = call_is(kind, PAGE_ALIGNED)      ? 4 * KIB
                      : call_is(kind, TAKES_ALIGNMENT) ? 64

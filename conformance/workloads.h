@@ -32,6 +32,8 @@ uint64_t next_size(uint64_t previous, enum grain grain, uint64_t limit);
 
 /* `size`, or less on a small heap, so that `share` such blocks fit. */
 uint64_t scaled(uint64_t size, uint64_t share);
+/* Whether the heap and the address space may have room for blocks of 4 GiB and more. */
+bool may_serve_giants(void);
 /* Enough blocks of this size to fill a slab and start the next. */
 uint64_t slabful(enum op_kind kind, uint64_t size);
 /* Enough to use up a thread's cache, and to get to what was freed last. */

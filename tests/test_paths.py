@@ -197,6 +197,17 @@ GIANT_WORK = {
             return memset(__atomic_exchange_n(&spare, 0, 0), 0, (LENGTH)size)"""}}
 
 
+def test_a_cut_length_shows_though_it_is_that_of_the_larger_block():
+    heap = over_glibc(top="#include <malloc.h>", realloc="""if (block && size >> 32) {
+        size_t had = malloc_usable_size(block);
+        if (had >= size) return block;
+        void *moved = malloc(size);
+        if (moved) memcpy(moved, block, had >> 32 ? (unsigned)size : had), free(block);
+        return moved; }""")
+    Report("check", heap, "--only", "realloc.keeps-prefix", "--shrink-time", "0.001").failure(
+        "realloc.keeps-prefix")
+
+
 @pytest.mark.parametrize("rule", GIANT_WORK)
 def test_a_giant_block_is_copied_and_cleared_whole(rule):
     def check(length):

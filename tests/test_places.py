@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 import seccomp
 
-from support import Report, allocvet, run, shared_library, statements
+from small_heaps import over_glibc
+from support import Report, allocvet, library, run, shared_library, statements
 
 HEADERS = "".join(f"#include <{name}.h>\n" for name in (
     "assert", "fcntl", "pthread", "sched", "signal", "stdio", "stdlib", "string", "sys/mman",
@@ -275,6 +276,27 @@ def test_abort_that_needs_the_stray_store_joins_it_and_another_does_not():
     report = replay(target, "a = malloc 777; b = malloc 100; free b",
                     "a = malloc 777; b = malloc 9; free b", "a = malloc 50")
     assert lines_by_defect(report) == [[line_of("apart")], [line_of("effect"), line_of("store")]]
+
+
+def test_a_double_free_after_a_failed_resize_joins_that_resize_and_another_crash_does_not():
+    target = over_glibc("-g", top="static void *lost;",
+                        realloc="if (block && size == 5000) return *(char *)block = 0, NULL;\n"
+                                "if (block && size == 6000) return lost = block, NULL",
+                        free="if (block && block == lost) abort()",
+                        malloc="if (size == 50) *(volatile int *)0 = 1")
+    report = replay(target, "a = malloc 9; a = realloc a 5000",
+                    "a = malloc 9; a = realloc a 6000; free a",
+                    "a = malloc 9; a = realloc a 2^40; b = malloc 50")
+    harm = report.failure("realloc.failure-keeps-block")
+    assert harm["joined_by"].startswith("one way of failing")
+    assert report.failure("call.crash", "free")["defect"] == harm["defect"]
+    assert report.failure("call.crash", "malloc")["defect"] != harm["defect"]
+
+
+def test_a_fault_that_needs_only_many_calls_is_no_race_where_blocks_are_reclaimed():
+    report = Report("check", library("counter-wraps"), "--only", "thread.schedule")
+    assert {result["rule"] for result in report.failures} <= {"block.overlap"}
+    assert report.failures
 
 
 def test_crashes_on_the_programs_own_bytes_are_one_finding():

@@ -34,7 +34,7 @@ static void check_hooked_calloc(void) {
            "it took its block from __malloc_hook, and did not clear it or pass on a refusal");
 }
 
-static void hooks_are_called(unsigned unused) {
+static void check_hooks(size_t size) {
     static const char *const names[] = {"__malloc_hook", "__realloc_hook", "__memalign_hook",
                                         "__free_hook"};
     void *(*align)(size_t, size_t) = needed("memalign");
@@ -42,13 +42,14 @@ static void hooks_are_called(unsigned unused) {
     for (int i = 0; i < 4; i++) {
         void *volatile *hook = needed(names[i]), *old = *hook, *block = served(malloc_(24)),
                        *result = stand_in;
-        size_t first = (size_t[]){33, (size_t)block, 64, (size_t)block}[i], second = i % 3 ? 33 : 0;
+        size_t first = (size_t[]){size, (size_t)block, 64, (size_t)block}[i],
+               second = i % 3 ? size : 0;
         seen[0] = seen[1] = 0;
         *hook = second ? (void *)two_numbers : (void *)one_number;
         if (i == 3)
             free_(block);
         else
-            result = i == 0 ? malloc_(33) : i == 1 ? realloc_(block, 33) : align(64, 33);
+            result = i == 0 ? malloc_(size) : i == 1 ? realloc_(block, size) : align(64, size);
         *hook = old;
         *(result == stand_in && seen[0] == first && seen[1] == second ? &working : &broken) =
             names[i];
@@ -57,10 +58,17 @@ static void hooks_are_called(unsigned unused) {
         probe_skip("the hooks have no effect; glibc has them in libc_malloc_debug.so.0");
     calling(broken ? broken : working);
     EXPECT(!broken,
-           "it is not called in place of its function with the same arguments, though %s is",
-           working);
-    check_hooked_calloc();
+           "it is not called in place of its function with the same arguments, though %s is%s",
+           working, size > UINT32_MAX ? "; the size was over 4 GiB" : "");
+}
+
+static void hooks_are_called(unsigned with_giant) {
+    check_hooks(33);
+    if (with_giant && giant_size())
+        check_hooks(giant_size());
+    else
+        check_hooked_calloc();
 }
 
 END_OF_SHARED_CODE;
-PROBE(RULE_HOOKS, hooks_are_called);
+PROBE(RULE_HOOKS, hooks_are_called, FIRST_PARTS(2));

@@ -53,11 +53,36 @@ static void mapping_fields(void) {
            "with the mapped blocks freed, hblks is %zu and hblkhd is %zu", end.hblks, end.hblkhd);
 }
 
-static void fields_agree(unsigned unused) {
+/* Only mallinfo2 has fields that are wide enough. */
+static void giant_mapping_fields(void) {
+    size_t giant = giant_size(), start = statistics().hblkhd;
+    served(malloc_(LARGE));
+    if (!giant || !find("mallinfo2") || statistics().hblkhd < start + LARGE)
+        return;
+    struct wide_mallinfo before = statistics();
+    void *block = served(malloc_(giant));
+    struct wide_mallinfo full = coherent_statistics();
+    if (full.hblks != before.hblks + 1)
+        return;
+    EXPECT(full.hblkhd >= before.hblkhd + giant,
+           "hblks counts one more mapping of 4 GiB, and hblkhd went from %zu to %zu", before.hblkhd,
+           full.hblkhd);
+    free_(served(realloc_(block, LARGE)));
+    struct wide_mallinfo end = coherent_statistics();
+    EXPECT(end.hblks > before.hblks || end.hblkhd < before.hblkhd + MEGA,
+           "with a block of 4 GiB shrunk and freed, hblks is %zu and hblkhd is %zu", end.hblks,
+           end.hblkhd);
+}
+
+static void fields_agree(unsigned with_giant) {
     calling(find("mallinfo2") ? "mallinfo2" : "mallinfo");
+    if (with_giant) {
+        giant_mapping_fields();
+        return;
+    }
     heap_fields();
     mapping_fields();
 }
 
 END_OF_SHARED_CODE;
-PROBE(RULE_MALLINFO_FIELDS, fields_agree);
+PROBE(RULE_MALLINFO_FIELDS, fields_agree, FIRST_PARTS(2));

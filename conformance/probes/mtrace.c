@@ -7,6 +7,12 @@
 
 static char log_text[8192];
 
+static bool read_log(int file) {
+    fflush(NULL);
+    memset(log_text, 0, sizeof log_text);
+    return pread(file, log_text, sizeof log_text - 1, 0) > 0;
+}
+
 static void expect_logged(const char *sign, void *block, const char *size) {
     char line[64];
     snprintf(line, sizeof line, "%s %p%s\n", sign, block, size);
@@ -23,9 +29,7 @@ static void check_one_log(int file, int is_first) {
     free_(cleared);
     stop();
     free_(malloc_(0x789));
-    fflush(NULL);
-    memset(log_text, 0, sizeof log_text);
-    if (pread(file, log_text, sizeof log_text - 1, 0) <= 0 && is_first)
+    if (!read_log(file) && is_first)
         probe_skip("mtrace writes nothing; glibc has it in libc_malloc_debug.so.0");
     EXPECT(strncmp(log_text, "= Start\n", 8) == 0 && strstr(log_text, "= End\n"),
            "the %s log lacks '= Start' or '= End'", is_first ? "first" : "second");
@@ -38,7 +42,20 @@ static void check_one_log(int file, int is_first) {
     EXPECT(!strstr(log_text, " 0x789\n"), "it logged a call after muntrace");
 }
 
-static void logs_calls(unsigned unused) {
+static void check_giant_log(int file) {
+    void (*start)(void) = needed("mtrace"), (*stop)(void) = needed("muntrace");
+    char size[32];
+    snprintf(size, sizeof size, " %#zx", giant_size());
+    start();
+    void *fresh = served(malloc_(giant_size())),
+         *grown = served(realloc_(served(malloc_(1)), giant_size()));
+    stop();
+    read_log(file);
+    expect_logged("+", fresh, size);
+    expect_logged(">", grown, size);
+}
+
+static void logs_calls(unsigned with_giant) {
     char path[64];
     int file = memfd_create("mtrace", 0);
     if (file < 0)
@@ -49,6 +66,10 @@ static void logs_calls(unsigned unused) {
     int next_descriptor = dup(file);
     close(next_descriptor);
     check_one_log(file, 1);
+    if (with_giant && giant_size()) {
+        check_giant_log(file);
+        return;
+    }
     EXPECT(dup(file) == next_descriptor, "muntrace left the log open");
     for (int line = 0; line < 1000; line++)
         dprintf(file, "stale\n");
@@ -58,4 +79,4 @@ static void logs_calls(unsigned unused) {
 }
 
 END_OF_SHARED_CODE;
-PROBE(RULE_MTRACE, logs_calls);
+PROBE(RULE_MTRACE, logs_calls, FIRST_PARTS(2));

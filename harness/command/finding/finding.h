@@ -115,10 +115,11 @@ struct diagnosis {
     bool fails_as_listed;
 
     /* What replays with one thing changed have shown: that it goes away without the store of
-     * another finding; that it changes with the contents of the blocks; and that its fault has the
-     * same address whatever they hold. */
+     * another finding; that it changes with the contents of the blocks; that its fault has the
+     * same address whatever they hold; and that it goes away if no block is used after a resize of
+     * it has failed. */
     const struct finding *caused_by;
-    bool depends_on_contents, has_fixed_address;
+    bool depends_on_contents, has_fixed_address, needs_unresized_block;
     /* If not 0, a hash of what it has in common with findings at other places: a function that no
      * library defines, or what UBSan objects to. */
     uint64_t shared_name;

@@ -60,6 +60,12 @@ bool has_stray_pointer(const struct finding *finding) {
            !finding->diagnosis.has_fixed_address;
 }
 
+bool is_harm_by_failed_resize(const struct finding *finding) {
+    const struct other_call *other = &finding->diagnosis.other_call;
+    return rule_of(finding) == RULE_KEEPS_BLOCK && other->role == CALL_THAT_DAMAGED &&
+           op_resizes(other->kind);
+}
+
 /* A resize may lose bytes just by copying too few, so that is damage only if a store was found. A
  * store into a guard has harmed no block. */
 static bool is_damage(const struct finding *finding) {
@@ -138,18 +144,15 @@ static void add_keys_of_likeness(struct keys *keys, const struct finding *findin
 /* The key of its place is the stack itself. */
 static struct keys keys_of(const struct finding *finding) {
     const struct diagnosis *diagnosis = &finding->diagnosis;
-    const struct other_call *other = &diagnosis->other_call;
     struct keys keys = {0};
     add_key(&keys, KEY_STORE, (uintptr_t)finding, true);
     if (diagnosis->caused_by)
         add_key(&keys, KEY_STORE, (uintptr_t)diagnosis->caused_by, false);
     if (diagnosis->shared_name)
         add_key(&keys, KEY_NAME, diagnosis->shared_name, true);
-    /* Damage to a block after its resize has failed counts here only if the resize did it. Any
-     * later call might have, through another defect. */
-    if (rules[rule_of(finding)].traits & ONE_DECISION &&
-        (rule_of(finding) != RULE_KEEPS_BLOCK ||
-         (other->role == CALL_THAT_DAMAGED && op_resizes(other->kind))))
+    if (is_harm_by_failed_resize(finding) || diagnosis->needs_unresized_block)
+        add_key(&keys, KEY_DECISION, RULE_KEEPS_BLOCK, !diagnosis->needs_unresized_block);
+    else if (rules[rule_of(finding)].traits & ONE_DECISION)
         add_key(&keys, KEY_DECISION, rule_of(finding), true);
     add_keys_of_race(&keys, finding);
     add_key_of_short_block(&keys, finding);

@@ -19,3 +19,6 @@ bool findings_follow_from(const struct finding *effect, const struct finding *ca
 bool has_own_occasion(const struct finding *finding);
 /* It faulted on an address that is not null, not what a failed mmap returns, and not a constant. */
 bool has_stray_pointer(const struct finding *finding);
+/* Whether a resize that failed has damaged its block. A later call that does so may have another
+ * defect. */
+bool is_harm_by_failed_resize(const struct finding *finding);

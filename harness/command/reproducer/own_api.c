@@ -63,7 +63,7 @@ static char *paragraphs_for(const char *file, const char *user) {
 }
 
 static enum build_kind kind_of(const struct target *target) {
-    return target->subject.binding.sanitized ? BUILD_INSTRUMENTED : BUILD_PLAIN;
+    return target->subject.binding.sanitized ? BUILD_SANITIZED : BUILD_PLAIN;
 }
 
 struct words own_api_compiler(const struct target *target, const char *path) {

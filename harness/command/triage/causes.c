@@ -1,5 +1,6 @@
 #include "command/triage/causes.h"
 
+#include "command/finding/groups.h"
 #include "command/races/explore.h"
 #include "command/triage/locate.h"
 
@@ -40,6 +41,19 @@ static void try_without_stores(struct trial *trial, struct finding *finding,
     }
 }
 
+/* A resize that frees its block when it fails may leave the bytes as they were. The harm then shows
+ * only after the program has used or freed that block again. */
+static void try_without_unresized_blocks(struct trial *trial, struct finding *finding,
+                                         const struct findings *findings) {
+    bool has_candidate = false;
+    FOR_ITEMS (other, findings->items, findings->count)
+        has_candidate |= is_harm_by_failed_resize(*other);
+    finding->diagnosis.needs_unresized_block =
+        has_candidate && finding->seen.violation.fatal && !is_harm_by_failed_resize(finding) &&
+        experiment_on(trial, &finding->seen.trace, WITHOUT_UNRESIZED_BLOCKS, NULL, NULL) ==
+            GOES_AWAY;
+}
+
 /* Where a finding comes and goes by itself, a run without it proves nothing. */
 static bool is_steady(const struct finding *finding) {
     return finding->verdict == VERDICT_FAIL && finding->diagnosis.reproduced &&
@@ -57,6 +71,7 @@ void find_causes(struct target *target, const struct findings *findings, replay_
         if (died_in_call(finding))
             try_other_contents(&trial, finding);
         try_without_stores(&trial, finding, findings);
+        try_without_unresized_blocks(&trial, finding, findings);
         trial_end(&trial);
     }
 }

@@ -52,6 +52,13 @@ static bool drop_conditions(struct variation *variation) {
     FOR_ITEMS (form, op_forms, OP_KINDS)
         is_blamed |= (*form)->blames == violation->rule;
     struct trace *trace = &variation->trace;
+    /* A search for lost blocks makes many calls of its own, and only for scheduled threads. */
+    if (trace_has_kind(trace, OP_RECLAIM)) {
+        struct trace serial = trace_without_preemptions(trace->ops, trace->count);
+        trace_free(trace);
+        *trace = serial;
+        return is_blamed && violation->fatal;
+    }
     size_t kept = 0;
     FOR_ITEMS (op, trace->ops, trace->count)
         if (op_is(op->kind, MEMBER))
@@ -192,6 +199,9 @@ static const struct design {
     [OPENED_BY_MAIN_THREAD] = {open_on_main_thread, ANY_FATAL_FAILURE, .anywhere = true},
     [WITH_ZEROS] = {.likeness = SAME_RULE, .settings.filling = FILL_WITH_ZEROS},
     [WITH_ONES] = {.likeness = SAME_RULE, .settings.filling = FILL_WITH_ONES},
+    [WITHOUT_UNRESIZED_BLOCKS] = {.likeness = SAME_RULE,
+                                  .anywhere = true,
+                                  .settings.forsakes_unresized = true},
     [WITHOUT_STORE] = {skip_store, SAME_RULE, .anywhere = true},
 };
 

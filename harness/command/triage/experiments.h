@@ -65,6 +65,7 @@ enum experiment {
     OPENED_BY_MAIN_THREAD,
     WITH_ZEROS,
     WITH_ONES,
+    WITHOUT_UNRESIZED_BLOCKS,
     /* Its argument is a struct instruction. */
     WITHOUT_STORE,
     EXPERIMENTS

@@ -24,20 +24,11 @@ static bool makes_long_run_dense(const struct shrinker *shrinker, const struct t
            !trace_has_kind(candidate, OP_SPARSE);
 }
 
-static uint64_t hash_of(const struct trace *trace) {
-    uint64_t hash = trace->count;
-    FOR_ITEMS (op, trace->ops, trace->count)
-        FOR_EACH (field, op->kind | op->heap << 8 | op->mark << 16 | op->oldest << 24,
-                  (uint64_t)op->to << 32 | op->from, op->arg[0], op->arg[1])
-            hash = mix(hash) + field;
-    return hash;
-}
-
 /* The passes come to the same candidate by different cuts, and again in each round. */
 static bool is_new_candidate(struct shrinker *shrinker, const struct trace *candidate) {
     if (!shrinker->tried)
         return true;
-    uint64_t hash = hash_of(candidate);
+    uint64_t hash = trace_hash(candidate);
     bool is_new = !map_get(shrinker->tried, hash);
     map_put(shrinker->tried, hash, 1);
     return is_new;

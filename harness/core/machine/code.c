@@ -46,7 +46,7 @@ uintptr_t offset_of_code(uintptr_t address) {
 END_OF_SHARED_CODE;
 SHARE_FILE(HARNESS_DIR "/core/machine/code.h");
 
-#include <sys/stat.h>
+#include "core/base/util.h"
 
 struct code_range library_code;
 
@@ -66,11 +66,8 @@ bool is_library_code(uintptr_t address) {
 
 /* The C library may have been loaded by another of its names. */
 void find_library_code(const char *path) {
-    struct stat wanted, loaded;
-    for (struct link_map *map = stat(path, &wanted) == 0 ? loaded_modules() : NULL; map;
-         map = map->l_next)
-        if (stat(map->l_name, &loaded) == 0 && loaded.st_dev == wanted.st_dev &&
-            loaded.st_ino == wanted.st_ino) {
+    for (struct link_map *map = loaded_modules(); map; map = map->l_next)
+        if (is_same_file(map->l_name, path)) {
             target_map = map;
             library_code = (struct code_range){map->l_addr, (uintptr_t)map->l_ld};
         }

@@ -98,7 +98,9 @@ struct replay_settings {
     /* Finds out where the process exits, even by _exit. */
     bool catches_any_exit;
     struct watchpoint_settings watchpoint;
-    /* Experiments on what a finding depends on: other contents, and a store that is left out. */
+    /* Experiments on what a finding depends on: other contents, a store that is left out, and no
+     * further use of a block once a resize of it has failed. */
+    bool forsakes_unresized;
     enum filling filling;
     struct instruction skipped;
 };

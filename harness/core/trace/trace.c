@@ -49,6 +49,15 @@ bool trace_equals(const struct trace *first, const struct trace *second) {
     return true;
 }
 
+uint64_t trace_hash(const struct trace *trace) {
+    uint64_t hash = trace->count;
+    FOR_ITEMS (op, trace->ops, trace->count)
+        FOR_EACH (field, op->kind | op->heap << 8 | op->mark << 16 | op->oldest << 24,
+                  (uint64_t)op->to << 32 | op->from, op->arg[0], op->arg[1])
+            hash = mix(hash) + field;
+    return hash;
+}
+
 bool trace_has(const struct trace *trace, unsigned traits) {
     FOR_ITEMS (op, trace->ops, trace->count)
         if (op_is(op->kind, traits))

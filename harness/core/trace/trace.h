@@ -26,6 +26,8 @@ struct trace trace_copy(const struct op *ops, size_t count);
 void trace_free(struct trace *trace);
 /* Whether they have the same statements, whatever lines those came from. */
 bool trace_equals(const struct trace *first, const struct trace *second);
+/* It is the same for traces that are equal. */
+uint64_t trace_hash(const struct trace *trace);
 /* Whether any of its operations has one of these traits. */
 bool trace_has(const struct trace *trace, unsigned traits);
 /* Whether any of its calls has one of these effects. */

@@ -39,6 +39,8 @@ extern struct executor {
     /* It does not ask for the usable size of a new block, and use the bytes that this adds; or only
      * where the next statement asks. */
     bool no_surplus, asks_only_as_told;
+    /* A block whose resize has failed is never touched or freed again. */
+    bool forsakes_unresized;
     /* Any death counts as a crash, so conditions under which one is no failure are left out. */
     bool deaths_are_final;
     /* The work after which a search for a leak hurries; and the processor seconds, or 0. */

@@ -146,6 +146,8 @@ static void keep_after_refusal(const struct op *op, const struct demand *demand,
                                const struct outcome *outcome, struct block *block) {
     enum zero_resize fate =
         demand->at_risk == RULE_REALLOC_ZERO ? fate_after_zero_resize(outcome) : ZERO_RESIZE_KEEPS;
+    if (fate == ZERO_RESIZE_KEEPS && executor.forsakes_unresized)
+        fate = ZERO_RESIZE_UNKNOWN;
     if (fate != ZERO_RESIZE_KEEPS) {
         /* A block that may have been freed is never used again, though it may still take room. */
         totals.uncertain |= fate == ZERO_RESIZE_UNKNOWN;

@@ -43,6 +43,11 @@ static inline unsigned char *served(void *block) {
     return block;
 }
 
+/* A size that 32 bits cannot hold, or 0 if size_t has no more. */
+static inline size_t giant_size(void) {
+    return sizeof(size_t) > 4 ? (size_t)UINT32_MAX + 1 + 0x12340 : 0;
+}
+
 static inline int holds_only(const volatile unsigned char *block, int from, int to, int value) {
     while (from < to && block[from] == value)
         from++;

@@ -64,6 +64,7 @@ void worker_start(struct mailbox *mailbox, struct op *journal) {
         executor.checks_room = !request->replay.trusts_room;
         executor.shortens_leak_search = request->replay.shortens_leak_search;
         executor.asks_only_as_told = request->replay.asks_only_as_told;
+        executor.forsakes_unresized = request->replay.forsakes_unresized;
         executor.confirms_leak = request->replay.confirms_leak;
         if (request->replay.watchpoint.damage.seed)
             watchpoint_set(&request->replay.watchpoint, model.evidence,

@@ -3,15 +3,14 @@
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
 #include <link.h>
-#include <sys/stat.h>
+
+#include "core/base/util.h"
 
 struct backend backend;
 
 static bool is_target(const char *path) {
     static const char *known;
-    struct stat module, target;
-    if (path != known && stat(path, &module) == 0 && stat(backend.binding->path, &target) == 0 &&
-        module.st_dev == target.st_dev && module.st_ino == target.st_ino)
+    if (path != known && is_same_file(path, backend.binding->path))
         known = path;
     return path == known;
 }
