@@ -95,8 +95,11 @@ static inline void call_entry(const struct call_row *row, enum op_kind kind, voi
     uintptr_t (*function)(uintptr_t, uintptr_t, uintptr_t, uintptr_t, uintptr_t) =
         backend.entries[kind];
     uintptr_t words[MOST_PARAMETERS] = {0};
-    for (int i = 0; i < MOST_PARAMETERS && row->parameters[i]; i++)
-        words[i] = argument(row->parameters[i], kind, block, arg, outcome);
+    /* Unrolled, the loop goes away wherever the row is known. */
+#pragma GCC unroll 5
+    for (int i = 0; i < MOST_PARAMETERS; i++)
+        if (row->parameters[i])
+            words[i] = argument(row->parameters[i], kind, block, arg, outcome);
     take_result(row, kind, function(words[0], words[1], words[2], words[3], words[4]), outcome);
     if (takes_role(row, ROLE_NEW_OFFSET) && outcome->code)
         outcome->block = (void *)((uintptr_t)handed.memory + handed.offset);
