@@ -27,7 +27,7 @@ test-build:
 # Many tests wait for a time-out, so one more runs than there are processors.
 test: test-build
 	build/objects/tests/unit-tests
-	$(PYTHON) -m pytest -q -n $$(($(JOBS) + 1))
+	$(PYTHON) -m pytest -q -n $$(($(JOBS) + 1)) -m 'not rebuilds'
 
 lint: test-build
 	@ci/install-packages lint

@@ -27,10 +27,10 @@ target_link_libraries(allocvet-private-heap${WORD} PRIVATE allocvet-core${WORD})
 # clang cannot finish GCC's link-time optimisation, so GCC first joins the fuzzer and the executor.
 set(fuzzer_objects $<TARGET_OBJECTS:allocvet-fuzz${WORD}>)
 if(CMAKE_C_COMPILER_ID STREQUAL GNU AND CMAKE_C_COMPILER_VERSION VERSION_GREATER_EQUAL 10)
-  target_compile_options(allocvet-fuzz${WORD} PRIVATE -O3 -flto -fno-semantic-interposition)
+  target_compile_options(allocvet-fuzz${WORD} PRIVATE -flto -fno-semantic-interposition)
   set(joined ${CMAKE_CURRENT_BINARY_DIR}/joined.o)
   add_custom_command(OUTPUT ${joined}
-                     COMMAND ${CMAKE_C_COMPILER} ${WORD_FLAGS} -r -O3 -g -fPIC -flto=auto
+                     COMMAND ${CMAKE_C_COMPILER} ${WORD_FLAGS} -r -g -fPIC -flto-partition=none
                              -flinker-output=nolto-rel ${fuzzer_objects}
                              $<TARGET_FILE:allocvet-core${WORD}> -o ${joined}
                      DEPENDS allocvet-fuzz${WORD} ${fuzzer_objects} allocvet-core${WORD}

@@ -15,10 +15,10 @@ target_link_libraries(allocvet-core${WORD} PUBLIC ${CMAKE_DL_LIBS} -pthread)
 # A call passes through several files, which link-time optimisation joins in the worker. The objects
 # also hold plain code, for the programs that clang links and those that make no calls.
 if(CMAKE_C_COMPILER_ID STREQUAL GNU)
-  target_compile_options(allocvet-core${WORD} PRIVATE -O3 -flto -ffat-lto-objects)
-  set(lto $<IF:$<VERSION_LESS:${CMAKE_C_COMPILER_VERSION},10>,-flto,-flto=auto>)
+  target_compile_options(allocvet-core${WORD} PRIVATE -flto -ffat-lto-objects)
+  # GCC would share several partitions out through a make of its own, which spins while it waits.
   target_link_options(allocvet-core${WORD} INTERFACE
-                      $<IF:$<BOOL:$<TARGET_PROPERTY:MAKES_CALLS>>,${lto},-fno-lto>)
+                      $<IF:$<BOOL:$<TARGET_PROPERTY:MAKES_CALLS>>,-flto-partition=none,-fno-lto>)
 endif()
 
 allocvet_library(allocvet-worker-main${WORD} OBJECT worker/start/main)

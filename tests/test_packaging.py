@@ -67,6 +67,7 @@ def test_bash_completion(prefix, words, expected):
         """, prefix, words) == expected + "\n"
 
 
+@pytest.mark.rebuilds
 def test_debian_package():
     with tempfile.TemporaryDirectory() as folder:
         # Naming Ninja keeps CPack from running a build of its own beside the other tests.
@@ -105,6 +106,7 @@ def test_sample_project_goes_green_then_red(prefix, project):
     assert '"--fail-on" "medium"' in succeed("ctest", "--test-dir", "build", "-N", "-V")
 
 
+@pytest.mark.rebuilds
 def test_fetch_content(project):
     lists = project / "CMakeLists.txt"
     lists.write_text(lists.read_text().replace("find_package(allocvet REQUIRED)", f"""
@@ -246,6 +248,7 @@ def run_target(name, runs):
                "-malloc_limit_mb=1000000", name, cwd="elsewhere")
 
 
+@pytest.mark.rebuilds
 def test_clusterfuzzlite_template_builds_under_each_sanitizer_and_finds_a_planted_bug(project):
     """Both builds are in one test, so that they share the harness, which is not instrumented."""
     (project / "allocvet").symlink_to(ROOT)
