@@ -143,6 +143,13 @@ def test_breakpoints_raise_no_false_alarm(command, oddity):
     assert report.target["requests"] > 1000
 
 
+def test_a_death_that_needs_the_fuzzers_way_of_loading_is_not_blamed_on_breakpoints():
+    target = layer(top="#include <dlfcn.h>", in_malloc="""
+        if (size == 7177 && !dlsym(dlopen(0, RTLD_NOW), "never_called")) abort();""")
+    done = allocvet("fuzz", target, *PLAINLY, *BRIEFLY["fuzz"], "--max-findings", "1")
+    assert "call.crash" in done.stdout and "breakpoints disturb" not in done.stderr
+
+
 @pytest.mark.parametrize("command", BRIEFLY)
 def test_an_allocators_own_trap_is_still_a_crash(command):
     report = Report(command, layer(in_malloc='if (size == 7177) asm("int3");'), *PLAINLY,

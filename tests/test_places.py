@@ -295,7 +295,7 @@ def test_a_double_free_after_a_failed_resize_joins_that_resize_and_another_crash
 
 def test_a_fault_that_needs_only_many_calls_is_no_race_where_blocks_are_reclaimed():
     report = Report("check", library("counter-wraps"), "--only", "thread.schedule",
-                    "--max-findings", "1", "--shrink-time", "0.001")
+                    "--max-findings", "1")
     assert {result["rule"] for result in report.failures} == {"block.overlap"}
 
 
