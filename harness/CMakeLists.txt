@@ -17,8 +17,10 @@ target_link_libraries(allocvet-core${WORD} PUBLIC ${CMAKE_DL_LIBS} -pthread)
 if(CMAKE_C_COMPILER_ID STREQUAL GNU)
   target_compile_options(allocvet-core${WORD} PRIVATE -flto -ffat-lto-objects)
   # GCC would share several partitions out through a make of its own, which spins while it waits.
+  # With none at all, the worker would get its own copy of variables such as environ. A target that
+  # is bound deeply reads the C library's, which then stay empty.
   target_link_options(allocvet-core${WORD} INTERFACE
-                      $<IF:$<BOOL:$<TARGET_PROPERTY:MAKES_CALLS>>,-flto-partition=none,-fno-lto>)
+                      $<IF:$<BOOL:$<TARGET_PROPERTY:MAKES_CALLS>>,-flto-partition=one,-fno-lto>)
 endif()
 
 allocvet_library(allocvet-worker-main${WORD} OBJECT worker/start/main)

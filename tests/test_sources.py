@@ -240,6 +240,20 @@ def test_env_is_for_the_target_and_its_reproducer():
     assert "NAME=VALUE" in refusal("check", source, "--env", "MODE")
 
 
+@pytest.mark.parametrize("command", [("check", *QUICK),
+                                     ("fuzz", "--runs", "3000", "--seed", "1", "--only", "size.*")])
+def test_an_opened_target_finds_its_settings_in_environ(command):
+    source = wrapper(top="""extern char **environ;
+        static int is_on(void) {
+            for (char **each = environ; each && *each; each++)
+                if (!strcmp(*each, "MODE=1")) return 1;
+            return 0; }""", alloc=f"if (is_on()) {WRAPS}")
+    target = compile_c(source, "heap.so", "-shared", "-fPIC", "-w")
+    Report(*command, target).assert_clean()
+    report = Report(*command, target, "--env", "MODE=1")
+    assert run_reproducer(report.failure("size.impossible")) == 1
+
+
 def test_max_size_bounds_every_request_of_a_check():
     report = Report("check", slots(alloc="if (size > 200) abort()",
                                    resize="if (size > 200) abort()"), "--max-size", "200")
