@@ -140,6 +140,9 @@ static void use_up_free_blocks(const struct scene *scene, uint64_t threads) {
     uint64_t size = scene->path->size, count = cacheful(size);
     const struct holding *holding = &scene->state.names[scene->neighbours];
     unsigned owner = holding->owner ?: scene->leg->thread;
+    /* A new thread that has allocated may have taken over what an ended one left. */
+    if (holding->is_orphaned && threads & BIT(NEW_THREAD))
+        owner = NEW_THREAD;
     FOR_THREADS (thread, threads & ~BIT(owner))
         on_thread(thread, size, MIN(count, 4));
     count = MAX(count, blocks_until_reuse(scene) / 2);

@@ -163,6 +163,17 @@ static void left_by_its_owner(unsigned owner, uint64_t count) {
     finish(SUCCESSOR);
 }
 
+/* The C library gives a new thread the stack of one that has ended, and so the same pthread_t and
+ * the same address for each thread-local variable. A thread number that starts again gets that. */
+static void freed_under_the_same_id(unsigned owner, uint64_t count) {
+    take(owner, A, count);
+    give(owner, A, 1);
+    finish(owner);
+    give(owner, A, count - 2 - LEFT);
+    take(owner, B, count);
+    give(owner, A, 1);
+}
+
 static void freed_by_a_newcomer(unsigned owner, uint64_t count) {
     take(owner, A, count);
     give(NEWCOMER, A, count - LEFT);
@@ -230,6 +241,7 @@ static const struct itinerary {
 } itineraries[] = {{on_its_own},
                    {freed_by_another, .is_for_any_size = true},
                    {left_by_its_owner},
+                   {freed_under_the_same_id},
                    {freed_by_a_newcomer},
                    {by_other_calls},
                    {by_other_calls, .is_on_main_thread = true},
