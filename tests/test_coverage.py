@@ -150,6 +150,25 @@ def test_a_death_that_needs_the_fuzzers_way_of_loading_is_not_blamed_on_breakpoi
     assert "call.crash" in done.stdout and "breakpoints disturb" not in done.stderr
 
 
+def test_a_death_that_needs_time_is_not_blamed_on_the_breakpoints_that_take_it():
+    # The fuzzer's clock moves by 10 us a reading. The sleep stands for the delay of many traps.
+    target = layer(top="""#include <time.h>
+        #include <unistd.h>
+        void never_called(void);
+        static long nanoseconds(void) {
+            struct timespec now;
+            clock_gettime(CLOCK_MONOTONIC, &now);
+            return now.tv_sec * 1000000000 + now.tv_nsec; }
+        static int is_late(void) {
+            long start = nanoseconds();
+            if (*(unsigned char *)never_called == 0xcc) usleep(100000);
+            long passed = nanoseconds() - start;
+            return passed == 10000 || passed >= 100000000; }""",
+                   in_malloc="if (size == 7177 && is_late()) abort();")
+    done = allocvet("fuzz", target, *PLAINLY, *BRIEFLY["fuzz"], "--max-findings", "1")
+    assert "call.crash" in done.stdout and "breakpoints disturb" not in done.stderr
+
+
 @pytest.mark.parametrize("command", BRIEFLY)
 def test_an_allocators_own_trap_is_still_a_crash(command):
     report = Report(command, layer(in_malloc='if (size == 7177) asm("int3");'), *PLAINLY,

@@ -137,12 +137,15 @@ void shun_breakpoints(struct campaign *campaign, enum side side) {
         suppressions->shuns_breakpoints = true;
 }
 
-static bool dies_when_loaded_alike(const struct run *run, const struct finding *finding,
-                                   enum breakpoints breakpoints) {
-    struct run *replay =
-        run_worker(&(struct run_spec){run->target, &finding->seen.trace, .breakpoints = breakpoints,
-                                      .loads_like_fuzzer = run->spec.request.mode == MODE_FUZZ,
-                                      .limits.deadline = latest_end(run->target)});
+static bool dies_when_run_alike(const struct run *run, const struct finding *finding,
+                                enum breakpoints breakpoints) {
+    const struct request *first = &run->spec.request;
+    bool was_fuzzer = first->mode == MODE_FUZZ;
+    struct run *replay = run_worker(&(struct run_spec){
+        run->target, &finding->seen.trace,
+        .request.replay.counts_time = was_fuzzer && first->fuzz.sorts == REPEATABLE_SORTS,
+        .breakpoints = breakpoints, .loads_like_fuzzer = was_fuzzer,
+        .limits.deadline = latest_end(run->target)});
     bool dies = run_fatal_finding(replay);
     run_free(replay);
     return dies;
@@ -150,13 +153,14 @@ static bool dies_when_loaded_alike(const struct run *run, const struct finding *
 
 /* A library may block the signal of a breakpoint, catch it, or read its own code. For a death that
  * no plain replay shows, this tries one with breakpoints. The fuzzer also loads the library in
- * another way, and a death that only needs that is the library's own. */
+ * another way, and a death that only needs that is the library's own. So is one that only needs the
+ * time which breakpoints take, and the fuzzer's clocks hide that time. */
 static bool is_due_to_breakpoints(const struct run *run, const struct finding *finding) {
     if (!run->mailbox->has_breakpoints || !finding->seen.violation.fatal)
         return false;
     return finding->seen.signal == SIGTRAP ||
-           (!finding->seen.is_raced && dies_when_loaded_alike(run, finding, ON_ALL_CODE) &&
-            !dies_when_loaded_alike(run, finding, NO_BREAKPOINTS));
+           (!finding->seen.is_raced && dies_when_run_alike(run, finding, ON_ALL_CODE) &&
+            !dies_when_run_alike(run, finding, NO_BREAKPOINTS));
 }
 
 /* `sighting` is what the run showed, and `finding` what triage has made of it. */

@@ -97,6 +97,8 @@ struct replay_settings {
     bool measures_use;
     /* Finds out where the process exits, even by _exit. */
     bool catches_any_exit;
+    /* The target's clocks move only as they are read, as in a fuzzer's repeatable inputs. */
+    bool counts_time;
     struct watchpoint_settings watchpoint;
     /* Experiments on what a finding depends on: other contents, a store that is left out, and no
      * further use of a block once a resize of it has failed. */

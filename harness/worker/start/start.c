@@ -30,6 +30,8 @@ static void set_breakpoints(void) {
 static void after_opening(void) {
     set_breakpoints();
     fix_mappings(own_mailbox->request.needs.layout);
+    if (own_mailbox->request.replay.counts_time)
+        count_time_in_readings();
 }
 
 void worker_start(struct mailbox *mailbox, struct op *journal) {
