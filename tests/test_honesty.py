@@ -225,28 +225,45 @@ def test_message_says_what_it_takes(bodies, calls, words):
     assert words in Report("replay", over_glibc(**bodies), trace(calls)).failures[0]["message"]
 
 
-@pytest.mark.parametrize("steps_per_block", [0, 20], ids=["fast", "slowing"])
-def test_large_quarantine_is_no_leak(steps_per_block):
-    source = save("heap.c", MAPPING + """
-        static size_t next;
-        void *mem_alloc(size_t size) {
-            for (volatile size_t i = 0; i < STEPS * (next < 6000 ? next : 6000); i++) {}
-            return size >> 40 ? NULL : map(size, PROT_READ | PROT_WRITE);
-        }
-        int munmap(void *start, size_t length) {
-            static struct { void *start; size_t length; } held[6000];
-            size_t i = next++ % 6000;
-            syscall(SYS_munmap, held[i].start, held[i].length);
-            held[i].start = mmap(start, length, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED,
-                                 -1, 0);
-            held[i].length = length;
-            return 0;
-        }""")
-    calls = trace("steady; a = malloc 256k; free a; end")
-    report = Report("replay", plain(source, f"-DSTEPS={steps_per_block}", "-Wl,-Bsymbolic"), calls)
+QUARANTINE = MAPPING + """
+    static size_t next;
+    void *mem_alloc(size_t size) {
+        for (volatile size_t i = 0; i < STEPS * (next < HELD ? next : HELD); i++) {}
+        return size >> 40 ? NULL : map(size, PROT_READ | PROT_WRITE);
+    }
+    int munmap(void *start, size_t length) {
+        static struct { void *start; size_t length; } held[HELD];
+        if (length > 32 << 20) return syscall(SYS_munmap, start, length);
+        size_t i = next++ % HELD;
+        syscall(SYS_munmap, held[i].start, held[i].length);
+        held[i].start = mmap(start, length, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED,
+                             -1, 0);
+        held[i].length = length;
+        return 0;
+    }"""
+ONE_OF_THREE_IS_HELD = ("48m", "40m", "24m")
+
+
+def loop_on_quarantine(sizes, held, steps_per_block=0):
+    target = plain(save("heap.c", QUARANTINE), f"-DHELD={held}", f"-DSTEPS={steps_per_block}",
+                   "-Wl,-Bsymbolic")
+    body = "".join(f"a = malloc {size}; free a; " for size in sizes)
+    return Report("replay", target, trace(f"steady; {body}end"), "--require", "reuse.levels-off",
+                  "--shrink-time", "0.001")
+
+
+@pytest.mark.parametrize("sizes, held, steps_per_block",
+                         [(["256k"], 6000, 0), (["256k"], 6000, 20),
+                          (ONE_OF_THREE_IS_HELD, 2000, 0)], ids=["fast", "slowing", "47-gib"])
+def test_large_quarantine_is_no_leak(sizes, held, steps_per_block):
+    report = loop_on_quarantine(sizes, held, steps_per_block)
     assert (report.status, report.target["files"][0]["verdict"]) == (0, "pass")
     assert not report.with_verdict("note")
-    assert report.target["requests"] > 6000
+    assert report.target["requests"] > held
+
+
+def test_large_blocks_that_are_held_for_good_are_a_leak():
+    loop_on_quarantine(ONE_OF_THREE_IS_HELD, 1000000).failure("reuse.levels-off")
 
 
 def test_leak_of_an_allocator_that_walks_over_all_its_blocks():

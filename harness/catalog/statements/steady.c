@@ -22,10 +22,14 @@
 /* From this much growth on, blocks are filled only at their start, to make the memory last. */
 #define FAST_GROWTH (128 * MIB)
 enum { LIGHT_FILL = 64 };
-/* The model can keep track of 32 GiB of address space. The work is enough to fill the worker's
- * memory with the smallest blocks. */
+/* The model can keep track of small blocks in 32 GiB of address space, with a byte for every 64.
+ * The work is enough to fill the worker's memory with the smallest blocks. */
 #define LARGEST_QUARANTINE (24 * GIB)
+#define LARGEST_OCCUPANCY (LARGEST_QUARANTINE / 64)
 enum { QUARANTINE_WORK = 40000000 };
+/* A quarantine of large blocks may count them, whatever their size, as they take only addresses.
+ * This leaves room for some two thousand, between guards that are as large as they are. */
+enum { BLOCKS_IN_QUARANTINE = 4096 };
 /* An allocator that walks over all its blocks gets slower as it leaks, and would take minutes to
  * reach those bounds. It counts as leaking once it is this many times slower, has grown this much,
  * and has been followed for this much processor time. */
@@ -81,7 +85,7 @@ static uint64_t rounds_per_sample(const struct gauge *gauge) {
 /* Whether growth has gone on for as long as the worker can follow it. */
 static bool is_at_a_bound(const struct gauge *gauge, uint64_t round, const uint64_t growth[2]) {
     return growth[RESIDENT] + occupancy_bytes() > executor.leak_bytes ||
-           growth[MAPPED] > LARGEST_QUARANTINE ||
+           occupancy_bytes() > LARGEST_OCCUPANCY || growth[MAPPED] > gauge->largest_quarantine ||
            round / gauge->rounds_per_window > LARGEST_QUARANTINE / WINDOW_BYTES;
 }
 
@@ -268,6 +272,13 @@ static bool has_last_round(const struct trace *body) {
     return false;
 }
 
+static uint64_t largest_quarantine_for(const struct trace *body) {
+    uint64_t bytes = LARGEST_QUARANTINE;
+    FOR_ITEMS (op, body->ops, body->count)
+        bytes = MAX(bytes, saturating_mul(BLOCKS_IN_QUARANTINE, op_span(op)));
+    return bytes;
+}
+
 static void judge_steady(const struct op *op) {
     struct trace body = {(struct op *)op, (size_t)(op_skip(op) - op)};
     bool threaded = trace_has(&body, OFF_MAIN) && backend.threads;
@@ -291,6 +302,7 @@ static void judge_steady(const struct op *op) {
         return;
     }
     gauge.rounds_per_window = MAX(WINDOW_BYTES / bytes_per_round, 1);
+    gauge.largest_quarantine = largest_quarantine_for(&body);
     gauge.live = blocks.count;
     gauge.refused = totals.refused;
     gauge.last_work = totals.work + executor.leak_work;

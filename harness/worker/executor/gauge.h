@@ -24,6 +24,8 @@ struct milestone {
 struct gauge {
     enum rule_id rule;
     uint64_t rounds, rounds_per_window;
+    /* The address space that a quarantine of this loop's blocks may take. */
+    uint64_t largest_quarantine;
     /* The live blocks and the refusals at the start; and the work and the processor time at which
      * it has to hurry. */
     uint64_t live, refused, last_work;
